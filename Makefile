@@ -1,0 +1,59 @@
+# Only the release profile is ever built: the dependencies take minutes to compile, and the tests
+# do real arithmetic.
+
+CARGO ?= cargo
+PYTHON ?= python3
+BENCH_ARGS ?=
+
+FADI := target/release/fadi
+DEMO := target/demo
+SUITE := benches/suite
+VENV := .deps/venv
+
+# .cargo/config.toml sets this variable only where the environment has not.
+ifdef PKG_CONFIG_PATH
+export PKG_CONFIG_PATH := $(CURDIR)/.deps/openblas/lib/pkgconfig:$(PKG_CONFIG_PATH)
+endif
+
+.PHONY: build deps demo test lint bench bench-stages
+
+build: deps
+	$(CARGO) build --release
+
+deps:
+	@scripts/install.sh openblas
+
+demo: build
+	rm -rf $(DEMO)
+	$(FADI) simulate spiked -o $(DEMO)/data --rows 30000 --dimension 400 --spikes 50,25,12.5 --noise 1 --seed 1
+	$(FADI) fit $(DEMO)/data -k 3 -o $(DEMO)/model.parquet
+
+test: deps
+	@scripts/install.sh minio time
+	$(CARGO) test --release
+
+lint: deps $(VENV)/lint.stamp
+	$(CARGO) fmt --check
+	$(CARGO) clippy --release --all-targets -- -D warnings
+	$(VENV)/bin/ruff check --no-cache $(SUITE)
+	$(VENV)/bin/ruff format --no-cache --check $(SUITE)
+	cd $(SUITE) && $(CURDIR)/$(VENV)/bin/mypy --cache-dir $(CURDIR)/target/mypy .
+
+bench: build $(VENV)/bench.stamp
+	@scripts/install.sh minio
+	@scripts/install.sh time plink2 || echo "Carrying on: benchmarks that need these tools cannot run." >&2
+	$(VENV)/bin/python $(SUITE)/run.py $(BENCH_ARGS)
+
+bench-stages: deps
+	$(CARGO) bench
+
+$(VENV)/bin/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/lint.stamp: | $(VENV)/bin/pip
+	$(VENV)/bin/pip install --quiet ruff mypy numpy
+	@touch $@
+
+$(VENV)/bench.stamp: $(SUITE)/requirements.txt | $(VENV)/bin/pip
+	$(VENV)/bin/pip install --quiet --requirement $<
+	@touch $@
