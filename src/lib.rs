@@ -1,1 +1,51 @@
+//! Principal components of data that outgrows memory.
+//!
+//! fadi streams Parquet or PLINK files from disk or S3, folds each batch into a sketch whose size
+//! does not depend on the number of rows, and refines the result until it matches exact PCA. The
+//! method is FADI, by Shen, Lu and Lin (arXiv 2306.06857).
+//!
+//! # Fit a model
+//!
+//! ```no_run
+//! let mut options = fadi::FitOptions::default();
+//! options.rank = std::num::NonZeroUsize::new(32);
+//! options.limits.memory = Some(fadi::ByteSize(512 << 20));
+//! let summary = fadi::fit_files(&["s3://lake/embeddings/"], "model.parquet", &options)?;
+//! println!("{:?}", summary.eigenvalues);
+//! # Ok::<(), fadi::Error>(())
+//! ```
+//!
+//! The modules that this page does not list are the stages of the pipeline. They are visible for
+//! the command and the benchmarks, and may change in any release.
 
+#[doc(hidden)]
+pub mod block;
+#[doc(hidden)]
+pub mod cli;
+mod error;
+mod kind;
+#[doc(hidden)]
+pub mod linalg;
+#[doc(hidden)]
+pub mod options;
+mod output;
+mod pipeline;
+mod simulate;
+#[doc(hidden)]
+pub mod sketch;
+#[doc(hidden)]
+pub mod solve;
+#[doc(hidden)]
+pub mod source;
+#[doc(hidden)]
+pub mod storage;
+#[cfg(test)]
+mod testing;
+
+pub use error::{Error, ErrorCode, Result, Warning};
+pub use options::{
+    Aggregation, ByteSize, ColumnOptions, FitOptions, Kernel, Kind, Limits, NoiseRule, Order, PlanSummary,
+    Precision,
+};
+pub use output::Summary;
+pub use pipeline::fit_files;

@@ -1,0 +1,120 @@
+//! Hard calls at two bits each, cut into square tiles for the genotype kernels.
+//!
+//! Both products of a pass walk the same tiles, one by rows and one by columns, and a tile is one
+//! kibibyte of consecutive memory either way.
+
+use super::genotype::inverse_variance;
+use crate::linalg::simd::Simd;
+
+/// Variants in a band, and samples in a tile.
+pub const SIDE: usize = 64;
+
+/// The low bit of each call in a word.
+pub const LOW_BITS: u64 = 0x5555_5555_5555_5555;
+
+/// 64 variants by 64 samples, two words a variant. A call counts the variant's rarer allele, and
+/// 3 is missing. Which allele is counted changes the sign of z, and so nothing in ZᵀZ.
+#[derive(Clone, Copy)]
+pub struct Tile {
+    pub words: [u64; 2 * SIDE],
+    /// One bit for each word that holds a missing call.
+    pub gaps: [u64; 2],
+}
+
+/// Up to 64 variants. Absent variants and samples hold zeros, and absent variants have no weight.
+pub struct Band {
+    pub tiles: Vec<Tile>,
+    pub rows: usize,
+    /// The mean call of each variant, 2f.
+    pub mean: [f32; SIDE],
+    /// 1 / (2f(1 − f)) for each variant.
+    pub weight: [f32; SIDE],
+}
+
+impl Band {
+    /// Takes up to 64 rows in PLINK's code, laid end to end.
+    pub fn new(packed: &[u8], samples: usize) -> Self {
+        Simd::best().run(
+            #[inline(always)]
+            || Self::build(packed, samples),
+        )
+    }
+
+    #[inline(always)]
+    fn build(packed: &[u8], samples: usize) -> Self {
+        let rows: Vec<Row> =
+            packed.chunks_exact(samples.div_ceil(4)).map(|row| Row::new(row, samples)).collect();
+        let (mut mean, mut weight, mut flips) = ([0.0; SIDE], [0.0; SIDE], [0; SIDE]);
+        for (variant, row) in rows.iter().enumerate() {
+            let mut average = row.mean(samples);
+            if average > 1.0 {
+                (average, flips[variant]) = (2.0 - average, u64::MAX);
+            }
+            (mean[variant], weight[variant]) = (average as f32, inverse_variance(average) as f32);
+        }
+        let mut tiles = Vec::with_capacity(samples.div_ceil(SIDE));
+        for strip in 0..samples.div_ceil(SIDE) {
+            let mut words = [0; 2 * SIDE];
+            for ((row, flip), words) in rows.iter().zip(flips).zip(words.as_chunks_mut::<2>().0) {
+                *words = row.strip(strip).map(|word| {
+                    let (low, high) = (word, word >> 1);
+                    let doubled_or_missing = low & flip | !high & !flip;
+                    (low ^ high) & LOW_BITS | (doubled_or_missing & LOW_BITS) << 1
+                });
+            }
+            let mut gaps = [0; 2];
+            for (gaps, words) in gaps.iter_mut().zip(words.as_chunks::<64>().0) {
+                for (at, word) in words.iter().enumerate() {
+                    *gaps |= u64::from(word & word >> 1 & LOW_BITS != 0) << at;
+                }
+            }
+            tiles.push(Tile { words, gaps });
+        }
+        Self { tiles, rows: rows.len(), mean, weight }
+    }
+
+    pub fn bytes_for(samples: usize) -> usize {
+        size_of::<Self>() + samples.div_ceil(SIDE) * size_of::<Tile>()
+    }
+
+    pub fn bytes(&self) -> usize {
+        Self::bytes_for(self.tiles.len() * SIDE)
+    }
+}
+
+/// One packed row as strips of 64 samples. Places past the last sample read as "no copies".
+struct Row<'a> {
+    whole: &'a [[u8; 16]],
+    last: [u8; 16],
+}
+
+impl<'a> Row<'a> {
+    #[inline(always)]
+    fn new(packed: &'a [u8], samples: usize) -> Self {
+        let (whole, rest) = packed.split_at(samples / SIDE * 16);
+        let mut last = [0; 16];
+        last[..rest.len()].copy_from_slice(rest);
+        let last = u128::from_le_bytes(last) | u128::MAX << (2 * (samples % SIDE));
+        Self { whole: whole.as_chunks().0, last: last.to_le_bytes() }
+    }
+
+    #[inline(always)]
+    fn strip(&self, index: usize) -> [u64; 2] {
+        let bits = u128::from_le_bytes(*self.whole.get(index).unwrap_or(&self.last));
+        [bits as u64, (bits >> 64) as u64]
+    }
+
+    /// The mean count over the samples that have a call.
+    #[inline(always)]
+    fn mean(&self, samples: usize) -> f64 {
+        let (mut zero_bits, mut missing) = (0, 0);
+        for strip in 0..=self.whole.len() {
+            for word in self.strip(strip) {
+                zero_bits += u64::from(word.count_zeros());
+                missing += u64::from((word & !(word >> 1) & LOW_BITS).count_ones());
+            }
+        }
+        // A call has as many zero bits as copies, and a missing one has one.
+        (zero_bits - missing) as f64 / (samples as u64 - missing).max(1) as f64
+    }
+}

@@ -1,0 +1,31 @@
+//! Rows in memory, in the form that the sketch multiplies. The reader makes them.
+
+pub mod calls;
+pub mod dense;
+pub mod genotype;
+pub mod moments;
+
+pub use calls::Band;
+pub use dense::Dense;
+pub use moments::Moments;
+
+use crate::linalg::Real;
+
+/// The rows that are folded in one step: one dense block or run of bands from each decoder.
+#[derive(Default)]
+pub struct Batch<T> {
+    pub dense: Vec<Dense<T>>,
+    pub bands: Vec<Band>,
+}
+
+impl<T: Real> Batch<T> {
+    pub fn rows(&self) -> u64 {
+        let dense: u64 = self.dense.iter().map(|block| block.moments.count).sum();
+        dense + self.bands.iter().map(|band| band.rows as u64).sum::<u64>()
+    }
+
+    pub fn bytes(&self) -> usize {
+        let dense: usize = self.dense.iter().map(Dense::bytes).sum();
+        dense + self.bands.iter().map(Band::bytes).sum::<usize>()
+    }
+}

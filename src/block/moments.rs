@@ -1,0 +1,63 @@
+//! The count, mean and sums of squares of a set of rows, and how two sets merge.
+
+use ndarray::{Array1, Zip};
+use serde::{Deserialize, Serialize};
+
+/// Rows that are not to be centred have a mean of zero here, so one merge serves both kinds.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Moments {
+    pub count: u64,
+    /// One of the rows. The mean is kept relative to it, so a large mean costs no digits.
+    pub origin: Array1<f64>,
+    /// The mean less the origin.
+    pub offset: Array1<f64>,
+    /// Σ (x − mean)² for each coordinate: the diagonal of the scatter matrix.
+    pub squares: Array1<f64>,
+}
+
+impl Moments {
+    pub fn empty(dimension: usize) -> Self {
+        let zeros = || Array1::zeros(dimension);
+        Self { count: 0, origin: zeros(), offset: zeros(), squares: zeros() }
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.origin.len()
+    }
+
+    pub fn mean(&self) -> Array1<f64> {
+        &self.origin + &self.offset
+    }
+
+    pub fn bytes(&self) -> usize {
+        3 * size_of::<f64>() * self.dimension()
+    }
+
+    /// Chan's pairwise update. Returns the *bridge* b = √(n₁n₂/n)·(mean₂ − mean₁), for which the
+    /// scatter of the union is scatter₁ + scatter₂ + bbᵀ.
+    pub fn merge(&mut self, other: &Self) -> Array1<f64> {
+        let mut bridge = Array1::zeros(self.dimension());
+        if self.count == 0 {
+            self.clone_from(other);
+        } else if other.count > 0 {
+            let share = other.count as f64 / (self.count + other.count) as f64;
+            let weight = (self.count as f64 * share).sqrt();
+            Zip::from(&mut bridge)
+                .and(&mut self.offset)
+                .and(&self.origin)
+                .and(&other.offset)
+                .and(&other.origin)
+                .for_each(|bridge, offset, origin, other_offset, other_origin| {
+                    let step = (other_origin - origin) + (other_offset - *offset);
+                    *offset += share * step;
+                    *bridge = weight * step;
+                });
+            Zip::from(&mut self.squares)
+                .and(&other.squares)
+                .and(&bridge)
+                .for_each(|sum, squares, bridge| *sum += squares + bridge * bridge);
+            self.count += other.count;
+        }
+        bridge
+    }
+}

@@ -1,0 +1,84 @@
+use std::path::PathBuf;
+
+use super::locations;
+use super::report::{self, Report, counted};
+use crate::error::Result;
+use crate::options::{ByteSize, FitOptions};
+use crate::pipeline::{self, Inspection};
+
+/// Show what a data set or a model holds, and what a fit would take
+#[derive(clap::Args)]
+#[command(after_help = "Example: fadi inspect cohort.bed -k 20 --memory 256MiB")]
+pub struct Inspect {
+    /// A model, or the inputs of a fit
+    #[arg(required = true, value_name = "PATH")]
+    inputs: Vec<PathBuf>,
+
+    /// Ignored, so that the call or the config file of a fit can be inspected as it stands
+    #[arg(short, long, value_name = "MODEL")]
+    output: Option<PathBuf>,
+
+    #[command(flatten)]
+    options: FitOptions,
+}
+
+impl Inspect {
+    pub fn run(self) -> Result<Report> {
+        let inspection = pipeline::inspect(&locations(&self.inputs)?, &self.options)?;
+        Ok(match &inspection {
+            Inspection::Model { format_version, header } => {
+                let text = report::summary(&header.summary)
+                    + &report::fields(&[("Format version", format_version.to_string())]);
+                Report::new(&inspection, text, &header.summary.warnings)
+            }
+            Inspection::Data {
+                files,
+                sites,
+                rows,
+                dimension,
+                layout,
+                vector_column,
+                genotypes,
+                bytes,
+                rank,
+                plan,
+                warnings,
+            } => {
+                let column =
+                    vector_column.as_ref().map_or(String::new(), |name| format!(" in column {name:?}"));
+                let kept =
+                    if plan.keeps_blocks { ", with the rows kept in memory after the first" } else { "" };
+                let about = if plan.passes > 2 { "about " } else { "" };
+                let text = report::fields(&[
+                    (
+                        "Data",
+                        format!(
+                            "{} of {}",
+                            counted(*rows, "row"),
+                            counted(*dimension as u64, if *genotypes { "genotype" } else { "value" })
+                        ),
+                    ),
+                    (
+                        "Stored",
+                        format!(
+                            "{} in {} and {}",
+                            ByteSize(*bytes),
+                            counted(*files as u64, "file"),
+                            counted(*sites as u64, "site")
+                        ),
+                    ),
+                    ("Layout", report::name(layout) + &column),
+                    ("Components", rank.to_string()),
+                    ("Method", report::method(plan)),
+                    (
+                        "Memory",
+                        format!("at most {} of {}", ByteSize(plan.memory_bytes), ByteSize(plan.memory_cap)),
+                    ),
+                    ("Passes", format!("{about}{}{kept}", plan.passes)),
+                    ("Bytes to read", ByteSize(plan.bytes_to_read).to_string()),
+                ]);
+                Report::new(&inspection, text, warnings)
+            }
+        })
+    }
+}

@@ -1,0 +1,128 @@
+//! The command: arguments in, and a table or one JSON object out.
+
+mod arguments;
+mod convert;
+mod fit;
+mod inspect;
+mod progress;
+mod report;
+mod simulate;
+mod transform;
+
+use std::ffi::OsString;
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use self::report::Report;
+use crate::error::{Error, ErrorCode, Result};
+use crate::pipeline::allocator;
+use crate::source::parquet::guard::is_guarded;
+use crate::storage::Location;
+
+/// Principal components of Parquet and PLINK data that outgrows memory, from disk or S3
+#[derive(Parser)]
+#[command(name = "fadi", after_help = EXIT_CODES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+
+    /// Read options from a TOML file whose keys are the long flags; flags win
+    #[arg(long, global = true, value_name = "FILE", help_heading = "General")]
+    config: Option<PathBuf>,
+
+    /// Print exactly one JSON object on stdout, on failure too
+    #[arg(long, global = true, help_heading = "General")]
+    json: bool,
+}
+
+const EXIT_CODES: &str = "Exit codes: 0 done; 1 the data or the storage failed; 2 the call was wrong; \
+3 a check that was asked for failed; 4 try again.";
+
+#[derive(Subcommand)]
+enum Command {
+    Fit(fit::Fit),
+    Transform(transform::Transform),
+    Inspect(inspect::Inspect),
+    Convert(convert::Convert),
+    Simulate(simulate::Simulate),
+}
+
+pub fn main() -> ExitCode {
+    allocator::tune();
+    let print_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !is_guarded() {
+            print_panic(panic);
+        }
+    }));
+
+    let words: Vec<OsString> = std::env::args_os().collect();
+    let (json, outcome) = match arguments::parse(&words) {
+        Ok(cli) => (cli.json, run(cli.command)),
+        Err(arguments::Refusal { json, error }) if json && error.use_stderr() => {
+            let text = error.to_string();
+            let message = text
+                .split("\n\nUsage:")
+                .next()
+                .unwrap_or_default()
+                .split("\n\nFor more")
+                .next()
+                .unwrap_or_default();
+            let words: Vec<&str> = message.trim_start_matches("error: ").split_whitespace().collect();
+            (true, Err(Error::usage(words.join(" "))))
+        }
+        Err(refusal) => refusal.error.exit(),
+    };
+    // A reader that has gone away changes nothing about a job that is done, so writes may fail.
+    let (mut stdout, mut stderr) = (std::io::stdout(), std::io::stderr());
+    match outcome {
+        Ok(report) => {
+            for warning in &report.warnings {
+                let _ = writeln!(stderr, "warning: {}.", warning.message);
+            }
+            let _ =
+                if json { writeln!(stdout, "{}", report.json) } else { write!(stdout, "{}", report.text) };
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            let _ = writeln!(stderr, "error: {error}");
+            if json {
+                let _ = writeln!(
+                    stdout,
+                    "{}",
+                    serde_json::json!({ "status": "error", "error": error.to_json() })
+                );
+            }
+            ExitCode::from(exit_code(error.code()))
+        }
+    }
+}
+
+fn run(command: Command) -> Result<Report> {
+    match command {
+        Command::Fit(fit) => fit.run(),
+        Command::Transform(transform) => transform.run(),
+        Command::Inspect(inspect) => inspect.run(),
+        Command::Convert(convert) => convert.run(),
+        Command::Simulate(simulate) => simulate.run(),
+    }
+}
+
+fn exit_code(code: ErrorCode) -> u8 {
+    use ErrorCode::*;
+    match code {
+        NoFiles | NoRows | CorruptFile | UnequalWidth | NotFinite | NullValue | InvalidGenotype
+        | Mismatch | Unsupported | ChangedInput | MissingBucket | AccessDenied | NoCredentials | Storage
+        | Numerical => 1,
+        Usage | RankTooLarge | MemoryTooSmall | AmbiguousColumns | UnknownColumn | DuplicateInput => 2,
+        NotConverged => 3,
+        Unavailable => 4,
+    }
+}
+
+fn locations(paths: &[PathBuf]) -> Result<Vec<Location>> {
+    paths.iter().map(Location::parse).collect()
+}

@@ -1,0 +1,44 @@
+use std::path::PathBuf;
+
+use super::locations;
+use super::progress::with_bar;
+use super::report::Report;
+use crate::error::Result;
+use crate::options::Limits;
+use crate::pipeline;
+use crate::storage::Location;
+
+/// Score each input row on a model's components
+#[derive(clap::Args)]
+#[command(after_help = "Example: fadi transform model.parquet s3://lake/embeddings/ -o s3://lake/scores/")]
+pub struct Transform {
+    /// The file that `fadi fit` wrote
+    model: PathBuf,
+
+    /// Data with the columns of the fit
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+
+    /// One Parquet file; or a folder (DIR/) for one file for each input file, where those that
+    /// this model has scored are skipped
+    #[arg(short, long, value_name = "SCORES")]
+    output: PathBuf,
+
+    /// Columns to copy beside the scores [default: those of the fit, or else the other scalar columns]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    id_columns: Vec<String>,
+
+    #[command(flatten)]
+    limits: Limits,
+}
+
+impl Transform {
+    pub fn run(self) -> Result<Report> {
+        let (model, inputs, output) =
+            (Location::parse(&self.model)?, locations(&self.inputs)?, Location::parse(&self.output)?);
+        let written = with_bar(|progress| {
+            pipeline::transform(&model, &inputs, &output, &self.id_columns, &self.limits, progress)
+        })?;
+        Ok(Report::written(&written, &output))
+    }
+}

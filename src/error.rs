@@ -1,0 +1,173 @@
+//! One error type: what a caller can act on, where it happened, and what to do next.
+
+use std::fmt;
+
+use serde::Serialize;
+
+/// The result of every fallible call in this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong, in the terms a caller acts on. In JSON it is the `code`, in snake case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum ErrorCode {
+    /// An input names no file.
+    NoFiles,
+    /// The inputs hold too few rows.
+    NoRows,
+    /// A file is truncated, damaged, or not of its format.
+    CorruptFile,
+    /// Rows or files differ in width.
+    UnequalWidth,
+    /// A value is NaN or infinite, or its square is.
+    NotFinite,
+    /// A value or a row is null.
+    NullValue,
+    /// A genotype is above 2.
+    InvalidGenotype,
+    /// Files, or a model and its input, do not belong together.
+    Mismatch,
+    /// A valid file in a form that fadi does not read.
+    Unsupported,
+    /// A file changed while it was being read.
+    ChangedInput,
+    /// The S3 bucket does not exist.
+    MissingBucket,
+    /// The storage refused the credentials or the operation.
+    AccessDenied,
+    /// An S3 URL was given and no credentials were.
+    NoCredentials,
+    /// Any other failure of the disk or of S3.
+    Storage,
+    /// LAPACK failed.
+    Numerical,
+    /// An option is missing, malformed or at odds with another.
+    Usage,
+    /// More components were asked for than there are coordinates.
+    RankTooLarge,
+    /// The job does not fit in the memory cap.
+    MemoryTooSmall,
+    /// It is not plain which columns are the features.
+    AmbiguousColumns,
+    /// A column that was asked for is absent or of the wrong type.
+    UnknownColumn,
+    /// A file is named twice.
+    DuplicateInput,
+    /// Refinement stopped short under `strict`.
+    NotConverged,
+    /// The storage did not answer, after retries. Try again.
+    Unavailable,
+}
+
+/// Where in the input a fault lies. Row groups and rows count from 0, rows within their file.
+#[derive(Clone, Debug, Default, Serialize)]
+struct Place {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    file: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    row_group: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    column: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    row: Option<u64>,
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let parts = [
+            self.file.clone(),
+            self.row_group.map(|group| format!("row group {group}")),
+            self.column.as_ref().map(|name| format!("column {name:?}")),
+            self.row.map(|row| format!("row {row}")),
+        ];
+        let known: Vec<String> = parts.into_iter().flatten().collect();
+        if known.is_empty() { Ok(()) } else { write!(f, "{}: ", known.join(", ")) }
+    }
+}
+
+/// A failure. Its text gives the place, the problem and the remedy.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{place}{problem}")]
+pub struct Error {
+    code: ErrorCode,
+    place: Box<Place>,
+    problem: String,
+}
+
+impl Error {
+    /// What went wrong.
+    pub fn code(&self) -> ErrorCode {
+        self.code
+    }
+
+    pub(crate) fn new(code: ErrorCode, problem: impl Into<String>) -> Self {
+        Self { code, place: Box::default(), problem: problem.into() }
+    }
+
+    pub(crate) fn usage(problem: impl Into<String>) -> Self {
+        Self::new(ErrorCode::Usage, problem)
+    }
+
+    pub(crate) fn corrupt(cause: impl fmt::Display) -> Self {
+        let problem = format!("the file is truncated or corrupt ({cause}). Copy or write it again");
+        Self::new(ErrorCode::CorruptFile, problem)
+    }
+
+    // Each stage adds the part of the place that it knows. The innermost stage's word stands.
+
+    pub(crate) fn in_file(mut self, file: impl fmt::Display) -> Self {
+        self.place.file.get_or_insert_with(|| file.to_string());
+        self
+    }
+
+    pub(crate) fn in_row_group(mut self, group: Option<usize>) -> Self {
+        self.place.row_group = self.place.row_group.or(group);
+        self
+    }
+
+    pub(crate) fn in_column(mut self, name: &str) -> Self {
+        self.place.column.get_or_insert_with(|| name.to_owned());
+        self
+    }
+
+    pub(crate) fn at_row(mut self, row: u64) -> Self {
+        self.place.row.get_or_insert(row);
+        self
+    }
+
+    /// Turns a row counted within a part into one counted within the whole.
+    pub(crate) fn after_rows(mut self, earlier: u64) -> Self {
+        self.place.row = self.place.row.map(|row| row + earlier);
+        self
+    }
+
+    pub(crate) fn to_json(&self) -> serde_json::Value {
+        let mut json = serde_json::json!(self.place);
+        json["code"] = serde_json::json!(self.code);
+        json["message"] = self.to_string().into();
+        json
+    }
+}
+
+impl From<ndarray_linalg::error::LinalgError> for Error {
+    fn from(cause: ndarray_linalg::error::LinalgError) -> Self {
+        Self::new(ErrorCode::Numerical, format!("LAPACK failed ({cause}). Try another --seed"))
+    }
+}
+
+/// Something a user should know about a result that was still produced.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Warning {
+    /// A stable name in snake case, such as `not_converged`.
+    pub code: String,
+    /// What was seen, and what to do about it.
+    pub message: String,
+}
+
+impl Warning {
+    pub(crate) fn new(code: &str, message: impl Into<String>) -> Self {
+        Self { code: code.to_owned(), message: message.into() }
+    }
+}

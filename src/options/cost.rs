@@ -1,0 +1,63 @@
+//! The time that a plan is expected to take. Only the ranking of plans depends on it, so the
+//! rates are round figures for one AVX2 core, in nanoseconds.
+
+use super::memory::MIB;
+use super::{Float, Method, Reading, Shape, Values};
+
+/// One floating-point operation in `sgemm` or `ssyrk`.
+const FLOP: f64 = 0.03;
+/// Both products for one call and one panel of 16 vectors, by the genotype kernels.
+const PANEL_LOOKUP: f64 = 0.6;
+/// Decoding one value of a numeric column, or expanding one packed call.
+const DECODE: f64 = 1.5;
+/// Tiling one packed call.
+const TILE: f64 = 0.15;
+/// Reading one byte from disk, and from S3.
+const DISK_BYTE: f64 = 0.7;
+const S3_BYTE: f64 = 4.0;
+/// The Gram order is exact whatever the gap at K, which is worth this much.
+const EXACTNESS: f64 = 5e8;
+
+/// Passes over the data. Under refinement it is typical: population structure stands clear of
+/// the noise, while other spectra tend to decay smoothly through K.
+pub fn expected_passes(method: &Method) -> usize {
+    let statistics = usize::from(method.scale);
+    match method.refinement {
+        _ if method.gram_order => 1,
+        None => 1 + statistics,
+        Some(refinement) => (if method.genotypes { 7 } else { 11 } + statistics).min(refinement.max_passes),
+    }
+}
+
+pub fn seconds(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -> f64 {
+    let (d, passes) = (shape.dimension as f64, expected_passes(method) as f64);
+    let values = shape.rows as f64 * d;
+    let flop = if reading.float == Float::F32 { FLOP } else { 2.0 * FLOP };
+    let packed = reading.packed_rows > 0 && shape.values != Values::Dosages;
+    let batch_rows = (reading.lanes * if packed { reading.packed_rows } else { reading.dense_rows }) as f64;
+
+    let by_width = |width: usize| match packed {
+        true => width.div_ceil(16) as f64 * PANEL_LOOKUP * (1.0 + 300.0 / batch_rows),
+        false => 4.0 * (width as f64 + 8.0) * flop * (1.0 + 60.0 / batch_rows),
+    };
+    let (width, history) = method.refinement.map_or((0, 1), |r| (r.width, r.history));
+    // A short history loses some of what earlier passes found, and a long one takes time to use.
+    let restarts = if history >= shape.dimension { 1.0 } else { 1.0 + width as f64 / history as f64 };
+    let step = 2.0 * FLOP * 4.0 * d * (width * history) as f64;
+    let arithmetic = if method.gram_order {
+        let products = if width > 0 { 30.0 * width as f64 } else { method.total_width() as f64 };
+        values * d * flop * (1.0 + 200.0 / batch_rows) + 2.0 * FLOP * 2.0 * d * d * products * restarts
+    } else {
+        let later = (passes - 1.0) * restarts * (values * by_width(width) + step);
+        values * by_width(method.total_width()) + later + if width > 0 { EXACTNESS } else { 0.0 }
+    };
+
+    let reads = if reading.keep_bytes > 0 { 1.0 } else { passes };
+    let decode = if packed && shape.values == Values::PackedCalls { TILE } else { DECODE };
+    let (byte, latency) = if shape.requests > 0 { (S3_BYTE, 32 * MIB) } else { (DISK_BYTE, MIB / 4) };
+    let waits = 1.0 + latency as f64 / (reading.lanes * reading.read_ahead) as f64;
+    let input = reads * (values * decode + shape.bytes as f64 * byte * waits);
+    let serial = input / reading.lanes as f64;
+    // Fewer lanes than threads cost a little even where the arithmetic hides the decoding.
+    1e-9 * (((arithmetic + input) / threads as f64).max(serial) + 0.05 * serial)
+}

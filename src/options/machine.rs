@@ -1,0 +1,62 @@
+//! The memory that this process may count on.
+
+use std::fs::read_to_string;
+use std::path::Path;
+
+/// Assumed where the machine does not say.
+const UNKNOWN_MACHINE: u64 = 8 << 30;
+
+/// A quarter of the machine's memory, or three quarters of the cgroup's limit if that is less.
+pub fn default_memory_cap() -> u64 {
+    let read = |path| read_to_string(path).unwrap_or_default();
+    default_cap(&read("/proc/meminfo"), &read("/proc/self/cgroup"), Path::new("/sys/fs/cgroup"))
+}
+
+fn default_cap(meminfo: &str, membership: &str, root: &Path) -> u64 {
+    let total = meminfo.lines().find_map(|line| line.strip_prefix("MemTotal:"));
+    let kibibytes = total.and_then(|rest| rest.split_whitespace().next()?.parse::<u64>().ok());
+    let share = kibibytes.map_or(UNKNOWN_MACHINE, |kibibytes| kibibytes << 10) / 4;
+    cgroup_limit(membership, root).map_or(share, |limit| share.min(limit / 4 * 3))
+}
+
+/// The tightest limit on this process's group or on one above it, under cgroup v2 or v1.
+fn cgroup_limit(membership: &str, root: &Path) -> Option<u64> {
+    let limits = membership.lines().filter_map(|line| {
+        let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
+        let (mount, files): (_, &[_]) = match controllers {
+            "" => (root.to_owned(), &["memory.max", "memory.high"]),
+            _ if controllers.split(',').any(|name| name == "memory") => {
+                (root.join("memory"), &["memory.limit_in_bytes"])
+            }
+            _ => return None,
+        };
+        let groups = Path::new(group.trim_start_matches('/')).ancestors();
+        let files = groups.flat_map(|group| files.iter().map(move |file| group.join(file)));
+        files.filter_map(|file| read_to_string(mount.join(file)).ok()?.trim().parse().ok()).min()
+    });
+    limits.min()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_default_obeys_the_tightest_cgroup_above_the_process() {
+        let root = tempfile::tempdir().unwrap();
+        let limits = [
+            ("job/memory.max", "1073741824\n"),
+            ("job/step/memory.max", "max\n"),
+            ("memory/memory.limit_in_bytes", "536870912\n"),
+        ];
+        for (file, limit) in limits {
+            let file = root.path().join(file);
+            std::fs::create_dir_all(file.parent().unwrap()).unwrap();
+            std::fs::write(file, limit).unwrap();
+        }
+        let cap = |membership| default_cap("MemTotal:  16777216 kB\n", membership, root.path());
+        assert_eq!(cap("0::/job/step\n"), 768 << 20);
+        assert_eq!(cap("5:cpu:/job\n4:memory:/docker/abc\n"), 384 << 20);
+        assert_eq!(cap("0::/other\n"), 4 << 30);
+    }
+}

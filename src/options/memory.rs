@@ -1,0 +1,109 @@
+//! An upper estimate of a plan's peak resident memory: every buffer that grows with the job.
+//!
+//! Sums are in f64, so that absurd sizes give an absurd answer and no overflow.
+
+use super::{Method, Reading, Shape};
+use crate::block::Band;
+use crate::block::calls::SIDE;
+use crate::linalg::parallel::TASKS_PER_THREAD;
+use crate::linalg::vectors::SPAN;
+
+pub const MIB: usize = 1 << 20;
+
+/// The program and its libraries, as far as they are ever paged in.
+const PROCESS: usize = 24 * MIB;
+
+/// A thread's stack and OpenBLAS's packing buffers.
+const THREAD: usize = 5 * MIB;
+
+/// The HTTP client, and the buffers of one connection.
+const NETWORK: usize = 8 * MIB;
+const REQUEST: usize = MIB / 2;
+
+/// The allocator's own waste, as a factor on what is asked of it.
+const WASTE: f64 = 1.06;
+
+/// The largest of the stages: reading footers, a pass, a solve, and writing the model.
+pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -> usize {
+    let [d, rank, total_width, threads_f] =
+        [method.dimension, method.rank, method.total_width(), threads].map(|size| size as f64);
+    let (vector, float) = (8.0 * d, reading.float.bytes() as f64);
+    let tasks = (TASKS_PER_THREAD + 1) as f64 * threads_f;
+    let (width, history) = method.refinement.map_or((0.0, 0.0), |r| (r.width as f64, r.history as f64));
+    let span = d.min(SPAN as f64);
+
+    let first_width = total_width + method.noise_block as f64;
+    let pass_of = |width: f64| {
+        let rows = (reading.lanes * (reading.dense_rows + reading.packed_rows + 1)) as f64;
+        let partial_sums = float * width * (2.0 * rows + tasks * span.max(rows.min(2048.0)));
+        let tables = if reading.packed_rows > 0 { tasks * 0.5 * MIB as f64 } else { 0.0 };
+        // The probe, its scaled and its rounded copy, and the accumulator.
+        width * (vector * (2.0 + f64::from(method.scale)) + float * d) + partial_sums + tables
+    };
+    let kept_vectors = 2.0 * history * vector;
+    let pass = if method.gram_order {
+        d * vector + tasks * span * span * float
+    } else {
+        pass_of(first_width).max(kept_vectors + pass_of(width))
+    };
+
+    let stacked = (method.sketch_count as f64) * rank;
+    let aggregate = 8.0 * stacked.min(d).powi(2)
+        + 8.0 * stacked * d.min(4.0 * stacked)
+        + 3.0 * method.power_width as f64 * vector;
+    let svds = threads_f.min(method.sketch_count as f64) * 5.0 * method.sketch_width as f64 * vector;
+    let one_pass = (2.0 * first_width + stacked + 2.0 * rank) * vector + aggregate.max(svds);
+    let refine =
+        kept_vectors + (3.0 * width + rank) * vector + 8.0 * history * (3.0 * history + threads_f * span);
+    let solve = match method.refinement {
+        None => one_pass,
+        Some(_) if method.sketch_count > 1 => one_pass.max(refine),
+        Some(_) => refine,
+    } + if method.gram_order { (d + 100.0) * vector } else { 0.0 };
+
+    let statistics = 12.0 * vector;
+    let kept = reading.keep_bytes as f64;
+    // Kept batches are the very ones that were read, so they are not counted again.
+    let batches = kept.max(2.0 * batch(shape, reading));
+    let running = (pass + lanes(shape, reading) + batches).max(solve + kept) + statistics;
+    let writing = (rank + 12.0) * vector * 3.0 + 8.0 * MIB as f64;
+    total(shape, threads, running.max(writing))
+}
+
+/// For a job that holds nothing but the rows that pass through it.
+pub fn streaming(shape: &Shape, threads: usize, reading: &Reading) -> usize {
+    total(shape, threads, lanes(shape, reading) + 2.0 * batch(shape, reading))
+}
+
+/// All the rows, decoded. Floats that may be dosages are counted as the calls they may be.
+pub fn all_batches(shape: &Shape, reading: &Reading) -> usize {
+    let (rows, bytes) = if reading.packed_rows > 0 {
+        (SIDE, Band::bytes_for(shape.dimension) as f64)
+    } else {
+        (reading.dense_rows, dense_block(shape, reading))
+    };
+    ((shape.rows as f64 / rows as f64 + reading.lanes as f64) * bytes) as usize
+}
+
+fn total(shape: &Shape, threads: usize, working: f64) -> usize {
+    let network = if shape.requests > 0 { NETWORK + shape.requests * REQUEST } else { 0 };
+    let asked = shape.catalog_bytes as f64 + working.max(shape.footer_bytes as f64);
+    ((PROCESS + threads * THREAD + network) as f64 + WASTE * asked).min(2f64.powi(62)) as usize
+}
+
+fn dense_block(shape: &Shape, reading: &Reading) -> f64 {
+    let values = (reading.dense_rows + 1) as f64 * reading.float.bytes() as f64;
+    if reading.dense_rows > 0 { shape.dimension as f64 * (values + 24.0) } else { 0.0 }
+}
+
+fn batch(shape: &Shape, reading: &Reading) -> f64 {
+    let bands = (reading.packed_rows / SIDE) as f64 * Band::bytes_for(shape.dimension) as f64;
+    reading.lanes as f64 * (dense_block(shape, reading) + bands)
+}
+
+/// Fetched ranges, pages, and the rows of the band that is being filled.
+fn lanes(shape: &Shape, reading: &Reading) -> f64 {
+    let staged = if reading.packed_rows > 0 { Band::bytes_for(shape.dimension) } else { 0 };
+    let ahead = (reading.read_ahead + reading.read_ahead / 4).min(2 * shape.bytes as usize);
+    (reading.lanes * (ahead + staged + shape.decoder_bytes)) as f64
+}

@@ -1,0 +1,14 @@
+//! What the user asked for, checked against the data's shape, and the plan made from it.
+
+mod cost;
+mod fit;
+pub mod machine;
+mod memory;
+mod method;
+mod plan;
+mod size;
+
+pub use fit::{Aggregation, ColumnOptions, FitOptions, Kernel, Kind, Limits, NoiseRule, Order, Precision};
+pub use method::{Float, Method, Refinement};
+pub use plan::{Plan, PlanSummary, Reading, Shape, Values};
+pub use size::ByteSize;

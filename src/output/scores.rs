@@ -1,0 +1,94 @@
+//! A scores file: each input row's ids, and then its place on each component.
+
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, Float32Array, Float64Array};
+use arrow_schema::{DataType, Field, Fields};
+use ndarray::ArrayView2;
+use parquet::file::metadata::ParquetMetaData;
+use serde::{Deserialize, Serialize};
+
+use super::table::{TableWriter, component_name};
+use crate::error::{Error, ErrorCode, Result};
+use crate::linalg::Real;
+use crate::source::parquet::footer;
+use crate::storage::{Location, Storage};
+
+const FORMAT: &str = "scores";
+const VERSION: u32 = 1;
+
+/// Equal headers mean equal scores, so that a file need not be scored again.
+#[derive(PartialEq, Serialize, Deserialize)]
+pub struct ScoresHeader {
+    pub model_id: String,
+    pub id_columns: Vec<String>,
+    /// The version of the one input file, where there is one file of scores for each.
+    pub input_version: Option<String>,
+}
+
+impl ScoresHeader {
+    /// None if the file holds no scores.
+    pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
+        footer::header(metadata, FORMAT, VERSION)
+    }
+}
+
+pub struct ScoreWriter {
+    table: TableWriter,
+    ids: Fields,
+}
+
+impl ScoreWriter {
+    pub fn create<T: Real>(
+        storage: &Storage,
+        location: &Location,
+        ids: &Fields,
+        rank: usize,
+        header: &ScoresHeader,
+    ) -> Result<Self> {
+        let float = if size_of::<T>() == 4 { DataType::Float32 } else { DataType::Float64 };
+        let names: Vec<String> = (0..rank).map(component_name).collect();
+        if let Some(id) = ids.iter().find(|id| names.contains(id.name())) {
+            let problem = "an id column has the name of a score. Choose the ids with --id-columns";
+            return Err(Error::new(ErrorCode::Mismatch, problem).in_column(id.name()));
+        }
+        let scores = names.iter().map(|name| Field::new(name, float.clone(), false));
+        let fields =
+            ids.iter().map(|id| Field::new(id.name(), id.data_type().clone(), true)).chain(scores).collect();
+        Ok(Self {
+            table: TableWriter::create(storage, location, fields, (FORMAT, VERSION), header)?,
+            ids: ids.clone(),
+        })
+    }
+
+    /// Takes one row of `scores` for each component. The ids are matched by name.
+    pub fn write<T: Real>(&mut self, fields: &Fields, ids: &[ArrayRef], scores: ArrayView2<T>) -> Result<()> {
+        let differs = || {
+            Error::new(
+                ErrorCode::Mismatch,
+                "the id columns differ from the first file's. Name those that all files share with --id-columns, or write to a folder",
+            )
+        };
+        if fields.len() != self.ids.len() {
+            return Err(differs());
+        }
+        let find = |wanted: &Arc<Field>| {
+            let found =
+                fields.find(wanted.name()).filter(|(_, field)| field.data_type() == wanted.data_type());
+            found.map(|(index, _)| ids[index].clone()).ok_or_else(|| differs().in_column(wanted.name()))
+        };
+        let mut columns = self.ids.iter().map(find).collect::<Result<Vec<_>>>()?;
+        for component in scores.rows() {
+            let values = component.iter().map(|score| score.into_f64());
+            columns.push(match size_of::<T>() {
+                4 => Arc::new(Float32Array::from_iter_values(values.map(|score| score as f32))),
+                _ => Arc::new(Float64Array::from_iter_values(values)),
+            });
+        }
+        self.table.write(columns)
+    }
+
+    pub fn commit(self) -> Result<()> {
+        self.table.commit()
+    }
+}

@@ -1,0 +1,50 @@
+//! What a fit reports. `docs/reference.md` describes each key.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::Warning;
+use crate::options::PlanSummary;
+
+/// The outcome of a fit. It is also what `--json` prints, and it is stored in the model.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// `ok`.
+    pub status: String,
+    /// A hash of the model's content.
+    pub model_id: String,
+    /// Rows in the model, n.
+    pub rows: u64,
+    /// Rows that this run read, each counted once.
+    pub rows_read: u64,
+    /// Coordinates, d.
+    pub dimension: usize,
+    /// Components, K.
+    pub rank: usize,
+    /// Of the covariance: over n − 1 when centred, and otherwise over n.
+    pub eigenvalues: Vec<f64>,
+    /// Each eigenvalue over the trace.
+    pub explained_variance_ratio: Vec<f64>,
+    /// σ̂², by the chosen noise rule.
+    pub noise_variance: f64,
+    /// ‖Σ̂v − λv‖ / λ for each component, or none without refinement.
+    pub residuals: Vec<Option<f64>>,
+    /// What the residuals and the gap at K allow for 1 − ‖UᵀV‖²/K against exact PCA.
+    pub miss_estimate: Option<f64>,
+    /// Whether every residual is known to be below the tolerance.
+    pub converged: bool,
+    /// Passes over the rows, from storage or from memory.
+    pub passes: usize,
+    /// The time of each pass, without the solve after it.
+    pub pass_seconds: Vec<f64>,
+    /// Files that were listed as input.
+    pub files_read: usize,
+    /// Bytes that the storage served, footers included.
+    pub bytes_read: u64,
+    /// The time from listing to the finished components.
+    pub seconds: f64,
+    /// What the planner chose.
+    pub plan: PlanSummary,
+    /// What the user should know about this result.
+    pub warnings: Vec<Warning>,
+}

@@ -1,0 +1,79 @@
+//! Each job, as the stages in order.
+
+pub mod allocator;
+mod convert;
+mod fit;
+mod inspect;
+mod pass;
+mod simulate;
+mod transform;
+
+use std::sync::Arc;
+
+pub use convert::convert;
+pub use fit::{fit, fit_files};
+pub use inspect::{Inspection, inspect};
+pub use simulate::{Simulation, simulate};
+pub use transform::transform;
+
+use crate::error::{Error, Result, Warning};
+use crate::linalg::blas;
+use crate::storage::{Location, Object};
+
+/// How far a job has come in its current pass over the rows.
+#[derive(Clone, Copy)]
+pub struct Progress {
+    /// From 1.
+    pub pass: usize,
+    pub rows_done: u64,
+    pub rows: u64,
+}
+
+pub type OnProgress<'a> = &'a (dyn Fn(Progress) + Sync);
+
+/// The report of a job that writes rows.
+#[derive(Default, serde::Serialize)]
+pub struct Written {
+    pub rows: u64,
+    pub files_written: usize,
+    /// Those that an earlier run had written already.
+    pub files_skipped: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub model_id: Option<String>,
+    pub warnings: Vec<Warning>,
+}
+
+/// Runs `job` on a pool of its own, which leaves a caller's global pool alone.
+fn on_threads<T: Send>(threads: usize, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    blas::use_one_thread_for_each_call();
+    // Some of OpenBLAS's routines keep large tables on the stack.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(16 << 20).build();
+    pool.map_err(|cause| Error::usage(format!("cannot start {threads} threads ({cause}). Lower --threads")))?
+        .install(job)
+}
+
+/// Makes each item while the one before is being used, so that two are in memory at most. A used
+/// item may come back, for its buffers.
+fn overlap<T: Send>(
+    mut make: impl FnMut(Option<T>) -> Result<Option<T>> + Send,
+    mut consume: impl FnMut(T) -> Result<Option<T>> + Send,
+) -> Result<()> {
+    let (mut ready, mut used) = (make(None)?, None);
+    while let Some(item) = ready {
+        let (consumed, made) = rayon::join(|| consume(item), || make(used));
+        (used, ready) = (consumed?, made?);
+    }
+    Ok(())
+}
+
+fn refuse_overwriting(output: &Location, inputs: &[Arc<Object>]) -> Result<()> {
+    let target = output.canonical();
+    let same_name = |file: &&Arc<Object>| {
+        file.location.path().file_name() == target.path().file_name() || file.location.path().is_symlink()
+    };
+    if inputs.iter().filter(same_name).any(|file| file.location.canonical() == target) {
+        return Err(Error::usage("the output is also an input, and would replace it. Write elsewhere")
+            .in_file(output));
+    }
+    Ok(())
+}

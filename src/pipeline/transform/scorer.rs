@@ -1,0 +1,91 @@
+//! A model, lined up with the columns of an input: score = ((x − mean) / scale)·PC.
+
+use std::collections::HashMap;
+
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array2, ArrayViewMut2, Axis};
+use rayon::prelude::*;
+
+use crate::error::{Error, ErrorCode, Result};
+use crate::linalg::Real;
+use crate::output::Model;
+use crate::source::{Dataset, Layout};
+use crate::storage::Location;
+
+pub struct Scorer<T> {
+    /// PC / scale, one component in each row.
+    weights: Array2<T>,
+    mean: Vec<f64>,
+}
+
+impl<T: Real> Scorer<T> {
+    /// Refuses an input whose coordinates are not the model's.
+    pub fn new(model: &Model, name: &Location, dataset: &Dataset) -> Result<Self> {
+        let (rank, dimension) = model.components.dim();
+        let mismatch = |problem: String| {
+            Error::new(ErrorCode::Mismatch, problem).in_file(&dataset.sites[0].object.location)
+        };
+        if dataset.dimension != dimension {
+            return Err(mismatch(format!(
+                "a row has {} values and the model {name} has {dimension}. Give data like that of the fit",
+                dataset.dimension
+            )));
+        }
+        let (ours, theirs) = (&model.coordinates, &dataset.coordinates);
+        if ours.fids.is_some() && theirs.fids.is_some() {
+            ours.check_same_samples(theirs, name)
+                .map_err(|error| error.in_file(&dataset.sites[0].object.location))?;
+        }
+        let order: Vec<usize> = match (&ours.ids, &theirs.ids) {
+            (Some(ours), Some(theirs))
+                if dataset.layout == Layout::Scalars && model.coordinates.fids.is_none() =>
+            {
+                let places: HashMap<&str, usize> = ours.iter().flatten().zip(0..).collect();
+                let unknown = |column: &str| {
+                    mismatch(format!("the model {name} has no such feature. Give data like that of the fit"))
+                        .in_column(column)
+                };
+                theirs
+                    .iter()
+                    .flatten()
+                    .map(|column| places.get(column).copied().ok_or_else(|| unknown(column)))
+                    .collect::<Result<_>>()?
+            }
+            _ => (0..dimension).collect(),
+        };
+        let standard = |at: usize| {
+            model
+                .standardization
+                .as_ref()
+                .map_or((0.0, 1.0), |[mean, scale]| (mean[order[at]], scale[order[at]]))
+        };
+        let weight = |(component, at): (usize, usize)| {
+            T::from_f64(model.components[[component, order[at]]] / standard(at).1)
+        };
+        Ok(Self {
+            weights: Array2::from_shape_fn((rank, dimension), weight),
+            mean: (0..dimension).map(|at| standard(at).0).collect(),
+        })
+    }
+
+    /// Centres `rows` in place, and gives one row of scores for each component.
+    pub fn score(&self, rows: &mut [T]) -> Array2<T> {
+        const ROWS_IN_TASK: usize = 256;
+        let (rank, dimension) = self.weights.dim();
+        let mut scores = Array2::zeros((rank, rows.len() / dimension));
+        let parts: Vec<_> = scores.axis_chunks_iter_mut(Axis(1), ROWS_IN_TASK).collect();
+        parts.into_par_iter().zip(rows.par_chunks_mut(ROWS_IN_TASK * dimension)).for_each(
+            |(mut scores, rows)| {
+                for row in rows.chunks_exact_mut(dimension) {
+                    row.iter_mut()
+                        .zip(&self.mean)
+                        .for_each(|(value, mean)| *value = T::from_f64(value.into_f64() - mean));
+                }
+                let rows =
+                    ArrayViewMut2::from_shape((scores.ncols(), dimension), rows).expect("the rows are whole");
+                general_mat_mul(T::one(), &self.weights, &rows.t(), T::zero(), &mut scores);
+            },
+        );
+        scores
+    }
+}

@@ -1,0 +1,5 @@
+//! Synthetic data with a known truth.
+
+mod spiked;
+
+pub use spiked::Spiked;

@@ -1,0 +1,214 @@
+//! The inner loops of the genotype kernels: one tile times 64 vectors, by tables of sums.
+//!
+//! A byte holds four calls, so it can take 3⁴ = 81 values once missing calls are set to zero. A
+//! table holds the 81 sums g₀v₀ + g₁v₁ + g₂v₂ + g₃v₃, and one addition then stands for four
+//! multiplications. Everything is `inline(always)` so that [`Simd::run`] compiles it for its set.
+//!
+//! [`Simd::run`]: crate::linalg::simd::Simd::run
+
+use std::array::from_fn;
+
+use crate::block::calls::{LOW_BITS, SIDE, Tile};
+
+/// Probe vectors that are multiplied together: one cache line of f32.
+pub const PANEL: usize = 16;
+
+/// One coordinate of a panel of vectors.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+pub struct Line(pub [f32; PANEL]);
+
+impl Line {
+    #[inline(always)]
+    pub fn add(&mut self, other: &Self) {
+        for at in 0..PANEL {
+            self.0[at] += other.0[at];
+        }
+    }
+
+    #[inline(always)]
+    pub fn times(mut self, factor: f32) -> Self {
+        for at in 0..PANEL {
+            self.0[at] *= factor;
+        }
+        self
+    }
+}
+
+/// Bytes in one row of a tile, and so tables in use at once.
+const GROUPS: usize = SIDE / 4;
+
+/// Lines from one table to the next: past the largest byte, 0xAA, and odd, so that the common
+/// entries of the tables fall into different cache sets.
+const STRIDE: usize = 171;
+
+/// The 81 bytes without a missing call, counted in base 3.
+const BYTES: [u8; 81] = {
+    let (mut bytes, mut n) = ([0; 81], 0);
+    while n < 81 {
+        bytes[n as usize] = (n % 3) | (n / 3 % 3) << 2 | (n / 9 % 3) << 4 | (n / 27) << 6;
+        n += 1;
+    }
+    bytes
+};
+
+/// Long enough that no byte needs a bounds check.
+const LINES: usize = (GROUPS - 1) * STRIDE + 256;
+
+pub struct Tables(Box<[Line; LINES]>);
+
+impl Tables {
+    pub fn new() -> Self {
+        let lines = vec![Line::default(); LINES].into_boxed_slice();
+        Self(lines.try_into().ok().expect("the length is LINES"))
+    }
+
+    #[inline(always)]
+    pub fn fill(&mut self, vectors: &[Line; SIDE]) {
+        for (group, four) in vectors.as_chunks::<4>().0.iter().enumerate() {
+            let table = &mut self.0[group * STRIDE..][..256];
+            let mut filled = 1;
+            for (place, vector) in four.iter().enumerate() {
+                for &byte in &BYTES[..filled] {
+                    let mut sum = table[usize::from(byte)];
+                    for copies in [1u8, 2] {
+                        sum.add(vector);
+                        table[usize::from(byte | copies << (2 * place))] = sum;
+                    }
+                }
+                filled *= 3;
+            }
+        }
+    }
+
+    /// Adds to `sum` one entry of each table.
+    #[inline(always)]
+    fn look_up(&self, sum: &mut Line, byte: impl Fn(usize) -> u8) {
+        // Two chains of additions, so that neither waits for the last one's result.
+        let (mut even, mut odd) = (*sum, self.0[usize::from(byte(0))]);
+        for group in 1..GROUPS {
+            let chain = if group % 2 == 0 { &mut odd } else { &mut even };
+            chain.add(&self.0[group * STRIDE + usize::from(byte(group))]);
+        }
+        even.add(&odd);
+        *sum = even;
+    }
+
+    /// With tables of the samples' vectors: `sums[variant] += Σ call · vector[sample]`.
+    #[inline(always)]
+    pub fn add_by_variant(&self, tile: &Tile, sums: &mut [Line; SIDE]) {
+        let bytes = to_bytes(without_missing(tile));
+        for (sum, row) in sums.iter_mut().zip(bytes.as_flattened().as_chunks::<GROUPS>().0) {
+            self.look_up(
+                sum,
+                #[inline(always)]
+                |group| row[group],
+            );
+        }
+    }
+
+    /// With tables of the variants' vectors: `sums[slot(sample)] += Σ call · vector[variant]`.
+    #[inline(always)]
+    pub fn add_by_sample(&self, tile: &Tile, sums: &mut [Line; SIDE]) {
+        let bytes = to_bytes(transposed(&without_missing(tile)));
+        let groups = bytes.as_flattened().as_chunks::<SIDE>().0;
+        for (slot, sum) in sums.iter_mut().enumerate() {
+            self.look_up(
+                sum,
+                #[inline(always)]
+                |group| groups[group][slot],
+            );
+        }
+    }
+}
+
+/// Where [`transposed`] puts a sample of a tile.
+#[inline(always)]
+pub fn slot(sample: usize) -> usize {
+    sample % 4 * GROUPS + sample % SIDE / 4
+}
+
+/// Calls `visit(variant, sample)` for each missing call.
+#[inline(always)]
+pub fn for_each_missing(tile: &Tile, mut visit: impl FnMut(usize, usize)) {
+    for (half, mut gaps) in tile.gaps.into_iter().enumerate() {
+        while gaps != 0 {
+            let at = half * 64 + gaps.trailing_zeros() as usize % 64;
+            let mut missing = tile.words[at] & tile.words[at] >> 1 & LOW_BITS;
+            while missing != 0 {
+                visit(at / 2, at % 2 * 32 + missing.trailing_zeros() as usize % 64 / 2);
+                missing &= missing - 1;
+            }
+            gaps &= gaps - 1;
+        }
+    }
+}
+
+/// For each four variants, the sum of `value(variant, call)` for every byte, missing calls too.
+#[inline(always)]
+pub fn scalar_tables(value: impl Fn(usize, usize) -> f32) -> [[f32; 256]; GROUPS] {
+    from_fn(|group| {
+        let pair =
+            |first| -> [f32; 16] { from_fn(|calls| value(first, calls & 3) + value(first + 1, calls >> 2)) };
+        let (low, high) = (pair(4 * group), pair(4 * group + 2));
+        from_fn(|byte| low[byte & 15] + high[byte >> 4])
+    })
+}
+
+/// `sums[slot(sample)] += Σ value(variant, call)`.
+#[inline(always)]
+pub fn add_scalars(tables: &[[f32; 256]; GROUPS], tile: &Tile, sums: &mut [f64; SIDE]) {
+    let bytes = to_bytes(transposed(&tile.words));
+    let groups = bytes.as_flattened().as_chunks::<SIDE>().0;
+    for (slot, sum) in sums.iter_mut().enumerate() {
+        let mut column = 0.0;
+        for group in 0..GROUPS {
+            column += tables[group][usize::from(groups[group][slot])];
+        }
+        *sum += f64::from(column);
+    }
+}
+
+type Words = [u64; 2 * SIDE];
+
+#[inline(always)]
+fn without_missing(tile: &Tile) -> Words {
+    let mut words = tile.words;
+    for word in &mut words {
+        let missing = *word & *word >> 1 & LOW_BITS;
+        *word ^= missing | missing << 1;
+    }
+    words
+}
+
+/// Transposes each square of 4 variants by 4 samples. A byte then holds four variants of one
+/// sample, and each four variants take 64 bytes, in the order of [`slot`].
+#[inline(always)]
+fn transposed(words: &Words) -> Words {
+    const PAIRS: u64 = 0x3333_3333_3333_3333;
+    const NIBBLES: u64 = 0x0f0f_0f0f_0f0f_0f0f;
+    #[inline(always)]
+    fn swap(a: u64, b: u64, mask: u64, shift: u32) -> (u64, u64) {
+        let moved = (a >> shift ^ b) & mask;
+        (a ^ moved << shift, b ^ moved)
+    }
+    let mut out = [0; 2 * SIDE];
+    for (out, rows) in out.as_chunks_mut::<8>().0.iter_mut().zip(words.as_chunks::<8>().0) {
+        for half in 0..2 {
+            let (a, b) = swap(rows[half], rows[2 + half], PAIRS, 2);
+            let (c, d) = swap(rows[4 + half], rows[6 + half], PAIRS, 2);
+            (out[half], out[4 + half]) = swap(a, c, NIBBLES, 4);
+            (out[2 + half], out[6 + half]) = swap(b, d, NIBBLES, 4);
+        }
+    }
+    out
+}
+
+#[inline(always)]
+fn to_bytes(words: Words) -> [[u8; 8]; 2 * SIDE] {
+    let mut bytes = [[0; 8]; 2 * SIDE];
+    for (bytes, word) in bytes.iter_mut().zip(words) {
+        *bytes = word.to_le_bytes();
+    }
+    bytes
+}

@@ -1,0 +1,71 @@
+//! What the scatter matrix is multiplied by in one pass.
+
+use std::sync::OnceLock;
+
+use ndarray::{Array2, ArrayView2};
+use serde::{Deserialize, Serialize};
+
+use super::genotype_kernels::GenotypeKernel;
+use crate::linalg::Real;
+use crate::linalg::simd::Simd;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Probe {
+    /// The identity of this dimension: the Gram order, which keeps the whole matrix.
+    Identity(usize),
+    /// All L Ω side by side, or a basis for refinement, one vector in each row.
+    Vectors(Array2<f64>),
+}
+
+impl Probe {
+    pub fn vectors(&self) -> Option<ArrayView2<'_, f64>> {
+        match self {
+            Self::Identity(_) => None,
+            Self::Vectors(vectors) => Some(vectors.view()),
+        }
+    }
+
+    pub fn dimension(&self) -> usize {
+        match self {
+            Self::Identity(dimension) => *dimension,
+            Self::Vectors(vectors) => vectors.ncols(),
+        }
+    }
+
+    pub fn width(&self) -> usize {
+        self.vectors().map_or(self.dimension(), |vectors| vectors.nrows())
+    }
+
+    /// A hash of the shape and of every bit of the vectors.
+    pub fn fingerprint(&self) -> u64 {
+        let step = |hash: u64, word: u64| (hash.rotate_left(23) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let shape = step(step(0, self.dimension() as u64), self.width() as u64);
+        self.vectors().map_or(shape, |vectors| vectors.iter().map(|v| v.to_bits()).fold(shape, step))
+    }
+}
+
+/// A probe in the types and layouts of the kernels. Each form is made when a batch first needs it.
+pub struct Multiplier<'a, T> {
+    probe: &'a Probe,
+    simd: Simd,
+    /// The diagonal of packed genotypes is a walk of its own, and only a first pass needs it.
+    pub(super) wants_diagonal: bool,
+    dense: OnceLock<Array2<T>>,
+    genotype: OnceLock<GenotypeKernel>,
+}
+
+impl<'a, T: Real> Multiplier<'a, T> {
+    pub fn new(probe: &'a Probe, simd: Simd, wants_diagonal: bool) -> Self {
+        Self { probe, simd, wants_diagonal, dense: OnceLock::new(), genotype: OnceLock::new() }
+    }
+
+    pub(super) fn dense(&self) -> Option<ArrayView2<'_, T>> {
+        let vectors = self.probe.vectors()?;
+        Some(self.dense.get_or_init(|| vectors.mapv(T::from_f64)).view())
+    }
+
+    pub(super) fn genotype(&self) -> &GenotypeKernel {
+        let vectors = self.probe.vectors().expect("calls stay packed only in the sketch order");
+        self.genotype.get_or_init(|| GenotypeKernel::new(vectors, self.simd))
+    }
+}

@@ -1,0 +1,109 @@
+//! How far a set of eigenpairs is from the exact one, and when that is near enough.
+
+use ndarray::{Array1, Array2};
+use serde::{Deserialize, Serialize};
+
+use crate::options::{Float, Refinement};
+
+/// The promise of a default fit: 1 − ‖UᵀV‖²_F / K against the exact components.
+pub const MISS_TARGET: f64 = 1e-4;
+
+/// Eigenvalues below this share of λ₁ are rounding, and are reported as zero.
+const ZERO: f64 = 2e-15;
+
+/// A residual is relative to max(λ, ε·λ₁), with this ε.
+const SMALLEST_DIVISOR: f64 = 1e-11;
+
+/// The rounding in one product Σ̂v, as a share of λ₁.
+fn rounding(float: Float) -> f64 {
+    match float {
+        Float::F32 => 6e-8,
+        Float::F64 => f64::EPSILON,
+    }
+}
+
+/// Residuals within this factor of the rounding may not fall any further.
+const STALL: f64 = 16.0;
+
+/// Approximate eigenpairs: K of them, and then a few more that show the gap at K.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Eigenpairs {
+    pub values: Array1<f64>,
+    /// ‖Σ̂v − λv‖ for each value.
+    pub errors: Array1<f64>,
+    /// The K components, in rows.
+    pub vectors: Array2<f64>,
+    /// The type that Σ̂v was multiplied in.
+    pub float: Float,
+}
+
+impl Eigenpairs {
+    fn rank(&self) -> usize {
+        self.vectors.nrows()
+    }
+
+    fn largest(&self) -> f64 {
+        self.values[0].max(0.0)
+    }
+
+    fn is_zero(&self, index: usize) -> bool {
+        is_zero(self.values[index], self.largest())
+    }
+
+    fn is_stalled(&self, index: usize) -> bool {
+        self.errors[index] <= STALL * rounding(self.float) * self.largest()
+    }
+
+    /// ‖Σ̂v − λv‖ / max(λ, ε·λ₁), and never less than the rounding in Σ̂v could hide. A null vector
+    /// that is exact to rounding has the residual 0.
+    pub fn residual(&self, index: usize) -> f64 {
+        if self.float == Float::F64 && self.is_zero(index) && self.is_stalled(index) || self.largest() == 0.0
+        {
+            return 0.0;
+        }
+        let error = self.errors[index].max(rounding(self.float) * self.largest());
+        error / self.values[index].max(SMALLEST_DIVISOR * self.largest())
+    }
+
+    /// One component's share of Miss, by Davis and Kahan: sin²θ ≤ (error / gap)². The gap is taken
+    /// to the next Ritz value, which may lie below the next eigenvalue, so this is an estimate.
+    fn miss(&self, index: usize) -> f64 {
+        let rank = self.rank();
+        match self.values.get(rank) {
+            // Any null vector is as right as any other.
+            _ if rank == self.vectors.ncols() || self.is_zero(index) => 0.0,
+            Some(next) => {
+                let error = self.errors[index].max(rounding(self.float) * self.largest());
+                (error / (self.values[index] - next)).powi(2).min(1.0) / rank as f64
+            }
+            None => 1.0 / rank as f64,
+        }
+    }
+
+    pub fn miss_estimate(&self) -> f64 {
+        (0..self.rank()).map(|index| self.miss(index)).sum()
+    }
+
+    pub fn meets_tol(&self, tol: f64) -> bool {
+        (0..self.rank()).all(|index| self.residual(index) < tol)
+    }
+
+    /// The components that another pass has to improve, and can. None means that it is time to stop.
+    pub fn unsettled(&self, goal: &Refinement) -> Vec<usize> {
+        let share = MISS_TARGET / self.rank() as f64;
+        let bounded = !goal.bound_miss || self.miss_estimate() <= MISS_TARGET;
+        let short = |&index: &usize| self.residual(index) >= goal.tol || !bounded && self.miss(index) > share;
+        (0..self.rank()).filter(short).filter(|&index| !self.is_stalled(index)).collect()
+    }
+}
+
+pub fn is_zero(value: f64, largest: f64) -> bool {
+    value <= ZERO * largest
+}
+
+/// Whether rounding in f32 is small beside the last of these eigenvalues: well below `tol`, and at
+/// most a relative error of 1e-4.
+pub fn f32_suffices(values: &[f64], tol: Option<f64>) -> bool {
+    let allowed = tol.map_or(1e-4, |tol| (tol / STALL).min(1e-4));
+    rounding(Float::F32) * values[0] <= allowed * values[values.len() - 1]
+}

@@ -1,0 +1,138 @@
+//! Refinement: a block Krylov space that grows by one product at a time.
+//!
+//! It keeps orthonormal vectors Q and their images Σ̂Q. Rayleigh-Ritz on them gives eigenpairs and
+//! their true residuals with no further product, and the residuals are the next block. Components
+//! that have settled drop out of the block, so later passes are narrower.
+
+use ndarray::{Array2, ArrayView2, Axis, s};
+use serde::{Deserialize, Serialize};
+
+use super::accuracy::Eigenpairs;
+use crate::error::Result;
+use crate::linalg::blas::leading_eigen;
+use crate::linalg::random::{Stream, purpose};
+use crate::linalg::vectors::{add_combinations, combine, combine_in_place, inner, norms, orthonormalize};
+use crate::options::{Float, Method, Refinement};
+
+/// The fewest vectors past the unsettled components in a block.
+const GUARDS: usize = 4;
+
+#[derive(Serialize, Deserialize)]
+pub struct Krylov {
+    goal: Refinement,
+    rank: usize,
+    float: Float,
+    /// Q and Σ̂Q in their first rows, with room for the whole history.
+    basis: Array2<f64>,
+    images: Array2<f64>,
+    /// QᵀΣ̂Q
+    projected: Array2<f64>,
+}
+
+pub enum Advance {
+    /// The next block to multiply.
+    Next(Array2<f64>),
+    Stop(Eigenpairs),
+}
+
+impl Krylov {
+    pub fn new(method: &Method, goal: Refinement, float: Float) -> Self {
+        let room = || Array2::zeros((goal.history, method.dimension));
+        Self {
+            goal,
+            rank: method.rank,
+            float,
+            basis: room(),
+            images: room(),
+            projected: Array2::zeros((0, 0)),
+        }
+    }
+
+    /// A first block: an orthonormal basis for `guess`, filled up to `width` with random vectors.
+    pub fn first_block(guess: Array2<f64>, width: usize, seed: u64) -> Result<Array2<f64>> {
+        let dimension = guess.ncols();
+        let mut block = orthonormalize(guess, Array2::zeros((0, dimension)).view())?;
+        let mut drawn = 0;
+        while block.nrows() < width {
+            let count = width - block.nrows();
+            let padding = Stream::new(seed, purpose::PADDING).matrix(drawn..drawn + count, dimension);
+            block = ndarray::concatenate![Axis(0), block, orthonormalize(padding, block.view())?];
+            drawn += count;
+        }
+        Ok(block)
+    }
+
+    fn len(&self) -> usize {
+        self.projected.nrows()
+    }
+
+    /// Takes the last block and its images. It stops when all has settled, or if this is the `last`.
+    pub fn advance(&mut self, block: Array2<f64>, images: Array2<f64>, last: bool) -> Result<Advance> {
+        self.append(block, images);
+        let len = self.len();
+        let (values, weights) = leading_eigen(&mut self.projected, len)?;
+        let tracked = self.goal.width.min(len);
+        let (leading, values) = (weights.slice(s![..tracked, ..]), values.slice_move(s![..tracked]));
+        let mut residuals = combine(leading, self.images.slice(s![..len, ..]));
+        let scaled = -&leading * values.view().insert_axis(Axis(1));
+        add_combinations(scaled.view(), self.basis.slice(s![..len, ..]), residuals.view_mut());
+        // The vectors cost a product of their own, so they are formed only at the end.
+        let vectors = Array2::zeros((self.rank, self.basis.ncols()));
+        let mut pairs = Eigenpairs { errors: norms(residuals.view()), values, vectors, float: self.float };
+
+        let unsettled = pairs.unsettled(&self.goal);
+        if !last && !unsettled.is_empty() {
+            let chosen = self.choose(&unsettled, tracked);
+            let mut block = Array2::zeros((chosen.len(), residuals.ncols()));
+            block
+                .rows_mut()
+                .into_iter()
+                .zip(chosen)
+                .for_each(|(mut row, index)| row.assign(&residuals.row(index)));
+            drop(residuals);
+            let block = orthonormalize(block, self.basis.slice(s![..len, ..]))?;
+            if block.nrows() > 0 {
+                self.make_room(block.nrows(), weights.view());
+                return Ok(Advance::Next(block));
+            }
+        }
+        add_combinations(
+            weights.slice(s![..self.rank, ..]),
+            self.basis.slice(s![..len, ..]),
+            pairs.vectors.view_mut(),
+        );
+        Ok(Advance::Stop(pairs))
+    }
+
+    fn append(&mut self, block: Array2<f64>, images: Array2<f64>) {
+        let (old, new) = (self.len(), self.len() + block.nrows());
+        self.basis.slice_mut(s![old..new, ..]).assign(&block);
+        self.images.slice_mut(s![old..new, ..]).assign(&images);
+        let products = inner(images.view(), self.basis.slice(s![..new, ..]));
+        let mut projected = Array2::zeros((new, new));
+        projected.slice_mut(s![..old, ..old]).assign(&self.projected);
+        projected.slice_mut(s![old.., ..]).assign(&products);
+        projected.slice_mut(s![.., old..]).assign(&products.t());
+        self.projected = projected;
+    }
+
+    /// The unsettled components, then the pairs just past K, then the weakest settled ones, up to a
+    /// width that the kernels have to pay for anyway.
+    fn choose(&self, unsettled: &[usize], tracked: usize) -> Vec<usize> {
+        let width = (unsettled.len() + GUARDS).next_multiple_of(self.goal.width_step);
+        let settled = (0..self.rank).rev().filter(|index| !unsettled.contains(index));
+        unsettled.iter().copied().chain(self.rank..tracked).chain(settled).take(width).collect()
+    }
+
+    /// A thick restart: where `needed` more vectors would not fit, keeps the leading Ritz vectors.
+    fn make_room(&mut self, needed: usize, weights: ArrayView2<f64>) {
+        let (len, history) = (self.len(), self.goal.history);
+        if len + needed > history {
+            let kept = (history * 2 / 3).max(self.goal.width).min(history - needed);
+            let weights = weights.slice(s![..kept, ..]);
+            combine_in_place(weights, self.basis.slice_mut(s![..len, ..]));
+            combine_in_place(weights, self.images.slice_mut(s![..len, ..]));
+            self.projected = weights.dot(&self.projected).dot(&weights.t());
+        }
+    }
+}

@@ -1,0 +1,278 @@
+//! The inputs of a job as one table of n rows and d coordinates, known from footers alone.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use arrow_array::{Array, StringArray};
+use arrow_schema::DataType;
+
+use super::lane::{Form, Lane};
+use super::layout::{Column, Layout};
+use super::parquet::catalog::{Catalog, size_pages};
+use super::parquet::leaf::Leaf;
+use super::parquet::pages::Pages;
+use super::plink;
+use super::queue::COLUMN_WINDOW;
+use super::site::{Chunk, Site};
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::options::{ColumnOptions, Float, Reading, Shape, Values};
+use crate::storage::{Location, Object, RangeStream, Storage};
+
+/// Far past any real data, and within the 32-bit indices of BLAS.
+const MOST_COORDINATES: usize = 100_000_000;
+
+/// The names of the d coordinates. The places of a list have none.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Coordinates {
+    pub ids: Option<StringArray>,
+    /// Family ids, where the coordinates are PLINK's samples.
+    pub fids: Option<StringArray>,
+}
+
+impl Coordinates {
+    pub fn samples(fids: StringArray, ids: StringArray) -> Self {
+        Self { ids: Some(ids), fids: Some(fids) }
+    }
+
+    pub fn count(&self) -> Option<usize> {
+        self.ids.as_ref().map(Array::len)
+    }
+
+    /// Refuses `other` unless it has the samples that `owner` has, in the same order.
+    pub fn check_same_samples(&self, other: &Self, owner: &Location) -> Result<()> {
+        let (ours, theirs) = (self.count().unwrap_or(0), other.count().unwrap_or(0));
+        if ours != theirs {
+            let problem = format!(
+                "this file has {theirs} samples and {owner} has {ours}. Give files of the same samples"
+            );
+            return Err(Error::new(ErrorCode::UnequalWidth, problem));
+        }
+        if self == other {
+            return Ok(());
+        }
+        let name = |samples: &Self, at| {
+            [&samples.fids, &samples.ids]
+                .into_iter()
+                .flatten()
+                .map(|ids| ids.value(at))
+                .collect::<Vec<_>>()
+                .join(" ")
+        };
+        let at = (0..ours).find(|&at| name(self, at) != name(other, at)).unwrap_or(0);
+        let problem = format!(
+            "sample {at} is {:?} here and {:?} in {owner}. Give the same samples in the same order",
+            name(other, at),
+            name(self, at)
+        );
+        Err(Error::new(ErrorCode::Mismatch, problem))
+    }
+
+    pub fn bytes(&self) -> usize {
+        [&self.ids, &self.fids].into_iter().flatten().map(Array::get_array_memory_size).sum()
+    }
+}
+
+pub struct Dataset {
+    /// All that were listed, with rows or without.
+    pub files: Vec<Arc<Object>>,
+    pub sites: Vec<Site>,
+    pub layout: Layout,
+    pub form: Form,
+    pub dimension: usize,
+    pub coordinates: Coordinates,
+    pub warnings: Vec<Warning>,
+    footer_bytes: usize,
+    requests: usize,
+}
+
+impl Dataset {
+    pub fn open(
+        storage: &Storage,
+        inputs: &[Location],
+        options: &ColumnOptions,
+        memory_cap: u64,
+    ) -> Result<Self> {
+        let mut files = storage.list(inputs)?;
+        let beds: HashSet<Location> =
+            files.iter().filter(|file| file.location.has_extension("bed")).map(|bed| set_name(bed)).collect();
+        // What PLINK leaves beside a .bed comes along in a folder, or in `data.*`.
+        let companions = ["bim", "fam", "log", "nosex", "hh"];
+        files.retain(|file| {
+            !(companions.iter().any(|extension| file.location.has_extension(extension))
+                && beds.contains(&set_name(file)))
+        });
+        let (empty, full): (Vec<_>, Vec<_>) =
+            files.iter().cloned().partition(|file| file.size == 0 && beds.is_empty());
+
+        let no_rows = || {
+            Error::new(
+                ErrorCode::NoRows,
+                "the input has no rows. Check that the job which writes it has finished",
+            )
+            .in_file(&inputs[0])
+        };
+        let (layout, coordinates, mut sites, footer_bytes) = if beds.is_empty() {
+            let mut catalog = Catalog::read(storage, &full, options, memory_cap)?.ok_or_else(no_rows)?;
+            size_pages(&mut catalog.sites)?;
+            (catalog.layout, catalog.coordinates, catalog.sites, catalog.footer_bytes)
+        } else {
+            let (samples, sites) = open_beds(storage, &full)?;
+            (Layout::Bed, samples, sites, 0)
+        };
+        sites.shrink_to_fit();
+        let first = sites.first().ok_or_else(no_rows)?;
+        let dimension = coordinates.count().unwrap_or(first.chunks[0].levels as usize / first.rows);
+        let warnings = empty.first().map(|file| {
+            let message = format!(
+                "{} files of 0 bytes were skipped, such as {}. Check that their writer finished",
+                empty.len(),
+                file.location
+            );
+            Warning::new("empty_file", message)
+        });
+        let mut dataset = Self {
+            requests: if files.iter().any(|file| file.is_remote()) { storage.requests() } else { 0 },
+            form: if options.genotypes || matches!(layout, Layout::Bed | Layout::Packed) {
+                Form::Genotypes
+            } else {
+                Form::Numbers
+            },
+            warnings: warnings.into_iter().collect(),
+            files,
+            sites,
+            layout,
+            dimension,
+            coordinates,
+            footer_bytes,
+        };
+        if !(1..=MOST_COORDINATES).contains(&dimension) {
+            let problem = format!(
+                "a row has {dimension} values, and the limit is {MOST_COORDINATES}. Check that the rows are not the columns"
+            );
+            return Err(dataset.sites[0].locate(Error::new(ErrorCode::Unsupported, problem)));
+        }
+        if layout == Layout::List {
+            dataset.check_row_lengths()?;
+        }
+        Ok(dataset)
+    }
+
+    /// Where the footers' counts already show rows of unequal length, finds the first such row now,
+    /// and not hours into a pass.
+    fn check_row_lengths(&mut self) -> Result<()> {
+        let is_ragged =
+            |site: &&Site, dimension: usize| site.chunks[0].levels != site.rows as u64 * dimension as u64;
+        if !self.sites.iter().any(|site| is_ragged(&site, self.dimension)) {
+            return Ok(());
+        }
+        let first = &self.sites[0];
+        let (column, chunk, page_slack) = (&first.columns[0], &first.chunks[0], usize::MAX / 2);
+        let stream = RangeStream::new(first.object.clone(), chunk.range.clone(), 0);
+        let leaf = Pages::new(stream, column, chunk, page_slack)
+            .and_then(|pages| Leaf::<f32>::new(pages, column, 1, true));
+        self.dimension =
+            leaf.and_then(Leaf::first_row_length).map_err(|error| first.locate(error))?.min(MOST_COORDINATES);
+
+        // The first site is read too, since its first row may be the null one.
+        let ragged = self.sites.iter().find(|site| is_ragged(site, self.dimension)).unwrap_or(first);
+        let reading = Reading {
+            float: Float::F64,
+            lanes: 1,
+            dense_rows: 1,
+            packed_rows: 0,
+            read_ahead: 4 << 20,
+            keep_bytes: 0,
+            page_slack,
+        };
+        Lane::<f64>::new(self, [first], reading).next_rows(1)?;
+        let mut lane = Lane::<f64>::new(self, [ragged], reading);
+        while !lane.next_rows(self.layout.step(self.dimension))?.is_empty() {}
+        Err(ragged.locate(Error::corrupt("the footer's count of values is wrong")))
+    }
+
+    pub fn rows(&self) -> u64 {
+        self.sites.iter().map(|site| site.rows as u64).sum()
+    }
+
+    /// The list column, for that layout.
+    pub fn vector_column(&self) -> Option<&str> {
+        (self.layout == Layout::List).then(|| self.sites[0].columns[0].name.as_str())
+    }
+
+    /// Whether every feature is f32 or f16.
+    pub fn is_float32(&self) -> bool {
+        self.layout != Layout::Bed
+            && self.columns().all(|column| matches!(column.element, DataType::Float32 | DataType::Float16))
+    }
+
+    /// The features' columns, once for each run of sites that share them.
+    fn columns(&self) -> impl Iterator<Item = &Column> {
+        let runs = self.sites.chunk_by(|a, b| Arc::ptr_eq(&a.columns, &b.columns));
+        runs.flat_map(|run| run[0].columns.iter())
+    }
+
+    pub fn shape(&self) -> Shape {
+        let values = match (self.layout, self.form) {
+            (Layout::Bed | Layout::Packed, _) => Values::PackedCalls,
+            (_, Form::Genotypes) if self.columns().all(|column| column.element.is_integer()) => Values::Calls,
+            (_, Form::Genotypes) => Values::Dosages,
+            _ if self.columns().all(Column::is_narrow) => Values::Narrow,
+            _ => Values::Wide,
+        };
+        // A file's names and version, and the data that came with its footer.
+        const FILE: usize = 1024;
+        let site_bytes = |site: &Site| size_of::<Site>() + 32 + site.chunks.len() * size_of::<Chunk>();
+        let column_bytes = self.columns().count() * (size_of::<Column>() + 32);
+        let pages = self.sites.iter().map(|site| site.chunks.iter().map(decoder_bytes).sum::<usize>());
+        // One step as stored, as floats, and the places of its nulls.
+        let scratch = 24 * self.layout.step(self.dimension) * self.dimension
+            / if self.layout == Layout::Scalars { 4 } else { 1 };
+        Shape {
+            rows: self.rows(),
+            dimension: self.dimension,
+            values,
+            sites: self.sites.len(),
+            bytes: self.sites.iter().map(|site| site.stored_bytes() as u64).sum(),
+            requests: self.requests,
+            catalog_bytes: self.files.len() * FILE
+                + self.sites.iter().map(site_bytes).sum::<usize>()
+                + column_bytes
+                + self.coordinates.bytes(),
+            footer_bytes: self.footer_bytes,
+            decoder_bytes: pages.max().unwrap_or(0) + scratch,
+        }
+    }
+}
+
+/// What reading one chunk holds: the decoder, a dictionary, a page before and after decompression
+/// (widened, if it is f16), and the bytes fetched ahead of it.
+fn decoder_bytes(chunk: &Chunk) -> usize {
+    const DECODER: usize = 12 << 10;
+    let dictionary = if chunk.dictionary_bytes > 0 {
+        (2 * chunk.dictionary_bytes as usize).max(chunk.page_bytes.min(COLUMN_WINDOW))
+    } else {
+        0
+    };
+    let pages = (2 * chunk.page_bytes).min(chunk.decoded_bytes as usize);
+    DECODER + dictionary + pages + chunk.stored_bytes().min(chunk.page_bytes + COLUMN_WINDOW)
+}
+
+fn set_name(file: &Object) -> Location {
+    file.location.with_path(file.location.path().with_extension(""))
+}
+
+/// Several file sets, such as one for each chromosome, are one input if their samples agree.
+fn open_beds(storage: &Storage, files: &[Arc<Object>]) -> Result<(Coordinates, Vec<Site>)> {
+    let (mut samples, mut sites) = (None::<Coordinates>, Vec::new());
+    for file in files {
+        if !file.location.has_extension("bed") {
+            let problem = "the other inputs are PLINK file sets and this is none. Name the .bed files alone, as in '*.bed'";
+            return Err(Error::new(ErrorCode::Mismatch, problem).in_file(&file.location));
+        }
+        let (own, own_sites) = plink::open(storage, file)?;
+        let first = samples.get_or_insert_with(|| own.clone());
+        first.check_same_samples(&own, &files[0].location).map_err(|error| error.in_file(&file.location))?;
+        sites.extend(own_sites);
+    }
+    Ok((samples.unwrap_or_default(), sites))
+}

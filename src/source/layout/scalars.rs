@@ -1,0 +1,39 @@
+//! One scalar column for each coordinate. Columns are decoded a few at a time and turned into rows.
+
+use super::{Number, Rows};
+use crate::error::Result;
+use crate::source::parquet::leaf::Leaf;
+
+/// Columns that are turned together, so that each row is written a cache line at a time.
+const GROUP: usize = 16;
+
+pub struct Scalars<T> {
+    leaves: Vec<Leaf<T>>,
+    columns: Vec<T>,
+}
+
+impl<T> Scalars<T> {
+    pub fn new(leaves: Vec<Leaf<T>>) -> Self {
+        Self { leaves, columns: Vec::new() }
+    }
+}
+
+impl<T: Number> Rows<T> for Scalars<T> {
+    fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()> {
+        let (start, dimension) = (values.len(), self.leaves.len());
+        values.resize(start + count * dimension, T::zero());
+        for (group, leaves) in self.leaves.chunks_mut(GROUP).enumerate() {
+            self.columns.clear();
+            leaves.iter_mut().try_for_each(|leaf| leaf.read(count, &mut self.columns))?;
+            for (index, row) in values[start..].chunks_exact_mut(dimension).enumerate() {
+                let across = self.columns[index..].iter().step_by(count);
+                row[group * GROUP..].iter_mut().zip(across).for_each(|(slot, &value)| *slot = value);
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.leaves.iter_mut().try_for_each(Leaf::finish)
+    }
+}

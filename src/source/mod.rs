@@ -1,0 +1,18 @@
+//! From files to blocks of numbers.
+//!
+//! Opening a [`Dataset`] reads only footers. A pass then deals its sites (row groups, or runs of
+//! variants in a `.bed`) to lanes, each of which fetches ahead of its own decoder.
+
+mod dataset;
+mod lane;
+mod layout;
+pub mod parquet;
+pub mod plink;
+mod queue;
+mod site;
+
+pub use dataset::{Coordinates, Dataset};
+pub use lane::{Form, Lane};
+pub use layout::packed::PackedHeader;
+pub use layout::{Layout, Number};
+pub use site::Site;

@@ -1,0 +1,62 @@
+//! What the decoder needs to know of one column of a file.
+
+use std::sync::Arc;
+
+use arrow_schema::DataType;
+use parquet::basic::{Repetition, Type as Physical};
+use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor, ColumnPath, Type};
+
+use crate::error::Result;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Column {
+    pub name: String,
+    /// Its index among the file's leaves.
+    pub leaf: usize,
+    /// The type of one value.
+    pub element: DataType,
+    pub physical: Physical,
+    type_length: i32,
+    max_repetition: i16,
+    /// The definition level of a value that is there.
+    pub max_definition: i16,
+    /// Whether the level below that is a null value, and not an empty or null list.
+    pub nullable: bool,
+}
+
+impl Column {
+    pub fn new(name: &str, leaf: usize, element: DataType, descriptor: &ColumnDescriptor) -> Self {
+        Self {
+            name: name.to_owned(),
+            leaf,
+            element,
+            physical: descriptor.physical_type(),
+            type_length: descriptor.type_length(),
+            max_repetition: descriptor.max_rep_level(),
+            max_definition: descriptor.max_def_level(),
+            nullable: descriptor.self_type().is_optional(),
+        }
+    }
+
+    pub fn is_list(&self) -> bool {
+        self.max_repetition > 0
+    }
+
+    /// Whether f32 holds every value exactly.
+    pub fn is_narrow(&self) -> bool {
+        self.element == DataType::Float32 || self.element.primitive_width().is_some_and(|bytes| bytes <= 2)
+    }
+
+    /// The same values as a flat column, whose pages have definition levels up to `max_definition`.
+    pub fn descriptor(&self, max_definition: i16) -> Result<ColumnDescPtr> {
+        flat_descriptor(self.physical, self.type_length, max_definition)
+    }
+}
+
+pub fn flat_descriptor(physical: Physical, length: i32, max_definition: i16) -> Result<ColumnDescPtr> {
+    let leaf = Type::primitive_type_builder("", physical)
+        .with_length(length)
+        .with_repetition(Repetition::REQUIRED)
+        .build()?;
+    Ok(Arc::new(ColumnDescriptor::new(Arc::new(leaf), max_definition, 0, ColumnPath::new(Vec::new()))))
+}

@@ -1,0 +1,103 @@
+//! Fetching and parsing a footer, and the `fadi` entry that our own files have in theirs.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use parquet::file::FOOTER_SIZE;
+use parquet::file::metadata::{
+    FooterTail, ParquetMetaData, ParquetMetaDataOptions, ParquetMetaDataReader, ParquetStatisticsPolicy,
+};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::guard::guarded;
+use crate::error::{Error, ErrorCode, Result};
+use crate::options::ByteSize;
+use crate::storage::{Object, Storage};
+
+/// The footer's key under which a file of ours describes itself.
+pub const KEY: &str = "fadi";
+
+/// A parsed footer takes up to this many times its stored size, that included.
+pub const EXPANSION: usize = 10;
+
+/// The bytes of the footer. With a good `guess` of their number that takes one request, not two.
+pub async fn fetch(object: Arc<Object>, guess: usize, memory_cap: u64) -> Result<Bytes> {
+    let not_parquet = || {
+        let problem = "this is not a Parquet file, or it is truncated. Copy it again, or leave it out with a glob such as '*.parquet'";
+        Error::new(ErrorCode::CorruptFile, problem)
+    };
+    let (size, tail_size) = (object.size, FOOTER_SIZE as u64);
+    let tail_start = size.saturating_sub(guess as u64 + tail_size);
+    let tail = object.clone().read(tail_start..size).await?;
+    let (before, last) = tail.split_last_chunk().ok_or_else(not_parquet)?;
+    let last = FooterTail::try_new(last).map_err(|_| not_parquet())?;
+    if last.is_encrypted_footer() {
+        return Err(Error::new(
+            ErrorCode::Unsupported,
+            "the file is encrypted. Write it again without Parquet's encryption",
+        ));
+    }
+    let length = last.metadata_length();
+    let start = size.checked_sub(length as u64 + tail_size).ok_or_else(not_parquet)?;
+    if (length * EXPANSION) as u64 > memory_cap.max(1 << 30) {
+        let problem = format!(
+            "the footer alone would take {} of memory. Raise --memory, or write fewer row groups",
+            ByteSize((length * EXPANSION) as u64)
+        );
+        return Err(Error::new(ErrorCode::MemoryTooSmall, problem));
+    }
+    if let Some(surplus) = before.len().checked_sub(length) {
+        object.hold(tail_start, &before[..surplus]);
+        return Ok(tail.slice(surplus..before.len()));
+    }
+    let head = object.read(start..tail_start).await?;
+    Ok(if before.is_empty() { head } else { [&head, before].concat().into() })
+}
+
+pub fn parse(bytes: &[u8]) -> Result<ParquetMetaData> {
+    let options = ParquetMetaDataOptions::new()
+        .with_column_stats_policy(ParquetStatisticsPolicy::SkipAll)
+        .with_size_stats_policy(ParquetStatisticsPolicy::SkipAll)
+        .with_encoding_stats_as_mask(false);
+    guarded(|| ParquetMetaDataReader::decode_metadata_with_options(bytes, Some(&options)))
+}
+
+pub fn read(storage: &Storage, object: &Arc<Object>) -> Result<ParquetMetaData> {
+    let bytes = storage.spawn(fetch(object.clone(), 0, 0)).wait();
+    bytes.and_then(|bytes| parse(&bytes)).map_err(|error| error.in_file(&object.location))
+}
+
+pub fn value<'a>(metadata: &'a ParquetMetaData, key: &str) -> Option<&'a str> {
+    metadata.file_metadata().key_value_metadata()?.iter().find(|entry| entry.key == key)?.value.as_deref()
+}
+
+/// What every file of ours says first: what it is, and in which version of that format.
+#[derive(Serialize, Deserialize)]
+pub struct Stamp {
+    pub format: String,
+    pub format_version: u32,
+}
+
+impl Stamp {
+    pub fn of(metadata: &ParquetMetaData) -> Option<Self> {
+        serde_json::from_str(value(metadata, KEY)?).ok()
+    }
+}
+
+/// The header of a file of this `format`, or none if it is some other file.
+pub fn header<T: DeserializeOwned>(
+    metadata: &ParquetMetaData,
+    format: &str,
+    newest: u32,
+) -> Result<Option<T>> {
+    let Some(stamp) = Stamp::of(metadata).filter(|stamp| stamp.format == format) else { return Ok(None) };
+    if stamp.format_version > newest {
+        let problem = format!(
+            "this {format} file has format version {}, and this release reads up to {newest}. Upgrade fadi",
+            stamp.format_version
+        );
+        return Err(Error::new(ErrorCode::Unsupported, problem));
+    }
+    serde_json::from_str(value(metadata, KEY).unwrap_or_default()).map(Some).map_err(Error::corrupt)
+}

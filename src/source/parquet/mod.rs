@@ -1,0 +1,16 @@
+//! Parquet, page by page, so that a row group may be larger than memory.
+//!
+//! The `parquet` crate parses footers, decompresses pages and decodes values. Only the levels are
+//! ours: it would expand them to two numbers for every value, where rows of one length can be
+//! checked run by run.
+
+pub mod catalog;
+pub mod column;
+pub mod footer;
+pub mod guard;
+pub mod ids;
+pub mod leaf;
+mod levels;
+pub mod pages;
+mod select;
+pub mod values;

@@ -1,0 +1,122 @@
+//! Feeds the `parquet` crate's page reader from range streams, and bounds what a page may allocate.
+
+use std::io::{self, Read};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use bytes::Bytes;
+use parquet::column::page::{Page, PageReader};
+use parquet::errors::ParquetError;
+use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::file::reader::{ChunkReader, Length};
+use parquet::file::serialized_reader::SerializedPageReader;
+
+use super::column::Column;
+use super::guard::guarded;
+use super::levels::varint;
+use crate::error::{Error, ErrorCode, Result};
+use crate::options::ByteSize;
+use crate::source::site::Chunk;
+use crate::storage::RangeStream;
+
+/// Enough of a page's header to hold its type and its decompressed size.
+pub const HEADER_PEEK: usize = 12;
+
+/// The decompressed size that a page's header claims. The crate keeps its parser private, and
+/// allocates that size unchecked. Every writer starts with these two Thrift fields, in this order.
+pub fn claimed_size(mut header: &[u8]) -> Option<usize> {
+    const NEXT_FIELD_IS_I32: u8 = 0x15;
+    let mut field =
+        || (*header.split_off_first()? == NEXT_FIELD_IS_I32).then(|| varint(&mut header)).flatten();
+    let (_page_type, zigzag) = (field()?, field()?);
+    Some((zigzag >> 1) as usize)
+}
+
+/// The pages of one column chunk, decompressed and with their checksums verified.
+pub struct Pages(SerializedPageReader<ChunkSource>);
+
+impl Pages {
+    pub fn new(stream: RangeStream, column: &Column, chunk: &Chunk, slack: usize) -> Result<Self> {
+        let metadata = ColumnChunkMetaData::builder(column.descriptor(0)?)
+            .set_compression(chunk.codec)
+            .set_data_page_offset(chunk.range.start as i64)
+            .set_total_compressed_size(chunk.stored_bytes() as i64)
+            .build()?;
+        let source = ChunkSource { stream: Arc::new(Mutex::new(stream)), chunk: chunk.clone(), slack };
+        let reader = SerializedPageReader::new(Arc::new(source), &metadata, 0, None);
+        Ok(Self(reader.map_err(|error| Error::from(error).in_column(&column.name))?))
+    }
+
+    pub fn next(&mut self) -> Result<Option<Page>> {
+        guarded(|| self.0.get_next_page())
+    }
+
+    pub fn into_reader(self) -> Box<dyn PageReader> {
+        Box::new(self.0)
+    }
+}
+
+struct ChunkSource {
+    stream: Arc<Mutex<RangeStream>>,
+    chunk: Chunk,
+    slack: usize,
+}
+
+impl ChunkSource {
+    /// The page reader only moves forwards, and skips nothing but index pages.
+    fn at(&self, offset: u64) -> Result<MutexGuard<'_, RangeStream>> {
+        let mut stream = self.stream.lock().unwrap_or_else(PoisonError::into_inner);
+        let gap = offset.checked_sub(stream.position()).ok_or_else(|| Error::corrupt("pages overlap"))?;
+        self.check(gap as usize)?;
+        stream.take(gap as usize)?;
+        Ok(stream)
+    }
+
+    fn check(&self, page_bytes: usize) -> Result<()> {
+        // Compression can add a little, and some old writers leave headers out of the chunk's size.
+        let margin = |bytes: usize| bytes.saturating_add(bytes / 8 + 4096);
+        if page_bytes > margin((self.chunk.decoded_bytes as usize).max(self.chunk.stored_bytes())) {
+            return Err(Error::corrupt("a page claims to be larger than its column"));
+        }
+        // A page is held stored, decompressed, and perhaps beside the one before it.
+        if page_bytes > margin(self.chunk.page_bytes) + self.slack / 3 {
+            let problem = format!(
+                "a page of {} is far larger than its neighbours, and the cap has no room for it. Raise --memory",
+                ByteSize(page_bytes as u64)
+            );
+            return Err(Error::new(ErrorCode::MemoryTooSmall, problem));
+        }
+        Ok(())
+    }
+}
+
+impl Length for ChunkSource {
+    fn len(&self) -> u64 {
+        self.chunk.range.end
+    }
+}
+
+impl ChunkReader for ChunkSource {
+    type T = Header;
+
+    fn get_read(&self, start: u64) -> Result<Header, ParquetError> {
+        self.check(claimed_size(self.at(start)?.peek(HEADER_PEEK)?).unwrap_or(0))?;
+        Ok(Header(self.stream.clone()))
+    }
+
+    fn get_bytes(&self, start: u64, length: usize) -> Result<Bytes, ParquetError> {
+        self.check(length)?;
+        Ok(self.at(start)?.take(length)?)
+    }
+}
+
+/// Reads a page's header off the stream.
+struct Header(Arc<Mutex<RangeStream>>);
+
+impl Read for Header {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut stream = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let length = stream.peek(1).map_err(io::Error::other)?.len().min(buffer.len());
+        buffer[..length].copy_from_slice(&stream.take(length).map_err(io::Error::other)?);
+        Ok(length)
+    }
+}

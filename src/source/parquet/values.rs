@@ -1,0 +1,250 @@
+//! Decodes pages that hold only values, of any integer or float type, into f32 or f64.
+
+use std::sync::mpsc::{Receiver, Sender, channel};
+
+use arrow_schema::DataType as Arrow;
+use bytes::{Buf, Bytes};
+use half::f16;
+use parquet::basic::{Encoding, Type as Physical};
+use parquet::column::page::{Page, PageMetadata, PageReader};
+use parquet::column::reader::ColumnReaderImpl;
+use parquet::data_type::{DataType, DoubleType, FixedLenByteArrayType, FloatType, Int32Type, Int64Type};
+use parquet::errors::ParquetError;
+use parquet::schema::types::ColumnDescPtr;
+
+use super::column::{Column, flat_descriptor};
+use super::guard::guarded;
+use crate::error::{Error, Result};
+use crate::linalg::Real;
+use crate::linalg::simd::Simd;
+
+/// A type that values are decoded into.
+pub trait Number: Real {
+    fn from_f32(value: f32) -> Self;
+    fn from_i32(value: i32) -> Self;
+}
+
+macro_rules! number {
+    ($($type:ty),*) => {$(
+        impl Number for $type {
+            #[inline(always)]
+            fn from_f32(value: f32) -> Self {
+                value as $type
+            }
+
+            #[inline(always)]
+            fn from_i32(value: i32) -> Self {
+                value as $type
+            }
+        }
+    )*};
+}
+
+number!(f32, f64);
+
+pub trait Values<T>: Send {
+    fn push_dictionary(&mut self, bytes: Bytes, count: u32) -> Result<()>;
+
+    /// Makes this the current page. The one before must have been read to its end.
+    fn push_data(&mut self, bytes: Bytes, count: usize, encoding: Encoding) -> Result<()>;
+
+    /// Appends `count` values of the current page.
+    fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()>;
+}
+
+pub fn decoder<T: Number>(column: &Column) -> Result<Box<dyn Values<T>>> {
+    let descriptor = column.descriptor(0)?;
+    // Parquet stores unsigned integers in the bits of signed ones.
+    Ok(match (column.physical, &column.element) {
+        (Physical::INT32, Arrow::UInt32) => {
+            typed::<Int32Type, T, 4>(descriptor, i32::from_le_bytes, |v| T::from_f64(f64::from(v as u32)))
+        }
+        (Physical::INT32, _) => typed::<Int32Type, T, 4>(descriptor, i32::from_le_bytes, T::from_i32),
+        (Physical::INT64, Arrow::UInt64) => {
+            typed::<Int64Type, T, 8>(descriptor, i64::from_le_bytes, |v| T::from_f64(v as u64 as f64))
+        }
+        (Physical::INT64, _) => {
+            typed::<Int64Type, T, 8>(descriptor, i64::from_le_bytes, |v| T::from_f64(v as f64))
+        }
+        (Physical::FLOAT, _) => floats()?,
+        (Physical::DOUBLE, _) => typed::<DoubleType, T, 8>(descriptor, f64::from_le_bytes, T::from_f64),
+        _ => Box::new(Halves { descriptor, floats: floats()? }),
+    })
+}
+
+fn floats<T: Number>() -> Result<Box<dyn Values<T>>> {
+    Ok(typed::<FloatType, T, 4>(flat_descriptor(Physical::FLOAT, -1, 0)?, f32::from_le_bytes, T::from_f32))
+}
+
+fn typed<P: DataType<T: Copy>, T: Number, const BYTES: usize>(
+    descriptor: ColumnDescPtr,
+    parse: impl Fn([u8; BYTES]) -> P::T + Send + 'static,
+    convert: impl Fn(P::T) -> T + Send + 'static,
+) -> Box<dyn Values<T>> {
+    Box::new(Typed::<P, _, _, BYTES> {
+        decoder: Decoder::new(descriptor),
+        plain: None,
+        stored: Vec::new(),
+        parse,
+        convert,
+    })
+}
+
+struct Typed<P: DataType, Parse, Convert, const BYTES: usize> {
+    decoder: Decoder<P>,
+    /// The rest of a page in the plain encoding, which needs no decoder and so no copy.
+    plain: Option<Bytes>,
+    stored: Vec<P::T>,
+    parse: Parse,
+    convert: Convert,
+}
+
+impl<P, T, Parse, Convert, const BYTES: usize> Values<T> for Typed<P, Parse, Convert, BYTES>
+where
+    P: DataType<T: Copy>,
+    Parse: Fn([u8; BYTES]) -> P::T + Send,
+    Convert: Fn(P::T) -> T + Send,
+{
+    fn push_dictionary(&mut self, buf: Bytes, num_values: u32) -> Result<()> {
+        if num_values as usize > buf.len() / BYTES {
+            return Err(too_few());
+        }
+        self.decoder.push(Page::DictionaryPage {
+            buf,
+            num_values,
+            encoding: Encoding::PLAIN,
+            is_sorted: false,
+        });
+        Ok(())
+    }
+
+    fn push_data(&mut self, bytes: Bytes, count: usize, encoding: Encoding) -> Result<()> {
+        self.plain = None;
+        match encoding {
+            Encoding::PLAIN => self.plain = Some(bytes),
+            _ => self.decoder.push_data(bytes, count, encoding),
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()> {
+        if let Some(plain) = &mut self.plain {
+            let words = plain.as_chunks::<BYTES>().0.get(..count).ok_or_else(too_few)?;
+            values.extend(words.iter().map(|&word| (self.convert)((self.parse)(word))));
+            plain.advance(count * BYTES);
+        } else {
+            self.stored.clear();
+            self.decoder.read(count, &mut self.stored)?;
+            Simd::best().run(
+                #[inline(always)]
+                || values.extend(self.stored.iter().map(|&value| (self.convert)(value))),
+            );
+        }
+        Ok(())
+    }
+}
+
+/// Float16, which Parquet stores as pairs of bytes. The crate would make an object of each value,
+/// so dictionaries and plain pages are widened to f32 first.
+struct Halves<T> {
+    descriptor: ColumnDescPtr,
+    floats: Box<dyn Values<T>>,
+}
+
+fn widen(halves: &[u8]) -> Bytes {
+    halves.as_chunks().0.iter().flat_map(|&half| f16::from_le_bytes(half).to_f32().to_le_bytes()).collect()
+}
+
+impl<T> Values<T> for Halves<T> {
+    fn push_dictionary(&mut self, bytes: Bytes, count: u32) -> Result<()> {
+        self.floats.push_dictionary(widen(&bytes), count)
+    }
+
+    fn push_data(&mut self, bytes: Bytes, count: usize, encoding: Encoding) -> Result<()> {
+        let plain = match encoding {
+            Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY => {
+                return self.floats.push_data(bytes, count, encoding);
+            }
+            Encoding::PLAIN => bytes,
+            _ => {
+                let mut decoder = Decoder::<FixedLenByteArrayType>::new(self.descriptor.clone());
+                decoder.push_data(bytes, count, encoding);
+                let (mut plain, mut halves) = (Vec::new(), Vec::new());
+                for first in (0..count).step_by(1024) {
+                    decoder.read((count - first).min(1024), &mut halves)?;
+                    halves.drain(..).for_each(|half| plain.extend_from_slice(half.data()));
+                }
+                plain.into()
+            }
+        };
+        self.floats.push_data(widen(&plain), count, Encoding::PLAIN)
+    }
+
+    fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()> {
+        self.floats.read(count, values)
+    }
+}
+
+fn too_few() -> Error {
+    Error::corrupt("a page holds fewer values than it says")
+}
+
+/// The crate's column reader, fed by hand with one page at a time.
+struct Decoder<P: DataType> {
+    pages: Sender<Page>,
+    reader: ColumnReaderImpl<P>,
+}
+
+impl<P: DataType> Decoder<P> {
+    fn new(descriptor: ColumnDescPtr) -> Self {
+        let (pages, queue) = channel();
+        Self { pages, reader: ColumnReaderImpl::new(descriptor, Box::new(Queue(queue))) }
+    }
+
+    fn push(&mut self, page: Page) {
+        self.pages.send(page).expect("the reader holds the other end");
+    }
+
+    fn push_data(&mut self, buf: Bytes, count: usize, encoding: Encoding) {
+        let (def_level_encoding, rep_level_encoding) = (Encoding::RLE, Encoding::RLE);
+        self.push(Page::DataPage {
+            buf,
+            num_values: count as u32,
+            encoding,
+            def_level_encoding,
+            rep_level_encoding,
+            statistics: None,
+        });
+    }
+
+    fn read(&mut self, count: usize, values: &mut Vec<P::T>) -> Result<()> {
+        let (_, read, _) = guarded(|| self.reader.read_records(count, None, None, values))?;
+        if read == count { Ok(()) } else { Err(too_few()) }
+    }
+}
+
+struct Queue(Receiver<Page>);
+
+impl Iterator for Queue {
+    type Item = Result<Page, ParquetError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.try_recv().ok().map(Ok)
+    }
+}
+
+impl PageReader for Queue {
+    fn get_next_page(&mut self) -> Result<Option<Page>, ParquetError> {
+        self.next().transpose()
+    }
+
+    // A flat column that is read from start to end is never peeked at or skipped.
+
+    fn peek_next_page(&mut self) -> Result<Option<PageMetadata>, ParquetError> {
+        Err(ParquetError::NYI("peeking at a page".to_owned()))
+    }
+
+    fn skip_next_page(&mut self) -> Result<(), ParquetError> {
+        Err(ParquetError::NYI("skipping a page".to_owned()))
+    }
+}

@@ -1,0 +1,140 @@
+//! One file, pinned to the version that was listed.
+
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, OnceLock};
+
+use bytes::Bytes;
+use object_store::ObjectMeta;
+
+use super::{Location, Shared, Storage, Task, changed, local, s3, task_failed};
+use crate::error::{Error, ErrorCode, Result};
+
+pub struct Object {
+    pub location: Location,
+    /// The path below the input that found it, or its own name.
+    pub name: PathBuf,
+    pub size: u64,
+    /// The ETag, or the time of the last change.
+    pub version: String,
+    bucket: Option<s3::Bucket>,
+    shared: Arc<Shared>,
+    /// Data that came along with the footer, from this offset on. It is not fetched again.
+    in_hand: OnceLock<(u64, Bytes)>,
+}
+
+impl Storage {
+    /// The file at `location`, if there is one.
+    pub fn find(&self, location: &Location) -> Result<Option<Arc<Object>>> {
+        let name = location.path().file_name().unwrap_or_default().into();
+        let found = || match location {
+            _ if location.is_folder() => Ok(None),
+            Location::Local(path) => match std::fs::metadata(path) {
+                Ok(metadata) => self.local_object(path.clone(), name, &metadata).map(Some),
+                Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => Ok(None),
+                Err(cause) => Err(local::failure(cause)),
+            },
+            Location::S3 { bucket, key } => {
+                let bucket = self.bucket(bucket)?;
+                let found = self.spawn(bucket.clone().head(key.clone())).wait()?;
+                Ok(found.map(|meta| self.s3_object(location, bucket, name, meta)))
+            }
+        };
+        found().map_err(|error| error.in_file(location))
+    }
+
+    pub(super) fn local_object(
+        &self,
+        path: PathBuf,
+        name: PathBuf,
+        metadata: &std::fs::Metadata,
+    ) -> Result<Arc<Object>> {
+        if !metadata.is_file() {
+            let problem =
+                "this is a pipe or a device, which cannot be read in ranges. Save the data to a file";
+            return Err(Error::new(ErrorCode::Unsupported, problem).in_file(path.display()));
+        }
+        Ok(self.object(Location::Local(path), name, metadata.len(), local::version(metadata), None))
+    }
+
+    pub(super) fn s3_object(
+        &self,
+        store: &Location,
+        bucket: s3::Bucket,
+        name: PathBuf,
+        meta: ObjectMeta,
+    ) -> Arc<Object> {
+        let location = store.with_path(meta.location.as_ref());
+        self.object(location, name, meta.size, meta.e_tag.unwrap_or_default(), Some(bucket))
+    }
+
+    fn object(
+        &self,
+        location: Location,
+        name: PathBuf,
+        size: u64,
+        version: String,
+        bucket: Option<s3::Bucket>,
+    ) -> Arc<Object> {
+        Arc::new(Object {
+            location,
+            name,
+            size,
+            version,
+            bucket,
+            shared: self.shared.clone(),
+            in_hand: OnceLock::new(),
+        })
+    }
+}
+
+impl Object {
+    pub fn is_remote(&self) -> bool {
+        self.bucket.is_some()
+    }
+
+    /// Keeps `bytes`, which lie at `offset`, to answer later reads that end in them.
+    pub fn hold(&self, offset: u64, bytes: &[u8]) {
+        self.in_hand.get_or_init(|| (offset, Bytes::copy_from_slice(bytes)));
+    }
+
+    /// Starts to read a range.
+    pub fn fetch(self: &Arc<Self>, range: Range<u64>) -> Task<Bytes> {
+        self.shared.spawn(self.clone().read(range))
+    }
+
+    pub async fn read(self: Arc<Self>, range: Range<u64>) -> Result<Bytes> {
+        let held = self
+            .in_hand
+            .get()
+            .filter(|(offset, bytes)| (offset + 1..=offset + bytes.len() as u64).contains(&range.end));
+        let read = match held {
+            Some((offset, bytes)) => {
+                let cut = range.start.max(*offset);
+                let tail = &bytes[(cut - offset) as usize..(range.end - offset) as usize];
+                self.request(range.start..cut).await.map(|head| [&head, tail].concat().into())
+            }
+            None => self.request(range).await,
+        };
+        read.map_err(|error| error.in_file(&self.location))
+    }
+
+    async fn request(self: &Arc<Self>, range: Range<u64>) -> Result<Bytes> {
+        if range.is_empty() {
+            return Ok(Bytes::new());
+        }
+        let length = range.end - range.start;
+        let _permit = self.shared.permits.acquire().await;
+        let bytes = match (&self.bucket, &self.location) {
+            (Some(bucket), Location::S3 { key, .. }) => bucket.read(key, &self.version, range).await?,
+            _ => {
+                let object = self.clone();
+                let read = move || local::read(object.location.path(), &object.version, range);
+                tokio::task::spawn_blocking(read).await.map_err(task_failed)??
+            }
+        };
+        self.shared.bytes_read.fetch_add(bytes.len() as u64, Ordering::Relaxed);
+        if bytes.len() as u64 == length { Ok(bytes) } else { Err(changed()) }
+    }
+}
