@@ -1,0 +1,78 @@
+//! Which columns are the features.
+
+use ndarray::{Axis, s};
+
+use crate::support::data::{noise, spiked};
+use crate::support::oracle::{DOUBLE, Oracle};
+use crate::support::table::Table;
+use crate::support::workspace::Workspace;
+
+#[test]
+fn the_only_list_wins_over_scalars() {
+    let data = spiked(200, 8, 1);
+    let table = Table::scalars(&noise(200, 2, 2)).with_ids(0).with_list("embedding", Table::doubles(&data));
+    Workspace::with(table).assert_fits("data.parquet -k 3", &Oracle::centred(&data), &DOUBLE);
+}
+
+#[test]
+fn two_lists_need_a_choice() {
+    let data = spiked(200, 8, 1);
+    let workspace =
+        Workspace::with(Table::doubles(&noise(200, 5, 2)).with_list("second", Table::doubles(&data)));
+    workspace.refuse("fit data.parquet", "ambiguous_columns").mentions("second");
+    workspace.assert_fits("data.parquet -k 3 --vector-column second", &Oracle::centred(&data), &DOUBLE);
+}
+
+#[test]
+fn an_integer_among_floats_needs_a_choice() {
+    let data = spiked(200, 8, 1);
+    let workspace = Workspace::with(Table::scalars(&data).with_ids(0));
+    workspace.refuse("fit data.parquet", "ambiguous_columns").mentions("x0").mentions("id");
+    for choice in ["--columns x*", "--exclude-columns id", "--id-columns id"] {
+        workspace.assert_fits(&format!("data.parquet -k 3 {choice}"), &Oracle::centred(&data), &DOUBLE);
+    }
+}
+
+#[test]
+fn names_and_patterns_pick_scalars() {
+    let data = spiked(200, 12, 1);
+    let workspace = Workspace::with(Table::scalars(&data));
+    let cases: [(&str, &[usize]); 3] = [
+        ("--columns x0,x3,x7", &[0, 3, 7]),
+        ("--columns x0,x1*", &[0, 1, 10, 11]),
+        ("--columns x? --exclude-columns x2,x5", &[0, 1, 3, 4, 6, 7, 8, 9]),
+    ];
+    for (choice, columns) in cases {
+        let oracle = Oracle::centred(&data.select(Axis(1), columns));
+        let models = workspace.assert_fits(&format!("data.parquet -k 2 {choice}"), &oracle, &DOUBLE);
+        let names: Vec<_> = columns.iter().map(|column| format!("x{column}")).collect();
+        assert_eq!(models[0].file.strings("id"), names);
+    }
+}
+
+#[test]
+fn an_unknown_column_is_named() {
+    let workspace = Workspace::with(Table::scalars(&spiked(20, 4, 1)));
+    for choice in
+        ["--vector-column typo", "--columns x0,x1,typo", "--exclude-columns typo", "--id-columns typo"]
+    {
+        workspace.refuse(&format!("fit data.parquet -k 2 {choice}"), "unknown_column").mentions("typo");
+    }
+}
+
+#[test]
+fn columns_are_matched_across_files_by_name() {
+    let data = spiked(200, 8, 1);
+    let workspace = Workspace::with(Table::scalars(data.slice(s![..100, ..])));
+    workspace.write("reversed.parquet", Table::scalars(data.slice(s![100.., ..])).reversed());
+    workspace.assert_fits("data.parquet reversed.parquet -k 3", &Oracle::centred(&data), &DOUBLE);
+}
+
+#[test]
+fn unused_columns_are_not_read() {
+    let table = Table::doubles(&spiked(2000, 8, 1)).with_list("unused", Table::doubles(&noise(2000, 400, 2)));
+    let workspace = Workspace::with(table);
+    let model = workspace.fit("data.parquet -k 3 --vector-column x --no-refine");
+    let size = workspace.read_bytes("data.parquet").len() as u64;
+    assert!((2000 * 8 * 8..size / 10).contains(&model.count("bytes_read")), "{}", model.summary);
+}

@@ -1,0 +1,25 @@
+//! Tests that run the real `fadi` binary and judge it from outside, against LAPACK on the same
+//! data or against a known truth. They share one binary because linking is slow.
+
+mod support;
+
+mod bad_input;
+mod columns;
+mod config;
+mod convert;
+mod cuts;
+mod foreign_files;
+mod genotypes;
+mod hapmap;
+mod inputs;
+mod inspect;
+mod layouts;
+mod memory;
+mod model_file;
+mod numerics;
+mod one_pass;
+mod refinement;
+mod s3;
+mod simulate;
+mod transform;
+mod usage;

@@ -1,0 +1,123 @@
+//! A real MinIO server on loopback, with made-up keys and one bucket, `bucket`.
+
+use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::path::Path;
+use std::process::{Child, Command};
+use std::time::{Duration, Instant};
+
+use object_store::aws::{AmazonS3, AmazonS3Builder};
+use object_store::path::Path as Key;
+use object_store::{ClientOptions, ObjectStoreExt};
+use tempfile::TempDir;
+
+use super::workspace::Workspace;
+
+const ACCESS_KEY: &str = "testkey";
+const SECRET_KEY: &str = "testsecret";
+const REGION: &str = "us-east-1";
+const BUCKET: &str = "bucket";
+
+pub fn loopback_listener() -> TcpListener {
+    TcpListener::bind("127.0.0.1:0").unwrap()
+}
+
+/// Points the workspace's calls at a server, without keys.
+pub fn set_endpoint(workspace: &mut Workspace, address: SocketAddr) {
+    workspace.set_variable("AWS_ENDPOINT_URL", &format!("http://{address}"));
+    workspace.set_variable("AWS_REGION", REGION);
+}
+
+/// Points the workspace's calls at a server, with MinIO's keys.
+pub fn sign_in(workspace: &mut Workspace, address: SocketAddr) {
+    set_endpoint(workspace, address);
+    workspace.set_variable("AWS_ACCESS_KEY_ID", ACCESS_KEY);
+    workspace.set_variable("AWS_SECRET_ACCESS_KEY", SECRET_KEY);
+}
+
+pub struct Minio {
+    pub address: SocketAddr,
+    process: Child,
+    folder: TempDir,
+}
+
+impl Minio {
+    pub fn start() -> Self {
+        let folder = TempDir::new().unwrap();
+        // MinIO takes each folder on its drive for a bucket.
+        fs::create_dir_all(folder.path().join("drive").join(BUCKET)).unwrap();
+        let log = File::create(folder.path().join("log")).unwrap();
+        let address = loopback_listener().local_addr().unwrap();
+        let installed = Path::new(env!("CARGO_MANIFEST_DIR")).join(".deps/minio/bin/minio");
+        let process = Command::new(if installed.exists() { &installed } else { Path::new("minio") })
+            .args(["server", "drive", "--address", &address.to_string()])
+            .current_dir(folder.path())
+            .env_clear()
+            .env("PATH", std::env::var_os("PATH").unwrap_or_default())
+            .env("HOME", folder.path())
+            .env("MINIO_ROOT_USER", ACCESS_KEY)
+            .env("MINIO_ROOT_PASSWORD", SECRET_KEY)
+            .envs(["MINIO_UPDATE", "MINIO_BROWSER", "MINIO_CALLHOME_ENABLE"].map(|name| (name, "off")))
+            .stdout(log.try_clone().unwrap())
+            .stderr(log)
+            .spawn()
+            .expect("MinIO is missing: run `make test`, which installs it");
+        let mut server = Self { address, process, folder };
+        server.wait_until_ready();
+        server
+    }
+
+    fn wait_until_ready(&mut self) {
+        let deadline = Instant::now() + Duration::from_secs(120);
+        while !self.is_ready().unwrap_or(false) {
+            if self.process.try_wait().unwrap().is_some() || Instant::now() > deadline {
+                let log = fs::read_to_string(self.folder.path().join("log")).unwrap();
+                panic!("MinIO did not start:\n{log}");
+            }
+            std::thread::sleep(Duration::from_millis(50));
+        }
+    }
+
+    fn is_ready(&self) -> std::io::Result<bool> {
+        let mut stream = TcpStream::connect(self.address)?;
+        stream.set_read_timeout(Some(Duration::from_secs(5)))?;
+        write!(stream, "GET /minio/health/cluster HTTP/1.0\r\nHost: {}\r\n\r\n", self.address)?;
+        let mut response = String::new();
+        stream.read_to_string(&mut response)?;
+        Ok(response.split(' ').nth(1) == Some("200"))
+    }
+
+    pub fn put(&self, key: &str, bytes: Vec<u8>) {
+        block_on(self.client().put(&Key::parse(key).unwrap(), bytes.into())).unwrap();
+    }
+
+    pub fn get(&self, key: &str) -> Vec<u8> {
+        let (client, key) = (self.client(), Key::parse(key).unwrap());
+        block_on(async { client.get(&key).await?.bytes().await }).unwrap().into()
+    }
+
+    fn client(&self) -> AmazonS3 {
+        AmazonS3Builder::new()
+            .with_endpoint(format!("http://{}", self.address))
+            .with_client_options(ClientOptions::new().with_allow_http(true))
+            .with_access_key_id(ACCESS_KEY)
+            .with_secret_access_key(SECRET_KEY)
+            .with_region(REGION)
+            .with_bucket_name(BUCKET)
+            .build()
+            .unwrap()
+    }
+}
+
+impl Drop for Minio {
+    fn drop(&mut self) {
+        // Either fails only if the server is gone already.
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}
+
+fn block_on<T>(future: impl Future<Output = T>) -> T {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(future)
+}

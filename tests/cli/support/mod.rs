@@ -1,0 +1,14 @@
+//! What the tests share: running the binary, making inputs, reading outputs, and the oracle.
+
+pub mod command;
+pub mod data;
+pub mod minio;
+pub mod oracle;
+pub mod output;
+pub mod plink;
+pub mod proxy;
+pub mod random;
+pub mod shared;
+pub mod split_pages;
+pub mod table;
+pub mod workspace;

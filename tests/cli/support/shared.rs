@@ -1,0 +1,43 @@
+//! The public data sets that live beside the repository, in `../shared/data`.
+
+use std::io::Write;
+use std::path::Path;
+use std::sync::OnceLock;
+
+use ndarray::Array2;
+
+use super::oracle::Oracle;
+use super::plink;
+use super::workspace::Workspace;
+
+/// A workspace in which `shared` links to that folder.
+///
+/// Without the folder the test cannot run. It then says so and gets `None`, except in CI.
+pub fn workspace() -> Option<Workspace> {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data");
+    if !folder.is_dir() {
+        assert!(std::env::var_os("CI").is_none(), "CI needs {}", folder.display());
+        let thread = std::thread::current();
+        let test = thread.name().unwrap_or("a test");
+        // The test harness would swallow `eprintln!`.
+        writeln!(std::io::stderr(), "SKIPPED {test}: {} is absent", folder.display()).unwrap();
+        return None;
+    }
+    let workspace = Workspace::new();
+    std::os::unix::fs::symlink(folder, workspace.path("shared")).unwrap();
+    Some(workspace)
+}
+
+pub struct HapMap {
+    pub calls: Array2<f64>,
+    pub oracle: Oracle,
+}
+
+/// HapMap3, decoded and solved once for all tests.
+pub fn hapmap(workspace: &Workspace) -> &'static HapMap {
+    static HAPMAP: OnceLock<HapMap> = OnceLock::new();
+    HAPMAP.get_or_init(|| {
+        let calls = plink::decode(&workspace.read_bytes("shared/hapmap3.bed"), 957);
+        HapMap { oracle: Oracle::genotypes(&calls), calls }
+    })
+}
