@@ -42,8 +42,10 @@ def run(bench: Bench) -> Iterator[Table]:
 
 
 def _cases(bench: Bench) -> list[Input]:
-    sources = [source for name in bench.workloads for source in bench.inputs.layouts(name)]
-    return [*sources, bench.inputs.small_files()] if "cohort" in bench.workloads else sources
+    sources = [bench.inputs.as_list(name) for name in bench.workloads]
+    if "cohort" in bench.workloads:
+        sources += [bench.inputs.as_bed("cohort"), bench.inputs.small_files()]
+    return sources
 
 
 def _fit_through_proxy(

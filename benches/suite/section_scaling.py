@@ -9,7 +9,8 @@ from measure import ONE_PASS, WIDTH_32, Bench, Fit
 from report import ABSENT, FIT_COLUMNS, Table, count, fit_cells, percent, ratio, seconds, verdict
 from tools import output_of, unpinned
 
-ROWS_CAP_MIB = 128
+# Above the least that the biobank needs, and below the 238 MiB of its packed calls.
+ROWS_CAP_MIB = 192
 ROWS_MEMORY_TARGET = 1.1
 ROWS_TIME_TARGET = 11
 DIMENSION_TIME_TARGET = 10
@@ -46,7 +47,7 @@ def _dimension_cases(bench: Bench) -> list[Input]:
 
 
 def _thread_cases(bench: Bench) -> list[Input]:
-    return [bench.inputs.as_bed("biobank"), bench.inputs.as_list("embeddings")]
+    return [bench.inputs.as_bed("cohort"), bench.inputs.embeddings_third()]
 
 
 def _rows(bench: Bench) -> Table:
