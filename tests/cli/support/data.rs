@@ -2,6 +2,7 @@
 
 use ndarray::{Array1, Array2, Axis};
 
+use super::oracle::use_one_blas_thread;
 use super::random::Random;
 
 /// Stands for a null in a matrix. It is negative, so as a genotype it is missing too.
@@ -15,7 +16,8 @@ pub fn noise(rows: usize, columns: usize, seed: u64) -> Array2<f64> {
 /// Three strong directions over unit noise, around a mean that differs by column.
 /// Every value is exact in f32, so one oracle serves both float types.
 pub fn spiked(rows: usize, columns: usize, seed: u64) -> Array2<f64> {
-    let variances = Array1::from(vec![50.0, 25.0, 12.5]);
+    use_one_blas_thread();
+    let variances = [50.0, 25.0, 12.5];
     let mut directions = noise(3, columns, seed + 1000);
     for (mut direction, variance) in directions.axis_iter_mut(Axis(0)).zip(variances) {
         direction *= (variance / direction.dot(&direction)).sqrt();

@@ -1,7 +1,10 @@
 //! Exact PCA of a matrix in memory, in f64 by LAPACK, and the comparisons made with it.
 
+use std::ffi::c_int;
+use std::sync::Once;
+
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
-use ndarray_linalg::{Eigh, Norm, UPLO};
+use ndarray_linalg::{JobSvd, Norm, SVDDC};
 
 use super::output::Model;
 
@@ -56,11 +59,14 @@ impl Oracle {
     }
 
     fn new(standardised: Array2<f64>, divisor: usize) -> Self {
+        use_one_blas_thread();
         let z = &standardised;
         // ZZᵀ has the same non-zero eigenvalues, and is the smaller matrix when Z is wide.
         let wide = z.nrows() < z.ncols();
         let gram = if wide { z.dot(&z.t()) } else { z.t().dot(z) };
-        let (values, mut vectors) = gram.eigh(UPLO::Lower).unwrap();
+        // For a Gram matrix the SVD is the eigendecomposition, and much faster than `eigh`.
+        let (vectors, values, _) = gram.svddc(JobSvd::Some).unwrap();
+        let mut vectors = vectors.unwrap();
         if wide {
             vectors = z.t().dot(&vectors);
             for mut vector in vectors.columns_mut() {
@@ -68,12 +74,7 @@ impl Oracle {
             }
         }
         let divisor = divisor as f64;
-        Self {
-            eigenvalues: &values.slice(s![..;-1]) / divisor,
-            eigenvectors: vectors.slice(s![.., ..;-1]).as_standard_layout().into_owned(),
-            standardised,
-            divisor,
-        }
+        Self { eigenvalues: values / divisor, eigenvectors: vectors, standardised, divisor }
     }
 
     pub fn components(&self, rank: usize) -> ArrayView2<'_, f64> {
@@ -109,6 +110,17 @@ impl Oracle {
         let context = format!("{call}: variance along each component");
         assert_relative(variances.view(), exact, accuracy.eigenvalue, &context);
     }
+}
+
+/// Tests run side by side, where OpenBLAS's threads would spend their time spinning. An
+/// environment variable would reach the binary under test too.
+pub fn use_one_blas_thread() {
+    // SAFETY: this is the signature in OpenBLAS's cblas.h, and any count is allowed.
+    unsafe extern "C" {
+        safe fn openblas_set_num_threads(count: c_int);
+    }
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| openblas_set_num_threads(1));
 }
 
 /// The first row comes off before the mean does, which is exact however large the mean is.

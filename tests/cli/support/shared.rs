@@ -13,13 +13,13 @@ use super::workspace::Workspace;
 /// A workspace in which `shared` links to that folder.
 ///
 /// Without the folder the test cannot run. It then says so and gets `None`, except in CI.
+#[expect(clippy::explicit_write, reason = "the test harness would swallow `eprintln!`")]
 pub fn workspace() -> Option<Workspace> {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data");
     if !folder.is_dir() {
         assert!(std::env::var_os("CI").is_none(), "CI needs {}", folder.display());
         let thread = std::thread::current();
         let test = thread.name().unwrap_or("a test");
-        // The test harness would swallow `eprintln!`.
         writeln!(std::io::stderr(), "SKIPPED {test}: {} is absent", folder.display()).unwrap();
         return None;
     }
