@@ -36,7 +36,7 @@ impl Band {
     pub fn new(packed: &[u8], samples: usize) -> Self {
         Simd::best().run(
             #[inline(always)]
-            || Self::build(packed, samples),
+            |_| Self::build(packed, samples),
         )
     }
 

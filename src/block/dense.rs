@@ -22,7 +22,7 @@ impl<T: Real> Dense<T> {
         let mut squares = vec![0.0; dimension];
         Simd::best().run(
             #[inline(always)]
-            || {
+            |_| {
                 if center {
                     find_mean(&values, &mut origin, &mut offset);
                 }

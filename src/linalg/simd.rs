@@ -3,6 +3,12 @@
 //! A kernel is written once, in plain Rust, and compiled for each instruction set. Rust neither
 //! reorders nor fuses floating-point operations, so every set gives the same bits.
 
+#[cfg(target_arch = "x86_64")]
+use std::arch::x86_64::{__m256, __m512, _MM_HINT_T0, _mm_prefetch, _mm256_add_ps, _mm512_add_ps};
+use std::fmt::Debug;
+#[cfg(target_arch = "x86_64")]
+use std::mem::transmute;
+
 /// An instruction set that this processor has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Simd(Level);
@@ -42,11 +48,25 @@ impl Simd {
         Self::avx512().or_else(Self::avx2).unwrap_or(Self::PORTABLE)
     }
 
-    /// Runs `kernel` compiled for this set. It and all that it calls must be `#[inline(always)]`.
+    /// Asks for `value` to be brought into the cache.
     #[inline(always)]
-    pub fn run<T>(self, kernel: impl FnOnce() -> T) -> T {
+    #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+    pub fn prefetch<T>(self, value: &T) {
+        #[cfg(target_arch = "x86_64")]
+        for offset in (0..size_of::<T>()).step_by(64) {
+            // SAFETY: a prefetch reads nothing, and every x86-64 processor has it.
+            unsafe {
+                _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast::<i8>().wrapping_add(offset))
+            }
+        }
+    }
+
+    /// Runs `kernel` compiled for this set. It and all that it calls must be `#[inline(always)]`.
+    /// It is handed the set as a constant, so that the choice within [`Line::plus`] costs nothing.
+    #[inline(always)]
+    pub fn run<T>(self, kernel: impl FnOnce(Self) -> T) -> T {
         match self.0 {
-            Level::Portable => kernel(),
+            Level::Portable => kernel(Self::PORTABLE),
             // SAFETY: a `Simd` of this level is only made once its features have been detected.
             #[cfg(target_arch = "x86_64")]
             Level::Avx2 => unsafe { with_avx2(kernel) },
@@ -57,14 +77,85 @@ impl Simd {
     }
 }
 
+/// A few f32 that are added together by vector instructions.
+pub trait Line: Copy + Default + Debug + Send + Sync {
+    const WIDTH: usize;
+
+    fn values(&self) -> &[f32];
+
+    fn values_mut(&mut self) -> &mut [f32];
+
+    /// Written with intrinsics, since the compiler's own vectorisation falls apart on long chains.
+    fn plus(self, other: Self, simd: Simd) -> Self;
+
+    #[inline(always)]
+    fn times(mut self, factor: f32) -> Self {
+        for value in self.values_mut() {
+            *value *= factor;
+        }
+        self
+    }
+}
+
+macro_rules! line {
+    ($(#[$doc:meta])* $name:ident, $width:literal, $bytes:literal, $($level:pat => $add:ident on [$vector:ty; $count:literal]),+) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default)]
+        #[repr(C, align($bytes))]
+        pub struct $name([f32; $width]);
+
+        impl Line for $name {
+            const WIDTH: usize = $width;
+
+            #[inline(always)]
+            fn values(&self) -> &[f32] {
+                &self.0
+            }
+
+            #[inline(always)]
+            fn values_mut(&mut self) -> &mut [f32] {
+                &mut self.0
+            }
+
+            #[inline(always)]
+            fn plus(self, other: Self, simd: Simd) -> Self {
+                match simd.0 {
+                    Level::Portable => Self(std::array::from_fn(|at| self.0[at] + other.0[at])),
+                    $(
+                        // SAFETY: the level was detected, and any bits are both a line and vectors.
+                        #[cfg(target_arch = "x86_64")]
+                        $level => unsafe {
+                            let mut sum = transmute::<Self, [$vector; $count]>(self);
+                            let other = transmute::<Self, [$vector; $count]>(other);
+                            for at in 0..$count {
+                                sum[at] = $add(sum[at], other[at]);
+                            }
+                            transmute::<[$vector; $count], Self>(sum)
+                        },
+                    )+
+                }
+            }
+        }
+    };
+}
+
+line! {
+    /// A whole cache line.
+    FullLine, 16, 64, Level::Avx2 => _mm256_add_ps on [__m256; 2], Level::Avx512 => _mm512_add_ps on [__m512; 1]
+}
+
+line! {
+    HalfLine, 8, 32, Level::Avx2 | Level::Avx512 => _mm256_add_ps on [__m256; 1]
+}
+
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2,bmi1,popcnt")]
-fn with_avx2<T>(kernel: impl FnOnce() -> T) -> T {
-    kernel()
+fn with_avx2<T>(kernel: impl FnOnce(Simd) -> T) -> T {
+    kernel(Simd(Level::Avx2))
 }
 
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2,bmi1,popcnt,avx512f,avx512bw")]
-fn with_avx512<T>(kernel: impl FnOnce() -> T) -> T {
-    kernel()
+fn with_avx512<T>(kernel: impl FnOnce(Simd) -> T) -> T {
+    kernel(Simd(Level::Avx512))
 }

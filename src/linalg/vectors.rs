@@ -61,26 +61,29 @@ pub fn norms(vectors: ArrayView2<f64>) -> Array1<f64> {
 
 /// An orthonormal basis for the part of `block` that lies outside the orthonormal `known`.
 ///
-/// Each round projects out `known` and whitens by the eigenvectors of the block's Gram matrix,
-/// which is all level-3 BLAS. The second round mends the rounding of the first. Directions that
-/// are lost in rounding are dropped, so fewer vectors may come back.
+/// It whitens the block by the eigenvectors of its Gram matrix and projects out `known`, in turns,
+/// which is all level-3 BLAS. A turn that finds the block nearly orthonormal leaves it so to
+/// rounding. Directions that are lost in rounding are dropped, so fewer vectors may come back.
 pub fn orthonormalize(mut block: Array2<f64>, known: ArrayView2<f64>) -> Result<Array2<f64>> {
     const LOST: f64 = 1e-13;
-    let lengths = norms(block.view());
-    for (mut vector, &length) in block.rows_mut().into_iter().zip(&lengths) {
-        vector *= if length > 0.0 { length.recip() } else { 0.0 };
-    }
-    for _ in 0..2 {
-        if known.nrows() > 0 {
+    for turn in 0..3 {
+        if turn > 0 && known.nrows() > 0 {
             let overlap = -inner(block.view(), known);
             add_combinations(overlap.view(), known, block.view_mut());
         }
-        let count = block.nrows();
-        let (squares, axes) = leading_eigen(&mut inner(block.view(), block.view()), count)?;
+        let mut gram = inner(block.view(), block.view());
+        // At first only a vector's direction counts. Later its length is what the projection left.
+        let unit =
+            gram.diag().mapv(|square| if turn == 0 && square > 0.0 { square.sqrt().recip() } else { 1.0 });
+        gram.indexed_iter_mut().for_each(|((row, column), value)| *value = *value * unit[row] * unit[column]);
+        let (squares, axes) = leading_eigen(&mut gram, block.nrows())?;
         let kept = squares.iter().take_while(|&&square| square > LOST * squares[0].max(1.0)).count();
         let lengths = squares.slice(s![..kept]).sqrt().insert_axis(Axis(1));
-        combine_in_place((&axes.slice(s![..kept, ..]) / &lengths).view(), block.view_mut());
+        combine_in_place((&axes.slice(s![..kept, ..]) / &lengths * &unit).view(), block.view_mut());
         block.slice_axis_inplace(Axis(0), (..kept).into());
+        if turn > 0 && lengths.iter().all(|&length| length > 0.5) {
+            break;
+        }
     }
     Ok(block)
 }

@@ -6,8 +6,8 @@ use super::{Float, Method, Reading, Shape, Values};
 
 /// One floating-point operation in `sgemm` or `ssyrk`.
 const FLOP: f64 = 0.03;
-/// Both products for one call and one panel of 16 vectors, by the genotype kernels.
-const PANEL_LOOKUP: f64 = 0.6;
+/// Both products for one call and one vector, by the genotype kernels.
+const LOOKUP: f64 = 0.045;
 /// Decoding one value of a numeric column, or expanding one packed call.
 const DECODE: f64 = 1.5;
 /// Tiling one packed call.
@@ -34,10 +34,11 @@ pub fn seconds(method: &Method, shape: &Shape, threads: usize, reading: &Reading
     let values = shape.rows as f64 * d;
     let flop = if reading.float == Float::F32 { FLOP } else { 2.0 * FLOP };
     let packed = reading.packed_rows > 0 && shape.values != Values::Dosages;
-    let batch_rows = (reading.lanes * if packed { reading.packed_rows } else { reading.dense_rows }) as f64;
+    let together = if reading.apart { 1 } else { reading.lanes };
+    let batch_rows = (together * if packed { reading.packed_rows } else { reading.dense_rows }) as f64;
 
     let by_width = |width: usize| match packed {
-        true => width.div_ceil(16) as f64 * PANEL_LOOKUP * (1.0 + 300.0 / batch_rows),
+        true => width.next_multiple_of(8) as f64 * LOOKUP * (1.0 + 300.0 / batch_rows),
         false => 4.0 * (width as f64 + 8.0) * flop * (1.0 + 60.0 / batch_rows),
     };
     let (width, history) = method.refinement.map_or((0, 1), |r| (r.width, r.history));
@@ -58,6 +59,10 @@ pub fn seconds(method: &Method, shape: &Shape, threads: usize, reading: &Reading
     let waits = 1.0 + latency as f64 / (reading.lanes * reading.read_ahead) as f64;
     let input = reads * (values * decode + shape.bytes as f64 * byte * waits);
     let serial = input / reading.lanes as f64;
+    // Threads wait for each other: at the end of each batch, or, working apart, at the end of the pass.
+    let waiting =
+        if reading.apart { 0.5 * (shape.largest_site * threads) as f64 / shape.rows as f64 } else { 0.15 };
+    let arithmetic = arithmetic * (1.0 + waiting);
     // Fewer lanes than threads cost a little even where the arithmetic hides the decoding.
     1e-9 * (((arithmetic + input) / threads as f64).max(serial) + 0.05 * serial)
 }

@@ -28,7 +28,8 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
     let [d, rank, total_width, threads_f] =
         [method.dimension, method.rank, method.total_width(), threads].map(|size| size as f64);
     let (vector, float) = (8.0 * d, reading.float.bytes() as f64);
-    let tasks = (TASKS_PER_THREAD + 1) as f64 * threads_f;
+    let (sketches, tasks) =
+        if reading.apart { (threads_f, threads_f) } else { (1.0, (TASKS_PER_THREAD + 1) as f64 * threads_f) };
     let (width, history) = method.refinement.map_or((0.0, 0.0), |r| (r.width as f64, r.history as f64));
     let span = d.min(SPAN as f64);
 
@@ -37,12 +38,12 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
         let rows = (reading.lanes * (reading.dense_rows + reading.packed_rows + 1)) as f64;
         let partial_sums = float * width * (2.0 * rows + tasks * span.max(rows.min(2048.0)));
         let tables = if reading.packed_rows > 0 { tasks * 0.5 * MIB as f64 } else { 0.0 };
-        // The probe, its scaled and its rounded copy, and the accumulator.
-        width * (vector * (2.0 + f64::from(method.scale)) + float * d) + partial_sums + tables
+        // The probe, its scaled and its rounded copy, and the accumulators.
+        width * (vector * (1.0 + sketches + f64::from(method.scale)) + float * d) + partial_sums + tables
     };
     let kept_vectors = 2.0 * history * vector;
     let pass = if method.gram_order {
-        d * vector + tasks * span * span * float
+        sketches * d * vector + tasks * span * span * float
     } else {
         pass_of(first_width).max(kept_vectors + pass_of(width))
     };
@@ -61,10 +62,10 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
         Some(_) => refine,
     } + if method.gram_order { (d + 100.0) * vector } else { 0.0 };
 
-    let statistics = 12.0 * vector;
+    let statistics = (8.0 + 4.0 * sketches) * vector;
     let kept = reading.keep_bytes as f64;
     // Kept batches are the very ones that were read, so they are not counted again.
-    let batches = kept.max(2.0 * batch(shape, reading));
+    let batches = kept.max(if reading.apart { 1.0 } else { 2.0 } * batch(shape, reading));
     let running = (pass + lanes(shape, reading) + batches).max(solve + kept) + statistics;
     let writing = (rank + 12.0) * vector * 3.0 + 8.0 * MIB as f64;
     total(shape, threads, running.max(writing))

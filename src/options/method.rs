@@ -15,7 +15,10 @@ const DEFAULT_MAX_PASSES: usize = 50;
 const SMALLEST_F32_TOL: f64 = 5e-6;
 
 /// Vectors beyond K in a block. They speed up the last components and measure the gap at K.
-const OVERSAMPLING: usize = 6;
+const OVERSAMPLING: usize = 4;
+
+/// The kernels take vectors eight at a time.
+const WIDTH_STEP: usize = 8;
 
 /// The most values in a default one-pass sketch: 128 MiB of f64. Below it, Lp reaches d.
 const SKETCH_VALUES: usize = 1 << 24;
@@ -44,7 +47,7 @@ pub struct Refinement {
     pub max_passes: usize,
     /// The most vectors in one pass.
     pub width: usize,
-    /// A pass costs the same for any width up to the next multiple of this.
+    /// Passes narrow in steps of this many vectors as components settle.
     pub width_step: usize,
     /// The most vectors kept between passes.
     pub history: usize,
@@ -97,8 +100,7 @@ impl Method {
             Ok(value.min(dimension))
         };
 
-        let width_step = if genotypes { 16 } else { 8 };
-        let block_width = (rank + OVERSAMPLING).next_multiple_of(width_step).min(dimension);
+        let block_width = (rank + OVERSAMPLING).next_multiple_of(WIDTH_STEP).min(dimension);
         let papers_width = (2 * rank).max(rank + 7);
         let default_width = if options.refine { block_width } else { papers_width };
         let sketch_width = at_least("sketch-width", options.sketch_width, rank, default_width)?;
@@ -117,7 +119,7 @@ impl Method {
             bound_miss: options.tol.is_none(),
             max_passes: given(options.max_passes).unwrap_or(DEFAULT_MAX_PASSES),
             width,
-            width_step,
+            width_step: WIDTH_STEP,
             history: dimension,
         });
 

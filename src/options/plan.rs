@@ -37,6 +37,8 @@ pub struct Shape {
     pub dimension: usize,
     pub values: Values,
     pub sites: usize,
+    /// Rows in the largest of them.
+    pub largest_site: usize,
     /// Stored bytes in one pass.
     pub bytes: u64,
     /// Requests to S3 that may be under way at once; 0 on disk.
@@ -55,6 +57,9 @@ pub struct Reading {
     pub float: Float,
     /// Sites that are decoded side by side.
     pub lanes: usize,
+    /// Whether each lane folds into a sketch of its own, on one thread, to be merged at the end.
+    /// Otherwise all threads fold each batch into the one sketch.
+    pub apart: bool,
     /// The most rows that a lane adds to a batch as floats.
     pub dense_rows: usize,
     /// The most that it adds as packed calls; 0 where calls are not packed.
@@ -122,6 +127,14 @@ impl Plan {
                 };
                 if best.as_ref().is_none_or(|(fastest, _)| seconds < *fastest) {
                     let simd = simd.filter(|_| reading.packed_rows > 0);
+                    let mut method = method;
+                    // Where each pass has to fetch or decode again, fewer passes beat narrower ones.
+                    let is_cheap = shape.values == Values::PackedCalls && shape.requests == 0;
+                    if let Some(goal) = &mut method.refinement
+                        && !(method.gram_order || reading.keep_bytes > 0 || is_cheap)
+                    {
+                        goal.width_step = goal.width;
+                    }
                     let plan =
                         Self { method, threads, simd, reading, wide_reading, memory_cap: cap, memory_bytes };
                     best = Some((seconds, plan));
@@ -176,6 +189,7 @@ impl Reading {
                     let reading = Self {
                         float,
                         lanes: 1,
+                        apart: false,
                         dense_rows,
                         packed_rows: 0,
                         read_ahead,
@@ -222,6 +236,7 @@ impl Search<'_> {
                     readings.push(Reading {
                         float,
                         lanes,
+                        apart: false,
                         dense_rows,
                         packed_rows,
                         read_ahead,
@@ -231,10 +246,15 @@ impl Search<'_> {
                 }
             }
         }
+        let together = readings.clone();
+        if self.threads > 1 && !packs {
+            let full = together.iter().filter(|reading| reading.lanes == self.threads);
+            readings.extend(full.map(|reading| Reading { apart: true, ..*reading }));
+        }
         if cost::expected_passes(self.method) > 1 {
             let keeping =
                 |reading: &Reading| Reading { keep_bytes: memory::all_batches(shape, reading), ..*reading };
-            readings.extend(readings.iter().map(keeping).collect::<Vec<_>>());
+            readings.extend(together.iter().map(keeping));
         }
         readings
     }
@@ -322,4 +342,55 @@ fn too_small(cap: u64, smallest: usize) -> Error {
         smallest.div_ceil(MIB)
     );
     Error::new(ErrorCode::MemoryTooSmall, problem)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::num::NonZeroUsize;
+
+    use super::*;
+    use crate::testing::shape;
+
+    fn plan(shape: &Shape, refine: bool, mebibytes: u64, threads: usize) -> Result<Plan> {
+        let mut options = FitOptions { refine, ..FitOptions::default() };
+        (options.limits.memory, options.limits.threads) =
+            (Some(ByteSize(mebibytes << 20)), NonZeroUsize::new(threads));
+        Plan::new(&options, shape)
+    }
+
+    #[test]
+    fn the_order_follows_the_dimension_and_the_cap() {
+        let is_gram = |dimension, mebibytes| {
+            plan(&shape(1_000_000, dimension, Values::Narrow), true, mebibytes, 2).unwrap().method.gram_order
+        };
+        assert!(is_gram(768, 4096) && is_gram(3000, 4096));
+        assert!(!is_gram(3000, 100) && !is_gram(30_000, 100_000));
+    }
+
+    #[test]
+    fn a_one_pass_sketch_does_not_depend_on_the_rows_or_the_machine() {
+        for (rows, mebibytes, threads) in [(100, 1024, 1), (10_000_000, 64_000, 64)] {
+            let method =
+                plan(&shape(rows, 50_000, Values::Narrow), false, mebibytes, threads).unwrap().method;
+            assert_eq!((method.sketch_count, method.sketch_width), (16, 20));
+        }
+        let refusal = plan(&shape(100, 50_000, Values::Narrow), false, 256, 1).unwrap_err();
+        assert_eq!(refusal.code(), ErrorCode::MemoryTooSmall);
+    }
+
+    #[test]
+    fn the_cap_that_a_refusal_names_is_the_smallest_that_does() {
+        for (dimension, values) in [
+            (2, Values::Wide),
+            (768, Values::Narrow),
+            (500_000, Values::PackedCalls),
+            (9000, Values::Dosages),
+        ] {
+            let shape = shape(150_000, dimension, values);
+            let message = plan(&shape, true, 1, 64).unwrap_err().to_string();
+            let named: u64 = message.rsplit(' ').next().unwrap().trim_end_matches("MiB").parse().unwrap();
+            assert!(plan(&shape, true, named, 64).unwrap().memory_bytes as u64 <= named << 20);
+            assert!(plan(&shape, true, named - 1, 64).is_err());
+        }
+    }
 }

@@ -1,13 +1,16 @@
 //! One pass: every row folded into a sketch, from storage or from the batches of an earlier pass.
 
+use std::panic::resume_unwind;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
 use rayon::prelude::*;
 
-use super::overlap;
+use super::{on_threads, overlap};
 use crate::block::Batch;
 use crate::error::Result;
 use crate::linalg::simd::Simd;
 use crate::options::Reading;
-use crate::sketch::{Multiplier, Sketch};
+use crate::sketch::{Multiplier, Probe, Sketch};
 use crate::solve::Solver;
 use crate::source::{Dataset, Lane, Number};
 
@@ -28,18 +31,55 @@ impl<'a, T: Number> Rows<'a, T> {
     /// Gives the solver the sketch that it asks for. `report` is told the rows done so far.
     pub fn sketch(&mut self, solver: &Solver, report: impl Fn(u64) + Sync) -> Result<Sketch> {
         let multiplier = Multiplier::new(solver.probe(), self.simd, solver.wants_diagonal());
-        let (mut sketch, mut done) = (Sketch::new(solver.probe()), 0);
+        let done = AtomicU64::new(0);
         report(0);
-        let mut fold = |batch: &mut Batch<T>| {
+        let fold_into = |sketch: &mut Sketch, batch: &mut Batch<T>| {
             sketch.update(batch, &multiplier);
-            done += batch.rows();
-            report(done);
+            report(done.fetch_add(batch.rows(), Ordering::Relaxed) + batch.rows());
         };
+        if self.reading.apart {
+            return self.read_apart(solver.probe(), fold_into);
+        }
+        let mut sketch = Sketch::new(solver.probe());
+        let mut fold = |batch: &mut Batch<T>| fold_into(&mut sketch, batch);
         match &mut self.kept {
             Some(batches) => batches.iter_mut().for_each(fold),
             None => self.kept = self.read(&mut fold)?,
         }
         Ok(sketch)
+    }
+
+    /// Each lane decodes and folds on its own, so no thread waits for another until the merge.
+    fn read_apart(
+        &self,
+        probe: &Probe,
+        fold_into: impl Fn(&mut Sketch, &mut Batch<T>) + Sync,
+    ) -> Result<Sketch> {
+        let failed = AtomicBool::new(false);
+        let run = |mut lane: Lane<T>| {
+            let mut sketch = Sketch::new(probe);
+            while !failed.load(Ordering::Relaxed) {
+                let mut batch = lane.next_batch().inspect_err(|_| failed.store(true, Ordering::Relaxed))?;
+                if batch.rows() == 0 {
+                    break;
+                }
+                fold_into(&mut sketch, &mut batch);
+                batch.dense.into_iter().for_each(|block| lane.recycle(block.into_buffer()));
+            }
+            Ok(sketch)
+        };
+        // On a pool of one, the kernels do not cut their work into parts.
+        let outcomes: Vec<Result<Sketch>> = std::thread::scope(|scope| {
+            let start = |lane| scope.spawn(|| on_threads(1, || run(lane)));
+            let threads: Vec<_> = Lane::deal(self.dataset, self.reading).into_iter().map(start).collect();
+            threads
+                .into_iter()
+                .map(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic)))
+                .collect()
+        });
+        let mut sketches = outcomes.into_iter();
+        let first = sketches.next().expect("there is a lane")?;
+        sketches.try_fold(first, |mut sum, sketch| sum.merge(&sketch?, probe).map(|()| sum))
     }
 
     /// Returns the batches if they all fit in what the plan allows.

@@ -6,144 +6,50 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, s};
 use rayon::prelude::*;
 
-use super::lookup::{self, Line, PANEL, Tables, for_each_missing, slot};
+use super::lookup::{self, Tables, for_each_missing, slot};
 use crate::block::Band;
 use crate::block::calls::SIDE;
 use crate::linalg::parallel::{chunk_len, sum_over_parts};
-use crate::linalg::simd::Simd;
+use crate::linalg::simd::{FullLine, HalfLine, Line, Simd};
 use crate::linalg::vectors::for_each_span;
 
 /// Tiles that share one filling of the tables. More would push their sums out of the L2 cache.
 const SWEEP: usize = 64;
 
-/// One panel's values for the 64 variants of a band or the 64 samples of a tile.
-type Lines = [Line; SIDE];
-
-struct Panel {
-    strips: Vec<Lines>,
-    /// The sum over all samples.
-    total: Line,
-}
-
+/// The probe in panels of 16 vectors, and a last one of 8 where that is enough.
 pub struct GenotypeKernel {
-    panels: Vec<Panel>,
+    full: Vec<Panel<FullLine>>,
+    half: Option<Panel<HalfLine>>,
     simd: Simd,
 }
 
 impl GenotypeKernel {
     pub fn new(probe: ArrayView2<f64>, simd: Simd) -> Self {
-        let panel = |vectors: ArrayView2<f64>| {
-            let mut strips = zeros(vectors.ncols().div_ceil(SIDE));
-            let mut totals = [0.0; PANEL];
-            for (line, sample) in strips.as_flattened_mut().iter_mut().zip(vectors.columns()) {
-                for ((rounded, total), &value) in line.0.iter_mut().zip(&mut totals).zip(sample) {
-                    *rounded = value as f32;
-                    *total += f64::from(*rounded);
-                }
+        let (mut full, mut half) = (Vec::new(), None);
+        for vectors in probe.axis_chunks_iter(Axis(0), FullLine::WIDTH) {
+            if vectors.nrows() > HalfLine::WIDTH {
+                full.push(Panel::new(vectors, simd));
+            } else {
+                half = Some(Panel::new(vectors, simd));
             }
-            Panel { strips, total: Line(totals.map(|total| total as f32)) }
-        };
-        Self { panels: probe.axis_chunks_iter(Axis(0), PANEL).map(panel).collect(), simd }
+        }
+        Self { full, half, simd }
     }
 
     pub fn add_sketch(&self, bands: &[Band], sum: &mut Array2<f64>) {
-        let rows: Vec<_> = sum.axis_chunks_iter_mut(Axis(0), PANEL).collect();
-        rows.into_par_iter().zip(&self.panels).for_each(|(sum, panel)| {
-            let scores = self.weighted_scores(bands, panel);
-            let mut centre = [0.0; PANEL];
-            for (band, scores) in bands.iter().zip(&scores) {
-                for (&mean, score) in band.mean.iter().zip(scores) {
-                    centre
-                        .iter_mut()
-                        .zip(score.times(mean).0)
-                        .for_each(|(sum, term)| *sum += f64::from(term));
-                }
-            }
-            let sweep = chunk_len(panel.strips.len(), SWEEP);
-            let siblings = panel.strips.len().div_ceil(sweep) * self.panels.len();
-            for_each_span(sum, sweep * SIDE, |first, mut sum| {
-                let strips = first / SIDE..(first + sum.ncols()).div_ceil(SIDE);
-                let part =
-                    |part: Range<usize>| self.by_sample(&bands[part.clone()], &scores[part], strips.clone());
-                let images = sum_over_parts(bands.len(), 4, siblings, part, add);
-                for (vector, mut sum) in sum.rows_mut().into_iter().enumerate() {
-                    for (sample, sum) in sum.iter_mut().enumerate() {
-                        *sum += f64::from(images[sample / SIDE][slot(sample)].0[vector]) - centre[vector];
-                    }
-                }
-            });
-        });
-    }
-
-    /// √w·ZΩ, which is what the second product multiplies the centred calls by.
-    fn weighted_scores(&self, bands: &[Band], panel: &Panel) -> Vec<Lines> {
-        let sweeps = bands.par_chunks(chunk_len(bands.len(), SWEEP)).with_max_len(1);
-        let siblings = sweeps.len() * self.panels.len();
-        let sweep = |bands: &[Band]| {
-            let part = |strips| self.by_variant(bands, panel, strips);
-            let mut scores = sum_over_parts(panel.strips.len(), 4, siblings, part, add);
-            for (band, scores) in bands.iter().zip(&mut scores) {
-                for ((score, &mean), &weight) in scores.iter_mut().zip(&band.mean).zip(&band.weight) {
-                    score.add(&panel.total.times(-mean));
-                    *score = score.times(weight);
-                }
-            }
-            scores
-        };
-        sweeps.map(sweep).collect::<Vec<_>>().concat()
-    }
-
-    /// (G + m·missing)·Ω over some of the samples.
-    fn by_variant(&self, bands: &[Band], panel: &Panel, strips: Range<usize>) -> Vec<Lines> {
-        let (mut tables, mut scores) = (Tables::new(), zeros(bands.len()));
-        self.simd.run(
-            #[inline(always)]
+        let mut rows: Vec<_> = sum.axis_chunks_iter_mut(Axis(0), FullLine::WIDTH).collect();
+        let last = self.half.as_ref().and_then(|half| Some((half, rows.pop()?)));
+        rayon::join(
             || {
-                for strip in strips {
-                    let vectors = &panel.strips[strip];
-                    tables.fill(vectors);
-                    for (band, scores) in bands.iter().zip(&mut scores) {
-                        let tile = &band.tiles[strip];
-                        tables.add_by_variant(tile, scores);
-                        for_each_missing(
-                            tile,
-                            #[inline(always)]
-                            |variant, sample| {
-                                scores[variant].add(&vectors[sample].times(band.mean[variant]));
-                            },
-                        );
-                    }
-                }
+                rows.into_par_iter()
+                    .zip(&self.full)
+                    .for_each(|(sum, panel)| panel.add_sketch(bands, sum, self.full.len()))
             },
+            || last.map(|(panel, sum)| panel.add_sketch(bands, sum, 1)),
         );
-        scores
-    }
-
-    /// (G + m·missing)ᵀ·scores for some of the samples, in the order of [`slot`].
-    fn by_sample(&self, bands: &[Band], scores: &[Lines], strips: Range<usize>) -> Vec<Lines> {
-        let (mut tables, mut images) = (Tables::new(), zeros(strips.len()));
-        self.simd.run(
-            #[inline(always)]
-            || {
-                for (band, scores) in bands.iter().zip(scores) {
-                    tables.fill(scores);
-                    for (tile, images) in band.tiles[strips.clone()].iter().zip(&mut images) {
-                        tables.add_by_sample(tile, images);
-                        for_each_missing(
-                            tile,
-                            #[inline(always)]
-                            |variant, sample| {
-                                images[slot(sample)].add(&scores[variant].times(band.mean[variant]));
-                            },
-                        );
-                    }
-                }
-            },
-        );
-        images
     }
 
     /// Adds Σ z² for each sample.
@@ -156,7 +62,7 @@ impl GenotypeKernel {
                 let slots = sums.as_slice_mut().expect("a new array is contiguous").as_chunks_mut().0;
                 self.simd.run(
                     #[inline(always)]
-                    || {
+                    |_| {
                         for band in &bands[part] {
                             let tables = lookup::scalar_tables(
                                 #[inline(always)]
@@ -183,11 +89,143 @@ impl GenotypeKernel {
     }
 }
 
-fn zeros(count: usize) -> Vec<Lines> {
-    vec![[Line::default(); SIDE]; count]
+/// Vectors that are multiplied together. A line holds one coordinate of each.
+struct Panel<L> {
+    /// The lines of the 64 samples of each tile.
+    strips: Vec<[L; SIDE]>,
+    /// The sum over all samples.
+    total: L,
+    simd: Simd,
 }
 
-#[expect(clippy::ptr_arg, reason = "the sum's type is that of the partial sums")]
-fn add(sum: &mut Vec<Lines>, partial: Vec<Lines>) {
-    sum.as_flattened_mut().iter_mut().zip(partial.as_flattened()).for_each(|(sum, line)| sum.add(line));
+impl<L: Line> Panel<L> {
+    fn new(vectors: ArrayView2<f64>, simd: Simd) -> Self {
+        let mut strips = zeros::<L>(vectors.ncols().div_ceil(SIDE));
+        let (mut sums, mut total) = (vec![0.0; L::WIDTH], L::default());
+        for (line, sample) in strips.as_flattened_mut().iter_mut().zip(vectors.columns()) {
+            for ((rounded, sum), &value) in line.values_mut().iter_mut().zip(&mut sums).zip(sample) {
+                *rounded = value as f32;
+                *sum += f64::from(*rounded);
+            }
+        }
+        total.values_mut().iter_mut().zip(sums).for_each(|(total, sum)| *total = sum as f32);
+        Self { strips, total, simd }
+    }
+
+    /// `panels` like this one run at once.
+    fn add_sketch(&self, bands: &[Band], sum: ArrayViewMut2<f64>, panels: usize) {
+        let scores = self.weighted_scores(bands, panels);
+        let mut centre = vec![0.0; L::WIDTH];
+        for (band, scores) in bands.iter().zip(&scores) {
+            for (&mean, score) in band.mean.iter().zip(scores) {
+                centre
+                    .iter_mut()
+                    .zip(score.times(mean).values())
+                    .for_each(|(sum, &term)| *sum += f64::from(term));
+            }
+        }
+        let sweep = chunk_len(self.strips.len(), SWEEP);
+        let siblings = self.strips.len().div_ceil(sweep) * panels;
+        for_each_span(sum, sweep * SIDE, |first, mut sum| {
+            let strips = first / SIDE..(first + sum.ncols()).div_ceil(SIDE);
+            let part =
+                |part: Range<usize>| self.by_sample(&bands[part.clone()], &scores[part], strips.clone());
+            let images = sum_over_parts(bands.len(), 4, siblings, part, |sum, partial| add(sum, &partial));
+            for (mut strip, images) in sum.axis_chunks_iter_mut(Axis(1), SIDE).zip(&images) {
+                for (vector, row) in strip.rows_mut().into_iter().enumerate() {
+                    let row = row.into_slice().expect("the rows of a sketch are contiguous");
+                    for (sample, sum) in row.iter_mut().enumerate() {
+                        *sum += f64::from(images[slot(sample)].values()[vector]) - centre[vector];
+                    }
+                }
+            }
+        });
+    }
+
+    /// √w·ZΩ, which is what the second product multiplies the centred calls by.
+    fn weighted_scores(&self, bands: &[Band], panels: usize) -> Vec<[L; SIDE]> {
+        let sweeps = bands.par_chunks(chunk_len(bands.len(), SWEEP)).with_max_len(1);
+        let siblings = sweeps.len() * panels;
+        let sweep = |bands: &[Band]| {
+            let part = |strips| self.by_variant(bands, strips);
+            let mut scores =
+                sum_over_parts(self.strips.len(), 4, siblings, part, |sum, partial| add(sum, &partial));
+            for (band, scores) in bands.iter().zip(&mut scores) {
+                for ((score, &mean), &weight) in scores.iter_mut().zip(&band.mean).zip(&band.weight) {
+                    *score = score.plus(self.total.times(-mean), Simd::PORTABLE).times(weight);
+                }
+            }
+            scores
+        };
+        sweeps.map(sweep).collect::<Vec<_>>().concat()
+    }
+
+    /// (G + m·missing)·Ω over some of the samples.
+    fn by_variant(&self, bands: &[Band], strips: Range<usize>) -> Vec<[L; SIDE]> {
+        let (mut tables, mut scores) = (Tables::new(), zeros::<L>(bands.len()));
+        self.simd.run(
+            #[inline(always)]
+            |simd| {
+                for strip in strips {
+                    let vectors = &self.strips[strip];
+                    tables.fill(simd, vectors);
+                    for (index, (band, scores)) in bands.iter().zip(&mut scores).enumerate() {
+                        let tile = &band.tiles[strip];
+                        // The next tile lies in another band, where the processor would not look for it.
+                        if let Some(next) = bands.get(index + 1) {
+                            simd.prefetch(&next.tiles[strip]);
+                        }
+                        tables.add_by_variant(simd, tile, scores);
+                        for_each_missing(
+                            tile,
+                            #[inline(always)]
+                            |variant, sample| {
+                                scores[variant] =
+                                    scores[variant].plus(vectors[sample].times(band.mean[variant]), simd);
+                            },
+                        );
+                    }
+                }
+            },
+        );
+        scores
+    }
+
+    /// (G + m·missing)ᵀ·scores for some of the samples, in the order of [`slot`].
+    fn by_sample(&self, bands: &[Band], scores: &[[L; SIDE]], strips: Range<usize>) -> Vec<[L; SIDE]> {
+        let (mut tables, mut images) = (Tables::new(), zeros::<L>(strips.len()));
+        self.simd.run(
+            #[inline(always)]
+            |simd| {
+                for (band, scores) in bands.iter().zip(scores) {
+                    tables.fill(simd, scores);
+                    let tiles = &band.tiles[strips.clone()];
+                    for (index, (tile, images)) in tiles.iter().zip(&mut images).enumerate() {
+                        if let Some(next) = tiles.get(index + 1) {
+                            simd.prefetch(next);
+                        }
+                        tables.add_by_sample(simd, tile, images);
+                        for_each_missing(
+                            tile,
+                            #[inline(always)]
+                            |variant, sample| {
+                                let image = &mut images[slot(sample)];
+                                *image = image.plus(scores[variant].times(band.mean[variant]), simd);
+                            },
+                        );
+                    }
+                }
+            },
+        );
+        images
+    }
+}
+
+fn zeros<L: Line>(count: usize) -> Vec<[L; SIDE]> {
+    vec![[L::default(); SIDE]; count]
+}
+
+fn add<L: Line>(sum: &mut [[L; SIDE]], partial: &[[L; SIDE]]) {
+    let lines = sum.as_flattened_mut().iter_mut().zip(partial.as_flattened());
+    lines.for_each(|(sum, line)| *sum = sum.plus(*line, Simd::PORTABLE));
 }

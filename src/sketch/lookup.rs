@@ -3,37 +3,13 @@
 //! A byte holds four calls, so it can take 3⁴ = 81 values once missing calls are set to zero. A
 //! table holds the 81 sums g₀v₀ + g₁v₁ + g₂v₂ + g₃v₃, and one addition then stands for four
 //! multiplications. Everything is `inline(always)` so that [`Simd::run`] compiles it for its set.
-//!
-//! [`Simd::run`]: crate::linalg::simd::Simd::run
 
 use std::array::from_fn;
 
+use bytemuck::cast_slice;
+
 use crate::block::calls::{LOW_BITS, SIDE, Tile};
-
-/// Probe vectors that are multiplied together: one cache line of f32.
-pub const PANEL: usize = 16;
-
-/// One coordinate of a panel of vectors.
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-pub struct Line(pub [f32; PANEL]);
-
-impl Line {
-    #[inline(always)]
-    pub fn add(&mut self, other: &Self) {
-        for at in 0..PANEL {
-            self.0[at] += other.0[at];
-        }
-    }
-
-    #[inline(always)]
-    pub fn times(mut self, factor: f32) -> Self {
-        for at in 0..PANEL {
-            self.0[at] *= factor;
-        }
-        self
-    }
-}
+use crate::linalg::simd::{Line, Simd};
 
 /// Bytes in one row of a tile, and so tables in use at once.
 const GROUPS: usize = SIDE / 4;
@@ -55,16 +31,16 @@ const BYTES: [u8; 81] = {
 /// Long enough that no byte needs a bounds check.
 const LINES: usize = (GROUPS - 1) * STRIDE + 256;
 
-pub struct Tables(Box<[Line; LINES]>);
+pub struct Tables<L>(Box<[L; LINES]>);
 
-impl Tables {
+impl<L: Line> Tables<L> {
     pub fn new() -> Self {
-        let lines = vec![Line::default(); LINES].into_boxed_slice();
-        Self(lines.try_into().ok().expect("the length is LINES"))
+        let lines = vec![L::default(); LINES].into_boxed_slice();
+        Self(lines.try_into().expect("the length is LINES"))
     }
 
     #[inline(always)]
-    pub fn fill(&mut self, vectors: &[Line; SIDE]) {
+    pub fn fill(&mut self, simd: Simd, vectors: &[L; SIDE]) {
         for (group, four) in vectors.as_chunks::<4>().0.iter().enumerate() {
             let table = &mut self.0[group * STRIDE..][..256];
             let mut filled = 1;
@@ -72,7 +48,7 @@ impl Tables {
                 for &byte in &BYTES[..filled] {
                     let mut sum = table[usize::from(byte)];
                     for copies in [1u8, 2] {
-                        sum.add(vector);
+                        sum = sum.plus(*vector, simd);
                         table[usize::from(byte | copies << (2 * place))] = sum;
                     }
                 }
@@ -81,43 +57,37 @@ impl Tables {
         }
     }
 
-    /// Adds to `sum` one entry of each table.
+    /// `sum` plus one entry of each table. Table g's byte is `bytes[g * STEP]`.
     #[inline(always)]
-    fn look_up(&self, sum: &mut Line, byte: impl Fn(usize) -> u8) {
-        // Two chains of additions, so that neither waits for the last one's result.
-        let (mut even, mut odd) = (*sum, self.0[usize::from(byte(0))]);
-        for group in 1..GROUPS {
-            let chain = if group % 2 == 0 { &mut odd } else { &mut even };
-            chain.add(&self.0[group * STRIDE + usize::from(byte(group))]);
+    fn look_up<const STEP: usize>(&self, simd: Simd, sum: L, bytes: &[u8]) -> L {
+        let bytes = &bytes[..=(GROUPS - 1) * STEP];
+        // Spelled out as a tree, so that no addition waits long for another.
+        macro_rules! tree {
+            (($($left:tt)+) ($($right:tt)+)) => { tree!($($left)+).plus(tree!($($right)+), simd) };
+            ($first:literal $($group:literal)*) => {{
+                let sum = self.0[$first * STRIDE + usize::from(bytes[$first * STEP])];
+                $(let sum = sum.plus(self.0[$group * STRIDE + usize::from(bytes[$group * STEP])], simd);)*
+                sum
+            }};
         }
-        even.add(&odd);
-        *sum = even;
+        sum.plus(tree!(((0 1 2 3) (4 5 6 7)) ((8 9 10 11) (12 13 14 15))), simd)
     }
 
     /// With tables of the samples' vectors: `sums[variant] += Σ call · vector[sample]`.
     #[inline(always)]
-    pub fn add_by_variant(&self, tile: &Tile, sums: &mut [Line; SIDE]) {
-        let bytes = to_bytes(without_missing(tile));
-        for (sum, row) in sums.iter_mut().zip(bytes.as_flattened().as_chunks::<GROUPS>().0) {
-            self.look_up(
-                sum,
-                #[inline(always)]
-                |group| row[group],
-            );
+    pub fn add_by_variant(&self, simd: Simd, tile: &Tile, sums: &mut [L; SIDE]) {
+        let words = without_missing(tile);
+        for (sum, row) in sums.iter_mut().zip(cast_slice(&words).as_chunks::<GROUPS>().0) {
+            *sum = self.look_up::<1>(simd, *sum, row);
         }
     }
 
     /// With tables of the variants' vectors: `sums[slot(sample)] += Σ call · vector[variant]`.
     #[inline(always)]
-    pub fn add_by_sample(&self, tile: &Tile, sums: &mut [Line; SIDE]) {
-        let bytes = to_bytes(transposed(&without_missing(tile)));
-        let groups = bytes.as_flattened().as_chunks::<SIDE>().0;
+    pub fn add_by_sample(&self, simd: Simd, tile: &Tile, sums: &mut [L; SIDE]) {
+        let words = transposed::<true>(tile);
         for (slot, sum) in sums.iter_mut().enumerate() {
-            self.look_up(
-                sum,
-                #[inline(always)]
-                |group| groups[group][slot],
-            );
+            *sum = self.look_up::<SIDE>(simd, *sum, &cast_slice(&words)[slot..]);
         }
     }
 }
@@ -158,8 +128,8 @@ pub fn scalar_tables(value: impl Fn(usize, usize) -> f32) -> [[f32; 256]; GROUPS
 /// `sums[slot(sample)] += Σ value(variant, call)`.
 #[inline(always)]
 pub fn add_scalars(tables: &[[f32; 256]; GROUPS], tile: &Tile, sums: &mut [f64; SIDE]) {
-    let bytes = to_bytes(transposed(&tile.words));
-    let groups = bytes.as_flattened().as_chunks::<SIDE>().0;
+    let words = transposed::<false>(tile);
+    let groups = cast_slice::<u64, u8>(&words).as_chunks::<SIDE>().0;
     for (slot, sum) in sums.iter_mut().enumerate() {
         let mut column = 0.0;
         for group in 0..GROUPS {
@@ -169,14 +139,20 @@ pub fn add_scalars(tables: &[[f32; 256]; GROUPS], tile: &Tile, sums: &mut [f64; 
     }
 }
 
+/// A tile's words in little-endian order, so that they can be read as bytes.
 type Words = [u64; 2 * SIDE];
 
 #[inline(always)]
+fn zero_missing(word: u64) -> u64 {
+    let missing = word & word >> 1 & LOW_BITS;
+    word ^ (missing | missing << 1)
+}
+
+#[inline(always)]
 fn without_missing(tile: &Tile) -> Words {
-    let mut words = tile.words;
-    for word in &mut words {
-        let missing = *word & *word >> 1 & LOW_BITS;
-        *word ^= missing | missing << 1;
+    let mut words = [0; 2 * SIDE];
+    for (word, &stored) in words.iter_mut().zip(&tile.words) {
+        *word = zero_missing(stored).to_le();
     }
     words
 }
@@ -184,7 +160,7 @@ fn without_missing(tile: &Tile) -> Words {
 /// Transposes each square of 4 variants by 4 samples. A byte then holds four variants of one
 /// sample, and each four variants take 64 bytes, in the order of [`slot`].
 #[inline(always)]
-fn transposed(words: &Words) -> Words {
+fn transposed<const ZERO_MISSING: bool>(tile: &Tile) -> Words {
     const PAIRS: u64 = 0x3333_3333_3333_3333;
     const NIBBLES: u64 = 0x0f0f_0f0f_0f0f_0f0f;
     #[inline(always)]
@@ -193,7 +169,7 @@ fn transposed(words: &Words) -> Words {
         (a ^ moved << shift, b ^ moved)
     }
     let mut out = [0; 2 * SIDE];
-    for (out, rows) in out.as_chunks_mut::<8>().0.iter_mut().zip(words.as_chunks::<8>().0) {
+    for (out, rows) in out.as_chunks_mut::<8>().0.iter_mut().zip(tile.words.as_chunks::<8>().0) {
         for half in 0..2 {
             let (a, b) = swap(rows[half], rows[2 + half], PAIRS, 2);
             let (c, d) = swap(rows[4 + half], rows[6 + half], PAIRS, 2);
@@ -201,14 +177,8 @@ fn transposed(words: &Words) -> Words {
             (out[2 + half], out[6 + half]) = swap(b, d, NIBBLES, 4);
         }
     }
-    out
-}
-
-#[inline(always)]
-fn to_bytes(words: Words) -> [[u8; 8]; 2 * SIDE] {
-    let mut bytes = [[0; 8]; 2 * SIDE];
-    for (bytes, word) in bytes.iter_mut().zip(words) {
-        *bytes = word.to_le_bytes();
+    for word in &mut out {
+        *word = if ZERO_MISSING { zero_missing(*word) } else { *word }.to_le();
     }
-    bytes
+    out
 }

@@ -21,8 +21,8 @@ pub fn eigenpairs(
     float: Float,
 ) -> Result<Eigenpairs> {
     let goal = Refinement { tol: asked.tol.min(TOL), bound_miss: true, ..asked };
-    let affordable = method.dimension / goal.width;
-    if affordable >= 16 {
+    let affordable = method.dimension / (2 * goal.width);
+    if affordable >= 20 {
         let mut krylov = Krylov::new(method, goal, Float::F64);
         let mut block = Krylov::first_block(Array2::zeros((0, method.dimension)), goal.width, method.seed)?;
         for round in 1.. {

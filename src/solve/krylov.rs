@@ -4,7 +4,7 @@
 //! their true residuals with no further product, and the residuals are the next block. Components
 //! that have settled drop out of the block, so later passes are narrower.
 
-use ndarray::{Array2, ArrayView2, Axis, s};
+use ndarray::{Array2, Axis, s};
 use serde::{Deserialize, Serialize};
 
 use super::accuracy::Eigenpairs;
@@ -15,7 +15,7 @@ use crate::linalg::vectors::{add_combinations, combine, combine_in_place, inner,
 use crate::options::{Float, Method, Refinement};
 
 /// The fewest vectors past the unsettled components in a block.
-const GUARDS: usize = 4;
+const GUARDS: usize = 3;
 
 #[derive(Serialize, Deserialize)]
 pub struct Krylov {
@@ -70,11 +70,10 @@ impl Krylov {
     pub fn advance(&mut self, block: Array2<f64>, images: Array2<f64>, last: bool) -> Result<Advance> {
         self.append(block, images);
         let len = self.len();
-        let (values, weights) = leading_eigen(&mut self.projected, len)?;
         let tracked = self.goal.width.min(len);
-        let (leading, values) = (weights.slice(s![..tracked, ..]), values.slice_move(s![..tracked]));
-        let mut residuals = combine(leading, self.images.slice(s![..len, ..]));
-        let scaled = -&leading * values.view().insert_axis(Axis(1));
+        let (values, weights) = leading_eigen(&mut self.projected, tracked)?;
+        let mut residuals = combine(weights.view(), self.images.slice(s![..len, ..]));
+        let scaled = -&weights * values.view().insert_axis(Axis(1));
         add_combinations(scaled.view(), self.basis.slice(s![..len, ..]), residuals.view_mut());
         // The vectors cost a product of their own, so they are formed only at the end.
         let vectors = Array2::zeros((self.rank, self.basis.ncols()));
@@ -92,7 +91,7 @@ impl Krylov {
             drop(residuals);
             let block = orthonormalize(block, self.basis.slice(s![..len, ..]))?;
             if block.nrows() > 0 {
-                self.make_room(block.nrows(), weights.view());
+                self.make_room(block.nrows())?;
                 return Ok(Advance::Next(block));
             }
         }
@@ -125,14 +124,15 @@ impl Krylov {
     }
 
     /// A thick restart: where `needed` more vectors would not fit, keeps the leading Ritz vectors.
-    fn make_room(&mut self, needed: usize, weights: ArrayView2<f64>) {
+    fn make_room(&mut self, needed: usize) -> Result<()> {
         let (len, history) = (self.len(), self.goal.history);
         if len + needed > history {
             let kept = (history * 2 / 3).max(self.goal.width).min(history - needed);
-            let weights = weights.slice(s![..kept, ..]);
-            combine_in_place(weights, self.basis.slice_mut(s![..len, ..]));
-            combine_in_place(weights, self.images.slice_mut(s![..len, ..]));
-            self.projected = weights.dot(&self.projected).dot(&weights.t());
+            let (values, weights) = leading_eigen(&mut self.projected, kept)?;
+            combine_in_place(weights.view(), self.basis.slice_mut(s![..len, ..]));
+            combine_in_place(weights.view(), self.images.slice_mut(s![..len, ..]));
+            self.projected = Array2::from_diag(&values);
         }
+        Ok(())
     }
 }

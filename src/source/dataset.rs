@@ -178,6 +178,7 @@ impl Dataset {
         let reading = Reading {
             float: Float::F64,
             lanes: 1,
+            apart: false,
             dense_rows: 1,
             packed_rows: 0,
             read_ahead: 4 << 20,
@@ -232,6 +233,7 @@ impl Dataset {
             dimension: self.dimension,
             values,
             sites: self.sites.len(),
+            largest_site: self.sites.iter().map(|site| site.rows).max().unwrap_or(0),
             bytes: self.sites.iter().map(|site| site.stored_bytes() as u64).sum(),
             requests: self.requests,
             catalog_bytes: self.files.len() * FILE

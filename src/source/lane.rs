@@ -95,7 +95,7 @@ impl<'a, T: Number> Lane<'a, T> {
             if form == Form::Genotypes {
                 Simd::best().run(
                     #[inline(always)]
-                    || {
+                    |_| {
                         for row in values[start..].chunks_exact_mut(dimension) {
                             genotype::standardize(row);
                         }
@@ -121,7 +121,7 @@ impl<'a, T: Number> Lane<'a, T> {
                 self.read_numbers(most, &mut scratch)?;
                 Simd::best().run(
                     #[inline(always)]
-                    || {
+                    |_| {
                         for row in scratch.chunks_exact_mut(dimension) {
                             let start = staged.len();
                             staged.resize(start + row_bytes, 0);
@@ -209,7 +209,7 @@ fn check<T: Real>(values: &[T], dataset: &Dataset, site: &Site, first: usize) ->
     let is_good = |value: T| (value >= low) & (value <= high);
     let all_good = Simd::best().run(
         #[inline(always)]
-        || {
+        |_| {
             let mut bad = 0u32;
             for &value in values {
                 bad |= u32::from(!is_good(value));

@@ -51,8 +51,7 @@ impl Catalog {
         let (mut guess, mut largest) = (0, 0);
         for object in objects {
             // The first footer comes alone, and tells how large the others are likely to be.
-            let ahead =
-                if largest == 0 { 1 } else { (FOOTERS_AHEAD / largest).clamp(1, 2 * storage.requests()) };
+            let ahead = FOOTERS_AHEAD.checked_div(largest).unwrap_or(1).clamp(1, 2 * storage.requests());
             let fetch =
                 |object: &Arc<Object>| storage.spawn(footer::fetch(object.clone(), guess, memory_cap));
             fetches.extend(waiting.by_ref().take(ahead.saturating_sub(fetches.len())).map(fetch));

@@ -78,7 +78,7 @@ impl<T: Number> Leaf<T> {
     /// The length of the first row, where a null or empty one counts as 1. For a leaf that is not yet read.
     pub fn first_row_length(mut self) -> Result<usize> {
         let mut length = 0;
-        while let Some(page) = self.pages.next().map_err(|error| self.locate(error))? {
+        while let Some(page) = self.pages.next_page().map_err(|error| self.locate(error))? {
             let Some(mut parts) = self.split(page).map_err(|error| self.locate(error))? else { continue };
             while parts.count > 0 {
                 let (level, count) = parts.repetition.next_run(parts.count)?;
@@ -120,7 +120,7 @@ impl<T: Number> Leaf<T> {
 
     /// False at the end of the chunk.
     fn load_page(&mut self) -> Result<bool> {
-        while let Some(page) = self.pages.next()? {
+        while let Some(page) = self.pages.next_page()? {
             let Some(parts) = self.split(page)? else { continue };
             // A null or empty list takes one level, so it looks like a short row too. Whichever
             // fault comes first is reported, and in one row the null.

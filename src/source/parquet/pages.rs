@@ -46,7 +46,7 @@ impl Pages {
         Ok(Self(reader.map_err(|error| Error::from(error).in_column(&column.name))?))
     }
 
-    pub fn next(&mut self) -> Result<Option<Page>> {
+    pub fn next_page(&mut self) -> Result<Option<Page>> {
         guarded(|| self.0.get_next_page())
     }
 

@@ -13,6 +13,9 @@ use super::guard::guarded;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ColumnOptions;
 
+/// A sort of column: its name in messages, and its test.
+type Sort = (&'static str, fn(&Column) -> bool);
+
 /// A file's top-level columns.
 pub struct Table {
     /// Those that are one scalar or one list of scalars.
@@ -114,12 +117,7 @@ impl Table {
 
     /// The columns that `patterns` name. With `required`, each pattern must name one of that kind.
     /// A pattern that is a column's name is taken as it stands.
-    fn matching(
-        &self,
-        flag: &str,
-        patterns: &[String],
-        required: Option<(&str, fn(&Column) -> bool)>,
-    ) -> Result<HashSet<&str>> {
+    fn matching(&self, flag: &str, patterns: &[String], required: Option<Sort>) -> Result<HashSet<&str>> {
         let candidates =
             self.columns.iter().filter(|column| required.is_none_or(|(_, is_fit)| is_fit(column)));
         let candidates: HashSet<&str> = candidates.map(|column| column.name.as_str()).collect();

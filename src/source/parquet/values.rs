@@ -137,7 +137,7 @@ where
             self.decoder.read(count, &mut self.stored)?;
             Simd::best().run(
                 #[inline(always)]
-                || values.extend(self.stored.iter().map(|&value| (self.convert)(value))),
+                |_| values.extend(self.stored.iter().map(|&value| (self.convert)(value))),
             );
         }
         Ok(())
