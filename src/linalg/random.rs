@@ -60,7 +60,10 @@ mod tests {
     fn the_values_are_pinned() {
         let drawn = [(0, 0, 0), (0, 1, 0), (0, 0, 1), (7, 499_999, 31)]
             .map(|(seed, key, column)| Stream::new(seed, purpose::SKETCH).normal(key, column));
-        assert_eq!(drawn, [0.0; 4]);
+        assert_eq!(
+            drawn,
+            [-0.19373758311393663, 0.24884084984264726, 1.3109994803800011, -0.9190913843451736,]
+        );
     }
 
     #[test]

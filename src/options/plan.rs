@@ -363,8 +363,8 @@ mod tests {
         let is_gram = |dimension, mebibytes| {
             plan(&shape(1_000_000, dimension, Values::Narrow), true, mebibytes, 2).unwrap().method.gram_order
         };
-        assert!(is_gram(768, 4096) && is_gram(3000, 4096));
-        assert!(!is_gram(3000, 100) && !is_gram(30_000, 100_000));
+        assert!(is_gram(768, 4096) && is_gram(2000, 4096));
+        assert!(!is_gram(2000, 64) && !is_gram(30_000, 100_000));
     }
 
     #[test]

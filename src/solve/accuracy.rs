@@ -101,9 +101,9 @@ pub fn is_zero(value: f64, largest: f64) -> bool {
     value <= ZERO * largest
 }
 
-/// Whether rounding in f32 is small beside the last of these eigenvalues: well below `tol`, and at
+/// Whether rounding in f32 is small beside the weakest eigenvalue: well below `tol`, and at
 /// most a relative error of 1e-4.
-pub fn f32_suffices(values: &[f64], tol: Option<f64>) -> bool {
+pub fn f32_suffices(largest: f64, weakest: f64, tol: Option<f64>) -> bool {
     let allowed = tol.map_or(1e-4, |tol| (tol / STALL).min(1e-4));
-    rounding(Float::F32) * values[0] <= allowed * values[values.len() - 1]
+    rounding(Float::F32) * largest <= allowed * weakest
 }

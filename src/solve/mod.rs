@@ -166,8 +166,8 @@ impl Solver {
 
     /// Ends the fit, unless the spectrum that it found is too wide for the f32 that it ran in.
     fn conclude(mut self, pairs: Eigenpairs, goal: Refinement, covariance: Covariance) -> Result<Step> {
-        let values = pairs.values.slice(s![..self.method.rank]).to_vec();
-        if !self.can_widen() || self.passes >= goal.max_passes || f32_suffices(&values, Some(goal.tol)) {
+        let suffices = f32_suffices(pairs.values[0], pairs.values[self.method.rank - 1], Some(goal.tol));
+        if !self.can_widen() || self.passes >= goal.max_passes || suffices {
             let solution = Solution::refined(pairs, goal.tol, covariance, self.noise);
             return Ok(self.done(solution));
         }

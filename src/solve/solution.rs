@@ -100,7 +100,15 @@ impl Solution {
                 );
             }
         }
-        if float == Float::F32 && !f32_suffices(&self.eigenvalues, method.refinement.map(|goal| goal.tol)) {
+        // One pass can put a weak eigenvalue at 0, but none is below the mean of those after it.
+        let weakest = self.eigenvalues[rank - 1].max(noise_from_trace(
+            self.covariance.trace(),
+            &self.eigenvalues,
+            method.dimension,
+        ));
+        if float == Float::F32
+            && !f32_suffices(self.eigenvalues[0], weakest, method.refinement.map(|goal| goal.tol))
+        {
             warn(
                 "low_precision",
                 format!(

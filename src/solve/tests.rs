@@ -83,13 +83,15 @@ fn each_basis_and_the_aggregate_match_a_dense_calculation_on_the_same_omega() {
 }
 
 #[test]
-fn constant_columns_do_not_outrank_a_weak_component_in_one_pass() {
+fn constant_columns_change_nothing_in_one_pass() {
     // The third spike adds 0.8 to a noise of 1, so a shifted null direction at −1 would beat it.
-    let mut x = spiked_rows(20_000, 14);
+    let mut x = spiked_rows(20_000, 30);
     x.column_mut(2).map_inplace(|value| *value *= 1.8f64.sqrt() / 3.0);
-    x.slice_mut(s![.., 8..]).fill(4.0);
-    let solution = solve(&x, method(&x, papers_settings));
-    assert_close(&projector(solution.components.view()), &leading_three(&covariance(&x)).1, 5e-3);
+    x.slice_mut(s![.., 14..]).fill(4.0);
+    let varying = x.slice(s![.., ..14]).to_owned();
+    let [with, without] = [&x, &varying].map(|x| solve(x, method(x, papers_settings)).components);
+    assert_close(&with.slice(s![.., ..14]).to_owned(), &without, 1e-11);
+    assert!(with[[2, 2]] > 0.99);
 }
 
 #[test]
