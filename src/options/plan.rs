@@ -185,7 +185,7 @@ impl Reading {
         let (cap, mut smallest) = (limits.memory_cap(), usize::MAX);
         for threads in halvings(limits.thread_count(), 1) {
             for dense_rows in batch_sizes(limits, shape, dense_batch(shape, threads), 1) {
-                for read_ahead in halvings(most_read_ahead(shape), MIB) {
+                for read_ahead in halvings(most_read_ahead(shape, 1), MIB) {
                     let reading = Self {
                         float,
                         lanes: 1,
@@ -223,38 +223,36 @@ impl Search<'_> {
         let packs = may_pack && float == Float::F32 && shape.values.are_genotypes();
         let dense = dense_batch(shape, self.threads);
         let (most, least) = if packs { (packed_batch(shape, self.threads), SIDE) } else { (dense, 1) };
+        let together = halvings(self.threads.min(shape.sites), 1).map(|lanes| (lanes, false));
+        let apart = (!packs && (2..=shape.sites).contains(&self.threads)).then_some((self.threads, true));
         let mut readings = Vec::new();
-        for lanes in halvings(self.threads.min(shape.sites), 1) {
-            for rows in batch_sizes(self.limits, shape, most, least) {
+        for (lanes, apart) in together.chain(apart) {
+            // Together two batches are in memory, and apart one, which may then be twice as large.
+            for rows in batch_sizes(self.limits, shape, if apart { 2 * most } else { most }, least) {
                 let share = rows.div_ceil(lanes);
                 let (dense_rows, packed_rows) = match shape.values {
                     _ if !packs => (share, 0),
                     Values::Dosages => ((share * dense / most).clamp(1, share), share.next_multiple_of(SIDE)),
                     _ => (0, share.next_multiple_of(SIDE)),
                 };
-                for read_ahead in halvings(most_read_ahead(shape), MIB) {
-                    readings.push(Reading {
+                for read_ahead in halvings((most_read_ahead(shape, self.threads) / lanes).max(MIB), MIB) {
+                    let reading = Reading {
                         float,
                         lanes,
-                        apart: false,
+                        apart,
                         dense_rows,
                         packed_rows,
                         read_ahead,
                         keep_bytes: 0,
                         page_slack: 0,
-                    });
+                    };
+                    readings.push(reading);
+                    if !apart && cost::expected_passes(self.method) > 1 {
+                        readings
+                            .push(Reading { keep_bytes: memory::all_batches(shape, &reading), ..reading });
+                    }
                 }
             }
-        }
-        let together = readings.clone();
-        if self.threads > 1 && !packs {
-            let full = together.iter().filter(|reading| reading.lanes == self.threads);
-            readings.extend(full.map(|reading| Reading { apart: true, ..*reading }));
-        }
-        if cost::expected_passes(self.method) > 1 {
-            let keeping =
-                |reading: &Reading| Reading { keep_bytes: memory::all_batches(shape, reading), ..*reading };
-            readings.extend(together.iter().map(keeping));
         }
         readings
     }
@@ -297,7 +295,7 @@ fn variants(method: &Method, order: Order) -> Vec<Method> {
 /// The limit on rows also bounds the length of a sum in f32.
 fn dense_batch(shape: &Shape, threads: usize) -> usize {
     let rows = |values: usize| values / shape.dimension;
-    rows(threads << 22).clamp(rows(1 << 25).clamp(8, 512), 4096 * threads)
+    rows(threads << 21).clamp(rows(1 << 25).clamp(8, 512), 2048 * threads)
 }
 
 /// Rows in a batch of packed calls: enough to pay for filling the kernels' tables.
@@ -312,9 +310,9 @@ fn batch_sizes(limits: &Limits, shape: &Shape, most: usize, least: usize) -> Vec
         .map_or_else(|| halvings(most.min(rows), least).collect(), |given| vec![given.get().min(rows)])
 }
 
-/// S3 answers slowly, so it takes many bytes under way to keep a decoder busy.
-fn most_read_ahead(shape: &Shape) -> usize {
-    if shape.requests > 0 { 128 * MIB } else { 16 * MIB }
+/// For all lanes together. S3 answers slowly, so it takes many bytes under way to keep them busy.
+fn most_read_ahead(shape: &Shape, threads: usize) -> usize {
+    if shape.requests > 0 { (64 * threads).min(1024) * MIB } else { 4 * threads * MIB }
 }
 
 /// `most`, then its half, and so on while that is at least `least`.

@@ -58,15 +58,14 @@ impl<'a, T: Number> Rows<'a, T> {
         let failed = AtomicBool::new(false);
         let run = |mut lane: Lane<T>| {
             let mut sketch = Sketch::new(probe);
-            while !failed.load(Ordering::Relaxed) {
+            loop {
                 let mut batch = lane.next_batch().inspect_err(|_| failed.store(true, Ordering::Relaxed))?;
-                if batch.rows() == 0 {
-                    break;
+                if batch.rows() == 0 || failed.load(Ordering::Relaxed) {
+                    return Ok(sketch);
                 }
                 fold_into(&mut sketch, &mut batch);
                 batch.dense.into_iter().for_each(|block| lane.recycle(block.into_buffer()));
             }
-            Ok(sketch)
         };
         // On a pool of one, the kernels do not cut their work into parts.
         let outcomes: Vec<Result<Sketch>> = std::thread::scope(|scope| {

@@ -86,7 +86,7 @@ pub fn add_gram<T: Real>(blocks: &[ArrayView2<T>], sum: &mut Array2<f64>) {
             }
             partial
         };
-        widen_into(tile, &sum_over_parts(row_count(blocks), 2 * MIN_ROWS, siblings, partial, add));
+        widen_into(tile, &sum_over_parts(row_count(blocks), 4 * MIN_ROWS, siblings, partial, add));
     });
 }
 

@@ -6,17 +6,15 @@ use std::sync::Arc;
 use arrow_array::{Array, StringArray};
 use arrow_schema::DataType;
 
-use super::lane::{Form, Lane};
 use super::layout::{Column, Layout};
 use super::parquet::catalog::{Catalog, size_pages};
-use super::parquet::leaf::Leaf;
-use super::parquet::pages::Pages;
+use super::parquet::ragged;
 use super::plink;
 use super::queue::COLUMN_WINDOW;
 use super::site::{Chunk, Site};
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{ColumnOptions, Float, Reading, Shape, Values};
-use crate::storage::{Location, Object, RangeStream, Storage};
+use crate::options::{ColumnOptions, Shape, Values};
+use crate::storage::{Location, Object, Storage};
 
 /// Far past any real data, and within the 32-bit indices of BLAS.
 const MOST_COORDINATES: usize = 100_000_000;
@@ -70,6 +68,13 @@ impl Coordinates {
     pub fn bytes(&self) -> usize {
         [&self.ids, &self.fids].into_iter().flatten().map(Array::get_array_memory_size).sum()
     }
+}
+
+/// What the values stand for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    Numbers,
+    Genotypes,
 }
 
 pub struct Dataset {
@@ -130,7 +135,7 @@ impl Dataset {
             );
             Warning::new("empty_file", message)
         });
-        let mut dataset = Self {
+        let dataset = Self {
             requests: if files.iter().any(|file| file.is_remote()) { storage.requests() } else { 0 },
             form: if options.genotypes || matches!(layout, Layout::Bed | Layout::Packed) {
                 Form::Genotypes
@@ -151,44 +156,15 @@ impl Dataset {
             );
             return Err(dataset.sites[0].locate(Error::new(ErrorCode::Unsupported, problem)));
         }
-        if layout == Layout::List {
-            dataset.check_row_lengths()?;
+        // Found now, and not hours into a pass.
+        if layout == Layout::List && dataset.sites.iter().any(|site| ragged::is_ragged(site, dimension)) {
+            return Err(dataset.ragged_row());
         }
         Ok(dataset)
     }
 
-    /// Where the footers' counts already show rows of unequal length, finds the first such row now,
-    /// and not hours into a pass.
-    fn check_row_lengths(&mut self) -> Result<()> {
-        let is_ragged =
-            |site: &&Site, dimension: usize| site.chunks[0].levels != site.rows as u64 * dimension as u64;
-        if !self.sites.iter().any(|site| is_ragged(&site, self.dimension)) {
-            return Ok(());
-        }
-        let first = &self.sites[0];
-        let (column, chunk, page_slack) = (&first.columns[0], &first.chunks[0], usize::MAX / 2);
-        let stream = RangeStream::new(first.object.clone(), chunk.range.clone(), 0);
-        let leaf = Pages::new(stream, column, chunk, page_slack)
-            .and_then(|pages| Leaf::<f32>::new(pages, column, 1, true));
-        self.dimension =
-            leaf.and_then(Leaf::first_row_length).map_err(|error| first.locate(error))?.min(MOST_COORDINATES);
-
-        // The first site is read too, since its first row may be the null one.
-        let ragged = self.sites.iter().find(|site| is_ragged(site, self.dimension)).unwrap_or(first);
-        let reading = Reading {
-            float: Float::F64,
-            lanes: 1,
-            apart: false,
-            dense_rows: 1,
-            packed_rows: 0,
-            read_ahead: 4 << 20,
-            keep_bytes: 0,
-            page_slack,
-        };
-        Lane::<f64>::new(self, [first], reading).next_rows(1)?;
-        let mut lane = Lane::<f64>::new(self, [ragged], reading);
-        while !lane.next_rows(self.layout.step(self.dimension))?.is_empty() {}
-        Err(ragged.locate(Error::corrupt("the footer's count of values is wrong")))
+    pub(super) fn ragged_row(&self) -> Error {
+        ragged::first_fault(&self.sites, self.form == Form::Genotypes)
     }
 
     pub fn rows(&self) -> u64 {

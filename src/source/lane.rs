@@ -4,7 +4,7 @@
 
 use std::borrow::Cow;
 
-use super::dataset::Dataset;
+use super::dataset::{Dataset, Form};
 use super::layout::{Number, Reader};
 use super::queue::SiteQueue;
 use super::site::Site;
@@ -14,13 +14,6 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
 use crate::options::Reading;
-
-/// What a lane makes of the values.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Form {
-    Numbers,
-    Genotypes,
-}
 
 pub struct Lane<'a, T> {
     dataset: &'a Dataset,
@@ -185,8 +178,14 @@ impl<'a, T: Number> Lane<'a, T> {
         current.done += rows;
         let site = current.site;
         let finished = self.current.take_if(|current| current.done == site.rows);
-        read.and_then(|()| finished.map_or(Ok(()), |mut last| last.reader.finish()))
-            .map_err(|error| site.locate(error))
+        let read = read.and_then(|()| finished.map_or(Ok(()), |mut last| last.reader.finish()));
+        read.map_err(|error| match error.code() {
+            // The footers' counts can agree by chance on a dimension that no row has.
+            ErrorCode::UnequalWidth if std::ptr::eq(site, &self.dataset.sites[0]) => {
+                self.dataset.ragged_row()
+            }
+            _ => site.locate(error),
+        })
     }
 
     /// Opens the next site if none is open. False after the last one.

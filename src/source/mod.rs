@@ -11,8 +11,8 @@ pub mod plink;
 mod queue;
 mod site;
 
-pub use dataset::{Coordinates, Dataset};
-pub use lane::{Form, Lane};
+pub use dataset::{Coordinates, Dataset, Form};
+pub use lane::Lane;
 pub use layout::packed::PackedHeader;
 pub use layout::{Layout, Number};
 pub use site::Site;

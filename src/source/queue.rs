@@ -39,7 +39,8 @@ impl<'a> SiteQueue<'a> {
         let site = self.sites.pop_front()?;
         let mut streams = self.started.pop_front().expect("the first site is always started");
         self.started_bytes -= streams.iter().map(RangeStream::ahead).sum::<usize>();
-        let window = (self.half / streams.len()).max(COLUMN_WINDOW.min(self.half));
+        let share = if self.sites.is_empty() { 2 * self.half } else { self.half };
+        let window = (share / streams.len()).max(COLUMN_WINDOW.min(self.half));
         streams.iter_mut().for_each(|stream| stream.widen(window));
         self.start_more();
         Some((site, if self.is_joined(site) { cut(streams, &site.chunks) } else { Ok(streams) }))

@@ -66,7 +66,7 @@ impl RangeStream {
     }
 
     fn request(&mut self, wanted: usize) {
-        let piece = (self.window / 4).clamp(SMALLEST_PIECE, LARGEST_PIECE) as u64;
+        let piece = (self.window / 2).clamp(SMALLEST_PIECE, LARGEST_PIECE) as u64;
         while self.queued < wanted && !self.rest.is_empty() {
             let range = self.rest.start..self.rest.end.min(self.rest.start + piece);
             let size = (range.end - range.start) as usize;

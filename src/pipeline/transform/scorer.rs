@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
 use crate::output::Model;
-use crate::source::{Dataset, Layout};
+use crate::source::{Dataset, Form, Layout};
 use crate::storage::Location;
 
 pub struct Scorer<T> {
@@ -25,6 +25,11 @@ impl<T: Real> Scorer<T> {
         let mismatch = |problem: String| {
             Error::new(ErrorCode::Mismatch, problem).in_file(&dataset.sites[0].object.location)
         };
+        if dataset.form == Form::Genotypes && model.standardization.is_some() {
+            return Err(mismatch(format!(
+                "these are genotypes, and the model {name} was not fitted on genotypes. Give data like that of the fit"
+            )));
+        }
         if dataset.dimension != dimension {
             return Err(mismatch(format!(
                 "a row has {} values and the model {name} has {dimension}. Give data like that of the fit",

@@ -54,7 +54,7 @@ impl<T: Number> Leaf<T> {
     pub fn read(&mut self, mut count: usize, values: &mut Vec<T>) -> Result<()> {
         while count > 0 {
             let step = count.min(self.unread);
-            let read = if step > 0 { self.read_from_page(step, values) } else { self.expect_page() };
+            let read = if step > 0 { self.read_from_page(step, values) } else { self.load_page() };
             read.map_err(|error| self.locate(error))?;
             (count, self.unread) = (count - step, self.unread - step);
         }
@@ -63,16 +63,18 @@ impl<T: Number> Leaf<T> {
 
     /// Checks that nothing follows the last row.
     pub fn finish(&mut self) -> Result<()> {
-        let mut more = self.unread > 0;
-        while self.load_page().map_err(|error| self.locate(error))? {
-            more = true;
+        let read = self.checked - self.unread as u64;
+        self.check_rest()?;
+        if self.checked > read {
+            return Err(self.locate(Error::corrupt("the column has more rows than its row group")));
         }
-        let surplus = || {
-            self.check_last_row()
-                .err()
-                .unwrap_or_else(|| Error::corrupt("the column has more rows than its row group"))
-        };
-        if more { Err(self.locate(surplus())) } else { Ok(()) }
+        Ok(())
+    }
+
+    /// Checks the levels of all pages that are left, and decodes no value.
+    pub fn check_rest(&mut self) -> Result<()> {
+        while self.check_page().map_err(|error| self.locate(error))?.is_some() {}
+        self.check_last_row().map_err(|error| self.locate(error))
     }
 
     /// The length of the first row, where a null or empty one counts as 1. For a leaf that is not yet read.
@@ -95,12 +97,14 @@ impl<T: Number> Leaf<T> {
         error.in_column(&self.column.name).at_row((self.checked - self.unread as u64) / self.width as u64)
     }
 
-    fn expect_page(&mut self) -> Result<()> {
-        if self.load_page()? {
-            return Ok(());
+    fn load_page(&mut self) -> Result<()> {
+        match self.check_page()? {
+            Some((_, 0)) => Ok(()),
+            Some((parts, present)) => self.values.push_data(parts.values, present, parts.encoding),
+            None => {
+                self.check_last_row().and(Err(Error::corrupt("the column has fewer rows than its row group")))
+            }
         }
-        self.check_last_row()?;
-        Err(Error::corrupt("the column has fewer rows than its row group"))
     }
 
     fn check_last_row(&self) -> Result<()> {
@@ -118,14 +122,17 @@ impl<T: Number> Leaf<T> {
         Err(Error::new(ErrorCode::UnequalWidth, problem).at_row(self.row_start / width))
     }
 
-    /// False at the end of the chunk.
-    fn load_page(&mut self) -> Result<bool> {
+    /// The next data page with its count of values, or none at the end of the chunk.
+    fn check_page(&mut self) -> Result<Option<(Parts, usize)>> {
         while let Some(page) = self.pages.next_page()? {
             let Some(parts) = self.split(page)? else { continue };
             // A null or empty list takes one level, so it looks like a short row too. Whichever
             // fault comes first is reported, and in one row the null.
-            let rows =
-                if self.column.is_list() { self.check_rows(parts.repetition, parts.count) } else { Ok(()) };
+            let rows = if self.column.is_list() {
+                self.check_rows(parts.repetition.clone(), parts.count)
+            } else {
+                Ok(())
+            };
             let sound = if rows.is_ok() {
                 parts.count
             } else {
@@ -133,14 +140,11 @@ impl<T: Number> Leaf<T> {
             };
             let present = self.count_present(parts.definition.clone(), sound)?;
             rows?;
-            self.nulls = (present < parts.count).then_some(parts.definition);
+            self.nulls = (present < parts.count).then(|| parts.definition.clone());
             (self.checked, self.unread) = (self.checked + parts.count as u64, parts.count);
-            if present > 0 {
-                self.values.push_data(parts.values, present, parts.encoding)?;
-            }
-            return Ok(true);
+            return Ok(Some((parts, present)));
         }
-        Ok(false)
+        Ok(None)
     }
 
     /// A repetition level of 0 starts a row.

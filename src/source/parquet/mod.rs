@@ -12,5 +12,6 @@ pub mod ids;
 pub mod leaf;
 mod levels;
 pub mod pages;
+pub mod ragged;
 mod select;
 pub mod values;
