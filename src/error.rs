@@ -58,6 +58,8 @@ pub enum ErrorCode {
     NotConverged,
     /// The storage did not answer, after retries. Try again.
     Unavailable,
+    /// The command was stopped by a signal. Try again.
+    Interrupted,
 }
 
 /// Where in the input a fault lies. Row groups and rows count from 0, rows within their file.
@@ -112,6 +114,11 @@ impl Error {
     pub(crate) fn corrupt(cause: impl fmt::Display) -> Self {
         let problem = format!("the file is truncated or corrupt ({cause}). Copy or write it again");
         Self::new(ErrorCode::CorruptFile, problem)
+    }
+
+    /// The same fault as a caller further up sees it.
+    pub(crate) fn explained(self, code: ErrorCode, context: &str) -> Self {
+        Self { code, problem: format!("{context} {}", self.problem), ..self }
     }
 
     // Each stage adds the part of the place that it knows. The innermost stage's word stands.

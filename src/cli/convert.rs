@@ -4,6 +4,7 @@ use super::locations;
 use super::progress::with_bar;
 use super::report::Report;
 use crate::error::Result;
+use crate::options::Limits;
 use crate::pipeline;
 use crate::storage::Location;
 
@@ -18,12 +19,15 @@ pub struct Convert {
     /// The folder in which NAME.bed becomes NAME.parquet
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
+
+    #[command(flatten)]
+    limits: Limits,
 }
 
 impl Convert {
     pub fn run(self) -> Result<Report> {
         let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
-        let written = with_bar(|progress| pipeline::convert(&inputs, &output, progress))?;
+        let written = with_bar(|progress| pipeline::convert(&inputs, &output, &self.limits, progress))?;
         Ok(Report::written(&written, &output))
     }
 }

@@ -4,6 +4,7 @@ mod arguments;
 mod convert;
 mod fit;
 mod inspect;
+mod interrupt;
 mod progress;
 mod report;
 mod simulate;
@@ -61,7 +62,10 @@ pub fn main() -> ExitCode {
 
     let words: Vec<OsString> = std::env::args_os().collect();
     let (json, outcome) = match arguments::parse(&words) {
-        Ok(cli) => (cli.json, run(cli.command)),
+        Ok(Cli { json, command, .. }) => {
+            interrupt::on_signal(move |error| fail(error, json));
+            (json, run(command))
+        }
         Err(arguments::Refusal { json, error }) if json && error.use_stderr() => {
             let text = error.to_string();
             let message = text
@@ -76,28 +80,39 @@ pub fn main() -> ExitCode {
         }
         Err(refusal) => refusal.error.exit(),
     };
-    // A reader that has gone away changes nothing about a job that is done, so writes may fail.
-    let (mut stdout, mut stderr) = (std::io::stdout(), std::io::stderr());
-    match outcome {
-        Ok(report) => {
-            for warning in &report.warnings {
-                let _ = writeln!(stderr, "warning: {}.", warning.message);
-            }
-            let _ =
-                if json { writeln!(stdout, "{}", report.json) } else { write!(stdout, "{}", report.text) };
-            ExitCode::SUCCESS
+    claim_stdout();
+    let printed = outcome.and_then(|report| {
+        for warning in &report.warnings {
+            let _ = writeln!(std::io::stderr(), "warning: {}", warning.message);
         }
-        Err(error) => {
-            let _ = writeln!(stderr, "error: {error}");
-            if json {
-                let _ = writeln!(
-                    stdout,
-                    "{}",
-                    serde_json::json!({ "status": "error", "error": error.to_json() })
-                );
-            }
-            ExitCode::from(exit_code(error.code()))
-        }
+        print(&if json { format!("{}\n", report.json) } else { report.text })
+    });
+    ExitCode::from(printed.map_or_else(|error| fail(&error, json), |()| 0))
+}
+
+/// For good, so that of the job's end and a signal only the first is reported.
+fn claim_stdout() {
+    std::mem::forget(std::io::stdout().lock());
+}
+
+/// Reports a failure, and gives its exit code.
+fn fail(error: &Error, json: bool) -> u8 {
+    claim_stdout();
+    let _ = writeln!(std::io::stderr(), "error: {error}");
+    if json {
+        let _ = print(&format!("{}\n", serde_json::json!({ "status": "error", "error": error.to_json() })));
+    }
+    exit_code(error.code())
+}
+
+/// A reader that has gone away changes nothing about the job, so a closed pipe is no failure.
+fn print(text: &str) -> Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()).and_then(|()| std::io::stdout().flush()) {
+        Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => Err(Error::new(
+            ErrorCode::Storage,
+            format!("the job is done, but its report cannot be written ({cause}). Check where stdout goes"),
+        )),
+        _ => Ok(()),
     }
 }
 
@@ -119,7 +134,7 @@ fn exit_code(code: ErrorCode) -> u8 {
         | Numerical => 1,
         Usage | RankTooLarge | MemoryTooSmall | AmbiguousColumns | UnknownColumn | DuplicateInput => 2,
         NotConverged => 3,
-        Unavailable => 4,
+        Unavailable | Interrupted => 4,
     }
 }
 

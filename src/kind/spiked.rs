@@ -1,9 +1,9 @@
 //! The spiked covariance model: Σ = VΛVᵀ + σ²I, sketched as M̂ = Σ̂ − σ̂²I.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis, Zip};
-use ndarray_linalg::{EigValsh, UPLO};
+use ndarray::{Array1, Array2, ArrayView2, Zip};
 
 use crate::error::Result;
+use crate::linalg::blas::leading_eigen;
 
 /// σ̂² = (tr Σ̂ − Σ eigenvalues) / (d − K): the mean of the other eigenvalues, or 0 if none is left.
 pub fn noise_from_trace(trace: f64, eigenvalues: &[f64], dimension: usize) -> f64 {
@@ -20,8 +20,10 @@ pub fn noise_from_block(block: ArrayView2<f64>) -> Result<f64> {
     if varying.is_empty() {
         return Ok(0.0);
     }
-    let block = block.select(Axis(0), &varying).select(Axis(1), &varying);
-    Ok(block.as_standard_layout().eigvalsh(UPLO::Upper)?[0].max(0.0))
+    let side = varying.len();
+    let mut negated =
+        Array2::from_shape_fn((side, side), |(row, column)| -block[[varying[row], varying[column]]]);
+    Ok((-leading_eigen(&mut negated, 1)?.0[0]).max(0.0))
 }
 
 /// The space in which the data can vary: all but constant columns and, for genotypes, the vector

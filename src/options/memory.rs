@@ -53,7 +53,7 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
         + 8.0 * stacked * d.min(4.0 * stacked)
         + 3.0 * method.power_width as f64 * vector;
     let svds = threads_f.min(method.sketch_count as f64) * 5.0 * method.sketch_width as f64 * vector;
-    let one_pass = (2.0 * first_width + stacked + 2.0 * rank) * vector + aggregate.max(svds);
+    let one_pass = (2.0 * first_width + stacked + 3.0 * rank) * vector + aggregate.max(svds);
     let refine =
         kept_vectors + (3.0 * width + rank) * vector + 8.0 * history * (3.0 * history + threads_f * span);
     let solve = match method.refinement {

@@ -12,7 +12,7 @@ const DEFAULT_TOL: f64 = 5e-3;
 const DEFAULT_MAX_PASSES: usize = 50;
 
 /// Below this, a residual in f32 is mostly rounding however flat the spectrum is.
-const SMALLEST_F32_TOL: f64 = 5e-6;
+const SMALLEST_F32_TOL: f64 = 5e-5;
 
 /// Vectors beyond K in a block. They speed up the last components and measure the gap at K.
 const OVERSAMPLING: usize = 4;
@@ -80,6 +80,8 @@ pub struct Method {
     pub float: Float,
     /// Whether a later pass may go over to f64.
     pub may_widen: bool,
+    /// Whether f32 was asked for, on values that it does not hold exactly.
+    pub rounds_input: bool,
 }
 
 impl Method {
@@ -151,6 +153,7 @@ impl Method {
             refinement,
             float,
             may_widen: options.precision == Precision::Auto && float == Float::F32,
+            rounds_input: float == Float::F32 && shape.values == Values::Wide,
         })
     }
 
@@ -177,9 +180,9 @@ fn check(options: &FitOptions, shape: &Shape, rank: usize) -> Result<()> {
     if options.tol.is_some_and(|tol| !(tol > 0.0 && tol < 1.0)) {
         return Err(Error::usage("--tol must lie between 0 and 1, such as 1e-3"));
     }
-    if genotypes && options.scale {
+    if genotypes && (options.scale || !options.center) {
         return Err(Error::usage(
-            "--scale does not apply to genotypes, which are standardised by variant. Leave it out",
+            "--scale and --no-center do not apply to genotypes, which are standardised by variant. Leave them out",
         ));
     }
     Ok(())

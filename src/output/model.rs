@@ -15,7 +15,7 @@ use super::summary::Summary;
 use super::table::{TableWriter, component_name};
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::parquet::footer;
-use crate::source::parquet::ids::ScalarColumns;
+use crate::source::parquet::ids::Selection;
 use crate::source::{Coordinates, Layout};
 use crate::storage::{Location, Object, Storage};
 
@@ -136,7 +136,7 @@ impl Model {
         if dimension as u64 > object.size || rank > dimension {
             return Ok(None);
         }
-        let reader = ScalarColumns::open(object, metadata, &[], &[], dimension.max(1))?;
+        let reader = Selection::new(&metadata, &[], &[])?.open(object, metadata, dimension.max(1))?;
         let table = reader.map(|mut reader| reader.next_batch()).transpose()?.flatten();
         Ok(table
             .filter(|table| table.num_rows() == dimension)

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, Float32Array, Float64Array};
+use arrow_array::{ArrayRef, Float32Array, Float64Array, RecordBatch, new_null_array};
 use arrow_schema::{DataType, Field, Fields};
 use ndarray::ArrayView2;
 use parquet::file::metadata::ParquetMetaData;
@@ -18,7 +18,7 @@ const FORMAT: &str = "scores";
 const VERSION: u32 = 1;
 
 /// Equal headers mean equal scores, so that a file need not be scored again.
-#[derive(PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct ScoresHeader {
     pub model_id: String,
     pub id_columns: Vec<String>,
@@ -61,23 +61,13 @@ impl ScoreWriter {
         })
     }
 
-    /// Takes one row of `scores` for each component. The ids are matched by name.
-    pub fn write<T: Real>(&mut self, fields: &Fields, ids: &[ArrayRef], scores: ArrayView2<T>) -> Result<()> {
-        let differs = || {
-            Error::new(
-                ErrorCode::Mismatch,
-                "the id columns differ from the first file's. Name those that all files share with --id-columns, or write to a folder",
-            )
-        };
-        if fields.len() != self.ids.len() {
-            return Err(differs());
-        }
+    /// Takes one row of `scores` for each component. An id column that `ids` lacks is null.
+    pub fn write<T: Real>(&mut self, ids: Option<&RecordBatch>, scores: ArrayView2<T>) -> Result<()> {
         let find = |wanted: &Arc<Field>| {
-            let found =
-                fields.find(wanted.name()).filter(|(_, field)| field.data_type() == wanted.data_type());
-            found.map(|(index, _)| ids[index].clone()).ok_or_else(|| differs().in_column(wanted.name()))
+            let found = ids.and_then(|ids| ids.column_by_name(wanted.name())).cloned();
+            found.unwrap_or_else(|| new_null_array(wanted.data_type(), scores.ncols()))
         };
-        let mut columns = self.ids.iter().map(find).collect::<Result<Vec<_>>>()?;
+        let mut columns: Vec<ArrayRef> = self.ids.iter().map(find).collect();
         for component in scores.rows() {
             let values = component.iter().map(|score| score.into_f64());
             columns.push(match size_of::<T>() {

@@ -1,9 +1,10 @@
 //! An atomic Parquet file with our header in its footer.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch};
-use arrow_schema::{Field, Schema, SchemaRef};
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_writer::ArrowWriterOptions;
 use parquet::basic::Compression;
@@ -51,7 +52,7 @@ impl TableWriter {
         // Floats and packed calls hardly compress, and rarely repeat. A write batch is the unit in
         // which pages are cut, and one value may be a whole row of genotypes.
         let widest = fields.iter().filter_map(|field| match field.data_type() {
-            arrow_schema::DataType::FixedSizeBinary(bytes) => Some(*bytes as usize),
+            DataType::FixedSizeBinary(bytes) => Some(*bytes as usize),
             _ => None,
         });
         let properties = WriterProperties::builder()
@@ -59,11 +60,15 @@ impl TableWriter {
             .set_dictionary_enabled(false)
             .set_statistics_enabled(EnabledStatistics::Chunk)
             .set_write_batch_size(((1 << 17) / widest.max().unwrap_or(1)).clamp(1, 1024))
-            .set_key_value_metadata(Some(vec![KeyValue::new(KEY.to_owned(), json)]))
+            .set_key_value_metadata(Some(vec![KeyValue::new(KEY.to_owned(), json.clone())]))
             .build();
-        // With an Arrow schema in the footer, pyarrow would show its metadata and hide our key.
-        let options = ArrowWriterOptions::new().with_properties(properties).with_skip_arrow_metadata(true);
-        let schema = Arc::new(Schema::new(fields));
+        // Only times need an Arrow schema. pyarrow then shows that one's metadata, so our key is there too.
+        let has_times = fields
+            .iter()
+            .any(|field| matches!(field.data_type(), DataType::Timestamp(..) | DataType::Duration(_)));
+        let options =
+            ArrowWriterOptions::new().with_properties(properties).with_skip_arrow_metadata(!has_times);
+        let schema = Arc::new(Schema::new(fields).with_metadata(HashMap::from([(KEY.to_owned(), json)])));
         Ok(Self {
             writer: ArrowWriter::try_new_with_options(storage.create(location)?, schema.clone(), options)?,
             schema,

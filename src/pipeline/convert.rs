@@ -1,7 +1,6 @@
 //! PLINK 1 file sets to packed genotype Parquet, one file for each.
 
 use std::collections::HashSet;
-use std::sync::Arc;
 
 use super::{OnProgress, Progress, Written};
 use crate::error::{Error, ErrorCode, Result};
@@ -11,8 +10,12 @@ use crate::source::plink::Variants;
 use crate::source::{Dataset, Lane};
 use crate::storage::{Location, Storage};
 
-pub fn convert(inputs: &[Location], folder: &Location, progress: OnProgress) -> Result<Written> {
-    let limits = Limits::default();
+pub fn convert(
+    inputs: &[Location],
+    folder: &Location,
+    limits: &Limits,
+    progress: OnProgress,
+) -> Result<Written> {
     let storage = Storage::new(limits.memory_cap())?;
     let files = storage.list(inputs)?;
     if !files.iter().any(|file| file.location.has_extension("bed")) {
@@ -20,12 +23,15 @@ pub fn convert(inputs: &[Location], folder: &Location, progress: OnProgress) -> 
         return Err(Error::new(ErrorCode::Unsupported, problem).in_file(&files[0].location));
     }
     let dataset = Dataset::open(&storage, inputs, &ColumnOptions::default(), limits.memory_cap())?;
-    let (reading, _) = Reading::in_order(&dataset.shape(), &limits, Float::F32, TableWriter::BYTES, 0)?;
+    let shape = dataset.shape();
+    // A site is held as read and as encoded, and the samples as text and in the footer.
+    let held = TableWriter::BYTES + 3 * dataset.sites[0].stored_bytes() + 12 * dataset.coordinates.bytes();
+    let (reading, _) = Reading::in_order(&shape, limits, Float::F32, held, 0)?;
     let (row_bytes, total) = (dataset.dimension.div_ceil(4), dataset.rows());
     let mut lane = Lane::<f32>::new(&dataset, &dataset.sites, reading);
 
     let (mut writers, mut outputs, mut done) = (Vec::new(), HashSet::new(), 0);
-    for sites in dataset.sites.chunk_by(|a, b| Arc::ptr_eq(&a.object, &b.object)) {
+    for sites in dataset.sites_by_file() {
         let bed = &sites[0].object;
         let output = folder.join(bed.name.with_extension("parquet"));
         if !outputs.insert(output.clone()) {

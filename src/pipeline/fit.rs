@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use super::pass::Rows;
-use super::{OnProgress, Progress, allocator, on_threads, refuse_overwriting};
+use super::{OnProgress, Progress, allocator, on_threads};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::{FitOptions, Float, Plan};
 use crate::output::{Model, ModelHeader, ModelInput, Summary};
@@ -37,7 +37,7 @@ pub fn fit(
     let dataset = Dataset::open(&storage, inputs, &options.input, cap)?;
     let shape = dataset.shape();
     let plan = Plan::new(options, &shape)?;
-    refuse_overwriting(output, &dataset.files)?;
+    dataset.refuse_overwriting(output)?;
     storage.check_writable(output)?;
 
     let mut job = Job { dataset: &dataset, plan: &plan, progress, pass_seconds: Vec::new() };

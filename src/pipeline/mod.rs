@@ -8,8 +8,6 @@ mod pass;
 mod simulate;
 mod transform;
 
-use std::sync::Arc;
-
 pub use convert::convert;
 pub use fit::{fit, fit_files};
 pub use inspect::{Inspection, inspect};
@@ -18,7 +16,6 @@ pub use transform::transform;
 
 use crate::error::{Error, Result, Warning};
 use crate::linalg::blas;
-use crate::storage::{Location, Object};
 
 /// How far a job has come in its current pass over the rows.
 #[derive(Clone, Copy)]
@@ -62,18 +59,6 @@ fn overlap<T: Send>(
     while let Some(item) = ready {
         let (consumed, made) = rayon::join(|| consume(item), || make(used));
         (used, ready) = (consumed?, made?);
-    }
-    Ok(())
-}
-
-fn refuse_overwriting(output: &Location, inputs: &[Arc<Object>]) -> Result<()> {
-    let target = output.canonical();
-    let same_name = |file: &&Arc<Object>| {
-        file.location.path().file_name() == target.path().file_name() || file.location.path().is_symlink()
-    };
-    if inputs.iter().filter(same_name).any(|file| file.location.canonical() == target) {
-        return Err(Error::usage("the output is also an input, and would replace it. Write elsewhere")
-            .in_file(output));
     }
     Ok(())
 }

@@ -9,7 +9,7 @@ use crate::options::{Float, Refinement};
 pub const MISS_TARGET: f64 = 1e-4;
 
 /// Eigenvalues below this share of λ₁ are rounding, and are reported as zero.
-const ZERO: f64 = 2e-15;
+const ZERO: f64 = 2e-14;
 
 /// A residual is relative to max(λ, ε·λ₁), with this ε.
 const SMALLEST_DIVISOR: f64 = 1e-11;
@@ -22,6 +22,9 @@ fn rounding(float: Float) -> f64 {
     }
 }
 
+/// What summing thousands of rows in f32 adds to a residual, unseen, whatever the spectrum.
+const F32_SUMS: f64 = 3e-6;
+
 /// Residuals within this factor of the rounding may not fall any further.
 const STALL: f64 = 16.0;
 
@@ -31,17 +34,17 @@ pub struct Eigenpairs {
     pub values: Array1<f64>,
     /// ‖Σ̂v − λv‖ for each value.
     pub errors: Array1<f64>,
-    /// The K components, in rows.
+    /// One for each value, in rows.
     pub vectors: Array2<f64>,
+    /// K
+    pub rank: usize,
+    /// Whether the search has gone on long enough for the pair after K to mean anything.
+    pub gap_is_probed: bool,
     /// The type that Σ̂v was multiplied in.
     pub float: Float,
 }
 
 impl Eigenpairs {
-    fn rank(&self) -> usize {
-        self.vectors.nrows()
-    }
-
     fn largest(&self) -> f64 {
         self.values[0].max(0.0)
     }
@@ -62,38 +65,53 @@ impl Eigenpairs {
             return 0.0;
         }
         let error = self.errors[index].max(rounding(self.float) * self.largest());
-        error / self.values[index].max(SMALLEST_DIVISOR * self.largest())
+        let unseen = if self.float == Float::F32 { F32_SUMS } else { 0.0 };
+        (error / self.values[index].max(SMALLEST_DIVISOR * self.largest())).max(unseen)
     }
 
-    /// One component's share of Miss, by Davis and Kahan: sin²θ ≤ (error / gap)². The gap is taken
-    /// to the next Ritz value, which may lie below the next eigenvalue, so this is an estimate.
+    /// One component's share of Miss, by Davis and Kahan: sin²θ ≤ (error / gap)². The gap is taken to
+    /// the next Ritz value plus its error. No residual can prove that no eigenvalue lies higher, so
+    /// this is an estimate.
     fn miss(&self, index: usize) -> f64 {
-        let rank = self.rank();
-        match self.values.get(rank) {
+        let rank = self.rank;
+        let square = match self.values.get(rank) {
             // Any null vector is as right as any other.
             _ if rank == self.vectors.ncols() || self.is_zero(index) => 0.0,
-            Some(next) => {
+            Some(next) if self.gap_is_probed => {
                 let error = self.errors[index].max(rounding(self.float) * self.largest());
-                (error / (self.values[index] - next)).powi(2).min(1.0) / rank as f64
+                let gap = (self.values[index] - next - self.errors[rank]).max(0.0);
+                (error / gap).powi(2).min(1.0)
             }
-            None => 1.0 / rank as f64,
-        }
+            _ => 1.0,
+        };
+        square / rank as f64
     }
 
     pub fn miss_estimate(&self) -> f64 {
-        (0..self.rank()).map(|index| self.miss(index)).sum()
+        (0..self.rank).map(|index| self.miss(index)).sum()
     }
 
     pub fn meets_tol(&self, tol: f64) -> bool {
-        (0..self.rank()).all(|index| self.residual(index) < tol)
+        (0..self.rank).all(|index| self.residual(index) < tol)
     }
 
     /// The components that another pass has to improve, and can. None means that it is time to stop.
     pub fn unsettled(&self, goal: &Refinement) -> Vec<usize> {
-        let share = MISS_TARGET / self.rank() as f64;
+        let share = MISS_TARGET / self.rank as f64;
         let bounded = !goal.bound_miss || self.miss_estimate() <= MISS_TARGET;
-        let short = |&index: &usize| self.residual(index) >= goal.tol || !bounded && self.miss(index) > share;
-        (0..self.rank()).filter(short).filter(|&index| !self.is_stalled(index)).collect()
+        let gap_can_move = self.errors.len() > self.rank && !self.is_stalled(self.rank);
+        let is_unsettled = |&index: &usize| {
+            let (coarse, unbounded) =
+                (self.residual(index) >= goal.tol, !bounded && self.miss(index) > share);
+            (coarse || unbounded) && !self.is_stalled(index) || unbounded && gap_can_move
+        };
+        (0..self.rank).filter(is_unsettled).collect()
+    }
+
+    /// Whether f64 would give what f32 could not: a weak last eigenvalue, or a small gap after it.
+    pub fn wants_f64(&self, goal: &Refinement) -> bool {
+        !f32_suffices(self.values[0], self.values[self.rank - 1], Some(goal.tol))
+            || goal.bound_miss && self.miss_estimate() > MISS_TARGET
     }
 }
 

@@ -10,6 +10,9 @@ use crate::block::Moments;
 use crate::linalg::vectors::add_combinations;
 use crate::options::Method;
 
+/// A variance below this share of λ₁ is near the rounding of f64.
+pub const LOST: f64 = 1e-12;
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Covariance {
     pub rows: u64,
@@ -49,6 +52,10 @@ impl Covariance {
 
     pub fn trace(&self) -> f64 {
         self.diagonal.sum()
+    }
+
+    pub fn has_column_lost_beside(&self, largest: f64) -> bool {
+        self.diagonal.iter().any(|&variance| variance > 0.0 && variance <= LOST * largest)
     }
 
     /// Turns S·w into Σ̂·Dw, for each row w of the probe.

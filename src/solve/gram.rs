@@ -1,6 +1,6 @@
 //! Exact eigenpairs of a covariance matrix that is held in memory.
 
-use ndarray::{Array2, Axis, s};
+use ndarray::{Array2, Axis};
 
 use super::accuracy::Eigenpairs;
 use super::krylov::{Advance, Krylov};
@@ -38,6 +38,13 @@ pub fn eigenpairs(
     }
     let (values, vectors) = leading_eigen(matrix, method.dimension.min(method.rank + 1))?;
     let residuals = combine(vectors.view(), matrix.view()) - &vectors * &values.view().insert_axis(Axis(1));
-    let vectors = vectors.slice_move(s![..method.rank, ..]);
-    Ok(Eigenpairs { values, errors: norms(residuals.view()), vectors, float })
+
+    Ok(Eigenpairs {
+        values,
+        errors: norms(residuals.view()),
+        vectors,
+        rank: method.rank,
+        gap_is_probed: true,
+        float,
+    })
 }

@@ -22,6 +22,8 @@ pub struct Krylov {
     goal: Refinement,
     rank: usize,
     float: Float,
+    /// Vectors that have been multiplied, kept or not.
+    multiplied: usize,
     /// Q and Σ̂Q in their first rows, with room for the whole history.
     basis: Array2<f64>,
     images: Array2<f64>,
@@ -42,6 +44,7 @@ impl Krylov {
             goal,
             rank: method.rank,
             float,
+            multiplied: 0,
             basis: room(),
             images: room(),
             projected: Array2::zeros((0, 0)),
@@ -75,11 +78,15 @@ impl Krylov {
         let mut residuals = combine(weights.view(), self.images.slice(s![..len, ..]));
         let scaled = -&weights * values.view().insert_axis(Axis(1));
         add_combinations(scaled.view(), self.basis.slice(s![..len, ..]), residuals.view_mut());
+        // A single block, which may be random, can hold one of two close eigenvectors and no sign of
+        // the other.
+        let gap_is_probed = self.multiplied >= self.basis.ncols().min(2 * self.goal.width);
         // The vectors cost a product of their own, so they are formed only at the end.
-        let vectors = Array2::zeros((self.rank, self.basis.ncols()));
-        let mut pairs = Eigenpairs { errors: norms(residuals.view()), values, vectors, float: self.float };
+        let (errors, vectors) = (norms(residuals.view()), Array2::zeros((0, self.basis.ncols())));
+        let mut pairs =
+            Eigenpairs { values, errors, vectors, rank: self.rank, gap_is_probed, float: self.float };
 
-        let unsettled = pairs.unsettled(&self.goal);
+        let unsettled = if gap_is_probed { pairs.unsettled(&self.goal) } else { (0..self.rank).collect() };
         if !last && !unsettled.is_empty() {
             let chosen = self.choose(&unsettled, tracked);
             let mut block = Array2::zeros((chosen.len(), residuals.ncols()));
@@ -94,16 +101,15 @@ impl Krylov {
                 self.make_room(block.nrows())?;
                 return Ok(Advance::Next(block));
             }
+            // The space is invariant, so no further product could show anything new.
+            pairs.gap_is_probed = true;
         }
-        add_combinations(
-            weights.slice(s![..self.rank, ..]),
-            self.basis.slice(s![..len, ..]),
-            pairs.vectors.view_mut(),
-        );
+        pairs.vectors = combine(weights.view(), self.basis.slice(s![..len, ..]));
         Ok(Advance::Stop(pairs))
     }
 
     fn append(&mut self, block: Array2<f64>, images: Array2<f64>) {
+        self.multiplied += block.nrows();
         let (old, new) = (self.len(), self.len() + block.nrows());
         self.basis.slice_mut(s![old..new, ..]).assign(&block);
         self.images.slice_mut(s![old..new, ..]).assign(&images);

@@ -7,13 +7,14 @@ mod gram;
 mod krylov;
 pub mod one_pass;
 mod solution;
+mod warnings;
 
 use ndarray::{Array2, Axis, s};
 use serde::{Deserialize, Serialize};
 
 pub use solution::Solution;
 
-use self::accuracy::{Eigenpairs, f32_suffices};
+use self::accuracy::Eigenpairs;
 use self::covariance::Covariance;
 use self::krylov::{Advance, Krylov};
 use self::one_pass::Sketches;
@@ -166,8 +167,7 @@ impl Solver {
 
     /// Ends the fit, unless the spectrum that it found is too wide for the f32 that it ran in.
     fn conclude(mut self, pairs: Eigenpairs, goal: Refinement, covariance: Covariance) -> Result<Step> {
-        let suffices = f32_suffices(pairs.values[0], pairs.values[self.method.rank - 1], Some(goal.tol));
-        if !self.can_widen() || self.passes >= goal.max_passes || suffices {
+        if !self.can_widen() || self.passes >= goal.max_passes || !pairs.wants_f64(&goal) {
             let solution = Solution::refined(pairs, goal.tol, covariance, self.noise);
             return Ok(self.done(solution));
         }
@@ -210,7 +210,8 @@ impl Solver {
     }
 
     fn done(self, solution: Solution) -> Step {
-        Step::Done(Box::new(solution.with_warnings(&self.method, self.float, self.passes)))
+        let warnings = warnings::about(&solution, &self.method, self.float, self.passes);
+        Step::Done(Box::new(Solution { warnings, ..solution }))
     }
 }
 
@@ -227,7 +228,15 @@ fn in_range(moments: &Moments, float: Float) -> bool {
     let usable = |&squares: &f64| squares == 0.0 || squares / moments.count as f64 > 1.0 / limit;
     let large_enough =
         if float == Float::F32 { moments.squares.iter().all(usable) } else { usable(&largest) };
-    large_enough && moments.squares.sum() < limit && moments.origin.iter().all(|value| value * value < limit)
+    let underflows = moments
+        .squares
+        .iter()
+        .zip(&moments.offset)
+        .any(|(&squares, &offset)| squares == 0.0 && offset != 0.0);
+    large_enough
+        && (largest > 0.0 || !underflows)
+        && moments.squares.sum() < limit
+        && moments.origin.iter().all(|value| value * value < limit)
 }
 
 #[cfg(test)]

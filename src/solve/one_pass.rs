@@ -23,15 +23,25 @@ impl Sketches<'_> {
     /// Eigenvalues of Σ̂ and components. Without a `noise` from the paper's rule, the shift starts at
     /// the mean variance and is then corrected once, by the eigenvalues that it gave.
     pub fn estimate(&self, trace: f64, noise: Option<f64>) -> Result<(Array1<f64>, Array2<f64>)> {
-        let with_noise = |noise| self.components(aggregate(self.bases(noise)?.view(), self.method)?);
-        let noise = match noise {
-            Some(noise) => noise,
-            None => {
-                let (rough, _) = with_noise(noise_from_trace(trace, &[], self.live.coordinates()))?;
-                noise_from_trace(trace, &rough.to_vec(), self.live.coordinates())
-            }
-        };
-        with_noise(noise)
+        let Method { sketch_width, dimension, rank, .. } = *self.method;
+        if sketch_width == dimension {
+            // Ω is invertible, so the sketch is the whole matrix.
+            return self.components(Array2::eye(dimension));
+        }
+        let shifted_by = |shift| self.components(aggregate(self.bases(shift)?.view(), self.method)?);
+        if let Some(noise) = noise {
+            return shifted_by(noise);
+        }
+        let rough = shifted_by(noise_from_trace(trace, &[], self.live.coordinates()))?.0;
+        let noise = noise_from_trace(trace, &rough.to_vec(), self.live.coordinates());
+        let estimate = shifted_by(noise)?;
+        if estimate.0[rank - 1] >= 2.0 * noise {
+            return Ok(estimate);
+        }
+        // An SVD ranks by |λ − σ̂²|, so where the noise is unequal, directions below it can outrank
+        // component K. A shift well under λ_K / 2 rules that out. Take it if it finds more variance.
+        let cautious = shifted_by(noise.min(shifted_by(0.0)?.0[rank - 1] / 3.0))?;
+        Ok(if cautious.0.sum() > estimate.0.sum() { cautious } else { estimate })
     }
 
     /// The K leading singular vectors of each shifted sketch, stacked.
@@ -51,9 +61,9 @@ impl Sketches<'_> {
     /// Solves Λ̃ = (ṼᵀY)(ṼᵀΩ)⁺, symmetrises it, and rotates Ṽ by its eigenvectors.
     fn components(&self, basis: Array2<f64>) -> Result<(Array1<f64>, Array2<f64>)> {
         let (inputs, outputs) = (inner(self.probe, basis.view()), inner(self.images, basis.view()));
-        let core = inputs.least_squares(&outputs)?.solution;
+        let core = with_plain_strides(inputs).least_squares(&with_plain_strides(outputs))?.solution;
         let mut core = ((&core + &core.t()) / 2.0).as_standard_layout().into_owned();
-        let (values, rotation) = leading_eigen(&mut core, basis.nrows())?;
+        let (values, rotation) = leading_eigen(&mut core, self.method.rank)?;
         Ok((values.mapv(|value| value.max(0.0)), combine(rotation.view(), basis.view())))
     }
 }
@@ -85,6 +95,11 @@ pub fn aggregate(stacked: ArrayView2<f64>, method: &Method) -> Result<Array2<f64
     }
 }
 
+/// ndarray-linalg refuses the stride of 0 that an axis of length 1 may have.
+fn with_plain_strides(matrix: Array2<f64>) -> Array2<f64> {
+    if matrix.shape().contains(&1) { Array2::from_shape_fn(matrix.dim(), |at| matrix[at]) } else { matrix }
+}
+
 fn singular_vectors(vectors: Array2<f64>) -> Result<Array2<f64>> {
-    Ok(vectors.svddc_into(JobSvd::Some)?.2.expect("JobSvd::Some gives the vectors"))
+    Ok(with_plain_strides(vectors).svddc_into(JobSvd::Some)?.2.expect("JobSvd::Some gives the vectors"))
 }

@@ -3,14 +3,14 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use arrow_array::{Array, StringArray};
 use arrow_schema::DataType;
 
+use super::coordinates::Coordinates;
 use super::layout::{Column, Layout};
-use super::parquet::catalog::{Catalog, size_pages};
+use super::parquet::catalog::{Catalog, OnFooter, size_pages};
 use super::parquet::ragged;
 use super::plink;
-use super::queue::COLUMN_WINDOW;
+
 use super::site::{Chunk, Site};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, Shape, Values};
@@ -18,57 +18,6 @@ use crate::storage::{Location, Object, Storage};
 
 /// Far past any real data, and within the 32-bit indices of BLAS.
 const MOST_COORDINATES: usize = 100_000_000;
-
-/// The names of the d coordinates. The places of a list have none.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Coordinates {
-    pub ids: Option<StringArray>,
-    /// Family ids, where the coordinates are PLINK's samples.
-    pub fids: Option<StringArray>,
-}
-
-impl Coordinates {
-    pub fn samples(fids: StringArray, ids: StringArray) -> Self {
-        Self { ids: Some(ids), fids: Some(fids) }
-    }
-
-    pub fn count(&self) -> Option<usize> {
-        self.ids.as_ref().map(Array::len)
-    }
-
-    /// Refuses `other` unless it has the samples that `owner` has, in the same order.
-    pub fn check_same_samples(&self, other: &Self, owner: &Location) -> Result<()> {
-        let (ours, theirs) = (self.count().unwrap_or(0), other.count().unwrap_or(0));
-        if ours != theirs {
-            let problem = format!(
-                "this file has {theirs} samples and {owner} has {ours}. Give files of the same samples"
-            );
-            return Err(Error::new(ErrorCode::UnequalWidth, problem));
-        }
-        if self == other {
-            return Ok(());
-        }
-        let name = |samples: &Self, at| {
-            [&samples.fids, &samples.ids]
-                .into_iter()
-                .flatten()
-                .map(|ids| ids.value(at))
-                .collect::<Vec<_>>()
-                .join(" ")
-        };
-        let at = (0..ours).find(|&at| name(self, at) != name(other, at)).unwrap_or(0);
-        let problem = format!(
-            "sample {at} is {:?} here and {:?} in {owner}. Give the same samples in the same order",
-            name(other, at),
-            name(self, at)
-        );
-        Err(Error::new(ErrorCode::Mismatch, problem))
-    }
-
-    pub fn bytes(&self) -> usize {
-        [&self.ids, &self.fids].into_iter().flatten().map(Array::get_array_memory_size).sum()
-    }
-}
 
 /// What the values stand for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -97,6 +46,28 @@ impl Dataset {
         options: &ColumnOptions,
         memory_cap: u64,
     ) -> Result<Self> {
+        let dataset = Self::open_with(storage, inputs, options, memory_cap, &mut |_, _, _| Ok(()))?;
+        let chooses = options.vector_column.is_some()
+            || !options.columns.is_empty()
+            || !options.exclude_columns.is_empty();
+        if chooses && matches!(dataset.layout, Layout::Bed | Layout::Packed) {
+            let problem = "--vector-column, --columns and --exclude-columns do not apply to packed genotypes. Choose samples with `plink2 --keep`";
+            return Err(Error::usage(problem).in_file(&dataset.files[0].location));
+        }
+        if dataset.layout == Layout::Bed {
+            plink::Variants::fields(&options.id_columns)?;
+        }
+        Ok(dataset)
+    }
+
+    /// Also shows `on_footer` each Parquet file that has rows, while its footer is in memory.
+    pub fn open_with(
+        storage: &Storage,
+        inputs: &[Location],
+        options: &ColumnOptions,
+        memory_cap: u64,
+        on_footer: OnFooter,
+    ) -> Result<Self> {
         let mut files = storage.list(inputs)?;
         let beds: HashSet<Location> =
             files.iter().filter(|file| file.location.has_extension("bed")).map(|bed| set_name(bed)).collect();
@@ -106,6 +77,13 @@ impl Dataset {
             !(companions.iter().any(|extension| file.location.has_extension(extension))
                 && beds.contains(&set_name(file)))
         });
+        if let Some(alone) = files
+            .iter()
+            .find(|file| ["bim", "fam"].iter().any(|extension| file.location.has_extension(extension)))
+        {
+            let problem = "this is part of a PLINK file set. Name its .bed";
+            return Err(Error::new(ErrorCode::Unsupported, problem).in_file(&alone.location));
+        }
         let (empty, full): (Vec<_>, Vec<_>) =
             files.iter().cloned().partition(|file| file.size == 0 && beds.is_empty());
 
@@ -117,7 +95,9 @@ impl Dataset {
             .in_file(&inputs[0])
         };
         let (layout, coordinates, mut sites, footer_bytes) = if beds.is_empty() {
-            let mut catalog = Catalog::read(storage, &full, options, memory_cap)?.ok_or_else(no_rows)?;
+            let mut catalog =
+                Catalog::read(storage, &full, options, memory_cap, on_footer)?.ok_or_else(no_rows)?;
+            files.retain(|file| !catalog.models.iter().any(|model| Arc::ptr_eq(model, file)));
             size_pages(&mut catalog.sites)?;
             (catalog.layout, catalog.coordinates, catalog.sites, catalog.footer_bytes)
         } else {
@@ -167,6 +147,25 @@ impl Dataset {
         ragged::first_fault(&self.sites, self.form == Form::Genotypes)
     }
 
+    pub fn sites_by_file(&self) -> impl Iterator<Item = &[Site]> {
+        self.sites.chunk_by(|a, b| Arc::ptr_eq(&a.object, &b.object))
+    }
+
+    pub fn refuse_overwriting(&self, output: &Location) -> Result<()> {
+        let mut target = output.canonical();
+        if self.layout == Layout::Bed && (target.has_extension("bim") || target.has_extension("fam")) {
+            target = target.with_path(target.path().with_extension("bed"));
+        }
+        let may_be = |file: &&Arc<Object>| {
+            file.location.path().file_name() == target.path().file_name() || file.location.path().is_symlink()
+        };
+        if self.files.iter().filter(may_be).any(|file| file.location.canonical() == target) {
+            return Err(Error::usage("the output is also an input, and would replace it. Write elsewhere")
+                .in_file(output));
+        }
+        Ok(())
+    }
+
     pub fn rows(&self) -> u64 {
         self.sites.iter().map(|site| site.rows as u64).sum()
     }
@@ -200,7 +199,13 @@ impl Dataset {
         const FILE: usize = 1024;
         let site_bytes = |site: &Site| size_of::<Site>() + 32 + site.chunks.len() * size_of::<Chunk>();
         let column_bytes = self.columns().count() * (size_of::<Column>() + 32);
-        let pages = self.sites.iter().map(|site| site.chunks.iter().map(decoder_bytes).sum::<usize>());
+        let pages = self.sites.iter().map(|site| {
+            site.chunks
+                .iter()
+                .zip(&*site.columns)
+                .map(|(chunk, column)| chunk.decoder_bytes(column))
+                .sum::<usize>()
+        });
         // One step as stored, as floats, and the places of its nulls.
         let scratch = 24 * self.layout.step(self.dimension) * self.dimension
             / if self.layout == Layout::Scalars { 4 } else { 1 };
@@ -220,19 +225,6 @@ impl Dataset {
             decoder_bytes: pages.max().unwrap_or(0) + scratch,
         }
     }
-}
-
-/// What reading one chunk holds: the decoder, a dictionary, a page before and after decompression
-/// (widened, if it is f16), and the bytes fetched ahead of it.
-fn decoder_bytes(chunk: &Chunk) -> usize {
-    const DECODER: usize = 12 << 10;
-    let dictionary = if chunk.dictionary_bytes > 0 {
-        (2 * chunk.dictionary_bytes as usize).max(chunk.page_bytes.min(COLUMN_WINDOW))
-    } else {
-        0
-    };
-    let pages = (2 * chunk.page_bytes).min(chunk.decoded_bytes as usize);
-    DECODER + dictionary + pages + chunk.stored_bytes().min(chunk.page_bytes + COLUMN_WINDOW)
 }
 
 fn set_name(file: &Object) -> Location {

@@ -3,6 +3,7 @@
 //! Opening a [`Dataset`] reads only footers. A pass then deals its sites (row groups, or runs of
 //! variants in a `.bed`) to lanes, each of which fetches ahead of its own decoder.
 
+mod coordinates;
 mod dataset;
 mod lane;
 mod layout;
@@ -11,7 +12,8 @@ pub mod plink;
 mod queue;
 mod site;
 
-pub use dataset::{Coordinates, Dataset, Form};
+pub use coordinates::Coordinates;
+pub use dataset::{Dataset, Form};
 pub use lane::Lane;
 pub use layout::packed::PackedHeader;
 pub use layout::{Layout, Number};

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use arrow_array::builder::{Float64Builder, Int64Builder, StringBuilder};
 use arrow_array::{ArrayRef, RecordBatch};
-use arrow_schema::{DataType, Field, Schema, SchemaRef};
+use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef};
 use parquet::basic::Compression;
 
-use super::dataset::Coordinates;
+use super::coordinates::Coordinates;
 use super::site::{Chunk, Site};
 use crate::block::calls::SIDE;
 use crate::error::{Error, ErrorCode, Result};
@@ -35,6 +35,10 @@ pub fn open(storage: &Storage, bed: &Arc<Object>) -> Result<(Coordinates, Vec<Si
     let (mut fids, mut ids) = (StringBuilder::new(), StringBuilder::new());
     let mut fam = Lines::open(storage, bed, "fam")?;
     let mut add = |[fid, id, ..]: [&str; 6]| {
+        // The size of the .bed seldom shows one sample too many, and every label would shift.
+        if fid.eq_ignore_ascii_case("FID") && id.eq_ignore_ascii_case("IID") {
+            return Err("it is a header".to_owned());
+        }
         fids.append_value(fid);
         ids.append_value(id);
         Ok(())
@@ -94,6 +98,20 @@ impl Variants {
         let fields =
             [("chrom", Utf8), ("id", Utf8), ("cm", Float64), ("pos", Int64), ("ref", Utf8), ("alt", Utf8)];
         Arc::new(Schema::new(fields.map(|(name, kind)| Field::new(name, kind, false)).to_vec()))
+    }
+
+    /// The fields that `named` gives, or else all.
+    pub fn fields(named: &[String]) -> Result<Fields> {
+        let all = Self::schema().fields().clone();
+        let find = |name: &String| {
+            let problem = format!(
+                "--id-columns {name:?} names no field of a .bim. Choose from chrom, id, cm, pos, ref and alt"
+            );
+            all.find(name)
+                .map(|(_, field)| field.clone())
+                .ok_or(Error::new(ErrorCode::UnknownColumn, problem))
+        };
+        if named.is_empty() { Ok(all.clone()) } else { named.iter().map(find).collect() }
     }
 
     /// The next `count` variants, or as many as are left.

@@ -3,12 +3,9 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::site::{Chunk, Site};
+use super::site::{COLUMN_WINDOW, Chunk, Site};
 use crate::error::Result;
 use crate::storage::RangeStream;
-
-/// Each of a site's columns stays at least this far ahead, which is a usual page.
-pub const COLUMN_WINDOW: usize = 1 << 20;
 
 /// Small sites each cost a request, whatever their size.
 const MOST_SITES_AHEAD: usize = 256;
@@ -48,7 +45,7 @@ impl<'a> SiteQueue<'a> {
 
     /// Neighbouring chunks of a small site are fetched together, which saves a request a column.
     fn is_joined(&self, site: &Site) -> bool {
-        site.chunks.len() > 1 && site.stored_bytes() <= self.half.max(site.chunks.len() * COLUMN_WINDOW / 4)
+        site.chunks.len() > 1 && site.stored_bytes() <= self.half.max(site.chunks.len() * COLUMN_WINDOW / 2)
     }
 
     fn start_more(&mut self) {

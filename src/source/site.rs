@@ -3,11 +3,18 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use arrow_schema::DataType;
 use parquet::basic::Compression;
 
 use super::layout::Column;
 use crate::error::Error;
 use crate::storage::Object;
+
+/// Each of a site's columns is fetched at least this far ahead.
+pub const COLUMN_WINDOW: usize = 1 << 19;
+
+/// Writers aim at pages and dictionaries of 1 MiB, and overshoot by a batch of values.
+pub const USUAL_PAGE: usize = 5 << 18;
 
 pub struct Site {
     pub object: Arc<Object>,
@@ -38,6 +45,27 @@ pub struct Chunk {
 impl Chunk {
     pub fn stored_bytes(&self) -> usize {
         (self.range.end - self.range.start) as usize
+    }
+
+    /// The most that reading this chunk of `column` holds at once.
+    pub fn decoder_bytes(&self, column: &Column) -> usize {
+        let (page, whole) = (self.page_bytes, self.decoded_bytes as usize);
+        let decoder = (12 << 10)
+            + match self.codec {
+                Compression::ZSTD(_) => ((48 << 10) + page).min(192 << 10),
+                Compression::BROTLI(_) => page,
+                _ => 0,
+            };
+        // Only its compressed size is known.
+        let stored = self.dictionary_bytes as usize;
+        let dictionary = (8 * stored).min(USUAL_PAGE).max(stored + stored / 8).min(whole);
+        let widened = if column.element == DataType::Float16 { 2 * (page + dictionary) } else { 0 };
+        // A page is held as stored, decompressed, and for a moment beside the one before it.
+        decoder
+            + dictionary
+            + widened
+            + (2 * page).min(whole)
+            + self.stored_bytes().min(page + 2 * COLUMN_WINDOW)
     }
 }
 

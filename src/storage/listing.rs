@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use globset::{GlobBuilder, GlobMatcher};
 
+use super::location::is_hidden;
 use super::{Location, Object, Storage, local};
 use crate::error::{Error, ErrorCode, Result};
 
@@ -39,6 +40,16 @@ impl Storage {
             && let Some((root, selector)) = Selector::from_glob(input.path())?
         {
             objects = self.below(&input.with_path(root), &selector)?;
+        }
+        if objects.is_empty()
+            && self
+                .find(&input.with_path(input.path().with_added_extension("bed")))
+                .is_ok_and(|bed| bed.is_some())
+        {
+            return Err(Error::new(
+                ErrorCode::NoFiles,
+                format!("this is the prefix of a PLINK file set. Name {input}.bed"),
+            ));
         }
         if objects.is_empty() {
             let problem = "there are no files here. Check the path; names that start with `.` or `_` are skipped in folders";
@@ -81,14 +92,20 @@ impl Storage {
             }
             Location::S3 { bucket, key } => {
                 let bucket = self.bucket(bucket)?;
-                for meta in self.spawn(bucket.clone().list(key.clone())).wait()? {
+                let listed = self.spawn(bucket.clone().list(key.clone())).wait()?;
+                let above =
+                    listed.iter().flat_map(|meta| Path::new(meta.location.as_ref()).ancestors().skip(1));
+                let folders: HashSet<PathBuf> = above.map(Path::to_owned).collect();
+                for meta in listed {
                     let name = Path::new(meta.location.as_ref())
                         .strip_prefix(key)
                         .map(Path::to_owned)
                         .unwrap_or_default();
                     // Consoles and Hadoop mark folders with empty objects.
                     let is_marker = meta.size == 0
-                        && (name.extension().is_none() || name.to_string_lossy().ends_with("$folder$"));
+                        && (name.extension().is_none()
+                            || folders.contains(Path::new(meta.location.as_ref()))
+                            || name.to_string_lossy().ends_with("$folder$"));
                     if selector.takes(&name)? && !is_marker {
                         objects.push(self.s3_object(root, bucket.clone(), name, meta));
                     }
@@ -150,11 +167,4 @@ impl Selector {
         }
         Ok(!is_hidden(name))
     }
-}
-
-/// Spark's and Hive's rule. `_key=value` is a partition.
-fn is_hidden(name: &Path) -> bool {
-    name.iter()
-        .map(|part| part.to_string_lossy())
-        .any(|part| part.starts_with('.') || part.starts_with('_') && !part.contains('='))
 }

@@ -25,13 +25,18 @@ impl Location {
             }
             None => Ok(Self::Local(path.to_owned())),
             Some(("file", rest)) => Ok(Self::Local(rest.into())),
-            Some(("s3" | "s3a", rest)) => {
-                match rest.split_once('/').unwrap_or((rest, "")) {
-                    ("", _) => Err(Error::usage("the URL names no bucket. Write s3://BUCKET/KEY")
-                        .in_file(path.display())),
-                    (bucket, key) => Ok(Self::S3 { bucket: bucket.to_owned(), key: key.to_owned() }),
+            Some(("s3" | "s3a", rest)) => match rest.split_once('/').unwrap_or((rest, "")) {
+                ("", _) => {
+                    Err(Error::usage("the URL names no bucket. Write s3://BUCKET/KEY")
+                        .in_file(path.display()))
                 }
-            }
+                (bucket, _)
+                    if bucket.contains(|c: char| !c.is_ascii_alphanumeric() && !".-_".contains(c)) =>
+                {
+                    Err(Error::usage("no bucket can have this name. Check the URL").in_file(path.display()))
+                }
+                (bucket, key) => Ok(Self::S3 { bucket: bucket.to_owned(), key: key.to_owned() }),
+            },
             Some((scheme, _)) => {
                 let problem = format!("{scheme}:// is not supported. Use a local path or an s3:// URL");
                 Err(Error::new(ErrorCode::Unsupported, problem).in_file(path.display()))
@@ -73,13 +78,30 @@ impl Location {
         }
     }
 
-    /// The same for every spelling of one file.
+    /// The same for every spelling of one file, also of one that is not there yet.
     pub fn canonical(&self) -> Self {
-        match self {
-            Self::Local(path) => Self::Local(path.canonicalize().unwrap_or_else(|_| path.clone())),
-            Self::S3 { .. } => self.clone(),
-        }
+        let Self::Local(path) = self else { return self.clone() };
+        let path = std::path::absolute(path).unwrap_or_else(|_| path.clone());
+        let resolve = |known: &Path| {
+            let rest = path.strip_prefix(known).ok()?;
+            Some(known.canonicalize().ok()?.iter().chain(rest).collect())
+        };
+        Self::Local(path.ancestors().find_map(resolve).unwrap_or_else(|| path.clone()))
     }
+
+    /// Whether listing this as a folder would find what is in `other`.
+    pub fn would_list(&self, other: &Self) -> bool {
+        let (folder, other) = (self.canonical(), other.canonical());
+        folder.with_path("") == other.with_path("")
+            && other.path().strip_prefix(folder.path()).is_ok_and(|name| !is_hidden(name))
+    }
+}
+
+/// Spark's and Hive's rule. `_key=value` is a partition.
+pub fn is_hidden(name: &Path) -> bool {
+    name.iter()
+        .map(|part| part.to_string_lossy())
+        .any(|part| part.starts_with('.') || part.starts_with('_') && !part.contains('='))
 }
 
 impl fmt::Display for Location {

@@ -22,7 +22,7 @@ use tokio::task::JoinHandle;
 pub use location::Location;
 pub use object::Object;
 pub use stream::RangeStream;
-pub use write::AtomicFile;
+pub use write::{AtomicFile, discard_unfinished_files};
 
 use crate::error::{Error, ErrorCode, Result};
 

@@ -21,6 +21,26 @@ pub struct Bucket(pub Arc<AmazonS3>);
 
 impl Bucket {
     pub fn connect(name: &str) -> Result<Self> {
+        // object_store panics on these, which a `.env` file saved on Windows gives.
+        for name in [
+            "ACCESS_KEY_ID",
+            "SECRET_ACCESS_KEY",
+            "SESSION_TOKEN",
+            "REGION",
+            "DEFAULT_REGION",
+            "ENDPOINT_URL_S3",
+            "ENDPOINT_URL",
+            "ENDPOINT",
+        ] {
+            let is_stray = |c: char| {
+                !c.is_ascii_graphic() || matches!(c, '"' | '\'' | '<' | '>') && name != "SECRET_ACCESS_KEY"
+            };
+            if std::env::var(format!("AWS_{name}")).is_ok_and(|value| value.contains(is_stray)) {
+                return Err(Error::usage(format!(
+                    "AWS_{name} holds a space, a quote or a line ending. Set it again without"
+                )));
+            }
+        }
         let builder = AmazonS3Builder::from_env().with_bucket_name(name);
         let setting = |key| builder.get_config_value(&key).filter(|value| !value.is_empty());
         // Without keys object_store would turn to the cloud's metadata service, unasked.

@@ -98,7 +98,7 @@ impl RangeStream {
         if length as u64 > self.end() - self.position() {
             return Err(past_the_end());
         }
-        self.request(length.saturating_sub(self.current.len()));
+
         self.peek(length.min(1))?;
         if self.current.len() >= length {
             return Ok(self.current.split_to(length));

@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use object_store::{MultipartUpload, ObjectStoreExt};
 use tempfile::NamedTempFile;
@@ -13,6 +13,16 @@ use crate::error::{Error, ErrorCode, Result};
 
 /// S3 wants parts of at least 5 MiB, and at most 10,000 of them.
 const PART: usize = 8 << 20;
+
+/// Temporary files that may still exist.
+static TEMPORARY: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+/// For a process that is about to end without unwinding. It stops further files from being begun.
+pub fn discard_unfinished_files() {
+    let temporary = TEMPORARY.lock().unwrap_or_else(PoisonError::into_inner);
+    temporary.iter().for_each(|path| drop(fs::remove_file(path)));
+    std::mem::forget(temporary);
+}
 
 /// Nothing is visible at the destination until [`AtomicFile::commit`]. Dropping it leaves no trace.
 pub struct AtomicFile {
@@ -80,9 +90,12 @@ fn local_sink(destination: &Path) -> Result<Sink> {
     let create = || {
         let folder = folder_of(destination);
         fs::create_dir_all(folder)?;
+        let mut known = TEMPORARY.lock().unwrap_or_else(PoisonError::into_inner);
+        known.retain(|path| path.exists());
         // The leading dot keeps a file that a killed run leaves behind out of later listings.
         let temporary =
             tempfile::Builder::new().prefix(".fadi-").make_in(folder, |path| File::create_new(path))?;
+        known.push(temporary.path().to_owned());
         if let Some(existing) = existing {
             temporary.as_file().set_permissions(existing.permissions())?;
         }

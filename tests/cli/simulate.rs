@@ -70,3 +70,29 @@ fn an_impossible_model_is_a_usage_error() {
     }
     assert!(!workspace.path("data").exists());
 }
+
+#[test]
+fn a_signal_is_exit_4_and_leaves_no_partial_file() {
+    let workspace = Workspace::new();
+    std::fs::create_dir(workspace.path("data")).unwrap();
+    let mut command = workspace.command(env!("CARGO_BIN_EXE_fadi"));
+    command
+        .args("simulate spiked -o data --rows 1000000 --json".split(' '))
+        .stdout(std::process::Stdio::piped());
+    let mut child = command.spawn().unwrap();
+    while workspace.list("data").is_empty() && child.try_wait().unwrap().is_none() {
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+    assert!(
+        std::process::Command::new("sh")
+            .arg("-c")
+            .arg(format!("kill -TERM {}", child.id()))
+            .status()
+            .unwrap()
+            .success()
+    );
+    let output = child.wait_with_output().unwrap();
+    let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert_eq!((output.status.code(), report["error"]["code"].as_str()), (Some(4), Some("interrupted")));
+    assert!(workspace.list("data").is_empty());
+}

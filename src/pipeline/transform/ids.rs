@@ -1,14 +1,70 @@
-//! The id columns of one input file, in step with its rows.
+//! The id columns of the input files, in step with their rows.
 
-use arrow_array::ArrayRef;
-use arrow_schema::Fields;
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use arrow_schema::{FieldRef, Fields};
+use parquet::file::metadata::ParquetMetaData;
 
 use crate::error::{Error, ErrorCode, Result};
+use crate::source::parquet::column::Column;
 use crate::source::parquet::footer;
-use crate::source::parquet::ids::ScalarColumns;
+use crate::source::parquet::ids::{ScalarColumns, Selection};
 use crate::source::plink::Variants;
 use crate::source::{Layout, Site};
-use crate::storage::Storage;
+use crate::storage::{Object, Storage};
+
+/// What the footers say of the ids, before any row is read.
+pub struct Survey<'a> {
+    pub named: &'a [String],
+    /// Every id column of any file. A file that lacks one gives nulls.
+    fields: Vec<FieldRef>,
+    /// Two files give one name different types, so they cannot share a file of scores.
+    pub conflict: Option<Error>,
+    pub page_bytes: usize,
+    pub row_bytes: usize,
+}
+
+impl<'a> Survey<'a> {
+    /// The sizes start at those of a `.bim`.
+    pub fn new(named: &'a [String]) -> Self {
+        Self { named, fields: Vec::new(), conflict: None, page_bytes: 4 << 20, row_bytes: 128 }
+    }
+
+    pub fn add(
+        &mut self,
+        object: &Arc<Object>,
+        metadata: &ParquetMetaData,
+        features: &[Column],
+    ) -> Result<()> {
+        let selection = Selection::new(metadata, self.named, features)?;
+        let (page_bytes, row_bytes) = selection.bytes(object, metadata)?;
+        (self.page_bytes, self.row_bytes) = (self.page_bytes.max(page_bytes), self.row_bytes.max(row_bytes));
+        for field in &selection.fields {
+            match self.fields.iter().find(|known| known.name() == field.name()) {
+                None => self.fields.push(field.clone()),
+                Some(known) if known == field || self.conflict.is_some() => {}
+                Some(known) => {
+                    let (here, before) = (field.data_type(), known.data_type());
+                    let problem = format!(
+                        "this id column is {here} here and {before} in an earlier file. Choose other ids with --id-columns, or write to a folder"
+                    );
+                    self.conflict = Some(
+                        Error::new(ErrorCode::Mismatch, problem)
+                            .in_column(field.name())
+                            .in_file(&object.location),
+                    );
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The id columns of one file of scores for all inputs.
+    pub fn all_fields(&self, first: &Ids) -> Fields {
+        if self.fields.is_empty() { first.fields.clone() } else { self.fields.clone().into() }
+    }
+}
 
 pub struct Ids {
     pub fields: Fields,
@@ -18,8 +74,7 @@ pub struct Ids {
 enum Source {
     None,
     Columns(ScalarColumns),
-    /// The `.bim`, and which of its fields are wanted.
-    Variants(Variants, Vec<usize>),
+    Variants(Variants),
 }
 
 impl Ids {
@@ -32,48 +87,28 @@ impl Ids {
         batch_rows: usize,
     ) -> Result<Self> {
         if layout == Layout::Bed {
-            let schema = Variants::schema();
-            let unknown = |name| {
-                Error::new(
-                    ErrorCode::UnknownColumn,
-                    format!(
-                        "--id-columns {name:?} names no field of a .bim. Choose from chrom, id, cm, pos, ref and alt"
-                    ),
-                )
-            };
-            let wanted: Vec<usize> = match named {
-                [] => (0..schema.fields().len()).collect(),
-                _ => named
-                    .iter()
-                    .map(|name| schema.index_of(name).map_err(|_| unknown(name)))
-                    .collect::<Result<_>>()?,
-            };
-            let fields = wanted.iter().map(|&index| schema.fields()[index].clone()).collect();
             return Ok(Self {
-                fields,
-                source: Source::Variants(Variants::open(storage, &site.object)?, wanted),
+                fields: Variants::fields(named)?,
+                source: Source::Variants(Variants::open(storage, &site.object)?),
             });
         }
         let metadata = footer::read(storage, &site.object)?;
-        Ok(match ScalarColumns::open(&site.object, metadata, named, &site.columns, batch_rows)? {
-            Some(columns) => {
-                Self { fields: columns.schema().fields().clone(), source: Source::Columns(columns) }
-            }
-            None => Self { fields: Fields::empty(), source: Source::None },
+        let selection = Selection::new(&metadata, named, &site.columns)?;
+        let fields = selection.fields.clone();
+        Ok(Self {
+            fields,
+            source: selection.open(&site.object, metadata, batch_rows)?.map_or(Source::None, Source::Columns),
         })
     }
 
-    pub fn next(&mut self, rows: usize) -> Result<Vec<ArrayRef>> {
-        let columns = match &mut self.source {
-            Source::None => return Ok(Vec::new()),
-            Source::Columns(columns) => columns.next_batch()?.map(|batch| batch.columns().to_vec()),
-            Source::Variants(variants, wanted) => {
-                let batch = variants.next_batch(rows)?;
-                Some(wanted.iter().map(|&index| batch.column(index).clone()).collect())
-            }
+    /// None if the file has no id column.
+    pub fn next(&mut self, rows: usize) -> Result<Option<RecordBatch>> {
+        let batch = match &mut self.source {
+            Source::None => return Ok(None),
+            Source::Columns(columns) => columns.next_batch()?,
+            Source::Variants(variants) => Some(variants.next_batch(rows)?),
         };
-        columns
-            .filter(|columns| columns[0].len() == rows)
-            .ok_or_else(|| Error::corrupt("the ids and the features differ in their number of rows"))
+        let differs = || Error::corrupt("the ids and the features differ in their number of rows");
+        batch.filter(|batch| batch.num_rows() == rows).ok_or_else(differs).map(Some)
     }
 }

@@ -1,30 +1,18 @@
 //! Scores for each input row, in input order, in one file or in one file for each input file.
 
 mod ids;
+mod parts;
 mod scorer;
 
-use std::collections::HashSet;
-use std::sync::Arc;
-
-use self::ids::Ids;
+use self::ids::{Ids, Survey};
+use self::parts::{Part, Parts};
 use self::scorer::Scorer;
-use super::{OnProgress, Progress, Written, on_threads, overlap, refuse_overwriting};
+use super::{OnProgress, Progress, Written, on_threads, overlap};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::{ColumnOptions, Float, Limits, Reading};
 use crate::output::{Model, ModelHeader, ScoreWriter, ScoresHeader, TableWriter};
-use crate::source::parquet::footer;
-use crate::source::{Dataset, Lane, Layout, Number, Site};
+use crate::source::{Dataset, Lane, Layout, Number};
 use crate::storage::{Location, Storage};
-
-/// Room for the id columns' pages, and for each row's ids.
-const ID_BYTES: (usize, usize) = (16 << 20, 512);
-
-/// One input file that is to be scored.
-struct Part<'a> {
-    sites: &'a [Site],
-    output: Location,
-    header: ScoresHeader,
-}
 
 pub fn transform(
     model_file: &Location,
@@ -34,81 +22,65 @@ pub fn transform(
     limits: &Limits,
     progress: OnProgress,
 ) -> Result<Written> {
+    if output.canonical() == model_file.canonical() {
+        return Err(
+            Error::usage("the output is the model, and would replace it. Write elsewhere").in_file(output)
+        );
+    }
     let storage = Storage::new(limits.memory_cap())?;
     let (model, header) = Model::read(&storage, model_file)?;
-    let dataset = Dataset::open(&storage, inputs, &features(&model, &header), limits.memory_cap()).map_err(
-        |error| match error.code() {
-            ErrorCode::UnknownColumn => Error::new(
-                ErrorCode::Mismatch,
-                format!("the input lacks a feature of the model {model_file}: {error}"),
-            ),
-            _ => error,
+    let mut survey = Survey::new(if id_columns.is_empty() { &header.input.id_columns } else { id_columns });
+    let mut ids_are_at_fault = false;
+    let dataset = Dataset::open_with(
+        &storage,
+        inputs,
+        &features(&model, &header),
+        limits.memory_cap(),
+        &mut |object, metadata, features| {
+            survey.add(object, metadata, features).inspect_err(|_| ids_are_at_fault = true)
         },
-    )?;
-    let id_columns = if id_columns.is_empty() { &header.input.id_columns } else { id_columns };
+    );
+    let dataset = dataset.map_err(|error| match error.code() {
+        ErrorCode::UnknownColumn if !ids_are_at_fault => error.explained(
+            ErrorCode::Mismatch,
+            &format!("the input lacks a feature of the model {model_file}: the fit's"),
+        ),
+        _ => error,
+    })?;
+
     let (rank, dimension) = model.components.dim();
-    let float = if dataset.is_float32() { Float::F32 } else { Float::F64 };
-    let held = 3 * (rank + 2) * dimension * size_of::<f64>()
-        + 2 * model.coordinates.bytes()
-        + TableWriter::BYTES
-        + ID_BYTES.0;
-    let shape = dataset.shape();
-    let (reading, threads) = Reading::in_order(
-        &shape,
-        limits,
-        float,
-        held + shape.footer_bytes,
-        3 * rank * float.bytes() + ID_BYTES.1,
-    )?;
+    let (shape, float) = (dataset.shape(), if dataset.is_float32() { Float::F32 } else { Float::F64 });
+    let model_bytes = 3 * (rank + 2) * dimension * size_of::<f64>() + 2 * model.coordinates.bytes();
+    let held = model_bytes + TableWriter::BYTES + survey.page_bytes + shape.footer_bytes;
+    let (reading, threads) =
+        Reading::in_order(&shape, limits, float, held, 4 * (rank * float.bytes() + survey.row_bytes))?;
 
-    let in_folder = output.is_folder();
-    let (mut parts, mut outputs, mut skipped) = (Vec::new(), HashSet::new(), 0);
-    for sites in dataset.sites.chunk_by(|a, b| Arc::ptr_eq(&a.object, &b.object)) {
-        let input = &sites[0].object;
-        let header = ScoresHeader {
-            model_id: header.model_id.clone(),
-            id_columns: id_columns.to_vec(),
-            input_version: in_folder.then(|| input.version.clone()),
-        };
-        let output = if in_folder { output.join(score_name(&input.name)) } else { output.clone() };
-        if outputs.insert(output.clone()) {
-            refuse_overwriting(&output, &dataset.files)?;
-        } else if in_folder {
-            return Err(Error::usage(format!(
-                "another input is also scored into {output}. Name their common folder as the input"
-            ))
-            .in_file(&input.location));
-        }
-        if output.canonical() == model_file.canonical() {
-            return Err(Error::usage("the output is the model, and would replace it. Write elsewhere")
-                .in_file(output));
-        }
-        if in_folder && is_scored(&storage, &output, &header)? {
-            skipped += 1;
-        } else {
-            parts.push(Part { sites, output, header });
-        }
-    }
-
-    let success = output.join("_SUCCESS");
-    if in_folder && !parts.is_empty() {
-        storage.remove(&success)?;
-    }
-    let job = Job { storage: &storage, dataset: &dataset, parts: &parts, reading, progress };
+    let scores = ScoresHeader {
+        model_id: header.model_id.clone(),
+        id_columns: survey.named.to_vec(),
+        input_version: None,
+    };
+    let (in_folder, success) = (output.is_folder(), output.join("_SUCCESS"));
+    let parts = match survey.conflict.take() {
+        _ if in_folder => Parts::into_folder(&storage, &dataset, inputs, output, &scores)?,
+        Some(conflict) => return Err(conflict),
+        None => Parts::into_file(&dataset, output, &scores)?,
+    };
+    let job = Job { storage: &storage, dataset: &dataset, parts: &parts.due, survey, reading, progress };
+    let start = || if in_folder && !parts.due.is_empty() { storage.remove(&success) } else { Ok(()) };
     let rows = on_threads(threads, || match float {
-        Float::F32 => job.run(&Scorer::<f32>::new(&model, model_file, &dataset)?),
-        Float::F64 => job.run(&Scorer::<f64>::new(&model, model_file, &dataset)?),
+        Float::F32 => job.run(&Scorer::<f32>::new(&model, model_file, &dataset)?, start),
+        Float::F64 => job.run(&Scorer::<f64>::new(&model, model_file, &dataset)?, start),
     })?;
     if in_folder {
         storage.create(&success)?.commit()?;
     }
-    let files_written = if in_folder { parts.len() } else { 1 };
     Ok(Written {
         rows,
-        files_written,
-        files_skipped: skipped,
-        model_id: Some(header.model_id),
-        warnings: dataset.warnings.clone(),
+        files_written: if in_folder { parts.due.len() } else { 1 },
+        files_skipped: parts.skipped,
+        model_id: Some(scores.model_id),
+        warnings: dataset.warnings.iter().cloned().chain(parts.warning).collect(),
     })
 }
 
@@ -124,30 +96,19 @@ fn features(model: &Model, header: &ModelHeader) -> ColumnOptions {
     }
 }
 
-/// The input's path below its folder, so that partitions stay partitions.
-fn score_name(input: &std::path::Path) -> std::path::PathBuf {
-    match input.extension().and_then(|extension| extension.to_str()) {
-        Some("parquet" | "bed") => input.with_extension("parquet"),
-        _ => input.with_added_extension("parquet"),
-    }
-}
-
-fn is_scored(storage: &Storage, output: &Location, wanted: &ScoresHeader) -> Result<bool> {
-    let metadata = storage.find(output)?.and_then(|object| footer::read(storage, &object).ok());
-    Ok(metadata.and_then(|metadata| ScoresHeader::of(&metadata).ok()?).as_ref() == Some(wanted))
-}
-
 struct Job<'a> {
     storage: &'a Storage,
     dataset: &'a Dataset,
     parts: &'a [Part<'a>],
+    survey: Survey<'a>,
     reading: Reading,
     progress: OnProgress<'a>,
 }
 
 impl Job<'_> {
-    /// Returns the rows that were scored.
-    fn run<T: Number>(&self, scorer: &Scorer<T>) -> Result<u64> {
+    /// Calls `start` now that nothing has been refused. Returns the rows that were scored.
+    fn run<T: Number>(&self, scorer: &Scorer<T>, start: impl FnOnce() -> Result<()>) -> Result<u64> {
+        start()?;
         let (step, sites) = (self.reading.dense_rows, self.parts.iter().flat_map(|part| part.sites));
         let total = sites.clone().map(|site| site.rows as u64).sum();
         let mut lane = Lane::<T>::new(self.dataset, sites, self.reading);
@@ -174,11 +135,15 @@ impl Job<'_> {
                     Ok,
                 )?;
                 let mut writer = open_writer.take().map_or_else(
-                    || ScoreWriter::create::<T>(self.storage, output, &ids.fields, scores.nrows(), header),
+                    || {
+                        let is_shared = header.input_version.is_none();
+                        let fields =
+                            if is_shared { self.survey.all_fields(&ids) } else { ids.fields.clone() };
+                        ScoreWriter::create::<T>(self.storage, output, &fields, scores.nrows(), header)
+                    },
                     Ok,
                 )?;
-                let columns = ids.next(rows)?;
-                writer.write(&ids.fields, &columns, scores.view())?;
+                writer.write(ids.next(rows)?.as_ref(), scores.view())?;
                 open_ids = (!ends_file).then_some(ids);
                 if ends_file && self.parts.get(index + 1).is_none_or(|next| next.output != *output) {
                     return writer.commit();

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
 use crate::output::Model;
-use crate::source::{Dataset, Form, Layout};
+use crate::source::{Dataset, Form};
 use crate::storage::Location;
 
 pub struct Scorer<T> {
@@ -42,18 +42,18 @@ impl<T: Real> Scorer<T> {
                 .map_err(|error| error.in_file(&dataset.sites[0].object.location))?;
         }
         let order: Vec<usize> = match (&ours.ids, &theirs.ids) {
-            (Some(ours), Some(theirs))
-                if dataset.layout == Layout::Scalars && model.coordinates.fids.is_none() =>
-            {
-                let places: HashMap<&str, usize> = ours.iter().flatten().zip(0..).collect();
-                let unknown = |column: &str| {
-                    mismatch(format!("the model {name} has no such feature. Give data like that of the fit"))
-                        .in_column(column)
+            (Some(ours), Some(theirs)) if ours != theirs => {
+                // Each place is taken once, so a repeated id cannot stand for two coordinates.
+                let mut places: HashMap<&str, usize> = ours.iter().flatten().zip(0..).collect();
+                let unknown = |id: &str| {
+                    mismatch(format!(
+                        "the model {name} has no coordinate {id:?}. Give data like that of the fit"
+                    ))
                 };
                 theirs
                     .iter()
                     .flatten()
-                    .map(|column| places.get(column).copied().ok_or_else(|| unknown(column)))
+                    .map(|id| places.remove(id).ok_or_else(|| unknown(id)))
                     .collect::<Result<_>>()?
             }
             _ => (0..dimension).collect(),

@@ -14,12 +14,9 @@ use super::pages::{self, HEADER_PEEK};
 use super::select::Table;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ColumnOptions;
-use crate::source::site::{Chunk, Site};
+use crate::source::site::{Chunk, Site, USUAL_PAGE};
 use crate::source::{Coordinates, Layout, PackedHeader};
 use crate::storage::{Object, Storage};
-
-/// Writers aim at pages of 1 MiB, and overshoot by up to a row or a batch of values.
-const USUAL_PAGE: usize = 5 << 18;
 
 /// Footers up to this size are expected to repeat from file to file, and come in one request.
 const SMALL_FOOTER: usize = 64 << 10;
@@ -27,12 +24,17 @@ const SMALL_FOOTER: usize = 64 << 10;
 /// Stored footers that may wait to be parsed.
 const FOOTERS_AHEAD: usize = 2 << 20;
 
+/// Is given a file, its footer and its features.
+pub type OnFooter<'a> = &'a mut dyn FnMut(&Arc<Object>, &ParquetMetaData, &[Column]) -> Result<()>;
+
 pub struct Catalog {
     pub layout: Layout,
     pub coordinates: Coordinates,
     pub sites: Vec<Site>,
     /// The most memory that footers took at once.
     pub footer_bytes: usize,
+    /// Models that lie among the data, as when a fit wrote into its input folder. They are passed over.
+    pub models: Vec<Arc<Object>>,
     /// The file that the others must agree with, and its features.
     first: Arc<Object>,
     columns: Arc<[Column]>,
@@ -45,10 +47,11 @@ impl Catalog {
         objects: &[Arc<Object>],
         options: &ColumnOptions,
         memory_cap: u64,
+        on_footer: OnFooter,
     ) -> Result<Option<Self>> {
         let mut catalog: Option<Self> = None;
         let (mut fetches, mut waiting) = (VecDeque::new(), objects.iter());
-        let (mut guess, mut largest) = (0, 0);
+        let (mut guess, mut largest, mut models) = (0, 0, Vec::new());
         for object in objects {
             // The first footer comes alone, and tells how large the others are likely to be.
             let ahead = FOOTERS_AHEAD.checked_div(largest).unwrap_or(1).clamp(1, 2 * storage.requests());
@@ -59,12 +62,21 @@ impl Catalog {
                 let bytes = fetches.pop_front().expect("a fetch was started for each file").wait()?;
                 largest = largest.max(bytes.len());
                 guess = if bytes.len() < SMALL_FOOTER { bytes.len() + bytes.len() / 16 + 32 } else { 0 };
-                Self::add(&mut catalog, object, &footer::parse(&bytes)?, options)
+                let metadata = footer::parse(&bytes)?;
+                if Stamp::of(&metadata).is_some_and(|stamp| stamp.format == "model") {
+                    models.push(object.clone());
+                    return Ok(());
+                }
+                Self::add(&mut catalog, object, &metadata, options, on_footer)
             };
             add().map_err(|error| error.in_file(&object.location))?;
         }
+        if let (None, Some(model)) = (&catalog, models.first()) {
+            return Err(Error::new(ErrorCode::Mismatch, "this is a fadi model and no data. Name the data")
+                .in_file(&model.location));
+        }
         let footer_bytes = largest * footer::EXPANSION + FOOTERS_AHEAD.min(largest * objects.len());
-        Ok(catalog.map(|catalog| Self { footer_bytes, ..catalog }))
+        Ok(catalog.map(|catalog| Self { footer_bytes, models, ..catalog }))
     }
 
     fn add(
@@ -72,12 +84,13 @@ impl Catalog {
         object: &Arc<Object>,
         metadata: &ParquetMetaData,
         options: &ColumnOptions,
+        on_footer: OnFooter,
     ) -> Result<()> {
         // The footer's own total is not trusted: some writers leave it at 0.
         if metadata.row_groups().iter().all(|group| group.num_rows() == 0) {
             return Ok(());
         }
-        let table = Table::new(metadata)?;
+        let table = Table::new(metadata)?.partitioned_by(object.location.path());
         let described = match catalog {
             None => table.check_exclusions(options).and_then(|()| describe(metadata, &table, options)),
             // What was a wrong call for the first file is a fault of the data in a later one.
@@ -91,7 +104,15 @@ impl Catalog {
         let (layout, columns, coordinates) = described?;
         let catalog = catalog.get_or_insert_with(|| {
             let (coordinates, columns) = (coordinates.clone(), columns.clone().into());
-            Self { layout, coordinates, sites: Vec::new(), footer_bytes: 0, first: object.clone(), columns }
+            Self {
+                layout,
+                coordinates,
+                sites: Vec::new(),
+                footer_bytes: 0,
+                models: Vec::new(),
+                first: object.clone(),
+                columns,
+            }
         });
         let columns = catalog.align(layout, columns, &coordinates)?;
         let mut first_row = 0;
@@ -120,7 +141,7 @@ impl Catalog {
             });
             first_row += rows as u64;
         }
-        Ok(())
+        on_footer(object, metadata, &columns)
     }
 
     /// A file's features in the order of the first file's. Scalar columns are matched by name.
@@ -187,12 +208,6 @@ fn describe(
             Coordinates::samples(samples.fid.into(), samples.id.into()),
         ));
     }
-    if Stamp::of(metadata).is_some_and(|stamp| stamp.format == "model") {
-        return Err(Error::new(
-            ErrorCode::Mismatch,
-            "this is a fadi model and no data. Keep models out of the input folder",
-        ));
-    }
     let columns = table.features(options)?;
     if columns[0].is_list() {
         return Ok((Layout::List, columns, Coordinates::default()));
@@ -229,7 +244,14 @@ pub fn chunk(stored: &ColumnChunkMetaData, object: &Arc<Object>, rows: usize) ->
     });
     // The last page may be nearly empty. Without a count the size is left at 0, for `size_pages`.
     let average = data_pages.map(|pages| decoded_bytes / pages.saturating_sub(1).max(1));
-    let page_bytes = average.map_or(0, |average| planned_page(average as usize, decoded_bytes, rows));
+    // Writers also cut pages by rows, which keeps those of a scalar column far smaller.
+    let page_bytes = match average.map(|average| average as usize) {
+        None => 0,
+        Some(average) if levels == rows as u64 && average < USUAL_PAGE / 3 => {
+            (3 * average).clamp(1, decoded_bytes as usize)
+        }
+        Some(average) => planned_page(average, decoded_bytes, rows),
+    };
     let dictionary_bytes = u32::try_from(stored.data_page_offset().saturating_sub(start as i64)).unwrap_or(0);
     Ok(Chunk {
         range: start..start + length,

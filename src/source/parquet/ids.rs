@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use arrow_array::{RecordBatch, RecordBatchReader};
-use arrow_schema::SchemaRef;
+use arrow_array::RecordBatch;
+use arrow_schema::{DataType, Field, Fields, TimeUnit};
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, RowGroups};
-use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels};
+use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels, parquet_to_arrow_schema};
+use parquet::basic::Type as Physical;
 use parquet::column::page::{PageIterator, PageReader};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
@@ -15,50 +16,92 @@ use super::column::Column;
 use super::guard::guarded;
 use super::pages::Pages;
 use super::select::Table;
-use crate::error::{Error, Result};
-use crate::source::queue::COLUMN_WINDOW;
+use crate::error::Result;
+use crate::source::site::COLUMN_WINDOW;
 use crate::storage::{Object, RangeStream};
 
-/// Batches of exactly `batch_rows` rows, but for the last.
-pub struct ScalarColumns {
-    reader: ParquetRecordBatchReader,
-    object: Arc<Object>,
+/// Some of a file's scalar columns.
+pub struct Selection {
+    columns: Vec<Column>,
+    pub fields: Fields,
+    /// The types to read all of the file's columns as.
+    hint: Fields,
 }
 
-impl ScalarColumns {
-    /// The columns that `named` gives, or else the scalar columns that are not `features`. None if
-    /// there is no such column.
+impl Selection {
+    /// The columns that `named` gives, or else the scalar columns that are not `features`.
+    pub fn new(metadata: &ParquetMetaData, named: &[String], features: &[Column]) -> Result<Self> {
+        let (file, columns) = (metadata.file_metadata(), Table::new(metadata)?.ids(named, features)?);
+        let descriptor = file.schema_descr();
+        let plain = guarded(|| parquet_to_arrow_schema(descriptor, None))?;
+        let writers = guarded(|| parquet_to_arrow_schema(descriptor, file.key_value_metadata()))
+            .unwrap_or_else(|_| plain.clone());
+        let mut hint: Vec<Field> = plain.fields().iter().map(|field| Field::clone(field)).collect();
+        let mut fields = Vec::new();
+        for column in &columns {
+            let root = descriptor.get_column_root_idx(column.leaf);
+            let data_type = match writers.field(root).data_type() {
+                // In nanoseconds, a date such as 9999-12-31 would wrap around.
+                _ if column.physical == Physical::INT96 => DataType::Timestamp(TimeUnit::Microsecond, None),
+                // Only the writer's Arrow schema knows a time zone or a duration.
+                time @ (DataType::Timestamp(..) | DataType::Duration(_)) => time.clone(),
+                _ => column.element.clone(),
+            };
+            fields.push(Field::new(&column.name, data_type.clone(), true));
+            hint[root].set_data_type(data_type);
+        }
+        Ok(Self { columns, fields: fields.into(), hint: hint.into() })
+    }
+
+    /// The memory that reading takes for pages, and for each row of a batch.
+    pub fn bytes(&self, object: &Arc<Object>, metadata: &ParquetMetaData) -> Result<(usize, usize)> {
+        let (mut pages, mut row) = (0, 0);
+        for group in metadata.row_groups().iter().filter(|group| group.num_rows() > 0) {
+            let (rows, mut own_pages, mut own_row) = (group.num_rows() as usize, 0, 0);
+            for column in &self.columns {
+                let mut chunk = chunk(group.column(column.leaf), object, rows)
+                    .map_err(|error| error.in_column(&column.name))?;
+                if chunk.page_bytes == 0 {
+                    chunk.page_bytes = chunk.decoded_bytes as usize;
+                }
+                own_pages += chunk.decoder_bytes(column);
+                // A value that a dictionary stands for is longer than it is stored.
+                let text =
+                    (chunk.decoded_bytes as usize / rows).max(chunk.dictionary_bytes.min(512) as usize);
+                own_row += 8 + column.element.primitive_width().unwrap_or(text);
+            }
+            (pages, row) = (pages.max(own_pages), row.max(own_row));
+        }
+        Ok((pages, row))
+    }
+
+    /// None if no column is selected.
     pub fn open(
+        self,
         object: &Arc<Object>,
         metadata: ParquetMetaData,
-        named: &[String],
-        features: &[Column],
         batch_rows: usize,
-    ) -> Result<Option<Self>> {
-        let open = || {
-            let columns = Table::new(&metadata)?.ids(named, features)?;
-            if columns.is_empty() {
-                return Ok(None);
-            }
-            let file = File { object: object.clone(), metadata: Arc::new(metadata), columns };
-            let schema = file.metadata.file_metadata().schema_descr();
-            let mask = ProjectionMask::leaves(schema, file.columns.iter().map(|column| column.leaf));
-            let reader = guarded(|| {
-                let levels = parquet_to_arrow_field_levels(schema, mask, None)?;
-                ParquetRecordBatchReader::try_new_with_row_groups(&levels, &file, batch_rows, None)
-            })?;
-            Ok(Some(Self { reader, object: object.clone() }))
-        };
-        open().map_err(|error: Error| error.in_file(&object.location))
+    ) -> Result<Option<ScalarColumns>> {
+        if self.columns.is_empty() {
+            return Ok(None);
+        }
+        let file = File { object: object.clone(), metadata: Arc::new(metadata), columns: self.columns };
+        let schema = file.metadata.file_metadata().schema_descr();
+        let mask = ProjectionMask::leaves(schema, file.columns.iter().map(|column| column.leaf));
+        let reader = guarded(|| {
+            let levels = parquet_to_arrow_field_levels(schema, mask, Some(&self.hint))?;
+            ParquetRecordBatchReader::try_new_with_row_groups(&levels, &file, batch_rows, None)
+        })?;
+        Ok(Some(ScalarColumns(reader)))
     }
+}
 
-    pub fn schema(&self) -> SchemaRef {
-        self.reader.schema()
-    }
+/// Batches of exactly `batch_rows` rows, but for the last.
+pub struct ScalarColumns(ParquetRecordBatchReader);
 
+impl ScalarColumns {
     pub fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
-        let batch = guarded(|| Ok(self.reader.next().transpose()?));
-        batch.map_err(|error| error.in_file(&self.object.location))
+        guarded(|| Ok(self.0.next().transpose()?))
     }
 }
 

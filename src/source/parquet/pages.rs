@@ -15,7 +15,7 @@ use super::guard::guarded;
 use super::levels::varint;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ByteSize;
-use crate::source::site::Chunk;
+use crate::source::site::{Chunk, USUAL_PAGE};
 use crate::storage::RangeStream;
 
 /// Enough of a page's header to hold its type and its decompressed size.
@@ -78,10 +78,11 @@ impl ChunkSource {
             return Err(Error::corrupt("a page claims to be larger than its column"));
         }
         // A page is held stored, decompressed, and perhaps beside the one before it.
-        if page_bytes > margin(self.chunk.page_bytes) + self.slack / 3 {
+        if page_bytes > margin(self.chunk.page_bytes.max(USUAL_PAGE)) + self.slack / 3 {
             let problem = format!(
-                "a page of {} is far larger than its neighbours, and the cap has no room for it. Raise --memory",
-                ByteSize(page_bytes as u64)
+                "a page of {} is far larger than its neighbours, and the cap has no room for it. Raise --memory by about {} for each thread",
+                ByteSize(page_bytes as u64),
+                ByteSize(6 * page_bytes as u64)
             );
             return Err(Error::new(ErrorCode::MemoryTooSmall, problem));
         }

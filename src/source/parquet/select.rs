@@ -1,6 +1,7 @@
 //! Which of a file's columns are the features, and which are ids.
 
 use std::collections::HashSet;
+use std::path::Path;
 
 use arrow_schema::DataType;
 use globset::{GlobBuilder, GlobSetBuilder};
@@ -24,6 +25,8 @@ pub struct Table {
     listing: Vec<String>,
     /// Those that pandas wrote from its index.
     index: Vec<String>,
+    /// The keys of the `key=value` folders that the file lies in.
+    partitions: Vec<String>,
 }
 
 impl Table {
@@ -53,8 +56,15 @@ impl Table {
         Ok(Self {
             columns,
             listing,
+            partitions: Vec::new(),
             index: index.filter_map(|name| Some(name.as_str()?.to_owned())).collect(),
         })
+    }
+
+    pub fn partitioned_by(self, file: &Path) -> Self {
+        let folders =
+            file.parent().into_iter().flatten().filter_map(|folder| folder.to_str()?.split_once('='));
+        Self { partitions: folders.map(|(key, _)| key.to_owned()).collect(), ..self }
     }
 
     pub fn column(&self, name: &str) -> Option<&Column> {
@@ -72,6 +82,9 @@ impl Table {
         let mut barred = self.matching("--exclude-columns", &options.exclude_columns, None)?;
         barred.extend(self.matching("--id-columns", &options.id_columns, None)?);
         barred.extend(self.index.iter().map(String::as_str));
+        // Some writers repeat a partition's key in its files. Only its very name makes it a feature.
+        barred
+            .extend(self.partitions.iter().filter(|key| !options.columns.contains(key)).map(String::as_str));
         let numeric =
             self.columns.iter().filter(|column| is_number(column) && !barred.contains(column.name.as_str()));
         let (lists, mut scalars): (Vec<Column>, Vec<Column>) = numeric.cloned().partition(Column::is_list);
@@ -92,6 +105,19 @@ impl Table {
             return Err(ambiguous(
                 "an integer column may be an id, which would become PC1. Name the features with --columns (such as '*' or 'x*'), or the ids with --id-columns",
             ));
+        }
+        let asked = self.matching("--columns", &options.columns, None)?;
+        let is_passed_over = |column: &&Column| {
+            let name = column.name.as_str();
+            column.element.is_numeric()
+                && !is_number(column)
+                && !column.is_list()
+                && !barred.contains(name)
+                && (options.columns.is_empty() || asked.contains(name))
+        };
+        if let Some(decimal) = self.columns.iter().find(is_passed_over) {
+            let problem = "decimals are not read as features. Cast the column to a float, or leave it out with --exclude-columns";
+            return Err(Error::new(ErrorCode::Unsupported, problem).in_column(&decimal.name));
         }
         if scalars.is_empty() {
             return Err(ambiguous(

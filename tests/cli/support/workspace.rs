@@ -78,7 +78,7 @@ impl Workspace {
     }
 
     /// A command that sees none of the caller's cloud settings or keys.
-    fn command(&self, program: &str) -> Command {
+    pub fn command(&self, program: &str) -> Command {
         let mut command = Command::new(program);
         for (name, _) in std::env::vars_os() {
             if name.to_string_lossy().starts_with("AWS_") {

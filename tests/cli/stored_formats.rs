@@ -1,0 +1,59 @@
+//! Files that earlier releases wrote. They are never written again: each must open for good.
+
+use std::path::Path;
+
+use ndarray::{Array2, array};
+
+use crate::support::oracle::{DOUBLE, Oracle, assert_absolute};
+use crate::support::table::Table;
+use crate::support::workspace::Workspace;
+
+fn with_fixtures(names: &[&str]) -> Workspace {
+    let workspace = Workspace::new();
+    for name in names {
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures").join(name);
+        workspace.write_bytes(name, std::fs::read(path).unwrap());
+    }
+    workspace
+}
+
+/// What the genotype fixtures were made from.
+fn calls() -> Array2<f64> {
+    array![[0, 0, 1, 2, 2], [2, 1, -1, 0, 0], [0, 1, 0, 1, 2], [1, 1, 2, 0, -1]].mapv(f64::from)
+}
+
+#[test]
+fn a_model_of_version_1_scores_the_rows_that_it_was_fitted_on() {
+    let workspace = with_fixtures(&["model-v1.parquet"]);
+    workspace.write("rows.parquet", Table::scalars(&array![[1.0, 1.0], [1.0, 2.0], [4.0, 4.0], [5.0, 4.0]]));
+    workspace.succeed("transform model-v1.parquet rows.parquet -o scores.parquet");
+    let expected = array![[-2.44120041], [-1.85996222], [1.74371458], [2.55744805]];
+    assert_absolute(&workspace.read("scores.parquet").components(), &expected, 1e-6, "scores");
+    assert_eq!(workspace.succeed("inspect model-v1.parquet")["summary"]["rows"], 4);
+}
+
+#[test]
+fn genotypes_of_version_1_are_fitted_and_scored_by_a_model_of_version_1() {
+    let workspace = with_fixtures(&["genotypes-v1.parquet", "genotype-model-v1.parquet"]);
+    let oracle = Oracle::genotypes(&calls());
+    let models = workspace.assert_fits("genotypes-v1.parquet -k 2", &oracle, &DOUBLE);
+    assert_eq!(models[0].file.strings("fid"), ["F0", "F0", "F1", "F1", "F2"]);
+
+    workspace.succeed("transform genotype-model-v1.parquet genotypes-v1.parquet -o scores.parquet");
+    let scores = workspace.read("scores.parquet").components();
+    let expected = Array2::from_diag(&oracle.eigenvalues.slice(ndarray::s![..2]));
+    assert_absolute(&(scores.t().dot(&scores) / 4.0), &expected, 1e-5, "the scores' covariance");
+}
+
+#[test]
+fn a_later_version_is_refused_by_name() {
+    let workspace = with_fixtures(&["model-v1.parquet", "genotypes-v1.parquet"]);
+    for name in ["model-v1.parquet", "genotypes-v1.parquet"] {
+        workspace.edit(name, |bytes| {
+            let key = b"\"format_version\":";
+            let at = bytes.windows(key.len()).position(|window| window == key).unwrap();
+            bytes[at + key.len()] = b'9';
+        });
+        workspace.fail(&format!("inspect {name}"), "unsupported").mentions("version 9");
+    }
+}
