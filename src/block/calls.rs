@@ -44,31 +44,31 @@ impl Band {
     fn build(packed: &[u8], samples: usize) -> Self {
         let rows: Vec<Row> =
             packed.chunks_exact(samples.div_ceil(4)).map(|row| Row::new(row, samples)).collect();
-        let (mut mean, mut weight, mut flips) = ([0.0; SIDE], [0.0; SIDE], [0; SIDE]);
+        let (mut mean, mut weight, mut flips) = ([0.0; SIDE], [0.0; SIDE], [0; 2 * SIDE]);
         for (variant, row) in rows.iter().enumerate() {
             let mut average = row.mean(samples);
             if average > 1.0 {
-                (average, flips[variant]) = (2.0 - average, u64::MAX);
+                average = 2.0 - average;
+                flips[2 * variant..][..2].fill(u64::MAX);
             }
             (mean[variant], weight[variant]) = (average as f32, inverse_variance(average) as f32);
         }
         let mut tiles = Vec::with_capacity(samples.div_ceil(SIDE));
         for strip in 0..samples.div_ceil(SIDE) {
-            let mut words = [0; 2 * SIDE];
-            for ((row, flip), words) in rows.iter().zip(flips).zip(words.as_chunks_mut::<2>().0) {
-                *words = row.strip(strip).map(|word| {
-                    let (low, high) = (word, word >> 1);
-                    let doubled_or_missing = low & flip | !high & !flip;
-                    (low ^ high) & LOW_BITS | (doubled_or_missing & LOW_BITS) << 1
-                });
+            let Tile { words, gaps } = tiles.push_mut(Tile { words: [0; 2 * SIDE], gaps: [0; 2] });
+            for (row, words) in rows.iter().zip(words.as_chunks_mut::<2>().0) {
+                *words = row.strip(strip);
             }
-            let mut gaps = [0; 2];
+            for (word, flip) in words[..2 * rows.len()].iter_mut().zip(&flips) {
+                let (low, high) = (*word, *word >> 1);
+                let doubled_or_missing = low & flip | !high & !flip;
+                *word = (low ^ high) & LOW_BITS | (doubled_or_missing & LOW_BITS) << 1;
+            }
             for (gaps, words) in gaps.iter_mut().zip(words.as_chunks::<64>().0) {
-                for (at, word) in words.iter().enumerate() {
-                    *gaps |= u64::from(word & word >> 1 & LOW_BITS != 0) << at;
-                }
+                // The top bit of a negated mask is set unless the mask is empty. A test would branch.
+                let has_gap = |word: &u64| (word & word >> 1 & LOW_BITS).wrapping_neg() >> 63;
+                *gaps = words.iter().enumerate().fold(0, |gaps, (at, word)| gaps | has_gap(word) << at);
             }
-            tiles.push(Tile { words, gaps });
         }
         Self { tiles, rows: rows.len(), mean, weight }
     }
@@ -108,8 +108,9 @@ impl<'a> Row<'a> {
     #[inline(always)]
     fn mean(&self, samples: usize) -> f64 {
         let (mut zero_bits, mut missing) = (0, 0);
-        for strip in 0..=self.whole.len() {
-            for word in self.strip(strip) {
+        for part in [self.whole.as_flattened(), &self.last] {
+            for &bytes in part.as_chunks::<8>().0 {
+                let word = u64::from_le_bytes(bytes);
                 zero_bits += u64::from(word.count_zeros());
                 missing += u64::from((word & !(word >> 1) & LOW_BITS).count_ones());
             }

@@ -1,7 +1,7 @@
 //! The time that a plan is expected to take. Only the ranking of plans depends on it, so the
 //! rates are round figures for one AVX2 core, in nanoseconds.
 
-use super::memory::MIB;
+use super::memory::{self, MIB};
 use super::{Float, Method, Reading, Shape, Values};
 
 /// One floating-point operation in `sgemm` or `ssyrk`.
@@ -15,6 +15,8 @@ const TILE: f64 = 0.15;
 /// Reading one byte from disk, and from S3.
 const DISK_BYTE: f64 = 0.7;
 const S3_BYTE: f64 = 4.0;
+/// Touching one byte of fresh memory.
+const FAULT_BYTE: f64 = 1.0;
 /// The Gram order is exact whatever the gap at K, which is worth this much.
 const EXACTNESS: f64 = 5e8;
 
@@ -57,7 +59,10 @@ pub fn seconds(method: &Method, shape: &Shape, threads: usize, reading: &Reading
     let decode = if packed && shape.values == Values::PackedCalls { TILE } else { DECODE };
     let (byte, latency) = if shape.requests > 0 { (S3_BYTE, 32 * MIB) } else { (DISK_BYTE, MIB / 4) };
     let waits = 1.0 + latency as f64 / (reading.lanes * reading.read_ahead) as f64;
-    let input = reads * (values * decode + shape.bytes as f64 * byte * waits);
+    // The batches' memory is faulted in once, or once in each pass if it is given back in between.
+    let faults =
+        2.0 * memory::batch(shape, reading) * FAULT_BYTE * if reading.releases { reads } else { 1.0 };
+    let input = reads * (values * decode + shape.bytes as f64 * byte * waits) + faults;
     let serial = input / reading.lanes as f64;
     // Threads wait for each other: at the end of each batch, or, working apart, at the end of the pass.
     let waiting =

@@ -23,8 +23,14 @@ const REQUEST: usize = MIB / 2;
 /// The allocator's own waste, as a factor on what is asked of it.
 const WASTE: f64 = 1.06;
 
-/// The largest of the stages: reading footers, a pass, a solve, and writing the model.
-pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -> usize {
+pub struct Peak {
+    /// The largest of the stages: reading footers, a pass, a solve, and writing the model.
+    pub bytes: usize,
+    /// The same if what a pass frees is not given back before the solve, nor the other way round.
+    pub without_release: usize,
+}
+
+pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -> Peak {
     let [d, rank, total_width, threads_f] =
         [method.dimension, method.rank, method.total_width(), threads].map(|size| size as f64);
     let (vector, float) = (8.0 * d, reading.float.bytes() as f64);
@@ -66,9 +72,11 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
     let kept = reading.keep_bytes as f64;
     // Kept batches are the very ones that were read, so they are not counted again.
     let batches = kept.max(if reading.apart { 1.0 } else { 2.0 } * batch(shape, reading));
-    let running = (pass + lanes(shape, reading) + batches).max(solve + kept) + statistics;
+    let passing = pass + lanes(shape, reading) + batches;
     let writing = (rank + 12.0) * vector * 3.0 + 8.0 * MIB as f64;
-    total(shape, threads, running.max(writing))
+    let with_rest = |running: f64| total(shape, threads, (running + statistics).max(writing));
+    let shared = if method.gram_order { 0.0 } else { kept_vectors.min(solve) };
+    Peak { bytes: with_rest(passing.max(solve + kept)), without_release: with_rest(passing + solve - shared) }
 }
 
 /// For a job that holds nothing but the rows that pass through it.
@@ -97,7 +105,7 @@ fn dense_block(shape: &Shape, reading: &Reading) -> f64 {
     if reading.dense_rows > 0 { shape.dimension as f64 * (values + 24.0) } else { 0.0 }
 }
 
-fn batch(shape: &Shape, reading: &Reading) -> f64 {
+pub fn batch(shape: &Shape, reading: &Reading) -> f64 {
     let bands = (reading.packed_rows / SIDE) as f64 * Band::bytes_for(shape.dimension) as f64;
     reading.lanes as f64 * (dense_block(shape, reading) + bands)
 }

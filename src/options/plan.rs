@@ -70,6 +70,9 @@ pub struct Reading {
     pub keep_bytes: usize,
     /// Bytes by which a lane's pages may exceed their planned size.
     pub page_slack: usize,
+    /// Whether freed memory must go back to the system between a pass and a solve. It then has to
+    /// be faulted in again, so with room to spare it is kept.
+    pub releases: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -144,11 +147,6 @@ impl Plan {
         best.map(|(_, plan)| plan).ok_or_else(|| too_small(cap, smallest))
     }
 
-    /// Whether the buffers of two stages together could pass the cap.
-    pub fn is_tight(&self) -> bool {
-        2 * self.memory_bytes as u64 > self.memory_cap
-    }
-
     pub fn summary(&self, shape: &Shape) -> PlanSummary {
         let (passes, keeps_blocks) = (cost::expected_passes(&self.method), self.reading.keep_bytes > 0);
         PlanSummary {
@@ -195,6 +193,7 @@ impl Reading {
                         read_ahead,
                         keep_bytes: 0,
                         page_slack: 0,
+                        releases: false,
                     };
                     let peak = memory::streaming(shape, threads, &reading) + held + dense_rows * row_bytes;
                     if let Some(page_slack) = (cap as usize).checked_sub(peak) {
@@ -245,6 +244,7 @@ impl Search<'_> {
                         read_ahead,
                         keep_bytes: 0,
                         page_slack: 0,
+                        releases: false,
                     };
                     readings.push(reading);
                     if !apart && cost::expected_passes(self.method) > 1 {
@@ -258,22 +258,28 @@ impl Search<'_> {
     }
 
     fn peak(&self, reading: &Reading) -> usize {
-        memory::peak(self.method, self.shape, self.threads, reading)
+        memory::peak(self.method, self.shape, self.threads, reading).bytes
+    }
+
+    fn must_release(&self, reading: &Reading) -> bool {
+        memory::peak(self.method, self.shape, self.threads, reading).without_release as u64 > self.cap
     }
 
     /// The seconds, the reading with what is left of the cap shared out, and the peak before that.
     fn fastest(&self, readings: &[Reading]) -> Option<(f64, Reading, usize)> {
         let fitting = readings.iter().filter(|reading| self.peak(reading) as u64 <= self.cap);
+        let settled = fitting.map(|reading| Reading { releases: self.must_release(reading), ..*reading });
         let timed =
-            fitting.map(|reading| (cost::seconds(self.method, self.shape, self.threads, reading), *reading));
+            settled.map(|reading| (cost::seconds(self.method, self.shape, self.threads, &reading), reading));
         let (seconds, mut reading) = timed.min_by(|a, b| a.0.total_cmp(&b.0))?;
         let peak = self.peak(&reading);
-        let spare = (self.cap as usize - peak) / 2;
+        let unreleased = memory::peak(self.method, self.shape, self.threads, &reading).without_release;
+        let spare = (self.cap as usize - if reading.releases { peak } else { unreleased }) / 2;
         reading.page_slack = spare / reading.lanes;
         if reading.keep_bytes > 0 {
             reading.keep_bytes += spare;
         }
-        Some((seconds, reading, peak))
+        Some((seconds, reading, if reading.releases { peak } else { unreleased }))
     }
 }
 

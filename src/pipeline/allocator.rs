@@ -6,7 +6,7 @@
 pub fn tune() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     for (setting, value) in
-        [(libc::M_ARENA_MAX, 1), (libc::M_MMAP_THRESHOLD, 6 << 20), (libc::M_TRIM_THRESHOLD, 128 << 20)]
+        [(libc::M_ARENA_MAX, 1), (libc::M_MMAP_THRESHOLD, 16 << 20), (libc::M_TRIM_THRESHOLD, 128 << 20)]
     {
         // SAFETY: mallopt takes any value, and only changes the allocator's policy.
         unsafe { libc::mallopt(setting, value) };

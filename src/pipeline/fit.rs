@@ -119,25 +119,23 @@ impl Job<'_> {
         let (float, total) = (solver.float(), self.dataset.rows());
         let reading =
             if float == self.plan.reading.float { self.plan.reading } else { self.plan.wide_reading };
+        let release = || {
+            if reading.releases {
+                allocator::release()
+            }
+        };
         let mut rows = Rows::<T>::new(self.dataset, reading, self.plan.simd);
         loop {
             let (start, pass) = (Instant::now(), self.pass_seconds.len() + 1);
             let sketch =
                 rows.sketch(&solver, |rows_done| (self.progress)(Progress { pass, rows_done, rows: total }))?;
             self.pass_seconds.push(start.elapsed().as_secs_f64());
-            self.release_if_tight();
+            release();
             match solver.accept(sketch)? {
                 Step::Again(next) if next.float() == float => solver = *next,
                 step => return Ok(step),
             }
-            self.release_if_tight();
-        }
-    }
-
-    /// Memory that is given back must be faulted in again, so with room to spare it is kept.
-    fn release_if_tight(&self) {
-        if self.plan.is_tight() {
-            allocator::release();
+            release();
         }
     }
 }

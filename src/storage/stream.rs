@@ -10,7 +10,10 @@ use super::{Object, Task};
 use crate::error::{Error, Result};
 
 const SMALLEST_PIECE: usize = 256 << 10;
-const LARGEST_PIECE: usize = 4 << 20;
+
+/// A request to S3 has a price. On disk, pieces of one small size reuse each other's memory.
+const LARGEST_S3_PIECE: usize = 4 << 20;
+const LARGEST_DISK_PIECE: usize = 1 << 20;
 
 pub struct RangeStream {
     object: Arc<Object>,
@@ -66,7 +69,8 @@ impl RangeStream {
     }
 
     fn request(&mut self, wanted: usize) {
-        let piece = (self.window / 2).clamp(SMALLEST_PIECE, LARGEST_PIECE) as u64;
+        let largest = if self.object.is_remote() { LARGEST_S3_PIECE } else { LARGEST_DISK_PIECE };
+        let piece = (self.window / 2).clamp(SMALLEST_PIECE, largest) as u64;
         while self.queued < wanted && !self.rest.is_empty() {
             let range = self.rest.start..self.rest.end.min(self.rest.start + piece);
             let size = (range.end - range.start) as usize;

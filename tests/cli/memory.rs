@@ -2,11 +2,14 @@
 
 use std::fs;
 
+use arrow_schema::DataType;
+use parquet::basic::{Compression, ZstdLevel};
+
 use crate::support::data::{calls, spiked};
 use crate::support::oracle::{DEFAULT, Oracle};
 use crate::support::output::Model;
 use crate::support::plink;
-use crate::support::table::Table;
+use crate::support::table::{Layout, Table};
 use crate::support::workspace::{ORDERS, Workspace};
 
 const MEBIBYTE: u64 = 1 << 20;
@@ -68,19 +71,38 @@ fn one_pass_is_refused_rather_than_narrowed_to_fit() {
 #[test]
 fn ten_times_the_rows_take_no_more_memory() {
     const CAP: u64 = 128;
-    const ROWS: usize = 150_000;
+    const ROWS: usize = 75_000;
     let workspace = Workspace::new();
-    // One row group, larger than the cap.
+    // Each thread decodes a row group of its own, so the smaller input has one for each of the two.
     workspace.write("data/0.parquet", Table::doubles(&spiked(ROWS, 128, 5)));
     let first = workspace.path("data/0.parquet");
-    assert!(fs::metadata(&first).unwrap().len() > CAP * MEBIBYTE);
-    for number in 1..10 {
+    assert!(2 * fs::metadata(&first).unwrap().len() > CAP * MEBIBYTE);
+    for number in 1..20 {
         fs::hard_link(&first, workspace.path(&format!("data/{number}.parquet"))).unwrap();
     }
     for order in ORDERS {
-        let (_, small) = fit_within(&workspace, &format!("data/0.parquet -k 3 --order {order}"), CAP);
-        let (model, large) = fit_within(&workspace, &format!("data -k 3 --order {order}"), CAP);
-        assert_eq!(model.count("rows"), 10 * ROWS as u64);
+        let (_, small) =
+            fit_within(&workspace, &format!("data/[01].parquet -k 3 --threads 2 --order {order}"), CAP);
+        let (model, large) = fit_within(&workspace, &format!("data -k 3 --threads 2 --order {order}"), CAP);
+        assert_eq!(model.count("rows"), 20 * ROWS as u64);
         assert!(10 * large <= 11 * small, "{order}: the peak grew from {small} to {large} bytes");
+    }
+}
+
+#[test]
+fn one_row_group_may_be_larger_than_the_cap() {
+    let data = spiked(150_000, 128, 6);
+    let workspace = Workspace::with(Table::doubles(&data));
+    assert!(fs::metadata(workspace.path("data.parquet")).unwrap().len() > 128 * MEBIBYTE);
+    Oracle::centred(&data).assert_matches(&fit_within(&workspace, "data.parquet -k 3", 64).0, &DEFAULT);
+}
+
+#[test]
+fn the_smallest_cap_holds_for_zstd_columns_and_for_large_pages_of_halves() {
+    let zstd = Compression::ZSTD(ZstdLevel::default());
+    let columns = Table::scalars(&spiked(300, 3000, 7)).tuned(|tuning| tuning.set_compression(zstd));
+    let halves = Table::new(Layout::List, &DataType::Float16, &spiked(20_000, 256, 8));
+    for table in [columns, halves.tuned(|tuning| tuning.set_data_page_size_limit(32 << 20))] {
+        assert_smallest_cap_holds(&Workspace::with(table), "data.parquet -k 3");
     }
 }
