@@ -68,8 +68,11 @@ install_time() {
     fail "GNU time is missing. Install it and try again."
 }
 
+# Debian's plink2 uses the system's BLAS, and on the reference BLAS it would be no fair peer.
 install_plink2() {
   has plink2 || from_system plink2 || fail "plink2 is missing. Install it and try again."
+  ! has dpkg || dpkg -s libopenblas0-pthread >/dev/null 2>&1 || from_system libopenblas0-pthread ||
+    fail "plink2 has no OpenBLAS. Install libopenblas0-pthread and try again."
 }
 
 for tool in "$@"; do

@@ -56,7 +56,8 @@ pub fn combine_in_place(weights: ArrayView2<f64>, vectors: ArrayViewMut2<f64>) {
 }
 
 pub fn norms(vectors: ArrayView2<f64>) -> Array1<f64> {
-    vectors.rows().into_iter().map(|row| row.dot(&row).sqrt()).collect()
+    let rows: Vec<_> = vectors.rows().into_iter().collect();
+    rows.par_iter().map(|row| row.dot(row).sqrt()).collect::<Vec<_>>().into()
 }
 
 /// An orthonormal basis for the part of `block` that lies outside the orthonormal `known`.

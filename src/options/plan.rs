@@ -306,7 +306,7 @@ fn dense_batch(shape: &Shape, threads: usize) -> usize {
 
 /// Rows in a batch of packed calls: enough to pay for filling the kernels' tables.
 fn packed_batch(shape: &Shape, threads: usize) -> usize {
-    ((threads << 25) / shape.dimension).clamp(4096, 16384 * threads)
+    ((threads << 25) / shape.dimension).clamp(16384, 16384 * threads)
 }
 
 fn batch_sizes(limits: &Limits, shape: &Shape, most: usize, least: usize) -> Vec<usize> {

@@ -76,7 +76,10 @@ impl<L: Line> Tables<L> {
     /// With tables of the samples' vectors: `sums[variant] += Σ call · vector[sample]`.
     #[inline(always)]
     pub fn add_by_variant(&self, simd: Simd, tile: &Tile, sums: &mut [L; SIDE]) {
-        let words = without_missing(tile);
+        let mut words = [0; 2 * SIDE];
+        for (word, &stored) in words.iter_mut().zip(&tile.words) {
+            *word = zero_missing(stored).to_le();
+        }
         for (sum, row) in sums.iter_mut().zip(cast_slice(&words).as_chunks::<GROUPS>().0) {
             *sum = self.look_up::<1>(simd, *sum, row);
         }
@@ -85,14 +88,15 @@ impl<L: Line> Tables<L> {
     /// With tables of the variants' vectors: `sums[slot(sample)] += Σ call · vector[variant]`.
     #[inline(always)]
     pub fn add_by_sample(&self, simd: Simd, tile: &Tile, sums: &mut [L; SIDE]) {
-        let words = transposed::<true>(tile);
+        let mut words = [0; 2 * SIDE];
+        transpose::<true>(tile, &mut words);
         for (slot, sum) in sums.iter_mut().enumerate() {
             *sum = self.look_up::<SIDE>(simd, *sum, &cast_slice(&words)[slot..]);
         }
     }
 }
 
-/// Where [`transposed`] puts a sample of a tile.
+/// Where [`transpose`] puts a sample of a tile.
 #[inline(always)]
 pub fn slot(sample: usize) -> usize {
     sample % 4 * GROUPS + sample % SIDE / 4
@@ -128,7 +132,8 @@ pub fn scalar_tables(value: impl Fn(usize, usize) -> f32) -> [[f32; 256]; GROUPS
 /// `sums[slot(sample)] += Σ value(variant, call)`.
 #[inline(always)]
 pub fn add_scalars(tables: &[[f32; 256]; GROUPS], tile: &Tile, sums: &mut [f64; SIDE]) {
-    let words = transposed::<false>(tile);
+    let mut words = [0; 2 * SIDE];
+    transpose::<false>(tile, &mut words);
     let groups = cast_slice::<u64, u8>(&words).as_chunks::<SIDE>().0;
     for (slot, sum) in sums.iter_mut().enumerate() {
         let mut column = 0.0;
@@ -148,19 +153,10 @@ fn zero_missing(word: u64) -> u64 {
     word ^ (missing | missing << 1)
 }
 
-#[inline(always)]
-fn without_missing(tile: &Tile) -> Words {
-    let mut words = [0; 2 * SIDE];
-    for (word, &stored) in words.iter_mut().zip(&tile.words) {
-        *word = zero_missing(stored).to_le();
-    }
-    words
-}
-
 /// Transposes each square of 4 variants by 4 samples. A byte then holds four variants of one
 /// sample, and each four variants take 64 bytes, in the order of [`slot`].
 #[inline(always)]
-fn transposed<const ZERO_MISSING: bool>(tile: &Tile) -> Words {
+fn transpose<const ZERO_MISSING: bool>(tile: &Tile, out: &mut Words) {
     const PAIRS: u64 = 0x3333_3333_3333_3333;
     const NIBBLES: u64 = 0x0f0f_0f0f_0f0f_0f0f;
     #[inline(always)]
@@ -168,7 +164,7 @@ fn transposed<const ZERO_MISSING: bool>(tile: &Tile) -> Words {
         let moved = (a >> shift ^ b) & mask;
         (a ^ moved << shift, b ^ moved)
     }
-    let mut out = [0; 2 * SIDE];
+
     for (out, rows) in out.as_chunks_mut::<8>().0.iter_mut().zip(tile.words.as_chunks::<8>().0) {
         for half in 0..2 {
             let (a, b) = swap(rows[half], rows[2 + half], PAIRS, 2);
@@ -177,8 +173,7 @@ fn transposed<const ZERO_MISSING: bool>(tile: &Tile) -> Words {
             (out[2 + half], out[6 + half]) = swap(b, d, NIBBLES, 4);
         }
     }
-    for word in &mut out {
+    for word in out {
         *word = if ZERO_MISSING { zero_missing(*word) } else { *word }.to_le();
     }
-    out
 }

@@ -60,7 +60,7 @@ impl Covariance {
 
     /// Turns S·w into Σ̂·Dw, for each row w of the probe.
     pub fn images(&self, mut product: Array2<f64>, probe: ArrayView2<f64>) -> Array2<f64> {
-        product /= &(&self.scale * self.divisor);
+        product *= &(&self.scale * self.divisor).recip();
         if let Some(mean) = &self.kept_mean {
             self.add_mean(&mut product, probe.dot(&(mean * &self.scale)), mean);
         }

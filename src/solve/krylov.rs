@@ -89,14 +89,7 @@ impl Krylov {
         let unsettled = if gap_is_probed { pairs.unsettled(&self.goal) } else { (0..self.rank).collect() };
         if !last && !unsettled.is_empty() {
             let chosen = self.choose(&unsettled, tracked);
-            let mut block = Array2::zeros((chosen.len(), residuals.ncols()));
-            block
-                .rows_mut()
-                .into_iter()
-                .zip(chosen)
-                .for_each(|(mut row, index)| row.assign(&residuals.row(index)));
-            drop(residuals);
-            let block = orthonormalize(block, self.basis.slice(s![..len, ..]))?;
+            let block = orthonormalize(keep_rows(residuals, chosen), self.basis.slice(s![..len, ..]))?;
             if block.nrows() > 0 {
                 self.make_room(block.nrows())?;
                 return Ok(Advance::Next(block));
@@ -111,8 +104,10 @@ impl Krylov {
     fn append(&mut self, block: Array2<f64>, images: Array2<f64>) {
         self.multiplied += block.nrows();
         let (old, new) = (self.len(), self.len() + block.nrows());
-        self.basis.slice_mut(s![old..new, ..]).assign(&block);
-        self.images.slice_mut(s![old..new, ..]).assign(&images);
+        rayon::join(
+            || self.basis.slice_mut(s![old..new, ..]).assign(&block),
+            || self.images.slice_mut(s![old..new, ..]).assign(&images),
+        );
         let products = inner(images.view(), self.basis.slice(s![..new, ..]));
         let mut projected = Array2::zeros((new, new));
         projected.slice_mut(s![..old, ..old]).assign(&self.projected);
@@ -141,4 +136,14 @@ impl Krylov {
         }
         Ok(())
     }
+}
+
+/// Moves the chosen rows to the front, in place, and drops the rest.
+fn keep_rows(mut vectors: Array2<f64>, mut chosen: Vec<usize>) -> Array2<f64> {
+    chosen.sort_unstable();
+    for (place, &index) in chosen.iter().enumerate().filter(|(place, index)| place != *index) {
+        let (mut to, from) = vectors.multi_slice_mut((s![place, ..], s![index, ..]));
+        to.assign(&from);
+    }
+    vectors.slice_move(s![..chosen.len(), ..])
 }

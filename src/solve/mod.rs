@@ -109,7 +109,9 @@ impl Solver {
             return self.accept_matrix(covariance.matrix(product), covariance);
         };
         let mut images = covariance.images(product, vectors.view());
-        vectors *= &covariance.scale;
+        if self.method.scale {
+            vectors *= &covariance.scale;
+        }
         if first && self.method.noise_block > 0 {
             let (side, width) = (self.method.noise_block, vectors.nrows() - self.method.noise_block);
             let lengths = covariance.scale.slice(s![..side]).insert_axis(Axis(1));
@@ -205,7 +207,7 @@ impl Solver {
 
     /// Asks for Σ̂ times `vectors`. The rows are never scaled, so the probe is.
     fn again(self, stage: Stage, vectors: Array2<f64>, covariance: Covariance) -> Step {
-        let probe = Probe::Vectors(vectors / &covariance.scale);
+        let probe = Probe::Vectors(if self.method.scale { vectors / &covariance.scale } else { vectors });
         Step::Again(Box::new(Self { stage, probe, covariance: Some(covariance), ..self }))
     }
 

@@ -79,7 +79,7 @@ fn a_signal_is_exit_4_and_leaves_no_partial_file() {
     command
         .args("simulate spiked -o data --rows 1000000 --json".split(' '))
         .stdout(std::process::Stdio::piped());
-    let mut child = command.spawn().unwrap();
+    let mut child = command.stderr(std::process::Stdio::null()).spawn().unwrap();
     while workspace.list("data").is_empty() && child.try_wait().unwrap().is_none() {
         std::thread::sleep(std::time::Duration::from_millis(5));
     }
