@@ -8,6 +8,7 @@ use arrow_schema::DataType;
 use super::coordinates::Coordinates;
 use super::layout::{Column, Layout};
 use super::parquet::catalog::{Catalog, OnFooter, size_pages};
+use super::parquet::leaf::Nulls;
 use super::parquet::ragged;
 use super::plink;
 
@@ -32,6 +33,7 @@ pub struct Dataset {
     pub sites: Vec<Site>,
     pub layout: Layout,
     pub form: Form,
+    pub nulls: Nulls,
     pub dimension: usize,
     pub coordinates: Coordinates,
     pub warnings: Vec<Warning>,
@@ -106,7 +108,14 @@ impl Dataset {
         };
         sites.shrink_to_fit();
         let first = sites.first().ok_or_else(no_rows)?;
-        let dimension = coordinates.count().unwrap_or(first.chunks[0].levels as usize / first.rows);
+        let genotypes = options.genotypes || matches!(layout, Layout::Bed | Layout::Packed);
+        let nulls = if genotypes { Nulls::MissingCall } else { Nulls::Refuse };
+        let dimension = match coordinates.count() {
+            Some(count) => count,
+            // A null row is one level long, so the footer's counts do not give the length of the others.
+            None if nulls == Nulls::NotANumber => ragged::first_length(&sites)?,
+            None => first.chunks[0].levels as usize / first.rows,
+        };
         let warnings = empty.first().map(|file| {
             let message = format!(
                 "{} files of 0 bytes were skipped, such as {}. Check that their writer finished",
@@ -117,11 +126,8 @@ impl Dataset {
         });
         let dataset = Self {
             requests: if files.iter().any(|file| file.is_remote()) { storage.requests() } else { 0 },
-            form: if options.genotypes || matches!(layout, Layout::Bed | Layout::Packed) {
-                Form::Genotypes
-            } else {
-                Form::Numbers
-            },
+            form: if genotypes { Form::Genotypes } else { Form::Numbers },
+            nulls,
             warnings: warnings.into_iter().collect(),
             files,
             sites,
@@ -137,14 +143,17 @@ impl Dataset {
             return Err(dataset.sites[0].locate(Error::new(ErrorCode::Unsupported, problem)));
         }
         // Found now, and not hours into a pass.
-        if layout == Layout::List && dataset.sites.iter().any(|site| ragged::is_ragged(site, dimension)) {
+        if layout == Layout::List
+            && nulls != Nulls::NotANumber
+            && dataset.sites.iter().any(|site| ragged::is_ragged(site, dimension))
+        {
             return Err(dataset.ragged_row());
         }
         Ok(dataset)
     }
 
     pub(super) fn ragged_row(&self) -> Error {
-        ragged::first_fault(&self.sites, self.form == Form::Genotypes)
+        ragged::first_fault(&self.sites, self.nulls)
     }
 
     pub fn sites_by_file(&self) -> impl Iterator<Item = &[Site]> {

@@ -5,7 +5,6 @@ mod list;
 pub mod packed;
 mod scalars;
 
-use super::Form;
 use super::dataset::Dataset;
 pub use super::parquet::column::Column;
 use super::parquet::leaf::Leaf;
@@ -62,12 +61,12 @@ impl Layout {
         mut streams: Vec<RangeStream>,
         page_slack: usize,
     ) -> Result<Reader<T>> {
-        let (dimension, nulls_are_missing) = (dataset.dimension, dataset.form == Form::Genotypes);
+        let (dimension, nulls) = (dataset.dimension, dataset.nulls);
         let pages = |index: usize, stream| {
             Pages::new(stream, &site.columns[index], &site.chunks[index], page_slack / site.chunks.len())
         };
         let leaf = |index: usize, stream, width| {
-            Leaf::new(pages(index, stream)?, &site.columns[index], width, nulls_are_missing)
+            Leaf::new(pages(index, stream)?, &site.columns[index], width, nulls)
         };
         Ok(match self {
             Self::List => {

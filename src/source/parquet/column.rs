@@ -8,6 +8,24 @@ use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor, ColumnPath, Type};
 
 use crate::error::Result;
 
+/// What a definition level says is at its place.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Presence {
+    Value,
+    Null,
+    EmptyList,
+    /// The list is null, or something that holds it is.
+    NullList,
+    Invalid,
+}
+
+impl Presence {
+    /// Whether it stands for a whole list.
+    pub fn is_row(self) -> bool {
+        matches!(self, Self::EmptyList | Self::NullList)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Column {
     pub name: String,
@@ -17,7 +35,7 @@ pub struct Column {
     pub element: DataType,
     pub physical: Physical,
     type_length: i32,
-    max_repetition: i16,
+    pub max_repetition: i16,
     /// The definition level of a value that is there.
     pub max_definition: i16,
     /// Whether the level below that is a null value, and not an empty or null list.
@@ -40,6 +58,20 @@ impl Column {
 
     pub fn is_list(&self) -> bool {
         self.max_repetition > 0
+    }
+
+    #[inline]
+    pub fn presence(&self, level: u8) -> Presence {
+        match self.max_definition - i16::from(level) {
+            0 => Presence::Value,
+            ..0 => Presence::Invalid,
+            _ if !self.is_list() => Presence::Null,
+            depth => match depth + i16::from(!self.nullable) {
+                1 => Presence::Null,
+                2 => Presence::EmptyList,
+                _ => Presence::NullList,
+            },
+        }
     }
 
     /// Whether f32 holds every value exactly.

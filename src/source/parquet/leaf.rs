@@ -1,20 +1,61 @@
 //! One numeric column chunk as a flat sequence of numbers, in rows of one length.
 //!
-//! When a page arrives, its levels are checked run by run and cut off. What is left is a page of a
-//! plain required column, which the `parquet` crate decodes whatever its encoding.
+//! When a page arrives, its levels are checked run by run and cut off. Places count the values that
+//! are delivered, so a null list, which is stored as one level, takes those of a whole row.
 
 use std::ops::Range;
 
-use bytes::{Buf, Bytes};
-use parquet::basic::Encoding;
-use parquet::column::page::Page;
-
-use super::column::Column;
+use super::column::{Column, Presence};
 use super::levels::Levels;
 use super::pages::Pages;
+use super::parts::Parts;
 use super::values::{Number, Values};
 use crate::block::genotype::MISSING;
 use crate::error::{Error, ErrorCode, Result};
+
+/// What becomes of a null.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Nulls {
+    /// It is an error.
+    Refuse,
+    /// A null value is a missing call, which is negative. A null row is an error.
+    MissingCall,
+    /// A null value is NaN, and so is every value of a null or empty row.
+    NotANumber,
+}
+
+impl Nulls {
+    /// The number that stands for a null value.
+    pub fn filler(self) -> f64 {
+        if self == Self::MissingCall { MISSING } else { f64::NAN }
+    }
+
+    /// Refuses what this policy does not fill in. `place` is that of the value in its row.
+    pub fn check(self, presence: Presence, column: &Column, place: u64) -> Result<()> {
+        let null = |subject: &str| {
+            Error::new(ErrorCode::NullValue, format!("{subject} is null. Drop the row or fill it in"))
+        };
+        Err(match (presence, self) {
+            (Presence::Invalid, _) => Error::corrupt("a level is out of range"),
+            (Presence::Value, _) | (_, Self::NotANumber) | (Presence::Null, Self::MissingCall) => {
+                return Ok(());
+            }
+            (Presence::Null, _) if column.is_list() => null(&format!("value {place} of the list")),
+            (Presence::Null, _) => null("the value"),
+            (Presence::EmptyList, _) => Error::new(
+                ErrorCode::UnequalWidth,
+                "the row has 0 values. Drop it, and make all rows equally long",
+            ),
+            (Presence::NullList, _) => null("the list"),
+        })
+    }
+}
+
+pub fn unequal_width(length: u64, width: u64) -> Error {
+    let problem =
+        format!("the row has {length} values where {width} are expected. Make all rows equally long");
+    Error::new(ErrorCode::UnequalWidth, problem)
+}
 
 pub struct Leaf<T> {
     pages: Pages,
@@ -22,32 +63,44 @@ pub struct Leaf<T> {
     column: Column,
     /// Values in each row.
     width: usize,
-    nulls_are_missing: bool,
-    /// Levels that have been checked, and how many of those are still to be read.
+    nulls: Nulls,
+    /// Places that have been checked, and how many of those are still to be read.
     checked: u64,
     unread: usize,
     /// Where the row that was checked last began.
     row_start: u64,
     /// The definition levels of the current page, if it has nulls.
-    nulls: Option<Levels>,
+    definition: Option<Levels>,
+    /// Places of a null row that an earlier read stopped short of.
+    owed: usize,
     gaps: Vec<Range<usize>>,
 }
 
 impl<T: Number> Leaf<T> {
-    pub fn new(pages: Pages, column: &Column, width: usize, nulls_are_missing: bool) -> Result<Self> {
-        let (values, column) = (super::values::decoder(column)?, column.clone());
-        Ok(Self {
+    pub fn new(pages: Pages, column: &Column, width: usize, nulls: Nulls) -> Result<Self> {
+        Ok(Self::with_decoder(pages, column, width, nulls, super::values::decoder(column)?))
+    }
+
+    pub fn with_decoder(
+        pages: Pages,
+        column: &Column,
+        width: usize,
+        nulls: Nulls,
+        values: Box<dyn Values<T>>,
+    ) -> Self {
+        Self {
             pages,
             values,
-            column,
+            column: column.clone(),
             width,
-            nulls_are_missing,
+            nulls,
             checked: 0,
             unread: 0,
             row_start: 0,
-            nulls: None,
+            definition: None,
+            owed: 0,
             gaps: Vec::new(),
-        })
+        }
     }
 
     /// Appends the next `count` values.
@@ -77,24 +130,32 @@ impl<T: Number> Leaf<T> {
         self.check_last_row().map_err(|error| self.locate(error))
     }
 
-    /// The length of the first row, where a null or empty one counts as 1. For a leaf that is not yet read.
-    pub fn first_row_length(mut self) -> Result<usize> {
+    /// The length of the first row that is neither null nor empty. For a leaf that is not yet read.
+    pub fn first_row_length(mut self) -> Result<Option<usize>> {
         let mut length = 0;
-        while let Some(page) = self.pages.next_page().map_err(|error| self.locate(error))? {
-            let Some(mut parts) = self.split(page).map_err(|error| self.locate(error))? else { continue };
+        while let Some(mut parts) = self.next_parts().map_err(|error| self.locate(error))? {
             while parts.count > 0 {
-                let (level, count) = parts.repetition.next_run(parts.count)?;
-                if level == 0 && (length > 0 || count > 1) {
-                    return Ok(length.max(1));
+                let (level, mut repeats) = parts.definition.next_run(parts.count)?;
+                parts.count -= repeats;
+                let is_row = self.column.presence(level).is_row();
+                while repeats > 0 {
+                    let (level, count) = parts.repetition.next_run(repeats)?;
+                    if level == 0 && (length > 0 || count > 1 && !is_row) {
+                        return Ok(Some(length.max(1)));
+                    }
+                    (length, repeats) = (length + if is_row { 0 } else { count }, repeats - count);
                 }
-                (length, parts.count) = (length + count, parts.count - count);
             }
         }
-        Ok(length.max(1))
+        Ok((length > 0).then_some(length))
     }
 
     fn locate(&self, error: Error) -> Error {
         error.in_column(&self.column.name).at_row((self.checked - self.unread as u64) / self.width as u64)
+    }
+
+    fn next_parts(&mut self) -> Result<Option<Parts>> {
+        Parts::next(&mut self.pages, &self.column, &mut *self.values)
     }
 
     fn load_page(&mut self) -> Result<()> {
@@ -111,163 +172,95 @@ impl<T: Number> Leaf<T> {
         if self.column.is_list() && self.checked > 0 { self.check_row(self.checked) } else { Ok(()) }
     }
 
-    /// Checks the row that ends at level `end`.
+    /// Checks the row that ends at place `end`.
     fn check_row(&self, end: u64) -> Result<()> {
         let (length, width) = (end - self.row_start, self.width as u64);
         if length == width {
-            return Ok(());
+            Ok(())
+        } else {
+            Err(unequal_width(length, width).at_row(self.row_start / width))
         }
-        let problem =
-            format!("the row has {length} values where {width} are expected. Make all rows equally long");
-        Err(Error::new(ErrorCode::UnequalWidth, problem).at_row(self.row_start / width))
     }
 
     /// The next data page with its count of values, or none at the end of the chunk.
     fn check_page(&mut self) -> Result<Option<(Parts, usize)>> {
-        while let Some(page) = self.pages.next_page()? {
-            let Some(parts) = self.split(page)? else { continue };
-            // A null or empty list takes one level, so it looks like a short row too. Whichever
-            // fault comes first is reported, and in one row the null.
-            let rows = if self.column.is_list() {
-                self.check_rows(parts.repetition.clone(), parts.count)
-            } else {
-                Ok(())
-            };
-            let sound = if rows.is_ok() {
-                parts.count
-            } else {
-                (self.row_start + 1).saturating_sub(self.checked) as usize
-            };
-            let present = self.count_present(parts.definition.clone(), sound)?;
-            rows?;
-            self.nulls = (present < parts.count).then(|| parts.definition.clone());
-            (self.checked, self.unread) = (self.checked + parts.count as u64, parts.count);
-            return Ok(Some((parts, present)));
+        let Some(mut parts) = self.next_parts()? else { return Ok(None) };
+        let (mut definition, width) = (parts.definition.clone(), self.width as u64);
+        let (mut place, mut left, mut present) = (self.checked, parts.count, 0);
+        while left > 0 {
+            let (level, repeats) = definition.next_run(left)?;
+            let presence = self.column.presence(level);
+            let stride = if presence.is_row() { width } else { 1 };
+            if let Err(error) = self.nulls.check(presence, &self.column, place % width) {
+                // A fault in the row before comes first.
+                self.check_rows(&mut parts.repetition, place, 1, stride)?;
+                return Err(error.at_row(if self.column.is_list() { self.row_start / width } else { place }));
+            }
+            self.check_rows(&mut parts.repetition, place, repeats, stride)?;
+            present += if presence == Presence::Value { repeats } else { 0 };
+            (place, left) = (place + repeats as u64 * stride, left - repeats);
         }
-        Ok(None)
+        self.definition = (present < parts.count).then(|| parts.definition.clone());
+        (self.checked, self.unread) = (place, (place - self.checked) as usize);
+        Ok(Some((parts, present)))
     }
 
-    /// A repetition level of 0 starts a row.
-    fn check_rows(&mut self, mut repetition: Levels, count: usize) -> Result<()> {
-        let (mut position, end) = (self.checked, self.checked + count as u64);
-        while position < end {
-            let (level, repeats) = repetition.next_run((end - position) as usize)?;
+    /// Checks `count` levels from `place` on, each of which takes `stride` places. A repetition
+    /// level of 0 starts a row.
+    fn check_rows(
+        &mut self,
+        repetition: &mut Levels,
+        mut place: u64,
+        count: usize,
+        stride: u64,
+    ) -> Result<()> {
+        let mut left = if self.column.is_list() { count } else { 0 };
+        while left > 0 {
+            let (level, repeats) = repetition.next_run(left)?;
             if level == 0 {
-                for start in position.max(1)..position + repeats as u64 {
+                for start in
+                    (0..repeats as u64).map(|index| place + index * stride).filter(|&start| start > 0)
+                {
                     self.check_row(start)?;
                     self.row_start = start;
                 }
             }
-            position += repeats as u64;
+            (place, left) = (place + repeats as u64 * stride, left - repeats);
         }
         Ok(())
     }
 
-    fn count_present(&self, mut definition: Levels, count: usize) -> Result<usize> {
-        let (mut seen, mut present) = (0, 0);
-        while seen < count {
-            let (level, repeats) = definition.next_run(count - seen)?;
-            match self.column.max_definition - i16::from(level) {
-                0 => present += repeats,
-                1 if self.column.nullable && self.nulls_are_missing => {}
-                depth => return Err(self.absence(depth, self.checked + seen as u64)),
-            }
-            seen += repeats;
-        }
-        Ok(present)
-    }
-
-    /// The error for a definition level that is `depth` short of a value.
-    fn absence(&self, depth: i16, position: u64) -> Error {
-        let (row, place) = (position / self.width as u64, position % self.width as u64);
-        let null = |subject: &str| {
-            Error::new(ErrorCode::NullValue, format!("{subject} is null. Drop the row or fill it in"))
-        };
-        let error = match depth + i16::from(!self.column.nullable) {
-            _ if depth < 0 => Error::corrupt("a level is out of range"),
-            _ if !self.column.is_list() => null("the value"),
-            1 => null(&format!("value {place} of the list")),
-            2 => Error::new(
-                ErrorCode::UnequalWidth,
-                "the row has 0 values. Drop it, and make all rows equally long",
-            ),
-            _ => null("the list"),
-        };
-        error.at_row(row)
-    }
-
     fn read_from_page(&mut self, count: usize, values: &mut Vec<T>) -> Result<()> {
-        let Some(definition) = &mut self.nulls else { return self.values.read(count, values) };
+        let Some(definition) = &mut self.definition else { return self.values.read(count, values) };
         self.gaps.clear();
         let (mut seen, mut present) = (0, 0);
         while seen < count {
-            let (level, repeats) = definition.next_run(count - seen)?;
-            if i16::from(level) == self.column.max_definition {
-                present += repeats;
+            if self.owed == 0 {
+                let (level, repeats) = definition.next_run(count - seen)?;
+                match self.column.presence(level) {
+                    Presence::Value => (present, seen) = (present + repeats, seen + repeats),
+                    Presence::Null => self.owed = repeats,
+                    _ => self.owed = repeats * self.width,
+                }
             } else {
-                self.gaps.push(seen..seen + repeats);
+                let gap = self.owed.min(count - seen);
+                self.gaps.push(seen..seen + gap);
+                (self.owed, seen) = (self.owed - gap, seen + gap);
             }
-            seen += repeats;
         }
         // Decode the values that are there in one call, then spread them out from the back.
         let start = values.len();
-        self.values.read(present, values)?;
+        if present > 0 {
+            self.values.read(present, values)?;
+        }
         values.resize(start + count, T::zero());
-        let (values, mut end) = (&mut values[start..], count);
+        let (values, mut end, filler) = (&mut values[start..], count, T::from_f64(self.nulls.filler()));
         for gap in self.gaps.iter().rev() {
             present -= end - gap.end;
             values.copy_within(present..present + end - gap.end, gap.end);
             end = gap.start;
-            values[gap.clone()].fill(T::from_f64(MISSING));
+            values[gap.clone()].fill(filler);
         }
         Ok(())
     }
-
-    /// Cuts a data page into its levels and values. A dictionary goes straight to the decoder.
-    fn split(&mut self, page: Page) -> Result<Option<Parts>> {
-        let max_levels = [i16::from(self.column.is_list()), self.column.max_definition];
-        let (mut values, count, encoding, lengths) = match page {
-            Page::DictionaryPage { buf, num_values, .. } => {
-                return self.values.push_dictionary(buf, num_values).map(|()| None);
-            }
-            Page::DataPage { buf, num_values, encoding, rep_level_encoding, def_level_encoding, .. } => {
-                let encodings = [rep_level_encoding, def_level_encoding];
-                if max_levels
-                    .iter()
-                    .zip(encodings)
-                    .any(|(&max, encoding)| max > 0 && encoding != Encoding::RLE)
-                {
-                    return Err(Error::new(
-                        ErrorCode::Unsupported,
-                        "the levels are in Parquet's retired BIT_PACKED encoding. Write the file again",
-                    ));
-                }
-                (buf, num_values, encoding, [None; 2])
-            }
-            Page::DataPageV2 {
-                buf, num_values, encoding, rep_levels_byte_len, def_levels_byte_len, ..
-            } => (buf, num_values, encoding, [rep_levels_byte_len, def_levels_byte_len].map(Some)),
-        };
-        // A version 1 page gives the length of its levels in front of them, if it has any.
-        let mut levels = |which: usize| {
-            let prefix = || if max_levels[which] > 0 { values.try_get_u32_le().ok() } else { Some(0) };
-            let length = lengths[which]
-                .or_else(prefix)
-                .map(|length| length as usize)
-                .filter(|&length| length <= values.len());
-            let length = length.ok_or_else(|| Error::corrupt("the levels are longer than their page"))?;
-            Ok::<_, Error>(Levels::new(values.split_to(length), max_levels[which]))
-        };
-        let (repetition, definition) = (levels(0)?, levels(1)?);
-        Ok(Some(Parts { repetition, definition, values, count: count as usize, encoding }))
-    }
-}
-
-struct Parts {
-    repetition: Levels,
-    definition: Levels,
-    values: Bytes,
-    /// Levels of each kind.
-    count: usize,
-    encoding: Encoding,
 }

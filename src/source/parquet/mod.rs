@@ -12,6 +12,7 @@ pub mod ids;
 pub mod leaf;
 mod levels;
 pub mod pages;
+mod parts;
 pub mod ragged;
 mod select;
 pub mod values;

@@ -15,7 +15,7 @@ use super::guard::guarded;
 use super::levels::varint;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ByteSize;
-use crate::source::site::{Chunk, USUAL_PAGE};
+use crate::source::site::{COLUMN_WINDOW, Chunk, Site, USUAL_PAGE};
 use crate::storage::RangeStream;
 
 /// Enough of a page's header to hold its type and its decompressed size.
@@ -44,6 +44,13 @@ impl Pages {
         let source = ChunkSource { stream: Arc::new(Mutex::new(stream)), chunk: chunk.clone(), slack };
         let reader = SerializedPageReader::new(Arc::new(source), &metadata, 0, None);
         Ok(Self(reader.map_err(|error| Error::from(error).in_column(&column.name))?))
+    }
+
+    /// The pages of a site's column, outside a pass.
+    pub fn of(site: &Site, index: usize) -> Result<Self> {
+        let chunk = &site.chunks[index];
+        let stream = RangeStream::new(site.object.clone(), chunk.range.clone(), COLUMN_WINDOW);
+        Self::new(stream, &site.columns[index], chunk, usize::MAX / 2)
     }
 
     pub fn next_page(&mut self) -> Result<Option<Page>> {
