@@ -141,7 +141,7 @@ fn write_list<T: ArrowPrimitiveType>(path: &Path, x: &Array2<f32>, convert: fn(f
 
 /// One lane, from the page cache to blocks that are ready to multiply.
 fn read_and_decode(c: &mut Criterion) {
-    let (folder, storage) = (tempfile::tempdir().unwrap(), Storage::new(1 << 30).unwrap());
+    let (folder, storage) = (tempfile::tempdir().unwrap(), Storage::new(&Default::default()).unwrap());
     let [floats, bytes] = ["list_f32", "list_i8"].map(|name| folder.path().join(name));
     write_list::<Float32Type>(&floats, &normal(20_000, 768), |value| value);
     write_list::<Int8Type>(&bytes, &calls(6400, 2504), |value| value as i8);

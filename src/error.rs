@@ -58,6 +58,8 @@ pub enum ErrorCode {
     NotConverged,
     /// The storage did not answer, after retries. Try again.
     Unavailable,
+    /// Another run holds the lock, or has written the file meanwhile. Try again.
+    Locked,
     /// The command was stopped by a signal. Try again.
     Interrupted,
 }

@@ -44,8 +44,8 @@ mod testing;
 
 pub use error::{Error, ErrorCode, Result, Warning};
 pub use options::{
-    Aggregation, ByteSize, ColumnOptions, FitOptions, Kernel, Kind, Limits, NoiseRule, Order, PlanSummary,
-    Precision,
+    Aggregation, ByteSize, CloudOptions, ColumnOptions, FitOptions, Kernel, Kind, Limits, NoiseRule, Order,
+    PlanSummary, Precision,
 };
 pub use output::Summary;
 pub use pipeline::fit_files;

@@ -134,7 +134,7 @@ fn exit_code(code: ErrorCode) -> u8 {
         | Numerical => 1,
         Usage | RankTooLarge | MemoryTooSmall | AmbiguousColumns | UnknownColumn | DuplicateInput => 2,
         NotConverged => 3,
-        Unavailable | Interrupted => 4,
+        Unavailable | Locked | Interrupted => 4,
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use super::progress::with_bar;
 use super::report::Report;
 use crate::error::Result;
-use crate::options::Kind;
+use crate::options::{CloudOptions, Kind, Limits};
 use crate::pipeline::{self, Simulation};
 use crate::storage::Location;
 
@@ -43,6 +43,9 @@ pub struct Simulate {
     /// The seed of the truth and of the rows
     #[arg(long, value_name = "S", default_value_t)]
     seed: u64,
+
+    #[command(flatten)]
+    cloud: CloudOptions,
 }
 
 impl Simulate {
@@ -56,8 +59,10 @@ impl Simulate {
             seed,
         };
         let output = Location::parse(&self.output)?;
-        let written =
-            with_bar(|progress| pipeline::simulate(&simulation, &output, self.files.get(), progress))?;
+        let limits = Limits { cloud: self.cloud, ..Limits::default() };
+        let written = with_bar(|progress| {
+            pipeline::simulate(&simulation, &output, self.files.get(), &limits, progress)
+        })?;
         Ok(Report::written(&written, &output))
     }
 }

@@ -5,8 +5,7 @@ use std::num::NonZeroUsize;
 use clap::{ArgAction, Args, ValueEnum};
 use serde::{Deserialize, Serialize};
 
-use super::ByteSize;
-use super::machine::default_memory_cap;
+use super::Limits;
 
 macro_rules! choice {
     ($(#[$doc:meta])* $name:ident { $(#[$first_doc:meta])* $first:ident $(, $(#[$other_doc:meta])* $other:ident)* }) => {
@@ -115,38 +114,6 @@ pub struct ColumnOptions {
     /// Rows are variants and values are allele counts or dosages; null or negative is missing
     #[arg(long)]
     pub genotypes: bool,
-}
-
-/// What a run may use of the machine. It never changes the result beyond rounding or `tol`.
-#[derive(Args, Clone, Debug, Default, Serialize)]
-#[command(next_help_heading = "Resources")]
-#[non_exhaustive]
-pub struct Limits {
-    /// A cap on peak resident memory, with its unit, such as 512MiB [default: a quarter of the
-    /// machine, or three quarters of the cgroup's limit if that is less]
-    #[arg(long, value_name = "SIZE")]
-    pub memory: Option<ByteSize>,
-
-    /// Threads for decoding and arithmetic [default: the available cores]
-    #[arg(long, value_name = "N")]
-    pub threads: Option<NonZeroUsize>,
-
-    /// Rows that are multiplied at once [default: planned]
-    #[arg(long, value_name = "N")]
-    pub batch_rows: Option<NonZeroUsize>,
-}
-
-impl Limits {
-    pub(crate) fn memory_cap(&self) -> u64 {
-        self.memory.map_or_else(default_memory_cap, |size| size.0)
-    }
-
-    pub(crate) fn thread_count(&self) -> usize {
-        /// OpenBLAS has a fixed table of work buffers, sized for this many callers in common builds.
-        const MOST: usize = 128;
-        let threads = self.threads.or_else(|| std::thread::available_parallelism().ok());
-        threads.map_or(1, NonZeroUsize::get).min(MOST)
-    }
 }
 
 /// The options of a fit. Each field is the flag of the same name; start from `default()`.

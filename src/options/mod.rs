@@ -2,13 +2,15 @@
 
 mod cost;
 mod fit;
+mod limits;
 pub mod machine;
 mod memory;
 mod method;
 mod plan;
 mod size;
 
-pub use fit::{Aggregation, ColumnOptions, FitOptions, Kernel, Kind, Limits, NoiseRule, Order, Precision};
+pub use fit::{Aggregation, ColumnOptions, FitOptions, Kernel, Kind, NoiseRule, Order, Precision};
+pub use limits::{CloudOptions, Limits};
 pub use method::{Float, Method, Refinement};
 pub use plan::{Plan, PlanSummary, Reading, Shape, Values};
 pub use size::ByteSize;

@@ -16,7 +16,7 @@ pub fn convert(
     limits: &Limits,
     progress: OnProgress,
 ) -> Result<Written> {
-    let storage = Storage::new(limits.memory_cap())?;
+    let storage = Storage::new(limits)?;
     let files = storage.list(inputs)?;
     if !files.iter().any(|file| file.location.has_extension("bed")) {
         let problem = "only PLINK 1 file sets can be converted. Name a .bed; `plink2 --make-bed` makes one from other formats";

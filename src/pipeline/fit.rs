@@ -33,7 +33,7 @@ pub fn fit(
     progress: OnProgress,
 ) -> Result<Summary> {
     let (start, cap) = (Instant::now(), options.limits.memory_cap());
-    let storage = Storage::new(cap)?;
+    let storage = Storage::new(&options.limits)?;
     let dataset = Dataset::open(&storage, inputs, &options.input, cap)?;
     let shape = dataset.shape();
     let plan = Plan::new(options, &shape)?;

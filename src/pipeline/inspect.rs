@@ -35,7 +35,7 @@ pub enum Inspection {
 
 pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> {
     let cap = options.limits.memory_cap();
-    let storage = Storage::new(cap)?;
+    let storage = Storage::new(&options.limits)?;
     if let [path] = inputs
         && let Some(format_version) = model_version(&storage, path)?
     {

@@ -28,10 +28,10 @@ pub fn simulate(
     simulation: &Simulation,
     folder: &Location,
     files: usize,
+    limits: &Limits,
     progress: OnProgress,
 ) -> Result<Written> {
-    let limits = Limits::default();
-    let storage = Storage::new(limits.memory_cap())?;
+    let storage = Storage::new(limits)?;
     let Simulation { rows, dimension, .. } = *simulation;
     let part = |index: usize| folder.join(format!("part-{index:05}.parquet"));
     let item = Arc::new(Field::new("element", DataType::Float32, false));

@@ -25,6 +25,7 @@ pub use stream::RangeStream;
 pub use write::{AtomicFile, discard_unfinished_files};
 
 use crate::error::{Error, ErrorCode, Result};
+use crate::options::Limits;
 
 pub struct Storage {
     runtime: Option<Runtime>,
@@ -42,8 +43,8 @@ struct Shared {
 
 impl Storage {
     /// Each connection has buffers, so the requests under way are limited by the memory cap.
-    pub fn new(memory_cap: u64) -> Result<Self> {
-        let requests = (memory_cap >> 23).clamp(16, 256) as usize;
+    pub fn new(limits: &Limits) -> Result<Self> {
+        let requests = (limits.memory_cap() >> 23).clamp(16, 256) as usize;
         let workers = std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(4).min(8));
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(workers)

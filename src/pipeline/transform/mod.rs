@@ -27,7 +27,7 @@ pub fn transform(
             Error::usage("the output is the model, and would replace it. Write elsewhere").in_file(output)
         );
     }
-    let storage = Storage::new(limits.memory_cap())?;
+    let storage = Storage::new(limits)?;
     let (model, header) = Model::read(&storage, model_file)?;
     let mut survey = Survey::new(if id_columns.is_empty() { &header.input.id_columns } else { id_columns });
     let mut ids_are_at_fault = false;

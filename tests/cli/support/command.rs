@@ -67,7 +67,7 @@ fn exit_code_of(error_code: &str) -> i32 {
         "usage" | "rank_too_large" | "memory_too_small" | "ambiguous_columns" | "unknown_column"
         | "duplicate_input" => 2,
         "not_converged" => 3,
-        "unavailable" | "interrupted" => 4,
+        "unavailable" | "locked" | "interrupted" => 4,
         _ => 1,
     }
 }
