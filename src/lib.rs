@@ -44,8 +44,9 @@ mod testing;
 
 pub use error::{Error, ErrorCode, Result, Warning};
 pub use options::{
-    Aggregation, ByteSize, CloudOptions, ColumnOptions, FitOptions, Kernel, Kind, Limits, NoiseRule, Order,
-    PlanSummary, Precision,
+    Aggregation, ByteSize, CloudOptions, ColumnOptions, FitOptions, Kernel, Kind, Limits, Missing, NoiseRule,
+    Order, PlanSummary, Precision, SampleFilters, VariantFilters,
 };
 pub use output::Summary;
 pub use pipeline::fit_files;
+pub use source::FilterCounts;

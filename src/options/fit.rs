@@ -1,11 +1,12 @@
 //! The options of a fit, as given. The doc comments are also the command's help.
 
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 
 use clap::{ArgAction, Args, ValueEnum};
 use serde::{Deserialize, Serialize};
 
-use super::Limits;
+use super::{ColumnOptions, Limits};
 
 macro_rules! choice {
     ($(#[$doc:meta])* $name:ident { $(#[$first_doc:meta])* $first:ident $(, $(#[$other_doc:meta])* $other:ident)* }) => {
@@ -90,32 +91,6 @@ choice! {
     }
 }
 
-/// Which columns hold what.
-#[derive(Args, Clone, Debug, Default, Serialize, Deserialize)]
-#[command(next_help_heading = "Input")]
-#[non_exhaustive]
-pub struct ColumnOptions {
-    /// The list column that holds each row's values [default: the only numeric list column]
-    #[arg(long, value_name = "NAME", conflicts_with = "columns")]
-    pub vector_column: Option<String>,
-
-    /// Scalar columns to use as features: comma-separated names or patterns
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    pub columns: Vec<String>,
-
-    /// Columns that are not features
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    pub exclude_columns: Vec<String>,
-
-    /// Columns that `transform` copies beside the scores [default: the other scalar columns]
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    pub id_columns: Vec<String>,
-
-    /// Rows are variants and values are allele counts or dosages; null or negative is missing
-    #[arg(long)]
-    pub genotypes: bool,
-}
-
 /// The options of a fit. Each field is the flag of the same name; start from `default()`.
 #[derive(Args, Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -196,6 +171,11 @@ pub struct FitOptions {
     /// How hard genotype calls are multiplied
     #[arg(long, value_enum, default_value_t, help_heading = "Method")]
     pub kernel: Kernel,
+
+    /// Also write each variant's weights, for `fadi project`. It takes one more pass
+    #[arg(long, value_name = "FILE", help_heading = "Genotypes")]
+    #[serde(serialize_with = "super::input::path")]
+    pub weights: Option<PathBuf>,
 
     /// Which columns hold what.
     #[command(flatten)]

@@ -2,6 +2,7 @@
 
 mod cost;
 mod fit;
+mod input;
 mod limits;
 pub mod machine;
 mod memory;
@@ -9,7 +10,8 @@ mod method;
 mod plan;
 mod size;
 
-pub use fit::{Aggregation, ColumnOptions, FitOptions, Kernel, Kind, NoiseRule, Order, Precision};
+pub use fit::{Aggregation, FitOptions, Kernel, Kind, NoiseRule, Order, Precision};
+pub use input::{ColumnOptions, Missing, SampleFilters, VariantFilters};
 pub use limits::{CloudOptions, Limits};
 pub use method::{Float, Method, Refinement};
 pub use plan::{Plan, PlanSummary, Reading, Shape, Values};

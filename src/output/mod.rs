@@ -1,13 +1,20 @@
 //! The files that fadi writes. Each is one Parquet file that describes itself in its footer.
 
+mod batches;
 mod genotypes;
 mod model;
+mod model_input;
+#[allow(dead_code)]
+pub mod projection;
 mod scores;
 mod summary;
 mod table;
+#[allow(dead_code)]
+pub mod weights;
 
 pub use genotypes::GenotypeWriter;
-pub use model::{Model, ModelHeader, ModelInput};
+pub use model::{Model, ModelHeader};
+pub use model_input::ModelInput;
 pub use scores::{ScoreWriter, ScoresHeader};
 pub use summary::Summary;
 pub use table::{TableWriter, component_name};

@@ -11,6 +11,7 @@ use parquet::file::metadata::ParquetMetaData;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use super::model_input::ModelInput;
 use super::summary::Summary;
 use super::table::{TableWriter, component_name};
 use crate::error::{Error, ErrorCode, Result};
@@ -21,15 +22,6 @@ use crate::storage::{Location, Object, Storage};
 
 const FORMAT: &str = "model";
 const VERSION: u32 = 1;
-
-/// How the fit found its features, which is how `transform` finds them again.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct ModelInput {
-    pub layout: Layout,
-    pub genotypes: bool,
-    pub vector_column: Option<String>,
-    pub id_columns: Vec<String>,
-}
 
 #[derive(Serialize, Deserialize)]
 pub struct ModelHeader {

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Warning;
 use crate::options::PlanSummary;
+use crate::source::FilterCounts;
 
 /// The outcome of a fit. It is also what `--json` prints, and it is stored in the model.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -17,6 +18,9 @@ pub struct Summary {
     pub rows: u64,
     /// Rows that this run read, each counted once.
     pub rows_read: u64,
+    /// What the filters and the rule for missing values took.
+    #[serde(default)]
+    pub filters: FilterCounts,
     /// Coordinates, d.
     pub dimension: usize,
     /// Components, K.

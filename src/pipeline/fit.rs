@@ -3,7 +3,9 @@
 use std::path::Path;
 use std::time::Instant;
 
+use super::means::find_means;
 use super::pass::Rows;
+use super::weights::WeightsJob;
 use super::{OnProgress, Progress, allocator, on_threads};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::{FitOptions, Float, Plan};
@@ -39,8 +41,10 @@ pub fn fit(
     let plan = Plan::new(options, &shape)?;
     dataset.refuse_overwriting(output)?;
     storage.check_writable(output)?;
+    let weights = WeightsJob::plan(&storage, &dataset, options, output)?;
 
-    let mut job = Job { dataset: &dataset, plan: &plan, progress, pass_seconds: Vec::new() };
+    let pass_seconds = Vec::from_iter(find_means(&dataset, &plan, progress)?);
+    let mut job = Job { dataset: &dataset, plan: &plan, progress, pass_seconds };
     let solution = on_threads(plan.threads, || job.solve())?;
     if let Some(short) =
         solution.warnings.iter().find(|warning| options.strict && warning.code == "not_converged")
@@ -52,11 +56,12 @@ pub fn fit(
     let (genotypes, trace) = (dataset.form == Form::Genotypes, covariance.trace());
     let standardization = (!genotypes).then_some([covariance.center, covariance.scale]);
     let model = Model { coordinates: dataset.coordinates.clone(), components, standardization };
-    let summary = Summary {
+    let mut summary = Summary {
         status: "ok".to_owned(),
         model_id: model.id(),
         rows: covariance.rows,
         rows_read: shape.rows,
+        filters: dataset.filter_counts(),
         dimension: shape.dimension,
         rank: eigenvalues.len(),
         explained_variance_ratio: eigenvalues
@@ -76,14 +81,10 @@ pub fn fit(
         bytes_read: storage.bytes_read(),
         seconds: start.elapsed().as_secs_f64(),
         plan: plan.summary(&shape),
-        warnings: [dataset.warnings.clone(), solution.warnings].concat(),
+        warnings: [dataset.all_warnings(), solution.warnings].concat(),
     };
-    let input = ModelInput {
-        layout: dataset.layout,
-        genotypes,
-        vector_column: dataset.vector_column().map(str::to_owned),
-        id_columns: options.input.id_columns.clone(),
-    };
+    let weights = weights.map(|job| job.write(&model, &mut summary, progress)).transpose()?;
+    let input = ModelInput::new(&dataset, &options.input, &model);
     let header = ModelHeader {
         model_id: summary.model_id.clone(),
         input,
@@ -91,6 +92,7 @@ pub fn fit(
         summary,
     };
     model.write(&storage, output, &header)?;
+    weights.map(|file| file.commit()).transpose()?;
     Ok(header.summary)
 }
 

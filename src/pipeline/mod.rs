@@ -4,9 +4,11 @@ pub mod allocator;
 mod convert;
 mod fit;
 mod inspect;
+mod means;
 mod pass;
 mod simulate;
 mod transform;
+mod weights;
 
 pub use convert::convert;
 pub use fit::{fit, fit_files};

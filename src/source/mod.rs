@@ -5,15 +5,18 @@
 
 mod coordinates;
 mod dataset;
+mod filter;
 mod lane;
 mod layout;
 pub mod parquet;
 pub mod plink;
 mod queue;
 mod site;
+pub mod variants;
 
 pub use coordinates::Coordinates;
 pub use dataset::{Dataset, Form};
+pub use filter::FilterCounts;
 pub use lane::Lane;
 pub use layout::packed::PackedHeader;
 pub use layout::{Layout, Number};

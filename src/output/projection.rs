@@ -1,0 +1,109 @@
+//! A projection: each person's place on a genotype model's components. `docs/formats.md` describes it.
+
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int64Type;
+use arrow_array::{ArrayRef, BooleanArray, Int64Array, RecordBatch, StringArray};
+use arrow_schema::{DataType, Field};
+use ndarray::{Array2, s};
+use parquet::file::metadata::ParquetMetaData;
+use serde::{Deserialize, Serialize};
+
+use super::batches::{Batches, component_columns, component_fields, components};
+use super::table::TableWriter;
+use crate::error::Result;
+use crate::source::parquet::footer;
+use crate::storage::{Location, Storage};
+
+const FORMAT: &str = "projection";
+const VERSION: u32 = 1;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ProjectionHeader {
+    pub model_id: String,
+    /// Rows of the file.
+    pub samples: u64,
+    /// The model's, one for each component.
+    pub eigenvalues: Vec<f64>,
+    /// What the scores of people outside the fit were divided by, if they were.
+    pub shrinkage_corrected: Option<Vec<f64>>,
+}
+
+impl ProjectionHeader {
+    /// None if the file holds no projection.
+    pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
+        footer::header(metadata, FORMAT, VERSION)
+    }
+}
+
+/// A projection, or consecutive rows of one.
+pub struct Projection {
+    /// None where the input has no family ids.
+    pub fids: Option<StringArray>,
+    pub ids: StringArray,
+    /// One row for each person.
+    pub scores: Array2<f64>,
+    /// The variants that each person's scores rest on.
+    pub variants: Vec<i64>,
+    /// Whether each person was in the fit, where the model was given.
+    pub in_fit: Option<BooleanArray>,
+}
+
+impl Projection {
+    pub fn write(&self, storage: &Storage, location: &Location, header: &ProjectionHeader) -> Result<()> {
+        let (people, rank) = self.scores.dim();
+        let mut fields: Vec<Field> =
+            self.fids.iter().map(|_| Field::new("fid", DataType::Utf8, false)).collect();
+        fields.push(Field::new("id", DataType::Utf8, false));
+        fields.extend(component_fields(rank));
+        fields.push(Field::new("variants", DataType::Int64, false));
+        fields.extend(self.in_fit.iter().map(|_| Field::new("in_fit", DataType::Boolean, false)));
+        let mut writer = TableWriter::create(storage, location, fields, (FORMAT, VERSION), header)?;
+        let step = ((1 << 17) / (rank + 4)).max(1);
+        for rows in (0..people).step_by(step).map(|first| first..people.min(first + step)) {
+            let names = self.fids.iter().chain([&self.ids]);
+            let mut columns: Vec<ArrayRef> =
+                names.map(|names| Arc::new(names.slice(rows.start, rows.len())) as ArrayRef).collect();
+            columns.extend(component_columns(self.scores.slice(s![rows.clone(), ..])));
+            columns.push(Arc::new(Int64Array::from(self.variants[rows.clone()].to_vec())));
+            columns.extend(
+                self.in_fit.iter().map(|all| Arc::new(all.slice(rows.start, rows.len())) as ArrayRef),
+            );
+            writer.write(columns)?;
+        }
+        writer.commit()
+    }
+}
+
+/// Reads a projection in batches, so that its size does not matter.
+pub struct ProjectionReader {
+    pub header: ProjectionHeader,
+    batches: Batches,
+}
+
+impl ProjectionReader {
+    pub fn open(storage: &Storage, location: &Location) -> Result<Self> {
+        let remedy = "Name the file that `fadi project` wrote";
+        let (header, batches) = Batches::open(storage, location, (FORMAT, remedy), |metadata| {
+            Ok(ProjectionHeader::of(metadata)?
+                .map(|header| (header.samples, header.eigenvalues.len(), header)))
+        })?;
+        Ok(Self { header, batches })
+    }
+
+    pub fn next_batch(&mut self) -> Result<Option<Projection>> {
+        let rank = self.header.eigenvalues.len();
+        self.batches.next(|table: &RecordBatch| {
+            let column = |name: &str| table.column_by_name(name).filter(|column| column.null_count() == 0);
+            let text = |name: &str| column(name)?.as_string_opt().cloned();
+            Some(Projection {
+                fids: text("fid"),
+                ids: text("id")?,
+                scores: components(table, rank)?,
+                variants: column("variants")?.as_primitive_opt::<Int64Type>()?.values().to_vec(),
+                in_fit: column("in_fit").and_then(|column| column.as_boolean_opt().cloned()),
+            })
+        })
+    }
+}

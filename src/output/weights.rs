@@ -1,0 +1,136 @@
+//! A weights file: all that projection needs, one row for each variant. `docs/formats.md` describes it.
+
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{ArrayRef, Float64Array, RecordBatch};
+use arrow_schema::{DataType, Field};
+use ndarray::{Array2, ArrayView2};
+use parquet::file::metadata::ParquetMetaData;
+use serde::{Deserialize, Serialize};
+
+use super::batches::{Batches, component_columns, component_fields, components, numbers};
+use super::table::TableWriter;
+use crate::error::{Error, Result};
+use crate::source::parquet::footer;
+use crate::source::variants::Variants;
+use crate::storage::{AtomicFile, Location, Storage};
+
+const FORMAT: &str = "weights";
+const VERSION: u32 = 1;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct WeightsHeader {
+    pub model_id: String,
+    /// People in the fit, d.
+    pub samples: u64,
+    /// Rows of the file, n.
+    pub variants: u64,
+    /// Of ZᵀZ/n, one for each component.
+    pub eigenvalues: Vec<f64>,
+    /// How far from the origin a person outside the fit is expected to lie, as a share of where
+    /// the same person would lie in it. One for each component.
+    pub shrinkage: Vec<f64>,
+}
+
+impl WeightsHeader {
+    /// None if the file holds no weights.
+    pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
+        footer::header(metadata, FORMAT, VERSION)
+    }
+
+    pub fn rank(&self) -> usize {
+        self.eigenvalues.len()
+    }
+}
+
+/// Consecutive rows of a weights file.
+pub struct Weights {
+    pub variants: Variants,
+    /// Among the people of the fit. At 0 or 1 the variant did not vary, and its weights are 0.
+    pub alt_frequency: Vec<f64>,
+    /// One row for each variant: Zu / (nλ), so that a projection is Σ z·weight.
+    pub weights: Array2<f64>,
+}
+
+pub struct WeightsWriter(TableWriter);
+
+impl WeightsWriter {
+    pub fn create(storage: &Storage, location: &Location, header: &WeightsHeader) -> Result<Self> {
+        use DataType::{Float64, Int64, Utf8};
+        let own = [
+            ("chrom", Utf8),
+            ("pos", Int64),
+            ("id", Utf8),
+            ("ref", Utf8),
+            ("alt", Utf8),
+            ("alt_frequency", Float64),
+        ];
+        let own = own.into_iter().map(|(name, kind)| Field::new(name, kind, false));
+        let fields = own.chain(component_fields(header.rank())).collect();
+        TableWriter::create(storage, location, fields, (FORMAT, VERSION), header).map(Self)
+    }
+
+    /// Takes one row of `weights` for each variant.
+    pub fn write(
+        &mut self,
+        variants: Variants,
+        alt_frequency: Vec<f64>,
+        weights: ArrayView2<f64>,
+    ) -> Result<()> {
+        let Variants { chrom, pos, id, reference, alt } = variants;
+        let mut columns: Vec<ArrayRef> = vec![
+            Arc::new(chrom),
+            Arc::new(pos),
+            Arc::new(id),
+            Arc::new(reference),
+            Arc::new(alt),
+            Arc::new(Float64Array::from(alt_frequency)),
+        ];
+        columns.extend(component_columns(weights));
+        self.0.write(columns)
+    }
+
+    /// The file is still invisible until it is committed.
+    pub fn finish(self) -> Result<AtomicFile> {
+        self.0.finish()
+    }
+}
+
+/// Reads a weights file in batches, so that its size does not matter.
+pub struct WeightsReader {
+    pub header: WeightsHeader,
+    batches: Batches,
+}
+
+impl WeightsReader {
+    pub fn open(storage: &Storage, location: &Location) -> Result<Self> {
+        let remedy = "Name the file that `fadi fit --weights` wrote";
+        let (header, batches) = Batches::open(storage, location, (FORMAT, remedy), |metadata| {
+            Ok(WeightsHeader::of(metadata)?.map(|header| (header.variants, header.rank(), header)))
+        })?;
+        let is_share = |factor: &f64| *factor > 0.0 && *factor <= 1.0;
+        if header.shrinkage.len() != header.rank() || !header.shrinkage.iter().all(is_share) {
+            return Err(Error::corrupt("the shrinkage does not match the components").in_file(location));
+        }
+        Ok(Self { header, batches })
+    }
+
+    pub fn next_batch(&mut self) -> Result<Option<Weights>> {
+        let rank = self.header.rank();
+        self.batches.next(|table: &RecordBatch| {
+            let column = |name: &str| table.column_by_name(name).filter(|column| column.null_count() == 0);
+            let text = |name: &str| column(name)?.as_string_opt().cloned();
+            let variants = Variants {
+                chrom: text("chrom")?,
+                pos: column("pos")?.as_primitive_opt().cloned()?,
+                id: text("id")?,
+                reference: text("ref")?,
+                alt: text("alt")?,
+            };
+            let frequencies = numbers(table, "alt_frequency")
+                .filter(|frequencies| frequencies.iter().all(|frequency| (0.0..=1.0).contains(frequency)))?;
+            Some(Weights { variants, alt_frequency: frequencies.to_vec(), weights: components(table, rank)? })
+        })
+    }
+}

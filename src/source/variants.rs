@@ -1,0 +1,229 @@
+//! What an input says of its variants: a `.bim`, or the columns beside the genotypes in Parquet.
+
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{
+    Array, ArrayRef, BooleanArray, Int64Array, RecordBatch, StringArray, downcast_integer_array,
+};
+use arrow_buffer::ArrowNativeType;
+use arrow_schema::DataType;
+use arrow_select::filter::filter;
+use parquet::file::metadata::ParquetMetaData;
+
+use super::parquet::column::Column;
+use super::parquet::footer;
+use super::parquet::ids::{ScalarColumns, Selection};
+use super::{Layout, Site, plink};
+use crate::error::{Error, Result};
+use crate::storage::Storage;
+
+/// Rows in a batch.
+const BATCH: usize = 8192;
+
+/// One of the things that name a variant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum VariantField {
+    Chrom,
+    Pos,
+    Id,
+    Ref,
+    Alt,
+}
+
+impl VariantField {
+    pub const ALL: [Self; 5] = [Self::Chrom, Self::Pos, Self::Id, Self::Ref, Self::Alt];
+
+    /// The names that its column may have, in any case, best first.
+    fn names(self) -> &'static [&'static str] {
+        match self {
+            Self::Chrom => &["chrom", "#chrom", "chr", "chromosome", "contig", "contigname"],
+            Self::Pos => &["pos", "position", "bp"],
+            Self::Id => &["rsid", "snp", "variant_id", "id"],
+            Self::Ref => &["ref", "reference_allele", "referenceallele"],
+            Self::Alt => &["alt", "alternate_allele"],
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        ["chrom", "pos", "id", "ref", "alt"][self as usize]
+    }
+}
+
+/// Consecutive variants. What the input does not say is empty, or a position of 0.
+#[derive(Clone, Debug)]
+pub struct Variants {
+    pub chrom: StringArray,
+    /// From 1.
+    pub pos: Int64Array,
+    pub id: StringArray,
+    pub reference: StringArray,
+    /// The allele that a genotype counts.
+    pub alt: StringArray,
+}
+
+impl Variants {
+    pub fn len(&self) -> usize {
+        self.pos.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.pos.is_empty()
+    }
+
+    pub fn slice(&self, first: usize, count: usize) -> Self {
+        self.map(|column| column.slice(first, count))
+    }
+
+    /// Those that are `chosen`.
+    pub fn filter(&self, chosen: &BooleanArray) -> Self {
+        self.map(|column| filter(column, chosen).expect("there is a choice for each variant"))
+    }
+
+    fn map(&self, change: impl Fn(&dyn Array) -> ArrayRef) -> Self {
+        let text = |column: &StringArray| change(column).as_string().clone();
+        Self {
+            chrom: text(&self.chrom),
+            pos: change(&self.pos).as_primitive().clone(),
+            id: text(&self.id),
+            reference: text(&self.reference),
+            alt: text(&self.alt),
+        }
+    }
+
+    fn from_table(table: Option<&RecordBatch>, names: &Names, rows: usize) -> Self {
+        let column = |field: VariantField| table?.column_by_name(names[field as usize].as_ref()?);
+        let text = |field| {
+            let empty = || StringArray::from_iter_values(std::iter::repeat_n("", rows));
+            column(field).and_then(as_text).unwrap_or_else(empty)
+        };
+        Self {
+            chrom: text(VariantField::Chrom),
+            pos: column(VariantField::Pos).and_then(as_integers).unwrap_or_else(|| vec![0; rows].into()),
+            id: text(VariantField::Id),
+            reference: text(VariantField::Ref),
+            alt: text(VariantField::Alt),
+        }
+    }
+}
+
+/// The column of each field, where there is one.
+type Names = [Option<String>; 5];
+
+/// The variants of one file, in batches from its first row on.
+pub struct VariantReader {
+    source: Source,
+    names: Names,
+    rows_left: usize,
+    location: String,
+}
+
+enum Source {
+    None,
+    Bim(plink::Variants),
+    Columns(ScalarColumns),
+}
+
+impl VariantReader {
+    /// For the file of `site`. Only the `wanted` fields are sure to be read.
+    pub fn open(storage: &Storage, layout: Layout, site: &Site, wanted: &[VariantField]) -> Result<Self> {
+        let (object, location) = (&site.object, site.object.location.to_string());
+        if layout == Layout::Bed {
+            let names = VariantField::ALL.map(|field| Some(field.name().to_owned()));
+            let source = Source::Bim(plink::Variants::open(storage, object)?);
+            return Ok(Self { source, names, rows_left: usize::MAX, location });
+        }
+        let open = || {
+            let metadata = footer::read(storage, object)?;
+            let names = Self::columns(&metadata, &site.columns)?;
+            let read: Vec<String> =
+                wanted.iter().filter_map(|&field| names[field as usize].clone()).collect();
+            let rows_left = metadata.row_groups().iter().map(|group| group.num_rows() as usize).sum();
+            let columns = if read.is_empty() {
+                None
+            } else {
+                Selection::new(&metadata, &read, &site.columns)?.open(object, metadata, BATCH)?
+            };
+            let source = columns.map_or(Source::None, Source::Columns);
+            Ok(Self { source, names, rows_left, location: location.clone() })
+        };
+        open().map_err(|error: Error| error.in_file(&location))
+    }
+
+    /// Whether a Parquet file with these `features` has a column for the field.
+    pub fn is_in(field: VariantField, metadata: &ParquetMetaData, features: &[Column]) -> Result<bool> {
+        Ok(Self::columns(metadata, features)?[field as usize].is_some())
+    }
+
+    fn columns(metadata: &ParquetMetaData, features: &[Column]) -> Result<Names> {
+        let others = Selection::new(metadata, &[], features)?.fields;
+        let is_plain = |kind: &DataType| {
+            kind.is_integer() || matches!(kind, DataType::Utf8 | DataType::Binary | DataType::Float64)
+        };
+        let find = |name: &&str| {
+            others.iter().find(|other| other.name().eq_ignore_ascii_case(name) && is_plain(other.data_type()))
+        };
+        Ok(VariantField::ALL
+            .map(|field| field.names().iter().find_map(find).map(|found| found.name().clone())))
+    }
+
+    pub fn has(&self, field: VariantField) -> bool {
+        self.names[field as usize].is_some()
+    }
+
+    /// None after the last variant.
+    pub fn next_batch(&mut self) -> Result<Option<Variants>> {
+        let table = match &mut self.source {
+            Source::None => Ok(None),
+            Source::Bim(bim) => bim.next_batch(BATCH).map(Some),
+            Source::Columns(columns) => columns.next_batch(),
+        };
+        let table = table.map_err(|error| error.in_file(&self.location))?;
+        let rows = match (&table, &self.source) {
+            (Some(table), _) => table.num_rows(),
+            (None, Source::None) => self.rows_left.min(BATCH),
+            (None, _) => 0,
+        };
+        self.rows_left = self.rows_left.saturating_sub(rows);
+        Ok((rows > 0).then(|| Variants::from_table(table.as_ref(), &self.names, rows)))
+    }
+}
+
+/// With null as the empty string. pandas stores a column of integers with gaps as floats.
+fn as_text(column: &ArrayRef) -> Option<StringArray> {
+    Some(match column.data_type() {
+        DataType::Utf8 if column.null_count() == 0 => column.as_string().clone(),
+        DataType::Utf8 => {
+            StringArray::from_iter_values(column.as_string::<i32>().iter().map(Option::unwrap_or_default))
+        }
+        DataType::Binary => {
+            let values = column.as_binary::<i32>().iter();
+            StringArray::from_iter_values(
+                values.map(|bytes| String::from_utf8_lossy(bytes.unwrap_or_default())),
+            )
+        }
+        _ => {
+            let numbers = as_integers(column)?;
+            let text =
+                |row| if column.is_valid(row) { numbers.value(row).to_string() } else { String::new() };
+            StringArray::from_iter_values((0..column.len()).map(text))
+        }
+    })
+}
+
+/// With null, and text that is no number, as 0.
+fn as_integers(column: &ArrayRef) -> Option<Int64Array> {
+    let array: &dyn Array = Arc::as_ref(column);
+    let values: Vec<i64> = downcast_integer_array!(
+        array => array.iter().map(|value| value.and_then(ArrowNativeType::to_i64).unwrap_or(0)).collect(),
+        DataType::Float64 => {
+            let floats = array.as_primitive::<arrow_array::types::Float64Type>();
+            floats.iter().map(|value| value.unwrap_or(0.0) as i64).collect()
+        }
+        DataType::Utf8 | DataType::Binary => {
+            as_text(column)?.iter().map(|text| text.and_then(|text| text.trim().parse().ok()).unwrap_or(0)).collect()
+        }
+        _ => return None,
+    );
+    Some(values.into())
+}
