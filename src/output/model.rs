@@ -145,7 +145,7 @@ impl Model {
             (0..header.summary.rank).map(|index| numbers(&component_name(index))).collect::<Option<_>>()?;
         Some(Self {
             coordinates: Coordinates {
-                ids: names("id").filter(|_| header.input.layout != Layout::List),
+                ids: names("id").filter(|_| header.input.layout == Layout::Scalars || names("fid").is_some()),
                 fids: names("fid"),
             },
             components: ndarray::stack(ndarray::Axis(0), &rows).ok()?,

@@ -18,6 +18,11 @@ impl Coordinates {
         Self { ids: Some(ids), fids: Some(fids) }
     }
 
+    /// For samples that have an id alone. Their family is `0`, as plink2 has it.
+    pub fn without_families(ids: StringArray) -> Self {
+        Self::samples(StringArray::from_iter_values(std::iter::repeat_n("0", ids.len())), ids)
+    }
+
     pub fn count(&self) -> Option<usize> {
         self.ids.as_ref().map(Array::len)
     }

@@ -6,12 +6,11 @@ use std::sync::Arc;
 use arrow_schema::DataType;
 
 use super::coordinates::Coordinates;
-use super::layout::{Column, Layout};
-use super::parquet::catalog::{Catalog, OnFooter, size_pages};
+use super::layout::{Column, Layout, glow};
+use super::parquet::catalog::{Catalog, OnFooter};
 use super::parquet::leaf::Nulls;
 use super::parquet::ragged;
 use super::plink;
-
 use super::site::{Chunk, Site};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, Shape, Values};
@@ -37,6 +36,8 @@ pub struct Dataset {
     pub dimension: usize,
     pub coordinates: Coordinates,
     pub warnings: Vec<Warning>,
+    /// For Glow, whose every row names its samples.
+    pub(super) sample_places: Option<glow::Places>,
     footer_bytes: usize,
     requests: usize,
 }
@@ -52,7 +53,7 @@ impl Dataset {
         let chooses = options.vector_column.is_some()
             || !options.columns.is_empty()
             || !options.exclude_columns.is_empty();
-        if chooses && matches!(dataset.layout, Layout::Bed | Layout::Packed) {
+        if chooses && matches!(dataset.layout, Layout::Bed | Layout::Packed | Layout::Dosages) {
             let problem = "--vector-column, --columns and --exclude-columns do not apply to packed genotypes. Choose samples with `plink2 --keep`";
             return Err(Error::usage(problem).in_file(&dataset.files[0].location));
         }
@@ -96,11 +97,12 @@ impl Dataset {
             )
             .in_file(&inputs[0])
         };
+        let (mut learned, mut choice_warning) = (None, None);
         let (layout, coordinates, mut sites, footer_bytes) = if beds.is_empty() {
-            let mut catalog =
+            let catalog =
                 Catalog::read(storage, &full, options, memory_cap, on_footer)?.ok_or_else(no_rows)?;
             files.retain(|file| !catalog.models.iter().any(|model| Arc::ptr_eq(model, file)));
-            size_pages(&mut catalog.sites)?;
+            (learned, choice_warning) = (catalog.dimension, catalog.warning);
             (catalog.layout, catalog.coordinates, catalog.sites, catalog.footer_bytes)
         } else {
             let (samples, sites) = open_beds(storage, &full)?;
@@ -108,9 +110,9 @@ impl Dataset {
         };
         sites.shrink_to_fit();
         let first = sites.first().ok_or_else(no_rows)?;
-        let genotypes = options.genotypes || matches!(layout, Layout::Bed | Layout::Packed);
+        let genotypes = options.genotypes || layout.implies_genotypes();
         let nulls = if genotypes { Nulls::MissingCall } else { Nulls::Refuse };
-        let dimension = match coordinates.count() {
+        let dimension = match learned.or(coordinates.count()) {
             Some(count) => count,
             // A null row is one level long, so the footer's counts do not give the length of the others.
             None if nulls == Nulls::NotANumber => ragged::first_length(&sites)?,
@@ -128,7 +130,8 @@ impl Dataset {
             requests: if files.iter().any(|file| file.is_remote()) { storage.requests() } else { 0 },
             form: if genotypes { Form::Genotypes } else { Form::Numbers },
             nulls,
-            warnings: warnings.into_iter().collect(),
+            warnings: warnings.into_iter().chain(choice_warning).collect(),
+            sample_places: (layout == Layout::Glow).then(|| glow::places(&coordinates)).flatten(),
             files,
             sites,
             layout,
@@ -143,7 +146,7 @@ impl Dataset {
             return Err(dataset.sites[0].locate(Error::new(ErrorCode::Unsupported, problem)));
         }
         // Found now, and not hours into a pass.
-        if layout == Layout::List
+        if layout.is_list()
             && nulls != Nulls::NotANumber
             && dataset.sites.iter().any(|site| ragged::is_ragged(site, dimension))
         {
@@ -179,9 +182,10 @@ impl Dataset {
         self.sites.iter().map(|site| site.rows as u64).sum()
     }
 
-    /// The list column, for that layout.
+    /// The column that holds each row, where options can choose one.
     pub fn vector_column(&self) -> Option<&str> {
-        (self.layout == Layout::List).then(|| self.sites[0].columns[0].name.as_str())
+        matches!(self.layout, Layout::List | Layout::SparkVector | Layout::Glow)
+            .then(|| self.sites[0].columns[0].name.as_str())
     }
 
     /// Whether every feature is f32 or f16.
@@ -199,6 +203,7 @@ impl Dataset {
     pub fn shape(&self) -> Shape {
         let values = match (self.layout, self.form) {
             (Layout::Bed | Layout::Packed, _) => Values::PackedCalls,
+            (Layout::Glow, _) => Values::Calls,
             (_, Form::Genotypes) if self.columns().all(|column| column.element.is_integer()) => Values::Calls,
             (_, Form::Genotypes) => Values::Dosages,
             _ if self.columns().all(Column::is_narrow) => Values::Narrow,
@@ -215,9 +220,6 @@ impl Dataset {
                 .map(|(chunk, column)| chunk.decoder_bytes(column))
                 .sum::<usize>()
         });
-        // One step as stored, as floats, and the places of its nulls.
-        let scratch = 24 * self.layout.step(self.dimension) * self.dimension
-            / if self.layout == Layout::Scalars { 4 } else { 1 };
         Shape {
             rows: self.rows(),
             dimension: self.dimension,
@@ -231,7 +233,7 @@ impl Dataset {
                 + column_bytes
                 + self.coordinates.bytes(),
             footer_bytes: self.footer_bytes,
-            decoder_bytes: pages.max().unwrap_or(0) + scratch,
+            decoder_bytes: pages.max().unwrap_or(0) + self.layout.scratch_bytes(self.dimension),
         }
     }
 }

@@ -181,7 +181,9 @@ impl<'a, T: Number> Lane<'a, T> {
         let read = read.and_then(|()| finished.map_or(Ok(()), |mut last| last.reader.finish()));
         read.map_err(|error| match error.code() {
             // The footers' counts can agree by chance on a dimension that no row has.
-            ErrorCode::UnequalWidth if std::ptr::eq(site, &self.dataset.sites[0]) => {
+            ErrorCode::UnequalWidth
+                if self.dataset.layout.is_list() && std::ptr::eq(site, &self.dataset.sites[0]) =>
+            {
                 self.dataset.ragged_row()
             }
             _ => site.locate(error),
@@ -221,7 +223,7 @@ fn check<T: Real>(values: &[T], dataset: &Dataset, site: &Site, first: usize) ->
     };
     let (value, position) = (values[at], at % dataset.dimension);
     let (column, subject): (_, Cow<str>) = match &*site.columns {
-        [list] if list.is_list() => (list, format!("value {position} of the list").into()),
+        [list, ..] if list.is_list() => (list, format!("value {position} of the list").into()),
         columns => (&columns[position], "the value".into()),
     };
     let error = match dataset.form {

@@ -3,15 +3,18 @@
 //! Opening a [`Dataset`] reads only footers. A pass then deals its sites (row groups, or runs of
 //! variants in a `.bed`) to lanes, each of which fetches ahead of its own decoder.
 
+mod alleles;
 mod coordinates;
 mod dataset;
 mod filter;
+pub mod foreign;
 mod lane;
 mod layout;
 pub mod parquet;
 pub mod plink;
 mod queue;
 mod site;
+pub mod text;
 pub mod variants;
 
 pub use coordinates::Coordinates;

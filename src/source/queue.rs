@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::site::{COLUMN_WINDOW, Chunk, Site};
+use super::site::{COLUMN_WINDOW, Chunk, LARGEST_GAP, Site};
 use crate::error::Result;
 use crate::storage::RangeStream;
 
@@ -57,7 +57,7 @@ impl<'a> SiteQueue<'a> {
             if self.is_joined(site) {
                 ranges.sort_by_key(|range| range.start);
                 ranges.dedup_by(|next, joined| {
-                    let touches = next.start == joined.end;
+                    let touches = (joined.end..=joined.end + LARGEST_GAP as u64).contains(&next.start);
                     joined.end = if touches { next.end } else { joined.end };
                     touches
                 });
@@ -86,6 +86,7 @@ fn cut(joined: Vec<RangeStream>, chunks: &[Chunk]) -> Result<Vec<RangeStream>> {
     for mut stream in joined {
         while stream.position() < stream.end() {
             let index = order.next().expect("the joined ranges are made of the chunks, which are not empty");
+            stream.take((chunks[index].range.start - stream.position()) as usize)?;
             streams[index] = Some(stream.split_off(chunks[index].stored_bytes())?);
         }
     }

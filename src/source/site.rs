@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_schema::DataType;
-use parquet::basic::Compression;
+use parquet::basic::{Compression, Type as Physical};
 
 use super::layout::Column;
 use crate::error::Error;
@@ -15,6 +15,16 @@ pub const COLUMN_WINDOW: usize = 1 << 19;
 
 /// Writers aim at pages and dictionaries of 1 MiB, and overshoot by a batch of values.
 pub const USUAL_PAGE: usize = 5 << 18;
+
+/// A scalar column's chunk of up to this size is decompressed whole.
+pub const SMALL_CHUNK: usize = 256 << 10;
+
+/// Chunks with no more than this between them are fetched together. Some writers put a copy of
+/// each one's metadata there.
+pub const LARGEST_GAP: usize = 1 << 10;
+
+/// A batch of levels that are spelled out, and its values.
+const LEVEL_BUFFERS: usize = 96 << 10;
 
 pub struct Site {
     pub object: Arc<Object>,
@@ -47,25 +57,43 @@ impl Chunk {
         (self.range.end - self.range.start) as usize
     }
 
+    /// Whether a pass decompresses it at once, and so keeps no codec for it.
+    pub fn is_loaded_whole(&self, column: &Column) -> bool {
+        self.decoded_bytes <= SMALL_CHUNK as u64 && !column.is_list() && column.is_number()
+    }
+
+    pub fn codec_bytes(&self) -> usize {
+        match self.codec {
+            Compression::ZSTD(_) => ((48 << 10) + self.page_bytes).min(192 << 10),
+            Compression::BROTLI(_) => self.page_bytes,
+            _ => 0,
+        }
+    }
+
     /// The most that reading this chunk of `column` holds at once.
     pub fn decoder_bytes(&self, column: &Column) -> usize {
         let (page, whole) = (self.page_bytes, self.decoded_bytes as usize);
-        let decoder = (12 << 10)
-            + match self.codec {
-                Compression::ZSTD(_) => ((48 << 10) + page).min(192 << 10),
-                Compression::BROTLI(_) => page,
-                _ => 0,
-            };
+        let (codec, pages) = if self.is_loaded_whole(column) {
+            (0, whole)
+        } else {
+            (self.codec_bytes(), (2 * page).min(whole))
+        };
+        let decoder = (12 << 10) + LARGEST_GAP + codec + if column.is_list() { LEVEL_BUFFERS } else { 0 };
         // Only its compressed size is known.
         let stored = self.dictionary_bytes as usize;
         let dictionary = (8 * stored).min(USUAL_PAGE).max(stored + stored / 8).min(whole);
-        let widened = if column.element == DataType::Float16 { 2 * (page + dictionary) } else { 0 };
+        let widened = match column.physical {
+            _ if column.element == DataType::Float16 => 2 * (page + dictionary),
+            // Each entry becomes an f64.
+            Physical::BYTE_ARRAY | Physical::FIXED_LEN_BYTE_ARRAY
+                if column.is_list() || column.is_number() =>
+            {
+                4 * dictionary
+            }
+            _ => 0,
+        };
         // A page is held as stored, decompressed, and for a moment beside the one before it.
-        decoder
-            + dictionary
-            + widened
-            + (2 * page).min(whole)
-            + self.stored_bytes().min(page + 2 * COLUMN_WINDOW)
+        decoder + dictionary + widened + pages + self.stored_bytes().min(page + 2 * COLUMN_WINDOW)
     }
 }
 

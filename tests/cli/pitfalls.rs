@@ -30,7 +30,7 @@ fn a_partition_key_that_the_files_repeat_is_no_feature() {
 fn a_decimal_column_is_not_dropped_in_silence() {
     let prices = Arc::new(Decimal128Array::from(vec![199; 50]).with_precision_and_scale(9, 2).unwrap());
     let workspace = Workspace::with(Table::scalars(&spiked(50, 4, 2)).with("price", prices));
-    workspace.refuse("fit data.parquet -k 2", "unsupported").mentions("price");
+    assert_eq!(workspace.fit("data.parquet -k 2").file.numbers("mean")[4], 1.99);
     assert_eq!(workspace.fit("data.parquet -k 2 --exclude-columns price").count("dimension"), 4);
 }
 

@@ -1,9 +1,11 @@
 //! The ways in which rows lie in a file. Each layout is one file here, and one arm of [`Layout::open`].
 
 mod bed;
+pub mod glow;
 mod list;
 pub mod packed;
 mod scalars;
+pub mod spark;
 
 use super::dataset::Dataset;
 pub use super::parquet::column::Column;
@@ -23,6 +25,12 @@ pub enum Layout {
     Scalars,
     /// fadi's packed genotypes: one fixed-size binary column in PLINK's code.
     Packed,
+    /// fadi's dosages: a list column, with the samples in the footer.
+    Dosages,
+    /// Spark ML's vectors, dense or sparse.
+    SparkVector,
+    /// Glow's list of genotypes.
+    Glow,
     /// PLINK 1.
     Bed,
 }
@@ -54,6 +62,23 @@ impl<T> Reader<T> {
 }
 
 impl Layout {
+    /// Whether the rows are variants whatever the options say.
+    pub fn implies_genotypes(self) -> bool {
+        matches!(self, Self::Packed | Self::Dosages | Self::Glow | Self::Bed)
+    }
+
+    /// Whether the rows are one list of numbers, so that the footer counts their values.
+    pub fn is_list(self) -> bool {
+        matches!(self, Self::List | Self::Dosages)
+    }
+
+    /// What a reader holds beside its pages: a step as stored and as floats, and the places of its nulls.
+    pub fn scratch_bytes(self, dimension: usize) -> usize {
+        let for_value = if self == Self::Scalars { 6 } else { 24 };
+        let for_sample = if self == Self::Glow { glow::SAMPLE_BYTES } else { 0 };
+        (for_value * self.step(dimension) + for_sample) * dimension
+    }
+
     pub fn open<T: Number>(
         self,
         dataset: &Dataset,
@@ -62,27 +87,37 @@ impl Layout {
         page_slack: usize,
     ) -> Result<Reader<T>> {
         let (dimension, nulls) = (dataset.dimension, dataset.nulls);
-        let pages = |index: usize, stream| {
-            Pages::new(stream, &site.columns[index], &site.chunks[index], page_slack / site.chunks.len())
-        };
-        let leaf = |index: usize, stream, width| {
-            Leaf::new(pages(index, stream)?, &site.columns[index], width, nulls)
-        };
-        Ok(match self {
-            Self::List => {
-                Reader::Numbers(Box::new(list::List::new(leaf(0, streams.remove(0), dimension)?, dimension)))
+        if self == Self::Bed {
+            return Ok(Reader::Packed(Box::new(bed::Bed::new(streams.remove(0), dimension))));
+        }
+        let mut streams = streams.into_iter();
+        // Every layout opens its columns in their order.
+        let mut pages = |index: usize| {
+            let (column, chunk) = (&site.columns[index], &site.chunks[index]);
+            let stream = streams.next().expect("there is a stream for each chunk");
+            let mut pages = Pages::new(stream, column, chunk, page_slack / site.chunks.len())?;
+            if chunk.is_loaded_whole(column) {
+                pages.load().map_err(|error| error.in_column(&column.name).at_row(0))?;
             }
+            Ok(pages)
+        };
+        let mut leaf = |index: usize, width| Leaf::new(pages(index)?, &site.columns[index], width, nulls);
+        Ok(Reader::Numbers(match self {
+            Self::List | Self::Dosages => Box::new(list::List::new(leaf(0, dimension)?, dimension)),
             Self::Scalars => {
-                let leaves = streams.into_iter().enumerate().map(|(index, stream)| leaf(index, stream, 1));
-                Reader::Numbers(Box::new(scalars::Scalars::new(leaves.collect::<Result<_>>()?)))
+                let leaves = (0..site.columns.len()).map(|index| leaf(index, 1));
+                Box::new(scalars::Scalars::new(leaves.collect::<Result<_>>()?))
             }
-            Self::Packed => Reader::Packed(Box::new(packed::Packed::new(
-                pages(0, streams.remove(0))?,
-                &site.columns[0],
-                dimension,
-            )?)),
-            Self::Bed => Reader::Packed(Box::new(bed::Bed::new(streams.remove(0), dimension))),
-        })
+            Self::SparkVector => Box::new(spark::SparkVectors::new(site, pages, dimension, nulls)?),
+            Self::Glow => Box::new(glow::Glow::new(site, pages, dataset.sample_places.clone(), dimension)?),
+            Self::Packed | Self::Bed => {
+                return Ok(Reader::Packed(Box::new(packed::Packed::new(
+                    pages(0)?,
+                    &site.columns[0],
+                    dimension,
+                )?)));
+            }
+        }))
     }
 
     /// Rows to decode in one call: about what the L2 cache holds, but for scalar columns enough to

@@ -20,7 +20,9 @@ pub struct PackedHeader {
 impl PackedHeader {
     pub const FORMAT: &str = "genotypes";
     pub const VERSION: u32 = 1;
-    pub const COLUMN: &str = "genotypes";
+    pub const COLUMN: &str = Self::FORMAT;
+    /// The format, and the column, of a file that holds a list of dosages in place of the calls.
+    pub const DOSAGES: &str = "dosages";
 }
 
 pub struct Packed {

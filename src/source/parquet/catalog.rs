@@ -5,17 +5,18 @@ use std::sync::Arc;
 
 use arrow_array::StringArray;
 use arrow_schema::DataType;
-use parquet::basic::PageType;
-use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData};
+use parquet::file::metadata::ParquetMetaData;
 
+use super::chunks::{chunk, size_pages};
 use super::column::Column;
+use super::features::Features;
 use super::footer::{self, Stamp};
-use super::pages::{self, HEADER_PEEK};
 use super::select::Table;
-use crate::error::{Error, ErrorCode, Result};
+use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::ColumnOptions;
-use crate::source::site::{Chunk, Site, USUAL_PAGE};
-use crate::source::{Coordinates, Layout, PackedHeader};
+use crate::source::layout::{glow, spark};
+use crate::source::site::Site;
+use crate::source::{Coordinates, Layout, PackedHeader, foreign};
 use crate::storage::{Object, Storage};
 
 /// Footers up to this size are expected to repeat from file to file, and come in one request.
@@ -30,7 +31,10 @@ pub type OnFooter<'a> = &'a mut dyn FnMut(&Arc<Object>, &ParquetMetaData, &[Colu
 pub struct Catalog {
     pub layout: Layout,
     pub coordinates: Coordinates,
+    /// The length of a row, where only the data tells it.
+    pub dimension: Option<usize>,
     pub sites: Vec<Site>,
+    pub warning: Option<Warning>,
     /// The most memory that footers took at once.
     pub footer_bytes: usize,
     /// Models that lie among the data, as when a fit wrote into its input folder. They are passed over.
@@ -59,7 +63,11 @@ impl Catalog {
                 |object: &Arc<Object>| storage.spawn(footer::fetch(object.clone(), guess, memory_cap));
             fetches.extend(waiting.by_ref().take(ahead.saturating_sub(fetches.len())).map(fetch));
             let mut add = || {
-                let bytes = fetches.pop_front().expect("a fetch was started for each file").wait()?;
+                let bytes = fetches.pop_front().expect("a fetch was started for each file").wait();
+                let bytes = bytes.map_err(|error| match error.code() {
+                    ErrorCode::CorruptFile => foreign::explain(object, objects).unwrap_or(error),
+                    _ => error,
+                })?;
                 largest = largest.max(bytes.len());
                 guess = if bytes.len() < SMALL_FOOTER { bytes.len() + bytes.len() / 16 + 32 } else { 0 };
                 let metadata = footer::parse(&bytes)?;
@@ -76,7 +84,17 @@ impl Catalog {
                 .in_file(&model.location));
         }
         let footer_bytes = largest * footer::EXPANSION + FOOTERS_AHEAD.min(largest * objects.len());
-        Ok(catalog.map(|catalog| Self { footer_bytes, models, ..catalog }))
+        let Some(mut catalog) = catalog else { return Ok(None) };
+        size_pages(&mut catalog.sites)?;
+        match catalog.layout {
+            Layout::SparkVector => catalog.dimension = Some(spark::dimension(&catalog.sites)?),
+            Layout::Glow => {
+                let (samples, count) = glow::samples(&catalog.sites[0], memory_cap)?;
+                (catalog.coordinates, catalog.dimension) = (samples, Some(count));
+            }
+            _ => {}
+        }
+        Ok(Some(Self { footer_bytes, models, ..catalog }))
     }
 
     fn add(
@@ -92,22 +110,26 @@ impl Catalog {
         }
         let table = Table::new(metadata)?.partitioned_by(object.location.path());
         let described = match catalog {
-            None => table.check_exclusions(options).and_then(|()| describe(metadata, &table, options)),
+            None => table.check_exclusions(options).and_then(|()| describe(metadata, &table, options, &[])),
             // What was a wrong call for the first file is a fault of the data in a later one.
-            Some(catalog) => describe(metadata, &table, options).map_err(|error| match error.code() {
-                ErrorCode::UnknownColumn | ErrorCode::AmbiguousColumns => {
-                    catalog.differs(ErrorCode::Mismatch, &format!("other columns ({error})"))
-                }
-                _ => error,
-            }),
+            Some(catalog) => {
+                describe(metadata, &table, options, &catalog.columns).map_err(|error| match error.code() {
+                    ErrorCode::UnknownColumn | ErrorCode::AmbiguousColumns => {
+                        catalog.differs(ErrorCode::Mismatch, &format!("other columns ({error})"))
+                    }
+                    _ => error,
+                })
+            }
         };
-        let (layout, columns, coordinates) = described?;
+        let (Features { layout, columns, warning }, coordinates) = described?;
         let catalog = catalog.get_or_insert_with(|| {
             let (coordinates, columns) = (coordinates.clone(), columns.clone().into());
             Self {
                 layout,
                 coordinates,
+                dimension: None,
                 sites: Vec::new(),
+                warning,
                 footer_bytes: 0,
                 models: Vec::new(),
                 first: object.clone(),
@@ -154,11 +176,23 @@ impl Catalog {
         if layout != self.layout {
             return Err(self.differs(ErrorCode::Mismatch, "another layout"));
         }
-        if layout == Layout::Packed {
+        if matches!(layout, Layout::Packed | Layout::Dosages) {
             self.coordinates.check_same_samples(coordinates, &self.first.location)?;
         }
         if *columns == *self.columns {
             return Ok(self.columns.clone());
+        }
+        if layout != Layout::Scalars {
+            return match (&columns[0].name, &self.columns[0].name) {
+                (name, first) if name != first => {
+                    Err(self.differs(ErrorCode::Mismatch, "no such feature").in_column(first))
+                }
+                _ if columns.len() != self.columns.len() => {
+                    Err(self
+                        .differs(ErrorCode::Mismatch, "sample ids where that has none, or none where it has"))
+                }
+                _ => Ok(columns.into()),
+            };
         }
         if columns.len() != self.columns.len() {
             return Err(self.differs(
@@ -190,100 +224,28 @@ fn describe(
     metadata: &ParquetMetaData,
     table: &Table,
     options: &ColumnOptions,
-) -> Result<(Layout, Vec<Column>, Coordinates)> {
-    if let Some(samples) =
-        footer::header::<PackedHeader>(metadata, PackedHeader::FORMAT, PackedHeader::VERSION)?
+    known: &[Column],
+) -> Result<(Features, Coordinates)> {
+    for (layout, format) in [(Layout::Packed, PackedHeader::FORMAT), (Layout::Dosages, PackedHeader::DOSAGES)]
     {
-        let width = DataType::FixedSizeBinary(samples.id.len().div_ceil(4) as i32);
-        let fits = |column: &&Column| {
-            column.element == width && !column.is_list() && samples.fid.len() == samples.id.len()
+        let Some(samples) = footer::header::<PackedHeader>(metadata, format, PackedHeader::VERSION)? else {
+            continue;
         };
-        let column = table
-            .column(PackedHeader::COLUMN)
-            .filter(fits)
-            .ok_or_else(|| Error::corrupt("the genotypes do not match the samples in the footer"))?;
-        return Ok((
-            Layout::Packed,
-            vec![column.clone()],
-            Coordinates::samples(samples.fid.into(), samples.id.into()),
-        ));
+        let fits = |column: &&Column| match layout {
+            Layout::Packed => {
+                column.element == DataType::FixedSizeBinary(samples.id.len().div_ceil(4) as i32)
+                    && !column.is_list()
+            }
+            _ => column.element.is_floating() && column.max_repetition == 1,
+        };
+        let column = table.column(format).filter(|_| samples.fid.len() == samples.id.len()).filter(fits);
+        let column =
+            column.ok_or_else(|| Error::corrupt("the genotypes do not match the samples in the footer"))?;
+        let features = Features { layout, columns: vec![column.clone()], warning: None };
+        return Ok((features, Coordinates::samples(samples.fid.into(), samples.id.into())));
     }
-    let columns = table.features(options)?;
-    if columns[0].is_list() {
-        return Ok((Layout::List, columns, Coordinates::default()));
-    }
-    let ids = Some(StringArray::from_iter_values(columns.iter().map(|column| &column.name)));
-    Ok((Layout::Scalars, columns, Coordinates { ids, fids: None }))
-}
-
-pub fn chunk(stored: &ColumnChunkMetaData, object: &Arc<Object>, rows: usize) -> Result<Chunk> {
-    // Some writers give 0 for a dictionary that is not there.
-    let dictionary = stored.dictionary_page_offset().filter(|&offset| offset > 0);
-    let sizes = [
-        dictionary.unwrap_or(stored.data_page_offset()),
-        stored.compressed_size(),
-        stored.uncompressed_size(),
-        stored.num_values(),
-    ];
-    let [start, length, decoded_bytes, levels] = sizes.map(|size| size.max(0) as u64);
-    if sizes.iter().any(|&size| size <= 0) || start + length > object.size || levels < rows as u64 {
-        return Err(Error::corrupt("the footer gives the column an impossible size or place"));
-    }
-    if stored.file_path().is_some_and(|path| !path.is_empty()) {
-        return Err(Error::new(
-            ErrorCode::Unsupported,
-            "this summary file keeps its data in other files. Name those",
-        ));
-    }
-    let data_pages = stored.page_encoding_stats().map(|stats| {
-        stats
-            .iter()
-            .filter(|stat| stat.page_type != PageType::DICTIONARY_PAGE)
-            .map(|stat| stat.count.max(0) as u64)
-            .sum::<u64>()
-    });
-    // The last page may be nearly empty. Without a count the size is left at 0, for `size_pages`.
-    let average = data_pages.map(|pages| decoded_bytes / pages.saturating_sub(1).max(1));
-    // Writers also cut pages by rows, which keeps those of a scalar column far smaller.
-    let page_bytes = match average.map(|average| average as usize) {
-        None => 0,
-        Some(average) if levels == rows as u64 && average < USUAL_PAGE / 3 => {
-            (3 * average).clamp(1, decoded_bytes as usize)
-        }
-        Some(average) => planned_page(average, decoded_bytes, rows),
-    };
-    let dictionary_bytes = u32::try_from(stored.data_page_offset().saturating_sub(start as i64)).unwrap_or(0);
-    Ok(Chunk {
-        range: start..start + length,
-        dictionary_bytes,
-        codec: stored.compression(),
-        decoded_bytes,
-        levels,
-        page_bytes,
-    })
-}
-
-fn planned_page(seen: usize, decoded_bytes: u64, rows: usize) -> usize {
-    let whole = decoded_bytes as usize;
-    // A row of dictionary indices is smaller than it is once the dictionary has overflowed.
-    whole.min((USUAL_PAGE + 2 * whole.div_ceil(rows)).max(seen.saturating_add(seen / 4)))
-}
-
-/// Sizes the pages of chunks whose footer does not count them, by the first data page of the largest.
-pub fn size_pages(sites: &mut [Site]) -> Result<()> {
-    let chunks = sites.iter().flat_map(|site| site.chunks.iter().map(move |chunk| (site, chunk)));
-    let large =
-        chunks.filter(|(_, chunk)| chunk.page_bytes == 0 && chunk.decoded_bytes > 4 * USUAL_PAGE as u64);
-    let mut seen = 4 * USUAL_PAGE;
-    if let Some((site, chunk)) = large.max_by_key(|(_, chunk)| chunk.decoded_bytes) {
-        let start = chunk.range.start + u64::from(chunk.dictionary_bytes);
-        let header = site.object.fetch(start..chunk.range.end.min(start + HEADER_PEEK as u64)).wait()?;
-        seen = pages::claimed_size(&header).unwrap_or(0);
-    }
-    for site in sites {
-        for chunk in site.chunks.iter_mut().filter(|chunk| chunk.page_bytes == 0) {
-            chunk.page_bytes = planned_page(seen, chunk.decoded_bytes, site.rows);
-        }
-    }
-    Ok(())
+    let features = table.features(options, known)?;
+    let names = || StringArray::from_iter_values(features.columns.iter().map(|column| &column.name));
+    let ids = (features.layout == Layout::Scalars).then(names);
+    Ok((features, Coordinates { ids, fids: None }))
 }

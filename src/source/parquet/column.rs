@@ -74,9 +74,31 @@ impl Column {
         }
     }
 
+    /// Whether its values can be features.
+    pub fn is_number(&self) -> bool {
+        self.element.is_numeric() || self.element == DataType::Boolean
+    }
+
+    /// Whether its values can have fractions, which no id has.
+    pub fn is_fractional(&self) -> bool {
+        self.element.is_floating() || self.scale().is_some_and(|scale| scale > 0)
+    }
+
+    /// A decimal's digits after the point.
+    pub fn scale(&self) -> Option<i8> {
+        use DataType::{Decimal32, Decimal64, Decimal128, Decimal256};
+        match self.element {
+            Decimal32(_, scale) | Decimal64(_, scale) | Decimal128(_, scale) | Decimal256(_, scale) => {
+                Some(scale)
+            }
+            _ => None,
+        }
+    }
+
     /// Whether f32 holds every value exactly.
     pub fn is_narrow(&self) -> bool {
-        self.element == DataType::Float32 || self.element.primitive_width().is_some_and(|bytes| bytes <= 2)
+        matches!(self.element, DataType::Float32 | DataType::Boolean | DataType::Null)
+            || self.element.primitive_width().is_some_and(|bytes| bytes <= 2)
     }
 
     /// The same values as a flat column, whose pages have definition levels up to `max_definition`.

@@ -21,6 +21,9 @@ pub const KEY: &str = "fadi";
 /// A parsed footer takes up to this many times its stored size, that included.
 pub const EXPANSION: usize = 10;
 
+/// No job runs in less memory than this.
+const SMALLEST_JOB: u64 = 32 << 20;
+
 /// The bytes of the footer. With a good `guess` of their number that takes one request, not two.
 pub async fn fetch(object: Arc<Object>, guess: usize, memory_cap: u64) -> Result<Bytes> {
     let not_parquet = || {
@@ -40,9 +43,10 @@ pub async fn fetch(object: Arc<Object>, guess: usize, memory_cap: u64) -> Result
     }
     let length = last.metadata_length();
     let start = size.checked_sub(length as u64 + tail_size).ok_or_else(not_parquet)?;
-    if (length * EXPANSION) as u64 > memory_cap.max(1 << 30) {
+    // Under a cap that holds no job at all, the plan's refusal says more, and needs the footer.
+    if (length * EXPANSION) as u64 > memory_cap.max(SMALLEST_JOB) {
         let problem = format!(
-            "the footer alone would take {} of memory. Raise --memory, or write fewer row groups",
+            "the footer alone would take {} of memory. Raise --memory well above that, or write fewer row groups",
             ByteSize((length * EXPANSION) as u64)
         );
         return Err(Error::new(ErrorCode::MemoryTooSmall, problem));
@@ -64,7 +68,7 @@ pub fn parse(bytes: &[u8]) -> Result<ParquetMetaData> {
 }
 
 pub fn read(storage: &Storage, object: &Arc<Object>) -> Result<ParquetMetaData> {
-    let bytes = storage.spawn(fetch(object.clone(), 0, 0)).wait();
+    let bytes = storage.spawn(fetch(object.clone(), 0, 1 << 30)).wait();
     bytes.and_then(|bytes| parse(&bytes)).map_err(|error| error.in_file(&object.location))
 }
 

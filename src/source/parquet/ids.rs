@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{DataType, Field, Fields, TimeUnit};
+use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef, TimeUnit};
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, RowGroups};
 use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels, parquet_to_arrow_schema};
 use parquet::basic::Type as Physical;
@@ -11,8 +11,9 @@ use parquet::column::page::{PageIterator, PageReader};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
 
-use super::catalog::chunk;
+use super::chunks::chunk;
 use super::column::Column;
+use super::derived::Derivation;
 use super::guard::guarded;
 use super::pages::Pages;
 use super::select::Table;
@@ -22,8 +23,11 @@ use crate::storage::{Object, RangeStream};
 
 /// Some of a file's scalar columns.
 pub struct Selection {
+    /// Those that are read, in the file's order.
     columns: Vec<Column>,
     pub fields: Fields,
+    /// For each field, the leaf that it comes from and how.
+    sources: Vec<(usize, Option<Derivation>)>,
     /// The types to read all of the file's columns as.
     hint: Fields,
 }
@@ -31,7 +35,13 @@ pub struct Selection {
 impl Selection {
     /// The columns that `named` gives, or else the scalar columns that are not `features`.
     pub fn new(metadata: &ParquetMetaData, named: &[String], features: &[Column]) -> Result<Self> {
-        let (file, columns) = (metadata.file_metadata(), Table::new(metadata)?.ids(named, features)?);
+        let (file, table) = (metadata.file_metadata(), Table::new(metadata)?);
+        let mut derived = table.derived();
+        derived.retain(|(name, ..)| named.is_empty() || named.iter().any(|named| named == name));
+        let is_stored = |named: &&String| !derived.iter().any(|(name, ..)| name == named);
+        let stored: Vec<String> = named.iter().filter(is_stored).cloned().collect();
+        let only_derived = stored.is_empty() && !named.is_empty();
+        let mut columns = if only_derived { Vec::new() } else { table.ids(&stored, features)? };
         let descriptor = file.schema_descr();
         let plain = guarded(|| parquet_to_arrow_schema(descriptor, None))?;
         let writers = guarded(|| parquet_to_arrow_schema(descriptor, file.key_value_metadata()))
@@ -50,7 +60,15 @@ impl Selection {
             fields.push(Field::new(&column.name, data_type.clone(), true));
             hint[root].set_data_type(data_type);
         }
-        Ok(Self { columns, fields: fields.into(), hint: hint.into() })
+        let mut sources: Vec<_> = columns.iter().map(|column| (column.leaf, None)).collect();
+        for (name, source, derivation) in derived {
+            fields.push(Field::new(name, source.element.clone(), true));
+            sources.push((source.leaf, Some(derivation)));
+            columns.push(source.clone());
+        }
+        columns.sort_by_key(|column| column.leaf);
+        columns.dedup_by_key(|column| column.leaf);
+        Ok(Self { columns, fields: fields.into(), sources, hint: hint.into() })
     }
 
     /// The memory that reading takes for pages, and for each row of a batch.
@@ -65,6 +83,7 @@ impl Selection {
                     chunk.page_bytes = chunk.decoded_bytes as usize;
                 }
                 own_pages += chunk.decoder_bytes(column);
+                own_pages += if chunk.is_loaded_whole(column) { chunk.codec_bytes() } else { 0 };
                 // A value that a dictionary stands for is longer than it is stored.
                 let text =
                     (chunk.decoded_bytes as usize / rows).max(chunk.dictionary_bytes.min(512) as usize);
@@ -92,16 +111,30 @@ impl Selection {
             let levels = parquet_to_arrow_field_levels(schema, mask, Some(&self.hint))?;
             ParquetRecordBatchReader::try_new_with_row_groups(&levels, &file, batch_rows, None)
         })?;
-        Ok(Some(ScalarColumns(reader)))
+        let place = |leaf| file.columns.partition_point(|column| column.leaf < leaf);
+        let sources = self.sources.into_iter().map(|(leaf, derivation)| (place(leaf), derivation)).collect();
+        Ok(Some(ScalarColumns { reader, schema: Arc::new(Schema::new(self.fields)), sources }))
     }
 }
 
 /// Batches of exactly `batch_rows` rows, but for the last.
-pub struct ScalarColumns(ParquetRecordBatchReader);
+pub struct ScalarColumns {
+    reader: ParquetRecordBatchReader,
+    schema: SchemaRef,
+    /// For each field, its place among the columns that are read, and how it comes from that one.
+    sources: Vec<(usize, Option<Derivation>)>,
+}
 
 impl ScalarColumns {
     pub fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
-        guarded(|| Ok(self.0.next().transpose()?))
+        guarded(|| {
+            let Some(stored) = self.reader.next().transpose()? else { return Ok(None) };
+            let column = |&(place, derivation): &(usize, Option<Derivation>)| {
+                let source = stored.column(place);
+                derivation.map_or_else(|| source.clone(), |derivation| derivation.apply(source))
+            };
+            Ok(Some(RecordBatch::try_new(self.schema.clone(), self.sources.iter().map(column).collect())?))
+        })
     }
 }
 

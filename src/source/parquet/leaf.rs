@@ -78,17 +78,8 @@ pub struct Leaf<T> {
 
 impl<T: Number> Leaf<T> {
     pub fn new(pages: Pages, column: &Column, width: usize, nulls: Nulls) -> Result<Self> {
-        Ok(Self::with_decoder(pages, column, width, nulls, super::values::decoder(column)?))
-    }
-
-    pub fn with_decoder(
-        pages: Pages,
-        column: &Column,
-        width: usize,
-        nulls: Nulls,
-        values: Box<dyn Values<T>>,
-    ) -> Self {
-        Self {
+        let values = super::values::decoder(column)?;
+        Ok(Self {
             pages,
             values,
             column: column.clone(),
@@ -100,7 +91,7 @@ impl<T: Number> Leaf<T> {
             definition: None,
             owed: 0,
             gaps: Vec::new(),
-        }
+        })
     }
 
     /// Appends the next `count` values.

@@ -1,5 +1,6 @@
 //! Feeds the `parquet` crate's page reader from range streams, and bounds what a page may allocate.
 
+use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -15,7 +16,7 @@ use super::guard::guarded;
 use super::levels::varint;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ByteSize;
-use crate::source::site::{COLUMN_WINDOW, Chunk, Site, USUAL_PAGE};
+use crate::source::site::{COLUMN_WINDOW, Chunk, SMALL_CHUNK, Site, USUAL_PAGE};
 use crate::storage::RangeStream;
 
 /// Enough of a page's header to hold its type and its decompressed size.
@@ -32,7 +33,11 @@ pub fn claimed_size(mut header: &[u8]) -> Option<usize> {
 }
 
 /// The pages of one column chunk, decompressed and with their checksums verified.
-pub struct Pages(SerializedPageReader<ChunkSource>);
+pub struct Pages {
+    loaded: VecDeque<Page>,
+    /// None once all pages are loaded.
+    reader: Option<Box<SerializedPageReader<ChunkSource>>>,
+}
 
 impl Pages {
     pub fn new(stream: RangeStream, column: &Column, chunk: &Chunk, slack: usize) -> Result<Self> {
@@ -43,7 +48,8 @@ impl Pages {
             .build()?;
         let source = ChunkSource { stream: Arc::new(Mutex::new(stream)), chunk: chunk.clone(), slack };
         let reader = SerializedPageReader::new(Arc::new(source), &metadata, 0, None);
-        Ok(Self(reader.map_err(|error| Error::from(error).in_column(&column.name))?))
+        let reader = reader.map_err(|error| Error::from(error).in_column(&column.name))?;
+        Ok(Self { loaded: VecDeque::new(), reader: Some(Box::new(reader)) })
     }
 
     /// The pages of a site's column, outside a pass.
@@ -54,11 +60,31 @@ impl Pages {
     }
 
     pub fn next_page(&mut self) -> Result<Option<Page>> {
-        guarded(|| self.0.get_next_page())
+        self.loaded.pop_front().map_or_else(|| self.read_page(), |page| Ok(Some(page)))
     }
 
+    fn read_page(&mut self) -> Result<Option<Page>> {
+        self.reader.as_mut().map_or(Ok(None), |reader| guarded(|| reader.get_next_page()))
+    }
+
+    /// Decompresses a small chunk at once, and lets go of its stored bytes and its codec. Among
+    /// thousands of columns, the codecs' own state would be most of the memory.
+    pub fn load(&mut self) -> Result<()> {
+        let mut bytes = 0;
+        while bytes <= 2 * SMALL_CHUNK {
+            let Some(page) = self.read_page()? else {
+                self.reader = None;
+                break;
+            };
+            bytes += page.buffer().len() + size_of::<Page>();
+            self.loaded.push_back(page);
+        }
+        Ok(())
+    }
+
+    /// For pages that were not loaded.
     pub fn into_reader(self) -> Box<dyn PageReader> {
-        Box::new(self.0)
+        self.reader.expect("only columns of numbers are loaded")
     }
 }
 
@@ -122,9 +148,13 @@ struct Header(Arc<Mutex<RangeStream>>);
 
 impl Read for Header {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut stream = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let length = stream.peek(1).map_err(io::Error::other)?.len().min(buffer.len());
-        buffer[..length].copy_from_slice(&stream.take(length).map_err(io::Error::other)?);
-        Ok(length)
+        copy_some(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner), buffer)
     }
+}
+
+/// [`Read::read`] on a stream.
+pub fn copy_some(stream: &mut RangeStream, buffer: &mut [u8]) -> io::Result<usize> {
+    let length = stream.peek(1).map_err(io::Error::other)?.len().min(buffer.len());
+    buffer[..length].copy_from_slice(&stream.take(length).map_err(io::Error::other)?);
+    Ok(length)
 }

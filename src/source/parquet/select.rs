@@ -1,32 +1,37 @@
-//! Which of a file's columns are the features, and which are ids.
+//! A file's columns, and those that names and patterns pick.
 
 use std::collections::HashSet;
 use std::path::Path;
 
-use arrow_schema::DataType;
+use arrow_schema::{DataType, Field};
 use globset::{GlobBuilder, GlobSetBuilder};
 use parquet::arrow::parquet_to_arrow_schema;
 use parquet::file::metadata::ParquetMetaData;
+use parquet::schema::types::SchemaDescriptor;
 
 use super::column::Column;
 use super::footer;
 use super::guard::guarded;
+use super::levels::Levels;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ColumnOptions;
+use crate::source::layout::{Layout, glow, spark};
 
 /// A sort of column: its name in messages, and its test.
 type Sort = (&'static str, fn(&Column) -> bool);
 
 /// A file's top-level columns.
 pub struct Table {
-    /// Those that are one scalar or one list of scalars.
-    columns: Vec<Column>,
+    /// Those that are one scalar or one list of scalars, and the first leaf of each structure.
+    pub(super) columns: Vec<Column>,
+    /// Structs that hold a row, with their leaves.
+    structures: Vec<(Layout, Vec<Column>)>,
     /// "name (type)" for every column, for messages.
     listing: Vec<String>,
     /// Those that pandas wrote from its index.
-    index: Vec<String>,
+    pub(super) index: Vec<String>,
     /// The keys of the `key=value` folders that the file lies in.
-    partitions: Vec<String>,
+    pub(super) partitions: Vec<String>,
 }
 
 impl Table {
@@ -34,15 +39,17 @@ impl Table {
         let descriptor = metadata.file_metadata().schema_descr();
         // Without the writer's Arrow schema, every kind of list is a list and no column is a dictionary.
         let schema = guarded(|| parquet_to_arrow_schema(descriptor, None))?;
-        let mut columns = Vec::new();
-        for leaf in 0..descriptor.num_columns() {
-            let Some(field) = schema.fields().get(descriptor.get_column_root_idx(leaf)) else { continue };
-            let element = match field.data_type() {
-                DataType::List(item) => item.data_type(),
-                other => other,
-            };
+        let (mut columns, mut structures) = (Vec::new(), Vec::new());
+        let leaves: Vec<usize> = (0..descriptor.num_columns()).collect();
+        let root = |leaf: &usize| descriptor.get_column_root_idx(*leaf);
+        for leaves in leaves.chunk_by(|a, b| root(a) == root(b)) {
+            let Some(field) = schema.fields().get(root(&leaves[0])) else { continue };
+            let (element, leaf) = (element(field.data_type()), leaves[0]);
             if !element.is_nested() {
                 columns.push(Column::new(field.name(), leaf, element.clone(), &descriptor.column(leaf)));
+            } else if let Some(structure) = structure(field, leaves, descriptor) {
+                columns.push(structure.1[0].clone());
+                structures.push(structure);
             }
         }
         let listing = schema
@@ -53,12 +60,9 @@ impl Table {
         let pandas = footer::value(metadata, "pandas")
             .and_then(|text| serde_json::from_str::<serde_json::Value>(text).ok());
         let index = pandas.iter().filter_map(|pandas| pandas["index_columns"].as_array()).flatten();
-        Ok(Self {
-            columns,
-            listing,
-            partitions: Vec::new(),
-            index: index.filter_map(|name| Some(name.as_str()?.to_owned())).collect(),
-        })
+        let unnamed = columns.iter().map(|column| column.name.as_str()).filter(|name| is_unnamed_index(name));
+        let index = index.filter_map(serde_json::Value::as_str).chain(unnamed).map(str::to_owned).collect();
+        Ok(Self { columns, structures, listing, index, partitions: Vec::new() })
     }
 
     pub fn partitioned_by(self, file: &Path) -> Self {
@@ -71,63 +75,9 @@ impl Table {
         self.columns.iter().find(|column| column.name == name)
     }
 
-    /// One list column, or scalar columns in the file's order.
-    pub fn features(&self, options: &ColumnOptions) -> Result<Vec<Column>> {
-        if let Some(name) = &options.vector_column {
-            let list = self.column(name).filter(|column| column.is_list() && is_number(column));
-            return Ok(vec![
-                list.ok_or_else(|| self.unknown("--vector-column", name, "numeric list"))?.clone(),
-            ]);
-        }
-        let mut barred = self.matching("--exclude-columns", &options.exclude_columns, None)?;
-        barred.extend(self.matching("--id-columns", &options.id_columns, None)?);
-        barred.extend(self.index.iter().map(String::as_str));
-        // Some writers repeat a partition's key in its files. Only its very name makes it a feature.
-        barred
-            .extend(self.partitions.iter().filter(|key| !options.columns.contains(key)).map(String::as_str));
-        let numeric =
-            self.columns.iter().filter(|column| is_number(column) && !barred.contains(column.name.as_str()));
-        let (lists, mut scalars): (Vec<Column>, Vec<Column>) = numeric.cloned().partition(Column::is_list);
-        let ambiguous =
-            |problem: &str| Error::new(ErrorCode::AmbiguousColumns, format!("{problem}. {}", self.listed()));
-        if !options.columns.is_empty() {
-            let named = self.matching(
-                "--columns",
-                &options.columns,
-                Some(("numeric scalar", |column| !column.is_list() && is_number(column))),
-            )?;
-            scalars.retain(|column| named.contains(column.name.as_str()));
-        } else if lists.len() == 1 {
-            return Ok(lists);
-        } else if lists.len() > 1 {
-            return Err(ambiguous("there are several numeric list columns. Choose one with --vector-column"));
-        } else if scalars.iter().any(|column| column.element.is_integer()) {
-            return Err(ambiguous(
-                "an integer column may be an id, which would become PC1. Name the features with --columns (such as '*' or 'x*'), or the ids with --id-columns",
-            ));
-        }
-        let asked = self.matching("--columns", &options.columns, None)?;
-        let is_passed_over = |column: &&Column| {
-            let name = column.name.as_str();
-            column.element.is_numeric()
-                && !is_number(column)
-                && !column.is_list()
-                && !barred.contains(name)
-                && (options.columns.is_empty() || asked.contains(name))
-        };
-        if let Some(decimal) = self.columns.iter().find(is_passed_over) {
-            let problem = "decimals are not read as features. Cast the column to a float, or leave it out with --exclude-columns";
-            return Err(Error::new(ErrorCode::Unsupported, problem).in_column(&decimal.name));
-        }
-        if scalars.is_empty() {
-            return Err(ambiguous(
-                "no integer or float column is left to be a feature. Check --columns and --exclude-columns",
-            ));
-        }
-        if scalars.iter().map(|column| &column.name).collect::<HashSet<_>>().len() < scalars.len() {
-            return Err(ambiguous("two features have the same name. Rename one"));
-        }
-        Ok(scalars)
+    /// The layout and the leaves of the struct that `list` stands for, if it stands for one.
+    pub(super) fn structure(&self, list: &Column) -> Option<&(Layout, Vec<Column>)> {
+        self.structures.iter().find(|(_, leaves)| leaves[0].leaf == list.leaf)
     }
 
     /// The named scalar columns, or else all that are not features.
@@ -143,7 +93,12 @@ impl Table {
 
     /// The columns that `patterns` name. With `required`, each pattern must name one of that kind.
     /// A pattern that is a column's name is taken as it stands.
-    fn matching(&self, flag: &str, patterns: &[String], required: Option<Sort>) -> Result<HashSet<&str>> {
+    pub(super) fn matching(
+        &self,
+        flag: &str,
+        patterns: &[String],
+        required: Option<Sort>,
+    ) -> Result<HashSet<&str>> {
         let candidates =
             self.columns.iter().filter(|column| required.is_none_or(|(_, is_fit)| is_fit(column)));
         let candidates: HashSet<&str> = candidates.map(|column| column.name.as_str()).collect();
@@ -160,8 +115,8 @@ impl Table {
                     candidates.iter().copied().filter(|name| glob.is_match(name)).collect()
                 }
             };
-            if let (Some((kind, _)), []) = (required, &found[..]) {
-                return Err(self.unknown(flag, pattern, kind));
+            if let (Some(sort), []) = (required, &found[..]) {
+                return Err(self.unknown(flag, pattern, sort));
             }
             names.extend(found);
         }
@@ -175,7 +130,9 @@ impl Table {
             [("--exclude-columns", &options.exclude_columns), ("--id-columns", &options.id_columns)]
         {
             let nested = |pattern: &&String| {
-                self.listing.iter().any(|entry| entry.starts_with(&format!("{pattern} (")))
+                let start = format!("{pattern} (");
+                self.listing.iter().any(|entry| entry.starts_with(&start))
+                    || self.derived().iter().any(|(name, ..)| name == pattern)
             };
             let plain: Vec<String> = patterns.iter().filter(|pattern| !nested(pattern)).cloned().collect();
             self.matching(flag, &plain, Some(("known", |_| true)))?;
@@ -183,14 +140,22 @@ impl Table {
         Ok(())
     }
 
-    fn unknown(&self, flag: &str, name: &str, kind: &str) -> Error {
-        Error::new(
-            ErrorCode::UnknownColumn,
-            format!("{flag} {name:?} names no {kind} column. {}", self.listed()),
-        )
+    pub(super) fn unknown(&self, flag: &str, name: &str, (kind, is_fit): Sort) -> Error {
+        let lower = name.trim().to_lowercase();
+        let distance = |column: &Column| strsim::osa_distance(&lower, &column.name.trim().to_lowercase());
+        let fit = self.columns.iter().filter(|column| is_fit(column));
+        let nearest = fit.map(|column| (distance(column), column)).min_by_key(|(distance, _)| *distance);
+        let suggestion = match nearest {
+            Some((distance, column)) if distance <= lower.chars().count().div_ceil(4) => {
+                format!(" Did you mean {:?}?", column.name)
+            }
+            _ => String::new(),
+        };
+        let problem = format!("{flag} {name:?} names no {kind} column.{suggestion} {}", self.listed());
+        Error::new(ErrorCode::UnknownColumn, problem)
     }
 
-    fn listed(&self) -> String {
+    pub(super) fn listed(&self) -> String {
         const SHOWN: usize = 30;
         let more = self.listing.len().saturating_sub(SHOWN);
         let rest = if more > 0 { format!(", and {more} more") } else { String::new() };
@@ -198,13 +163,43 @@ impl Table {
     }
 }
 
-fn is_number(column: &Column) -> bool {
-    column.element.is_integer() || column.element.is_floating()
+/// pandas and Dask give these names to an index without one. They outlive the footer's key when
+/// another tool writes the file again.
+fn is_unnamed_index(name: &str) -> bool {
+    name == "__null_dask_index__" || name.starts_with("__index_level_") && name.ends_with("__")
+}
+
+fn element(data_type: &DataType) -> &DataType {
+    if let DataType::List(item) = data_type { item.data_type() } else { data_type }
+}
+
+/// A Spark vector or Glow's genotypes, whose `leaves` are those of `field`. Each column is named
+/// after the whole field.
+fn structure(field: &Field, leaves: &[usize], schema: &SchemaDescriptor) -> Option<(Layout, Vec<Column>)> {
+    let DataType::Struct(members) = element(field.data_type()) else { return None };
+    let member = |name: &str| {
+        let element = element(members.find(name)?.1.data_type());
+        let is_member =
+            |leaf: &&usize| schema.column(**leaf).path().parts()[1..].iter().any(|part| part == name);
+        let leaf = *leaves.iter().find(is_member)?;
+        let column = Column::new(field.name(), leaf, element.clone(), &schema.column(leaf));
+        (column.max_definition <= Levels::MOST).then_some(column)
+    };
+    if let [Some(values), Some(indices), Some(size), Some(kind)] = spark::FIELDS.map(member) {
+        let columns = [values, indices, size, kind];
+        return spark::is_vector(&columns).then(|| (Layout::SparkVector, columns.into()));
+    }
+    let [calls, ids] = glow::FIELDS.map(member);
+    let columns = [calls.filter(glow::is_calls)?].into_iter().chain(ids.filter(glow::is_sample_id));
+    Some((Layout::Glow, columns.collect()))
 }
 
 fn type_name(data_type: &DataType) -> String {
     match data_type {
         DataType::List(item) => format!("list of {}", type_name(item.data_type())),
+        DataType::Struct(members) if spark::FIELDS.iter().all(|name| members.find(name).is_some()) => {
+            "Spark vector".to_owned()
+        }
         DataType::Struct(_) => "struct".to_owned(),
         DataType::Map(..) => "map".to_owned(),
         DataType::Utf8 => "string".to_owned(),

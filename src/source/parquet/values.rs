@@ -1,19 +1,18 @@
-//! Decodes pages that hold only values, of any integer or float type, into f32 or f64.
-
-use std::sync::mpsc::{Receiver, Sender, channel};
+//! Decodes pages that hold only values, of any numeric type, into f32 or f64.
 
 use arrow_schema::DataType as Arrow;
 use bytes::{Buf, Bytes};
 use half::f16;
 use parquet::basic::{Encoding, Type as Physical};
-use parquet::column::page::{Page, PageMetadata, PageReader};
-use parquet::column::reader::ColumnReaderImpl;
-use parquet::data_type::{DataType, DoubleType, FixedLenByteArrayType, FloatType, Int32Type, Int64Type};
-use parquet::errors::ParquetError;
+use parquet::column::page::Page;
+use parquet::data_type::{
+    BoolType, DataType, DoubleType, FixedLenByteArrayType, FloatType, Int32Type, Int64Type,
+};
 use parquet::schema::types::ColumnDescPtr;
 
+use super::binary;
 use super::column::{Column, flat_descriptor};
-use super::guard::guarded;
+use super::decoder::{Decoder, too_few};
 use crate::error::{Error, Result};
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
@@ -54,6 +53,18 @@ pub trait Values<T>: Send {
 
 pub fn decoder<T: Number>(column: &Column) -> Result<Box<dyn Values<T>>> {
     let descriptor = column.descriptor(0)?;
+    if let Some(scale) = column.scale() {
+        let unit = 10f64.powi(scale.into());
+        return Ok(match column.physical {
+            Physical::INT32 => typed::<Int32Type, T, 4>(descriptor, i32::from_le_bytes, move |v| {
+                T::from_f64(f64::from(v) / unit)
+            }),
+            Physical::INT64 => typed::<Int64Type, T, 8>(descriptor, i64::from_le_bytes, move |v| {
+                T::from_f64(v as f64 / unit)
+            }),
+            _ => binary::decoder(column, move |bytes| binary::integer(bytes) / unit)?,
+        });
+    }
     // Parquet stores unsigned integers in the bits of signed ones.
     Ok(match (column.physical, &column.element) {
         (Physical::INT32, Arrow::UInt32) => {
@@ -67,9 +78,16 @@ pub fn decoder<T: Number>(column: &Column) -> Result<Box<dyn Values<T>>> {
             typed::<Int64Type, T, 8>(descriptor, i64::from_le_bytes, |v| T::from_f64(v as f64))
         }
         (Physical::FLOAT, _) => floats()?,
-        (Physical::DOUBLE, _) => typed::<DoubleType, T, 8>(descriptor, f64::from_le_bytes, T::from_f64),
+        (Physical::DOUBLE, _) => doubles()?,
+        (Physical::BOOLEAN, _) => {
+            Box::new(Booleans { decoder: Decoder::new(descriptor), stored: Vec::new() })
+        }
         _ => Box::new(Halves { descriptor, floats: floats()? }),
     })
+}
+
+pub fn doubles<T: Number>() -> Result<Box<dyn Values<T>>> {
+    Ok(typed::<DoubleType, T, 8>(flat_descriptor(Physical::DOUBLE, -1, 0)?, f64::from_le_bytes, T::from_f64))
 }
 
 fn floats<T: Number>() -> Result<Box<dyn Values<T>>> {
@@ -122,7 +140,7 @@ where
         self.plain = None;
         match encoding {
             Encoding::PLAIN => self.plain = Some(bytes),
-            _ => self.decoder.push_data(bytes, count, encoding),
+            _ => self.decoder.push_data(bytes, count, encoding)?,
         }
         Ok(())
     }
@@ -168,7 +186,7 @@ impl<T> Values<T> for Halves<T> {
             Encoding::PLAIN => bytes,
             _ => {
                 let mut decoder = Decoder::<FixedLenByteArrayType>::new(self.descriptor.clone());
-                decoder.push_data(bytes, count, encoding);
+                decoder.push_data(bytes, count, encoding)?;
                 let (mut plain, mut halves) = (Vec::new(), Vec::new());
                 for first in (0..count).step_by(1024) {
                     decoder.read((count - first).min(1024), &mut halves)?;
@@ -185,66 +203,25 @@ impl<T> Values<T> for Halves<T> {
     }
 }
 
-fn too_few() -> Error {
-    Error::corrupt("a page holds fewer values than it says")
+/// Booleans as 0 and 1. They are single bits, so no dictionary holds them.
+struct Booleans {
+    decoder: Decoder<BoolType>,
+    stored: Vec<bool>,
 }
 
-/// The crate's column reader, fed by hand with one page at a time.
-struct Decoder<P: DataType> {
-    pages: Sender<Page>,
-    reader: ColumnReaderImpl<P>,
-}
-
-impl<P: DataType> Decoder<P> {
-    fn new(descriptor: ColumnDescPtr) -> Self {
-        let (pages, queue) = channel();
-        Self { pages, reader: ColumnReaderImpl::new(descriptor, Box::new(Queue(queue))) }
+impl<T: Number> Values<T> for Booleans {
+    fn push_dictionary(&mut self, _: Bytes, _: u32) -> Result<()> {
+        Err(Error::corrupt("a column of booleans has a dictionary"))
     }
 
-    fn push(&mut self, page: Page) {
-        self.pages.send(page).expect("the reader holds the other end");
+    fn push_data(&mut self, bytes: Bytes, count: usize, encoding: Encoding) -> Result<()> {
+        self.decoder.push_data(bytes, count, encoding)
     }
 
-    fn push_data(&mut self, buf: Bytes, count: usize, encoding: Encoding) {
-        let (def_level_encoding, rep_level_encoding) = (Encoding::RLE, Encoding::RLE);
-        self.push(Page::DataPage {
-            buf,
-            num_values: count as u32,
-            encoding,
-            def_level_encoding,
-            rep_level_encoding,
-            statistics: None,
-        });
-    }
-
-    fn read(&mut self, count: usize, values: &mut Vec<P::T>) -> Result<()> {
-        let (_, read, _) = guarded(|| self.reader.read_records(count, None, None, values))?;
-        if read == count { Ok(()) } else { Err(too_few()) }
-    }
-}
-
-struct Queue(Receiver<Page>);
-
-impl Iterator for Queue {
-    type Item = Result<Page, ParquetError>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        self.0.try_recv().ok().map(Ok)
-    }
-}
-
-impl PageReader for Queue {
-    fn get_next_page(&mut self) -> Result<Option<Page>, ParquetError> {
-        self.next().transpose()
-    }
-
-    // A flat column that is read from start to end is never peeked at or skipped.
-
-    fn peek_next_page(&mut self) -> Result<Option<PageMetadata>, ParquetError> {
-        Err(ParquetError::NYI("peeking at a page".to_owned()))
-    }
-
-    fn skip_next_page(&mut self) -> Result<(), ParquetError> {
-        Err(ParquetError::NYI("skipping a page".to_owned()))
+    fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()> {
+        self.stored.clear();
+        self.decoder.read(count, &mut self.stored)?;
+        values.extend(self.stored.iter().map(|&value| T::from_i32(value.into())));
+        Ok(())
     }
 }

@@ -1,0 +1,126 @@
+//! Files in formats that a fit does not read, told by their first bytes and their names.
+
+use std::sync::Arc;
+
+use super::text::Text;
+use crate::error::{Error, ErrorCode, Result};
+use crate::storage::{Location, Object};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Parquet,
+    Bed,
+    Vcf,
+    Csv,
+    Pgen,
+    Bgen,
+    Bcf,
+    Workbook,
+    /// What lies beside data and holds none: an index, a log, or the samples or variants of a set.
+    Companion,
+    Unknown,
+}
+
+const COMPANIONS: [&str; 12] =
+    ["bim", "fam", "log", "nosex", "hh", "psam", "pvar", "sample", "bgi", "tbi", "csi", "gzi"];
+
+impl Format {
+    /// What the name alone says, with any `.gz` left aside.
+    pub fn named(location: &Location) -> Self {
+        let plain = without_compression(location);
+        let formats: [(Self, &[&str]); 8] = [
+            (Self::Bed, &["bed"]),
+            (Self::Vcf, &["vcf"]),
+            (Self::Csv, &["csv", "tsv", "tab", "txt"]),
+            (Self::Pgen, &["pgen"]),
+            (Self::Bgen, &["bgen"]),
+            (Self::Bcf, &["bcf"]),
+            (Self::Workbook, &["xlsx", "xls", "ods"]),
+            (Self::Companion, &COMPANIONS),
+        ];
+        let has = |extensions: &[&str]| extensions.iter().any(|extension| plain.has_extension(extension));
+        formats
+            .into_iter()
+            .find(|(_, extensions)| has(extensions))
+            .map_or(Self::Unknown, |(format, _)| format)
+    }
+
+    /// The first bytes outrank the name, but for the formats that only a name tells apart.
+    pub fn of(object: &Arc<Object>) -> Result<Self> {
+        let named = Self::named(&object.location);
+        if matches!(named, Self::Bed | Self::Pgen | Self::Companion) {
+            return Ok(named);
+        }
+        let head = Text::head(object, 1024)?;
+        let start = head.trim_ascii_start();
+        Ok(match &head[..] {
+            [b'P', b'A', b'R', b'1' | b'E', ..] if named != Self::Csv => Self::Parquet,
+            [b'B', b'C', b'F', 2, ..] => Self::Bcf,
+            [0x6c, 0x1b, 0x02..=0x21, ..] => Self::Pgen,
+            [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => Self::Workbook,
+            _ if start.starts_with(b"##fileformat=VCF") || start.starts_with(b"#CHROM\tPOS") => Self::Vcf,
+            _ if head.contains(&0) && head.get(16..20) == Some(b"bgen") => Self::Bgen,
+            _ if head.contains(&0) && matches!(named, Self::Csv | Self::Vcf) => Self::Unknown,
+            // An old .xls is often text by another name.
+            _ if matches!(named, Self::Unknown | Self::Workbook) && is_table(&head) => Self::Csv,
+            _ => named,
+        })
+    }
+
+    /// How to make such a file into one that a fit reads. None if there is no advice to give.
+    pub fn refusal(self, file: &Location) -> Option<Error> {
+        let stem = file.with_path(without_compression(file).path().with_extension(""));
+        let [quoted, stem_quoted] = [file, &stem].map(|name| shell_word(&name.to_string()));
+        let make_bed = format!("--max-alleles 2 --make-bed --out {stem_quoted}`, and name the .bed");
+        let problem = match self {
+            Self::Vcf => format!("this is a VCF file. Convert it with `fadi convert {quoted} -o DIR`, and name DIR"),
+            Self::Csv => format!("this is text, such as CSV. Convert it with `fadi convert {quoted} -o DIR`, and name DIR"),
+            Self::Pgen => format!("PLINK 2's .pgen is not read. Convert it with `plink2 --pfile {stem_quoted} {make_bed}"),
+            Self::Bgen => format!(
+                "BGEN is not read. Convert it with `plink2 --bgen {quoted} ref-first --sample {} {make_bed}. Some writers need ref-last",
+                shell_word(&format!("{stem}.sample"))
+            ),
+            Self::Bcf => format!("BCF is not read. Convert it with `plink2 --bcf {quoted} {make_bed}"),
+            Self::Workbook => "this is a spreadsheet or a ZIP archive. Save or unpack it as CSV, and give that to `fadi convert`".to_owned(),
+            Self::Parquet | Self::Bed | Self::Companion | Self::Unknown => return None,
+        };
+        Some(Error::new(ErrorCode::Unsupported, problem).in_file(file))
+    }
+}
+
+/// Why `file`, which is not Parquet, cannot be read, where its format is known. An index or a log
+/// is explained by the data among `others` that it came with.
+pub fn explain(file: &Arc<Object>, others: &[Arc<Object>]) -> Option<Error> {
+    match Format::of(file).ok()? {
+        Format::Companion => {
+            others.iter().find_map(|other| Format::named(&other.location).refusal(&other.location))
+        }
+        // Such as a server's error page, saved in place of the data.
+        Format::Csv if file.location.has_extension("parquet") => None,
+        format => format.refusal(&file.location),
+    }
+}
+
+pub fn without_compression(location: &Location) -> Location {
+    if ["gz", "bgz"].iter().any(|extension| location.has_extension(extension)) {
+        location.with_path(location.path().with_extension(""))
+    } else {
+        location.clone()
+    }
+}
+
+/// Whether the bytes are text with something that parts fields.
+fn is_table(head: &[u8]) -> bool {
+    head.iter().all(|&byte| byte >= b' ' || byte.is_ascii_whitespace())
+        && head.iter().any(|byte| b",;\t|".contains(byte))
+        && !matches!(head.trim_ascii_start().first(), Some(b'{' | b'[' | b'<'))
+}
+
+/// So that a command in a message can be pasted as it stands.
+fn shell_word(text: &str) -> String {
+    if text.chars().all(|letter| letter.is_alphanumeric() || "/._-:=+,@".contains(letter)) {
+        text.to_owned()
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
+}

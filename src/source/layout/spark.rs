@@ -1,0 +1,154 @@
+//! Spark ML vectors: `struct{type, size, indices, values}`, sparse and dense ones in one column.
+
+use super::{Column, Number, Rows};
+use crate::error::{Error, ErrorCode, Result};
+use crate::source::parquet::column::Presence;
+use crate::source::parquet::leaf::{Nulls, unequal_width};
+use crate::source::parquet::nested::Nested;
+use crate::source::parquet::pages::Pages;
+use crate::source::parquet::ragged;
+use crate::source::site::Site;
+
+/// The struct's fields, in the order of a site's columns.
+pub const FIELDS: [&str; 4] = ["values", "indices", "size", "type"];
+
+const SPARSE: f64 = 0.0;
+const DENSE: f64 = 1.0;
+
+/// Whether columns that are named as in [`FIELDS`] have the types of a vector.
+pub fn is_vector([values, indices, size, kind]: &[Column; 4]) -> bool {
+    values.element.is_floating()
+        && [values, indices].iter().all(|list| list.max_repetition == 1)
+        && [indices, size, kind].iter().all(|column| column.element.is_integer())
+        && !size.is_list()
+        && !kind.is_list()
+}
+
+/// The size of the first vector that is not null. No footer has it.
+pub fn dimension(sites: &[Site]) -> Result<usize> {
+    ragged::first_of(sites, |site| {
+        let mut vectors = SparkVectors::<f64>::new(site, |index| Pages::of(site, index), 0, Nulls::Refuse)?;
+        let size = |row| vectors.next().map_err(|error| vectors.locate(error, row)).transpose();
+        (0..site.rows).find_map(size).transpose().map(|vector| vector.map(|vector| vector.size))
+    })
+}
+
+pub struct SparkVectors<T> {
+    values: Nested<T>,
+    /// f64 holds every index and size exactly.
+    indices: Nested<f64>,
+    sizes: Nested<f64>,
+    kinds: Nested<f64>,
+    dimension: usize,
+    nulls: Nulls,
+    /// The stored values and indices of the current row.
+    row_values: Vec<T>,
+    row_indices: Vec<f64>,
+    done: usize,
+}
+
+struct Vector {
+    size: usize,
+    is_sparse: bool,
+    stored: usize,
+    /// The place of the first null among the stored values.
+    null: Option<usize>,
+}
+
+impl<T: Number> SparkVectors<T> {
+    pub fn new(
+        site: &Site,
+        mut pages: impl FnMut(usize) -> Result<Pages>,
+        dimension: usize,
+        nulls: Nulls,
+    ) -> Result<Self> {
+        let values = Nested::new(pages(0)?, &site.columns[0])?;
+        let mut integers = |index| Nested::new(pages(index)?, &site.columns[index]);
+        let (indices, sizes, kinds) = (integers(1)?, integers(2)?, integers(3)?);
+        let (row_values, row_indices) = (Vec::new(), Vec::new());
+        Ok(Self { values, indices, sizes, kinds, dimension, nulls, row_values, row_indices, done: 0 })
+    }
+
+    fn locate(&self, error: Error, row: usize) -> Error {
+        error.in_column(&self.values.column().name).at_row(row as u64)
+    }
+
+    /// Reads a row of each field. None for a null vector.
+    fn next(&mut self) -> Result<Option<Vector>> {
+        let (kind, size) = (self.kinds.next_value()?, self.sizes.next_value()?);
+        let indices = self.indices.next_list(self.dimension, -1.0, &mut self.row_indices)?;
+        let filler = T::from_f64(self.nulls.filler());
+        let values = self.values.next_list(self.dimension, filler, &mut self.row_values)?;
+        let stored = values.length;
+        let null = values.absent.filter(|(_, presence)| !presence.is_row()).map(|(place, _)| place);
+        match (kind, size) {
+            (None, _) => Ok(None),
+            (Some(DENSE), _) => Ok(Some(Vector { size: stored, is_sparse: false, stored, null })),
+            (Some(SPARSE), Some(size @ 0.0..)) if indices.length == stored => {
+                Ok(Some(Vector { size: size as usize, is_sparse: true, stored, null }))
+            }
+            (Some(SPARSE), Some(0.0..)) => {
+                Err(malformed(&format!("{} indices and {stored} values", indices.length)))
+            }
+            (Some(SPARSE), _) => Err(malformed("no size, though it is sparse")),
+            (Some(kind), _) => Err(malformed(&format!("the type {kind}, where 0 is sparse and 1 is dense"))),
+        }
+    }
+
+    fn read_row(&mut self, values: &mut Vec<T>) -> Result<()> {
+        let start = values.len();
+        let Some(vector) = self.next()? else {
+            self.nulls.check(Presence::NullList, self.values.column(), 0)?;
+            values.resize(start + self.dimension, T::nan());
+            return Ok(());
+        };
+        if vector.size != self.dimension {
+            return Err(unequal_width(vector.size as u64, self.dimension as u64));
+        }
+        if let Some(place) = vector.null {
+            self.nulls.check(Presence::Null, self.values.column(), place as u64)?;
+        }
+        if !vector.is_sparse {
+            values.extend_from_slice(&self.row_values);
+            return Ok(());
+        }
+        if vector.stored > vector.size {
+            return Err(malformed("more values than its size"));
+        }
+        values.resize(start + self.dimension, T::zero());
+        let mut least = 0.0;
+        for (&index, &value) in self.row_indices.iter().zip(&self.row_values) {
+            if !(least..self.dimension as f64).contains(&index) {
+                return Err(malformed(&format!(
+                    "the index {index}, and indices must rise from 0 to below its size of {}",
+                    vector.size
+                )));
+            }
+            (values[start + index as usize], least) = (value, index + 1.0);
+        }
+        Ok(())
+    }
+}
+
+fn malformed(fault: &str) -> Error {
+    Error::new(
+        ErrorCode::CorruptFile,
+        format!("the vector has {fault}. Drop the row, or write it again with Spark"),
+    )
+}
+
+impl<T: Number> Rows<T> for SparkVectors<T> {
+    fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()> {
+        for _ in 0..count {
+            self.read_row(values).map_err(|error| self.locate(error, self.done))?;
+            self.done += 1;
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let integers = [&mut self.indices, &mut self.sizes, &mut self.kinds];
+        let finished = integers.into_iter().try_for_each(Nested::finish).and_then(|()| self.values.finish());
+        finished.map_err(|error| self.locate(error, self.done))
+    }
+}

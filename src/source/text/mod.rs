@@ -1,0 +1,5 @@
+//! VCF and CSV, which `convert` turns into Parquet.
+
+mod stream;
+
+pub use stream::Text;
