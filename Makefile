@@ -29,7 +29,7 @@ demo: build
 	$(FADI) fit $(DEMO)/data -k 3 -o $(DEMO)/model.parquet
 
 test: deps
-	@scripts/install.sh minio time
+	@scripts/install.sh minio time plink2
 	$(CARGO) test --release
 
 lint: deps $(VENV)/lint.stamp

@@ -44,9 +44,9 @@ mod testing;
 
 pub use error::{Error, ErrorCode, Result, Warning};
 pub use options::{
-    Aggregation, ByteSize, CloudOptions, ColumnOptions, FitOptions, Kernel, Kind, Limits, Missing, NoiseRule,
-    Order, PlanSummary, Precision, SampleFilters, VariantFilters,
+    Aggregation, Ambiguous, ByteSize, CloudOptions, ColumnOptions, FitOptions, Kernel, Kind, Limits, MatchBy,
+    Missing, NoiseRule, Order, PlanSummary, Precision, ProjectOptions, SampleFilters, VariantFilters,
 };
 pub use output::Summary;
-pub use pipeline::fit_files;
+pub use pipeline::{ProjectionSummary, VariantCounts, fit_files, project_files};
 pub use source::FilterCounts;

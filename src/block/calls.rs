@@ -3,7 +3,7 @@
 //! Both products of a pass walk the same tiles, one by rows and one by columns, and a tile is one
 //! kibibyte of consecutive memory either way.
 
-use super::genotype::inverse_variance;
+use super::genotype::{Alleles, inverse_variance};
 use crate::linalg::simd::Simd;
 
 /// Variants in a band, and samples in a tile.
@@ -45,8 +45,8 @@ impl Band {
         let rows: Vec<Row> =
             packed.chunks_exact(samples.div_ceil(4)).map(|row| Row::new(row, samples)).collect();
         let (mut mean, mut weight, mut flips) = ([0.0; SIDE], [0.0; SIDE], [0; 2 * SIDE]);
-        for (variant, row) in rows.iter().enumerate() {
-            let mut average = row.mean(samples);
+        for (variant, row) in packed.chunks_exact(samples.div_ceil(4)).enumerate() {
+            let mut average = Alleles::in_packed(row, samples).mean();
             if average > 1.0 {
                 average = 2.0 - average;
                 flips[2 * variant..][..2].fill(u64::MAX);
@@ -102,20 +102,5 @@ impl<'a> Row<'a> {
     fn strip(&self, index: usize) -> [u64; 2] {
         let bits = u128::from_le_bytes(*self.whole.get(index).unwrap_or(&self.last));
         [bits as u64, (bits >> 64) as u64]
-    }
-
-    /// The mean count over the samples that have a call.
-    #[inline(always)]
-    fn mean(&self, samples: usize) -> f64 {
-        let (mut zero_bits, mut missing) = (0, 0);
-        for part in [self.whole.as_flattened(), &self.last] {
-            for &bytes in part.as_chunks::<8>().0 {
-                let word = u64::from_le_bytes(bytes);
-                zero_bits += u64::from(word.count_zeros());
-                missing += u64::from((word & !(word >> 1) & LOW_BITS).count_ones());
-            }
-        }
-        // A call has as many zero bits as copies, and a missing one has one.
-        (zero_bits - missing) as f64 / (samples as u64 - missing).max(1) as f64
     }
 }

@@ -3,6 +3,7 @@
 //! The code holds four samples in a byte, lowest bits first: 00 two copies of the counted allele,
 //! 01 missing, 10 one copy, 11 none. As numbers, a negative genotype is missing.
 
+use super::calls::LOW_BITS;
 use crate::linalg::Real;
 
 /// The number that stands for a missing call.
@@ -14,23 +15,82 @@ pub fn inverse_variance(mean: f64) -> f64 {
     if variance > 0.0 { variance.recip() } else { 0.0 }
 }
 
-/// z = (g − 2f) / √(2f(1 − f)), and 0 for a missing call.
-#[inline(always)]
-pub fn standardize<T: Real>(row: &mut [T]) {
-    // Separate sums, so that the additions can run side by side.
-    let (mut sums, mut called) = ([0.0; 8], [0.0; 8]);
-    for chunk in row.chunks(8) {
-        for ((sum, called), value) in sums.iter_mut().zip(&mut called).zip(chunk) {
-            *sum += value.into_f64().max(0.0);
-            *called += f64::from(*value >= T::zero());
+/// The genotypes of some variants, row after row, as they are stored.
+pub enum Calls<T> {
+    Packed(Vec<u8>),
+    Numbers(Vec<T>),
+}
+
+/// The counted allele among one variant's calls.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Alleles {
+    pub copies: f64,
+    /// Samples that have a call.
+    pub called: usize,
+}
+
+impl Alleles {
+    #[inline(always)]
+    pub fn in_numbers<T: Real>(row: &[T]) -> Self {
+        // Separate sums, so that the additions can run side by side.
+        let (mut sums, mut called) = ([0.0; 8], [0.0; 8]);
+        for chunk in row.chunks(8) {
+            for ((sum, called), value) in sums.iter_mut().zip(&mut called).zip(chunk) {
+                *sum += value.into_f64().max(0.0);
+                *called += f64::from(*value >= T::zero());
+            }
         }
+        Self { copies: sums.iter().sum(), called: called.iter().sum::<f64>() as usize }
     }
-    let mean = sums.iter().sum::<f64>() / called.iter().sum::<f64>().max(1.0);
+
+    #[inline(always)]
+    pub fn in_packed(row: &[u8], samples: usize) -> Self {
+        // Places past the last sample read as "no copies".
+        let (whole, rest) = row.split_at(samples / 32 * 8);
+        let mut last = [0; 8];
+        last[..rest.len()].copy_from_slice(rest);
+        let last = u64::from_le_bytes(last) | u64::MAX << (2 * (samples % 32));
+        let (mut zero_bits, mut missing) = (0, 0);
+        for part in [whole.as_chunks::<8>().0, &[last.to_le_bytes()]] {
+            for &bytes in part {
+                let word = u64::from_le_bytes(bytes);
+                zero_bits += u64::from(word.count_zeros());
+                missing += u64::from((word & !(word >> 1) & LOW_BITS).count_ones());
+            }
+        }
+        // A call has as many zero bits as copies, and a missing one has one.
+        Self { copies: (zero_bits - missing) as f64, called: samples - missing as usize }
+    }
+
+    /// The mean genotype, 2f, or 0 without a call.
+    pub fn mean(self) -> f64 {
+        self.copies / self.called.max(1) as f64
+    }
+}
+
+/// Whether someone has both alleles, which for nearly every variant shows in its first bytes.
+pub fn packed_surely_varies(row: &[u8]) -> bool {
+    // The last byte may end in padding.
+    let mut words = row[..row.len() - 1].as_chunks::<8>().0.iter().map(|&bytes| u64::from_le_bytes(bytes));
+    words.any(|word| !word & word >> 1 & LOW_BITS != 0)
+}
+
+/// The same for numbers.
+pub fn surely_varies<T: Real>(row: &[T]) -> bool {
+    let two = T::from_f64(2.0);
+    row.chunks(64).any(|run| run.iter().fold(false, |any, &value| any | (value > T::zero()) & (value < two)))
+}
+
+/// z = (g − 2f) / √(2f(1 − f)), and 0 for a missing call. Returns 2f.
+#[inline(always)]
+pub fn standardize<T: Real>(row: &mut [T]) -> f64 {
+    let mean = Alleles::in_numbers(row).mean();
     let scale = inverse_variance(mean).sqrt();
     for value in row {
         let z = T::from_f64((value.into_f64() - mean) * scale);
         *value = if *value >= T::zero() { z } else { T::zero() };
     }
+    mean
 }
 
 /// Appends the genotypes of one packed row as numbers.

@@ -1,11 +1,13 @@
 //! Rows in memory, in the form that the sketch multiplies. The reader makes them.
 
 pub mod calls;
+pub mod column_sums;
 pub mod dense;
 pub mod genotype;
 pub mod moments;
 
 pub use calls::Band;
+pub use column_sums::ColumnSums;
 pub use dense::Dense;
 pub use moments::Moments;
 

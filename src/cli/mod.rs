@@ -6,6 +6,7 @@ mod fit;
 mod inspect;
 mod interrupt;
 mod progress;
+mod project;
 mod report;
 mod simulate;
 mod transform;
@@ -46,6 +47,7 @@ const EXIT_CODES: &str = "Exit codes: 0 done; 1 the data or the storage failed; 
 enum Command {
     Fit(fit::Fit),
     Transform(transform::Transform),
+    Project(project::Project),
     Inspect(inspect::Inspect),
     Convert(convert::Convert),
     Simulate(simulate::Simulate),
@@ -120,6 +122,7 @@ fn run(command: Command) -> Result<Report> {
     match command {
         Command::Fit(fit) => fit.run(),
         Command::Transform(transform) => transform.run(),
+        Command::Project(project) => project.run(),
         Command::Inspect(inspect) => inspect.run(),
         Command::Convert(convert) => convert.run(),
         Command::Simulate(simulate) => simulate.run(),

@@ -52,7 +52,10 @@ pub fn name(choice: impl Serialize) -> String {
 }
 
 pub fn fields(rows: &[(&str, String)]) -> String {
-    rows.iter().map(|(label, value)| format!("{label:<16}{value}\n")).collect()
+    rows.iter()
+        .filter(|(_, value)| !value.is_empty())
+        .map(|(label, value)| format!("{label:<16}{value}\n"))
+        .collect()
 }
 
 pub fn method(plan: &PlanSummary) -> String {
@@ -101,6 +104,7 @@ pub fn summary(summary: &Summary) -> String {
                     counted(summary.files_read as u64, "file")
                 ),
             ),
+            ("Filters", summary.filters.describe()),
             ("Noise variance", six_digits(summary.noise_variance)),
             ("Accuracy", accuracy),
             ("Method", method(&summary.plan)),

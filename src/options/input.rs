@@ -46,6 +46,33 @@ pub struct ColumnOptions {
     pub variants: VariantFilters,
 }
 
+impl ColumnOptions {
+    /// Options that take every variant, on whatever chromosome.
+    pub(crate) fn unfiltered() -> Self {
+        Self {
+            variants: VariantFilters { all_chromosomes: true, ..VariantFilters::default() },
+            ..Self::default()
+        }
+    }
+
+    /// One of the given flags that mean nothing but for genotypes.
+    pub(crate) fn genotype_flag(&self) -> Option<&'static str> {
+        let (samples, variants) = (&self.samples, &self.variants);
+        let flags = [
+            ("--keep", !samples.keep.is_empty()),
+            ("--remove", !samples.remove.is_empty()),
+            ("--extract", !variants.extract.is_empty()),
+            ("--exclude", !variants.exclude.is_empty()),
+            ("--exclude-region", !variants.exclude_region.is_empty()),
+            ("--exclude-range", !variants.exclude_range.is_empty()),
+            ("--maf", variants.maf.is_some()),
+            ("--geno", variants.geno.is_some()),
+            ("--chr-set", variants.chr_set.is_some()),
+        ];
+        flags.into_iter().find_map(|(flag, is_given)| is_given.then_some(flag))
+    }
+}
+
 /// What becomes of a null or a NaN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
 #[serde(rename_all = "snake_case")]

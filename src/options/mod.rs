@@ -8,6 +8,7 @@ pub mod machine;
 mod memory;
 mod method;
 mod plan;
+mod project;
 mod size;
 
 pub use fit::{Aggregation, FitOptions, Kernel, Kind, NoiseRule, Order, Precision};
@@ -15,4 +16,11 @@ pub use input::{ColumnOptions, Missing, SampleFilters, VariantFilters};
 pub use limits::{CloudOptions, Limits};
 pub use method::{Float, Method, Refinement};
 pub use plan::{Plan, PlanSummary, Reading, Shape, Values};
+pub use project::{Ambiguous, MatchBy, ProjectOptions};
 pub use size::ByteSize;
+
+/// A command's defaults: an empty command line, parsed.
+fn defaults<T: clap::Args>() -> T {
+    let matches = T::augment_args(clap::Command::new("fadi")).get_matches_from(["fadi"]);
+    T::from_arg_matches(&matches).expect("no option is required")
+}

@@ -9,7 +9,6 @@ pub mod projection;
 mod scores;
 mod summary;
 mod table;
-#[allow(dead_code)]
 pub mod weights;
 
 pub use genotypes::GenotypeWriter;

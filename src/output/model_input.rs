@@ -14,16 +14,22 @@ pub struct ModelInput {
     pub id_columns: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub missing: Option<Missing>,
+    /// What `--missing mean` filled in, unless that is the model's own `mean`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fill: Option<Vec<f64>>,
 }
 
 impl ModelInput {
-    pub fn new(dataset: &Dataset, options: &ColumnOptions, _model: &Model) -> Self {
+    pub fn new(dataset: &Dataset, options: &ColumnOptions, model: &Model) -> Self {
+        let is_centred =
+            model.standardization.as_ref().is_some_and(|[mean, _]| mean.iter().any(|&mean| mean != 0.0));
         Self {
             layout: dataset.layout,
             genotypes: dataset.form == Form::Genotypes,
             vector_column: dataset.vector_column().map(str::to_owned),
             id_columns: options.id_columns.clone(),
             missing: options.missing,
+            fill: dataset.filter.rules.means().filter(|_| !is_centred).map(<[f64]>::to_vec),
         }
     }
 }

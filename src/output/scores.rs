@@ -36,14 +36,16 @@ impl ScoresHeader {
 pub struct ScoreWriter {
     table: TableWriter,
     ids: Fields,
+    has_gaps: bool,
 }
 
 impl ScoreWriter {
+    /// If it `has_gaps`, a score of NaN is written as null.
     pub fn create<T: Real>(
         storage: &Storage,
         location: &Location,
         ids: &Fields,
-        rank: usize,
+        (rank, has_gaps): (usize, bool),
         header: &ScoresHeader,
     ) -> Result<Self> {
         let float = if size_of::<T>() == 4 { DataType::Float32 } else { DataType::Float64 };
@@ -52,12 +54,13 @@ impl ScoreWriter {
             let problem = "an id column has the name of a score. Choose the ids with --id-columns";
             return Err(Error::new(ErrorCode::Mismatch, problem).in_column(id.name()));
         }
-        let scores = names.iter().map(|name| Field::new(name, float.clone(), false));
+        let scores = names.iter().map(|name| Field::new(name, float.clone(), has_gaps));
         let fields =
             ids.iter().map(|id| Field::new(id.name(), id.data_type().clone(), true)).chain(scores).collect();
         Ok(Self {
             table: TableWriter::create(storage, location, fields, (FORMAT, VERSION), header)?,
             ids: ids.clone(),
+            has_gaps,
         })
     }
 
@@ -70,9 +73,13 @@ impl ScoreWriter {
         let mut columns: Vec<ArrayRef> = self.ids.iter().map(find).collect();
         for component in scores.rows() {
             let values = component.iter().map(|score| score.into_f64());
+            let nulls = self.has_gaps.then(|| values.clone().map(|score| !score.is_nan()).collect());
             columns.push(match size_of::<T>() {
-                4 => Arc::new(Float32Array::from_iter_values(values.map(|score| score as f32))),
-                _ => Arc::new(Float64Array::from_iter_values(values)),
+                4 => Arc::new(Float32Array::from_iter_values_with_nulls(
+                    values.map(|score| score as f32),
+                    nulls,
+                )),
+                _ => Arc::new(Float64Array::from_iter_values_with_nulls(values, nulls)),
             });
         }
         self.table.write(columns)

@@ -22,7 +22,7 @@ pub fn convert(
         let problem = "only PLINK 1 file sets can be converted. Name a .bed; `plink2 --make-bed` makes one from other formats";
         return Err(Error::new(ErrorCode::Unsupported, problem).in_file(&files[0].location));
     }
-    let dataset = Dataset::open(&storage, inputs, &ColumnOptions::default(), limits.memory_cap())?;
+    let dataset = Dataset::open(&storage, inputs, &ColumnOptions::unfiltered(), limits.memory_cap())?;
     let shape = dataset.shape();
     // A site is held as read and as encoded, and the samples as text and in the footer.
     let held = TableWriter::BYTES + 3 * dataset.sites[0].stored_bytes() + 12 * dataset.coordinates.bytes();

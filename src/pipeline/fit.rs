@@ -41,7 +41,7 @@ pub fn fit(
     let plan = Plan::new(options, &shape)?;
     dataset.refuse_overwriting(output)?;
     storage.check_writable(output)?;
-    let weights = WeightsJob::plan(&storage, &dataset, options, output)?;
+    let weights = WeightsJob::plan(&storage, &dataset, options, plan.method.rank, output)?;
 
     let pass_seconds = Vec::from_iter(find_means(&dataset, &plan, progress)?);
     let mut job = Job { dataset: &dataset, plan: &plan, progress, pass_seconds };

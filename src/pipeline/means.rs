@@ -1,12 +1,65 @@
 //! The pass that `--missing mean` takes before the first product.
 
-use super::OnProgress;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
+
+use rayon::prelude::*;
+
+use super::{OnProgress, Progress, allocator, on_threads};
+use crate::block::ColumnSums;
 use crate::error::Result;
-use crate::options::Plan;
-use crate::source::Dataset;
+use crate::linalg::simd::Simd;
+use crate::options::{Float, Plan, Reading};
+use crate::source::{Dataset, Lane, Number};
 
 /// Gives the dataset the means that stand in for its missing values, if its rule asks for them.
 /// Returns the seconds of the pass, if one was made.
-pub fn find_means(_dataset: &Dataset, _plan: &Plan, _progress: OnProgress) -> Result<Option<f64>> {
-    Ok(None)
+pub fn find_means(dataset: &Dataset, plan: &Plan, progress: OnProgress) -> Result<Option<f64>> {
+    if !dataset.filter.rules.needs_means() {
+        return Ok(None);
+    }
+    let start = Instant::now();
+    dataset.filter.rules.set_sums(&column_sums(dataset, plan, progress)?);
+    allocator::release();
+    Ok(Some(start.elapsed().as_secs_f64()))
+}
+
+/// One pass over a dataset whose means are not yet set.
+pub fn column_sums(dataset: &Dataset, plan: &Plan, progress: OnProgress) -> Result<ColumnSums> {
+    on_threads(plan.threads, || match plan.reading.float {
+        Float::F32 => sum::<f32>(dataset, plan.reading, progress),
+        Float::F64 => sum::<f64>(dataset, plan.reading, progress),
+    })
+}
+
+fn sum<T: Number>(dataset: &Dataset, reading: Reading, progress: OnProgress) -> Result<ColumnSums> {
+    let (done, total) = (AtomicU64::new(0), dataset.rows());
+    let sum_lane = |mut lane: Lane<T>| -> Result<ColumnSums> {
+        let mut sums = ColumnSums::empty(dataset.dimension);
+        loop {
+            let mut values = lane.next_rows(reading.dense_rows)?;
+            let rows = (values.len() / dataset.dimension) as u64;
+            if rows == 0 {
+                return Ok(sums);
+            }
+            Simd::best().run(
+                #[inline(always)]
+                |_| sums.add(&values),
+            );
+            progress(Progress {
+                pass: 1,
+                rows_done: done.fetch_add(rows, Ordering::Relaxed) + rows,
+                rows: total,
+            });
+            values.clear();
+            lane.recycle(values);
+        }
+    };
+    // Collected first, so that the order of the sum and the fault that is reported never vary.
+    let parts: Vec<_> = Lane::deal(dataset, reading).into_par_iter().with_max_len(1).map(sum_lane).collect();
+    let mut all = ColumnSums::empty(dataset.dimension);
+    for part in parts {
+        all.merge(&part?);
+    }
+    Ok(all)
 }

@@ -3,9 +3,11 @@
 pub mod allocator;
 mod convert;
 mod fit;
+mod hotspots;
 mod inspect;
 mod means;
 mod pass;
+mod project;
 mod simulate;
 mod transform;
 mod weights;
@@ -13,11 +15,13 @@ mod weights;
 pub use convert::convert;
 pub use fit::{fit, fit_files};
 pub use inspect::{Inspection, inspect};
+pub use project::{ProjectionSummary, VariantCounts, project, project_files};
 pub use simulate::{Simulation, simulate};
 pub use transform::transform;
 
 use crate::error::{Error, Result, Warning};
 use crate::linalg::blas;
+use crate::source::FilterCounts;
 
 /// How far a job has come in its current pass over the rows.
 #[derive(Clone, Copy)]
@@ -39,6 +43,9 @@ pub struct Written {
     pub files_skipped: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub model_id: Option<String>,
+    /// What the fit's rule for missing values did, if it has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub filters: Option<FilterCounts>,
     pub warnings: Vec<Warning>,
 }
 

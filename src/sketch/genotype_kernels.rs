@@ -52,6 +52,14 @@ impl GenotypeKernel {
         );
     }
 
+    /// Writes √w·ZΩ, with Z counting each variant's rarer allele, into one row for each variant.
+    /// Only the last band may be short.
+    pub fn weighted_scores(&self, bands: &[Band], mut scores: ArrayViewMut2<f64>) {
+        let mut parts = scores.axis_chunks_iter_mut(Axis(1), FullLine::WIDTH);
+        self.full.iter().zip(&mut parts).for_each(|(panel, part)| panel.write_scores(bands, part));
+        self.half.iter().zip(parts).for_each(|(panel, part)| panel.write_scores(bands, part));
+    }
+
     /// Adds Σ z² for each sample.
     pub fn add_diagonal(&self, bands: &[Band], squares: &mut Array1<f64>) {
         let (samples, strips) = (squares.len(), squares.len().div_ceil(SIDE));
@@ -140,6 +148,12 @@ impl<L: Line> Panel<L> {
                 }
             }
         });
+    }
+
+    fn write_scores(&self, bands: &[Band], mut scores: ArrayViewMut2<f64>) {
+        for (row, line) in scores.rows_mut().into_iter().zip(self.weighted_scores(bands, 1).as_flattened()) {
+            row.into_iter().zip(line.values()).for_each(|(score, &value)| *score = f64::from(value));
+        }
     }
 
     /// √w·ZΩ, which is what the second product multiplies the centred calls by.

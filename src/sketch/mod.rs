@@ -11,6 +11,7 @@ mod probe;
 use ndarray::{Array2, Axis};
 use serde::{Deserialize, Serialize};
 
+pub use genotype_kernels::GenotypeKernel;
 pub use probe::{Multiplier, Probe};
 
 use crate::block::{Batch, Moments};

@@ -1,4 +1,6 @@
-//! What the d coordinates are called.
+//! What the d coordinates are called, and finding people among them by id.
+
+use std::collections::HashMap;
 
 use arrow_array::{Array, StringArray};
 
@@ -27,36 +29,137 @@ impl Coordinates {
         self.ids.as_ref().map(Array::len)
     }
 
-    /// Refuses `other` unless it has the samples that `owner` has, in the same order.
-    pub fn check_same_samples(&self, other: &Self, owner: &Location) -> Result<()> {
-        let (ours, theirs) = (self.count().unwrap_or(0), other.count().unwrap_or(0));
-        if ours != theirs {
-            let problem = format!(
-                "this file has {theirs} samples and {owner} has {ours}. Give files of the same samples"
-            );
-            return Err(Error::new(ErrorCode::UnequalWidth, problem));
-        }
-        if self == other {
-            return Ok(());
-        }
-        let name = |samples: &Self, at| {
-            [&samples.fids, &samples.ids]
-                .into_iter()
-                .flatten()
-                .map(|ids| ids.value(at))
-                .collect::<Vec<_>>()
-                .join(" ")
+    /// Those at these places, in this order.
+    pub fn take(&self, places: &[u32]) -> Self {
+        let take = |names: &StringArray| {
+            StringArray::from_iter_values(places.iter().map(|&place| names.value(place as usize)))
         };
-        let at = (0..ours).find(|&at| name(self, at) != name(other, at)).unwrap_or(0);
-        let problem = format!(
-            "sample {at} is {:?} here and {:?} in {owner}. Give the same samples in the same order",
-            name(other, at),
-            name(self, at)
-        );
-        Err(Error::new(ErrorCode::Mismatch, problem))
+        Self { ids: self.ids.as_ref().map(take), fids: self.fids.as_ref().map(take) }
+    }
+
+    /// The FID, if there is one, and the id.
+    pub fn key(&self, place: usize) -> (Option<&str>, &str) {
+        (
+            self.fids.as_ref().map(|fids| fids.value(place)),
+            self.ids.as_ref().map_or("", |ids| ids.value(place)),
+        )
+    }
+
+    /// As a line of a `.fam` starts.
+    pub fn name(&self, place: usize) -> String {
+        match self.key(place) {
+            (Some(fid), id) => format!("{fid} {id}"),
+            (None, id) => id.to_owned(),
+        }
+    }
+
+    /// Where each of our samples, which are those of `owner`, lies among those of another `file`.
+    /// Each must be there just once, unless the two lists are the same.
+    pub fn places_in(&self, file: &Self, owner: &Location) -> Result<Vec<u32>> {
+        let count = self.count().unwrap_or(0);
+        let Some(index) = SampleIndex::new(file).filter(|_| self != file) else {
+            return Ok((0..count as u32).collect());
+        };
+        let mut is_taken = vec![false; index.len()];
+        let place = |ours: usize| {
+            let (fid, id) = self.key(ours);
+            let mut found = index.find(fid, id);
+            let fault = match (found.next(), found.next()) {
+                (Some(place), None) if !std::mem::replace(&mut is_taken[place], true) => return Ok(place as u32),
+                (Some(_), _) => "is not the only one of that name, so the two cannot be aligned. Give each sample an id of its own".to_owned(),
+                (None, _) => match index.find(None, id).next() {
+                    Some(place) => format!(
+                        "is not in this file, which has {:?}. Give each person the same FID everywhere",
+                        file.name(place)
+                    ),
+                    None => "is not in this file. Give files of the same samples".to_owned(),
+                },
+            };
+            Err(Error::new(
+                ErrorCode::Mismatch,
+                format!("the sample {:?} of {owner} {fault}", self.name(ours)),
+            ))
+        };
+        (0..count).map(place).collect()
     }
 
     pub fn bytes(&self) -> usize {
         [&self.ids, &self.fids].into_iter().flatten().map(Array::get_array_memory_size).sum()
+    }
+}
+
+/// Finds samples by id, at four bytes each.
+pub struct SampleIndex<'a> {
+    samples: &'a Coordinates,
+    /// By id, and then by FID.
+    sorted: Vec<u32>,
+}
+
+impl<'a> SampleIndex<'a> {
+    /// None if the samples have no names.
+    pub fn new(samples: &'a Coordinates) -> Option<Self> {
+        let mut index = Self { samples, sorted: Vec::new() };
+        let mut sorted: Vec<u32> = (0..samples.count()? as u32).collect();
+        sorted.sort_unstable_by_key(|&place| (index.order(place, true), place));
+        index.sorted = sorted;
+        Some(index)
+    }
+
+    fn order(&self, place: u32, with_fid: bool) -> (&'a str, Option<&'a str>) {
+        let (fid, id) = self.samples.key(place as usize);
+        (id, fid.filter(|_| with_fid))
+    }
+
+    pub fn len(&self) -> usize {
+        self.sorted.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.sorted.is_empty()
+    }
+
+    pub fn name(&self, place: usize) -> String {
+        self.samples.name(place)
+    }
+
+    /// The places of the samples with this id, and with this FID if both sides have one.
+    pub fn find(&self, fid: Option<&str>, id: &str) -> impl Iterator<Item = usize> {
+        let wanted = (id, fid.filter(|_| self.samples.fids.is_some()));
+        let order = |place: &u32| self.order(*place, wanted.1.is_some());
+        let from = &self.sorted[self.sorted.partition_point(|place| order(place) < wanted)..];
+        from[..from.partition_point(|place| order(place) == wanted)].iter().map(|&place| place as usize)
+    }
+}
+
+/// The files whose samples are those of the first file in another order.
+#[derive(Default)]
+pub struct SampleOrders(HashMap<Vec<u32>, Vec<Location>>);
+
+impl SampleOrders {
+    /// Refuses a `file` unless its `own` samples are the `first` file's, in any order.
+    pub fn add(
+        &mut self,
+        file: &Location,
+        own: &Coordinates,
+        first: (&Location, &Coordinates),
+    ) -> Result<()> {
+        let ((owner, samples), theirs) = (first, own.count().unwrap_or(0));
+        let ours = samples.count().unwrap_or(0);
+        if ours != theirs {
+            let problem = format!(
+                "this file has {theirs} samples and {owner} has {ours}. Give files of the same samples"
+            );
+            return Err(Error::new(ErrorCode::UnequalWidth, problem).in_file(file));
+        }
+        if samples != own {
+            let places = samples.places_in(own, owner).map_err(|error| error.in_file(file))?;
+            self.0.entry(places).or_default().push(file.clone());
+        }
+        Ok(())
+    }
+
+    /// Where each sample of the first file lies, and the files of which that holds.
+    pub(super) fn into_orders(self) -> impl Iterator<Item = (Vec<u32>, Vec<Location>)> {
+        self.0.into_iter()
     }
 }

@@ -6,14 +6,17 @@ use std::sync::Arc;
 use arrow_schema::DataType;
 
 use super::coordinates::Coordinates;
+use super::filter::Filter;
 use super::layout::{Column, Layout, glow};
 use super::parquet::catalog::{Catalog, OnFooter};
 use super::parquet::leaf::Nulls;
 use super::parquet::ragged;
 use super::plink;
 use super::site::{Chunk, Site};
+use super::site_reader::PICKING_BYTES;
+use super::variants::{VariantField, VariantReader};
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{ColumnOptions, Shape, Values};
+use crate::options::{ColumnOptions, Missing, Shape, Values};
 use crate::storage::{Location, Object, Storage};
 
 /// Far past any real data, and within the 32-bit indices of BLAS.
@@ -33,37 +36,54 @@ pub struct Dataset {
     pub layout: Layout,
     pub form: Form,
     pub nulls: Nulls,
+    /// With `coordinates`, those that are taken.
     pub dimension: usize,
     pub coordinates: Coordinates,
+    pub filter: Filter,
     pub warnings: Vec<Warning>,
     /// For Glow, whose every row names its samples.
     pub(super) sample_places: Option<glow::Places>,
+    /// Files that are known to name no chromosome but human autosomes.
+    pub(super) autosomal: HashSet<Location>,
     footer_bytes: usize,
     requests: usize,
 }
 
 impl Dataset {
+    /// Opens the inputs, and applies the filters that the options name.
     pub fn open(
         storage: &Storage,
         inputs: &[Location],
         options: &ColumnOptions,
         memory_cap: u64,
     ) -> Result<Self> {
-        let dataset = Self::open_with(storage, inputs, options, memory_cap, &mut |_, _, _| Ok(()))?;
+        let mut unplaced = Vec::new();
+        let mut dataset =
+            Self::open_with(storage, inputs, options, memory_cap, &mut |file, metadata, features| {
+                if options.genotypes && !VariantReader::is_in(VariantField::Chrom, metadata, features)? {
+                    unplaced.push(file.location.clone());
+                }
+                Ok(())
+            })?;
+        dataset.autosomal.extend(unplaced);
         let chooses = options.vector_column.is_some()
             || !options.columns.is_empty()
             || !options.exclude_columns.is_empty();
         if chooses && matches!(dataset.layout, Layout::Bed | Layout::Packed | Layout::Dosages) {
-            let problem = "--vector-column, --columns and --exclude-columns do not apply to packed genotypes. Choose samples with `plink2 --keep`";
+            let problem = "--vector-column, --columns and --exclude-columns do not apply to packed genotypes. Choose samples with --keep";
             return Err(Error::usage(problem).in_file(&dataset.files[0].location));
         }
         if dataset.layout == Layout::Bed {
             plink::Variants::fields(&options.id_columns)?;
         }
+        if dataset.form == Form::Genotypes {
+            dataset.filter_samples(storage, &options.samples, memory_cap)?;
+            dataset.filter_variants(storage, &options.variants, memory_cap)?;
+        }
         Ok(dataset)
     }
 
-    /// Also shows `on_footer` each Parquet file that has rows, while its footer is in memory.
+    /// Filters by no name. Shows `on_footer` each Parquet file that has rows, while its footer is in memory.
     pub fn open_with(
         storage: &Storage,
         inputs: &[Location],
@@ -98,20 +118,26 @@ impl Dataset {
             .in_file(&inputs[0])
         };
         let (mut learned, mut choice_warning) = (None, None);
-        let (layout, coordinates, mut sites, footer_bytes) = if beds.is_empty() {
+        let mut autosomal = HashSet::new();
+        let (layout, coordinates, orders, mut sites, footer_bytes) = if beds.is_empty() {
             let catalog =
                 Catalog::read(storage, &full, options, memory_cap, on_footer)?.ok_or_else(no_rows)?;
             files.retain(|file| !catalog.models.iter().any(|model| Arc::ptr_eq(model, file)));
             (learned, choice_warning) = (catalog.dimension, catalog.warning);
-            (catalog.layout, catalog.coordinates, catalog.sites, catalog.footer_bytes)
+            (catalog.layout, catalog.coordinates, catalog.orders, catalog.sites, catalog.footer_bytes)
         } else {
-            let (samples, sites) = open_beds(storage, &full)?;
-            (Layout::Bed, samples, sites, 0)
+            let sets = plink::open_sets(storage, &full)?;
+            autosomal = sets.autosomal;
+            (Layout::Bed, sets.samples, sets.orders, sets.sites, 0)
         };
         sites.shrink_to_fit();
         let first = sites.first().ok_or_else(no_rows)?;
         let genotypes = options.genotypes || layout.implies_genotypes();
-        let nulls = if genotypes { Nulls::MissingCall } else { Nulls::Refuse };
+        let (form, nulls) = match options.missing {
+            _ if genotypes => (Form::Genotypes, Nulls::MissingCall),
+            Some(Missing::Drop | Missing::Mean) => (Form::Numbers, Nulls::NotANumber),
+            _ => (Form::Numbers, Nulls::Refuse),
+        };
         let dimension = match learned.or(coordinates.count()) {
             Some(count) => count,
             // A null row is one level long, so the footer's counts do not give the length of the others.
@@ -128,7 +154,9 @@ impl Dataset {
         });
         let dataset = Self {
             requests: if files.iter().any(|file| file.is_remote()) { storage.requests() } else { 0 },
-            form: if genotypes { Form::Genotypes } else { Form::Numbers },
+            filter: Filter::new(options, form, dimension, &sites, orders)?,
+            autosomal,
+            form,
             nulls,
             warnings: warnings.into_iter().chain(choice_warning).collect(),
             sample_places: (layout == Layout::Glow).then(|| glow::places(&coordinates)).flatten(),
@@ -178,8 +206,9 @@ impl Dataset {
         Ok(())
     }
 
+    /// Those that are taken by name and place. A pass may yet leave some out for their values.
     pub fn rows(&self) -> u64 {
-        self.sites.iter().map(|site| site.rows as u64).sum()
+        self.sites.iter().map(|site| self.filter.rows(site)).sum()
     }
 
     /// The column that holds each row, where options can choose one.
@@ -220,6 +249,8 @@ impl Dataset {
                 .map(|(chunk, column)| chunk.decoder_bytes(column))
                 .sum::<usize>()
         });
+        let stored = self.stored_dimension();
+        let picking = if self.filter.picks_samples() { 2 * PICKING_BYTES + 8 * stored } else { 0 };
         Shape {
             rows: self.rows(),
             dimension: self.dimension,
@@ -231,29 +262,14 @@ impl Dataset {
             catalog_bytes: self.files.len() * FILE
                 + self.sites.iter().map(site_bytes).sum::<usize>()
                 + column_bytes
-                + self.coordinates.bytes(),
+                + self.coordinates.bytes()
+                + self.filter.bytes(self.sites.len()),
             footer_bytes: self.footer_bytes,
-            decoder_bytes: pages.max().unwrap_or(0) + self.layout.scratch_bytes(self.dimension),
+            decoder_bytes: pages.max().unwrap_or(0) + self.layout.scratch_bytes(stored) + picking,
         }
     }
 }
 
 fn set_name(file: &Object) -> Location {
     file.location.with_path(file.location.path().with_extension(""))
-}
-
-/// Several file sets, such as one for each chromosome, are one input if their samples agree.
-fn open_beds(storage: &Storage, files: &[Arc<Object>]) -> Result<(Coordinates, Vec<Site>)> {
-    let (mut samples, mut sites) = (None::<Coordinates>, Vec::new());
-    for file in files {
-        if !file.location.has_extension("bed") {
-            let problem = "the other inputs are PLINK file sets and this is none. Name the .bed files alone, as in '*.bed'";
-            return Err(Error::new(ErrorCode::Mismatch, problem).in_file(&file.location));
-        }
-        let (own, own_sites) = plink::open(storage, file)?;
-        let first = samples.get_or_insert_with(|| own.clone());
-        first.check_same_samples(&own, &files[0].location).map_err(|error| error.in_file(&file.location))?;
-        sites.extend(own_sites);
-    }
-    Ok((samples.unwrap_or_default(), sites))
 }

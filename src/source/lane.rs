@@ -2,16 +2,15 @@
 //!
 //! The shares are fixed before the pass, so batches do not depend on which lane is faster.
 
-use std::borrow::Cow;
-
 use super::dataset::{Dataset, Form};
-use super::layout::{Number, Reader};
+use super::layout::Number;
 use super::queue::SiteQueue;
 use super::site::Site;
+use super::site_reader::{Scratch, SiteReader};
 use crate::block::calls::SIDE;
-use crate::block::{Band, Batch, Dense, genotype};
-use crate::error::{Error, ErrorCode, Result};
-use crate::linalg::Real;
+use crate::block::genotype::{self, Calls};
+use crate::block::{Band, Batch, Dense};
+use crate::error::{ErrorCode, Result};
 use crate::linalg::simd::Simd;
 use crate::options::Reading;
 
@@ -19,18 +18,14 @@ pub struct Lane<'a, T> {
     dataset: &'a Dataset,
     reading: Reading,
     queue: SiteQueue<'a>,
-    current: Option<Current<'a, T>>,
+    current: Option<SiteReader<'a, T>>,
     /// The buffer of an earlier block, for the next one.
     spare: Vec<T>,
     /// Rows in PLINK's code that wait for their band to fill.
     staged: Vec<u8>,
-    scratch: Vec<T>,
-}
-
-struct Current<'a, T> {
-    site: &'a Site,
-    reader: Reader<T>,
-    done: usize,
+    /// Rows of numbers that wait to be packed.
+    unpacked: Vec<T>,
+    scratch: Scratch<T>,
 }
 
 impl<'a, T: Number> Lane<'a, T> {
@@ -39,7 +34,7 @@ impl<'a, T: Number> Lane<'a, T> {
         let mut shares = vec![(0, Vec::new()); reading.lanes];
         for site in &dataset.sites {
             let (rows, sites) = shares.iter_mut().min_by_key(|(rows, _)| *rows).expect("there is a lane");
-            *rows += site.rows;
+            *rows += dataset.filter.rows(site);
             sites.push(site);
         }
         shares.into_iter().map(|(_, sites)| Self::new(dataset, sites, reading)).collect()
@@ -54,7 +49,8 @@ impl<'a, T: Number> Lane<'a, T> {
             current: None,
             spare: Vec::new(),
             staged: Vec::new(),
-            scratch: Vec::new(),
+            unpacked: Vec::new(),
+            scratch: Scratch::default(),
         }
     }
 
@@ -84,12 +80,14 @@ impl<'a, T: Number> Lane<'a, T> {
         while values.len() < most * dimension && self.advance()? {
             let start = values.len();
             values.reserve_exact((most + 1) * dimension - start);
-            self.read_numbers(most - start / dimension, &mut values)?;
+            self.read(|site, scratch| site.read_numbers(most - start / dimension, &mut values, scratch))?;
             if form == Form::Genotypes {
                 Simd::best().run(
                     #[inline(always)]
                     |_| {
-                        for row in values[start..].chunks_exact_mut(dimension) {
+                        // A row of NaN holds the place of one that was dropped.
+                        for row in values[start..].chunks_exact_mut(dimension).filter(|row| !row[0].is_nan())
+                        {
                             genotype::standardize(row);
                         }
                     },
@@ -99,23 +97,55 @@ impl<'a, T: Number> Lane<'a, T> {
         Ok(values)
     }
 
+    /// The next variants as they are stored, each with its number in its file. They take no more
+    /// memory than a batch of floats, even when packed calls are copied once. None at the end.
+    pub fn next_variants(&mut self) -> Result<Option<(Vec<u64>, Calls<T>)>> {
+        const MOST_PACKED: usize = 8192;
+        if !self.advance()? {
+            return Ok(None);
+        }
+        let is_packed = self.current.as_ref().is_some_and(SiteReader::is_packed);
+        let (dimension, dense_rows) = (self.dataset.dimension, self.reading.dense_rows);
+        let most = if is_packed { (dense_rows * 2 * size_of::<T>()).min(MOST_PACKED) } else { dense_rows };
+        let mut calls = if is_packed {
+            Calls::Packed(Vec::with_capacity(most * dimension.div_ceil(4)))
+        } else {
+            Calls::Numbers(Vec::with_capacity(most * dimension))
+        };
+        self.scratch.trail = Some(Vec::new());
+        loop {
+            let room = most - self.scratch.trail.as_ref().map_or(0, Vec::len);
+            if room == 0
+                || !self.advance()?
+                || self.current.as_ref().is_some_and(SiteReader::is_packed) != is_packed
+            {
+                return Ok(self.scratch.trail.take().map(|rows| (rows, calls)));
+            }
+            self.read(|site, scratch| match &mut calls {
+                Calls::Packed(packed) => site.read_packed(room, packed, scratch),
+                Calls::Numbers(values) => site.read_numbers(room, values, scratch),
+            })?;
+        }
+    }
+
     /// Packs hard calls into bands. Rows with dosages come back as standardised floats.
     fn next_calls(&mut self, bands: &mut Vec<Band>) -> Result<Vec<T>> {
         let (dimension, Reading { packed_rows, dense_rows, .. }) = (self.dataset.dimension, self.reading);
         let (row_bytes, room) = (dimension.div_ceil(4), dense_rows.max(1) * dimension);
-        let (mut staged, mut scratch) = (std::mem::take(&mut self.staged), std::mem::take(&mut self.scratch));
+        let (mut staged, mut unpacked) =
+            (std::mem::take(&mut self.staged), std::mem::take(&mut self.unpacked));
         let mut dosages = std::mem::take(&mut self.spare);
         staged.reserve_exact(SIDE * row_bytes);
         while bands.len() * SIDE < packed_rows && dosages.len() < room && self.advance()? {
             let most = SIDE - staged.len() / row_bytes;
             if !self.read_packed(most, &mut staged)? {
-                scratch.clear();
+                unpacked.clear();
                 let most = if dense_rows > 0 { most.min((room - dosages.len()) / dimension) } else { most };
-                self.read_numbers(most, &mut scratch)?;
+                self.read(|site, scratch| site.read_numbers(most, &mut unpacked, scratch))?;
                 Simd::best().run(
                     #[inline(always)]
                     |_| {
-                        for row in scratch.chunks_exact_mut(dimension) {
+                        for row in unpacked.chunks_exact_mut(dimension) {
                             let start = staged.len();
                             staged.resize(start + row_bytes, 0);
                             if !genotype::pack(row, &mut staged[start..]) {
@@ -137,49 +167,29 @@ impl<'a, T: Number> Lane<'a, T> {
             bands.push(Band::new(&staged, dimension));
             staged.clear();
         }
-        (self.staged, self.scratch) = (staged, scratch);
+        (self.staged, self.unpacked) = (staged, unpacked);
         Ok(dosages)
     }
 
-    /// Appends up to `most` rows in PLINK's code, if that is how the rows are stored and any is left.
+    /// Reads `most` rows of one site, or the rest of it, and appends those that are taken in
+    /// PLINK's code. False if that is not how the rows are stored, or none is left.
     pub fn read_packed(&mut self, most: usize, packed: &mut Vec<u8>) -> Result<bool> {
-        self.advance()?;
-        let Some(Current { site, reader: Reader::Packed(reader), done }) = &mut self.current else {
+        if !self.advance()? || !self.current.as_ref().is_some_and(SiteReader::is_packed) {
             return Ok(false);
-        };
-        let rows = most.min(site.rows - *done);
-        let read = reader.read(rows, packed);
-        self.count(rows, read).map(|()| true)
+        }
+        self.read(|site, scratch| site.read_packed(most, packed, scratch)).map(|()| true)
     }
 
-    /// Appends up to `most` checked rows of the current site: few enough to be still in the cache.
-    fn read_numbers(&mut self, most: usize, values: &mut Vec<T>) -> Result<()> {
-        let (dataset, start) = (self.dataset, values.len());
-        let Current { site, reader, done } = self.current.as_mut().expect("advance found a site");
-        let rows = most.min(site.rows - *done).min(dataset.layout.step(dataset.dimension));
-        let read = match reader {
-            Reader::Numbers(reader) => {
-                reader.read(rows, values).and_then(|()| check(&values[start..], dataset, site, *done))
-            }
-            Reader::Packed(reader) => {
-                self.staged.clear();
-                reader.read(rows, &mut self.staged).map(|()| {
-                    let rows = self.staged.chunks_exact(dataset.dimension.div_ceil(4));
-                    rows.for_each(|row| genotype::unpack(row, dataset.dimension, values));
-                })
-            }
-        };
-        self.count(rows, read)
-    }
-
-    /// Records the outcome of reading `rows`, and closes the site after its last.
-    fn count(&mut self, rows: usize, read: Result<()>) -> Result<()> {
-        let current = self.current.as_mut().expect("rows were read from a site");
-        current.done += rows;
-        let site = current.site;
-        let finished = self.current.take_if(|current| current.done == site.rows);
-        let read = read.and_then(|()| finished.map_or(Ok(()), |mut last| last.reader.finish()));
-        read.map_err(|error| match error.code() {
+    /// Reads from the current site, and closes it after its last row.
+    fn read(
+        &mut self,
+        read: impl FnOnce(&mut SiteReader<'a, T>, &mut Scratch<T>) -> Result<()>,
+    ) -> Result<()> {
+        let current = self.current.as_mut().expect("advance found a site");
+        let (site, outcome) = (current.site(), read(current, &mut self.scratch));
+        let finished = self.current.take_if(|current| current.is_finished());
+        let tally = outcome.and_then(|()| finished.map(SiteReader::finish).transpose());
+        let tally = tally.map_err(|error| match error.code() {
             // The footers' counts can agree by chance on a dimension that no row has.
             ErrorCode::UnequalWidth
                 if self.dataset.layout.is_list() && std::ptr::eq(site, &self.dataset.sites[0]) =>
@@ -187,7 +197,8 @@ impl<'a, T: Number> Lane<'a, T> {
                 self.dataset.ragged_row()
             }
             _ => site.locate(error),
-        })
+        })?;
+        tally.map_or(Ok(()), |tally| self.dataset.record(site, tally))
     }
 
     /// Opens the next site if none is open. False after the last one.
@@ -198,47 +209,7 @@ impl<'a, T: Number> Lane<'a, T> {
         let Some((site, streams)) = self.queue.next() else { return Ok(false) };
         let open = |streams| self.dataset.layout.open(self.dataset, site, streams, self.reading.page_slack);
         let reader = streams.and_then(open).map_err(|error| site.locate(error))?;
-        self.current = Some(Current { site, reader, done: 0 });
+        self.current = Some(SiteReader::new(self.dataset, site, reader));
         Ok(true)
     }
-}
-
-/// Refuses NaN, infinity and genotypes above 2, in rows that start at row `first` of the site.
-fn check<T: Real>(values: &[T], dataset: &Dataset, site: &Site, first: usize) -> Result<()> {
-    let (low, high) =
-        (T::min_value(), if dataset.form == Form::Genotypes { T::from_f64(2.0) } else { T::max_value() });
-    let is_good = |value: T| (value >= low) & (value <= high);
-    let all_good = Simd::best().run(
-        #[inline(always)]
-        |_| {
-            let mut bad = 0u32;
-            for &value in values {
-                bad |= u32::from(!is_good(value));
-            }
-            bad == 0
-        },
-    );
-    let Some(at) = (!all_good).then(|| values.iter().position(|&value| !is_good(value))).flatten() else {
-        return Ok(());
-    };
-    let (value, position) = (values[at], at % dataset.dimension);
-    let (column, subject): (_, Cow<str>) = match &*site.columns {
-        [list, ..] if list.is_list() => (list, format!("value {position} of the list").into()),
-        columns => (&columns[position], "the value".into()),
-    };
-    let error = match dataset.form {
-        _ if value.is_finite() => Error::new(
-            ErrorCode::InvalidGenotype,
-            format!("{subject} is {value}, and a genotype is at most 2. Write a missing call as null or -1"),
-        ),
-        Form::Genotypes => Error::new(
-            ErrorCode::NotFinite,
-            format!("{subject} is {value}. Write a missing call as null or -1"),
-        ),
-        Form::Numbers => Error::new(
-            ErrorCode::NotFinite,
-            format!("{subject} is {value}. Drop the row or fill the value in"),
-        ),
-    };
-    Err(error.in_column(&column.name).at_row((first + at / dataset.dimension) as u64))
 }

@@ -4,6 +4,7 @@
 //! variants in a `.bed`) to lanes, each of which fetches ahead of its own decoder.
 
 mod alleles;
+pub mod chromosome;
 mod coordinates;
 mod dataset;
 mod filter;
@@ -14,10 +15,11 @@ pub mod parquet;
 pub mod plink;
 mod queue;
 mod site;
+mod site_reader;
 pub mod text;
 pub mod variants;
 
-pub use coordinates::Coordinates;
+pub use coordinates::{Coordinates, SampleIndex};
 pub use dataset::{Dataset, Form};
 pub use filter::FilterCounts;
 pub use lane::Lane;

@@ -1,5 +1,6 @@
 //! A PLINK 1 file set: the samples of its `.fam`, the variants of its `.bim`, the sites of its `.bed`.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow_array::builder::{Float64Builder, Int64Builder, StringBuilder};
@@ -7,11 +8,12 @@ use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef};
 use parquet::basic::Compression;
 
-use super::coordinates::Coordinates;
+use super::chromosome::{Chromosome, HUMAN, LastName};
+use super::coordinates::{Coordinates, SampleOrders};
 use super::site::{Chunk, Site};
 use crate::block::calls::SIDE;
 use crate::error::{Error, ErrorCode, Result};
-use crate::storage::{Object, RangeStream, Storage};
+use crate::storage::{Location, Object, RangeStream, Storage};
 
 const MAGIC: [u8; 3] = [0x6c, 0x1b, 0x01];
 
@@ -21,8 +23,39 @@ const SITE_BYTES: usize = 1 << 20;
 /// No line of a `.fam` or `.bim` is near this long, even with a long insertion as its allele.
 const LONGEST_LINE: usize = 4 << 20;
 
-/// The samples and the sites of one `.bed`, whose size is checked against its companions.
-pub fn open(storage: &Storage, bed: &Arc<Object>) -> Result<(Coordinates, Vec<Site>)> {
+/// What one file set holds, or several that are one input.
+#[derive(Default)]
+pub struct Sets {
+    /// In the order of the first.
+    pub samples: Coordinates,
+    pub orders: SampleOrders,
+    pub sites: Vec<Site>,
+    /// The `.bed` files whose variants all lie on the chromosomes 1 to 22.
+    pub autosomal: HashSet<Location>,
+}
+
+/// Several file sets, such as one for each chromosome, are one input if they have the same samples.
+pub fn open_sets(storage: &Storage, files: &[Arc<Object>]) -> Result<Sets> {
+    let mut sets = Sets::default();
+    for file in files {
+        if !file.location.has_extension("bed") {
+            let problem = "the other inputs are PLINK file sets and this is none. Name the .bed files alone, as in '*.bed'";
+            return Err(Error::new(ErrorCode::Mismatch, problem).in_file(&file.location));
+        }
+        let (samples, sites, is_autosomal) = open(storage, file)?;
+        match sets.samples.count() {
+            None => sets.samples = samples,
+            Some(_) => sets.orders.add(&file.location, &samples, (&files[0].location, &sets.samples))?,
+        }
+        sets.sites.extend(sites);
+        sets.autosomal.extend(is_autosomal.then(|| file.location.clone()));
+    }
+    Ok(sets)
+}
+
+/// The samples and the sites of one `.bed`, whose size is checked against its companions, and
+/// whether it has only human autosomes.
+fn open(storage: &Storage, bed: &Arc<Object>) -> Result<(Coordinates, Vec<Site>, bool)> {
     let located = |error: Error| error.in_file(&bed.location);
     match *bed.fetch(0..bed.size.min(3)).wait()? {
         ref start if start == MAGIC => {}
@@ -46,7 +79,12 @@ pub fn open(storage: &Storage, bed: &Arc<Object>) -> Result<(Coordinates, Vec<Si
     while fam.next(&mut add)? {}
     let samples = Coordinates::samples(fids.finish(), ids.finish());
     let (mut bim, mut variants) = (Lines::open(storage, bed, "bim")?, 0);
-    while bim.next(|_| Ok(()))? {
+    let (mut last, mut is_autosomal) = (LastName::new(), true);
+    let mut note = |[chrom, ..]: [&str; 6]| {
+        is_autosomal &= *last.get(chrom, |chromosome| matches!(chromosome, Chromosome::Number(0..=HUMAN)));
+        Ok(())
+    };
+    while bim.next(&mut note)? {
         variants += 1;
     }
 
@@ -82,7 +120,7 @@ pub fn open(storage: &Storage, bed: &Arc<Object>) -> Result<(Coordinates, Vec<Si
             chunks: vec![chunk],
         }
     };
-    Ok((samples, (0..variants).step_by(step).map(site).collect()))
+    Ok((samples, (0..variants).step_by(step).map(site).collect(), is_autosomal))
 }
 
 /// The `.bim` as Arrow batches.

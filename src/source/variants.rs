@@ -71,10 +71,6 @@ impl Variants {
         self.pos.is_empty()
     }
 
-    pub fn slice(&self, first: usize, count: usize) -> Self {
-        self.map(|column| column.slice(first, count))
-    }
-
     /// Those that are `chosen`.
     pub fn filter(&self, chosen: &BooleanArray) -> Self {
         self.map(|column| filter(column, chosen).expect("there is a choice for each variant"))
@@ -125,6 +121,9 @@ enum Source {
 }
 
 impl VariantReader {
+    /// The memory for its pages and a batch.
+    pub const BYTES: usize = 12 << 20;
+
     /// For the file of `site`. Only the `wanted` fields are sure to be read.
     pub fn open(storage: &Storage, layout: Layout, site: &Site, wanted: &[VariantField]) -> Result<Self> {
         let (object, location) = (&site.object, site.object.location.to_string());
@@ -171,6 +170,11 @@ impl VariantReader {
         self.names[field as usize].is_some()
     }
 
+    /// Whether the variants have what it takes to find them in another input.
+    pub fn can_name(&self) -> bool {
+        self.has(VariantField::Id) || self.has(VariantField::Chrom) && self.has(VariantField::Pos)
+    }
+
     /// None after the last variant.
     pub fn next_batch(&mut self) -> Result<Option<Variants>> {
         let table = match &mut self.source {
@@ -186,6 +190,36 @@ impl VariantReader {
         };
         self.rows_left = self.rows_left.saturating_sub(rows);
         Ok((rows > 0).then(|| Variants::from_table(table.as_ref(), &self.names, rows)))
+    }
+}
+
+/// The variants of chosen rows of one file.
+pub struct VariantCursor {
+    reader: VariantReader,
+    /// The batch in hand, and the row after its last.
+    batch: Option<Variants>,
+    end: u64,
+}
+
+impl VariantCursor {
+    pub fn new(reader: VariantReader) -> Self {
+        Self { reader, batch: None, end: 0 }
+    }
+
+    /// The variants of the first of `rows`, and of as many more as are in hand. Rows only go up.
+    pub fn take(&mut self, rows: &[u64]) -> Result<Variants> {
+        loop {
+            if let Some(batch) = self.batch.as_ref().filter(|_| rows[0] < self.end) {
+                let (first, mut chosen) = (self.end - batch.len() as u64, vec![false; batch.len()]);
+                rows.iter()
+                    .take_while(|&&row| row < self.end)
+                    .for_each(|row| chosen[(row - first) as usize] = true);
+                return Ok(batch.filter(&chosen.into()));
+            }
+            let short = || Error::corrupt("the variants' names and their genotypes differ in number");
+            let batch = self.reader.next_batch()?.ok_or_else(|| short().in_file(&self.reader.location))?;
+            (self.end, self.batch) = (self.end + batch.len() as u64, Some(batch));
+        }
     }
 }
 

@@ -6,10 +6,10 @@ mod scorer;
 
 use self::ids::{Ids, Survey};
 use self::parts::{Part, Parts};
-use self::scorer::Scorer;
+use self::scorer::{Scorer, align_samples};
 use super::{OnProgress, Progress, Written, on_threads, overlap};
-use crate::error::{Error, ErrorCode, Result};
-use crate::options::{ColumnOptions, Float, Limits, Reading};
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::options::{ColumnOptions, Float, Limits, Missing, Reading};
 use crate::output::{Model, ModelHeader, ScoreWriter, ScoresHeader, TableWriter};
 use crate::source::{Dataset, Lane, Layout, Number};
 use crate::storage::{Location, Storage};
@@ -40,13 +40,16 @@ pub fn transform(
             survey.add(object, metadata, features).inspect_err(|_| ids_are_at_fault = true)
         },
     );
-    let dataset = dataset.map_err(|error| match error.code() {
+    let mut dataset = dataset.map_err(|error| match error.code() {
         ErrorCode::UnknownColumn if !ids_are_at_fault => error.explained(
             ErrorCode::Mismatch,
             &format!("the input lacks a feature of the model {model_file}: the fit's"),
         ),
         _ => error,
     })?;
+
+    align_samples(&model, model_file, &mut dataset)?;
+    dataset.filter.rules.marks_dropped_rows = header.input.missing == Some(Missing::Drop);
 
     let (rank, dimension) = model.components.dim();
     let (shape, float) = (dataset.shape(), if dataset.is_float32() { Float::F32 } else { Float::F64 });
@@ -69,18 +72,27 @@ pub fn transform(
     let job = Job { storage: &storage, dataset: &dataset, parts: &parts.due, survey, reading, progress };
     let start = || if in_folder && !parts.due.is_empty() { storage.remove(&success) } else { Ok(()) };
     let rows = on_threads(threads, || match float {
-        Float::F32 => job.run(&Scorer::<f32>::new(&model, model_file, &dataset)?, start),
-        Float::F64 => job.run(&Scorer::<f64>::new(&model, model_file, &dataset)?, start),
+        Float::F32 => job.run(&Scorer::<f32>::new(&model, &header.input, model_file, &dataset)?, start),
+        Float::F64 => job.run(&Scorer::<f64>::new(&model, &header.input, model_file, &dataset)?, start),
     })?;
     if in_folder {
         storage.create(&success)?.commit()?;
     }
+    let counts = dataset.filter_counts();
+    let unscored = (counts.rows_dropped > 0).then(|| {
+        let message = format!(
+            "{} rows have a missing value. The fit dropped such rows, so their scores are null",
+            counts.rows_dropped
+        );
+        Warning::new("null_scores", message)
+    });
     Ok(Written {
         rows,
+        filters: header.input.missing.map(|_| counts),
         files_written: if in_folder { parts.due.len() } else { 1 },
         files_skipped: parts.skipped,
         model_id: Some(scores.model_id),
-        warnings: dataset.warnings.iter().cloned().chain(parts.warning).collect(),
+        warnings: dataset.warnings.iter().cloned().chain(parts.warning).chain(unscored).collect(),
     })
 }
 
@@ -92,6 +104,7 @@ fn features(model: &Model, header: &ModelHeader) -> ColumnOptions {
         vector_column: header.input.vector_column.clone(),
         columns: names.map(str::to_owned).collect(),
         genotypes: header.input.genotypes,
+        missing: header.input.missing,
         ..ColumnOptions::default()
     }
 }
@@ -139,7 +152,14 @@ impl Job<'_> {
                         let is_shared = header.input_version.is_none();
                         let fields =
                             if is_shared { self.survey.all_fields(&ids) } else { ids.fields.clone() };
-                        ScoreWriter::create::<T>(self.storage, output, &fields, scores.nrows(), header)
+                        let has_gaps = self.dataset.filter.rules.marks_dropped_rows;
+                        ScoreWriter::create::<T>(
+                            self.storage,
+                            output,
+                            &fields,
+                            (scores.nrows(), has_gaps),
+                            header,
+                        )
                     },
                     Ok,
                 )?;

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
-use crate::output::Model;
+use crate::output::{Model, ModelInput};
 use crate::source::{Dataset, Form};
 use crate::storage::Location;
 
@@ -18,9 +18,21 @@ pub struct Scorer<T> {
     mean: Vec<f64>,
 }
 
+/// Has the dataset take the model's people in the model's order, where it names its own.
+pub fn align_samples(model: &Model, name: &Location, dataset: &mut Dataset) -> Result<()> {
+    let (ours, theirs) = (&model.coordinates, &dataset.coordinates);
+    let are_named = ours.ids.is_some() && theirs.ids.is_some();
+    if dataset.form == Form::Genotypes && model.standardization.is_none() && are_named {
+        let places = ours.places_in(theirs, name);
+        dataset.take_samples(&places.map_err(|error| error.in_file(&dataset.sites[0].object.location))?);
+    }
+    Ok(())
+}
+
 impl<T: Real> Scorer<T> {
     /// Refuses an input whose coordinates are not the model's.
-    pub fn new(model: &Model, name: &Location, dataset: &Dataset) -> Result<Self> {
+    /// Gives the dataset the values that the fit filled in.
+    pub fn new(model: &Model, input: &ModelInput, name: &Location, dataset: &Dataset) -> Result<Self> {
         let (rank, dimension) = model.components.dim();
         let mismatch = |problem: String| {
             Error::new(ErrorCode::Mismatch, problem).in_file(&dataset.sites[0].object.location)
@@ -37,10 +49,6 @@ impl<T: Real> Scorer<T> {
             )));
         }
         let (ours, theirs) = (&model.coordinates, &dataset.coordinates);
-        if ours.fids.is_some() && theirs.fids.is_some() {
-            ours.check_same_samples(theirs, name)
-                .map_err(|error| error.in_file(&dataset.sites[0].object.location))?;
-        }
         let order: Vec<usize> = match (&ours.ids, &theirs.ids) {
             (Some(ours), Some(theirs)) if ours != theirs => {
                 // Each place is taken once, so a repeated id cannot stand for two coordinates.
@@ -67,13 +75,20 @@ impl<T: Real> Scorer<T> {
         let weight = |(component, at): (usize, usize)| {
             T::from_f64(model.components[[component, order[at]]] / standard(at).1)
         };
+        if dataset.filter.rules.needs_means() {
+            let stored = |at: usize| input.fill.as_ref()?.get(order[at]).copied();
+            dataset
+                .filter
+                .rules
+                .set_means((0..dimension).map(|at| stored(at).unwrap_or(standard(at).0)).collect());
+        }
         Ok(Self {
             weights: Array2::from_shape_fn((rank, dimension), weight),
             mean: (0..dimension).map(|at| standard(at).0).collect(),
         })
     }
 
-    /// Centres `rows` in place, and gives one row of scores for each component.
+    /// Centres `rows` in place, and gives one row of scores for each component. A row with a NaN gets NaN.
     pub fn score(&self, rows: &mut [T]) -> Array2<T> {
         const ROWS_IN_TASK: usize = 256;
         let (rank, dimension) = self.weights.dim();

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::error::Warning;
+
 /// What each filter took, under the name of its flag. They apply in the order of the fields, and a
 /// sample or a row counts for the first that takes it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -36,4 +38,55 @@ pub struct FilterCounts {
     pub monomorphic: u64,
     /// Variants that stayed in, and have no call.
     pub no_call: u64,
+}
+
+impl FilterCounts {
+    /// What happened, in a line for people. It is empty if nothing did.
+    pub(crate) fn describe(&self) -> String {
+        let samples = describe(&[("--keep", self.keep), ("--remove", self.remove)]);
+        let parts = [
+            (!samples.is_empty(), format!("of {} samples, {samples}", self.samples_in_input)),
+            (
+                !self.describe_rows().is_empty(),
+                format!("of {} rows, {}", self.rows_in_input, self.describe_rows()),
+            ),
+            (self.values_filled > 0, format!("--missing mean filled {} values", self.values_filled)),
+        ];
+        parts
+            .into_iter()
+            .filter_map(|(happened, text)| happened.then_some(text))
+            .collect::<Vec<_>>()
+            .join("; ")
+    }
+
+    pub(super) fn describe_rows(&self) -> String {
+        describe(&[
+            ("--extract", self.extract),
+            ("--exclude", self.exclude),
+            ("regions", self.regions),
+            ("non-autosomal chromosomes", self.non_autosomal),
+            ("--missing drop", self.rows_dropped),
+            ("--geno", self.geno),
+            ("--maf", self.maf),
+        ])
+    }
+
+    pub(super) fn warnings(&self) -> impl Iterator<Item = Warning> {
+        let idle = [
+            ("monomorphic_variants", self.monomorphic, "one allele only", "--maf"),
+            ("uncalled_variants", self.no_call, "no call", "--geno"),
+        ];
+        idle.into_iter().filter(|(_, count, ..)| *count > 0).map(|(code, count, fault, flag)| {
+            let message = format!(
+                "{count} variants have {fault} among the people taken. They add nothing, but count in the divisor of the eigenvalues. {flag} leaves them out"
+            );
+            Warning::new(code, message)
+        })
+    }
+}
+
+fn describe(filters: &[(&str, u64)]) -> String {
+    let took =
+        filters.iter().filter(|(_, count)| *count > 0).map(|(name, count)| format!("{name} took {count}"));
+    took.collect::<Vec<_>>().join(", ")
 }

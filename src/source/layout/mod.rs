@@ -86,7 +86,7 @@ impl Layout {
         mut streams: Vec<RangeStream>,
         page_slack: usize,
     ) -> Result<Reader<T>> {
-        let (dimension, nulls) = (dataset.dimension, dataset.nulls);
+        let (dimension, nulls) = (dataset.stored_dimension(), dataset.nulls);
         if self == Self::Bed {
             return Ok(Reader::Packed(Box::new(bed::Bed::new(streams.remove(0), dimension))));
         }

@@ -14,6 +14,7 @@ use super::footer::{self, Stamp};
 use super::select::Table;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::ColumnOptions;
+use crate::source::coordinates::SampleOrders;
 use crate::source::layout::{glow, spark};
 use crate::source::site::Site;
 use crate::source::{Coordinates, Layout, PackedHeader, foreign};
@@ -33,6 +34,7 @@ pub struct Catalog {
     pub coordinates: Coordinates,
     /// The length of a row, where only the data tells it.
     pub dimension: Option<usize>,
+    pub orders: SampleOrders,
     pub sites: Vec<Site>,
     pub warning: Option<Warning>,
     /// The most memory that footers took at once.
@@ -128,6 +130,7 @@ impl Catalog {
                 layout,
                 coordinates,
                 dimension: None,
+                orders: SampleOrders::default(),
                 sites: Vec::new(),
                 warning,
                 footer_bytes: 0,
@@ -136,7 +139,7 @@ impl Catalog {
                 columns,
             }
         });
-        let columns = catalog.align(layout, columns, &coordinates)?;
+        let columns = catalog.align(object, layout, columns, &coordinates)?;
         let mut first_row = 0;
         for (index, group) in
             metadata.row_groups().iter().enumerate().filter(|(_, group)| group.num_rows() != 0)
@@ -168,7 +171,8 @@ impl Catalog {
 
     /// A file's features in the order of the first file's. Scalar columns are matched by name.
     fn align(
-        &self,
+        &mut self,
+        object: &Object,
         layout: Layout,
         columns: Vec<Column>,
         coordinates: &Coordinates,
@@ -177,7 +181,7 @@ impl Catalog {
             return Err(self.differs(ErrorCode::Mismatch, "another layout"));
         }
         if matches!(layout, Layout::Packed | Layout::Dosages) {
-            self.coordinates.check_same_samples(coordinates, &self.first.location)?;
+            self.orders.add(&object.location, coordinates, (&self.first.location, &self.coordinates))?;
         }
         if *columns == *self.columns {
             return Ok(self.columns.clone());

@@ -1,5 +1,6 @@
 //! What the tests share: running the binary, making inputs, reading outputs, and the oracle.
 
+pub mod cohort;
 pub mod command;
 pub mod data;
 pub mod minio;

@@ -1,0 +1,67 @@
+use std::path::PathBuf;
+
+use indicatif::HumanCount;
+
+use super::locations;
+use super::progress::with_bar;
+use super::report::{Report, counted, fields};
+use crate::error::Result;
+use crate::options::ProjectOptions;
+use crate::pipeline::{self, ProjectionSummary};
+use crate::storage::Location;
+
+/// Place people on a genotype model's components, by its weights
+#[derive(clap::Args)]
+#[command(after_help = "Example: fadi project weights.parquet everyone.bed -o pcs.parquet")]
+pub struct Project {
+    /// The file that `fadi fit --weights` wrote
+    weights: PathBuf,
+
+    /// Genotypes: PLINK .bed files, or Parquet with the variants' names
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+
+    /// The projection to write: one Parquet file, with a row for each person
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+
+    #[command(flatten)]
+    options: ProjectOptions,
+}
+
+impl Project {
+    pub fn run(self) -> Result<Report> {
+        let (weights, inputs, output) =
+            (Location::parse(&self.weights)?, locations(&self.inputs)?, Location::parse(&self.output)?);
+        let summary =
+            with_bar(|progress| pipeline::project(&weights, &inputs, &output, &self.options, progress))?;
+        Ok(Report::new(&summary, text(&summary, &output), &summary.warnings))
+    }
+}
+
+fn text(summary: &ProjectionSummary, output: &Location) -> String {
+    let list = |parts: &[(u64, &str)]| {
+        let given = parts.iter().filter(|(count, _)| *count > 0);
+        given.map(|(count, what)| format!(", {} {what}", HumanCount(*count))).collect::<String>()
+    };
+    let (variants, people) = (&summary.variants, summary.samples as u64);
+    let corrected = summary.samples_in_fit.map_or(0, |fitted| people - fitted as u64);
+    let used = list(&[
+        (variants.by_position, "by position"),
+        (variants.swapped, "swapped"),
+        (variants.flipped, "flipped"),
+        (variants.ambiguous - variants.ambiguous_dropped, "ambiguous"),
+    ]);
+    let unused = list(&[
+        (variants.absent, "absent"),
+        (variants.other_alleles, "with other alleles"),
+        (variants.ambiguous_dropped, "ambiguous"),
+    ]);
+    fields(&[
+        ("Placed", counted(people, "sample") + &list(&[(corrected, "corrected for shrinkage")])),
+        ("Used", counted(variants.used, "variant") + &used),
+        ("Not used", counted(variants.in_weights - variants.used, "variant") + &unused),
+        ("Model id", summary.model_id.clone()),
+        ("Projection", output.to_string()),
+    ])
+}

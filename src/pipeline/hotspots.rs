@@ -1,0 +1,107 @@
+//! Finds components that one region of the genome carries: an inversion or the HLA, and no ancestry.
+
+use std::collections::BTreeMap;
+
+use ndarray::{Array1, ArrayView2};
+
+use crate::error::Warning;
+use crate::output::component_name;
+use crate::source::variants::Variants;
+
+/// Base pairs in a bin, and bins in a region.
+const BIN: i64 = 1_000_000;
+const REGION: i64 = 10;
+
+/// Of the squared weights that lie elsewhere by right, the share that a region must draw to itself.
+const EXCESS: f64 = 0.1;
+
+/// Ten times a human genome's. The variants of further bins count only in the totals.
+const MOST_BINS: usize = 1 << 15;
+
+/// Variants, and their squared weights for each component.
+#[derive(Clone)]
+struct Mass {
+    variants: f64,
+    squares: Array1<f64>,
+}
+
+pub struct Hotspots {
+    chromosomes: BTreeMap<String, BTreeMap<i64, Mass>>,
+    bins: usize,
+    total: Mass,
+}
+
+impl Hotspots {
+    pub fn new(rank: usize) -> Self {
+        Self {
+            chromosomes: BTreeMap::new(),
+            bins: 0,
+            total: Mass { variants: 0.0, squares: Array1::zeros(rank) },
+        }
+    }
+
+    /// The most memory that so many `variants` can take, each on a contig of its own.
+    pub fn bytes(rank: usize, variants: u64) -> usize {
+        MOST_BINS.min(variants as usize) * (8 * rank + 256)
+    }
+
+    pub fn add(&mut self, variants: &Variants, weights: ArrayView2<f64>) {
+        for (row, weights) in weights.rows().into_iter().enumerate() {
+            let add = |mass: &mut Mass| {
+                mass.variants += 1.0;
+                mass.squares.zip_mut_with(&weights, |sum, weight| *sum += weight * weight);
+            };
+            if weights.iter().all(|&weight| weight == 0.0) {
+                continue;
+            }
+            add(&mut self.total);
+            let (name, position) = (variants.chrom.value(row), variants.pos.value(row));
+            if let Some(mass) =
+                self.chromosomes.get_mut(name).and_then(|bins| bins.get_mut(&(position / BIN)))
+            {
+                add(mass);
+            } else if position > 0 && !["", "0"].contains(&name) {
+                // A chromosome's own map takes about as much as eight bins.
+                let cost = if self.chromosomes.contains_key(name) { 1 } else { 8 };
+                if self.bins + cost <= MOST_BINS {
+                    self.bins += cost;
+                    let mass = Mass { variants: 1.0, squares: weights.mapv(|weight| weight * weight) };
+                    self.chromosomes.entry(name.to_owned()).or_default().insert(position / BIN, mass);
+                }
+            }
+        }
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = Warning> {
+        (0..self.total.squares.len()).filter_map(|component| self.warning(component))
+    }
+
+    fn warning(&self, component: usize) -> Option<Warning> {
+        let (count, total) = (self.total.variants, self.total.squares[component]);
+        let regions = self.chromosomes.iter().flat_map(|(name, bins)| {
+            bins.keys().map(move |&first| {
+                let (mut variants, mut squares, mut last) = (0.0, 0.0, first);
+                for (&bin, mass) in bins.range(first..first + REGION) {
+                    (variants, squares, last) =
+                        (variants + mass.variants, squares + mass.squares[component], bin);
+                }
+                (name, first..last + 1, variants / count, squares / total)
+            })
+        });
+        // By chance a region of m variants has about m/n of the squares, give or take √(2m)/n.
+        let stands_out = |&(.., due, share): &(_, _, f64, f64)| {
+            let chance = (6.0 * (2.0 * due * count).sqrt() + 30.0) / count;
+            share - due > (EXCESS * (1.0 - due)).max(chance) && share > 1.5 * due
+        };
+        let (name, bins, due, share) =
+            regions.filter(stands_out).max_by(|a, b| (a.3 - a.2).total_cmp(&(b.3 - b.2)))?;
+        let region = format!("{name}:{}-{}", (bins.start * BIN).max(1), bins.end.saturating_mul(BIN));
+        let message = format!(
+            "{:.0}% of {} lies in {region}, which has {:.1}% of the variants, so it may show that region and not ancestry. Prune the variants, or fit with --exclude-region {region}",
+            100.0 * share,
+            component_name(component),
+            100.0 * due
+        );
+        Some(Warning::new("regional_component", message))
+    }
+}

@@ -1,0 +1,222 @@
+//! Which row of the input stands for each variant of the weights. Only names are read for this.
+
+use std::collections::HashMap;
+
+use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
+use serde::Serialize;
+
+use super::alleles::{Orientation, is_unknown, orient};
+use super::panel::{Panel, Place, is_id, place};
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::options::{Ambiguous, MatchBy, ProjectOptions};
+use crate::source::Dataset;
+use crate::source::chromosome::LastName;
+use crate::source::variants::{VariantField, VariantReader, Variants};
+use crate::storage::{Location, Storage};
+
+/// What became of the weights' variants. Those that did not vary in the fit are not counted.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct VariantCounts {
+    /// All of them: `used` + `absent` + `other_alleles` + `ambiguous_dropped`.
+    pub in_weights: u64,
+    /// Those that the scores rest on.
+    pub used: u64,
+    /// Those that the input lacks.
+    pub absent: u64,
+    /// Those whose id or place the input has, but with other alleles.
+    pub other_alleles: u64,
+    /// A/T and C/G variants that the input has, used or not.
+    pub ambiguous: u64,
+    /// Those of them that were left out.
+    pub ambiguous_dropped: u64,
+    /// Used, and found by place under another id.
+    pub by_position: u64,
+    /// Used, with `ref` and `alt` the other way round.
+    pub swapped: u64,
+    /// Used, from the opposite strand.
+    pub flipped: u64,
+    /// Used, with no alleles to compare.
+    pub unchecked: u64,
+    /// Further rows of the input for a variant that one row already stands for.
+    pub duplicates: u64,
+}
+
+/// A row of the input that is used.
+#[derive(Clone, Copy)]
+pub struct Match {
+    /// Its place in the panel.
+    pub variant: u32,
+    pub swapped: bool,
+}
+
+pub struct Matching {
+    /// In the order of the input.
+    pub matches: Vec<Match>,
+    pub masks: HashMap<Location, BooleanBuffer>,
+    pub counts: VariantCounts,
+}
+
+/// The best row so far for one variant of the weights.
+#[derive(Clone, Copy)]
+struct Claim {
+    file: u32,
+    row: u64,
+    orientation: Orientation,
+    same_id: bool,
+    same_place: bool,
+    unchecked: bool,
+}
+
+impl Claim {
+    fn merit(&self) -> impl Ord + use<> {
+        (self.same_id, self.same_place, !self.orientation.flipped, !self.orientation.swapped)
+    }
+}
+
+struct Claims<'a> {
+    panel: &'a Panel,
+    by: MatchBy,
+    best: Vec<Option<Claim>>,
+    has_other_alleles: Vec<bool>,
+    duplicates: u64,
+}
+
+impl Claims<'_> {
+    /// Gives the input's row to the variant that it fits best, of those that have no better one.
+    fn add(&mut self, variants: &Variants, at: usize, place: Option<Place>, (file, row): (u32, u64)) {
+        let (panel, id) = (self.panel, variants.id.value(at));
+        let alleles = [variants.reference.value(at), variants.alt.value(at)];
+        let by_id = if self.by == MatchBy::Position { &[] } else { panel.with_id(id) };
+        let by_place = place.filter(|_| self.by != MatchBy::Id).map_or(&[][..], |place| panel.at(place));
+        let (mut chosen, mut fits) = (None::<(usize, Claim)>, false);
+        for variant in by_id.iter().chain(by_place).map(|&variant| variant as usize) {
+            let same_id = is_id(id) && panel.ids.value(variant) == id;
+            let same_place = place.is_some() && panel.places[variant] == place;
+            // An id that the weights give to several places does not say which is meant.
+            if !same_place && by_id.iter().any(|&other| panel.places[other as usize] != panel.places[variant])
+            {
+                continue;
+            }
+            let theirs = panel.alleles.each_ref().map(|alleles| alleles.value(variant));
+            let Some(orientation) = orient(alleles, theirs) else {
+                self.has_other_alleles[variant] = true;
+                continue;
+            };
+            let unchecked = [alleles, theirs].iter().any(|pair| pair.iter().all(|allele| is_unknown(allele)));
+            let claim = Claim { file, row, orientation, same_id, same_place, unchecked };
+            let beats = |other: &Claim| claim.merit() > other.merit();
+            fits = true;
+            if self.best[variant].as_ref().is_none_or(beats)
+                && chosen.as_ref().is_none_or(|(_, other)| beats(other))
+            {
+                chosen = Some((variant, claim));
+            }
+        }
+        let is_spare = chosen.is_none_or(|(variant, claim)| self.best[variant].replace(claim).is_some());
+        self.duplicates += u64::from(fits && is_spare);
+    }
+}
+
+impl Matching {
+    pub fn new(
+        storage: &Storage,
+        dataset: &Dataset,
+        panel: &Panel,
+        options: &ProjectOptions,
+    ) -> Result<Self> {
+        let count = panel.count();
+        let (best, has_other_alleles) = (vec![None; count], vec![false; count]);
+        let mut claims = Claims { panel, by: options.match_by, best, has_other_alleles, duplicates: 0 };
+        let (mut files, mut last) = (Vec::new(), LastName::new());
+        for (file, sites) in dataset.sites_by_file().enumerate() {
+            let location = &sites[0].object.location;
+            let mut reader = VariantReader::open(storage, dataset.layout, &sites[0], &VariantField::ALL)?;
+            if !reader.can_name() {
+                let problem = "the variants have no column \"id\", nor \"chrom\" and \"pos\", to be matched by. Add them, with \"ref\" and \"alt\"";
+                return Err(Error::new(ErrorCode::Mismatch, problem).in_file(location));
+            }
+            let mut rows = 0;
+            while let Some(variants) = reader.next_batch()? {
+                for at in 0..variants.len() {
+                    let chromosome = *last.get(variants.chrom.value(at), |name| panel.chromosome(name));
+                    claims.add(&variants, at, place(chromosome, variants.pos.value(at)), (file as u32, rows));
+                    rows += 1;
+                }
+            }
+            let mut mask = BooleanBufferBuilder::new(rows as usize);
+            mask.append_n(rows as usize, false);
+            files.push((location.clone(), mask));
+        }
+
+        let drops_ambiguous = match options.ambiguous {
+            Ambiguous::Auto => claims.best.iter().flatten().any(|claim| claim.orientation.flipped),
+            rule => rule == Ambiguous::Drop,
+        };
+        let mut counts =
+            VariantCounts { in_weights: count as u64, duplicates: claims.duplicates, ..Default::default() };
+        let mut matches = Vec::with_capacity(count);
+        for (variant, (claim, has_other_alleles)) in
+            claims.best.iter().zip(claims.has_other_alleles).enumerate()
+        {
+            let Some(Claim { file, row, orientation, same_id, unchecked, .. }) = *claim else {
+                *(if has_other_alleles { &mut counts.other_alleles } else { &mut counts.absent }) += 1;
+                continue;
+            };
+            counts.ambiguous += u64::from(orientation.ambiguous);
+            if orientation.ambiguous && drops_ambiguous {
+                counts.ambiguous_dropped += 1;
+                continue;
+            }
+            counts.used += 1;
+            counts.by_position += u64::from(!same_id);
+            counts.swapped += u64::from(orientation.swapped);
+            counts.flipped += u64::from(orientation.flipped);
+            counts.unchecked += u64::from(unchecked);
+            files[file as usize].1.set_bit(row as usize, true);
+            matches.push(Match { variant: variant as u32, swapped: orientation.swapped });
+        }
+        matches.sort_unstable_by_key(|found| {
+            claims.best[found.variant as usize].map(|claim| (claim.file, claim.row))
+        });
+        let masks = files.into_iter().map(|(file, mut mask)| (file, mask.finish())).collect();
+        Ok(Self { matches, masks, counts })
+    }
+}
+
+impl VariantCounts {
+    pub(super) fn check_overlap(&self, least: f64, panel: &Panel) -> Result<()> {
+        let Self { in_weights, used, absent, other_alleles, ambiguous_dropped, .. } = *self;
+        if used > 0 && used as f64 >= least * in_weights as f64 {
+            return Ok(());
+        }
+        let example = (0..panel.count()).map(|at| panel.ids.value(at)).find(|id| is_id(id));
+        let example = example.map_or(String::new(), |id| format!(" (the weights have such ids as {id:?})"));
+        let problem = format!(
+            "only {used} of the weights' {in_weights} variants can be used: {absent} are absent from the input, {other_alleles} have other alleles, and {ambiguous_dropped} are ambiguous. Check that ids or genome builds agree{example}. Then fit on the shared variants with --extract, or lower --min-overlap from {least}"
+        );
+        Err(Error::new(ErrorCode::Mismatch, problem))
+    }
+
+    pub(super) fn warnings(&self) -> impl Iterator<Item = Warning> {
+        let Self { in_weights, absent, other_alleles, ambiguous, ambiguous_dropped, flipped, .. } = *self;
+        let all = [
+            ("absent_variants", absent + other_alleles, format!(
+                "of the weights' {in_weights} variants are not used: {absent} are absent from the input, and {other_alleles} have other alleles. The scores are the noisier for it; a fit on the shared variants avoids that"
+            )),
+            ("ambiguous_variants", ambiguous_dropped, format!(
+                "A/T and C/G variants are left out, since their strand cannot be told; {flipped} other variants are on the opposite strand. --ambiguous keep uses them"
+            )),
+            ("ambiguous_variants", if flipped > 0 { ambiguous - ambiguous_dropped } else { 0 }, format!(
+                "A/T and C/G variants are taken to be on the fit's strand, though {flipped} other variants are not. Leave out --ambiguous keep unless that is known"
+            )),
+            ("duplicate_variants", self.duplicates,
+                "rows of the input repeat a variant. The best match, or else the first, is used".to_owned()),
+            ("unchecked_alleles", self.unchecked,
+                "variants have no alleles in the input or in the weights, and are taken to count the same one. Add the columns \"ref\" and \"alt\" to have that checked".to_owned()),
+        ];
+        all.into_iter()
+            .filter(|(_, count, _)| *count > 0)
+            .map(|(code, count, rest)| Warning::new(code, format!("{count} {rest}")))
+    }
+}

@@ -1,0 +1,250 @@
+//! Places people on a genotype model's components, from its weights alone.
+
+mod alleles;
+mod matching;
+mod outsiders;
+mod panel;
+mod sums;
+
+use std::path::Path;
+use std::time::Instant;
+
+use arrow_array::StringArray;
+use serde::Serialize;
+
+pub use self::matching::VariantCounts;
+use self::matching::{Match, Matching};
+use self::panel::Panel;
+use self::sums::Sums;
+use super::{OnProgress, Progress, allocator, on_threads, overlap};
+use crate::error::{Error, Result, Warning};
+use crate::options::{ColumnOptions, Float, Missing, ProjectOptions, Reading, Shape};
+use crate::output::TableWriter;
+use crate::output::projection::{Projection, ProjectionHeader};
+use crate::output::weights::{WeightsHeader, WeightsReader};
+use crate::source::variants::VariantReader;
+use crate::source::{Coordinates, Dataset, FilterCounts, Lane};
+use crate::storage::{Location, Storage};
+
+/// The outcome of a projection. It is also what `--json` prints.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct ProjectionSummary {
+    /// The model that the weights belong to.
+    pub model_id: String,
+    /// People who were placed: the rows of the output.
+    pub samples: usize,
+    /// Those of them who were in the fit, if the model was given.
+    pub samples_in_fit: Option<usize>,
+    /// Components, K.
+    pub rank: usize,
+    /// What became of the weights' variants.
+    pub variants: VariantCounts,
+    /// For each component, the expected score of a person outside the fit over that of one in it.
+    pub shrinkage: Vec<f64>,
+    /// What `keep` and `remove` took.
+    pub filters: FilterCounts,
+    /// Files that were listed as input.
+    pub files_read: usize,
+    /// Bytes that the storage served.
+    pub bytes_read: u64,
+    /// The time from opening the weights to the written output.
+    pub seconds: f64,
+    /// What the user should know about this result.
+    pub warnings: Vec<Warning>,
+}
+
+/// Places the people of `inputs` by a `weights` file and writes them to `output`, as `fadi project` does.
+///
+/// Any path may be an `s3://` URL. The call blocks, on threads of its own. On failure an existing
+/// `output` is left as it was.
+pub fn project_files(
+    weights: impl AsRef<Path>,
+    inputs: &[impl AsRef<Path>],
+    output: impl AsRef<Path>,
+    options: &ProjectOptions,
+) -> Result<ProjectionSummary> {
+    let inputs = inputs.iter().map(Location::parse).collect::<Result<Vec<_>>>()?;
+    project(&Location::parse(weights)?, &inputs, &Location::parse(output)?, options, &|_| {})
+}
+
+pub fn project(
+    weights_file: &Location,
+    inputs: &[Location],
+    output: &Location,
+    options: &ProjectOptions,
+    progress: OnProgress,
+) -> Result<ProjectionSummary> {
+    let start = Instant::now();
+    let model_file = options.correct_shrinkage.as_ref().map(Location::parse).transpose()?;
+    check(options, output, model_file.iter().chain([weights_file]))?;
+    let storage = Storage::new(&options.limits)?;
+    let mut reader = WeightsReader::open(&storage, weights_file)?;
+    let weights = reader.header.clone();
+    if weights.rank() == 0 {
+        return Err(Error::usage("these weights have no component. Fit again with -k 1 or more")
+            .in_file(weights_file));
+    }
+    let mut dataset = Dataset::open(&storage, inputs, &input_options(options), options.limits.memory_cap())?;
+    dataset.refuse_overwriting(output)?;
+    storage.check_writable(output)?;
+
+    let plan = Planner::new(&dataset, &weights, options);
+    // Ids and alleles mostly take less than this, so that a cap which is too small is named at once.
+    plan.reading(32 * weights.variants as usize)?;
+    let fitted = model_file.map(|file| outsiders::in_fit(&storage, &file, &weights, &dataset.coordinates));
+    let (in_fit, family_warning) = fitted.transpose()?.unzip();
+    allocator::release();
+    let panel = Panel::read(&mut reader, |text| plan.reading(text).map(drop))?;
+    drop(reader);
+    let (reading, threads) = plan.reading(panel.text_bytes())?;
+
+    let Matching { matches, masks, counts } = Matching::new(&storage, &dataset, &panel, options)?;
+    let first_file = dataset.sites[0].object.location.clone();
+    counts.check_overlap(options.min_overlap, &panel).map_err(|error| error.in_file(first_file))?;
+    dataset.take_rows(masks)?;
+    let sums = on_threads(threads, || add_up(&dataset, reading, &panel, &matches, progress))?;
+    let (mut scores, calls) = sums.finish(&panel, options.missing != Missing::Mean);
+
+    let mut warnings = dataset.warnings.clone();
+    warnings.extend(counts.warnings().chain(call_warnings(&calls, counts.used, &dataset.coordinates)));
+    match &in_fit {
+        Some(in_fit) => outsiders::correct(&mut scores, in_fit, &weights),
+        None => warnings.extend(outsiders::shrinkage_warning(&weights)),
+    }
+    warnings.extend(family_warning.flatten().into_iter().chain(panel.warnings));
+
+    let (samples, Coordinates { ids, fids }) = (dataset.dimension, dataset.coordinates.clone());
+    let samples_in_fit = in_fit.as_ref().map(|in_fit| in_fit.iter().filter(|&&in_fit| in_fit).count());
+    let header = ProjectionHeader {
+        model_id: weights.model_id.clone(),
+        samples: samples as u64,
+        eigenvalues: weights.eigenvalues.clone(),
+        shrinkage_corrected: in_fit.as_ref().map(|_| weights.shrinkage.clone()),
+    };
+    let ids =
+        ids.unwrap_or_else(|| StringArray::from_iter_values((0..samples).map(|place| place.to_string())));
+    Projection { fids, ids, scores, variants: calls, in_fit: in_fit.map(Into::into) }
+        .write(&storage, output, &header)?;
+    let FilterCounts { samples_in_input, keep, remove, rows_in_input, .. } = dataset.filter_counts();
+    Ok(ProjectionSummary {
+        model_id: header.model_id,
+        samples,
+        samples_in_fit,
+        rank: weights.rank(),
+        variants: counts,
+        shrinkage: weights.shrinkage,
+        filters: FilterCounts { samples_in_input, keep, remove, rows_in_input, ..FilterCounts::default() },
+        files_read: dataset.files.len(),
+        bytes_read: storage.bytes_read(),
+        seconds: start.elapsed().as_secs_f64(),
+        warnings,
+    })
+}
+
+fn check<'a>(
+    options: &ProjectOptions,
+    output: &Location,
+    mut read: impl Iterator<Item = &'a Location>,
+) -> Result<()> {
+    if !(0.0..=1.0).contains(&options.min_overlap) {
+        return Err(Error::usage(format!(
+            "--min-overlap is {}. Give a share from 0 to 1",
+            options.min_overlap
+        )));
+    }
+    if read.any(|file| file.canonical() == output.canonical()) {
+        return Err(Error::usage("the output is also an input, and would replace it. Write elsewhere")
+            .in_file(output));
+    }
+    Ok(())
+}
+
+/// The weights alone say which variants count, and a missing call is dealt with in the sums.
+fn input_options(options: &ProjectOptions) -> ColumnOptions {
+    ColumnOptions {
+        vector_column: options.vector_column.clone(),
+        columns: options.columns.clone(),
+        genotypes: true,
+        missing: Some(if options.missing == Missing::Error { Missing::Error } else { Missing::Mean }),
+        samples: options.samples.clone(),
+        ..ColumnOptions::unfiltered()
+    }
+}
+
+/// Fits the pass into the memory cap.
+struct Planner<'a> {
+    shape: Shape,
+    options: &'a ProjectOptions,
+    held: usize,
+    rank: usize,
+}
+
+impl<'a> Planner<'a> {
+    fn new(dataset: &Dataset, weights: &WeightsHeader, options: &'a ProjectOptions) -> Self {
+        let (shape, rank) = (dataset.shape(), weights.rank());
+        let output = TableWriter::BYTES.min(4 * (8 * rank + 64) * shape.dimension);
+        let names = 2 * VariantReader::BYTES + shape.footer_bytes + shape.rows as usize / 8;
+        let pass =
+            Panel::bytes_without_text(weights).saturating_add(Sums::bytes(shape.dimension, rank) + output);
+        // The model is read and let go before the weights are.
+        let model = options
+            .correct_shrinkage
+            .as_ref()
+            .map_or(0, |_| (weights.samples as usize).saturating_mul(24 * rank + 128));
+        Self { held: pass.max(model).min(1 << 60) + names, shape, options, rank }
+    }
+
+    /// Given the bytes of the weights' ids and alleles.
+    fn reading(&self, text: usize) -> Result<(Reading, usize)> {
+        // A batch has up to 16 packed rows for each row of floats, and each has its weights.
+        Reading::in_order(
+            &self.shape,
+            &self.options.limits,
+            Float::F64,
+            self.held + text,
+            16 * 8 * (self.rank + 4),
+        )
+    }
+}
+
+/// One pass over the rows that were matched.
+fn add_up(
+    dataset: &Dataset,
+    reading: Reading,
+    panel: &Panel,
+    matches: &[Match],
+    progress: OnProgress,
+) -> Result<Sums> {
+    let mut lane = Lane::<f64>::new(dataset, &dataset.sites, reading);
+    let (mut sums, mut done) = (Sums::new(dataset.dimension, panel.weights.ncols()), 0);
+    overlap(
+        |_| lane.next_variants(),
+        |(rows, calls)| {
+            sums.add(&calls, &matches[done..][..rows.len()], panel);
+            done += rows.len();
+            progress(Progress { pass: 1, rows_done: done as u64, rows: matches.len() as u64 });
+            Ok(None)
+        },
+    )?;
+    Ok(sums)
+}
+
+fn call_warnings(calls: &[i64], used: u64, people: &Coordinates) -> impl Iterator<Item = Warning> {
+    let kinds = [
+        ("uncalled_samples", 0..1, "no call at any variant of the weights, and lie at the origin"),
+        (
+            "few_calls",
+            1..used as i64 / 10,
+            "calls at under a tenth of the variants, so their scores are noisy",
+        ),
+    ];
+    kinds.into_iter().filter_map(move |(code, range, fault)| {
+        let first = calls.iter().position(|count| range.contains(count))?;
+        let count = calls.iter().filter(|count| range.contains(count)).count();
+        let name = if people.ids.is_some() { people.name(first) } else { first.to_string() };
+        let message =
+            format!("{count} people, such as {name:?}, have {fault}. The column `variants` shows who");
+        Some(Warning::new(code, message))
+    })
+}

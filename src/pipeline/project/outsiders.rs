@@ -1,0 +1,73 @@
+//! People who were not in the fit lie nearer the origin: the warning, and the correction.
+
+use ndarray::{Array2, ArrayView1};
+
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::output::weights::WeightsHeader;
+use crate::output::{Model, component_name};
+use crate::source::{Coordinates, SampleIndex};
+use crate::storage::{Location, Storage};
+
+/// Shrinkage by more than 5% is worth a warning.
+const NOTABLE: f64 = 0.95;
+
+pub fn shrinkage_warning(weights: &WeightsHeader) -> Option<Warning> {
+    let notable: Vec<_> =
+        weights.shrinkage.iter().enumerate().filter(|(_, factor)| **factor < NOTABLE).collect();
+    let describe = |(index, factor): &(usize, &f64)| format!("{factor:.2} on {}", component_name(*index));
+    let extent = match &notable[..] {
+        [] => return None,
+        [only] => describe(only),
+        [first, .., last] => format!("{} and {}", describe(first), describe(last)),
+    };
+    let message = format!(
+        "people who were not in the fit lie nearer the origin than those who were, by a factor of about {extent}. To compare the two groups, add --correct-shrinkage MODEL"
+    );
+    Some(Warning::new("shrinkage", message))
+}
+
+/// For each of the `people`, whether the model names them; and a warning if FIDs seem to be wrong.
+pub fn in_fit(
+    storage: &Storage,
+    model_file: &Location,
+    weights: &WeightsHeader,
+    people: &Coordinates,
+) -> Result<(Vec<bool>, Option<Warning>)> {
+    let (model, header) = Model::read(storage, model_file)?;
+    let mismatch = |problem: String| Error::new(ErrorCode::Mismatch, problem).in_file(model_file);
+    if header.model_id != weights.model_id {
+        return Err(mismatch(format!(
+            "this is the model {}, and the weights belong to {}. Give the model that was written with them",
+            header.model_id, weights.model_id
+        )));
+    }
+    let (Some(fitted), Some(count)) = (SampleIndex::new(&model.coordinates), people.count()) else {
+        let problem = "--correct-shrinkage needs sample ids in the fit and in the input, and a plain list column has none. Use a .bed or converted genotypes";
+        return Err(mismatch(problem.to_owned()));
+    };
+    let is_fitted = |person| {
+        let (fid, id) = people.key(person);
+        fitted.find(fid, id).next().is_some()
+    };
+    let in_fit: Vec<bool> = (0..count).map(is_fitted).collect();
+    // With a wrong FID, a fitted person is taken for a new one and scaled up.
+    let is_namesake =
+        |&person: &usize| !in_fit[person] && fitted.find(None, people.key(person).1).next().is_some();
+    let namesakes: Vec<usize> = (0..count).filter(is_namesake).collect();
+    let mostly = 2 * namesakes.len() > in_fit.iter().filter(|&&in_fit| in_fit).count();
+    let warning = namesakes.first().filter(|_| mostly).map(|&person| {
+        let message = format!(
+            "{} people, such as {:?}, have the IID of someone in the fit but another FID, and were corrected as new. Check the FIDs",
+            namesakes.len(),
+            people.name(person)
+        );
+        Warning::new("unknown_ids", message)
+    });
+    Ok((in_fit, warning))
+}
+
+pub fn correct(scores: &mut Array2<f64>, in_fit: &[bool], weights: &WeightsHeader) {
+    for (mut scores, _) in scores.rows_mut().into_iter().zip(in_fit).filter(|(_, in_fit)| !**in_fit) {
+        scores /= &ArrayView1::from(&weights.shrinkage);
+    }
+}

@@ -1,0 +1,131 @@
+//! The variants of a weights file in memory, to be looked up by id and by place.
+
+use std::collections::HashMap;
+
+use arrow_array::builder::StringBuilder;
+use arrow_array::{Array, StringArray};
+use ndarray::Array2;
+
+use crate::error::{Result, Warning};
+use crate::output::weights::{WeightsHeader, WeightsReader};
+use crate::pipeline::hotspots::Hotspots;
+use crate::source::chromosome::{Chromosome, HUMAN, LastName};
+
+/// An id or a place that more variants share than this tells nothing.
+const MOST_NAMESAKES: usize = 64;
+
+/// A chromosome's number among those of the weights, and a position.
+pub type Place = (u32, i64);
+
+/// Only the variants that varied in the fit. The others have no weight.
+pub struct Panel {
+    pub ids: StringArray,
+    /// `ref` and `alt`.
+    pub alleles: [StringArray; 2],
+    pub places: Vec<Option<Place>>,
+    pub alt_frequency: Vec<f64>,
+    /// One row for each variant.
+    pub weights: Array2<f64>,
+    pub warnings: Vec<Warning>,
+    chromosomes: HashMap<Chromosome, u32>,
+    by_id: Vec<u32>,
+    by_place: Vec<u32>,
+}
+
+impl Panel {
+    /// The memory that a panel and its matches take, but for the text of ids and alleles.
+    pub fn bytes_without_text(header: &WeightsHeader) -> usize {
+        let variants = (header.variants as usize).saturating_mul(8 * header.rank() + 128);
+        variants.saturating_add(Hotspots::bytes(header.rank(), header.variants))
+    }
+
+    pub fn text_bytes(&self) -> usize {
+        self.alleles.iter().chain([&self.ids]).map(|text| text.values().capacity()).sum()
+    }
+
+    /// `admit` is asked about the bytes of text as they grow.
+    pub fn read(reader: &mut WeightsReader, admit: impl Fn(usize) -> Result<()>) -> Result<Self> {
+        let (count, rank) = (reader.header.variants as usize, reader.header.rank());
+        let mut texts: [StringBuilder; 3] =
+            std::array::from_fn(|_| StringBuilder::with_capacity(count, count));
+        let (mut places, mut alt_frequency) = (Vec::with_capacity(count), Vec::with_capacity(count));
+        let (mut weights, mut hotspots) = (Vec::with_capacity(count * rank), Hotspots::new(rank));
+        let (mut chromosomes, mut last) = (HashMap::new(), LastName::new());
+        while let Some(batch) = reader.next_batch()? {
+            hotspots.add(&batch.variants, batch.weights.view());
+            let variants = &batch.variants;
+            let varies = |row: &usize| batch.alt_frequency[*row] > 0.0 && batch.alt_frequency[*row] < 1.0;
+            for row in (0..variants.len()).filter(varies) {
+                for (text, column) in texts.iter_mut().zip([&variants.id, &variants.reference, &variants.alt])
+                {
+                    text.append_value(column.value(row));
+                }
+                let chromosome = *last.get(variants.chrom.value(row), |chromosome| {
+                    let next = chromosomes.len() as u32;
+                    is_placed(&chromosome)
+                        .then(|| *chromosomes.entry(chromosome.named(HUMAN)).or_insert(next))
+                });
+                places.push(place(chromosome, variants.pos.value(row)));
+                alt_frequency.push(batch.alt_frequency[row]);
+                weights.extend(batch.weights.row(row));
+            }
+            admit(
+                2 * texts.iter().map(|text| text.values_slice().len()).sum::<usize>()
+                    + 128 * chromosomes.len(),
+            )?;
+        }
+        let [ids, references, alts] = texts.map(|mut text| text.finish());
+        let all = || 0..ids.len() as u32;
+        let mut by_id: Vec<u32> = all().filter(|&at| is_id(ids.value(at as usize))).collect();
+        by_id.sort_unstable_by_key(|&at| (ids.value(at as usize), at));
+        let mut by_place: Vec<u32> = all().filter(|&at| places[at as usize].is_some()).collect();
+        by_place.sort_unstable_by_key(|&at| (places[at as usize], at));
+        Ok(Self {
+            weights: Array2::from_shape_vec((ids.len(), rank), weights).expect("each variant has a row"),
+            warnings: hotspots.warnings().collect(),
+            alleles: [references, alts],
+            ids,
+            places,
+            alt_frequency,
+            chromosomes,
+            by_id,
+            by_place,
+        })
+    }
+
+    pub fn count(&self) -> usize {
+        self.places.len()
+    }
+
+    /// Its number here, if the weights have it.
+    pub fn chromosome(&self, chromosome: Chromosome) -> Option<u32> {
+        self.chromosomes.get(&chromosome.named(HUMAN)).copied()
+    }
+
+    pub fn with_id(&self, id: &str) -> &[u32] {
+        equal(&self.by_id, id, |at| self.ids.value(at))
+    }
+
+    pub fn at(&self, place: Place) -> &[u32] {
+        equal(&self.by_place, Some(place), |at| self.places[at])
+    }
+}
+
+pub fn is_id(id: &str) -> bool {
+    !matches!(id, "" | "." | "NA")
+}
+
+fn is_placed(chromosome: &Chromosome) -> bool {
+    !matches!(chromosome, Chromosome::Number(0))
+        && !matches!(chromosome, Chromosome::Name(name) if name.is_empty())
+}
+
+pub fn place(chromosome: Option<u32>, position: i64) -> Option<Place> {
+    chromosome.zip((position > 0).then_some(position))
+}
+
+fn equal<K: Ord>(sorted: &[u32], wanted: K, key: impl Fn(usize) -> K) -> &[u32] {
+    let from = &sorted[sorted.partition_point(|&at| key(at as usize) < wanted)..];
+    let count = from.iter().take(MOST_NAMESAKES + 1).take_while(|&&at| key(at as usize) == wanted).count();
+    &from[..if count > MOST_NAMESAKES { 0 } else { count }]
+}

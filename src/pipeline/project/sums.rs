@@ -1,0 +1,178 @@
+//! Each person's Σ z·weight, with what is needed to make up for the calls that they lack.
+//!
+//! z comes from the fit's frequencies, so a person's scores do not depend on who else is there.
+
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, Zip, s};
+use rayon::prelude::*;
+
+use super::matching::Match;
+use super::panel::Panel;
+use crate::block::genotype::{Calls, inverse_variance};
+
+/// A tile of z is so many variants by so many people, and stays in the cache.
+const VARIANTS: usize = 128;
+const PEOPLE: usize = 256;
+
+pub struct Sums {
+    /// One row for each person.
+    scores: Array2<f64>,
+    /// Σ weight² over each person's missing calls, and their number.
+    lost: Array2<f64>,
+    gaps: Vec<i64>,
+    /// Σ weight² over all variants so far, and their number.
+    seen: Array1<f64>,
+    variants: i64,
+}
+
+/// z = slope·g + intercept, for the count g that the input has.
+#[derive(Clone, Copy)]
+struct Line {
+    slope: f64,
+    intercept: f64,
+}
+
+impl Line {
+    fn new(frequency: f64, swapped: bool) -> Self {
+        let (mean, scale) = (2.0 * frequency, inverse_variance(2.0 * frequency).sqrt());
+        let (slope, at_zero) = if swapped { (-scale, 2.0) } else { (scale, 0.0) };
+        Self { slope, intercept: (at_zero - mean) * scale }
+    }
+
+    fn at(self, count: f64) -> f64 {
+        self.slope * count + self.intercept
+    }
+
+    /// Fills in `z` from PLINK's code, and tells `gap` the place of each missing call.
+    fn unpack(self, packed: &[u8], z: &mut [f64], mut gap: impl FnMut(usize)) {
+        let table = [self.at(2.0), 0.0, self.at(1.0), self.at(0.0)];
+        let four = |byte: u8| [0, 2, 4, 6].map(|shift| table[usize::from(byte >> shift & 3)]);
+        let people = z.len();
+        let (whole, rest) = z.as_chunks_mut::<4>();
+        whole.iter_mut().zip(packed).for_each(|(z, &byte)| *z = four(byte));
+        packed.get(whole.len()).inspect(|&&byte| rest.copy_from_slice(&four(byte)[..rest.len()]));
+        for (index, &byte) in packed.iter().enumerate() {
+            let mut missing = byte & !(byte >> 1) & 0x55;
+            while missing != 0 {
+                let person = 4 * index + missing.trailing_zeros() as usize / 2;
+                if person < people {
+                    gap(person);
+                }
+                missing &= missing - 1;
+            }
+        }
+    }
+
+    fn convert(self, counts: &[f64], z: &mut [f64], mut gap: impl FnMut(usize)) {
+        for (person, (z, &count)) in z.iter_mut().zip(counts).enumerate() {
+            *z = if count < 0.0 { 0.0 } else { self.at(count) };
+            if count < 0.0 {
+                gap(person);
+            }
+        }
+    }
+}
+
+/// The sums of some consecutive people.
+struct Strip<'a> {
+    first: usize,
+    scores: ArrayViewMut2<'a, f64>,
+    lost: ArrayViewMut2<'a, f64>,
+    gaps: &'a mut [i64],
+}
+
+impl Strip<'_> {
+    fn add(
+        mut self,
+        calls: &Calls<f64>,
+        everyone: usize,
+        lines: &[Line],
+        weights: ArrayView2<f64>,
+        tile: &mut Array2<f64>,
+    ) {
+        let (people, rank) = self.scores.dim();
+        let lost = self.lost.as_slice_mut().expect("a run of rows is contiguous");
+        for (part, weights) in weights.axis_chunks_iter(Axis(0), VARIANTS).enumerate() {
+            let mut z = tile.slice_mut(s![..weights.nrows(), ..people]);
+            for (offset, (z, own)) in z.rows_mut().into_iter().zip(weights.rows()).enumerate() {
+                let (variant, z) = (part * VARIANTS + offset, z.into_slice().expect("a row is contiguous"));
+                let own = own.to_slice().expect("a row is contiguous");
+                let gap = |person: usize| {
+                    self.gaps[person] += 1;
+                    lost[person * rank..]
+                        .iter_mut()
+                        .zip(own)
+                        .for_each(|(sum, weight)| *sum += weight * weight);
+                };
+                match calls {
+                    Calls::Packed(rows) => {
+                        let packed =
+                            &rows[variant * everyone.div_ceil(4) + self.first / 4..][..people.div_ceil(4)];
+                        lines[variant].unpack(packed, z, gap);
+                    }
+                    Calls::Numbers(rows) => {
+                        lines[variant].convert(&rows[variant * everyone + self.first..], z, gap)
+                    }
+                }
+            }
+            general_mat_mul(1.0, &z.t(), &weights, 1.0, &mut self.scores);
+        }
+    }
+}
+
+impl Sums {
+    pub fn new(people: usize, rank: usize) -> Self {
+        let zeros = || Array2::zeros((people, rank));
+        Self { scores: zeros(), lost: zeros(), gaps: vec![0; people], seen: Array1::zeros(rank), variants: 0 }
+    }
+
+    pub fn bytes(people: usize, rank: usize) -> usize {
+        people * (2 * rank + 1) * size_of::<f64>()
+    }
+
+    /// Adds one row of `calls` for each of the `matches`, on the current rayon pool.
+    pub fn add(&mut self, calls: &Calls<f64>, matches: &[Match], panel: &Panel) {
+        let (everyone, rank) = self.scores.dim();
+        let line = |found: &Match| Line::new(panel.alt_frequency[found.variant as usize], found.swapped);
+        let lines: Vec<Line> = matches.iter().map(line).collect();
+        let weights = Array2::from_shape_fn((matches.len(), rank), |(row, component)| {
+            panel.weights[[matches[row].variant as usize, component]]
+        });
+        self.seen += &squares(weights.view());
+        self.variants += matches.len() as i64;
+        let rows = self
+            .scores
+            .axis_chunks_iter_mut(Axis(0), PEOPLE)
+            .zip(self.lost.axis_chunks_iter_mut(Axis(0), PEOPLE));
+        let strips: Vec<Strip> = (rows.zip(self.gaps.chunks_mut(PEOPLE)).enumerate())
+            .map(|(index, ((scores, lost), gaps))| Strip { first: index * PEOPLE, scores, lost, gaps })
+            .collect();
+        strips.into_par_iter().for_each_init(
+            || Array2::zeros((VARIANTS, PEOPLE)),
+            |tile, strip| strip.add(calls, everyone, &lines, weights.view(), tile),
+        );
+    }
+
+    /// The scores, and each person's number of calls.
+    ///
+    /// A variant adds weight² times the person's true score, but for noise. So if it `rescales`, a
+    /// score is multiplied by Σ weight² over the whole `panel`, over that sum where the person has calls.
+    pub fn finish(mut self, panel: &Panel, rescales: bool) -> (Array2<f64>, Vec<i64>) {
+        if rescales {
+            let whole = squares(panel.weights.view());
+            Zip::from(&mut self.scores)
+                .and(&self.lost)
+                .and_broadcast(&self.seen)
+                .and_broadcast(&whole)
+                .for_each(|score, lost, seen, whole| {
+                    let called = seen - lost;
+                    *score = if called > 1e-12 * seen { *score * whole / called } else { 0.0 };
+                });
+        }
+        (self.scores, self.gaps.into_iter().map(|gaps| self.variants - gaps).collect())
+    }
+}
+
+fn squares(weights: ArrayView2<f64>) -> Array1<f64> {
+    weights.fold_axis(Axis(0), 0.0, |sum, weight| sum + weight * weight)
+}

@@ -1,0 +1,151 @@
+//! The pass after a genotype fit that gives each variant's weights.
+//!
+//! A component is u = Zᵀ(Zu)/(nλ). So with the weights Zu/(nλ), Σ z·weight returns a fitted
+//! person's entry of u, and places anyone else on the same scale.
+
+mod loadings;
+mod shrinkage;
+
+use std::time::Instant;
+
+use ndarray::{Array1, s};
+
+use self::loadings::Loadings;
+use super::hotspots::Hotspots;
+use super::{OnProgress, Progress, on_threads, overlap};
+use crate::block::Band;
+use crate::error::{Error, ErrorCode, Result};
+use crate::kind::spiked::noise_from_trace;
+use crate::options::{FitOptions, Float, Kernel, Kind, Precision, Reading};
+use crate::output::weights::{WeightsHeader, WeightsWriter};
+use crate::output::{Model, Summary, TableWriter};
+use crate::source::variants::{VariantCursor, VariantField, VariantReader};
+use crate::source::{Dataset, Form, Lane};
+use crate::storage::{AtomicFile, Location, Storage};
+
+pub struct WeightsJob<'a> {
+    storage: &'a Storage,
+    dataset: &'a Dataset,
+    output: Location,
+    reading: Reading,
+    threads: usize,
+    /// Whether hard calls go to the 2-bit kernels, which work in f32.
+    packs: bool,
+}
+
+impl<'a> WeightsJob<'a> {
+    /// None unless the options ask for weights. Whatever can be refused is, before a fit of up to
+    /// `rank` components starts.
+    pub fn plan(
+        storage: &'a Storage,
+        dataset: &'a Dataset,
+        options: &FitOptions,
+        rank: usize,
+        model_file: &Location,
+    ) -> Result<Option<Self>> {
+        let Some(output) = options.weights.as_ref().map(Location::parse).transpose()? else {
+            return Ok(None);
+        };
+        if dataset.form != Form::Genotypes || options.kind != Kind::Spiked {
+            return Err(Error::usage(
+                "--weights applies to genotypes under the default --kind. To score other rows, use `fadi transform`",
+            ));
+        }
+        if output.canonical() == model_file.canonical() {
+            return Err(
+                Error::usage("--weights and -o name the same file. Give each its own").in_file(output)
+            );
+        }
+        dataset.refuse_overwriting(&output)?;
+        storage.check_writable(&output)?;
+        let site = &dataset.sites[0];
+        if !VariantReader::open(storage, dataset.layout, site, &[])?.can_name() {
+            let problem = "--weights needs a column \"id\", or \"chrom\" and \"pos\", to know the variants by. Add them, with \"ref\" and \"alt\"";
+            return Err(Error::new(ErrorCode::UnknownColumn, problem).in_file(&site.object.location));
+        }
+
+        let (shape, threads) = (dataset.shape(), options.limits.thread_count());
+        // The model, the kernel's copy of it, what is left of the solution, and a row for each thread.
+        let vectors = (2 * rank + 16 + threads.min(shape.dimension)) * shape.dimension * size_of::<f64>();
+        let file = TableWriter::BYTES.min((4 * (8 * rank + 128)).saturating_mul(shape.rows as usize));
+        let held = vectors
+            + file
+            + Band::bytes_for(shape.dimension)
+            + Hotspots::bytes(rank, shape.rows)
+            + VariantReader::BYTES
+            + shape.footer_bytes;
+        // A batch has up to 16 packed rows for each row of floats, and each has its weights.
+        let (reading, threads) =
+            Reading::in_order(&shape, &options.limits, Float::F64, held, 16 * 32 * (rank + 8))?;
+        let packs = options.precision != Precision::F64 && options.kernel != Kernel::Blas;
+        Ok(Some(Self { storage, dataset, output, reading, threads, packs }))
+    }
+
+    /// Adds its pass and its warnings to the `summary`. The file is committed after the model.
+    pub fn write(self, model: &Model, summary: &mut Summary, progress: OnProgress) -> Result<AtomicFile> {
+        let (start, read_before) = (Instant::now(), self.storage.bytes_read());
+        let header = header(summary);
+        let mut writer = WeightsWriter::create(self.storage, &self.output, &header)?;
+        let divide = |value: &f64| if *value > 0.0 { (header.variants as f64 * value).recip() } else { 0.0 };
+        let factors: Array1<f64> = header.eigenvalues.iter().map(divide).collect();
+        let (mut hotspots, mut done, pass) = (Hotspots::new(header.rank()), 0, summary.passes + 1);
+
+        on_threads(self.threads, || {
+            let loadings = Loadings::new(model.components.view(), self.packs);
+            for sites in self.dataset.sites_by_file() {
+                let mut lane = Lane::<f64>::new(self.dataset, sites, self.reading);
+                let names =
+                    VariantReader::open(self.storage, self.dataset.layout, &sites[0], &VariantField::ALL)?;
+                let mut names = VariantCursor::new(names);
+                overlap(
+                    |_| lane.next_variants(),
+                    |(rows, calls)| {
+                        let (frequencies, mut weights) = loadings.of(calls);
+                        weights *= &factors;
+                        let mut first = 0;
+                        while first < rows.len() {
+                            let variants = names.take(&rows[first..])?;
+                            let part = first..first + variants.len();
+                            first = part.end;
+                            let weights = weights.slice(s![part.clone(), ..]);
+                            hotspots.add(&variants, weights);
+                            writer.write(variants, frequencies[part].to_vec(), weights)?;
+                        }
+                        done += rows.len() as u64;
+                        progress(Progress { pass, rows_done: done, rows: header.variants });
+                        Ok(None)
+                    },
+                )?;
+            }
+            Ok(())
+        })?;
+        if done != header.variants {
+            let problem = format!(
+                "the model rests on {} variants and this input has {done}. Fit again from all of them with --weights",
+                header.variants
+            );
+            return Err(Error::new(ErrorCode::Mismatch, problem).in_file(&self.output));
+        }
+
+        let seconds = start.elapsed().as_secs_f64();
+        summary.pass_seconds.push(seconds);
+        (summary.passes, summary.seconds) = (pass, summary.seconds + seconds);
+        summary.bytes_read += self.storage.bytes_read() - read_before;
+        summary.warnings.extend(hotspots.warnings());
+        writer.finish()
+    }
+}
+
+fn header(summary: &Summary) -> WeightsHeader {
+    let Summary { eigenvalues, dimension, rows, .. } = summary;
+    let shares = eigenvalues.iter().zip(&summary.explained_variance_ratio);
+    let trace = shares.map(|(value, share)| value / share).find(|trace| trace.is_finite()).unwrap_or(0.0);
+    let (noise, ratio) = (noise_from_trace(trace, eigenvalues, *dimension), *dimension as f64 / *rows as f64);
+    WeightsHeader {
+        model_id: summary.model_id.clone(),
+        samples: *dimension as u64,
+        variants: *rows,
+        eigenvalues: eigenvalues.clone(),
+        shrinkage: eigenvalues.iter().map(|&value| shrinkage::factor(value, noise, ratio)).collect(),
+    }
+}

@@ -1,0 +1,142 @@
+//! A list of ids or regions, as PLINK reads it and as editors, R and spreadsheets save it.
+
+use std::io::Read;
+use std::path::Path;
+
+use crate::error::{Error, ErrorCode, Result};
+use crate::options::ByteSize;
+use crate::storage::{Location, Storage};
+
+/// What lists are read with.
+#[derive(Clone, Copy)]
+pub struct Lists<'a> {
+    pub storage: &'a Storage,
+    /// The memory that they may take while the input is opened.
+    pub room: usize,
+}
+
+impl Lists<'_> {
+    /// The file that `flag` names.
+    pub fn read(&self, flag: &'static str, path: &Path) -> Result<List> {
+        let location = Location::parse(path)?;
+        let text = self.bytes(flag, &location).and_then(decode).map_err(|error| error.in_file(&location))?;
+        let mut list = List { flag, location, text, separator: None };
+        // A comma or a semicolon may also be part of an id, but then not on most lines.
+        let lines = list.lines().count();
+        let on_most_lines =
+            |separator: &char| 2 * list.lines().filter(|(_, line)| line.contains(*separator)).count() > lines;
+        list.separator = [';', '|', ','].into_iter().find(on_most_lines);
+        Ok(list)
+    }
+
+    fn bytes(&self, flag: &str, location: &Location) -> Result<Vec<u8>> {
+        // The text is held as read, and for a moment decoded beside that.
+        let most = self.room / 4;
+        if let Location::Local(path) = location
+            && path.metadata().is_ok_and(|kind| !kind.is_file() && !kind.is_dir())
+        {
+            // A pipe, as in `--keep <(cut -f 1,2 people.txt)`.
+            let mut bytes = Vec::new();
+            std::fs::File::open(path)
+                .and_then(|pipe| pipe.take(most as u64 + 1).read_to_end(&mut bytes))
+                .map_err(|cause| Error::new(ErrorCode::Storage, format!("cannot read it ({cause})")))?;
+            return self.admit(4 * bytes.len()).map(|()| bytes);
+        }
+        let absent = || Error::new(ErrorCode::NoFiles, format!("there is no such file. Check {flag}"));
+        let object = self.storage.find(location)?.ok_or_else(absent)?;
+        self.admit((object.size as usize).saturating_mul(4))?;
+        Ok(if object.size == 0 { Vec::new() } else { object.fetch(0..object.size).wait()?.into() })
+    }
+
+    pub fn admit(&self, bytes: usize) -> Result<()> {
+        if bytes <= self.room {
+            return Ok(());
+        }
+        let more = ByteSize((bytes - self.room).next_multiple_of(1 << 20) as u64);
+        let problem = format!("this list does not fit in memory. Raise --memory by {more} or more");
+        Err(Error::new(ErrorCode::MemoryTooSmall, problem))
+    }
+}
+
+fn decode(bytes: Vec<u8>) -> Result<String> {
+    let wide = |units: &[u8], unit: fn([u8; 2]) -> u16| {
+        let units = units.as_chunks::<2>().0.iter().map(|&pair| unit(pair));
+        char::decode_utf16(units).map(|letter| letter.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
+    };
+    let text: String = match &bytes[..] {
+        [0xff, 0xfe, units @ ..] => wide(units, u16::from_le_bytes),
+        [0xfe, 0xff, units @ ..] => wide(units, u16::from_be_bytes),
+        // Text that is not UTF-8 is taken as Latin-1, as in a `.fam`.
+        _ => String::from_utf8(bytes)
+            .unwrap_or_else(|error| error.as_bytes().iter().map(|&byte| char::from(byte)).collect()),
+    };
+    if text.trim_end_matches('\0').contains('\0') {
+        let problem = "this is no plain text. Decompress it, or save it as text or CSV";
+        return Err(Error::new(ErrorCode::Unsupported, problem));
+    }
+    Ok(text)
+}
+
+pub struct List {
+    pub flag: &'static str,
+    pub location: Location,
+    text: String,
+    /// What parts the fields, if not white space.
+    separator: Option<char>,
+}
+
+fn is_space(letter: char) -> bool {
+    letter.is_whitespace() || matches!(letter, '\u{feff}' | '\u{200b}' | '\u{1a}' | '\0')
+}
+
+fn unquoted(field: &str) -> &str {
+    let field = field.trim_matches(is_space);
+    let inside = |quote| field.strip_prefix(quote)?.strip_suffix(quote);
+    inside('"').or_else(|| inside('\'')).map_or(field, |inside| inside.trim_matches(is_space))
+}
+
+impl List {
+    pub fn bytes(&self) -> usize {
+        self.text.capacity()
+    }
+
+    /// The lines that hold something, with their numbers from 1.
+    pub fn lines(&self) -> impl Iterator<Item = (usize, &str)> {
+        let lines = self.text.lines().flat_map(|line| line.split('\r'));
+        let is_filler = |letter| is_space(letter) || matches!(letter, ',' | ';' | '|' | '"');
+        (1..)
+            .zip(lines.map(|line| line.trim_matches(is_space)))
+            .filter(move |(_, line)| !line.chars().all(is_filler) && !line.starts_with("sep="))
+    }
+
+    /// A line's fields as PLINK parts them, without their quotes.
+    pub fn words(line: &str) -> impl Iterator<Item = &str> {
+        line.split(is_space).map(unquoted).filter(|word| !word.is_empty())
+    }
+
+    /// A line's fields by the file's separator, or none if that is white space. Some may be empty.
+    pub fn cells<'a>(&self, line: &'a str) -> Option<impl Iterator<Item = &'a str> + use<'a>> {
+        let (separator, mut is_quoted) = (self.separator?, false);
+        let parts = move |letter| {
+            is_quoted ^= letter == '"';
+            letter == separator && !is_quoted
+        };
+        Some(line.split(parts).map(unquoted))
+    }
+
+    /// The ways to read a line's first fields: by the file's separator, and as PLINK does.
+    pub fn readings<'a>(&self, line: &'a str) -> impl Iterator<Item = Vec<&'a str>> + use<'a> {
+        const MOST: usize = 256;
+        let cells = self.cells(line).map(|cells| cells.take(MOST).collect());
+        cells.into_iter().chain([Self::words(line).take(MOST).collect()])
+    }
+
+    pub fn error(&self, code: ErrorCode, problem: String) -> Error {
+        Error::new(code, problem).in_file(&self.location)
+    }
+}
+
+/// The start of a line, for a message.
+pub fn excerpt(line: &str) -> String {
+    format!("{:?}", line.chars().take(60).collect::<String>())
+}

@@ -1,0 +1,165 @@
+//! What is decided row by row, from the values: `--missing`, `--geno` and `--maf`.
+
+use std::sync::OnceLock;
+
+use super::FilterCounts;
+use crate::block::ColumnSums;
+use crate::block::genotype::Alleles;
+use crate::error::{Error, Result, Warning};
+use crate::linalg::Real;
+use crate::options::{ColumnOptions, Missing, VariantFilters};
+use crate::source::Form;
+
+/// A frequency that equals its threshold stays in, however the threshold was rounded.
+const SLACK: f64 = 1e-12;
+
+pub struct Rules {
+    /// As given. Without one, a missing number is an error and a missing call is its variant's mean.
+    pub missing: Option<Missing>,
+    /// Whether a row that `drop` takes keeps its place, as NaN. Scores have a row for each input row.
+    pub marks_dropped_rows: bool,
+    maf: Option<f64>,
+    geno: Option<f64>,
+    form: Form,
+    /// What stands in for a missing number, and how many columns had no value to go by.
+    means: OnceLock<(Vec<f64>, usize)>,
+}
+
+/// What the rules did in one site. The fields are those of [`FilterCounts`].
+#[derive(Clone, Copy, Default)]
+pub struct Tally {
+    rows_dropped: u64,
+    geno: u64,
+    maf: u64,
+    values_filled: u64,
+    monomorphic: u64,
+    no_call: u64,
+}
+
+impl Tally {
+    pub(super) fn add_to(&self, counts: &mut FilterCounts) {
+        counts.rows_dropped += self.rows_dropped;
+        counts.geno += self.geno;
+        counts.maf += self.maf;
+        counts.values_filled += self.values_filled;
+        counts.monomorphic += self.monomorphic;
+        counts.no_call += self.no_call;
+    }
+}
+
+impl Rules {
+    pub(super) fn new(options: &ColumnOptions, form: Form) -> Result<Self> {
+        let VariantFilters { maf, geno, chr_set, .. } = options.variants;
+        for (flag, share, most) in [("--maf", maf, 0.5), ("--geno", geno, 1.0)] {
+            if let Some(share) = share.filter(|share| !(0.0..=most).contains(share)) {
+                return Err(Error::usage(format!(
+                    "{flag} is {share}. Give a share from 0 to {most}, such as 0.05"
+                )));
+            }
+        }
+        if chr_set == Some(0) {
+            return Err(Error::usage("--chr-set is 0. Give the species' number of autosomes"));
+        }
+        if form == Form::Numbers
+            && let Some(flag) = options.genotype_flag()
+        {
+            return Err(Error::usage(format!(
+                "{flag} applies to genotypes. Add --genotypes, or leave it out"
+            )));
+        }
+        Ok(Self {
+            missing: options.missing,
+            marks_dropped_rows: false,
+            maf,
+            geno,
+            form,
+            means: OnceLock::new(),
+        })
+    }
+
+    /// Whether NaN is a missing value, and no fault.
+    pub fn allows_gaps(&self) -> bool {
+        matches!(self.missing, Some(Missing::Drop | Missing::Mean))
+    }
+
+    /// Whether the columns' means have yet to be given. Until then, missing numbers come as NaN.
+    pub fn needs_means(&self) -> bool {
+        self.fills() && self.means.get().is_none()
+    }
+
+    fn fills(&self) -> bool {
+        self.form == Form::Numbers && self.missing == Some(Missing::Mean)
+    }
+
+    /// Takes the sums of all rows, from one site or from many. The first means that are set stand.
+    pub fn set_sums(&self, sums: &ColumnSums) {
+        self.means.get_or_init(|| (sums.means(), sums.empty_columns()));
+    }
+
+    pub fn set_means(&self, means: Vec<f64>) {
+        self.means.get_or_init(|| (means, 0));
+    }
+
+    pub fn means(&self) -> Option<&[f64]> {
+        self.means.get().map(|(means, _)| &means[..])
+    }
+
+    pub(super) fn bytes(&self, dimension: usize) -> usize {
+        if self.fills() { dimension * size_of::<f64>() } else { 0 }
+    }
+
+    pub(super) fn warning(&self) -> Option<Warning> {
+        let (_, empty) = self.means.get().filter(|(_, empty)| *empty > 0)?;
+        let message = format!("{empty} columns have no value at all, and were filled with 0. Leave them out");
+        Some(Warning::new("empty_columns", message))
+    }
+
+    /// Whether a row of numbers with so many `gaps`, as NaN, is taken.
+    pub(in crate::source) fn take_numbers<T: Real>(
+        &self,
+        row: &mut [T],
+        gaps: usize,
+        tally: &mut Tally,
+    ) -> bool {
+        if gaps > 0 && self.missing == Some(Missing::Drop) {
+            tally.rows_dropped += 1;
+            return false;
+        }
+        tally.values_filled += gaps as u64;
+        for (value, mean) in row.iter_mut().zip(self.means().filter(|_| gaps > 0).unwrap_or_default()) {
+            *value = if value.is_nan() { T::from_f64(*mean) } else { *value };
+        }
+        true
+    }
+
+    /// Whether a variant that is known to vary must still be counted through.
+    pub(in crate::source) fn count_every_variant(&self) -> bool {
+        self.maf.is_some()
+            || self.geno.is_some()
+            || matches!(self.missing, Some(Missing::Drop | Missing::Error))
+    }
+
+    /// Whether a variant with these `alleles` among so many `samples` is taken.
+    pub(in crate::source) fn take_variant(
+        &self,
+        alleles: Alleles,
+        samples: usize,
+        tally: &mut Tally,
+    ) -> bool {
+        let (gaps, all) = ((samples - alleles.called) as f64, 2.0 * alleles.called as f64);
+        let minor = alleles.copies.min(all - alleles.copies);
+        let filter = if gaps > 0.0 && self.missing == Some(Missing::Drop) {
+            &mut tally.rows_dropped
+        } else if self.geno.is_some_and(|geno| gaps > geno * samples as f64 * (1.0 + SLACK)) {
+            &mut tally.geno
+        } else if self.maf.is_some_and(|maf| minor < maf * all * (1.0 - SLACK)) {
+            &mut tally.maf
+        } else {
+            tally.no_call += u64::from(alleles.called == 0);
+            tally.monomorphic += u64::from(alleles.called > 0 && minor <= 0.0);
+            return true;
+        };
+        *filter += 1;
+        false
+    }
+}

@@ -1,0 +1,290 @@
+//! One site from start to end: its rows checked, and only those rows and samples that are taken.
+
+use std::borrow::Cow;
+
+use arrow_buffer::BooleanBuffer;
+
+use super::dataset::{Dataset, Form};
+use super::filter::{Picks, Tally};
+use super::layout::{Number, Reader, Rows};
+use super::site::Site;
+use crate::block::genotype::{self, Alleles, MISSING};
+use crate::error::{Error, ErrorCode, Result};
+use crate::linalg::Real;
+use crate::linalg::simd::Simd;
+use crate::options::Missing;
+
+/// Stored rows from which samples are picked are read this many bytes at a time, or one by one.
+pub const PICKING_BYTES: usize = 1 << 18;
+
+/// Buffers that serve one site after another.
+#[derive(Default)]
+pub struct Scratch<T> {
+    stored_calls: Vec<u8>,
+    stored_numbers: Vec<T>,
+    calls: Vec<u8>,
+    /// If it is there, the number in its file of each row that is taken is added to it.
+    pub trail: Option<Vec<u64>>,
+}
+
+pub struct SiteReader<'a, T> {
+    reader: Reader<T>,
+    sieve: Sieve<'a>,
+}
+
+/// Decides on the rows of a site, in order.
+struct Sieve<'a> {
+    dataset: &'a Dataset,
+    site: &'a Site,
+    picks: Option<&'a Picks>,
+    mask: Option<BooleanBuffer>,
+    /// Rows that have been read, whether they were taken or not.
+    done: usize,
+    tally: Tally,
+}
+
+impl<'a, T: Number> SiteReader<'a, T> {
+    pub fn new(dataset: &'a Dataset, site: &'a Site, reader: Reader<T>) -> Self {
+        let (picks, mask) = (dataset.filter.picks(site), dataset.filter.mask(site));
+        Self { reader, sieve: Sieve { dataset, site, picks, mask, done: 0, tally: Tally::default() } }
+    }
+
+    pub fn site(&self) -> &'a Site {
+        self.sieve.site
+    }
+
+    pub fn is_packed(&self) -> bool {
+        matches!(self.reader, Reader::Packed(_))
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.sieve.done == self.sieve.site.rows
+    }
+
+    /// Checks that nothing follows the last row.
+    pub fn finish(mut self) -> Result<Tally> {
+        self.reader.finish().map(|()| self.sieve.tally)
+    }
+
+    /// Appends up to `most` rows in PLINK's code, and perhaps none. For a site that is stored so.
+    pub fn read_packed(&mut self, most: usize, packed: &mut Vec<u8>, scratch: &mut Scratch<T>) -> Result<()> {
+        let Self { reader: Reader::Packed(reader), sieve } = self else { return Ok(()) };
+        let width = sieve.dataset.stored_dimension().div_ceil(4);
+        let step = if sieve.picks.is_some() { (PICKING_BYTES / width).max(1) } else { most };
+        let end = sieve.site.rows.min(sieve.done + most);
+        while sieve.done < end {
+            let (rows, buffers) =
+                (step.min(end - sieve.done), (&mut scratch.stored_calls, &mut *packed, &mut scratch.trail));
+            sieve.read(reader.as_mut(), (rows, width), buffers, Picks::append_packed, Sieve::take_packed)?;
+        }
+        Ok(())
+    }
+
+    /// Appends up to `most` rows, and perhaps none: few enough to be still in the cache.
+    pub fn read_numbers(&mut self, most: usize, values: &mut Vec<T>, scratch: &mut Scratch<T>) -> Result<()> {
+        let (dataset, sieve) = (self.sieve.dataset, &mut self.sieve);
+        let (dimension, width) = (dataset.dimension, dataset.stored_dimension());
+        let most = most.min(dataset.layout.step(width));
+        match &mut self.reader {
+            Reader::Packed(_) => {
+                let mut calls = std::mem::take(&mut scratch.calls);
+                calls.clear();
+                // A row that keeps its place must be known by it.
+                let marks = dataset.filter.rules.marks_dropped_rows;
+                self.read_packed(if marks { 1 } else { most }, &mut calls, scratch)?;
+                calls
+                    .chunks_exact(dimension.div_ceil(4))
+                    .for_each(|row| genotype::unpack(row, dimension, values));
+                if marks && calls.is_empty() {
+                    values.resize(values.len() + dimension, T::nan());
+                }
+                scratch.calls = calls;
+                Ok(())
+            }
+            Reader::Numbers(reader) if dataset.form == Form::Numbers => {
+                // Rows may be very short, so they are looked at one by one only where there is a fault.
+                let (start, rows) = (values.len(), most.min(sieve.site.rows - sieve.done));
+                reader.read(rows, values)?;
+                if is_within(&values[start..], T::max_value()) {
+                    sieve.done += rows;
+                    return Ok(());
+                }
+                sieve.sift(values, start, width, &mut scratch.trail, Sieve::take_numbers)
+            }
+            Reader::Numbers(reader) => {
+                let buffers = (&mut scratch.stored_numbers, values, &mut scratch.trail);
+                sieve.read(
+                    reader.as_mut(),
+                    (most, width),
+                    buffers,
+                    Picks::append_numbers,
+                    Sieve::take_numbers,
+                )
+            }
+        }
+    }
+}
+
+type Trail = Option<Vec<u64>>;
+
+impl Sieve<'_> {
+    /// Reads up to `most` stored rows of `width` items, and appends those that `take` agrees to.
+    fn read<V: Copy>(
+        &mut self,
+        reader: &mut dyn Rows<V>,
+        (most, width): (usize, usize),
+        (stored, output, trail): (&mut Vec<V>, &mut Vec<V>, &mut Trail),
+        pick: impl Fn(&Picks, &[V], &mut Vec<V>),
+        take: impl Fn(&mut Self, &mut [V]) -> Result<bool>,
+    ) -> Result<()> {
+        let rows = most.min(self.site.rows - self.done);
+        let Some(picks) = self.picks else {
+            let start = output.len();
+            reader.read(rows, output)?;
+            return self.sift(output, start, width, trail, take);
+        };
+        stored.clear();
+        reader.read(rows, stored)?;
+        for row in stored.chunks_exact(width) {
+            let start = output.len();
+            if self.is_named() {
+                pick(picks, row, output);
+            }
+            if !self.decide(&mut output[start..], trail, &take)? {
+                output.truncate(start);
+            }
+        }
+        Ok(())
+    }
+
+    /// Closes the gaps that rows from `start` on leave if they are not taken.
+    fn sift<V: Copy>(
+        &mut self,
+        rows: &mut Vec<V>,
+        start: usize,
+        width: usize,
+        trail: &mut Trail,
+        take: impl Fn(&mut Self, &mut [V]) -> Result<bool>,
+    ) -> Result<()> {
+        let mut end = start;
+        for first in (start..rows.len()).step_by(width) {
+            if self.decide(&mut rows[first..first + width], trail, &take)? {
+                if end < first {
+                    rows.copy_within(first..first + width, end);
+                }
+                end += width;
+            }
+        }
+        rows.truncate(end);
+        Ok(())
+    }
+
+    /// Whether the next row has passed the filters that go by name and place.
+    fn is_named(&self) -> bool {
+        self.mask.as_ref().is_none_or(|mask| mask.value(self.done))
+    }
+
+    fn decide<V>(
+        &mut self,
+        row: &mut [V],
+        trail: &mut Trail,
+        take: impl Fn(&mut Self, &mut [V]) -> Result<bool>,
+    ) -> Result<bool> {
+        let is_taken = self.is_named() && take(self, row).map_err(|error| error.at_row(self.done as u64))?;
+        if let (true, Some(trail)) = (is_taken, trail) {
+            trail.push(self.site.first_row + self.done as u64);
+        }
+        self.done += 1;
+        Ok(is_taken)
+    }
+
+    fn take_packed(&mut self, row: &mut [u8]) -> Result<bool> {
+        let (samples, rules) = (self.dataset.dimension, &self.dataset.filter.rules);
+        if !rules.count_every_variant() && genotype::packed_surely_varies(row) {
+            return Ok(true);
+        }
+        self.take_variant(Simd::best().run(
+            #[inline(always)]
+            |_| Alleles::in_packed(row, samples),
+        ))
+    }
+
+    fn take_variant(&mut self, alleles: Alleles) -> Result<bool> {
+        let (samples, rules) = (self.dataset.dimension, &self.dataset.filter.rules);
+        if alleles.called < samples && rules.missing == Some(Missing::Error) {
+            let problem = format!(
+                "{} of the variant's calls are missing. Leave out --missing error",
+                samples - alleles.called
+            );
+            return Err(Error::new(ErrorCode::NullValue, problem));
+        }
+        Ok(rules.take_variant(alleles, samples, &mut self.tally))
+    }
+
+    fn take_numbers<T: Real>(&mut self, row: &mut [T]) -> Result<bool> {
+        let (form, rules) = (self.dataset.form, &self.dataset.filter.rules);
+        let (highest, mut gaps) =
+            (if form == Form::Genotypes { T::from_f64(2.0) } else { T::max_value() }, 0);
+        if !is_within(row, highest) {
+            for (position, value) in row.iter_mut().enumerate() {
+                if value.is_nan() && rules.allows_gaps() {
+                    *value = if form == Form::Genotypes { T::from_f64(MISSING) } else { *value };
+                    gaps += 1;
+                } else if !(value.is_finite() && *value <= highest) {
+                    return Err(self.fault(*value, position));
+                }
+            }
+        }
+        let is_taken = match form {
+            Form::Numbers => rules.take_numbers(row, gaps, &mut self.tally),
+            Form::Genotypes if !rules.count_every_variant() && genotype::surely_varies(row) => true,
+            Form::Genotypes => self.take_variant(Simd::best().run(
+                #[inline(always)]
+                |_| Alleles::in_numbers(row),
+            ))?,
+        };
+        if !is_taken && rules.marks_dropped_rows {
+            row.fill(T::nan());
+        }
+        Ok(is_taken || rules.marks_dropped_rows)
+    }
+
+    /// For NaN, infinity, or a genotype above 2.
+    fn fault<T: Real>(&self, value: T, position: usize) -> Error {
+        let position = self.picks.map_or(position, |picks| picks.place(position));
+        let (column, subject): (_, Cow<str>) = match &*self.site.columns {
+            columns if columns[0].is_list() => (&columns[0], format!("value {position} of the list").into()),
+            columns => (columns.get(position).unwrap_or(&columns[0]), "the value".into()),
+        };
+        let (code, rest) = match self.dataset.form {
+            _ if value.is_finite() => (
+                ErrorCode::InvalidGenotype,
+                ", and a genotype is at most 2. Write a missing call as null or -1",
+            ),
+            Form::Genotypes if value.is_nan() => {
+                (ErrorCode::NotFinite, ". Write a missing call as null or -1, or use --missing mean")
+            }
+            Form::Genotypes => (ErrorCode::NotFinite, ". Write a missing call as null or -1"),
+            Form::Numbers if value.is_nan() => (
+                ErrorCode::NotFinite,
+                ". Drop the row or fill the value in, as `fit --missing drop` and `mean` do",
+            ),
+            Form::Numbers => (ErrorCode::NotFinite, ". Drop the row or fill the value in"),
+        };
+        Error::new(code, format!("{subject} is {value}{rest}")).in_column(&column.name)
+    }
+}
+
+/// Whether every value is finite, and at most `highest`.
+fn is_within<T: Real>(values: &[T], highest: T) -> bool {
+    Simd::best().run(
+        #[inline(always)]
+        |_| {
+            let mut bad = 0u32;
+            for &value in values {
+                bad |= u32::from(!((value >= T::min_value()) & (value <= highest)));
+            }
+            bad == 0
+        },
+    )
+}
