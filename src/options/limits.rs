@@ -1,0 +1,87 @@
+//! The options that every command shares. The doc comments are also the command's help.
+
+use std::num::{NonZeroU32, NonZeroUsize};
+use std::time::Duration;
+
+use clap::Args;
+use serde::Serialize;
+
+use super::ByteSize;
+use super::machine::default_memory_cap;
+
+/// What a run may use of the machine. It never changes the result beyond rounding or `tol`.
+#[derive(Args, Clone, Debug, Default, Serialize)]
+#[command(next_help_heading = "Resources")]
+#[non_exhaustive]
+pub struct Limits {
+    /// A cap on peak resident memory, with its unit, such as 512MiB [default: a quarter of the
+    /// machine, or three quarters of the cgroup's limit if that is less]
+    #[arg(long, value_name = "SIZE")]
+    pub memory: Option<ByteSize>,
+
+    /// Threads for decoding and arithmetic [default: the available cores]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<NonZeroUsize>,
+
+    /// Rows that are multiplied at once [default: planned]
+    #[arg(long, value_name = "N")]
+    pub batch_rows: Option<NonZeroUsize>,
+
+    /// How cloud storage is reached. No output records it.
+    #[command(flatten)]
+    #[serde(skip)]
+    pub cloud: CloudOptions,
+}
+
+impl Limits {
+    pub(crate) fn memory_cap(&self) -> u64 {
+        self.memory.map_or_else(default_memory_cap, |size| size.0)
+    }
+
+    pub(crate) fn thread_count(&self) -> usize {
+        /// OpenBLAS has a fixed table of work buffers, sized for this many callers in common builds.
+        const MOST: usize = 128;
+        let threads = self.threads.or_else(|| std::thread::available_parallelism().ok());
+        threads.map_or(1, NonZeroUsize::get).min(MOST)
+    }
+}
+
+/// How cloud storage is reached, beyond what the `AWS_` variables and `~/.aws` say.
+#[derive(Args, Clone, Debug, Default)]
+#[command(next_help_heading = "S3")]
+#[non_exhaustive]
+pub struct CloudOptions {
+    /// The profile in ~/.aws to use, even where variables hold keys [default: AWS_PROFILE]
+    #[arg(long, value_name = "NAME")]
+    pub profile: Option<String>,
+
+    /// Another S3 service, such as MinIO [default: AWS_ENDPOINT_URL, or the profile's]
+    #[arg(long, value_name = "URL")]
+    pub endpoint_url: Option<String>,
+
+    /// Send no credentials, for a public bucket
+    #[arg(long, conflicts_with = "instance_role")]
+    pub anonymous: bool,
+
+    /// If there are no other credentials, ask the container's or the machine's metadata service
+    #[arg(long)]
+    pub instance_role: bool,
+
+    /// How often a request that failed is repeated [default: 10]
+    #[arg(long, value_name = "N")]
+    pub retries: Option<u32>,
+
+    /// Repeat a request whose answer stalls for this long [default: 30]
+    #[arg(long, value_name = "SECONDS")]
+    pub stall_timeout: Option<NonZeroU32>,
+}
+
+impl CloudOptions {
+    pub(crate) fn retry_count(&self) -> u32 {
+        self.retries.unwrap_or(10)
+    }
+
+    pub(crate) fn stall(&self) -> Duration {
+        Duration::from_secs(self.stall_timeout.map_or(30, NonZeroU32::get).into())
+    }
+}
