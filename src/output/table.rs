@@ -87,8 +87,8 @@ impl TableWriter {
     /// Writes the footer. The file is still invisible until it is committed.
     pub fn finish(mut self) -> Result<AtomicFile> {
         // `into_inner` would turn a failure of its last flush into bare text.
-        self.writer.flush()?;
-        Ok(self.writer.into_inner()?)
+        self.writer.finish()?;
+        Ok(self.writer.inner_mut().take())
     }
 
     pub fn commit(self) -> Result<()> {

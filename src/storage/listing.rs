@@ -1,13 +1,15 @@
 //! From what a user names (files, folders, globs) to the files to read, in a fixed order.
 
 use std::collections::HashSet;
+use std::io::ErrorKind::NotFound;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use globset::{GlobBuilder, GlobMatcher};
+use object_store::ObjectMeta;
 
 use super::location::is_hidden;
-use super::{Location, Object, Storage, local};
+use super::{Location, Object, Storage, local, tables};
 use crate::error::{Error, ErrorCode, Result};
 
 impl Storage {
@@ -31,8 +33,13 @@ impl Storage {
     }
 
     fn expand(&self, input: &Location) -> Result<Vec<Arc<Object>>> {
-        if let Some(object) = self.find(input)? {
-            return Ok(vec![object]);
+        // In an object store, an empty object may only mark a folder, and a policy that is limited to
+        // a folder forbids asking for an object of its name.
+        let file = self.find(input);
+        match &file {
+            Ok(Some(object)) if object.size > 0 || !object.is_remote() => return Ok(vec![object.clone()]),
+            Err(error) if error.code() != ErrorCode::AccessDenied => return Err(error.clone()),
+            _ => {}
         }
         // A name that exists is taken as it stands, even if it holds a bracket or a star.
         let mut objects = self.below(input, &Selector::default())?;
@@ -40,6 +47,9 @@ impl Storage {
             && let Some((root, selector)) = Selector::from_glob(input.path())?
         {
             objects = self.below(&input.with_path(root), &selector)?;
+        }
+        if objects.is_empty() {
+            objects.extend(file?);
         }
         if objects.is_empty()
             && self
@@ -55,65 +65,115 @@ impl Storage {
             let problem = "there are no files here. Check the path; names that start with `.` or `_` are skipped in folders";
             return Err(Error::new(ErrorCode::NoFiles, problem));
         }
-        objects.sort_by(|a, b| a.name.as_os_str().cmp(b.name.as_os_str()));
+        sort(&mut objects);
+        Ok(objects)
+    }
+
+    /// Every file in or below `folder`, hidden ones too, sorted by bytes. Links are not followed, and a
+    /// folder that is not there is empty.
+    pub fn contents(&self, folder: &Location) -> Result<Vec<Arc<Object>>> {
+        let list = || match folder {
+            Location::Local(path) => {
+                let mut objects = Vec::new();
+                for entry in walkdir::WalkDir::new(path).min_depth(1) {
+                    match entry.and_then(|entry| Ok((entry.metadata()?, entry.into_path()))) {
+                        Ok((metadata, file)) if metadata.is_file() => {
+                            let name = file.strip_prefix(path).unwrap_or(&file).to_owned();
+                            objects.push(self.local_object(file, name, &metadata)?);
+                        }
+                        Err(cause) if cause.io_error().is_none_or(|cause| cause.kind() != NotFound) => {
+                            return Err(local::failure(cause.into()));
+                        }
+                        _ => {}
+                    }
+                }
+                Ok(objects)
+            }
+            Location::Cloud { store, key } => {
+                let bucket = self.bucket(store)?;
+                let (asked, prefix) = (bucket.clone(), key.clone());
+                let listed = self.spawn(async move { asked.list(&prefix).await }).wait()?;
+                let object = |meta: ObjectMeta| {
+                    let name = Path::new(meta.location.as_ref()).strip_prefix(key.trim_start_matches('/'));
+                    self.cloud_object(
+                        folder,
+                        bucket.clone(),
+                        name.map(Path::to_owned).unwrap_or_default(),
+                        meta,
+                    )
+                };
+                Ok(listed.into_iter().map(object).collect())
+            }
+        };
+        let mut objects = list().map_err(|error| error.in_file(folder))?;
+        sort(&mut objects);
         Ok(objects)
     }
 
     fn below(&self, root: &Location, selector: &Selector) -> Result<Vec<Arc<Object>>> {
+        let Location::Cloud { store, .. } = root else {
+            let objects = self.walk(root.path(), selector)?;
+            tables::refuse_on_disk(paths(&objects))?;
+            return Ok(objects);
+        };
+        let listed = self.contents(root)?;
+        let folders: HashSet<&Path> = paths(&listed).flat_map(|key| key.ancestors().skip(1)).collect();
+        // Consoles and Hadoop mark folders with empty objects.
+        let is_marker = |object: &Object| {
+            object.size == 0
+                && (object.name.extension().is_none()
+                    || folders.contains(object.location.path())
+                    || object.name.to_string_lossy().ends_with("$folder$"))
+        };
+        let objects: Vec<_> = listed
+            .iter()
+            .filter(|object| selector.takes(&object.name) && !is_marker(object))
+            .cloned()
+            .collect();
+        tables::refuse_listed(root, paths(&listed), paths(&objects))?;
+        if !objects.is_empty() {
+            self.spawn(tables::refuse_above(self.bucket(store)?, root.clone())).wait()?;
+        }
+        Ok(objects)
+    }
+
+    fn walk(&self, root: &Path, selector: &Selector) -> Result<Vec<Arc<Object>>> {
         let mut objects = Vec::new();
-        match root {
-            Location::Local(path) => {
-                let folder = if path.as_os_str().is_empty() { Path::new(".") } else { path };
-                if !folder.is_dir() {
-                    return Ok(objects);
-                }
-                let mut walk = walkdir::WalkDir::new(folder).follow_links(true).min_depth(1).into_iter();
-                while let Some(entry) = walk.next() {
-                    let found = entry
-                        .as_ref()
-                        .map_or_else(|error| error.path().unwrap_or(folder), |entry| entry.path())
-                        .to_owned();
-                    let name = found.strip_prefix(folder).unwrap_or(&found).to_owned();
-                    let is_folder =
-                        entry.as_ref().map_or_else(|_| found.is_dir(), |entry| entry.file_type().is_dir());
-                    let wanted = selector.takes(&name)? || is_folder && selector.may_take_below(&name);
-                    let failed =
-                        |cause: walkdir::Error| local::failure(cause.into()).in_file(found.display());
-                    match entry {
-                        Ok(_) if is_folder && !wanted => walk.skip_current_dir(),
-                        Ok(_) if is_folder => {}
-                        _ if !wanted => {}
-                        entry => {
-                            let metadata = entry.and_then(|entry| entry.metadata()).map_err(failed)?;
-                            objects.push(self.local_object(path.join(&name), name, &metadata)?);
-                        }
-                    }
-                }
-            }
-            Location::S3 { bucket, key } => {
-                let bucket = self.bucket(bucket)?;
-                let listed = self.spawn(bucket.clone().list(key.clone())).wait()?;
-                let above =
-                    listed.iter().flat_map(|meta| Path::new(meta.location.as_ref()).ancestors().skip(1));
-                let folders: HashSet<PathBuf> = above.map(Path::to_owned).collect();
-                for meta in listed {
-                    let name = Path::new(meta.location.as_ref())
-                        .strip_prefix(key)
-                        .map(Path::to_owned)
-                        .unwrap_or_default();
-                    // Consoles and Hadoop mark folders with empty objects.
-                    let is_marker = meta.size == 0
-                        && (name.extension().is_none()
-                            || folders.contains(Path::new(meta.location.as_ref()))
-                            || name.to_string_lossy().ends_with("$folder$"));
-                    if selector.takes(&name)? && !is_marker {
-                        objects.push(self.s3_object(root, bucket.clone(), name, meta));
-                    }
+        let folder = if root.as_os_str().is_empty() { Path::new(".") } else { root };
+        if !folder.is_dir() {
+            return Ok(objects);
+        }
+        let mut walk = walkdir::WalkDir::new(folder).follow_links(true).min_depth(1).into_iter();
+        while let Some(entry) = walk.next() {
+            let found = entry
+                .as_ref()
+                .map_or_else(|error| error.path().unwrap_or(folder), |entry| entry.path())
+                .to_owned();
+            let name = found.strip_prefix(folder).unwrap_or(&found).to_owned();
+            let is_folder =
+                entry.as_ref().map_or_else(|_| found.is_dir(), |entry| entry.file_type().is_dir());
+            let wanted = selector.takes(&name) || is_folder && selector.may_take_below(&name);
+            let failed = |cause: walkdir::Error| local::failure(cause.into()).in_file(found.display());
+            match entry {
+                Ok(_) if is_folder && !wanted => walk.skip_current_dir(),
+                Ok(_) if is_folder => {}
+                _ if !wanted => {}
+                entry => {
+                    let metadata = entry.and_then(|entry| entry.metadata()).map_err(failed)?;
+                    objects.push(self.local_object(root.join(&name), name, &metadata)?);
                 }
             }
         }
         Ok(objects)
     }
+}
+
+fn sort(objects: &mut [Arc<Object>]) {
+    objects.sort_by(|a, b| a.name.as_os_str().cmp(b.name.as_os_str()));
+}
+
+fn paths(objects: &[Arc<Object>]) -> impl Iterator<Item = &Path> {
+    objects.iter().map(|object| object.location.path())
 }
 
 /// Which names below a root are input. A folder that a glob matches is taken whole.
@@ -149,22 +209,7 @@ impl Selector {
         !is_hidden(folder) && self.prefixes.iter().any(|prefix| prefix.is_match(folder))
     }
 
-    fn takes(&self, name: &Path) -> Result<bool> {
-        if !self.matches(name) {
-            return Ok(false);
-        }
-        let text = name.to_string_lossy();
-        let table = text.split('/').find_map(|part| match part {
-            "_delta_log" => Some("a Delta"),
-            ".hoodie" => Some("a Hudi"),
-            _ => (part == "metadata" && text.ends_with(".metadata.json")).then_some("an Iceberg"),
-        });
-        if let Some(table) = table {
-            let problem = format!(
-                "this is {table} table, whose folder also holds deleted and replaced rows. Export its live rows to plain Parquet, or name its live files"
-            );
-            return Err(Error::new(ErrorCode::Unsupported, problem));
-        }
-        Ok(!is_hidden(name))
+    fn takes(&self, name: &Path) -> bool {
+        self.matches(name) && !is_hidden(name)
     }
 }

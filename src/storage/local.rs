@@ -1,14 +1,14 @@
-//! Reading the local disk.
+//! The local disk: reading, and what its failures mean.
 
-use std::fs::{File, Metadata};
+use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
-use std::time::UNIX_EPOCH;
 
 use bytes::Bytes;
 
-use super::changed;
+use super::{changed, version};
 use crate::error::{Error, ErrorCode, Result};
 
 pub fn failure(cause: io::Error) -> Error {
@@ -16,15 +16,27 @@ pub fn failure(cause: io::Error) -> Error {
         io::ErrorKind::NotFound => (ErrorCode::NoFiles, "Check the path, and that no link in it is broken"),
         io::ErrorKind::PermissionDenied => (ErrorCode::AccessDenied, "Check the permissions"),
         io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => (ErrorCode::Storage, "Free some space"),
+        io::ErrorKind::FileTooLarge => (ErrorCode::Storage, "Raise the limit on the size of a file"),
         _ => (ErrorCode::Storage, "Check the path and the disk"),
     };
     Error::new(code, format!("{cause}. {remedy}"))
 }
 
-/// Changes whenever the file does.
-pub fn version(metadata: &Metadata) -> String {
-    let modified = metadata.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
-    format!("{:x}-{:x}", modified.unwrap_or_default().as_nanos(), metadata.len())
+pub fn write_failure(cause: io::Error) -> Error {
+    match cause.kind() {
+        io::ErrorKind::NotFound => Error::new(ErrorCode::Storage, format!("{cause}. Check the folder")),
+        _ => failure(cause),
+    }
+}
+
+pub fn folder_of(file: &Path) -> &Path {
+    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Whether `path` still names the file that is open.
+pub fn is_at(file: &File, path: &Path) -> bool {
+    let found = file.metadata().ok().zip(path.metadata().ok());
+    found.is_some_and(|(open, named)| (open.dev(), open.ino()) == (named.dev(), named.ino()))
 }
 
 /// The file is opened for each range, so that thousands of files need no more than a few handles.
@@ -35,7 +47,7 @@ pub fn read(path: &Path, listed_version: &str, range: Range<u64>) -> Result<Byte
     let mut bytes = Vec::with_capacity(length as usize);
     file.seek(SeekFrom::Start(range.start)).map_err(failure)?;
     (&file).take(length).read_to_end(&mut bytes).map_err(failure)?;
-    if version(&file.metadata().map_err(failure)?) != listed_version {
+    if !version::same(&version::of(&file.metadata().map_err(failure)?), listed_version) {
         return Err(changed());
     }
     Ok(bytes.into())

@@ -1,7 +1,11 @@
-//! The name of a file or folder, on disk or in S3.
+//! The name of a file or folder, on disk or in an object store.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use object_store::ObjectStore;
 
 use crate::error::{Error, ErrorCode, Result};
 
@@ -9,10 +13,60 @@ use crate::error::{Error, ErrorCode, Result};
 pub enum Location {
     Local(PathBuf),
     /// The key is taken as written, as the AWS tools take it: `%` escapes nothing.
-    S3 {
-        bucket: String,
+    Cloud {
+        store: Store,
         key: String,
     },
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Store {
+    /// A bucket that a URL names.
+    Named(Scheme, String),
+    Given(Given),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Scheme {
+    S3,
+    #[cfg(feature = "gcp")]
+    Google,
+    #[cfg(feature = "azure")]
+    Azure,
+}
+
+/// Each scheme's own name comes first.
+const SCHEMES: &[(&str, Scheme)] = &[
+    ("s3", Scheme::S3),
+    ("s3a", Scheme::S3),
+    #[cfg(feature = "gcp")]
+    ("gs", Scheme::Google),
+    #[cfg(feature = "azure")]
+    ("az", Scheme::Azure),
+];
+
+/// A caller's own store. It is known by its address, and never printed, since that may show a key.
+#[derive(Clone)]
+pub struct Given(pub Arc<dyn ObjectStore>);
+
+impl PartialEq for Given {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for Given {}
+
+impl Hash for Given {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        Arc::as_ptr(&self.0).cast::<()>().hash(state);
+    }
+}
+
+impl fmt::Debug for Given {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("ObjectStore")
+    }
 }
 
 impl Location {
@@ -25,30 +79,46 @@ impl Location {
             }
             None => Ok(Self::Local(path.to_owned())),
             Some(("file", rest)) => Ok(Self::Local(rest.into())),
-            Some(("s3" | "s3a", rest)) => match rest.split_once('/').unwrap_or((rest, "")) {
-                ("", _) => {
-                    Err(Error::usage("the URL names no bucket. Write s3://BUCKET/KEY")
-                        .in_file(path.display()))
-                }
-                (bucket, _)
-                    if bucket.contains(|c: char| !c.is_ascii_alphanumeric() && !".-_".contains(c)) =>
-                {
-                    Err(Error::usage("no bucket can have this name. Check the URL").in_file(path.display()))
-                }
-                (bucket, key) => Ok(Self::S3 { bucket: bucket.to_owned(), key: key.to_owned() }),
-            },
-            Some((scheme, _)) => {
-                let problem = format!("{scheme}:// is not supported. Use a local path or an s3:// URL");
-                Err(Error::new(ErrorCode::Unsupported, problem).in_file(path.display()))
+            Some((scheme, rest)) => Self::from_url(scheme, rest).map_err(|error| {
+                // A password stands before an `@`, and a signature after a `?`.
+                let shown = rest.split('?').next().and_then(|rest| rest.rsplit('@').next());
+                error.in_file(format!("{scheme}://{}", shown.unwrap_or_default()))
+            }),
+        }
+    }
+
+    fn from_url(name: &str, rest: &str) -> Result<Self> {
+        let Some(&(_, scheme)) = SCHEMES.iter().find(|(known, _)| *known == name) else {
+            let remedy = match name {
+                "gs" => "Build fadi with `--features gcp`",
+                "az" => "Build fadi with `--features azure`",
+                _ => "Use a local path or an s3:// URL",
+            };
+            return Err(Error::new(ErrorCode::Unsupported, format!("{name}:// is not supported. {remedy}")));
+        };
+        match rest.split_once('/').unwrap_or((rest, "")) {
+            ("", _) => Err(Error::usage(format!("the URL names no bucket. Write {name}://BUCKET/KEY"))),
+            (bucket, _) if bucket.contains(|c: char| !c.is_ascii_alphanumeric() && !".-_".contains(c)) => {
+                Err(Error::usage(
+                    "no bucket can have this name. Check the URL, and keep credentials out of it",
+                ))
+            }
+            (bucket, key) => {
+                Ok(Self::Cloud { store: Store::Named(scheme, bucket.to_owned()), key: key.to_owned() })
             }
         }
+    }
+
+    /// A file, a folder or a glob in a caller's own store, with its credentials and its retries.
+    pub fn in_store(store: Arc<dyn ObjectStore>, key: impl Into<String>) -> Self {
+        Self::Cloud { store: Store::Given(Given(store)), key: key.into() }
     }
 
     /// The path, or the key as a path.
     pub fn path(&self) -> &Path {
         match self {
             Self::Local(path) => path,
-            Self::S3 { key, .. } => Path::new(key),
+            Self::Cloud { key, .. } => Path::new(key),
         }
     }
 
@@ -56,8 +126,8 @@ impl Location {
     pub fn with_path(&self, path: impl Into<PathBuf>) -> Self {
         match self {
             Self::Local(_) => Self::Local(path.into()),
-            Self::S3 { bucket, .. } => {
-                Self::S3 { bucket: bucket.clone(), key: path.into().to_string_lossy().into_owned() }
+            Self::Cloud { store, .. } => {
+                Self::Cloud { store: store.clone(), key: path.into().to_string_lossy().into_owned() }
             }
         }
     }
@@ -74,7 +144,7 @@ impl Location {
     pub fn is_folder(&self) -> bool {
         match self {
             Self::Local(path) => path.as_os_str().as_encoded_bytes().ends_with(b"/") || path.is_dir(),
-            Self::S3 { key, .. } => key.is_empty() || key.ends_with('/'),
+            Self::Cloud { key, .. } => key.is_empty() || key.ends_with('/'),
         }
     }
 
@@ -97,18 +167,22 @@ impl Location {
     }
 }
 
-/// Spark's and Hive's rule. `_key=value` is a partition.
+/// Spark's and Hive's rule. `_key=value` is a partition, and `._COPYING_` ends a file that is on its way.
 pub fn is_hidden(name: &Path) -> bool {
-    name.iter()
-        .map(|part| part.to_string_lossy())
-        .any(|part| part.starts_with('.') || part.starts_with('_') && !part.contains('='))
+    name.iter().map(|part| part.to_string_lossy()).any(|part| {
+        part.starts_with('.') || part.starts_with('_') && !part.contains('=') || part.ends_with("._COPYING_")
+    })
 }
 
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Local(path) => path.display().fmt(f),
-            Self::S3 { bucket, key } => write!(f, "s3://{bucket}/{key}"),
+            Self::Cloud { store: Store::Given(_), key } => write!(f, "store:///{key}"),
+            Self::Cloud { store: Store::Named(scheme, bucket), key } => {
+                let name = SCHEMES.iter().find(|(_, known)| known == scheme).map_or("", |(name, _)| name);
+                write!(f, "{name}://{bucket}/{key}")
+            }
         }
     }
 }

@@ -1,14 +1,20 @@
-//! Local disk and S3: listing, ranged reads and atomic writes.
+//! Local disk and S3: listing, ranged reads, atomic writes and locks.
 //!
 //! Requests run on a tokio runtime of our own, apart from the compute threads, which would
 //! otherwise starve them into time-outs. Callers block, so they need no runtime themselves.
 
+mod cloud;
+mod lease;
 mod listing;
 mod local;
 mod location;
+mod lock;
 mod object;
-mod s3;
 mod stream;
+mod tables;
+mod unfinished;
+mod upload;
+mod version;
 mod write;
 
 use std::collections::HashMap;
@@ -20,17 +26,22 @@ use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 
 pub use location::Location;
+pub use lock::Lock;
 pub use object::Object;
 pub use stream::RangeStream;
-pub use write::{AtomicFile, discard_unfinished_files};
+pub use unfinished::discard_unfinished_files;
+pub use write::AtomicFile;
 
+use self::cloud::Bucket;
+use self::location::Store;
 use crate::error::{Error, ErrorCode, Result};
-use crate::options::Limits;
+use crate::options::{CloudOptions, Limits};
 
 pub struct Storage {
     runtime: Option<Runtime>,
     shared: Arc<Shared>,
-    buckets: Mutex<HashMap<String, s3::Bucket>>,
+    buckets: Mutex<HashMap<Store, Bucket>>,
+    options: CloudOptions,
     requests: usize,
 }
 
@@ -59,7 +70,13 @@ impl Storage {
             permits: Semaphore::new(requests),
             bytes_read: AtomicU64::new(0),
         };
-        Ok(Self { runtime: Some(runtime), shared: Arc::new(shared), buckets: Mutex::default(), requests })
+        Ok(Self {
+            runtime: Some(runtime),
+            shared: Arc::new(shared),
+            buckets: Mutex::default(),
+            options: limits.cloud.clone(),
+            requests,
+        })
     }
 
     /// The most requests to S3 that are under way at once.
@@ -71,12 +88,12 @@ impl Storage {
         self.shared.bytes_read.load(Ordering::Relaxed)
     }
 
-    fn bucket(&self, name: &str) -> Result<s3::Bucket> {
+    fn bucket(&self, store: &Store) -> Result<Bucket> {
         let mut buckets = self.buckets.lock().unwrap_or_else(PoisonError::into_inner);
-        if !buckets.contains_key(name) {
-            buckets.insert(name.to_owned(), s3::Bucket::connect(name)?);
+        if !buckets.contains_key(store) {
+            buckets.insert(store.clone(), Bucket::open(store, &self.options)?);
         }
-        Ok(buckets[name].clone())
+        Ok(buckets[store].clone())
     }
 
     /// Starts `work` on the I/O threads.

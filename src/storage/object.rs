@@ -8,7 +8,8 @@ use std::sync::{Arc, OnceLock};
 use bytes::Bytes;
 use object_store::ObjectMeta;
 
-use super::{Location, Shared, Storage, Task, changed, local, s3, task_failed};
+use super::cloud::Bucket;
+use super::{Location, Shared, Storage, Task, changed, local, task_failed, version};
 use crate::error::{Error, ErrorCode, Result};
 
 pub struct Object {
@@ -16,9 +17,9 @@ pub struct Object {
     /// The path below the input that found it, or its own name.
     pub name: PathBuf,
     pub size: u64,
-    /// The ETag, or the time of the last change.
+    /// The ETag, or what the file system knows of changes. Compare it by [`Object::has_version`].
     pub version: String,
-    bucket: Option<s3::Bucket>,
+    bucket: Option<Bucket>,
     shared: Arc<Shared>,
     /// Data that came along with the footer, from this offset on. It is not fetched again.
     in_hand: OnceLock<(u64, Bytes)>,
@@ -35,10 +36,11 @@ impl Storage {
                 Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => Ok(None),
                 Err(cause) => Err(local::failure(cause)),
             },
-            Location::S3 { bucket, key } => {
-                let bucket = self.bucket(bucket)?;
-                let found = self.spawn(bucket.clone().head(key.clone())).wait()?;
-                Ok(found.map(|meta| self.s3_object(location, bucket, name, meta)))
+            Location::Cloud { store, key } => {
+                let (bucket, key) = (self.bucket(store)?, key.clone());
+                let asked = bucket.clone();
+                let found = self.spawn(async move { asked.head(&key).await }).wait()?;
+                Ok(found.map(|found| self.cloud_object(location, bucket, name, found.meta)))
             }
         };
         found().map_err(|error| error.in_file(location))
@@ -55,13 +57,13 @@ impl Storage {
                 "this is a pipe or a device, which cannot be read in ranges. Save the data to a file";
             return Err(Error::new(ErrorCode::Unsupported, problem).in_file(path.display()));
         }
-        Ok(self.object(Location::Local(path), name, metadata.len(), local::version(metadata), None))
+        Ok(self.object(Location::Local(path), name, metadata.len(), version::of(metadata), None))
     }
 
-    pub(super) fn s3_object(
+    pub(super) fn cloud_object(
         &self,
         store: &Location,
-        bucket: s3::Bucket,
+        bucket: Bucket,
         name: PathBuf,
         meta: ObjectMeta,
     ) -> Arc<Object> {
@@ -75,7 +77,7 @@ impl Storage {
         name: PathBuf,
         size: u64,
         version: String,
-        bucket: Option<s3::Bucket>,
+        bucket: Option<Bucket>,
     ) -> Arc<Object> {
         Arc::new(Object {
             location,
@@ -92,6 +94,17 @@ impl Storage {
 impl Object {
     pub fn is_remote(&self) -> bool {
         self.bucket.is_some()
+    }
+
+    /// Whether the content is that of an earlier `version`. On disk the text also changes with a new
+    /// hard link or mode, which this forgives: record the present text then, so that the next change
+    /// is judged against it.
+    pub fn has_version(&self, earlier: &str) -> bool {
+        if self.is_remote() {
+            !earlier.is_empty() && self.version == earlier
+        } else {
+            version::same(&self.version, earlier)
+        }
     }
 
     /// Keeps `bytes`, which lie at `offset`, to answer later reads that end in them.
@@ -127,7 +140,7 @@ impl Object {
         let length = range.end - range.start;
         let _permit = self.shared.permits.acquire().await;
         let bytes = match (&self.bucket, &self.location) {
-            (Some(bucket), Location::S3 { key, .. }) => bucket.read(key, &self.version, range).await?,
+            (Some(bucket), Location::Cloud { key, .. }) => bucket.read(key, &self.version, range).await?,
             _ => {
                 let object = self.clone();
                 let read = move || local::read(object.location.path(), &object.version, range);

@@ -3,145 +3,117 @@
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
 
-use object_store::{MultipartUpload, ObjectStoreExt};
 use tempfile::NamedTempFile;
 
-use super::{Location, Shared, Storage, Task, local, s3};
+use super::local::{self, folder_of, write_failure};
+use super::unfinished::{TEMPORARY_PREFIX, Trace, Unfinished};
+use super::upload::Upload;
+use super::{Location, Storage, version};
 use crate::error::{Error, ErrorCode, Result};
-
-/// S3 wants parts of at least 5 MiB, and at most 10,000 of them.
-const PART: usize = 8 << 20;
-
-/// Temporary files that may still exist.
-static TEMPORARY: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
-
-/// For a process that is about to end without unwinding. It stops further files from being begun.
-pub fn discard_unfinished_files() {
-    let temporary = TEMPORARY.lock().unwrap_or_else(PoisonError::into_inner);
-    temporary.iter().for_each(|path| drop(fs::remove_file(path)));
-    std::mem::forget(temporary);
-}
 
 /// Nothing is visible at the destination until [`AtomicFile::commit`]. Dropping it leaves no trace.
 pub struct AtomicFile {
     location: Location,
-    sink: Sink,
+    /// After a write has failed, why. A file with a gap must never be committed.
+    sink: Result<Sink>,
 }
 
 enum Sink {
-    Local { temporary: NamedTempFile, destination: PathBuf },
-    S3(Upload),
+    Local(Temporary),
+    Cloud(Upload),
+}
+
+pub enum Condition {
+    Always,
+    /// The destination has this version, or is absent.
+    Still(Option<String>),
 }
 
 impl Storage {
     pub fn create(&self, location: &Location) -> Result<AtomicFile> {
         let sink = || match location {
             _ if location.is_folder() => Err(Error::usage("this is a folder. Name a file to write")),
-            Location::Local(_) => local_sink(location.canonical().path()),
-            Location::S3 { bucket, key } => {
-                let (bucket, key, shared) = (self.bucket(bucket)?, s3::path(key)?, self.shared.clone());
-                Ok(Sink::S3(Upload {
-                    bucket,
-                    key,
-                    shared,
-                    buffer: Vec::new(),
-                    parts: 0,
-                    multipart: None,
-                    sending: None,
-                }))
+            Location::Local(_) => Temporary::beside(location.canonical().path()).map(Sink::Local),
+            Location::Cloud { store, key } => {
+                Upload::new(self.bucket(store)?, key.clone(), self.shared.clone()).map(Sink::Cloud)
             }
         };
-        Ok(AtomicFile { sink: sink().map_err(|error| error.in_file(location))?, location: location.clone() })
+        Ok(AtomicFile {
+            sink: Ok(sink().map_err(|error| error.in_file(location))?),
+            location: location.clone(),
+        })
     }
 
-    /// Finds out before a long job, and not after it, that its output cannot be written.
+    /// Finds out before a long job, and not after it, that its output cannot be written. In an object
+    /// store that is a listing, which fails where a write certainly would.
     pub fn check_writable(&self, location: &Location) -> Result<()> {
-        match (&self.create(location)?.sink, location) {
-            (Sink::S3(upload), Location::S3 { key, .. }) => self
-                .spawn(upload.bucket.clone().check(key.clone()))
-                .wait()
-                .map_err(|error| error.in_file(location)),
-            _ => Ok(()),
-        }
+        self.create(location)?;
+        let Location::Cloud { store, key } = location else { return Ok(()) };
+        let (bucket, key) = (self.bucket(store)?, key.clone());
+        let listed = self.spawn(async move { bucket.holds(&key, |_| true).await }).wait();
+        listed.map(drop).map_err(|error| error.in_file(location))
     }
 
+    /// A file that is not there is no failure.
     pub fn remove(&self, location: &Location) -> Result<()> {
         let removed = match location {
             _ if self.find(location)?.is_none() => Ok(()),
-            Location::Local(path) => fs::remove_file(path).map_err(local::failure),
-            Location::S3 { bucket, key } => {
-                let (bucket, key) = (self.bucket(bucket)?, s3::path(key)?);
-                self.spawn(async move { bucket.0.delete(&key).await.map_err(s3::failure) }).wait()
+            Location::Local(path) => match fs::remove_file(path) {
+                Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(local::failure(cause)),
+                _ => Ok(()),
+            },
+            Location::Cloud { store, key } => {
+                let (bucket, key) = (self.bucket(store)?, key.clone());
+                self.spawn(async move { bucket.delete(&key).await }).wait()
             }
         };
         removed.map_err(|error| error.in_file(location))
     }
 }
 
-fn local_sink(destination: &Path) -> Result<Sink> {
-    let existing = fs::metadata(destination).ok();
-    if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
-        return Err(Error::usage(
-            "this is a pipe or a device, which cannot be replaced. Name a file to write",
-        ));
-    }
-    let create = || {
-        let folder = folder_of(destination);
-        fs::create_dir_all(folder)?;
-        let mut known = TEMPORARY.lock().unwrap_or_else(PoisonError::into_inner);
-        known.retain(|path| path.exists());
-        // The leading dot keeps a file that a killed run leaves behind out of later listings.
-        let temporary =
-            tempfile::Builder::new().prefix(".fadi-").make_in(folder, |path| File::create_new(path))?;
-        known.push(temporary.path().to_owned());
-        if let Some(existing) = existing {
-            temporary.as_file().set_permissions(existing.permissions())?;
-        }
-        Ok(Sink::Local { temporary, destination: destination.to_owned() })
-    };
-    create().map_err(write_failure)
-}
-
-fn folder_of(file: &Path) -> &Path {
-    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-fn write_failure(cause: io::Error) -> Error {
-    match cause.kind() {
-        io::ErrorKind::NotFound => Error::new(ErrorCode::Storage, format!("{cause}. Check the folder")),
-        _ => local::failure(cause),
-    }
-}
-
 impl AtomicFile {
-    pub fn commit(self) -> Result<()> {
-        let committed = match self.sink {
-            Sink::Local { temporary, destination } => {
-                rename_durably(temporary, &destination).map_err(write_failure)
-            }
-            Sink::S3(upload) => upload.complete(),
-        };
-        committed.map_err(|error| error.in_file(&self.location))
+    /// Moves the file out of a writer that only lends it.
+    pub fn take(&mut self) -> Self {
+        let gone = Error::new(ErrorCode::Storage, "the file is already finished").in_file(&self.location);
+        Self { location: self.location.clone(), sink: std::mem::replace(&mut self.sink, Err(gone)) }
     }
-}
 
-fn rename_durably(temporary: NamedTempFile, destination: &Path) -> io::Result<()> {
-    temporary.as_file().sync_all()?;
-    temporary.persist(destination)?;
-    // The file is in place now. Some file systems cannot sync a folder, and that is no failure.
-    let _ = File::open(folder_of(destination)).and_then(|folder| folder.sync_all());
-    Ok(())
+    pub fn commit(self) -> Result<()> {
+        self.commit_on(Condition::Always).map(drop)
+    }
+
+    /// Commits only if the destination still has the `version` of an [`super::Object`], or with none,
+    /// if it is absent. Gives the new version, or fails as `Locked` and leaves the destination alone.
+    pub fn commit_if(self, version: Option<&str>) -> Result<String> {
+        self.commit_on(Condition::Still(version.map(str::to_owned)))
+    }
+
+    fn commit_on(self, condition: Condition) -> Result<String> {
+        let committed = match self.sink? {
+            Sink::Local(temporary) => temporary.commit(condition).map_err(write_failure),
+            Sink::Cloud(upload) => upload.commit(condition),
+        };
+        let overtaken =
+            || Error::new(ErrorCode::Locked, "another run has written this file meanwhile. Try again");
+        committed
+            .and_then(|version| version.ok_or_else(overtaken))
+            .map_err(|error| error.in_file(&self.location))
+    }
 }
 
 impl Write for AtomicFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let written = match &mut self.sink {
-            Sink::Local { temporary, .. } => temporary.as_file().write_all(bytes).map_err(write_failure),
-            Sink::S3(upload) => upload.write(bytes),
+            Ok(Sink::Local(temporary)) => temporary.file.as_file().write_all(bytes).map_err(write_failure),
+            Ok(Sink::Cloud(upload)) => upload.write(bytes),
+            Err(earlier) => Err(earlier.clone()),
         };
-        written.map(|()| bytes.len()).map_err(|error| io::Error::other(error.in_file(&self.location)))
+        written.map(|()| bytes.len()).map_err(|error| {
+            let error = error.in_file(&self.location);
+            self.sink = Err(error.clone());
+            io::Error::other(error)
+        })
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -149,79 +121,72 @@ impl Write for AtomicFile {
     }
 }
 
-/// One `PUT` for a small object, and otherwise parts, each sent while the next is filled.
-struct Upload {
-    bucket: s3::Bucket,
-    key: object_store::path::Path,
-    shared: Arc<Shared>,
-    buffer: Vec<u8>,
-    parts: usize,
-    multipart: Option<Box<dyn MultipartUpload>>,
-    sending: Option<Task<()>>,
+struct Temporary {
+    file: NamedTempFile,
+    destination: PathBuf,
+    _unfinished: Unfinished,
 }
 
-impl Upload {
-    fn write(&mut self, mut bytes: &[u8]) -> Result<()> {
-        while !bytes.is_empty() {
-            // Parts double every thousand, so that an object of any size S3 allows fits.
-            let part = PART << (self.parts / 1000);
-            let (now, later) = bytes.split_at(bytes.len().min(part - self.buffer.len()));
-            self.buffer.extend_from_slice(now);
-            bytes = later;
-            if self.buffer.len() == part {
-                self.send_part()?;
-            }
+impl Temporary {
+    fn beside(destination: &Path) -> Result<Self> {
+        let existing = fs::metadata(destination).ok();
+        if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
+            return Err(Error::usage(
+                "this is a pipe or a device, which cannot be replaced. Name a file to write",
+            ));
         }
-        Ok(())
-    }
-
-    fn send_part(&mut self) -> Result<()> {
-        self.sending.take().map_or(Ok(()), Task::wait)?;
-        let multipart = match self.multipart.take() {
-            Some(multipart) => multipart,
-            None => {
-                let (store, key) = (self.bucket.0.clone(), self.key.clone());
-                self.spawn(async move { store.put_multipart(&key).await }).wait()?
+        let create = || {
+            let folder = folder_of(destination);
+            fs::create_dir_all(folder)?;
+            let file = tempfile::Builder::new().prefix(TEMPORARY_PREFIX).make_in(folder, create_locked)?;
+            if let Some(existing) = existing {
+                file.as_file().set_permissions(existing.permissions())?;
             }
+            let trace = Trace::Temporary(file.path().to_owned());
+            Ok((file, trace))
         };
-        let part = self.multipart.insert(multipart).put_part(std::mem::take(&mut self.buffer).into());
-        (self.sending, self.parts) = (Some(self.spawn(part)), self.parts + 1);
-        Ok(())
+        let (file, _unfinished) = Unfinished::begin(create).map_err(write_failure)?;
+        Ok(Self { file, destination: destination.to_owned(), _unfinished })
     }
 
-    fn complete(mut self) -> Result<()> {
-        if self.multipart.is_some() && !self.buffer.is_empty() {
-            self.send_part()?;
-        }
-        self.sending.take().map_or(Ok(()), Task::wait)?;
-        let (store, key, buffer) =
-            (self.bucket.0.clone(), self.key.clone(), std::mem::take(&mut self.buffer));
-        let multipart = self.multipart.take();
-        let finish = async move {
-            let Some(mut multipart) = multipart else { return store.put(&key, buffer.into()).await };
-            let completed = multipart.complete().await;
-            if completed.is_err() {
-                let _ = multipart.abort().await;
-            }
-            completed
+    /// Gives the new version, or none if the condition did not hold.
+    fn commit(self, condition: Condition) -> io::Result<Option<String>> {
+        let Self { file, destination, _unfinished } = self;
+        file.as_file().sync_all()?;
+        let file = match condition {
+            Condition::Always => file.persist(&destination)?,
+            Condition::Still(None) => match file.persist_noclobber(&destination) {
+                Err(refusal) if refusal.error.kind() == io::ErrorKind::AlreadyExists => return Ok(None),
+                persisted => persisted?,
+            },
+            Condition::Still(Some(expected)) => match hold(&destination, &expected)? {
+                Some(_held) => file.persist(&destination)?,
+                None => return Ok(None),
+            },
         };
-        self.spawn(finish).wait().map(drop)
-    }
-
-    fn spawn<T: Send + 'static>(
-        &self,
-        request: impl Future<Output = object_store::Result<T>> + Send + 'static,
-    ) -> Task<T> {
-        self.shared.spawn(async { request.await.map_err(s3::failure) })
+        // The file is in place now. Some file systems cannot sync a folder, and that is no failure.
+        let _ = File::open(folder_of(&destination)).and_then(|folder| folder.sync_all());
+        Ok(Some(version::of(&file.metadata()?)))
     }
 }
 
-impl Drop for Upload {
-    /// S3 keeps, and bills for, the parts of an upload that is neither completed nor aborted.
-    fn drop(&mut self) {
-        self.sending = None;
-        if let Some(mut multipart) = self.multipart.take() {
-            let _ = self.spawn(async move { multipart.abort().await }).wait();
-        }
-    }
+/// The lock tells [`Storage::remove_abandoned`] that the writer lives. Where there are no locks, it
+/// removes nothing. If it came first, `make_in` tries another name.
+fn create_locked(path: &Path) -> io::Result<File> {
+    let file = File::create_new(path)?;
+    let swept = file.lock().is_ok() && !path.exists();
+    if swept { Err(io::ErrorKind::AlreadyExists.into()) } else { Ok(file) }
+}
+
+/// The destination, if it has the version, locked against others who would replace that version.
+fn hold(destination: &Path, expected: &str) -> io::Result<Option<File>> {
+    // NFS locks only what is open for writing.
+    let file = match File::options().write(true).open(destination).or_else(|_| File::open(destination)) {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),
+        opened => opened?,
+    };
+    file.lock()?;
+    let unchanged =
+        local::is_at(&file, destination) && version::same(&version::of(&file.metadata()?), expected);
+    Ok(unchanged.then_some(file))
 }

@@ -35,15 +35,33 @@ fn files_folders_and_globs() {
     assert_reads(&workspace, "t*.parquet", &[4]);
 }
 
+pub const HIVE_DATA: [&str; 4] = [
+    "d/year=2024/000000_0",
+    "d/year=__HIVE_DEFAULT_PARTITION__/part-0.snappy.parquet",
+    "d/_key=1/part-0.parquet",
+    "d/city=Zürich%2F8/day=2024-01-01 00%3A00/part 0.parquet",
+];
+
+pub const HIVE_MARKERS: [(&str, &str); 7] = [
+    ("d/_SUCCESS", ""),
+    ("d/_common_metadata", "not data"),
+    ("d/_temporary/0/part-0.parquet", "not data"),
+    ("d/.hive-staging_1/part-0.parquet", "not data"),
+    ("d/year=2024/.000000_0.crc", "not data"),
+    ("d/year=2024/_committed_1", "not data"),
+    ("d/year=2024/000001_0._COPYING_", "not data"),
+];
+
 #[test]
-fn a_folder_as_spark_writes_it() {
-    let data = ["d/year=2024/part-0", "d/year=2025/part-0.snappy.parquet", "d/_key=1/part-0.parquet"];
-    let skipped = ["d/.hidden.parquet", "d/_temporary/part-0.parquet", "d/year=2024/_draft.parquet"];
-    let workspace = workspace(&[data, skipped].concat());
-    workspace.write_bytes("d/_SUCCESS", "");
-    workspace.write_bytes("d/year=2024/.part-0.crc", "not Parquet");
-    assert_reads(&workspace, "d", &[0, 1, 2]);
-    assert_reads(&workspace, "d/year=2024/_draft.parquet", &[5]);
+fn a_folder_as_hive_and_spark_write_it() {
+    let workspace = workspace(&[&HIVE_DATA[..], &["d/year=2024/_draft.parquet"]].concat());
+    for (name, content) in HIVE_MARKERS {
+        workspace.write_bytes(name, content);
+    }
+    assert_reads(&workspace, "d", &[0, 1, 2, 3]);
+    assert_reads(&workspace, "d/year=*", &[0, 1]);
+    assert_reads(&workspace, "d/city=Zürich%2F8", &[3]);
+    assert_reads(&workspace, "d/year=2024/_draft.parquet", &[4]);
 }
 
 #[test]
@@ -70,9 +88,38 @@ fn a_file_named_twice_is_refused() {
     }
 }
 
+/// `put` stores valid data under a name, which `root` turns into an input.
+pub fn assert_tables_are_refused(workspace: &Workspace, root: &str, put: impl Fn(&str)) {
+    let tables = [
+        ("delta", "_delta_log/00000000000000000000.json", "year=1", "delta_scan"),
+        ("hudi", ".hoodie/hoodie.properties", "2024/01/31", "format('hudi')"),
+        ("iceberg", "metadata/00001-a.gz.metadata.json", "data/year=1", "iceberg_scan"),
+    ];
+    for (name, log, partition, recipe) in tables {
+        let table = format!("{name}-lake/table");
+        for file in [log, &format!("{partition}/a.parquet"), "_export/a.parquet"] {
+            put(&format!("{table}/{file}"));
+        }
+        put(&format!("{name}-lake/table2/a.parquet"));
+        let inside = ["", "/**/*.parquet", &format!("/{partition}"), &format!("/{partition}/*.parquet")]
+            .map(|rest| format!("{table}{rest}"));
+        for input in inside.into_iter().chain([format!("{name}-lake"), format!("{name}-*/t*/**/a.parquet")]) {
+            workspace.refuse(&format!("fit {root}{input}"), "unsupported").mentions(recipe).mentions(&table);
+        }
+        for plain in [&format!("table/{partition}/a.parquet"), "table/_export", "table2", "*2/*"] {
+            assert_eq!(workspace.fit(&format!("{root}{name}-lake/{plain}")).count("files_read"), 1);
+        }
+    }
+    put("plain/metadata/a.parquet");
+    put("plain/data/a.parquet");
+    assert_eq!(workspace.fit(&format!("{root}plain")).count("files_read"), 2);
+    assert_eq!(workspace.fit(&format!("{root}plain/data")).count("files_read"), 1);
+}
+
 #[test]
-fn a_delta_table_is_refused() {
-    let workspace = workspace(&["table/part-0.parquet"]);
-    workspace.write_bytes("table/_delta_log/00000000000000000000.json", "{}");
-    workspace.refuse("fit table -k 2", "unsupported");
+fn no_folder_or_glob_is_expanded_in_a_table() {
+    let workspace = Workspace::new();
+    assert_tables_are_refused(&workspace, "", |name| workspace.write(name, Table::floats(&spiked(9, 5, 1))));
+    symlink("delta-lake/table/year=1", workspace.path("link")).unwrap();
+    workspace.refuse("fit link", "unsupported").mentions("Delta");
 }

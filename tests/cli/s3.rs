@@ -1,13 +1,16 @@
 //! Reading and writing S3, against a real MinIO on loopback.
 
-use std::io::ErrorKind;
-use std::sync::atomic::{AtomicUsize, Ordering};
+mod credentials;
+mod faults;
+mod locks;
+
 use std::sync::{Arc, Mutex};
 
 use ndarray::s;
 
+use crate::inputs::{HIVE_DATA, HIVE_MARKERS, assert_tables_are_refused};
 use crate::support::data::{slow_decay, spiked};
-use crate::support::minio::{Minio, loopback_listener, set_endpoint, sign_in};
+use crate::support::minio::{Minio, sign_in};
 use crate::support::oracle::{DEFAULT, DOUBLE, Oracle};
 use crate::support::output::{Model, chunk_ranges};
 use crate::support::proxy::{self, Request, Verdict};
@@ -35,7 +38,7 @@ fn large_table(seed: u64) -> Table {
 fn objects_prefixes_and_globs() {
     let data = spiked(400, 10, 1);
     let (minio, workspace) = serve(Table::doubles(&data));
-    let keys = ["set/größe.parquet", "set/100%25.parquet", "set/a b.parquet", "set/deep/er.parquet"];
+    let keys = ["set/größe.parquet", "set/100%25.parquet", "set/a b+c&d=e#f?.parquet", "set/deep/er.parquet"];
     for (number, key) in keys.into_iter().enumerate() {
         minio.put(key, Table::doubles(data.slice(s![100 * number..100 * (number + 1), ..])).encode());
     }
@@ -109,25 +112,6 @@ fn each_data_byte_is_served_once() {
 }
 
 #[test]
-fn a_passing_outage_is_ridden_out() {
-    let (minio, mut workspace) = serve(large_table(4));
-    let seen = AtomicUsize::new(0);
-    let every_third_fails = move |_: &Request| match seen.fetch_add(1, Ordering::SeqCst) {
-        0 | 3 | 6 => Verdict::Unavailable,
-        _ => Verdict::Forward,
-    };
-    sign_in(&mut workspace, proxy::start(minio.address, every_third_fails));
-    workspace.fit(&format!("{URL} -k 3")).assert_same(&workspace.fit("data.parquet -k 3"), 1e-12);
-}
-
-#[test]
-fn a_lasting_outage_says_to_try_again() {
-    let (minio, mut workspace) = serve(Table::doubles(&spiked(50, 10, 5)));
-    sign_in(&mut workspace, proxy::start(minio.address, |_| Verdict::Unavailable));
-    workspace.refuse(&format!("fit {URL}"), "unavailable");
-}
-
-#[test]
 fn an_object_replaced_during_the_fit_is_an_error() {
     let (minio, mut workspace) = serve(large_table(6));
     let minio = Arc::new(minio);
@@ -163,16 +147,46 @@ fn a_missing_bucket_or_object_and_wrong_keys() {
 }
 
 #[test]
-fn without_keys_no_metadata_service_is_asked() {
-    let minio = Minio::start();
-    let metadata_service = loopback_listener();
+fn a_bucket_in_another_region_names_it() {
     let mut workspace = Workspace::new();
-    set_endpoint(&mut workspace, minio.address);
-    workspace
-        .set_variable("AWS_METADATA_ENDPOINT", &format!("http://{}", metadata_service.local_addr().unwrap()));
-    workspace.refuse(&format!("fit {URL}"), "no_credentials").mentions("AWS_ACCESS_KEY_ID");
+    let moved = "301 Moved Permanently\r\nx-amz-bucket-region: eu-north-1";
+    let server = proxy::mock(move |_| Verdict::Answer(moved, String::new()));
+    sign_in(&mut workspace, server.trim_start_matches("http://").parse().unwrap());
+    workspace.refuse(&format!("fit {URL}"), "storage").mentions("AWS_REGION=eu-north-1");
+}
 
-    // A connection would still be waiting in the listener's queue.
-    metadata_service.set_nonblocking(true).unwrap();
-    assert_eq!(metadata_service.accept().unwrap_err().kind(), ErrorKind::WouldBlock);
+#[test]
+fn hive_folders_are_read_and_tables_refused() {
+    let (minio, workspace) = serve(Table::doubles(&spiked(20, 5, 9)));
+    let data = workspace.read_bytes(KEY);
+    for key in HIVE_DATA {
+        minio.put(key, data.clone());
+    }
+    for (key, content) in HIVE_MARKERS.into_iter().chain([("d/year=2024_$folder$", ""), ("d/year=2026", "")])
+    {
+        minio.put(key, content.into());
+    }
+    for input in ["d", "d/", "d/*=*"] {
+        assert_eq!(
+            workspace.fit(&format!("s3://bucket/{input}")).count("files_read"),
+            HIVE_DATA.len() as u64
+        );
+    }
+    assert_eq!(workspace.fit("s3://bucket/d/city=Zürich%2F8").count("files_read"), 1);
+    assert_tables_are_refused(&workspace, "s3://bucket/", |key| minio.put(key, data.clone()));
+}
+
+#[test]
+fn a_policy_that_is_limited_to_one_folder_is_enough() {
+    let (minio, mut workspace) = serve(Table::doubles(&spiked(20, 5, 10)));
+    minio.put("team/set/part-0", workspace.read_bytes(KEY));
+    let proxy = proxy::start(minio.address, |request| {
+        match request.line().replace("%2F", "/").contains("team/set/") {
+            true => Verdict::Forward,
+            false => Verdict::refusal("403 Forbidden", "AccessDenied"),
+        }
+    });
+    sign_in(&mut workspace, proxy);
+    assert_eq!(workspace.fit("s3://bucket/team/set").count("rows"), 20);
+    workspace.refuse(&format!("fit {URL}"), "access_denied");
 }

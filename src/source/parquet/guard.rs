@@ -9,6 +9,8 @@ use crate::error::{Error, ErrorCode, Result};
 
 thread_local! {
     static GUARDED: Cell<bool> = const { Cell::new(false) };
+    /// The last error of ours that went into the crate, whose Arrow reader passes on only the text.
+    static SENT: Cell<Option<Error>> = const { Cell::new(None) };
 }
 
 /// Whether a panic on this thread will become an error, so that a panic hook need not print it.
@@ -17,10 +19,13 @@ pub fn is_guarded() -> bool {
 }
 
 pub fn guarded<T>(decode: impl FnOnce() -> Result<T, ParquetError>) -> Result<T> {
+    SENT.set(None);
     let outer = GUARDED.replace(true);
     let outcome = catch_unwind(AssertUnwindSafe(decode));
     GUARDED.set(outer);
-    outcome.map_err(|_| Error::corrupt("it cannot be decoded"))?.map_err(Error::from)
+    outcome
+        .map_err(|_| Error::corrupt("it cannot be decoded"))?
+        .map_err(|error| SENT.take().unwrap_or_else(|| error.into()))
 }
 
 impl From<ParquetError> for Error {
@@ -46,6 +51,7 @@ impl From<ParquetError> for Error {
 
 impl From<Error> for ParquetError {
     fn from(error: Error) -> Self {
+        SENT.set(Some(error.clone()));
         Self::External(Box::new(error))
     }
 }

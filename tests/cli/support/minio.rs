@@ -7,15 +7,17 @@ use std::path::Path;
 use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
-use object_store::aws::{AmazonS3, AmazonS3Builder};
+use object_store::aws::{AmazonS3, AmazonS3Builder, AwsAuthorizer, AwsCredential};
+use object_store::client::{HttpConnector, ReqwestConnector};
 use object_store::path::Path as Key;
 use object_store::{ClientOptions, ObjectStoreExt};
+use serde_json::json;
 use tempfile::TempDir;
 
 use super::workspace::Workspace;
 
-const ACCESS_KEY: &str = "testkey";
-const SECRET_KEY: &str = "testsecret";
+pub const ACCESS_KEY: &str = "testkey";
+pub const SECRET_KEY: &str = "testsecret";
 const REGION: &str = "us-east-1";
 const BUCKET: &str = "bucket";
 
@@ -95,6 +97,46 @@ impl Minio {
     pub fn get(&self, key: &str) -> Vec<u8> {
         let (client, key) = (self.client(), Key::parse(key).unwrap());
         block_on(async { client.get(&key).await?.bytes().await }).unwrap().into()
+    }
+
+    /// Lets anybody do the `actions`, such as `s3:GetObject`.
+    pub fn allow_anonymous(&self, actions: &[&str]) {
+        let resources = [format!("arn:aws:s3:::{BUCKET}"), format!("arn:aws:s3:::{BUCKET}/*")];
+        let statement =
+            json!({"Effect": "Allow", "Principal": "*", "Action": actions, "Resource": resources});
+        let policy = json!({"Version": "2012-10-17", "Statement": [statement]});
+        self.call("s3", "PUT", &format!("{BUCKET}?policy="), policy.to_string());
+    }
+
+    /// The multipart uploads to `key` that are neither completed nor aborted.
+    pub fn open_uploads(&self, key: &str) -> usize {
+        self.call("s3", "GET", &format!("{BUCKET}?prefix={key}&uploads="), String::new())
+            .matches("<Upload>")
+            .count()
+    }
+
+    /// The id, the secret and the session token of temporary credentials.
+    pub fn temporary_keys(&self) -> [String; 3] {
+        let answer = self.call("sts", "POST", "", "Action=AssumeRole&Version=2011-06-15".to_owned());
+        ["<AccessKeyId>", "<SecretAccessKey>", "<SessionToken>"]
+            .map(|tag| answer.split_once(tag).unwrap().1.split_once('<').unwrap().0.to_owned())
+    }
+
+    /// A signed request that object_store has no method for.
+    fn call(&self, service: &str, method: &str, target: &str, body: String) -> String {
+        let request =
+            http::Request::builder().method(method).uri(format!("http://{}/{target}", self.address));
+        let mut request =
+            request.header("content-type", "application/x-www-form-urlencoded").body(body.into()).unwrap();
+        let keys = AwsCredential { key_id: ACCESS_KEY.into(), secret_key: SECRET_KEY.into(), token: None };
+        AwsAuthorizer::new(&keys, service, REGION).try_authorize(&mut request, None).unwrap();
+        block_on(async {
+            let client = ReqwestConnector::default().connect(&ClientOptions::new().with_allow_http(true));
+            let (head, body) = client.unwrap().execute(request).await.unwrap().into_parts();
+            let text = String::from_utf8(body.bytes().await.unwrap().into()).unwrap();
+            assert!(head.status.is_success(), "{method} {target}: {text}");
+            text
+        })
     }
 
     fn client(&self) -> AmazonS3 {

@@ -1,21 +1,25 @@
-//! A loopback proxy that shows each HTTP request to the test before the server sees it.
+//! A loopback proxy that shows each HTTP request to the test before the server sees it, and breaks
+//! it as the test says.
 
-use std::io::{self, BufRead, BufReader, Read, Write};
-use std::net::{Shutdown, SocketAddr, TcpStream};
+use std::io::{self, Read, Write};
+use std::net::{SocketAddr, TcpStream};
 use std::ops::Range;
 use std::sync::Arc;
 use std::thread;
 
 use super::minio::loopback_listener;
 
-const UNAVAILABLE: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nContent-Length: 0\r\n\r\n";
-
 /// The request line and the headers.
 #[derive(Clone)]
 pub struct Request(String);
 
 impl Request {
-    fn header(&self, name: &str) -> Option<&str> {
+    /// The method, the path with its query, and the version.
+    pub fn line(&self) -> &str {
+        self.0.lines().next().unwrap()
+    }
+
+    pub fn header(&self, name: &str) -> Option<&str> {
         let mut headers = self.0.lines().filter_map(|line| line.split_once(':'));
         headers.find(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, value)| value.trim())
     }
@@ -36,14 +40,48 @@ impl Request {
     }
 }
 
+#[derive(Clone, Debug)]
 pub enum Verdict {
     Forward,
-    /// Answer 503 in the server's place.
-    Unavailable,
+    /// Answer in the server's place, with a status (and any further header lines) and a body.
+    Answer(&'static str, String),
+    /// Reset the connection. The server sees nothing.
+    Reset,
+    /// Stay silent until the client gives up. The server sees nothing.
+    Stall,
+    /// The server acts, but the connection is closed in place of its answer.
+    LoseAnswer,
+    /// The server acts, but the connection is closed halfway through its answer's body.
+    CutBody,
+    /// The server acts, but its answer stops halfway through the body until the client gives up.
+    StallBody,
+}
+
+impl Verdict {
+    /// A refusal as S3 words it.
+    pub fn refusal(status: &'static str, code: &str) -> Self {
+        Self::Answer(status, format!("<Error><Code>{code}</Code></Error>"))
+    }
+
+    pub fn unavailable() -> Self {
+        Self::refusal("503 Service Unavailable", "SlowDown")
+    }
 }
 
 /// Starts the proxy, which lasts as long as the test process, and returns its address.
 pub fn start(server: SocketAddr, judge: impl Fn(&Request) -> Verdict + Send + Sync + 'static) -> SocketAddr {
+    listen(Some(server), judge)
+}
+
+/// Starts a server that has only the test's answers, and returns its URL.
+pub fn mock(judge: impl Fn(&Request) -> Verdict + Send + Sync + 'static) -> String {
+    format!("http://{}", listen(None, judge))
+}
+
+fn listen(
+    server: Option<SocketAddr>,
+    judge: impl Fn(&Request) -> Verdict + Send + Sync + 'static,
+) -> SocketAddr {
     let listener = loopback_listener();
     let address = listener.local_addr().unwrap();
     let judge = Arc::new(judge);
@@ -51,43 +89,69 @@ pub fn start(server: SocketAddr, judge: impl Fn(&Request) -> Verdict + Send + Sy
         for client in listener.incoming().flatten() {
             let judge = Arc::clone(&judge);
             // An error here is a closed connection, which is the client's to report.
-            thread::spawn(move || relay(&client, server, &*judge));
+            thread::spawn(move || relay(client, server, &*judge));
         }
     });
     address
 }
 
-fn relay(client: &TcpStream, server: SocketAddr, judge: &impl Fn(&Request) -> Verdict) -> io::Result<()> {
-    let server = TcpStream::connect(server)?;
-    thread::scope(|scope| {
-        scope.spawn(|| {
-            let _ = io::copy(&mut &server, &mut &*client);
-            client.shutdown(Shutdown::Both)
-        });
-        let result = relay_requests(client, &server, judge);
-        server.shutdown(Shutdown::Both).and(result)
-    })
+fn end_of_head(bytes: &[u8]) -> Option<usize> {
+    bytes.windows(4).position(|window| window == b"\r\n\r\n").map(|start| start + 4)
 }
 
-fn relay_requests(
-    mut client: &TcpStream,
-    mut server: &TcpStream,
+/// Serves one request, and closes the connection.
+fn relay(
+    mut client: TcpStream,
+    server: Option<SocketAddr>,
     judge: &impl Fn(&Request) -> Verdict,
 ) -> io::Result<()> {
-    let mut incoming = BufReader::new(client);
-    loop {
-        let mut head = String::new();
-        while !head.ends_with("\r\n\r\n") {
-            if incoming.read_line(&mut head)? == 0 {
-                return Ok(());
-            }
+    // The head is left unread for now: closing a socket with unread bytes is what sends a reset.
+    let mut peeked = vec![0; 1 << 16];
+    let head_length = loop {
+        let length = client.peek(&mut peeked)?;
+        match end_of_head(&peeked[..length]) {
+            Some(end) => break end,
+            None if length == 0 => return Ok(()),
+            None => thread::yield_now(),
         }
-        let request = Request(head);
-        let mut body = vec![0; request.header("content-length").map_or(0, |length| length.parse().unwrap())];
-        incoming.read_exact(&mut body)?;
-        match judge(&request) {
-            Verdict::Forward => server.write_all(&[request.0.as_bytes(), &body].concat())?,
-            Verdict::Unavailable => client.write_all(UNAVAILABLE)?,
+    };
+    let request = Request(String::from_utf8_lossy(&peeked[..head_length]).into_owned());
+    let verdict = judge(&request);
+    if matches!(verdict, Verdict::Reset) {
+        return Ok(());
+    }
+    let body_length = request.header("content-length").map_or(0, |length| length.parse().unwrap());
+    let mut whole = vec![0; head_length + body_length];
+    client.read_exact(&mut whole)?;
+
+    let mut answer = Vec::new();
+    match &verdict {
+        Verdict::Stall => {}
+        Verdict::Answer(status, body) => {
+            let length = body.len();
+            write!(
+                answer,
+                "HTTP/1.1 {status}\r\nConnection: close\r\nContent-Length: {length}\r\n\r\n{body}"
+            )?;
+        }
+        _ => {
+            let mut server = TcpStream::connect(server.expect("a mock has no server behind it"))?;
+            let (head, rest) = whole.split_at(head_length - 2);
+            server.write_all(&[head, b"Connection: close\r\n", rest].concat())?;
+            server.read_to_end(&mut answer)?;
         }
     }
+    let passed = match (&verdict, end_of_head(&answer)) {
+        (Verdict::LoseAnswer, _) => 0,
+        (Verdict::CutBody | Verdict::StallBody, Some(body)) if body < answer.len() => {
+            body.midpoint(answer.len())
+        }
+        (Verdict::CutBody | Verdict::StallBody, _) => answer.len() / 2,
+        _ => answer.len(),
+    };
+    client.write_all(&answer[..passed])?;
+    if matches!(verdict, Verdict::Stall | Verdict::StallBody) {
+        io::copy(&mut client, &mut io::sink())?;
+    }
+    Ok(())
 }

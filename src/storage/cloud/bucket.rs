@@ -1,0 +1,182 @@
+//! The requests that are made of one bucket.
+//!
+//! A write whose answer is lost is repeated, and then collides with itself. So each write carries a
+//! mark of its own in the object's metadata, and one that seems to have failed looks for its mark.
+
+use std::hash::{BuildHasher, RandomState};
+use std::ops::Range;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use futures::{StreamExt, TryStreamExt};
+use http::HeaderValue;
+use http::header::{IF_MATCH, IF_NONE_MATCH};
+use object_store::path::Path;
+use object_store::{
+    Attribute, Attributes, GetOptions, MultipartUpload, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode,
+    PutMultipartOptions, PutOptions, PutResult, UpdateVersion,
+};
+
+use super::connect::connect;
+use super::failure;
+use super::transport::CONDITION;
+use crate::error::{Error, Result};
+use crate::options::CloudOptions;
+use crate::storage::changed;
+use crate::storage::location::Store;
+
+const MARK: Attribute = Attribute::Metadata(std::borrow::Cow::Borrowed("fadiwrite"));
+
+/// 128 bits from the system's randomness.
+pub fn unique_mark() -> String {
+    let [high, low] = [0, 1].map(|half| RandomState::new().hash_one(half));
+    format!("{high:016x}{low:016x}")
+}
+
+#[derive(Clone)]
+pub struct Bucket {
+    store: Arc<dyn ObjectStore>,
+    /// A caller's store may refuse metadata, so it gets a mark only where a condition needs one.
+    always_marks: bool,
+}
+
+/// An object as it stands.
+pub struct Stored {
+    pub meta: ObjectMeta,
+    /// Empty if somebody else wrote it.
+    pub mark: String,
+}
+
+impl Stored {
+    /// The condition that `found`, or its absence, still stands.
+    pub fn unchanged(found: Option<&Self>) -> PutMode {
+        found.map_or(PutMode::Create, |Self { meta, .. }| {
+            PutMode::Update(UpdateVersion { e_tag: meta.e_tag.clone(), version: meta.version.clone() })
+        })
+    }
+}
+
+impl Bucket {
+    pub fn open(store: &Store, options: &CloudOptions) -> Result<Self> {
+        Ok(match store {
+            Store::Named(scheme, name) => {
+                Self { store: connect(*scheme, name, options)?, always_marks: true }
+            }
+            Store::Given(given) => Self { store: given.0.clone(), always_marks: false },
+        })
+    }
+
+    pub async fn head(&self, key: &str) -> Result<Option<Stored>> {
+        match self.store.get_opts(&path(key)?, GetOptions { head: true, ..GetOptions::default() }).await {
+            Ok(found) => {
+                let mark = found.attributes.get(&MARK).map(|mark| mark.to_string()).unwrap_or_default();
+                Ok(Some(Stored { meta: found.meta, mark }))
+            }
+            Err(object_store::Error::NotFound { .. }) => Ok(None),
+            Err(cause) => Err(failure(cause)),
+        }
+    }
+
+    /// Every object below the folder `prefix`.
+    pub async fn list(&self, prefix: &str) -> Result<Vec<ObjectMeta>> {
+        self.store.list(Some(&path(prefix)?)).try_collect().await.map_err(failure)
+    }
+
+    /// Whether a key below `prefix` is `wanted`. Where listing is not allowed, none is.
+    pub async fn holds(&self, prefix: &str, wanted: impl Fn(&str) -> bool) -> Result<bool> {
+        let mut listing = self.store.list(Some(&path(prefix)?));
+        while let Some(listed) = listing.next().await {
+            match listed {
+                Ok(meta) if wanted(meta.location.as_ref()) => return Ok(true),
+                Ok(_) => {}
+                Err(cause) if cause.to_string().contains("<Code>AccessDenied") => break,
+                Err(cause) => return Err(failure(cause)),
+            }
+        }
+        Ok(false)
+    }
+
+    /// Reads from the version that was listed, or not at all.
+    pub async fn read(&self, key: &str, version: &str, range: Range<u64>) -> Result<Bytes> {
+        let if_match = (!version.is_empty()).then(|| version.to_owned());
+        let options = GetOptions { range: Some(range.into()), if_match, ..GetOptions::default() };
+        let refused = |cause| match cause {
+            object_store::Error::NotFound { .. } | object_store::Error::Precondition { .. } => changed(),
+            cause => failure(cause),
+        };
+        let found = self.store.get_opts(&path(key)?, options).await.map_err(refused)?;
+        // A server, or a cache before it, may ignore the condition.
+        let bare = |tag: &str| tag.trim_start_matches("W/").trim_matches('"').to_owned();
+        if !version.is_empty() && found.meta.e_tag.as_ref().is_some_and(|tag| bare(tag) != bare(version)) {
+            return Err(changed());
+        }
+        found.bytes().await.map_err(refused)
+    }
+
+    pub async fn delete(&self, key: &str) -> Result<()> {
+        match self.store.delete(&path(key)?).await {
+            Ok(()) | Err(object_store::Error::NotFound { .. }) => Ok(()),
+            Err(cause) => Err(failure(cause)),
+        }
+    }
+
+    /// Gives the new version, or none if the condition did not hold.
+    pub async fn put(&self, key: &str, bytes: Bytes, mode: PutMode, mark: &str) -> Result<Option<String>> {
+        let attributes = self.attributes(mark, mode != PutMode::Overwrite);
+        let options = PutOptions { mode, attributes, ..PutOptions::default() };
+        let outcome = self.store.put_opts(&path(key)?, bytes.into(), options).await;
+        self.settle(key, mark, outcome).await
+    }
+
+    pub async fn begin_parts(&self, key: &str, mark: &str) -> Result<Box<dyn MultipartUpload>> {
+        let options = PutMultipartOptions { attributes: self.attributes(mark, false), ..Default::default() };
+        self.store.put_multipart_opts(&path(key)?, options).await.map_err(failure)
+    }
+
+    /// As [`Self::put`]. Only S3 is told the condition.
+    pub async fn complete_parts(
+        &self,
+        key: &str,
+        parts: &mut dyn MultipartUpload,
+        mode: PutMode,
+        mark: &str,
+    ) -> Result<Option<String>> {
+        let condition = match mode {
+            PutMode::Overwrite => None,
+            PutMode::Create => Some((IF_NONE_MATCH, HeaderValue::from_static("*"))),
+            PutMode::Update(version) => version.e_tag.and_then(|tag| Some((IF_MATCH, tag.parse().ok()?))),
+        };
+        let outcome = CONDITION.scope(condition, parts.complete()).await;
+        self.settle(key, mark, outcome).await
+    }
+
+    fn attributes(&self, mark: &str, needed: bool) -> Attributes {
+        (needed || self.always_marks).then(|| (MARK, mark.to_owned())).into_iter().collect()
+    }
+
+    async fn settle(
+        &self,
+        key: &str,
+        mark: &str,
+        outcome: object_store::Result<PutResult>,
+    ) -> Result<Option<String>> {
+        let cause = match outcome {
+            Ok(written) => return Ok(Some(written.e_tag.unwrap_or_default())),
+            Err(cause) => cause,
+        };
+        let collided = matches!(
+            cause,
+            object_store::Error::AlreadyExists { .. } | object_store::Error::Precondition { .. }
+        ) || cause.to_string().contains("<Code>PreconditionFailed");
+        match self.head(key).await {
+            Ok(Some(found)) if found.mark == mark => Ok(Some(found.meta.e_tag.unwrap_or_default())),
+            found if collided => found.map(|_| None),
+            _ => Err(failure(cause)),
+        }
+    }
+}
+
+/// `Path::from` would escape `%` and non-ASCII letters, and so name another object.
+fn path(key: &str) -> Result<Path> {
+    Path::parse(key).map_err(|cause| Error::usage(format!("this is no usable key ({cause}). Check the URL")))
+}

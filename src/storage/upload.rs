@@ -1,0 +1,143 @@
+//! Writing to an object store: one `PUT` for a small object, and otherwise parts, each sent while
+//! the next is filled.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use object_store::{MultipartUpload, PutMode};
+
+use super::cloud::{Bucket, Stored, failure, unique_mark};
+use super::unfinished::{Trace, Unfinished};
+use super::write::Condition;
+use super::{Shared, Task};
+use crate::error::{Error, ErrorCode, Result};
+
+/// S3 wants parts of at least 5 MiB, and at most 10,000 of them.
+const PART: usize = 8 << 20;
+
+/// A multipart upload, while it is open. A signal reaches it from another thread.
+#[derive(Clone, Default)]
+pub struct Parts(Arc<tokio::sync::Mutex<Option<Box<dyn MultipartUpload>>>>);
+
+impl Parts {
+    /// S3 keeps, and bills for, the parts of an upload that is neither completed nor aborted.
+    pub async fn abort(self) -> Result<()> {
+        let mut open = self.0.lock().await;
+        let Some(mut upload) = open.take() else { return Ok(()) };
+        upload.abort().await.map_err(failure)
+    }
+}
+
+#[derive(Clone)]
+struct Target {
+    bucket: Bucket,
+    key: String,
+    mark: String,
+    parts: Parts,
+}
+
+pub struct Upload {
+    target: Target,
+    shared: Arc<Shared>,
+    buffer: Vec<u8>,
+    sent: usize,
+    sending: Option<Task<()>>,
+    _unfinished: Unfinished,
+}
+
+impl Upload {
+    pub fn new(bucket: Bucket, key: String, shared: Arc<Shared>) -> Result<Self> {
+        let (parts, _unfinished) = Unfinished::begin(|| {
+            let parts = Parts::default();
+            Ok::<_, Error>((parts.clone(), Trace::Upload(parts, shared.clone())))
+        })?;
+        let target = Target { bucket, key, mark: unique_mark(), parts };
+        Ok(Self { target, shared, buffer: Vec::new(), sent: 0, sending: None, _unfinished })
+    }
+
+    pub fn write(&mut self, mut bytes: &[u8]) -> Result<()> {
+        while !bytes.is_empty() {
+            // Parts double every thousand, so that an object of any size S3 allows fits.
+            let part = PART << (self.sent / 1000);
+            let (now, later) = bytes.split_at(bytes.len().min(part - self.buffer.len()));
+            self.buffer.extend_from_slice(now);
+            bytes = later;
+            if self.buffer.len() == part {
+                self.send_part()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn send_part(&mut self) -> Result<()> {
+        self.sending.take().map_or(Ok(()), Task::wait)?;
+        if self.sent == 0 {
+            // Waited for, since a request that is cancelled may open an upload that nobody knows of.
+            self.shared.spawn(self.target.clone().begin()).wait()?;
+        }
+        let part = std::mem::take(&mut self.buffer).into();
+        (self.sending, self.sent) = (Some(self.shared.spawn(self.target.clone().send(part))), self.sent + 1);
+        Ok(())
+    }
+
+    /// Gives the new version, or none if the condition did not hold.
+    pub fn commit(mut self, condition: Condition) -> Result<Option<String>> {
+        if self.sent > 0 && !self.buffer.is_empty() {
+            self.send_part()?;
+        }
+        self.sending.take().map_or(Ok(()), Task::wait)?;
+        let whole = (self.sent == 0).then(|| std::mem::take(&mut self.buffer).into());
+        self.shared.spawn(self.target.clone().finish(whole, condition)).wait()
+    }
+}
+
+impl Target {
+    async fn begin(self) -> Result<()> {
+        let mut open = self.parts.0.lock().await;
+        *open = Some(self.bucket.begin_parts(&self.key, &self.mark).await?);
+        Ok(())
+    }
+
+    async fn send(self, part: Bytes) -> Result<()> {
+        let sending = self.parts.0.lock().await.as_mut().ok_or_else(aborted)?.put_part(part.into());
+        sending.await.map_err(failure)
+    }
+
+    async fn finish(self, whole: Option<Bytes>, condition: Condition) -> Result<Option<String>> {
+        let Self { bucket, key, mark, parts } = &self;
+        // Looking first also serves stores that ignore a condition, all but for a moment.
+        let mode = match condition {
+            Condition::Always => PutMode::Overwrite,
+            Condition::Still(expected) => {
+                let found = bucket.head(key).await?;
+                if found.as_ref().map(|found| found.meta.e_tag.clone().unwrap_or_default()) != expected {
+                    return Ok(None);
+                }
+                Stored::unchanged(found.as_ref())
+            }
+        };
+        if let Some(bytes) = whole {
+            return bucket.put(key, bytes, mode, mark).await;
+        }
+        let mut open = parts.0.lock().await;
+        let version =
+            bucket.complete_parts(key, &mut **open.as_mut().ok_or_else(aborted)?, mode, mark).await?;
+        if version.is_some() {
+            *open = None;
+        }
+        Ok(version)
+    }
+}
+
+fn aborted() -> Error {
+    Error::new(ErrorCode::Interrupted, "the upload was aborted. Start the run again")
+}
+
+impl Drop for Upload {
+    fn drop(&mut self) {
+        self.sending = None;
+        if self.sent > 0 {
+            let _ = self.shared.spawn(self.target.parts.clone().abort()).wait();
+        }
+    }
+}
