@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 
 use super::cloud::{Bucket, Stored, unique_mark};
-use crate::error::Result;
+use crate::error::{Error, ErrorCode, Result};
 
 const HEARTBEAT: Duration = Duration::from_secs(2);
 
@@ -71,13 +71,16 @@ impl Lease {
 
     async fn rewrite(&self, held: bool) -> Result<bool> {
         // A write can also lose to another of our own.
-        while let Some(own) = self.look().await?.filter(|found| self.is_ours(found)) {
+        for _ in 0..PATIENCE.div_duration_f32(GLANCE) as u32 {
+            let Some(own) = self.look().await?.filter(|found| self.is_ours(found)) else { return Ok(false) };
             if self.write(Some(&own), held).await? {
                 return Ok(true);
             }
             tokio::time::sleep(GLANCE).await;
         }
-        Ok(false)
+        let problem =
+            "the store refuses every conditional write, which a lock needs. Use another store, or a disk";
+        Err(Error::new(ErrorCode::Storage, problem))
     }
 
     fn is_ours(&self, found: &Stored) -> bool {

@@ -19,8 +19,12 @@ impl Storage {
             return Err(Error::usage("there is no input. Name a file, a folder, a glob or an s3:// URL"));
         }
         let (mut objects, mut seen) = (Vec::new(), HashSet::new());
-        for input in inputs {
-            for object in self.expand(input).map_err(|error| error.in_file(input))? {
+        // A list of live files may name thousands, so several are asked for at once.
+        let ask = |input| (input, self.look_for(input));
+        for (input, file) in
+            inputs.chunks(self.requests()).flat_map(|some| some.iter().map(ask).collect::<Vec<_>>())
+        {
+            for object in self.expand(input, file()).map_err(|error| error.in_file(input))? {
                 if !seen.insert(object.location.canonical()) {
                     let problem =
                         "the inputs name this file twice, so its rows would count double. Name it once";
@@ -32,10 +36,10 @@ impl Storage {
         Ok(objects)
     }
 
-    fn expand(&self, input: &Location) -> Result<Vec<Arc<Object>>> {
+    /// `file` is what was found under that very name.
+    fn expand(&self, input: &Location, file: Result<Option<Arc<Object>>>) -> Result<Vec<Arc<Object>>> {
         // In an object store, an empty object may only mark a folder, and a policy that is limited to
         // a folder forbids asking for an object of its name.
-        let file = self.find(input);
         match &file {
             Ok(Some(object)) if object.size > 0 || !object.is_remote() => return Ok(vec![object.clone()]),
             Err(error) if error.code() != ErrorCode::AccessDenied => return Err(error.clone()),

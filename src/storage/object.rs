@@ -28,22 +28,36 @@ pub struct Object {
 impl Storage {
     /// The file at `location`, if there is one.
     pub fn find(&self, location: &Location) -> Result<Option<Arc<Object>>> {
+        self.look_for(location)()
+    }
+
+    /// Starts [`Self::find`], and gives what waits for its answer.
+    pub(super) fn look_for<'a>(
+        &'a self,
+        location: &'a Location,
+    ) -> impl FnOnce() -> Result<Option<Arc<Object>>> + 'a {
+        let request = match location {
+            Location::Cloud { store, key } if !location.is_folder() => {
+                Some(self.bucket(store).map(|bucket| {
+                    let (asked, key) = (bucket.clone(), key.clone());
+                    (bucket, self.spawn(async move { asked.head(&key).await }))
+                }))
+            }
+            _ => None,
+        };
         let name = location.path().file_name().unwrap_or_default().into();
-        let found = || match location {
-            _ if location.is_folder() => Ok(None),
-            Location::Local(path) => match std::fs::metadata(path) {
-                Ok(metadata) => self.local_object(path.clone(), name, &metadata).map(Some),
+        let found = move || match request.transpose()? {
+            Some((bucket, head)) => {
+                Ok(head.wait()?.map(|found| self.cloud_object(location, bucket, name, found.meta)))
+            }
+            None if location.is_folder() => Ok(None),
+            None => match std::fs::metadata(location.path()) {
+                Ok(metadata) => self.local_object(location.path().to_owned(), name, &metadata).map(Some),
                 Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => Ok(None),
                 Err(cause) => Err(local::failure(cause)),
             },
-            Location::Cloud { store, key } => {
-                let (bucket, key) = (self.bucket(store)?, key.clone());
-                let asked = bucket.clone();
-                let found = self.spawn(async move { asked.head(&key).await }).wait()?;
-                Ok(found.map(|found| self.cloud_object(location, bucket, name, found.meta)))
-            }
         };
-        found().map_err(|error| error.in_file(location))
+        move || found().map_err(|error| error.in_file(location))
     }
 
     pub(super) fn local_object(

@@ -198,11 +198,7 @@ fn the_disk_fills_at_every_point() {
             let call = trials.next().unwrap()(call);
             workspace.write_bytes("out", EARLIER);
             let mut command = workspace.command("sh");
-            command.args([
-                "-c",
-                &format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" {call} --json"),
-                FADI,
-            ]);
+            command.args(["-c", &format!("ulimit -f {blocks}; exec \"$0\" {call} --json"), FADI]);
             let outcome = Outcome::of(command, &call);
             let has_room = !outcome.stdout.contains(r#""status":"error""#);
             if has_room {
