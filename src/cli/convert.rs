@@ -2,23 +2,26 @@ use std::path::PathBuf;
 
 use super::locations;
 use super::progress::with_bar;
-use super::report::Report;
+use super::report::{Report, fields};
 use crate::error::Result;
-use crate::options::Limits;
+use crate::options::{Limits, TextOptions};
 use crate::pipeline;
 use crate::storage::Location;
 
-/// Convert PLINK 1 genotypes to packed genotype Parquet
+/// Convert PLINK 1, VCF or CSV files to Parquet
 #[derive(clap::Args)]
-#[command(after_help = "Example: fadi convert 'chr*.bed' -o s3://lake/genotypes")]
+#[command(after_help = "Example: fadi convert 'chr*.vcf.gz' -o s3://lake/genotypes")]
 pub struct Convert {
-    /// .bed files, each with its .bim and .fam beside it
+    /// .bed files, each with its .bim and .fam beside it, or VCF or CSV files, plain or gzipped
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 
-    /// The folder in which NAME.bed becomes NAME.parquet
+    /// The folder in which NAME.bed, NAME.vcf.gz or NAME.csv becomes NAME.parquet
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
+
+    #[command(flatten)]
+    text: TextOptions,
 
     #[command(flatten)]
     limits: Limits,
@@ -27,7 +30,23 @@ pub struct Convert {
 impl Convert {
     pub fn run(self) -> Result<Report> {
         let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
-        let written = with_bar(|progress| pipeline::convert(&inputs, &output, &self.limits, progress))?;
-        Ok(Report::written(&written, &output))
+        let converted =
+            with_bar(|progress| pipeline::convert(&inputs, &output, &self.text, &self.limits, progress))?;
+        let mut text = Report::written(&converted.written, &output).text;
+        if let Some(calls) = &converted.calls {
+            let counts = format!(
+                "{} missing, {} haploid, {} phased",
+                calls.missing_calls, calls.haploid_calls, calls.phased_calls
+            );
+            text += &fields(&[("Calls", counts)]);
+        }
+        if let Some(columns) = &converted.columns {
+            let counts = format!(
+                "{} float, {} integer, {} boolean, {} text",
+                columns.float, columns.integer, columns.boolean, columns.text
+            );
+            text += &fields(&[("Columns", counts)]);
+        }
+        Ok(Report::new(&converted, text, &converted.written.warnings))
     }
 }

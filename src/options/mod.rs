@@ -10,6 +10,7 @@ mod method;
 mod plan;
 mod project;
 mod size;
+mod text;
 
 pub use fit::{Aggregation, FitOptions, Kernel, Kind, NoiseRule, Order, Precision};
 pub use input::{ColumnOptions, Missing, SampleFilters, VariantFilters};
@@ -18,6 +19,7 @@ pub use method::{Float, Method, Refinement};
 pub use plan::{Plan, PlanSummary, Reading, Shape, Values};
 pub use project::{Ambiguous, MatchBy, ProjectOptions};
 pub use size::ByteSize;
+pub use text::{DecimalMark, TextOptions, VcfField};
 
 /// A command's defaults: an empty command line, parsed.
 fn defaults<T: clap::Args>() -> T {

@@ -11,7 +11,7 @@ mod summary;
 mod table;
 pub mod weights;
 
-pub use genotypes::GenotypeWriter;
+pub use genotypes::{GenotypeWriter, Storing};
 pub use model::{Model, ModelHeader};
 pub use model_input::ModelInput;
 pub use scores::{ScoreWriter, ScoresHeader};

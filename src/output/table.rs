@@ -16,9 +16,6 @@ use crate::error::{Error, Result};
 use crate::source::parquet::footer::{KEY, Stamp};
 use crate::storage::{AtomicFile, Location, Storage};
 
-/// A row group is held in memory until it is full.
-const ROW_GROUP_BYTES: usize = 16 << 20;
-
 /// The column of the component at `index`: `PC1`, `PC2` and so on.
 pub fn component_name(index: usize) -> String {
     format!("PC{}", index + 1)
@@ -27,11 +24,15 @@ pub fn component_name(index: usize) -> String {
 pub struct TableWriter {
     writer: ArrowWriter<AtomicFile>,
     schema: SchemaRef,
+    /// A row group is held in memory until it is this large.
+    pub row_group_bytes: usize,
 }
 
 impl TableWriter {
+    pub const ROW_GROUP_BYTES: usize = 16 << 20;
+
     /// The most memory that a writer holds: a row group, and two parts of an upload.
-    pub const BYTES: usize = 2 * ROW_GROUP_BYTES + (16 << 20);
+    pub const BYTES: usize = 2 * Self::ROW_GROUP_BYTES + (16 << 20);
 
     pub fn create(
         storage: &Storage,
@@ -72,13 +73,14 @@ impl TableWriter {
         Ok(Self {
             writer: ArrowWriter::try_new_with_options(storage.create(location)?, schema.clone(), options)?,
             schema,
+            row_group_bytes: Self::ROW_GROUP_BYTES,
         })
     }
 
     pub fn write(&mut self, columns: Vec<ArrayRef>) -> Result<()> {
         let batch = RecordBatch::try_new(self.schema.clone(), columns).map_err(Error::corrupt)?;
         self.writer.write(&batch)?;
-        if self.writer.memory_size() >= ROW_GROUP_BYTES {
+        if self.writer.memory_size() >= self.row_group_bytes {
             self.writer.flush()?;
         }
         Ok(())

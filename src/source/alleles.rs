@@ -31,4 +31,12 @@ impl Call {
             )),
         }
     }
+
+    pub fn is_haploid(self) -> bool {
+        self.alleles == 1 && self.unknown == 0
+    }
+
+    pub fn is_half_missing(self) -> bool {
+        (1..self.alleles).contains(&self.unknown)
+    }
 }

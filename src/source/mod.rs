@@ -16,6 +16,7 @@ pub mod plink;
 mod queue;
 mod site;
 mod site_reader;
+mod spelling;
 pub mod text;
 pub mod variants;
 

@@ -30,7 +30,7 @@ pub use lock::Lock;
 pub use object::Object;
 pub use stream::RangeStream;
 pub use unfinished::discard_unfinished_files;
-pub use write::AtomicFile;
+pub use write::{AtomicFile, SetAside};
 
 use self::cloud::Bucket;
 use self::location::Store;

@@ -80,12 +80,19 @@ impl Upload {
         Ok(())
     }
 
-    /// Gives the new version, or none if the condition did not hold.
-    pub fn commit(mut self, condition: Condition) -> Result<Option<String>> {
-        if self.sent > 0 && !self.buffer.is_empty() {
+    /// Sends what is buffered as the last part, which may be of any size.
+    pub fn send_rest(&mut self) -> Result<()> {
+        if !self.buffer.is_empty() {
             self.send_part()?;
         }
-        self.sending.take().map_or(Ok(()), Task::wait)?;
+        self.sending.take().map_or(Ok(()), Task::wait)
+    }
+
+    /// Gives the new version, or none if the condition did not hold.
+    pub fn commit(mut self, condition: Condition) -> Result<Option<String>> {
+        if self.sent > 0 {
+            self.send_rest()?;
+        }
         let whole = (self.sent == 0).then(|| std::mem::take(&mut self.buffer).into());
         self.shared.spawn(self.target.clone().finish(whole, condition)).wait()
     }

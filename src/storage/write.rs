@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
+use tempfile::{NamedTempFile, TempPath};
 
 use super::local::{self, folder_of, write_failure};
 use super::unfinished::{TEMPORARY_PREFIX, Trace, Unfinished};
@@ -89,6 +89,23 @@ impl AtomicFile {
         self.commit_on(Condition::Still(version.map(str::to_owned)))
     }
 
+    /// For a complete file that is to appear later, together with others.
+    pub fn set_aside(self) -> Result<SetAside> {
+        match self.sink? {
+            Sink::Local(Temporary { file, destination, _unfinished }) => {
+                file.as_file().sync_all().map_err(|cause| write_failure(cause).in_file(&self.location))?;
+                Ok(SetAside(Waiting::Local(file.into_temp_path(), destination, _unfinished)))
+            }
+            Sink::Cloud(mut upload) => {
+                upload.send_rest().map_err(|error| error.in_file(&self.location))?;
+                Ok(SetAside(Waiting::Cloud(Box::new(Self {
+                    location: self.location,
+                    sink: Ok(Sink::Cloud(upload)),
+                }))))
+            }
+        }
+    }
+
     fn commit_on(self, condition: Condition) -> Result<String> {
         let committed = match self.sink? {
             Sink::Local(temporary) => temporary.commit(condition).map_err(write_failure),
@@ -119,6 +136,33 @@ impl Write for AtomicFile {
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
+}
+
+/// An [`AtomicFile`] that holds neither a buffer nor an open file, so that thousands may wait.
+pub struct SetAside(Waiting);
+
+enum Waiting {
+    Local(TempPath, PathBuf, Unfinished),
+    Cloud(Box<AtomicFile>),
+}
+
+impl SetAside {
+    pub fn commit(self) -> Result<()> {
+        match self.0 {
+            Waiting::Cloud(file) => file.commit(),
+            Waiting::Local(path, destination, _unfinished) => {
+                path.persist(&destination)
+                    .map_err(|cause| write_failure(cause.error).in_file(destination.display()))?;
+                sync_folder_of(&destination);
+                Ok(())
+            }
+        }
+    }
+}
+
+/// The file is in place already. Some file systems cannot sync a folder, and that is no failure.
+fn sync_folder_of(file: &Path) {
+    let _ = File::open(folder_of(file)).and_then(|folder| folder.sync_all());
 }
 
 struct Temporary {
@@ -164,8 +208,7 @@ impl Temporary {
                 None => return Ok(None),
             },
         };
-        // The file is in place now. Some file systems cannot sync a folder, and that is no failure.
-        let _ = File::open(folder_of(&destination)).and_then(|folder| folder.sync_all());
+        sync_folder_of(&destination);
         Ok(Some(version::of(&file.metadata()?)))
     }
 }

@@ -1,10 +1,11 @@
 //! Which columns are the features.
 
+use arrow_schema::DataType;
 use ndarray::{Axis, s};
 
 use crate::support::data::{noise, spiked};
 use crate::support::oracle::{DOUBLE, Oracle};
-use crate::support::table::Table;
+use crate::support::table::{Layout, Table, values};
 use crate::support::workspace::Workspace;
 
 #[test]
@@ -75,4 +76,51 @@ fn unused_columns_are_not_read() {
     let model = workspace.fit("data.parquet -k 3 --vector-column x --no-refine");
     let size = workspace.read_bytes("data.parquet").len() as u64;
     assert!((2000 * 8 * 8..size / 10).contains(&model.count("bytes_read")), "{}", model.summary);
+}
+
+#[test]
+fn a_mistyped_name_gets_a_suggestion() {
+    let workspace = Workspace::with(
+        Table::scalars(&spiked(20, 4, 1))
+            .with_ids(0)
+            .with_list("embedding", Table::doubles(&noise(20, 5, 2))),
+    );
+    for (choice, meant) in
+        [("--vector-column embeddings", "embedding"), ("--columns X2", "x2"), ("--id-columns lable", "label")]
+    {
+        workspace
+            .refuse(&format!("fit data.parquet {choice}"), "unknown_column")
+            .mentions(&format!("Did you mean \"{meant}\"?"));
+    }
+    assert!(
+        !workspace
+            .refuse("fit data.parquet --vector-column other", "unknown_column")
+            .message
+            .contains("Did you")
+    );
+}
+
+#[test]
+fn a_later_file_may_store_a_feature_as_another_type() {
+    let data = spiked(240, 4, 1).mapv(f64::round);
+    let workspace = Workspace::new();
+    let elements = [DataType::Float32, DataType::Int16, DataType::Decimal128(20, 0), DataType::Float64];
+    for (number, (element, rows)) in elements.iter().zip(data.axis_chunks_iter(Axis(0), 60)).enumerate() {
+        workspace.write(&format!("data/{number}.parquet"), Table::new(Layout::Scalars, element, rows));
+    }
+    workspace.write("data/0-empty.parquet", Table::doubles(&noise(0, 9, 1)));
+    workspace.assert_fits("data -k 3", &Oracle::centred(&data), &DOUBLE);
+}
+
+#[test]
+fn booleans_beside_floats_are_features_only_on_request() {
+    let data = spiked(50, 4, 1);
+    let flags = values(&DataType::Boolean, data.column(0));
+    let workspace =
+        Workspace::with(Table::scalars(&data).with("flag", flags.clone()).with("__index_level_0__", flags));
+    let cases = [("", 4, true), ("--id-columns flag", 4, false), ("--columns *", 5, false)];
+    for (choice, dimension, warns) in cases {
+        let model = workspace.fit(&format!("data.parquet -k 2 {choice}"));
+        assert_eq!((model.count("dimension"), model.warns("booleans_left_out")), (dimension, warns));
+    }
 }

@@ -1,4 +1,4 @@
-//! `fadi convert` from PLINK to packed Parquet.
+//! `fadi convert` from PLINK to packed Parquet, and what it does with any input.
 
 use arrow_schema::DataType;
 use ndarray::{Array1, s};
@@ -6,6 +6,7 @@ use ndarray::{Array1, s};
 use crate::support::data::calls;
 use crate::support::oracle::{Oracle, SINGLE};
 use crate::support::plink;
+use crate::support::text::{call, gzip, vcf};
 use crate::support::workspace::Workspace;
 
 #[test]
@@ -51,4 +52,49 @@ fn a_truncated_bed_leaves_an_earlier_conversion_untouched() {
     workspace.fail("convert set.bed -o packed", "corrupt_file").in_file("set.bed");
     assert_eq!(workspace.read_bytes("packed/set.parquet"), earlier);
     assert_eq!(workspace.list("packed"), ["set.parquet"]);
+}
+
+#[test]
+fn a_fault_in_the_last_input_leaves_no_part_of_the_set() {
+    let workspace = Workspace::new();
+    plink::write(&workspace, "in/a", &calls(50, 13, 0.1, 1));
+    plink::write(&workspace, "in/b", &calls(50, 13, 0.1, 2));
+    workspace.write_bytes("in/people.txt", "F0\tS0\n");
+    workspace.edit("in/b.bim", |bim| bim.truncate(100));
+    workspace.fail("convert in -o out", "corrupt_file");
+    assert!(workspace.list("out").is_empty());
+
+    plink::write(&workspace, "in/b", &calls(50, 13, 0.1, 2));
+    assert_eq!(workspace.succeed("convert in -o out")["warnings"][0]["code"], "files_passed_over");
+    assert_eq!(workspace.list("out"), ["a.parquet", "b.parquet"]);
+    workspace.write_bytes("a.csv", "x,y\n1,2\n");
+    workspace.fail("convert in/a.bed a.csv -o out", "usage").mentions("also becomes");
+}
+
+#[test]
+fn other_formats_are_refused_with_the_command_that_converts_them() {
+    let workspace = Workspace::new();
+    let bgen = [&[20, 0, 0, 0, 20, 0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0], &b"bgen\0\0\0\0"[..]].concat();
+    workspace.write_bytes("two/set.log", "PLINK v2.0");
+    workspace.write_bytes("two/set.pgen", [0x6c, 0x1b, 0x10, 0, 0, 0, 0, 0, 0, 0]);
+    workspace.write_bytes("two/set.psam", "#IID\nA\n");
+    workspace.write_bytes("set.bgen", &bgen);
+    workspace.write_bytes("nameless", &bgen);
+    for command in ["fit", "convert"] {
+        for (input, advice) in [
+            ("two", "`plink2 --pfile two/set "),
+            ("two/set.pgen", "`plink2 --pfile two/set "),
+            ("set.bgen", "`plink2 --bgen set.bgen ref-first --sample set.sample "),
+            ("nameless", "`plink2 --bgen nameless "),
+        ] {
+            workspace.fail(&format!("{command} {input} -o out"), "unsupported").mentions(advice);
+        }
+    }
+    workspace.write_bytes("calls.vcf.gz", gzip(vcf(&calls(5, 4, 0.0, 1), "GT", call).as_bytes()));
+    workspace.write_bytes("table.csv", "x,y\n1.5,2.5\n");
+    for input in ["calls.vcf.gz", "table.csv"] {
+        workspace
+            .refuse(&format!("fit {input}"), "unsupported")
+            .mentions(&format!("`fadi convert {input} -o"));
+    }
 }

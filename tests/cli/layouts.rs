@@ -2,11 +2,11 @@
 
 use arrow_schema::DataType;
 use half::f16;
-use ndarray::{Array2, s};
+use ndarray::{Array2, Axis, s};
 use parquet::basic::{Compression, Encoding};
 use parquet::file::properties::WriterVersion;
 
-use crate::support::data::spiked;
+use crate::support::data::{noise, single_precision, spiked};
 use crate::support::oracle::{Accuracy, DOUBLE, Oracle, SINGLE, assert_absolute};
 use crate::support::split_pages;
 use crate::support::table::{LAYOUTS, Layout, Table};
@@ -165,4 +165,52 @@ fn files_may_differ_in_list_layout_and_float_type() {
         workspace.write(&format!("data/{number}.parquet"), Table::new(*layout, element, rows));
     }
     workspace.assert_fits("data -k 3", &Oracle::centred(&data), &SINGLE);
+}
+
+#[test]
+fn booleans_and_decimals_of_every_width() {
+    let data = spiked(300, 11, 1);
+    let cents = data.mapv(|value| (100.0 * value).round() / 100.0);
+    let mut cases = vec![(DataType::Boolean, data.mapv(|value| f64::from(value > 0.0)), &SINGLE)];
+    cases.extend([7, 15, 30].map(|digits| (DataType::Decimal128(digits, 2), cents.clone(), &DOUBLE)));
+    for (number, (element, data, accuracy)) in cases.into_iter().enumerate() {
+        let sample = Sample { oracle: Oracle::centred(&data), data, accuracy };
+        for version in [WriterVersion::PARQUET_1_0, WriterVersion::PARQUET_2_0] {
+            for (layout, dictionary) in [(Layout::List, true), (Layout::List, false), (Layout::Scalars, true)]
+            {
+                let table = Table::new(layout, &element, &sample.data).group_rows(170).page_rows(23);
+                let table = table.tuned(|properties| {
+                    properties.set_writer_version(version).set_dictionary_enabled(dictionary)
+                });
+                sample.assert_decoded(&format!("{number}-{version:?}-{dictionary}"), layout, table.encode());
+            }
+        }
+    }
+}
+
+/// Data of rank 2, which two components must give back.
+fn assert_wide(rows: usize, columns: usize, store: impl Fn(&Array2<f64>) -> Table, mebibytes: u64) {
+    let data = single_precision(noise(rows, 2, 1).dot(&noise(2, columns, 2)));
+    let centred = &data - &data.mean_axis(Axis(0)).unwrap();
+    let workspace = Workspace::with(store(&data));
+    let (model, peak) = workspace.fit_measured(&format!("data.parquet -k 2 --memory {mebibytes}MiB"));
+    assert!(peak <= mebibytes << 20, "{peak}");
+    let expected = centred.dot(&model.components);
+    assert_absolute(&expected.dot(&model.components.t()), &centred, 1e-3, "the data from its scores");
+    workspace
+        .succeed(&format!("transform model.parquet data.parquet -o scores.parquet --memory {mebibytes}MiB"));
+    assert_absolute(&workspace.read("scores.parquet").components(), &expected, 0.05, "scores");
+}
+
+#[test]
+fn twenty_thousand_scalar_columns() {
+    let zstd = |table: Table| {
+        table.tuned(|properties| properties.set_compression(Compression::ZSTD(Default::default())))
+    };
+    assert_wide(20, 20_000, |data| zstd(Table::new(Layout::Scalars, &DataType::Float32, data)), 512);
+}
+
+#[test]
+fn rows_of_half_a_million_values() {
+    assert_wide(6, 500_000, |data| Table::floats(data), 512);
 }

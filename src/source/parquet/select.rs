@@ -16,6 +16,7 @@ use super::levels::Levels;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ColumnOptions;
 use crate::source::layout::{Layout, glow, spark};
+use crate::source::spelling::suggestion;
 
 /// A sort of column: its name in messages, and its test.
 type Sort = (&'static str, fn(&Column) -> bool);
@@ -141,16 +142,8 @@ impl Table {
     }
 
     pub(super) fn unknown(&self, flag: &str, name: &str, (kind, is_fit): Sort) -> Error {
-        let lower = name.trim().to_lowercase();
-        let distance = |column: &Column| strsim::osa_distance(&lower, &column.name.trim().to_lowercase());
         let fit = self.columns.iter().filter(|column| is_fit(column));
-        let nearest = fit.map(|column| (distance(column), column)).min_by_key(|(distance, _)| *distance);
-        let suggestion = match nearest {
-            Some((distance, column)) if distance <= lower.chars().count().div_ceil(4) => {
-                format!(" Did you mean {:?}?", column.name)
-            }
-            _ => String::new(),
-        };
+        let suggestion = suggestion(name, fit.map(|column| column.name.as_str()));
         let problem = format!("{flag} {name:?} names no {kind} column.{suggestion} {}", self.listed());
         Error::new(ErrorCode::UnknownColumn, problem)
     }

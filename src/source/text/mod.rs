@@ -1,5 +1,24 @@
 //! VCF and CSV, which `convert` turns into Parquet.
 
+pub mod csv;
 mod stream;
+pub mod vcf;
 
 pub use stream::Text;
+
+use crate::error::Error;
+
+/// Puts a line's number, from 1, before the problem.
+fn on_line(error: Error, line: u64) -> Error {
+    let code = error.code();
+    error.explained(code, &format!("line {line}:"))
+}
+
+/// A user's text in a message: quoted, and cut short if it is long.
+fn shown(text: &str) -> String {
+    const MOST: usize = 40;
+    match text.char_indices().nth(MOST) {
+        Some((end, _)) => format!("{:?}…", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}

@@ -1,10 +1,11 @@
-//! A file as a stream of text: unzipped, in UTF-8 if it was UTF-16, and with a bound on its lines.
+//! A file as a stream of text: unzipped, in UTF-8 if it was UTF-16, with line feeds for line
+//! endings, and with a bound on the length of a line.
 
 use std::io::{self, BufRead, BufReader, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use encoding_rs::{UTF_16BE, UTF_16LE};
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
@@ -20,7 +21,7 @@ const BUFFER: usize = 64 << 10;
 const BGZF_END: &[u8] = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0\x1b\0\x03\0\0\0\0\0\0\0\0\0";
 
 pub struct Text {
-    reader: BufReader<Box<dyn Read + Send>>,
+    reader: BufReader<LineFeeds>,
     stored: Arc<AtomicU64>,
     /// The most that one line or record may take, and what is left of that for the current one.
     longest: usize,
@@ -73,6 +74,7 @@ impl Text {
             Some(_) => Box::new(DecodeReaderBytesBuilder::new().encoding(encoding).build(bytes)),
             None => Box::new(bytes),
         };
+        let text = LineFeeds { text, after_return: false };
         Ok(Self { reader: BufReader::with_capacity(BUFFER, text), stored, longest, left: longest })
     }
 
@@ -86,7 +88,7 @@ impl Text {
         self.left = self.longest;
     }
 
-    /// Makes `line` the next line, without its ending. False at the end of the file.
+    /// Makes `line` the next line, without its ending and any blanks before that. False at the end of the file.
     pub fn next_line(&mut self, line: &mut Vec<u8>) -> Result<bool> {
         self.begin_line();
         line.clear();
@@ -125,6 +127,38 @@ impl Read for Text {
 /// An error of ours comes out as it went in. Any other is a decoder's, about damaged bytes.
 pub fn failure(cause: io::Error) -> Error {
     cause.downcast::<Error>().unwrap_or_else(Error::corrupt)
+}
+
+/// Bytes that are not UTF-8 are taken as Windows-1252, as Excel saves them.
+pub fn decoded(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
+    str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Into::into)
+}
+
+/// Makes every line ending a line feed.
+struct LineFeeds {
+    text: Box<dyn Read + Send>,
+    after_return: bool,
+}
+
+impl Read for LineFeeds {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let length = self.text.read(buffer)?;
+            if length == 0 || !self.after_return && !buffer[..length].contains(&b'\r') {
+                return Ok(length);
+            }
+            let mut kept = 0;
+            for index in 0..length {
+                let byte = buffer[index];
+                buffer[kept] = if byte == b'\r' { b'\n' } else { byte };
+                kept += usize::from(!(self.after_return && byte == b'\n'));
+                self.after_return = byte == b'\r';
+            }
+            if kept > 0 {
+                return Ok(kept);
+            }
+        }
+    }
 }
 
 struct Stored {

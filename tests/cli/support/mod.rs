@@ -11,5 +11,7 @@ pub mod proxy;
 pub mod random;
 pub mod shared;
 pub mod split_pages;
+pub mod structs;
 pub mod table;
+pub mod text;
 pub mod workspace;

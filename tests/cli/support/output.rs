@@ -63,6 +63,13 @@ impl Contents {
         strings.map(|string| string.unwrap().to_owned()).collect()
     }
 
+    pub fn binaries(&self, name: &str) -> Vec<Vec<u8>> {
+        self.chunks(name)
+            .flat_map(|chunk| chunk.as_fixed_size_binary())
+            .map(|bytes| bytes.unwrap().to_vec())
+            .collect()
+    }
+
     pub fn numbers(&self, name: &str) -> Array1<f64> {
         self.chunks(name).flat_map(numbers).collect()
     }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use arrow_array::types::*;
 use arrow_array::{
-    ArrayRef, FixedSizeListArray, Int64Array, LargeListArray, ListArray, PrimitiveArray, RecordBatch,
-    StringArray,
+    ArrayRef, BooleanArray, Decimal128Array, FixedSizeListArray, Int64Array, LargeListArray, ListArray,
+    PrimitiveArray, RecordBatch, StringArray,
 };
 use arrow_buffer::{NullBuffer, OffsetBuffer};
 use arrow_schema::{DataType, Field};
@@ -72,7 +72,7 @@ impl Table {
         Self::empty(true).with("x", Arc::new(list))
     }
 
-    fn empty(nullable: bool) -> Self {
+    pub fn empty(nullable: bool) -> Self {
         let properties = WriterProperties::builder()
             .set_dictionary_enabled(false)
             .set_statistics_enabled(EnabledStatistics::None);
@@ -168,6 +168,13 @@ pub fn values<'a>(element: &DataType, numbers: impl IntoIterator<Item = &'a f64>
         DataType::Float16 => array!(Float16Type, f16::from_f64),
         DataType::Float32 => array!(Float32Type, |number| number as f32),
         DataType::Float64 => array!(Float64Type, f64::from),
+        DataType::Boolean => {
+            Arc::new(numbers.map(|number| number.map(|number| number > 0.0)).collect::<BooleanArray>())
+        }
+        &DataType::Decimal128(digits, scale) => {
+            let units = numbers.map(|number| Some((number? * 10f64.powi(scale.into())).round() as i128));
+            Arc::new(units.collect::<Decimal128Array>().with_precision_and_scale(digits, scale).unwrap())
+        }
         other => panic!("{other} is not a numeric type"),
     }
 }

@@ -1,0 +1,55 @@
+//! How `convert` reads VCF and CSV, where a file leaves it open. The doc comments are also the help.
+
+use clap::{Args, ValueEnum};
+
+#[derive(Args, Clone, Debug, Default)]
+pub struct TextOptions {
+    /// The field that holds the genotypes [default: GT, or DS if the first variant has no GT]
+    #[arg(long, value_enum, value_name = "FIELD", ignore_case = true, help_heading = "VCF")]
+    pub vcf_field: Option<VcfField>,
+
+    /// What parts the fields: one character, or `tab` or `space` [default: detected]
+    #[arg(long, value_name = "CHARACTER", value_parser = separator, help_heading = "CSV")]
+    pub separator: Option<u8>,
+
+    /// What stands before a number's fraction [default: detected]
+    #[arg(long, value_enum, value_name = "MARK", help_heading = "CSV")]
+    pub decimal_mark: Option<DecimalMark>,
+
+    /// The line that names the columns, from 1, or 0 if none does [default: detected]
+    #[arg(long, value_name = "N", help_heading = "CSV")]
+    pub header_line: Option<u64>,
+
+    /// Columns to keep as text whatever they hold: comma-separated names
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "CSV")]
+    pub text_columns: Vec<String>,
+
+    /// A further way to write a missing value, beside an empty field, NA, NaN, NULL and the like
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = "CSV")]
+    pub missing_text: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum VcfField {
+    /// Hard calls
+    Gt,
+    /// Dosages
+    Ds,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum DecimalMark {
+    /// 1,234.5
+    Point,
+    /// 1.234,5
+    Comma,
+}
+
+fn separator(text: &str) -> Result<u8, String> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        b"space" => Ok(b' '),
+        &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
+        _ => Err("give one ASCII character other than a quote, or `tab` or `space`".to_owned()),
+    }
+}

@@ -1,0 +1,201 @@
+//! PLINK 1, VCF and CSV to Parquet, one file for each.
+
+mod genotypes;
+mod tables;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::{OnProgress, Progress, Written};
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::options::{ByteSize, Limits, TextOptions};
+use crate::output::TableWriter;
+use crate::source::foreign::{Format, without_compression};
+use crate::source::text::Text;
+use crate::source::text::vcf::CallCounts;
+use crate::storage::{AtomicFile, Location, Object, SetAside, Storage};
+
+const MIB: usize = 1 << 20;
+
+/// The process, its connections, a stream and a writer.
+const HELD: usize = 32 * MIB + Text::BYTES + TableWriter::BYTES;
+
+/// The least that is needed beside those, for lines and names.
+const LEAST_ROOM: usize = 8 * MIB;
+
+/// What is kept of each input and of its finished output.
+const FILE_BYTES: usize = 2 << 10;
+
+#[derive(Default, serde::Serialize)]
+pub struct Converted {
+    #[serde(flatten)]
+    pub written: Written,
+    /// For VCF.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub calls: Option<CallCounts>,
+    /// For CSV: how many columns have each type, in the last file.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub columns: Option<tables::ColumnCounts>,
+}
+
+struct Input {
+    file: Arc<Object>,
+    format: Format,
+    output: Location,
+}
+
+struct Job<'a> {
+    storage: &'a Storage,
+    options: &'a TextOptions,
+    progress: OnProgress<'a>,
+    /// What the cap leaves for lines, names and a footer.
+    room: usize,
+    finished: Vec<SetAside>,
+    report: Converted,
+}
+
+pub fn convert(
+    inputs: &[Location],
+    folder: &Location,
+    options: &TextOptions,
+    limits: &Limits,
+    progress: OnProgress,
+) -> Result<Converted> {
+    let storage = Storage::new(limits)?;
+    let files = storage.list(inputs)?;
+    let held = HELD + files.len() * FILE_BYTES;
+    let room = (limits.memory_cap() as usize).checked_sub(held).filter(|&room| room >= LEAST_ROOM);
+    let room = room.ok_or_else(|| {
+        let problem = format!(
+            "converting does not fit in {}. Pass at least --memory {}MiB",
+            ByteSize(limits.memory_cap()),
+            (held + LEAST_ROOM).div_ceil(MIB)
+        );
+        Error::new(ErrorCode::MemoryTooSmall, problem)
+    })?;
+    let (due, warning) = sort_out(&files, inputs, folder)?;
+    // A table is read to its end before anything is written.
+    due.iter().take(1).try_for_each(|input| storage.check_writable(&input.output))?;
+
+    let mut job = Job {
+        storage: &storage,
+        options,
+        progress,
+        room,
+        finished: Vec::new(),
+        report: Converted::default(),
+    };
+    let (tables, sets): (Vec<&Input>, Vec<&Input>) =
+        due.iter().partition(|input| input.format == Format::Csv);
+    job.tables(&tables)?;
+    for input in sets {
+        let converted = if input.format == Format::Bed { job.bed(input) } else { job.vcf(input) };
+        converted.map_err(|error| error.in_file(&input.file.location))?;
+    }
+    let Job { finished, mut report, .. } = job;
+    if report.written.rows == 0 {
+        let problem = "the input has no rows. Check that the job which writes it has finished";
+        return Err(Error::new(ErrorCode::NoRows, problem).in_file(&inputs[0]));
+    }
+    // No file appears until all have been written, so a fault in the last leaves no part of a set.
+    report.written.files_written = finished.len();
+    finished.into_iter().try_for_each(SetAside::commit)?;
+    report
+        .written
+        .warnings
+        .extend(warning.into_iter().chain(report.calls.iter().flat_map(CallCounts::warnings)));
+    Ok(report)
+}
+
+/// The files to convert, and a warning if others were passed over.
+fn sort_out(
+    files: &[Arc<Object>],
+    named: &[Location],
+    folder: &Location,
+) -> Result<(Vec<Input>, Option<Warning>)> {
+    let mut found = Vec::new();
+    for file in files {
+        let format = Format::of(file).map_err(|error| error.in_file(&file.location))?;
+        // Whatever is named alone and is text may be a table, even of one column or parted by spaces.
+        let is_table = format == Format::Unknown
+            && named.contains(&file.location)
+            && !Text::head(file, 1024)?.contains(&0);
+        found.push((file, if is_table { Format::Csv } else { format }));
+    }
+    // A folder of genotypes also holds lists of people and other notes, and perhaps earlier results.
+    let has_genotypes = found.iter().any(|(_, format)| matches!(format, Format::Bed | Format::Vcf));
+    let (mut due, mut sources, mut passed_over) = (Vec::new(), HashMap::new(), Vec::new());
+    for (file, format) in found {
+        let (location, is_named) = (&file.location, named.contains(&file.location));
+        match format {
+            Format::Companion => {}
+            Format::Parquet | Format::Unknown if !is_named => passed_over.push(location),
+            Format::Csv if has_genotypes && !is_named => passed_over.push(location),
+            Format::Bed | Format::Vcf | Format::Csv => {
+                let name = without_compression(&location.with_path(&file.name)).path().to_owned();
+                let has_own_extension = Format::named(location) != Format::Unknown;
+                let name = if has_own_extension {
+                    name.with_extension("parquet")
+                } else {
+                    name.with_added_extension("parquet")
+                };
+                let output = folder.join(name);
+                if let Some(other) = sources.insert(output.clone(), location) {
+                    return Err(
+                        Error::usage(format!("{other} also becomes {output}. Rename one")).in_file(location)
+                    );
+                }
+                due.push(Input { file: file.clone(), format, output });
+            }
+            _ => return Err(format.refusal(location).unwrap_or_else(|| unreadable(location, format))),
+        }
+    }
+    if due.is_empty() {
+        return Err(unreadable(&files[0].location, Format::of(&files[0])?));
+    }
+    let warning = passed_over.first().map(|file| {
+        let message = format!(
+            "{} files were not converted, such as {file}. Name any that should be",
+            passed_over.len()
+        );
+        Warning::new("files_passed_over", message)
+    });
+    Ok((due, warning))
+}
+
+fn unreadable(file: &Location, format: Format) -> Error {
+    let problem = match format {
+        Format::Parquet => "this is Parquet already. Give it to `fadi fit`",
+        Format::Companion => "this only goes with a file of data. Name that, such as the .bed or the .vcf.gz",
+        _ => "this is no .bed, VCF or CSV file, plain or gzipped. Unpack it, or save it as one of those",
+    };
+    Error::new(ErrorCode::Unsupported, problem).in_file(file)
+}
+
+impl Job<'_> {
+    fn show(&self, rows_done: u64, rows: u64) {
+        (self.progress)(Progress { pass: 1, rows_done, rows });
+    }
+
+    /// Keeps a finished file for the commit, at next to no cost.
+    fn keep(&mut self, file: AtomicFile, rows: u64) -> Result<()> {
+        self.finished.push(file.set_aside()?);
+        self.report.written.rows += rows;
+        Ok(())
+    }
+
+    fn warn_of_empty(&mut self, input: &Input) {
+        let warnings = &mut self.report.written.warnings;
+        if warnings.iter().all(|warning| warning.code != "empty_file") {
+            let message = format!("files without rows were skipped, such as {}", input.file.location);
+            warnings.push(Warning::new("empty_file", message));
+        }
+    }
+
+    /// Refuses a file of which `bytes` must be held at once, if those are more than their `share` of the room.
+    fn check_room(&self, what: &str, bytes: usize, share: usize) -> Result<()> {
+        let Some(lack) = bytes.saturating_mul(share).checked_sub(self.room) else { return Ok(()) };
+        let problem = format!("the cap has no room for {what}. Raise --memory by {}MiB", lack / MIB + 1);
+        Err(Error::new(ErrorCode::MemoryTooSmall, problem))
+    }
+}

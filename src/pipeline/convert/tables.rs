@@ -1,0 +1,70 @@
+//! CSV to plain Parquet tables.
+
+use arrow_schema::{DataType, Field};
+
+use super::{Input, Job};
+use crate::error::Result;
+use crate::output::TableWriter;
+use crate::source::text::csv::{Csvs, Surveyed};
+
+const FORMAT: (&str, u32) = ("table", 1);
+
+/// A row group gives each column this much, if there is room. Far less, and the footer of a wide
+/// table would outgrow its data.
+const CHUNK_BYTES: usize = 16 << 10;
+
+/// What the writer keeps of each column of each row group, for the footer.
+const CHUNK_METADATA: usize = 1 << 10;
+
+#[derive(serde::Serialize)]
+pub struct ColumnCounts {
+    pub float: usize,
+    pub integer: usize,
+    pub boolean: usize,
+    pub text: usize,
+}
+
+impl ColumnCounts {
+    fn of(fields: &[Field]) -> Self {
+        let kinds = [DataType::Float64, DataType::Int64, DataType::Boolean, DataType::Utf8];
+        let [float, integer, boolean, text] =
+            kinds.map(|kind| fields.iter().filter(|field| *field.data_type() == kind).count());
+        Self { float, integer, boolean, text }
+    }
+}
+
+impl Job<'_> {
+    pub(super) fn tables(&mut self, inputs: &[&Input]) -> Result<()> {
+        let (mut csvs, mut surveyed) = (Csvs::new(self.options, self.room), Vec::new());
+        for &input in inputs {
+            match csvs.survey(&input.file).map_err(|error| error.in_file(&input.file.location))? {
+                Some(survey) => surveyed.push((input, survey)),
+                None => self.warn_of_empty(input),
+            }
+        }
+        for (input, survey) in &surveyed {
+            self.table(input, &csvs, survey).map_err(|error| error.in_file(&input.file.location))?;
+        }
+        self.report.written.warnings.append(&mut csvs.warnings);
+        Ok(())
+    }
+
+    fn table(&mut self, input: &Input, csvs: &Csvs, survey: &Surveyed) -> Result<()> {
+        let mut csv = csvs.open(&input.file, survey)?;
+        let (fields, rows) = (csv.fields(), survey.rows());
+        let group_bytes = (fields.len() * CHUNK_BYTES).min(self.room / 16).max(TableWriter::ROW_GROUP_BYTES);
+        let groups = (rows as usize * fields.len() * size_of::<f64>()).div_ceil(group_bytes);
+        self.check_room("the footer of so wide a table", groups * fields.len() * CHUNK_METADATA, 4)?;
+        self.report.columns = Some(ColumnCounts::of(&fields));
+        let header = serde_json::Map::new();
+        let mut writer = TableWriter::create(self.storage, &input.output, fields, FORMAT, &header)?;
+        writer.row_group_bytes = group_bytes;
+        let mut done = 0;
+        while let Some(columns) = csv.next_batch()? {
+            self.show(done, rows);
+            done += columns.first().map_or(0, |column| column.len() as u64);
+            writer.write(columns)?;
+        }
+        self.keep(writer.finish()?, rows)
+    }
+}

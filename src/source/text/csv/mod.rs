@@ -1,0 +1,199 @@
+//! CSV as people save it. A file is read twice: once for the types of its columns, so that no late
+//! row can overturn them, and once for the values.
+
+mod cell;
+mod dialect;
+mod records;
+mod survey;
+mod table;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow_array::ArrayRef;
+use arrow_array::builder::{ArrayBuilder, BooleanBuilder, Float64Builder, Int64Builder, StringBuilder};
+use arrow_schema::{DataType, Field};
+
+use self::cell::Number;
+use self::dialect::Dialect;
+use self::survey::{Kind, Survey};
+pub use self::table::COLUMN_BYTES;
+use self::table::Table;
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::options::{DecimalMark, TextOptions};
+use crate::source::spelling::suggestion;
+use crate::storage::Object;
+
+/// A batch ends once it holds this many bytes.
+const BATCH_BYTES: usize = 2 << 20;
+
+/// CSV files that are converted together. A column has the same type in all that have it.
+pub struct Csvs<'a> {
+    options: &'a TextOptions,
+    /// The most memory that reading may hold beside the stream's.
+    room: usize,
+    kinds: HashMap<String, Kind>,
+    pub warnings: Vec<Warning>,
+}
+
+/// What the first reading found of a file.
+pub struct Surveyed {
+    dialect: Dialect,
+    survey: Survey,
+}
+
+impl Surveyed {
+    pub fn rows(&self) -> u64 {
+        self.survey.rows
+    }
+}
+
+impl<'a> Csvs<'a> {
+    pub fn new(options: &'a TextOptions, room: usize) -> Self {
+        Self { options, room, kinds: HashMap::new(), warnings: Vec::new() }
+    }
+
+    /// None for a file without rows.
+    pub fn survey(&mut self, object: &Arc<Object>) -> Result<Option<Surveyed>> {
+        let Some(dialect) = Dialect::detect(object, self.options, table::longest_line(self.room))? else {
+            return Ok(None);
+        };
+        let mut table = Table::open(object, dialect, self.room)?;
+        if let Some(name) =
+            self.options.text_columns.iter().find(|name| self.kinds.is_empty() && !table.names.contains(name))
+        {
+            let advice = suggestion(name, table.names.iter().map(String::as_str));
+            let problem = format!(
+                "--text-columns {name:?} names no column.{advice} See line {}",
+                dialect.header_line.max(1)
+            );
+            return Err(Error::new(ErrorCode::UnknownColumn, problem));
+        }
+        let mut survey = Survey::of(&mut table, dialect.separator, self.options)?;
+        if survey.rows == 0 {
+            return Ok(None);
+        }
+        for (name, (kind, _)) in table.names.into_iter().zip(&survey.columns) {
+            let Some(kind) = *kind else { continue };
+            let known = self.kinds.entry(name).or_insert(kind);
+            *known = match (kind.min(*known), kind.max(*known)) {
+                (Kind::Boolean, Kind::Integer | Kind::Float) => Kind::Text,
+                (_, wider) => wider,
+            };
+        }
+        let passed_over = (dialect.titles > 0).then(|| {
+            let message = format!(
+                "line {} was taken as the header, and what stands above it was passed over",
+                dialect.header_line
+            );
+            Warning::new("lines_above_header", message)
+        });
+        let shifted = dialect.has_row_names.then(|| {
+            let message = "the header is one field short, so the first column was taken as the rows' names, which are no feature";
+            Warning::new("row_names", message)
+        });
+        for warning in [passed_over, shifted, survey.warning.take()].into_iter().flatten() {
+            if self.warnings.iter().all(|known| known.code != warning.code) {
+                self.warnings
+                    .push(Warning::new(&warning.code, format!("{}: {}", object.location, warning.message)));
+            }
+        }
+        Ok(Some(Surveyed { dialect, survey }))
+    }
+
+    /// For the second reading, after every file's survey.
+    pub fn open(&self, object: &Arc<Object>, surveyed: &Surveyed) -> Result<Csv<'a>> {
+        let table = Table::open(object, surveyed.dialect, self.room)?;
+        let mut columns = Vec::new();
+        for (name, &(own, mark)) in table.names.iter().zip(&surveyed.survey.columns) {
+            let kind = own.and_then(|_| self.kinds.get(name)).copied();
+            if own == Some(Kind::Float) && kind == Some(Kind::Text) {
+                let problem = "the column holds numbers here and words in another input. Correct those, or name it in --text-columns";
+                return Err(Error::new(ErrorCode::Mismatch, problem).in_column(name));
+            }
+            columns.push(kind.map(|kind| Builder::new(kind, mark)));
+        }
+        Ok(Csv { table, columns, missing: &self.options.missing_text })
+    }
+}
+
+pub struct Csv<'a> {
+    table: Table,
+    /// None for a column that is left out.
+    columns: Vec<Option<Builder>>,
+    missing: &'a [String],
+}
+
+impl Csv<'_> {
+    pub fn fields(&self) -> Vec<Field> {
+        let columns = self.table.names.iter().zip(&self.columns);
+        columns
+            .filter_map(|(name, column)| Some(Field::new(name, column.as_ref()?.data_type(), true)))
+            .collect()
+    }
+
+    /// One array for each field. None after the last row.
+    pub fn next_batch(&mut self) -> Result<Option<Vec<ArrayRef>>> {
+        // Enough rows to pay for a call to each column's writer.
+        let most = BATCH_BYTES.max(self.columns.len() * COLUMN_BYTES / 8);
+        let mut bytes = 0;
+        while bytes < most && self.table.advance()? {
+            for (text, column) in self.table.cells().zip(&mut self.columns) {
+                bytes += size_of::<f64>() + text.len();
+                column.iter_mut().for_each(|column| column.append(&text, self.missing));
+            }
+        }
+        Ok((bytes > 0).then(|| self.columns.iter_mut().flatten().map(Builder::finish).collect()))
+    }
+}
+
+enum Builder {
+    Booleans(BooleanBuilder),
+    Integers(Int64Builder, DecimalMark),
+    Floats(Float64Builder, DecimalMark),
+    Texts(StringBuilder),
+}
+
+impl Builder {
+    fn new(kind: Kind, mark: DecimalMark) -> Self {
+        match kind {
+            Kind::Boolean => Self::Booleans(BooleanBuilder::with_capacity(0)),
+            Kind::Integer => Self::Integers(Int64Builder::with_capacity(0), mark),
+            Kind::Float => Self::Floats(Float64Builder::with_capacity(0), mark),
+            Kind::Empty | Kind::Text => Self::Texts(StringBuilder::with_capacity(0, 0)),
+        }
+    }
+
+    fn data_type(&self) -> DataType {
+        match self {
+            Self::Booleans(_) => DataType::Boolean,
+            Self::Integers(..) => DataType::Int64,
+            Self::Floats(..) => DataType::Float64,
+            Self::Texts(_) => DataType::Utf8,
+        }
+    }
+
+    /// The survey has seen that whatever is not of the column's type is missing. In a column of
+    /// text only an empty field is: NA is also Namibia.
+    fn append(&mut self, text: &str, missing: &[String]) {
+        let number = |mark| cell::number(text, mark).filter(|_| !missing.iter().any(|word| word == text));
+        match self {
+            Self::Booleans(values) => values.append_option(cell::boolean(text)),
+            Self::Integers(values, mark) => values.append_option(match number(*mark) {
+                Some(Number::Integer(value)) => Some(value),
+                _ => None,
+            }),
+            Self::Floats(values, mark) => values.append_option(number(*mark).map(Number::value)),
+            Self::Texts(values) => values.append_option((!text.is_empty()).then_some(text)),
+        }
+    }
+
+    fn finish(&mut self) -> ArrayRef {
+        match self {
+            Self::Booleans(values) => ArrayBuilder::finish(values),
+            Self::Integers(values, _) => ArrayBuilder::finish(values),
+            Self::Floats(values, _) => ArrayBuilder::finish(values),
+            Self::Texts(values) => ArrayBuilder::finish(values),
+        }
+    }
+}

@@ -1,0 +1,196 @@
+//! The type of each column of a CSV file, from all of its rows.
+//!
+//! A column of numbers with one slip in it must not pass as text, or a fit would leave it out
+//! without a word. So what is neither plainly numbers nor plainly text is an error or a warning.
+
+use super::cell::{self, Number};
+use super::table::Table;
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::options::{DecimalMark, TextOptions};
+use crate::source::text::{on_line, shown};
+
+const MARKS: [DecimalMark; 2] = [DecimalMark::Point, DecimalMark::Comma];
+
+/// What a spreadsheet's last row is called where it sums up the others.
+const TOTALS: [&str; 6] = ["total", "totals", "grand total", "sum", "mean", "average"];
+
+/// From the narrowest to the widest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Kind {
+    /// Every value is missing.
+    Empty,
+    Boolean,
+    Integer,
+    Float,
+    Text,
+}
+
+pub struct Survey {
+    pub rows: u64,
+    /// Each column's type, or none if it has neither a name nor a value, and its decimal mark.
+    pub columns: Vec<(Option<Kind>, DecimalMark)>,
+    pub warning: Option<Warning>,
+}
+
+/// A field and its line.
+type Example = Option<(u64, String)>;
+
+#[derive(Clone, Default)]
+struct Tally {
+    present: u64,
+    booleans: u64,
+    formatted: u64,
+    /// The first field that the two marks read as different numbers.
+    two_ways: Example,
+    by_mark: [Reading; 2],
+}
+
+/// A column as one decimal mark reads it.
+#[derive(Clone, Default)]
+struct Reading {
+    numbers: u64,
+    fractions: u64,
+    codes: u64,
+    /// The first field that is no number.
+    stray: Example,
+}
+
+impl Survey {
+    pub fn of(table: &mut Table, separator: u8, options: &TextOptions) -> Result<Self> {
+        let is_text: Vec<bool> = table.names.iter().map(|name| options.text_columns.contains(name)).collect();
+        let (mut tallies, mut rows, mut total) = (vec![Tally::default(); is_text.len()], 0, None);
+        while table.advance()? {
+            (rows, total) = (rows + 1, None);
+            for (column, text) in table.cells().enumerate().filter(|(column, _)| !is_text[*column]) {
+                if !cell::is_missing(&text, &options.missing_text)
+                    && !tallies[column].add(&text, table.line())
+                {
+                    let is_total = column < 2
+                        && TOTALS.iter().any(|word| word.eq_ignore_ascii_case(text.trim_end_matches(':')));
+                    total = total.or(is_total.then(|| (table.line(), column, shown(&text))));
+                }
+            }
+        }
+        if let Some((line, column, word)) = total {
+            let problem = format!(
+                "the last row is called {word}, so it seems to sum up the others. Remove it, or if it is data, name this column in --text-columns"
+            );
+            return Err(
+                on_line(Error::new(ErrorCode::CorruptFile, problem), line).in_column(&table.names[column])
+            );
+        }
+
+        let shown_marks = MARKS
+            .map(|mark| tallies.iter().any(|tally| tally.is_whole(mark) && tally.own_mark() == Some(mark)));
+        let files_mark =
+            MARKS.into_iter().find(|&mark| shown_marks[mark as usize] && shown_marks != [true; 2]);
+        let (mut columns, mut mixed) = (Vec::new(), Vec::new());
+        for (column, (tally, name)) in tallies.iter().zip(&table.names).enumerate() {
+            let mut decide = || {
+                let mark = options.decimal_mark.or(tally.own_mark()).or(files_mark);
+                let mark = mark.map_or_else(|| tally.likely_mark(separator), Ok)?;
+                let kind = if is_text[column] { Kind::Text } else { tally.kind(mark)? };
+                let Reading { numbers, fractions, stray, .. } = &tally.by_mark[mark as usize];
+                let is_mixed =
+                    kind == Kind::Text && (2 * numbers > tally.present || 10 * fractions > tally.present);
+                mixed.extend(stray.as_ref().filter(|_| is_mixed).map(|stray| (name, stray)));
+                Ok::<_, Error>((
+                    Some(kind).filter(|&kind| kind != Kind::Empty || !table.is_unnamed(column)),
+                    mark,
+                ))
+            };
+            columns.push(decide().map_err(|error| error.in_column(name))?);
+        }
+        let warning = mixed.first().map(|(name, (line, text))| {
+            let message = format!(
+                "{} columns hold both numbers and words, and became text, which is no feature: {} has {} on line {line}. If that marks a missing value, pass --missing-text",
+                mixed.len(),
+                shown(name),
+                shown(text)
+            );
+            Warning::new("mixed_column", message)
+        });
+        Ok(Self { rows, columns, warning })
+    }
+}
+
+impl Tally {
+    /// Whether the field is a number.
+    fn add(&mut self, text: &str, line: u64) -> bool {
+        let example = || (line, text.chars().take(64).collect());
+        let numbers = MARKS.map(|mark| cell::number(text, mark));
+        self.present += 1;
+        for (reading, number) in self.by_mark.iter_mut().zip(numbers) {
+            reading.numbers += u64::from(number.is_some());
+            match number {
+                Some(Number::Integer(_)) => {}
+                Some(Number::Code(_)) => reading.codes += 1,
+                Some(Number::Fraction(_)) => reading.fractions += 1,
+                None => drop(reading.stray.get_or_insert_with(example)),
+            }
+        }
+        match numbers {
+            [None, None] => {
+                self.booleans += u64::from(cell::boolean(text).is_some());
+                self.formatted += u64::from(cell::is_formatted_number(text));
+            }
+            [Some(first), Some(second)] if first != second => drop(self.two_ways.get_or_insert_with(example)),
+            _ => {}
+        }
+        numbers != [None, None]
+    }
+
+    fn is_whole(&self, mark: DecimalMark) -> bool {
+        self.by_mark[mark as usize].stray.is_none()
+    }
+
+    /// The mark that reads more of the column, if one does.
+    fn own_mark(&self) -> Option<DecimalMark> {
+        let [point, comma] = self.by_mark.each_ref().map(|reading| reading.numbers);
+        (point != comma).then_some(if point > comma { DecimalMark::Point } else { DecimalMark::Comma })
+    }
+
+    /// For a column that either mark reads, in a file that shows neither. Only 1.234 outside a
+    /// file with semicolons is safe to guess.
+    fn likely_mark(&self, separator: u8) -> Result<DecimalMark> {
+        let is_open = |(_, text): &&(u64, String)| separator == b';' || text.contains(',');
+        let Some((line, text)) = self.two_ways.as_ref().filter(is_open) else {
+            return Ok(DecimalMark::Point);
+        };
+        let problem = format!(
+            "{} may have a fraction or thousands. Pass --decimal-mark point or --decimal-mark comma",
+            shown(text)
+        );
+        Err(on_line(Error::new(ErrorCode::AmbiguousColumns, problem), *line))
+    }
+
+    fn kind(&self, mark: DecimalMark) -> Result<Kind> {
+        let Reading { numbers, fractions, codes, stray } = &self.by_mark[mark as usize];
+        let Some((line, text)) = stray else {
+            return Ok(match (numbers, fractions, codes) {
+                (0, ..) => Kind::Empty,
+                (_, 0, 0) => Kind::Integer,
+                (_, 0, _) => Kind::Text,
+                _ => Kind::Float,
+            });
+        };
+        if self.booleans == self.present {
+            return Ok(Kind::Boolean);
+        }
+        // Integers among many words are ids, as chromosomes are. Among very few they are data.
+        let (strays, other) = (self.present - numbers, self.by_mark[1 - mark as usize].numbers);
+        let is_meant_as_numbers = 2 * (numbers + self.formatted) >= self.present
+            && fractions + self.formatted > 0
+            || *numbers >= 5 && strays <= 1 + numbers / 200
+            || other == self.present;
+        if !is_meant_as_numbers {
+            return Ok(Kind::Text);
+        }
+        let problem = format!(
+            "{} is not a plain number with a decimal {}, in a column of numbers. Correct it, pass --missing-text if it marks a missing value, or name the column in --text-columns",
+            shown(text),
+            if mark == DecimalMark::Point { "point" } else { "comma" },
+        );
+        Err(on_line(Error::new(ErrorCode::CorruptFile, problem), *line))
+    }
+}
