@@ -10,7 +10,7 @@ use crate::pipeline::{self, Inspection};
 #[derive(clap::Args)]
 #[command(after_help = "Example: fadi inspect cohort.bed -k 20 --memory 256MiB")]
 pub struct Inspect {
-    /// A model, or the inputs of a fit
+    /// A model, weights or a projection; or the inputs of a fit
     #[arg(required = true, value_name = "PATH")]
     inputs: Vec<PathBuf>,
 
@@ -31,11 +31,39 @@ impl Inspect {
                     + &report::fields(&[("Format version", format_version.to_string())]);
                 Report::new(&inspection, text, &header.summary.warnings)
             }
+            Inspection::Weights(header) => {
+                let factors: Vec<_> = header.shrinkage.iter().map(|factor| format!("{factor:.2}")).collect();
+                let text = report::fields(&[
+                    (
+                        "Weights",
+                        format!(
+                            "{} from {}",
+                            counted(header.variants, "variant"),
+                            counted(header.samples, "sample")
+                        ),
+                    ),
+                    ("Components", header.rank().to_string()),
+                    ("Shrinkage", factors.join(" ")),
+                    ("Model id", header.model_id.clone()),
+                ]);
+                Report::new(&inspection, text, &[])
+            }
+            Inspection::Projection(header) => {
+                let correction =
+                    if header.shrinkage_corrected.is_some() { ", corrected for shrinkage" } else { "" };
+                let text = report::fields(&[
+                    ("Projection", counted(header.samples, "sample") + correction),
+                    ("Components", header.eigenvalues.len().to_string()),
+                    ("Model id", header.model_id.clone()),
+                ]);
+                Report::new(&inspection, text, &[])
+            }
             Inspection::Data {
                 files,
                 sites,
                 rows,
                 dimension,
+                filters,
                 layout,
                 vector_column,
                 genotypes,
@@ -67,6 +95,7 @@ impl Inspect {
                             counted(*sites as u64, "site")
                         ),
                     ),
+                    ("Filters", filters.describe()),
                     ("Layout", report::name(layout) + &column),
                     ("Components", rank.to_string()),
                     ("Method", report::method(plan)),

@@ -100,20 +100,30 @@ impl WeightsWriter {
 /// Reads a weights file in batches, so that its size does not matter.
 pub struct WeightsReader {
     pub header: WeightsHeader,
+    /// About the bytes of all ids, of all `ref` alleles and of all `alt` alleles, as the footer tells.
+    pub text_bytes: [usize; 3],
     batches: Batches,
 }
 
 impl WeightsReader {
     pub fn open(storage: &Storage, location: &Location) -> Result<Self> {
         let remedy = "Name the file that `fadi fit --weights` wrote";
+        let mut text_bytes = [0; 3];
         let (header, batches) = Batches::open(storage, location, (FORMAT, remedy), |metadata| {
+            text_bytes = ["id", "ref", "alt"].map(|name| {
+                let chunks = metadata.row_groups().iter().flat_map(|group| group.columns());
+                let own = chunks.filter(|chunk| chunk.column_descr().name() == name);
+                own.fold(0, |sum, chunk| {
+                    (sum + chunk.uncompressed_size().clamp(0, 1 << 40) as usize).min(1 << 40)
+                })
+            });
             Ok(WeightsHeader::of(metadata)?.map(|header| (header.variants, header.rank(), header)))
         })?;
         let is_share = |factor: &f64| *factor > 0.0 && *factor <= 1.0;
         if header.shrinkage.len() != header.rank() || !header.shrinkage.iter().all(is_share) {
             return Err(Error::corrupt("the shrinkage does not match the components").in_file(location));
         }
-        Ok(Self { header, batches })
+        Ok(Self { header, text_bytes, batches })
     }
 
     pub fn next_batch(&mut self) -> Result<Option<Weights>> {

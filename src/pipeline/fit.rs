@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Instant;
 
-use super::means::find_means;
+use super::means::{find_means, with_side_passes};
 use super::pass::Rows;
 use super::weights::WeightsJob;
 use super::{OnProgress, Progress, allocator, on_threads};
@@ -37,7 +37,7 @@ pub fn fit(
     let (start, cap) = (Instant::now(), options.limits.memory_cap());
     let storage = Storage::new(&options.limits)?;
     let dataset = Dataset::open(&storage, inputs, &options.input, cap)?;
-    let shape = dataset.shape();
+    let shape = WeightsJob::shape(&dataset, options)?;
     let plan = Plan::new(options, &shape)?;
     dataset.refuse_overwriting(output)?;
     storage.check_writable(output)?;
@@ -80,7 +80,7 @@ pub fn fit(
         files_read: dataset.files.len(),
         bytes_read: storage.bytes_read(),
         seconds: start.elapsed().as_secs_f64(),
-        plan: plan.summary(&shape),
+        plan: with_side_passes(plan.summary(&shape), &dataset, options),
         warnings: [dataset.all_warnings(), solution.warnings].concat(),
     };
     let weights = weights.map(|job| job.write(&model, &mut summary, progress)).transpose()?;

@@ -2,11 +2,15 @@
 
 use serde::Serialize;
 
-use crate::error::{Error, Result, Warning};
+use super::means::with_side_passes;
+use super::weights::WeightsJob;
+use crate::error::{Result, Warning};
 use crate::options::{FitOptions, Plan, PlanSummary};
+use crate::output::projection::{ProjectionHeader, ProjectionReader};
+use crate::output::weights::{WeightsHeader, WeightsReader};
 use crate::output::{Model, ModelHeader};
 use crate::source::parquet::footer::{self, Stamp};
-use crate::source::{Dataset, Form, Layout};
+use crate::source::{Dataset, FilterCounts, Form, Layout};
 use crate::storage::{Location, Storage};
 
 #[derive(Serialize)]
@@ -17,6 +21,8 @@ pub enum Inspection {
         sites: usize,
         rows: u64,
         dimension: usize,
+        /// What the filters that need no pass took.
+        filters: FilterCounts,
         layout: Layout,
         vector_column: Option<String>,
         genotypes: bool,
@@ -31,41 +37,56 @@ pub enum Inspection {
         #[serde(flatten)]
         header: Box<ModelHeader>,
     },
+    Weights(WeightsHeader),
+    Projection(ProjectionHeader),
 }
 
 pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> {
     let cap = options.limits.memory_cap();
     let storage = Storage::new(&options.limits)?;
     if let [path] = inputs
-        && let Some(format_version) = model_version(&storage, path)?
+        && let Some(result) = own_result(&storage, path)?
     {
-        // Read whole, so that a damaged model is found out.
-        let (_, header) = Model::read(&storage, path)?;
-        return Ok(Inspection::Model { format_version, header: Box::new(header) });
+        return Ok(result);
     }
     let dataset = Dataset::open(&storage, inputs, &options.input, cap)?;
-    let shape = dataset.shape();
+    let shape = WeightsJob::shape(&dataset, options)?;
     let plan = Plan::new(options, &shape)?;
     Ok(Inspection::Data {
         files: dataset.files.len(),
         sites: shape.sites,
         rows: shape.rows,
         dimension: shape.dimension,
+        filters: dataset.filter_counts(),
         layout: dataset.layout,
         vector_column: dataset.vector_column().map(str::to_owned),
         genotypes: dataset.form == Form::Genotypes,
         bytes: shape.bytes,
         rank: plan.method.rank,
-        plan: plan.summary(&shape),
+        plan: with_side_passes(plan.summary(&shape), &dataset, options),
         warnings: dataset.warnings,
     })
 }
 
-/// None for anything but a model. Other files' faults are reported when they are opened as data.
-fn model_version(storage: &Storage, path: &Location) -> Result<Option<u32>> {
-    let Some(metadata) = storage.find(path)?.and_then(|object| footer::read(storage, &object).ok()) else {
+/// None for anything but a model, weights or a projection, which are read whole so that damage is
+/// found out. Other files' faults are reported when they are opened as data.
+fn own_result(storage: &Storage, path: &Location) -> Result<Option<Inspection>> {
+    let metadata = storage.find(path)?.and_then(|object| footer::read(storage, &object).ok());
+    let Some(Stamp { format, format_version }) = metadata.as_ref().and_then(Stamp::of) else {
         return Ok(None);
     };
-    let header = ModelHeader::of(&metadata).map_err(|error: Error| error.in_file(path))?;
-    Ok(header.and(Stamp::of(&metadata)).map(|stamp| stamp.format_version))
+    Ok(Some(match format.as_str() {
+        "model" => Inspection::Model { format_version, header: Box::new(Model::read(storage, path)?.1) },
+        "weights" => {
+            let mut reader = WeightsReader::open(storage, path)?;
+            while reader.next_batch()?.is_some() {}
+            Inspection::Weights(reader.header)
+        }
+        "projection" => {
+            let mut reader = ProjectionReader::open(storage, path)?;
+            while reader.next_batch()?.is_some() {}
+            Inspection::Projection(reader.header)
+        }
+        _ => return Ok(None),
+    }))
 }

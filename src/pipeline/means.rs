@@ -9,7 +9,7 @@ use super::{OnProgress, Progress, allocator, on_threads};
 use crate::block::ColumnSums;
 use crate::error::Result;
 use crate::linalg::simd::Simd;
-use crate::options::{Float, Plan, Reading};
+use crate::options::{FitOptions, Float, Plan, PlanSummary, Reading};
 use crate::source::{Dataset, Lane, Number};
 
 /// Gives the dataset the means that stand in for its missing values, if its rule asks for them.
@@ -22,6 +22,14 @@ pub fn find_means(dataset: &Dataset, plan: &Plan, progress: OnProgress) -> Resul
     dataset.filter.rules.set_sums(&column_sums(dataset, plan, progress)?);
     allocator::release();
     Ok(Some(start.elapsed().as_secs_f64()))
+}
+
+/// Adds the passes that are not the solver's: this one, and the one for the weights.
+pub fn with_side_passes(mut plan: PlanSummary, dataset: &Dataset, options: &FitOptions) -> PlanSummary {
+    let passes = usize::from(dataset.filter.rules.fills()) + usize::from(options.weights.is_some());
+    let bytes: u64 = dataset.sites.iter().map(|site| site.stored_bytes() as u64).sum();
+    (plan.passes, plan.bytes_to_read) = (plan.passes + passes, plan.bytes_to_read + passes as u64 * bytes);
+    plan
 }
 
 /// One pass over a dataset whose means are not yet set.

@@ -1,5 +1,7 @@
 //! One chromosome under its many spellings: `chr6`, `6` and `06`; `chrX`, `X` and `23`.
 
+use std::fmt;
+
 /// Autosomes in a human.
 pub const HUMAN: u32 = 22;
 
@@ -20,8 +22,11 @@ impl Chromosome {
             .into_iter()
             .find(|prefix| text.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix)));
         let bare = prefix.map_or(text, |prefix| text[prefix.len()..].trim_start_matches(['_', ' ']));
-        if let Ok(number) = bare.parse() {
-            return Self::Number(number);
+        // A table that has been through pandas may say `6.0`.
+        if let Ok(number @ 0.0..4e9) = bare.parse::<f64>()
+            && number.fract() == 0.0
+        {
+            return Self::Number(number as u32);
         }
         let name = bare.to_uppercase();
         // RefSeq's accessions of the human chromosomes.
@@ -52,6 +57,15 @@ impl Chromosome {
     }
 }
 
+impl fmt::Display for Chromosome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Name(name) => name.fmt(f),
+        }
+    }
+}
+
 /// Remembers what was made of the last name, since variants come chromosome by chromosome.
 #[derive(Default)]
 pub struct LastName<T>(Option<(String, T)>);
@@ -74,7 +88,7 @@ mod tests {
     #[test]
     fn spellings_of_one_chromosome_are_equal() {
         let groups: [&[&str]; 4] = [
-            &["6", "chr6", "Chr06", "chromosome_6", "NC_000006.12"],
+            &["6", "chr6", "Chr06", "6.0", "chromosome_6", "NC_000006.12"],
             &["X", "chrx", "23", "chr23", "NC_000023.11"],
             &["MT", "chrM", "26", "NC_012920.1"],
             &["scaffold_6", "SCAFFOLD_6"],

@@ -150,6 +150,40 @@ fn lists_of_people_as_they_are_saved() {
 }
 
 #[test]
+fn numeric_ids_survive_pandas_and_r() {
+    let (workspace, mut cohort) = cohort(60, 12, 5);
+    cohort.people = (999_998..1_000_010).map(|id| format!("{id} {id}")).collect();
+    cohort.write(&workspace, "set");
+    workspace.write_bytes("people.txt", "1e+06 1e+06\n1000003.0 1000003.0\n1.00001E+06 1.00001E+06\n");
+    let model = workspace.fit("set.bed -k 1 --keep people.txt");
+    assert_eq!(names(&model), cohort.with_people([2, 5]).people);
+    // A spreadsheet has rounded the last one, so it may be anybody.
+    assert!(model.warns("unknown_ids"));
+}
+
+#[test]
+fn damaged_lists_never_crash() {
+    let (workspace, _) = cohort(40, 12, 10);
+    let pieces = [
+        "S1", "F0", "v1", "IID", "#", "chr", "X", "2", "1e400", "-", ":", "\"", ",", ";", "|", " ", "\t",
+        "\n", "\r", "é", "start", "end", "\u{feff}",
+    ];
+    let mut random = Random::new(11);
+    for round in 0..150 {
+        let text: String =
+            (0..round / 3).map(|_| pieces[(random.uniform() * pieces.len() as f64) as usize]).collect();
+        let start: &[u8] = [&b""[..], b"", b"", b"\xff\xfe", b"\xc3"][round % 5];
+        workspace.write_bytes("list.txt", [start, text.as_bytes()].concat());
+        let flag = ["--keep", "--exclude", "--exclude-range"][round % 3];
+        let outcome = workspace.run(&format!("inspect set.bed -k 1 {flag} list.txt --json"));
+        assert!(
+            outcome.stdout.contains("\"status\"") && !outcome.stderr.contains("panicked"),
+            "{text:?}: {outcome}"
+        );
+    }
+}
+
+#[test]
 fn lists_of_variants_and_regions_as_they_are_saved() {
     let (workspace, mut cohort) = cohort(220, 12, 6);
     cohort.variants[12].id = "v11;v13".to_owned();
@@ -167,6 +201,8 @@ fn lists_of_variants_and_regions_as_they_are_saved() {
         ("a.txt", "2 1200000 1500000\n2 1300000 1400000\n"),
         ("b.txt", "Long-range LD\nchrom\tstart\tend\nchr2\t1,200,000\t1,500,000\n"),
         ("c.csv", "\"chr\";\"from\";\"to\"\r\n2;1.2e+06;1.5e+06\r\n"),
+        ("f.txt", "2\t1,200,000\t1,500,000\n"),
+        ("g.csv", "name,end,start,chr\nLCT,1500000.0,1200000.0,2.0\n"),
         ("d.txt", "chr2:1200000-1500000\n"),
         ("e.bed", "chr2\t1100000\t1500000\n"),
     ] {
@@ -197,6 +233,8 @@ fn lists_that_miss_are_never_silent() {
     for flag in ["--keep", "--remove", "--exclude"] {
         assert!(workspace.fit(&format!("set.bed -k 1 {flag} some.txt")).warns("unknown_ids"), "{flag}");
     }
+    assert!(workspace.fit("set.bed -k 1 --exclude-region HLA --exclude-region 2").warns("unknown_ids"));
+    assert!(!workspace.fit("set.bed -k 1 --exclude-region X --exclude-region 2").warns("unknown_ids"));
     workspace.write_bytes("empty.txt", "");
     assert_eq!(workspace.fit("set.bed -k 1 --remove empty.txt --exclude empty.txt").count("rows"), 60);
     workspace.refuse("fit set.bed --keep empty.txt", "no_rows");

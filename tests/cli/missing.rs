@@ -64,6 +64,7 @@ fn both_rules_in_every_layout() {
             }
             for model in workspace.assert_fits("data.parquet -k 3 --missing mean", &oracles[1], accuracy) {
                 assert_eq!(model.summary["filters"]["values_filled"], gaps);
+                assert!(model.count("passes") >= 2 && model.summary["plan"]["passes"].as_u64() >= Some(2));
             }
             workspace.refuse("fit data.parquet --missing error", "null_value");
         }

@@ -265,6 +265,49 @@ fn wrong_calls_are_refused_and_leave_nothing() {
 }
 
 #[test]
+fn the_smallest_cap_holds_with_weights_and_in_projection() {
+    for (variants, people) in [(60_000, 24), (100, 30_000)] {
+        let (workspace, cohort) = (Workspace::new(), Cohort::new(calls(variants, people, 0.01, 14)));
+        cohort.write(&workspace, "set");
+        workspace.write_bytes("keep.txt", lines(cohort.people.iter().skip(3)));
+        for call in [
+            format!("fit set.bed -k 3 --keep keep.txt --weights weights.parquet -o {MODEL}"),
+            format!("project weights.parquet set.bed --correct-shrinkage {MODEL} -o {OUT}"),
+        ] {
+            let message = workspace.fail(&format!("{call} --memory 2MiB"), "memory_too_small").message;
+            let cap = message.rsplit(' ').next().unwrap();
+            let (_, peak) = workspace.succeed_measured(&format!("{call} --memory {cap}"));
+            assert!(
+                peak <= cap.trim_end_matches("MiB").parse::<u64>().unwrap() << 20,
+                "{call}: {peak} of {cap}"
+            );
+        }
+    }
+}
+
+#[test]
+fn damaged_weights_never_crash_and_weights_among_the_data_are_passed_over() {
+    let (workspace, _) = fitted(&Cohort::new(calls(30, 12, 0.0, 15)));
+    workspace.succeed("convert set.bed -o packed");
+    for _ in 0..2 {
+        assert_eq!(workspace.fit("packed -k 2 --weights packed/weights.parquet").count("rows"), 30);
+    }
+    let (whole, mut random) = (workspace.read_bytes("weights.parquet"), Random::new(16));
+    for _ in 0..150 {
+        let mut bytes = whole.clone();
+        let at = (random.uniform() * bytes.len() as f64) as usize;
+        bytes[at] ^= 1 << (random.uniform() * 8.0) as u32;
+        workspace.write_bytes("damaged.parquet", bytes);
+        let outcome =
+            workspace.run(&format!("project damaged.parquet set.bed -o {OUT} --memory 200MiB --json"));
+        assert!(
+            outcome.stdout.contains("\"status\"") && !outcome.stderr.contains("panicked"),
+            "byte {at}: {outcome}"
+        );
+    }
+}
+
+#[test]
 fn plink2_scores_the_weights_as_we_do() {
     let (workspace, _) = fitted(&Cohort::new(calls(500, 60, 0.0, 12)));
     let mut new = Cohort::new(calls(500, 75, 0.1, 12));

@@ -46,9 +46,26 @@ fn genotypes_of_version_1_are_fitted_and_scored_by_a_model_of_version_1() {
 }
 
 #[test]
+fn weights_of_version_1_give_the_projection_of_version_1() {
+    let workspace = with_fixtures(&["genotypes-v1.parquet", "weights-v1.parquet", "projection-v1.parquet"]);
+    workspace.succeed("project weights-v1.parquet genotypes-v1.parquet -o pcs.parquet");
+    let [found, stored] =
+        ["pcs.parquet", "projection-v1.parquet"].map(|name| workspace.read(name).components());
+    assert_absolute(&found, &stored, 1e-12, "the projection");
+    workspace.succeed("project weights-v1.parquet genotypes-v1.parquet --missing mean -o pcs.parquet");
+    let (found, oracle) = (workspace.read("pcs.parquet").components(), Oracle::genotypes(&calls()));
+    assert_absolute(&found.abs(), &oracle.components(2).abs(), 1e-5, "the components");
+
+    assert_eq!(workspace.succeed("inspect weights-v1.parquet")["variants"], 4);
+    let projection = workspace.succeed("inspect projection-v1.parquet");
+    assert_eq!((&projection["type"], &projection["samples"]), (&"projection".into(), &5.into()));
+}
+
+#[test]
 fn a_later_version_is_refused_by_name() {
-    let workspace = with_fixtures(&["model-v1.parquet", "genotypes-v1.parquet"]);
-    for name in ["model-v1.parquet", "genotypes-v1.parquet"] {
+    let names = ["model-v1.parquet", "genotypes-v1.parquet", "weights-v1.parquet", "projection-v1.parquet"];
+    let workspace = with_fixtures(&names);
+    for name in names {
         workspace.edit(name, |bytes| {
             let key = b"\"format_version\":";
             let at = bytes.windows(key.len()).position(|window| window == key).unwrap();

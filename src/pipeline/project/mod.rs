@@ -21,7 +21,7 @@ use crate::error::{Error, Result, Warning};
 use crate::options::{ColumnOptions, Float, Missing, ProjectOptions, Reading, Shape};
 use crate::output::TableWriter;
 use crate::output::projection::{Projection, ProjectionHeader};
-use crate::output::weights::{WeightsHeader, WeightsReader};
+use crate::output::weights::WeightsReader;
 use crate::source::variants::VariantReader;
 use crate::source::{Coordinates, Dataset, FilterCounts, Lane};
 use crate::storage::{Location, Storage};
@@ -89,15 +89,13 @@ pub fn project(
     dataset.refuse_overwriting(output)?;
     storage.check_writable(output)?;
 
-    let plan = Planner::new(&dataset, &weights, options);
-    // Ids and alleles mostly take less than this, so that a cap which is too small is named at once.
-    plan.reading(32 * weights.variants as usize)?;
+    let plan = Planner::new(&dataset, &reader, options);
+    plan.reading(0)?;
     let fitted = model_file.map(|file| outsiders::in_fit(&storage, &file, &weights, &dataset.coordinates));
     let (in_fit, family_warning) = fitted.transpose()?.unzip();
     allocator::release();
-    let panel = Panel::read(&mut reader, |text| plan.reading(text).map(drop))?;
+    let (panel, (reading, threads)) = Panel::read(&mut reader, |more| plan.reading(more))?;
     drop(reader);
-    let (reading, threads) = plan.reading(panel.text_bytes())?;
 
     let Matching { matches, masks, counts } = Matching::new(&storage, &dataset, &panel, options)?;
     let first_file = dataset.sites[0].object.location.clone();
@@ -181,12 +179,12 @@ struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    fn new(dataset: &Dataset, weights: &WeightsHeader, options: &'a ProjectOptions) -> Self {
-        let (shape, rank) = (dataset.shape(), weights.rank());
+    fn new(dataset: &Dataset, reader: &WeightsReader, options: &'a ProjectOptions) -> Self {
+        let (shape, weights) = (dataset.shape(), &reader.header);
+        let rank = weights.rank();
         let output = TableWriter::BYTES.min(4 * (8 * rank + 64) * shape.dimension);
         let names = 2 * VariantReader::BYTES + shape.footer_bytes + shape.rows as usize / 8;
-        let pass =
-            Panel::bytes_without_text(weights).saturating_add(Sums::bytes(shape.dimension, rank) + output);
+        let pass = Panel::bytes(reader) + Sums::bytes(shape.dimension, rank) + output;
         // The model is read and let go before the weights are.
         let model = options
             .correct_shrinkage
@@ -195,14 +193,14 @@ impl<'a> Planner<'a> {
         Self { held: pass.max(model).min(1 << 60) + names, shape, options, rank }
     }
 
-    /// Given the bytes of the weights' ids and alleles.
-    fn reading(&self, text: usize) -> Result<(Reading, usize)> {
+    /// With room for so many `more` bytes.
+    fn reading(&self, more: usize) -> Result<(Reading, usize)> {
         // A batch has up to 16 packed rows for each row of floats, and each has its weights.
         Reading::in_order(
             &self.shape,
             &self.options.limits,
             Float::F64,
-            self.held + text,
+            self.held + more,
             16 * 8 * (self.rank + 4),
         )
     }

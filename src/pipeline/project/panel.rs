@@ -6,13 +6,16 @@ use arrow_array::builder::StringBuilder;
 use arrow_array::{Array, StringArray};
 use ndarray::Array2;
 
-use crate::error::{Result, Warning};
-use crate::output::weights::{WeightsHeader, WeightsReader};
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::output::weights::WeightsReader;
 use crate::pipeline::hotspots::Hotspots;
 use crate::source::chromosome::{Chromosome, HUMAN, LastName};
 
 /// An id or a place that more variants share than this tells nothing.
 const MOST_NAMESAKES: usize = 64;
+
+/// Well within the 32-bit offsets of Arrow's strings.
+const MOST_TEXT: usize = 1 << 30;
 
 /// A chromosome's number among those of the weights, and a position.
 pub type Place = (u32, i64);
@@ -33,21 +36,20 @@ pub struct Panel {
 }
 
 impl Panel {
-    /// The memory that a panel and its matches take, but for the text of ids and alleles.
-    pub fn bytes_without_text(header: &WeightsHeader) -> usize {
-        let variants = (header.variants as usize).saturating_mul(8 * header.rank() + 128);
-        variants.saturating_add(Hotspots::bytes(header.rank(), header.variants))
+    /// The memory that the panel of this file and its matches take.
+    pub fn bytes(reader: &WeightsReader) -> usize {
+        let header = &reader.header;
+        let variants = (header.variants as usize).saturating_mul(8 * header.rank() + 112).min(1 << 60);
+        variants + reader.text_bytes.iter().sum::<usize>() + Hotspots::bytes(header.rank(), header.variants)
     }
 
-    pub fn text_bytes(&self) -> usize {
-        self.alleles.iter().chain([&self.ids]).map(|text| text.values().capacity()).sum()
-    }
-
-    /// `admit` is asked about the bytes of text as they grow.
-    pub fn read(reader: &mut WeightsReader, admit: impl Fn(usize) -> Result<()>) -> Result<Self> {
+    /// `admit` is asked about any bytes beyond [`Self::bytes`], and the last answer is returned too.
+    pub fn read<T>(reader: &mut WeightsReader, admit: impl Fn(usize) -> Result<T>) -> Result<(Self, T)> {
+        let mut admitted = admit(0)?;
         let (count, rank) = (reader.header.variants as usize, reader.header.rank());
-        let mut texts: [StringBuilder; 3] =
-            std::array::from_fn(|_| StringBuilder::with_capacity(count, count));
+        let planned = reader.text_bytes;
+        let mut texts =
+            planned.map(|bytes| StringBuilder::with_capacity(count, bytes.min(i32::MAX as usize)));
         let (mut places, mut alt_frequency) = (Vec::with_capacity(count), Vec::with_capacity(count));
         let (mut weights, mut hotspots) = (Vec::with_capacity(count * rank), Hotspots::new(rank));
         let (mut chromosomes, mut last) = (HashMap::new(), LastName::new());
@@ -69,10 +71,17 @@ impl Panel {
                 alt_frequency.push(batch.alt_frequency[row]);
                 weights.extend(batch.weights.row(row));
             }
-            admit(
-                2 * texts.iter().map(|text| text.values_slice().len()).sum::<usize>()
-                    + 128 * chromosomes.len(),
+            // A tool that rewrote the file may have stored the text in a dictionary, and so smaller.
+            let lengths = texts.each_ref().map(|text| text.values_slice().len());
+            let grown = lengths.iter().zip(planned).filter(|(length, planned)| **length > *planned);
+            admitted = admit(
+                grown.map(|(length, _)| 3 * length).sum::<usize>()
+                    + 128 * chromosomes.len().saturating_sub(4096),
             )?;
+            if lengths.iter().any(|&length| length > MOST_TEXT) {
+                let problem = "the weights' ids or alleles take more than 1 GiB. Fit on fewer variants";
+                return Err(Error::new(ErrorCode::Unsupported, problem));
+            }
         }
         let [ids, references, alts] = texts.map(|mut text| text.finish());
         let all = || 0..ids.len() as u32;
@@ -80,7 +89,7 @@ impl Panel {
         by_id.sort_unstable_by_key(|&at| (ids.value(at as usize), at));
         let mut by_place: Vec<u32> = all().filter(|&at| places[at as usize].is_some()).collect();
         by_place.sort_unstable_by_key(|&at| (places[at as usize], at));
-        Ok(Self {
+        let panel = Self {
             weights: Array2::from_shape_vec((ids.len(), rank), weights).expect("each variant has a row"),
             warnings: hotspots.warnings().collect(),
             alleles: [references, alts],
@@ -90,7 +99,8 @@ impl Panel {
             chromosomes,
             by_id,
             by_place,
-        })
+        };
+        Ok((panel, admitted))
     }
 
     pub fn count(&self) -> usize {

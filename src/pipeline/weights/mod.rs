@@ -16,7 +16,7 @@ use super::{OnProgress, Progress, on_threads, overlap};
 use crate::block::Band;
 use crate::error::{Error, ErrorCode, Result};
 use crate::kind::spiked::noise_from_trace;
-use crate::options::{FitOptions, Float, Kernel, Kind, Precision, Reading};
+use crate::options::{ByteSize, FitOptions, Float, Kernel, Kind, Limits, Plan, Precision, Reading, Shape};
 use crate::output::weights::{WeightsHeader, WeightsWriter};
 use crate::output::{Model, Summary, TableWriter};
 use crate::source::variants::{VariantCursor, VariantField, VariantReader};
@@ -33,7 +33,34 @@ pub struct WeightsJob<'a> {
     packs: bool,
 }
 
+/// What the pass holds, and what it takes for each row of floats in a batch.
+fn needs(shape: &Shape, rank: usize, limits: &Limits) -> (usize, usize) {
+    // The model, the kernel's copy of it, what is left of the solution, and a row for each thread.
+    let vectors = (2 * rank + 16 + limits.thread_count()) * shape.dimension * size_of::<f64>();
+    let file = TableWriter::BYTES.min((4 * (8 * rank + 128)).saturating_mul(shape.rows as usize));
+    let names = VariantReader::BYTES + shape.footer_bytes + Hotspots::bytes(rank, shape.rows);
+    // A batch has up to 16 packed rows for each row of floats, and each has its weights.
+    (vectors + file + names + Band::bytes_for(shape.dimension), 16 * 32 * (rank + 8))
+}
+
 impl<'a> WeightsJob<'a> {
+    /// The dataset's shape for the fit's planner, with room for this pass if there is to be one,
+    /// so that a refusal names a cap which serves both.
+    pub fn shape(dataset: &Dataset, options: &FitOptions) -> Result<Shape> {
+        let mut shape = dataset.shape();
+        if options.weights.is_some() {
+            let mut unlimited = options.clone();
+            unlimited.limits.memory = Some(ByteSize(1 << 50));
+            let (held, row_bytes) =
+                needs(&shape, Plan::new(&unlimited, &shape)?.method.rank, &options.limits);
+            let rows = options.limits.batch_rows.map_or(1, |rows| rows.get().min(shape.rows as usize));
+            let batches = rows * row_bytes + 16 * (rows + 4) * shape.dimension;
+            // Like the footers, the pass has the memory to itself.
+            shape.footer_bytes = held + batches + shape.decoder_bytes + (2 << 20);
+        }
+        Ok(shape)
+    }
+
     /// None unless the options ask for weights. Whatever can be refused is, before a fit of up to
     /// `rank` components starts.
     pub fn plan(
@@ -64,19 +91,9 @@ impl<'a> WeightsJob<'a> {
             return Err(Error::new(ErrorCode::UnknownColumn, problem).in_file(&site.object.location));
         }
 
-        let (shape, threads) = (dataset.shape(), options.limits.thread_count());
-        // The model, the kernel's copy of it, what is left of the solution, and a row for each thread.
-        let vectors = (2 * rank + 16 + threads.min(shape.dimension)) * shape.dimension * size_of::<f64>();
-        let file = TableWriter::BYTES.min((4 * (8 * rank + 128)).saturating_mul(shape.rows as usize));
-        let held = vectors
-            + file
-            + Band::bytes_for(shape.dimension)
-            + Hotspots::bytes(rank, shape.rows)
-            + VariantReader::BYTES
-            + shape.footer_bytes;
-        // A batch has up to 16 packed rows for each row of floats, and each has its weights.
-        let (reading, threads) =
-            Reading::in_order(&shape, &options.limits, Float::F64, held, 16 * 32 * (rank + 8))?;
+        let shape = dataset.shape();
+        let (held, row_bytes) = needs(&shape, rank, &options.limits);
+        let (reading, threads) = Reading::in_order(&shape, &options.limits, Float::F64, held, row_bytes)?;
         let packs = options.precision != Precision::F64 && options.kernel != Kernel::Blas;
         Ok(Some(Self { storage, dataset, output, reading, threads, packs }))
     }
@@ -131,6 +148,8 @@ impl<'a> WeightsJob<'a> {
         summary.pass_seconds.push(seconds);
         (summary.passes, summary.seconds) = (pass, summary.seconds + seconds);
         summary.bytes_read += self.storage.bytes_read() - read_before;
+        let peak = summary.plan.memory_cap.saturating_sub(self.reading.page_slack as u64);
+        summary.plan.memory_bytes = summary.plan.memory_bytes.max(peak);
         summary.warnings.extend(hotspots.warnings());
         writer.finish()
     }

@@ -34,10 +34,10 @@ impl IdSet {
             };
             let count = ids().count();
             lists.admit(list.bytes() + 17 * count).map_err(|error| error.in_file(&list.location))?;
-            lists.room -= 17 * count;
+            lists.held += 17 * count;
             hashes.reserve_exact(count);
             hashes.extend(ids().map(hash));
-            lines += list.lines().filter(|(_, line)| !line.starts_with('#')).count();
+            lines += list.lines().filter(|(_, line)| !List::is_comment(line)).count();
         }
         hashes.sort_unstable();
         hashes.dedup();

@@ -4,16 +4,19 @@ use std::io::Read;
 use std::path::Path;
 
 use crate::error::{Error, ErrorCode, Result};
-use crate::options::ByteSize;
 use crate::storage::{Location, Storage};
 
 /// What lists are read with.
 #[derive(Clone, Copy)]
 pub struct Lists<'a> {
     pub storage: &'a Storage,
-    /// The memory that they may take while the input is opened.
-    pub room: usize,
+    pub memory_cap: usize,
+    /// What the process holds beside the list that is being read.
+    pub held: usize,
 }
+
+/// So much is never refused, so that the planner can name the cap that a job with small lists needs.
+const SMALL: usize = 8 << 20;
 
 impl Lists<'_> {
     /// The file that `flag` names.
@@ -31,7 +34,7 @@ impl Lists<'_> {
 
     fn bytes(&self, flag: &str, location: &Location) -> Result<Vec<u8>> {
         // The text is held as read, and for a moment decoded beside that.
-        let most = self.room / 4;
+        let most = self.room() / 4;
         if let Location::Local(path) = location
             && path.metadata().is_ok_and(|kind| !kind.is_file() && !kind.is_dir())
         {
@@ -48,12 +51,16 @@ impl Lists<'_> {
         Ok(if object.size == 0 { Vec::new() } else { object.fetch(0..object.size).wait()?.into() })
     }
 
+    fn room(&self) -> usize {
+        self.memory_cap.saturating_sub(self.held).max(SMALL)
+    }
+
     pub fn admit(&self, bytes: usize) -> Result<()> {
-        if bytes <= self.room {
+        if bytes <= self.room() {
             return Ok(());
         }
-        let more = ByteSize((bytes - self.room).next_multiple_of(1 << 20) as u64);
-        let problem = format!("this list does not fit in memory. Raise --memory by {more} or more");
+        let least = self.held.saturating_add(bytes).div_ceil(1 << 20);
+        let problem = format!("this list does not fit in memory. It needs at least --memory {least}MiB");
         Err(Error::new(ErrorCode::MemoryTooSmall, problem))
     }
 }
@@ -104,9 +111,9 @@ impl List {
     pub fn lines(&self) -> impl Iterator<Item = (usize, &str)> {
         let lines = self.text.lines().flat_map(|line| line.split('\r'));
         let is_filler = |letter| is_space(letter) || matches!(letter, ',' | ';' | '|' | '"');
-        (1..)
-            .zip(lines.map(|line| line.trim_matches(is_space)))
-            .filter(move |(_, line)| !line.chars().all(is_filler) && !line.starts_with("sep="))
+        (1..).zip(lines.map(|line| line.trim_matches(is_space))).filter(move |(_, line)| {
+            !line.chars().all(is_filler) && !line.starts_with("sep=") && !line.starts_with("```")
+        })
     }
 
     /// A line's fields as PLINK parts them, without their quotes.
@@ -129,6 +136,17 @@ impl List {
         const MOST: usize = 256;
         let cells = self.cells(line).map(|cells| cells.take(MOST).collect());
         cells.into_iter().chain([Self::words(line).take(MOST).collect()])
+    }
+
+    /// A spreadsheet's failed cell starts with `#` too, and must not pass in silence.
+    pub fn is_comment(line: &str) -> bool {
+        line.starts_with('#')
+            && !["#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!"].iter().any(|cell| line.starts_with(cell))
+    }
+
+    /// Where a header has this `name`, in any case and with or without PLINK's `#`.
+    pub fn heading(fields: &[&str], name: &str) -> Option<usize> {
+        fields.iter().position(|field| field.trim_start_matches('#').eq_ignore_ascii_case(name))
     }
 
     pub fn error(&self, code: ErrorCode, problem: String) -> Error {

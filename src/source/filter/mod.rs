@@ -229,9 +229,8 @@ impl Dataset {
     }
 
     fn lists<'a>(&self, storage: &'a Storage, memory_cap: u64) -> Lists<'a> {
-        let taken = BESIDE_LISTS + 2 * self.coordinates.bytes() + self.sites.len() * 2 * size_of::<Site>();
-        // A small list is never refused, so that the planner can name the cap that the job needs.
-        Lists { storage, room: (memory_cap as usize).saturating_sub(taken).max(4 << 20) }
+        let held = BESIDE_LISTS + 2 * self.coordinates.bytes() + self.sites.len() * 2 * size_of::<Site>();
+        Lists { storage, memory_cap: memory_cap as usize, held }
     }
 
     /// Notes what the rules did in a site. With the last site it shows whether any row is left.

@@ -117,6 +117,7 @@ impl<'a> Naming<'a> {
         let lists = [&self.extract, &self.exclude].into_iter().flatten();
         lists
             .filter_map(|set| set.warning(self.example.as_deref().unwrap_or_default()))
+            .chain(self.regions.warning())
             .chain(species)
             .collect()
     }

@@ -1,9 +1,10 @@
 //! `--exclude-region` and `--exclude-range`: stretches of the genome to leave out.
 
-use std::collections::HashMap;
+use std::cell::Cell;
+use std::collections::BTreeMap;
 
-use super::list::{Lists, excerpt};
-use crate::error::{Error, ErrorCode, Result};
+use super::list::{List, Lists, excerpt};
+use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::VariantFilters;
 use crate::source::chromosome::{Chromosome, HUMAN};
 
@@ -12,19 +13,31 @@ type Span = (i64, i64);
 
 const WHOLE: Span = (i64::MIN, i64::MAX);
 
-/// Each chromosome's spans are sorted and do not overlap.
-pub struct Regions(HashMap<Chromosome, Vec<Span>>);
+/// What a header may call the chromosome, the first position and the last.
+const HEADINGS: [&[&str]; 3] = [
+    &["chrom", "chr", "chromosome", "seqnames", "contig"],
+    &["start", "from", "first", "begin", "chromstart", "bp1"],
+    &["end", "to", "last", "stop", "chromend", "bp2"],
+];
+
+pub struct Regions(BTreeMap<Chromosome, OnChromosome>);
+
+#[derive(Default)]
+struct OnChromosome {
+    /// Sorted, and none overlaps another.
+    spans: Vec<Span>,
+    is_in_input: Cell<bool>,
+}
 
 impl Regions {
     pub fn read(lists: Lists, options: &VariantFilters) -> Result<Self> {
-        let mut regions: HashMap<Chromosome, Vec<Span>> = HashMap::new();
+        let mut regions: BTreeMap<Chromosome, OnChromosome> = BTreeMap::new();
         let mut add = |(name, span): (&str, Span)| {
             let chromosome = Chromosome::parse(name).named(options.chr_set.unwrap_or(HUMAN));
-            regions.entry(chromosome).or_default().push(span);
+            regions.entry(chromosome).or_default().spans.push(span);
         };
         for text in &options.exclude_region {
-            let is_name = !text.is_empty() && !text.contains([':', ',', ' ', '/']);
-            add(region(text).or(is_name.then_some((text, WHOLE))).ok_or_else(|| {
+            add(region(text).or(is_name(text).then_some((text, WHOLE))).ok_or_else(|| {
                 Error::usage(format!(
                     "--exclude-region {text:?} is no region. Write CHROM or CHROM:FIRST-LAST, with the flag once for each; a file goes to --exclude-range"
                 ))
@@ -32,52 +45,11 @@ impl Regions {
         }
         for file in &options.exclude_range {
             let list = lists.read("--exclude-range", file)?;
-            lists
-                .admit(list.bytes() + 160 * list.lines().count())
-                .map_err(|error| error.in_file(&list.location))?;
-            // UCSC's BED format counts its first position from 0.
-            let shift = i64::from(list.location.has_extension("bed"));
-            let (mut has_begun, mut heading) = (false, None);
-            let bad_line = |(number, line): (usize, &str)| {
-                let problem = format!(
-                    "line {number}, {}, is no region. Give the chromosome, the first position and the last",
-                    excerpt(line)
-                );
-                list.error(ErrorCode::CorruptFile, problem)
-            };
-            for (number, line) in list.lines().filter(|(_, line)| !line.starts_with('#')) {
-                let readings: Vec<_> = list.readings(line).collect();
-                let found = readings.iter().find_map(|fields| match fields[..] {
-                    [name, first, last, ..] if position(first).is_some() => {
-                        span(first, last, shift).map(|span| (name, span))
-                    }
-                    _ => region(fields.first()?),
-                });
-                // A title or a header starts with a word, and one that is no chromosome of a region.
-                let is_heading = || {
-                    let is_number = |field: &&str| field.starts_with(|letter: char| letter.is_ascii_digit());
-                    readings.iter().all(|fields| {
-                        let first = fields.first().unwrap_or(&"").split(':').next().unwrap_or_default();
-                        let chromosome = Chromosome::parse(first);
-                        matches!(chromosome, Chromosome::Name(_))
-                            && !chromosome.is_named_non_autosome()
-                            && fields.iter().skip(1).take(2).filter(|field| is_number(field)).count() < 2
-                    })
-                };
-                match found {
-                    Some(found) => {
-                        has_begun = true;
-                        add(found);
-                    }
-                    None if !has_begun && is_heading() => heading = Some((number, line)),
-                    None => return Err(bad_line((number, line))),
-                }
-            }
-            if let (false, Some(line)) = (has_begun, heading) {
-                return Err(bad_line(line));
-            }
+            let bytes = list.bytes() + 256 * list.lines().count();
+            lists.admit(bytes).map_err(|error| error.in_file(&list.location))?;
+            read_list(&list, &mut add)?;
         }
-        for spans in regions.values_mut() {
+        for OnChromosome { spans, .. } in regions.values_mut() {
             spans.sort_unstable();
             spans.dedup_by(|next, joined| {
                 let overlaps = next.0 <= joined.1;
@@ -93,11 +65,26 @@ impl Regions {
     }
 
     pub fn need_positions(&self) -> bool {
-        self.0.values().flatten().any(|span| *span != WHOLE)
+        self.0.values().flat_map(|own| &own.spans).any(|span| *span != WHOLE)
     }
 
+    /// For a chromosome of the input.
     pub fn on(&self, chromosome: &Chromosome) -> Spans<'_> {
-        Spans(self.0.get(chromosome).map_or(&[], Vec::as_slice))
+        Spans(self.0.get(chromosome).inspect(|own| own.is_in_input.set(true)).map_or(&[], |own| &own.spans))
+    }
+
+    /// For when the whole input has been seen. A list for the genome may well be used on a part of
+    /// it, so only a strange name is suspect, or that none is in the input.
+    pub fn warning(&self) -> Option<Warning> {
+        let any_is_there = self.0.values().any(|own| own.is_in_input.get());
+        let is_usual =
+            |name: &Chromosome| matches!(name, Chromosome::Number(..100)) || name.is_named_non_autosome();
+        let (name, _) =
+            self.0.iter().find(|(name, own)| !(own.is_in_input.get() || any_is_there && is_usual(name)))?;
+        let message = format!(
+            "a region to leave out is on the chromosome \"{name}\", and the input has none of that name"
+        );
+        Some(Warning::new("unknown_ids", message))
     }
 }
 
@@ -111,9 +98,66 @@ impl Spans<'_> {
     }
 }
 
+fn read_list(list: &List, add: &mut impl FnMut((&str, Span))) -> Result<()> {
+    // UCSC's BED format counts its first position from 0.
+    let shift = i64::from(list.location.has_extension("bed"));
+    let bad_line = |(number, line): (usize, &str)| {
+        let problem = format!(
+            "line {number}, {}, is no region. Give the chromosome, the first position and the last",
+            excerpt(line)
+        );
+        list.error(ErrorCode::CorruptFile, problem)
+    };
+    let (mut columns, mut has_begun, mut title) = ([0, 1, 2], false, None);
+    for (number, line) in list.lines() {
+        let readings: Vec<_> = list.readings(line).collect();
+        if let Some(named) = readings.iter().find_map(|fields| header(fields)) {
+            (columns, title) = (named, None);
+            continue;
+        }
+        let found = readings.iter().find_map(|fields| match columns.map(|at| fields.get(at)) {
+            [Some(name), Some(first), Some(last)] if is_name(name) => {
+                Some((*name, span(first, last, shift)?))
+            }
+            _ => region(fields.first()?),
+        });
+        match found {
+            Some(found) if !List::is_comment(line) => {
+                has_begun = true;
+                add(found);
+            }
+            _ if List::is_comment(line) => {}
+            None if !has_begun && readings.iter().all(|fields| is_title(fields)) => {
+                title = Some((number, line))
+            }
+            _ => return Err(bad_line((number, line))),
+        }
+    }
+    title.filter(|_| !has_begun).map_or(Ok(()), |line| Err(bad_line(line)))
+}
+
+fn header(fields: &[&str]) -> Option<[usize; 3]> {
+    let [name, first, last] = HEADINGS.map(|names| names.iter().find_map(|name| List::heading(fields, name)));
+    Some([name?, first?, last?])
+}
+
+/// A title starts with a word that is no usual chromosome, and does not go on with two numbers.
+fn is_title(fields: &[&str]) -> bool {
+    let chromosome =
+        Chromosome::parse(fields.first().and_then(|first| first.split(':').next()).unwrap_or(""));
+    let is_number = |field: &&&str| field.starts_with(|letter: char| letter.is_ascii_digit());
+    matches!(chromosome, Chromosome::Name(_))
+        && !chromosome.is_named_non_autosome()
+        && fields.iter().skip(1).take(2).filter(is_number).count() < 2
+}
+
+fn is_name(text: &str) -> bool {
+    !text.is_empty() && !text.contains(|letter: char| letter.is_whitespace() || matches!(letter, ':' | ','))
+}
+
 /// `CHROM:FIRST-LAST`.
 fn region(text: &str) -> Option<(&str, Span)> {
-    let (name, ends) = text.rsplit_once(':').filter(|(name, _)| !name.is_empty() && !name.contains(','))?;
+    let (name, ends) = text.split_once(':').filter(|(name, _)| is_name(name))?;
     let (first, last) = ends.split_once(['-', '–'])?;
     Some((name, span(first, last, 0)?))
 }

@@ -87,7 +87,8 @@ impl Rules {
         self.fills() && self.means.get().is_none()
     }
 
-    fn fills(&self) -> bool {
+    /// Whether missing numbers become their columns' means.
+    pub fn fills(&self) -> bool {
         self.form == Form::Numbers && self.missing == Some(Missing::Mean)
     }
 

@@ -1,12 +1,13 @@
 //! `--keep` and `--remove`: which of an input's people a list names.
 
+use std::borrow::Cow;
 use std::path::PathBuf;
 
 use super::list::{List, Lists, excerpt};
 use crate::error::{ErrorCode, Result, Warning};
 use crate::source::coordinates::SampleIndex;
 
-/// What a header may call the two ids, in any case and with or without PLINK's `#`. Best first.
+/// What a header may call the two ids, best first.
 const IID: [&str; 9] =
     ["iid", "sample_id", "sampleid", "sample id", "individual_id", "participant_id", "eid", "sample", "id"];
 const FID: [&str; 4] = ["fid", "family_id", "family id", "family"];
@@ -36,9 +37,7 @@ struct Header {
 
 impl Header {
     fn of(fields: &[&str]) -> Option<Self> {
-        let find = |name: &&str| {
-            fields.iter().position(|field| field.trim_start_matches('#').eq_ignore_ascii_case(name))
-        };
+        let find = |name: &&str| List::heading(fields, name);
         Some(Self { fid: FID.iter().find_map(find), iid: IID.iter().find_map(find)?, fields: fields.len() })
     }
 }
@@ -56,34 +55,45 @@ fn ids<'a>(fields: &[&'a str], header: Option<Header>) -> Option<(Option<&'a str
     Some((header.fid.and_then(field), field(header.iid)?))
 }
 
+/// A number that pandas wrote as `1001.0`, or R as `1e+06`, as the id that it was.
+fn as_integer(id: &str) -> Cow<'_, str> {
+    let is_rewritten = id.ends_with(".0") || id.contains("e+");
+    match id.parse::<f64>() {
+        Ok(number @ 0.0..1e15) if is_rewritten && number.fract() == 0.0 => number.to_string().into(),
+        _ => id.into(),
+    }
+}
+
+/// The samples that these ids name as they stand, or else as integers.
+fn find(samples: &SampleIndex, (fid, id): (Option<&str>, &str)) -> Option<Vec<usize>> {
+    let found = |fid: Option<&str>, id: &str| {
+        Some(Vec::from_iter(samples.find(fid, id))).filter(|all| !all.is_empty())
+    };
+    found(fid, id).or_else(|| found(fid.map(as_integer).as_deref(), &as_integer(id)))
+}
+
 fn mark(list: &List, samples: &SampleIndex, is_named: &mut [bool]) -> Result<Option<Warning>> {
     let (mut header, mut found, mut unknown) = (None, 0, 0);
     let (mut example, mut other_family) = (None, None);
     for (number, line) in list.lines() {
         let readings: Vec<_> = list.readings(line).collect();
-        // A title may look like a header, so the line is also tried as if there were none.
-        let tried = readings.iter().flat_map(|fields| [ids(fields, header), ids(fields, None)]).flatten();
-        let mut tried: Vec<_> = tried.collect();
-        if header.is_some() && found > 0 {
-            tried = readings.iter().filter_map(|fields| ids(fields, header)).collect();
-        }
-        if let Some(&(fid, id)) = tried.iter().find(|(fid, id)| samples.find(*fid, id).next().is_some()) {
-            if !readings.iter().any(|fields| ids(fields, header) == Some((fid, id))) {
-                header = None;
-            }
-            samples.find(fid, id).for_each(|sample| is_named[sample] = true);
-            found += 1;
+        let by = |header| readings.iter().filter_map(move |fields| ids(fields, header));
+        // A title may look like a header, so the first person decides whether it was one.
+        let mut layouts = [header].into_iter().chain((header.is_some() && found == 0).then_some(None));
+        let named = layouts.find_map(|header| Some((header, by(header).find_map(|ids| find(samples, ids))?)));
+        if let Some((layout, named)) = named {
+            named.into_iter().for_each(|sample| is_named[sample] = true);
+            (header, found) = (layout, found + 1);
         } else if let Some(own) = readings.iter().find_map(|fields| Header::of(fields)) {
             // What stands above the first header is a title.
             if found == 0 {
                 (header, unknown, example) = (Some(own), 0, None);
             }
-        } else if !line.starts_with('#') {
+        } else if !List::is_comment(line) {
             unknown += 1;
             example = example.or(Some((number, line)));
-            let known = |(_, id): &(_, &str)| samples.find(None, id).next();
-            other_family =
-                other_family.or_else(|| tried.iter().find_map(known).map(|sample| (number, sample)));
+            let known = |(_, id)| samples.find(None, id).next();
+            other_family = other_family.or_else(|| by(header).find_map(known).map(|sample| (number, sample)));
         }
     }
 

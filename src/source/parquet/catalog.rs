@@ -39,7 +39,7 @@ pub struct Catalog {
     pub warning: Option<Warning>,
     /// The most memory that footers took at once.
     pub footer_bytes: usize,
-    /// Models that lie among the data, as when a fit wrote into its input folder. They are passed over.
+    /// Models and weights that lie among the data, as when a fit wrote into its input folder. They are passed over.
     pub models: Vec<Arc<Object>>,
     /// The file that the others must agree with, and its features.
     first: Arc<Object>,
@@ -73,7 +73,9 @@ impl Catalog {
                 largest = largest.max(bytes.len());
                 guess = if bytes.len() < SMALL_FOOTER { bytes.len() + bytes.len() / 16 + 32 } else { 0 };
                 let metadata = footer::parse(&bytes)?;
-                if Stamp::of(&metadata).is_some_and(|stamp| stamp.format == "model") {
+                if Stamp::of(&metadata)
+                    .is_some_and(|stamp| ["model", "weights"].contains(&stamp.format.as_str()))
+                {
                     models.push(object.clone());
                     return Ok(());
                 }

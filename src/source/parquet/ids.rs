@@ -1,5 +1,6 @@
 //! Scalar columns as Arrow batches, page by page: the ids beside scores, and a model's own columns.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
@@ -18,7 +19,7 @@ use super::guard::guarded;
 use super::pages::Pages;
 use super::select::Table;
 use crate::error::Result;
-use crate::source::site::COLUMN_WINDOW;
+use crate::source::site::{COLUMN_WINDOW, Chunk};
 use crate::storage::{Object, RangeStream};
 
 /// Some of a file's scalar columns.
@@ -160,6 +161,7 @@ impl RowGroups for File {
             metadata: self.metadata.clone(),
             column: column.clone(),
             next_group: 0,
+            started: VecDeque::new(),
         }))
     }
 
@@ -178,21 +180,40 @@ struct Chunks {
     metadata: Arc<ParquetMetaData>,
     column: Column,
     next_group: usize,
+    /// The next chunks, with their requests under way, since each is small and S3 is slow to answer.
+    started: VecDeque<Result<(Chunk, RangeStream)>>,
+}
+
+impl Chunks {
+    fn start_more(&mut self) {
+        const MOST_CHUNKS: usize = 32;
+        const MOST_BYTES: usize = 64 << 10;
+        let groups = self.metadata.row_groups();
+        let mut ahead: usize = self.started.iter().flatten().map(|(_, stream)| stream.ahead()).sum();
+        while let Some(group) = groups.get(self.next_group).filter(|_| self.started.len() < MOST_CHUNKS) {
+            if group.num_rows() != 0 {
+                let chunk = chunk(group.column(self.column.leaf), &self.object, group.num_rows() as usize);
+                ahead += chunk.as_ref().map_or(0, Chunk::stored_bytes);
+                if ahead > MOST_BYTES && !self.started.is_empty() {
+                    return;
+                }
+                self.started.push_back(chunk.map(|chunk| {
+                    let stream = RangeStream::new(self.object.clone(), chunk.range.clone(), COLUMN_WINDOW);
+                    (chunk, stream)
+                }));
+            }
+            self.next_group += 1;
+        }
+    }
 }
 
 impl Iterator for Chunks {
     type Item = Result<Box<dyn PageReader>, ParquetError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let mut groups = self.metadata.row_groups().iter().enumerate().skip(self.next_group);
-        let (index, group) = groups.find(|(_, group)| group.num_rows() != 0)?;
-        self.next_group = index + 1;
-        let pages = chunk(group.column(self.column.leaf), &self.object, group.num_rows() as usize).and_then(
-            |chunk| {
-                let stream = RangeStream::new(self.object.clone(), chunk.range.clone(), COLUMN_WINDOW);
-                Pages::new(stream, &self.column, &chunk, usize::MAX / 2)
-            },
-        );
+        self.start_more();
+        let next = self.started.pop_front()?;
+        let pages = next.and_then(|(chunk, stream)| Pages::new(stream, &self.column, &chunk, usize::MAX / 2));
         Some(pages.map(Pages::into_reader).map_err(ParquetError::from))
     }
 }

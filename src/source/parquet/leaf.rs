@@ -33,7 +33,12 @@ impl Nulls {
     /// Refuses what this policy does not fill in. `place` is that of the value in its row.
     pub fn check(self, presence: Presence, column: &Column, place: u64) -> Result<()> {
         let null = |subject: &str| {
-            Error::new(ErrorCode::NullValue, format!("{subject} is null. Drop the row or fill it in"))
+            Error::new(
+                ErrorCode::NullValue,
+                format!(
+                    "{subject} is null. Drop the row or fill it in, as `fit --missing drop` and `mean` do"
+                ),
+            )
         };
         Err(match (presence, self) {
             (Presence::Invalid, _) => Error::corrupt("a level is out of range"),

@@ -142,19 +142,26 @@ impl Workspace {
     }
 
     /// Fits, and returns the peak resident memory in bytes as well.
+    #[track_caller]
+    pub fn fit_measured(&self, call: &str) -> (Model, u64) {
+        let (summary, peak) = self.succeed_measured(&format!("fit {call} -o {MODEL}"));
+        (Model::new(call, summary, &self.path(MODEL)), peak)
+    }
+
+    /// The call's JSON, and its peak resident memory in bytes.
     ///
     /// A child's high-water mark starts at that of the process that forked it, and this one holds
     /// whole data sets. GNU time is small, so the mark of its child is the child's own.
     #[track_caller]
-    pub fn fit_measured(&self, call: &str) -> (Model, u64) {
+    pub fn succeed_measured(&self, call: &str) -> (Value, u64) {
         let is_gnu =
             |name: &&str| Command::new(name).arg("--version").output().is_ok_and(|run| run.status.success());
         let time = ["gtime", "time"].into_iter().find(is_gnu);
         let mut command = self.command(time.expect("GNU time is missing: `make test` installs it"));
-        let whole_call = format!("fit {call} -o {MODEL} --json");
+        let whole_call = format!("{call} --json");
         command.args(["--format=%M", "--output=peak.txt", FADI]).args(whole_call.split_whitespace());
         let summary = Outcome::of(command, &whole_call).success();
         let kibibytes: u64 = fs::read_to_string(self.path("peak.txt")).unwrap().trim().parse().unwrap();
-        (Model::new(call, summary, &self.path(MODEL)), kibibytes * 1024)
+        (summary, kibibytes * 1024)
     }
 }
