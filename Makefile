@@ -8,6 +8,7 @@ BENCH_ARGS ?=
 FADI := target/release/fadi
 DEMO := target/demo
 SUITE := benches/suite
+WRITERS := tests/writers
 VENV := .deps/venv
 
 # .cargo/config.toml sets this variable only where the environment has not.
@@ -28,15 +29,16 @@ demo: build
 	$(FADI) simulate spiked -o $(DEMO)/data --rows 30000 --dimension 400 --spikes 50,25,12.5 --noise 1 --seed 1
 	$(FADI) fit $(DEMO)/data -k 3 -o $(DEMO)/model.parquet
 
-test: deps
-	@scripts/install.sh minio time plink2
+test: deps $(VENV)/test.stamp
+	@scripts/install.sh minio time plink2 java
 	$(CARGO) test --release
+	$(VENV)/bin/pytest --quiet -p no:cacheprovider $(WRITERS)
 
 lint: deps $(VENV)/lint.stamp
 	$(CARGO) fmt --check
 	$(CARGO) clippy --release --all-targets -- -D warnings
-	$(VENV)/bin/ruff check --no-cache $(SUITE)
-	$(VENV)/bin/ruff format --no-cache --check $(SUITE)
+	$(VENV)/bin/ruff check --no-cache $(SUITE) $(WRITERS)
+	$(VENV)/bin/ruff format --no-cache --check $(SUITE) $(WRITERS)
 	cd $(SUITE) && $(CURDIR)/$(VENV)/bin/mypy --cache-dir $(CURDIR)/target/mypy .
 
 bench: build $(VENV)/bench.stamp
@@ -52,6 +54,10 @@ $(VENV)/bin/pip:
 
 $(VENV)/lint.stamp: | $(VENV)/bin/pip
 	$(VENV)/bin/pip install --quiet ruff mypy numpy
+	@touch $@
+
+$(VENV)/test.stamp: $(WRITERS)/requirements.txt | $(VENV)/bin/pip
+	$(VENV)/bin/pip install --quiet --requirement $<
 	@touch $@
 
 $(VENV)/bench.stamp: $(SUITE)/requirements.txt | $(VENV)/bin/pip

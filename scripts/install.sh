@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# usage: scripts/install.sh TOOL...      (openblas, minio, time, plink2)
+# usage: scripts/install.sh TOOL...      (openblas, minio, time, plink2, java)
 #
 # Installs each tool unless it is there already: from conda-forge into .deps/ where the version
 # matters, and from the system's packages otherwise.
@@ -73,6 +73,12 @@ install_plink2() {
   has plink2 || from_system plink2 || fail "plink2 is missing. Install it and try again."
   ! has dpkg || dpkg -s libopenblas0-pthread >/dev/null 2>&1 || from_system libopenblas0-pthread ||
     fail "plink2 has no OpenBLAS. Install libopenblas0-pthread and try again."
+}
+
+# Spark needs Java 17 or later. macOS has a `java` that only says that there is none.
+install_java() {
+  java -version 2>&1 | grep -Eq 'version "(1[7-9]|[2-9][0-9])' || from_system default-jre-headless openjdk@17 ||
+    fail "Java is missing. Install version 17 or later and try again."
 }
 
 for tool in "$@"; do

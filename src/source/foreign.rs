@@ -60,7 +60,7 @@ impl Format {
             [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => Self::Workbook,
             _ if start.starts_with(b"##fileformat=VCF") || start.starts_with(b"#CHROM\tPOS") => Self::Vcf,
             _ if head.contains(&0) && head.get(16..20) == Some(b"bgen") => Self::Bgen,
-            _ if head.contains(&0) && matches!(named, Self::Csv | Self::Vcf) => Self::Unknown,
+            _ if !is_text(&head) && matches!(named, Self::Csv | Self::Vcf) => Self::Unknown,
             // An old .xls is often text by another name.
             _ if matches!(named, Self::Unknown | Self::Workbook) && is_table(&head) => Self::Csv,
             _ => named,
@@ -109,9 +109,16 @@ pub fn without_compression(location: &Location) -> Location {
     }
 }
 
+/// A stray control character may be part of a name. In compressed or binary data, one byte in
+/// ten or more is one.
+pub fn is_text(head: &[u8]) -> bool {
+    head.iter().filter(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace()).count()
+        <= head.len() / 32
+}
+
 /// Whether the bytes are text with something that parts fields.
 fn is_table(head: &[u8]) -> bool {
-    head.iter().all(|&byte| byte >= b' ' || byte.is_ascii_whitespace())
+    is_text(head)
         && head.iter().any(|byte| b",;\t|".contains(byte))
         && !matches!(head.trim_ascii_start().first(), Some(b'{' | b'[' | b'<'))
 }

@@ -42,6 +42,7 @@ fn every_way_to_save_a_table_gives_the_same_one() {
         clean.replace('\n', ",\n"),
         clean.replace('\n', "\n\n,,,,\n"),
         clean.replace('-', "−"),
+        clean.replace("é0,", ",-,-,-,-\né\x000,"),
         clean.trim_end().to_owned(),
         format!("\u{feff}{clean}"),
         format!("Results, second run\n\n{clean}"),

@@ -10,7 +10,7 @@ use super::{OnProgress, Progress, Written};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ByteSize, Limits, TextOptions};
 use crate::output::TableWriter;
-use crate::source::foreign::{Format, without_compression};
+use crate::source::foreign::{Format, is_text, without_compression};
 use crate::source::text::Text;
 use crate::source::text::vcf::CallCounts;
 use crate::storage::{AtomicFile, Location, Object, SetAside, Storage};
@@ -117,9 +117,8 @@ fn sort_out(
     for file in files {
         let format = Format::of(file).map_err(|error| error.in_file(&file.location))?;
         // Whatever is named alone and is text may be a table, even of one column or parted by spaces.
-        let is_table = format == Format::Unknown
-            && named.contains(&file.location)
-            && !Text::head(file, 1024)?.contains(&0);
+        let is_table =
+            format == Format::Unknown && named.contains(&file.location) && is_text(&Text::head(file, 1024)?);
         found.push((file, if is_table { Format::Csv } else { format }));
     }
     // A folder of genotypes also holds lists of people and other notes, and perhaps earlier results.

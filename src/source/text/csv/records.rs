@@ -43,7 +43,8 @@ impl<R: Read> Records<R> {
             // The reader passes over empty lines before a record, so its end is counted from.
             let inner = self.record.as_slice().iter().filter(|&&byte| byte == b'\n').count() as u64;
             self.line = self.reader.position().line().saturating_sub(inner + 1).max(start);
-            if !more || self.cells().any(|text| !text.is_empty()) {
+            // A rule of dashes, as under a header, holds nothing either.
+            if !more || self.cells().any(|text| !text.trim_start_matches(['-', '–', '=']).is_empty()) {
                 return Ok(more);
             }
         }

@@ -1,0 +1,80 @@
+"""Files written by pyarrow and pandas."""
+
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+
+@pytest.mark.parametrize("codec", ["none", "snappy", "gzip", "brotli", "lz4", "zstd"])
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+def test_embeddings_beside_ids_and_counts(fadi, data, codec, version):
+    ids = np.arange(len(data))
+    table = pa.table({"id": ids, "views": ids * 1000.0, "embedding": list(data.astype("f4"))})
+    options = {"compression": codec, "data_page_version": version, "write_page_checksum": True}
+    pq.write_table(table, fadi.folder / "data", row_group_size=250, data_page_size=999, **options)
+    assert fadi.assert_fits(data, "data")["id"].to_pylist() == list(ids)
+
+
+@pytest.mark.parametrize(
+    "element",
+    [pa.float16(), pa.decimal32(9, 3), pa.decimal128(12, 3), pa.decimal256(60, 3)],
+    ids=str,
+)
+@pytest.mark.parametrize("as_integer", [False, True])
+def test_element_types(fadi, data, element, as_integer):
+    number = np.float16 if element == pa.float16() else Decimal
+    values = pa.array([number(value) for value in data.flat], element)
+    table = pa.table({"x": pa.FixedSizeListArray.from_arrays(values, data.shape[1])})
+    options = {"store_decimal_as_integer": as_integer, "use_compliant_nested_type": as_integer}
+    pq.write_table(table, fadi.folder / "data", **options)
+    fadi.assert_fits(data, "data")
+
+
+def test_a_wrong_checksum_is_refused(fadi, data):
+    file = fadi.folder / "data"
+    options = {"compression": "none", "use_dictionary": False, "write_page_checksum": True}
+    pq.write_table(pa.table({"x": list(data)}), file, **options)
+    damaged = bytearray(file.read_bytes())
+    damaged[len(damaged) // 2] ^= 1
+    file.write_bytes(damaged)
+    assert fadi.run("fit", "data", "-o", "model.parquet")["error"]["code"] == "corrupt_file"
+
+
+def test_an_index_is_never_a_feature(fadi, data, columns):
+    frame = pd.DataFrame(columns)
+    (fadi.folder / "data").mkdir()
+    shards = [
+        frame[:100],
+        frame[100:300].set_index(1e6 * np.arange(200.0)),
+        frame[:0],
+        frame[300:].set_index([pd.Index(range(300), name="a"), pd.Index([0.5] * 300, name="b")]),
+    ]
+    for number, shard in enumerate(shards):
+        shard.to_parquet(fadi.folder / f"data/{number}.parquet")
+    fadi.assert_fits(data, "data")
+    fadi.assert_fits(data, "data", "--columns", "*")
+
+
+def test_dummies_categories_and_nullable_types(fadi, data, columns):
+    frame = pd.DataFrame(columns).astype({"x0": "Float32", "x1": "category"})
+    frame["x2"] = (8 * frame["x2"]).astype("Int16")
+    frame = frame.join(pd.get_dummies(np.sign(data[:, 3]), prefix="sign"))
+    frame.to_parquet(fadi.folder / "data")
+    fadi.assert_fits(frame.to_numpy(float), "data", "--columns", "*")
+
+
+def test_partition_keys_are_no_features(fadi, data, columns):
+    frame = pd.DataFrame(columns).assign(dose=np.arange(len(data)) // 200 * 1000.5)
+    frame.to_parquet(fadi.folder / "data", partition_cols=["dose"])
+    fadi.assert_fits(data, "data")
+
+
+def test_csv(fadi, data, columns):
+    frame = pd.DataFrame(columns)
+    frame.to_csv(fadi.folder / "data.csv.gz", sep=";", decimal=",", encoding="utf-16")
+    fadi.succeed("convert", "data.csv.gz", "-o", "data")
+    fadi.assert_fits(data, "data")
