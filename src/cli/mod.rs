@@ -2,6 +2,7 @@
 
 mod arguments;
 mod convert;
+mod export;
 mod fit;
 mod inspect;
 mod interrupt;
@@ -50,6 +51,7 @@ enum Command {
     Project(project::Project),
     Inspect(inspect::Inspect),
     Convert(convert::Convert),
+    Export(export::Export),
     Simulate(simulate::Simulate),
 }
 
@@ -125,6 +127,7 @@ fn run(command: Command) -> Result<Report> {
         Command::Project(project) => project.run(),
         Command::Inspect(inspect) => inspect.run(),
         Command::Convert(convert) => convert.run(),
+        Command::Export(export) => export.run(),
         Command::Simulate(simulate) => simulate.run(),
     }
 }

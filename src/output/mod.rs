@@ -1,10 +1,10 @@
-//! The files that fadi writes. Each is one Parquet file that describes itself in its footer.
+//! The files that fadi writes. Each, but for exports, is one Parquet file that describes itself in its footer.
 
 mod batches;
+pub mod export;
 mod genotypes;
 mod model;
 mod model_input;
-#[allow(dead_code)]
 pub mod projection;
 mod scores;
 mod summary;

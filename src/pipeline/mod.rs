@@ -2,6 +2,7 @@
 
 pub mod allocator;
 mod convert;
+mod export;
 mod fit;
 mod hotspots;
 mod inspect;
@@ -13,6 +14,7 @@ mod transform;
 mod weights;
 
 pub use convert::convert;
+pub use export::{ExportFormat, export};
 pub use fit::{fit, fit_files};
 pub use inspect::{Inspection, inspect};
 pub use project::{ProjectionSummary, VariantCounts, project, project_files};

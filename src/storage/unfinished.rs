@@ -67,7 +67,7 @@ pub fn discard_unfinished_files() {
 
 impl Storage {
     /// Removes the temporary files that killed runs left in or below `folder`, and counts them. A
-    /// live writer holds a lock on its own, so this is safe at any time. Object stores have none.
+    /// live writer holds a lock on its own, which spares it until it is set aside. Object stores have none.
     pub fn remove_abandoned(&self, folder: &Location) -> Result<usize> {
         let Location::Local(_) = folder else { return Ok(0) };
         let mut removed = 0;

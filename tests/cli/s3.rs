@@ -2,7 +2,6 @@
 
 mod credentials;
 mod faults;
-mod locks;
 
 use std::sync::{Arc, Mutex};
 

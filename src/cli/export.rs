@@ -1,0 +1,45 @@
+use std::path::PathBuf;
+
+use super::locations;
+use super::report::{Report, counted, fields};
+use crate::error::Result;
+use crate::options::Limits;
+use crate::output::export::CsvText;
+use crate::pipeline::{self, ExportFormat};
+use crate::storage::Location;
+
+/// Write a model, weights, projections or scores for plink2, a spreadsheet or NumPy
+#[derive(clap::Args)]
+#[command(after_help = "Example: fadi export projected.parquet --format plink -o pcs")]
+pub struct Export {
+    /// Files that `fit`, `project` or `transform` wrote, all from one model
+    #[arg(required = true, value_name = "FILE")]
+    inputs: Vec<PathBuf>,
+
+    /// The files to write
+    #[arg(long, value_enum)]
+    format: ExportFormat,
+
+    /// The start of their names
+    #[arg(short, long, value_name = "PREFIX")]
+    output: PathBuf,
+
+    /// How ids and other text stand in CSV
+    #[arg(long, value_enum, value_name = "STYLE", default_value_t)]
+    csv_text: CsvText,
+
+    #[command(flatten)]
+    limits: Limits,
+}
+
+impl Export {
+    pub fn run(self) -> Result<Report> {
+        let (inputs, prefix) = (locations(&self.inputs)?, Location::parse(&self.output)?);
+        let exported = pipeline::export(&inputs, &prefix, (self.format, self.csv_text), &self.limits)?;
+        let mut text = format!("Wrote {} to {}\n", counted(exported.rows, "row"), exported.files.join(", "));
+        if let Some(flags) = &exported.plink2_score {
+            text += &fields(&[("To score", format!("plink2 --bfile DATA {flags}"))]);
+        }
+        Ok(Report::new(&exported, text, &exported.warnings))
+    }
+}

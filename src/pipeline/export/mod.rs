@@ -1,0 +1,154 @@
+//! Models, weights, projections and scores, in other tools' formats.
+
+mod input;
+mod plink;
+mod table;
+
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use self::input::Input;
+use crate::error::{Error, Result, Warning};
+use crate::options::{Float, Limits, Reading, Shape, Values};
+use crate::output::export::{CsvText, ExportFile, plink::write_eigenvalues};
+use crate::storage::{AtomicFile, Location, Object, Storage};
+
+/// A batch of rows, as read and as rearranged.
+const BATCH_BYTES: usize = 8 << 20;
+
+/// The parts that the uploads of one export hold at most.
+const UPLOAD_BYTES: usize = 48 << 20;
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum ExportFormat {
+    /// .eigenvec and .eigenval; from weights, .eigenvec.allele and .acount for `plink2 --score`
+    Plink,
+    /// .csv, with every column
+    Csv,
+    /// .npy with the components, and .rows.csv with the other columns
+    Npy,
+}
+
+impl ExportFormat {
+    fn suffix(self) -> &'static str {
+        match self {
+            Self::Plink => ".eigenvec",
+            Self::Csv => ".csv",
+            Self::Npy => ".npy",
+        }
+    }
+}
+
+#[derive(Serialize)]
+pub struct Exported {
+    pub model_id: String,
+    pub rank: usize,
+    /// People, variants or other rows.
+    pub rows: u64,
+    pub files: Vec<String>,
+    /// The flags with which plink2 scores people on the exported weights.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub plink2_score: Option<String>,
+    pub warnings: Vec<Warning>,
+}
+
+pub fn export(
+    inputs: &[Location],
+    prefix: &Location,
+    (format, text): (ExportFormat, CsvText),
+    limits: &Limits,
+) -> Result<Exported> {
+    let name = prefix.to_string();
+    if name.ends_with('/') || name.ends_with("/.") || prefix.path().file_name().is_none() {
+        return Err(Error::usage("this is a folder. Give the start of the files' names, such as out/pcs")
+            .in_file(prefix));
+    }
+    let storage = Storage::new(limits)?;
+    let objects = storage.list(inputs)?;
+    let inputs = Input::open_all(&storage, &objects)?;
+    let is_remote = matches!(prefix, Location::Cloud { .. });
+    let held = match format {
+        ExportFormat::Plink => plink::bytes(&inputs),
+        _ => 0,
+    };
+    check_memory(&storage, &inputs, held + usize::from(is_remote) * UPLOAD_BYTES, limits)?;
+
+    let first = &inputs[0];
+    let has_suffix = name.ends_with(format.suffix()) && prefix.path().extension().is_some();
+    let mut export = Export {
+        storage: &storage,
+        inputs: &objects,
+        prefix: if has_suffix { prefix.with_path(prefix.path().with_extension("")) } else { prefix.clone() },
+        finished: Vec::new(),
+        report: Exported {
+            model_id: first.model_id.clone(),
+            rank: first.components.len(),
+            rows: 0,
+            files: Vec::new(),
+            plink2_score: None,
+            warnings: Vec::new(),
+        },
+    };
+    match format {
+        ExportFormat::Plink => plink::write(&mut export, &inputs)?,
+        _ => table::write(&mut export, &inputs, format == ExportFormat::Npy, text)?,
+    }
+    if !first.eigenvalues.is_empty() {
+        let mut file = export.create(".eigenval")?;
+        write_eigenvalues(&mut file, &first.eigenvalues)?;
+        export.finish(file)?;
+    }
+    // No file appears until all have been written.
+    export.finished.into_iter().try_for_each(AtomicFile::commit)?;
+    Ok(export.report)
+}
+
+fn check_memory(storage: &Storage, inputs: &[Input], held: usize, limits: &Limits) -> Result<()> {
+    let shape = Shape {
+        rows: 1,
+        dimension: 1,
+        values: Values::Wide,
+        sites: 1,
+        largest_site: 1,
+        bytes: 0,
+        requests: if inputs.iter().any(|input| input.object.is_remote()) { storage.requests() } else { 0 },
+        catalog_bytes: inputs.len() << 10,
+        footer_bytes: 0,
+        decoder_bytes: inputs.iter().map(|input| input.reading_bytes).max().unwrap_or(0),
+    };
+    Reading::in_order(&shape, limits, Float::F64, held + BATCH_BYTES, 0).map(drop)
+}
+
+/// The files of one export, as they come about.
+struct Export<'a> {
+    storage: &'a Storage,
+    inputs: &'a [Arc<Object>],
+    prefix: Location,
+    finished: Vec<AtomicFile>,
+    report: Exported,
+}
+
+impl Export<'_> {
+    fn location(&self, suffix: &str) -> Location {
+        let mut path = self.prefix.path().as_os_str().to_owned();
+        path.push(suffix);
+        self.prefix.with_path(path)
+    }
+
+    fn create(&self, suffix: &str) -> Result<ExportFile> {
+        let location = self.location(suffix);
+        let target = location.canonical();
+        if self.inputs.iter().any(|input| input.location.canonical() == target) {
+            return Err(Error::usage("this is an input. Choose another prefix").in_file(location));
+        }
+        ExportFile::create(self.storage, location)
+    }
+
+    fn finish(&mut self, file: ExportFile) -> Result<()> {
+        let (location, file) = file.finish()?;
+        self.report.files.push(location.to_string());
+        self.finished.push(file);
+        Ok(())
+    }
+}
