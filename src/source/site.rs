@@ -73,12 +73,7 @@ impl Chunk {
     /// The most that reading this chunk of `column` holds at once.
     pub fn decoder_bytes(&self, column: &Column) -> usize {
         let (page, whole) = (self.page_bytes, self.decoded_bytes as usize);
-        let (codec, pages) = if self.is_loaded_whole(column) {
-            (0, whole)
-        } else {
-            (self.codec_bytes(), (2 * page).min(whole))
-        };
-        let decoder = (12 << 10) + LARGEST_GAP + codec + if column.is_list() { LEVEL_BUFFERS } else { 0 };
+        let decoder = (12 << 10) + LARGEST_GAP + if column.is_list() { LEVEL_BUFFERS } else { 0 };
         // Only its compressed size is known.
         let stored = self.dictionary_bytes as usize;
         let dictionary = (8 * stored).min(USUAL_PAGE).max(stored + stored / 8).min(whole);
@@ -92,8 +87,17 @@ impl Chunk {
             }
             _ => 0,
         };
-        // A page is held as stored, decompressed, and for a moment beside the one before it.
-        decoder + dictionary + widened + pages + self.stored_bytes().min(page + 2 * COLUMN_WINDOW)
+        let pages = if self.is_loaded_whole(column) {
+            // The stored bytes are let go before the dictionary is decoded.
+            whole + self.stored_bytes().max(dictionary)
+        } else {
+            // A page is held as stored, decompressed, and for a moment beside the one before it.
+            self.codec_bytes()
+                + dictionary
+                + (2 * page).min(whole)
+                + self.stored_bytes().min(page + 2 * COLUMN_WINDOW)
+        };
+        decoder + widened + pages
     }
 }
 

@@ -1,5 +1,7 @@
 //! Bad data gets an error that says where, and leaves an earlier output as it was.
 
+mod fuzz;
+
 use arrow_schema::DataType;
 use ndarray::{Array2, s};
 use parquet::basic::Compression;

@@ -1,12 +1,17 @@
 //! `fadi convert` from PLINK to packed Parquet, and what it does with any input.
 
+use std::sync::{Arc, Mutex};
+
 use arrow_schema::DataType;
 use ndarray::{Array1, s};
 
-use crate::support::data::calls;
+use crate::support::command::Outcome;
+use crate::support::data::{calls, noise};
+use crate::support::minio::{Minio, sign_in};
 use crate::support::oracle::{Oracle, SINGLE};
 use crate::support::plink;
-use crate::support::text::{call, gzip, vcf};
+use crate::support::proxy::{self, Verdict};
+use crate::support::text::{call, csv, gzip, vcf};
 use crate::support::workspace::Workspace;
 
 #[test]
@@ -97,4 +102,42 @@ fn other_formats_are_refused_with_the_command_that_converts_them() {
             .refuse(&format!("fit {input}"), "unsupported")
             .mentions(&format!("`fadi convert {input} -o"));
     }
+}
+
+#[test]
+fn files_that_wait_for_the_commit_hold_no_descriptor() {
+    let workspace = Workspace::new();
+    (0..100).for_each(|number| workspace.write_bytes(&format!("in/{number}.csv"), "x,y\n1.5,2.5\n"));
+    let (mut command, call) =
+        (workspace.command("sh"), "ulimit -n 48 && exec \"$0\" convert in -o out --json");
+    command.args(["-c", call, env!("CARGO_BIN_EXE_fadi")]);
+    assert_eq!(Outcome::of(command, call).success()["files_written"], 100);
+}
+
+#[test]
+fn on_s3_a_set_is_listed_once_appears_whole_and_is_read_in_few_requests() {
+    let (minio, mut workspace) = (Minio::start(), Workspace::new());
+    let requests = Arc::new(Mutex::new(Vec::new()));
+    let log = Arc::clone(&requests);
+    let proxy = proxy::start(minio.address, move |request| {
+        log.lock().unwrap().push(request.line().replace("%2F", "/"));
+        Verdict::Forward
+    });
+    sign_in(&mut workspace, proxy);
+    let count = |part: &str| requests.lock().unwrap().drain(..).filter(|line| line.contains(part)).count();
+
+    minio.put("in/a.vcf", vcf(&calls(5, 4, 0.0, 1), "GT", call).into_bytes());
+    minio.put("in/b.vcf", vcf(&calls(5, 4, 0.0, 1), "GT", |_| "0/7".to_owned()).into_bytes());
+    workspace.fail("convert s3://bucket/in/ -o s3://bucket/out", "invalid_genotype");
+    assert_eq!(count("prefix=in/"), 1);
+    workspace.fail("inspect s3://bucket/out/", "no_files");
+    assert_eq!(minio.open_uploads("out/a.parquet"), 0);
+
+    minio.put("wide.csv", csv(&noise(8, 3000, 1)).into_bytes());
+    workspace.succeed("convert s3://bucket/wide.csv -o s3://bucket/out");
+    count("");
+    // Every other column is left out, and the small gaps are read along.
+    let model = workspace.fit("s3://bucket/out/wide.parquet -k 2 --no-refine --columns x*[02468]");
+    assert_eq!(model.count("dimension"), 1500);
+    assert!(count("GET /bucket/out/wide.parquet") <= 6);
 }

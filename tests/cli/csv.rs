@@ -1,6 +1,7 @@
 //! `fadi convert` from CSV, as people save it.
 
 use arrow_schema::DataType;
+use ndarray::Array2;
 
 use crate::support::data::spiked;
 use crate::support::oracle::{DOUBLE, Oracle};
@@ -163,4 +164,22 @@ fn guesses_are_reported() {
     let workspace = Workspace::new();
     assert_eq!(convert(&workspace, "Title\na,b,c\n1,2,3\n", "").1, ["lines_above_header"]);
     assert_eq!(convert(&workspace, "chrom,b\n1,2\n2,2\n3,1\nX,1\nY,0\n", "").1, ["mixed_column"]);
+}
+
+#[test]
+fn a_wide_table_and_an_endless_line_stay_within_the_cap() {
+    let data =
+        Array2::from_shape_fn((300, 5000), |(row, column)| ((row * 31 + column * 17) % 101) as f64 / 4.0);
+    let workspace = Workspace::new();
+    workspace.write_bytes("wide.csv", csv(&data));
+    let (outcome, peak) = workspace.run_measured("convert wide.csv -o out --memory 176MiB");
+    assert_eq!(outcome.success()["rows"], 300);
+    assert!(peak <= 176 << 20, "{peak}");
+    assert_eq!(workspace.read("out/wide.parquet").numbers("x4999"), data.column(4999));
+
+    workspace
+        .write_bytes("bomb.csv.gz", [gzip(b"a,b\n1,2\n"), gzip(&vec![b','; 1 << 20]).repeat(500)].concat());
+    let (outcome, peak) = workspace.run_measured("convert bomb.csv.gz -o out --memory 100MiB");
+    outcome.failure("memory_too_small").mentions("line 3");
+    assert!(peak <= 100 << 20, "{peak}");
 }

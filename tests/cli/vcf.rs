@@ -138,3 +138,12 @@ fn a_bad_line_is_named_and_nothing_is_written() {
         assert!(workspace.list("out").is_empty());
     }
 }
+
+#[test]
+fn stored_dosages_of_version_1_are_still_read() {
+    let workspace = Workspace::new();
+    workspace.write_bytes("set.parquet", include_bytes!("../../fixtures/dosages-v1.parquet"));
+    let dosages = Array2::from(vec![[0.0, 0.25, 1.0, 2.0], [1.5, -1.0, 0.5, 0.0], [1.0, 2.0, 0.75, 1.0]]);
+    let models = workspace.assert_fits("set.parquet -k 2", &Oracle::genotypes(&dosages), &SINGLE);
+    assert_eq!(models[0].file.strings("id"), ["A", "B", "C", "D"]);
+}

@@ -1,6 +1,7 @@
 //! The `parquet` crate's column reader, fed by hand with one page at a time.
 
-use std::sync::mpsc::{Receiver, Sender, channel};
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
 use parquet::basic::Encoding;
@@ -22,18 +23,18 @@ pub fn too_few() -> Error {
 }
 
 pub struct Decoder<P: DataType> {
-    pages: Sender<Page>,
+    pages: Queue,
     reader: ColumnReaderImpl<P>,
 }
 
 impl<P: DataType> Decoder<P> {
     pub fn new(descriptor: ColumnDescPtr) -> Self {
-        let (pages, queue) = channel();
-        Self { pages, reader: ColumnReaderImpl::new(descriptor, Box::new(Queue(queue))) }
+        let pages = Queue::default();
+        Self { reader: ColumnReaderImpl::new(descriptor, Box::new(pages.clone())), pages }
     }
 
     pub fn push(&mut self, page: Page) {
-        self.pages.send(page).expect("the reader holds the other end");
+        self.pages.lock().push_back(page);
     }
 
     pub fn push_data(&mut self, buf: Bytes, count: usize, encoding: Encoding) -> Result<()> {
@@ -63,13 +64,21 @@ impl<P: DataType> Decoder<P> {
     }
 }
 
-struct Queue(Receiver<Page>);
+/// A channel would take 7 KiB for its first page, and there may be one for each of 20,000 columns.
+#[derive(Clone, Default)]
+struct Queue(Arc<Mutex<VecDeque<Page>>>);
+
+impl Queue {
+    fn lock(&self) -> MutexGuard<'_, VecDeque<Page>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
 
 impl Iterator for Queue {
     type Item = Result<Page, ParquetError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.0.try_recv().ok().map(Ok)
+        self.lock().pop_front().map(Ok)
     }
 }
 

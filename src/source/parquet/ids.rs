@@ -84,7 +84,11 @@ impl Selection {
                     chunk.page_bytes = chunk.decoded_bytes as usize;
                 }
                 own_pages += chunk.decoder_bytes(column);
-                own_pages += if chunk.is_loaded_whole(column) { chunk.codec_bytes() } else { 0 };
+                own_pages += if chunk.is_loaded_whole(column) {
+                    chunk.codec_bytes() + chunk.stored_bytes()
+                } else {
+                    0
+                };
                 // A value that a dictionary stands for is longer than it is stored.
                 let text =
                     (chunk.decoded_bytes as usize / rows).max(chunk.dictionary_bytes.min(512) as usize);

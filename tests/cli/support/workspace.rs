@@ -149,19 +149,27 @@ impl Workspace {
     }
 
     /// The call's JSON, and its peak resident memory in bytes.
+    #[track_caller]
+    pub fn succeed_measured(&self, call: &str) -> (Value, u64) {
+        let (outcome, peak) = self.run_measured(call);
+        (outcome.success(), peak)
+    }
+
+    /// The same for a call that may fail.
     ///
     /// A child's high-water mark starts at that of the process that forked it, and this one holds
     /// whole data sets. GNU time is small, so the mark of its child is the child's own.
-    #[track_caller]
-    pub fn succeed_measured(&self, call: &str) -> (Value, u64) {
+    pub fn run_measured(&self, call: &str) -> (Outcome, u64) {
         let is_gnu =
             |name: &&str| Command::new(name).arg("--version").output().is_ok_and(|run| run.status.success());
         let time = ["gtime", "time"].into_iter().find(is_gnu);
         let mut command = self.command(time.expect("GNU time is missing: `make test` installs it"));
         let whole_call = format!("{call} --json");
-        command.args(["--format=%M", "--output=peak.txt", FADI]).args(whole_call.split_whitespace());
-        let summary = Outcome::of(command, &whole_call).success();
+        command
+            .args(["--quiet", "--format=%M", "--output=peak.txt", FADI])
+            .args(whole_call.split_whitespace());
+        let outcome = Outcome::of(command, &whole_call);
         let kibibytes: u64 = fs::read_to_string(self.path("peak.txt")).unwrap().trim().parse().unwrap();
-        (summary, kibibytes * 1024)
+        (outcome, kibibytes * 1024)
     }
 }
