@@ -12,7 +12,7 @@ use crate::error::{Error, ErrorCode, Result};
 /// A lease that cannot be released in this time is left to expire.
 const RELEASE_TIME: Duration = Duration::from_secs(5);
 
-/// Held until it is dropped.
+/// Held until it is dropped. Its heartbeat runs on the [`Storage`], which must outlive it.
 pub struct Lock {
     location: Location,
     hold: Hold,
