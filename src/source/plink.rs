@@ -1,6 +1,7 @@
 //! A PLINK 1 file set: the samples of its `.fam`, the variants of its `.bim`, the sites of its `.bed`.
 
 use std::collections::HashSet;
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::builder::{Float64Builder, Int64Builder, StringBuilder};
@@ -10,6 +11,7 @@ use parquet::basic::Compression;
 
 use super::chromosome::{Chromosome, HUMAN, LastName};
 use super::coordinates::{Coordinates, SampleOrders};
+use super::layout::Column;
 use super::site::{Chunk, Site};
 use crate::block::calls::SIDE;
 use crate::error::{Error, ErrorCode, Result};
@@ -99,28 +101,31 @@ fn open(storage: &Storage, bed: &Arc<Object>) -> Result<(Coordinates, Vec<Site>,
         return Err(located(Error::new(ErrorCode::CorruptFile, problem)));
     }
     let (step, columns) = ((SITE_BYTES / row_bytes).max(1).next_multiple_of(SIDE), Arc::from([]));
-    let site = |first: usize| {
-        let rows = step.min(variants - first);
-        let [start, end] = [first, first + rows].map(|row| (MAGIC.len() + row * row_bytes) as u64);
-        let codec = Compression::UNCOMPRESSED;
-        let chunk = Chunk {
-            range: start..end,
-            dictionary_bytes: 0,
-            codec,
-            decoded_bytes: end - start,
-            levels: rows as u64,
-            page_bytes: 0,
-        };
-        Site {
-            object: bed.clone(),
-            row_group: None,
-            first_row: first as u64,
-            rows,
-            columns: Arc::clone(&columns),
-            chunks: vec![chunk],
-        }
+    let sites = (0..variants)
+        .step_by(step)
+        .map(|first| site(bed, &columns, first..variants.min(first + step), count));
+    Ok((samples, sites.collect(), is_autosomal))
+}
+
+/// Any `rows` of a `.bed` of so many `samples` can be a site. It has no `columns`, and shares that list.
+pub fn site(bed: &Arc<Object>, columns: &Arc<[Column]>, rows: Range<usize>, samples: usize) -> Site {
+    let [start, end] = [rows.start, rows.end].map(|row| (MAGIC.len() + row * samples.div_ceil(4)) as u64);
+    let chunk = Chunk {
+        range: start..end,
+        dictionary_bytes: 0,
+        codec: Compression::UNCOMPRESSED,
+        decoded_bytes: end - start,
+        levels: rows.len() as u64,
+        page_bytes: 0,
     };
-    Ok((samples, (0..variants).step_by(step).map(site).collect(), is_autosomal))
+    Site {
+        object: bed.clone(),
+        row_group: None,
+        first_row: rows.start as u64,
+        rows: rows.len(),
+        columns: columns.clone(),
+        chunks: vec![chunk],
+    }
 }
 
 /// The `.bim` as Arrow batches.

@@ -1,5 +1,6 @@
 //! What an input says of its variants: a `.bim`, or the columns beside the genotypes in Parquet.
 
+use std::panic::resume_unwind;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
@@ -14,7 +15,7 @@ use parquet::file::metadata::ParquetMetaData;
 use super::parquet::column::Column;
 use super::parquet::footer;
 use super::parquet::ids::{ScalarColumns, Selection};
-use super::{Layout, Site, plink};
+use super::{Dataset, Layout, Site, plink};
 use crate::error::{Error, Result};
 use crate::storage::Storage;
 
@@ -111,6 +112,8 @@ pub struct VariantReader {
     source: Source,
     names: Names,
     rows_left: usize,
+    /// The first batch, if it was read ahead.
+    ahead: Option<Variants>,
     location: String,
 }
 
@@ -130,7 +133,7 @@ impl VariantReader {
         if layout == Layout::Bed {
             let names = VariantField::ALL.map(|field| Some(field.name().to_owned()));
             let source = Source::Bim(plink::Variants::open(storage, object)?);
-            return Ok(Self { source, names, rows_left: usize::MAX, location });
+            return Ok(Self { source, names, rows_left: usize::MAX, ahead: None, location });
         }
         let open = || {
             let metadata = footer::read(storage, object)?;
@@ -144,9 +147,42 @@ impl VariantReader {
                 Selection::new(&metadata, &read, &site.columns)?.open(object, metadata, BATCH)?
             };
             let source = columns.map_or(Source::None, Source::Columns);
-            Ok(Self { source, names, rows_left, location: location.clone() })
+            Ok(Self { source, names, rows_left, ahead: None, location: location.clone() })
         };
         open().map_err(|error: Error| error.in_file(&location))
+    }
+
+    /// A reader for each of the dataset's `files`, in order. Spark writes thousands of small files
+    /// and S3 is slow to answer, so several of those are opened side by side.
+    pub fn open_each<'a>(
+        storage: &'a Storage,
+        dataset: &'a Dataset,
+        files: &'a [&'a [Site]],
+        wanted: &'a [VariantField],
+    ) -> impl Iterator<Item = Result<Self>> + 'a {
+        const TOGETHER: usize = 8;
+        let are_light = dataset.layout != Layout::Bed && dataset.shape().footer_bytes <= Self::BYTES / 4;
+        let is_small = move |sites: &&[Site]| {
+            let last = &sites[sites.len() - 1];
+            are_light && last.object.is_remote() && last.first_row as usize + last.rows <= 2 * BATCH
+        };
+        let open = move |sites: &[Site]| Self::open(storage, dataset.layout, &sites[0], wanted);
+        let start = move |sites: &[Site]| {
+            let mut reader = open(sites)?;
+            reader.ahead = reader.next_batch()?;
+            Ok(reader)
+        };
+        let runs = files.chunk_by(move |a, b| is_small(a) && is_small(b));
+        runs.flat_map(|run| run.chunks(TOGETHER)).flat_map(move |group| match group {
+            [sites] => vec![open(sites)],
+            _ => std::thread::scope(|scope| {
+                let threads: Vec<_> = group.iter().map(|sites| scope.spawn(move || start(sites))).collect();
+                threads
+                    .into_iter()
+                    .map(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic)))
+                    .collect()
+            }),
+        })
     }
 
     /// Whether a Parquet file with these `features` has a column for the field.
@@ -177,6 +213,9 @@ impl VariantReader {
 
     /// None after the last variant.
     pub fn next_batch(&mut self) -> Result<Option<Variants>> {
+        if self.ahead.is_some() {
+            return Ok(self.ahead.take());
+        }
         let table = match &mut self.source {
             Source::None => Ok(None),
             Source::Bim(bim) => bim.next_batch(BATCH).map(Some),

@@ -120,6 +120,21 @@ fn sites_without_a_wanted_variant_are_not_read() {
 }
 
 #[test]
+fn long_gaps_in_a_bed_are_not_read() {
+    let (workspace, cohort) = cohort(600, 8000, 12);
+    let wanted = || (0..600).filter(|row| [0, 3, 4].contains(&(row % 90)) || *row == 599);
+    workspace.write_bytes("few.txt", lines(wanted().map(|row| format!("v{row}"))));
+    let model = workspace.fit("set.bed -k 3 --extract few.txt --tol 1e-4 --weights weights.parquet");
+    Oracle::genotypes(&cohort.with_variants(wanted()).calls).assert_matches(&model, &SINGLE);
+    assert_eq!(
+        workspace.read("weights.parquet").strings("id"),
+        Vec::from_iter(wanted().map(|row| format!("v{row}")))
+    );
+    // Seven runs of five variants, and one more, at 2,000 bytes each.
+    assert_eq!(workspace.succeed("inspect set.bed --extract few.txt")["bytes"], 72_000);
+}
+
+#[test]
 fn lists_of_people_as_they_are_saved() {
     let (workspace, cohort) = cohort(60, 12, 5);
     let wide: Vec<u8> = "\u{feff}FID\tIID\r\nF0\tS1\r\nF2\tS4\r\nF5\tS10\r\n"

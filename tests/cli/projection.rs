@@ -5,12 +5,13 @@ use serde_json::Value;
 
 use crate::support::cohort::{Cohort, lines, run_plink2};
 use crate::support::data::{calls, dosages};
+use crate::support::minio::{Minio, sign_in};
 use crate::support::oracle::{Oracle, assert_absolute};
 use crate::support::output::{Model, json_numbers};
 use crate::support::random::Random;
-use crate::support::shared;
 use crate::support::table::{Layout, Table};
 use crate::support::workspace::{MODEL, Workspace};
+use crate::support::{plink, shared, structs, text};
 
 const OUT: &str = "pcs.parquet";
 
@@ -127,6 +128,44 @@ fn scores_depend_on_a_persons_genotypes_alone() {
     cohort.with_variants(0..400).write(&workspace, "sets/b");
     cohort.with_variants(400..900).with_people((0..70).rev()).write(&workspace, "sets/c");
     assert_absolute(&project(&workspace, "sets --batch-rows 3 --threads 1").0, &expected, 1e-12, "two sets");
+}
+
+#[test]
+fn every_form_of_genotypes_gives_the_same_weights_and_scores() {
+    let (mut workspace, calls) = (Workspace::new(), calls(300, 30, 0.05, 17));
+    plink::write(&workspace, "set", &calls);
+    workspace.write("glow.parquet", structs::glow(&structs::genotypes(&calls)).group_rows(70));
+    let cohort = Cohort::read(&workspace, "set");
+    workspace.write_bytes("calls.vcf", text::vcf(&calls, "GT", text::call));
+    let dosage = |call: f64| if call < 0.0 { ".".to_owned() } else { call.to_string() };
+    workspace.write_bytes("dosages.vcf", text::vcf(&calls, "DS", dosage));
+    workspace.succeed("convert calls.vcf -o calls");
+    workspace.succeed("convert dosages.vcf -o dosages");
+    let lists = [("remove.txt", "S2\nS29\n"), ("exclude.txt", "v0\nv150\n")];
+    let minio = Minio::start();
+    sign_in(&mut workspace, minio.address);
+    lists.into_iter().for_each(|(name, text)| minio.put(name, text.into()));
+    minio.put("glow.parquet", workspace.read_bytes("glow.parquet"));
+    for part in 0..10 {
+        cohort.with_variants(30 * part..30 * (part + 1)).write(&workspace, &format!("parts/{part}"));
+    }
+    workspace.succeed("convert parts -o s3://bucket/parts");
+
+    let filters = "--remove s3://bucket/remove.txt --exclude s3://bucket/exclude.txt --exclude-region 3:102-124 --maf 0.1";
+    let mut first = None;
+    for input in ["set.bed", "s3://bucket/glow.parquet", "s3://bucket/parts/", "calls", "dosages"] {
+        let model = workspace.fit(&format!("{input} -k 3 {filters} --weights s3://bucket/weights.parquet"));
+        assert_eq!(
+            ["remove", "exclude", "regions"].map(|key| model.summary["filters"][key].clone()),
+            [2, 2, 2]
+        );
+        for people in ["set.bed", input] {
+            let report = workspace.succeed(&format!("project s3://bucket/weights.parquet {people} -o {OUT}"));
+            assert_eq!([&report["variants"]["swapped"], &report["variants"]["unchecked"]], [0, 0]);
+            let scores = workspace.read(OUT).components();
+            assert_absolute(&scores, first.get_or_insert_with(|| scores.clone()), 1e-5, input);
+        }
+    }
 }
 
 #[test]
@@ -343,7 +382,7 @@ fn hapmap_people_stay_in_their_populations() {
     let (scores, _) = project(&workspace, "shared/hapmap3.bed");
     let norms = |rows: &Array2<f64>| rows.map_axis(Axis(1), |row| row.dot(&row).sqrt());
     let errors = norms(&(&scores - &model.components)) / norms(&model.components);
-    assert!(errors.mean().unwrap() < 0.005, "{errors}");
+    assert!(errors.iter().all(|&error| error < 0.02), "{errors}");
     assert!(slopes(&scores, &model.components).iter().all(|slope| (slope - 1.0).abs() < 0.02));
 
     let (mut cohort, mut random) = (Cohort::read(&workspace, "shared/hapmap3"), Random::new(13));

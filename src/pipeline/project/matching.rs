@@ -129,9 +129,11 @@ impl Matching {
         let (best, has_other_alleles) = (vec![None; count], vec![false; count]);
         let mut claims = Claims { panel, by: options.match_by, best, has_other_alleles, duplicates: 0 };
         let (mut files, mut last) = (Vec::new(), LastName::new());
-        for (file, sites) in dataset.sites_by_file().enumerate() {
-            let location = &sites[0].object.location;
-            let mut reader = VariantReader::open(storage, dataset.layout, &sites[0], &VariantField::ALL)?;
+        let inputs: Vec<_> = dataset.sites_by_file().collect();
+        for (file, reader) in
+            VariantReader::open_each(storage, dataset, &inputs, &VariantField::ALL).enumerate()
+        {
+            let (mut reader, location) = (reader?, &inputs[file][0].object.location);
             if !reader.can_name() {
                 let problem = "the variants have no column \"id\", nor \"chrom\" and \"pos\", to be matched by. Add them, with \"ref\" and \"alt\"";
                 return Err(Error::new(ErrorCode::Mismatch, problem).in_file(location));

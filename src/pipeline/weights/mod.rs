@@ -109,11 +109,11 @@ impl<'a> WeightsJob<'a> {
 
         on_threads(self.threads, || {
             let loadings = Loadings::new(model.components.view(), self.packs);
-            for sites in self.dataset.sites_by_file() {
+            let files: Vec<_> = self.dataset.sites_by_file().collect();
+            let readers = VariantReader::open_each(self.storage, self.dataset, &files, &VariantField::ALL);
+            for (&sites, reader) in files.iter().zip(readers) {
                 let mut lane = Lane::<f64>::new(self.dataset, sites, self.reading);
-                let names =
-                    VariantReader::open(self.storage, self.dataset.layout, &sites[0], &VariantField::ALL)?;
-                let mut names = VariantCursor::new(names);
+                let mut names = VariantCursor::new(reader?);
                 overlap(
                     |_| lane.next_variants(),
                     |(rows, calls)| {

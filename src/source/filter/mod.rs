@@ -10,6 +10,7 @@ mod naming;
 mod picks;
 mod regions;
 mod rules;
+mod runs;
 mod samples;
 
 use std::collections::HashMap;
@@ -25,7 +26,7 @@ pub use self::rules::Rules;
 pub(super) use self::rules::Tally;
 use super::coordinates::{SampleIndex, SampleOrders};
 use super::variants::{VariantField, VariantReader};
-use super::{Dataset, Form, Site};
+use super::{Dataset, Form, Layout, Site};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, SampleFilters, VariantFilters};
 use crate::storage::{Location, Storage};
@@ -153,6 +154,9 @@ impl Dataset {
             return Err(self.too_few_rows(0, &filter.counts));
         }
         self.sites.retain(|site| filter.rows(site) > 0);
+        if self.layout == Layout::Bed {
+            self.sites = runs::narrow(&self.sites, filter);
+        }
         Ok(())
     }
 
@@ -212,15 +216,14 @@ impl Dataset {
         }
         fields.push(VariantField::Chrom);
         let (mut counts, mut verdicts) = (self.filter.counts.clone(), Vec::new());
-        for site in self.sites_by_file().map(|sites| &sites[0]) {
-            let file = &site.object.location;
-            if reads_all || !self.autosomal.contains(file) {
-                let reader = VariantReader::open(storage, self.layout, site, &fields)?;
-                verdicts.push((
-                    file.clone(),
-                    naming.judge(reader, &mut counts).map_err(|error| error.in_file(file))?,
-                ));
-            }
+        let is_due = |sites: &&[Site]| reads_all || !self.autosomal.contains(&sites[0].object.location);
+        let files: Vec<_> = self.sites_by_file().filter(is_due).collect();
+        for (sites, reader) in files.iter().zip(VariantReader::open_each(storage, self, &files, &fields)) {
+            let file = &sites[0].object.location;
+            verdicts.push((
+                file.clone(),
+                naming.judge(reader?, &mut counts).map_err(|error| error.in_file(file))?,
+            ));
         }
         let masks = verdicts.into_iter().map(|(file, own)| (file, naming.settle(own, &mut counts))).collect();
         self.filter.counts = counts;
