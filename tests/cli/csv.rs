@@ -145,6 +145,7 @@ fn a_broken_table_is_refused_with_its_line() {
         ("a,b\n1.5,2\n3,5,2\n4.5,1\n", "unequal_width", "line 3: "),
         ("a,b\n1.5,\"x\n2.5,y\n3.5,z\n", "corrupt_file", "line 2: a quote"),
         ("a;b\n1,5;2\n2,5;2\n3.5;2\n", "corrupt_file", "line 4: \"3.5\""),
+        ("a,b\n1,5,2,5\n3,5,4,5\n", "unequal_width", "decimal commas"),
         ("a,a\n1.5,2\n", "ambiguous_columns", "two columns"),
         ("a,b\n", "no_rows", "no rows"),
     ];

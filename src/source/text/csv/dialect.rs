@@ -75,15 +75,34 @@ impl Dialect {
             && header.numbers > 0
             && !names_columns(&sample, separator, header.line)?
         {
-            let problem = format!(
-                "this should name the columns, and holds numbers. If the file has no header, pass --header-line 0. If this is the header, pass --header-line {}",
-                header.line
-            );
-            return Err(on_line(Error::new(ErrorCode::AmbiguousColumns, problem), header.line));
+            return Err(no_header(header, rows[..titles].last()));
         }
         let has_row_names = width > 2 && header.width == width - 1 && extent == width;
         Ok(Some(Self { separator, header_line: header.line, titles, has_row_names }))
     }
+}
+
+/// The first row that spans the table is data. The row `above` it may be a header that is too short.
+fn no_header(first: &Row, above: Option<&Row>) -> Error {
+    let error = match above
+        .filter(|above| above.numbers == 0 && above.filled > 1 && above.width < first.width)
+    {
+        Some(above) => Error::new(
+            ErrorCode::UnequalWidth,
+            format!(
+                "the row has {} fields, and line {} above it names {}. If numbers have decimal commas, quote them or part the fields with semicolons. If the file has no header, remove that line and pass --header-line 0",
+                first.width, above.line, above.width
+            ),
+        ),
+        None => Error::new(
+            ErrorCode::AmbiguousColumns,
+            format!(
+                "this should name the columns, and holds numbers. If the file has no header, pass --header-line 0. If this is the header, pass --header-line {}",
+                first.line
+            ),
+        ),
+    };
+    on_line(error, first.line)
 }
 
 /// Whole lines from the start of the file.
