@@ -210,7 +210,7 @@ fn solve(c: &mut Criterion) {
             footer_bytes: 0,
             decoder_bytes: 0,
         };
-        let mut method = Method { gram_order, ..Method::new(&options, &shape).unwrap() };
+        let mut method = Method { gram_order, ..Method::new(&options, (&shape).into()).unwrap() };
         method.refinement.iter_mut().for_each(|goal| goal.history = 10 * goal.width);
         let mut ours = || {
             let mut step = Step::Again(Box::new(Solver::new(method).unwrap()));

@@ -26,6 +26,8 @@ pub enum ErrorCode {
     NullValue,
     /// A genotype is above 2.
     InvalidGenotype,
+    /// An entry of a matrix is given twice, with different values.
+    ConflictingEntries,
     /// Files, or a model and its input, do not belong together.
     Mismatch,
     /// A valid file in a form that fadi does not read.

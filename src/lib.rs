@@ -8,7 +8,7 @@
 //!
 //! ```no_run
 //! let mut options = fadi::FitOptions::default();
-//! options.rank = std::num::NonZeroUsize::new(32);
+//! options.rank = fadi::Rank::count(32);
 //! options.limits.memory = Some(fadi::ByteSize(512 << 20));
 //! let summary = fadi::fit_files(&["s3://lake/embeddings/"], "model.parquet", &options)?;
 //! println!("{:?}", summary.eigenvalues);
@@ -23,14 +23,18 @@ pub mod block;
 #[doc(hidden)]
 pub mod cli;
 mod error;
-mod kind;
+#[doc(hidden)]
+pub mod infer;
+#[doc(hidden)]
+pub mod kind;
 #[doc(hidden)]
 pub mod linalg;
 #[doc(hidden)]
 pub mod options;
 mod output;
 mod pipeline;
-mod simulate;
+#[doc(hidden)]
+pub mod simulate;
 #[doc(hidden)]
 pub mod sketch;
 #[doc(hidden)]
@@ -44,8 +48,9 @@ mod testing;
 
 pub use error::{Error, ErrorCode, Result, Warning};
 pub use options::{
-    Aggregation, Ambiguous, ByteSize, CloudOptions, ColumnOptions, FitOptions, Kernel, Kind, Limits, MatchBy,
-    Missing, NoiseRule, Order, PlanSummary, Precision, ProjectOptions, SampleFilters, VariantFilters,
+    Aggregation, Ambiguous, ByteSize, CloudOptions, ColumnOptions, EntryOptions, FitOptions, Kernel, Kind,
+    Limits, MatchBy, Missing, NoiseRule, Order, PlanSummary, Precision, ProjectOptions, Rank, RankRule,
+    Repeats, SampleFilters, VariantFilters,
 };
 pub use output::Summary;
 pub use pipeline::{ProjectionSummary, VariantCounts, fit_files, project_files};

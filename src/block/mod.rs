@@ -5,11 +5,13 @@ pub mod column_sums;
 pub mod dense;
 pub mod genotype;
 pub mod moments;
+mod strip;
 
 pub use calls::Band;
 pub use column_sums::ColumnSums;
 pub use dense::Dense;
 pub use moments::Moments;
+pub use strip::Strip;
 
 use crate::linalg::Real;
 

@@ -80,10 +80,11 @@ impl Inspect {
                 let text = report::fields(&[
                     (
                         "Data",
-                        format!(
-                            "{} of {}",
-                            counted(*rows, "row"),
-                            counted(*dimension as u64, if *genotypes { "genotype" } else { "value" })
+                        report::size(
+                            self.options.kind,
+                            *rows,
+                            *dimension,
+                            if *genotypes { "genotype" } else { "value" },
                         ),
                     ),
                     (

@@ -1,11 +1,13 @@
 //! The command: arguments in, and a table or one JSON object out.
 
 mod arguments;
+mod cluster;
 mod convert;
 mod export;
 mod fit;
 mod inspect;
 mod interrupt;
+mod pairs;
 mod progress;
 mod project;
 mod report;
@@ -49,6 +51,8 @@ enum Command {
     Fit(fit::Fit),
     Transform(transform::Transform),
     Project(project::Project),
+    Test(pairs::Test),
+    Cluster(cluster::Cluster),
     Inspect(inspect::Inspect),
     Convert(convert::Convert),
     Export(export::Export),
@@ -125,6 +129,8 @@ fn run(command: Command) -> Result<Report> {
         Command::Fit(fit) => fit.run(),
         Command::Transform(transform) => transform.run(),
         Command::Project(project) => project.run(),
+        Command::Test(test) => test.run(),
+        Command::Cluster(cluster) => cluster.run(),
         Command::Inspect(inspect) => inspect.run(),
         Command::Convert(convert) => convert.run(),
         Command::Export(export) => export.run(),
@@ -137,7 +143,7 @@ fn exit_code(code: ErrorCode) -> u8 {
     match code {
         NoFiles | NoRows | CorruptFile | UnequalWidth | NotFinite | NullValue | InvalidGenotype
         | Mismatch | Unsupported | ChangedInput | MissingBucket | AccessDenied | NoCredentials | Storage
-        | Numerical => 1,
+        | Numerical | ConflictingEntries => 1,
         Usage | RankTooLarge | MemoryTooSmall | AmbiguousColumns | UnknownColumn | DuplicateInput => 2,
         NotConverged => 3,
         Unavailable | Locked | Interrupted => 4,

@@ -4,7 +4,7 @@ use indicatif::HumanCount;
 use serde::Serialize;
 
 use crate::error::Warning;
-use crate::options::{ByteSize, PlanSummary};
+use crate::options::{ByteSize, Kind, PlanSummary};
 use crate::output::{Summary, component_name};
 use crate::pipeline::Written;
 use crate::storage::Location;
@@ -58,6 +58,14 @@ pub fn fields(rows: &[(&str, String)]) -> String {
         .collect()
 }
 
+/// `value` is what the values of a row are called.
+pub fn size(kind: Kind, rows: u64, dimension: usize, value: &str) -> String {
+    match kind.has_entries() {
+        true => format!("{} among {}", counted(rows, "pair"), counted(dimension as u64, "id")),
+        false => format!("{} of {}", counted(rows, "row"), counted(dimension as u64, value)),
+    }
+}
+
 pub fn method(plan: &PlanSummary) -> String {
     let PlanSummary { sketch_count, sketch_width, .. } = plan;
     let threads = counted(plan.threads as u64, "thread");
@@ -98,14 +106,21 @@ pub fn summary(summary: &Summary) -> String {
             (
                 "Data",
                 format!(
-                    "{} of {} in {}",
-                    counted(summary.rows, "row"),
-                    counted(summary.dimension as u64, "value"),
+                    "{} in {}",
+                    size(summary.kind, summary.rows, summary.dimension, "value"),
                     counted(summary.files_read as u64, "file")
                 ),
             ),
             ("Filters", summary.filters.describe()),
+            (
+                "Rank",
+                summary
+                    .max_rank
+                    .map_or(String::new(), |most| format!("{}, of up to {most} searched", summary.rank)),
+            ),
+            ("Support", summary.support.map_or(String::new(), |rows| counted(rows as u64, "row"))),
             ("Noise variance", six_digits(summary.noise_variance)),
+            ("Noise edge", summary.noise_edge.map_or(String::new(), six_digits)),
             ("Accuracy", accuracy),
             ("Method", method(&summary.plan)),
             ("Cost", format!("{passes}, {read} read, {:.2} s", summary.seconds)),

@@ -2,8 +2,82 @@
 
 use ndarray::{Array1, Array2, ArrayView2, Zip};
 
+use super::{Fit, Law, Spectrum, Statistics, Subspace};
 use crate::error::Result;
+use crate::infer::Regions;
 use crate::linalg::blas::leading_eigen;
+use crate::linalg::vectors::inner;
+
+/// The 99% quantile of the Tracy-Widom law for real matrices.
+const TRACY_WIDOM: f64 = 2.0234;
+
+pub struct Spiked;
+
+impl Law for Spiked {
+    /// Once k components are taken out, what is left is close to pure noise in k fewer dimensions
+    /// and rows, whose variance follows from the rest of the trace.
+    fn edges(&self, statistics: &Statistics, spectrum: Spectrum) -> Vec<f64> {
+        let Subspace { dimension, trace: mut rest } = spectrum.space(statistics);
+        let edge = |(taken, value): (usize, &f64)| {
+            let (rows, dimension) = (statistics.divisor - taken as f64, dimension as f64 - taken as f64);
+            let edge = rest.max(0.0) / dimension * largest_of_noise(rows, dimension);
+            rest -= value;
+            if rows >= 1.0 && dimension >= 1.0 { edge } else { f64::INFINITY }
+        };
+        spectrum.values.iter().enumerate().map(edge).collect()
+    }
+
+    fn noise_variance(&self, statistics: &Statistics, spectrum: Spectrum) -> f64 {
+        noise_from_trace(statistics.trace(), &spectrum.values.to_vec(), statistics.dimension())
+    }
+
+    /// √(λᵤλᵥ / n)
+    fn coupling(&self, statistics: &Statistics, spectrum: Spectrum, index: usize) -> f64 {
+        (spectrum.values[index] * spectrum.values[index + 1] / statistics.divisor).max(0.0).sqrt()
+    }
+
+    /// σ̂²·(d·log d / √(np))^¾ / 12
+    fn rank_threshold(&self, statistics: &Statistics, noise_variance: f64, sketch_width: f64) -> f64 {
+        let (dimension, rows) = (statistics.dimension() as f64, statistics.rows as f64);
+        noise_variance * (dimension * dimension.ln() / (rows * sketch_width).sqrt()).powf(0.75) / 12.0
+    }
+
+    /// Σⱼ = (σⱼ²/n)·WᵀΣ̂W
+    fn regions(&self, statistics: &Statistics, fit: Fit) -> Regions {
+        let Fit { spectrum, noise_variance, sensitivity } = fit;
+        let core = match &sensitivity {
+            Some([vectors, images]) => inner(vectors.view(), images.view()),
+            None => {
+                // Past the rank of the data, or at the noise, a component is any unit vector.
+                let inverse = |&value: &f64| {
+                    if value > noise_variance { value / (value - noise_variance).powi(2) } else { 0.0 }
+                };
+                Array2::from_diag(&spectrum.values.map(inverse))
+            }
+        };
+        // Σ̂ is the matrix that was solved, plus each coordinate's noise less the mean noise.
+        let correction = spectrum.noises.map(|noises| {
+            let strengths = spectrum
+                .values
+                .mapv(|value| if value > noise_variance { (value - noise_variance).recip() } else { 0.0 });
+            let refined = || &spectrum.vectors * &strengths.insert_axis(ndarray::Axis(1));
+            let vectors = sensitivity.map_or_else(refined, |[vectors, _]| vectors);
+            inner((&vectors * &(&noises - noise_variance)).view(), vectors.view())
+        });
+        let core = correction.into_iter().fold(core, |core, correction| core + correction);
+        let equal = || statistics.diagonal.mapv(|variance| if variance > 0.0 { noise_variance } else { 0.0 });
+        let noises = spectrum.noises.map_or_else(equal, |noises| noises.to_owned());
+        Regions::scaled(noises / statistics.divisor, (&core + &core.t()) / 2.0)
+    }
+}
+
+/// What the largest sample eigenvalue of unit noise passes in 1% of data sets: about (1 + √(d/n))²,
+/// with Johnstone's centring and scaling.
+pub fn largest_of_noise(rows: f64, dimension: f64) -> f64 {
+    let [rows_root, dimension_root] = [rows, dimension].map(|size| (size - 0.5).sqrt());
+    let sum = rows_root + dimension_root;
+    (sum * sum + TRACY_WIDOM * sum * (rows_root.recip() + dimension_root.recip()).cbrt()) / rows
+}
 
 /// σ̂² = (tr Σ̂ − Σ eigenvalues) / (d − K): the mean of the other eigenvalues, or 0 if none is left.
 pub fn noise_from_trace(trace: f64, eigenvalues: &[f64], dimension: usize) -> f64 {
@@ -43,6 +117,11 @@ impl LiveSpace {
     /// The number of coordinates that vary.
     pub fn coordinates(&self) -> usize {
         self.varies.sum() as usize
+    }
+
+    /// PΩ
+    pub fn project(&self, probe: ArrayView2<f64>) -> Array2<f64> {
+        self.shifted(Array2::zeros(probe.dim()).view(), probe, -1.0)
     }
 
     /// M̂Ω = Σ̂Ω − σ̂²·PΩ, with P the projector on this space.

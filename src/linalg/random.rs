@@ -6,6 +6,8 @@
 use std::ops::Range;
 
 use ndarray::Array2;
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 
 /// One endless table of independent standard normal numbers.
@@ -18,8 +20,8 @@ pub mod purpose {
     pub const POWER: u64 = 1;
     pub const PADDING: u64 = 2;
     pub const SIMULATED_TRUTH: u64 = 3;
-    pub const SIMULATED_NOISE: u64 = 4;
-    pub const SIMULATED_SCORES: u64 = 5;
+    pub const SIMULATED_ROWS: u64 = 4;
+    pub const CLUSTERS: u64 = 5;
 }
 
 /// The output function of SplitMix64 at position `counter` of the sequence that starts at `state`.
@@ -42,11 +44,26 @@ impl Stream {
         (-2.0 * libm::log(uniform(0))).sqrt() * libm::cos(std::f64::consts::TAU * uniform(1))
     }
 
+    /// A fast generator for one key, for draws that no stored format depends on.
+    pub fn generator(self, key: u64) -> Xoshiro256PlusPlus {
+        Xoshiro256PlusPlus::seed_from_u64(mix(self.0, key))
+    }
+
     /// One row for each of `columns`, over the keys `0..dimension`.
     pub fn matrix(self, columns: Range<usize>, dimension: usize) -> Array2<f64> {
+        self.keyed_matrix(columns, dimension, |place| place as u64)
+    }
+
+    /// The same where the coordinates have keys of their own.
+    pub fn keyed_matrix(
+        self,
+        columns: Range<usize>,
+        dimension: usize,
+        key: impl Fn(usize) -> u64 + Sync,
+    ) -> Array2<f64> {
         let mut values = vec![0.0; columns.len() * dimension];
         values.par_iter_mut().with_min_len(4096).enumerate().for_each(|(at, value)| {
-            *value = self.normal((at % dimension) as u64, (columns.start + at / dimension) as u64);
+            *value = self.normal(key(at % dimension), (columns.start + at / dimension) as u64);
         });
         Array2::from_shape_vec((columns.len(), dimension), values).expect("the length is the shape's")
     }

@@ -12,6 +12,8 @@ const LOOKUP: f64 = 0.045;
 const DECODE: f64 = 1.5;
 /// Tiling one packed call.
 const TILE: f64 = 0.15;
+/// Fetching the coordinates of one panel for one entry of a sparse matrix.
+const GATHER: f64 = 6.0;
 /// Reading one byte from disk, and from S3.
 const DISK_BYTE: f64 = 0.7;
 const S3_BYTE: f64 = 4.0;
@@ -29,6 +31,19 @@ pub fn expected_passes(method: &Method) -> usize {
         None => 1 + statistics,
         Some(refinement) => (if method.genotypes { 7 } else { 11 } + statistics).min(refinement.max_passes),
     }
+}
+
+/// For the entries of a matrix, once they are in strips. At large d the time between passes outweighs them.
+pub fn entry_seconds(method: &Method, entries: u64, is_kept: bool) -> f64 {
+    let (d, halves) = (method.dimension as f64, 2.0 * entries as f64);
+    let (width, history) = method.refinement.map_or((method.total_width(), 0), |r| (r.width, r.history));
+    let pass = halves * (GATHER * width.div_ceil(16) as f64 + if is_kept { 0.0 } else { 12.0 * DISK_BYTE });
+    let restarts = if history == 0 { 1.0 } else { 1.0 + width as f64 / history as f64 };
+    let step = 2.0 * FLOP * 10.0 * d * (width * history) as f64;
+    let by_sketch =
+        expected_passes(&Method { gram_order: false, ..*method }) as f64 * restarts * (pass + step)
+            + EXACTNESS;
+    1e-9 * if method.gram_order { halves * GATHER + 2.0 * FLOP * 20.0 * d.powi(3) } else { by_sketch }
 }
 
 pub fn seconds(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -> f64 {

@@ -3,105 +3,47 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use clap::{ArgAction, Args, ValueEnum};
-use serde::{Deserialize, Serialize};
+use clap::{ArgAction, Args};
+use serde::Serialize;
 
-use super::{ColumnOptions, Limits};
-
-macro_rules! choice {
-    ($(#[$doc:meta])* $name:ident { $(#[$first_doc:meta])* $first:ident $(, $(#[$other_doc:meta])* $other:ident)* }) => {
-        $(#[$doc])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
-        #[serde(rename_all = "snake_case")]
-        #[non_exhaustive]
-        pub enum $name {
-            $(#[$first_doc])*
-            #[default]
-            $first
-            $(, $(#[$other_doc])* $other)*
-        }
-    };
-}
-
-choice! {
-    /// The statistical model.
-    Kind {
-        /// Rows with a covariance of low rank plus equal noise
-        Spiked
-    }
-}
-
-choice! {
-    /// The order of the products in XᵀXΩ.
-    Order {
-        /// Whichever is expected to be faster within the memory cap
-        Auto,
-        /// Xᵀ(XΩ): memory linear in the dimension, and one read for each pass
-        Sketch,
-        /// (XᵀX)Ω: memory quadratic in the dimension, and one read in all
-        Gram
-    }
-}
-
-choice! {
-    /// How the L bases become one.
-    Aggregation {
-        /// The leading singular vectors of the stacked bases
-        Exact,
-        /// The paper's power iterations on their mean projector
-        Powered
-    }
-}
-
-choice! {
-    /// How the noise variance is estimated.
-    NoiseRule {
-        /// The mean of the eigenvalues past the rank, from the trace
-        Trace,
-        /// The smallest eigenvalue of a small principal block of the covariance
-        Paper
-    }
-}
-
-choice! {
-    /// The type that batches are multiplied in. Their sum is always f64.
-    Precision {
-        /// f32 for narrow inputs, going over to f64 when the spectrum calls for it
-        Auto,
-        /// Always f32
-        F32,
-        /// Always f64
-        F64
-    }
-}
-
-choice! {
-    /// How hard genotype calls are multiplied in the sketch order.
-    Kernel {
-        /// From two bits a call, with the widest instructions that the processor has
-        Auto,
-        /// As floats, by OpenBLAS
-        Blas,
-        /// From two bits a call, on any processor
-        Portable,
-        /// From two bits a call, with AVX2
-        Avx2,
-        /// From two bits a call, with AVX-512
-        Avx512
-    }
-}
+use super::{
+    Aggregation, ColumnOptions, EntryOptions, Kernel, Kind, Limits, NoiseRule, Order, Precision, Rank,
+    RankRule,
+};
 
 /// The options of a fit. Each field is the flag of the same name; start from `default()`.
 #[derive(Args, Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct FitOptions {
-    /// The number of components, K [default: 10, or as many as the data has]
+    /// The number of components, K; or `auto` for those that stand out of the noise; or a share of
+    /// the variance, such as 0.9 [default: 10, or as many as the data has]
     #[arg(short = 'k', long, value_name = "N")]
-    pub rank: Option<NonZeroUsize>,
+    pub rank: Option<Rank>,
 
     /// The statistical model
     #[arg(long, value_enum, default_value_t)]
     pub kind: Kind,
+
+    /// Add each row's K×K covariance to the model, for error bars and `fadi test`
+    #[arg(long)]
+    pub inference: bool,
+
+    /// How `-k auto` chooses
+    #[arg(long, value_enum, default_value_t, help_heading = "Rank")]
+    pub rank_rule: RankRule,
+
+    /// The largest K that `-k auto` or a share may choose [default: 60 for rows, 28 for entries;
+    /// for a share, up to 1024]
+    #[arg(long, value_name = "N", help_heading = "Rank")]
+    pub max_rank: Option<NonZeroUsize>,
+
+    /// The threshold of the paper's rank rules, μ₀ [default: the paper's, times the noise]
+    #[arg(long, value_name = "X", help_heading = "Rank")]
+    pub rank_threshold: Option<f64>,
+
+    /// Sparse components: zero the rows of the model that are shorter than X, the paper's μ₁
+    #[arg(long, value_name = "X")]
+    pub sparse_threshold: Option<f64>,
 
     /// Do not subtract each column's mean
     #[arg(long = "no-center", action = ArgAction::SetFalse)]
@@ -120,7 +62,7 @@ pub struct FitOptions {
     #[arg(long, value_name = "X", help_heading = "Accuracy")]
     pub tol: Option<f64>,
 
-    /// Stop refining after N passes [default: 50]
+    /// Stop refining after N passes [default: 50 for rows, 500 for entries]
     #[arg(long, value_name = "N", help_heading = "Accuracy")]
     pub max_passes: Option<NonZeroUsize>,
 
@@ -181,6 +123,11 @@ pub struct FitOptions {
     #[command(flatten)]
     #[serde(flatten)]
     pub input: ColumnOptions,
+
+    /// How the entries of a network or an incomplete matrix are read.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub entries: EntryOptions,
 
     /// What the run may use of the machine.
     #[command(flatten)]

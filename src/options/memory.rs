@@ -2,13 +2,18 @@
 //!
 //! Sums are in f64, so that absurd sizes give an absurd answer and no overflow.
 
-use super::{Method, Reading, Shape};
+use super::plan::too_small;
+use super::{Kind, Limits, Method, RankChoice, Reading, Shape};
 use crate::block::Band;
 use crate::block::calls::SIDE;
+use crate::error::Result;
 use crate::linalg::parallel::TASKS_PER_THREAD;
 use crate::linalg::vectors::SPAN;
 
 pub const MIB: usize = 1 << 20;
+
+/// The most vectors of Ω in whose span one pass seeks the noise edge. The cost is their cube.
+pub const MOST_SEARCHED: usize = 2048;
 
 /// The program and its libraries, as far as they are ever paged in.
 const PROCESS: usize = 24 * MIB;
@@ -54,26 +59,47 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
         pass_of(first_width).max(kept_vectors + pass_of(width))
     };
 
-    let stacked = (method.sketch_count as f64) * rank;
+    // The pair after the last component is found too, for the gap.
+    let stacked = (method.sketch_count * method.vectors_for(method.rank + 1)) as f64;
     let aggregate = 8.0 * stacked.min(d).powi(2)
         + 8.0 * stacked * d.min(4.0 * stacked)
         + 3.0 * method.power_width as f64 * vector;
     let svds = threads_f.min(method.sketch_count as f64) * 5.0 * method.sketch_width as f64 * vector;
-    let one_pass = (2.0 * first_width + stacked + 3.0 * rank) * vector + aggregate.max(svds);
-    let refine =
-        kept_vectors + (3.0 * width + rank) * vector + 8.0 * history * (3.0 * history + threads_f * span);
+    let searched = if method.choice == RankChoice::Edge {
+        total_width.min(2.0 * d).min(MOST_SEARCHED as f64)
+    } else {
+        0.0
+    };
+    let search = searched * (2.0 * vector + 6.0 * 8.0 * searched);
+    let one_pass = (2.0 * first_width + stacked + 6.0 * rank) * vector + aggregate.max(svds).max(search);
+    // A target that moves needs the Ritz vectors at each step.
+    let moves = method.choice != RankChoice::Given || method.kind == Kind::Heterogeneous;
+    let refine = kept_vectors
+        + (3.0 * width + rank + if moves { 6.0 } else { 0.0 }) * vector
+        + 8.0 * history * (3.0 * history + threads_f * span);
     let solve = match method.refinement {
         None => one_pass,
-        Some(_) if method.sketch_count > 1 => one_pass.max(refine),
+        Some(_) if method.starts_with_sketches() => one_pass.max(refine),
         Some(_) => refine,
-    } + if method.gram_order { (d + 100.0) * vector } else { 0.0 };
+    } + if method.gram_order {
+        (if method.is_signed() { 3.0 * d } else { d } + 100.0) * vector
+    } else {
+        0.0
+    };
 
     let statistics = (8.0 + 4.0 * sketches) * vector;
     let kept = reading.keep_bytes as f64;
     // Kept batches are the very ones that were read, so they are not counted again.
     let batches = kept.max(if reading.apart { 1.0 } else { 2.0 } * batch(shape, reading));
     let passing = pass + lanes(shape, reading) + batches;
-    let writing = (rank + 12.0) * vector * 3.0 + 8.0 * MIB as f64;
+    // Regions are formed a span at a time, from sums of up to K⁴ values, and make a wide column.
+    let sums = if method.kind.has_entries() { 3.0 * rank.powi(4) + 4.0 * span * rank * rank } else { 0.0 };
+    let regions = if method.inference {
+        5.0 * rank * vector + 8.0 * sums + (8.0 * d * rank * rank).min(40.0 * MIB as f64)
+    } else {
+        0.0
+    };
+    let writing = (rank + 12.0) * vector * 3.0 + regions + 8.0 * MIB as f64;
     let with_rest = |running: f64| total(shape, threads, (running + statistics).max(writing));
     let shared = if method.gram_order { 0.0 } else { kept_vectors.min(solve) };
     Peak { bytes: with_rest(passing.max(solve + kept)), without_release: with_rest(passing + solve - shared) }
@@ -94,7 +120,15 @@ pub fn all_batches(shape: &Shape, reading: &Reading) -> usize {
     ((shape.rows as f64 / rows as f64 + reading.lanes as f64) * bytes) as usize
 }
 
-fn total(shape: &Shape, threads: usize, working: f64) -> usize {
+impl Limits {
+    /// Refuses a job that reads one file of ours and holds this much, unless that fits in the cap.
+    pub(crate) fn require(&self, bytes: usize) -> Result<()> {
+        let peak = (PROCESS + self.thread_count() * THREAD + NETWORK).saturating_add(bytes);
+        if peak as u64 <= self.memory_cap() { Ok(()) } else { Err(too_small(self.memory_cap(), peak)) }
+    }
+}
+
+pub fn total(shape: &Shape, threads: usize, working: f64) -> usize {
     let network = if shape.requests > 0 { NETWORK + shape.requests * REQUEST } else { 0 };
     let asked = shape.catalog_bytes as f64 + working.max(shape.footer_bytes as f64);
     ((PROCESS + threads * THREAD + network) as f64 + WASTE * asked).min(2f64.powi(62)) as usize

@@ -2,14 +2,19 @@
 
 use std::num::NonZeroUsize;
 
+use ndarray::{Array2, ArrayView2, Axis, s};
 use serde::{Deserialize, Serialize};
 
-use super::{Aggregation, FitOptions, NoiseRule, Precision, Shape, Values};
+use super::{
+    Aggregation, EntryOptions, FitOptions, Kind, NoiseRule, Precision, RankChoice, Shape, Values, rank,
+};
 use crate::error::{Error, ErrorCode, Result};
 
-const DEFAULT_RANK: usize = 10;
 const DEFAULT_TOL: f64 = 5e-3;
 const DEFAULT_MAX_PASSES: usize = 50;
+
+/// Entries are read once, so a pass is cheap, and a graph's eigenvalues tend to lie close together.
+const DEFAULT_MAX_ENTRY_PASSES: usize = 500;
 
 /// Below this, a residual in f32 is mostly rounding however flat the spectrum is.
 const SMALLEST_F32_TOL: f64 = 5e-5;
@@ -53,12 +58,38 @@ pub struct Refinement {
     pub history: usize,
 }
 
+/// What a method needs to know of the data.
+#[derive(Clone, Copy, Debug)]
+pub struct Extent {
+    /// Rows, or entries.
+    pub rows: u64,
+    pub dimension: usize,
+    pub values: Values,
+    /// For a dilation, the coordinates of its first side.
+    pub first_side: Option<usize>,
+}
+
+impl From<&Shape> for Extent {
+    fn from(shape: &Shape) -> Self {
+        Self { rows: shape.rows, dimension: shape.dimension, values: shape.values, first_side: None }
+    }
+}
+
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Method {
+    pub kind: Kind,
     /// d
     pub dimension: usize,
-    /// K
+    /// For a dilation, the coordinates of its first side.
+    pub first_side: Option<usize>,
+    /// K, or the largest that may be chosen.
     pub rank: usize,
+    pub choice: RankChoice,
+    /// μ₀, if it is not to be the paper's.
+    pub rank_threshold: Option<f64>,
+    /// μ₁
+    pub sparse_threshold: Option<f64>,
+    pub inference: bool,
     pub genotypes: bool,
     pub center: bool,
     pub scale: bool,
@@ -87,11 +118,14 @@ pub struct Method {
 impl Method {
     /// All that follows from the options, d and K alone. The planner then sets the order and the
     /// length of the history, which change no result beyond rounding or `tol`.
-    pub fn new(options: &FitOptions, shape: &Shape) -> Result<Self> {
+    pub fn new(options: &FitOptions, extent: Extent) -> Result<Self> {
         let given = |option: Option<NonZeroUsize>| option.map(NonZeroUsize::get);
-        let (dimension, genotypes) = (shape.dimension, shape.values.are_genotypes());
-        let rank = given(options.rank).unwrap_or(DEFAULT_RANK.min(dimension).min(shape.rows as usize));
-        check(options, shape, rank)?;
+        let (Extent { dimension, first_side, .. }, genotypes) = (extent, extent.values.are_genotypes());
+        check(options, extent)?;
+        let (choice, rank) = rank::plan(options, extent)?;
+        // A dilation has each component twice, and a sketch cannot tell the two apart.
+        let vectors = if first_side.is_some() { 2 * rank } else { rank };
+        let by_sketches = !options.refine || matches!(choice, RankChoice::Sketches(_));
         let at_least = |flag: &str, value: Option<NonZeroUsize>, least: usize, default: usize| {
             let value = given(value).unwrap_or(default);
             if value < least {
@@ -103,23 +137,28 @@ impl Method {
         };
 
         let block_width = (rank + OVERSAMPLING).next_multiple_of(WIDTH_STEP).min(dimension);
-        let papers_width = (2 * rank).max(rank + 7);
-        let default_width = if options.refine { block_width } else { papers_width };
-        let sketch_width = at_least("sketch-width", options.sketch_width, rank, default_width)?;
+        let papers_width = (2 * vectors).max(vectors + 7);
+        let default_width = if by_sketches { papers_width } else { block_width };
+        let aggregates = by_sketches || given(options.sketch_count).is_some_and(|count| count > 1);
+        let least_width = if aggregates { vectors } else { rank };
+        let sketch_width =
+            at_least("sketch-width", options.sketch_width, least_width, default_width.max(least_width))?;
         let affordable = SKETCH_VALUES / (dimension * sketch_width);
         let default_count =
-            if options.refine { 1 } else { affordable.clamp(1, dimension.div_ceil(sketch_width)) };
+            if by_sketches { affordable.clamp(1, dimension.div_ceil(sketch_width)) } else { 1 };
         let sketch_count = given(options.sketch_count).unwrap_or(default_count);
         if sketch_count.saturating_mul(sketch_width) > i32::MAX as usize {
             return Err(Error::usage(format!(
                 "--sketch-count {sketch_count} is past what BLAS can index. Lower it"
             )));
         }
-        let width = if sketch_count == 1 { sketch_width.max(block_width) } else { block_width };
+        let width = if aggregates { block_width } else { sketch_width.max(block_width) };
+        let default_passes =
+            if options.kind.has_entries() { DEFAULT_MAX_ENTRY_PASSES } else { DEFAULT_MAX_PASSES };
         let refinement = options.refine.then(|| Refinement {
             tol: options.tol.unwrap_or(DEFAULT_TOL),
             bound_miss: options.tol.is_none(),
-            max_passes: given(options.max_passes).unwrap_or(DEFAULT_MAX_PASSES),
+            max_passes: given(options.max_passes).unwrap_or(default_passes),
             width,
             width_step: WIDTH_STEP,
             history: dimension,
@@ -127,17 +166,23 @@ impl Method {
 
         let fine_tol = refinement.is_some_and(|refinement| refinement.tol < SMALLEST_F32_TOL);
         let float = match options.precision {
-            Precision::Auto if fine_tol || shape.values == Values::Wide => Float::F64,
+            Precision::Auto if fine_tol || extent.values == Values::Wide => Float::F64,
             Precision::Auto | Precision::F32 => Float::F32,
             Precision::F64 => Float::F64,
         };
         let log_dimension = (dimension.max(16) as f64).ln();
         let papers_iterations = (log_dimension / log_dimension.ln() + 3.0).ceil() as usize;
         Ok(Self {
+            kind: options.kind,
             dimension,
+            first_side,
             rank,
+            choice,
+            rank_threshold: options.rank_threshold,
+            sparse_threshold: options.sparse_threshold,
+            inference: options.inference,
             genotypes,
-            center: options.center && !genotypes,
+            center: centres(options, extent),
             scale: options.scale,
             gram_order: false,
             sketch_count,
@@ -145,7 +190,7 @@ impl Method {
             seed: options.seed,
             aggregation: options.aggregation,
             power_iterations: given(options.power_iterations).unwrap_or(papers_iterations),
-            power_width: at_least("power-width", options.power_width, rank, papers_width)?,
+            power_width: at_least("power-width", options.power_width, vectors, papers_width)?,
             noise_block: match options.noise_rule {
                 NoiseRule::Trace => 0,
                 NoiseRule::Paper => at_least("noise-block", options.noise_block, rank + 1, rank + 1)?,
@@ -153,7 +198,7 @@ impl Method {
             refinement,
             float,
             may_widen: options.precision == Precision::Auto && float == Float::F32,
-            rounds_input: float == Float::F32 && shape.values == Values::Wide,
+            rounds_input: float == Float::F32 && extent.values == Values::Wide,
         })
     }
 
@@ -161,29 +206,85 @@ impl Method {
     pub fn total_width(&self) -> usize {
         self.sketch_count * self.sketch_width
     }
+
+    /// Whether the first pass gives FADI's estimator. Otherwise it is refinement's first block.
+    pub fn starts_with_sketches(&self) -> bool {
+        self.refinement.is_none() || self.sketch_count > 1 || matches!(self.choice, RankChoice::Sketches(_))
+    }
+
+    /// Whether eigenvalues lead by their size, whatever their sign. A dilation's negative ones only
+    /// mirror the positive.
+    pub fn is_signed(&self) -> bool {
+        self.kind.has_entries() && self.first_side.is_none()
+    }
+
+    /// What an eigenvalue leads by.
+    pub fn size(&self, value: f64) -> f64 {
+        if self.is_signed() { value.abs() } else { value }
+    }
+
+    /// The eigenvectors of M̂ that this many components stand for.
+    pub fn vectors_for(&self, rank: usize) -> usize {
+        if self.first_side.is_some() { 2 * rank } else { rank }
+    }
+
+    /// Those eigenvectors: in a dilation, each component and then each with its second side negated.
+    pub fn with_mirror_images(&self, components: ArrayView2<f64>) -> Array2<f64> {
+        let Some(side) = self.first_side else { return components.to_owned() };
+        let mut all = ndarray::concatenate![Axis(0), components, components];
+        all.slice_mut(s![components.nrows().., side..]).mapv_inplace(|value| -value);
+        all
+    }
+
+    /// An eigenvalue's part of the total: the trace for rows, and the sum of squares for entries.
+    pub fn explained(&self, value: f64) -> f64 {
+        if self.kind.has_entries() { value * value * self.vectors_for(1) as f64 } else { value }
+    }
+
+    /// The most times in a row that the diagonal is filled in. That converges slowly where a
+    /// coordinate carries much of a component, as it does in few dimensions, where a round is cheap.
+    pub fn diagonal_rounds(&self) -> usize {
+        (200_000 / self.dimension).clamp(30, 2000)
+    }
 }
 
-fn check(options: &FitOptions, shape: &Shape, rank: usize) -> Result<()> {
-    let (dimension, genotypes) = (shape.dimension, shape.values.are_genotypes());
-    if rank > dimension {
-        let problem = format!(
-            "-k {rank} is above the dimension of the data, {dimension}. Ask for at most {dimension} components"
-        );
-        return Err(Error::new(ErrorCode::RankTooLarge, problem));
-    }
-    if shape.rows < 2 && options.center && !genotypes {
+fn check(options: &FitOptions, extent: Extent) -> Result<()> {
+    let (genotypes, has_entries) = (extent.values.are_genotypes(), options.kind.has_entries());
+    if extent.rows < 2 && centres(options, extent) {
         return Err(Error::new(
             ErrorCode::NoRows,
             "the input has one row, and a covariance needs two. Give more rows",
         ));
     }
-    if options.tol.is_some_and(|tol| !(tol > 0.0 && tol < 1.0)) {
-        return Err(Error::usage("--tol must lie between 0 and 1, such as 1e-3"));
-    }
-    if genotypes && (options.scale || !options.center) {
-        return Err(Error::usage(
+    let is_share = |value: f64| value > 0.0 && value < 1.0;
+    let faults = [
+        (!options.tol.is_none_or(is_share), "--tol must lie between 0 and 1, such as 1e-3"),
+        (
+            !options.sparse_threshold.is_none_or(is_share),
+            "--sparse-threshold must lie between 0 and 1, such as 0.05",
+        ),
+        (
+            genotypes && (options.scale || !options.center),
             "--scale and --no-center do not apply to genotypes, which are standardised by variant. Leave them out",
-        ));
-    }
-    Ok(())
+        ),
+        (
+            options.noise_rule == NoiseRule::Paper && (has_entries || options.kind == Kind::Heterogeneous),
+            "--noise-rule paper is for rows with equal noise. Leave it out",
+        ),
+        (has_entries && options.scale, "--scale does not apply to the entries of a matrix. Leave it out"),
+        (
+            !has_entries && options.entries != EntryOptions::default(),
+            "--directed, --repeats and the columns of entries are for --kind network and --kind incomplete. Give one of those",
+        ),
+    ];
+    faults
+        .into_iter()
+        .find(|(is_there, _)| *is_there)
+        .map_or(Ok(()), |(_, problem)| Err(Error::usage(problem)))
+}
+
+fn centres(options: &FitOptions, extent: Extent) -> bool {
+    options.center
+        && !extent.values.are_genotypes()
+        && matches!(options.kind, Kind::Spiked | Kind::Heterogeneous)
 }

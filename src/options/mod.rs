@@ -1,6 +1,8 @@
 //! What the user asked for, checked against the data's shape, and the plan made from it.
 
+mod choice;
 mod cost;
+mod entries;
 mod fit;
 mod input;
 mod limits;
@@ -9,15 +11,20 @@ mod memory;
 mod method;
 mod plan;
 mod project;
+mod rank;
 mod size;
 mod text;
 
-pub use fit::{Aggregation, FitOptions, Kernel, Kind, NoiseRule, Order, Precision};
+pub use choice::{Aggregation, Kernel, Kind, NoiseRule, Order, Precision, RankRule, Repeats};
+pub use entries::{EntryBudget, EntryOptions};
+pub use fit::FitOptions;
 pub use input::{ColumnOptions, Missing, SampleFilters, VariantFilters};
 pub use limits::{CloudOptions, Limits};
-pub use method::{Float, Method, Refinement};
+pub use memory::MOST_SEARCHED;
+pub use method::{Extent, Float, Method, Refinement};
 pub use plan::{Plan, PlanSummary, Reading, Shape, Values};
 pub use project::{Ambiguous, MatchBy, ProjectOptions};
+pub use rank::{Rank, RankChoice};
 pub use size::ByteSize;
 pub use text::{DecimalMark, TextOptions, VcfField};
 

@@ -4,7 +4,7 @@ use std::iter::successors;
 
 use serde::{Deserialize, Serialize};
 
-use super::memory::{self, MIB};
+use super::memory::{self, MIB, Peak};
 use super::{ByteSize, FitOptions, Float, Kernel, Limits, Method, Order, Precision, cost};
 use crate::block::calls::SIDE;
 use crate::error::{Error, ErrorCode, Result};
@@ -84,8 +84,8 @@ pub struct Plan {
     pub reading: Reading,
     /// How to read if the fit goes over to f64.
     pub wide_reading: Reading,
-    memory_cap: u64,
-    memory_bytes: usize,
+    pub(super) memory_cap: u64,
+    pub(super) memory_bytes: usize,
 }
 
 /// What a fit is expected to take, and the choices behind that.
@@ -111,7 +111,7 @@ pub struct PlanSummary {
 
 impl Plan {
     pub fn new(options: &FitOptions, shape: &Shape) -> Result<Self> {
-        let (method, simd) = (Method::new(options, shape)?, simd(options.kernel)?);
+        let (method, simd) = (Method::new(options, shape.into())?, simd(options.kernel)?);
         let cap = options.limits.memory_cap();
         let (mut best, mut smallest) = (None::<(f64, Self)>, usize::MAX);
         for method in variants(&method, options.order) {
@@ -120,7 +120,7 @@ impl Plan {
                 let narrow = search.readings(method.float, simd.is_some() && !method.gram_order);
                 let wide = if method.may_widen { search.readings(Float::F64, false) } else { narrow.clone() };
                 let least = |readings: &[Reading]| {
-                    readings.iter().map(|r| search.peak(r)).min().unwrap_or(usize::MAX)
+                    readings.iter().map(|r| search.peak(r).bytes).min().unwrap_or(usize::MAX)
                 };
                 smallest = smallest.min(least(&narrow).max(least(&wide)));
                 let (Some((seconds, reading, memory_bytes)), Some((_, wide_reading, _))) =
@@ -165,12 +165,28 @@ impl Plan {
             memory_bytes: self.memory_bytes as u64,
             keeps_blocks,
             passes,
-            bytes_to_read: shape.bytes * if keeps_blocks { 1 } else { passes as u64 },
+            bytes_to_read: shape.bytes
+                * if keeps_blocks || self.method.kind.has_entries() { 1 } else { passes as u64 },
         }
     }
 }
 
 impl Reading {
+    /// One lane that holds nothing, to be filled in.
+    pub(super) fn bare(float: Float) -> Self {
+        Self {
+            float,
+            lanes: 1,
+            apart: false,
+            dense_rows: 0,
+            packed_rows: 0,
+            read_ahead: 0,
+            keep_bytes: 0,
+            page_slack: 0,
+            releases: false,
+        }
+    }
+
     /// For a job that takes the rows once and in order, as floats, and itself holds `held` bytes
     /// and `row_bytes` for each row of a batch. Gives the threads too.
     pub fn in_order(
@@ -184,17 +200,7 @@ impl Reading {
         for threads in halvings(limits.thread_count(), 1) {
             for dense_rows in batch_sizes(limits, shape, dense_batch(shape, threads), 1) {
                 for read_ahead in halvings(most_read_ahead(shape, 1), MIB) {
-                    let reading = Self {
-                        float,
-                        lanes: 1,
-                        apart: false,
-                        dense_rows,
-                        packed_rows: 0,
-                        read_ahead,
-                        keep_bytes: 0,
-                        page_slack: 0,
-                        releases: false,
-                    };
+                    let reading = Self { dense_rows, read_ahead, ..Self::bare(float) };
                     let peak = memory::streaming(shape, threads, &reading) + held + dense_rows * row_bytes;
                     if let Some(page_slack) = (cap as usize).checked_sub(peak) {
                         return Ok((Self { page_slack, ..reading }, threads));
@@ -235,17 +241,8 @@ impl Search<'_> {
                     _ => (0, share.next_multiple_of(SIDE)),
                 };
                 for read_ahead in halvings((most_read_ahead(shape, self.threads) / lanes).max(MIB), MIB) {
-                    let reading = Reading {
-                        float,
-                        lanes,
-                        apart,
-                        dense_rows,
-                        packed_rows,
-                        read_ahead,
-                        keep_bytes: 0,
-                        page_slack: 0,
-                        releases: false,
-                    };
+                    let reading =
+                        Reading { lanes, apart, dense_rows, packed_rows, read_ahead, ..Reading::bare(float) };
                     readings.push(reading);
                     if !apart && cost::expected_passes(self.method) > 1 {
                         readings
@@ -257,34 +254,32 @@ impl Search<'_> {
         readings
     }
 
-    fn peak(&self, reading: &Reading) -> usize {
-        memory::peak(self.method, self.shape, self.threads, reading).bytes
-    }
-
-    fn must_release(&self, reading: &Reading) -> bool {
-        memory::peak(self.method, self.shape, self.threads, reading).without_release as u64 > self.cap
+    fn peak(&self, reading: &Reading) -> Peak {
+        memory::peak(self.method, self.shape, self.threads, reading)
     }
 
     /// The seconds, the reading with what is left of the cap shared out, and the peak before that.
     fn fastest(&self, readings: &[Reading]) -> Option<(f64, Reading, usize)> {
-        let fitting = readings.iter().filter(|reading| self.peak(reading) as u64 <= self.cap);
-        let settled = fitting.map(|reading| Reading { releases: self.must_release(reading), ..*reading });
-        let timed =
-            settled.map(|reading| (cost::seconds(self.method, self.shape, self.threads, &reading), reading));
-        let (seconds, mut reading) = timed.min_by(|a, b| a.0.total_cmp(&b.0))?;
-        let peak = self.peak(&reading);
-        let unreleased = memory::peak(self.method, self.shape, self.threads, &reading).without_release;
-        let spare = (self.cap as usize - if reading.releases { peak } else { unreleased }) / 2;
+        let rate = |reading: &Reading| {
+            let Peak { bytes, without_release } = self.peak(reading);
+            let reading = Reading { releases: without_release as u64 > self.cap, ..*reading };
+            let peak = if reading.releases { bytes } else { without_release };
+            (bytes as u64 <= self.cap)
+                .then(|| (cost::seconds(self.method, self.shape, self.threads, &reading), reading, peak))
+        };
+        let (seconds, mut reading, peak) =
+            readings.iter().filter_map(rate).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let spare = (self.cap as usize).saturating_sub(peak) / 2;
         reading.page_slack = spare / reading.lanes;
         if reading.keep_bytes > 0 {
             reading.keep_bytes += spare;
         }
-        Some((seconds, reading, if reading.releases { peak } else { unreleased }))
+        Some((seconds, reading, peak))
     }
 }
 
 /// The method in each order that is allowed, and with each length of history.
-fn variants(method: &Method, order: Order) -> Vec<Method> {
+pub(super) fn variants(method: &Method, order: Order) -> Vec<Method> {
     let orders =
         [(false, Order::Gram), (true, Order::Sketch)].into_iter().filter(|(_, other)| order != *other);
     let with_history = |gram_order, blocks: usize| {
@@ -339,7 +334,7 @@ fn simd(kernel: Kernel) -> Result<Option<Simd>> {
     }
 }
 
-fn too_small(cap: u64, smallest: usize) -> Error {
+pub(super) fn too_small(cap: u64, smallest: usize) -> Error {
     let problem = format!(
         "this job does not fit in {}. The smallest cap that would do is --memory {}MiB",
         ByteSize(cap),

@@ -1,6 +1,7 @@
 //! The files that fadi writes. Each, but for exports, is one Parquet file that describes itself in its footer.
 
 mod batches;
+mod covariance;
 pub mod export;
 mod genotypes;
 mod model;
@@ -11,8 +12,9 @@ mod summary;
 mod table;
 pub mod weights;
 
+pub use covariance::read_covariances;
 pub use genotypes::{GenotypeWriter, Storing};
-pub use model::{Model, ModelHeader};
+pub use model::{Model, ModelHeader, batches};
 pub use model_input::ModelInput;
 pub use scores::{ScoreWriter, ScoresHeader};
 pub use summary::Summary;

@@ -20,6 +20,18 @@ pub struct ModelInput {
 }
 
 impl ModelInput {
+    /// Entries are read from scalar columns, and there is nothing to score with their model.
+    pub fn of_entries(options: &ColumnOptions) -> Self {
+        Self {
+            layout: Layout::Scalars,
+            genotypes: false,
+            vector_column: None,
+            id_columns: Vec::new(),
+            missing: options.missing,
+            fill: None,
+        }
+    }
+
     pub fn new(dataset: &Dataset, options: &ColumnOptions, model: &Model) -> Self {
         let is_centred =
             model.standardization.as_ref().is_some_and(|[mean, _]| mean.iter().any(|&mean| mean != 0.0));

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::Warning;
-use crate::options::PlanSummary;
+use crate::options::{Kind, PlanSummary};
 use crate::source::FilterCounts;
 
 /// The outcome of a fit. It is also what `--json` prints, and it is stored in the model.
@@ -14,7 +14,10 @@ pub struct Summary {
     pub status: String,
     /// A hash of the model's content.
     pub model_id: String,
-    /// Rows in the model, n.
+    /// The statistical model.
+    #[serde(default)]
+    pub kind: Kind,
+    /// Rows in the model, n; or its distinct entries.
     pub rows: u64,
     /// Rows that this run read, each counted once.
     pub rows_read: u64,
@@ -25,12 +28,21 @@ pub struct Summary {
     pub dimension: usize,
     /// Components, K.
     pub rank: usize,
-    /// Of the covariance: over n − 1 when centred, and otherwise over n.
+    /// The largest rank that was searched, where the rank was chosen.
+    #[serde(default)]
+    pub max_rank: Option<usize>,
+    /// Coordinates that a threshold left in the components, if there was one.
+    #[serde(default)]
+    pub support: Option<usize>,
+    /// For rows, of the covariance: over n − 1 when centred, and otherwise over n.
     pub eigenvalues: Vec<f64>,
-    /// Each eigenvalue over the trace.
+    /// Each eigenvalue over the trace; for entries, its square over the sum of squares.
     pub explained_variance_ratio: Vec<f64>,
     /// σ̂², by the chosen noise rule.
     pub noise_variance: f64,
+    /// The size that an eigenvalue of noise alone reaches, after the last component.
+    #[serde(default)]
+    pub noise_edge: Option<f64>,
     /// ‖Σ̂v − λv‖ / λ for each component, or none without refinement.
     pub residuals: Vec<Option<f64>>,
     /// What the residuals and the gap at K allow for 1 − ‖UᵀV‖²/K against exact PCA.

@@ -5,13 +5,14 @@ use std::time::Instant;
 
 use super::means::{find_means, with_side_passes};
 use super::pass::Rows;
+use super::publish::{Fitted, Run};
 use super::weights::WeightsJob;
-use super::{OnProgress, Progress, allocator, on_threads};
-use crate::error::{Error, ErrorCode, Result};
+use super::{OnProgress, Progress, allocator, entries, on_threads};
+use crate::error::Result;
 use crate::options::{FitOptions, Float, Plan};
-use crate::output::{Model, ModelHeader, ModelInput, Summary};
+use crate::output::{ModelInput, Summary};
 use crate::solve::{Solution, Solver, Step};
-use crate::source::{Dataset, Form, Number};
+use crate::source::{Dataset, Number};
 use crate::storage::{Location, Storage};
 
 /// Fits principal components to `inputs` and writes the model to `output`, as `fadi fit` does.
@@ -34,6 +35,9 @@ pub fn fit(
     options: &FitOptions,
     progress: OnProgress,
 ) -> Result<Summary> {
+    if options.kind.has_entries() {
+        return entries::fit(inputs, output, options, progress);
+    }
     let (start, cap) = (Instant::now(), options.limits.memory_cap());
     let storage = Storage::new(&options.limits)?;
     let dataset = Dataset::open(&storage, inputs, &options.input, cap)?;
@@ -46,54 +50,21 @@ pub fn fit(
     let pass_seconds = Vec::from_iter(find_means(&dataset, &plan, progress)?);
     let mut job = Job { dataset: &dataset, plan: &plan, progress, pass_seconds };
     let solution = on_threads(plan.threads, || job.solve())?;
-    if let Some(short) =
-        solution.warnings.iter().find(|warning| options.strict && warning.code == "not_converged")
-    {
-        return Err(Error::new(ErrorCode::NotConverged, &short.message));
-    }
-
-    let Solution { components, eigenvalues, covariance, .. } = solution;
-    let (genotypes, trace) = (dataset.form == Form::Genotypes, covariance.trace());
-    let standardization = (!genotypes).then_some([covariance.center, covariance.scale]);
-    let model = Model { coordinates: dataset.coordinates.clone(), components, standardization };
-    let mut summary = Summary {
-        status: "ok".to_owned(),
-        model_id: model.id(),
-        rows: covariance.rows,
-        rows_read: shape.rows,
-        filters: dataset.filter_counts(),
-        dimension: shape.dimension,
-        rank: eigenvalues.len(),
-        explained_variance_ratio: eigenvalues
-            .iter()
-            .map(|value| if trace > 0.0 { value / trace } else { 0.0 })
-            .collect(),
-        residuals: (0..eigenvalues.len())
-            .map(|index| solution.residuals.as_ref().map(|residuals| residuals[index]))
-            .collect(),
-        eigenvalues,
-        noise_variance: solution.noise_variance,
-        miss_estimate: solution.miss_estimate,
-        converged: solution.converged,
-        passes: job.pass_seconds.len(),
-        pass_seconds: job.pass_seconds,
-        files_read: dataset.files.len(),
-        bytes_read: storage.bytes_read(),
-        seconds: start.elapsed().as_secs_f64(),
+    let run = Run {
+        start,
         plan: with_side_passes(plan.summary(&shape), &dataset, options),
-        warnings: [dataset.all_warnings(), solution.warnings].concat(),
+        rows_read: shape.rows,
+        files_read: dataset.files.len(),
+        filters: dataset.filter_counts(),
+        pass_seconds: job.pass_seconds,
+        warnings: dataset.all_warnings(),
     };
-    let weights = weights.map(|job| job.write(&model, &mut summary, progress)).transpose()?;
-    let input = ModelInput::new(&dataset, &options.input, &model);
-    let header = ModelHeader {
-        model_id: summary.model_id.clone(),
-        input,
-        options: serde_json::json!(options),
-        summary,
-    };
-    model.write(&storage, output, &header)?;
+    let mut fitted = Fitted::new(solution, &plan.method, dataset.coordinates.clone(), run, options.strict)?;
+    let weights = weights.map(|job| job.write(&fitted.model, &mut fitted.summary, progress)).transpose()?;
+    let input = ModelInput::new(&dataset, &options.input, &fitted.model);
+    let summary = fitted.write(&storage, output, input, options)?;
     weights.map(|file| file.commit()).transpose()?;
-    Ok(header.summary)
+    Ok(summary)
 }
 
 struct Job<'a> {

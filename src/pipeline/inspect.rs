@@ -1,7 +1,9 @@
-//! What a data set or a model holds, and what a fit would take, from footers alone.
+//! What a data set or a model holds, and what a fit would take, from footers alone. Only entries
+//! must be read, for their dimension.
 
 use serde::Serialize;
 
+use super::entries::read_and_plan;
 use super::means::with_side_passes;
 use super::weights::WeightsJob;
 use crate::error::{Result, Warning};
@@ -9,6 +11,7 @@ use crate::options::{FitOptions, Plan, PlanSummary};
 use crate::output::projection::{ProjectionHeader, ProjectionReader};
 use crate::output::weights::{WeightsHeader, WeightsReader};
 use crate::output::{Model, ModelHeader};
+use crate::source::entries::EntryFiles;
 use crate::source::parquet::footer::{self, Stamp};
 use crate::source::{Dataset, FilterCounts, Form, Layout};
 use crate::storage::{Location, Storage};
@@ -48,6 +51,25 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
         && let Some(result) = own_result(&storage, path)?
     {
         return Ok(result);
+    }
+    if options.kind.has_entries() {
+        let files = EntryFiles::open(&storage, inputs, options)?;
+        let (listed, plan) = read_and_plan(&files, options, &|_| {})?;
+        let shape = listed.shape();
+        return Ok(Inspection::Data {
+            files: files.listed.len(),
+            sites: shape.sites,
+            rows: shape.rows,
+            dimension: shape.dimension,
+            layout: Layout::Scalars,
+            vector_column: None,
+            genotypes: false,
+            bytes: shape.bytes,
+            rank: plan.method.rank,
+            plan: plan.summary(&shape),
+            filters: listed.counts(),
+            warnings: files.warnings.clone(),
+        });
     }
     let dataset = Dataset::open(&storage, inputs, &options.input, cap)?;
     let shape = WeightsJob::shape(&dataset, options)?;

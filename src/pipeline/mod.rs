@@ -1,24 +1,30 @@
 //! Each job, as the stages in order.
 
 pub mod allocator;
+mod cluster;
 mod convert;
+mod entries;
 mod export;
 mod fit;
 mod hotspots;
 mod inspect;
 mod means;
+mod pairs;
 mod pass;
 mod project;
+mod publish;
 mod simulate;
 mod transform;
 mod weights;
 
+pub use cluster::{ClusterOptions, cluster};
 pub use convert::convert;
 pub use export::{ExportFormat, export};
 pub use fit::{fit, fit_files};
 pub use inspect::{Inspection, inspect};
+pub use pairs::{Pair, test};
 pub use project::{ProjectionSummary, VariantCounts, project, project_files};
-pub use simulate::{Simulation, simulate};
+pub use simulate::simulate;
 pub use transform::transform;
 
 use crate::error::{Error, Result, Warning};

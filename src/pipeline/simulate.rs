@@ -1,63 +1,53 @@
-//! Writes simulated rows as Parquet, with their truth beside them.
+//! Writes simulated data as Parquet, with its truth beside it.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, Float32Array, Float64Array, Int64Array, ListArray};
+use arrow_array::{ArrayRef, Float32Array, Float64Array, Int64Array, ListArray, StringArray};
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field};
-use serde::Serialize;
 
 use super::{OnProgress, Progress, Written, on_threads};
 use crate::error::Result;
 use crate::linalg::parallel::split;
 use crate::options::Limits;
 use crate::output::{TableWriter, component_name};
-use crate::simulate::Spiked;
+use crate::simulate::{Settings, Simulator, Truth};
 use crate::storage::{Location, Storage};
 
-#[derive(Serialize)]
-pub struct Simulation {
-    pub rows: usize,
-    pub dimension: usize,
-    pub spikes: Vec<f64>,
-    pub noise_variance: f64,
-    pub seed: u64,
-}
+/// Values that are drawn at once.
+const BATCH: usize = 1 << 20;
+
+type Columns = Vec<(String, ArrayRef)>;
 
 pub fn simulate(
-    simulation: &Simulation,
+    settings: &Settings,
     folder: &Location,
     files: usize,
     limits: &Limits,
     progress: OnProgress,
 ) -> Result<Written> {
     let storage = Storage::new(limits)?;
-    let Simulation { rows, dimension, .. } = *simulation;
     let part = |index: usize| folder.join(format!("part-{index:05}.parquet"));
-    let item = Arc::new(Field::new("element", DataType::Float32, false));
-    let indices = |range: std::ops::Range<usize>| {
-        Arc::new(Int64Array::from_iter_values(range.map(|index| index as i64))) as ArrayRef
+    let create = |location: &Location, format, columns: &Columns| {
+        let fields = columns.iter().map(|(name, column)| Field::new(name, column.data_type().clone(), false));
+        TableWriter::create(&storage, location, fields.collect(), (format, 1), settings)
     };
+    let arrays = |columns: Columns| columns.into_iter().map(|(_, column)| column).collect();
 
     on_threads(limits.thread_count(), || {
-        let model = Spiked::new(dimension, &simulation.spikes, simulation.noise_variance, simulation.seed)?;
-        let (shares, step) = (split(rows, files), ((1 << 20) / dimension).max(1));
+        let (simulator, truth) = settings.build()?;
+        let (rows, in_row) = match &simulator {
+            Simulator::Rows(factors) => (settings.row_count(), factors.dimension()),
+            Simulator::Entries(entries) => (truth.components.ncols(), entries.in_row),
+        };
+        let (shares, step, mut written) = (split(rows, files), (BATCH / in_row).max(1), 0);
         for (index, share) in shares.iter().enumerate() {
-            let fields = vec![
-                Field::new("id", DataType::Int64, false),
-                Field::new("x", DataType::List(item.clone()), false),
-            ];
-            let mut writer =
-                TableWriter::create(&storage, &part(index), fields, ("simulation", 1), simulation)?;
+            let mut writer = create(&part(index), "simulation", &draw(&simulator, 0..0))?;
             for batch in share.clone().step_by(step).map(|first| first..share.end.min(first + step)) {
-                let values = Float32Array::from_iter_values(
-                    model.rows(batch.clone()).iter().map(|&value| value as f32),
-                );
-                let offsets = OffsetBuffer::from_lengths(batch.clone().map(|_| dimension));
-                writer.write(vec![
-                    indices(batch.clone()),
-                    Arc::new(ListArray::new(item.clone(), offsets, Arc::new(values), None)),
-                ])?;
+                let columns = draw(&simulator, batch.clone());
+                written += columns[0].1.len() as u64;
+                writer.write(arrays(columns))?;
                 progress(Progress { pass: 1, rows_done: batch.end as u64, rows: rows as u64 });
             }
             writer.commit()?;
@@ -70,17 +60,54 @@ pub fn simulate(
             storage.remove(&stale)?;
         }
 
-        let mut fields = vec![Field::new("index", DataType::Int64, false)];
-        let mut columns = vec![indices(0..dimension)];
-        for (index, direction) in model.truth.rows().into_iter().enumerate() {
-            fields.push(Field::new(component_name(index), DataType::Float64, false));
-            columns.push(Arc::new(Float64Array::from(direction.to_vec())));
-        }
         // The underscore keeps the truth out of a fit of the folder.
-        let mut writer =
-            TableWriter::create(&storage, &folder.join("_truth.parquet"), fields, ("truth", 1), simulation)?;
-        writer.write(columns)?;
+        let columns = describe(truth);
+        let mut writer = create(&folder.join("_truth.parquet"), "truth", &columns)?;
+        writer.write(arrays(columns))?;
         writer.commit()?;
-        Ok(Written { rows: rows as u64, files_written: shares.len(), ..Written::default() })
+        Ok(Written { rows: written, files_written: shares.len(), ..Written::default() })
     })
+}
+
+fn integers(name: &str, values: impl Iterator<Item = usize>) -> (String, ArrayRef) {
+    (name.to_owned(), Arc::new(Int64Array::from_iter_values(values.map(|value| value as i64))))
+}
+
+fn floats(name: &str, values: impl Iterator<Item = f64>) -> (String, ArrayRef) {
+    (name.to_owned(), Arc::new(Float64Array::from_iter_values(values)))
+}
+
+fn draw(simulator: &Simulator, rows: Range<usize>) -> Columns {
+    match simulator {
+        Simulator::Rows(factors) => {
+            let item = Arc::new(Field::new("element", DataType::Float32, false));
+            let offsets = OffsetBuffer::from_repeated_length(factors.dimension(), rows.len());
+            let list =
+                ListArray::new(item, offsets, Arc::new(Float32Array::from(factors.rows(rows.clone()))), None);
+            vec![integers("id", rows), ("x".to_owned(), Arc::new(list))]
+        }
+        Simulator::Entries(law) => {
+            let entries = law.of_rows(rows);
+            let mut columns = vec![
+                integers("i", entries.iter().map(|entry| entry.0)),
+                integers("j", entries.iter().map(|entry| entry.1)),
+            ];
+            columns.extend(law.has_values.then(|| floats("value", entries.iter().map(|entry| entry.2))));
+            columns
+        }
+    }
+}
+
+/// As a model has them, so that the two can be joined on `id`.
+fn describe(truth: Truth) -> Columns {
+    let coordinates = 0..truth.components.ncols();
+    let ids = StringArray::from_iter_values(coordinates.clone().map(|index| index.to_string()));
+    let mut columns = vec![integers("index", coordinates), ("id".to_owned(), Arc::new(ids))];
+    let directions = truth.components.rows().into_iter().enumerate();
+    columns.extend(
+        directions.map(|(index, direction)| floats(&component_name(index), direction.iter().copied())),
+    );
+    columns.extend(truth.clusters.map(|labels| integers("cluster", labels.into_iter())));
+    columns.extend(truth.noise_variances.map(|variances| floats("noise_variance", variances.into_iter())));
+    columns
 }

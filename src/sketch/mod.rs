@@ -2,8 +2,12 @@
 //!
 //! It is raw. It holds S·Ω or S itself, where S = Σ (x − mean)(x − mean)ᵀ, with the count, the mean
 //! and the diagonal of S. Divisors, scaling and the noise shift are the solver's business.
+//!
+//! For entries, S is the sparse matrix itself, the count is of its entries, and the squares are summed
+//! along its rows.
 
 mod blas_kernels;
+mod entry_kernels;
 mod genotype_kernels;
 mod lookup;
 mod probe;
@@ -11,10 +15,11 @@ mod probe;
 use ndarray::{Array2, Axis};
 use serde::{Deserialize, Serialize};
 
+pub use entry_kernels::Extremes;
 pub use genotype_kernels::GenotypeKernel;
 pub use probe::{Multiplier, Probe};
 
-use crate::block::{Batch, Moments};
+use crate::block::{Batch, Moments, Strip};
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
 use crate::linalg::blas::mirror;
@@ -23,6 +28,7 @@ use crate::linalg::vectors::add_combinations;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Sketch {
     moments: Moments,
+    extremes: Extremes,
     /// One row for each vector of the probe. In the Gram order only the upper triangle counts.
     product: Array2<f64>,
     /// Of the probe, so that sketches of different probes are never added.
@@ -33,9 +39,28 @@ impl Sketch {
     pub fn new(probe: &Probe) -> Self {
         Self {
             moments: Moments::empty(probe.dimension()),
+            extremes: Extremes::default(),
             product: Array2::zeros((probe.width(), probe.dimension())),
             fingerprint: probe.fingerprint(),
         }
+    }
+
+    /// A sketch whose sums are already known, as [`Self::finish`] gives them.
+    pub fn from_sums(probe: &Probe, moments: Moments, extremes: Extremes, product: Array2<f64>) -> Self {
+        assert_eq!(product.dim(), (probe.width(), moments.dimension()));
+        Self { moments, extremes, product, fingerprint: probe.fingerprint() }
+    }
+
+    /// Folds in rows of a sparse matrix, on the current rayon pool. The strips ascend.
+    pub fn update_entries<T: Real>(&mut self, strips: &[&Strip], multiplier: &Multiplier<T>) {
+        let Self { moments, extremes, product, .. } = self;
+        let multiply = || match multiplier.entries() {
+            Some(kernel) => kernel.add_sketch(strips, product),
+            None => entry_kernels::add_matrix(strips, product),
+        };
+        rayon::join(multiply, || {
+            multiplier.wants_diagonal.then(|| entry_kernels::add_moments(strips, moments, extremes))
+        });
     }
 
     /// Folds a batch in, on the current rayon pool. Only the batch's bridge rows are written.
@@ -59,9 +84,9 @@ impl Sketch {
         }
     }
 
-    /// Adds the sketch of other rows, as if they had been folded in here.
+    /// Adds the sketch of other rows, as if they had been folded in here. `probe` is this one's.
     pub fn merge(&mut self, other: &Self, probe: &Probe) -> Result<()> {
-        if [self.fingerprint, other.fingerprint] != [probe.fingerprint(); 2] {
+        if self.fingerprint != other.fingerprint {
             let problem = "the sketches differ in seed, shape or basis. Make them with the same options";
             return Err(Error::new(ErrorCode::Mismatch, problem));
         }
@@ -70,6 +95,7 @@ impl Sketch {
             Some(vectors) => vectors.dot(&bridge),
             None => bridge.clone(),
         };
+        self.extremes.merge(other.extremes);
         self.product += &other.product;
         let (weights, bridge) = (weights.insert_axis(Axis(1)), bridge.insert_axis(Axis(0)));
         add_combinations(weights.view(), bridge.view(), self.product.view_mut());
@@ -78,6 +104,10 @@ impl Sketch {
 
     pub fn bytes(&self) -> usize {
         self.moments.bytes() + self.product.len() * size_of::<f64>()
+    }
+
+    pub fn extremes(&self) -> Extremes {
+        self.extremes
     }
 
     /// The moments, and the scatter matrix times each vector of the probe.

@@ -3,8 +3,10 @@
 use std::sync::OnceLock;
 
 use ndarray::{Array2, ArrayView2};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::entry_kernels::EntryKernel;
 use super::genotype_kernels::GenotypeKernel;
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
@@ -40,7 +42,12 @@ impl Probe {
     pub fn fingerprint(&self) -> u64 {
         let step = |hash: u64, word: u64| (hash.rotate_left(23) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let shape = step(step(0, self.dimension() as u64), self.width() as u64);
-        self.vectors().map_or(shape, |vectors| vectors.iter().map(|v| v.to_bits()).fold(shape, step))
+        self.vectors().map_or(shape, |vectors| {
+            let rows: Vec<_> = vectors.rows().into_iter().collect();
+            let hashes: Vec<u64> =
+                rows.par_iter().map(|row| row.fold(0, |hash, value| step(hash, value.to_bits()))).collect();
+            hashes.into_iter().fold(shape, step)
+        })
     }
 }
 
@@ -48,20 +55,33 @@ impl Probe {
 pub struct Multiplier<'a, T> {
     probe: &'a Probe,
     simd: Simd,
-    /// The diagonal of packed genotypes is a walk of its own, and only a first pass needs it.
+    /// The diagonal of packed genotypes, or of entries, is a walk of its own, and only a first pass needs it.
     pub(super) wants_diagonal: bool,
     dense: OnceLock<Array2<T>>,
     genotype: OnceLock<GenotypeKernel>,
+    entries: OnceLock<EntryKernel<T>>,
 }
 
 impl<'a, T: Real> Multiplier<'a, T> {
     pub fn new(probe: &'a Probe, simd: Simd, wants_diagonal: bool) -> Self {
-        Self { probe, simd, wants_diagonal, dense: OnceLock::new(), genotype: OnceLock::new() }
+        Self {
+            probe,
+            simd,
+            wants_diagonal,
+            dense: OnceLock::new(),
+            genotype: OnceLock::new(),
+            entries: OnceLock::new(),
+        }
     }
 
     pub(super) fn dense(&self) -> Option<ArrayView2<'_, T>> {
         let vectors = self.probe.vectors()?;
         Some(self.dense.get_or_init(|| vectors.mapv(T::from_f64)).view())
+    }
+
+    pub(super) fn entries(&self) -> Option<&EntryKernel<T>> {
+        let vectors = self.probe.vectors()?;
+        Some(self.entries.get_or_init(|| EntryKernel::new(vectors)))
     }
 
     pub(super) fn genotype(&self) -> &GenotypeKernel {

@@ -3,6 +3,7 @@
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
+use super::target::Target;
 use crate::options::{Float, Refinement};
 
 /// The promise of a default fit: 1 − ‖UᵀV‖²_F / K against the exact components.
@@ -34,10 +35,12 @@ pub struct Eigenpairs {
     pub values: Array1<f64>,
     /// ‖Σ̂v − λv‖ for each value.
     pub errors: Array1<f64>,
-    /// One for each value, in rows.
+    /// One for each of the first values, in rows.
     pub vectors: Array2<f64>,
-    /// K
-    pub rank: usize,
+    /// K, and the shift that the pairs belong to.
+    pub target: Target,
+    /// Whether a negative value counts by its size.
+    pub is_signed: bool,
     /// Whether the search has gone on long enough for the pair after K to mean anything.
     pub gap_is_probed: bool,
     /// The type that Σ̂v was multiplied in.
@@ -45,12 +48,20 @@ pub struct Eigenpairs {
 }
 
 impl Eigenpairs {
+    pub fn rank(&self) -> usize {
+        self.target.rank
+    }
+
+    pub fn size(&self, index: usize) -> f64 {
+        if self.is_signed { self.values[index].abs() } else { self.values[index] }
+    }
+
     fn largest(&self) -> f64 {
-        self.values[0].max(0.0)
+        self.size(0).max(0.0)
     }
 
     fn is_zero(&self, index: usize) -> bool {
-        is_zero(self.values[index], self.largest())
+        is_zero(self.size(index), self.largest())
     }
 
     fn is_stalled(&self, index: usize) -> bool {
@@ -66,20 +77,20 @@ impl Eigenpairs {
         }
         let error = self.errors[index].max(rounding(self.float) * self.largest());
         let unseen = if self.float == Float::F32 { F32_SUMS } else { 0.0 };
-        (error / self.values[index].max(SMALLEST_DIVISOR * self.largest())).max(unseen)
+        (error / self.size(index).max(SMALLEST_DIVISOR * self.largest())).max(unseen)
     }
 
     /// One component's share of Miss, by Davis and Kahan: sin²θ ≤ (error / gap)². The gap is taken to
     /// the next Ritz value plus its error. No residual can prove that no eigenvalue lies higher, so
     /// this is an estimate.
     fn miss(&self, index: usize) -> f64 {
-        let rank = self.rank;
+        let rank = self.rank();
         let square = match self.values.get(rank) {
             // Any null vector is as right as any other.
             _ if rank == self.vectors.ncols() || self.is_zero(index) => 0.0,
-            Some(next) if self.gap_is_probed => {
+            Some(_) if self.gap_is_probed => {
                 let error = self.errors[index].max(rounding(self.float) * self.largest());
-                let gap = (self.values[index] - next - self.errors[rank]).max(0.0);
+                let gap = (self.size(index) - self.size(rank) - self.errors[rank]).max(0.0);
                 (error / gap).powi(2).min(1.0)
             }
             _ => 1.0,
@@ -88,29 +99,31 @@ impl Eigenpairs {
     }
 
     pub fn miss_estimate(&self) -> f64 {
-        (0..self.rank).map(|index| self.miss(index)).sum()
+        (0..self.rank()).map(|index| self.miss(index)).sum()
     }
 
     pub fn meets_tol(&self, tol: f64) -> bool {
-        (0..self.rank).all(|index| self.residual(index) < tol)
+        (0..self.rank()).all(|index| self.residual(index) < tol)
     }
 
     /// The components that another pass has to improve, and can. None means that it is time to stop.
     pub fn unsettled(&self, goal: &Refinement) -> Vec<usize> {
-        let share = MISS_TARGET / self.rank as f64;
+        let share = MISS_TARGET / self.rank() as f64;
         let bounded = !goal.bound_miss || self.miss_estimate() <= MISS_TARGET;
-        let gap_can_move = self.errors.len() > self.rank && !self.is_stalled(self.rank);
+        let gap_can_move = self.errors.len() > self.rank() && !self.is_stalled(self.rank());
         let is_unsettled = |&index: &usize| {
             let (coarse, unbounded) =
                 (self.residual(index) >= goal.tol, !bounded && self.miss(index) > share);
             (coarse || unbounded) && !self.is_stalled(index) || unbounded && gap_can_move
         };
-        (0..self.rank).filter(is_unsettled).collect()
+        (0..self.rank()).filter(is_unsettled).collect()
     }
 
     /// Whether f64 would give what f32 could not: a weak last eigenvalue, or a small gap after it.
     pub fn wants_f64(&self, goal: &Refinement) -> bool {
-        !f32_suffices(self.values[0], self.values[self.rank - 1], Some(goal.tol))
+        // A search for the edge must also see the noise after the last component.
+        let needed = (self.rank() + usize::from(self.target.seeks_edge())).clamp(1, self.values.len());
+        !f32_suffices(self.size(0), self.size(needed - 1), Some(goal.tol))
             || goal.bound_miss && self.miss_estimate() > MISS_TARGET
     }
 }

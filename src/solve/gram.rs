@@ -1,11 +1,13 @@
-//! Exact eigenpairs of a covariance matrix that is held in memory.
+//! Exact eigenpairs of a matrix that is held in memory.
 
 use ndarray::{Array2, Axis};
 
 use super::accuracy::Eigenpairs;
 use super::krylov::{Advance, Krylov};
+use super::ritz;
+use super::target::Target;
 use crate::error::Result;
-use crate::linalg::blas::leading_eigen;
+use crate::kind::Statistics;
 use crate::linalg::vectors::{combine, norms};
 use crate::options::{Float, Method, Refinement};
 
@@ -16,6 +18,8 @@ const TOL: f64 = 1e-9;
 /// time that LAPACK's d³ on one thread would have, LAPACK takes over.
 pub fn eigenpairs(
     matrix: &mut Array2<f64>,
+    statistics: &Statistics,
+    target: Target,
     method: &Method,
     asked: Refinement,
     float: Float,
@@ -23,28 +27,55 @@ pub fn eigenpairs(
     let goal = Refinement { tol: asked.tol.min(TOL), bound_miss: true, ..asked };
     let affordable = method.dimension / (2 * goal.width);
     if affordable >= 20 {
-        let mut krylov = Krylov::new(method, goal, Float::F64);
+        let mut krylov = Krylov::new(method, goal, Float::F64, Some(target));
         let mut block = Krylov::first_block(Array2::zeros((0, method.dimension)), goal.width, method.seed)?;
         for round in 1.. {
             let images = combine(block.view(), matrix.view());
-            match krylov.advance(block, images, round == affordable)? {
+            match krylov.advance(block, images, statistics, round == affordable)? {
                 Advance::Next(next) => block = next,
-                Advance::Stop(pairs) if pairs.meets_tol(goal.tol) => {
-                    return Ok(Eigenpairs { float, ..pairs });
+                Advance::Stop(pairs) if round < affordable && pairs.meets_tol(goal.tol) => {
+                    return Ok(Eigenpairs { float, ..*pairs });
                 }
-                Advance::Stop(_) => break,
+                Advance::Stop(pairs) => {
+                    return by_lapack(matrix, statistics, pairs.target, method, goal, float);
+                }
             }
         }
+        unreachable!("the last round stops");
     }
-    let (values, vectors) = leading_eigen(matrix, method.dimension.min(method.rank + 1))?;
-    let residuals = combine(vectors.view(), matrix.view()) - &vectors * &values.view().insert_axis(Axis(1));
+    by_lapack(matrix, statistics, target, method, goal, float)
+}
 
-    Ok(Eigenpairs {
-        values,
-        errors: norms(residuals.view()),
-        vectors,
-        rank: method.rank,
-        gap_is_probed: true,
-        float,
-    })
+fn by_lapack(
+    matrix: &mut Array2<f64>,
+    statistics: &Statistics,
+    mut target: Target,
+    method: &Method,
+    goal: Refinement,
+    float: Float,
+) -> Result<Eigenpairs> {
+    let diagonal = matrix.diag().to_owned();
+    for round in 1.. {
+        if let Some(shift) = target.shift(statistics) {
+            matrix.diag_mut().assign(&(&diagonal - &shift));
+        }
+        let (values, vectors) = ritz(matrix, method.dimension.min(method.rank + 1), method)?;
+        if !target.update(statistics, values.view(), vectors.view(), goal.tol / 100.0)
+            || round == method.diagonal_rounds()
+        {
+            let residuals =
+                combine(vectors.view(), matrix.view()) - &vectors * &values.view().insert_axis(Axis(1));
+            let errors = norms(residuals.view()) + target.drift;
+            return Ok(Eigenpairs {
+                values,
+                errors,
+                vectors,
+                target,
+                gap_is_probed: true,
+                is_signed: method.is_signed(),
+                float,
+            });
+        }
+    }
+    unreachable!("the last round returns")
 }

@@ -1,15 +1,17 @@
 //! Refinement: a block Krylov space that grows by one product at a time.
 //!
-//! It keeps orthonormal vectors Q and their images Σ̂Q. Rayleigh-Ritz on them gives eigenpairs and
+//! It keeps orthonormal vectors Q and their images M̂Q. Rayleigh-Ritz on them gives eigenpairs and
 //! their true residuals with no further product, and the residuals are the next block. Components
 //! that have settled drop out of the block, so later passes are narrower.
 
-use ndarray::{Array2, Axis, s};
+use ndarray::{Array1, Array2, Axis, Zip, s};
 use serde::{Deserialize, Serialize};
 
 use super::accuracy::Eigenpairs;
+use super::ritz;
+use super::target::Target;
 use crate::error::Result;
-use crate::linalg::blas::leading_eigen;
+use crate::kind::{Statistics, law};
 use crate::linalg::random::{Stream, purpose};
 use crate::linalg::vectors::{add_combinations, combine, combine_in_place, inner, norms, orthonormalize};
 use crate::options::{Float, Method, Refinement};
@@ -17,34 +19,51 @@ use crate::options::{Float, Method, Refinement};
 /// The fewest vectors past the unsettled components in a block.
 const GUARDS: usize = 3;
 
+/// The same in a search for the noise edge, where they are to find further components.
+const SEARCH_GUARDS: usize = 13;
+
+/// Steps that such a search takes at least, so that a weak component can come out of a random start.
+const SEARCH_STEPS: usize = 6;
+
 #[derive(Serialize, Deserialize)]
 pub struct Krylov {
     goal: Refinement,
-    rank: usize,
+    method: Method,
+    /// None until the first pass has given the statistics.
+    target: Option<Target>,
     float: Float,
     /// Vectors that have been multiplied, kept or not.
     multiplied: usize,
-    /// Q and Σ̂Q in their first rows, with room for the whole history.
+    steps: usize,
+    /// The sizes of the values at the last step.
+    sizes: Vec<f64>,
+    /// What has been taken off the diagonal in the images.
+    shift: Option<Array1<f64>>,
+    /// Q and M̂Q in their first rows, with room for the whole history.
     basis: Array2<f64>,
     images: Array2<f64>,
-    /// QᵀΣ̂Q
+    /// QᵀM̂Q
     projected: Array2<f64>,
 }
 
 pub enum Advance {
     /// The next block to multiply.
     Next(Array2<f64>),
-    Stop(Eigenpairs),
+    Stop(Box<Eigenpairs>),
 }
 
 impl Krylov {
-    pub fn new(method: &Method, goal: Refinement, float: Float) -> Self {
+    pub fn new(method: &Method, goal: Refinement, float: Float, target: Option<Target>) -> Self {
         let room = || Array2::zeros((goal.history, method.dimension));
         Self {
             goal,
-            rank: method.rank,
+            method: *method,
+            target,
             float,
             multiplied: 0,
+            steps: 0,
+            sizes: Vec::new(),
+            shift: None,
             basis: room(),
             images: room(),
             projected: Array2::zeros((0, 0)),
@@ -70,39 +89,113 @@ impl Krylov {
     }
 
     /// Takes the last block and its images. It stops when all has settled, or if this is the `last`.
-    pub fn advance(&mut self, block: Array2<f64>, images: Array2<f64>, last: bool) -> Result<Advance> {
+    pub fn advance(
+        &mut self,
+        block: Array2<f64>,
+        images: Array2<f64>,
+        statistics: &Statistics,
+        last: bool,
+    ) -> Result<Advance> {
         self.append(block, images);
-        let len = self.len();
-        let tracked = self.goal.width.min(len);
-        let (values, weights) = leading_eigen(&mut self.projected, tracked)?;
+        let (len, dimension) = (self.len(), self.method.dimension);
+        let mut target = self.target.take().unwrap_or_else(|| Target::new(&self.method, statistics));
+        let (values, weights, edges) = self.settle(&mut target, statistics)?;
         let mut residuals = combine(weights.view(), self.images.slice(s![..len, ..]));
         let scaled = -&weights * values.view().insert_axis(Axis(1));
         add_combinations(scaled.view(), self.basis.slice(s![..len, ..]), residuals.view_mut());
-        // A single block, which may be random, can hold one of two close eigenvectors and no sign of
-        // the other.
-        let gap_is_probed = self.multiplied >= self.basis.ncols().min(2 * self.goal.width);
-        // The vectors cost a product of their own, so they are formed only at the end.
-        let (errors, vectors) = (norms(residuals.view()), Array2::zeros((0, self.basis.ncols())));
-        let mut pairs =
-            Eigenpairs { values, errors, vectors, rank: self.rank, gap_is_probed, float: self.float };
+        let mut pairs = Eigenpairs {
+            errors: norms(residuals.view()) + target.drift,
+            values,
+            // The vectors cost a product of their own, so they are formed only at the end.
+            vectors: Array2::zeros((0, dimension)),
+            target,
+            // A single block, which may be random, can hold one of two close eigenvectors and no
+            // sign of the other.
+            gap_is_probed: self.multiplied >= dimension.min(2 * self.goal.width),
+            is_signed: self.method.is_signed(),
+            float: self.float,
+        };
 
-        let unsettled = if gap_is_probed { pairs.unsettled(&self.goal) } else { (0..self.rank).collect() };
-        if !last && !unsettled.is_empty() {
-            let chosen = self.choose(&unsettled, tracked);
+        let rank = pairs.rank();
+        let unsettled = if pairs.gap_is_probed { pairs.unsettled(&self.goal) } else { (0..rank).collect() };
+        let may_grow = self.may_pass_edge(&pairs, &edges);
+        if !last && (may_grow || !unsettled.is_empty()) {
+            let chosen = self.choose(&unsettled, &pairs);
             let block = orthonormalize(keep_rows(residuals, chosen), self.basis.slice(s![..len, ..]))?;
             if block.nrows() > 0 {
                 self.make_room(block.nrows())?;
+                self.target = Some(pairs.target);
                 return Ok(Advance::Next(block));
             }
             // The space is invariant, so no further product could show anything new.
             pairs.gap_is_probed = true;
+        } else {
+            drop(residuals);
         }
         pairs.vectors = combine(weights.view(), self.basis.slice(s![..len, ..]));
-        Ok(Advance::Stop(pairs))
+        Ok(Advance::Stop(Box::new(pairs)))
     }
 
-    fn append(&mut self, block: Array2<f64>, images: Array2<f64>) {
-        self.multiplied += block.nrows();
+    /// Rayleigh-Ritz, again and again while the target's shift moves. Gives the values, the weights
+    /// of their vectors, and in a search for the noise edge the edges.
+    fn settle(
+        &mut self,
+        target: &mut Target,
+        statistics: &Statistics,
+    ) -> Result<(Array1<f64>, Array2<f64>, Vec<f64>)> {
+        let (len, tracked) = (self.len(), self.goal.width.min(self.len()));
+        for round in 1.. {
+            if let Some(shift) = target.shift(statistics) {
+                self.shift_diagonal(shift);
+            }
+            let (values, weights) = ritz(&mut self.projected, tracked, &self.method)?;
+            if !target.can_move() {
+                return Ok((values, weights, Vec::new()));
+            }
+            let vectors = combine(weights.view(), self.basis.slice(s![..len, ..]));
+            let moved = target.update(statistics, values.view(), vectors.view(), self.goal.tol / 100.0);
+            if !moved || round == self.method.diagonal_rounds() {
+                let edges = || {
+                    law(self.method.kind).edges(statistics, target.spectrum(values.view(), vectors.view()))
+                };
+                let edges = if target.seeks_edge() { edges() } else { Vec::new() };
+                return Ok((values, weights, edges));
+            }
+        }
+        unreachable!("the last round returns")
+    }
+
+    /// Makes the images those of the matrix less `shift` on its diagonal. That needs no pass.
+    fn shift_diagonal(&mut self, shift: Array1<f64>) {
+        let step = self.shift.as_ref().map_or_else(|| shift.clone(), |old| &shift - old);
+        let (basis, mut images) =
+            (self.basis.slice(s![..self.len(), ..]), self.images.slice_mut(s![..self.projected.nrows(), ..]));
+        Zip::from(&mut images)
+            .and(basis)
+            .and_broadcast(&step)
+            .for_each(|image, value, step| *image -= step * value);
+        (self.projected, self.shift) = (inner(images.view(), basis), Some(shift));
+    }
+
+    /// Whether the first value below the noise edge may yet rise above it. At the edge of the noise
+    /// it closes in as 1/steps², so its last rise times the steps so far is twice what is to come.
+    fn may_pass_edge(&mut self, pairs: &Eigenpairs, edges: &[f64]) -> bool {
+        let (next, sizes) = (pairs.rank(), (0..pairs.values.len()).map(|index| pairs.size(index)).collect());
+        let earlier: Vec<f64> = std::mem::replace(&mut self.sizes, sizes);
+        let Some(edge) = edges.get(next).filter(|_| next < self.method.rank) else { return false };
+        let rise = earlier.get(next).map_or(f64::INFINITY, |before| (pairs.size(next) - before).abs());
+        self.steps < SEARCH_STEPS
+            || pairs.size(next) + pairs.errors[next].min(rise * self.steps as f64) > *edge
+    }
+
+    fn append(&mut self, block: Array2<f64>, mut images: Array2<f64>) {
+        (self.multiplied, self.steps) = (self.multiplied + block.nrows(), self.steps + 1);
+        if let Some(shift) = &self.shift {
+            Zip::from(&mut images)
+                .and(&block)
+                .and_broadcast(shift)
+                .for_each(|image, value, shift| *image -= shift * value);
+        }
         let (old, new) = (self.len(), self.len() + block.nrows());
         rayon::join(
             || self.basis.slice_mut(s![old..new, ..]).assign(&block),
@@ -118,10 +211,11 @@ impl Krylov {
 
     /// The unsettled components, then the pairs just past K, then the weakest settled ones, up to a
     /// width that the kernels have to pay for anyway.
-    fn choose(&self, unsettled: &[usize], tracked: usize) -> Vec<usize> {
-        let width = (unsettled.len() + GUARDS).next_multiple_of(self.goal.width_step);
-        let settled = (0..self.rank).rev().filter(|index| !unsettled.contains(index));
-        unsettled.iter().copied().chain(self.rank..tracked).chain(settled).take(width).collect()
+    fn choose(&self, unsettled: &[usize], pairs: &Eigenpairs) -> Vec<usize> {
+        let guards = if pairs.target.seeks_edge() { SEARCH_GUARDS } else { GUARDS };
+        let width = (unsettled.len() + guards).next_multiple_of(self.goal.width_step);
+        let settled = (0..pairs.rank()).rev().filter(|index| !unsettled.contains(index));
+        unsettled.iter().copied().chain(pairs.rank()..pairs.values.len()).chain(settled).take(width).collect()
     }
 
     /// A thick restart: where `needed` more vectors would not fit, keeps the leading Ritz vectors.
@@ -129,7 +223,7 @@ impl Krylov {
         let (len, history) = (self.len(), self.goal.history);
         if len + needed > history {
             let kept = (history * 2 / 3).max(self.goal.width).min(history - needed);
-            let (values, weights) = leading_eigen(&mut self.projected, kept)?;
+            let (values, weights) = ritz(&mut self.projected, kept, &self.method)?;
             combine_in_place(weights.view(), self.basis.slice_mut(s![..len, ..]));
             combine_in_place(weights.view(), self.images.slice_mut(s![..len, ..]));
             self.projected = Array2::from_diag(&values);

@@ -4,6 +4,7 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use ndarray_linalg::{JobSvd, LeastSquaresSvd, SVDDCInto};
 use rayon::prelude::*;
 
+use super::ritz;
 use crate::error::Result;
 use crate::kind::spiked::{LiveSpace, noise_from_trace};
 use crate::linalg::blas::leading_eigen;
@@ -11,86 +12,129 @@ use crate::linalg::random::{Stream, purpose};
 use crate::linalg::vectors::{combine, inner, norms};
 use crate::options::{Aggregation, Method};
 
-/// Ω and Σ̂Ω, one vector in each row, with sketch ℓ in rows ℓp to (ℓ + 1)p.
+/// Ω and M̂Ω before any shift by the noise, one vector in each row, with sketch ℓ in rows ℓp to (ℓ + 1)p.
 pub struct Sketches<'a> {
-    pub probe: ArrayView2<'a, f64>,
-    pub images: ArrayView2<'a, f64>,
+    pub probe: Array2<f64>,
+    pub images: Array2<f64>,
     pub live: LiveSpace,
     pub method: &'a Method,
 }
 
+pub struct Estimate {
+    pub values: Array1<f64>,
+    pub vectors: Array2<f64>,
+    /// The multiple of the identity that the sketches were shifted by.
+    pub shift: f64,
+}
+
 impl Sketches<'_> {
-    /// Eigenvalues of Σ̂ and components. Without a `noise` from the paper's rule, the shift starts at
-    /// the mean variance and is then corrected once, by the eigenvalues that it gave.
-    pub fn estimate(&self, trace: f64, noise: Option<f64>) -> Result<(Array1<f64>, Array2<f64>)> {
-        let Method { sketch_width, dimension, rank, .. } = *self.method;
-        if sketch_width == dimension {
-            // Ω is invertible, so the sketch is the whole matrix.
-            return self.components(Array2::eye(dimension));
+    /// Whether Ω is invertible, so that one sketch is the whole matrix.
+    pub fn are_exact(&self) -> bool {
+        self.method.sketch_width == self.method.dimension
+    }
+
+    /// Without a known `noise`, the shift starts at the mean variance and is then corrected once, by
+    /// the eigenvalues that it gave.
+    pub fn estimate(&self, rank: usize, trace: f64, noise: Option<f64>) -> Result<Estimate> {
+        if self.are_exact() || rank == 0 || noise.is_some() {
+            return self.shifted_by(rank, noise.unwrap_or(0.0));
         }
-        let shifted_by = |shift| self.components(aggregate(self.bases(shift)?.view(), self.method)?);
-        if let Some(noise) = noise {
-            return shifted_by(noise);
-        }
-        let rough = shifted_by(noise_from_trace(trace, &[], self.live.coordinates()))?.0;
+        let rough = self.shifted_by(rank, noise_from_trace(trace, &[], self.live.coordinates()))?.values;
         let noise = noise_from_trace(trace, &rough.to_vec(), self.live.coordinates());
-        let estimate = shifted_by(noise)?;
-        if estimate.0[rank - 1] >= 2.0 * noise {
+        let estimate = self.shifted_by(rank, noise)?;
+        if estimate.values[rank - 1] >= 2.0 * noise {
             return Ok(estimate);
         }
         // An SVD ranks by |λ − σ̂²|, so where the noise is unequal, directions below it can outrank
         // component K. A shift well under λ_K / 2 rules that out. Take it if it finds more variance.
-        let cautious = shifted_by(noise.min(shifted_by(0.0)?.0[rank - 1] / 3.0))?;
-        Ok(if cautious.0.sum() > estimate.0.sum() { cautious } else { estimate })
+        let cautious =
+            self.shifted_by(rank, noise.min(self.shifted_by(rank, 0.0)?.values[rank - 1] / 3.0))?;
+        Ok(if cautious.values.sum() > estimate.values.sum() { cautious } else { estimate })
     }
 
-    /// The K leading singular vectors of each shifted sketch, stacked.
-    pub fn bases(&self, noise: f64) -> Result<Array2<f64>> {
-        let Method { sketch_count, sketch_width, rank, dimension, .. } = *self.method;
-        let mut stacked = Array2::zeros((sketch_count * rank, dimension));
-        let bases: Vec<_> = stacked.axis_chunks_iter_mut(Axis(0), rank).collect();
+    pub fn shifted_by(&self, rank: usize, shift: f64) -> Result<Estimate> {
+        let (dimension, count) = (self.method.dimension, self.method.vectors_for(rank));
+        if rank == 0 {
+            return Ok(Estimate { values: Array1::zeros(0), vectors: Array2::zeros((0, dimension)), shift });
+        }
+        let basis = match self.are_exact() {
+            true => Array2::eye(dimension),
+            false => aggregate(self.bases(count, shift)?.view(), count, self.method)?,
+        };
+        // Solves Λ̃ = (ṼᵀY)(ṼᵀΩ)⁺, symmetrises it, and rotates Ṽ by its eigenvectors.
+        let (inputs, outputs) =
+            (inner(self.probe.view(), basis.view()), inner(self.images.view(), basis.view()));
+        let core = least_squares(inputs, outputs)?;
+        let mut core = ((&core + &core.t()) / 2.0).as_standard_layout().into_owned();
+        let (values, rotation) = ritz(&mut core, rank, self.method)?;
+        let values = if self.method.is_signed() { values } else { values.mapv(|value| value.max(0.0)) };
+        Ok(Estimate { values, vectors: combine(rotation.view(), basis.view()), shift })
+    }
+
+    fn sketch(&self, index: usize, shift: f64) -> Array2<f64> {
+        let rows = s![index * self.method.sketch_width..(index + 1) * self.method.sketch_width, ..];
+        self.live.shifted(self.images.slice(rows), self.probe.slice(rows), shift)
+    }
+
+    /// The `count` leading singular vectors of each shifted sketch, stacked.
+    pub fn bases(&self, count: usize, shift: f64) -> Result<Array2<f64>> {
+        let mut stacked = Array2::zeros((self.method.sketch_count * count, self.method.dimension));
+        let bases: Vec<_> = stacked.axis_chunks_iter_mut(Axis(0), count).collect();
         bases.into_par_iter().enumerate().try_for_each(|(index, mut basis)| -> Result<()> {
-            let rows = s![index * sketch_width..(index + 1) * sketch_width, ..];
-            let shifted = self.live.shifted(self.images.slice(rows), self.probe.slice(rows), noise);
-            basis.assign(&singular_vectors(shifted)?.slice(s![..rank, ..]));
+            basis.assign(&singular_vectors(self.sketch(index, shift))?.slice(s![..count, ..]));
             Ok(())
         })?;
         Ok(stacked)
     }
 
-    /// Solves Λ̃ = (ṼᵀY)(ṼᵀΩ)⁺, symmetrises it, and rotates Ṽ by its eigenvectors.
-    fn components(&self, basis: Array2<f64>) -> Result<(Array1<f64>, Array2<f64>)> {
-        let (inputs, outputs) = (inner(self.probe, basis.view()), inner(self.images, basis.view()));
-        let core = with_plain_strides(inputs).least_squares(&with_plain_strides(outputs))?.solution;
-        let mut core = ((&core + &core.t()) / 2.0).as_standard_layout().into_owned();
-        let (values, rotation) = leading_eigen(&mut core, self.method.rank)?;
-        Ok((values.mapv(|value| value.max(0.0)), combine(rotation.view(), basis.view())))
+    /// One row for each shifted sketch.
+    pub fn singular_values(&self, shift: f64) -> Result<Array2<f64>> {
+        let values = |index| Ok(with_plain_strides(self.sketch(index, shift)).svddc_into(JobSvd::None)?.1);
+        let rows: Vec<_> =
+            (0..self.method.sketch_count).into_par_iter().map(values).collect::<Result<_>>()?;
+        Ok(Array2::from_shape_fn((rows.len(), self.method.sketch_width), |(row, column)| rows[row][column]))
+    }
+
+    /// W = Ωc and the images of W, where c stacks the blocks (ṼᵀY⁽ℓ⁾)⁺ / L. It takes an error in M̂
+    /// to the error in `components`, whatever L is.
+    pub fn sensitivity(&self, components: ArrayView2<f64>, shift: f64) -> Result<[Array2<f64>; 2]> {
+        let (rank, count) = (components.nrows(), self.method.sketch_count);
+        let basis = self.method.with_mirror_images(components);
+        let inverse = |index| {
+            let coordinates = inner(basis.view(), self.sketch(index, shift).view());
+            Ok(least_squares(coordinates, Array2::eye(basis.nrows()))?.slice_move(s![.., ..rank])
+                / count as f64)
+        };
+        let blocks: Vec<_> = (0..count).into_par_iter().map(inverse).collect::<Result<_>>()?;
+        let views: Vec<_> = blocks.iter().map(|block| block.view()).collect();
+        let weights = ndarray::concatenate(Axis(0), &views).expect("every block has K columns");
+        Ok([&self.probe, &self.images].map(|vectors| combine(weights.t(), vectors.view())))
     }
 }
 
-/// The K leading eigenvectors of P = (1/L) Σ V̂V̂ᵀ, from the stacked V̂.
-pub fn aggregate(stacked: ArrayView2<f64>, method: &Method) -> Result<Array2<f64>> {
+/// The `count` leading eigenvectors of P = (1/L) Σ V̂V̂ᵀ, from the stacked V̂.
+pub fn aggregate(stacked: ArrayView2<f64>, count: usize, method: &Method) -> Result<Array2<f64>> {
     match method.aggregation {
         Aggregation::Exact if stacked.nrows() > stacked.ncols() => {
             // P is smaller than the stack here.
-            Ok(leading_eigen(&mut inner(stacked.t(), stacked.t()), method.rank)?.1)
+            Ok(leading_eigen(&mut inner(stacked.t(), stacked.t()), count)?.1)
         }
         Aggregation::Exact => {
-            // The K leading singular values lie between 1 and √L, so squaring them loses nothing.
-            let (_, weights) = leading_eigen(&mut inner(stacked, stacked), method.rank)?;
+            // The leading singular values lie between 1 and √L, so squaring them loses nothing.
+            let (_, weights) = leading_eigen(&mut inner(stacked, stacked), count)?;
             let vectors = combine(weights.view(), stacked);
             let lengths = norms(vectors.view()).insert_axis(Axis(1));
             Ok(vectors / lengths)
         }
         Aggregation::Powered => {
-            let mut block =
-                Stream::new(method.seed, purpose::POWER).matrix(0..method.power_width, method.dimension);
+            let width = method.power_width.max(count);
+            let mut block = Stream::new(method.seed, purpose::POWER).matrix(0..width, method.dimension);
             for _ in 0..method.power_iterations {
                 block = combine(inner(block.view(), stacked).view(), stacked);
                 // One factor for the whole block changes no singular vector and prevents underflow.
                 block /= norms(block.view()).sum();
             }
-            Ok(singular_vectors(block)?.slice_move(s![..method.rank, ..]))
+            Ok(singular_vectors(block)?.slice_move(s![..count, ..]))
         }
     }
 }
@@ -100,6 +144,16 @@ fn with_plain_strides(matrix: Array2<f64>) -> Array2<f64> {
     if matrix.shape().contains(&1) { Array2::from_shape_fn(matrix.dim(), |at| matrix[at]) } else { matrix }
 }
 
-fn singular_vectors(vectors: Array2<f64>) -> Result<Array2<f64>> {
+/// A⁺B
+fn least_squares(matrix: Array2<f64>, right: Array2<f64>) -> Result<Array2<f64>> {
+    if matrix.nrows() >= matrix.ncols() {
+        return Ok(with_plain_strides(matrix).least_squares(&with_plain_strides(right))?.solution);
+    }
+    let identity = with_plain_strides(Array2::eye(matrix.ncols()));
+    let tall = with_plain_strides(matrix.t().as_standard_layout().into_owned());
+    Ok(tall.least_squares(&identity)?.solution.t().dot(&right))
+}
+
+pub fn singular_vectors(vectors: Array2<f64>) -> Result<Array2<f64>> {
     Ok(with_plain_strides(vectors).svddc_into(JobSvd::Some)?.2.expect("JobSvd::Some gives the vectors"))
 }

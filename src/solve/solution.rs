@@ -1,68 +1,173 @@
 //! The finished fit.
 
-use ndarray::{Array1, Array2, s};
+use ndarray::{Array1, Array2, ArrayView1, s};
+use rayon::prelude::*;
 
 use super::accuracy::{Eigenpairs, is_zero};
-use super::covariance::Covariance;
-use crate::error::Warning;
-use crate::kind::spiked::noise_from_trace;
+use super::assumptions::{self, Carriers};
+use super::sparse;
+use super::target::Target;
+use super::warnings;
+use crate::block::Strip;
+use crate::error::{Result, Warning};
+use crate::infer::Regions;
+use crate::kind::{Fit, Spectrum, Statistics, law};
+use crate::options::{Float, Method};
+
+/// K eigenpairs, and the one after them if it is known.
+pub struct Draft {
+    pub values: Array1<f64>,
+    pub vectors: Array2<f64>,
+    pub target: Target,
+    pub accuracy: Option<Accuracy>,
+    /// After one pass, W and its images.
+    pub sensitivity: Option<[Array2<f64>; 2]>,
+}
+
+/// How near refinement came to the exact eigenpairs.
+pub struct Accuracy {
+    pub residuals: Vec<f64>,
+    pub miss_estimate: f64,
+    pub converged: bool,
+}
+
+impl Draft {
+    /// Makes each vector's entry of largest size positive.
+    pub fn new(values: Array1<f64>, mut vectors: Array2<f64>, target: Target) -> Self {
+        for mut vector in vectors.rows_mut() {
+            // Entries that tie to rounding must not decide the sign, so the first near the top does.
+            let top = vector.fold(0.0, |top: f64, value| top.max(value.abs()));
+            if vector.iter().find(|value| value.abs() >= top * (1.0 - 1e-9)).is_some_and(|&value| value < 0.0)
+            {
+                vector.mapv_inplace(|value| -value);
+            }
+        }
+        Self { values, vectors, target, accuracy: None, sensitivity: None }
+    }
+
+    pub fn refined(pairs: Eigenpairs, tol: f64) -> Self {
+        let accuracy = Accuracy {
+            residuals: (0..pairs.rank()).map(|index| pairs.residual(index)).collect(),
+            miss_estimate: pairs.miss_estimate(),
+            converged: pairs.meets_tol(tol),
+        };
+        let count = pairs.vectors.nrows().min(pairs.rank() + 1);
+        let (values, vectors) =
+            (pairs.values.slice_move(s![..count]), pairs.vectors.slice_move(s![..count, ..]));
+        Self { accuracy: Some(accuracy), ..Self::new(values, vectors, pairs.target) }
+    }
+
+    pub fn append(&mut self, value: f64, vector: ArrayView1<f64>) {
+        self.values = self.values.iter().copied().chain([value]).collect();
+        self.vectors.push_row(vector).expect("both have the dimension");
+    }
+}
 
 pub struct Solution {
     /// One component in each row. Its entry of largest size is positive.
     pub components: Array2<f64>,
     pub eigenvalues: Vec<f64>,
+    /// The share of the total that each explains.
+    pub shares: Vec<f64>,
     pub noise_variance: f64,
+    /// The size that noise alone reaches after the last component.
+    pub noise_edge: Option<f64>,
     /// Unknown after one pass alone.
-    pub residuals: Option<Vec<f64>>,
-    pub miss_estimate: Option<f64>,
-    pub converged: bool,
-    pub covariance: Covariance,
+    pub accuracy: Option<Accuracy>,
+    pub statistics: Statistics,
     pub warnings: Vec<Warning>,
+    /// Components that a few coordinates carry. Only the caller knows their names.
+    pub carriers: Vec<Carriers>,
+    method: Method,
+    noises: Option<Array1<f64>>,
+    sensitivity: Option<[Array2<f64>; 2]>,
 }
 
 impl Solution {
-    /// From components whose accuracy is not known.
+    /// `noise` is σ̂² by the paper's rule, where that was asked for.
     pub(super) fn new(
-        values: &Array1<f64>,
-        mut components: Array2<f64>,
-        covariance: Covariance,
+        draft: Draft,
+        statistics: Statistics,
+        method: &Method,
         noise: Option<f64>,
-    ) -> Self {
-        for mut component in components.rows_mut() {
-            // Entries that tie to rounding must not decide the sign, so the first near the top does.
-            let top = component.fold(0.0, |top: f64, value| top.max(value.abs()));
-            if component
-                .iter()
-                .find(|value| value.abs() >= top * (1.0 - 1e-9))
-                .is_some_and(|&value| value < 0.0)
-            {
-                component.mapv_inplace(|value| -value);
-            }
-        }
+        float: Float,
+        passes: usize,
+    ) -> Result<Self> {
+        let Draft { mut values, vectors, target, accuracy, sensitivity } = draft;
+        let (rank, law, first) =
+            (target.rank, law(method.kind), values.first().map_or(0.0, |value| value.abs()));
         // A tiny eigenvalue may be real where some column is as tiny. It then stands, with a warning.
-        let largest = if covariance.has_column_lost_beside(values[0]) { 0.0 } else { values[0] };
-        let leading = values.slice(s![..components.nrows()]);
-        let eigenvalues: Vec<f64> =
-            leading.iter().map(|&value| if is_zero(value, largest) { 0.0 } else { value }).collect();
-        let by_trace = || noise_from_trace(covariance.trace(), &eigenvalues, components.ncols());
-        Self {
-            noise_variance: noise.unwrap_or_else(by_trace),
-            components,
-            eigenvalues,
-            residuals: None,
-            miss_estimate: None,
-            converged: false,
-            covariance,
-            warnings: Vec::new(),
+        let largest =
+            if statistics.has_column_lost_beside(first) && !method.kind.has_entries() { 0.0 } else { first };
+        values.mapv_inplace(|value| if is_zero(method.size(value), largest) { 0.0 } else { value });
+
+        let known = target.spectrum(values.view(), vectors.view());
+        let fitted = target.spectrum(values.slice(s![..rank]), vectors.slice(s![..rank, ..]));
+        let noise_variance = noise.unwrap_or_else(|| law.noise_variance(&statistics, fitted));
+        let edges = law.edges(&statistics, known);
+        let broken = assumptions::about(&statistics, known, &edges, rank, method);
+        let carriers = assumptions::carriers(fitted, method);
+        let (eigenvalues, trace) = (fitted.values.to_vec(), statistics.trace());
+
+        let mut components = vectors.slice_move(s![..rank, ..]);
+        if let Some(threshold) = method.sparse_threshold.filter(|_| rank > 0) {
+            components = sparse::threshold(components, threshold)?;
         }
+        let mut solution = Self {
+            components,
+            shares: eigenvalues
+                .iter()
+                .map(|&value| if trace > 0.0 { method.explained(value) / trace } else { 0.0 })
+                .collect(),
+            eigenvalues,
+            noise_variance,
+            noise_edge: edges.last().copied().filter(|edge| edge.is_finite()),
+            accuracy,
+            statistics,
+            warnings: Vec::new(),
+            carriers,
+            method: *method,
+            noises: target.noises,
+            sensitivity,
+        };
+        solution.warnings = [warnings::about(&solution, method, float, passes), broken].concat();
+        Ok(solution)
     }
 
-    pub(super) fn refined(pairs: Eigenpairs, tol: f64, covariance: Covariance, noise: Option<f64>) -> Self {
-        Self {
-            residuals: Some((0..pairs.rank).map(|index| pairs.residual(index)).collect()),
-            miss_estimate: Some(pairs.miss_estimate()),
-            converged: pairs.meets_tol(tol),
-            ..Self::new(&pairs.values, pairs.vectors.slice_move(s![..pairs.rank, ..]), covariance, noise)
-        }
+    pub fn is_converged(&self) -> bool {
+        self.accuracy.as_ref().is_some_and(|accuracy| accuracy.converged)
+    }
+
+    /// The covariance of each row of the components, if the method asks for inference.
+    pub fn regions(&self) -> Option<Regions> {
+        let spectrum = Spectrum {
+            values: ArrayView1::from(&self.eigenvalues),
+            vectors: self.components.view(),
+            noises: self.noises.as_ref().map(ArrayView1::from),
+            subspace: None,
+        };
+        let fit =
+            || Fit { spectrum, noise_variance: self.noise_variance, sensitivity: self.sensitivity.clone() };
+        (self.method.inference && !self.eigenvalues.is_empty())
+            .then(|| law(self.method.kind).regions(&self.statistics, fit()))
+    }
+
+    /// Σ (entry − fitted entry)² over these strips, each unordered pair once.
+    pub fn residual_squares(&self, strips: &[&Strip]) -> f64 {
+        // A dilation's eigenvalues come in ± pairs that add alike between its sides.
+        let values: Vec<f64> =
+            self.eigenvalues.iter().map(|value| value * self.method.vectors_for(1) as f64).collect();
+        let square = |(row, column, entry): (usize, usize, f64)| {
+            let terms = self
+                .components
+                .rows()
+                .into_iter()
+                .zip(&values)
+                .map(|(vector, value)| vector[row] * value * vector[column]);
+            (entry - terms.sum::<f64>()).powi(2)
+        };
+        let of_strip =
+            |strip: &&Strip| strip.entries().filter(|(row, column, _)| row <= column).map(square).sum();
+        strips.par_iter().map(of_strip).collect::<Vec<f64>>().iter().sum()
     }
 }

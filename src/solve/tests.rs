@@ -1,19 +1,20 @@
 use std::num::NonZeroUsize;
 
-use ndarray::{Array1, ArrayView2};
+use ndarray::{ArrayView2, s};
 use ndarray_linalg::{Eigh, SVD, UPLO};
 
-use super::one_pass::aggregate;
+use super::one_pass::{Sketches, aggregate};
 use super::*;
+use crate::kind::spiked::LiveSpace;
 use crate::linalg::simd::Simd;
-use crate::options::{Aggregation, FitOptions, NoiseRule, Values};
-use crate::sketch::Multiplier;
+use crate::options::{Aggregation, FitOptions, NoiseRule, Rank, Refinement, Values};
+use crate::sketch::{Multiplier, Sketch};
 use crate::testing::{assert_close, batch, scatter, shape, spiked_rows};
 
 fn method(x: &Array2<f64>, change: impl FnOnce(&mut FitOptions)) -> Method {
-    let mut options = FitOptions { rank: NonZeroUsize::new(3), ..FitOptions::default() };
+    let mut options = FitOptions { rank: Rank::count(3), ..FitOptions::default() };
     change(&mut options);
-    Method::new(&options, &shape(x.nrows() as u64, x.ncols(), Values::Wide)).unwrap()
+    Method::new(&options, (&shape(x.nrows() as u64, x.ncols(), Values::Wide)).into()).unwrap()
 }
 
 fn papers_settings(options: &mut FitOptions) {
@@ -56,13 +57,12 @@ fn each_basis_and_the_aggregate_match_a_dense_calculation_on_the_same_omega() {
         papers_settings(options);
         options.noise_rule = NoiseRule::Paper;
     });
-    let (omega, covariance) = (omega(&method), covariance(&x));
+    let (omega, covariance) = (Solver::new(method).unwrap().omega(), covariance(&x));
     let noise = covariance.slice(s![..4, ..4]).to_owned().eigh(UPLO::Upper).unwrap().0[0];
     let shifted = &covariance - Array2::<f64>::eye(150) * noise;
 
     let (images, live) = (omega.dot(&covariance), LiveSpace::new(&covariance.diag().to_owned(), false));
-    let stacked =
-        Sketches { probe: omega.view(), images: images.view(), live, method: &method }.bases(noise).unwrap();
+    let stacked = Sketches { probe: omega.clone(), images, live, method: &method }.bases(3, noise).unwrap();
     let mut mean_projector = Array2::zeros((150, 150));
     for (block, basis) in omega.axis_chunks_iter(Axis(0), 12).zip(stacked.axis_chunks_iter(Axis(0), 3)) {
         let left = shifted.dot(&block.t()).svd(true, false).unwrap().0.unwrap();
@@ -71,9 +71,9 @@ fn each_basis_and_the_aggregate_match_a_dense_calculation_on_the_same_omega() {
         mean_projector += &(dense / 40.0);
     }
     let (_, dense) = leading_three(&mean_projector);
-    assert_close(&projector(aggregate(stacked.view(), &method).unwrap().view()), &dense, 1e-11);
+    assert_close(&projector(aggregate(stacked.view(), 3, &method).unwrap().view()), &dense, 1e-11);
     let powered = Method { aggregation: Aggregation::Powered, ..method };
-    assert_close(&projector(aggregate(stacked.view(), &powered).unwrap().view()), &dense, 1e-9);
+    assert_close(&projector(aggregate(stacked.view(), 3, &powered).unwrap().view()), &dense, 1e-9);
 
     for gram_order in [false, true] {
         let solution = solve(&x, Method { gram_order, ..method });
@@ -104,7 +104,7 @@ fn a_solver_that_is_saved_between_passes_and_restarted_reaches_the_exact_answer(
         });
         method.refinement = method.refinement.map(|goal| Refinement { history: 3 * goal.width, ..goal });
         let solution = solve(&x, method);
-        assert!(solution.converged && solution.warnings.is_empty());
+        assert!(solution.is_converged() && solution.warnings.is_empty());
         assert_close(&solution.eigenvalues.into(), &values, 1e-12);
         assert_close(&projector(solution.components.view()), &exact, 1e-10);
     }

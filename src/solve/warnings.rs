@@ -4,42 +4,82 @@ use ndarray::Zip;
 
 use super::Solution;
 use super::accuracy::{MISS_TARGET, f32_suffices};
-use super::covariance::LOST;
 use crate::error::Warning;
+use crate::kind::LOST;
 use crate::kind::spiked::noise_from_trace;
-use crate::options::{Float, Method};
+use crate::options::{Float, Kind, Method, RankChoice};
 
 pub fn about(solution: &Solution, method: &Method, float: Float, passes: usize) -> Vec<Warning> {
     let precision = precision(solution, method, float).map(|message| Warning::new("low_precision", message));
     let constant =
         constant_columns(solution, method).map(|message| Warning::new("constant_columns", message));
-    [accuracy(solution, method, passes), precision, constant].into_iter().flatten().collect()
+    [rank(solution, method), search(method), accuracy(solution, method, passes), precision, constant]
+        .into_iter()
+        .flatten()
+        .collect()
+}
+
+fn rank(solution: &Solution, method: &Method) -> Option<Warning> {
+    let (rank, largest) = (solution.eigenvalues.len(), method.rank);
+    let is_cut_short = match method.choice {
+        _ if rank == 0 => {
+            let message = "no component stands out of the noise, so the rank is 0 and the model has none. Give -k N to fit some anyway";
+            return Some(Warning::new("no_components", message));
+        }
+        RankChoice::Given => false,
+        RankChoice::Share(share) => solution.shares.iter().sum::<f64>() < share && rank < method.dimension,
+        RankChoice::Edge | RankChoice::Sketches(_) => {
+            rank == largest && method.vectors_for(rank + 1) < method.dimension
+        }
+    };
+    let message = format!(
+        "the search for the rank ended at its limit of {largest}, so more components are likely needed. Raise --max-rank"
+    );
+    is_cut_short.then(|| Warning::new("rank_limit", message))
+}
+
+fn search(method: &Method) -> Option<Warning> {
+    let is_by_sketches = match method.choice {
+        RankChoice::Given => false,
+        RankChoice::Sketches(_) => true,
+        RankChoice::Edge | RankChoice::Share(_) => method.refinement.is_none(),
+    };
+    let message = "the rank comes from sketches that are together narrower than the data, which is unreliable for components near the noise. Refine under the default --rank-rule, or raise --sketch-count";
+    (is_by_sketches && method.total_width() < method.dimension)
+        .then(|| Warning::new("rank_uncertain", message))
 }
 
 fn accuracy(solution: &Solution, method: &Method, passes: usize) -> Option<Warning> {
-    let rank = method.rank;
+    let rank = solution.eigenvalues.len();
     let Some(goal) = method.refinement else {
         let weak = method.sketch_width < method.dimension
-            && solution.eigenvalues[rank - 1] < 2.0 * solution.noise_variance;
+            && !method.kind.has_entries()
+            && solution.eigenvalues.last().is_some_and(|&last| last < 2.0 * solution.noise_variance);
         let message = format!(
             "component {rank} is less than twice the noise, so one pass may be far from exact PCA. Lower -k, or leave out --no-refine"
         );
         return weak.then(|| Warning::new("weak_component", message));
     };
     let out_of_passes = passes >= goal.max_passes && !method.gram_order;
-    if !solution.converged {
+    if !solution.is_converged() {
         let largest =
-            solution.residuals.as_ref().map(|residuals| residuals.iter().copied().fold(0.0, f64::max));
+            solution.accuracy.as_ref().map(|known| known.residuals.iter().copied().fold(0.0, f64::max));
         let reached = largest.map_or("unknown".to_owned(), |largest| format!("{largest:.1e}"));
-        let remedy =
-            if out_of_passes { "Raise --max-passes" } else { "Rounding allows no less: raise --tol" };
+        let remedy = match method.kind {
+            _ if out_of_passes => "Raise --max-passes",
+            Kind::Heterogeneous => {
+                "The data may not tell this many components from the noise of single columns: lower -k, or raise --tol"
+            }
+            _ => "Rounding allows no less: raise --tol",
+        };
         let message = format!(
             "refinement stopped at pass {passes} with a largest residual of {reached}, short of {:.1e}. {remedy}",
             goal.tol
         );
         return Some(Warning::new("not_converged", message));
     }
-    let miss = solution.miss_estimate.filter(|&miss| miss > MISS_TARGET)?;
+    let miss =
+        solution.accuracy.as_ref().map(|known| known.miss_estimate).filter(|&miss| miss > MISS_TARGET)?;
     let remedy = match (out_of_passes, goal.bound_miss || method.gram_order) {
         (true, _) => "Choose -k at a clear gap, or raise --max-passes",
         (false, true) => "Choose -k at a clear gap",
@@ -52,14 +92,18 @@ fn accuracy(solution: &Solution, method: &Method, passes: usize) -> Option<Warni
 }
 
 fn precision(solution: &Solution, method: &Method, float: Float) -> Option<String> {
-    let Solution { eigenvalues, covariance, .. } = solution;
-    let (rank, largest) = (method.rank, eigenvalues[0]);
+    let Solution { eigenvalues, statistics, .. } = solution;
+    let (rank, largest, last) = (eigenvalues.len(), eigenvalues.first()?.abs(), eigenvalues.last()?.abs());
+    let has_rows = !method.kind.has_entries();
     // One pass can put a weak eigenvalue at 0, but none is below the mean of those after it.
-    let weakest =
-        eigenvalues[rank - 1].max(noise_from_trace(covariance.trace(), eigenvalues, method.dimension));
+    let weakest = if has_rows {
+        last.max(noise_from_trace(statistics.trace(), eigenvalues, method.dimension))
+    } else {
+        last
+    };
     let keeps_spread =
         |&mean: &f64, &variance: &f64, &scale: &f64| f32_suffices(mean.abs(), variance.sqrt() * scale, None);
-    if eigenvalues[rank - 1] <= LOST * largest && covariance.has_column_lost_beside(largest) {
+    if has_rows && last <= LOST * largest && statistics.has_column_lost_beside(largest) {
         Some(format!(
             "some columns are a million times smaller than others, so rounding may hide component {rank}. Use --scale, or leave out the large columns"
         ))
@@ -68,7 +112,7 @@ fn precision(solution: &Solution, method: &Method, float: Float) -> Option<Strin
             "the eigenvalues span too wide a range for f32, so rounding may show in component {rank}. Use --precision f64"
         ))
     } else if method.rounds_input
-        && !Zip::from(&covariance.center).and(&covariance.diagonal).and(&covariance.scale).all(keeps_spread)
+        && !Zip::from(&statistics.center).and(&statistics.diagonal).and(&statistics.scale).all(keeps_spread)
     {
         Some("a column's mean is so large that f32 loses its spread. Leave out --precision f32".to_owned())
     } else {
@@ -77,7 +121,7 @@ fn precision(solution: &Solution, method: &Method, float: Float) -> Option<Strin
 }
 
 fn constant_columns(solution: &Solution, method: &Method) -> Option<String> {
-    match solution.covariance.constant_columns {
+    match solution.statistics.constant_columns {
         count @ 1.. if method.genotypes => {
             Some(format!("{count} samples have no call at any variant that varies, and lie at the origin"))
         }

@@ -144,14 +144,7 @@ impl Dataset {
             None if nulls == Nulls::NotANumber => ragged::first_length(&sites)?,
             None => first.chunks[0].levels as usize / first.rows,
         };
-        let warnings = empty.first().map(|file| {
-            let message = format!(
-                "{} files of 0 bytes were skipped, such as {}. Check that their writer finished",
-                empty.len(),
-                file.location
-            );
-            Warning::new("empty_file", message)
-        });
+        let warnings = empty_files(&empty);
         let dataset = Self {
             requests: if files.iter().any(|file| file.is_remote()) { storage.requests() } else { 0 },
             filter: Filter::new(options, form, dimension, &sites, orders)?,
@@ -196,14 +189,7 @@ impl Dataset {
         if self.layout == Layout::Bed && (target.has_extension("bim") || target.has_extension("fam")) {
             target = target.with_path(target.path().with_extension("bed"));
         }
-        let may_be = |file: &&Arc<Object>| {
-            file.location.path().file_name() == target.path().file_name() || file.location.path().is_symlink()
-        };
-        if self.files.iter().filter(may_be).any(|file| file.location.canonical() == target) {
-            return Err(Error::usage("the output is also an input, and would replace it. Write elsewhere")
-                .in_file(output));
-        }
-        Ok(())
+        refuse_overwriting(&self.files, &target)
     }
 
     /// Those that are taken by name and place. A pass may yet leave some out for their values.
@@ -272,4 +258,23 @@ impl Dataset {
 
 fn set_name(file: &Object) -> Location {
     file.location.with_path(file.location.path().with_extension(""))
+}
+
+pub fn refuse_overwriting(files: &[Arc<Object>], output: &Location) -> Result<()> {
+    let target = output.canonical();
+    let may_be = |file: &&Arc<Object>| {
+        file.location.path().file_name() == target.path().file_name() || file.location.path().is_symlink()
+    };
+    if files.iter().filter(may_be).any(|file| file.location.canonical() == target) {
+        return Err(Error::usage("the output is also an input, and would replace it. Write elsewhere")
+            .in_file(output));
+    }
+    Ok(())
+}
+
+pub(super) fn empty_files(empty: &[Arc<Object>]) -> Option<Warning> {
+    let (count, first) = (empty.len(), &empty.first()?.location);
+    let message =
+        format!("{count} files of 0 bytes were skipped, such as {first}. Check that their writer finished");
+    Some(Warning::new("empty_file", message))
 }

@@ -7,6 +7,7 @@ mod alleles;
 pub mod chromosome;
 mod coordinates;
 mod dataset;
+pub mod entries;
 mod filter;
 pub mod foreign;
 mod lane;
@@ -21,7 +22,7 @@ pub mod text;
 pub mod variants;
 
 pub use coordinates::{Coordinates, SampleIndex};
-pub use dataset::{Dataset, Form};
+pub use dataset::{Dataset, Form, refuse_overwriting};
 pub use filter::FilterCounts;
 pub use lane::Lane;
 pub use layout::packed::PackedHeader;

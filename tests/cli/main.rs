@@ -3,12 +3,14 @@
 
 mod support;
 
+mod assumptions;
 mod bad_input;
 mod columns;
 mod config;
 mod convert;
 mod csv;
 mod cuts;
+mod entries;
 mod export;
 mod filters;
 mod foreign_files;

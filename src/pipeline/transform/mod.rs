@@ -29,6 +29,11 @@ pub fn transform(
     }
     let storage = Storage::new(limits)?;
     let (model, header) = Model::read(&storage, model_file)?;
+    if header.summary.kind.has_entries() {
+        let problem = "a model of a network or an incomplete matrix has no rows to score. Its own rows are the nodes' places";
+        return Err(Error::new(ErrorCode::Mismatch, problem).in_file(model_file));
+    }
+    model.require_components().map_err(|error| error.in_file(model_file))?;
     let mut survey = Survey::new(if id_columns.is_empty() { &header.input.id_columns } else { id_columns });
     let mut ids_are_at_fault = false;
     let dataset = Dataset::open_with(

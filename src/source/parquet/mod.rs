@@ -6,7 +6,7 @@
 
 pub mod binary;
 pub mod catalog;
-mod chunks;
+pub mod chunks;
 pub mod column;
 mod decoder;
 mod derived;
@@ -20,5 +20,5 @@ pub mod nested;
 pub mod pages;
 mod parts;
 pub mod ragged;
-mod select;
+pub mod select;
 pub mod values;

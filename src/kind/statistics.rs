@@ -1,40 +1,57 @@
-//! From the accumulator's raw scatter matrix S to the matrix Σ̂ whose eigenvectors are wanted.
+//! From the accumulator's raw matrix S to the matrix M̂ whose eigenvectors are wanted.
 //!
-//! Σ̂ = D⁻¹(S + n·μμᵀ)D⁻¹ / divisor. The term in μ is there only when rows are not centred, and D
-//! holds the standard deviations only under `scale`.
+//! For rows, M̂ = D⁻¹(S + n·μμᵀ)D⁻¹ / divisor is the covariance Σ̂. The term in μ is there only when
+//! rows are not centred, and D holds the standard deviations only under `scale`. For entries,
+//! M̂ = S / divisor, where the divisor is 1 or the share of the entries that were observed.
 
 use ndarray::{Array1, Array2, ArrayView2, Axis};
 use serde::{Deserialize, Serialize};
 
 use crate::block::Moments;
 use crate::linalg::vectors::add_combinations;
-use crate::options::Method;
+use crate::options::{Kind, Method};
+use crate::sketch::Extremes;
 
 /// A variance below this share of λ₁ is near the rounding of f64.
 pub const LOST: f64 = 1e-12;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Covariance {
+pub struct Statistics {
+    /// Rows, or entries.
     pub rows: u64,
     /// What a score subtracts: the mean, or zero.
     pub center: Array1<f64>,
     /// D, which is 1 for a constant column, as in scikit-learn's `StandardScaler`.
     pub scale: Array1<f64>,
+    /// Each coordinate's part of the total variance: the diagonal of Σ̂, or for entries that of M̂².
     pub diagonal: Array1<f64>,
     pub constant_columns: usize,
+    /// Whether every row sums to zero, as standardised genotypes do.
+    pub sums_to_zero: bool,
+    /// Of the entries.
+    pub extremes: Extremes,
+    /// For a dilation, the coordinates of its first side.
+    pub first_side: Option<usize>,
+    pub divisor: f64,
     /// √n·D⁻¹μ, where the mean is to stay in.
     kept_mean: Option<Array1<f64>>,
-    divisor: f64,
 }
 
-impl Covariance {
-    pub fn new(moments: &Moments, method: &Method) -> Self {
+impl Statistics {
+    pub fn new(moments: &Moments, extremes: Extremes, method: &Method) -> Self {
         let count = moments.count as f64;
         let deviation =
             |squares: f64| if method.scale && squares > 0.0 { (squares / count).sqrt() } else { 1.0 };
         let scale = moments.squares.mapv(deviation);
-        let kept_mean = (!method.center && !method.genotypes).then(|| moments.mean() * count.sqrt() / &scale);
-        let divisor = if method.center { count - 1.0 } else { count };
+        let has_entries = method.kind.has_entries();
+        let keeps_mean = !(method.center || method.genotypes || has_entries);
+        let kept_mean = keeps_mean.then(|| moments.mean() * count.sqrt() / &scale);
+        let divisor = match method.kind {
+            Kind::Network => 1.0,
+            Kind::Incomplete => count / places(method.dimension, method.first_side),
+            _ if method.center => count - 1.0,
+            _ => count,
+        };
         let mut diagonal = &moments.squares / &scale / &scale;
         if let Some(mean) = &kept_mean {
             diagonal += &(mean * mean);
@@ -43,10 +60,13 @@ impl Covariance {
             rows: moments.count,
             center: if method.center { moments.mean() } else { Array1::zeros(moments.dimension()) },
             scale,
-            diagonal: diagonal / divisor,
+            diagonal: diagonal / if has_entries { divisor * divisor } else { divisor },
             constant_columns: moments.squares.iter().filter(|&&squares| squares == 0.0).count(),
-            kept_mean,
+            sums_to_zero: method.genotypes,
+            extremes,
+            first_side: method.first_side,
             divisor,
+            kept_mean,
         }
     }
 
@@ -54,11 +74,26 @@ impl Covariance {
         self.diagonal.sum()
     }
 
+    pub fn dimension(&self) -> usize {
+        self.diagonal.len()
+    }
+
+    /// The dimension of the space in which the rows vary.
+    pub fn live_dimension(&self) -> usize {
+        let varying = self.diagonal.iter().filter(|&&variance| variance > 0.0).count();
+        varying.saturating_sub(self.sums_to_zero.into())
+    }
+
+    /// The entries that the matrix has room for, each unordered pair once.
+    pub fn places(&self) -> f64 {
+        places(self.dimension(), self.first_side)
+    }
+
     pub fn has_column_lost_beside(&self, largest: f64) -> bool {
         self.diagonal.iter().any(|&variance| variance > 0.0 && variance <= LOST * largest)
     }
 
-    /// Turns S·w into Σ̂·Dw, for each row w of the probe.
+    /// Turns S·w into M̂·Dw, for each row w of the probe.
     pub fn images(&self, mut product: Array2<f64>, probe: ArrayView2<f64>) -> Array2<f64> {
         product *= &(&self.scale * self.divisor).recip();
         if let Some(mean) = &self.kept_mean {
@@ -67,7 +102,7 @@ impl Covariance {
         product
     }
 
-    /// Turns S into Σ̂, in place.
+    /// Turns S into M̂, in place.
     pub fn matrix(&self, mut scatter: Array2<f64>) -> Array2<f64> {
         for (mut row, own) in scatter.rows_mut().into_iter().zip(&self.scale) {
             row.zip_mut_with(&self.scale, |value, other| *value /= own * other * self.divisor);
@@ -82,4 +117,9 @@ impl Covariance {
         let weights = (weights / self.divisor).insert_axis(Axis(1));
         add_combinations(weights.view(), mean.view().insert_axis(Axis(0)), sum.view_mut());
     }
+}
+
+fn places(dimension: usize, first_side: Option<usize>) -> f64 {
+    let all = dimension as f64;
+    first_side.map_or(all * (all + 1.0) / 2.0, |side| side as f64 * (all - side as f64))
 }

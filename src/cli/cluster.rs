@@ -1,0 +1,39 @@
+use std::path::PathBuf;
+
+use super::report::{Report, counted};
+use crate::error::Result;
+use crate::options::Limits;
+use crate::pipeline::{self, ClusterOptions};
+use crate::storage::Location;
+
+/// Group the rows of a model by k-means on its components
+#[derive(clap::Args)]
+#[command(after_help = "Example: fadi cluster model.parquet --score -o communities.parquet")]
+pub struct Cluster {
+    /// The file that `fadi fit` wrote
+    model: PathBuf,
+
+    /// The Parquet file to write, with the columns id and cluster
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+
+    #[command(flatten)]
+    options: ClusterOptions,
+
+    #[command(flatten)]
+    limits: Limits,
+}
+
+impl Cluster {
+    pub fn run(self) -> Result<Report> {
+        let (model, output) = (Location::parse(&self.model)?, Location::parse(&self.output)?);
+        let found = pipeline::cluster(&model, &output, &self.options, &self.limits)?;
+        let sizes: Vec<String> = found.sizes.iter().map(usize::to_string).collect();
+        let text = format!(
+            "Wrote {} to {output}, of sizes {}\n",
+            counted(sizes.len() as u64, "cluster"),
+            sizes.join(", ")
+        );
+        Ok(Report::new(&found, text, &found.warnings))
+    }
+}

@@ -1,0 +1,217 @@
+//! The K×K covariance of each row of the components.
+//!
+//! To first order, row j of Ṽ errs by row j of (M̂ − M)·W. So where entry (j, k) of M̂ has the
+//! variance Sⱼₖ, independently of the others, Σⱼ = Wᵀ diag(Sⱼₖ) W. All d of them would take K times
+//! the memory of the components, so they are kept as factors and formed a few at a time.
+
+use std::ops::Range;
+
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut1, Axis, s};
+use ndarray_linalg::{Cholesky, UPLO};
+
+use crate::error::Result;
+use crate::linalg::blas::leading_eigen;
+use crate::linalg::vectors::{SPAN, inner};
+
+/// Up to this dimension the variances are clipped entry by entry, which costs d²K².
+const MOST_CLIPPED: usize = 5000;
+
+/// The fitted matrix M̃ = ṼΛ̃Ṽᵀ, with the W of its errors. Vectors are rows.
+pub struct LowRank {
+    pub vectors: Array2<f64>,
+    pub values: Array1<f64>,
+    pub sensitivity: Array2<f64>,
+    /// For a dilation, the coordinates of its first side. Entries within a side are exactly zero.
+    pub first_side: Option<usize>,
+}
+
+pub struct Regions {
+    rank: usize,
+    /// Runs of rows, each with its own form.
+    parts: Vec<(Range<usize>, Form)>,
+    fit: Option<LowRank>,
+}
+
+enum Form {
+    /// Σⱼ = factorⱼ · core.
+    Scaled { factors: Array1<f64>, core: Array1<f64> },
+    /// Sⱼₖ = max(0, c₀ + c₁·M̃ⱼₖ + c₂·M̃ⱼₖ²) for the columns k.
+    Clipped { columns: Range<usize>, polynomial: [f64; 3] },
+    /// The same without clipping, which lets the sum over k be taken once for all rows: one row of
+    /// K² sums for each monomial of degree up to 2 in row j of ṼΛ̃.
+    Summed { sums: Array2<f64> },
+}
+
+impl Regions {
+    /// Σⱼ = factorⱼ · core.
+    pub fn scaled(factors: Array1<f64>, core: Array2<f64>) -> Self {
+        let (rank, rows) = (core.nrows(), 0..factors.len());
+        Self { rank, parts: vec![(rows, Form::Scaled { factors, core: flat(&core) })], fit: None }
+    }
+
+    /// For Sⱼₖ = tⱼtₖ / Σt, where only each row's total variance tⱼ is known.
+    pub fn by_row_totals(fit: &LowRank, totals: &Array1<f64>) -> Self {
+        let part = |(rows, columns): (Range<usize>, Range<usize>)| {
+            let (weights, w) = (totals.slice(s![columns.clone()]), fit.sensitivity.slice(s![.., columns]));
+            let core = inner((&w * &weights).view(), w) / weights.sum().max(f64::MIN_POSITIVE);
+            (rows.clone(), Form::Scaled { factors: totals.slice(s![rows]).to_owned(), core: flat(&core) })
+        };
+        Self { rank: fit.values.len(), parts: fit.blocks().map(part).collect(), fit: None }
+    }
+
+    /// For Sⱼₖ = c₀ + c₁·M̃ⱼₖ + c₂·M̃ⱼₖ², and never below zero.
+    pub fn by_entries(fit: LowRank, polynomial: [f64; 3]) -> Self {
+        let may_be_negative = polynomial[1] != 0.0 || polynomial[2] < 0.0;
+        let clips = may_be_negative && fit.vectors.ncols() <= MOST_CLIPPED;
+        Self::by_polynomial(fit, polynomial, clips)
+    }
+
+    fn by_polynomial(fit: LowRank, polynomial: [f64; 3], clips: bool) -> Self {
+        let part = |(rows, columns): (Range<usize>, Range<usize>)| match clips {
+            true => (rows, Form::Clipped { columns, polynomial }),
+            false => (rows, Form::Summed { sums: fit.sums(columns, polynomial) }),
+        };
+        Self { rank: fit.values.len(), parts: fit.blocks().map(part).collect(), fit: Some(fit) }
+    }
+
+    /// One row of K² values for each of `rows`.
+    pub fn of(&self, rows: Range<usize>) -> Result<Array2<f64>> {
+        let mut all = Array2::zeros((rows.len(), self.rank * self.rank));
+        for (part, form) in &self.parts {
+            let wanted = rows.start.max(part.start)..rows.end.min(part.end);
+            for span in spans(wanted) {
+                let out = all.slice_mut(s![span.start - rows.start..span.end - rows.start, ..]);
+                self.of_span(form, span.start - part.start, span)?.assign_to(out);
+            }
+        }
+        Ok(all)
+    }
+
+    fn of_span(&self, form: &Form, offset: usize, rows: Range<usize>) -> Result<Array2<f64>> {
+        let fit = || self.fit.as_ref().expect("the forms by entries keep their fit");
+        Ok(match form {
+            Form::Scaled { factors, core } => {
+                &factors.slice(s![offset..offset + rows.len()]).insert_axis(Axis(1)) * core
+            }
+            Form::Clipped { columns, polynomial: [constant, linear, square] } => {
+                let (fit, mut sum) = (fit(), Array2::zeros((rows.len(), self.rank * self.rank)));
+                let loadings = fit.loadings(rows);
+                for span in spans(columns.clone()) {
+                    let means = loadings.t().dot(&fit.vectors.slice(s![.., span.clone()]));
+                    let variances =
+                        means.mapv_into(|mean| (constant + mean * (linear + mean * square)).max(0.0));
+                    sum += &variances.dot(&pairwise(fit.sensitivity.slice(s![.., span])).t());
+                }
+                sum
+            }
+            Form::Summed { sums } => {
+                let mut all = monomials(fit().loadings(rows).view()).t().dot(sums);
+                all.rows_mut().into_iter().try_for_each(|row| make_definite(row, self.rank))?;
+                all
+            }
+        })
+    }
+}
+
+impl LowRank {
+    /// Runs of rows, each with the columns in which it has entries.
+    fn blocks(&self) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
+        let end = self.vectors.ncols();
+        match self.first_side {
+            None => vec![(0..end, 0..end)],
+            Some(side) => vec![(0..side, side..end), (side..end, 0..side)],
+        }
+        .into_iter()
+    }
+
+    /// Some columns of Λ̃Ṽᵀ. A dilation's eigenvalues come in ± pairs that add alike between the sides.
+    fn loadings(&self, rows: Range<usize>) -> Array2<f64> {
+        let values = &self.values * if self.first_side.is_some() { 2.0 } else { 1.0 };
+        &self.vectors.slice(s![.., rows]) * &values.insert_axis(Axis(1))
+    }
+
+    fn sums(&self, columns: Range<usize>, [constant, linear, square]: [f64; 3]) -> Array2<f64> {
+        let rank = self.values.len();
+        let mut sums = Array2::zeros((1 + rank + rank * rank, rank * rank));
+        for span in spans(columns) {
+            let products = pairwise(self.sensitivity.slice(s![.., span.clone()]));
+            sums += &monomials(self.vectors.slice(s![.., span])).dot(&products.t());
+        }
+        for (degree, factor) in [(0..1, constant), (1..1 + rank, linear), (1 + rank..sums.nrows(), square)] {
+            sums.slice_mut(s![degree, ..]).map_inplace(|sum| *sum *= factor);
+        }
+        sums
+    }
+}
+
+fn spans(range: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    const ROWS: usize = SPAN / 4;
+    range.clone().step_by(ROWS).map(move |first| first..range.end.min(first + ROWS))
+}
+
+fn flat(matrix: &Array2<f64>) -> Array1<f64> {
+    matrix.iter().copied().collect()
+}
+
+/// The product of every two vectors, coordinate by coordinate.
+fn pairwise(vectors: ArrayView2<f64>) -> Array2<f64> {
+    let (count, length) = vectors.dim();
+    Array2::from_shape_fn((count * count, length), |(pair, at)| {
+        vectors[[pair / count, at]] * vectors[[pair % count, at]]
+    })
+}
+
+/// 1, the vectors, and their pairwise products.
+fn monomials(vectors: ArrayView2<f64>) -> Array2<f64> {
+    ndarray::concatenate![Axis(0), Array2::ones((1, vectors.ncols())), vectors, pairwise(vectors)]
+}
+
+/// Without clipping, a row whose fitted entries stray out of range can get a negative variance in
+/// some direction. Its size is taken instead, which errs towards a wide region.
+fn make_definite(mut flat: ArrayViewMut1<f64>, rank: usize) -> Result<()> {
+    let mut matrix = Array2::from_shape_fn((rank, rank), |(row, column)| flat[row * rank + column]);
+    if matrix.cholesky(UPLO::Lower).is_err() {
+        let (values, vectors) = leading_eigen(&mut matrix, rank)?;
+        let definite = vectors.t().dot(&(&vectors * &values.abs().insert_axis(Axis(1))));
+        flat.iter_mut().zip(&definite).for_each(|(slot, value)| *slot = *value);
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::random::Stream;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn both_forms_equal_the_sum_over_the_dense_variances() {
+        let (dimension, polynomial) = (600, [30.0, 0.5, 2.0]);
+        for first_side in [None, Some(270)] {
+            let random = |seed| Stream::new(seed, 0).matrix(0..3, dimension);
+            let (vectors, sensitivity, values) = (random(1), random(2), ndarray::array![3.0, -2.0, 1.0]);
+            let means = vectors.t().dot(&Array2::from_diag(&values)).dot(&vectors);
+            let variance = |(row, column): (usize, usize)| match first_side {
+                Some(side) if (row < side) == (column < side) => 0.0,
+                _ => {
+                    let mean = means[[row, column]] * if first_side.is_some() { 2.0 } else { 1.0 };
+                    polynomial[0] + polynomial[1] * mean + polynomial[2] * mean * mean
+                }
+            };
+            let variances = Array2::from_shape_fn(means.dim(), variance);
+            let mut dense = Array2::zeros((0, 9));
+            for row in variances.slice(s![100..590, ..]).rows() {
+                dense.push_row(flat(&(&sensitivity * &row).dot(&sensitivity.t())).view()).unwrap();
+            }
+            for clips in [false, true] {
+                let (vectors, values, sensitivity) = (vectors.clone(), values.clone(), sensitivity.clone());
+                let fit = LowRank { vectors, values, sensitivity, first_side };
+                assert_close(
+                    &Regions::by_polynomial(fit, polynomial, clips).of(100..590).unwrap(),
+                    &dense,
+                    1e-12,
+                );
+            }
+        }
+    }
+}

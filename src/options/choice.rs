@@ -1,0 +1,128 @@
+//! The options that choose among a few words. The doc comments are also the command's help.
+
+use clap::ValueEnum;
+use serde::{Deserialize, Serialize};
+
+macro_rules! choice {
+    ($(#[$doc:meta])* $name:ident { $(#[$first_doc:meta])* $first:ident $(, $(#[$other_doc:meta])* $other:ident)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
+        #[serde(rename_all = "snake_case")]
+        #[non_exhaustive]
+        pub enum $name {
+            $(#[$first_doc])*
+            #[default]
+            $first
+            $(, $(#[$other_doc])* $other)*
+        }
+    };
+}
+
+choice! {
+    /// The statistical model.
+    Kind {
+        /// Rows with a covariance of low rank plus equal noise
+        Spiked,
+        /// The same with noise that differs by column
+        Heterogeneous,
+        /// Rows of features, whose columns are samples from K clusters; not centred
+        Mixture,
+        /// The edges of a graph: columns i, j and perhaps weight
+        Network,
+        /// The observed entries of a matrix of low rank: columns i, j and value
+        Incomplete
+    }
+}
+
+impl Kind {
+    /// Whether the input lists a matrix's entries, and not rows of data.
+    pub(crate) fn has_entries(self) -> bool {
+        matches!(self, Self::Network | Self::Incomplete)
+    }
+}
+
+choice! {
+    /// The order of the products in XᵀXΩ.
+    Order {
+        /// Whichever is expected to be faster within the memory cap
+        Auto,
+        /// Xᵀ(XΩ): memory linear in the dimension, and one read for each pass
+        Sketch,
+        /// (XᵀX)Ω: memory quadratic in the dimension, and one read in all
+        Gram
+    }
+}
+
+choice! {
+    /// How the L bases become one.
+    Aggregation {
+        /// The leading singular vectors of the stacked bases
+        Exact,
+        /// The paper's power iterations on their mean projector
+        Powered
+    }
+}
+
+choice! {
+    /// How the noise variance is estimated.
+    NoiseRule {
+        /// The mean of the eigenvalues past the rank, from the trace
+        Trace,
+        /// The smallest eigenvalue of a small principal block of the covariance
+        Paper
+    }
+}
+
+choice! {
+    /// The type that batches are multiplied in. Their sum is always f64.
+    Precision {
+        /// f32 for narrow inputs, going over to f64 when the spectrum calls for it
+        Auto,
+        /// Always f32
+        F32,
+        /// Always f64
+        F64
+    }
+}
+
+choice! {
+    /// How hard genotype calls are multiplied in the sketch order.
+    Kernel {
+        /// From two bits a call, with the widest instructions that the processor has
+        Auto,
+        /// As floats, by OpenBLAS
+        Blas,
+        /// From two bits a call, on any processor
+        Portable,
+        /// From two bits a call, with AVX2
+        Avx2,
+        /// From two bits a call, with AVX-512
+        Avx512
+    }
+}
+
+choice! {
+    /// How `-k auto` chooses the rank.
+    RankRule {
+        /// The eigenvalues above the edge of the noise
+        Edge,
+        /// The paper's: the median of the sketches' ranks
+        Median,
+        /// The paper's: the rank that most sketches give
+        Majority,
+        /// The paper's: the rank of the sketches' mean singular values
+        Mean
+    }
+}
+
+choice! {
+    /// What becomes of an entry that is given more than once, in either direction.
+    Repeats {
+        /// Count it once, and refuse values that differ
+        Once,
+        /// Add its values up
+        Sum,
+        /// Take the mean of its values
+        Mean
+    }
+}

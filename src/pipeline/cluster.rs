@@ -1,0 +1,99 @@
+//! k-means on the rows of a model.
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+
+use arrow_array::Int64Array;
+use arrow_schema::{DataType, Field};
+use serde::Serialize;
+
+use super::on_threads;
+use crate::error::{Error, Result, Warning};
+use crate::infer::{check_score, k_means, ratios};
+use crate::options::Limits;
+use crate::output::{Model, ModelHeader, TableWriter, batches};
+use crate::storage::{Location, Storage};
+
+#[derive(clap::Args, Clone, Default)]
+pub struct ClusterOptions {
+    /// The number of clusters [default: the model's rank, and one more for genotypes, whose
+    /// components span only the differences between groups]
+    #[arg(short = 'k', long, value_name = "N")]
+    pub clusters: Option<NonZeroUsize>,
+
+    /// For uneven degrees: divide each row by its first component first (SCORE)
+    #[arg(long)]
+    pub score: bool,
+
+    /// The seed of the starting centres
+    #[arg(long, value_name = "S", default_value_t)]
+    pub seed: u64,
+}
+
+#[derive(Serialize)]
+pub struct Clusters {
+    pub model_id: String,
+    pub rows: usize,
+    /// Of cluster 0, 1 and so on.
+    pub sizes: Vec<usize>,
+    pub warnings: Vec<Warning>,
+}
+
+/// A label for each row of the model, on the current rayon pool.
+pub fn labels(
+    model: &Model,
+    header: &ModelHeader,
+    options: &ClusterOptions,
+) -> Result<(Vec<usize>, Clusters)> {
+    let (rank, dimension) = model.components.dim();
+    model.require_components()?;
+    options.score.then(|| check_score(rank)).transpose()?;
+    let wanted =
+        options.clusters.map_or(dimension.min(rank + usize::from(header.input.genotypes)), NonZeroUsize::get);
+    if wanted > dimension {
+        return Err(Error::usage(format!(
+            "the model has {dimension} rows, too few for {wanted} clusters. Lower --clusters"
+        )));
+    }
+    let points = if options.score {
+        ratios(model.components.view())
+    } else {
+        model.components.t().as_standard_layout().into_owned()
+    };
+    let labels = k_means(points.view(), wanted, options.seed);
+    let mut sizes = vec![0; labels.iter().max().map_or(0, |last| last + 1)];
+    labels.iter().for_each(|&label| sizes[label] += 1);
+    let message =
+        format!("the rows lie at only {} distinct points, so there are no {wanted} clusters", sizes.len());
+    let warnings =
+        (sizes.len() < wanted).then(|| Warning::new("few_clusters", message)).into_iter().collect();
+    Ok((labels, Clusters { model_id: header.model_id.clone(), rows: dimension, sizes, warnings }))
+}
+
+pub fn cluster(
+    model_file: &Location,
+    output: &Location,
+    options: &ClusterOptions,
+    limits: &Limits,
+) -> Result<Clusters> {
+    if output.canonical() == model_file.canonical() {
+        return Err(
+            Error::usage("the output is the model, and would replace it. Write elsewhere").in_file(output)
+        );
+    }
+    let storage = Storage::new(limits)?;
+    let (model, header) = Model::read_within(&storage, model_file, limits, TableWriter::BYTES)?;
+    storage.check_writable(output)?;
+    let found = on_threads(limits.thread_count(), || labels(&model, &header, options));
+    let (labels, clusters) = found.map_err(|error| error.in_file(model_file))?;
+
+    let mut fields = model.key_fields();
+    fields.push(Field::new("cluster", DataType::Int64, false));
+    let mut writer = TableWriter::create(&storage, output, fields, ("clusters", 1), &clusters)?;
+    for rows in batches(labels.len(), 4) {
+        let mut columns = model.key_columns(rows.clone());
+        columns.push(Arc::new(Int64Array::from_iter_values(labels[rows].iter().map(|&label| label as i64))));
+        writer.write(columns)?;
+    }
+    writer.commit().map(|()| clusters)
+}

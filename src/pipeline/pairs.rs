@@ -1,0 +1,89 @@
+//! Tests of equality for each pair among some rows of a model.
+
+use ndarray::Array2;
+use serde::Serialize;
+
+use super::on_threads;
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::infer::{Estimate, PairTest, check_score};
+use crate::options::Limits;
+use crate::output::{Model, read_covariances};
+use crate::storage::{Location, Storage};
+
+/// They make half a million pairs.
+const MOST_IDS: usize = 1000;
+
+/// Memory for one pair in the report.
+const PAIR_BYTES: usize = 1500;
+
+/// The fit's warnings that bear on its regions.
+const BROKEN_ASSUMPTIONS: [&str; 6] =
+    ["no_gap", "small_gap", "weak_component", "localized_component", "unequal_noise", "not_converged"];
+
+#[derive(Serialize)]
+pub struct Tests {
+    pub model_id: String,
+    pub degrees_of_freedom: usize,
+    pub pairs: Vec<Pair>,
+    pub warnings: Vec<Warning>,
+}
+
+#[derive(Serialize)]
+pub struct Pair {
+    pub ids: [String; 2],
+    pub statistic: f64,
+    pub p_value: f64,
+    /// By Bonferroni, over all these pairs.
+    pub corrected_p_value: f64,
+}
+
+pub fn test(model_file: &Location, ids: &[String], score: bool, limits: &Limits) -> Result<Tests> {
+    if !(2..=MOST_IDS).contains(&ids.len()) {
+        return Err(Error::usage(format!("every pair of the ids is tested. Give from 2 to {MOST_IDS}")));
+    }
+    let (storage, count) = (Storage::new(limits)?, ids.len() * (ids.len() - 1) / 2);
+    let (model, header) = Model::read_within(&storage, model_file, limits, count * PAIR_BYTES)?;
+    let rank = model.components.nrows();
+    let run = || {
+        model.require_components()?;
+        score.then(|| check_score(rank)).transpose()?;
+        let rows = model.find_rows(ids)?;
+        let mut covariances = vec![Array2::zeros((rank, rank)); rows.len()];
+        read_covariances(&storage, model_file, &header, |first, block| {
+            for (row, covariance) in rows
+                .iter()
+                .zip(&mut covariances)
+                .filter(|(row, _)| (first..first + block.nrows()).contains(row))
+            {
+                covariance.iter_mut().zip(block.row(row - first)).for_each(|(slot, value)| *slot = *value);
+            }
+        })?;
+        let estimate = |((&row, covariance), id): ((&usize, Array2<f64>), &String)| {
+            let estimate = Estimate { point: model.components.column(row).to_owned(), covariance };
+            let isolated = || {
+                Error::new(
+                    ErrorCode::Mismatch,
+                    format!(
+                        "{id:?} has no part in the first component, so SCORE is undefined for it. Leave it out"
+                    ),
+                )
+            };
+            if score { estimate.scored().ok_or_else(isolated) } else { Ok(estimate) }
+        };
+        let estimates: Vec<_> = rows.iter().zip(covariances).zip(ids).map(estimate).collect::<Result<_>>()?;
+        let pair = |(first, second): (usize, usize)| {
+            let test = PairTest::new(&estimates[first], &estimates[second])?;
+            let (ids, corrected_p_value) =
+                ([first, second].map(|at| ids[at].clone()), test.corrected_p_value(count));
+            Ok(Pair { ids, statistic: test.statistic, p_value: test.p_value, corrected_p_value })
+        };
+        (0..ids.len())
+            .flat_map(|first| (first + 1..ids.len()).map(move |second| (first, second)))
+            .map(pair)
+            .collect()
+    };
+    let pairs = on_threads(1, run).map_err(|error| error.in_file(model_file))?;
+    let mut warnings = header.summary.warnings;
+    warnings.retain(|warning| BROKEN_ASSUMPTIONS.contains(&warning.code.as_str()));
+    Ok(Tests { model_id: header.model_id, degrees_of_freedom: rank - usize::from(score), pairs, warnings })
+}

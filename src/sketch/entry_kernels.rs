@@ -1,0 +1,126 @@
+//! Products of a sparse matrix, at a cost that follows its entries.
+
+use std::ops::Range;
+
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::block::{Moments, Strip};
+use crate::linalg::Real;
+use crate::linalg::simd::Simd;
+use crate::linalg::vectors::SPAN;
+
+/// Vectors that are multiplied together.
+const WIDTH: usize = 16;
+
+/// Entries by which a fetch from memory runs ahead of its use.
+const LEAD: usize = 24;
+
+/// One coordinate of each vector of a panel, so that an entry costs one random access.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Coordinate<T>([T; WIDTH]);
+
+pub struct EntryKernel<T> {
+    panels: Vec<Vec<Coordinate<T>>>,
+}
+
+impl<T: Real> EntryKernel<T> {
+    pub fn new(probe: ArrayView2<f64>) -> Self {
+        let panel = |vectors: ArrayView2<f64>| {
+            let coordinate = |at| {
+                let mut coordinate = Coordinate::default();
+                coordinate
+                    .0
+                    .iter_mut()
+                    .zip(vectors.column(at))
+                    .for_each(|(slot, &value)| *slot = T::from_f64(value));
+                coordinate
+            };
+            (0..vectors.ncols()).into_par_iter().with_min_len(SPAN).map(coordinate).collect()
+        };
+        Self { panels: probe.axis_chunks_iter(Axis(0), WIDTH).map(panel).collect() }
+    }
+
+    /// Y += AΩ for the rows of these strips, which ascend.
+    pub fn add_sketch(&self, strips: &[&Strip], sum: &mut Array2<f64>) {
+        let mut tasks = Vec::new();
+        for (panel, mut rest) in self.panels.iter().zip(sum.axis_chunks_iter_mut(Axis(0), WIDTH)) {
+            let mut done = 0;
+            for &strip in strips {
+                let (Range { start, end }, own);
+                Range { start, end } = strip.rows();
+                (own, rest) = rest.split_at(Axis(1), start - done).1.split_at(Axis(1), end - start);
+                done = end;
+                tasks.push((strip, panel, own));
+            }
+        }
+        tasks.into_par_iter().with_max_len(1).for_each(|(strip, panel, sum)| match strip.values.is_empty() {
+            true => gather(strip, panel, sum, |_| 1.0),
+            false => gather(strip, panel, sum, |at| strip.values[at]),
+        });
+    }
+}
+
+/// The sums are f64, since a hub's row is long and the time goes into waiting for memory anyway.
+fn gather<T: Real>(
+    strip: &Strip,
+    panel: &[Coordinate<T>],
+    mut sum: ArrayViewMut2<f64>,
+    value: impl Fn(usize) -> f64,
+) {
+    Simd::best().run(
+        #[inline(always)]
+        |simd| {
+            for (row, mut images) in strip.rows().zip(sum.columns_mut()) {
+                let mut sums = [0.0; WIDTH];
+                for at in strip.places(row) {
+                    if let Some(&later) = strip.columns.get(at + LEAD) {
+                        simd.prefetch(&panel[later as usize]);
+                    }
+                    let (coordinate, value) = (&panel[strip.columns[at] as usize].0, value(at));
+                    for vector in 0..WIDTH {
+                        sums[vector] += value * coordinate[vector].into_f64();
+                    }
+                }
+                images.iter_mut().zip(sums).for_each(|(image, sum)| *image += sum);
+            }
+        },
+    );
+}
+
+/// Adds the entries to the whole matrix.
+pub fn add_matrix(strips: &[&Strip], sum: &mut Array2<f64>) {
+    strips
+        .iter()
+        .flat_map(|strip| strip.entries())
+        .for_each(|(row, column, value)| sum[[row, column]] += value);
+}
+
+/// Counts each unordered pair once, and adds up the squares in each row.
+pub fn add_moments(strips: &[&Strip], moments: &mut Moments, extremes: &mut Extremes) {
+    for (row, column, value) in strips.iter().flat_map(|strip| strip.entries()) {
+        moments.count += u64::from(row <= column);
+        moments.squares[row] += value * value;
+        extremes.merge(Extremes((value != 0.0).then_some([value; 2])));
+    }
+}
+
+/// The least and the greatest of the entries that are not zero.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Extremes(Option<[f64; 2]>);
+
+impl Extremes {
+    pub fn merge(&mut self, other: Self) {
+        self.0 = match (self.0, other.0) {
+            (Some([least, greatest]), Some([low, high])) => Some([least.min(low), greatest.max(high)]),
+            (ours, theirs) => ours.or(theirs),
+        };
+    }
+
+    /// The value that all have, if they are equal.
+    pub fn only_value(self) -> Option<f64> {
+        self.0.filter(|[least, greatest]| least == greatest).map(|[value, _]| value)
+    }
+}

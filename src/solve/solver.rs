@@ -1,0 +1,279 @@
+//! The order of the passes: what each is for, and what follows from its sketch.
+
+use ndarray::{Array2, Axis, s};
+use serde::{Deserialize, Serialize};
+
+use super::accuracy::Eigenpairs;
+use super::gram;
+use super::krylov::{Advance, Krylov};
+use super::one_pass::Sketches;
+use super::solution::{Draft, Solution};
+use super::target::Target;
+use super::unrefined::Unrefined;
+use crate::block::Moments;
+use crate::error::{Error, ErrorCode, Result};
+use crate::kind::Statistics;
+use crate::kind::spiked::{LiveSpace, noise_from_block};
+use crate::linalg::random::{Stream, purpose};
+use crate::linalg::vectors::combine;
+use crate::options::{Float, Method, RankChoice, Refinement};
+use crate::sketch::{Probe, Sketch};
+
+#[derive(Serialize, Deserialize)]
+pub struct Solver {
+    method: Method,
+    /// What Ω is keyed on, where that is not the position.
+    keys: Option<Vec<u64>>,
+    float: Float,
+    passes: usize,
+    stage: Stage,
+    probe: Probe,
+    /// Known once there has been a pass.
+    statistics: Option<Statistics>,
+    /// By the paper's rule, where that was asked for.
+    noise: Option<f64>,
+}
+
+/// What the pass that is due is for.
+#[derive(Serialize, Deserialize)]
+enum Stage {
+    Gram,
+    /// The standard deviations, which `scale` needs before it can multiply.
+    Scales,
+    Sketch,
+    Refine(Box<Krylov>),
+}
+
+pub enum Step {
+    Again(Box<Solver>),
+    Done(Box<Solution>),
+}
+
+impl Solver {
+    pub fn new(method: Method) -> Result<Self> {
+        Self::with_keys(method, None)
+    }
+
+    /// For coordinates that have keys of their own, so that Ω does not depend on their order.
+    pub fn with_keys(method: Method, keys: Option<Vec<u64>>) -> Result<Self> {
+        let (stage, probe) = (Stage::Gram, Probe::Identity(method.dimension));
+        Self { method, keys, float: method.float, passes: 0, stage, probe, statistics: None, noise: None }
+            .start()
+    }
+
+    /// Sets up a first pass.
+    fn start(self) -> Result<Self> {
+        let (method, dimension) = (self.method, self.method.dimension);
+        // With one sketch there is nothing to aggregate, and it is simply refinement's first block.
+        let direct = method.refinement.filter(|_| !method.starts_with_sketches());
+        let (stage, mut vectors) = match direct {
+            _ if method.gram_order => (Stage::Gram, Array2::zeros((0, dimension))),
+            Some(_) if method.scale => (Stage::Scales, self.omega()),
+            None if method.scale => (Stage::Scales, Array2::zeros((0, dimension))),
+            Some(goal) => {
+                let block = Krylov::first_block(self.omega(), method.sketch_width, method.seed)?;
+                (Stage::Refine(Box::new(Krylov::new(&method, goal, self.float, None))), block)
+            }
+            None => (Stage::Sketch, self.omega()),
+        };
+        // Unit vectors ride along in the first pass, and fetch the block of the paper's noise rule.
+        let units =
+            Array2::from_shape_fn((method.noise_block, dimension), |(row, column)| f64::from(row == column));
+        vectors.append(Axis(0), units.view()).expect("both have the dimension");
+        let probe = if method.gram_order { Probe::Identity(dimension) } else { Probe::Vectors(vectors) };
+        Ok(Self { stage, probe, statistics: None, noise: None, ..self })
+    }
+
+    /// All L Ω, joined.
+    pub fn omega(&self) -> Array2<f64> {
+        let Method { seed, dimension, .. } = self.method;
+        let key = |place: usize| self.keys.as_ref().map_or(place as u64, |keys| keys[place]);
+        Stream::new(seed, purpose::SKETCH).keyed_matrix(0..self.method.total_width(), dimension, key)
+    }
+
+    /// What the next pass must multiply by.
+    pub fn probe(&self) -> &Probe {
+        &self.probe
+    }
+
+    /// The type that it must multiply in.
+    pub fn float(&self) -> Float {
+        self.float
+    }
+
+    /// Whether it must also gather the diagonal.
+    pub fn wants_diagonal(&self) -> bool {
+        self.statistics.is_none()
+    }
+
+    pub fn accept(mut self, sketch: Sketch) -> Result<Step> {
+        self.passes += 1;
+        let extremes = sketch.extremes();
+        let (moments, product) = sketch.finish(&self.probe);
+        let first = self.statistics.is_none();
+        if first && !in_range(&moments, self.float) {
+            return self.widen_for_range();
+        }
+        let statistics =
+            self.statistics.take().unwrap_or_else(|| Statistics::new(&moments, extremes, &self.method));
+        drop(moments);
+        let Probe::Vectors(mut vectors) = std::mem::replace(&mut self.probe, Probe::Identity(0)) else {
+            return self.accept_matrix(statistics.matrix(product), statistics);
+        };
+        let mut images = statistics.images(product, vectors.view());
+        if self.method.scale {
+            vectors *= &statistics.scale;
+        }
+        if first && self.method.noise_block > 0 {
+            let (side, width) = (self.method.noise_block, vectors.nrows() - self.method.noise_block);
+            let lengths = statistics.scale.slice(s![..side]).insert_axis(Axis(1));
+            self.noise = Some(noise_from_block((&images.slice(s![width.., ..side]) / &lengths).view())?);
+            (vectors, images) = (vectors.slice_move(s![..width, ..]), images.slice_move(s![..width, ..]));
+        }
+
+        let last = self.method.refinement.is_none_or(|goal| self.passes >= goal.max_passes);
+        match (std::mem::replace(&mut self.stage, Stage::Sketch), self.method.refinement) {
+            // The scales were unknown in this pass, but its images still point the right way.
+            (Stage::Scales, Some(goal)) if images.nrows() > 0 => {
+                self.refine_from(images, None, goal, statistics)
+            }
+            (Stage::Scales, _) => {
+                let omega = self.omega();
+                Ok(self.again(Stage::Sketch, omega, statistics))
+            }
+            (Stage::Refine(mut krylov), Some(goal)) => {
+                match krylov.advance(vectors, images, &statistics, last)? {
+                    Advance::Next(block) => Ok(self.again(Stage::Refine(krylov), block, statistics)),
+                    Advance::Stop(pairs) => {
+                        drop(krylov);
+                        self.conclude(*pairs, goal, statistics)
+                    }
+                }
+            }
+            (_, goal) => {
+                let goal = goal.filter(|_| !last);
+                let draft = self.one_pass(vectors, images, &statistics, goal.is_none())?;
+                match goal {
+                    Some(goal) => {
+                        let target = self.target_after(draft.target, &statistics);
+                        self.refine_from(draft.vectors, Some(target), goal, statistics)
+                    }
+                    None => self.done(draft, statistics),
+                }
+            }
+        }
+    }
+
+    fn accept_matrix(mut self, mut matrix: Array2<f64>, statistics: Statistics) -> Result<Step> {
+        if let side @ 1.. = self.method.noise_block {
+            self.noise = Some(noise_from_block(matrix.slice(s![..side, ..side]))?);
+        }
+        let sketches = |matrix: &Array2<f64>| {
+            let omega = self.omega();
+            (combine(omega.view(), matrix.view()), omega)
+        };
+        let Some(goal) = self.method.refinement else {
+            let (images, omega) = sketches(&matrix);
+            drop(matrix);
+            let draft = self.one_pass(omega, images, &statistics, true)?;
+            return self.done(draft, statistics);
+        };
+        let mut target = Target::new(&self.method, &statistics);
+        if let RankChoice::Sketches(_) = self.method.choice {
+            let (images, omega) = sketches(&matrix);
+            target = self.one_pass(omega, images, &statistics, false)?.target;
+        }
+        let pairs = gram::eigenpairs(&mut matrix, &statistics, target, &self.method, goal, self.float)?;
+        drop(matrix);
+        self.conclude(pairs, goal, statistics)
+    }
+
+    fn one_pass(
+        &self,
+        probe: Array2<f64>,
+        images: Array2<f64>,
+        statistics: &Statistics,
+        is_final: bool,
+    ) -> Result<Draft> {
+        let live = LiveSpace::new(&statistics.diagonal, statistics.sums_to_zero);
+        Unrefined::new(Sketches { probe, images, live, method: &self.method }, statistics, self.noise)
+            .solve(is_final)
+    }
+
+    /// The paper's rules have the last word on the rank. Refinement searches again for any other.
+    fn target_after(&self, found: Target, statistics: &Statistics) -> Target {
+        match self.method.choice {
+            RankChoice::Given | RankChoice::Sketches(_) => found,
+            RankChoice::Edge | RankChoice::Share(_) => Target::new(&self.method, statistics),
+        }
+    }
+
+    /// Ends the fit, unless the spectrum that it found is too wide for the f32 that it ran in.
+    fn conclude(mut self, pairs: Eigenpairs, goal: Refinement, statistics: Statistics) -> Result<Step> {
+        if !self.can_widen() || self.passes >= goal.max_passes || !pairs.wants_f64(&goal) {
+            return self.done(Draft::refined(pairs, goal.tol), statistics);
+        }
+        self.float = Float::F64;
+        if self.method.gram_order {
+            return Ok(Step::Again(Box::new(self.start()?)));
+        }
+        self.refine_from(pairs.vectors, Some(pairs.target), goal, statistics)
+    }
+
+    fn can_widen(&self) -> bool {
+        self.method.may_widen && self.float == Float::F32
+    }
+
+    fn widen_for_range(self) -> Result<Step> {
+        if self.can_widen() {
+            return Ok(Step::Again(Box::new(Self { float: Float::F64, ..self }.start()?)));
+        }
+        let remedy = if self.float == Float::F32 { "Use --precision f64" } else { "Rescale them" };
+        Err(Error::new(
+            ErrorCode::NotFinite,
+            format!("the values are too large or too small to be squared. {remedy}"),
+        ))
+    }
+
+    fn refine_from(
+        self,
+        guess: Array2<f64>,
+        target: Option<Target>,
+        goal: Refinement,
+        statistics: Statistics,
+    ) -> Result<Step> {
+        let block = Krylov::first_block(guess, goal.width, self.method.seed)?;
+        let krylov = Krylov::new(&self.method, goal, self.float, target);
+        Ok(self.again(Stage::Refine(Box::new(krylov)), block, statistics))
+    }
+
+    /// Asks for M̂ times `vectors`. The rows are never scaled, so the probe is.
+    fn again(self, stage: Stage, vectors: Array2<f64>, statistics: Statistics) -> Step {
+        let probe = Probe::Vectors(if self.method.scale { vectors / &statistics.scale } else { vectors });
+        Step::Again(Box::new(Self { stage, probe, statistics: Some(statistics), ..self }))
+    }
+
+    fn done(self, draft: Draft, statistics: Statistics) -> Result<Step> {
+        let solution = Solution::new(draft, statistics, &self.method, self.noise, self.float, self.passes)?;
+        Ok(Step::Done(Box::new(solution)))
+    }
+}
+
+/// Whether products of these values stay clear of overflow and underflow. The moments are f64
+/// either way. The solver squares eigenvalues once more, which halves the range of f64.
+fn in_range(moments: &Moments, float: Float) -> bool {
+    let limit = if float == Float::F32 { 1e28 } else { 1e140 };
+    let largest = moments.squares.fold(0.0, |largest: f64, &squares| largest.max(squares));
+    let usable = |&squares: &f64| squares == 0.0 || squares / moments.count as f64 > 1.0 / limit;
+    let large_enough =
+        if float == Float::F32 { moments.squares.iter().all(usable) } else { usable(&largest) };
+    let underflows = moments
+        .squares
+        .iter()
+        .zip(&moments.offset)
+        .any(|(&squares, &offset)| squares == 0.0 && offset != 0.0);
+    large_enough
+        && (largest > 0.0 || !underflows)
+        && moments.squares.sum() < limit
+        && moments.origin.iter().all(|value| value * value < limit)
+}

@@ -1,0 +1,226 @@
+//! Which columns hold an entry's two ids and its value, and what a batch of them says.
+
+use std::fmt;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Float16Type, Float32Type, Float64Type, UInt64Type};
+use arrow_array::{Array, ArrayRef, RecordBatch, StringArray, downcast_integer_array};
+use arrow_schema::{DataType, Fields};
+
+use crate::error::{Error, ErrorCode, Result};
+use crate::options::{FitOptions, Kind};
+
+/// Ours first, then those of GraphFrames, NetworkX, igraph and SciPy.
+const USUAL_IDS: [[&str; 2]; 5] =
+    [["i", "j"], ["src", "dst"], ["source", "target"], ["from", "to"], ["row", "col"]];
+const USUAL_VALUES: [&str; 2] = ["weight", "value"];
+
+/// Text that is an integer in its plain spelling is that integer, so files may differ in their types.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Id<'a> {
+    Integer(i64),
+    Text(&'a str),
+}
+
+impl<'a> Id<'a> {
+    pub fn of_text(text: &'a str) -> Self {
+        let is_plain = text == "0"
+            || text.strip_prefix('-').unwrap_or(text).starts_with(|first: char| matches!(first, '1'..='9'));
+        is_plain.then(|| text.parse().ok()).flatten().map_or(Self::Text(text), Self::Integer)
+    }
+}
+
+impl fmt::Display for Id<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Integer(number) => number.fmt(f),
+            Self::Text(text) => text.fmt(f),
+        }
+    }
+}
+
+enum Ids {
+    Integers(Vec<i64>),
+    Texts(StringArray),
+}
+
+impl Ids {
+    fn get(&self, at: usize) -> Id<'_> {
+        match self {
+            Self::Integers(numbers) => Id::Integer(numbers[at]),
+            Self::Texts(texts) => Id::of_text(texts.value(at)),
+        }
+    }
+}
+
+/// The entries among some consecutive rows of a file.
+pub struct Batch {
+    ids: [Ids; 2],
+    first_row: u64,
+    /// The row of each entry, in its file.
+    pub rows: Vec<u64>,
+    /// Empty if there is no column of values.
+    pub values: Vec<f64>,
+    /// Rows with those that were dropped.
+    pub listed: usize,
+}
+
+impl Batch {
+    pub fn ids(&self) -> impl Iterator<Item = (Id<'_>, Id<'_>)> {
+        self.rows
+            .iter()
+            .map(|row| (row - self.first_row) as usize)
+            .map(|at| (self.ids[0].get(at), self.ids[1].get(at)))
+    }
+}
+
+pub struct Columns {
+    /// The two ids, and the value if there is one.
+    pub names: Vec<String>,
+    /// Whether f32 holds every value exactly.
+    pub is_narrow: bool,
+}
+
+impl Columns {
+    pub fn find(fields: &Fields, options: &FitOptions) -> Result<Self> {
+        let find = |name: &str| fields.find(name).map(|(_, field)| field.data_type());
+        let is_usable = |name: &&str| {
+            find(name).is_some() && !options.input.exclude_columns.iter().any(|barred| barred == name)
+        };
+        let refuse = |code, problem: &str| {
+            let listing: Vec<String> = fields
+                .iter()
+                .take(30)
+                .map(|field| format!("{} ({})", field.name(), field.data_type().to_string().to_lowercase()))
+                .collect();
+            Error::new(code, format!("{problem}. The scalar columns are: {}", listing.join(", ")))
+        };
+        let named = &options.entries;
+        let usual = USUAL_IDS.into_iter().find(|pair| pair.iter().all(is_usable)).unwrap_or(USUAL_IDS[0]);
+        let mut names = vec![
+            named.i_column.as_deref().unwrap_or(usual[0]),
+            named.j_column.as_deref().unwrap_or(usual[1]),
+        ];
+        match (&named.value_column, &USUAL_VALUES.into_iter().filter(is_usable).collect::<Vec<_>>()[..]) {
+            (Some(name), _) => names.push(name),
+            (None, [name]) => names.push(name),
+            (None, []) if options.kind == Kind::Network => {}
+            (None, []) => names.push("value"),
+            (None, _) => {
+                return Err(refuse(
+                    ErrorCode::AmbiguousColumns,
+                    "there is both a weight and a value. Choose one with --value-column",
+                ));
+            }
+        }
+        for (place, (name, flag)) in
+            names.iter().zip(["--i-column", "--j-column", "--value-column"]).enumerate()
+        {
+            let other = if place < 2 { DataType::Utf8 } else { DataType::Boolean };
+            if !find(name).is_some_and(|found| found.is_integer() || found.is_floating() || *found == other) {
+                let sort = if place < 2 { "integers or strings" } else { "integers or floats" };
+                return Err(refuse(
+                    ErrorCode::UnknownColumn,
+                    &format!("there is no column {name:?} of {sort}. Name it with {flag}"),
+                ));
+            }
+            if names[..place].contains(name) {
+                return Err(Error::usage(format!(
+                    "{flag} names the column {name:?} a second time. Name another"
+                )));
+            }
+        }
+        let is_narrow = |found: &DataType| {
+            *found == DataType::Float32 || found.primitive_width().is_none_or(|bytes| bytes <= 2)
+        };
+        Ok(Self {
+            is_narrow: names.get(2).and_then(|name| find(name)).is_none_or(is_narrow),
+            names: names.into_iter().map(str::to_owned).collect(),
+        })
+    }
+
+    pub fn has_values(&self) -> bool {
+        self.names.len() > 2
+    }
+
+    /// `drops` leaves out rows with a null or a NaN, which are otherwise refused.
+    pub fn decode(&self, table: &RecordBatch, first_row: u64, drops: bool) -> Result<Batch> {
+        let mut rows: Vec<u64> = (first_row..).take(table.num_rows()).collect();
+        let (mut ids, mut values) = (Vec::new(), Vec::new());
+        for (place, name) in self.names.iter().enumerate() {
+            let column = table.column_by_name(name).ok_or_else(|| Error::corrupt("a column is missing"))?;
+            let numbers =
+                if place == 2 || column.data_type().is_floating() { numbers(column) } else { Vec::new() };
+            if column.null_count() > 0 || !numbers.is_empty() {
+                let mut refusal = None;
+                rows.retain(|&row| {
+                    let at = (row - first_row) as usize;
+                    let Some((is_missing, error)) =
+                        fault(column.is_null(at), numbers.get(at).copied(), place < 2)
+                    else {
+                        return true;
+                    };
+                    if !(is_missing && drops) {
+                        refusal.get_or_insert_with(|| error.in_column(name).at_row(row));
+                    }
+                    false
+                });
+                refusal.map_or(Ok(()), Err)?;
+            }
+            match place {
+                2 => values = rows.iter().map(|row| numbers[(row - first_row) as usize]).collect(),
+                _ => ids.push(id_column(column, &numbers)),
+            }
+        }
+        let ids = ids.try_into().unwrap_or_else(|_| unreachable!("there are two columns of ids"));
+        Ok(Batch { ids, first_row, rows, values, listed: table.num_rows() })
+    }
+}
+
+/// Whether a bad cell counts as missing, and its error.
+fn fault(is_null: bool, number: Option<f64>, is_id: bool) -> Option<(bool, Error)> {
+    const DROP: &str = "Drop the row, or give --missing drop";
+    match number {
+        _ if is_null => Some((true, Error::new(ErrorCode::NullValue, format!("the value is null. {DROP}")))),
+        Some(number) if number.is_nan() => {
+            Some((true, Error::new(ErrorCode::NotFinite, format!("the value is NaN. {DROP}"))))
+        }
+        Some(number) if number.is_infinite() => {
+            Some((false, Error::new(ErrorCode::NotFinite, format!("the value is {number}. Drop the row"))))
+        }
+        // pandas turns integer ids into floats as soon as one is missing.
+        Some(number) if is_id && (number.fract() != 0.0 || number.abs() > 2f64.powi(53)) => Some((
+            false,
+            Error::new(
+                ErrorCode::Unsupported,
+                format!("the id is {number}. Give ids as integers or strings"),
+            ),
+        )),
+        _ => None,
+    }
+}
+
+fn numbers(column: &ArrayRef) -> Vec<f64> {
+    downcast_integer_array!(
+        column => column.values().iter().map(|&value| value as f64).collect(),
+        DataType::Float16 => column.as_primitive::<Float16Type>().values().iter().map(|&value| value.into()).collect(),
+        DataType::Float32 => column.as_primitive::<Float32Type>().values().iter().map(|&value| value.into()).collect(),
+        DataType::Float64 => column.as_primitive::<Float64Type>().values().to_vec(),
+        _ => column.as_boolean().values().iter().map(f64::from).collect(),
+    )
+}
+
+#[allow(clippy::unnecessary_cast, reason = "one arm serves every type of integer")]
+fn id_column(column: &ArrayRef, floats: &[f64]) -> Ids {
+    if let Some(large) = column
+        .as_primitive_opt::<UInt64Type>()
+        .filter(|all| all.values().iter().any(|&id| id > i64::MAX as u64))
+    {
+        return Ids::Texts(StringArray::from_iter_values(large.values().iter().map(u64::to_string)));
+    }
+    downcast_integer_array!(
+        column => Ids::Integers(column.values().iter().map(|&id| id as i64).collect()),
+        DataType::Utf8 => Ids::Texts(column.as_string().clone()),
+        _ => Ids::Integers(floats.iter().map(|&id| id as i64).collect()),
+    )
+}

@@ -1,0 +1,168 @@
+//! The Parquet files of an entry list, known from their footers, and read a batch at a time.
+
+use std::sync::Arc;
+
+use parquet::file::metadata::ParquetMetaData;
+
+use super::columns::{Batch, Columns};
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::options::{ColumnOptions, FitOptions, Missing, Shape, Values};
+use crate::source::dataset::empty_files;
+use crate::source::parquet::footer::{self, Stamp};
+use crate::source::parquet::ids::Selection;
+use crate::storage::{Location, Object, Storage};
+
+const BATCH_ROWS: usize = 1 << 15;
+
+pub struct EntryFiles<'a> {
+    storage: &'a Storage,
+    pub(super) options: &'a FitOptions,
+    /// All that were listed.
+    pub listed: Vec<Arc<Object>>,
+    /// Those that have rows.
+    full: Vec<(Arc<Object>, Columns)>,
+    /// Its dimension is 0.
+    pub shape: Shape,
+    pub(super) has_values: bool,
+    pub warnings: Vec<Warning>,
+}
+
+impl<'a> EntryFiles<'a> {
+    pub fn open(storage: &'a Storage, inputs: &[Location], options: &'a FitOptions) -> Result<Self> {
+        check(options)?;
+        let listed = storage.list(inputs)?;
+        let shape = Shape {
+            rows: 0,
+            dimension: 0,
+            values: Values::Narrow,
+            sites: 0,
+            largest_site: 0,
+            bytes: 0,
+            requests: if listed.iter().any(|file| file.is_remote()) { storage.requests() } else { 0 },
+            catalog_bytes: 1024 * listed.len(),
+            footer_bytes: 0,
+            decoder_bytes: 0,
+        };
+        let (empty, stored): (Vec<_>, Vec<_>) = listed.iter().cloned().partition(|file| file.size == 0);
+        let warnings = empty_files(&empty).into_iter().collect();
+        let mut files =
+            Self { storage, options, listed, full: Vec::new(), shape, has_values: false, warnings };
+        for group in stored.chunks(storage.requests()) {
+            let fetch = |file: &Arc<Object>| {
+                storage.spawn(footer::fetch(file.clone(), 0, options.limits.memory_cap()))
+            };
+            for (file, fetched) in group.iter().zip(group.iter().map(fetch).collect::<Vec<_>>()) {
+                let added =
+                    fetched.wait().and_then(|bytes| files.add(file, &footer::parse(&bytes)?, bytes.len()));
+                added.map_err(|error| error.in_file(&file.location))?;
+            }
+        }
+        if files.full.is_empty() { Err(files.no_rows()) } else { Ok(files) }
+    }
+
+    fn add(&mut self, file: &Arc<Object>, metadata: &ParquetMetaData, footer_bytes: usize) -> Result<()> {
+        let groups = || metadata.row_groups().iter().filter(|group| group.num_rows() > 0);
+        if groups().next().is_none() || Stamp::of(metadata).is_some_and(|stamp| stamp.format == "model") {
+            self.listed.retain(|listed| groups().next().is_none() || !Arc::ptr_eq(listed, file));
+            return Ok(());
+        }
+        let columns = Columns::find(&Selection::new(metadata, &[], &[])?.fields, self.options)?;
+        if let Some((first, _)) = self.full.first().filter(|_| columns.has_values() != self.has_values) {
+            let problem = format!(
+                "of this file and {}, only one has a column of values. Give it in all files, or leave it out with --exclude-columns",
+                first.location
+            );
+            return Err(Error::new(ErrorCode::Mismatch, problem));
+        }
+        let (page_bytes, row_bytes) = Selection::new(metadata, &columns.names, &[])?.bytes(file, metadata)?;
+        let shape = &mut self.shape;
+        // One batch is decoded while another is numbered, and the footer stays open meanwhile.
+        let decoding = page_bytes + 2 * BATCH_ROWS * (row_bytes + 48) + footer_bytes * footer::EXPANSION;
+        shape.decoder_bytes = shape.decoder_bytes.max(decoding);
+        for group in groups() {
+            let is_read = |chunk: &&parquet::file::metadata::ColumnChunkMetaData| {
+                columns.names.iter().any(|name| name == chunk.column_descr().name())
+            };
+            shape.bytes += group
+                .columns()
+                .iter()
+                .filter(is_read)
+                .map(|chunk| chunk.compressed_size() as u64)
+                .sum::<u64>();
+            (shape.rows, shape.sites) = (shape.rows.saturating_add(group.num_rows() as u64), shape.sites + 1);
+        }
+        if !columns.is_narrow {
+            shape.values = Values::Wide;
+        }
+        self.has_values = columns.has_values();
+        self.full.push((file.clone(), columns));
+        Ok(())
+    }
+
+    pub(super) fn no_rows(&self) -> Error {
+        let error = Error::new(
+            ErrorCode::NoRows,
+            "the input has no entries. Check that the job which writes it has finished",
+        );
+        self.listed.first().into_iter().fold(error, |error, file| error.in_file(&file.location))
+    }
+
+    /// Each batch is visited while the next is decoded.
+    pub(super) fn for_each_batch(
+        &self,
+        mut visit: impl FnMut(&Arc<Object>, Batch) -> Result<()> + Send,
+    ) -> Result<()> {
+        let drops = self.options.input.missing == Some(Missing::Drop);
+        for (file, columns) in &self.full {
+            let mut read = || {
+                let metadata = footer::read(self.storage, file)?;
+                let rows: u64 =
+                    metadata.row_groups().iter().map(|group| group.num_rows().max(0) as u64).sum();
+                let selection = Selection::new(&metadata, &columns.names, &[])?;
+                let mut reader =
+                    selection.open(file, metadata, BATCH_ROWS)?.expect("there are columns of ids");
+                let mut done = 0;
+                let mut next = || {
+                    let Some(table) = reader.next_batch()? else { return Ok(None) };
+                    done += table.num_rows() as u64;
+                    columns.decode(&table, done - table.num_rows() as u64, drops).map(Some)
+                };
+                let mut ready = next()?;
+                while let Some(batch) = ready {
+                    let (visited, decoded) = rayon::join(|| visit(file, batch), &mut next);
+                    ready = visited.and(decoded)?;
+                }
+                if done == rows {
+                    Ok(())
+                } else {
+                    Err(Error::corrupt("the columns are not as long as the footer says"))
+                }
+            };
+            read().map_err(|error: Error| error.in_file(&file.location))?;
+        }
+        Ok(())
+    }
+}
+
+/// An option for rows of data must not be passed over in silence.
+fn check(options: &FitOptions) -> Result<()> {
+    let ColumnOptions { exclude_columns, missing, .. } = options.input.clone();
+    let usable = ColumnOptions {
+        exclude_columns,
+        missing: missing.filter(|&rule| rule != Missing::Mean),
+        ..ColumnOptions::default()
+    };
+    let [given, usable] = [&options.input, &usable].map(|input| serde_json::json!(input));
+    let unusable = given
+        .as_object()
+        .into_iter()
+        .flatten()
+        .find(|(key, value)| usable[key] != **value)
+        .map(|(key, _)| key.replace('_', "-"));
+    match unusable.or(options.weights.as_ref().map(|_| "weights".to_owned())) {
+        None => Ok(()),
+        Some(flag) => Err(Error::usage(format!(
+            "this --{flag} does not apply to the entries of a matrix. Leave it out: their columns are named by --i-column, --j-column and --value-column"
+        ))),
+    }
+}

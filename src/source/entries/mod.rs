@@ -1,0 +1,153 @@
+//! A matrix that comes as a list of its entries: the edges of a network, or observed values.
+//!
+//! The files are read once. Ids become numbers, and the entries are sorted into strips of rows, where
+//! repeats meet. Each later pass runs over the strips, in memory or in a temporary file.
+
+mod columns;
+mod files;
+mod nodes;
+mod sort;
+mod spool;
+mod strips;
+
+use std::sync::Arc;
+
+use arrow_array::{Array, StringArray};
+
+use self::columns::{Batch, Id};
+pub use self::files::EntryFiles;
+use self::nodes::Nodes;
+pub use self::nodes::keys;
+use self::sort::{Conflict, Pairs, Sorter};
+use self::spool::Spool;
+pub use self::strips::Strips;
+use super::FilterCounts;
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::options::{EntryBudget, Extent, Repeats, Shape};
+use crate::storage::Object;
+
+/// The entries as they were listed, with their ids numbered.
+pub struct Listed<'a> {
+    files: &'a EntryFiles<'a>,
+    budget: EntryBudget,
+    /// Of the coordinates: integers in their order, then text by its bytes. In a dilation, those of
+    /// the first side and then those of the second.
+    pub ids: StringArray,
+    first_side: Option<usize>,
+    entries: u64,
+    /// For each side, the coordinate of each id in the order of their first appearance.
+    places: Vec<Vec<u32>>,
+    /// How often each coordinate was listed.
+    degrees: Vec<u64>,
+    spool: Spool,
+    blocks: Vec<Pairs>,
+}
+
+impl<'a> Listed<'a> {
+    /// Runs on the current rayon pool. `report` is told the rows read so far.
+    pub fn read(files: &'a EntryFiles, budget: EntryBudget, report: impl Fn(u64) + Sync) -> Result<Self> {
+        let directed = files.options.entries.directed;
+        let mut sides: Vec<Nodes> =
+            (0..1 + usize::from(directed)).map(|_| Nodes::new(budget.dealing_bytes())).collect();
+        let spool = Spool::new(budget.waiting_bytes());
+        let (mut blocks, mut entries, mut read) = (Vec::new(), 0, 0);
+        files.for_each_batch(|_, batch| {
+            let mut pairs = Vec::with_capacity(batch.rows.len());
+            for (i, j) in batch.ids() {
+                let first = sides[0].number(i);
+                pairs.push([first, sides[usize::from(directed)].number(j)]);
+            }
+            budget.check_ids(sides.iter().map(Nodes::bytes).sum())?;
+            sides.iter().try_for_each(Nodes::check_limits)?;
+            (entries, read) = (entries + pairs.len() as u64, read + batch.listed as u64);
+            blocks.push(Pairs::store(&spool, pairs, batch.values)?);
+            report(read);
+            Ok(())
+        })?;
+        if entries == 0 {
+            return Err(files.no_rows());
+        }
+        let first_side = directed.then(|| sides[0].count());
+        let (ids, places, degrees) = Nodes::sort(sides);
+        Ok(Self { files, budget, ids, first_side, entries, places, degrees, spool, blocks })
+    }
+
+    /// The rows that were left out for a missing id or value.
+    pub fn counts(&self) -> FilterCounts {
+        let rows_in_input = self.files.shape.rows;
+        FilterCounts { rows_in_input, rows_dropped: rows_in_input - self.entries, ..FilterCounts::default() }
+    }
+
+    pub fn extent(&self) -> Extent {
+        Extent {
+            rows: self.entries,
+            dimension: self.ids.len(),
+            values: self.files.shape.values,
+            first_side: self.first_side,
+        }
+    }
+
+    /// That of the files, with the ids and their keys in memory.
+    pub fn shape(&self) -> Shape {
+        let (dimension, shape) = (self.ids.len(), self.files.shape.clone());
+        let catalog_bytes = shape.catalog_bytes + self.ids.get_array_memory_size() + 8 * dimension;
+        Shape { dimension, catalog_bytes, decoder_bytes: 0, ..shape }
+    }
+
+    /// The most that the strips can take.
+    pub fn strip_bytes(&self) -> usize {
+        let has_values = self.files.has_values || self.files.options.entries.repeats == Repeats::Sum;
+        2 * self.entries as usize * if has_values { 12 } else { 4 } + 8 * self.ids.len()
+    }
+
+    /// Sorts the entries into strips, of which `keep_bytes` stay in memory. The warnings tell what
+    /// was done about repeats.
+    pub fn into_strips(self, keep_bytes: usize) -> Result<(Strips, Vec<Warning>)> {
+        let Self { files, budget, ids, first_side, places, degrees, spool, blocks, .. } = self;
+        let repeats = files.options.entries.repeats;
+        let sorter = Sorter::new(&spool, budget, degrees, repeats);
+        let buckets = sorter.deal(blocks, &places)?;
+        drop(places);
+        match sorter.sort(buckets, keep_bytes)? {
+            Ok((strips, tally)) => Ok((strips, tally.warnings(repeats, first_side.is_some()))),
+            Err(conflict) => Err(blame(files, &ids, conflict).unwrap_or_else(|error| error)),
+        }
+    }
+}
+
+/// Reads the files again for the two rows that disagree, since sorting lost their places.
+fn blame(files: &EntryFiles, ids: &StringArray, conflict: Conflict) -> Result<Error> {
+    let directed = files.options.entries.directed;
+    let [first, second] = conflict.coordinates.map(|at| Id::of_text(ids.value(at)));
+    let mut earlier: Option<(Arc<Object>, u64, f64, bool)> = None;
+    let compare = |file: &Arc<Object>, batch: Batch| {
+        for (at, (i, j)) in batch.ids().enumerate() {
+            let is_forward = (i, j) == (first, second);
+            if !is_forward && (directed || (j, i) != (first, second)) {
+                continue;
+            }
+            let (row, value) = (batch.rows[at], batch.values.get(at).copied().unwrap_or(1.0));
+            let (other_file, other_row, other, was_forward) =
+                earlier.get_or_insert_with(|| (file.clone(), row, value, is_forward));
+            if !sort::agree(value, *other) {
+                let way = if is_forward == *was_forward { "" } else { " the other way round" };
+                let or = if way.is_empty() {
+                    ""
+                } else {
+                    "--directed if the direction matters or the matrix is rectangular, or "
+                };
+                let problem = format!(
+                    "the entry ({i}, {j}) is {value} here, and {other}{way} at row {other_row} of {}. Give {or}--repeats sum or --repeats mean",
+                    other_file.location
+                );
+                return Err(Error::new(ErrorCode::ConflictingEntries, problem).at_row(row));
+            }
+        }
+        Ok(())
+    };
+    files.for_each_batch(compare)?;
+    let problem = format!(
+        "the entry ({first}, {second}) is given with different values. Give --repeats sum or --repeats mean"
+    );
+    Ok(Error::new(ErrorCode::ConflictingEntries, problem))
+}

@@ -1,0 +1,141 @@
+//! The ids of an entry list: numbered as they appear, and then sorted, so that the result does not
+//! depend on the order of the rows.
+
+use std::collections::HashMap;
+use std::fmt::Write;
+
+use arrow_array::StringArray;
+use arrow_array::builder::StringBuilder;
+use rayon::prelude::*;
+use sha2::{Digest, Sha256};
+
+use super::columns::Id;
+use crate::error::{Error, ErrorCode, Result};
+
+/// For each side. Both sides together stay within 32-bit offsets and the limit on the dimension.
+const MOST_NODES: usize = 50_000_000;
+const MOST_TEXT_BYTES: usize = 1_000_000_000;
+
+const UNSEEN: u32 = u32::MAX;
+
+pub struct Nodes {
+    /// The numbers of the integer ids from 0 up to a limit, which need no hashing.
+    small: Vec<u32>,
+    small_limit: usize,
+    integers: HashMap<i64, u32, ahash::RandomState>,
+    texts: HashMap<Box<str>, u32, ahash::RandomState>,
+    /// Of all ids, written out.
+    text_bytes: usize,
+    /// How often each number was asked for.
+    degrees: Vec<u64>,
+}
+
+impl Nodes {
+    /// `spare_bytes` may go to a table that is faster than it is small.
+    pub fn new(spare_bytes: usize) -> Self {
+        let (integers, texts) = Default::default();
+        Self {
+            small: Vec::new(),
+            small_limit: spare_bytes / 8,
+            integers,
+            texts,
+            text_bytes: 0,
+            degrees: Vec::new(),
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.degrees.len()
+    }
+
+    #[inline]
+    pub fn number(&mut self, id: Id) -> u32 {
+        let slot = match id {
+            Id::Integer(id) if (id as u64) < self.small_limit as u64 => {
+                if id as usize >= self.small.len() {
+                    self.small.resize(id as usize + 1, UNSEEN);
+                }
+                &mut self.small[id as usize]
+            }
+            Id::Integer(id) => self.integers.entry(id).or_insert(UNSEEN),
+            Id::Text(text) => match self.texts.get_mut(text) {
+                Some(slot) => slot,
+                None => self.texts.entry(text.into()).or_insert(UNSEEN),
+            },
+        };
+        if *slot == UNSEEN {
+            *slot = self.degrees.len() as u32;
+            self.degrees.push(0);
+            self.text_bytes += match id {
+                Id::Integer(id) => 2 + id.unsigned_abs().max(1).ilog10() as usize,
+                Id::Text(text) => text.len(),
+            };
+        }
+        self.degrees[*slot as usize] += 1;
+        *slot
+    }
+
+    /// The most that the tables take, with their next growth and with sorting them.
+    pub fn bytes(&self) -> usize {
+        4 * self.small.capacity()
+            + 64 * self.count()
+            + 51 * self.integers.len()
+            + 112 * self.texts.len()
+            + 2 * self.text_bytes
+    }
+
+    pub fn check_limits(&self) -> Result<()> {
+        if self.count() <= MOST_NODES && self.text_bytes <= MOST_TEXT_BYTES {
+            return Ok(());
+        }
+        let problem = format!(
+            "there are more than {MOST_NODES} ids, or more than {MOST_TEXT_BYTES} bytes of them. Check the columns of the ids"
+        );
+        Err(Error::new(ErrorCode::Unsupported, problem))
+    }
+
+    /// The ids of each side in order, the coordinate that each number has become, and the
+    /// coordinates' degrees.
+    pub fn sort(sides: Vec<Self>) -> (StringArray, Vec<Vec<u32>>, Vec<u64>) {
+        let (count, bytes) =
+            sides.iter().fold((0, 0), |(count, bytes), side| (count + side.count(), bytes + side.text_bytes));
+        let (mut ids, mut degrees) = (StringBuilder::with_capacity(count, bytes), Vec::with_capacity(count));
+        let sort_side = |side: Self| {
+            let small = (0..).zip(&side.small).filter(|(_, number)| **number != UNSEEN);
+            let integers = small.chain(side.integers.iter().map(|(id, number)| (*id, number)));
+            let mut all = Vec::with_capacity(side.count());
+            all.extend(integers.map(|(id, &number)| (Id::Integer(id), number)));
+            all.extend(side.texts.iter().map(|(text, &number)| (Id::Text(text), number)));
+            all.par_sort_unstable();
+            let mut places = vec![0; all.len()];
+            for (id, number) in all {
+                places[number as usize] = degrees.len() as u32;
+                degrees.push(side.degrees[number as usize]);
+                write!(ids, "{id}").expect("a builder takes any text");
+                ids.append_value("");
+            }
+            places
+        };
+        let places = sides.into_iter().map(sort_side).collect();
+        (ids.finish(), places, degrees)
+    }
+}
+
+/// What Ω is keyed on for each coordinate. It follows from the id and its side alone, so sites that
+/// know different nodes agree on those they share. It is part of the sketch format.
+pub fn keys(ids: &StringArray, first_side: Option<usize>) -> Vec<u64> {
+    let key = |(at, id): (usize, Option<&str>)| match (
+        Id::of_text(id.unwrap_or_default()),
+        first_side.is_some_and(|side| at >= side),
+    ) {
+        (Id::Integer(id), false) => id as u64,
+        (_, is_second) => {
+            let hash = Sha256::new()
+                .chain_update([u8::from(is_second)])
+                .chain_update(id.unwrap_or_default())
+                .finalize();
+            u64::from_le_bytes(*hash.first_chunk().expect("the hash has 32 bytes"))
+        }
+    };
+    ids.iter().enumerate().map(key).collect()
+}
