@@ -259,6 +259,14 @@ fn only_people_outside_the_fit_are_corrected_for_shrinkage() {
         shrinkage(&corrected)
     );
 
+    // Without families the IID decides, and with other families there is a warning.
+    for (fid, fitted) in [("0", 80), ("other", 0)] {
+        let mut renamed = cohort.with_people(0..100);
+        renamed.people = (0..100).map(|person| format!("{fid} S{person}")).collect();
+        let (_, report) = project_cohort(&workspace, &renamed, &format!("--correct-shrinkage {MODEL}"));
+        assert_eq!((&report["samples_in_fit"], warns(&report, "unknown_ids")), (&fitted.into(), fitted == 0));
+    }
+
     workspace.fit("set.bed -k 2");
     workspace
         .refuse(&format!("project weights.parquet set.bed --correct-shrinkage {MODEL}"), "mismatch")

@@ -45,9 +45,12 @@ pub fn in_fit(
         let problem = "--correct-shrinkage needs sample ids in the fit and in the input, and a plain list column has none. Use a .bed or converted genotypes";
         return Err(mismatch(problem.to_owned()));
     };
+    // A VCF has no families, and gives everyone the FID 0.
+    let has_families = |samples: &Coordinates| samples.fids.iter().flatten().any(|fid| fid != Some("0"));
+    let by_family = has_families(people) && has_families(&model.coordinates);
     let is_fitted = |person| {
         let (fid, id) = people.key(person);
-        fitted.find(fid, id).next().is_some()
+        fitted.find(fid.filter(|_| by_family), id).next().is_some()
     };
     let in_fit: Vec<bool> = (0..count).map(is_fitted).collect();
     // With a wrong FID, a fitted person is taken for a new one and scaled up.
