@@ -298,6 +298,7 @@ fn wrong_calls_are_refused_and_leave_nothing() {
     workspace.refuse("fit plain.parquet --genotypes --weights new.parquet", "unknown_column");
     workspace.refuse("fit set.bed --weights ./earlier.parquet", "usage");
     workspace.refuse("fit set.bed --weights set.bim", "usage");
+    workspace.refuse("fit set.bed --weights new.parquet --sparse-threshold 0.1", "usage");
     workspace.refuse(
         "fit set.bed --weights new.parquet --order sketch -k 1 --max-passes 1 --strict",
         "not_converged",

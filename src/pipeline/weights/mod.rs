@@ -78,6 +78,11 @@ impl<'a> WeightsJob<'a> {
                 "--weights applies to genotypes under the default --kind. To score other rows, use `fadi transform`",
             ));
         }
+        if options.sparse_threshold.is_some() {
+            return Err(Error::usage(
+                "no weights return components whose rows were zeroed. Leave out --sparse-threshold or --weights",
+            ));
+        }
         if output.canonical() == model_file.canonical() {
             return Err(
                 Error::usage("--weights and -o name the same file. Give each its own").in_file(output)
