@@ -2,6 +2,7 @@
 
 mod batches;
 mod covariance;
+#[cfg(feature = "cli")]
 pub mod export;
 mod genotypes;
 mod model;

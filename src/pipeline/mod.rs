@@ -2,8 +2,10 @@
 
 pub mod allocator;
 mod cluster;
+#[cfg(feature = "cli")]
 mod convert;
 mod entries;
+#[cfg(feature = "cli")]
 mod export;
 mod fit;
 mod hotspots;
@@ -18,7 +20,9 @@ mod transform;
 mod weights;
 
 pub use cluster::{ClusterOptions, cluster};
+#[cfg(feature = "cli")]
 pub use convert::convert;
+#[cfg(feature = "cli")]
 pub use export::{ExportFormat, export};
 pub use fit::{fit, fit_files};
 pub use inspect::{Inspection, inspect};

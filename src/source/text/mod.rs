@@ -1,7 +1,9 @@
 //! VCF and CSV, which `convert` turns into Parquet.
 
+#[cfg(feature = "cli")]
 pub mod csv;
 mod stream;
+#[cfg(feature = "cli")]
 pub mod vcf;
 
 pub use stream::Text;
