@@ -58,6 +58,8 @@ pub enum ErrorCode {
     DuplicateInput,
     /// Refinement stopped short under `strict`.
     NotConverged,
+    /// The components are further from the previous ones than `max_drift` allows.
+    Drifted,
     /// The storage did not answer, after retries. Try again.
     Unavailable,
     /// Another run holds the lock, or has written the file meanwhile. Try again.

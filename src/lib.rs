@@ -52,9 +52,9 @@ mod testing;
 
 pub use error::{Error, ErrorCode, Result, Warning};
 pub use options::{
-    Aggregation, Ambiguous, ByteSize, CloudOptions, ColumnOptions, EntryOptions, FitOptions, Kernel, Kind,
-    Limits, MatchBy, Missing, NoiseRule, Order, PlanSummary, Precision, ProjectOptions, Rank, RankRule,
-    Repeats, SampleFilters, VariantFilters,
+    Aggregation, Ambiguous, ByteSize, Cancel, CloudOptions, ColumnOptions, EntryOptions, FitOptions, Kernel,
+    Kind, Limits, MatchBy, Missing, NoiseRule, OnChange, Order, PlanSummary, Precision, ProjectOptions, Rank,
+    RankRule, RefitOptions, Repeats, SampleFilters, VariantFilters,
 };
 pub use output::Summary;
 pub use pipeline::{ProjectionSummary, VariantCounts, fit_files, project_files};

@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
-use super::locations;
 use super::progress::with_bar;
 use super::report::{self, Report};
+use super::{interrupt, locations};
 use crate::error::Result;
 use crate::options::FitOptions;
 use crate::pipeline;
@@ -27,7 +27,10 @@ pub struct Fit {
 }
 
 impl Fit {
-    pub fn run(self) -> Result<Report> {
+    pub fn run(mut self) -> Result<Report> {
+        if self.options.refit.state.is_some() {
+            self.options.limits.cancel = interrupt::token();
+        }
         let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
         let summary = with_bar(|progress| pipeline::fit(&inputs, &output, &self.options, progress))?;
         let text = report::summary(&summary) + &report::fields(&[("Model", output.to_string())]);

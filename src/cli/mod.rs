@@ -145,7 +145,7 @@ fn exit_code(code: ErrorCode) -> u8 {
         | Mismatch | Unsupported | ChangedInput | MissingBucket | AccessDenied | NoCredentials | Storage
         | Numerical | ConflictingEntries => 1,
         Usage | RankTooLarge | MemoryTooSmall | AmbiguousColumns | UnknownColumn | DuplicateInput => 2,
-        NotConverged => 3,
+        NotConverged | Drifted => 3,
         Unavailable | Locked | Interrupted => 4,
     }
 }

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::{
     Aggregation, ColumnOptions, EntryOptions, Kernel, Kind, Limits, NoiseRule, Order, Precision, Rank,
-    RankRule,
+    RankRule, RefitOptions,
 };
 
 /// The options of a fit. Each field is the flag of the same name; start from `default()`.
@@ -128,6 +128,11 @@ pub struct FitOptions {
     #[command(flatten)]
     #[serde(flatten)]
     pub entries: EntryOptions,
+
+    /// What is kept between runs, and which model is followed.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub refit: RefitOptions,
 
     /// What the run may use of the machine.
     #[command(flatten)]

@@ -6,8 +6,8 @@ use std::time::Duration;
 use clap::Args;
 use serde::Serialize;
 
-use super::ByteSize;
 use super::machine::default_memory_cap;
+use super::{ByteSize, Cancel};
 
 /// What a run may use of the machine. It never changes the result beyond rounding or `tol`.
 #[derive(Args, Clone, Debug, Default, Serialize)]
@@ -31,6 +31,11 @@ pub struct Limits {
     #[command(flatten)]
     #[serde(skip)]
     pub cloud: CloudOptions,
+
+    /// Keep a clone of it, to stop the job from another thread.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub cancel: Cancel,
 }
 
 impl Limits {

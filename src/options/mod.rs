@@ -1,5 +1,6 @@
 //! What the user asked for, checked against the data's shape, and the plan made from it.
 
+mod cancel;
 mod choice;
 mod cost;
 mod entries;
@@ -12,9 +13,11 @@ mod method;
 mod plan;
 mod project;
 mod rank;
+mod refit;
 mod size;
 mod text;
 
+pub use cancel::Cancel;
 pub use choice::{Aggregation, Kernel, Kind, NoiseRule, Order, Precision, RankRule, Repeats};
 pub use entries::{EntryBudget, EntryOptions};
 pub use fit::FitOptions;
@@ -25,6 +28,7 @@ pub use method::{Extent, Float, Method, Refinement};
 pub use plan::{Plan, PlanSummary, Reading, Shape, Values};
 pub use project::{Ambiguous, MatchBy, ProjectOptions};
 pub use rank::{Rank, RankChoice};
+pub use refit::{OnChange, RefitOptions};
 pub use size::ByteSize;
 pub use text::{DecimalMark, TextOptions, VcfField};
 

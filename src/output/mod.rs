@@ -8,6 +8,8 @@ mod genotypes;
 mod model;
 mod model_input;
 pub mod projection;
+#[allow(dead_code)]
+mod record;
 mod scores;
 mod summary;
 mod table;
@@ -17,6 +19,7 @@ pub use covariance::read_covariances;
 pub use genotypes::{GenotypeWriter, Storing};
 pub use model::{Model, ModelHeader, batches};
 pub use model_input::ModelInput;
+pub use record::{RecordReader, RecordWriter};
 pub use scores::{ScoreWriter, ScoresHeader};
 pub use summary::Summary;
 pub use table::{TableWriter, component_name};

@@ -9,7 +9,7 @@ use super::publish::{Fitted, Run};
 use super::weights::WeightsJob;
 use super::{OnProgress, Progress, allocator, entries, on_threads};
 use crate::error::Result;
-use crate::options::{FitOptions, Float, Plan};
+use crate::options::{Cancel, FitOptions, Float, Plan};
 use crate::output::{ModelInput, Summary};
 use crate::solve::{Solution, Solver, Step};
 use crate::source::{Dataset, Number};
@@ -35,6 +35,7 @@ pub fn fit(
     options: &FitOptions,
     progress: OnProgress,
 ) -> Result<Summary> {
+    options.refit.check(options.weights.is_some())?;
     if options.kind.has_entries() {
         return entries::fit(inputs, output, options, progress);
     }
@@ -48,7 +49,8 @@ pub fn fit(
     let weights = WeightsJob::plan(&storage, &dataset, options, plan.method.rank, output)?;
 
     let pass_seconds = Vec::from_iter(find_means(&dataset, &plan, progress)?);
-    let mut job = Job { dataset: &dataset, plan: &plan, progress, pass_seconds };
+    let mut job =
+        Job { dataset: &dataset, plan: &plan, progress, cancel: &options.limits.cancel, pass_seconds };
     let solution = on_threads(plan.threads, || job.solve())?;
     let run = Run {
         start,
@@ -71,6 +73,7 @@ struct Job<'a> {
     dataset: &'a Dataset,
     plan: &'a Plan,
     progress: OnProgress<'a>,
+    cancel: &'a Cancel,
     pass_seconds: Vec<f64>,
 }
 
@@ -99,6 +102,7 @@ impl Job<'_> {
         };
         let mut rows = Rows::<T>::new(self.dataset, reading, self.plan.simd);
         loop {
+            self.cancel.check()?;
             let (start, pass) = (Instant::now(), self.pass_seconds.len() + 1);
             let sketch =
                 rows.sketch(&solver, |rows_done| (self.progress)(Progress { pass, rows_done, rows: total }))?;

@@ -16,6 +16,8 @@ mod pass;
 mod project;
 mod publish;
 mod simulate;
+#[allow(dead_code)]
+mod state;
 mod transform;
 mod weights;
 

@@ -35,7 +35,7 @@ pub use write::{AtomicFile, SetAside};
 use self::cloud::Bucket;
 use self::location::Store;
 use crate::error::{Error, ErrorCode, Result};
-use crate::options::{CloudOptions, Limits};
+use crate::options::{Cancel, CloudOptions, Limits};
 
 pub struct Storage {
     runtime: Option<Runtime>,
@@ -50,6 +50,7 @@ struct Shared {
     handle: Handle,
     permits: Semaphore,
     bytes_read: AtomicU64,
+    cancel: Cancel,
 }
 
 impl Storage {
@@ -69,6 +70,7 @@ impl Storage {
             handle: runtime.handle().clone(),
             permits: Semaphore::new(requests),
             bytes_read: AtomicU64::new(0),
+            cancel: limits.cancel.clone(),
         };
         Ok(Self {
             runtime: Some(runtime),
@@ -115,6 +117,18 @@ impl Drop for Storage {
 }
 
 impl Shared {
+    /// Gives `work` up when the job is cancelled, even if it stalls.
+    async fn unless_cancelled<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let mut work = std::pin::pin!(work);
+        loop {
+            self.cancel.check()?;
+            if let Ok(outcome) = tokio::time::timeout(std::time::Duration::from_millis(200), &mut work).await
+            {
+                return outcome;
+            }
+        }
+    }
+
     fn spawn<T: Send + 'static>(&self, work: impl Future<Output = Result<T>> + Send + 'static) -> Task<T> {
         Task(self.handle.spawn(work))
     }

@@ -144,6 +144,8 @@ impl Object {
             }
             None => self.request(range).await,
         };
+        // A cancellation is no fault of this file's.
+        self.shared.cancel.check()?;
         read.map_err(|error| error.in_file(&self.location))
     }
 
@@ -154,7 +156,9 @@ impl Object {
         let length = range.end - range.start;
         let _permit = self.shared.permits.acquire().await;
         let bytes = match (&self.bucket, &self.location) {
-            (Some(bucket), Location::Cloud { key, .. }) => bucket.read(key, &self.version, range).await?,
+            (Some(bucket), Location::Cloud { key, .. }) => {
+                self.shared.unless_cancelled(bucket.read(key, &self.version, range)).await?
+            }
             _ => {
                 let object = self.clone();
                 let read = move || local::read(object.location.path(), &object.version, range);

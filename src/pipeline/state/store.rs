@@ -1,0 +1,106 @@
+//! A state's folder: named records that one run at a time may read and replace.
+
+use std::collections::HashMap;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::error::{Error, Result};
+use crate::options::{Cancel, FitOptions, Limits};
+use crate::output::{RecordReader, RecordWriter};
+use crate::storage::{Location, Lock, Storage};
+
+/// Holds the state's lock until it is dropped.
+pub struct StateStore {
+    /// Before the storage, which its release needs.
+    lock: Lock,
+    /// Its own, so that a cancelled run can still save, and `bytes_read` counts the data alone.
+    pub storage: Storage,
+    pub folder: Location,
+    /// The version of each record as this run last saw it, on which its next commit depends.
+    seen: Mutex<HashMap<String, Option<String>>>,
+}
+
+impl StateStore {
+    /// None without `--state`. Fails as `Locked` while another run has the state.
+    pub fn open(options: &FitOptions, output: &Location) -> Result<Option<Self>> {
+        let Some(folder) = options.refit.state.as_ref().map(Location::parse).transpose()? else {
+            return Ok(None);
+        };
+        let is_file = matches!(&folder, Location::Local(path) if path.exists() && !path.is_dir());
+        if is_file || folder.canonical() == output.canonical() {
+            let problem = "--state takes a folder, and this is a file. Give the state a name of its own";
+            return Err(Error::usage(problem).in_file(&folder));
+        }
+        let storage = Storage::new(&Limits { cancel: Cancel::default(), ..options.limits.clone() })?;
+        let lock = storage.lock(&folder.join("_lock"))?;
+        storage.remove_abandoned(&folder)?;
+        Ok(Some(Self { lock, storage, folder, seen: Mutex::default() }))
+    }
+
+    /// The memory that the store takes while a record is read or written.
+    pub fn bytes(&self) -> usize {
+        const UPLOAD: usize = 26 << 20;
+        RecordWriter::BYTES + if matches!(self.folder, Location::Local(_)) { 0 } else { UPLOAD }
+    }
+
+    /// Listings skip these names, so a state may lie among its data.
+    pub fn location(&self, name: &str) -> Location {
+        self.folder.join(format!("_{name}.parquet"))
+    }
+
+    /// Fails as `Locked` if another run has taken the state over. Call it before writing an output.
+    pub fn confirm(&self) -> Result<()> {
+        self.lock.confirm()
+    }
+
+    /// None if there is no such record. A damaged one is a `CorruptFile`, and a newer `Unsupported`.
+    pub fn read<T>(
+        &self,
+        name: &str,
+        read: impl FnOnce(&mut RecordReader) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let location = self.location(name);
+        let object = self.storage.find(&location)?;
+        self.seen().insert(name.to_owned(), object.as_ref().map(|object| object.version.clone()));
+        let content = object.map(|object| read(&mut RecordReader::open(&self.storage, &object)?));
+        content.transpose().map_err(|error| error.in_file(&location))
+    }
+
+    /// Replaces a record, whole or not at all.
+    pub fn write(&self, name: &str, write: impl FnOnce(&mut RecordWriter) -> Result<()>) -> Result<()> {
+        let (location, known) = (self.location(name), self.seen().get(name).cloned());
+        let version = match known {
+            Some(version) => version,
+            None => self.storage.find(&location)?.map(|object| object.version.clone()),
+        };
+        let mut writer = RecordWriter::create(&self.storage, &location)?;
+        let file =
+            write(&mut writer).and_then(|()| writer.finish()).map_err(|error| error.in_file(&location))?;
+        self.confirm()?;
+        let version = file.commit_if(version.as_deref())?;
+        self.seen().insert(name.to_owned(), Some(version));
+        Ok(())
+    }
+
+    /// A record of one value, such as a `Solver` with what it was made from.
+    pub fn load<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
+        self.read(name, RecordReader::value)
+    }
+
+    pub fn save(&self, name: &str, value: &impl Serialize) -> Result<()> {
+        self.write(name, |writer| writer.value(value))
+    }
+
+    pub fn remove(&self, name: &str) -> Result<()> {
+        if self.seen().insert(name.to_owned(), None) == Some(None) {
+            return Ok(());
+        }
+        self.storage.remove(&self.location(name))
+    }
+
+    fn seen(&self) -> MutexGuard<'_, HashMap<String, Option<String>>> {
+        self.seen.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
