@@ -2,7 +2,6 @@
 
 use std::num::NonZeroUsize;
 
-use ndarray::{Array2, ArrayView2, Axis, s};
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -226,14 +225,6 @@ impl Method {
     /// The eigenvectors of M̂ that this many components stand for.
     pub fn vectors_for(&self, rank: usize) -> usize {
         if self.first_side.is_some() { 2 * rank } else { rank }
-    }
-
-    /// Those eigenvectors: in a dilation, each component and then each with its second side negated.
-    pub fn with_mirror_images(&self, components: ArrayView2<f64>) -> Array2<f64> {
-        let Some(side) = self.first_side else { return components.to_owned() };
-        let mut all = ndarray::concatenate![Axis(0), components, components];
-        all.slice_mut(s![components.nrows().., side..]).mapv_inplace(|value| -value);
-        all
     }
 
     /// An eigenvalue's part of the total: the trace for rows, and the sum of squares for entries.

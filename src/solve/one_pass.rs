@@ -95,20 +95,27 @@ impl Sketches<'_> {
         Ok(Array2::from_shape_fn((rows.len(), self.method.sketch_width), |(row, column)| rows[row][column]))
     }
 
-    /// W = Ωc and the images of W, where c stacks the blocks (ṼᵀY⁽ℓ⁾)⁺ / L. It takes an error in M̂
-    /// to the error in `components`, whatever L is.
+    /// The W for which Ṽ = M̂W, and its images. It takes an error in M̂ to the error in `components`,
+    /// whatever L is.
+    ///
+    /// Ṽ = PṼ(ṼᵀPṼ)⁻¹, and each V̂ in P is Y·(V̂ᵀY)⁺. So W = Ωc, where c stacks (V̂ᵀY)⁺V̂ᵀṼ(ṼᵀPṼ)⁻¹/L. The
+    /// paper's (ṼᵀY)⁺/L is its limit for sketches that agree, and overrates those that found little.
     pub fn sensitivity(&self, components: ArrayView2<f64>, shift: f64) -> Result<[Array2<f64>; 2]> {
-        let (rank, count) = (components.nrows(), self.method.sketch_count);
-        let basis = self.method.with_mirror_images(components);
-        let inverse = |index| {
-            let coordinates = inner(basis.view(), self.sketch(index, shift).view());
-            Ok(least_squares(coordinates, Array2::eye(basis.nrows()))?.slice_move(s![.., ..rank])
-                / count as f64)
+        let count = self.method.vectors_for(components.nrows());
+        let block = |index| {
+            let sketch = self.sketch(index, shift);
+            let basis = singular_vectors(sketch.clone())?.slice_move(s![..count, ..]);
+            let overlap = inner(basis.view(), components);
+            Ok((least_squares(inner(basis.view(), sketch.view()), overlap.clone())?, overlap.t().dot(&overlap)))
         };
-        let blocks: Vec<_> = (0..count).into_par_iter().map(inverse).collect::<Result<_>>()?;
-        let views: Vec<_> = blocks.iter().map(|block| block.view()).collect();
-        let weights = ndarray::concatenate(Axis(0), &views).expect("every block has K columns");
-        Ok([&self.probe, &self.images].map(|vectors| combine(weights.t(), vectors.view())))
+        let blocks: Vec<_> = (0..self.method.sketch_count).into_par_iter().map(block).collect::<Result<_>>()?;
+        let (mut weights, mut agreement) = (Array2::zeros((0, components.nrows())), Array2::zeros(blocks[0].1.dim()));
+        for (own, overlap) in blocks {
+            weights.append(Axis(0), own.view()).expect("every block has K columns");
+            agreement += &overlap;
+        }
+        let weights = least_squares(agreement, Array2::eye(components.nrows()))?.dot(&weights.t());
+        Ok([&self.probe, &self.images].map(|vectors| combine(weights.view(), vectors.view())))
     }
 }
 
