@@ -24,6 +24,7 @@ use clap::{Parser, Subcommand};
 use self::report::Report;
 use crate::error::{Error, ErrorCode, Result};
 use crate::pipeline::allocator;
+pub use crate::pipeline::allocator::HugePages;
 use crate::source::parquet::guard::is_guarded;
 use crate::storage::Location;
 

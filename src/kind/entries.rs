@@ -73,9 +73,16 @@ pub fn coupling(statistics: &Statistics, spectrum: Spectrum, index: usize) -> f6
 pub fn low_rank(statistics: &Statistics, fit: Fit) -> LowRank {
     let Spectrum { values, vectors, .. } = fit.spectrum;
     let totals = vectors.powi(2).dot(&row_totals(statistics, fit.spectrum));
-    let inflation = |value: &f64, total: &f64| 2.0 / (1.0 + (1.0 - 4.0 * total / (value * value)).max(0.0).sqrt());
+    let inflation =
+        |value: &f64, total: &f64| 2.0 / (1.0 + (1.0 - 4.0 * total / (value * value)).max(0.0).sqrt());
     let inflations = Zip::from(values).and(&totals).map_collect(inflation).insert_axis(Axis(1));
     let inverses = values.mapv(|value| if value == 0.0 { 0.0 } else { value.recip() }).insert_axis(Axis(1));
-    let sensitivity = fit.sensitivity.map_or_else(|| &vectors * &inverses, |[sensitivity, _]| sensitivity) * inflations;
-    LowRank { vectors: vectors.to_owned(), values: values.to_owned(), sensitivity, first_side: statistics.first_side }
+    let sensitivity =
+        fit.sensitivity.map_or_else(|| &vectors * &inverses, |[sensitivity, _]| sensitivity) * inflations;
+    LowRank {
+        vectors: vectors.to_owned(),
+        values: values.to_owned(),
+        sensitivity,
+        first_side: statistics.first_side,
+    }
 }

@@ -33,7 +33,8 @@ pub fn inner(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Array2<f64> {
 
 /// Adds to `sum` the combinations of `vectors` that the rows of `weights` give.
 pub fn add_combinations(weights: ArrayView2<f64>, vectors: ArrayView2<f64>, sum: ArrayViewMut2<f64>) {
-    let span = SPAN.min(vectors.ncols().div_ceil(rayon::current_num_threads())).max(64);
+    // Narrower spans would go to OpenBLAS's kernels for small matrices, which read far-apart rows slowly.
+    let span = (4 * SPAN).min(vectors.ncols().div_ceil(rayon::current_num_threads())).max(64);
     for_each_span(sum, span, |first, mut sum| {
         let vectors = vectors.slice(s![.., first..first + sum.ncols()]);
         general_mat_mul(1.0, &weights, &vectors, 1.0, &mut sum);

@@ -313,7 +313,7 @@ fn batch_sizes(limits: &Limits, shape: &Shape, most: usize, least: usize) -> Vec
 
 /// For all lanes together. S3 answers slowly, so it takes many bytes under way to keep them busy.
 fn most_read_ahead(shape: &Shape, threads: usize) -> usize {
-    if shape.requests > 0 { (64 * threads).min(1024) * MIB } else { 4 * threads * MIB }
+    if shape.requests > 0 { (64 * threads).min(1024) * MIB } else { 2 * threads * MIB }
 }
 
 /// `most`, then its half, and so on while that is at least `least`.

@@ -100,10 +100,16 @@ pub fn add_matrix(strips: &[&Strip], sum: &mut Array2<f64>) {
 
 /// Counts each unordered pair once, and adds up the squares in each row.
 pub fn add_moments(strips: &[&Strip], moments: &mut Moments, extremes: &mut Extremes) {
-    for (row, column, value) in strips.iter().flat_map(|strip| strip.entries()) {
-        moments.count += u64::from(row <= column);
-        moments.squares[row] += value * value;
-        extremes.merge(Extremes((value != 0.0).then_some([value; 2])));
+    for strip in strips {
+        for (row, places) in strip.rows().map(|row| (row, strip.places(row))) {
+            let below = strip.columns[places.clone()].partition_point(|&column| (column as usize) < row);
+            moments.count += (places.len() - below) as u64;
+            let squares = |values: &[f64]| values.iter().map(|value| value * value).sum();
+            moments.squares[row] += strip.values.get(places.clone()).map_or(places.len() as f64, squares);
+        }
+        let ones = (strip.values.is_empty() && !strip.columns.is_empty()).then_some(&1.0);
+        let values = strip.values.iter().chain(ones).filter(|value| **value != 0.0);
+        values.for_each(|&value| extremes.merge(Extremes(Some([value; 2]))));
     }
 }
 

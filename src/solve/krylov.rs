@@ -13,7 +13,9 @@ use super::target::Target;
 use crate::error::Result;
 use crate::kind::{Statistics, law};
 use crate::linalg::random::{Stream, purpose};
-use crate::linalg::vectors::{add_combinations, combine, combine_in_place, inner, norms, orthonormalize};
+use crate::linalg::vectors::{
+    SPAN, add_combinations, combine, combine_in_place, for_each_span, inner, norms, orthonormalize,
+};
 use crate::options::{Float, Method, Refinement};
 
 /// The fewest vectors past the unsettled components in a block.
@@ -96,11 +98,13 @@ impl Krylov {
         statistics: &Statistics,
         last: bool,
     ) -> Result<Advance> {
-        self.append(block, images);
+        let images = self.append(block, images);
         let (len, dimension) = (self.len(), self.method.dimension);
         let mut target = self.target.take().unwrap_or_else(|| Target::new(&self.method, statistics));
         let (values, weights, edges) = self.settle(&mut target, statistics)?;
-        let mut residuals = combine(weights.view(), self.images.slice(s![..len, ..]));
+        // At a large dimension, fresh memory costs as much as the product that fills it.
+        let mut residuals = reused(images, values.len());
+        add_combinations(weights.view(), self.images.slice(s![..len, ..]), residuals.view_mut());
         let scaled = -&weights * values.view().insert_axis(Axis(1));
         add_combinations(scaled.view(), self.basis.slice(s![..len, ..]), residuals.view_mut());
         let mut pairs = Eigenpairs {
@@ -188,7 +192,8 @@ impl Krylov {
             || pairs.size(next) + pairs.errors[next].min(rise * self.steps as f64) > *edge
     }
 
-    fn append(&mut self, block: Array2<f64>, mut images: Array2<f64>) {
+    /// Gives the images back, for their memory.
+    fn append(&mut self, block: Array2<f64>, mut images: Array2<f64>) -> Array2<f64> {
         (self.multiplied, self.steps) = (self.multiplied + block.nrows(), self.steps + 1);
         if let Some(shift) = &self.shift {
             Zip::from(&mut images)
@@ -207,6 +212,7 @@ impl Krylov {
         projected.slice_mut(s![old.., ..]).assign(&products);
         projected.slice_mut(s![.., old..]).assign(&products.t());
         self.projected = projected;
+        images
     }
 
     /// The unsettled components, then the pairs just past K, then the weakest settled ones, up to a
@@ -230,6 +236,15 @@ impl Krylov {
         }
         Ok(())
     }
+}
+
+/// `rows` vectors of zeros, in the memory of `spare` if it has that many.
+fn reused(mut spare: Array2<f64>, rows: usize) -> Array2<f64> {
+    if spare.nrows() != rows {
+        return Array2::zeros((rows, spare.ncols()));
+    }
+    for_each_span(spare.view_mut(), 16 * SPAN, |_, mut span| span.fill(0.0));
+    spare
 }
 
 /// Moves the chosen rows to the front, in place, and drops the rest.

@@ -106,10 +106,15 @@ impl Sketches<'_> {
             let sketch = self.sketch(index, shift);
             let basis = singular_vectors(sketch.clone())?.slice_move(s![..count, ..]);
             let overlap = inner(basis.view(), components);
-            Ok((least_squares(inner(basis.view(), sketch.view()), overlap.clone())?, overlap.t().dot(&overlap)))
+            Ok((
+                least_squares(inner(basis.view(), sketch.view()), overlap.clone())?,
+                overlap.t().dot(&overlap),
+            ))
         };
-        let blocks: Vec<_> = (0..self.method.sketch_count).into_par_iter().map(block).collect::<Result<_>>()?;
-        let (mut weights, mut agreement) = (Array2::zeros((0, components.nrows())), Array2::zeros(blocks[0].1.dim()));
+        let blocks: Vec<_> =
+            (0..self.method.sketch_count).into_par_iter().map(block).collect::<Result<_>>()?;
+        let (mut weights, mut agreement) =
+            (Array2::zeros((0, components.nrows())), Array2::zeros(blocks[0].1.dim()));
         for (own, overlap) in blocks {
             weights.append(Axis(0), own.view()).expect("every block has K columns");
             agreement += &overlap;

@@ -45,6 +45,7 @@ enum Ids {
 }
 
 impl Ids {
+    #[inline]
     fn get(&self, at: usize) -> Id<'_> {
         match self {
             Self::Integers(numbers) => Id::Integer(numbers[at]),

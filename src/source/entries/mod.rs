@@ -26,6 +26,9 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{EntryBudget, Extent, Repeats, Shape};
 use crate::storage::Object;
 
+/// Entries by which the fetch of an id's slot runs ahead of its use.
+const LEAD: usize = 16;
+
 /// The entries as they were listed, with their ids numbered.
 pub struct Listed<'a> {
     files: &'a EntryFiles<'a>,
@@ -53,10 +56,16 @@ impl<'a> Listed<'a> {
         let (mut blocks, mut entries, mut read) = (Vec::new(), 0, 0);
         files.for_each_batch(|_, batch| {
             let mut pairs = Vec::with_capacity(batch.rows.len());
+            let mut later = batch.ids().skip(LEAD);
             for (i, j) in batch.ids() {
+                if let Some((i, j)) = later.next() {
+                    sides[0].expect(i);
+                    sides[usize::from(directed)].expect(j);
+                }
                 let first = sides[0].number(i);
                 pairs.push([first, sides[usize::from(directed)].number(j)]);
             }
+            drop(later);
             budget.check_ids(sides.iter().map(Nodes::bytes).sum())?;
             sides.iter().try_for_each(Nodes::check_limits)?;
             (entries, read) = (entries + pairs.len() as u64, read + batch.listed as u64);

@@ -11,41 +11,48 @@ use sha2::{Digest, Sha256};
 
 use super::columns::Id;
 use crate::error::{Error, ErrorCode, Result};
+use crate::linalg::simd::Simd;
 
 /// For each side. Both sides together stay within 32-bit offsets and the limit on the dimension.
 const MOST_NODES: usize = 50_000_000;
 const MOST_TEXT_BYTES: usize = 1_000_000_000;
 
-const UNSEEN: u32 = u32::MAX;
+/// An id's number and how often it was listed, side by side so that they cost one fetch from memory.
+#[derive(Clone, Copy, Default)]
+struct Slot {
+    number: u32,
+    /// 0 for an id that has not been seen.
+    degree: u32,
+}
 
 pub struct Nodes {
-    /// The numbers of the integer ids from 0 up to a limit, which need no hashing.
-    small: Vec<u32>,
+    /// The slots of the integer ids from 0 up to a limit, which need no hashing.
+    small: Vec<Slot>,
     small_limit: usize,
-    integers: HashMap<i64, u32, ahash::RandomState>,
-    texts: HashMap<Box<str>, u32, ahash::RandomState>,
+    integers: HashMap<i64, Slot, ahash::RandomState>,
+    texts: HashMap<Box<str>, Slot, ahash::RandomState>,
     /// Of all ids, written out.
     text_bytes: usize,
-    /// How often each number was asked for.
-    degrees: Vec<u64>,
+    count: usize,
 }
 
 impl Nodes {
     /// `spare_bytes` may go to a table that is faster than it is small.
     pub fn new(spare_bytes: usize) -> Self {
         let (integers, texts) = Default::default();
-        Self {
-            small: Vec::new(),
-            small_limit: spare_bytes / 8,
-            integers,
-            texts,
-            text_bytes: 0,
-            degrees: Vec::new(),
-        }
+        Self { small: Vec::new(), small_limit: spare_bytes / 16, integers, texts, text_bytes: 0, count: 0 }
     }
 
     pub fn count(&self) -> usize {
-        self.degrees.len()
+        self.count
+    }
+
+    /// Starts to fetch the slot of an id that comes soon.
+    #[inline]
+    pub fn expect(&self, id: Id) {
+        if let Id::Integer(id) = id {
+            self.small.get(id as usize).into_iter().for_each(|slot| Simd::PORTABLE.prefetch(slot));
+        }
     }
 
     #[inline]
@@ -53,31 +60,30 @@ impl Nodes {
         let slot = match id {
             Id::Integer(id) if (id as u64) < self.small_limit as u64 => {
                 if id as usize >= self.small.len() {
-                    self.small.resize(id as usize + 1, UNSEEN);
+                    self.small.resize(id as usize + 1, Slot::default());
                 }
                 &mut self.small[id as usize]
             }
-            Id::Integer(id) => self.integers.entry(id).or_insert(UNSEEN),
+            Id::Integer(id) => self.integers.entry(id).or_default(),
             Id::Text(text) => match self.texts.get_mut(text) {
                 Some(slot) => slot,
-                None => self.texts.entry(text.into()).or_insert(UNSEEN),
+                None => self.texts.entry(text.into()).or_default(),
             },
         };
-        if *slot == UNSEEN {
-            *slot = self.degrees.len() as u32;
-            self.degrees.push(0);
+        if slot.degree == 0 {
+            (slot.number, self.count) = (self.count as u32, self.count + 1);
             self.text_bytes += match id {
                 Id::Integer(id) => 2 + id.unsigned_abs().max(1).ilog10() as usize,
                 Id::Text(text) => text.len(),
             };
         }
-        self.degrees[*slot as usize] += 1;
-        *slot
+        slot.degree = slot.degree.saturating_add(1);
+        slot.number
     }
 
     /// The most that the tables take, with their next growth and with sorting them.
     pub fn bytes(&self) -> usize {
-        4 * self.small.capacity()
+        8 * self.small.capacity()
             + 64 * self.count()
             + 51 * self.integers.len()
             + 112 * self.texts.len()
@@ -101,16 +107,16 @@ impl Nodes {
             sides.iter().fold((0, 0), |(count, bytes), side| (count + side.count(), bytes + side.text_bytes));
         let (mut ids, mut degrees) = (StringBuilder::with_capacity(count, bytes), Vec::with_capacity(count));
         let sort_side = |side: Self| {
-            let small = (0..).zip(&side.small).filter(|(_, number)| **number != UNSEEN);
-            let integers = small.chain(side.integers.iter().map(|(id, number)| (*id, number)));
+            let small = (0..).zip(&side.small).filter(|(_, slot)| slot.degree > 0);
+            let integers = small.chain(side.integers.iter().map(|(id, slot)| (*id, slot)));
             let mut all = Vec::with_capacity(side.count());
-            all.extend(integers.map(|(id, &number)| (Id::Integer(id), number)));
-            all.extend(side.texts.iter().map(|(text, &number)| (Id::Text(text), number)));
-            all.par_sort_unstable();
+            all.extend(integers.map(|(id, &slot)| (Id::Integer(id), slot)));
+            all.extend(side.texts.iter().map(|(text, &slot)| (Id::Text(text), slot)));
+            all.par_sort_unstable_by_key(|(id, _)| *id);
             let mut places = vec![0; all.len()];
-            for (id, number) in all {
+            for (id, Slot { number, degree }) in all {
                 places[number as usize] = degrees.len() as u32;
-                degrees.push(side.degrees[number as usize]);
+                degrees.push(u64::from(degree));
                 write!(ids, "{id}").expect("a builder takes any text");
                 ids.append_value("");
             }
