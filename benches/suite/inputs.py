@@ -103,7 +103,7 @@ class Inputs:
             for part, (start, stop) in enumerate(pairwise(cuts)):
                 pq.write_table(table.slice(start, stop - start), target / f"part-{part:05}.parquet")
 
-        folder = _cached(self.folder / "small-files", make)
+        folder = cached(self.folder / "small-files", make)
         return replace(cohort, label=f"cohort, {SMALL_FILE_COUNT:,} files", paths=(folder,))
 
     def narrow(self) -> Input:
@@ -121,7 +121,7 @@ class Inputs:
         def make(target: Path) -> None:
             np.save(target / name, components_by_variant_gram(bed, WIDE_RANK))
 
-        return Input("wide, `.bed`", (bed,), _cached(folder / "exact", make) / name)
+        return Input("wide, `.bed`", (bed,), cached(folder / "exact", make) / name)
 
     def repeated(self, source: Input, times: int) -> Input:
         """Every row `times` times, by hard links. The exact components stay the same."""
@@ -133,13 +133,13 @@ class Inputs:
                     (target / f"{copy:02}-{file.name}").hardlink_to(file)
 
         name = "-".join(path.relative_to(self.folder).parts).replace(".", "-")
-        folder = _cached(self.folder / f"{name}-x{times}", make)
+        folder = cached(self.folder / f"{name}-x{times}", make)
         paths = (folder,) if path.is_dir() else tuple(sorted(folder.glob("*.bed")))
         return replace(source, label=f"{source.label} × {times}", paths=paths)
 
     def _embeddings_variant(self, name: str, label: str, make: Callable[[Path], None]) -> Input:
         # Laid out like the workload itself, so that race.py can compute the exact answer.
-        folder = _cached(self.folder / name / "embeddings", make)
+        folder = cached(self.folder / name / "embeddings", make)
         return Input(label, (folder,), _reference(folder.parent, folder.name))
 
 
@@ -147,7 +147,7 @@ def _plink_files(bed: Path) -> list[Path]:
     return [bed.with_suffix(suffix) for suffix in PLINK_SUFFIXES]
 
 
-def _cached(folder: Path, make: Callable[[Path], None]) -> Path:
+def cached(folder: Path, make: Callable[[Path], None]) -> Path:
     """Have `make` fill `folder`, unless it exists. An interrupted `make` leaves no `folder`."""
     if not folder.exists():
         log(f"making {folder}")
@@ -168,7 +168,7 @@ def _make_workload(folder: Path, name: str, *options: str) -> None:
             part.rename(target / part.name)
         (target / name).rmdir()
 
-    _cached(folder / name, make)
+    cached(folder / name, make)
 
 
 def _reference(folder: Path, name: str) -> Path:

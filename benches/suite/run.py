@@ -16,6 +16,7 @@ from typing import Protocol
 import machine
 import section_cap
 import section_kernel
+import section_network
 import section_race
 import section_s3
 import section_scaling
@@ -42,6 +43,7 @@ SECTIONS: dict[str, Section] = {
     "cap": section_cap,
     "scaling": section_scaling,
     "wide": section_wide,
+    "network": section_network,
     "s3": section_s3,
 }
 
