@@ -16,7 +16,7 @@ ifdef PKG_CONFIG_PATH
 export PKG_CONFIG_PATH := $(CURDIR)/.deps/openblas/lib/pkgconfig:$(PKG_CONFIG_PATH)
 endif
 
-.PHONY: reproduce build deps demo test lint bench bench-stages
+.PHONY: build deps demo dist test reproduce lint bench bench-stages
 
 build: deps
 	$(CARGO) build --release
@@ -45,6 +45,10 @@ bench: build $(VENV)/bench.stamp
 	@scripts/install.sh minio
 	@scripts/install.sh time plink2 || echo "Carrying on: benchmarks that need these tools cannot run." >&2
 	$(VENV)/bin/python $(SUITE)/run.py $(BENCH_ARGS)
+
+dist: build
+	@scripts/install.sh patchelf
+	scripts/dist.sh $(FADI) target/dist
 
 reproduce: deps
 	$(CARGO) test --release --test reproduce -- --full

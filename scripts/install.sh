@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# usage: scripts/install.sh TOOL...      (openblas, minio, time, plink2, java)
+# usage: scripts/install.sh TOOL...      (openblas, minio, time, patchelf, plink2, java)
 #
 # Installs each tool unless it is there already: from conda-forge into .deps/ where the version
 # matters, and from the system's packages otherwise.
@@ -79,6 +79,10 @@ install_plink2() {
 install_java() {
   java -version 2>&1 | grep -Eq 'version "(1[7-9]|[2-9][0-9])' || from_system default-jre-headless openjdk@17 ||
     fail "Java is missing. Install version 17 or later and try again."
+}
+
+install_patchelf() {
+  has patchelf || from_system patchelf || fail "patchelf is missing. Install it and try again."
 }
 
 for tool in "$@"; do

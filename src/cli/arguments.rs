@@ -33,9 +33,14 @@ pub(super) fn parse(words: &[OsString]) -> Result<Cli, Refusal> {
     })
 }
 
-fn command() -> Command {
+/// The command as its help shows it.
+pub(super) fn described() -> Command {
     let version: &str = format!("{} ({})", env!("CARGO_PKG_VERSION"), blas::describe()).leak();
-    with_opposites(Cli::command().version(version).args_override_self(true))
+    Cli::command().version(version)
+}
+
+fn command() -> Command {
+    with_opposites(described().args_override_self(true))
 }
 
 fn is_switch(arg: &Arg) -> bool {

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use super::report::{Report, counted};
+use super::outcome::{Outcome, counted};
 use crate::error::Result;
 use crate::options::Limits;
 use crate::pipeline::{self, ClusterOptions};
@@ -25,7 +25,7 @@ pub struct Cluster {
 }
 
 impl Cluster {
-    pub fn run(self) -> Result<Report> {
+    pub fn run(self) -> Result<Outcome> {
         let (model, output) = (Location::parse(&self.model)?, Location::parse(&self.output)?);
         let found = pipeline::cluster(&model, &output, &self.options, &self.limits)?;
         let sizes: Vec<String> = found.sizes.iter().map(usize::to_string).collect();
@@ -34,6 +34,6 @@ impl Cluster {
             counted(sizes.len() as u64, "cluster"),
             sizes.join(", ")
         );
-        Ok(Report::new(&found, text, &found.warnings))
+        Ok(Outcome::new(&found, text, &found.warnings))
     }
 }

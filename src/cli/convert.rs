@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
 use super::locations;
+use super::outcome::{Outcome, fields};
 use super::progress::with_bar;
-use super::report::{Report, fields};
 use crate::error::Result;
 use crate::options::{Limits, TextOptions};
 use crate::pipeline;
@@ -28,11 +28,11 @@ pub struct Convert {
 }
 
 impl Convert {
-    pub fn run(self) -> Result<Report> {
+    pub fn run(self) -> Result<Outcome> {
         let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
         let converted =
             with_bar(|progress| pipeline::convert(&inputs, &output, &self.text, &self.limits, progress))?;
-        let mut text = Report::written(&converted.written, &output).text;
+        let mut text = Outcome::written(&converted.written, &output).text;
         if let Some(calls) = &converted.calls {
             let counts = format!(
                 "{} missing, {} haploid, {} phased",
@@ -47,6 +47,6 @@ impl Convert {
             );
             text += &fields(&[("Columns", counts)]);
         }
-        Ok(Report::new(&converted, text, &converted.written.warnings))
+        Ok(Outcome::new(&converted, text, &converted.written.warnings))
     }
 }

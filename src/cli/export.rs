@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use super::locations;
-use super::report::{Report, counted, fields};
+use super::outcome::{Outcome, counted, fields};
 use crate::error::Result;
 use crate::options::Limits;
 use crate::output::export::CsvText;
@@ -33,13 +33,13 @@ pub struct Export {
 }
 
 impl Export {
-    pub fn run(self) -> Result<Report> {
+    pub fn run(self) -> Result<Outcome> {
         let (inputs, prefix) = (locations(&self.inputs)?, Location::parse(&self.output)?);
         let exported = pipeline::export(&inputs, &prefix, (self.format, self.csv_text), &self.limits)?;
         let mut text = format!("Wrote {} to {}\n", counted(exported.rows, "row"), exported.files.join(", "));
         if let Some(flags) = &exported.plink2_score {
             text += &fields(&[("To score", format!("plink2 --bfile DATA {flags}"))]);
         }
-        Ok(Report::new(&exported, text, &exported.warnings))
+        Ok(Outcome::new(&exported, text, &exported.warnings))
     }
 }

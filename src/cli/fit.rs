@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
+use super::outcome::{self, Outcome};
 use super::progress::with_bar;
-use super::report::{self, Report};
 use super::{interrupt, locations};
 use crate::error::Result;
 use crate::options::FitOptions;
@@ -27,13 +27,13 @@ pub struct Fit {
 }
 
 impl Fit {
-    pub fn run(mut self) -> Result<Report> {
+    pub fn run(mut self) -> Result<Outcome> {
         if self.options.refit.state.is_some() {
             self.options.limits.cancel = interrupt::token();
         }
         let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
         let summary = with_bar(|progress| pipeline::fit(&inputs, &output, &self.options, progress))?;
-        let text = report::summary(&summary) + &report::fields(&[("Model", output.to_string())]);
-        Ok(Report::new(&summary, text, &summary.warnings))
+        let text = outcome::summary(&summary) + &outcome::fields(&[("Model", output.to_string())]);
+        Ok(Outcome::new(&summary, text, &summary.warnings))
     }
 }

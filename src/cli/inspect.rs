@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use super::locations;
-use super::report::{self, Report, counted};
+use super::outcome::{self, Outcome, counted};
 use crate::error::Result;
 use crate::options::{ByteSize, FitOptions};
 use crate::pipeline::{self, Inspection};
@@ -23,17 +23,17 @@ pub struct Inspect {
 }
 
 impl Inspect {
-    pub fn run(self) -> Result<Report> {
+    pub fn run(self) -> Result<Outcome> {
         let inspection = pipeline::inspect(&locations(&self.inputs)?, &self.options)?;
         Ok(match &inspection {
             Inspection::Model { format_version, header } => {
-                let text = report::summary(&header.summary)
-                    + &report::fields(&[("Format version", format_version.to_string())]);
-                Report::new(&inspection, text, &header.summary.warnings)
+                let text = outcome::summary(&header.summary)
+                    + &outcome::fields(&[("Format version", format_version.to_string())]);
+                Outcome::new(&inspection, text, &header.summary.warnings)
             }
             Inspection::Weights(header) => {
                 let factors: Vec<_> = header.shrinkage.iter().map(|factor| format!("{factor:.2}")).collect();
-                let text = report::fields(&[
+                let text = outcome::fields(&[
                     (
                         "Weights",
                         format!(
@@ -46,17 +46,17 @@ impl Inspect {
                     ("Shrinkage", factors.join(" ")),
                     ("Model id", header.model_id.clone()),
                 ]);
-                Report::new(&inspection, text, &[])
+                Outcome::new(&inspection, text, &[])
             }
             Inspection::Projection(header) => {
                 let correction =
                     if header.shrinkage_corrected.is_some() { ", corrected for shrinkage" } else { "" };
-                let text = report::fields(&[
+                let text = outcome::fields(&[
                     ("Projection", counted(header.samples, "sample") + correction),
                     ("Components", header.eigenvalues.len().to_string()),
                     ("Model id", header.model_id.clone()),
                 ]);
-                Report::new(&inspection, text, &[])
+                Outcome::new(&inspection, text, &[])
             }
             Inspection::Data {
                 files,
@@ -77,10 +77,10 @@ impl Inspect {
                 let kept =
                     if plan.keeps_blocks { ", with the rows kept in memory after the first" } else { "" };
                 let about = if plan.passes > 2 { "about " } else { "" };
-                let text = report::fields(&[
+                let text = outcome::fields(&[
                     (
                         "Data",
-                        report::size(
+                        outcome::size(
                             self.options.kind,
                             *rows,
                             *dimension,
@@ -97,9 +97,9 @@ impl Inspect {
                         ),
                     ),
                     ("Filters", filters.describe()),
-                    ("Layout", report::name(layout) + &column),
+                    ("Layout", outcome::name(layout) + &column),
                     ("Components", rank.to_string()),
-                    ("Method", report::method(plan)),
+                    ("Method", outcome::method(plan)),
                     (
                         "Memory",
                         format!("at most {} of {}", ByteSize(plan.memory_bytes), ByteSize(plan.memory_cap)),
@@ -107,7 +107,7 @@ impl Inspect {
                     ("Passes", format!("{about}{}{kept}", plan.passes)),
                     ("Bytes to read", ByteSize(plan.bytes_to_read).to_string()),
                 ]);
-                Report::new(&inspection, text, warnings)
+                Outcome::new(&inspection, text, warnings)
             }
         })
     }

@@ -2,15 +2,18 @@
 
 mod arguments;
 mod cluster;
+mod completions;
 mod convert;
 mod export;
 mod fit;
 mod inspect;
 mod interrupt;
+mod logging;
+mod man;
+mod outcome;
 mod pairs;
 mod progress;
 mod project;
-mod report;
 mod simulate;
 mod transform;
 
@@ -21,7 +24,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use self::report::Report;
+use self::logging::Logging;
+use self::outcome::Outcome;
 use crate::error::{Error, ErrorCode, Result};
 use crate::pipeline::allocator;
 pub use crate::pipeline::allocator::HugePages;
@@ -42,6 +46,9 @@ struct Cli {
     /// Print exactly one JSON object on stdout, on failure too
     #[arg(long, global = true, help_heading = "General")]
     json: bool,
+
+    #[command(flatten)]
+    logging: Logging,
 }
 
 const EXIT_CODES: &str = "Exit codes: 0 done; 1 the data or the storage failed; 2 the call was wrong; \
@@ -58,6 +65,8 @@ enum Command {
     Convert(convert::Convert),
     Export(export::Export),
     Simulate(simulate::Simulate),
+    Completions(completions::Completions),
+    Man(man::Man),
 }
 
 pub fn main() -> ExitCode {
@@ -70,12 +79,14 @@ pub fn main() -> ExitCode {
     }));
 
     let words: Vec<OsString> = std::env::args_os().collect();
-    let (json, outcome) = match arguments::parse(&words) {
-        Ok(Cli { json, command, .. }) => {
+    let (json, quiet, outcome) = match arguments::parse(&words) {
+        Ok(Cli { json, command, logging, .. }) => {
+            logging.start();
             interrupt::on_signal(move |error| fail(error, json));
-            (json, run(command))
+            (json, logging.quiet, run(command))
         }
         Err(arguments::Refusal { json, error }) if json && error.use_stderr() => {
+            Logging::default().start();
             let text = error.to_string();
             let message = text
                 .split("\n\nUsage:")
@@ -85,16 +96,18 @@ pub fn main() -> ExitCode {
                 .next()
                 .unwrap_or_default();
             let words: Vec<&str> = message.trim_start_matches("error: ").split_whitespace().collect();
-            (true, Err(Error::usage(words.join(" "))))
+            (true, false, Err(Error::usage(words.join(" "))))
         }
         Err(refusal) => refusal.error.exit(),
     };
     claim_stdout();
-    let printed = outcome.and_then(|report| {
-        for warning in &report.warnings {
-            let _ = writeln!(std::io::stderr(), "warning: {}", warning.message);
+    let printed = outcome.and_then(|outcome| {
+        outcome.warnings.iter().for_each(|warning| log::warn!("{}", warning.message));
+        match json {
+            true => print(&format!("{}\n", outcome.json)),
+            false if quiet && !outcome.is_answer => Ok(()),
+            false => print(&outcome.text),
         }
-        print(&if json { format!("{}\n", report.json) } else { report.text })
     });
     ExitCode::from(printed.map_or_else(|error| fail(&error, json), |()| 0))
 }
@@ -107,7 +120,7 @@ fn claim_stdout() {
 /// Reports a failure, and gives its exit code.
 fn fail(error: &Error, json: bool) -> u8 {
     claim_stdout();
-    let _ = writeln!(std::io::stderr(), "error: {error}");
+    log::error!("{error}");
     if json {
         let _ = print(&format!("{}\n", serde_json::json!({ "status": "error", "error": error.to_json() })));
     }
@@ -125,17 +138,19 @@ fn print(text: &str) -> Result<()> {
     }
 }
 
-fn run(command: Command) -> Result<Report> {
+fn run(command: Command) -> Result<Outcome> {
     match command {
         Command::Fit(fit) => fit.run(),
         Command::Transform(transform) => transform.run(),
         Command::Project(project) => project.run(),
-        Command::Test(test) => test.run(),
+        Command::Test(test) => test.run().map(Outcome::answer),
         Command::Cluster(cluster) => cluster.run(),
-        Command::Inspect(inspect) => inspect.run(),
+        Command::Inspect(inspect) => inspect.run().map(Outcome::answer),
         Command::Convert(convert) => convert.run(),
         Command::Export(export) => export.run(),
         Command::Simulate(simulate) => simulate.run(),
+        Command::Completions(completions) => Ok(completions.run()),
+        Command::Man(man) => man.run(),
     }
 }
 

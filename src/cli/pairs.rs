@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use super::report::Report;
+use super::outcome::Outcome;
 use crate::error::Result;
 use crate::options::Limits;
 use crate::pipeline;
@@ -27,7 +27,7 @@ pub struct Test {
 }
 
 impl Test {
-    pub fn run(self) -> Result<Report> {
+    pub fn run(self) -> Result<Outcome> {
         let tests = pipeline::test(&Location::parse(&self.model)?, &self.ids, self.score, &self.limits)?;
         let width = self.ids.iter().map(|id| id.chars().count()).max().unwrap_or(0).max(6);
         let mut text = format!(
@@ -43,6 +43,6 @@ impl Test {
         }
         text +=
             &format!("\nχ² with {} degrees of freedom, corrected by Bonferroni\n", tests.degrees_of_freedom);
-        Ok(Report::new(&tests, text, &tests.warnings))
+        Ok(Outcome::new(&tests, text, &tests.warnings))
     }
 }

@@ -1,11 +1,24 @@
-//! A bar on stderr with the rate and the time left. Where there is no terminal it draws nothing.
+//! How far a job has come: a bar on a terminal, and plain lines anywhere else.
+
+use std::io::IsTerminal;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use indicatif::{HumanCount, ProgressBar, ProgressState, ProgressStyle};
 
+use super::logging::has_room_for_a_bar;
 use crate::pipeline::{OnProgress, Progress};
 
-/// Runs `job` under a bar, which is gone again when it returns.
+/// The least time between two lines, so that a long job's log stays short.
+const PAUSE: Duration = Duration::from_secs(10);
+
+/// Runs `job`, and shows its progress meanwhile.
 pub fn with_bar<T>(job: impl FnOnce(OnProgress) -> T) -> T {
+    if std::io::stderr().is_terminal() && has_room_for_a_bar() { under_bar(job) } else { in_lines(job) }
+}
+
+/// The bar is gone again when the job returns.
+fn under_bar<T>(job: impl FnOnce(OnProgress) -> T) -> T {
     let rate = |state: &ProgressState, out: &mut dyn std::fmt::Write| {
         let _ = write!(out, "{}", HumanCount(state.per_sec() as u64));
     };
@@ -24,4 +37,27 @@ pub fn with_bar<T>(job: impl FnOnce(OnProgress) -> T) -> T {
     });
     bar.finish_and_clear();
     outcome
+}
+
+/// One line when the first pass ends, and others at intervals. The ends of later passes are details.
+fn in_lines<T>(job: impl FnOnce(OnProgress) -> T) -> T {
+    let (start, last) = (Instant::now(), Mutex::new(None));
+    job(&|Progress { pass, rows_done, rows }| {
+        let mut last = last.lock().unwrap_or_else(PoisonError::into_inner);
+        let (is_whole, is_due) = (rows_done >= rows, last.unwrap_or(start).elapsed() >= PAUSE);
+        let line = || {
+            format!(
+                "pass {pass}: {} of {} rows after {:.1} s",
+                HumanCount(rows_done),
+                HumanCount(rows),
+                start.elapsed().as_secs_f64()
+            )
+        };
+        if is_due || is_whole && last.is_none() {
+            *last = Some(Instant::now());
+            log::info!("{}", line());
+        } else if is_whole {
+            log::debug!("{}", line());
+        }
+    })
 }

@@ -3,8 +3,8 @@ use std::path::PathBuf;
 use indicatif::HumanCount;
 
 use super::locations;
+use super::outcome::{Outcome, counted, fields};
 use super::progress::with_bar;
-use super::report::{Report, counted, fields};
 use crate::error::Result;
 use crate::options::ProjectOptions;
 use crate::pipeline::{self, ProjectionSummary};
@@ -30,12 +30,12 @@ pub struct Project {
 }
 
 impl Project {
-    pub fn run(self) -> Result<Report> {
+    pub fn run(self) -> Result<Outcome> {
         let (weights, inputs, output) =
             (Location::parse(&self.weights)?, locations(&self.inputs)?, Location::parse(&self.output)?);
         let summary =
             with_bar(|progress| pipeline::project(&weights, &inputs, &output, &self.options, progress))?;
-        Ok(Report::new(&summary, text(&summary, &output), &summary.warnings))
+        Ok(Outcome::new(&summary, text(&summary, &output), &summary.warnings))
     }
 }
 

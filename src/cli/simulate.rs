@@ -1,8 +1,8 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use super::outcome::Outcome;
 use super::progress::with_bar;
-use super::report::Report;
 use crate::error::Result;
 use crate::options::{CloudOptions, Limits};
 use crate::pipeline;
@@ -29,12 +29,12 @@ pub struct Simulate {
 }
 
 impl Simulate {
-    pub fn run(self) -> Result<Report> {
+    pub fn run(self) -> Result<Outcome> {
         let output = Location::parse(&self.output)?;
         let limits = Limits { cloud: self.cloud, ..Limits::default() };
         let written = with_bar(|progress| {
             pipeline::simulate(&self.settings, &output, self.files.get(), &limits, progress)
         })?;
-        Ok(Report::written(&written, &output))
+        Ok(Outcome::written(&written, &output))
     }
 }

@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
 use super::locations;
+use super::outcome::Outcome;
 use super::progress::with_bar;
-use super::report::Report;
 use crate::error::Result;
 use crate::options::Limits;
 use crate::pipeline;
@@ -33,12 +33,12 @@ pub struct Transform {
 }
 
 impl Transform {
-    pub fn run(self) -> Result<Report> {
+    pub fn run(self) -> Result<Outcome> {
         let (model, inputs, output) =
             (Location::parse(&self.model)?, locations(&self.inputs)?, Location::parse(&self.output)?);
         let written = with_bar(|progress| {
             pipeline::transform(&model, &inputs, &output, &self.id_columns, &self.limits, progress)
         })?;
-        Ok(Report::written(&written, &output))
+        Ok(Outcome::written(&written, &output))
     }
 }

@@ -144,7 +144,9 @@ impl Plan {
                 }
             }
         }
-        best.map(|(_, plan)| plan).ok_or_else(|| too_small(cap, smallest))
+        let (_, plan) = best.ok_or_else(|| too_small(cap, smallest))?;
+        log::debug!("plan: {}", serde_json::json!(plan.summary(shape)));
+        Ok(plan)
     }
 
     pub fn summary(&self, shape: &Shape) -> PlanSummary {

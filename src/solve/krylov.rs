@@ -121,6 +121,8 @@ impl Krylov {
         };
 
         let rank = pairs.rank();
+        let largest = || (0..rank).map(|index| pairs.residual(index)).fold(0.0, f64::max);
+        log::debug!("step {}: {rank} components, residuals up to {:.1e}", self.steps, largest());
         let unsettled = if pairs.gap_is_probed { pairs.unsettled(&self.goal) } else { (0..rank).collect() };
         let may_grow = self.may_pass_edge(&pairs, &edges);
         if !last && (may_grow || !unsettled.is_empty()) {

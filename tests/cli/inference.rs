@@ -129,7 +129,8 @@ fn agreement(workspace: &Workspace, flags: &str) -> f64 {
     let (found, truth) = (workspace.read("clusters.parquet"), workspace.read("data/_truth.parquet"));
     assert_eq!(found.names(), ["id", "cluster"]);
     assert_eq!(found.strings("id"), truth.strings("id"));
-    let (found, truth, mut counts) = (found.numbers("cluster"), truth.numbers("cluster"), Array2::zeros((5, 5)));
+    let (found, truth, mut counts) =
+        (found.numbers("cluster"), truth.numbers("cluster"), Array2::zeros((5, 5)));
     found.iter().zip(&truth).for_each(|(&cluster, &group)| counts[[cluster as usize, group as usize]] += 1.0);
     counts.fold_axis(Axis(1), 0.0, |most: &f64, count| most.max(*count)).sum() / truth.len() as f64
 }

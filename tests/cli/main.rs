@@ -35,6 +35,7 @@ mod simulate;
 mod spectra;
 mod stored_formats;
 mod structs;
+mod terminal;
 mod transform;
 mod usage;
 mod vcf;

@@ -9,17 +9,29 @@ use crate::output::{Summary, component_name};
 use crate::pipeline::Written;
 use crate::storage::Location;
 
-pub struct Report {
+pub struct Outcome {
     pub json: serde_json::Value,
     pub text: String,
     pub warnings: Vec<Warning>,
+    /// Whether the text is what was asked for, and no mere account of a job.
+    pub is_answer: bool,
 }
 
-impl Report {
+impl Outcome {
     pub fn new(outcome: &impl Serialize, text: String, warnings: &[Warning]) -> Self {
         let mut json = serde_json::json!(outcome);
         json["status"] = "ok".into();
-        Self { json, text, warnings: warnings.to_vec() }
+        Self { json, text, warnings: warnings.to_vec(), is_answer: false }
+    }
+
+    /// The same, to be printed under `--quiet` too.
+    pub fn answer(self) -> Self {
+        Self { is_answer: true, ..self }
+    }
+
+    pub fn document(bytes: &[u8]) -> Self {
+        let text = String::from_utf8_lossy(bytes);
+        Self::new(&serde_json::json!({ "text": text }), text.to_string(), &[]).answer()
     }
 
     pub fn written(written: &Written, output: &Location) -> Self {
