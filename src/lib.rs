@@ -54,7 +54,7 @@ pub use error::{Error, ErrorCode, Result, Warning};
 pub use options::{
     Aggregation, Ambiguous, ByteSize, Cancel, CloudOptions, ColumnOptions, EntryOptions, FitOptions, Kernel,
     Kind, Limits, MatchBy, Missing, NoiseRule, OnChange, Order, PlanSummary, Precision, ProjectOptions, Rank,
-    RankRule, RefitOptions, Repeats, SampleFilters, VariantFilters,
+    RankRule, RefitOptions, Repeats, SampleFilters, Split, VariantFilters,
 };
 pub use output::Summary;
 pub use pipeline::{ProjectionSummary, VariantCounts, fit_files, project_files};

@@ -126,3 +126,13 @@ choice! {
         Mean
     }
 }
+
+choice! {
+    /// What sites or new files add to genotypes.
+    Split {
+        /// Other variants of the same people
+        Variants,
+        /// Other people at the same variants. The result is a weights file
+        Samples
+    }
+}

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::{
     Aggregation, ColumnOptions, EntryOptions, Kernel, Kind, Limits, NoiseRule, Order, Precision, Rank,
-    RankRule, RefitOptions,
+    RankRule, RefitOptions, Split,
 };
 
 /// The options of a fit. Each field is the flag of the same name; start from `default()`.
@@ -118,6 +118,15 @@ pub struct FitOptions {
     #[arg(long, value_name = "FILE", help_heading = "Genotypes")]
     #[serde(serialize_with = "super::input::path")]
     pub weights: Option<PathBuf>,
+
+    /// What each site or new file adds to genotypes. `sketch` and --state require it
+    #[arg(long, value_enum, help_heading = "Genotypes")]
+    pub split: Option<Split>,
+
+    /// In a fit from sketches, write what the sites need for their next round
+    #[arg(long, value_name = "FILE", help_heading = "Sites")]
+    #[serde(skip)]
+    pub next_basis: Option<PathBuf>,
 
     /// Which columns hold what.
     #[command(flatten)]

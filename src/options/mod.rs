@@ -18,7 +18,7 @@ mod size;
 mod text;
 
 pub use cancel::Cancel;
-pub use choice::{Aggregation, Kernel, Kind, NoiseRule, Order, Precision, RankRule, Repeats};
+pub use choice::{Aggregation, Kernel, Kind, NoiseRule, Order, Precision, RankRule, Repeats, Split};
 pub use entries::{EntryBudget, EntryOptions};
 pub use fit::FitOptions;
 pub use input::{ColumnOptions, Missing, SampleFilters, VariantFilters};

@@ -11,6 +11,8 @@ pub mod projection;
 #[allow(dead_code)]
 mod record;
 mod scores;
+#[allow(dead_code, unused_imports)]
+pub mod sketch;
 mod summary;
 mod table;
 pub mod weights;

@@ -14,7 +14,8 @@ use std::sync::Arc;
 
 use arrow_array::{Array, StringArray};
 
-use self::columns::{Batch, Id};
+use self::columns::Batch;
+pub use self::columns::Id;
 pub use self::files::EntryFiles;
 use self::nodes::Nodes;
 pub use self::nodes::keys;

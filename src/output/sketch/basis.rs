@@ -1,0 +1,76 @@
+//! What the sites are sent for their next round: pooled statistics, or vectors to multiply by.
+
+use ndarray::{Array1, Array2};
+use serde::{Deserialize, Serialize};
+
+use super::sealed::{self, Content, Stored, damaged};
+use super::{Member, Names, Recipe, Round};
+use crate::error::Result;
+use crate::options::Float;
+use crate::storage::{AtomicFile, Location, Storage};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct BasisHeader {
+    pub recipe: Recipe,
+    /// The round that it opens.
+    pub round: usize,
+    /// Those that must answer.
+    pub sites: Vec<Member>,
+    /// The widths of the earlier rounds, added up.
+    pub earlier_width: usize,
+    /// The least that the sites must multiply in.
+    pub precision: Float,
+    pub first_side: Option<usize>,
+}
+
+pub struct Basis {
+    pub header: BasisHeader,
+    pub names: Names,
+    /// One in each row. Round 1 has none, since it multiplies by Ω.
+    pub vectors: Array2<f64>,
+    /// What fills a gap, or a variant's mean genotype.
+    pub pooled_mean: Option<Array1<f64>>,
+    /// The standard deviations that Ω is divided by.
+    pub scale: Option<Array1<f64>>,
+    /// Where each variant stands among a site's own, some of which the pooled filters took.
+    pub places: Option<Array1<f64>>,
+}
+
+impl Basis {
+    pub const FORMAT: &str = "basis";
+
+    /// Gives the file, which is invisible until it is committed, and its id.
+    pub fn write(&self, storage: &Storage, location: &Location) -> Result<(AtomicFile, String)> {
+        let (mut file, mut columns) = (storage.create(location)?, self.names.columns());
+        columns.add_numbers("pooled_mean", self.pooled_mean.as_ref());
+        columns.add_numbers("scale", self.scale.as_ref());
+        columns.add_numbers("place", self.places.as_ref());
+        let id = sealed::write(
+            &mut file,
+            Self::FORMAT,
+            serde_json::json!(self.header),
+            &columns,
+            self.vectors.view(),
+        )?;
+        Ok((file, id))
+    }
+
+    /// The basis, and the round that it opens.
+    pub fn read(stored: &Stored) -> Result<(Self, Round)> {
+        let read = || {
+            let Content::<BasisHeader> { header, checksum, columns, vectors } =
+                stored.read(Self::FORMAT, "fadi fit --next-basis")?;
+            let round = Round {
+                round: header.round,
+                basis: Some(checksum),
+                expected_sites: header.sites.clone(),
+                earlier_width: header.earlier_width,
+            };
+            let names = Names::of(&columns, header.first_side, &header.recipe).ok_or_else(damaged)?;
+            let [pooled_mean, scale, places] =
+                ["pooled_mean", "scale", "place"].map(|name| columns.numbers(name));
+            Ok((Self { header, names, vectors, pooled_mean, scale, places }, round))
+        };
+        read().map_err(|error| stored.locate(error))
+    }
+}

@@ -1,0 +1,132 @@
+//! Adding two sketches, once it is sure that they belong together.
+
+use std::collections::HashSet;
+
+use ndarray::{Array1, Array2, Axis, s};
+
+use super::{Member, SiteSketch, SketchHeader, Solving};
+use crate::block::Moments;
+use crate::error::{Error, ErrorCode, Result};
+use crate::linalg::vectors::add_combinations;
+
+impl SiteSketch {
+    /// Adds the sketch of other rows. A refusal speaks of `other` as here and of this one as `owner`,
+    /// and leaves this one as it was.
+    pub fn merge(&mut self, mut other: Self, owner: &str) -> Result<()> {
+        self.check(&other, owner)?;
+        if self.header.solving != other.header.solving {
+            self.header.solving = Solving::default();
+        }
+        self.header.sites.append(&mut other.header.sites);
+        self.header.sites.sort_by(|a, b| a.id.cmp(&b.id));
+        self.extremes.merge(other.extremes);
+        if self.header.recipe.kind.has_entries() {
+            self.add_entries(&other);
+        } else if self.present.is_some() {
+            self.add_tally(other);
+        } else {
+            self.add_rows(other);
+        }
+        Ok(())
+    }
+
+    fn check(&self, other: &Self, owner: &str) -> Result<()> {
+        let (ours, theirs) = (&self.header, &other.header);
+        let has_entries = ours.recipe.kind.has_entries();
+        // Another d also gives another L, so it is named first.
+        let is_alike =
+            |header: &SketchHeader| (header.recipe.kind, header.recipe.genotypes, header.recipe.split);
+        if !has_entries && is_alike(ours) == is_alike(theirs) && ours.round.round == theirs.round.round {
+            self.names.check(self.dimension(), (&other.names, other.dimension()), owner)?;
+        }
+        ours.recipe.check(&theirs.recipe, owner)?;
+        let columns = ours.input.vector_column.as_ref().zip(theirs.input.vector_column.as_ref());
+        let problem = if ours.round.round != theirs.round.round {
+            format!(
+                "this sketch is of round {}, and {owner} is of round {}. Give sketches that were made with the same --basis",
+                theirs.round.round, ours.round.round
+            )
+        } else if ours.round.basis != theirs.round.basis {
+            format!("this sketch was made with another basis than {owner}. Send every site the same --basis")
+        } else if self.width() != other.width() && !(has_entries && ours.recipe.sketch_count.is_none()) {
+            format!(
+                "this sketch has the width {}, and {owner} has {}. Make them with the same options",
+                other.width(),
+                self.width()
+            )
+        } else if let Some((there, here)) = columns.filter(|(there, here)| there != here) {
+            format!(
+                "the vector column is {here:?} here, and {there:?} in {owner}. Give every site the same columns"
+            )
+        } else {
+            return refuse_repeats(&ours.sites, &theirs.sites);
+        };
+        Err(Error::new(ErrorCode::Mismatch, problem))
+    }
+
+    /// Chan's update, as in [`crate::sketch::Sketch::merge`], with the probe's part taken from the centres.
+    fn add_rows(&mut self, other: Self) {
+        if self.moments.count == 0 {
+            (self.moments, self.product, self.centres) = (other.moments, other.product, other.centres);
+            return;
+        }
+        let share = other.moments.count as f64 / (self.moments.count + other.moments.count) as f64;
+        let weight = (self.moments.count as f64 * share).sqrt();
+        let step = |([high, low, offset], theirs): (&mut [f64; 3], &[f64; 3])| {
+            let step = (theirs[0] - *high) + (theirs[1] - *low) + (theirs[2] - *offset);
+            *offset += share * step;
+            weight * step
+        };
+        let weights: Array1<f64> = self.centres.iter_mut().zip(&other.centres).map(step).collect();
+        let bridge = self.moments.merge(&other.moments).insert_axis(Axis(0));
+        self.product += &other.product;
+        add_combinations(weights.insert_axis(Axis(1)).view(), bridge.view(), self.product.view_mut());
+    }
+
+    /// The same update for each coordinate on its own, since each has its own count.
+    fn add_tally(&mut self, mut other: Self) {
+        let flips = self.names.settle_alleles(&other.names);
+        for (moments, flips) in [&mut self.moments, &mut other.moments].into_iter().zip(flips) {
+            let flipped = moments.offset.iter_mut().zip(flips).filter(|(_, flip)| *flip);
+            flipped.for_each(|(mean, _)| *mean = 2.0 - *mean);
+        }
+        if let (Some(ours), Some(theirs)) = (&mut self.present, &other.present) {
+            self.moments.merge_with_gaps(ours, &other.moments, theirs);
+        }
+    }
+
+    /// By the union of the ids. Vectors that only one of the two has are of no use to a fit.
+    fn add_entries(&mut self, other: &Self) {
+        let (names, places) = self.names.union(&other.names);
+        let (width, dimension) = (self.width().min(other.width()), names.coordinates.count().unwrap_or(0));
+        let (mut moments, mut product) = (Moments::empty(dimension), Array2::zeros((width, dimension)));
+        for (part, places) in [&*self, other].into_iter().zip(places) {
+            moments.count += part.moments.count;
+            places
+                .iter()
+                .zip(&part.moments.squares)
+                .for_each(|(&at, squares)| moments.squares[at] += squares);
+            for (mut sum, vector) in
+                product.rows_mut().into_iter().zip(part.product.slice(s![..width, ..]).rows())
+            {
+                places.iter().zip(vector).for_each(|(&at, value)| sum[at] += value);
+            }
+        }
+        self.centres.truncate(width);
+        (self.names, self.moments, self.product) = (names, moments, product);
+    }
+}
+
+fn refuse_repeats(ours: &[Member], theirs: &[Member]) -> Result<()> {
+    let known: HashSet<&String> = ours.iter().flat_map(|site| site.parts.iter().chain([&site.id])).collect();
+    let repeated =
+        theirs.iter().find(|site| site.parts.iter().chain([&site.id]).any(|id| known.contains(id)));
+    repeated.map_or(Ok(()), |site| {
+        let what = if known.contains(&site.id) { "the site" } else { "a file of the site" };
+        let problem = format!(
+            "{what} {} ({} rows) is in this sketch and already in an earlier one, so its rows would count twice. Give each sketch once, alone or in a merge",
+            site.id, site.rows
+        );
+        Err(Error::new(ErrorCode::DuplicateInput, problem))
+    })
+}

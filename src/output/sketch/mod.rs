@@ -1,0 +1,143 @@
+//! A sketch as it travels: the sums of some sites, with what they were made with and what they are of.
+//! `docs/formats.md` describes its file, and that of the basis which the sites multiply by next.
+
+mod basis;
+mod file;
+mod merge;
+mod names;
+mod recipe;
+mod sealed;
+
+use ndarray::{Array1, Array2, ArrayView1};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+pub use basis::{Basis, BasisHeader};
+pub use names::{Names, orientation};
+pub use recipe::{Recipe, Solving};
+pub use sealed::Stored;
+
+use super::ModelInput;
+use crate::block::Moments;
+use crate::options::Float;
+use crate::sketch::{Extremes, Probe, Sketch};
+use crate::source::FilterCounts;
+
+/// One site's part in a sketch.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Member {
+    /// Follows from the site's data, so it is the same in every round.
+    pub id: String,
+    /// The same for each of its files, so that none is counted twice.
+    pub parts: Vec<String>,
+    pub rows: u64,
+    /// Σ squares, by which a change of the data between rounds shows. Round 0 has none.
+    pub trace: Option<f64>,
+    pub precision: Float,
+    pub filters: FilterCounts,
+}
+
+impl Member {
+    pub fn new(id: String, rows: u64, precision: Float) -> Self {
+        Self { id, parts: Vec::new(), rows, trace: None, precision, filters: FilterCounts::default() }
+    }
+}
+
+/// Where a sketch stands in the exchange between the sites.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Round {
+    /// 0 pools statistics, 1 multiplies by Ω, and later rounds multiply by a basis.
+    pub round: usize,
+    /// The id of the basis that opened the round, if one did.
+    pub basis: Option<String>,
+    /// The sites of the round before, all of which this one needs.
+    pub expected_sites: Vec<Member>,
+    /// The widths of the earlier rounds, added up.
+    pub earlier_width: usize,
+}
+
+impl Round {
+    /// A round that no other came before.
+    pub fn opening(round: usize) -> Self {
+        Self { round, basis: None, expected_sites: Vec::new(), earlier_width: 0 }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SketchHeader {
+    pub recipe: Recipe,
+    pub solving: Solving,
+    pub input: ModelInput,
+    #[serde(flatten)]
+    pub round: Round,
+    /// Sorted by id.
+    pub sites: Vec<Member>,
+}
+
+#[derive(Clone, Debug)]
+pub struct SiteSketch {
+    pub header: SketchHeader,
+    pub names: Names,
+    pub moments: Moments,
+    pub extremes: Extremes,
+    /// S times each vector of the probe, one in each row.
+    pub product: Array2<f64>,
+    /// In round 0, the values that each coordinate has. Its mean and squares are of those.
+    pub present: Option<Array1<f64>>,
+    /// After a round 0, the means that it gave: what fills a gap, or a variant's mean genotype.
+    pub pooled_mean: Option<Array1<f64>>,
+    /// For each vector of the probe, its product with the origin in two parts, and with the offset.
+    /// A merge needs no more of the probe than these.
+    centres: Vec<[f64; 3]>,
+}
+
+impl SiteSketch {
+    /// Takes the sums that were made under `probe`, which may be the identity.
+    pub fn new(header: SketchHeader, names: Names, sums: Sketch, probe: &Probe) -> Self {
+        let extremes = sums.extremes();
+        let (moments, product) = sums.finish(probe);
+        let centres = match probe.vectors() {
+            None => moments.origin.iter().zip(&moments.offset).map(|(&at, &by)| [at, 0.0, by]).collect(),
+            Some(vectors) if moments.mean().iter().all(|&mean| mean == 0.0) => {
+                vec![[0.0; 3]; vectors.nrows()]
+            }
+            Some(vectors) => {
+                let centre = |index| {
+                    let [high, low] = exact_dot(vectors.row(index), moments.origin.view());
+                    [high, low, vectors.row(index).dot(&moments.offset)]
+                };
+                (0..vectors.nrows()).into_par_iter().map(centre).collect()
+            }
+        };
+        Self { header, names, moments, extremes, product, present: None, pooled_mean: None, centres }
+    }
+
+    /// Sums of rows whose mean is zero, or with no product, need no probe.
+    pub fn uncentred(header: SketchHeader, names: Names, moments: Moments, product: Array2<f64>) -> Self {
+        let (extremes, centres) = (Extremes::default(), vec![[0.0; 3]; product.nrows()]);
+        Self { header, names, moments, extremes, product, present: None, pooled_mean: None, centres }
+    }
+
+    /// The sums as the solver takes them. `probe` is the one that they were made under.
+    pub fn into_sums(self, probe: &Probe) -> Sketch {
+        Sketch::from_sums(probe, self.moments, self.extremes, self.product)
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.moments.dimension()
+    }
+
+    pub fn width(&self) -> usize {
+        self.product.nrows()
+    }
+}
+
+/// A dot product as two floats that add up to it, so that two means far from zero keep their difference.
+fn exact_dot(one: ArrayView1<f64>, other: ArrayView1<f64>) -> [f64; 2] {
+    one.iter().zip(other).fold([0.0; 2], |[high, low], (&a, &b)| {
+        let term = a * b;
+        let sum = high + term;
+        let taken = sum - high;
+        [sum, low + ((high - (sum - taken)) + (term - taken)) + a.mul_add(b, -term)]
+    })
+}

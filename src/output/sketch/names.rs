@@ -1,0 +1,187 @@
+//! What a sketch's coordinates are, and how those of two sketches line up.
+
+use std::cmp::Ordering;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, Int64Array, StringArray};
+
+use super::Recipe;
+use super::sealed::Columns;
+use crate::error::{Error, ErrorCode, Result};
+use crate::source::Coordinates;
+use crate::source::entries::Id;
+use crate::source::variants::Variants;
+
+#[derive(Clone, Debug, Default)]
+pub struct Names {
+    pub coordinates: Coordinates,
+    /// For a dilation, the coordinates of its first side.
+    pub first_side: Option<usize>,
+    /// Where people are the rows.
+    pub variants: Option<Variants>,
+}
+
+impl From<Coordinates> for Names {
+    fn from(coordinates: Coordinates) -> Self {
+        Self { coordinates, ..Self::default() }
+    }
+}
+
+impl From<Variants> for Names {
+    fn from(variants: Variants) -> Self {
+        let coordinates = Coordinates { ids: Some(variants.id.clone()), fids: None };
+        Self { coordinates, first_side: None, variants: Some(variants) }
+    }
+}
+
+impl Names {
+    pub(super) fn columns(&self) -> Columns {
+        let mut columns = Columns::default();
+        for (name, names) in [("fid", &self.coordinates.fids), ("id", &self.coordinates.ids)] {
+            names.iter().for_each(|names| columns.add(name, names.clone()));
+        }
+        if let Some(Variants { chrom, pos, reference, alt, .. }) = &self.variants {
+            columns.add("chrom", chrom.clone());
+            columns.add_numbers("pos", Some(&pos.values().iter().map(|&pos| pos as f64).collect()));
+            columns.add("ref", reference.clone());
+            columns.add("alt", alt.clone());
+        }
+        columns
+    }
+
+    /// None if the columns lack what the `recipe` calls for.
+    pub(super) fn of(columns: &Columns, first_side: Option<usize>, recipe: &Recipe) -> Option<Self> {
+        let text = |name: &str| columns.get(name)?.as_string_opt().cloned();
+        if recipe.adds_people() {
+            let pos = Int64Array::from_iter_values(columns.numbers("pos")?.into_iter().map(|pos| pos as i64));
+            let (reference, alt) = (text("ref")?, text("alt")?);
+            return Some(Variants { chrom: text("chrom")?, pos, id: text("id")?, reference, alt }.into());
+        }
+        let coordinates = Coordinates { ids: text("id"), fids: text("fid") };
+        let has_ids = coordinates.count().is_some_and(|count| first_side.is_none_or(|side| side <= count));
+        (has_ids || !recipe.kind.has_entries()).then_some(Self { coordinates, first_side, variants: None })
+    }
+
+    /// Refuses the `other` coordinates unless they are these, in this order. Each comes with its count.
+    pub fn check(&self, dimension: usize, other: (&Self, usize), owner: &str) -> Result<()> {
+        let (ours, theirs) = (&self.coordinates, &other.0.coordinates);
+        let (noun, remedy) = match (&self.variants, &ours.fids) {
+            (Some(_), _) => {
+                ("variant", "Give every site the same variants in the same order, as with --extract")
+            }
+            (_, Some(_)) => {
+                ("sample", "Give every site the same samples in the same order, or use --split samples")
+            }
+            _ => ("column", "Give every site the same columns in the same order"),
+        };
+        let place = |at: usize| match &self.variants.as_ref().zip(other.0.variants.as_ref()) {
+            Some((ours, theirs)) => (!is_same_variant((ours, at), (theirs, at)))
+                .then(|| (describe(ours, at), describe(theirs, at))),
+            None => (ours.key(at) != theirs.key(at)).then(|| (ours.name(at), theirs.name(at))),
+        };
+        let sorted = |names: &Coordinates| {
+            let mut all: Vec<_> = (0..dimension).map(|at| names.name(at)).collect();
+            all.sort_unstable();
+            all
+        };
+        let difference = if dimension != other.1 {
+            format!("the dimension differs: there are {} {noun}s here, and {dimension} in {owner}", other.1)
+        } else if let Some((at, (there, here))) = (0..dimension).find_map(|at| Some((at, place(at)?))) {
+            let is_reordered = ours.key(at) != theirs.key(at) && sorted(ours) == sorted(theirs);
+            let what = if is_reordered {
+                format!("the {noun} order differs")
+            } else {
+                format!("the {noun}s differ")
+            };
+            format!("{what}: {noun} {} is {here:?} here, and {there:?} in {owner}", at + 1)
+        } else {
+            return Ok(());
+        };
+        Err(Error::new(ErrorCode::Mismatch, format!("{difference}. {remedy}")))
+    }
+
+    /// The ids of two entry lists together, in the order of one, and where each one's own now lie.
+    pub fn union(&self, other: &Self) -> (Self, [Vec<usize>; 2]) {
+        let mut lists = [self, other].map(|names| names.nodes().peekable());
+        let (mut all, mut places) = (Vec::new(), [Vec::new(), Vec::new()]);
+        let mut first_side = self.first_side.map(|_| 0);
+        while let Some(next) = lists.iter_mut().filter_map(|list| list.peek().copied()).min() {
+            for (list, places) in lists.iter_mut().zip(&mut places) {
+                places.extend(list.next_if_eq(&next).map(|_| all.len()));
+            }
+            first_side = first_side.map(|count| count + usize::from(!next.0));
+            all.push(next.2);
+        }
+        let coordinates = Coordinates { ids: Some(StringArray::from_iter_values(all)), fids: None };
+        (Self { coordinates, first_side, variants: None }, places)
+    }
+
+    /// For each id: whether it is of the second side, what it is sorted by, and its text.
+    fn nodes(&self) -> impl Iterator<Item = (bool, Id<'_>, &str)> {
+        (0..self.coordinates.ids.as_ref().map_or(0, Array::len)).map(|at| {
+            let id = self.coordinates.key(at).1;
+            (self.first_side.is_some_and(|side| at >= side), Id::of_text(id), id)
+        })
+    }
+
+    /// Settles which allele each variant counts, and tells for each of the two lists where it counted
+    /// the other one. Lists that disagree go by the alleles' bytes, so no order of merging matters.
+    pub(super) fn settle_alleles(&mut self, other: &Self) -> [Vec<bool>; 2] {
+        let mut flips = [Vec::new(), Vec::new()];
+        let (Some(ours), Some(theirs)) = (&mut self.variants, &other.variants) else { return flips };
+        let settle = |at: usize| {
+            let (own, mut foreign) = (alleles(ours, at), alleles(theirs, at));
+            let is_swapped = orientation((ours, at), (theirs, at)) == Some(true);
+            if is_swapped {
+                foreign.reverse();
+            }
+            let mut both = [0, 1].map(|side| if is_unknown(own[side]) { foreign[side] } else { own[side] });
+            let turns = is_swapped && both[0].cmp(both[1]) == Ordering::Greater;
+            if turns {
+                both.reverse();
+            }
+            flips[0].push(turns);
+            flips[1].push(turns != is_swapped);
+            both
+        };
+        let pairs: Vec<_> = (0..ours.len()).map(settle).collect();
+        let [reference, alt] =
+            [0, 1].map(|side| StringArray::from_iter_values(pairs.iter().map(|pair| pair[side])));
+        (ours.reference, ours.alt) = (reference, alt);
+        flips
+    }
+}
+
+fn alleles(variants: &Variants, at: usize) -> [&str; 2] {
+    [variants.reference.value(at), variants.alt.value(at)]
+}
+
+/// As PLINK writes the allele that nobody in a file has.
+fn is_unknown(allele: &str) -> bool {
+    ["", ".", "0"].contains(&allele)
+}
+
+/// Whether two records of a variant count different alleles, or none if they are different variants.
+pub fn orientation(one: (&Variants, usize), other: (&Variants, usize)) -> Option<bool> {
+    let ([a, b], [c, d]) = (alleles(one.0, one.1), alleles(other.0, other.1));
+    let agree = |x: &str, y: &str| is_unknown(x) || is_unknown(y) || x.eq_ignore_ascii_case(y);
+    let clash = |x: &str, y: &str| !is_unknown(x) && x.eq_ignore_ascii_case(y);
+    let fits = |c, d| agree(a, c) && agree(b, d) && (a == b || !clash(a, d) && !clash(b, c));
+    let is_same = one.0.id.value(one.1) == other.0.id.value(other.1)
+        && one.0.pos.value(one.1) == other.0.pos.value(other.1);
+    [fits(c, d), fits(d, c)].iter().position(|&fits| fits && is_same).map(|way| way == 1)
+}
+
+fn is_same_variant(one: (&Variants, usize), other: (&Variants, usize)) -> bool {
+    orientation(one, other).is_some()
+}
+
+fn describe(variants: &Variants, at: usize) -> String {
+    let [reference, alt] = alleles(variants, at);
+    format!(
+        "{} {}:{} {reference}/{alt}",
+        variants.id.value(at),
+        variants.chrom.value(at),
+        variants.pos.value(at)
+    )
+}

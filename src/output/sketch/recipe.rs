@@ -1,0 +1,212 @@
+//! The options that a sketch records: those that all sites must share, and those for the solve.
+
+use std::num::NonZeroUsize;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use crate::error::{Error, ErrorCode, Result};
+use crate::linalg::random::{Stream, purpose};
+use crate::options::{
+    Aggregation, FitOptions, Kind, Method, Missing, NoiseRule, Rank, RankChoice, RankRule, Repeats, Split,
+};
+use crate::sketch::Probe;
+
+/// What sketches must agree on to be added. Most fields are the flags of the same name.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Recipe {
+    pub kind: Kind,
+    pub genotypes: bool,
+    pub split: Option<Split>,
+    pub directed: bool,
+    pub repeats: Repeats,
+    pub seed: u64,
+    /// As `-k` takes it.
+    pub rank: String,
+    pub max_rank: usize,
+    pub sketch_width: usize,
+    /// None for entries, where the default follows from the ids of all sites together.
+    pub sketch_count: Option<usize>,
+    pub center: bool,
+    pub scale: bool,
+    pub missing: Option<Missing>,
+    pub maf: Option<f64>,
+    pub geno: Option<f64>,
+    /// K′ under the paper's noise rule, and otherwise 0.
+    pub noise_block: usize,
+    /// A hash of some values of Ω, which shows that two releases draw the same.
+    pub fingerprint: String,
+}
+
+impl Recipe {
+    pub fn new(options: &FitOptions, method: &Method) -> Self {
+        let corner = Probe::Vectors(Stream::new(method.seed, purpose::SKETCH).matrix(0..4, 4));
+        let genotypes = method.genotypes || options.split == Some(Split::Samples);
+        let usual = if genotypes { Missing::Mean } else { Missing::Error };
+        Self {
+            kind: method.kind,
+            genotypes,
+            split: options.split.filter(|_| genotypes),
+            directed: options.entries.directed,
+            repeats: options.entries.repeats,
+            seed: method.seed,
+            rank: match method.choice {
+                RankChoice::Given => method.rank.to_string(),
+                RankChoice::Share(share) => share.to_string(),
+                RankChoice::Edge | RankChoice::Sketches(_) => "auto".to_owned(),
+            },
+            max_rank: method.rank,
+            sketch_width: method.sketch_width,
+            sketch_count: Some(method.sketch_count)
+                .filter(|_| options.sketch_count.is_some() || !method.kind.has_entries()),
+            center: method.center,
+            scale: method.scale,
+            missing: options.input.missing.filter(|&rule| rule != usual),
+            maf: options.input.variants.maf,
+            geno: options.input.variants.geno,
+            noise_block: method.noise_block,
+            fingerprint: format!("{:016x}", corner.fingerprint()),
+        }
+    }
+
+    /// Whether people are the rows, and variants the coordinates.
+    pub fn adds_people(&self) -> bool {
+        self.split == Some(Split::Samples)
+    }
+
+    /// Whether the sites must pool statistics before they can multiply.
+    pub fn needs_round_zero(&self) -> bool {
+        self.adds_people() || self.scale || self.missing == Some(Missing::Mean)
+    }
+
+    /// Each field, under the name that a user knows it by. Causes come before their effects.
+    pub fn fields(&self) -> Vec<(&'static str, Value)> {
+        vec![
+            ("--kind", json!(self.kind)),
+            ("--genotypes", json!(self.genotypes)),
+            ("--split", json!(self.split)),
+            ("--directed", json!(self.directed)),
+            ("--repeats", json!(self.repeats)),
+            ("--seed", json!(self.seed)),
+            ("the rank -k", json!(self.rank)),
+            ("--max-rank", json!(self.max_rank)),
+            ("--sketch-width", json!(self.sketch_width)),
+            ("--sketch-count", json!(self.sketch_count)),
+            ("--center", json!(self.center)),
+            ("--scale", json!(self.scale)),
+            ("--missing", json!(self.missing)),
+            ("--maf", json!(self.maf)),
+            ("--geno", json!(self.geno)),
+            ("--noise-block", json!(self.noise_block)),
+            ("the fingerprint of Ω", json!(self.fingerprint)),
+        ]
+    }
+
+    /// Refuses the `other` recipe unless it is this one, which is that of `owner`.
+    pub fn check(&self, other: &Self, owner: &str) -> Result<()> {
+        let shown = |value: &Value| match value {
+            Value::Null => "not given".to_owned(),
+            Value::Bool(on) => if *on { "on" } else { "off" }.to_owned(),
+            Value::String(text) => text.clone(),
+            _ => value.to_string(),
+        };
+        let mut pairs = self.fields().into_iter().zip(other.fields());
+        pairs.find(|(ours, theirs)| ours != theirs).map_or(Ok(()), |((name, ours), (_, theirs))| {
+            let problem = format!(
+                "{name} is {} here, and {} in {owner}. Give the same options at every site and in every round",
+                shown(&theirs),
+                shown(&ours)
+            );
+            Err(Error::new(ErrorCode::Mismatch, problem))
+        })
+    }
+
+    /// The `given` options with this recipe's in place of those that were left out. Any that it
+    /// contradicts is refused, but for the rank. `owner` is what has the recipe.
+    pub fn complete(&self, given: &FitOptions, owner: &str) -> Result<FitOptions> {
+        fn or<T: PartialEq>(given: T, absent: T, recorded: T) -> T {
+            if given == absent { recorded } else { given }
+        }
+        let (size, variants) =
+            (|size: Option<NonZeroUsize>| size.map(NonZeroUsize::get), &given.input.variants);
+        let usual = if self.genotypes { Missing::Mean } else { Missing::Error };
+        let asked = Self {
+            kind: or(given.kind, Kind::default(), self.kind),
+            genotypes: given.input.genotypes || self.genotypes,
+            split: given.split.filter(|_| self.genotypes).or(self.split),
+            directed: given.entries.directed || self.directed,
+            repeats: or(given.entries.repeats, Repeats::default(), self.repeats),
+            seed: or(given.seed, 0, self.seed),
+            sketch_count: size(given.sketch_count).or(self.sketch_count),
+            center: given.center && self.center,
+            scale: given.scale || self.scale,
+            missing: given.input.missing.or(self.missing).filter(|&rule| rule != usual),
+            maf: variants.maf.or(self.maf),
+            geno: variants.geno.or(self.geno),
+            ..self.clone()
+        };
+        self.check(&asked, owner)?;
+        if given.noise_rule == NoiseRule::Paper && self.noise_block == 0 {
+            let problem = format!("--noise-rule paper was not given for {owner}. Give it at every site too");
+            return Err(Error::new(ErrorCode::Mismatch, problem));
+        }
+        let mut options = given.clone();
+        (options.kind, options.split, options.seed) = (self.kind, self.split, self.seed);
+        (options.entries.directed, options.entries.repeats) = (self.directed, self.repeats);
+        (options.center, options.scale) = (self.center || self.genotypes, self.scale);
+        (options.input.genotypes, options.input.missing) = (self.genotypes, self.missing);
+        (options.input.variants.maf, options.input.variants.geno) = (self.maf, self.geno);
+        options.rank =
+            Some(given.rank.map_or_else(|| self.rank.parse::<Rank>(), Ok).map_err(Error::corrupt)?);
+        options.max_rank = given.max_rank.or(NonZeroUsize::new(self.max_rank));
+        options.sketch_width = given.sketch_width.or(NonZeroUsize::new(self.sketch_width));
+        options.sketch_count = self.sketch_count.and_then(NonZeroUsize::new);
+        options.noise_block = NonZeroUsize::new(self.noise_block);
+        options.noise_rule = if self.noise_block > 0 { NoiseRule::Paper } else { NoiseRule::Trace };
+        Ok(options)
+    }
+}
+
+/// Options that only the solve reads. Where all sites gave the same, they are its defaults.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Solving {
+    inference: bool,
+    rank_rule: RankRule,
+    rank_threshold: Option<f64>,
+    sparse_threshold: Option<f64>,
+    aggregation: Aggregation,
+    power_iterations: Option<NonZeroUsize>,
+    power_width: Option<NonZeroUsize>,
+    tol: Option<f64>,
+}
+
+impl Solving {
+    pub fn new(options: &FitOptions) -> Self {
+        Self {
+            inference: options.inference,
+            rank_rule: options.rank_rule,
+            rank_threshold: options.rank_threshold,
+            sparse_threshold: options.sparse_threshold,
+            aggregation: options.aggregation,
+            power_iterations: options.power_iterations,
+            power_width: options.power_width,
+            tol: options.tol,
+        }
+    }
+
+    pub fn fill_in(&self, options: &mut FitOptions) {
+        options.inference |= self.inference;
+        if options.rank == Some(Rank::Auto) && options.rank_rule == RankRule::default() {
+            options.rank_rule = self.rank_rule;
+            options.rank_threshold = options.rank_threshold.or(self.rank_threshold);
+        }
+        if options.aggregation == Aggregation::default() {
+            options.aggregation = self.aggregation;
+        }
+        options.sparse_threshold = options.sparse_threshold.or(self.sparse_threshold);
+        options.power_iterations = options.power_iterations.or(self.power_iterations);
+        options.power_width = options.power_width.or(self.power_width);
+        options.tol = options.tol.or(self.tol);
+    }
+}
