@@ -27,6 +27,11 @@ pub struct Limits {
     #[arg(long, value_name = "N")]
     pub batch_rows: Option<NonZeroUsize>,
 
+    /// The files that are named one by one are the live ones of a Delta, Iceberg or Hudi table
+    #[arg(long, help_heading = "Input")]
+    #[serde(skip)]
+    pub live_files: bool,
+
     /// How cloud storage is reached. No output records it.
     #[command(flatten)]
     #[serde(skip)]

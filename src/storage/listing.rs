@@ -18,9 +18,10 @@ impl Storage {
         if inputs.is_empty() {
             return Err(Error::usage("there is no input. Name a file, a folder, a glob or an s3:// URL"));
         }
-        let (mut objects, mut seen) = (Vec::new(), HashSet::new());
+        let inputs = without_markers(inputs);
+        let (mut objects, mut seen, mut named) = (Vec::new(), HashSet::new(), Vec::new());
         // A list of live files may name thousands, so several are asked for at once.
-        let ask = |input| (input, self.look_for(input));
+        let ask = |&input| (input, self.look_for(input));
         for (input, file) in
             inputs.chunks(self.requests()).flat_map(|some| some.iter().map(ask).collect::<Vec<_>>())
         {
@@ -30,8 +31,13 @@ impl Storage {
                         "the inputs name this file twice, so its rows would count double. Name it once";
                     return Err(Error::new(ErrorCode::DuplicateInput, problem).in_file(&object.location));
                 }
+                named.extend((object.location == *input && !object.is_remote()).then(|| input.path()));
                 objects.push(object);
             }
+        }
+        // These may be all that the shell found of a table. One file alone holds no row twice.
+        if named.len() > 1 && !self.live_files {
+            tables::refuse_on_disk(named.into_iter())?;
         }
         Ok(objects)
     }
@@ -55,17 +61,13 @@ impl Storage {
         if objects.is_empty() {
             objects.extend(file?);
         }
-        if objects.is_empty()
-            && self
-                .find(&input.with_path(input.path().with_added_extension("bed")))
-                .is_ok_and(|bed| bed.is_some())
-        {
-            return Err(Error::new(
-                ErrorCode::NoFiles,
-                format!("this is the prefix of a PLINK file set. Name {input}.bed"),
-            ));
-        }
         if objects.is_empty() {
+            let sets = ["bed", "pgen"]
+                .map(|extension| input.with_path(input.path().with_added_extension(extension)));
+            if let Some(set) = sets.iter().find(|set| self.find(set).is_ok_and(|file| file.is_some())) {
+                let problem = format!("this is the prefix of a PLINK file set. Name {set}");
+                return Err(Error::new(ErrorCode::NoFiles, problem));
+            }
             let problem = "there are no files here. Check the path; names that start with `.` or `_` are skipped in folders";
             return Err(Error::new(ErrorCode::NoFiles, problem));
         }
@@ -170,6 +172,21 @@ impl Storage {
         }
         Ok(objects)
     }
+}
+
+/// The shell's `data/*` also names what Spark and Hive leave beside the data, half-written files too.
+fn without_markers(inputs: &[Location]) -> Vec<&Location> {
+    const NAMES: [&str; 6] =
+        ["_SUCCESS", "_temporary", "_metadata", "_common_metadata", "_spark_metadata", "_delta_log"];
+    let is_marker = |input: &Location| {
+        let name = input.path().file_name().unwrap_or_default().to_string_lossy();
+        NAMES.contains(&&*name)
+            || name.starts_with("_committed_")
+            || name.starts_with("_started_")
+            || name.ends_with("._COPYING_")
+    };
+    let has_data = !inputs.iter().all(is_marker);
+    inputs.iter().filter(|input| !(has_data && is_marker(input))).collect()
 }
 
 fn sort(objects: &mut [Arc<Object>]) {

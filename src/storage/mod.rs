@@ -42,6 +42,7 @@ pub struct Storage {
     shared: Arc<Shared>,
     buckets: Mutex<HashMap<Store, Bucket>>,
     options: CloudOptions,
+    live_files: bool,
     requests: usize,
 }
 
@@ -77,6 +78,7 @@ impl Storage {
             shared: Arc::new(shared),
             buckets: Mutex::default(),
             options: limits.cloud.clone(),
+            live_files: limits.live_files,
             requests,
         })
     }

@@ -1,5 +1,5 @@
 //! Delta, Iceberg and Hudi tables. Their folders also hold deleted and replaced rows, which only
-//! their logs tell apart, so no folder or glob is expanded inside one.
+//! their logs tell apart, so no folder or glob is expanded inside one, by us or by the shell.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -40,7 +40,7 @@ impl Format {
             Self::Delta => (
                 "a Delta",
                 format!(
-                    "in DuckDB, COPY (FROM delta_scan('{root}')) TO 'live.parquet'. Or, if it has no deletion vectors, name the files that deltalake's DeltaTable.file_uris() lists"
+                    "in DuckDB, COPY (FROM delta_scan('{root}')) TO 'live.parquet'. Or, if it has no deletion vectors, name the files that deltalake's DeltaTable.file_uris() lists, with --live-files"
                 ),
             ),
             Self::Iceberg => {

@@ -123,3 +123,21 @@ fn no_folder_or_glob_is_expanded_in_a_table() {
     symlink("delta-lake/table/year=1", workspace.path("link")).unwrap();
     workspace.refuse("fit link", "unsupported").mentions("Delta");
 }
+
+#[test]
+fn what_the_shell_expands_gives_what_the_folder_gives() {
+    let workspace = workspace(&["d/a.parquet", "d/b.parquet", "d/_temporary/0/a.parquet"]);
+    for name in ["d/_SUCCESS", "d/_metadata", "d/_committed_1"] {
+        workspace.write_bytes(name, "not data");
+    }
+    let all = "d/_SUCCESS d/_committed_1 d/_metadata d/_temporary d/a.parquet d/b.parquet";
+    assert_reads(&workspace, all, &[0, 1]);
+    assert_reads(&workspace, "d/_temporary", &[2]);
+
+    workspace.write_bytes("d/_delta_log/00000000000000000000.json", "{}");
+    for inputs in ["d/a.parquet d/b.parquet", &format!("d/_delta_log {all}")] {
+        workspace.refuse(&format!("fit {inputs}"), "unsupported").mentions("Delta").mentions("--live-files");
+    }
+    assert_reads(&workspace, "d/a.parquet d/b.parquet --live-files", &[0, 1]);
+    workspace.refuse("fit d --live-files", "unsupported");
+}
