@@ -13,6 +13,7 @@ pub enum Format {
     Vcf,
     Csv,
     Pgen,
+    Ped,
     Bgen,
     Bcf,
     Workbook,
@@ -21,18 +22,19 @@ pub enum Format {
     Unknown,
 }
 
-const COMPANIONS: [&str; 12] =
-    ["bim", "fam", "log", "nosex", "hh", "psam", "pvar", "sample", "bgi", "tbi", "csi", "gzi"];
+const COMPANIONS: [&str; 13] =
+    ["bim", "fam", "log", "nosex", "hh", "psam", "pvar", "map", "sample", "bgi", "tbi", "csi", "gzi"];
 
 impl Format {
     /// What the name alone says, with any `.gz` left aside.
     pub fn named(location: &Location) -> Self {
         let plain = without_compression(location);
-        let formats: [(Self, &[&str]); 8] = [
+        let formats: [(Self, &[&str]); 9] = [
             (Self::Bed, &["bed"]),
             (Self::Vcf, &["vcf"]),
             (Self::Csv, &["csv", "tsv", "tab", "txt"]),
             (Self::Pgen, &["pgen"]),
+            (Self::Ped, &["ped"]),
             (Self::Bgen, &["bgen"]),
             (Self::Bcf, &["bcf"]),
             (Self::Workbook, &["xlsx", "xls", "ods"]),
@@ -48,7 +50,7 @@ impl Format {
     /// The first bytes outrank the name, but for the formats that only a name tells apart.
     pub fn of(object: &Arc<Object>) -> Result<Self> {
         let named = Self::named(&object.location);
-        if matches!(named, Self::Bed | Self::Pgen | Self::Companion) {
+        if matches!(named, Self::Bed | Self::Pgen | Self::Ped | Self::Companion) {
             return Ok(named);
         }
         let head = Text::head(object, 1024)?;
@@ -76,6 +78,7 @@ impl Format {
             Self::Vcf => format!("this is a VCF file. Convert it with `fadi convert {quoted} -o DIR`, and name DIR"),
             Self::Csv => format!("this is text, such as CSV. Convert it with `fadi convert {quoted} -o DIR`, and name DIR"),
             Self::Pgen => format!("PLINK 2's .pgen is not read. Convert it with `plink2 --pfile {stem_quoted} {make_bed}"),
+            Self::Ped => format!("PLINK's .ped is not read. Convert it with `plink2 --pedmap {stem_quoted} --make-bed --out {stem_quoted}`, and name the .bed"),
             Self::Bgen => format!(
                 "BGEN is not read. Convert it with `plink2 --bgen {quoted} ref-first --sample {} {make_bed}. Some writers need ref-last",
                 shell_word(&format!("{stem}.sample"))

@@ -124,3 +124,18 @@ fn booleans_beside_floats_are_features_only_on_request() {
         assert_eq!((model.count("dimension"), model.warns("booleans_left_out")), (dimension, warns));
     }
 }
+
+#[test]
+fn an_id_that_is_stored_as_floats_gives_a_warning() {
+    let ids = arrow_array::Float64Array::from_iter_values((0..30).map(f64::from));
+    let workspace = Workspace::new();
+    workspace
+        .write("ids.parquet", Table::scalars(&spiked(30, 5, 1)).with("user_id", std::sync::Arc::new(ids)));
+    for (flags, warns) in [("", true), ("--id-columns user_id", false), ("--columns *", false)] {
+        assert_eq!(
+            workspace.fit(&format!("ids.parquet -k 2 {flags}")).warns("id_as_feature"),
+            warns,
+            "{flags}"
+        );
+    }
+}

@@ -85,11 +85,14 @@ fn other_formats_are_refused_with_the_command_that_converts_them() {
     workspace.write_bytes("two/set.psam", "#IID\nA\n");
     workspace.write_bytes("set.bgen", &bgen);
     workspace.write_bytes("nameless", &bgen);
+    workspace.write_bytes("old.ped", "F\tA\t0\t0\t1\t-9\tA\tG\n");
+    workspace.refuse("fit two/set", "no_files").mentions("two/set.pgen");
     for command in ["fit", "convert"] {
         for (input, advice) in [
             ("two", "`plink2 --pfile two/set "),
             ("two/set.pgen", "`plink2 --pfile two/set "),
             ("set.bgen", "`plink2 --bgen set.bgen ref-first --sample set.sample "),
+            ("old.ped", "`plink2 --pedmap old "),
             ("nameless", "`plink2 --bgen nameless "),
         ] {
             workspace.fail(&format!("{command} {input} -o out"), "unsupported").mentions(advice);

@@ -37,6 +37,7 @@ fn every_way_to_save_a_table_gives_the_same_one() {
         clean.replace(',', "\t"),
         clean.replace(',', "|"),
         clean.replace(',', "   "),
+        format!("# {}", clean.replace(',', " ")),
         clean.replace(',', " , "),
         clean.replace('\n', "\r\n"),
         clean.replace('\n', "\r"),

@@ -129,7 +129,7 @@ fn sort_out(
         match format {
             Format::Companion => {}
             Format::Parquet | Format::Unknown if !is_named => passed_over.push(location),
-            Format::Csv if has_genotypes && !is_named => passed_over.push(location),
+            Format::Csv | Format::Ped if has_genotypes && !is_named => passed_over.push(location),
             Format::Bed | Format::Vcf | Format::Csv => {
                 let name = without_compression(&location.with_path(&file.name)).path().to_owned();
                 let has_own_extension = Format::named(location) != Format::Unknown;

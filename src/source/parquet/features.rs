@@ -17,6 +17,12 @@ pub struct Features {
     pub warning: Option<Warning>,
 }
 
+/// pandas stores ids as floats as soon as one is missing.
+fn is_named_as_id(name: &str) -> bool {
+    let lower = name.to_lowercase();
+    ["id", "iid", "eid", "index"].contains(&lower.as_str()) || lower.ends_with("_id")
+}
+
 impl Table {
     /// `known` are the features of an earlier file. They settle what this one alone would leave open,
     /// since a writer may store the same column as floats in one file and as integers in the next.
@@ -74,6 +80,13 @@ impl Table {
                 );
                 Warning::new("booleans_left_out", message)
             });
+            warning = settled.iter().find(|column| is_named_as_id(&column.name)).map(|column| {
+                let message = format!(
+                    "the column {:?} holds floats and so is a feature, but it is named like an id. Name it in --id-columns, or the features in --columns",
+                    column.name
+                );
+                Warning::new("id_as_feature", message)
+            }).or(warning);
             scalars = settled;
         }
         if scalars.is_empty() {

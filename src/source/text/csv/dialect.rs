@@ -28,6 +28,8 @@ pub struct Dialect {
     pub titles: usize,
     /// Whether each row starts with a name that the header has no field for, as R writes them.
     pub has_row_names: bool,
+    /// Whether spaces part the fields and the header has one more, which may be NumPy's `#`.
+    pub has_long_header: bool,
 }
 
 /// What a row of the sample looks like.
@@ -61,7 +63,15 @@ impl Dialect {
         let width = usual_width(&rows);
         let extent = rows.iter().filter(|row| row.width == width).map(|row| row.extent).max().unwrap_or(0);
         let titles = match options.header_line {
-            Some(0) => return Ok(Some(Self { separator, header_line: 0, titles: 0, has_row_names: false })),
+            Some(0) => {
+                return Ok(Some(Self {
+                    separator,
+                    header_line: 0,
+                    titles: 0,
+                    has_row_names: false,
+                    has_long_header: false,
+                }));
+            }
             Some(line) if rows.first().is_none_or(|row| row.line != line) => {
                 return Err(Error::usage(format!(
                     "--header-line {line} names a line that is empty or too far down"
@@ -78,7 +88,8 @@ impl Dialect {
             return Err(no_header(header, rows[..titles].last()));
         }
         let has_row_names = width > 2 && header.width == width - 1 && extent == width;
-        Ok(Some(Self { separator, header_line: header.line, titles, has_row_names }))
+        let has_long_header = separator == b' ' && header.width == width + 1;
+        Ok(Some(Self { separator, header_line: header.line, titles, has_row_names, has_long_header }))
     }
 }
 

@@ -34,13 +34,16 @@ impl Table {
     pub fn open(object: &Arc<Object>, dialect: Dialect, room: usize) -> Result<Self> {
         let mut records = Records::new(Text::open(object, longest_line(room))?, dialect.separator);
         while records.advance(Text::begin_line)? && records.line < dialect.header_line {}
-        let (width, has_header) = (records.width(), dialect.header_line > 0);
+        let mark =
+            usize::from(dialect.has_long_header && records.cells().next().is_some_and(|text| text == "#"));
+        let (width, has_header) = (records.width() - mark, dialect.header_line > 0);
         if width * COLUMN_BYTES > room / 2 {
             let problem =
                 format!("the cap has no room for {width} columns. Raise --memory by 16MiB for each 1,000");
             return Err(Error::new(ErrorCode::MemoryTooSmall, problem));
         }
-        let header: Vec<String> = records.cells().filter(|_| has_header).map(Cow::into_owned).collect();
+        let header: Vec<String> =
+            records.cells().skip(mark).filter(|_| has_header).map(Cow::into_owned).collect();
         let name = |index: usize| match header.get(index).map(String::as_str) {
             // pandas writes an index under no name, and calls it this when it reads it back.
             Some("" | "Unnamed: 0") if index == 0 && !dialect.has_row_names => INDEX.to_owned(),
