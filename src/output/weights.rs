@@ -49,6 +49,8 @@ pub struct Weights {
     pub variants: Variants,
     /// Among the people of the fit. At 0 or 1 the variant did not vary, and its weights are 0.
     pub alt_frequency: Vec<f64>,
+    /// The share of the people of the fit who had a call.
+    pub call_rate: Vec<f64>,
     /// One row for each variant: Zu / (nλ), so that a projection is Σ z·weight.
     pub weights: Array2<f64>,
 }
@@ -67,7 +69,8 @@ impl WeightsWriter {
             ("alt_frequency", Float64),
         ];
         let own = own.into_iter().map(|(name, kind)| Field::new(name, kind, false));
-        let fields = own.chain(component_fields(header.rank())).collect();
+        let rate = Field::new("call_rate", Float64, false);
+        let fields = own.chain(component_fields(header.rank())).chain([rate]).collect();
         TableWriter::create(storage, location, fields, (FORMAT, VERSION), header).map(Self)
     }
 
@@ -76,6 +79,7 @@ impl WeightsWriter {
         &mut self,
         variants: Variants,
         alt_frequency: Vec<f64>,
+        call_rate: Vec<f64>,
         weights: ArrayView2<f64>,
     ) -> Result<()> {
         let Variants { chrom, pos, id, reference, alt } = variants;
@@ -88,6 +92,7 @@ impl WeightsWriter {
             Arc::new(Float64Array::from(alt_frequency)),
         ];
         columns.extend(component_columns(weights));
+        columns.push(Arc::new(Float64Array::from(call_rate)));
         self.0.write(columns)
     }
 
@@ -138,9 +143,16 @@ impl WeightsReader {
                 reference: text("ref")?,
                 alt: text("alt")?,
             };
-            let frequencies = numbers(table, "alt_frequency")
-                .filter(|frequencies| frequencies.iter().all(|frequency| (0.0..=1.0).contains(frequency)))?;
-            Some(Weights { variants, alt_frequency: frequencies.to_vec(), weights: components(table, rank)? })
+            let shares = |name| {
+                let are_shares = |values: &&[f64]| values.iter().all(|value| (0.0..=1.0).contains(value));
+                numbers(table, name).filter(are_shares).map(<[f64]>::to_vec)
+            };
+            let call_rate = match table.column_by_name("call_rate") {
+                Some(_) => shares("call_rate")?,
+                None => vec![1.0; table.num_rows()],
+            };
+            let (alt_frequency, weights) = (shares("alt_frequency")?, components(table, rank)?);
+            Some(Weights { variants, alt_frequency, call_rate, weights })
         })
     }
 }

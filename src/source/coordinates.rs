@@ -129,6 +129,12 @@ impl<'a> SampleIndex<'a> {
         let from = &self.sorted[self.sorted.partition_point(|place| order(place) < wanted)..];
         from[..from.partition_point(|place| order(place) == wanted)].iter().map(|&place| place as usize)
     }
+
+    /// The places of the samples whose `FID_IID` is `name`, as PLINK writes them into a VCF.
+    pub fn find_joined(&self, name: &str) -> impl Iterator<Item = usize> {
+        let cuts = name.match_indices('_').filter(|_| self.samples.fids.is_some());
+        cuts.flat_map(move |(at, _)| self.find(Some(&name[..at]), &name[at + 1..]))
+    }
 }
 
 /// The files whose samples are those of the first file in another order.

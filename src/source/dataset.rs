@@ -117,17 +117,18 @@ impl Dataset {
             )
             .in_file(&inputs[0])
         };
-        let (mut learned, mut choice_warning) = (None, None);
+        let mut learned = None;
+        let warning;
         let mut autosomal = HashSet::new();
         let (layout, coordinates, orders, mut sites, footer_bytes) = if beds.is_empty() {
             let catalog =
                 Catalog::read(storage, &full, options, memory_cap, on_footer)?.ok_or_else(no_rows)?;
             files.retain(|file| !catalog.models.iter().any(|model| Arc::ptr_eq(model, file)));
-            (learned, choice_warning) = (catalog.dimension, catalog.warning);
+            (learned, warning) = (catalog.dimension, catalog.warning);
             (catalog.layout, catalog.coordinates, catalog.orders, catalog.sites, catalog.footer_bytes)
         } else {
             let sets = plink::open_sets(storage, &full)?;
-            autosomal = sets.autosomal;
+            (autosomal, warning) = (sets.autosomal, sets.warning);
             (Layout::Bed, sets.samples, sets.orders, sets.sites, 0)
         };
         sites.shrink_to_fit();
@@ -151,7 +152,7 @@ impl Dataset {
             autosomal,
             form,
             nulls,
-            warnings: warnings.into_iter().chain(choice_warning).collect(),
+            warnings: warnings.into_iter().chain(warning).collect(),
             sample_places: (layout == Layout::Glow).then(|| glow::places(&coordinates)).flatten(),
             files,
             sites,

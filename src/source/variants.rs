@@ -198,8 +198,12 @@ impl VariantReader {
         let find = |name: &&str| {
             others.iter().find(|other| other.name().eq_ignore_ascii_case(name) && is_plain(other.data_type()))
         };
-        Ok(VariantField::ALL
-            .map(|field| field.names().iter().find_map(find).map(|found| found.name().clone())))
+        let mut names = VariantField::ALL.map(|field| field.names().iter().find_map(find));
+        // In PLINK's .traw, ALT is the allele that is not counted.
+        if let Some(counted) = find(&"counted") {
+            names[VariantField::Ref as usize] = names[VariantField::Alt as usize].replace(counted);
+        }
+        Ok(names.map(|found| found.map(|found| found.name().clone())))
     }
 
     pub fn has(&self, field: VariantField) -> bool {

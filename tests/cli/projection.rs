@@ -214,6 +214,66 @@ fn missing_calls_and_absent_variants_do_not_pull_to_the_origin() {
 }
 
 #[test]
+fn a_fit_with_missing_calls_keeps_its_scale() {
+    let mut cohort = Cohort::new(calls(3000, 120, 0.1, 18));
+    cohort.calls.column_mut(7).mapv_inplace(|call| call.max(0.0));
+    let (workspace, model) = fitted(&cohort);
+    let rate =
+        |calls: ndarray::ArrayView1<f64>| calls.iter().filter(|&&call| call >= 0.0).count() as f64 / 120.0;
+    assert_eq!(workspace.read("weights.parquet").numbers("call_rate"), cohort.calls.map_axis(Axis(1), rate));
+    let (scores, _) = project(&workspace, "set.bed");
+    let [found, expected] = [&scores, &model.components].map(|rows| rows.slice(s![7..8, ..]).to_owned());
+    assert_absolute(&found, &expected, 1e-3, "no missing call");
+
+    let (mut thin, mut random) = (cohort.clone(), Random::new(19));
+    thin.calls.mapv_inplace(|call| if random.chance(0.3) { -1.0 } else { call });
+    for scores in [scores, project_cohort(&workspace, &thin, "").0] {
+        let slopes = slopes(&scores, &model.components);
+        assert!(slopes.iter().all(|slope| (slope - 1.0).abs() < 0.02), "{slopes}");
+    }
+}
+
+#[test]
+fn what_plink2_exports_has_the_same_people_and_alleles() {
+    let cohort = Cohort::new(calls(600, 40, 0.0, 20));
+    let workspace = Workspace::new();
+    cohort.write(&workspace, "set");
+    run_plink2(&workspace, "--bfile set --export vcf --out set");
+    run_plink2(&workspace, "--bfile set --export Av --out set");
+    workspace.succeed("convert set.vcf -o vcf");
+    workspace.succeed("convert set.traw -o traw");
+    let kept = &cohort.people[..30];
+    workspace.write_bytes("pairs.txt", lines(kept));
+    workspace.write_bytes("joined.txt", lines(kept.iter().map(|name| name.replace(' ', "_"))));
+    let from_r = lines((0..30).map(|person| format!("\"{}\",\"S{person}\"", person + 1)));
+    workspace.write_bytes("r.csv", format!("\"\",\"x\"\n{from_r}"));
+
+    let mut first = None;
+    for fit in ["set.bed --keep r.csv", "set.bed --keep joined.txt", "vcf --keep pairs.txt"] {
+        workspace.fit(&format!("{fit} -k 2 --tol 1e-6 --weights weights.parquet"));
+        for people in ["set.bed", "vcf"] {
+            let (scores, report) = project(&workspace, &format!("{people} --correct-shrinkage {MODEL}"));
+            assert_eq!(report["samples_in_fit"], 30, "{fit}, {people}");
+            assert_absolute(&scores, first.get_or_insert_with(|| scores.clone()), 1e-5, fit);
+        }
+    }
+    let (expected, _) = project(&workspace, "set.bed");
+    assert_absolute(&project(&workspace, "traw --columns F*").0, &expected, 1e-12, "traw");
+}
+
+#[test]
+fn file_sets_that_share_variants_are_named() {
+    let (workspace, cohort) = (Workspace::new(), Cohort::new(calls(9000, 12, 0.0, 21)));
+    cohort.with_variants(0..4500).write(&workspace, "a");
+    cohort.with_variants(4500..9000).write(&workspace, "b");
+    cohort.with_variants((4500..9000).step_by(50)).write(&workspace, "pruned");
+    assert!(!workspace.fit("a.bed b.bed -k 2").warns("repeated_variants"));
+    for inputs in ["a.bed b.bed pruned.bed", "pruned.bed a.bed b.bed"] {
+        assert!(workspace.fit(&format!("{inputs} -k 2")).warns("repeated_variants"), "{inputs}");
+    }
+}
+
+#[test]
 fn idle_variants_and_a_person_without_a_call_give_finite_results_and_warnings() {
     let mut cohort = Cohort::new(calls(400, 42, 0.02, 7));
     for (variant, call) in [(0, 0.0), (7, 2.0), (100, -1.0)] {
@@ -406,7 +466,7 @@ fn hapmap_people_stay_in_their_populations() {
     workspace.fit("shared/hapmap3.bed -k 5 --keep half.txt --weights weights.parquet");
     let (scores, report) = project(&workspace, &format!("shared/hapmap3.bed --correct-shrinkage {MODEL}"));
     let spread = |first: usize| scores.slice(s![first..;2, ..]).std_axis(Axis(0), 0.0);
-    assert!(json_numbers(&report["shrinkage"])[4] < 0.7);
+    assert!(json_numbers(&report["shrinkage"])[4] < 0.7 && warns(&report, "weak_correction"));
     assert!(
         (spread(1) / spread(0)).iter().all(|ratio| (ratio - 1.0).abs() < 0.15),
         "{}",

@@ -106,10 +106,10 @@ pub fn project(
 
     let mut warnings = dataset.warnings.clone();
     warnings.extend(counts.warnings().chain(call_warnings(&calls, counts.used, &dataset.coordinates)));
-    match &in_fit {
+    warnings.extend(match &in_fit {
         Some(in_fit) => outsiders::correct(&mut scores, in_fit, &weights),
-        None => warnings.extend(outsiders::shrinkage_warning(&weights)),
-    }
+        None => outsiders::shrinkage_warning(&weights),
+    });
     warnings.extend(family_warning.flatten().into_iter().chain(panel.warnings));
 
     let (samples, Coordinates { ids, fids }) = (dataset.dimension, dataset.coordinates.clone());

@@ -11,6 +11,9 @@ use crate::storage::{Location, Storage};
 /// Shrinkage by more than 5% is worth a warning.
 const NOTABLE: f64 = 0.95;
 
+/// Below this factor the noise is over a third of a component, and neighbouring components mix.
+const WEAK: f64 = 2.0 / 3.0;
+
 pub fn shrinkage_warning(weights: &WeightsHeader) -> Option<Warning> {
     let notable: Vec<_> =
         weights.shrinkage.iter().enumerate().filter(|(_, factor)| **factor < NOTABLE).collect();
@@ -21,7 +24,7 @@ pub fn shrinkage_warning(weights: &WeightsHeader) -> Option<Warning> {
         [first, .., last] => format!("{} and {}", describe(first), describe(last)),
     };
     let message = format!(
-        "people who were not in the fit lie nearer the origin than those who were, by a factor of about {extent}. To compare the two groups, add --correct-shrinkage MODEL"
+        "people who were not in the fit lie nearer the origin than those who were, by a factor of about {extent}, or lower on a weak component. To compare the two groups, add --correct-shrinkage MODEL"
     );
     Some(Warning::new("shrinkage", message))
 }
@@ -51,8 +54,13 @@ pub fn in_fit(
     let is_fitted = |person| {
         let (fid, id) = people.key(person);
         fitted.find(fid.filter(|_| by_family), id).next().is_some()
+            || !by_family && fitted.find_joined(id).next().is_some()
     };
-    let in_fit: Vec<bool> = (0..count).map(is_fitted).collect();
+    let mut in_fit: Vec<bool> = (0..count).map(is_fitted).collect();
+    if let Some(index) = SampleIndex::new(people).filter(|_| !by_family) {
+        let ids = model.coordinates.ids.iter().flatten().flatten();
+        ids.flat_map(|id| index.find_joined(id)).for_each(|person| in_fit[person] = true);
+    }
     // With a wrong FID, a fitted person is taken for a new one and scaled up.
     let is_namesake =
         |&person: &usize| !in_fit[person] && fitted.find(None, people.key(person).1).next().is_some();
@@ -69,8 +77,16 @@ pub fn in_fit(
     Ok((in_fit, warning))
 }
 
-pub fn correct(scores: &mut Array2<f64>, in_fit: &[bool], weights: &WeightsHeader) {
+/// Warns of components whose factor may fall short.
+pub fn correct(scores: &mut Array2<f64>, in_fit: &[bool], weights: &WeightsHeader) -> Option<Warning> {
     for (mut scores, _) in scores.rows_mut().into_iter().zip(in_fit).filter(|(_, in_fit)| !**in_fit) {
         scores /= &ArrayView1::from(&weights.shrinkage);
     }
+    let first =
+        weights.shrinkage.iter().position(|&factor| factor < WEAK).filter(|_| in_fit.contains(&false))?;
+    let message = format!(
+        "from {} on, over a third of each component is the fit's own noise, and people outside the fit may lie nearer the origin even after the correction. Compare the two groups on earlier components, or fit on more people",
+        component_name(first)
+    );
+    Some(Warning::new("weak_correction", message))
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use arrow_array::builder::StringBuilder;
 use arrow_array::{Array, StringArray};
-use ndarray::Array2;
+use ndarray::{Array1, Array2};
 
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::output::weights::WeightsReader;
@@ -29,6 +29,8 @@ pub struct Panel {
     pub alt_frequency: Vec<f64>,
     /// One row for each variant.
     pub weights: Array2<f64>,
+    /// For each component, Σ weight² over a person's calls, as a mean over the people of the fit.
+    pub usual_squares: Array1<f64>,
     pub warnings: Vec<Warning>,
     chromosomes: HashMap<Chromosome, u32>,
     by_id: Vec<u32>,
@@ -53,6 +55,7 @@ impl Panel {
         let (mut places, mut alt_frequency) = (Vec::with_capacity(count), Vec::with_capacity(count));
         let (mut weights, mut hotspots) = (Vec::with_capacity(count * rank), Hotspots::new(rank));
         let (mut chromosomes, mut last) = (HashMap::new(), LastName::new());
+        let mut usual_squares = Array1::<f64>::zeros(rank);
         while let Some(batch) = reader.next_batch()? {
             hotspots.add(&batch.variants, batch.weights.view());
             let variants = &batch.variants;
@@ -70,6 +73,9 @@ impl Panel {
                 places.push(place(chromosome, variants.pos.value(row)));
                 alt_frequency.push(batch.alt_frequency[row]);
                 weights.extend(batch.weights.row(row));
+                usual_squares.zip_mut_with(&batch.weights.row(row), |sum, weight| {
+                    *sum += batch.call_rate[row] * weight * weight
+                });
             }
             // A tool that rewrote the file may have stored the text in a dictionary, and so smaller.
             let lengths = texts.each_ref().map(|text| text.values_slice().len());
@@ -99,6 +105,7 @@ impl Panel {
             chromosomes,
             by_id,
             by_place,
+            usual_squares,
         };
         Ok((panel, admitted))
     }

@@ -156,17 +156,18 @@ impl Sums {
     /// The scores, and each person's number of calls.
     ///
     /// A variant adds weight² times the person's true score, but for noise. So if it `rescales`, a
-    /// score is multiplied by Σ weight² over the whole `panel`, over that sum where the person has calls.
+    /// score is multiplied by Σ weight² over the calls of a usual person of the fit, over that sum
+    /// where this person has calls. The model's own rows lack the fit's missing calls, so making up for
+    /// those too would overshoot its scale. No score is scaled down.
     pub fn finish(mut self, panel: &Panel, rescales: bool) -> (Array2<f64>, Vec<i64>) {
         if rescales {
-            let whole = squares(panel.weights.view());
             Zip::from(&mut self.scores)
                 .and(&self.lost)
                 .and_broadcast(&self.seen)
-                .and_broadcast(&whole)
-                .for_each(|score, lost, seen, whole| {
+                .and_broadcast(&panel.usual_squares)
+                .for_each(|score, lost, seen, usual| {
                     let called = seen - lost;
-                    *score = if called > 1e-12 * seen { *score * whole / called } else { 0.0 };
+                    *score = if called > 1e-12 * seen { *score * (usual / called).max(1.0) } else { 0.0 };
                 });
         }
         (self.scores, self.gaps.into_iter().map(|gaps| self.variants - gaps).collect())

@@ -25,6 +25,30 @@ impl<'a> Loadings<'a> {
         Self { components, kernel: packs.then(|| GenotypeKernel::new(components, Simd::best())) }
     }
 
+    /// For each variant, the share of the people who have a call.
+    pub fn call_rates(&self, calls: &Calls<f64>) -> Vec<f64> {
+        let (samples, simd) = (self.components.ncols(), Simd::best());
+        let rate = |alleles: Alleles| alleles.called as f64 / samples as f64;
+        match calls {
+            Calls::Packed(rows) => (rows.par_chunks_exact(samples.div_ceil(4)))
+                .map(|row| {
+                    rate(simd.run(
+                        #[inline(always)]
+                        |_| Alleles::in_packed(row, samples),
+                    ))
+                })
+                .collect(),
+            Calls::Numbers(rows) => (rows.par_chunks_exact(samples))
+                .map(|row| {
+                    rate(simd.run(
+                        #[inline(always)]
+                        |_| Alleles::in_numbers(row),
+                    ))
+                })
+                .collect(),
+        }
+    }
+
     /// Each variant's frequency of the counted allele, and its row of Zu.
     pub fn of(&self, calls: Calls<f64>) -> (Vec<f64>, Array2<f64>) {
         let (means, products) = match calls {

@@ -122,6 +122,7 @@ impl<'a> WeightsJob<'a> {
                 overlap(
                     |_| lane.next_variants(),
                     |(rows, calls)| {
+                        let rates = loadings.call_rates(&calls);
                         let (frequencies, mut weights) = loadings.of(calls);
                         weights *= &factors;
                         let mut first = 0;
@@ -131,7 +132,12 @@ impl<'a> WeightsJob<'a> {
                             first = part.end;
                             let weights = weights.slice(s![part.clone(), ..]);
                             hotspots.add(&variants, weights);
-                            writer.write(variants, frequencies[part].to_vec(), weights)?;
+                            writer.write(
+                                variants,
+                                frequencies[part.clone()].to_vec(),
+                                rates[part].to_vec(),
+                                weights,
+                            )?;
                         }
                         done += rows.len() as u64;
                         progress(Progress { pass, rows_done: done, rows: header.variants });

@@ -37,6 +37,10 @@ struct Header {
 
 impl Header {
     fn of(fields: &[&str]) -> Option<Self> {
+        // R's `write.csv` of a vector.
+        if fields == ["", "x"] {
+            return Some(Self { fid: None, iid: 1, fields: 2 });
+        }
         let find = |name: &&str| List::heading(fields, name);
         Some(Self { fid: FID.iter().find_map(find), iid: IID.iter().find_map(find)?, fields: fields.len() })
     }
@@ -64,12 +68,17 @@ fn as_integer(id: &str) -> Cow<'_, str> {
     }
 }
 
-/// The samples that these ids name as they stand, or else as integers.
+/// The samples that these ids name as they stand, or else as integers, or else as `FID_IID`, which
+/// is how PLINK names them in a VCF.
 fn find(samples: &SampleIndex, (fid, id): (Option<&str>, &str)) -> Option<Vec<usize>> {
     let found = |fid: Option<&str>, id: &str| {
         Some(Vec::from_iter(samples.find(fid, id))).filter(|all| !all.is_empty())
     };
-    found(fid, id).or_else(|| found(fid.map(as_integer).as_deref(), &as_integer(id)))
+    let joined = || match fid {
+        Some(fid) => found(Some("0"), &format!("{fid}_{id}")),
+        None => Some(Vec::from_iter(samples.find_joined(id))).filter(|all| !all.is_empty()),
+    };
+    found(fid, id).or_else(|| found(fid.map(as_integer).as_deref(), &as_integer(id))).or_else(joined)
 }
 
 fn mark(list: &List, samples: &SampleIndex, is_named: &mut [bool]) -> Result<Option<Warning>> {
