@@ -56,6 +56,6 @@ pub use options::{
     Kind, Limits, MatchBy, Missing, NoiseRule, OnChange, Order, PlanSummary, Precision, ProjectOptions, Rank,
     RankRule, RefitOptions, Repeats, SampleFilters, Split, VariantFilters,
 };
-pub use output::Summary;
+pub use output::{Drift, RefitSummary, Summary};
 pub use pipeline::{ProjectionSummary, VariantCounts, fit_files, project_files};
 pub use source::FilterCounts;

@@ -18,6 +18,11 @@ impl ColumnSums {
         Self { counts: vec![0; dimension], origins: vec![0.0; dimension], sums: vec![0.0; dimension] }
     }
 
+    /// Of so many rows without a gap, from their means.
+    pub fn of_full_rows(rows: u64, means: Vec<f64>) -> Self {
+        Self { counts: vec![rows; means.len()], sums: vec![0.0; means.len()], origins: means }
+    }
+
     /// Takes rows laid end to end, in which NaN is missing.
     pub fn add<T: Real>(&mut self, values: &[T]) {
         for row in values.chunks_exact(self.counts.len()) {

@@ -1,10 +1,11 @@
 use std::path::PathBuf;
 
-use super::outcome::{self, Outcome};
+use super::outcome::{self, Outcome, counted};
 use super::progress::with_bar;
 use super::{interrupt, locations};
 use crate::error::Result;
 use crate::options::FitOptions;
+use crate::output::Summary;
 use crate::pipeline;
 use crate::storage::Location;
 
@@ -33,7 +34,50 @@ impl Fit {
         }
         let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
         let summary = with_bar(|progress| pipeline::fit(&inputs, &output, &self.options, progress))?;
-        let text = outcome::summary(&summary) + &outcome::fields(&[("Model", output.to_string())]);
+        let text = outcome::summary(&summary)
+            + &refit_fields(&summary)
+            + &outcome::fields(&[("Model", output.to_string())]);
         Ok(Outcome::new(&summary, text, &summary.warnings))
     }
+}
+
+/// What the run made of its state, and the drift.
+fn refit_fields(summary: &Summary) -> String {
+    let mut rows = Vec::new();
+    if let Some(refit) = &summary.refit {
+        let files = format!(
+            "{} new, {} changed, {} removed, {} unchanged; read {} in {}",
+            refit.files_new,
+            refit.files_changed,
+            refit.files_removed,
+            refit.files_unchanged,
+            counted(summary.rows_read, "row"),
+            counted(summary.files_read as u64, "file")
+        );
+        let again = |reason| {
+            format!("{}: {reason}", counted((refit.files_read_again + refit.files_changed) as u64, "file"))
+        };
+        let start = match (refit.resumed, refit.warm_start) {
+            (true, _) => "from a checkpoint",
+            (_, true) => "from the previous components",
+            _ => "",
+        };
+        rows.extend([
+            ("Files", files),
+            ("Read again", refit.reason.as_ref().map_or(String::new(), again)),
+            ("Start", start.to_owned()),
+        ]);
+    }
+    if let Some(drift) = &summary.drift {
+        let change =
+            drift.eigenvalue_changes.iter().flatten().fold(0.0, |most: f64, change| most.max(change.abs()));
+        let text = format!(
+            "up to {:.3}° in the span and {:.2}% in an eigenvalue, from {}",
+            drift.largest_angle,
+            100.0 * change,
+            drift.previous_model_id
+        );
+        rows.push(("Drift", text));
+    }
+    outcome::fields(&rows)
 }

@@ -113,6 +113,10 @@ pub fn summary(summary: &Summary) -> String {
         (None, _) => "one-pass estimate, not refined".to_owned(),
     };
     let (passes, read) = (counted(summary.passes as u64, "pass"), ByteSize(summary.bytes_read));
+    let files = summary
+        .refit
+        .as_ref()
+        .map_or(summary.files_read, |refit| refit.files_new + refit.files_changed + refit.files_unchanged);
     text + "\n"
         + &fields(&[
             (
@@ -120,7 +124,7 @@ pub fn summary(summary: &Summary) -> String {
                 format!(
                     "{} in {}",
                     size(summary.kind, summary.rows, summary.dimension, "value"),
-                    counted(summary.files_read as u64, "file")
+                    counted(files as u64, "file")
                 ),
             ),
             ("Filters", summary.filters.describe()),

@@ -30,6 +30,8 @@ pub struct Regions {
     /// Runs of rows, each with its own form.
     parts: Vec<(Range<usize>, Form)>,
     fit: Option<LowRank>,
+    /// R, if the components have since become RṼ.
+    turn: Option<Array2<f64>>,
 }
 
 enum Form {
@@ -46,7 +48,7 @@ impl Regions {
     /// Σⱼ = factorⱼ · core.
     pub fn scaled(factors: Array1<f64>, core: Array2<f64>) -> Self {
         let (rank, rows) = (core.nrows(), 0..factors.len());
-        Self { rank, parts: vec![(rows, Form::Scaled { factors, core: flat(&core) })], fit: None }
+        Self { rank, parts: vec![(rows, Form::Scaled { factors, core: flat(&core) })], fit: None, turn: None }
     }
 
     /// For Sⱼₖ = tⱼtₖ / Σt, where only each row's total variance tⱼ is known.
@@ -56,7 +58,7 @@ impl Regions {
             let core = inner((&w * &weights).view(), w) / weights.sum().max(f64::MIN_POSITIVE);
             (rows.clone(), Form::Scaled { factors: totals.slice(s![rows]).to_owned(), core: flat(&core) })
         };
-        Self { rank: fit.values.len(), parts: fit.blocks().map(part).collect(), fit: None }
+        Self { rank: fit.values.len(), parts: fit.blocks().map(part).collect(), fit: None, turn: None }
     }
 
     /// For Sⱼₖ = c₀ + c₁·M̃ⱼₖ + c₂·M̃ⱼₖ², and never below zero.
@@ -71,7 +73,12 @@ impl Regions {
             true => (rows, Form::Clipped { columns, polynomial }),
             false => (rows, Form::Summed { sums: fit.sums(columns, polynomial) }),
         };
-        Self { rank: fit.values.len(), parts: fit.blocks().map(part).collect(), fit: Some(fit) }
+        Self { rank: fit.values.len(), parts: fit.blocks().map(part).collect(), fit: Some(fit), turn: None }
+    }
+
+    /// Makes them RΣⱼRᵀ: those of the components after the orthogonal `turn`.
+    pub fn turn(&mut self, turn: Array2<f64>) {
+        self.turn = Some(turn);
     }
 
     /// One row of K² values for each of `rows`.
@@ -82,6 +89,13 @@ impl Regions {
             for span in spans(wanted) {
                 let out = all.slice_mut(s![span.start - rows.start..span.end - rows.start, ..]);
                 self.of_span(form, span.start - part.start, span)?.assign_to(out);
+            }
+        }
+        if let Some(turn) = &self.turn {
+            for row in all.rows_mut() {
+                let mut matrix = row.into_shape_with_order(turn.dim()).expect("a row has K² values");
+                let turned = turn.dot(&matrix).dot(&turn.t());
+                matrix.assign(&((&turned + &turned.t()) / 2.0));
             }
         }
         Ok(all)

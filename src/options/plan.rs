@@ -111,10 +111,16 @@ pub struct PlanSummary {
 
 impl Plan {
     pub fn new(options: &FitOptions, shape: &Shape) -> Result<Self> {
+        Self::with_history(options, shape, 0)
+    }
+
+    /// With room for a saved solver that keeps so many vectors between passes.
+    pub fn with_history(options: &FitOptions, shape: &Shape, history: usize) -> Result<Self> {
         let (method, simd) = (Method::new(options, shape.into())?, simd(options.kernel)?);
         let cap = options.limits.memory_cap();
         let (mut best, mut smallest) = (None::<(f64, Self)>, usize::MAX);
-        for method in variants(&method, options.order) {
+        let has_room = |method: &Method| method.refinement.is_none_or(|goal| goal.history >= history);
+        for method in variants(&method, options.order).into_iter().filter(has_room) {
             for threads in halvings(options.limits.thread_count(), 1) {
                 let search = Search { method: &method, shape, limits: &options.limits, threads, cap };
                 let narrow = search.readings(method.float, simd.is_some() && !method.gram_order);

@@ -8,8 +8,8 @@ mod genotypes;
 mod model;
 mod model_input;
 pub mod projection;
-#[allow(dead_code)]
 mod record;
+mod refit_summary;
 mod scores;
 #[allow(dead_code, unused_imports)]
 pub mod sketch;
@@ -19,9 +19,10 @@ pub mod weights;
 
 pub use covariance::read_covariances;
 pub use genotypes::{GenotypeWriter, Storing};
-pub use model::{Model, ModelHeader, batches};
+pub use model::{Model, ModelHeader, batches, short_hash};
 pub use model_input::ModelInput;
 pub use record::{RecordReader, RecordWriter};
+pub use refit_summary::{Drift, RefitSummary};
 pub use scores::{ScoreWriter, ScoresHeader};
 pub use summary::Summary;
 pub use table::{TableWriter, component_name};

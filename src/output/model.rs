@@ -38,7 +38,7 @@ pub fn batches(rows: usize, width: usize) -> impl Iterator<Item = Range<usize>> 
     (0..rows).step_by(step).map(move |first| first..rows.min(first + step))
 }
 
-pub(super) fn short_hash(hash: Sha256) -> String {
+pub fn short_hash(hash: Sha256) -> String {
     hash.finalize()[..16].iter().map(|byte| format!("{byte:02x}")).collect()
 }
 

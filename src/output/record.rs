@@ -123,8 +123,19 @@ impl RecordReader {
         Ok(())
     }
 
-    fn next_row(&mut self) -> Result<()> {
-        let batch = self.rows.next_batch()?.ok_or_else(|| Error::corrupt("it ends early"))?;
+    /// Passes on all that has not been read.
+    pub fn copy_rest(&mut self, writer: &mut RecordWriter) -> Result<()> {
+        loop {
+            writer.write_all(&self.row[self.taken..]).map_err(unwrapped)?;
+            if !self.next_row()? {
+                return Ok(());
+            }
+        }
+    }
+
+    /// False after the last.
+    fn next_row(&mut self) -> Result<bool> {
+        let Some(batch) = self.rows.next_batch()? else { return Ok(false) };
         let row = || {
             let bytes = batch.column_by_name("bytes")?.as_binary_opt::<i32>()?.iter().next()??;
             Some((bytes, batch.column_by_name("crc32")?.as_primitive_opt::<Int64Type>()?.iter().next()??))
@@ -137,7 +148,7 @@ impl RecordReader {
         }
         bytes.clone_into(&mut self.row);
         self.taken = 0;
-        Ok(())
+        Ok(true)
     }
 }
 
@@ -145,7 +156,9 @@ impl Read for RecordReader {
     #[inline]
     fn read(&mut self, sink: &mut [u8]) -> io::Result<usize> {
         while self.taken == self.row.len() && !sink.is_empty() {
-            self.next_row().map_err(io::Error::other)?;
+            if !self.next_row().map_err(io::Error::other)? {
+                return Ok(0);
+            }
         }
         let length = (&self.row[self.taken..]).read(sink)?;
         self.taken += length;

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::{Drift, RefitSummary};
 use crate::error::Warning;
 use crate::options::{Kind, PlanSummary};
 use crate::source::FilterCounts;
@@ -53,7 +54,7 @@ pub struct Summary {
     pub passes: usize,
     /// The time of each pass, without the solve after it.
     pub pass_seconds: Vec<f64>,
-    /// Files that were listed as input.
+    /// Files that were listed as input; with a state, those whose rows this run read.
     pub files_read: usize,
     /// Bytes that the storage served, footers included.
     pub bytes_read: u64,
@@ -61,6 +62,12 @@ pub struct Summary {
     pub seconds: f64,
     /// What the planner chose.
     pub plan: PlanSummary,
+    /// What the run made of its state, if it had one.
+    #[serde(default)]
+    pub refit: Option<RefitSummary>,
+    /// From the previous model, if there was one to follow.
+    #[serde(default)]
+    pub drift: Option<Drift>,
     /// What the user should know about this result.
     pub warnings: Vec<Warning>,
 }

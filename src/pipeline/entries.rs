@@ -2,7 +2,9 @@
 
 use std::time::Instant;
 
+use super::previous::Previous;
 use super::publish::{Fitted, Run};
+use super::state::Refit;
 use super::{OnProgress, Progress, allocator, on_threads};
 use crate::error::Result;
 use crate::linalg::Real;
@@ -29,13 +31,17 @@ pub fn read_and_plan<'a>(
 }
 
 pub fn fit(
+    storage: &Storage,
     inputs: &[Location],
     output: &Location,
     options: &FitOptions,
     progress: OnProgress,
+    refit: Option<&Refit>,
 ) -> Result<Summary> {
-    let (start, storage) = (Instant::now(), Storage::new(&options.limits)?);
-    let files = EntryFiles::open(&storage, inputs, options)?;
+    let start = refit.map_or_else(Instant::now, |refit| refit.start);
+    let named = if refit.is_some() { None } else { Previous::named(storage, &options.refit)? };
+    let mut files = EntryFiles::open(storage, inputs, options)?;
+    files.shape.catalog_bytes += refit.map_or(0, Refit::bytes) + named.as_ref().map_or(0, Previous::bytes);
     refuse_overwriting(&files.listed, output)?;
     storage.check_writable(output)?;
     let (listed, plan) = read_and_plan(&files, options, progress)?;
@@ -53,8 +59,19 @@ pub fn fit(
         let (strips, warnings) = listed.into_strips(plan.reading.keep_bytes)?;
         run.warnings.extend(warnings);
         allocator::release();
-        let solver = Solver::with_keys(method, Some(keys(&ids, method.first_side)))?;
-        let mut solution = solve(solver, &strips, &mut run.pass_seconds, progress)?;
+        let keys = keys(&ids, method.first_side);
+        let coordinates = Coordinates { ids: Some(ids), fids: None };
+        let (solver, kept) = match refit {
+            Some(refit) => {
+                refit.start_entries(&method, &coordinates, keys).map(|(solver, kept)| (solver, Some(kept)))?
+            }
+            None => (Solver::with_keys(method, Some(keys))?, None),
+        };
+        let between_passes = |solver: &Solver| {
+            kept.iter().try_for_each(|kept| kept.between_passes(solver))?;
+            options.limits.cancel.check()
+        };
+        let mut solution = solve(solver, &strips, &mut run.pass_seconds, progress, between_passes)?;
         if method.kind == Kind::Incomplete {
             let mut squares = 0.0;
             strips.for_each(|strips| squares += solution.residual_squares(strips))?;
@@ -62,9 +79,13 @@ pub fn fit(
         }
         drop(strips);
         allocator::release();
-        let fitted =
-            Fitted::new(solution, &method, Coordinates { ids: Some(ids), fids: None }, run, options.strict)?;
-        fitted.write(&storage, output, ModelInput::of_entries(&options.input), options)
+        let mut fitted = Fitted::new(solution, &method, coordinates, run, options.strict)?;
+        let input = ModelInput::of_entries(&options.input);
+        if let Some(kept) = kept {
+            return kept.publish(fitted, input);
+        }
+        named.iter().try_for_each(|previous| previous.align(&mut fitted, &options.refit))?;
+        fitted.write(storage, output, input, options)
     })
 }
 
@@ -73,6 +94,7 @@ fn solve(
     strips: &Strips,
     pass_seconds: &mut Vec<f64>,
     progress: OnProgress,
+    between_passes: impl Fn(&Solver) -> Result<()>,
 ) -> Result<Solution> {
     loop {
         let (start, pass, rows) = (Instant::now(), pass_seconds.len() + 1, solver.probe().dimension() as u64);
@@ -86,6 +108,7 @@ fn solve(
             Step::Again(next) => solver = *next,
             Step::Done(solution) => return Ok(*solution),
         }
+        between_passes(&solver)?;
     }
 }
 

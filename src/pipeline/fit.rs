@@ -4,15 +4,17 @@ use std::path::Path;
 use std::time::Instant;
 
 use super::means::{find_means, with_side_passes};
-use super::pass::Rows;
+use super::passes::Passes;
+use super::previous::Previous;
 use super::publish::{Fitted, Run};
+use super::state::{self, StateStore};
 use super::weights::WeightsJob;
-use super::{OnProgress, Progress, allocator, entries, on_threads};
+use super::{OnProgress, entries};
 use crate::error::Result;
-use crate::options::{Cancel, FitOptions, Float, Plan};
+use crate::options::{FitOptions, Plan};
 use crate::output::{ModelInput, Summary};
-use crate::solve::{Solution, Solver, Step};
-use crate::source::{Dataset, Number};
+use crate::solve::Solver;
+use crate::source::Dataset;
 use crate::storage::{Location, Storage};
 
 /// Fits principal components to `inputs` and writes the model to `output`, as `fadi fit` does.
@@ -36,83 +38,40 @@ pub fn fit(
     progress: OnProgress,
 ) -> Result<Summary> {
     options.refit.check(options.weights.is_some())?;
-    if options.kind.has_entries() {
-        return entries::fit(inputs, output, options, progress);
+    if let Some(store) = StateStore::open(options, output)? {
+        return state::fit(&store, inputs, output, options, progress);
     }
-    let (start, cap) = (Instant::now(), options.limits.memory_cap());
-    let storage = Storage::new(&options.limits)?;
-    let dataset = Dataset::open(&storage, inputs, &options.input, cap)?;
-    let shape = WeightsJob::shape(&dataset, options)?;
+    let (start, storage) = (Instant::now(), Storage::new(&options.limits)?);
+    if options.kind.has_entries() {
+        return entries::fit(&storage, inputs, output, options, progress, None);
+    }
+    let previous = Previous::named(&storage, &options.refit)?;
+    let dataset = Dataset::open(&storage, inputs, &options.input, options.limits.memory_cap())?;
+    let mut shape = WeightsJob::shape(&dataset, options)?;
+    shape.catalog_bytes += previous.as_ref().map_or(0, Previous::bytes);
     let plan = Plan::new(options, &shape)?;
+    previous.iter().try_for_each(|previous| previous.check(&dataset.coordinates, &plan.method))?;
     dataset.refuse_overwriting(output)?;
     storage.check_writable(output)?;
     let weights = WeightsJob::plan(&storage, &dataset, options, plan.method.rank, output)?;
 
-    let pass_seconds = Vec::from_iter(find_means(&dataset, &plan, progress)?);
-    let mut job =
-        Job { dataset: &dataset, plan: &plan, progress, cancel: &options.limits.cancel, pass_seconds };
-    let solution = on_threads(plan.threads, || job.solve())?;
+    let (seconds, cancel) = (Vec::from_iter(find_means(&dataset, &plan, progress)?), &options.limits.cancel);
+    let mut passes = Passes { dataset: &dataset, plan: &plan, progress, cancel, keeper: None, seconds };
+    let solution = passes.solve(Solver::new(plan.method)?, None)?.expect("only a keeper ends a fit early");
     let run = Run {
         start,
         plan: with_side_passes(plan.summary(&shape), &dataset, options),
         rows_read: shape.rows,
         files_read: dataset.files.len(),
         filters: dataset.filter_counts(),
-        pass_seconds: job.pass_seconds,
+        pass_seconds: passes.seconds,
         warnings: dataset.all_warnings(),
     };
     let mut fitted = Fitted::new(solution, &plan.method, dataset.coordinates.clone(), run, options.strict)?;
+    previous.iter().try_for_each(|previous| previous.align(&mut fitted, &options.refit))?;
     let weights = weights.map(|job| job.write(&fitted.model, &mut fitted.summary, progress)).transpose()?;
     let input = ModelInput::new(&dataset, &options.input, &fitted.model);
     let summary = fitted.write(&storage, output, input, options)?;
     weights.map(|file| file.commit()).transpose()?;
     Ok(summary)
-}
-
-struct Job<'a> {
-    dataset: &'a Dataset,
-    plan: &'a Plan,
-    progress: OnProgress<'a>,
-    cancel: &'a Cancel,
-    pass_seconds: Vec<f64>,
-}
-
-impl Job<'_> {
-    fn solve(&mut self) -> Result<Solution> {
-        let mut step = Step::Again(Box::new(Solver::new(self.plan.method)?));
-        loop {
-            step = match step {
-                Step::Done(solution) => return Ok(*solution),
-                Step::Again(solver) if solver.float() == Float::F32 => self.passes::<f32>(*solver)?,
-                Step::Again(solver) => self.passes::<f64>(*solver)?,
-            };
-            allocator::release();
-        }
-    }
-
-    /// Passes in one type, until the solver is done or asks for another.
-    fn passes<T: Number>(&mut self, mut solver: Solver) -> Result<Step> {
-        let (float, total) = (solver.float(), self.dataset.rows());
-        let reading =
-            if float == self.plan.reading.float { self.plan.reading } else { self.plan.wide_reading };
-        let release = || {
-            if reading.releases {
-                allocator::release()
-            }
-        };
-        let mut rows = Rows::<T>::new(self.dataset, reading, self.plan.simd);
-        loop {
-            self.cancel.check()?;
-            let (start, pass) = (Instant::now(), self.pass_seconds.len() + 1);
-            let sketch =
-                rows.sketch(&solver, |rows_done| (self.progress)(Progress { pass, rows_done, rows: total }))?;
-            self.pass_seconds.push(start.elapsed().as_secs_f64());
-            release();
-            match solver.accept(sketch)? {
-                Step::Again(next) if next.float() == float => solver = *next,
-                step => return Ok(step),
-            }
-            release();
-        }
-    }
 }

@@ -13,10 +13,11 @@ mod inspect;
 mod means;
 mod pairs;
 mod pass;
+mod passes;
+mod previous;
 mod project;
 mod publish;
 mod simulate;
-#[allow(dead_code)]
 mod state;
 mod transform;
 mod weights;

@@ -9,10 +9,9 @@ use super::{on_threads, overlap};
 use crate::block::Batch;
 use crate::error::Result;
 use crate::linalg::simd::Simd;
-use crate::options::Reading;
+use crate::options::{Cancel, Reading};
 use crate::sketch::{Multiplier, Probe, Sketch};
-use crate::solve::Solver;
-use crate::source::{Dataset, Lane, Number};
+use crate::source::{Dataset, Lane, Mark, Number, Position};
 
 /// The rows of a data set, decoded as `T`.
 pub struct Rows<'a, T> {
@@ -20,7 +19,29 @@ pub struct Rows<'a, T> {
     reading: Reading,
     simd: Simd,
     /// Every batch, once a pass has found room for all of them.
-    kept: Option<Vec<Batch<T>>>,
+    kept: Option<Vec<Marked<T>>>,
+}
+
+/// A batch, and how far it brings its sites.
+type Marked<T> = (Batch<T>, Vec<Mark>);
+
+/// A pass that is under way. The sketch holds just the rows before the position, also after a failure.
+pub struct Partial {
+    pub sketch: Sketch,
+    pub position: Position,
+}
+
+impl Partial {
+    pub fn start(dataset: &Dataset, probe: &Probe) -> Self {
+        Self { sketch: Sketch::new(probe), position: Position::start(dataset) }
+    }
+}
+
+/// What a pass does between its batches.
+pub struct Pauses<'a> {
+    pub cancel: &'a Cancel,
+    pub is_due: &'a (dyn Fn() -> bool + Sync),
+    pub save: &'a (dyn Fn(&Partial) -> Result<()> + Sync),
 }
 
 impl<'a, T: Number> Rows<'a, T> {
@@ -28,64 +49,108 @@ impl<'a, T: Number> Rows<'a, T> {
         Self { dataset, reading, simd: simd.unwrap_or(Simd::PORTABLE), kept: None }
     }
 
-    /// Gives the solver the sketch that it asks for. `report` is told the rows done so far.
-    pub fn sketch(&mut self, solver: &Solver, report: impl Fn(u64) + Sync) -> Result<Sketch> {
-        let multiplier = Multiplier::new(solver.probe(), self.simd, solver.wants_diagonal());
-        let done = AtomicU64::new(0);
+    /// A whole pass with no pause. `report` is told the rows done so far.
+    #[allow(dead_code)]
+    pub fn multiply(
+        &mut self,
+        probe: &Probe,
+        wants_diagonal: bool,
+        report: impl Fn(u64) + Sync,
+    ) -> Result<Sketch> {
+        let mut partial = Partial::start(self.dataset, probe);
+        let pauses = Pauses { cancel: &Cancel::default(), is_due: &|| false, save: &|_| Ok(()) };
+        self.complete(&mut partial, probe, wants_diagonal, &pauses, report)?;
+        Ok(partial.sketch)
+    }
+
+    /// Folds in the rows that `partial` lacks. `report` is told how many of those are done.
+    pub fn complete(
+        &mut self,
+        partial: &mut Partial,
+        probe: &Probe,
+        wants_diagonal: bool,
+        pauses: &Pauses,
+        report: impl Fn(u64) + Sync,
+    ) -> Result<()> {
+        pauses.cancel.check()?;
+        let (multiplier, done) = (Multiplier::new(probe, self.simd, wants_diagonal), AtomicU64::new(0));
         report(0);
         let fold_into = |sketch: &mut Sketch, batch: &mut Batch<T>| {
             sketch.update(batch, &multiplier);
             report(done.fetch_add(batch.rows(), Ordering::Relaxed) + batch.rows());
         };
         if self.reading.apart {
-            return self.read_apart(solver.probe(), fold_into);
+            return self.read_apart(partial, probe, pauses, fold_into);
         }
-        let mut sketch = Sketch::new(solver.probe());
-        let mut fold = |batch: &mut Batch<T>| fold_into(&mut sketch, batch);
+        let from = partial.position.clone();
+        let mut fold = |(batch, marks): &mut Marked<T>| {
+            fold_into(&mut partial.sketch, batch);
+            partial.position.advance(marks);
+            pauses.cancel.check()?;
+            if (pauses.is_due)() { (pauses.save)(partial) } else { Ok(()) }
+        };
         match &mut self.kept {
-            Some(batches) => batches.iter_mut().for_each(fold),
-            None => self.kept = self.read(&mut fold)?,
+            Some(batches) if from.is_start() => batches.iter_mut().try_for_each(fold),
+            _ => self.read(&from, &mut fold),
         }
-        Ok(sketch)
     }
 
-    /// Each lane decodes and folds on its own, so no thread waits for another until the merge.
+    /// Each lane decodes and folds on its own, so no thread waits for another until a pause or the end.
     fn read_apart(
         &self,
+        partial: &mut Partial,
         probe: &Probe,
+        pauses: &Pauses,
         fold_into: impl Fn(&mut Sketch, &mut Batch<T>) + Sync,
-    ) -> Result<Sketch> {
-        let failed = AtomicBool::new(false);
-        let run = |mut lane: Lane<T>| {
-            let mut sketch = Sketch::new(probe);
-            loop {
-                let mut batch = lane.next_batch().inspect_err(|_| failed.store(true, Ordering::Relaxed))?;
-                if batch.rows() == 0 || failed.load(Ordering::Relaxed) {
-                    return Ok(sketch);
-                }
-                fold_into(&mut sketch, &mut batch);
-                batch.dense.into_iter().for_each(|block| lane.recycle(block.into_buffer()));
+    ) -> Result<()> {
+        let (failed, mut lanes) =
+            (AtomicBool::new(false), Lane::deal_from(self.dataset, self.reading, &partial.position));
+        // Gives whether the lane is used up.
+        let run = |lane: &mut Lane<T>, sketch: &mut Sketch, marks: &mut Vec<Mark>| loop {
+            let mut batch = lane.next_batch().inspect_err(|_| failed.store(true, Ordering::Relaxed))?;
+            if batch.rows() == 0 {
+                return Ok(true);
+            }
+            fold_into(sketch, &mut batch);
+            marks.extend(lane.take_marks());
+            batch.dense.into_iter().for_each(|block| lane.recycle(block.into_buffer()));
+            if failed.load(Ordering::Relaxed) || pauses.cancel.is_cancelled() || (pauses.is_due)() {
+                return Ok(false);
             }
         };
-        // On a pool of one, the kernels do not cut their work into parts.
-        let outcomes: Vec<Result<Sketch>> = std::thread::scope(|scope| {
-            let start = |lane| scope.spawn(|| on_threads(1, || run(lane)));
-            let threads: Vec<_> = Lane::deal(self.dataset, self.reading).into_iter().map(start).collect();
-            threads
-                .into_iter()
-                .map(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic)))
-                .collect()
-        });
-        let mut sketches = outcomes.into_iter();
-        let first = sketches.next().expect("there is a lane")?;
-        sketches.try_fold(first, |mut sum, sketch| sum.merge(&sketch?, probe).map(|()| sum))
+        loop {
+            let mut others: Vec<Sketch> = (1..lanes.len()).map(|_| Sketch::new(probe)).collect();
+            let mut marks = vec![Vec::new(); lanes.len()];
+            let sketches = std::iter::once(&mut partial.sketch).chain(&mut others);
+            // On a pool of one, the kernels do not cut their work into parts.
+            let outcomes: Vec<Result<bool>> = std::thread::scope(|scope| {
+                let start =
+                    |((lane, sketch), marks)| scope.spawn(|| on_threads(1, || run(lane, sketch, marks)));
+                let threads: Vec<_> = lanes.iter_mut().zip(sketches).zip(&mut marks).map(start).collect();
+                threads
+                    .into_iter()
+                    .map(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic)))
+                    .collect()
+            });
+            others.into_iter().try_for_each(|other| partial.sketch.merge(&other, probe))?;
+            partial.position.advance(&marks.concat());
+            if !outcomes.into_iter().collect::<Result<Vec<bool>>>()?.contains(&false) {
+                return Ok(());
+            }
+            pauses.cancel.check()?;
+            (pauses.save)(partial)?;
+        }
     }
 
-    /// Returns the batches if they all fit in what the plan allows.
-    fn read(&mut self, fold: &mut (impl FnMut(&mut Batch<T>) + Send)) -> Result<Option<Vec<Batch<T>>>> {
-        let mut lanes = Lane::<T>::deal(self.dataset, self.reading);
-        let decode = |used: Option<Batch<T>>| {
-            for (lane, block) in lanes.iter_mut().zip(used.into_iter().flat_map(|batch| batch.dense)) {
+    /// Keeps the batches if they are all that there are, and fit in what the plan allows.
+    fn read(
+        &mut self,
+        from: &Position,
+        fold: &mut (impl FnMut(&mut Marked<T>) -> Result<()> + Send),
+    ) -> Result<()> {
+        let mut lanes = Lane::<T>::deal_from(self.dataset, self.reading, from);
+        let decode = |used: Option<Marked<T>>| {
+            for (lane, block) in lanes.iter_mut().zip(used.into_iter().flat_map(|(batch, _)| batch.dense)) {
                 lane.recycle(block.into_buffer());
             }
             // Collected first, so that of several faults the same one is reported each time.
@@ -96,12 +161,13 @@ impl<'a, T: Number> Rows<'a, T> {
                 batch.dense.extend(part.dense);
                 batch.bands.extend(part.bands);
             }
-            Ok((batch.rows() > 0).then_some(batch))
+            let marks = lanes.iter_mut().flat_map(Lane::take_marks).collect();
+            Ok((batch.rows() > 0).then_some((batch, marks)))
         };
-        let (mut kept, mut room) = (Some(Vec::new()), self.reading.keep_bytes);
+        let (mut kept, mut room) = (from.is_start().then(Vec::new), self.reading.keep_bytes);
         overlap(decode, |mut batch| {
-            fold(&mut batch);
-            match (&mut kept, room.checked_sub(batch.bytes())) {
+            fold(&mut batch)?;
+            match (&mut kept, room.checked_sub(batch.0.bytes())) {
                 (Some(batches), Some(left)) => {
                     batches.push(batch);
                     room = left;
@@ -113,9 +179,10 @@ impl<'a, T: Number> Rows<'a, T> {
                 }
             }
         })?;
-        if kept.is_none() {
+        if kept.is_none() && from.is_start() {
             self.reading.keep_bytes = 0;
         }
-        Ok(kept)
+        self.kept = kept;
+        Ok(())
     }
 }

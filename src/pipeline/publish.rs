@@ -77,6 +77,8 @@ impl Fitted {
             bytes_read: 0,
             seconds: run.start.elapsed().as_secs_f64(),
             plan: run.plan,
+            refit: None,
+            drift: None,
             warnings: run.warnings.into_iter().chain(solution.warnings).chain(carriers).collect(),
         };
         Ok(Self { model, regions, summary })

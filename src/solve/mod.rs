@@ -2,6 +2,7 @@
 //! sketch of all rows under that probe, and can be saved in between.
 
 mod accuracy;
+pub mod align;
 mod assumptions;
 mod gram;
 mod krylov;

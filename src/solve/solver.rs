@@ -32,6 +32,8 @@ pub struct Solver {
     statistics: Option<Statistics>,
     /// By the paper's rule, where that was asked for.
     noise: Option<f64>,
+    /// Whether the first vectors held a guess at the components.
+    is_warm: bool,
 }
 
 /// What the pass that is due is for.
@@ -56,23 +58,50 @@ impl Solver {
 
     /// For coordinates that have keys of their own, so that Ω does not depend on their order.
     pub fn with_keys(method: Method, keys: Option<Vec<u64>>) -> Result<Self> {
-        let (stage, probe) = (Stage::Gram, Probe::Identity(method.dimension));
-        Self { method, keys, float: method.float, passes: 0, stage, probe, statistics: None, noise: None }
-            .start()
+        Self::from_guess(method, keys, None)
+    }
+
+    /// Where the first pass is refinement's first block, `guess` takes the place of some of its
+    /// random vectors. Under `scale` it must be divided by a guess at the scales.
+    pub fn from_guess(method: Method, keys: Option<Vec<u64>>, guess: Option<Array2<f64>>) -> Result<Self> {
+        let (stage, probe, is_warm) = (Stage::Gram, Probe::Identity(method.dimension), guess.is_some());
+        Self {
+            method,
+            keys,
+            float: method.float,
+            passes: 0,
+            stage,
+            probe,
+            statistics: None,
+            noise: None,
+            is_warm,
+        }
+        .start(guess)
     }
 
     /// Sets up a first pass.
-    fn start(self) -> Result<Self> {
+    fn start(self, guess: Option<Array2<f64>>) -> Result<Self> {
         let (method, dimension) = (self.method, self.method.dimension);
         // With one sketch there is nothing to aggregate, and it is simply refinement's first block.
         let direct = method.refinement.filter(|_| !method.starts_with_sketches());
+        let first_vectors = || {
+            let mut vectors = self.omega();
+            if let Some(guess) = &guess {
+                let count = guess.nrows().min(vectors.nrows());
+                vectors.slice_mut(s![..count, ..]).assign(&guess.slice(s![..count, ..]));
+            }
+            vectors
+        };
         let (stage, mut vectors) = match direct {
             _ if method.gram_order => (Stage::Gram, Array2::zeros((0, dimension))),
-            Some(_) if method.scale => (Stage::Scales, self.omega()),
+            Some(_) if method.scale => (Stage::Scales, first_vectors()),
             None if method.scale => (Stage::Scales, Array2::zeros((0, dimension))),
             Some(goal) => {
-                let block = Krylov::first_block(self.omega(), method.sketch_width, method.seed)?;
-                (Stage::Refine(Box::new(Krylov::new(&method, goal, self.float, None))), block)
+                let block = Krylov::first_block(first_vectors(), method.sketch_width, method.seed)?;
+                (
+                    Stage::Refine(Box::new(Krylov::new(&method, goal, self.float, None).warm(self.is_warm))),
+                    block,
+                )
             }
             None => (Stage::Sketch, self.omega()),
         };
@@ -215,7 +244,7 @@ impl Solver {
         }
         self.float = Float::F64;
         if self.method.gram_order {
-            return Ok(Step::Again(Box::new(self.start()?)));
+            return Ok(Step::Again(Box::new(self.start(None)?)));
         }
         self.refine_from(pairs.vectors, Some(pairs.target), goal, statistics)
     }
@@ -226,7 +255,7 @@ impl Solver {
 
     fn widen_for_range(self) -> Result<Step> {
         if self.can_widen() {
-            return Ok(Step::Again(Box::new(Self { float: Float::F64, ..self }.start()?)));
+            return Ok(Step::Again(Box::new(Self { float: Float::F64, ..self }.start(None)?)));
         }
         let remedy = if self.float == Float::F32 { "Use --precision f64" } else { "Rescale them" };
         Err(Error::new(
@@ -243,7 +272,7 @@ impl Solver {
         statistics: Statistics,
     ) -> Result<Step> {
         let block = Krylov::first_block(guess, goal.width, self.method.seed)?;
-        let krylov = Krylov::new(&self.method, goal, self.float, target);
+        let krylov = Krylov::new(&self.method, goal, self.float, target).warm(self.is_warm);
         Ok(self.again(Stage::Refine(Box::new(krylov)), block, statistics))
     }
 

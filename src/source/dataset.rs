@@ -57,9 +57,20 @@ impl Dataset {
         options: &ColumnOptions,
         memory_cap: u64,
     ) -> Result<Self> {
+        Self::open_listed(storage, storage.list(inputs)?, &inputs[0], options, memory_cap)
+    }
+
+    /// The same for files that have been listed. An error that is about none of them names `input`.
+    pub fn open_listed(
+        storage: &Storage,
+        files: Vec<Arc<Object>>,
+        input: &Location,
+        options: &ColumnOptions,
+        memory_cap: u64,
+    ) -> Result<Self> {
         let mut unplaced = Vec::new();
         let mut dataset =
-            Self::open_with(storage, inputs, options, memory_cap, &mut |file, metadata, features| {
+            Self::unfiltered(storage, files, input, options, memory_cap, &mut |file, metadata, features| {
                 if options.genotypes && !VariantReader::is_in(VariantField::Chrom, metadata, features)? {
                     unplaced.push(file.location.clone());
                 }
@@ -91,7 +102,17 @@ impl Dataset {
         memory_cap: u64,
         on_footer: OnFooter,
     ) -> Result<Self> {
-        let mut files = storage.list(inputs)?;
+        Self::unfiltered(storage, storage.list(inputs)?, &inputs[0], options, memory_cap, on_footer)
+    }
+
+    fn unfiltered(
+        storage: &Storage,
+        mut files: Vec<Arc<Object>>,
+        input: &Location,
+        options: &ColumnOptions,
+        memory_cap: u64,
+        on_footer: OnFooter,
+    ) -> Result<Self> {
         let beds: HashSet<Location> =
             files.iter().filter(|file| file.location.has_extension("bed")).map(|bed| set_name(bed)).collect();
         // What PLINK leaves beside a .bed comes along in a folder, or in `data.*`.
@@ -115,7 +136,7 @@ impl Dataset {
                 ErrorCode::NoRows,
                 "the input has no rows. Check that the job which writes it has finished",
             )
-            .in_file(&inputs[0])
+            .in_file(input)
         };
         let mut learned = None;
         let warning;

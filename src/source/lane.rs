@@ -4,6 +4,7 @@
 
 use super::dataset::{Dataset, Form};
 use super::layout::Number;
+use super::position::{Mark, Position};
 use super::queue::SiteQueue;
 use super::site::Site;
 use super::site_reader::{Scratch, SiteReader};
@@ -26,18 +27,31 @@ pub struct Lane<'a, T> {
     /// Rows of numbers that wait to be packed.
     unpacked: Vec<T>,
     scratch: Scratch<T>,
+    /// Sites of which an earlier run has taken the first rows, and how many.
+    begun: Vec<(&'a Site, usize)>,
+    /// Since the marks were last taken.
+    finished: Vec<&'a Site>,
 }
 
 impl<'a, T: Number> Lane<'a, T> {
     /// Deals each site to the lane that has the fewest rows so far.
     pub fn deal(dataset: &'a Dataset, reading: Reading) -> Vec<Self> {
+        Self::deal_from(dataset, reading, &Position::start(dataset))
+    }
+
+    /// The same for the rows from `position` on.
+    pub fn deal_from(dataset: &'a Dataset, reading: Reading, position: &Position) -> Vec<Self> {
         let mut shares = vec![(0, Vec::new()); reading.lanes];
-        for site in &dataset.sites {
+        for (site, left) in position.rows_left(dataset) {
             let (rows, sites) = shares.iter_mut().min_by_key(|(rows, _)| *rows).expect("there is a lane");
-            *rows += dataset.filter.rows(site);
+            *rows += left;
             sites.push(site);
         }
-        shares.into_iter().map(|(_, sites)| Self::new(dataset, sites, reading)).collect()
+        let begun: Vec<_> = position.rest(dataset).filter(|(_, done)| *done > 0).collect();
+        shares
+            .into_iter()
+            .map(|(_, sites)| Self { begun: begun.clone(), ..Self::new(dataset, sites, reading) })
+            .collect()
     }
 
     pub fn new(dataset: &'a Dataset, sites: impl IntoIterator<Item = &'a Site>, reading: Reading) -> Self {
@@ -51,7 +65,17 @@ impl<'a, T: Number> Lane<'a, T> {
             staged: Vec::new(),
             unpacked: Vec::new(),
             scratch: Scratch::default(),
+            begun: Vec::new(),
+            finished: Vec::new(),
         }
+    }
+
+    /// How far the batches since the last call have brought their sites.
+    pub fn take_marks(&mut self) -> Vec<Mark> {
+        let sites = self.finished.drain(..).map(|site| (site, site.rows));
+        let sites = sites.chain(self.current.as_ref().map(|current| (current.site(), current.done())));
+        let index = |site| self.dataset.sites.element_offset(site).expect("the site is the dataset's");
+        sites.map(|(site, rows)| (index(site), rows)).collect()
     }
 
     pub fn recycle(&mut self, buffer: Vec<T>) {
@@ -188,6 +212,7 @@ impl<'a, T: Number> Lane<'a, T> {
         let current = self.current.as_mut().expect("advance found a site");
         let (site, outcome) = (current.site(), read(current, &mut self.scratch));
         let finished = self.current.take_if(|current| current.is_finished());
+        self.finished.extend(finished.is_some().then_some(site));
         let tally = outcome.and_then(|()| finished.map(SiteReader::finish).transpose());
         let tally = tally.map_err(|error| match error.code() {
             // The footers' counts can agree by chance on a dimension that no row has.
@@ -209,7 +234,10 @@ impl<'a, T: Number> Lane<'a, T> {
         let Some((site, streams)) = self.queue.next() else { return Ok(false) };
         let open = |streams| self.dataset.layout.open(self.dataset, site, streams, self.reading.page_slack);
         let reader = streams.and_then(open).map_err(|error| site.locate(error))?;
-        self.current = Some(SiteReader::new(self.dataset, site, reader));
+        let current = self.current.insert(SiteReader::new(self.dataset, site, reader));
+        if let Some(&(_, done)) = self.begun.iter().find(|(begun, _)| std::ptr::eq(*begun, site)) {
+            current.skip(done, &mut self.scratch).map_err(|error| site.locate(error))?;
+        }
         Ok(true)
     }
 }

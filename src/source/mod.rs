@@ -14,6 +14,7 @@ mod lane;
 mod layout;
 pub mod parquet;
 pub mod plink;
+mod position;
 mod queue;
 mod site;
 mod site_reader;
@@ -23,8 +24,9 @@ pub mod variants;
 
 pub use coordinates::{Coordinates, SampleIndex};
 pub use dataset::{Dataset, Form, refuse_overwriting};
-pub use filter::FilterCounts;
+pub use filter::{FilterCounts, Tally};
 pub use lane::Lane;
 pub use layout::packed::PackedHeader;
 pub use layout::{Layout, Number};
+pub use position::{Mark, Position};
 pub use site::Site;

@@ -57,6 +57,27 @@ impl<'a, T: Number> SiteReader<'a, T> {
         matches!(self.reader, Reader::Packed(_))
     }
 
+    /// Stored rows that have been read.
+    pub fn done(&self) -> usize {
+        self.sieve.done
+    }
+
+    /// Reads and drops the first `rows` stored rows, so that the tally still covers them.
+    pub fn skip(&mut self, rows: usize, scratch: &mut Scratch<T>) -> Result<()> {
+        let step = (PICKING_BYTES / self.sieve.dataset.stored_dimension()).max(1);
+        let (mut packed, mut values) = (Vec::new(), Vec::new());
+        while self.done() < rows {
+            let most = step.min(rows - self.done());
+            match self.is_packed() {
+                true => self.read_packed(most, &mut packed, scratch)?,
+                false => self.read_numbers(most, &mut values, scratch)?,
+            }
+            packed.clear();
+            values.clear();
+        }
+        Ok(())
+    }
+
     pub fn is_finished(&self) -> bool {
         self.sieve.done == self.sieve.site.rows
     }

@@ -30,6 +30,7 @@ mod pitfalls;
 mod projection;
 mod rank;
 mod refinement;
+mod refits;
 mod s3;
 mod simulate;
 mod spectra;

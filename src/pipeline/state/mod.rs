@@ -1,6 +1,40 @@
-//! Work that is kept between runs.
+//! Work that is kept between runs: a refit reads only new files, and a crash costs little.
 
+mod checkpoint;
+mod entries;
+mod keeper;
+mod manifest;
+mod refit;
+mod rows;
+mod start;
 mod store;
+mod sums;
 
-#[allow(unused_imports)]
+pub use refit::Refit;
 pub use store::StateStore;
+
+use self::rows::RowRefit;
+use super::OnProgress;
+use crate::error::Result;
+use crate::options::FitOptions;
+use crate::output::Summary;
+use crate::storage::{Location, Storage};
+
+/// [`super::fit`] with a state.
+pub fn fit(
+    store: &StateStore,
+    inputs: &[Location],
+    output: &Location,
+    options: &FitOptions,
+    progress: OnProgress,
+) -> Result<Summary> {
+    let storage = Storage::new(&options.limits)?;
+    let (mut refit, sums) = Refit::open(store, &storage, inputs, output, options)?;
+    if let Some(summary) = refit.keep_model()? {
+        return Ok(summary);
+    }
+    if options.kind.has_entries() {
+        return super::entries::fit(&storage, inputs, output, options, progress, Some(&refit));
+    }
+    RowRefit { refit, first_input: &inputs[0], progress, sums, log: Default::default() }.run()
+}

@@ -85,10 +85,12 @@ impl StateStore {
     }
 
     /// A record of one value, such as a `Solver` with what it was made from.
+    #[allow(dead_code)]
     pub fn load<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
         self.read(name, RecordReader::value)
     }
 
+    #[allow(dead_code)]
     pub fn save(&self, name: &str, value: &impl Serialize) -> Result<()> {
         self.write(name, |writer| writer.value(value))
     }

@@ -71,7 +71,7 @@ impl FilterCounts {
         ])
     }
 
-    pub(super) fn warnings(&self) -> impl Iterator<Item = Warning> {
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = Warning> + use<> {
         let idle = [
             ("monomorphic_variants", self.monomorphic, "one allele only", "--maf"),
             ("uncalled_variants", self.no_call, "no call", "--geno"),

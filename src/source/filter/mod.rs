@@ -23,7 +23,7 @@ use self::list::Lists;
 use self::naming::Naming;
 pub(super) use self::picks::Picks;
 pub use self::rules::Rules;
-pub(super) use self::rules::Tally;
+pub use self::rules::Tally;
 use super::coordinates::{SampleIndex, SampleOrders};
 use super::variants::{VariantField, VariantReader};
 use super::{Dataset, Form, Layout, Site};
@@ -237,7 +237,7 @@ impl Dataset {
     }
 
     /// Notes what the rules did in a site. With the last site it shows whether any row is left.
-    pub(super) fn record(&self, site: &Site, tally: Tally) -> Result<()> {
+    pub fn record(&self, site: &Site, tally: Tally) -> Result<()> {
         let mut tallies = self.filter.tallies.lock().unwrap_or_else(PoisonError::into_inner);
         let is_new = tallies.insert((Arc::as_ptr(&site.object) as usize, site.first_row), tally).is_none();
         if !is_new || tallies.len() < self.sites.len() || self.filter.rules.marks_dropped_rows {
@@ -248,6 +248,12 @@ impl Dataset {
         let dropped = counts.rows_dropped + counts.geno + counts.maf;
         let (left, least) = (self.rows() - dropped, if self.form == Form::Numbers { 2 } else { 1 });
         if dropped > 0 && left < least { Err(self.too_few_rows(left, &counts)) } else { Ok(()) }
+    }
+
+    /// What was noted of a site, once it has been read to its end.
+    pub fn tally(&self, site: &Site) -> Option<Tally> {
+        let tallies = self.filter.tallies.lock().unwrap_or_else(PoisonError::into_inner);
+        tallies.get(&(Arc::as_ptr(&site.object) as usize, site.first_row)).copied()
     }
 
     fn too_few_rows(&self, left: u64, counts: &FilterCounts) -> Error {

@@ -26,7 +26,7 @@ pub struct Rules {
 }
 
 /// What the rules did in one site. The fields are those of [`FilterCounts`].
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 pub struct Tally {
     rows_dropped: u64,
     geno: u64,
@@ -44,6 +44,14 @@ impl Tally {
         counts.values_filled += self.values_filled;
         counts.monomorphic += self.monomorphic;
         counts.no_call += self.no_call;
+    }
+}
+
+impl FilterCounts {
+    /// Adds what the rules did in rows that were not read again.
+    pub(crate) fn add_tallies(&mut self, earlier: &Self) {
+        let &Self { rows_dropped, geno, maf, values_filled, monomorphic, no_call, .. } = earlier;
+        Tally { rows_dropped, geno, maf, values_filled, monomorphic, no_call }.add_to(self);
     }
 }
 

@@ -66,7 +66,7 @@ fn exit_code_of(error_code: &str) -> i32 {
     match error_code {
         "usage" | "rank_too_large" | "memory_too_small" | "ambiguous_columns" | "unknown_column"
         | "duplicate_input" => 2,
-        "not_converged" => 3,
+        "not_converged" | "drifted" => 3,
         "unavailable" | "locked" | "interrupted" => 4,
         _ => 1,
     }

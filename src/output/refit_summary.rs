@@ -1,0 +1,50 @@
+//! What a fit reports of its state and of the model before it. `docs/refits.md` describes each key.
+
+use serde::{Deserialize, Serialize};
+
+/// What a run found in its state, and what it made of that.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct RefitSummary {
+    /// Stands for the files, their versions and the options that the model rests on.
+    pub state_id: String,
+    /// Files that the state did not know.
+    pub files_new: usize,
+    /// Files that it knew in another version.
+    pub files_changed: usize,
+    /// Files that it knew and that are no longer listed.
+    pub files_removed: usize,
+    /// Files that it knew as they are.
+    pub files_unchanged: usize,
+    /// Those of the unchanged files that were read all the same.
+    pub files_read_again: usize,
+    /// Why they were.
+    pub reason: Option<String>,
+    /// The flags that differ from the state's.
+    pub options_changed: Vec<String>,
+    /// Whether the run went on from a checkpoint.
+    pub resumed: bool,
+    /// Whether refinement started from the previous components.
+    pub warm_start: bool,
+}
+
+/// How far the components are from those of the model before. Angles are in degrees.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Drift {
+    /// The model that was followed.
+    pub previous_model_id: String,
+    /// What `max_drift` limits: the largest principal angle, or 90 if the rank has changed.
+    pub largest_angle: f64,
+    /// Between the two spans, largest first.
+    pub principal_angles: Vec<f64>,
+    /// Between each component, as written, and the previous one of its number.
+    pub component_angles: Vec<f64>,
+    /// (λ − previous λ) / |previous λ| for each component, or none where the previous was 0.
+    pub eigenvalue_changes: Vec<Option<f64>>,
+    /// Under `rotate`, the R for which component i is Σⱼ R\[i\]\[j\] · eigenvector j.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rotation: Option<Vec<Vec<f64>>>,
+}

@@ -1,0 +1,184 @@
+//! The model that a fit follows: its signs, and the drift from it.
+
+use ndarray::{Array2, ArrayView2, Axis};
+
+use super::publish::Fitted;
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::linalg::vectors::combine_in_place;
+use crate::options::{Method, RefitOptions};
+use crate::output::{Drift, Model, ModelHeader};
+use crate::solve::align;
+use crate::source::{Coordinates, SampleIndex};
+use crate::storage::{Location, Storage};
+
+/// Past this many degrees a component is more another feature than the same one.
+const MIXED: f64 = 30.0;
+
+pub struct Previous {
+    model: Model,
+    pub header: ModelHeader,
+    pub location: Location,
+    /// Whether `--align-to` named it, so that it must fit.
+    is_named: bool,
+}
+
+impl Previous {
+    /// The model of `--align-to`, if that was given.
+    pub fn named(storage: &Storage, options: &RefitOptions) -> Result<Option<Self>> {
+        let Some(location) = options.align_to.as_ref().map(Location::parse).transpose()? else {
+            return Ok(None);
+        };
+        let (model, header) = Model::read(storage, &location)?;
+        Ok(Some(Self { model, header, location, is_named: true }))
+    }
+
+    /// None unless a whole model is there.
+    pub fn at(storage: &Storage, location: &Location) -> Result<Option<Self>> {
+        use ErrorCode::{CorruptFile, Mismatch, NoFiles, Unsupported};
+        match Model::read(storage, location) {
+            Ok((model, header)) => {
+                Ok(Some(Self { model, header, location: location.clone(), is_named: false }))
+            }
+            Err(error) if matches!(error.code(), NoFiles | Mismatch | CorruptFile | Unsupported) => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// What it holds, and a copy of its components over other coordinates.
+    pub fn bytes(&self) -> usize {
+        let (rank, dimension) = self.model.components.dim();
+        (2 * rank + 5) * dimension * size_of::<f64>() + self.model.coordinates.bytes()
+    }
+
+    /// For each coordinate that both have, its place in the new fit and in this model. Names decide
+    /// where both have them, and otherwise the position does.
+    fn places(
+        &self,
+        coordinates: &Coordinates,
+        dimension: usize,
+        first_side: Option<usize>,
+    ) -> Vec<[usize; 2]> {
+        let Model { coordinates: own, components, first_side: own_side, .. } = &self.model;
+        if first_side.is_some() != own_side.is_some() {
+            return Vec::new();
+        }
+        let by_name = coordinates.ids.is_some() && (own != coordinates || *own_side != first_side);
+        let Some(index) = by_name.then(|| SampleIndex::new(own)).flatten() else {
+            let count = if components.ncols() == dimension { dimension } else { 0 };
+            return (0..count).map(|place| [place; 2]).collect();
+        };
+        let side = |place: usize, first: Option<usize>| first.is_some_and(|first| place >= first);
+        let find = |new: usize| {
+            let (fid, id) = coordinates.key(new);
+            Some([new, index.find(fid, id).find(|&old| side(old, *own_side) == side(new, first_side))?])
+        };
+        (0..dimension).filter_map(find).collect()
+    }
+
+    /// Refuses, before the work, a named model that is about other coordinates.
+    pub fn check(&self, coordinates: &Coordinates, method: &Method) -> Result<()> {
+        match self.is_named && self.places(coordinates, method.dimension, method.first_side).is_empty() {
+            true => Err(self.unrelated()),
+            false => Ok(()),
+        }
+    }
+
+    fn unrelated(&self) -> Error {
+        let problem = format!(
+            "this model's {} coordinates are not those of the input. Give --align-to a model of the same columns, samples or nodes",
+            self.model.components.ncols()
+        );
+        Error::new(ErrorCode::Mismatch, problem).in_file(&self.location)
+    }
+
+    /// Its components over these coordinates, with 0 for new ones, as a start for refinement.
+    pub fn guess(&self, coordinates: &Coordinates, method: &Method) -> Option<Array2<f64>> {
+        let (places, old) =
+            (self.places(coordinates, method.dimension, method.first_side), &self.model.components);
+        let mut guess = Array2::zeros((old.nrows().min(method.rank), method.dimension));
+        for (mut guess, old) in guess.rows_mut().into_iter().zip(old.rows()) {
+            places.iter().for_each(|&[new, place]| guess[new] = old[place]);
+        }
+        // The solver's vectors multiply rows that are not yet scaled.
+        if let Some([_, scale]) = self.model.standardization.as_ref().filter(|_| method.scale) {
+            places
+                .iter()
+                .for_each(|&[new, place]| guess.column_mut(new).map_inplace(|value| *value /= scale[place]));
+        }
+        (!places.is_empty() && guess.nrows() > 0).then_some(guess)
+    }
+
+    /// Turns the components and their covariances to follow this model, and reports the drift. Fails
+    /// as `Drifted` past the limit.
+    pub fn align(&self, fitted: &mut Fitted, options: &RefitOptions) -> Result<()> {
+        let Fitted { model, regions, summary } = fitted;
+        let places = self.places(&model.coordinates, summary.dimension, model.first_side);
+        if places.is_empty() {
+            if self.is_named {
+                return Err(self.unrelated());
+            }
+            self.limit(90.0, "have no coordinate in common with", options)?;
+            let message = format!(
+                "the previous model, {}, has other coordinates, so the signs do not follow it. Train what uses the scores again",
+                self.location
+            );
+            summary.warnings.push(Warning::new("not_aligned", message));
+            return Ok(());
+        }
+        let shared = |vectors: ArrayView2<f64>, side: usize| {
+            Array2::from_shape_fn((vectors.nrows(), places.len()), |(row, at)| {
+                vectors[[row, places[at][side]]]
+            })
+        };
+        let (mut new, old) = (shared(model.components.view(), 0), shared(self.model.components.view(), 1));
+        let turn = match options.rotate {
+            true => align::rotation(new.view(), old.view())?,
+            false => align::signs(new.view(), old.view()),
+        };
+        if summary.rank > 0 {
+            combine_in_place(turn.view(), new.view_mut());
+            combine_in_place(turn.view(), model.components.view_mut());
+        }
+        let component_angles = align::component_angles(new.view(), old.view());
+        let (principal_angles, before) = (align::principal_angles(new, old)?, &self.header.summary);
+        let (largest_angle, moved) = match principal_angles.first().copied().unwrap_or(0.0) {
+            angle if summary.rank == before.rank => (angle, format!("are up to {angle:.3}° from")),
+            _ => (90.0, format!("number {}, against {} for", summary.rank, before.rank)),
+        };
+        self.limit(largest_angle, &moved, options)?;
+
+        let mixed =
+            component_angles.iter().position(|&angle| angle > MIXED).filter(|_| largest_angle < MIXED);
+        summary.warnings.extend(mixed.map(|index| {
+            let message = format!(
+                "PC{} is {:.0}° from the previous one although the span has held: components with close eigenvalues have mixed. --rotate keeps them in place",
+                index + 1,
+                component_angles[index]
+            );
+            Warning::new("components_mixed", message)
+        }));
+        let change = |(new, old): (&f64, &f64)| (*old != 0.0).then(|| (new - old) / old.abs());
+        summary.drift = Some(Drift {
+            previous_model_id: self.header.model_id.clone(),
+            largest_angle,
+            principal_angles,
+            component_angles,
+            eigenvalue_changes: summary.eigenvalues.iter().zip(&before.eigenvalues).map(change).collect(),
+            rotation: options.rotate.then(|| turn.axis_iter(Axis(0)).map(|row| row.to_vec()).collect()),
+        });
+        summary.model_id = model.id();
+        if let Some(regions) = regions {
+            regions.turn(turn);
+        }
+        Ok(())
+    }
+
+    fn limit(&self, angle: f64, moved: &str, options: &RefitOptions) -> Result<()> {
+        let Some(most) = options.max_drift.filter(|&most| angle > most) else { return Ok(()) };
+        let problem = format!(
+            "the new components {moved} those of {}, which is past --max-drift {most}. No model was written. Check the new data, or run once without --max-drift to accept it",
+            self.location
+        );
+        Err(Error::new(ErrorCode::Drifted, problem))
+    }
+}

@@ -1,0 +1,93 @@
+//! Unfinished work. A checkpoint holds the solver's own fields, so it is disposable: one that this
+//! release cannot understand, or that no longer stands for the input, only costs its work again.
+
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::StateStore;
+use super::manifest::{Changes, Listing, Manifest};
+use crate::error::{ErrorCode, Result};
+use crate::options::FitOptions;
+use crate::output::{RecordReader, RecordWriter};
+
+const NAME: &str = "checkpoint";
+
+/// The default time between two saves within a pass, where saving is quick.
+const SHORTEST: Duration = Duration::from_secs(2);
+
+/// By default, the work between two saves takes this many times as long as one of them.
+const WORK_PER_SAVE: u32 = 20;
+
+#[derive(Serialize, Deserialize)]
+struct Header<M> {
+    release: String,
+    manifest: M,
+}
+
+pub struct Checkpoints<'a> {
+    store: &'a StateStore,
+    every: Option<Duration>,
+    /// When the last save ended, and how long it took.
+    last: Mutex<(Instant, Duration)>,
+}
+
+impl<'a> Checkpoints<'a> {
+    pub fn new(store: &'a StateStore, options: &FitOptions) -> Self {
+        let every = options.refit.checkpoint_every.map(|seconds| Duration::from_secs(seconds.into()));
+        Self { store, every, last: Mutex::new((Instant::now(), Duration::from_millis(10))) }
+    }
+
+    /// The end of a pass is a good moment, and needs only to be worth its cost.
+    pub fn is_due(&self, between_passes: bool) -> bool {
+        let (ended, took) = *self.last.lock().unwrap_or_else(PoisonError::into_inner);
+        let least = if between_passes { Duration::ZERO } else { SHORTEST };
+        ended.elapsed() >= self.every.unwrap_or(least.max(took * WORK_PER_SAVE))
+    }
+
+    /// `about` is what a later run decides by, and `work` writes the rest.
+    pub fn save(
+        &self,
+        listing: &Listing,
+        about: &impl Serialize,
+        work: impl FnOnce(&mut RecordWriter) -> Result<()>,
+    ) -> Result<()> {
+        let start = Instant::now();
+        self.store.write(NAME, |writer| {
+            writer.value(&Header {
+                release: env!("CARGO_PKG_VERSION").to_owned(),
+                manifest: &listing.manifest,
+            })?;
+            writer.value(about)?;
+            work(writer)
+        })?;
+        *self.last.lock().unwrap_or_else(PoisonError::into_inner) = (Instant::now(), start.elapsed());
+        Ok(())
+    }
+
+    /// Shows `read` how the input differs from the checkpoint's, and what the checkpoint is about.
+    /// None if there is none that can be understood.
+    pub fn load<A: DeserializeOwned, T>(
+        &self,
+        listing: &Listing,
+        read: impl FnOnce(Changes, A, &mut RecordReader) -> Result<Option<T>>,
+    ) -> Result<Option<T>> {
+        let found = self.store.read(NAME, |reader| {
+            let header: Header<Manifest> = reader.value()?;
+            if header.release != env!("CARGO_PKG_VERSION") {
+                return Ok(None);
+            }
+            read(listing.changes_since(&header.manifest), reader.value()?, reader)
+        });
+        match found {
+            Err(error) if matches!(error.code(), ErrorCode::CorruptFile | ErrorCode::Unsupported) => Ok(None),
+            found => found.map(Option::flatten),
+        }
+    }
+
+    pub fn discard(&self) -> Result<()> {
+        self.store.remove(NAME)
+    }
+}

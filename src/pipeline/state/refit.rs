@@ -1,0 +1,319 @@
+//! What every fit with a state does, whatever its model: compare the input with the state's, leave a
+//! model that still stands as it is, and publish a new one.
+//!
+//! The order of the commits makes a crash harmless: first the files with their sums, in one record;
+//! then the state's copy of the model, which names that record; and last the output.
+
+use std::io::Write;
+use std::time::Instant;
+
+use super::StateStore;
+use super::checkpoint::Checkpoints;
+use super::manifest::{Changes, Listing, Manifest};
+use super::sums::Sums;
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::options::{FitOptions, Method, OnChange};
+use crate::output::weights::WeightsHeader;
+use crate::output::{ModelInput, RecordReader, RecordWriter, RefitSummary, Summary, read_covariances};
+use crate::pipeline::previous::Previous;
+use crate::pipeline::publish::Fitted;
+use crate::solve::Solver;
+use crate::source::Coordinates;
+use crate::source::parquet::footer;
+use crate::storage::{Location, RangeStream, Storage};
+
+const STATE: &str = "state";
+const MODEL: &str = "model";
+
+/// The code of the warning that says what had changed.
+const CHANGED: &str = "state_changed";
+
+pub struct Refit<'a> {
+    pub start: Instant,
+    pub storage: &'a Storage,
+    pub options: &'a FitOptions,
+    pub output: &'a Location,
+    store: &'a StateStore,
+    pub(super) checkpoints: Checkpoints<'a>,
+    pub(super) listing: Listing,
+    /// What the state held when the run began, and how the input differs from that.
+    pub(super) earlier: Option<Manifest>,
+    pub(super) changes: Changes,
+    /// Why the state could not be read, if it is there.
+    damage: Option<String>,
+    pub previous: Option<Previous>,
+}
+
+/// What a run did, beyond what the state and the listing tell.
+#[derive(Default)]
+pub struct Work {
+    pub files_read_again: usize,
+    /// Why, where no change explains it.
+    pub reason: Option<String>,
+    pub resumed: bool,
+    pub warm_start: bool,
+}
+
+impl<'a> Refit<'a> {
+    /// Also gives the state's sums, if they are still those of some of the input's rows.
+    pub(super) fn open(
+        store: &'a StateStore,
+        storage: &'a Storage,
+        inputs: &[Location],
+        output: &'a Location,
+        options: &'a FitOptions,
+    ) -> Result<(Self, Option<Sums>)> {
+        let (start, weights) = (Instant::now(), options.weights.as_ref().map(Location::parse).transpose()?);
+        let outputs: Vec<Location> = weights.into_iter().chain([output.clone()]).collect();
+        let listing = Listing::new(storage, inputs, &outputs, options)?;
+        storage.check_writable(output)?;
+        let mut refit = Self {
+            start,
+            storage,
+            options,
+            output,
+            store,
+            checkpoints: Checkpoints::new(store, options),
+            changes: Changes::all_new(&listing),
+            listing,
+            earlier: None,
+            damage: None,
+            previous: Previous::named(&store.storage, &options.refit)?,
+        };
+        let mut sums = None;
+        if let Some((earlier, stored)) = refit.read(|earlier, sums, _| Ok((earlier, sums)))? {
+            refit.listing.inherit(&earlier);
+            (refit.earlier, sums) = (Some(earlier), stored);
+            refit.compare();
+        }
+        if let Some(line) = refit.changes.describe().filter(|_| options.refit.on_change == OnChange::Error) {
+            let code =
+                if refit.changes.touch_files() { ErrorCode::ChangedInput } else { ErrorCode::Mismatch };
+            let problem =
+                format!("since the last run, {line}. Undo that, or run once without --on-change error");
+            return Err(Error::new(code, problem).in_file(&store.folder));
+        }
+        // What lies at the output is what its users have seen. The state's copy serves a new name.
+        for location in [output, &store.location(MODEL)] {
+            if refit.previous.is_none() {
+                refit.previous = Previous::at(&store.storage, location)?;
+            }
+        }
+        let sums = sums.filter(|_| refit.changes.spare_the_rows());
+        Ok((refit, sums))
+    }
+
+    /// Again once the listing knows which files hold no data.
+    pub(super) fn compare(&mut self) {
+        let Some(earlier) = &self.earlier else {
+            self.changes = Changes::all_new(&self.listing);
+            return;
+        };
+        self.changes = self.listing.changes_since(earlier);
+        if self.changes.are_none() {
+            self.listing.manifest.id.clone_from(&earlier.id);
+        }
+    }
+
+    /// None if there is no state, or a damaged one that may be made anew.
+    pub(super) fn read<T>(
+        &mut self,
+        read: impl FnOnce(Manifest, Option<Sums>, &mut RecordReader) -> Result<T>,
+    ) -> Result<Option<T>> {
+        match self.store.read(STATE, |reader| read(reader.value()?, reader.value()?, reader)) {
+            Err(error) if error.code() != ErrorCode::CorruptFile => Err(error),
+            Err(_) if self.options.refit.on_change == OnChange::Reread => {
+                self.damage = Some(format!("{} was damaged", self.store.location(STATE)));
+                Ok(None)
+            }
+            Err(_) => {
+                let problem = "the state is damaged. Run once without --on-change error, which makes it anew";
+                Err(Error::new(ErrorCode::CorruptFile, problem).in_file(self.store.location(STATE)))
+            }
+            found => found,
+        }
+    }
+
+    /// Records the listed files as folded in, together with their sums if there are any to keep.
+    pub(super) fn record(
+        &self,
+        sums: Option<&Sums>,
+        numbers: impl FnOnce(&mut RecordWriter) -> Result<()>,
+    ) -> Result<()> {
+        self.store.write(STATE, |writer| {
+            writer.value(&self.listing.manifest)?;
+            writer.value(&sums)?;
+            numbers(writer)
+        })
+    }
+
+    /// The memory that the state and the previous model take throughout.
+    pub fn bytes(&self) -> usize {
+        let listings = self.listing.manifest.files.len() * (2 << 10);
+        self.store.bytes() + listings + self.previous.as_ref().map_or(0, Previous::bytes)
+    }
+
+    /// If the state's model is that of this very input, sees that it is at the output, and gives its summary.
+    pub(super) fn keep_model(&mut self) -> Result<Option<Summary>> {
+        let Some(earlier) = self.earlier.as_ref().filter(|_| self.changes.are_none()) else {
+            return Ok(None);
+        };
+        let (storage, is_recorded) = (&self.store.storage, self.listing.is_recorded_in(earlier));
+        let Some(Previous { header, location, .. }) = Previous::at(storage, &self.store.location(MODEL))?
+        else {
+            return Ok(None);
+        };
+        if !self.stands(&header.summary)? {
+            return Ok(None);
+        }
+        let whole = |location: &Location| {
+            let covariances = header
+                .covariance_checksum
+                .as_ref()
+                .map(|_| read_covariances(storage, location, &header, |_, _| {}));
+            match covariances {
+                Some(Err(error)) if error.code() != ErrorCode::CorruptFile => Err(error),
+                read => Ok(!matches!(read, Some(Err(_)))),
+            }
+        };
+        let is_same = |there: Previous| {
+            there.header.model_id == header.model_id && self.is_of_input(&there.header.summary)
+        };
+        if !(Previous::at(storage, self.output)?.is_some_and(is_same) && whole(self.output)?) {
+            if !whole(&location)? {
+                return Ok(None);
+            }
+            self.deliver()?;
+        }
+        if !is_recorded {
+            let rewrite = |reader: &mut RecordReader| {
+                let (_, sums): (Manifest, Option<Sums>) = (reader.value()?, reader.value()?);
+                self.record(sums.as_ref(), |writer| reader.copy_rest(writer))
+            };
+            // Damaged sums are dealt with by the run that needs them.
+            match self.store.read(STATE, rewrite) {
+                Err(error) if error.code() != ErrorCode::CorruptFile => return Err(error),
+                _ => {}
+            }
+        }
+        let mut summary = Summary {
+            rows_read: 0,
+            files_read: 0,
+            bytes_read: self.storage.bytes_read(),
+            passes: 0,
+            pass_seconds: Vec::new(),
+            seconds: self.start.elapsed().as_secs_f64(),
+            drift: None,
+            ..header.summary
+        };
+        summary
+            .warnings
+            .retain(|warning| ![CHANGED, "not_aligned", "components_mixed"].contains(&warning.code.as_str()));
+        self.report(&mut summary, Work::default());
+        Ok(Some(summary))
+    }
+
+    fn is_of_input(&self, summary: &Summary) -> bool {
+        summary.refit.as_ref().is_some_and(|refit| refit.state_id == self.listing.manifest.id)
+    }
+
+    /// Whether a model is all that this call asks for.
+    fn stands(&self, summary: &Summary) -> Result<bool> {
+        let followed =
+            [Some(&summary.model_id), summary.drift.as_ref().map(|drift| &drift.previous_model_id)];
+        let named = self.previous.as_ref().filter(|_| self.options.refit.align_to.is_some());
+        let is_short =
+            self.options.strict && summary.warnings.iter().any(|warning| warning.code == "not_converged");
+        if !self.is_of_input(summary)
+            || is_short
+            || named.is_some_and(|named| !followed.contains(&Some(&named.header.model_id)))
+        {
+            return Ok(false);
+        }
+        let Some(weights) = &self.options.weights else { return Ok(true) };
+        let Some(file) = self.store.storage.find(&Location::parse(weights)?)? else { return Ok(false) };
+        match footer::read(&self.store.storage, &file).and_then(|metadata| WeightsHeader::of(&metadata)) {
+            Err(error) if error.code() == ErrorCode::CorruptFile => Ok(false),
+            header => Ok(header?.is_some_and(|header| header.model_id == summary.model_id)),
+        }
+    }
+
+    /// One that starts from the previous components where the method allows it, and whether it does.
+    pub(super) fn solver(
+        &self,
+        method: &Method,
+        coordinates: &Coordinates,
+        keys: Option<Vec<u64>>,
+    ) -> Result<(Solver, bool)> {
+        let previous =
+            self.previous.as_ref().filter(|_| !method.gram_order && !method.starts_with_sketches());
+        let guess = previous.and_then(|previous| previous.guess(coordinates, method));
+        let is_warm = guess.is_some();
+        Ok((Solver::from_guess(*method, keys, guess)?, is_warm))
+    }
+
+    /// Follows the previous model, or fails as `Drifted`.
+    pub fn align(&self, fitted: &mut Fitted) -> Result<()> {
+        self.previous.as_ref().map_or(Ok(()), |previous| previous.align(fitted, &self.options.refit))
+    }
+
+    /// For a model whose files have been recorded.
+    pub fn publish(&self, mut fitted: Fitted, input: ModelInput, work: Work) -> Result<Summary> {
+        self.report(&mut fitted.summary, work);
+        let summary = fitted.write(self.storage, &self.store.location(MODEL), input, self.options)?;
+        self.checkpoints.discard()?;
+        self.deliver()?;
+        Ok(summary)
+    }
+
+    fn report(&self, summary: &mut Summary, work: Work) {
+        let change = self.damage.clone().or_else(|| self.changes.describe());
+        if let Some(change) = &change {
+            let outcome = match summary.files_read {
+                read if work.files_read_again == 0
+                    && !self.changes.touch_files()
+                    && self.damage.is_none() =>
+                {
+                    format!("the stored sums still served, and {read} new files were read")
+                }
+                read => format!("the input was read again ({read} files, {} rows)", summary.rows_read),
+            };
+            summary
+                .warnings
+                .insert(0, Warning::new(CHANGED, format!("since the last run, {change}: {outcome}")));
+        }
+        let is_explained = self.damage.is_some() || !self.changes.spare_the_rows();
+        let reason =
+            if is_explained { change } else { work.reason.or(change).filter(|_| work.files_read_again > 0) };
+        summary.refit = Some(RefitSummary {
+            state_id: self.listing.manifest.id.clone(),
+            files_read_again: work.files_read_again,
+            reason,
+            resumed: work.resumed,
+            warm_start: work.warm_start,
+            ..self.changes.summary()
+        });
+    }
+
+    /// Copies the state's model to the output.
+    fn deliver(&self) -> Result<()> {
+        const PIECE: usize = 1 << 20;
+        let (storage, location) = (&self.store.storage, self.store.location(MODEL));
+        let gone = || {
+            Error::new(ErrorCode::Locked, "the state was removed during the run. Try again")
+                .in_file(&location)
+        };
+        let model = storage.find(&location)?.ok_or_else(gone)?;
+        let (mut copy, mut stream) =
+            (storage.create(self.output)?, RangeStream::new(model.clone(), 0..model.size, PIECE));
+        while stream.position() < stream.end() {
+            let piece = stream.take(PIECE.min((stream.end() - stream.position()) as usize))?;
+            // The commit gives the cause.
+            if copy.write_all(&piece).is_err() {
+                break;
+            }
+        }
+        self.store.confirm()?;
+        copy.commit()
+    }
+}

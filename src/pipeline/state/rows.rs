@@ -1,0 +1,203 @@
+//! A fit of rows with a state: which files to open, and the stages in order.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::keeper::{Kept, Log, RowKeeper};
+use super::refit::{Refit, Work};
+use super::start::Start;
+use super::sums::{Features, Sums};
+use crate::error::{Error, ErrorCode, Result};
+use crate::options::Values;
+use crate::output::{ModelInput, Summary};
+use crate::pipeline::OnProgress;
+use crate::pipeline::means::with_side_passes;
+use crate::pipeline::passes::Passes;
+use crate::pipeline::publish::{Fitted, Run};
+use crate::pipeline::weights::WeightsJob;
+use crate::source::{Dataset, Form, Position};
+use crate::storage::Location;
+
+pub struct RowRefit<'a> {
+    pub refit: Refit<'a>,
+    pub first_input: &'a Location,
+    pub progress: OnProgress<'a>,
+    /// While they serve.
+    pub sums: Option<Sums>,
+    pub log: Log,
+}
+
+impl RowRefit<'_> {
+    pub fn run(mut self) -> Result<Summary> {
+        // Where the new files alone will do, not even the footers of the others are read.
+        if let Some(dataset) = self.open_new()?
+            && let Some(summary) = self.fit(&dataset, true)?
+        {
+            return Ok(summary);
+        }
+        let dataset = self.open(false)?;
+        self.count_rows(&dataset, false);
+        if let Some(summary) = self.refit.keep_model()? {
+            return Ok(summary);
+        }
+        Ok(self.fit(&dataset, false)?.expect("all files are open, so any pass can be made"))
+    }
+
+    fn open(&self, only_new: bool) -> Result<Dataset> {
+        let Refit { storage, options, listing, changes, .. } = &self.refit;
+        // An empty file is warned of for as long as it is there.
+        let files = listing
+            .objects()
+            .filter(|(object, file)| !only_new || changes.new.contains(&file.name) || object.size == 0);
+        let files = files.map(|(object, _)| object.clone()).collect();
+        let dataset = Dataset::open_listed(
+            storage,
+            files,
+            self.first_input,
+            &options.input,
+            options.limits.memory_cap(),
+        )?;
+        if dataset.form == Form::Genotypes && options.split.is_none() {
+            let problem =
+                "--state on genotypes must know what new files add. Give --split variants or --split samples";
+            return Err(Error::usage(problem).in_file(self.first_input));
+        }
+        Ok(dataset)
+    }
+
+    /// None if the new files can be judged only together with the others.
+    fn open_new(&mut self) -> Result<Option<Dataset>> {
+        let (options, variants) = (self.refit.options, &self.refit.options.input.variants);
+        let names_variants = [&variants.extract, &variants.exclude, &variants.exclude_range]
+            .iter()
+            .any(|lists| !lists.is_empty())
+            || !variants.exclude_region.is_empty();
+        let Some(sums) = &self.sums else { return Ok(None) };
+        if self.refit.changes.new.is_empty() || options.weights.is_some() || names_variants {
+            return Ok(None);
+        }
+        if self.checkpoint()?.is_some_and(|about| !about.only_new) {
+            return Ok(None);
+        }
+        let dataset = match self.open(true) {
+            Err(error) if matches!(error.code(), ErrorCode::Unavailable | ErrorCode::Interrupted) => {
+                return Err(error);
+            }
+            // A true fault shows again, and in the words of a fresh fit, when all files are opened.
+            Err(_) => return Ok(None),
+            Ok(dataset) => dataset,
+        };
+        // Whether a number stands for a sex chromosome depends on the numbers in all files.
+        let has_sex_chromosomes =
+            sums.findings.filters.non_autosomal + dataset.filter_counts().non_autosomal > 0;
+        if Features::of(&dataset) != sums.features || has_sex_chromosomes {
+            return Ok(None);
+        }
+        self.count_rows(&dataset, true);
+        Ok(Some(dataset))
+    }
+
+    /// Notes each opened file's rows in the listing.
+    fn count_rows(&mut self, dataset: &Dataset, only_new: bool) {
+        let mut rows = HashMap::new();
+        if dataset.form == Form::Genotypes {
+            // One whose every variant is filtered out still counts in what the filters took.
+            rows.extend(
+                dataset.files.iter().filter(|file| file.size > 0).map(|file| (Arc::as_ptr(file), None)),
+            );
+        }
+        for (site, count) in Position::start(dataset).rows_left(dataset) {
+            *rows.entry(Arc::as_ptr(&site.object)).or_default().get_or_insert(0) += count;
+        }
+        let Refit { listing, changes, .. } = &mut self.refit;
+        let counted: Vec<_> =
+            listing.objects().map(|(file, _)| rows.remove(&Arc::as_ptr(file)).unwrap_or(Some(0))).collect();
+        let mut is_recounted = false;
+        for (file, rows) in listing.manifest.files.iter_mut().zip(counted) {
+            if !only_new || changes.new.contains(&file.name) {
+                is_recounted |= changes.unchanged.contains(&file.name) && file.rows != rows;
+                file.rows = rows;
+            }
+        }
+        self.refit.compare();
+        if is_recounted {
+            self.give_up_sums("the new files change which variants the filters take from the others");
+        }
+    }
+
+    /// None if the fit needs files that `dataset`, which has `only_new` ones, lacks.
+    fn fit(&mut self, dataset: &Dataset, only_new: bool) -> Result<Option<Summary>> {
+        let (options, storage, output) = (self.refit.options, self.refit.storage, self.refit.output);
+        let mut shape = WeightsJob::shape(dataset, options)?;
+        shape.catalog_bytes += self.refit.bytes();
+        if let Some(sums) = self.sums.as_ref().filter(|_| only_new) {
+            shape.rows += sums.rows;
+            shape.values = if sums.wide_values { Values::Wide } else { shape.values };
+        }
+        let Some((plan, Start { solver, partial, mut about })) = self.start(dataset, &shape, only_new)?
+        else {
+            return Ok(None);
+        };
+        self.refit
+            .previous
+            .iter()
+            .try_for_each(|previous| previous.check(&dataset.coordinates, &plan.method))?;
+        let weights = WeightsJob::plan(storage, dataset, options, plan.method.rank, output)?;
+        let mut seconds = std::mem::take(&mut self.log.pass_seconds);
+        seconds.extend(self.find_means(dataset, &plan, &mut about)?);
+
+        let kept =
+            Kept { about, sums: self.sums.take(), log: std::mem::take(&mut self.log), has_passed: false };
+        let keeper = RowKeeper::new(&self.refit, dataset, &plan.method, kept);
+        let (progress, cancel) = (self.progress, &options.limits.cancel);
+        let mut passes = Passes { dataset, plan: &plan, progress, cancel, keeper: Some(&keeper), seconds };
+        let (solution, pass_seconds) = (passes.solve(solver, partial), passes.seconds);
+        let Kept { about, sums, log, .. } = keeper.finish();
+        (self.sums, self.log) = (sums, Log { pass_seconds, ..log });
+        let solution = match solution {
+            // The filters may leave too few rows of the new files, and enough of all.
+            Err(error) if only_new && error.code() == ErrorCode::NoRows => return Ok(None),
+            Ok(None) => return Ok(None),
+            solution => solution?.expect("the passes were all made"),
+        };
+        if !plan.method.gram_order && plan.method.refinement.is_some() {
+            self.refit.record(None, |_| Ok(()))?;
+        }
+        if weights.is_some() {
+            self.log.note(dataset, &Position::start(dataset));
+            self.log.reason.get_or_insert_with(|| {
+                "the weights of every variant follow from the new components".to_owned()
+            });
+        }
+        let findings = about.findings.expect("a first pass has ended");
+        let run = Run {
+            start: self.refit.start,
+            plan: with_side_passes(plan.summary(&shape), dataset, options),
+            rows_read: self.log.rows.values().sum(),
+            files_read: self.log.rows.len(),
+            warnings: findings.warnings.into_iter().chain(findings.filters.warnings()).collect(),
+            filters: findings.filters,
+            pass_seconds: std::mem::take(&mut self.log.pass_seconds),
+        };
+        let mut fitted =
+            Fitted::new(solution, &plan.method, dataset.coordinates.clone(), run, options.strict)?;
+        self.refit.align(&mut fitted)?;
+        let weights =
+            weights.map(|job| job.write(&fitted.model, &mut fitted.summary, progress)).transpose()?;
+        let work = Work {
+            files_read_again: self
+                .log
+                .rows
+                .keys()
+                .filter(|name| self.refit.changes.unchanged.contains(*name))
+                .count(),
+            reason: self.log.reason.take(),
+            resumed: self.log.resumed,
+            warm_start: about.warm_start,
+        };
+        let input = ModelInput::new(dataset, &options.input, &fitted.model);
+        let summary = self.refit.publish(fitted, input, work)?;
+        weights.map(|file| file.commit()).transpose()?;
+        Ok(Some(summary))
+    }
+}

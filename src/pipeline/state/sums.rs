@@ -1,0 +1,98 @@
+//! The sums of all rows so far, as a state keeps them. `docs/formats.md` describes the stored form,
+//! which every later release reads.
+
+use ndarray::{Array1, Array2, s};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::block::Moments;
+use crate::error::{Result, Warning};
+use crate::options::Float;
+use crate::output::{RecordReader, RecordWriter, short_hash};
+use crate::sketch::{Extremes, Probe, Sketch};
+use crate::source::{Dataset, FilterCounts, Form, Layout};
+
+/// What the coordinates are. Sums of rows add up only if this is the same.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Features {
+    layout: Layout,
+    genotypes: bool,
+    dimension: usize,
+    vector_column: Option<String>,
+    /// A hash of the coordinates' names, in order.
+    names: String,
+}
+
+impl Features {
+    pub fn of(dataset: &Dataset) -> Self {
+        let mut hash = Sha256::new();
+        let lists = [&dataset.coordinates.fids, &dataset.coordinates.ids].into_iter().flatten();
+        for name in lists.flat_map(|names| names.iter().flatten()) {
+            hash.update((name.len() as u64).to_le_bytes());
+            hash.update(name);
+        }
+        Self {
+            layout: dataset.layout,
+            genotypes: dataset.form == Form::Genotypes,
+            dimension: dataset.dimension,
+            vector_column: dataset.vector_column().map(str::to_owned),
+            names: short_hash(hash),
+        }
+    }
+}
+
+/// What reading the rows showed, beside their sums.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Findings {
+    pub filters: FilterCounts,
+    /// Those that do not follow from `filters`.
+    pub warnings: Vec<Warning>,
+}
+
+/// All but the numbers, which follow it in the record.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Sums {
+    pub features: Features,
+    pub rows: u64,
+    /// The type that they were multiplied in.
+    pub precision: Float,
+    /// Whether some input holds values that f32 does not.
+    pub wide_values: bool,
+    pub gram_order: bool,
+    /// The probe's.
+    pub fingerprint: u64,
+    /// What `--missing mean` filled in, or would have.
+    pub fill: Option<Vec<f64>>,
+    pub findings: Findings,
+}
+
+/// The origin, offset and squares of the moments, then the product's rows: in the Gram order, each
+/// from its diagonal on.
+pub fn write(
+    writer: &mut RecordWriter,
+    moments: &Moments,
+    product: &Array2<f64>,
+    is_gram: bool,
+) -> Result<()> {
+    [&moments.origin, &moments.offset, &moments.squares]
+        .into_iter()
+        .try_for_each(|part| writer.numbers(part))?;
+    (0..product.nrows())
+        .try_for_each(|row| writer.numbers(product.slice(s![row, usize::from(is_gram) * row..])))
+}
+
+impl Sums {
+    /// `probe` must have the stored fingerprint.
+    pub fn read_sketch(&self, reader: &mut RecordReader, probe: &Probe) -> Result<Sketch> {
+        let mut vector = || {
+            let mut values = Array1::zeros(probe.dimension());
+            reader.numbers(&mut values).map(|()| values)
+        };
+        let moments = Moments { count: self.rows, origin: vector()?, offset: vector()?, squares: vector()? };
+        let mut product = Array2::zeros((probe.width(), probe.dimension()));
+        for row in 0..probe.width() {
+            reader.numbers(product.slice_mut(s![row, usize::from(self.gram_order) * row..]))?;
+        }
+        Ok(Sketch::from_sums(probe, moments, Extremes::default(), product))
+    }
+}

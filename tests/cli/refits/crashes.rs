@@ -1,0 +1,174 @@
+//! Signals, kills and rivals: the old model stays whole, and the next run is right.
+
+use std::fs;
+use std::process::{Child, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
+
+use ndarray::s;
+use serde_json::Value;
+
+use super::{add, assert_same_up_to_sign, fresh, read, refit};
+use crate::support::cohort::Cohort;
+use crate::support::data::{calls, slow_decay, spiked};
+use crate::support::edges::{parquet, three_blocks, unweighted};
+use crate::support::minio::{Minio, sign_in};
+use crate::support::output::Model;
+use crate::support::proxy::{self, Verdict};
+use crate::support::random::Random;
+use crate::support::table::Table;
+use crate::support::workspace::{MODEL, Workspace};
+
+const PATIENCE: Duration = Duration::from_secs(120);
+
+fn spawn(workspace: &Workspace, call: &str) -> Child {
+    let mut command = workspace.command(env!("CARGO_BIN_EXE_fadi"));
+    command.args(format!("fit {call} -o {MODEL} --json").split_whitespace());
+    command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap()
+}
+
+fn outcome(child: Child) -> (Option<i32>, Value) {
+    let output = child.wait_with_output().unwrap();
+    (output.status.code(), serde_json::from_slice(&output.stdout).unwrap_or_default())
+}
+
+fn signal(workspace: &Workspace, child: &Child, name: &str) {
+    workspace.command("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status().unwrap();
+}
+
+/// Each trial starts from the same state and old model, and is killed once or twice.
+fn survive_kills(workspace: &Workspace, flags: &str, grow: impl Fn(), kills: usize, bound: f64) {
+    let call = format!("set --state state --checkpoint-every 0 {flags}");
+    let old = workspace.fit(&call);
+    let saved = [MODEL, "state/_state.parquet", "state/_model.parquet"]
+        .map(|name| (name, workspace.read_bytes(name)));
+    grow();
+    let (right, start) = (fresh(workspace, flags), Instant::now());
+    workspace.fit(&call);
+    let (mut length, mut random) = (start.elapsed(), Random::new(kills as u64));
+    let (mut killed, mut resumed) = (0, 0);
+    while killed < kills {
+        fs::remove_dir_all(workspace.path("state")).unwrap();
+        saved.iter().for_each(|(name, bytes)| workspace.write_bytes(name, bytes));
+        for threads in 1..=2 {
+            let mut child = spawn(workspace, &format!("{call} --threads {threads}"));
+            std::thread::sleep(length.mul_f64(random.uniform()));
+            child.kill().unwrap();
+            match outcome(child) {
+                (None, _) => killed += 1,
+                (code, summary) => {
+                    assert_eq!(code, Some(0), "{summary}");
+                    // The load of the machine has eased since the run was timed.
+                    length = length.mul_f64(if threads == 1 { 0.9 } else { 1.0 });
+                }
+            }
+            let left = workspace.succeed(&format!("inspect {MODEL}"))["summary"].take();
+            if left["model_id"] != old.summary["model_id"] {
+                assert_same_up_to_sign(&Model::new(&call, left, &workspace.path(MODEL)), &right, bound);
+                break;
+            }
+        }
+        let model = workspace.fit(&format!("set --state state {flags}"));
+        assert_same_up_to_sign(&model, &right, bound);
+        resumed += usize::from(model.summary["refit"]["resumed"] == true);
+        assert!(
+            !workspace.list("state").iter().any(|name| name.starts_with('.') || name.contains("checkpoint"))
+        );
+    }
+    assert!(resumed > 0, "{flags}: no kill left a checkpoint");
+}
+
+#[test]
+fn kills_during_a_refit_from_stored_sums() {
+    let (workspace, mut data) = (Workspace::new(), spiked(1500, 12, 1));
+    (0..1500).step_by(97).for_each(|row| data[[row, 3]] = f64::NAN);
+    add(&workspace, "a", &data, 0..500);
+    let grow = || {
+        [("b", 500..1100), ("c", 1100..1500)]
+            .into_iter()
+            .for_each(|(name, rows)| add(&workspace, name, &data, rows))
+    };
+    survive_kills(&workspace, "-k 3 --missing drop --batch-rows 90", grow, 100, 1e-9);
+}
+
+#[test]
+fn kills_during_refinement() {
+    let (workspace, mut data) = (Workspace::new(), spiked(600, 40, 2));
+    data[[5, 5]] = f64::NAN;
+    add(&workspace, "a", &data, 0..300);
+    let flags = "-k 3 --order sketch --scale --missing mean --tol 1e-9 --batch-rows 220";
+    survive_kills(&workspace, flags, || add(&workspace, "b", &data, 300..600), 50, 1e-7);
+}
+
+#[test]
+fn kills_among_packed_genotypes() {
+    let (workspace, cohort) = (Workspace::new(), Cohort::new(calls(1200, 40, 0.02, 3)));
+    cohort.with_variants(0..300).write(&workspace, "set/a");
+    let flags = "-k 3 --split variants --order sketch --no-refine --maf 0.15 --batch-rows 64";
+    survive_kills(&workspace, flags, || cohort.with_variants(300..1200).write(&workspace, "set/b"), 30, 1e-4);
+}
+
+#[test]
+fn kills_during_the_fit_of_a_network() {
+    let (workspace, edges) = (Workspace::new(), three_blocks(150, 4));
+    let write = |name: &str, edges| workspace.write_bytes(name, parquet(unweighted(edges)));
+    write("set/a", &edges[..edges.len() - 100]);
+    let flags = "--kind network -k 3 --order sketch --tol 1e-9";
+    survive_kills(&workspace, flags, || write("set/b", &edges[edges.len() - 100..]), 20, 1e-7);
+}
+
+/// The store stalls in the midst of one row group, so the signal comes at a known place.
+#[test]
+fn sigterm_saves_within_a_row_group_and_the_next_run_goes_on_with_more_files() {
+    let (minio, mut workspace, data) = (Minio::start(), Workspace::new(), slow_decay(24_100, 30, 5));
+    workspace.write("set/a", Table::doubles(data.slice(s![..24_000, ..])).page_rows(500));
+    add(&workspace, "b", &data, 24_000..24_100);
+    let (file, is_stalling) = (workspace.read_bytes("set/a"), Arc::new(AtomicBool::new(true)));
+    let (size, stalls, (sender, stalled)) = (file.len(), is_stalling.clone(), mpsc::channel());
+    minio.put("set/a", file);
+    let proxy = proxy::start(minio.address, move |request| match request.bytes_of("set/a", size) {
+        Some(bytes) if bytes.start > size / 2 && bytes.len() > 100_000 && stalls.load(Ordering::Relaxed) => {
+            let _ = sender.send(());
+            Verdict::Stall
+        }
+        _ => Verdict::Forward,
+    });
+    sign_in(&mut workspace, proxy);
+    let call = "s3://bucket/set -k 3 --state s3://bucket/state --batch-rows 500";
+    let child = spawn(&workspace, &format!("{call} --checkpoint-every 1000"));
+    stalled.recv_timeout(PATIENCE).unwrap();
+    // The rival takes two seconds to see that the holder lives, in which that reaches the stall.
+    workspace.fail(&format!("fit {call} -o rival.parquet"), "locked").mentions("another run");
+    signal(&workspace, &child, "TERM");
+    let (code, summary) = outcome(child);
+    assert_eq!((code, &summary["error"]["code"]), (Some(4), &"interrupted".into()));
+    assert!(!workspace.path(MODEL).exists());
+
+    is_stalling.store(false, Ordering::Relaxed);
+    minio.put("set/b", workspace.read_bytes("set/b"));
+    let model = workspace.fit(&format!("{call} --threads 1 --memory 200MiB"));
+    assert!(model.summary["refit"]["resumed"] == true && read(&model).1 < 24_100, "{}", model.summary);
+    assert_same_up_to_sign(&model, &fresh(&workspace, "-k 3"), 1e-9);
+    assert_eq!(read(&workspace.fit(call)), (0, 0));
+}
+
+#[test]
+fn of_several_runs_at_once_one_reads_the_new_file() {
+    let (workspace, data) = (Workspace::new(), spiked(3300, 30, 6));
+    add(&workspace, "first", &data, 0..300);
+    refit(&workspace, "-k 3");
+    for first in (300..3300).step_by(600) {
+        add(&workspace, &first.to_string(), &data, first..first + 600);
+        let rivals: Vec<Child> = (0..4).map(|_| spawn(&workspace, "set -k 3 --state state")).collect();
+        let rows_read = rivals.into_iter().map(|rival| match outcome(rival) {
+            (Some(0), summary) => summary["rows_read"].as_u64().unwrap(),
+            (code, summary) => {
+                assert_eq!((code, &summary["error"]["code"]), (Some(4), &"locked".into()));
+                0
+            }
+        });
+        assert_eq!(rows_read.sum::<u64>(), 600);
+    }
+    assert_same_up_to_sign(&refit(&workspace, "-k 3"), &fresh(&workspace, "-k 3"), 1e-9);
+}
