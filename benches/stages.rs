@@ -17,12 +17,12 @@ use fadi::block::{Band, Batch, Dense, genotype};
 use fadi::linalg::Real;
 use fadi::linalg::random::Stream;
 use fadi::linalg::simd::Simd;
-use fadi::options::{Method, Plan, Shape, Values};
+use fadi::options::{FitOptions, Method, Order, Plan, Shape, Values};
 use fadi::sketch::{Multiplier, Probe, Sketch};
 use fadi::solve::{Solver, Step};
 use fadi::source::{Dataset, Lane};
 use fadi::storage::{Location, RangeStream, Storage};
-use fadi::{FitOptions, Order};
+
 use ndarray::{Array2, ArrayView2, Axis};
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;

@@ -109,6 +109,21 @@ impl Error {
         self.code
     }
 
+    /// The file at fault, as it was named.
+    pub fn file(&self) -> Option<&str> {
+        self.place.file.as_deref()
+    }
+
+    /// The column at fault.
+    pub fn column(&self) -> Option<&str> {
+        self.place.column.as_deref()
+    }
+
+    /// The row at fault, from 0, within its file or within an input in memory.
+    pub fn row(&self) -> Option<u64> {
+        self.place.row
+    }
+
     pub(crate) fn new(code: ErrorCode, problem: impl Into<String>) -> Self {
         Self { code, place: Box::default(), problem: problem.into() }
     }
@@ -132,6 +147,12 @@ impl Error {
     pub(crate) fn in_file(mut self, file: impl fmt::Display) -> Self {
         self.place.file.get_or_insert_with(|| file.to_string());
         self
+    }
+
+    /// For a file whose name means nothing to the caller.
+    pub(crate) fn without_file(mut self, name: &str) -> Self {
+        self.place.file.take_if(|file| file == name);
+        Self { problem: self.problem.replace(&format!(" {name}"), ""), ..self }
     }
 
     pub(crate) fn in_row_group(mut self, group: Option<usize>) -> Self {

@@ -4,14 +4,88 @@
 //! does not depend on the number of rows, and refines the result until it matches exact PCA. The
 //! method is FADI, by Shen, Lu and Lin (arXiv 2306.06857).
 //!
-//! # Fit a model
+//! A [`Pca`] holds checked options and fits an [`Input`], which gives a [`Model`]. Nothing is
+//! printed, and every failure is an [`Error`] with a [`code`](Error::code) to act on.
+//!
+//! Depend on the crate with `default-features = false`, which leaves out the command. It links
+//! OpenBLAS, which pkg-config must find. [`ndarray`], [`arrow_array`] and [`object_store`] are
+//! exported in the versions that it takes.
+//!
+//! # Fit an array, and score rows
+//!
+//! ```
+//! let rows = fadi::ndarray::array![[1.0, 1.0], [1.0, 2.0], [4.0, 4.0], [5.0, 4.0]];
+//! let model = fadi::Pca::builder().rank(1).build()?.fit(&rows)?;
+//! let scores = model.transform(&rows)?;
+//! assert!((scores[[0, 0]] + 2.44120041).abs() < 1e-8);
+//! # Ok::<(), fadi::Error>(())
+//! ```
+//!
+//! # Fit files within a memory cap, and save the model
+//!
+//! An input is a file, a folder, a glob or an `s3://` URL. [`Location::in_store`] names one in any
+//! `ObjectStore`. Every flag of `fadi fit` is an [`option`](Builder::option).
 //!
 //! ```no_run
-//! let mut options = fadi::FitOptions::default();
-//! options.rank = fadi::Rank::count(32);
-//! options.limits.memory = Some(fadi::ByteSize(512 << 20));
-//! let summary = fadi::fit_files(&["s3://lake/embeddings/"], "model.parquet", &options)?;
-//! println!("{:?}", summary.eigenvalues);
+//! let pca = fadi::Pca::builder().rank(32).memory("512MiB").option("max-passes", 20).build()?;
+//! let model = pca.fit("s3://lake/embeddings/")?;
+//! model.save("model.parquet")?;
+//! fadi::Model::load("model.parquet")?.transform_to(["new/*.parquet"], "scores.parquet", &[])?;
+//! # Ok::<(), fadi::Error>(())
+//! ```
+//!
+//! # Take rows as they come, here and elsewhere
+//!
+//! [`Input::reader`] fits Arrow batches that can be read only once. A [`Sketch`] does the same step
+//! by step, and merges with others.
+//!
+//! ```
+//! # use fadi::ndarray::array;
+//! let pca = fadi::Pca::builder().rank(1).build()?;
+//! let (mut here, mut there) = (pca.sketch()?, pca.sketch()?);
+//! here.update(array![[1.0, 1.0], [1.0, 2.0]])?;
+//! there.update(array![[4.0, 4.0], [5.0, 4.0]])?;
+//! here.merge_bytes(there.to_bytes()?)?;
+//! assert_eq!(here.solve()?.summary().rows, 4);
+//! # Ok::<(), fadi::Error>(())
+//! ```
+//!
+//! # Await a fit, watch it, and stop it
+//!
+//! The async forms run on threads of their own under any executor, and dropping one cancels it.
+//! [`Pca::fit_stream`] takes a `Stream` of batches. The blocking forms are safe inside a tokio
+//! runtime too, but hold up the thread that calls them.
+//!
+//! ```no_run
+//! # async fn job() -> fadi::Result<()> {
+//! let stop = fadi::Cancel::default(); // `stop.cancel()` works from any thread.
+//! let pca = fadi::Pca::builder()
+//!     .on_progress(|at| eprintln!("pass {}: {} of {} rows", at.pass, at.rows_done, at.rows))
+//!     .cancel_by(&stop)
+//!     .build()?;
+//! match pca.fit_async("data/").await {
+//!     Ok(model) => model.save_async("model.parquet").await?,
+//!     Err(error) if error.code() == fadi::ErrorCode::Interrupted => {}
+//!     Err(error) => return Err(error),
+//! }
+//! # Ok(()) }
+//! ```
+//!
+//! # Test and cluster the nodes of a network
+//!
+//! ```no_run
+//! let pca = fadi::Pca::builder().kind(fadi::Kind::Network).auto_rank().inference(true).build()?;
+//! let model = pca.fit("edges.parquet")?;
+//! let labels = model.cluster(None, false, 0)?;
+//! let p_value = model.test(&["alice", "bob"], false)?.pairs[0].p_value;
+//! # Ok::<(), fadi::Error>(())
+//! ```
+//!
+//! # Place new people on a cohort's components
+//!
+//! ```no_run
+//! fadi::Pca::builder().option("weights", "weights.parquet").build()?.fit_to("cohort.bed", "model.parquet")?;
+//! fadi::Projector::builder().build()?.project("weights.parquet", ["new.bed"], "placed.parquet")?;
 //! # Ok::<(), fadi::Error>(())
 //! ```
 //!
@@ -21,6 +95,7 @@
 // Parts of the stages serve the command alone.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+mod api;
 #[doc(hidden)]
 pub mod block;
 #[cfg(feature = "cli")]
@@ -50,12 +125,13 @@ pub mod storage;
 #[cfg(test)]
 mod testing;
 
+#[doc(hidden)]
+pub use api::Rounds;
+pub use api::{Builder, Input, Location, Model, Pca, Projector, Sketch};
 pub use error::{Error, ErrorCode, Result, Warning};
-pub use options::{
-    Aggregation, Ambiguous, ByteSize, Cancel, CloudOptions, ColumnOptions, EntryOptions, FitOptions, Kernel,
-    Kind, Limits, MatchBy, Missing, NoiseRule, OnChange, Order, PlanSummary, Precision, ProjectOptions, Rank,
-    RankRule, RefitOptions, Repeats, SampleFilters, Split, VariantFilters,
-};
+pub use options::{Cancel, Kernel, Kind, Missing, Order, PlanSummary, Precision};
 pub use output::{Drift, RefitSummary, Summary};
-pub use pipeline::{ProjectionSummary, VariantCounts, fit_files, project_files};
+pub use pipeline::{Pair, Progress, ProjectionSummary, Tests, VariantCounts, Written};
 pub use source::FilterCounts;
+pub use source::memory::Element;
+pub use {arrow_array, ndarray, object_store};

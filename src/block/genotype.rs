@@ -125,6 +125,20 @@ pub fn pack<T: Real>(row: &[T], packed: &mut [u8]) -> bool {
     soft == 0
 }
 
+/// Appends a row of hard calls to `packed`, and any other, standardised, to `dosages`, which then
+/// grows to `room` at once.
+#[inline(always)]
+pub fn stage<T: Real>(row: &mut [T], packed: &mut Vec<u8>, dosages: &mut Vec<T>, room: usize) {
+    let start = packed.len();
+    packed.resize(start + row.len().div_ceil(4), 0);
+    if !pack(row, &mut packed[start..]) {
+        packed.truncate(start);
+        standardize(row);
+        dosages.reserve_exact(room.saturating_sub(dosages.len()));
+        dosages.extend_from_slice(row);
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

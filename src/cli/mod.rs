@@ -29,7 +29,6 @@ use self::outcome::Outcome;
 use crate::error::{Error, ErrorCode, Result};
 use crate::pipeline::allocator;
 pub use crate::pipeline::allocator::HugePages;
-use crate::source::parquet::guard::is_guarded;
 use crate::storage::Location;
 
 /// Principal components of Parquet and PLINK data that outgrows memory, from disk or S3
@@ -71,13 +70,6 @@ enum Command {
 
 pub fn main() -> ExitCode {
     allocator::tune();
-    let print_panic = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        if !is_guarded() {
-            print_panic(panic);
-        }
-    }));
-
     let words: Vec<OsString> = std::env::args_os().collect();
     let (json, quiet, outcome) = match arguments::parse(&words) {
         Ok(Cli { json, command, logging, .. }) => {

@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::error::{Error, ErrorCode, Result};
 
-/// Stops the jobs whose [`Limits`](super::Limits) hold a clone of it. They end as
+/// Stops the jobs that were given it, or a clone of it. They end as
 /// [`ErrorCode::Interrupted`] at their next read or batch, and one with a state saves its work first.
 #[derive(Clone, Debug, Default)]
-pub struct Cancel(Arc<AtomicBool>);
+pub struct Cancel(Arc<AtomicBool>, Option<Arc<Cancel>>);
 
 impl Cancel {
     /// Asks the jobs to stop, and does not wait for them. It cannot be taken back.
@@ -18,7 +18,12 @@ impl Cancel {
 
     /// Whether [`Self::cancel`] was called on this token or a clone of it.
     pub fn is_cancelled(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
+        self.0.load(Ordering::Relaxed) || self.1.as_ref().is_some_and(|parent| parent.is_cancelled())
+    }
+
+    /// A token that this one cancels, and that can also be cancelled alone.
+    pub(crate) fn child(&self) -> Self {
+        Self(Arc::default(), Some(Arc::new(self.clone())))
     }
 
     pub(crate) fn check(&self) -> Result<()> {

@@ -15,7 +15,7 @@ use super::{
 #[derive(Args, Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct FitOptions {
-    /// The number of components, K; or `auto` for those that stand out of the noise; or a share of
+    /// The number of components, K; or `all`; or `auto` for those that stand out of the noise; or a share of
     /// the variance, such as 0.9 [default: 10, or as many as the data has]
     #[arg(short = 'k', long, value_name = "N")]
     pub rank: Option<Rank>,

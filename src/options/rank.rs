@@ -18,7 +18,7 @@ const MOST_FOR_ENTRIES: usize = 28;
 const MOST_FOR_SHARE: usize = 1024;
 const SHARE_DIMENSION: usize = 4096;
 
-/// The number of components. It parses from text as `-k` does: `20`, `auto` or `0.9`.
+/// The number of components. It parses from text as `-k` does: `20`, `all`, `auto` or `0.9`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Rank {
@@ -28,6 +28,8 @@ pub enum Rank {
     Auto,
     /// The fewest that explain this share of the variance, between 0 and 1.
     Share(f64),
+    /// As many as there are coordinates, or rows if those are fewer.
+    All,
 }
 
 impl Rank {
@@ -43,6 +45,7 @@ impl FromStr for Rank {
     fn from_str(text: &str) -> Result<Self, String> {
         match (text.parse(), text.parse::<f64>()) {
             _ if text.eq_ignore_ascii_case("auto") => Ok(Self::Auto),
+            _ if text.eq_ignore_ascii_case("all") => Ok(Self::All),
             (Ok(count), _) => Ok(Self::Count(count)),
             (_, Ok(share)) if share > 0.0 && share < 1.0 => Ok(Self::Share(share)),
             _ => {
@@ -58,6 +61,7 @@ impl Serialize for Rank {
         match self {
             Self::Count(count) => count.serialize(serializer),
             Self::Auto => serializer.serialize_str("auto"),
+            Self::All => serializer.serialize_str("all"),
             Self::Share(share) => share.serialize(serializer),
         }
     }
@@ -110,6 +114,7 @@ pub(super) fn plan(options: &FitOptions, extent: Extent) -> Result<(RankChoice, 
         .map_or(usize::MAX, |width| (width.get() - 1) / if first_side.is_some() { 2 } else { 1 });
     let rank = match options.rank {
         Some(Rank::Count(count)) => count.get(),
+        Some(Rank::All) => most.min(rows as usize),
         None => usual.min(most).min(rows as usize),
         Some(_) => options.max_rank.map_or(usual.min(visible).max(1), NonZeroUsize::get).min(most),
     };

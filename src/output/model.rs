@@ -229,24 +229,26 @@ impl Model {
         check: impl FnOnce(&Summary) -> Result<()>,
     ) -> Result<(Self, ModelHeader)> {
         let read = || {
-            let absent = || {
-                Error::new(ErrorCode::NoFiles, "there is no such model. Name the file that `fadi fit` wrote")
-            };
-            let object = storage.find(location)?.ok_or_else(absent)?;
+            let object = Self::find(storage, location)?;
             let metadata = footer::read(storage, &object)?;
-            let other = || {
-                Error::new(
-                    ErrorCode::Mismatch,
-                    "this is no fadi model. Name the file that `fadi fit` wrote, before the inputs",
-                )
-            };
-            let header = ModelHeader::of(&metadata)?.ok_or_else(other)?;
+            let header = Self::header(&metadata)?;
             check(&header.summary)?;
             let model =
                 Self::from_file(&object, metadata, &header)?.filter(|model| model.id() == header.model_id);
             Ok((model.ok_or_else(|| Error::corrupt("the model's content does not match its id"))?, header))
         };
         read().map_err(|error: Error| error.in_file(location))
+    }
+
+    pub fn find(storage: &Storage, location: &Location) -> Result<Arc<Object>> {
+        let problem = "there is no such model. Name the file that `fadi fit` wrote";
+        storage.find(location)?.ok_or_else(|| Error::new(ErrorCode::NoFiles, problem))
+    }
+
+    /// Refuses any other file.
+    pub fn header(metadata: &ParquetMetaData) -> Result<ModelHeader> {
+        let problem = "this is no fadi model. Name the file that `fadi fit` wrote, before the inputs";
+        ModelHeader::of(metadata)?.ok_or_else(|| Error::new(ErrorCode::Mismatch, problem))
     }
 
     /// None if the columns are not those that the header describes.

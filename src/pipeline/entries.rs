@@ -38,9 +38,19 @@ pub fn fit(
     progress: OnProgress,
     refit: Option<&Refit>,
 ) -> Result<Summary> {
-    let start = refit.map_or_else(Instant::now, |refit| refit.start);
+    fit_entries(storage, EntryFiles::open(storage, inputs, options)?, output, options, progress, refit)
+}
+
+pub fn fit_entries(
+    storage: &Storage,
+    mut files: EntryFiles,
+    output: &Location,
+    options: &FitOptions,
+    progress: OnProgress,
+    refit: Option<&Refit>,
+) -> Result<Summary> {
+    let start = refit.map_or(files.opened, |refit| refit.start);
     let named = if refit.is_some() { None } else { Previous::named(storage, &options.refit)? };
-    let mut files = EntryFiles::open(storage, inputs, options)?;
     files.shape.catalog_bytes += refit.map_or(0, Refit::bytes) + named.as_ref().map_or(0, Previous::bytes);
     refuse_overwriting(&files.listed, output)?;
     storage.check_writable(output)?;
@@ -49,7 +59,7 @@ pub fn fit(
     let mut run = Run {
         start,
         plan: plan.summary(&listed.shape()),
-        rows_read: files.shape.rows,
+        rows_read: listed.counts().rows_in_input,
         files_read: files.listed.len(),
         filters: listed.counts(),
         pass_seconds: Vec::new(),

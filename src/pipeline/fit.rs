@@ -1,6 +1,5 @@
 //! The main job: list, plan, pass and solve until the solver is done, and write the model.
 
-use std::path::Path;
 use std::time::Instant;
 
 use super::means::{find_means, with_side_passes};
@@ -16,20 +15,6 @@ use crate::output::{ModelInput, Summary};
 use crate::solve::Solver;
 use crate::source::Dataset;
 use crate::storage::{Location, Storage};
-
-/// Fits principal components to `inputs` and writes the model to `output`, as `fadi fit` does.
-///
-/// An input is a file, a folder, a glob or an `s3://` URL of any of these. The call blocks, on
-/// threads of its own, and sets OpenBLAS to one thread for each call. On failure an existing
-/// `output` is left as it was.
-pub fn fit_files(
-    inputs: &[impl AsRef<Path>],
-    output: impl AsRef<Path>,
-    options: &FitOptions,
-) -> Result<Summary> {
-    let inputs = inputs.iter().map(Location::parse).collect::<Result<Vec<_>>>()?;
-    fit(&inputs, &Location::parse(output)?, options, &|_| {})
-}
 
 pub fn fit(
     inputs: &[Location],

@@ -11,6 +11,7 @@ mod fit;
 mod hotspots;
 mod inspect;
 mod means;
+pub mod memory;
 mod pairs;
 mod pass;
 mod passes;
@@ -19,18 +20,19 @@ mod project;
 mod publish;
 mod simulate;
 mod state;
-mod transform;
+pub mod transform;
 mod weights;
 
-pub use cluster::{ClusterOptions, cluster};
+pub use cluster::{ClusterOptions, cluster, labels};
 #[cfg(feature = "cli")]
 pub use convert::convert;
+pub use entries::fit_entries;
 #[cfg(feature = "cli")]
 pub use export::{ExportFormat, export};
-pub use fit::{fit, fit_files};
+pub use fit::fit;
 pub use inspect::{Inspection, inspect};
-pub use pairs::{Pair, test};
-pub use project::{ProjectionSummary, VariantCounts, project, project_files};
+pub use pairs::{Pair, Tests, test};
+pub use project::{ProjectionSummary, VariantCounts, project};
 pub use simulate::simulate;
 pub use transform::transform;
 
@@ -39,33 +41,41 @@ use crate::linalg::blas;
 use crate::source::FilterCounts;
 
 /// How far a job has come in its current pass over the rows.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Progress {
     /// From 1.
     pub pass: usize,
+    /// In this pass.
     pub rows_done: u64,
+    /// In all, or 0 where that is not known, as for a stream.
     pub rows: u64,
 }
 
 pub type OnProgress<'a> = &'a (dyn Fn(Progress) + Sync);
 
 /// The report of a job that writes rows.
-#[derive(Default, serde::Serialize)]
+#[derive(Debug, Default, serde::Serialize)]
+#[non_exhaustive]
 pub struct Written {
+    /// In the files that were written.
     pub rows: u64,
+    /// By this run.
     pub files_written: usize,
     /// Those that an earlier run had written already.
     pub files_skipped: usize,
+    /// Of the model that gave the rows.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub model_id: Option<String>,
     /// What the fit's rule for missing values did, if it has one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub filters: Option<FilterCounts>,
+    /// What the user should know about them.
     pub warnings: Vec<Warning>,
 }
 
 /// Runs `job` on a pool of its own, which leaves a caller's global pool alone.
-fn on_threads<T: Send>(threads: usize, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+pub fn on_threads<T: Send>(threads: usize, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     blas::use_one_thread_for_each_call();
     // Some of OpenBLAS's routines keep large tables on the stack.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(16 << 20).build();

@@ -20,18 +20,29 @@ const PAIR_BYTES: usize = 1500;
 const BROKEN_ASSUMPTIONS: [&str; 6] =
     ["no_gap", "small_gap", "weak_component", "localized_component", "unequal_noise", "not_converged"];
 
-#[derive(Serialize)]
+/// The tests of all pairs among some coordinates. It is also what `--json` prints.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
 pub struct Tests {
+    /// Of the model that was tested.
     pub model_id: String,
+    /// Of each statistic's χ² distribution.
     pub degrees_of_freedom: usize,
+    /// In the order of the names.
     pub pairs: Vec<Pair>,
+    /// The fit's warnings that bear on the tests.
     pub warnings: Vec<Warning>,
 }
 
-#[derive(Serialize)]
+/// The test of whether two coordinates have the same place.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
 pub struct Pair {
+    /// Their names, as given.
     pub ids: [String; 2],
+    /// Their squared distance, in units of its covariance.
     pub statistic: f64,
+    /// For this pair alone.
     pub p_value: f64,
     /// By Bonferroni, over all these pairs.
     pub corrected_p_value: f64,

@@ -20,7 +20,7 @@ use crate::options::{ColumnOptions, Missing, Shape, Values};
 use crate::storage::{Location, Object, Storage};
 
 /// Far past any real data, and within the 32-bit indices of BLAS.
-const MOST_COORDINATES: usize = 100_000_000;
+pub const MOST_COORDINATES: usize = 100_000_000;
 
 /// What the values stand for.
 #[derive(Clone, Copy, PartialEq, Eq)]

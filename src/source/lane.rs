@@ -170,14 +170,7 @@ impl<'a, T: Number> Lane<'a, T> {
                     #[inline(always)]
                     |_| {
                         for row in unpacked.chunks_exact_mut(dimension) {
-                            let start = staged.len();
-                            staged.resize(start + row_bytes, 0);
-                            if !genotype::pack(row, &mut staged[start..]) {
-                                staged.truncate(start);
-                                genotype::standardize(row);
-                                dosages.reserve_exact(room + dimension - dosages.len());
-                                dosages.extend_from_slice(row);
-                            }
+                            genotype::stage(row, &mut staged, &mut dosages, room + dimension);
                         }
                     },
                 );

@@ -5,14 +5,13 @@ use std::borrow::Cow;
 use arrow_buffer::BooleanBuffer;
 
 use super::dataset::{Dataset, Form};
-use super::filter::{Picks, Tally};
+use super::filter::{Picks, Tally, is_within};
 use super::layout::{Number, Reader, Rows};
 use super::site::Site;
-use crate::block::genotype::{self, Alleles, MISSING};
-use crate::error::{Error, ErrorCode, Result};
+use crate::block::genotype::{self, Alleles};
+use crate::error::Result;
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
-use crate::options::Missing;
 
 /// Stored rows from which samples are picked are read this many bytes at a time, or one by one.
 pub const PICKING_BYTES: usize = 1 << 18;
@@ -224,88 +223,22 @@ impl Sieve<'_> {
         if !rules.count_every_variant() && genotype::packed_surely_varies(row) {
             return Ok(true);
         }
-        self.take_variant(Simd::best().run(
+        let alleles = Simd::best().run(
             #[inline(always)]
             |_| Alleles::in_packed(row, samples),
-        ))
-    }
-
-    fn take_variant(&mut self, alleles: Alleles) -> Result<bool> {
-        let (samples, rules) = (self.dataset.dimension, &self.dataset.filter.rules);
-        if alleles.called < samples && rules.missing == Some(Missing::Error) {
-            let problem = format!(
-                "{} of the variant's calls are missing. Leave out --missing error",
-                samples - alleles.called
-            );
-            return Err(Error::new(ErrorCode::NullValue, problem));
-        }
-        Ok(rules.take_variant(alleles, samples, &mut self.tally))
+        );
+        rules.take_variant(alleles, samples, &mut self.tally)
     }
 
     fn take_numbers<T: Real>(&mut self, row: &mut [T]) -> Result<bool> {
-        let (form, rules) = (self.dataset.form, &self.dataset.filter.rules);
-        let (highest, mut gaps) =
-            (if form == Form::Genotypes { T::from_f64(2.0) } else { T::max_value() }, 0);
-        if !is_within(row, highest) {
-            for (position, value) in row.iter_mut().enumerate() {
-                if value.is_nan() && rules.allows_gaps() {
-                    *value = if form == Form::Genotypes { T::from_f64(MISSING) } else { *value };
-                    gaps += 1;
-                } else if !(value.is_finite() && *value <= highest) {
-                    return Err(self.fault(*value, position));
-                }
-            }
-        }
-        let is_taken = match form {
-            Form::Numbers => rules.take_numbers(row, gaps, &mut self.tally),
-            Form::Genotypes if !rules.count_every_variant() && genotype::surely_varies(row) => true,
-            Form::Genotypes => self.take_variant(Simd::best().run(
-                #[inline(always)]
-                |_| Alleles::in_numbers(row),
-            ))?,
-        };
-        if !is_taken && rules.marks_dropped_rows {
-            row.fill(T::nan());
-        }
-        Ok(is_taken || rules.marks_dropped_rows)
+        let (rules, picks, columns) = (&self.dataset.filter.rules, self.picks, &*self.site.columns);
+        rules.take_row(row, &mut self.tally, |value, position| {
+            let position = picks.map_or(position, |picks| picks.place(position));
+            let (column, subject): (_, Cow<str>) = match columns {
+                _ if columns[0].is_list() => (&columns[0], format!("value {position} of the list").into()),
+                _ => (columns.get(position).unwrap_or(&columns[0]), "the value".into()),
+            };
+            rules.fault(value, &subject).in_column(&column.name)
+        })
     }
-
-    /// For NaN, infinity, or a genotype above 2.
-    fn fault<T: Real>(&self, value: T, position: usize) -> Error {
-        let position = self.picks.map_or(position, |picks| picks.place(position));
-        let (column, subject): (_, Cow<str>) = match &*self.site.columns {
-            columns if columns[0].is_list() => (&columns[0], format!("value {position} of the list").into()),
-            columns => (columns.get(position).unwrap_or(&columns[0]), "the value".into()),
-        };
-        let (code, rest) = match self.dataset.form {
-            _ if value.is_finite() => (
-                ErrorCode::InvalidGenotype,
-                ", and a genotype is at most 2. Write a missing call as null or -1",
-            ),
-            Form::Genotypes if value.is_nan() => {
-                (ErrorCode::NotFinite, ". Write a missing call as null or -1, or use --missing mean")
-            }
-            Form::Genotypes => (ErrorCode::NotFinite, ". Write a missing call as null or -1"),
-            Form::Numbers if value.is_nan() => (
-                ErrorCode::NotFinite,
-                ". Drop the row or fill the value in, as `fit --missing drop` and `mean` do",
-            ),
-            Form::Numbers => (ErrorCode::NotFinite, ". Drop the row or fill the value in"),
-        };
-        Error::new(code, format!("{subject} is {value}{rest}")).in_column(&column.name)
-    }
-}
-
-/// Whether every value is finite, and at most `highest`.
-fn is_within<T: Real>(values: &[T], highest: T) -> bool {
-    Simd::best().run(
-        #[inline(always)]
-        |_| {
-            let mut bad = 0u32;
-            for &value in values {
-                bad |= u32::from(!((value >= T::min_value()) & (value <= highest)));
-            }
-            bad == 0
-        },
-    )
 }

@@ -9,8 +9,9 @@ use std::sync::{Arc, Barrier, Mutex};
 use std::thread;
 use std::time::Duration;
 
+use fadi::ErrorCode;
+use fadi::options::Limits;
 use fadi::storage::{AtomicFile, Location, Storage};
-use fadi::{ErrorCode, Limits};
 use object_store::memory::InMemory;
 
 use crate::support::minio::Minio;

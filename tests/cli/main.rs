@@ -3,6 +3,7 @@
 
 mod support;
 
+mod api;
 mod assumptions;
 mod bad_input;
 mod columns;

@@ -4,14 +4,15 @@
 use std::ops::Range;
 
 use clap::Parser;
+use fadi::Kind;
 use fadi::block::{Batch, Dense, Moments, Strip};
 use fadi::linalg::simd::Simd;
 use fadi::linalg::vectors::combine;
+use fadi::options::FitOptions;
 use fadi::options::{Extent, Method, Values};
 use fadi::simulate::{Entry, Factors, Settings, Simulator, Truth};
 use fadi::sketch::{Extremes, Multiplier, Probe, Sketch};
 use fadi::solve::{Solution, Solver, Step};
-use fadi::{FitOptions, Kind};
 use ndarray::Array2;
 
 /// Parses flags as the command does.

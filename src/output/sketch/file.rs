@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::sealed::{self, Content, Stored, damaged};
 use super::{Names, SiteSketch, SketchHeader};
 use crate::block::Moments;
-use crate::error::Result;
+use crate::error::{Error, ErrorCode, Result};
 use crate::sketch::Extremes;
 use crate::storage::{Location, Storage};
 
@@ -57,10 +57,17 @@ impl SiteSketch {
     }
 
     pub fn from_bytes(bytes: impl Into<Bytes>) -> Result<Self> {
-        Self::read(&Stored::in_memory(bytes.into())?)
+        Self::read_any(&Stored::in_memory(bytes.into())?)
     }
 
+    /// Refuses a sketch of the Gram matrix, which the commands would take for one under Ω.
     pub fn read(stored: &Stored) -> Result<Self> {
+        let problem = "this sketch holds a Gram matrix. Solve it with the library that made it, or make it with refinement off";
+        let sketch = Some(Self::read_any(stored)?).filter(|sketch| !sketch.header.recipe.is_gram());
+        sketch.ok_or_else(|| stored.locate(Error::new(ErrorCode::Unsupported, problem)))
+    }
+
+    pub fn read_any(stored: &Stored) -> Result<Self> {
         let content = stored.read(Self::FORMAT, "fadi sketch");
         content
             .and_then(|content| Self::of(content).ok_or_else(damaged))

@@ -12,6 +12,9 @@ use crate::options::{
 };
 use crate::sketch::Probe;
 
+/// The fingerprint of no Ω.
+const IDENTITY: &str = "identity";
+
 /// What sketches must agree on to be added. Most fields are the flags of the same name.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Recipe {
@@ -67,6 +70,15 @@ impl Recipe {
             noise_block: method.noise_block,
             fingerprint: format!("{:016x}", corner.fingerprint()),
         }
+    }
+
+    /// For a sketch whose product is the Gram matrix itself, as the library may keep it.
+    pub fn for_gram(self) -> Self {
+        Self { fingerprint: IDENTITY.to_owned(), ..self }
+    }
+
+    pub fn is_gram(&self) -> bool {
+        self.fingerprint == IDENTITY
     }
 
     /// Whether people are the rows, and variants the coordinates.

@@ -6,7 +6,6 @@ mod outsiders;
 mod panel;
 mod sums;
 
-use std::path::Path;
 use std::time::Instant;
 
 use arrow_array::StringArray;
@@ -52,20 +51,6 @@ pub struct ProjectionSummary {
     pub seconds: f64,
     /// What the user should know about this result.
     pub warnings: Vec<Warning>,
-}
-
-/// Places the people of `inputs` by a `weights` file and writes them to `output`, as `fadi project` does.
-///
-/// Any path may be an `s3://` URL. The call blocks, on threads of its own. On failure an existing
-/// `output` is left as it was.
-pub fn project_files(
-    weights: impl AsRef<Path>,
-    inputs: &[impl AsRef<Path>],
-    output: impl AsRef<Path>,
-    options: &ProjectOptions,
-) -> Result<ProjectionSummary> {
-    let inputs = inputs.iter().map(Location::parse).collect::<Result<Vec<_>>>()?;
-    project(&Location::parse(weights)?, &inputs, &Location::parse(output)?, options, &|_| {})
 }
 
 pub fn project(

@@ -6,7 +6,8 @@ mod scorer;
 
 use self::ids::{Ids, Survey};
 use self::parts::{Part, Parts};
-use self::scorer::{Scorer, align_samples};
+pub use self::scorer::Scorer;
+use self::scorer::align_samples;
 use super::{OnProgress, Progress, Written, on_threads, overlap};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, Float, Limits, Missing, Reading};
@@ -29,11 +30,7 @@ pub fn transform(
     }
     let storage = Storage::new(limits)?;
     let (model, header) = Model::read(&storage, model_file)?;
-    if header.summary.kind.has_entries() {
-        let problem = "a model of a network or an incomplete matrix has no rows to score. Its own rows are the nodes' places";
-        return Err(Error::new(ErrorCode::Mismatch, problem).in_file(model_file));
-    }
-    model.require_components().map_err(|error| error.in_file(model_file))?;
+    check_model(&model, &header).map_err(|error| error.in_file(model_file))?;
     let mut survey = Survey::new(if id_columns.is_empty() { &header.input.id_columns } else { id_columns });
     let mut ids_are_at_fault = false;
     let dataset = Dataset::open_with(
@@ -101,8 +98,17 @@ pub fn transform(
     })
 }
 
+/// Refuses a model that can score nothing.
+pub fn check_model(model: &Model, header: &ModelHeader) -> Result<()> {
+    if header.summary.kind.has_entries() {
+        let problem = "a model of a network or an incomplete matrix has no rows to score. Its own rows are the nodes' places";
+        return Err(Error::new(ErrorCode::Mismatch, problem));
+    }
+    model.require_components()
+}
+
 /// The options that find the fit's features again.
-fn features(model: &Model, header: &ModelHeader) -> ColumnOptions {
+pub fn features(model: &Model, header: &ModelHeader) -> ColumnOptions {
     let names =
         model.coordinates.ids.iter().filter(|_| header.input.layout == Layout::Scalars).flatten().flatten();
     ColumnOptions {

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
 use crate::output::{Model, ModelInput};
-use crate::source::{Dataset, Form};
+use crate::source::{Coordinates, Dataset, Form, Rules};
 use crate::storage::Location;
 
 pub struct Scorer<T> {
@@ -30,26 +30,36 @@ pub fn align_samples(model: &Model, name: &Location, dataset: &mut Dataset) -> R
 }
 
 impl<T: Real> Scorer<T> {
-    /// Refuses an input whose coordinates are not the model's.
-    /// Gives the dataset the values that the fit filled in.
     pub fn new(model: &Model, input: &ModelInput, name: &Location, dataset: &Dataset) -> Result<Self> {
-        let (rank, dimension) = model.components.dim();
-        let mismatch = |problem: String| {
-            Error::new(ErrorCode::Mismatch, problem).in_file(&dataset.sites[0].object.location)
-        };
-        if dataset.form == Form::Genotypes && model.standardization.is_some() {
-            return Err(mismatch(format!(
+        let scorer = if dataset.form == Form::Genotypes && model.standardization.is_some() {
+            let problem = format!(
                 "these are genotypes, and the model {name} was not fitted on genotypes. Give data like that of the fit"
-            )));
-        }
-        if dataset.dimension != dimension {
+            );
+            Err(Error::new(ErrorCode::Mismatch, problem))
+        } else {
+            Self::over(model, input, name, dataset.dimension, &dataset.coordinates, &dataset.filter.rules)
+        };
+        scorer.map_err(|error| error.in_file(&dataset.sites[0].object.location))
+    }
+
+    /// For rows of `width` values. Refuses coordinates that are not the model's, and gives the
+    /// `rules` the values that the fit filled in.
+    pub fn over(
+        model: &Model,
+        input: &ModelInput,
+        name: &Location,
+        width: usize,
+        coordinates: &Coordinates,
+        rules: &Rules,
+    ) -> Result<Self> {
+        let (rank, dimension) = model.components.dim();
+        let mismatch = |problem: String| Error::new(ErrorCode::Mismatch, problem);
+        if width != dimension {
             return Err(mismatch(format!(
-                "a row has {} values and the model {name} has {dimension}. Give data like that of the fit",
-                dataset.dimension
+                "a row has {width} values and the model {name} has {dimension}. Give data like that of the fit"
             )));
         }
-        let (ours, theirs) = (&model.coordinates, &dataset.coordinates);
-        let order: Vec<usize> = match (&ours.ids, &theirs.ids) {
+        let order: Vec<usize> = match (&model.coordinates.ids, &coordinates.ids) {
             (Some(ours), Some(theirs)) if ours != theirs => {
                 // Each place is taken once, so a repeated id cannot stand for two coordinates.
                 let mut places: HashMap<&str, usize> = ours.iter().flatten().zip(0..).collect();
@@ -75,12 +85,9 @@ impl<T: Real> Scorer<T> {
         let weight = |(component, at): (usize, usize)| {
             T::from_f64(model.components[[component, order[at]]] / standard(at).1)
         };
-        if dataset.filter.rules.needs_means() {
+        if rules.needs_means() {
             let stored = |at: usize| input.fill.as_ref()?.get(order[at]).copied();
-            dataset
-                .filter
-                .rules
-                .set_means((0..dimension).map(|at| stored(at).unwrap_or(standard(at).0)).collect());
+            rules.set_means((0..dimension).map(|at| stored(at).unwrap_or(standard(at).0)).collect());
         }
         Ok(Self {
             weights: Array2::from_shape_fn((rank, dimension), weight),

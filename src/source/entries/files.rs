@@ -1,7 +1,10 @@
-//! The Parquet files of an entry list, known from their footers, and read a batch at a time.
+//! The Parquet files of an entry list, known from their footers, or its Arrow batches; read a batch at a time.
 
 use std::sync::Arc;
+use std::time::Instant;
 
+use arrow_array::RecordBatch;
+use arrow_schema::Fields;
 use parquet::file::metadata::ParquetMetaData;
 
 use super::columns::{Batch, Columns};
@@ -12,7 +15,10 @@ use crate::source::parquet::footer::{self, Stamp};
 use crate::source::parquet::ids::Selection;
 use crate::storage::{Location, Object, Storage};
 
-const BATCH_ROWS: usize = 1 << 15;
+pub const BATCH_ROWS: usize = 1 << 15;
+
+/// Shows its argument each batch of a list in memory, of at most [`BATCH_ROWS`]. A stream has none the second time.
+pub type Tables<'a> = &'a (dyn Fn(&mut dyn FnMut(RecordBatch) -> Result<()>) -> Result<()> + Sync);
 
 pub struct EntryFiles<'a> {
     storage: &'a Storage,
@@ -21,7 +27,10 @@ pub struct EntryFiles<'a> {
     pub listed: Vec<Arc<Object>>,
     /// Those that have rows.
     full: Vec<(Arc<Object>, Columns)>,
-    /// Its dimension is 0.
+    /// In place of files.
+    tables: Option<Tables<'a>>,
+    pub opened: Instant,
+    /// Its dimension is 0, and so are its rows if they are not known before they are read.
     pub shape: Shape,
     pub(super) has_values: bool,
     pub warnings: Vec<Warning>,
@@ -29,24 +38,14 @@ pub struct EntryFiles<'a> {
 
 impl<'a> EntryFiles<'a> {
     pub fn open(storage: &'a Storage, inputs: &[Location], options: &'a FitOptions) -> Result<Self> {
-        check(options)?;
-        let listed = storage.list(inputs)?;
-        let shape = Shape {
-            rows: 0,
-            dimension: 0,
-            values: Values::Narrow,
-            sites: 0,
-            largest_site: 0,
-            bytes: 0,
-            requests: if listed.iter().any(|file| file.is_remote()) { storage.requests() } else { 0 },
-            catalog_bytes: 1024 * listed.len(),
-            footer_bytes: 0,
-            decoder_bytes: 0,
-        };
+        let mut files = Self::empty(storage, options)?;
+        files.listed = storage.list(inputs)?;
+        let listed = &files.listed;
+        files.shape.requests =
+            if listed.iter().any(|file| file.is_remote()) { storage.requests() } else { 0 };
+        files.shape.catalog_bytes = 1024 * listed.len();
         let (empty, stored): (Vec<_>, Vec<_>) = listed.iter().cloned().partition(|file| file.size == 0);
-        let warnings = empty_files(&empty).into_iter().collect();
-        let mut files =
-            Self { storage, options, listed, full: Vec::new(), shape, has_values: false, warnings };
+        files.warnings.extend(empty_files(&empty));
         for group in stored.chunks(storage.requests()) {
             let fetch = |file: &Arc<Object>| {
                 storage.spawn(footer::fetch(file.clone(), 0, options.limits.memory_cap()))
@@ -58,6 +57,49 @@ impl<'a> EntryFiles<'a> {
             }
         }
         if files.full.is_empty() { Err(files.no_rows()) } else { Ok(files) }
+    }
+
+    /// For batches with these `fields`.
+    pub fn in_memory(
+        storage: &'a Storage,
+        fields: &Fields,
+        rows: u64,
+        tables: Tables<'a>,
+        options: &'a FitOptions,
+    ) -> Result<Self> {
+        let (mut files, columns) = (Self::empty(storage, options)?, Columns::find(fields, options)?);
+        (files.tables, files.has_values) = (Some(tables), columns.has_values());
+        (files.shape.rows, files.shape.decoder_bytes) = (rows, 256 * BATCH_ROWS);
+        files.shape.values = if columns.is_narrow { Values::Narrow } else { Values::Wide };
+        Ok(files)
+    }
+
+    fn empty(storage: &'a Storage, options: &'a FitOptions) -> Result<Self> {
+        check(options)?;
+        let shape = Shape {
+            rows: 0,
+            dimension: 0,
+            values: Values::Narrow,
+            sites: 0,
+            largest_site: 0,
+            bytes: 0,
+            requests: 0,
+            catalog_bytes: 0,
+            footer_bytes: 0,
+            decoder_bytes: 0,
+        };
+        let (listed, full, warnings) = Default::default();
+        Ok(Self {
+            storage,
+            options,
+            listed,
+            full,
+            tables: None,
+            opened: Instant::now(),
+            shape,
+            has_values: false,
+            warnings,
+        })
     }
 
     fn add(&mut self, file: &Arc<Object>, metadata: &ParquetMetaData, footer_bytes: usize) -> Result<()> {
@@ -110,9 +152,22 @@ impl<'a> EntryFiles<'a> {
     /// Each batch is visited while the next is decoded.
     pub(super) fn for_each_batch(
         &self,
-        mut visit: impl FnMut(&Arc<Object>, Batch) -> Result<()> + Send,
+        mut visit: impl FnMut(Option<&Arc<Object>>, Batch) -> Result<()> + Send,
     ) -> Result<()> {
         let drops = self.options.input.missing == Some(Missing::Drop);
+        if let Some(tables) = self.tables {
+            let mut done = 0;
+            return tables(&mut |table| {
+                self.options.limits.cancel.check()?;
+                let columns = Columns::find(table.schema_ref().fields(), self.options)?;
+                if columns.has_values() != self.has_values {
+                    let problem = "only some batches have a column of values. Give it in all";
+                    return Err(Error::new(ErrorCode::Mismatch, problem));
+                }
+                done += table.num_rows() as u64;
+                visit(None, columns.decode(&table, done - table.num_rows() as u64, drops)?)
+            });
+        }
         for (file, columns) in &self.full {
             let mut read = || {
                 let metadata = footer::read(self.storage, file)?;
@@ -129,7 +184,7 @@ impl<'a> EntryFiles<'a> {
                 };
                 let mut ready = next()?;
                 while let Some(batch) = ready {
-                    let (visited, decoded) = rayon::join(|| visit(file, batch), &mut next);
+                    let (visited, decoded) = rayon::join(|| visit(Some(file), batch), &mut next);
                     ready = visited.and(decoded)?;
                 }
                 if done == rows {

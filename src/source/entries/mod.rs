@@ -16,7 +16,7 @@ use arrow_array::{Array, StringArray};
 
 use self::columns::Batch;
 pub use self::columns::Id;
-pub use self::files::EntryFiles;
+pub use self::files::{BATCH_ROWS, EntryFiles, Tables};
 use self::nodes::Nodes;
 pub use self::nodes::keys;
 use self::sort::{Conflict, Pairs, Sorter};
@@ -38,6 +38,8 @@ pub struct Listed<'a> {
     /// the first side and then those of the second.
     pub ids: StringArray,
     first_side: Option<usize>,
+    /// Rows that were read, and those of them that were taken.
+    read: u64,
     entries: u64,
     /// For each side, the coordinate of each id in the order of their first appearance.
     places: Vec<Vec<u32>>,
@@ -79,12 +81,12 @@ impl<'a> Listed<'a> {
         }
         let first_side = directed.then(|| sides[0].count());
         let (ids, places, degrees) = Nodes::sort(sides);
-        Ok(Self { files, budget, ids, first_side, entries, places, degrees, spool, blocks })
+        Ok(Self { files, budget, ids, first_side, read, entries, places, degrees, spool, blocks })
     }
 
     /// The rows that were left out for a missing id or value.
     pub fn counts(&self) -> FilterCounts {
-        let rows_in_input = self.files.shape.rows;
+        let rows_in_input = self.read;
         FilterCounts { rows_in_input, rows_dropped: rows_in_input - self.entries, ..FilterCounts::default() }
     }
 
@@ -129,8 +131,8 @@ impl<'a> Listed<'a> {
 fn blame(files: &EntryFiles, ids: &StringArray, conflict: Conflict) -> Result<Error> {
     let directed = files.options.entries.directed;
     let [first, second] = conflict.coordinates.map(|at| Id::of_text(ids.value(at)));
-    let mut earlier: Option<(Arc<Object>, u64, f64, bool)> = None;
-    let compare = |file: &Arc<Object>, batch: Batch| {
+    let mut earlier: Option<(Option<Arc<Object>>, u64, f64, bool)> = None;
+    let compare = |file: Option<&Arc<Object>>, batch: Batch| {
         for (at, (i, j)) in batch.ids().enumerate() {
             let is_forward = (i, j) == (first, second);
             if !is_forward && (directed || (j, i) != (first, second)) {
@@ -138,7 +140,7 @@ fn blame(files: &EntryFiles, ids: &StringArray, conflict: Conflict) -> Result<Er
             }
             let (row, value) = (batch.rows[at], batch.values.get(at).copied().unwrap_or(1.0));
             let (other_file, other_row, other, was_forward) =
-                earlier.get_or_insert_with(|| (file.clone(), row, value, is_forward));
+                earlier.get_or_insert_with(|| (file.cloned(), row, value, is_forward));
             if !sort::agree(value, *other) {
                 let way = if is_forward == *was_forward { "" } else { " the other way round" };
                 let or = if way.is_empty() {
@@ -147,8 +149,8 @@ fn blame(files: &EntryFiles, ids: &StringArray, conflict: Conflict) -> Result<Er
                     "--directed if the direction matters or the matrix is rectangular, or "
                 };
                 let problem = format!(
-                    "the entry ({i}, {j}) is {value} here, and {other}{way} at row {other_row} of {}. Give {or}--repeats sum or --repeats mean",
-                    other_file.location
+                    "the entry ({i}, {j}) is {value} here, and {other}{way} at row {other_row}{}. Give {or}--repeats sum or --repeats mean",
+                    other_file.as_ref().map(|file| format!(" of {}", file.location)).unwrap_or_default()
                 );
                 return Err(Error::new(ErrorCode::ConflictingEntries, problem).at_row(row));
             }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::Warning;
+use crate::error::{Error, ErrorCode, Result, Warning};
 
 /// What each filter took, under the name of its flag. They apply in the order of the fields, and a
 /// sample or a row counts for the first that takes it.
@@ -69,6 +69,51 @@ impl FilterCounts {
             ("--geno", self.geno),
             ("--maf", self.maf),
         ])
+    }
+
+    pub(super) fn too_few(&self, left: u64) -> Error {
+        let remedy = match self {
+            Self { rows_dropped: 1.., .. } => {
+                "Use --missing mean, or leave out the columns with the most gaps"
+            }
+            Self { non_autosomal: 1.., geno: 0, maf: 0, .. } => "--all-chromosomes takes those too",
+            _ => "Check the filters",
+        };
+        let problem =
+            format!("{left} of {} rows are left: {}. {remedy}", self.rows_in_input, self.describe_rows());
+        Error::new(ErrorCode::NoRows, problem)
+    }
+
+    pub(crate) fn rows_left(&self) -> u64 {
+        let taken = [
+            self.extract,
+            self.exclude,
+            self.regions,
+            self.non_autosomal,
+            self.rows_dropped,
+            self.geno,
+            self.maf,
+        ];
+        taken.into_iter().fold(self.rows_in_input, u64::saturating_sub)
+    }
+
+    /// Refuses what the filters left, if that is nothing, or one row to be centred.
+    pub(crate) fn require_rows(&self, are_centred: bool) -> Result<()> {
+        let left = self.rows_left();
+        if left < self.rows_in_input && left <= u64::from(are_centred) {
+            Err(self.too_few(left))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Adds the counts of other rows of the same people.
+    pub(crate) fn add_rows(&mut self, other: &Self) {
+        self.rows_in_input += other.rows_in_input;
+        (self.extract, self.exclude) = (self.extract + other.extract, self.exclude + other.exclude);
+        self.regions += other.regions;
+        self.non_autosomal += other.non_autosomal;
+        self.add_tallies(other);
     }
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = Warning> + use<> {

@@ -24,6 +24,7 @@ use self::naming::Naming;
 pub(super) use self::picks::Picks;
 pub use self::rules::Rules;
 pub use self::rules::Tally;
+pub(super) use self::rules::is_within;
 use super::coordinates::{SampleIndex, SampleOrders};
 use super::variants::{VariantField, VariantReader};
 use super::{Dataset, Form, Layout, Site};
@@ -257,16 +258,7 @@ impl Dataset {
     }
 
     fn too_few_rows(&self, left: u64, counts: &FilterCounts) -> Error {
-        let remedy = match counts {
-            FilterCounts { rows_dropped: 1.., .. } => {
-                "Use --missing mean, or leave out the columns with the most gaps"
-            }
-            FilterCounts { non_autosomal: 1.., geno: 0, maf: 0, .. } => "--all-chromosomes takes those too",
-            _ => "Check the filters",
-        };
-        let problem =
-            format!("{left} of {} rows are left: {}. {remedy}", counts.rows_in_input, counts.describe_rows());
-        Error::new(ErrorCode::NoRows, problem).in_file(&self.sites[0].object.location)
+        counts.too_few(left).in_file(&self.sites[0].object.location)
     }
 
     /// What the filters took. It is complete once every site has been read.

@@ -4,9 +4,10 @@ use std::sync::OnceLock;
 
 use super::FilterCounts;
 use crate::block::ColumnSums;
-use crate::block::genotype::Alleles;
-use crate::error::{Error, Result, Warning};
+use crate::block::genotype::{self, Alleles, MISSING};
+use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::linalg::Real;
+use crate::linalg::simd::Simd;
 use crate::options::{ColumnOptions, Missing, VariantFilters};
 use crate::source::Form;
 
@@ -37,7 +38,7 @@ pub struct Tally {
 }
 
 impl Tally {
-    pub(super) fn add_to(&self, counts: &mut FilterCounts) {
+    pub fn add_to(&self, counts: &mut FilterCounts) {
         counts.rows_dropped += self.rows_dropped;
         counts.geno += self.geno;
         counts.maf += self.maf;
@@ -56,7 +57,7 @@ impl FilterCounts {
 }
 
 impl Rules {
-    pub(super) fn new(options: &ColumnOptions, form: Form) -> Result<Self> {
+    pub(in crate::source) fn new(options: &ColumnOptions, form: Form) -> Result<Self> {
         let VariantFilters { maf, geno, chr_set, .. } = options.variants;
         for (flag, share, most) in [("--maf", maf, 0.5), ("--geno", geno, 1.0)] {
             if let Some(share) = share.filter(|share| !(0.0..=most).contains(share)) {
@@ -117,19 +118,70 @@ impl Rules {
         if self.fills() { dimension * size_of::<f64>() } else { 0 }
     }
 
-    pub(super) fn warning(&self) -> Option<Warning> {
+    pub fn warning(&self) -> Option<Warning> {
         let (_, empty) = self.means.get().filter(|(_, empty)| *empty > 0)?;
         let message = format!("{empty} columns have no value at all, and were filled with 0. Leave them out");
         Some(Warning::new("empty_columns", message))
     }
 
-    /// Whether a row of numbers with so many `gaps`, as NaN, is taken.
-    pub(in crate::source) fn take_numbers<T: Real>(
+    /// Checks a row, fills its gaps, and says whether it stays. `fault` is told a bad value and its place.
+    pub(in crate::source) fn take_row<T: Real>(
         &self,
         row: &mut [T],
-        gaps: usize,
         tally: &mut Tally,
-    ) -> bool {
+        fault: impl FnOnce(T, usize) -> Error,
+    ) -> Result<bool> {
+        let are_genotypes = self.form == Form::Genotypes;
+        let (highest, mut gaps) = (if are_genotypes { T::from_f64(2.0) } else { T::max_value() }, 0);
+        if !is_within(row, highest) {
+            for (position, value) in row.iter_mut().enumerate() {
+                if value.is_nan() && self.allows_gaps() {
+                    *value = if are_genotypes { T::from_f64(MISSING) } else { *value };
+                    gaps += 1;
+                } else if !(value.is_finite() && *value <= highest) {
+                    return Err(fault(*value, position));
+                }
+            }
+        }
+        let is_taken = match self.form {
+            Form::Numbers => self.take_numbers(row, gaps, tally),
+            Form::Genotypes if !self.count_every_variant() && genotype::surely_varies(row) => true,
+            Form::Genotypes => {
+                let alleles = Simd::best().run(
+                    #[inline(always)]
+                    |_| Alleles::in_numbers(row),
+                );
+                self.take_variant(alleles, row.len(), tally)?
+            }
+        };
+        if !is_taken && self.marks_dropped_rows {
+            row.fill(T::nan());
+        }
+        Ok(is_taken || self.marks_dropped_rows)
+    }
+
+    /// For NaN, infinity, or a genotype above 2.
+    pub(in crate::source) fn fault<T: Real>(&self, value: T, subject: &str) -> Error {
+        let (code, rest) = match self.form {
+            _ if value.is_finite() => (
+                ErrorCode::InvalidGenotype,
+                ", and a genotype is at most 2. Write a missing call as null or -1",
+            ),
+            Form::Genotypes if value.is_nan() => {
+                (ErrorCode::NotFinite, ". Write a missing call as null or -1, or use --missing mean")
+            }
+            Form::Genotypes => (ErrorCode::NotFinite, ". Write a missing call as null or -1"),
+            Form::Numbers if value.is_nan() => (
+                ErrorCode::NotFinite,
+                ". Drop the row or fill the value in, as `fit --missing drop` and `mean` do",
+            ),
+            Form::Numbers => (ErrorCode::NotFinite, ". Drop the row or fill the value in"),
+        };
+        Error::new(code, format!("{subject} is {value}{rest}"))
+    }
+
+    /// Whether a row of numbers with so many `gaps`, as NaN, is taken.
+    fn take_numbers<T: Real>(&self, row: &mut [T], gaps: usize, tally: &mut Tally) -> bool {
         if gaps > 0 && self.missing == Some(Missing::Drop) {
             tally.rows_dropped += 1;
             return false;
@@ -154,7 +206,14 @@ impl Rules {
         alleles: Alleles,
         samples: usize,
         tally: &mut Tally,
-    ) -> bool {
+    ) -> Result<bool> {
+        if alleles.called < samples && self.missing == Some(Missing::Error) {
+            let problem = format!(
+                "{} of the variant's calls are missing. Leave out --missing error",
+                samples - alleles.called
+            );
+            return Err(Error::new(ErrorCode::NullValue, problem));
+        }
         let (gaps, all) = ((samples - alleles.called) as f64, 2.0 * alleles.called as f64);
         let minor = alleles.copies.min(all - alleles.copies);
         let filter = if gaps > 0.0 && self.missing == Some(Missing::Drop) {
@@ -166,9 +225,23 @@ impl Rules {
         } else {
             tally.no_call += u64::from(alleles.called == 0);
             tally.monomorphic += u64::from(alleles.called > 0 && minor <= 0.0);
-            return true;
+            return Ok(true);
         };
         *filter += 1;
-        false
+        Ok(false)
     }
+}
+
+/// Whether every value is finite, and at most `highest`.
+pub fn is_within<T: Real>(values: &[T], highest: T) -> bool {
+    Simd::best().run(
+        #[inline(always)]
+        |_| {
+            let mut bad = 0u32;
+            for &value in values {
+                bad |= u32::from(!((value >= T::min_value()) & (value <= highest)));
+            }
+            bad == 0
+        },
+    )
 }

@@ -1,7 +1,8 @@
 //! Turns the `parquet` crate's errors, and its panics on damaged files, into ours.
 
 use std::cell::Cell;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::{AssertUnwindSafe, catch_unwind, set_hook, take_hook};
+use std::sync::Once;
 
 use parquet::errors::ParquetError;
 
@@ -13,12 +14,21 @@ thread_local! {
     static SENT: Cell<Option<Error>> = const { Cell::new(None) };
 }
 
-/// Whether a panic on this thread will become an error, so that a panic hook need not print it.
-pub fn is_guarded() -> bool {
-    GUARDED.get()
+/// A panic that becomes an error is not printed. Any other goes to the hook that was there.
+fn hush_guarded_panics() {
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| {
+        let earlier = take_hook();
+        set_hook(Box::new(move |panic| {
+            if !GUARDED.get() {
+                earlier(panic);
+            }
+        }));
+    });
 }
 
 pub fn guarded<T>(decode: impl FnOnce() -> Result<T, ParquetError>) -> Result<T> {
+    hush_guarded_panics();
     SENT.set(None);
     let outer = GUARDED.replace(true);
     let outcome = catch_unwind(AssertUnwindSafe(decode));

@@ -1,0 +1,129 @@
+//! A network or an incomplete matrix in memory, as batches of entries.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
+use arrow_schema::DataType;
+
+use super::input::{Input, Reader, Source};
+use crate::error::{Error, Result};
+use crate::options::{FitOptions, Kind};
+use crate::output::Summary;
+use crate::pipeline::memory::no_rows;
+use crate::pipeline::{self, OnProgress};
+use crate::source::entries::{BATCH_ROWS, EntryFiles, Tables};
+use crate::source::memory::Matrix;
+use crate::storage::{Location, Storage};
+
+type Visit<'a> = &'a mut dyn FnMut(RecordBatch) -> Result<()>;
+
+pub(super) fn fit(
+    input: Input,
+    output: &Location,
+    options: &FitOptions,
+    progress: OnProgress,
+) -> Result<Summary> {
+    let run = |first: &RecordBatch, rows: usize, tables: Tables| {
+        let storage = Storage::new(&options.limits)?;
+        let files =
+            EntryFiles::in_memory(&storage, first.schema_ref().fields(), rows as u64, tables, options)?;
+        pipeline::fit_entries(&storage, files, output, options, progress, None)
+    };
+    match input.source {
+        Source::Matrix(matrix) => {
+            let names = input.names.map(StringArray::from);
+            let (rows, columns) = (matrix.rows(), matrix.dimension());
+            if rows != columns && !options.entries.directed {
+                return Err(Error::usage(format!(
+                    "the matrix is {rows} × {columns}. Give --directed for one that is not square"
+                )));
+            }
+            if names.as_ref().is_some_and(|names| names.len() != rows || rows != columns) {
+                return Err(Error::usage(
+                    "the names of nodes need a square matrix, and there must be one for each row",
+                ));
+            }
+            let first = table(Default::default(), names.as_ref())?;
+            run(&first, 0, &|visit| entries(&*matrix, options, names.as_ref(), visit))
+        }
+        _ if input.names.is_some() => Err(Error::usage("entries name their own nodes. Leave the names out")),
+        Source::Batches(batches) => {
+            let first = plain(&batches.first().ok_or_else(no_rows)?.slice(0, 0))?;
+            let rows = batches.iter().map(RecordBatch::num_rows).sum();
+            run(&first, rows, &|visit| batches.iter().try_for_each(|batch| in_pieces(batch, visit)))
+        }
+        Source::Reader(mut reader) => {
+            let first = reader.next().ok_or_else(no_rows)??;
+            let empty = plain(&first.slice(0, 0))?;
+            let reader: Mutex<Reader> = Mutex::new(Box::new([Ok(first)].into_iter().chain(reader).fuse()));
+            run(&empty, 0, &|visit| {
+                reader
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .try_for_each(|batch| in_pieces(&batch?, visit))
+            })
+        }
+        Source::Files(_) => unreachable!("files have a reader of their own"),
+    }
+}
+
+/// A network's are those that are not 0, and an incomplete matrix's those that are stored and not NaN.
+fn entries(
+    matrix: &dyn Matrix,
+    options: &FitOptions,
+    names: Option<&StringArray>,
+    visit: Visit,
+) -> Result<()> {
+    let is_entry = |value: f64| if options.kind == Kind::Network { value != 0.0 } else { !value.is_nan() };
+    let mut found: (Vec<i64>, Vec<i64>, Vec<f64>) = Default::default();
+    for row in 0..matrix.rows() {
+        matrix.for_each_entry(row..row + 1, &mut |row, column, value| {
+            found.extend(is_entry(value).then_some((row as i64, column as i64, value)))
+        })?;
+        if found.2.len() >= BATCH_ROWS || row + 1 == matrix.rows() {
+            in_pieces(&table(std::mem::take(&mut found), names)?, visit)?;
+        }
+    }
+    Ok(())
+}
+
+fn table((i, j, values): (Vec<i64>, Vec<i64>, Vec<f64>), names: Option<&StringArray>) -> Result<RecordBatch> {
+    let ids = |places: Vec<i64>| -> ArrayRef {
+        match names {
+            Some(names) => {
+                Arc::new(StringArray::from_iter_values(places.iter().map(|&at| names.value(at as usize))))
+            }
+            None => Arc::new(Int64Array::from(places)),
+        }
+    };
+    let columns = [("i", ids(i)), ("j", ids(j)), ("value", Arc::new(Float64Array::from(values)))];
+    RecordBatch::try_from_iter(columns).map_err(Error::corrupt)
+}
+
+fn in_pieces(batch: &RecordBatch, visit: Visit) -> Result<()> {
+    let rows = batch.num_rows();
+    (0..rows)
+        .step_by(BATCH_ROWS)
+        .try_for_each(|first| visit(plain(&batch.slice(first, BATCH_ROWS.min(rows - first)))?))
+}
+
+/// With every kind of string, and every dictionary, as a file's reader gives it.
+fn plain(batch: &RecordBatch) -> Result<RecordBatch> {
+    fn column(array: &ArrayRef) -> Result<ArrayRef> {
+        Ok(match array.data_type() {
+            DataType::LargeUtf8 => Arc::new(array.as_string::<i64>().iter().collect::<StringArray>()),
+            DataType::Utf8View => Arc::new(array.as_string_view().iter().collect::<StringArray>()),
+            DataType::Dictionary(..) => {
+                let coded = array.as_any_dictionary();
+                column(
+                    &arrow_select::take::take(coded.values(), coded.keys(), None).map_err(Error::corrupt)?,
+                )?
+            }
+            _ => array.clone(),
+        })
+    }
+    let names = batch.schema_ref().fields().iter().map(|field| field.name());
+    let columns: Vec<_> = batch.columns().iter().map(column).collect::<Result<_>>()?;
+    RecordBatch::try_from_iter(names.zip(columns)).map_err(|_| no_rows())
+}

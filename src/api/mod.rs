@@ -1,0 +1,25 @@
+//! The public API: a thin layer that opens a caller's input and hands it to the pipeline.
+
+mod builder;
+mod entries;
+mod input;
+mod model;
+mod pca;
+mod projector;
+mod rounds;
+mod rows;
+mod scores;
+mod sketch;
+mod stored;
+mod sums;
+mod task;
+
+pub use builder::Builder;
+pub use input::{Input, Location};
+pub use model::Model;
+pub use pca::Pca;
+pub use projector::Projector;
+pub use rounds::Rounds;
+pub use sketch::Sketch;
+
+use crate::pipeline::Progress;

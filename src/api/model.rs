@@ -1,0 +1,203 @@
+//! A fitted model: what it holds, and what can be asked of it without data.
+
+use std::fmt;
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+
+use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, s};
+
+use super::builder::Callback;
+use super::stored::Stored;
+use super::task::unblock;
+use super::{Location, Pca};
+use crate::error::{Error, ErrorCode, Result};
+use crate::linalg::vectors::combine;
+use crate::options::{Cancel, Limits};
+use crate::output::{self, ModelHeader, Summary, read_covariances};
+use crate::pipeline::{self, ClusterOptions, Tests, on_threads};
+use crate::source::parquet::footer;
+use crate::storage::{self, Storage};
+
+/// Fitted components, with all that the model file holds. Clones are cheap and share it.
+#[derive(Clone)]
+pub struct Model {
+    pub(super) content: Arc<Content>,
+    pub(super) limits: Limits,
+    pub(super) progress: Callback,
+}
+
+pub(super) struct Content {
+    pub file: Stored,
+    pub model: output::Model,
+    pub header: ModelHeader,
+}
+
+impl Model {
+    /// Reads a file that `fadi fit` or [`Self::save`] wrote. For cloud options, see [`Pca::load`].
+    pub fn load(location: impl Into<Location>) -> Result<Self> {
+        Self::load_with(location.into(), &Limits::default())
+    }
+
+    /// [`Self::load`] without blocking.
+    pub async fn load_async(location: impl Into<Location>) -> Result<Self> {
+        let (location, limits) = (location.into(), Limits::default());
+        unblock(limits.cancel.clone(), move || Self::load_with(location, &limits)).await
+    }
+
+    /// Takes the content of a model file.
+    pub fn from_bytes(bytes: impl Into<Vec<u8>>) -> Result<Self> {
+        Self::of(Stored::holding(bytes.into().into())?, &Limits::default())
+    }
+
+    /// Writes the model as one Parquet file, whole or not at all.
+    pub fn save(&self, location: impl Into<Location>) -> Result<()> {
+        self.content.file.save(&location.into().0?, &self.limits)
+    }
+
+    /// [`Self::save`] without blocking.
+    pub async fn save_async(&self, location: impl Into<Location>) -> Result<()> {
+        let (job, location) = (self.with_own_token(), location.into());
+        unblock(job.limits.cancel.clone(), move || job.save(location)).await
+    }
+
+    /// What [`Self::save`] writes.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        self.content.file.bytes().map(Into::into)
+    }
+
+    /// The same model, whose jobs take the limits, the cloud options, the callback and the token of `pca`.
+    /// Otherwise they have the limits and the cloud options of the fit, or the defaults.
+    pub fn using(&self, pca: &Pca) -> Self {
+        Self {
+            content: self.content.clone(),
+            limits: pca.options.limits.clone(),
+            progress: pca.progress.clone(),
+        }
+    }
+
+    /// The eigenvalues, the accuracy, the warnings, and what the fit took.
+    pub fn summary(&self) -> &Summary {
+        &self.content.header.summary
+    }
+
+    /// K × d: one component of unit length in each row.
+    pub fn components(&self) -> ArrayView2<'_, f64> {
+        self.content.model.components.view()
+    }
+
+    /// What is taken off each row before it is scored. Genotypes and entries have none.
+    pub fn mean(&self) -> Option<ArrayView1<'_, f64>> {
+        self.content.model.standardization.as_ref().map(|[mean, _]| mean.view())
+    }
+
+    /// What it is then divided by.
+    pub fn scale(&self) -> Option<ArrayView1<'_, f64>> {
+        self.content.model.standardization.as_ref().map(|[_, scale]| scale.view())
+    }
+
+    /// The name of each coordinate, if they have names: a column, a sample or a node. A sample's
+    /// family, or the side of a directed matrix, comes first, as in `FID:IID` or `row:7`.
+    pub fn names(&self) -> Option<Vec<String>> {
+        let model = &self.content.model;
+        model.coordinates.count().map(|count| (0..count).map(|row| model.name(row)).collect())
+    }
+
+    /// Multiply scores by this to give each unit variance. It is 0 for a component that has none.
+    pub fn whitening(&self) -> Array1<f64> {
+        self.summary()
+            .eigenvalues
+            .iter()
+            .map(|&value| if value > 0.0 { value.sqrt().recip() } else { 0.0 })
+            .collect()
+    }
+
+    /// The rows that these scores stand for: scores · components × scale + mean.
+    pub fn inverse_transform(&self, scores: ArrayView2<f64>) -> Result<Array2<f64>> {
+        let (mismatch, rank) =
+            (|problem: String| Error::new(ErrorCode::Mismatch, problem), self.summary().rank);
+        let Some([mean, scale]) = &self.content.model.standardization else {
+            return Err(mismatch(
+                "a model of genotypes or of entries keeps no means, so it cannot give rows back".into(),
+            ));
+        };
+        if scores.ncols() != rank {
+            return Err(mismatch(format!(
+                "a row has {} scores and the model has {rank} components",
+                scores.ncols()
+            )));
+        }
+        on_threads(self.limits.thread_count(), || Ok(combine(scores, self.components()) * scale + mean))
+    }
+
+    /// d × K × K: the covariance of each coordinate's place. It needs a fit with `inference`.
+    pub fn covariances(&self) -> Result<Array3<f64>> {
+        let (Summary { dimension, rank, .. }, header) = (self.summary(), &self.content.header);
+        let mut all =
+            Array2::zeros((header.covariance_checksum.as_ref().map_or(0, |_| *dimension), rank * rank));
+        let storage = Storage::new(&self.limits)?;
+        self.content.file.with(|file| {
+            read_covariances(&storage, file, header, |first, block| {
+                if first + block.nrows() <= all.nrows() {
+                    all.slice_mut(s![first..first + block.nrows(), ..]).assign(&block);
+                }
+            })
+        })?;
+        Ok(all.into_shape_with_order((*dimension, *rank, *rank)).expect("each row has K² values"))
+    }
+
+    /// Tests each pair among these coordinates for equality, as `fadi test` does. `score` allows
+    /// for uneven degrees in a network. It needs a fit with `inference`.
+    pub fn test(&self, names: &[impl AsRef<str>], score: bool) -> Result<Tests> {
+        let names: Vec<String> = names.iter().map(|name| name.as_ref().to_owned()).collect();
+        self.content.file.with(|file| pipeline::test(file, &names, score, &self.limits))
+    }
+
+    /// A label for each coordinate by k-means, as `fadi cluster` gives. Without a `count`, there is
+    /// a cluster for each component, and one more for genotypes.
+    pub fn cluster(&self, count: Option<NonZeroUsize>, score: bool, seed: u64) -> Result<Vec<usize>> {
+        let (Content { model, header, .. }, options) =
+            (&*self.content, ClusterOptions { clusters: count, score, seed });
+        on_threads(self.limits.thread_count(), || Ok(pipeline::labels(model, header, &options)?.0))
+    }
+
+    pub(super) fn written_by(
+        limits: &Limits,
+        job: impl FnOnce(&storage::Location) -> Result<Summary>,
+    ) -> Result<Self> {
+        let file = Stored::empty();
+        let summary = file.with(job)?;
+        let mut model = Self::of(file, limits)?;
+        // A refit that finds nothing new leaves the earlier file, and reports on this run.
+        Arc::get_mut(&mut model.content).expect("it has no clone yet").header.summary = summary;
+        Ok(model)
+    }
+
+    pub(super) fn load_with(location: Location, limits: &Limits) -> Result<Self> {
+        let (location, storage) = (location.0?, Storage::new(limits)?);
+        let read = || {
+            // Data that was named by mistake is not fetched whole.
+            let object = output::Model::find(&storage, &location)?;
+            output::Model::header(&footer::read(&storage, &object)?)?;
+            Self::of(Stored::copy_of(object)?, limits)
+        };
+        read().map_err(|error| error.in_file(&location))
+    }
+
+    fn of(file: Stored, limits: &Limits) -> Result<Self> {
+        let limits = Limits { cancel: Cancel::default(), ..limits.clone() };
+        let (model, header) = file.with(|file| output::Model::read(&Storage::new(&limits)?, file))?;
+        Ok(Self { content: Arc::new(Content { file, model, header }), limits, progress: Arc::new(|_| {}) })
+    }
+
+    pub(super) fn with_own_token(&self) -> Self {
+        let mut job = self.clone();
+        job.limits.cancel = self.limits.cancel.child();
+        job
+    }
+}
+
+impl fmt::Debug for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Model").field(self.summary()).finish()
+    }
+}

@@ -1,0 +1,121 @@
+//! A model applied to rows.
+
+use ndarray::{Array2, Axis};
+
+use super::input::Source;
+use super::model::Content;
+use super::rows::Rows;
+use super::stored::Stored;
+use super::task::unblock;
+use super::{Input, Location, Model};
+use crate::error::{Error, ErrorCode, Result};
+use crate::options::{ColumnOptions, Missing};
+use crate::output::component_name;
+use crate::pipeline::transform::{Scorer, check_model, features};
+use crate::pipeline::{self, Progress, Written, on_threads};
+use crate::source::memory::{Copied, Cursor};
+use crate::source::parquet::footer;
+use crate::source::parquet::ids::Selection;
+use crate::storage::{self, Storage};
+
+impl Model {
+    /// n × K: ((x − mean) / scale) · components for each row, in order. Named columns are found by
+    /// name. A row that the fit's rule for missing values drops gets NaN.
+    pub fn transform<'a>(&self, input: impl Into<Input<'a>>) -> Result<Array2<f64>> {
+        self.scores(input.into())
+    }
+
+    /// [`Self::transform`] in `f32`, which is twice as fast and half as large.
+    pub fn transform_f32<'a>(&self, input: impl Into<Input<'a>>) -> Result<Array2<f32>> {
+        self.scores(input.into())
+    }
+
+    /// [`Self::transform`] without blocking. Dropping the future cancels the job.
+    pub async fn transform_async(&self, input: impl Into<Input<'static>>) -> Result<Array2<f64>> {
+        let (job, input) = (self.with_own_token(), input.into());
+        unblock(job.limits.cancel.clone(), move || job.transform(input)).await
+    }
+
+    /// Writes the scores of files beside their id columns, within the memory cap, as `fadi transform`
+    /// does. `output` is a file, or a folder with a closing slash. With no `id_columns`, they are the fit's.
+    pub fn transform_to(
+        &self,
+        inputs: impl IntoIterator<Item = impl Into<Location>>,
+        output: impl Into<Location>,
+        id_columns: &[String],
+    ) -> Result<Written> {
+        self.write_scores(&Location::all(inputs)?, &output.into().0?, id_columns)
+    }
+
+    fn write_scores(
+        &self,
+        inputs: &[storage::Location],
+        output: &storage::Location,
+        ids: &[String],
+    ) -> Result<Written> {
+        self.content
+            .file
+            .with(|file| pipeline::transform(file, inputs, output, ids, &self.limits, &*self.progress))
+    }
+
+    fn scores<T: Copied>(&self, input: Input) -> Result<Array2<T>> {
+        let Content { model, header, file } = &*self.content;
+        check_model(model, header)?;
+        if let Source::Files(files) = input.source {
+            return self.scores_of_files(&files?);
+        }
+        let rank = header.summary.rank;
+        let mut scores = Array2::zeros((0, rank));
+        let opened =
+            Rows::open_wide(input, &features(model, header), header.summary.dimension).map_err(|error| {
+                match error.code() {
+                    ErrorCode::UnknownColumn => error
+                        .explained(ErrorCode::Mismatch, "the input lacks a feature of the model: the fit's"),
+                    _ => error,
+                }
+            });
+        let Some(mut rows) = opened? else { return Ok(scores) };
+        let memory = &mut rows.memory;
+        memory.rules.marks_dropped_rows = header.input.missing == Some(Missing::Drop);
+        let (frame, rules) = (&memory.frame, &memory.rules);
+        let scorer = file.with(|name| {
+            Scorer::<T>::over(model, &header.input, name, frame.dimension, &frame.coordinates, rules)
+        })?;
+        loop {
+            let mut part = Array2::zeros((rows.memory.rows(), rank));
+            let (memory, view) = (&rows.memory, part.view_mut());
+            on_threads(self.limits.thread_count(), || {
+                pipeline::memory::score(memory, &scorer, view, &self.limits.cancel)
+            })?;
+            if scores.is_empty() {
+                scores = part;
+            } else {
+                scores.append(Axis(0), part.view()).expect("both have the rank");
+            }
+            (self.progress)(Progress { pass: 1, rows_done: scores.nrows() as u64, rows: 0 });
+            if !rows.advance(&self.limits.cancel)? {
+                return Ok(scores);
+            }
+        }
+    }
+
+    fn scores_of_files<T: Copied>(&self, inputs: &[storage::Location]) -> Result<Array2<T>> {
+        let (file, storage) = (Stored::empty(), Storage::new(&self.limits)?);
+        let rows = file.with(|output| self.write_scores(inputs, output, &[]))?.rows as usize;
+        let columns: Vec<String> = (0..self.summary().rank).map(component_name).collect();
+        let absent = || Error::corrupt("the scores are missing");
+        let object = storage.find(&file.location)?.ok_or_else(absent)?;
+        let metadata = footer::read(&storage, &object)?;
+        let mut reader =
+            Selection::new(&metadata, &columns, &[])?.open(&object, metadata, 1 << 14)?.ok_or_else(absent)?;
+        // With no means to fill in, a null is read as NaN.
+        let (rank, options) =
+            (columns.len(), ColumnOptions { columns, missing: Some(Missing::Mean), ..Default::default() });
+        let mut values = Vec::with_capacity(rows * rank);
+        while let Some(batch) = reader.next_batch()? {
+            let memory = Rows::require(batch.into(), &options)?.memory;
+            values.extend(Cursor::<T>::new(&memory, 0..memory.rows()).next_rows(memory.rows())?);
+        }
+        Array2::from_shape_vec((rows, rank), values).map_err(Error::corrupt)
+    }
+}

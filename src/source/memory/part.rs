@@ -1,0 +1,194 @@
+//! Consecutive rows in a caller's memory, in whatever type and layout they have there.
+
+use std::ops::Range;
+
+use half::f16;
+use ndarray::{ArrayBase, ArrayViewMut2, Axis, Data, Ix2, Zip, s};
+
+use crate::error::{Error, ErrorCode, Result};
+use crate::linalg::Real;
+use crate::source::parquet::leaf::Nulls;
+
+/// A number in an array: `f16`, `f32`, `f64`, an integer of up to 64 bits, or `bool`.
+pub trait Element: Copy + Send + Sync + 'static + Sealed {}
+
+pub trait Sealed {
+    const CLASS: Class;
+
+    fn number(self) -> f64;
+}
+
+/// What decides the type that values are multiplied and scored in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Class {
+    /// Whether f32 holds every value exactly.
+    pub is_narrow: bool,
+    pub is_integer: bool,
+}
+
+macro_rules! elements {
+    ($is_narrow:literal, $is_integer:literal, $convert:expr, $($type:ty),*) => {$(
+        impl Element for $type {}
+
+        impl Sealed for $type {
+            const CLASS: Class = Class { is_narrow: $is_narrow, is_integer: $is_integer };
+
+            #[inline(always)]
+            fn number(self) -> f64 {
+                $convert(self)
+            }
+        }
+    )*};
+}
+
+elements!(true, false, f64::from, f16, f32);
+elements!(false, false, std::convert::identity, f64);
+elements!(true, true, f64::from, bool, i8, u8, i16, u16);
+elements!(false, true, |value| value as f64, i32, u32, i64, u64);
+
+/// Where rows are copied to. It stands in for a type parameter, which a trait object cannot have.
+pub enum Target<'a> {
+    F32(ArrayViewMut2<'a, f32>),
+    F64(ArrayViewMut2<'a, f64>),
+}
+
+/// A type that rows can be copied as.
+pub trait Copied: Real + Element {
+    fn target(rows: ArrayViewMut2<'_, Self>) -> Target<'_>;
+}
+
+impl Copied for f32 {
+    fn target(rows: ArrayViewMut2<'_, Self>) -> Target<'_> {
+        Target::F32(rows)
+    }
+}
+
+impl Copied for f64 {
+    fn target(rows: ArrayViewMut2<'_, Self>) -> Target<'_> {
+        Target::F64(rows)
+    }
+}
+
+pub trait Part: Send + Sync {
+    fn rows(&self) -> usize;
+
+    /// Copies the rows from `first` on over `target`, which is all zeros. Rows in errors count within the part.
+    fn copy(&self, first: usize, target: Target, nulls: Nulls) -> Result<()>;
+}
+
+/// A part that is a plain matrix, and so may also be a network or an incomplete matrix.
+pub trait Matrix: Part {
+    fn dimension(&self) -> usize;
+
+    fn class(&self) -> Class;
+
+    /// Shows `visit` the row, the column and the value of each entry that is stored.
+    fn for_each_entry(&self, rows: Range<usize>, visit: &mut dyn FnMut(usize, usize, f64)) -> Result<()>;
+}
+
+impl<E: Element, S: Data<Elem = E> + Send + Sync> Part for ArrayBase<S, Ix2> {
+    fn rows(&self) -> usize {
+        self.nrows()
+    }
+
+    fn copy(&self, first: usize, target: Target, _: Nulls) -> Result<()> {
+        match target {
+            Target::F32(target) => copy_dense(self, first, target),
+            Target::F64(target) => copy_dense(self, first, target),
+        }
+        Ok(())
+    }
+}
+
+impl<E: Element, S: Data<Elem = E> + Send + Sync> Matrix for ArrayBase<S, Ix2> {
+    fn dimension(&self) -> usize {
+        self.ncols()
+    }
+
+    fn class(&self) -> Class {
+        E::CLASS
+    }
+
+    fn for_each_entry(&self, rows: Range<usize>, visit: &mut dyn FnMut(usize, usize, f64)) -> Result<()> {
+        for row in rows {
+            self.row(row).iter().enumerate().for_each(|(column, value)| visit(row, column, value.number()));
+        }
+        Ok(())
+    }
+}
+
+fn copy_dense<E: Element, T: Real>(
+    matrix: &ArrayBase<impl Data<Elem = E>, Ix2>,
+    first: usize,
+    mut target: ArrayViewMut2<T>,
+) {
+    let source = matrix.slice(s![first..first + target.nrows(), ..]);
+    // Columns that lie apart are taken a few at a time, so that each cache line is fetched once.
+    let width = if source.strides()[1] == 1 { source.ncols() } else { 16 };
+    for (target, source) in
+        target.axis_chunks_iter_mut(Axis(1), width).zip(source.axis_chunks_iter(Axis(1), width))
+    {
+        Zip::from(target).and(source).for_each(|slot, value| *slot = T::from_f64(value.number()));
+    }
+}
+
+/// Compressed sparse rows, as SciPy and sprs hold them. Entries at one place add up.
+pub struct Sparse<'a, I, E> {
+    pub starts: &'a [I],
+    pub columns: &'a [I],
+    pub values: &'a [E],
+    pub dimension: usize,
+}
+
+impl<I: Copy + TryInto<usize>, E: Element> Sparse<'_, I, E> {
+    fn visit(&self, rows: Range<usize>, mut visit: impl FnMut(usize, usize, f64)) -> Result<()> {
+        let place = |index: I| index.try_into().unwrap_or(usize::MAX);
+        for row in rows {
+            let malformed = || {
+                let problem = "an index of the sparse matrix is out of range. Check how it was built";
+                Error::new(ErrorCode::Mismatch, problem).at_row(row as u64)
+            };
+            let stored = place(self.starts[row])..place(self.starts[row + 1]);
+            let (columns, values) =
+                self.columns.get(stored.clone()).zip(self.values.get(stored)).ok_or_else(malformed)?;
+            for (&column, value) in columns.iter().zip(values) {
+                let column = Some(place(column)).filter(|&column| column < self.dimension);
+                visit(row, column.ok_or_else(malformed)?, value.number());
+            }
+        }
+        Ok(())
+    }
+
+    fn spread<T: Real>(&self, first: usize, mut target: ArrayViewMut2<T>) -> Result<()> {
+        self.visit(first..first + target.nrows(), |row, column, value| {
+            target[[row - first, column]] += T::from_f64(value)
+        })
+    }
+}
+
+impl<I: Copy + TryInto<usize> + Sync, E: Element> Part for Sparse<'_, I, E> {
+    fn rows(&self) -> usize {
+        self.starts.len().saturating_sub(1)
+    }
+
+    fn copy(&self, first: usize, target: Target, _: Nulls) -> Result<()> {
+        match target {
+            Target::F32(target) => self.spread(first, target),
+            Target::F64(target) => self.spread(first, target),
+        }
+    }
+}
+
+impl<I: Copy + TryInto<usize> + Sync, E: Element> Matrix for Sparse<'_, I, E> {
+    fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    fn class(&self) -> Class {
+        E::CLASS
+    }
+
+    fn for_each_entry(&self, rows: Range<usize>, visit: &mut dyn FnMut(usize, usize, f64)) -> Result<()> {
+        self.visit(rows, visit)
+    }
+}
