@@ -8,4 +8,4 @@ mod score;
 pub use clusters::k_means;
 pub use pairs::{Estimate, PairTest};
 pub use regions::{LowRank, Regions};
-pub use score::{check_score, ratios};
+pub use score::{check_score, has_score, ratios};

@@ -1,6 +1,6 @@
 //! Whether two rows of the components are equal: (vⱼ − vₖ)ᵀ(Σⱼ + Σₖ)⁻¹(vⱼ − vₖ) ~ χ²_K.
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, Axis};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use super::score::linearised;
@@ -15,11 +15,20 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    /// The same after SCORE, by the delta method. None for a row whose first entry is zero.
-    pub fn scored(&self) -> Option<Self> {
+    /// With at least `variance` in every direction. Rows of a network's separate parts have next to
+    /// none in each other's components, where the solver's own error is then all that they differ by.
+    pub fn at_least(mut self, variance: f64) -> Result<Self> {
+        let (variances, axes) = leading_eigen(&mut self.covariance, self.point.len())?;
+        let lacking = variances.mapv(|own| (variance - own).max(0.0)).insert_axis(Axis(1));
+        self.covariance += &axes.t().dot(&(&axes * &lacking));
+        Ok(self)
+    }
+
+    /// The same after SCORE, by the delta method. The first entry must not be zero.
+    pub fn scored(&self) -> Self {
         let (point, jacobian) = linearised(self.point.view());
         let covariance = jacobian.dot(&self.covariance).dot(&jacobian.t());
-        covariance.iter().all(|value| value.is_finite()).then_some(Self { point, covariance })
+        Self { point, covariance }
     }
 
     /// The squared Mahalanobis distance from the origin. A direction without variance counts

@@ -9,6 +9,12 @@ pub fn check_score(rank: usize) -> Result<()> {
     if rank < 2 { Err(Error::usage(problem)) } else { Ok(()) }
 }
 
+/// Whether a row's first entry is more than the solver's error, of this variance. The first component
+/// of a network lies on one of its connected parts, and is nothing but that error on the others.
+pub fn has_score(first_entry: f64, solver_variance: f64) -> bool {
+    first_entry * first_entry > 9.0 * solver_variance
+}
+
 /// Components 2 to K over component 1, one point in each row. Nodes that the first component hardly
 /// touches would swamp all others, so ratios are cut off at log d, as in Jin's paper.
 pub fn ratios(components: ArrayView2<f64>) -> Array2<f64> {

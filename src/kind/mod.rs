@@ -8,7 +8,7 @@ mod network;
 pub mod spiked;
 mod statistics;
 
-use ndarray::{Array2, ArrayView1, ArrayView2};
+use ndarray::{Array2, ArrayView1, ArrayView2, s};
 
 pub use statistics::{LOST, Statistics};
 
@@ -34,6 +34,15 @@ pub struct Subspace {
 }
 
 impl Spectrum<'_> {
+    /// The first `count` pairs.
+    pub fn first(self, count: usize) -> Self {
+        Self {
+            values: self.values.slice_move(s![..count]),
+            vectors: self.vectors.slice_move(s![..count, ..]),
+            ..self
+        }
+    }
+
     /// The space that the pairs are the leading ones of.
     fn space(&self, statistics: &Statistics) -> Subspace {
         let whole = || Subspace { dimension: statistics.live_dimension(), trace: statistics.trace() };

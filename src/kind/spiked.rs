@@ -27,8 +27,9 @@ impl Law for Spiked {
         spectrum.values.iter().enumerate().map(edge).collect()
     }
 
+    /// Over the directions in which the rows vary. Constant columns would water it down.
     fn noise_variance(&self, statistics: &Statistics, spectrum: Spectrum) -> f64 {
-        noise_from_trace(statistics.trace(), &spectrum.values.to_vec(), statistics.dimension())
+        noise_from_trace(statistics.trace(), &spectrum.values.to_vec(), statistics.live_dimension())
     }
 
     /// √(λᵤλᵥ / n)

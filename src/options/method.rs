@@ -137,7 +137,11 @@ impl Method {
 
         let block_width = (rank + OVERSAMPLING).next_multiple_of(WIDTH_STEP).min(dimension);
         let papers_width = (2 * vectors).max(vectors + 7);
-        let default_width = if by_sketches { papers_width } else { block_width };
+        let default_width = match choice {
+            RankChoice::Sketches(_) => (vectors + 1).max(12),
+            _ if by_sketches => papers_width,
+            _ => block_width,
+        };
         let aggregates = by_sketches || given(options.sketch_count).is_some_and(|count| count > 1);
         let least_width = if aggregates { vectors } else { rank };
         let sketch_width =

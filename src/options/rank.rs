@@ -14,7 +14,11 @@ const DEFAULT_RANK: usize = 10;
 const MOST_FOR_ROWS: usize = 60;
 const MOST_FOR_ENTRIES: usize = 28;
 
-/// A share of the variance often takes hundreds of components. They are affordable up to this dimension.
+/// The paper's thresholds are made for its sketches of width 12. In much wider ones they count noise.
+const MOST_FOR_SKETCHES: usize = 11;
+
+/// A share of the variance often takes hundreds of components. They are affordable up to this dimension,
+/// but not with K² more numbers for each row.
 const MOST_FOR_SHARE: usize = 1024;
 const SHARE_DIMENSION: usize = 4096;
 
@@ -104,7 +108,8 @@ pub(super) fn plan(options: &FitOptions, extent: Extent) -> Result<(RankChoice, 
     }
     let usual = match choice {
         RankChoice::Given => DEFAULT_RANK,
-        RankChoice::Share(_) if dimension <= SHARE_DIMENSION => MOST_FOR_SHARE,
+        RankChoice::Sketches(_) => MOST_FOR_SKETCHES,
+        RankChoice::Share(_) if dimension <= SHARE_DIMENSION && !options.inference => MOST_FOR_SHARE,
         _ if options.kind.has_entries() => MOST_FOR_ENTRIES,
         _ => MOST_FOR_ROWS,
     };
@@ -116,7 +121,11 @@ pub(super) fn plan(options: &FitOptions, extent: Extent) -> Result<(RankChoice, 
         Some(Rank::Count(count)) => count.get(),
         Some(Rank::All) => most.min(rows as usize),
         None => usual.min(most).min(rows as usize),
-        Some(_) => options.max_rank.map_or(usual.min(visible).max(1), NonZeroUsize::get).min(most),
+        Some(_) => {
+            let follows_width = matches!(choice, RankChoice::Sketches(_)) && options.sketch_width.is_some();
+            let limit = if follows_width { visible } else { usual.min(visible) };
+            options.max_rank.map_or(limit.max(1), NonZeroUsize::get).min(most)
+        }
     };
     if rank > most {
         let problem = format!(

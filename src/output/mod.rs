@@ -19,7 +19,7 @@ pub mod weights;
 
 pub use covariance::read_covariances;
 pub use genotypes::{GenotypeWriter, Storing};
-pub use model::{Model, ModelHeader, batches, short_hash};
+pub use model::{Model, ModelHeader, batches, no_components, short_hash};
 pub use model_input::ModelInput;
 pub use record::{RecordReader, RecordWriter};
 pub use refit_summary::{Drift, RefitSummary};

@@ -38,6 +38,13 @@ pub fn batches(rows: usize, width: usize) -> impl Iterator<Item = Range<usize>> 
     (0..rows).step_by(step).map(move |first| first..rows.min(first + step))
 }
 
+pub fn no_components() -> Error {
+    Error::new(
+        ErrorCode::Mismatch,
+        "the model has rank 0, since its data held nothing but noise. Fit it again with -k N",
+    )
+}
+
 pub fn short_hash(hash: Sha256) -> String {
     hash.finalize()[..16].iter().map(|byte| format!("{byte:02x}")).collect()
 }
@@ -69,6 +76,11 @@ impl ModelHeader {
             summary,
             covariance_checksum: checksum.transpose()?,
         })
+    }
+
+    /// About the most that refinement has left wrong in one entry of a component, as a variance.
+    pub fn solver_variance(&self) -> f64 {
+        self.summary.miss_estimate.unwrap_or(0.0).max(1e-16) / self.summary.dimension as f64
     }
 
     /// None if the file is no model.
@@ -174,8 +186,7 @@ impl Model {
     }
 
     pub fn require_components(&self) -> Result<()> {
-        let problem = "the model has rank 0, since its data held nothing but noise. Fit it again with -k N";
-        if self.components.nrows() == 0 { Err(Error::new(ErrorCode::Mismatch, problem)) } else { Ok(()) }
+        if self.components.nrows() == 0 { Err(no_components()) } else { Ok(()) }
     }
 
     pub fn write(

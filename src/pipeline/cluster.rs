@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::on_threads;
 use crate::error::{Error, Result, Warning};
-use crate::infer::{check_score, k_means, ratios};
+use crate::infer::{check_score, has_score, k_means, ratios};
 use crate::options::Limits;
 use crate::output::{Model, ModelHeader, TableWriter, batches};
 use crate::storage::{Location, Storage};
@@ -65,8 +65,14 @@ pub fn labels(
     labels.iter().for_each(|&label| sizes[label] += 1);
     let message =
         format!("the rows lie at only {} distinct points, so there are no {wanted} clusters", sizes.len());
-    let warnings =
-        (sizes.len() < wanted).then(|| Warning::new("few_clusters", message)).into_iter().collect();
+    let mut warnings = Vec::from_iter((sizes.len() < wanted).then(|| Warning::new("few_clusters", message)));
+    let is_outside = |&&entry: &&f64| entry < 0.0 || !has_score(entry, header.solver_variance());
+    if let (true, count @ 1..) = (options.score, model.components.row(0).iter().filter(is_outside).count()) {
+        let message = format!(
+            "{count} rows have no positive part in the first component, so SCORE is undefined and their clusters are arbitrary. Fit each connected part of the network on its own, or leave out --score"
+        );
+        warnings.push(Warning::new("score_undefined", message));
+    }
     Ok((labels, Clusters { model_id: header.model_id.clone(), rows: dimension, sizes, warnings }))
 }
 

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::on_threads;
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::infer::{Estimate, PairTest, check_score};
+use crate::infer::{Estimate, PairTest, check_score, has_score};
 use crate::options::Limits;
 use crate::output::{Model, read_covariances};
 use crate::storage::{Location, Storage};
@@ -71,15 +71,14 @@ pub fn test(model_file: &Location, ids: &[String], score: bool, limits: &Limits)
         })?;
         let estimate = |((&row, covariance), id): ((&usize, Array2<f64>), &String)| {
             let estimate = Estimate { point: model.components.column(row).to_owned(), covariance };
-            let isolated = || {
-                Error::new(
-                    ErrorCode::Mismatch,
-                    format!(
-                        "{id:?} has no part in the first component, so SCORE is undefined for it. Leave it out"
-                    ),
-                )
-            };
-            if score { estimate.scored().ok_or_else(isolated) } else { Ok(estimate) }
+            let estimate = estimate.at_least(header.solver_variance())?;
+            if score && !has_score(estimate.point[0], header.solver_variance()) {
+                let problem = format!(
+                    "{id:?} has no part in the first component, so SCORE is undefined for it. Fit each connected part of the network on its own, or leave out --score"
+                );
+                return Err(Error::new(ErrorCode::Mismatch, problem));
+            }
+            Ok(if score { estimate.scored() } else { estimate })
         };
         let estimates: Vec<_> = rows.iter().zip(covariances).zip(ids).map(estimate).collect::<Result<_>>()?;
         let pair = |(first, second): (usize, usize)| {

@@ -69,7 +69,8 @@ impl Eigenpairs {
     }
 
     /// ‖Σ̂v − λv‖ / max(λ, ε·λ₁), and never less than the rounding in Σ̂v could hide. A null vector
-    /// that is exact to rounding has the residual 0.
+    /// that is exact to rounding has the residual 0. Under unequal noise λ is taken without the mean
+    /// noise, which one noisy column could make as large as it likes.
     pub fn residual(&self, index: usize) -> f64 {
         if self.float == Float::F64 && self.is_zero(index) && self.is_stalled(index) || self.largest() == 0.0
         {
@@ -77,14 +78,34 @@ impl Eigenpairs {
         }
         let error = self.errors[index].max(rounding(self.float) * self.largest());
         let unseen = if self.float == Float::F32 { F32_SUMS } else { 0.0 };
-        (error / self.size(index).max(SMALLEST_DIVISOR * self.largest())).max(unseen)
+        (error / (self.size(index) - self.target.mean_noise).max(SMALLEST_DIVISOR * self.largest()))
+            .max(unseen)
+    }
+
+    /// The first pair past K, but for −λ_K itself, which a bipartite graph has. A residual sets that
+    /// one well apart, and which of the two to take is a matter of convention.
+    fn after_gap(&self) -> usize {
+        let (rank, values) = (self.rank(), &self.values);
+        let is_mirrored = self.is_signed
+            && rank > 0
+            && rank < values.len()
+            && (values[rank] + values[rank - 1]).abs() < 1e-4 * self.size(rank);
+        rank + usize::from(is_mirrored)
+    }
+
+    /// The largest error among these pairs and the one after the gap, if it is not far above rounding.
+    pub fn error_near_rounding(&self, indices: &[usize]) -> Option<f64> {
+        let errors =
+            indices.iter().copied().chain([self.after_gap()]).filter_map(|index| self.errors.get(index));
+        Some(errors.fold(0.0, |most, error| error.max(most)))
+            .filter(|&most| most < 1e4 * rounding(self.float) * self.largest())
     }
 
     /// One component's share of Miss, by Davis and Kahan: sin²θ ≤ (error / gap)². The gap is taken to
     /// the next Ritz value plus its error. No residual can prove that no eigenvalue lies higher, so
     /// this is an estimate.
     fn miss(&self, index: usize) -> f64 {
-        let rank = self.rank();
+        let rank = self.after_gap();
         let square = match self.values.get(rank) {
             // Any null vector is as right as any other.
             _ if rank == self.vectors.ncols() || self.is_zero(index) => 0.0,
@@ -95,7 +116,7 @@ impl Eigenpairs {
             }
             _ => 1.0,
         };
-        square / rank as f64
+        square / self.rank() as f64
     }
 
     pub fn miss_estimate(&self) -> f64 {
@@ -110,7 +131,7 @@ impl Eigenpairs {
     pub fn unsettled(&self, goal: &Refinement) -> Vec<usize> {
         let share = MISS_TARGET / self.rank() as f64;
         let bounded = !goal.bound_miss || self.miss_estimate() <= MISS_TARGET;
-        let gap_can_move = self.errors.len() > self.rank() && !self.is_stalled(self.rank());
+        let gap_can_move = self.errors.len() > self.after_gap() && !self.is_stalled(self.after_gap());
         let is_unsettled = |&index: &usize| {
             let (coarse, unbounded) =
                 (self.residual(index) >= goal.tol, !bounded && self.miss(index) > share);

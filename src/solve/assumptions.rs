@@ -1,11 +1,9 @@
 //! Signs that a fit breaks what the components, and above all their regions, assume.
 
-use ndarray::s;
-
 use crate::error::Warning;
 use crate::kind::heterogeneous::residual_variances;
 use crate::kind::{Spectrum, Statistics, law};
-use crate::options::{Kind, Method};
+use crate::options::{Kind, Method, RankChoice};
 
 /// Two equal eigenvalues are sampled 2·√χ²₂ couplings apart, which is less than this 99% of the time.
 const TIE: f64 = 6.07;
@@ -25,13 +23,14 @@ pub fn about(
     method: &Method,
 ) -> Vec<Warning> {
     let gap = no_gap(statistics, known, edges, rank, method).map(|message| Warning::new("no_gap", message));
-    let fitted = Spectrum {
-        values: known.values.slice(s![..rank]),
-        vectors: known.vectors.slice(s![..rank, ..]),
-        ..known
-    };
-    let noise =
-        unequal_noise(statistics, fitted, method).map(|message| Warning::new("unequal_noise", message));
+    // Under unequal noise a search takes the noisy columns for components, which hides them.
+    let before_those =
+        (method.choice == RankChoice::Edge && rank > method.dimension / 4).then_some(method.dimension / 10);
+    let noise = [rank]
+        .into_iter()
+        .chain(before_those)
+        .find_map(|count| unequal_noise(statistics, known.first(count), method));
+    let noise = noise.map(|message| Warning::new("unequal_noise", message));
     gap.into_iter().chain(noise).collect()
 }
 
@@ -46,9 +45,8 @@ fn no_gap(
     let last = rank.checked_sub(1).filter(|_| rank < statistics.live_dimension())?;
     let size = |index: usize| method.size(known.values[index]);
     if size(last) <= edges[last] && edges[last].is_finite() {
-        let clear = (0..rank).rfind(|&index| size(index) > edges[index]).map_or(0, |index| index + 1);
         return Some(format!(
-            "component {rank} does not stand out of the noise, so another sample would give another one and its error bars mean little. {clear} components do: use -k auto"
+            "component {rank} does not stand out of the noise, so another sample would give another one and its error bars mean little. Lower -k, or use -k auto"
         ));
     }
     let is_tied = known.values.len() > rank

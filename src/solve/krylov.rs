@@ -27,6 +27,9 @@ const SEARCH_GUARDS: usize = 13;
 /// Steps that such a search takes at least, so that a weak component can come out of a random start.
 const SEARCH_STEPS: usize = 6;
 
+/// Steps in which an error near rounding must halve.
+const PATIENCE: usize = 12;
+
 #[derive(Serialize, Deserialize)]
 pub struct Krylov {
     goal: Refinement,
@@ -39,6 +42,8 @@ pub struct Krylov {
     steps: usize,
     /// Whether the first block held the components of other data.
     is_warm: bool,
+    /// The error when it was last halved near rounding, and that step.
+    progress: Option<(f64, usize)>,
     /// The sizes of the values at the last step.
     sizes: Vec<f64>,
     /// What has been taken off the diagonal in the images.
@@ -67,6 +72,7 @@ impl Krylov {
             multiplied: 0,
             steps: 0,
             is_warm: false,
+            progress: None,
             sizes: Vec::new(),
             shift: None,
             basis: room(),
@@ -133,7 +139,7 @@ impl Krylov {
         log::debug!("step {}: {rank} components, residuals up to {:.1e}", self.steps, largest());
         let unsettled = if pairs.gap_is_probed { pairs.unsettled(&self.goal) } else { (0..rank).collect() };
         let may_grow = self.may_pass_edge(&pairs, &edges);
-        if !last && (may_grow || !unsettled.is_empty()) {
+        if !last && (may_grow || !unsettled.is_empty() && !self.is_stuck(&pairs, &unsettled)) {
             let chosen = self.choose(&unsettled, &pairs);
             let block = orthonormalize(keep_rows(residuals, chosen), self.basis.slice(s![..len, ..]))?;
             if block.nrows() > 0 {
@@ -189,6 +195,14 @@ impl Krylov {
             .and_broadcast(&step)
             .for_each(|image, value, step| *image -= step * value);
         (self.projected, self.shift) = (inner(images.view(), basis), Some(shift));
+    }
+
+    /// Whether rounding keeps the errors from falling, as it does in the end where eigenvalues tie at K.
+    fn is_stuck(&mut self, pairs: &Eigenpairs, unsettled: &[usize]) -> bool {
+        self.progress = pairs.error_near_rounding(unsettled).map(|error| {
+            self.progress.filter(|(before, _)| error > before / 2.0).unwrap_or((error, self.steps))
+        });
+        self.progress.is_some_and(|(_, step)| self.steps >= step + PATIENCE)
     }
 
     /// Whether the first value below the noise edge may yet rise above it. At the edge of the noise

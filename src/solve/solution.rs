@@ -11,8 +11,9 @@ use super::warnings;
 use crate::block::Strip;
 use crate::error::{Result, Warning};
 use crate::infer::Regions;
+use crate::kind::spiked::noise_from_trace;
 use crate::kind::{Fit, Spectrum, Statistics, law};
-use crate::options::{Float, Method};
+use crate::options::{Float, Kind, Method};
 
 /// K eigenpairs, and the one after them if it is known.
 pub struct Draft {
@@ -79,6 +80,8 @@ pub struct Solution {
     /// Components that a few coordinates carry. Only the caller knows their names.
     pub carriers: Vec<Carriers>,
     method: Method,
+    /// The noise of the columns that vary, where `noise_variance` is over all.
+    live_noise: Option<f64>,
     noises: Option<Array1<f64>>,
     sensitivity: Option<[Array2<f64>; 2]>,
 }
@@ -102,8 +105,12 @@ impl Solution {
         values.mapv_inplace(|value| if is_zero(method.size(value), largest) { 0.0 } else { value });
 
         let known = target.spectrum(values.view(), vectors.view());
-        let fitted = target.spectrum(values.slice(s![..rank]), vectors.slice(s![..rank, ..]));
-        let noise_variance = noise.unwrap_or_else(|| law.noise_variance(&statistics, fitted));
+        let fitted = known.first(rank);
+        let live_noise = noise.unwrap_or_else(|| law.noise_variance(&statistics, fitted));
+        // As in scikit-learn, what is reported is the mean of all other eigenvalues, also those of 0.
+        let is_by_trace = noise.is_none() && matches!(method.kind, Kind::Spiked | Kind::Mixture);
+        let by_trace = is_by_trace
+            .then(|| noise_from_trace(statistics.trace(), &fitted.values.to_vec(), method.dimension));
         let edges = law.edges(&statistics, known);
         let broken = assumptions::about(&statistics, known, &edges, rank, method);
         let carriers = assumptions::carriers(fitted, method);
@@ -120,7 +127,8 @@ impl Solution {
                 .map(|&value| if trace > 0.0 { method.explained(value) / trace } else { 0.0 })
                 .collect(),
             eigenvalues,
-            noise_variance,
+            noise_variance: by_trace.unwrap_or(live_noise),
+            live_noise: by_trace.map(|_| live_noise),
             noise_edge: edges.last().copied().filter(|edge| edge.is_finite()),
             accuracy,
             statistics,
@@ -146,8 +154,8 @@ impl Solution {
             noises: self.noises.as_ref().map(ArrayView1::from),
             subspace: None,
         };
-        let fit =
-            || Fit { spectrum, noise_variance: self.noise_variance, sensitivity: self.sensitivity.clone() };
+        let noise_variance = self.live_noise.unwrap_or(self.noise_variance);
+        let fit = || Fit { spectrum, noise_variance, sensitivity: self.sensitivity.clone() };
         (self.method.inference && !self.eigenvalues.is_empty())
             .then(|| law(self.method.kind).regions(&self.statistics, fit()))
     }

@@ -1,6 +1,6 @@
 //! What the solver is after, where that moves as it learns: the rank, and each coordinate's noise.
 
-use ndarray::{Array1, ArrayView1, ArrayView2, s};
+use ndarray::{Array1, ArrayView1, ArrayView2, Axis, s};
 use serde::{Deserialize, Serialize};
 
 use super::accuracy::is_zero;
@@ -15,7 +15,9 @@ pub struct Target {
     pub rank: usize,
     /// σⱼ², under the heterogeneous model.
     pub noises: Option<Array1<f64>>,
-    /// The most that one of them moved in the last update.
+    /// Their mean before the last update, which is part of each eigenvalue. Otherwise 0.
+    pub mean_noise: f64,
+    /// The most that one of them may yet have to move.
     pub drift: f64,
 }
 
@@ -26,6 +28,7 @@ impl Target {
             method: *method,
             rank: if method.choice == RankChoice::Given { method.rank } else { 0 },
             noises: (method.kind == Kind::Heterogeneous).then(|| statistics.diagonal.clone()),
+            mean_noise: 0.0,
             drift: 0.0,
         }
     }
@@ -67,9 +70,12 @@ impl Target {
             let fitted = self.spectrum(values.slice(s![..rank]), vectors.slice(s![..rank, ..]));
             let mean = law(self.method.kind).noise_variance(statistics, fitted);
             let next = residual_variances(statistics, fitted, mean);
-            self.drift = (&next - noises).fold(0.0, |most, step| step.abs().max(most));
-            self.noises = Some(next);
-            if self.drift > (tol * values[rank.max(1) - 1].abs()).max(1e-14 * values[0].abs()) {
+            // A round closes the share (1 − h)² of the way, where h is the squared length of the row.
+            let speeds =
+                (1.0 - fitted.vectors.powi(2).sum_axis(Axis(0))).powi(2).mapv_into(|speed| speed.max(1e-12));
+            self.drift = ((&next - noises) / speeds).fold(0.0, |most, way| way.abs().max(most));
+            (self.noises, self.mean_noise) = (Some(next), mean);
+            if self.drift > (tol * (values[rank.max(1) - 1] - mean).abs()).max(1e-14 * values[0].abs()) {
                 return true;
             }
         }

@@ -27,7 +27,9 @@ fn rank(solution: &Solution, method: &Method) -> Option<Warning> {
             return Some(Warning::new("no_components", message));
         }
         RankChoice::Given => false,
-        RankChoice::Share(share) => solution.shares.iter().sum::<f64>() < share && rank < method.dimension,
+        RankChoice::Share(share) => {
+            solution.shares.iter().sum::<f64>() < share && rank == largest && rank < method.dimension
+        }
         RankChoice::Edge | RankChoice::Sketches(_) => {
             rank == largest && method.vectors_for(rank + 1) < method.dimension
         }
@@ -68,7 +70,7 @@ fn accuracy(solution: &Solution, method: &Method, passes: usize) -> Option<Warni
         let remedy = match method.kind {
             _ if out_of_passes => "Raise --max-passes",
             Kind::Heterogeneous => {
-                "The data may not tell this many components from the noise of single columns: lower -k, or raise --tol"
+                "The data may not tell this many components from the noise of single columns: lower -k, or use --scale"
             }
             _ => "Rounding allows no less: raise --tol",
         };

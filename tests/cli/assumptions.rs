@@ -105,3 +105,21 @@ fn a_threshold_recovers_the_support_of_sparse_components() {
     }
     workspace.refuse("fit data.parquet -k 2 --sparse-threshold 0.9", "usage").mentions("Lower it");
 }
+
+#[test]
+fn a_search_points_to_unequal_noise_and_a_dominant_column_is_not_called_converged() {
+    let workspace = Workspace::new();
+    workspace.succeed("simulate heterogeneous -o data --rows 4000 --dimension 100");
+    assert!(workspace.fit("data -k auto").warns("unequal_noise"));
+    let mut rows = workspace.read("data/part-00000.parquet").vectors("x");
+    rows.column_mut(70).map_inplace(|value| *value *= 100.0);
+    workspace.write("dominant.parquet", Table::floats(&rows));
+    let fits = ORDERS
+        .map(|order| workspace.fit(&format!("dominant.parquet --kind heterogeneous -k 3 --order {order}")));
+    let agree = (fits[0].eigenvalues[0] / fits[1].eigenvalues[0] - 1.0).abs() < 0.01;
+    assert!(agree || fits.iter().any(|fit| fit.warns("not_converged")), "{}", fits[0].summary);
+    assert_eq!(
+        workspace.fit("dominant.parquet --kind heterogeneous -k auto --scale --order sketch").count("rank"),
+        3
+    );
+}

@@ -278,3 +278,29 @@ fn entries_that_outgrow_the_cap_go_to_disk_and_change_nothing() {
     workspace.set_variable("TMPDIR", "no-such-folder");
     workspace.refuse(&format!("fit {call} --memory 100MiB"), "storage").mentions("TMPDIR");
 }
+
+#[test]
+fn a_tie_at_the_rank_does_not_use_up_the_passes() {
+    let bipartite = graph(600, 13, |i, j| if i % 2 == j % 2 { 0.0 } else { 0.1 });
+    let model = fit(unweighted(&bipartite), "-k 1 --order sketch");
+    let largest = leading(&symmetric(&bipartite, 600), 1).0.abs();
+    assert_relative(model.eigenvalues.view(), largest.view(), 1e-4, "the positive one comes first");
+    assert!(model.count("passes") < 15 && !model.warns("small_gap"), "{}", model.summary);
+
+    let one = graph(300, 14, |_, _| 0.1);
+    let twins: Vec<Edge> = one.iter().flat_map(|&(i, j, _)| [(i, j, 1.0), (i + 300, j + 300, 1.0)]).collect();
+    let model = fit(unweighted(&twins), "-k 1 --order sketch");
+    assert!(model.count("passes") < 150 && model.warns("small_gap"), "{}", model.summary);
+}
+
+#[test]
+fn a_weight_is_found_in_any_case_and_never_passed_over_in_silence() {
+    let edges: Vec<Edge> =
+        three_blocks(60, 15).into_iter().map(|(i, j, _)| (i, j, 1.0 + (i % 5) as f64)).collect();
+    let named = |names: [&'static str; 3]| {
+        names.into_iter().zip(weighted(&edges)).map(|(name, (_, column))| (name, column)).collect()
+    };
+    assert_exact(&fit(named(["Source", "Target", "Weight"]), "-k 0.5 --inference"), &symmetric(&edges, 60));
+    assert!(fit(named(["i", "j", "count"]), "-k 3").warns("unweighted"));
+    assert!(!fit(named(["i", "j", "count"]), "-k 3 --exclude-columns count").warns("unweighted"));
+}

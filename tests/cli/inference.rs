@@ -4,9 +4,10 @@ use ndarray::{Array2, Axis, s};
 use ndarray_linalg::{SVD, Solve};
 use serde_json::Value;
 
-use crate::support::edges::{Edge, parquet, weighted};
+use crate::support::edges::{Edge, graph, parquet, unweighted, weighted};
 use crate::support::output::{Model, chunk_ranges};
 use crate::support::random::Random;
+use crate::support::table::Table;
 use crate::support::workspace::{MODEL, Workspace};
 
 /// The 95% quantile of χ² with 3 degrees of freedom.
@@ -168,4 +169,35 @@ fn score_takes_uneven_degrees_out_of_clusters_and_tests() {
     assert!(rejected("") > 0.5);
     assert!((0.025..=0.07).contains(&rejected("--score")), "{}", rejected("--score"));
     assert!(p_values(&workspace.succeed(&format!("test {MODEL} 0 2399 --score")))[0] < 1e-3);
+}
+
+#[test]
+fn constant_columns_do_not_shrink_the_regions() {
+    let workspace = Workspace::new();
+    workspace.succeed("simulate spiked -o data --rows 3000 --dimension 50");
+    let (plain, rows) =
+        (workspace.fit("data -k 3 --inference"), workspace.read("data/part-00000.parquet").vectors("x"));
+    workspace.write(
+        "padded.parquet",
+        Table::floats(&ndarray::concatenate![Axis(1), rows, Array2::zeros((3000, 40))]),
+    );
+    let padded = workspace.fit("padded.parquet -k 3 --inference").file.vectors("covariance");
+    assert!((padded[[7, 8]] / plain.file.vectors("covariance")[[7, 8]] - 1.0).abs() < 1e-4);
+}
+
+#[test]
+fn the_separate_parts_of_a_network_give_no_false_discovery_and_no_silent_score() {
+    let workspace = Workspace::new();
+    let edges = graph(900, 4, |i, j| if i / 300 == j / 300 { [0.3, 0.2, 0.1][i / 300] } else { 0.0 });
+    workspace.write_bytes("edges.parquet", parquet(unweighted(&edges)));
+    workspace.fit("edges.parquet --kind network -k 3 --inference --order sketch");
+    let ids: Vec<String> = (0..300).map(|id| id.to_string()).collect();
+    let all = p_values(&workspace.succeed(&format!("test {MODEL} {}", ids.join(" "))));
+    assert!(all.iter().all(|p_value| p_value * all.len() as f64 > 0.05));
+    assert!(p_values(&workspace.succeed(&format!("test {MODEL} 0 400")))[0] < 1e-10);
+    workspace.fail(&format!("test {MODEL} 0 400 --score"), "mismatch").mentions("connected part");
+    assert_eq!(
+        workspace.succeed(&format!("cluster {MODEL} -o out.parquet --score"))["warnings"][0]["code"],
+        "score_undefined"
+    );
 }

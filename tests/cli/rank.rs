@@ -74,7 +74,11 @@ fn pure_noise_has_rank_0_and_says_so() {
             .stderr
             .contains("no component stands out of the noise")
     );
-    for call in [format!("transform {MODEL} data.parquet"), format!("cluster {MODEL}")] {
+    for call in [
+        format!("transform {MODEL} data.parquet"),
+        format!("cluster {MODEL}"),
+        format!("export {MODEL} --format csv"),
+    ] {
         workspace.refuse(&call, "mismatch").mentions("rank 0");
     }
 }
@@ -122,4 +126,12 @@ fn narrow_sketches_warn_and_wrong_choices_are_refused() {
     for flags in ["-k 0", "-k 1.5", "-k many", "-k 3 --rank-rule median", "-k auto --rank-threshold 1"] {
         workspace.refuse(&format!("fit data.parquet {flags}"), "usage");
     }
+}
+
+#[test]
+fn the_papers_rules_hold_at_their_defaults_in_the_papers_setting() {
+    let workspace = Workspace::new();
+    workspace.succeed("simulate spiked -o data --rows 20000 --dimension 1000 --spikes 7,5,3");
+    let model = workspace.fit("data -k auto --rank-rule median");
+    assert_eq!((model.count("rank"), model.count("max_rank")), (3, 11));
 }

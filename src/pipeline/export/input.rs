@@ -11,7 +11,7 @@ use super::BATCH_BYTES;
 use crate::error::{Error, ErrorCode, Result};
 use crate::output::projection::ProjectionHeader;
 use crate::output::weights::WeightsHeader;
-use crate::output::{Model, ModelHeader, ScoresHeader, component_name};
+use crate::output::{Model, ModelHeader, ScoresHeader, component_name, no_components};
 use crate::source::parquet::footer;
 use crate::source::parquet::ids::Selection;
 use crate::storage::{Object, Storage};
@@ -82,6 +82,9 @@ impl Input {
             let problem = "this is no model, weights, projection or scores. Name a file that `fadi fit`, `project` or `transform` wrote";
             return Err(Error::new(ErrorCode::Mismatch, problem));
         };
+        if eigenvalues.is_empty() && content != Content::Scores {
+            return Err(no_components());
+        }
         let selection = Selection::new(metadata, &[], &[])?;
         let components = find_components(&selection.fields)
             .filter(|found| eigenvalues.is_empty() || found.len() == eigenvalues.len())

@@ -80,14 +80,22 @@ pub struct Columns {
     pub names: Vec<String>,
     /// Whether f32 holds every value exactly.
     pub is_narrow: bool,
+    /// In a network without weights, a column of numbers that may have been meant as those.
+    pub passed_over: Option<String>,
 }
 
 impl Columns {
     pub fn find(fields: &Fields, options: &FitOptions) -> Result<Self> {
         let find = |name: &str| fields.find(name).map(|(_, field)| field.data_type());
-        let is_usable = |name: &&str| {
-            find(name).is_some() && !options.input.exclude_columns.iter().any(|barred| barred == name)
+        let names_in_file = || {
+            fields
+                .iter()
+                .map(|field| field.name())
+                .filter(|name| !options.input.exclude_columns.contains(name))
         };
+        // Gephi writes Source, Target and Weight.
+        let spelled =
+            |usual: &str| names_in_file().find(|name| name.eq_ignore_ascii_case(usual)).map(String::as_str);
         let refuse = |code, problem: &str| {
             let listing: Vec<String> = fields
                 .iter()
@@ -97,12 +105,13 @@ impl Columns {
             Error::new(code, format!("{problem}. The scalar columns are: {}", listing.join(", ")))
         };
         let named = &options.entries;
-        let usual = USUAL_IDS.into_iter().find(|pair| pair.iter().all(is_usable)).unwrap_or(USUAL_IDS[0]);
+        let usual =
+            USUAL_IDS.into_iter().find_map(|[i, j]| Some([spelled(i)?, spelled(j)?])).unwrap_or(USUAL_IDS[0]);
         let mut names = vec![
             named.i_column.as_deref().unwrap_or(usual[0]),
             named.j_column.as_deref().unwrap_or(usual[1]),
         ];
-        match (&named.value_column, &USUAL_VALUES.into_iter().filter(is_usable).collect::<Vec<_>>()[..]) {
+        match (&named.value_column, &USUAL_VALUES.into_iter().filter_map(spelled).collect::<Vec<_>>()[..]) {
             (Some(name), _) => names.push(name),
             (None, [name]) => names.push(name),
             (None, []) if options.kind == Kind::Network => {}
@@ -134,7 +143,13 @@ impl Columns {
         let is_narrow = |found: &DataType| {
             *found == DataType::Float32 || found.primitive_width().is_none_or(|bytes| bytes <= 2)
         };
+        let may_be_weight = |name: &&String| {
+            names.len() == 2
+                && !names.contains(&name.as_str())
+                && find(name).is_some_and(DataType::is_numeric)
+        };
         Ok(Self {
+            passed_over: names_in_file().find(may_be_weight).cloned(),
             is_narrow: names.get(2).and_then(|name| find(name)).is_none_or(is_narrow),
             names: names.into_iter().map(str::to_owned).collect(),
         })

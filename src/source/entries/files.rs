@@ -136,6 +136,12 @@ impl<'a> EntryFiles<'a> {
         if !columns.is_narrow {
             shape.values = Values::Wide;
         }
+        if let Some(name) = columns.passed_over.as_ref().filter(|_| self.full.is_empty()) {
+            let message = format!(
+                "every edge counts 1, and the column {name:?} is not used. Give it as --value-column, or in --exclude-columns"
+            );
+            self.warnings.push(Warning::new("unweighted", message));
+        }
         self.has_values = columns.has_values();
         self.full.push((file.clone(), columns));
         Ok(())
