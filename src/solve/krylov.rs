@@ -27,6 +27,10 @@ const SEARCH_GUARDS: usize = 13;
 /// Steps that such a search takes at least, so that a weak component can come out of a random start.
 const SEARCH_STEPS: usize = 6;
 
+/// Regions count only the sampling error, whose residual is of order √(d/n). With many rows the
+/// usual tolerance is not far enough below that.
+const SHARE_OF_SAMPLING: f64 = 0.02;
+
 /// Steps in which an error near rounding must halve.
 const PATIENCE: usize = 12;
 
@@ -112,6 +116,10 @@ impl Krylov {
         last: bool,
     ) -> Result<Advance> {
         let images = self.append(block, images);
+        if self.method.inference && self.goal.bound_miss && !self.method.kind.has_entries() {
+            let sampling = (self.method.dimension as f64 / statistics.rows as f64).sqrt();
+            self.goal.tol = self.goal.tol.min(SHARE_OF_SAMPLING * sampling);
+        }
         let (len, dimension) = (self.len(), self.method.dimension);
         let mut target = self.target.take().unwrap_or_else(|| Target::new(&self.method, statistics));
         let (values, weights, edges) = self.settle(&mut target, statistics)?;

@@ -90,7 +90,7 @@ pub fn unequal_noise(page: &mut Page) {
     page.write("## Unequal noise\n\nRefined fits, with Λ = (6, 4, 2) and noise variances log-spaced from 0.32 to 3.2. The paper has no regions here.");
     let mut rows = Vec::new();
     for (dimension, n, runs) in
-        page.size([(1000, 20_000, 20), (100, 1_000_000, 20)], [(1000, 20_000, 1), (100, 200_000, 10)])
+        page.size([(1000, 20_000, 20), (100, 1_000_000, 20)], [(1000, 20_000, 1), (100, 1_000_000, 6)])
     {
         let means = repeat(runs, |seed| {
             let (data, truth) = simulate(&format!(
