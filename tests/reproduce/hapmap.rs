@@ -186,4 +186,5 @@ pub fn similarity_graph(page: &mut Page) {
         format!("FADI clusters as well as exact PCA: {} against {}", means[2], means[3]),
     );
     page.table("Figure | Value", &rows);
+    page.write("The rank differs from the paper's. Its threshold grows as d·log d, and this graph has under half the nodes,\nso in sketches of width 50 it counts noise, as it does in simulated data of a small dimension. The noise edge also finds\nmore than four, which is no surprise in nine populations with relatives among them. That is why the edge is the default.\nThe pairs of one continent that are told apart may differ in population or in degree, which this test does not allow for.");
 }

@@ -65,4 +65,5 @@ pub fn pair_test(page: &mut Page) {
         }
     }
     page.table("d | Runs | Method | Size | Power | Misclustering", &rows);
+    page.write("At d = 500 the paper's test rejects more often than ours both when the nodes are alike and when they differ. Our\nregions hold the error of the sketching, which gives the right size at some cost in power.");
 }
