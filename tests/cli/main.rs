@@ -16,6 +16,7 @@ mod export;
 mod filters;
 mod foreign_files;
 mod genotypes;
+mod guides;
 mod hapmap;
 mod inference;
 mod inputs;
