@@ -20,6 +20,12 @@ pub struct Panel {
     pub series: Vec<Series>,
 }
 
+/// Of a logarithmic axis, only 1, 2 and 5 times a power of ten have room for a label.
+fn round_label(value: &f64) -> String {
+    let label = ((value * 1e3).round() / 1e3).to_string();
+    if label.trim_start_matches(['0', '.']).starts_with(['1', '2', '5']) { label } else { String::new() }
+}
+
 /// Panels in rows of two. Each series is a line over a logarithmic x axis.
 pub fn lines(panels: &[Panel]) -> String {
     let (mut svg, rows) = (String::new(), panels.len().div_ceil(2));
@@ -44,6 +50,7 @@ pub fn lines(panels: &[Panel]) -> String {
         chart
             .configure_mesh()
             .light_line_style(TRANSPARENT)
+            .x_label_formatter(&round_label)
             .y_labels(6)
             .x_desc(panel.axes[0])
             .y_desc(panel.axes[1])
