@@ -9,6 +9,7 @@ FADI := target/release/fadi
 DEMO := target/demo
 SUITE := benches/suite
 WRITERS := tests/writers
+EXAMPLES := $(patsubst examples/%.rs,target/release/examples/%,$(wildcard examples/*.rs))
 VENV := .deps/venv
 
 # .cargo/config.toml sets this variable only where the environment has not.
@@ -16,10 +17,20 @@ ifdef PKG_CONFIG_PATH
 export PKG_CONFIG_PATH := $(CURDIR)/.deps/openblas/lib/pkgconfig:$(PKG_CONFIG_PATH)
 endif
 
-.PHONY: build deps demo dist test reproduce lint bench bench-stages
+.PHONY: build python wheel deps demo dist test reproduce lint bench bench-stages
 
 build: deps
 	$(CARGO) build --release
+
+# The package in place, for PYTHONPATH=python. With the examples, the dependencies get the features that
+# the tests give them, and so are compiled once.
+python: deps
+	$(CARGO) build --release --workspace --lib --examples
+	install target/release/lib_fadi.so python/fadi/_fadi.abi3.so
+
+wheel: deps $(VENV)/wheel.stamp
+	@scripts/install.sh patchelf
+	scripts/wheel.sh $(VENV) target/wheels
 
 deps:
 	@scripts/install.sh openblas
@@ -29,21 +40,23 @@ demo: build
 	$(FADI) simulate spiked -o $(DEMO)/data --rows 30000 --dimension 400 --spikes 50,25,12.5 --noise 1 --seed 1
 	$(FADI) fit $(DEMO)/data -k 3 -o $(DEMO)/model.parquet
 
-test: deps $(VENV)/test.stamp
+test: python $(VENV)/test.stamp
 	@scripts/install.sh minio time plink2 java
 	$(CARGO) test --release
-	$(VENV)/bin/pytest --quiet -p no:cacheprovider $(WRITERS)
+	for example in $(EXAMPLES); do $$example || exit; done
+	PYTHONPATH=python $(VENV)/bin/pytest --quiet -p no:cacheprovider $(WRITERS) python/tests
 
 lint: deps $(VENV)/lint.stamp
-	$(CARGO) fmt --check
-	$(CARGO) clippy --release --all-targets -- -D warnings
-	$(VENV)/bin/ruff check --no-cache $(SUITE) $(WRITERS)
-	$(VENV)/bin/ruff format --no-cache --check $(SUITE) $(WRITERS)
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy --release --workspace --all-targets -- -D warnings
+	$(VENV)/bin/ruff check --no-cache $(SUITE) $(WRITERS) python
+	$(VENV)/bin/ruff format --no-cache --check $(SUITE) $(WRITERS) python
 	cd $(SUITE) && $(CURDIR)/$(VENV)/bin/mypy --cache-dir $(CURDIR)/target/mypy .
+	cd python && $(CURDIR)/$(VENV)/bin/mypy --cache-dir $(CURDIR)/target/mypy fadi
 
-bench: build $(VENV)/bench.stamp
+bench: build python $(VENV)/bench.stamp
 	@scripts/install.sh minio
-	@scripts/install.sh time plink2 || echo "Carrying on: benchmarks that need these tools cannot run." >&2
+	@scripts/install.sh time plink2 java || echo "Carrying on: benchmarks that need these tools cannot run." >&2
 	$(VENV)/bin/python $(SUITE)/run.py $(BENCH_ARGS)
 
 dist: build
@@ -61,6 +74,10 @@ $(VENV)/bin/pip:
 
 $(VENV)/lint.stamp: | $(VENV)/bin/pip
 	$(VENV)/bin/pip install --quiet ruff mypy numpy
+	@touch $@
+
+$(VENV)/wheel.stamp: | $(VENV)/bin/pip
+	$(VENV)/bin/pip install --quiet 'maturin>=1.9.4,<2'
 	@touch $@
 
 $(VENV)/test.stamp: $(WRITERS)/requirements.txt | $(VENV)/bin/pip

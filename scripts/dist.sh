@@ -20,16 +20,7 @@ ldd "$binary" | awk '/lib(openblas|gfortran|quadmath|gomp|gcc_s)/ { print $1, $3
   patchelf --set-rpath '$ORIGIN' "$root/lib/$library"
 done
 
-# Those libraries' licences lie in their conda packages, or with the system's documentation.
-if [ -d .deps/openblas/conda-meta ]; then
-  cp -r --dereference .deps/openblas/share/licenses/. "$root/share/licenses"
-  package=$(sed -n 's/.*"extracted_package_dir": "\(.*\)".*/\1/p' .deps/openblas/conda-meta/libopenblas-*.json)
-  cp -r "$package/info/licenses" "$root/share/licenses/openblas"
-else
-  for copyright in /usr/share/doc/lib{openblas0-pthread,gfortran5}/copyright; do
-    cp "$copyright" "$root/share/licenses/$(basename "$(dirname "$copyright")")"
-  done
-fi
+scripts/licenses.sh "$root/share/licenses"
 
 "$binary" man >"$root/share/man/man1/fadi.1"
 for command in $("$binary" --help | awk '/^Commands:/ { on = 1; next } /^$/ { on = 0 } on && /^  [a-z]/ && $1 != "help" { print $1 }'); do

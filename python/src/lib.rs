@@ -1,1 +1,24 @@
-//! The compiled part of the Python package.
+//! The compiled part of the Python package: fadi's Rust API, with arrays lent both ways and the GIL released.
+//!
+//! `fadi/_fadi.pyi` describes it, and the modules beside that give it a Python face.
+
+mod array;
+mod data;
+mod job;
+mod model;
+mod sketch;
+
+#[pyo3::pymodule]
+mod _fadi {
+    #[pymodule_export]
+    use super::data::Data;
+    #[pymodule_export]
+    use super::job::{Job, project};
+    #[pymodule_export]
+    use super::model::Model;
+    #[pymodule_export]
+    use super::sketch::{Rounds, Sketch};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

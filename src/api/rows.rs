@@ -44,6 +44,10 @@ impl<'a> Rows<'a> {
             Some(columns) if columns.first().is_some_and(is_scalar) => {
                 (ColumnOptions { columns, ..options.clone() }, None)
             }
+            // A lone list column is the rows, whatever the earlier one was called.
+            names if length > 0 && matches!(first.columns(), [only] if only.data_type().is_nested()) => {
+                (ColumnOptions::default(), names)
+            }
             names => (options.clone(), names),
         };
         let mut memory = Memory::new(Frame::of_schema(first.schema_ref(), &chosen)?, options)?;

@@ -1,0 +1,30 @@
+"""Principal components of data that outgrows memory.
+
+`fit` and `load` give a `Model`, `PCA` is a scikit-learn estimator, and `fadi.spark` fits on a
+cluster. Options are the flags of the `fadi` command, with `_` for `-`.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._errors import FadiError, FadiWarning
+from ._fadi import VERSION
+from ._jobs import fit, load, project
+from ._model import Model
+from ._sketch import Sketch
+
+if TYPE_CHECKING:
+    from . import spark as spark
+    from ._estimator import PCA
+
+__version__ = VERSION
+__all__ = ["PCA", "FadiError", "FadiWarning", "Model", "Sketch", "fit", "load", "project"]
+
+
+def __getattr__(name: str) -> Any:
+    # scikit-learn takes a second to import, and pyspark may be absent.
+    if name == "PCA":
+        return importlib.import_module("._estimator", __name__).PCA
+    if name == "spark":
+        return importlib.import_module(".spark", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

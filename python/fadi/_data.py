@@ -1,0 +1,176 @@
+"""Whatever holds rows, as an input of the engine. No library is imported that is not in use."""
+
+import importlib.util
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._fadi import Data
+
+# A table holds all its batches, and so can be read again. Any other stream is read once.
+_TABLES = (("pyarrow", "Table"), ("pyarrow", "RecordBatch"), ("polars", "DataFrame"))
+
+
+def is_a(value: Any, module: str, name: str) -> bool:
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def is_sparse(value: Any) -> bool:
+    return "scipy.sparse" in sys.modules and bool(sys.modules["scipy.sparse"].issparse(value))
+
+
+def paths(source: Any) -> list[str] | None:
+    """The files that `source` names, if it is a path, a URL, or a list of them."""
+    items = source if isinstance(source, list | tuple) and source else [source]
+    if all(isinstance(item, str | os.PathLike) for item in items):
+        return [os.fsdecode(item) for item in items]
+    return None
+
+
+def is_arrow(source: Any) -> bool:
+    return hasattr(source, "__arrow_c_stream__") or is_a(source, "polars", "LazyFrame")
+
+
+def is_frame(source: Any) -> bool:
+    return is_a(source, "pandas", "DataFrame") or is_a(source, "polars", "DataFrame")
+
+
+def is_table(source: Any) -> bool:
+    """Whether it has columns with types. A lone column counts only if it holds lists."""
+    if is_a(source, "pandas", "Series") or is_a(source, "polars", "Series"):
+        return has_lists(source.to_frame())
+    return is_arrow(source) or is_frame(source) or is_a(source, "pyarrow", "Array")
+
+
+def has_lists(table: Any) -> bool:
+    """Whether a pandas or polars frame has a column of vectors."""
+    if is_a(table, "polars", "DataFrame"):
+        return any(dtype.is_nested() for dtype in table.dtypes)
+    others = (at for at, dtype in enumerate(table.dtypes) if dtype.kind == "O")
+    return len(table) > 0 and any(np.ndim(table.iloc[0, at]) == 1 for at in others)
+
+
+def is_chunked(source: Any) -> bool:
+    """Whether it is an iterator, such as a generator, of inputs."""
+    return isinstance(source, Iterator) and not is_arrow(source)
+
+
+def is_single(source: Any) -> bool:
+    """Whether it is a matrix of float32, whose scores are then float32 too."""
+    if is_a(source, "pandas", "DataFrame"):
+        return set(source.dtypes) == {np.dtype(np.float32)}
+    if is_a(source, "polars", "DataFrame"):
+        return set(map(str, source.dtypes)) == {"Float32"}
+    return isinstance(dtype := getattr(source, "dtype", None), np.dtype) and dtype == np.float32
+
+
+def data(source: Any, names: Sequence[str] | None = None, *, by_name: bool = False) -> Data:
+    """`by_name` says that columns are to be chosen, so that a table must stay one."""
+    names = None if names is None else [str(name) for name in names]
+    if (files := paths(source)) is not None:
+        if names is not None:
+            raise TypeError("files name their own columns. Leave names out")
+        return Data.files(files)
+    if is_a(source, "pyspark.sql", "DataFrame"):
+        raise TypeError("this is a Spark DataFrame. Use fadi.spark")
+    if is_sparse(source):
+        rows = source.tocsr()
+        if rows.ndim != 2:
+            raise ValueError("the sparse array has one dimension, and must have two")
+        parts = [np.ascontiguousarray(_numbers(p)) for p in (rows.indptr, rows.indices, rows.data)]
+        return Data.sparse(parts, rows.shape[1], names)
+    source = _as_table(source)
+    if is_a(source, "pandas", "DataFrame"):
+        return _from_pandas(source, names, by_name)
+    if is_arrow(source):
+        is_whole = any(is_a(source, *table) for table in _TABLES)
+        return Data.stream(source.__arrow_c_stream__(), is_whole, names)
+    return dense(source, names)
+
+
+def dense(source: Any, names: list[str] | None = None) -> Data:
+    if isinstance(source, np.ma.MaskedArray):
+        source = np.ma.filled(source.astype(np.result_type(source.dtype, np.float32)), np.nan)
+    array = _numbers(np.asarray(source))
+    if array.ndim != 2:
+        raise ValueError(f"the array has shape {array.shape}. Give one row for each observation")
+    return Data.dense(array, names)
+
+
+def frame(source: Any) -> Data | None:
+    """A pandas frame that is one block of numbers, in place."""
+    names = _names(source)
+    if not _are_numbers(source):
+        return None
+    head = source.iloc[:1]
+    is_one_block = head.size == 0 or np.shares_memory(head.to_numpy(), head.iloc[:, 0].to_numpy())
+    if is_one_block or not importlib.util.find_spec("pyarrow"):
+        return dense(source.to_numpy(), names)
+    return None
+
+
+def all_columns(table: Any) -> Data | None:
+    """A frame of numbers with every column as a feature, integers too, if that needs no copy."""
+    if is_a(table, "polars", "DataFrame"):
+        is_numeric = all(dtype.is_numeric() for dtype in table.dtypes)
+        return Data.stream(table.__arrow_c_stream__(), True, table.columns) if is_numeric else None
+    if (whole := frame(table)) is not None or (names := _names(table)) is None:
+        return whole
+    return _through_arrow(table, names) if _are_numbers(table) else None
+
+
+def _are_numbers(source: Any) -> bool:
+    return all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in source.dtypes)
+
+
+def _names(source: Any) -> list[str] | None:
+    return list(source.columns) if all(isinstance(name, str) for name in source.columns) else None
+
+
+def _numbers(array: NDArray[Any]) -> NDArray[Any]:
+    """The array itself, unless the engine cannot read its type or its alignment."""
+    kind, size = array.dtype.kind, array.dtype.itemsize
+    if kind not in "fiubO":
+        raise TypeError(f"the array holds {array.dtype}. Give real numbers")
+    if kind == "O" or size > 8:
+        return array.astype(np.float64)
+    is_readable = array.dtype.isnative and array.flags.aligned
+    return array if is_readable else array.astype(array.dtype.newbyteorder("="))
+
+
+def _as_table(source: Any) -> Any:
+    """A lone column as a table, and a query as a stream."""
+    if is_a(source, "pandas", "Series") or is_a(source, "polars", "Series"):
+        return source.to_frame()
+    if is_a(source, "pyarrow", "Array") or is_a(source, "pyarrow", "ChunkedArray"):
+        return sys.modules["pyarrow"].table({"values": source})
+    if is_a(source, "polars", "LazyFrame"):
+        return source.collect_batches()
+    return source
+
+
+def _from_pandas(source: Any, names: list[str] | None, by_name: bool) -> Data:
+    # An integer column may be an id, so only the rules for tables can say whether it is a feature.
+    is_plain = not by_name and (
+        all(dtype.kind == "f" for dtype in source.dtypes) or _names(source) is None
+    )
+    if is_plain and names is None and (whole := frame(source)) is not None:
+        return whole
+    return _through_arrow(source, names)
+
+
+def _through_arrow(source: Any, names: list[str] | None) -> Data:
+    import pyarrow as pa
+
+    table = pa.Table.from_pandas(source, preserve_index=False, nthreads=1)
+    return Data.stream(table.__arrow_c_stream__(), True, names)
+
+
+def chooses_columns(options: dict[str, Any]) -> bool:
+    keys = ("vector_column", "columns", "exclude_columns", "id_columns")
+    has_entries = options.get("kind") in ("network", "incomplete")
+    return has_entries or any(options.get(key) is not None for key in keys)

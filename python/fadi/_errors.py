@@ -1,0 +1,90 @@
+"""The engine's errors and warnings, as Python's."""
+
+import re
+import warnings
+from collections.abc import Iterable, Mapping
+
+
+class FadiError(Exception):
+    """Any failure of fadi's. Each is also the built-in exception that fits, such as `ValueError`.
+
+    `code` is the command's error code. `file`, `column` and `row` give the place, where known.
+    """
+
+    code: str
+    file: str | None = None
+    column: str | None = None
+    row: int | None = None
+
+
+class FadiWarning(UserWarning):
+    """Something to know about a result that was still produced. `code` is a stable name."""
+
+    code: str
+
+
+class InputError(FadiError, ValueError):
+    """The data or an option is wrong."""
+
+
+class NotFoundError(FadiError, FileNotFoundError):
+    """A file or a bucket is not there."""
+
+
+class AccessError(FadiError, PermissionError):
+    """Credentials are lacking, or were refused."""
+
+
+class StorageError(FadiError, OSError):
+    """The disk, the network or a stream failed."""
+
+
+class CapError(FadiError, MemoryError):
+    """The job does not fit in `memory`."""
+
+
+class FitError(FadiError, RuntimeError):
+    """The fit ran, and gave no result that may be used."""
+
+
+_CLASSES: dict[str, type[FadiError]] = {
+    **dict.fromkeys(("no_files", "missing_bucket"), NotFoundError),
+    **dict.fromkeys(("access_denied", "no_credentials"), AccessError),
+    **dict.fromkeys(("storage", "unavailable", "locked", "changed_input"), StorageError),
+    **dict.fromkeys(("numerical", "not_converged", "drifted", "interrupted"), FitError),
+    "memory_too_small": CapError,
+}
+
+# Text in double quotes is the user's own.
+_FLAG = re.compile(r'"(?:[^"\\]|\\.)*"|(?<![\w/.-])(?:--(no-)?([a-z][a-z-]*)|-(k)\b)')
+
+
+def _as_keywords(message: str) -> str:
+    """The message with the command's flags spelled as keyword arguments."""
+
+    def keyword(match: re.Match[str]) -> str:
+        name = match[2] or match[3]
+        return name.replace("-", "_") + ("=False" if match[1] else "") if name else match[0]
+
+    return _FLAG.sub(keyword, message)
+
+
+def exception(
+    code: str,
+    message: str,
+    file: str | None = None,
+    column: str | None = None,
+    row: int | None = None,
+) -> FadiError:
+    place = file if file and message.startswith(file) else ""
+    error = _CLASSES.get(code, InputError)(place + _as_keywords(message[len(place) :]))
+    error.code, error.file, error.column, error.row = code, file, column, row
+    return error
+
+
+def warn(found: Iterable[Mapping[str, str]], stacklevel: int = 3) -> None:
+    """Issue the warnings of a summary. By default, as from the line that called our caller."""
+    for entry in found:
+        warning = FadiWarning(_as_keywords(entry["message"]))
+        warning.code = entry["code"]
+        warnings.warn(warning, stacklevel=stacklevel)

@@ -1,0 +1,297 @@
+"""The scikit-learn estimator."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import sklearn.decomposition
+from numpy.typing import NDArray
+from sklearn.utils import check_array, check_random_state
+from sklearn.utils._param_validation import Interval, Options, RealNotInt, StrOptions
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from . import _data, _fadi, _options
+from ._errors import warn
+from ._model import Model
+from ._sketch import Sketch
+
+Array = NDArray[np.floating[Any]]
+
+_EXACT_SOLVERS = ("full", "arpack")
+
+# The others bear on error bars or on the choice of K, and are in `model_.summary`.
+_WARNINGS = ("not_converged", "one_pass", "booleans_left_out", "empty_file")
+
+
+@dataclass
+class _Fit:
+    """What a fit leaves. After `partial_fit`, the sketch is solved only when that is asked for."""
+
+    dtype: type[np.floating[Any]]
+    model: Model | None = None
+    sketch: Sketch | None = None
+
+
+class PCA(sklearn.decomposition.PCA):
+    """scikit-learn's `PCA`, with its parameters and attributes, on fadi's engine.
+
+    X is never copied whole or changed. It may also be a path, a URL or any Arrow stream.
+
+    Args:
+        n_components: A count; a share of the variance below 1; `"auto"` for those that stand out
+            of the noise; or `None` for all.
+        whiten: Give each score unit variance. A component with no variance scores 0.
+        svd_solver: fadi plans its own method. `"full"` and `"arpack"` ask for a tight `tol`, as
+            does `"auto"` where scikit-learn would be exact.
+        tol: The largest residual, or 0 for the default.
+        random_state: The seed. `None` is a fixed one.
+        memory: A cap on what a fit adds to the process, such as `"512MiB"`.
+        n_jobs: Threads. `None` and -1 take all cores.
+        options: Any other option of `fadi.fit`, such as `{"scale": True}`.
+        copy, iterated_power, n_oversamples, power_iteration_normalizer: Have no effect.
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **sklearn.decomposition.PCA._parameter_constraints,
+        "n_components": [
+            Interval(Integral, 1, None, closed="left"),
+            Interval(RealNotInt, 0, 1, closed="neither"),
+            StrOptions({"auto"}),
+            None,
+        ],
+        "memory": [str, Integral, None],
+        "n_jobs": [
+            Interval(Integral, 1, None, closed="left"),
+            Options(Integral, {-1}),
+            None,
+        ],
+        "options": [dict, None],
+    }
+
+    def __init__(
+        self,
+        n_components: int | float | str | None = None,
+        *,
+        copy: bool = True,
+        whiten: bool = False,
+        svd_solver: str = "auto",
+        tol: float = 0.0,
+        iterated_power: int | str = "auto",
+        n_oversamples: int = 10,
+        power_iteration_normalizer: str = "auto",
+        random_state: Any = None,
+        memory: str | int | None = None,
+        n_jobs: int | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(
+            n_components,
+            copy=copy,
+            whiten=whiten,
+            svd_solver=svd_solver,
+            tol=tol,
+            iterated_power=iterated_power,
+            n_oversamples=n_oversamples,
+            power_iteration_normalizer=power_iteration_normalizer,
+            random_state=random_state,
+        )
+        self.memory, self.n_jobs, self.options = memory, n_jobs, options
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit to X, and forget any earlier fit."""
+        self._validate_params()
+        self.__dict__.pop("_fit_", None)
+        if _data.is_chunked(X):
+            for chunk in X:
+                self.partial_fit(chunk)
+            check_is_fitted(self, msg="the iterator gave no rows")
+            self._solved()
+            return self
+        data, dtype, shape = self._checked(X, reset=True, least=2)
+        if (
+            shape
+            and isinstance(self.n_components, int | np.integer)
+            and self.n_components > min(shape)
+        ):
+            raise ValueError(
+                f"n_components={self.n_components} must be between 1 and "
+                f"min(n_samples, n_features)={min(shape)}"
+            )
+        options = self._options(shape, dtype)
+        fitted, summary = _options.job(options).fit(data, None)
+        self._fit_ = _Fit(dtype)
+        self._take(Model(fitted, options, summary))
+        return self
+
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Add rows, in memory that does not grow with them.
+
+        The result is that of `fit` on all rows if their Gram matrix fits in `memory`, and otherwise
+        the one-pass estimate, with a warning. It is worked out when it is first used.
+        After `fit` it starts afresh, and warns.
+        """
+        self._validate_params()
+        earlier: _Fit | None = getattr(self, "_fit_", None)
+        data, dtype, _ = self._checked(X, reset=not earlier, least=1)
+        if earlier and not earlier.sketch:
+            message = (
+                "fit keeps no sums, so partial_fit starts afresh. Give all rows to partial_fit"
+            )
+            warn([{"code": "restarted", "message": message}])
+        sketch = (
+            earlier.sketch if earlier and earlier.sketch else Sketch(**self._options(None, dtype))
+        )
+        sketch._update(data)
+        self._fit_ = _Fit(earlier.dtype if earlier else dtype, sketch=sketch)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """`fit`, and then `transform`. X is read twice, so it cannot be a stream that ends."""
+        if _data.is_chunked(X) or _data.is_a(X, "pyarrow", "RecordBatchReader"):
+            raise ValueError("a stream can be read only once. Call fit, and transform a fresh one")
+        return self.fit(X)._scores(X)
+
+    def transform(self, X: Any) -> Any:
+        """The scores of X's rows."""
+        check_is_fitted(self)
+        return self._scores(X)
+
+    def inverse_transform(self, X: Any) -> Array:
+        """The rows that these scores stand for."""
+        check_is_fitted(self)
+        scores = check_array(X, dtype=[np.float64, np.float32])
+        rows = self.model_.inverse_transform(scores, whiten=self.whiten)
+        return rows.astype(np.result_type(scores.dtype, self._fit_.dtype), copy=False)
+
+    @property
+    def model_(self) -> Model:
+        """The fit as fadi has it, to `save` or to read the `summary` of."""
+        if not hasattr(self, "_fit_"):
+            raise AttributeError("this PCA is not fitted yet")
+        return self._solved()
+
+    @property
+    def components_(self) -> Array:
+        return self.model_.components.astype(self._fit_.dtype, copy=False)
+
+    @property
+    def explained_variance_(self) -> Array:
+        return self.model_.eigenvalues.astype(self._fit_.dtype)
+
+    @property
+    def explained_variance_ratio_(self) -> Array:
+        return self.model_.explained_variance_ratio.astype(self._fit_.dtype)
+
+    @property
+    def singular_values_(self) -> Array:
+        squares = self.model_.eigenvalues.clip(0) * (self.n_samples_ - 1)
+        return np.array(np.sqrt(squares), self._fit_.dtype)
+
+    @property
+    def mean_(self) -> Array | None:
+        mean = self.model_.mean
+        return None if mean is None else mean.astype(self._fit_.dtype)
+
+    @property
+    def n_components_(self) -> int:
+        return int(self.model_.summary["rank"])
+
+    @property
+    def n_samples_(self) -> int:
+        return int(self.model_.summary["rows"])
+
+    @property
+    def n_samples_seen_(self) -> int:
+        sketch = self._fit_.sketch
+        return sketch.rows if sketch else self.n_samples_
+
+    @property
+    def noise_variance_(self) -> float:
+        """The mean of the other eigenvalues, of which scikit-learn counts no more than the rows."""
+        summary = self.model_.summary
+        rank, dimension = summary["rank"], summary["dimension"]
+        others = min(dimension, summary["rows"]) - rank
+        return float(summary["noise_variance"] * (dimension - rank) / others) if others > 0 else 0.0
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_fit_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.array_api_support = False
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = (self.options or {}).get("missing") in ("drop", "mean")
+        return tags
+
+    def _solved(self) -> Model:
+        if self._fit_.model is None:
+            assert self._fit_.sketch is not None
+            return self._take(self._fit_.sketch._solve())
+        return self._fit_.model
+
+    def _take(self, model: Model) -> Model:
+        self._fit_.model = model
+        if not hasattr(self, "n_features_in_"):
+            self.n_features_in_ = model.summary["dimension"]
+            if model.names is not None:
+                self.feature_names_in_ = np.array(model.names, dtype=object)
+        warn((entry for entry in model.summary["warnings"] if entry["code"] in _WARNINGS), 4)
+        return model
+
+    def _scores(self, X: Any) -> Array:
+        if _data.is_chunked(X):
+            return np.concatenate([self._scores(chunk) for chunk in X])
+        model = self.model_
+        data, dtype, _ = self._checked(X, reset=False, least=1)
+        return model._scores(data, dtype == self._fit_.dtype == np.float32, self.whiten)
+
+    def _checked(
+        self, X: Any, *, reset: bool, least: int
+    ) -> tuple[_fadi.Data, type[np.floating[Any]], tuple[int, int] | None]:
+        """X for the engine, the type of its results, and its shape if it is a matrix."""
+        by_name = _data.chooses_columns(dict(self.options or {}))
+        is_frame = _data.is_frame(X) and not by_name and not _data.has_lists(X)
+        if not is_frame and (_data.paths(X) or _data.is_table(X)):
+            if reset:
+                self.__dict__.pop("n_features_in_", None)
+                self.__dict__.pop("feature_names_in_", None)
+            return _data.data(X, by_name=True), np.float64, None
+        dtype = np.float32 if _data.is_single(X) else np.float64
+        # The engine finds NaN and infinity as it reads.
+        if is_frame and min(X.shape) >= least and (data := _data.all_columns(X)):
+            validate_data(self, X, reset=reset, skip_check_array=True)
+            return data, dtype, X.shape
+        X = validate_data(
+            self,
+            X,
+            reset=reset,
+            accept_sparse="csr",
+            ensure_all_finite=False,
+            ensure_min_samples=least,
+        )
+        return _data.data(X, getattr(self, "feature_names_in_", None)), dtype, X.shape
+
+    def _options(self, shape: tuple[int, int] | None, dtype: type) -> dict[str, Any]:
+        options: dict[str, Any] = {"k": self.n_components, "memory": self.memory}
+        most = min(shape) if shape else None
+        if self.n_components is None:
+            options["k"] = most or "all"
+        is_small = shape is not None and (
+            max(shape) <= 500
+            or (isinstance(options["k"], int | np.integer) and options["k"] >= 0.8 * min(shape))
+        )
+        is_share = isinstance(self.n_components, Real) and self.n_components < 1
+        if self.tol:
+            options["tol"] = self.tol
+        elif self.svd_solver in _EXACT_SOLVERS or (self.svd_solver == "auto" and is_small):
+            options["tol"] = 1e-9 if is_small or dtype == np.float64 else 1e-4
+        if is_share and is_small:
+            options["max_rank"] = most
+        if isinstance(self.random_state, Integral):
+            options["seed"] = self.random_state
+        elif self.random_state is not None:
+            options["seed"] = check_random_state(self.random_state).randint(2**31)
+        options["threads"] = None if self.n_jobs == -1 else self.n_jobs
+        return {**options, **(self.options or {})}

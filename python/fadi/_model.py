@@ -1,0 +1,152 @@
+"""A fitted model."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _data, _fadi, _options
+from ._errors import warn
+from ._options import Location, Progress
+
+Floats = NDArray[np.float64]
+
+
+class Model:
+    """What `fit` and `load` give. It pickles, as the content of its file."""
+
+    summary: dict[str, Any]
+    """What `fadi fit --json` prints."""
+
+    def __init__(
+        self, fitted: _fadi.Model, options: Mapping[str, Any], summary: str | None = None
+    ) -> None:
+        self._fitted, self._resources = fitted, _options.resources(options)
+        self.summary = json.loads(summary or fitted.summary())
+
+    @cached_property
+    def components(self) -> Floats:
+        """K × d: one component of unit length in each row."""
+        return _read_only(self._fitted.components())
+
+    @property
+    def eigenvalues(self) -> Floats:
+        return np.array(self.summary["eigenvalues"], dtype=np.float64)
+
+    @property
+    def explained_variance_ratio(self) -> Floats:
+        return np.array(self.summary["explained_variance_ratio"], dtype=np.float64)
+
+    @property
+    def mean(self) -> Floats | None:
+        """What is taken off each row before it is scored. Genotypes and entries have none."""
+        return self._fitted.mean()
+
+    @property
+    def scale(self) -> Floats | None:
+        """What the row is then divided by."""
+        return self._fitted.scale()
+
+    @cached_property
+    def names(self) -> list[str] | None:
+        """Of the coordinates, if they have names: columns, nodes, or samples as `FID:IID`."""
+        return self._fitted.names()
+
+    def transform(
+        self, source: Any, *, whiten: bool = False, progress: Progress | None = None
+    ) -> NDArray[np.floating[Any]]:
+        """n × K scores for any source that `fit` takes: float32 for a matrix of float32.
+
+        `whiten` gives each component unit variance, and zeros for one that has none.
+        """
+        if _data.is_chunked(source):
+            parts = [self.transform(chunk, whiten=whiten) for chunk in source]
+            return np.concatenate(parts) if parts else np.empty((0, self.summary["rank"]))
+        is_frame = _data.is_a(source, "pandas", "DataFrame")
+        # A frame that is just the model's features needs no column to be chosen.
+        is_plain = is_frame and source.shape[1] == self.summary["dimension"]
+        data = (is_plain and _data.frame(source)) or _data.data(source, by_name=is_frame)
+        return self._scores(data, _data.is_single(source), whiten, progress)
+
+    def _scores(
+        self, data: _fadi.Data, single: bool, whiten: bool, progress: Progress | None = None
+    ) -> NDArray[np.floating[Any]]:
+        scores = self._fitted.transform(self._job(progress), data, single)
+        if whiten:
+            scores *= self._fitted.whitening()
+        return scores
+
+    def transform_to(
+        self,
+        source: Location | Sequence[Location],
+        output: Location,
+        *,
+        id_columns: Sequence[str] = (),
+        progress: Progress | None = None,
+    ) -> dict[str, Any]:
+        """Write the scores of files beside their id columns, as `fadi transform` does."""
+        if (files := _data.paths(source)) is None:
+            raise TypeError("the source must be files. For data in memory, use transform")
+        job = self._job(progress)
+        written = self._fitted.transform_to(job, files, os.fspath(output), id_columns)
+        summary: dict[str, Any] = json.loads(written)
+        warn(summary["warnings"])
+        return summary
+
+    def inverse_transform(self, scores: ArrayLike, *, whiten: bool = False) -> Floats:
+        """The rows that these scores stand for. `whiten` says that the scores are whitened."""
+        array = np.require(scores, np.float64, "A")
+        if array.ndim != 2:
+            raise ValueError(f"the scores have shape {array.shape}. Give one row for each")
+        if whiten and array.shape[1] == self.summary["rank"]:
+            array = array * np.sqrt(self.eigenvalues.clip(0))
+        return self._fitted.inverse_transform(self._job(), array)
+
+    def covariances(self) -> Floats:
+        """d × K × K: the covariance of each coordinate's place. It needs `inference=True`."""
+        return self._fitted.covariances(self._job())
+
+    def test(self, names: Sequence[str | int], *, score: bool = False) -> list[dict[str, Any]]:
+        """Test each pair among these coordinates for equality, as `fadi test` does.
+
+        Each result has `ids`, `statistic`, `p_value` and `corrected_p_value`. `score` allows for
+        uneven degrees in a network. It needs `inference=True`.
+        """
+        tests = json.loads(self._fitted.test(self._job(), [str(name) for name in names], score))
+        warn(tests["warnings"])
+        return list(tests["pairs"])
+
+    def cluster(
+        self, count: int | None = None, *, score: bool = False, seed: int = 0
+    ) -> NDArray[np.int64]:
+        """A label for each coordinate, as `fadi cluster` gives."""
+        return np.array(self._fitted.cluster(self._job(), count, score, seed), dtype=np.int64)
+
+    def save(self, path: Location, **options: Any) -> None:
+        """Write one Parquet file, whole or not at all. `options` are as for `load`."""
+        job = _options.job({**self._resources, **_options.only_resources(options)})
+        self._fitted.save(job, os.fspath(path))
+
+    def _job(self, progress: Progress | None = None) -> _fadi.Job:
+        return _options.job(self._resources, progress)
+
+    def __getstate__(self) -> tuple[bytes, dict[str, Any]]:
+        return self._fitted.to_bytes(self._job()), self._resources
+
+    def __setstate__(self, state: tuple[bytes, dict[str, Any]]) -> None:
+        content, resources = state
+        Model.__init__(self, _options.job(resources).model_from(content), resources)
+
+    def __repr__(self) -> str:
+        facts = (f"{key}={self.summary[key]!r}" for key in ("kind", "rank", "dimension", "rows"))
+        return f"<fadi.Model {' '.join(facts)}>"
+
+
+def _read_only(array: Floats) -> Floats:
+    """Scores come from the engine's own copy, so a change here would be passed over in silence."""
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,54 @@
+"""Keyword arguments, as the names and values that the engine checks."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ._fadi import Job
+
+Location: TypeAlias = str | os.PathLike[str]
+Rank: TypeAlias = int | float | str | None
+Progress: TypeAlias = Callable[[int, int, int | None], object]
+"""Is told the pass, the rows done in it, and the rows in all if that is known."""
+
+# What a model's later jobs inherit from its fit.
+_RESOURCES = frozenset(
+    "memory threads batch_rows profile endpoint_url anonymous instance_role retries "  # noqa: SIM905
+    "stall_timeout".split()
+)
+
+
+def words(options: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """`None` stands for the default, and a list gives its option once for each item."""
+    pairs = []
+    for name, value in options.items():
+        is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+        for item in value if is_list else [value]:
+            if item is not None:
+                pairs.append((name, _text(name, item)))
+    return pairs
+
+
+def _text(name: str, value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if name == "memory" and isinstance(value, int | np.integer):
+        return f"{value}B"
+    return os.fsdecode(value) if isinstance(value, bytes | os.PathLike) else str(value)
+
+
+def job(options: Mapping[str, Any], progress: Progress | None = None) -> Job:
+    return Job(words(options), progress)
+
+
+def resources(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name in _RESOURCES}
+
+
+def only_resources(options: Mapping[str, Any]) -> Mapping[str, Any]:
+    """For a call that fits nothing."""
+    for name in options.keys() - _RESOURCES:
+        raise TypeError(f"{name!r} is no option here. These are: {', '.join(sorted(_RESOURCES))}")
+    return options

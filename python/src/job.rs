@@ -1,0 +1,145 @@
+//! Runs a job without the GIL, while the calling thread watches for Ctrl-C.
+
+use std::path::PathBuf;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use fadi::{Builder, Cancel, Pca, Projector};
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::data::Data;
+use crate::model::Model;
+
+/// Names and values, as [`Builder::option`] takes them.
+type Options = Vec<(String, String)>;
+
+#[derive(Clone, Default)]
+struct Watch {
+    cancel: Cancel,
+    /// The first exception from a signal or from the callback. It outranks the job's own outcome.
+    raised: Arc<Mutex<Option<PyErr>>>,
+}
+
+impl Watch {
+    fn set_up<T>(&self, builder: Builder<T>, options: &Options, progress: Option<Py<PyAny>>) -> Builder<T> {
+        let builder = options.iter().fold(builder, |builder, (name, value)| builder.option(name, value));
+        let (builder, watch) = (builder.cancel_by(&self.cancel), self.clone());
+        let Some(callback) = progress else { return builder };
+        builder.on_progress(move |progress| {
+            let state = (progress.pass, progress.rows_done, Some(progress.rows).filter(|&rows| rows > 0));
+            if !watch.cancel.is_cancelled() {
+                watch.note(Python::attach(|py| callback.call1(py, state).map(drop)));
+            }
+        })
+    }
+
+    fn note(&self, outcome: PyResult<()>) {
+        if let Err(raised) = outcome {
+            self.raised.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(raised);
+            self.cancel.cancel();
+        }
+    }
+
+    fn run<T: Send>(&self, py: Python, job: impl FnOnce() -> fadi::Result<T> + Send) -> PyResult<T> {
+        let outcome = py.detach(|| {
+            std::thread::scope(|scope| {
+                let (alive, ended) = channel::<()>();
+                let worker = std::thread::Builder::new().spawn_scoped(scope, move || {
+                    let _alive = alive;
+                    job()
+                })?;
+                while ended.recv_timeout(Duration::from_millis(50)) == Err(RecvTimeoutError::Timeout) {
+                    self.note(Python::attach(|py| py.check_signals()));
+                }
+                worker
+                    .join()
+                    .map_err(|_| PyRuntimeError::new_err("fadi met a fault of its own. Please report it"))
+            })
+        });
+        match self.raised.lock().unwrap_or_else(PoisonError::into_inner).take() {
+            Some(raised) => Err(raised),
+            None => outcome?.map_err(exception),
+        }
+    }
+}
+
+pub fn exception(error: fadi::Error) -> PyErr {
+    Python::attach(|py| {
+        let code = serde_json::json!(error.code());
+        let facts = (code.as_str(), error.to_string(), error.file(), error.column(), error.row());
+        match py.import("fadi._errors").and_then(|errors| errors.call_method1("exception", facts)) {
+            Ok(exception) => PyErr::from_value(exception),
+            Err(failure) => failure,
+        }
+    })
+}
+
+pub fn json(value: &impl serde::Serialize) -> String {
+    serde_json::json!(value).to_string()
+}
+
+/// Checked options, for one call from Python.
+#[pyclass(frozen, module = "fadi._fadi")]
+pub struct Job {
+    pub pca: Pca,
+    watch: Watch,
+}
+
+#[pymethods]
+impl Job {
+    #[new]
+    fn new(options: Options, progress: Option<Py<PyAny>>) -> PyResult<Self> {
+        let watch = Watch::default();
+        Ok(Self { pca: watch.set_up(Pca::builder(), &options, progress).build().map_err(exception)?, watch })
+    }
+
+    fn fit(&self, py: Python, data: &Data, output: Option<PathBuf>) -> PyResult<(Model, String)> {
+        let input = data.input(py)?;
+        self.run(py, || match output {
+            Some(output) => {
+                let summary = self.pca.fit_to(input, &output)?;
+                Ok((Model(self.pca.load(output)?), json(&summary)))
+            }
+            None => self.pca.fit(input).map(|model| (Model(model.clone()), json(model.summary()))),
+        })
+    }
+
+    fn load(&self, py: Python, path: PathBuf) -> PyResult<Model> {
+        self.run(py, || self.pca.load(path).map(Model))
+    }
+
+    fn model_from(&self, py: Python, content: &[u8]) -> PyResult<Model> {
+        self.run(py, || fadi::Model::from_bytes(content).map(Model))
+    }
+}
+
+impl Job {
+    pub fn run<T: Send>(&self, py: Python, job: impl FnOnce() -> fadi::Result<T> + Send) -> PyResult<T> {
+        self.watch.run(py, job)
+    }
+
+    pub fn bytes(
+        &self,
+        py: Python,
+        job: impl FnOnce() -> fadi::Result<Vec<u8>> + Send,
+    ) -> PyResult<Py<PyBytes>> {
+        Ok(PyBytes::new(py, &self.run(py, job)?).unbind())
+    }
+}
+
+#[pyfunction]
+pub fn project(
+    py: Python,
+    weights: PathBuf,
+    inputs: Vec<PathBuf>,
+    output: PathBuf,
+    options: Options,
+    progress: Option<Py<PyAny>>,
+) -> PyResult<String> {
+    let watch = Watch::default();
+    let projector = watch.set_up(Projector::builder(), &options, progress).build().map_err(exception)?;
+    watch.run(py, || projector.project(weights, inputs, output).map(|summary| json(&summary)))
+}

@@ -1,0 +1,105 @@
+//! A fitted model. Each call that does work takes the [`Job`] whose limits it runs under.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::array::{Lent, to_numpy};
+use crate::data::Data;
+use crate::job::{Job, json};
+
+#[pyclass(frozen, module = "fadi._fadi")]
+pub struct Model(pub fadi::Model);
+
+impl Model {
+    fn run<T: Send>(
+        &self,
+        py: Python,
+        job: &Job,
+        work: impl FnOnce(fadi::Model) -> fadi::Result<T> + Send,
+    ) -> PyResult<T> {
+        job.run(py, || work(self.0.using(&job.pca)))
+    }
+}
+
+#[pymethods]
+impl Model {
+    fn summary(&self) -> String {
+        json(self.0.summary())
+    }
+
+    fn names(&self) -> Option<Vec<String>> {
+        self.0.names()
+    }
+
+    fn components(&self, py: Python) -> PyResult<Py<PyAny>> {
+        to_numpy(py, self.0.components().to_owned())
+    }
+
+    fn mean(&self, py: Python) -> PyResult<Option<Py<PyAny>>> {
+        self.0.mean().map(|mean| to_numpy(py, mean.to_owned())).transpose()
+    }
+
+    fn scale(&self, py: Python) -> PyResult<Option<Py<PyAny>>> {
+        self.0.scale().map(|scale| to_numpy(py, scale.to_owned())).transpose()
+    }
+
+    fn whitening(&self, py: Python) -> PyResult<Py<PyAny>> {
+        to_numpy(py, self.0.whitening())
+    }
+
+    fn to_bytes(&self, py: Python, job: &Job) -> PyResult<Py<PyBytes>> {
+        job.bytes(py, || self.0.to_bytes())
+    }
+
+    fn save(&self, py: Python, job: &Job, path: PathBuf) -> PyResult<()> {
+        self.run(py, job, |model| model.save(path))
+    }
+
+    fn transform(&self, py: Python, job: &Job, data: &Data, single: bool) -> PyResult<Py<PyAny>> {
+        let input = data.input(py)?;
+        if single {
+            to_numpy(py, self.run(py, job, |model| model.transform_f32(input))?)
+        } else {
+            to_numpy(py, self.run(py, job, |model| model.transform(input))?)
+        }
+    }
+
+    fn transform_to(
+        &self,
+        py: Python,
+        job: &Job,
+        inputs: Vec<PathBuf>,
+        output: PathBuf,
+        ids: Vec<String>,
+    ) -> PyResult<String> {
+        self.run(py, job, |model| model.transform_to(inputs, output, &ids).map(|written| json(&written)))
+    }
+
+    fn inverse_transform(&self, py: Python, job: &Job, scores: &Bound<PyAny>) -> PyResult<Py<PyAny>> {
+        let lent = Lent::new(scores)?;
+        let scores = lent.matrix()?;
+        to_numpy(py, self.run(py, job, |model| model.inverse_transform(scores))?)
+    }
+
+    fn covariances(&self, py: Python, job: &Job) -> PyResult<Py<PyAny>> {
+        to_numpy(py, self.run(py, job, |model| model.covariances())?)
+    }
+
+    fn test(&self, py: Python, job: &Job, names: Vec<String>, score: bool) -> PyResult<String> {
+        self.run(py, job, |model| model.test(&names, score).map(|tests| json(&tests)))
+    }
+
+    fn cluster(
+        &self,
+        py: Python,
+        job: &Job,
+        count: Option<NonZeroUsize>,
+        score: bool,
+        seed: u64,
+    ) -> PyResult<Vec<usize>> {
+        self.run(py, job, |model| model.cluster(count, score, seed))
+    }
+}
