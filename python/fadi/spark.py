@@ -1,0 +1,232 @@
+"""PCA of a Spark DataFrame. fadi must be installed on the executors too.
+
+In each round, every partition is folded into a sketch where it lies, the sketches merge as a tree,
+and the driver solves. Up to 4,096 columns one round is exact. Beyond that there is a round for each
+step of refinement, so cache a DataFrame that is dear to compute.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F  # noqa: N812
+from pyspark.sql.types import ArrayType, DoubleType, StructField, StructType, UserDefinedType
+
+from . import _data, _fadi, _options
+from ._errors import exception, warn
+from ._model import Model
+from ._options import Progress, Rank
+
+__all__ = ["fit", "transform"]
+
+_ANSWERS = "part long, sketch binary"
+
+# The most that one merge, or the driver, takes at once: in bytes, and in sketches.
+_MERGE_BYTES = 256 << 20
+_MOST_MERGED = 16
+
+
+def fit(
+    dataframe: DataFrame,
+    column: str | None = None,
+    k: Rank = None,
+    *,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Model:
+    """Fit a model, as `fadi.fit` does.
+
+    Args:
+        dataframe: Its rows must be the same each time that it is computed.
+        column: An array of numbers, an ML vector, or Glow's genotypes. The default is the only one.
+            For an array of allele counts or dosages, give `genotypes=True`.
+        k: The number of components, `"auto"`, or a share of the variance below 1.
+        progress: Is called after each round.
+        **options: Those of `fadi.fit`. `memory` applies to the driver and to each task, and
+            `threads` to the driver. A task has one thread for each of its `spark.task.cpus`.
+    """
+    column = column or _only_vector_column(dataframe)
+    samples = _glow_samples(dataframe, column)
+    options = {**options, **({} if k is None else {"k": k})}
+    if samples is not None:
+        options["genotypes"] = True
+    job = _options.job(options)
+    rows = dataframe.select(_values(dataframe, column, samples).alias("values"))
+    parts = rows.select(F.spark_partition_id().alias("part"))
+    count, last = parts.agg(F.count("*"), F.max("part")).first()
+    sample = rows.dropna().limit(1).toArrow().rename_columns([column])
+    if sample.num_rows == 0:
+        raise exception("no_rows", "the DataFrame has no row with a value. Check how it was made")
+    rounds = _fadi.Rounds(job, _data.data(sample, samples), count)
+
+    fitted, done = None, 0
+    while fitted is None:
+        request, size = rounds.request(job)
+        answers = _gather(_answer(rows, column, request, options), last + 1, size)
+        fitted, done = rounds.accept(job, answers), done + 1
+        if progress:
+            progress(done, count, count)
+    model = Model(fitted, options)
+    warn(model.summary["warnings"])
+    return model
+
+
+def transform(
+    model: Model,
+    dataframe: DataFrame,
+    column: str | None = None,
+    *,
+    output: str = "scores",
+    whiten: bool = False,
+) -> DataFrame:
+    """The DataFrame with one more column, `output`: an array of each row's scores.
+
+    It is null for a row that the fit's `missing="drop"` leaves out. For MLlib, apply
+    `pyspark.ml.functions.array_to_vector` to it.
+    """
+    column = column or _only_vector_column(dataframe)
+    if output in dataframe.columns:
+        raise ValueError(f"the DataFrame has a column {output!r} already. Give another output")
+    samples = _glow_samples(dataframe, column)
+    if samples is not None and model.names is not None:
+        samples = [name.split(":", 1)[-1] for name in model.names]
+    names = [*dataframe.columns, output]
+
+    def score(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        job = _options.job({"threads": _task_threads()})
+        for batch in batches:
+            values = pa.record_batch({column: batch.columns[-1]})
+            scores = model._fitted.transform(job, _data.data(values), False)
+            if whiten:
+                scores *= model._fitted.whitening()
+            offsets = pa.array(np.arange(len(scores) + 1, dtype=np.int32) * scores.shape[1])
+            dropped = pa.array(np.isnan(scores[:, 0]))
+            lists = pa.ListArray.from_arrays(offsets, scores.ravel(), mask=dropped)
+            yield pa.record_batch([*batch.columns[:-1], lists], names=names)
+
+    schema = StructType([*dataframe.schema.fields, StructField(output, ArrayType(DoubleType()))])
+    extended = dataframe.select("*", _values(dataframe, column, samples))
+    # mapInArrow takes a dot in a name for a path.
+    return extended.toDF(*(f"c{at}" for at in range(len(names)))).mapInArrow(score, schema)
+
+
+def _answer(rows: DataFrame, column: str, request: bytes, options: dict[str, Any]) -> DataFrame:
+    """One row for each partition that has any. A task has no other effect, so it may be retried."""
+
+    def answer(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        from pyspark import TaskContext
+
+        if (first := next(batches, None)) is None:
+            return
+        named = (batch.rename_columns([column]) for batch in chain([first], batches))
+        reader = pa.RecordBatchReader.from_batches(first.rename_columns([column]).schema, named)
+        job = _options.job({**options, "threads": _task_threads()})
+        if (sketch := _fadi.Rounds.answer(job, request, _data.data(reader))) is not None:
+            yield _row(TaskContext.get().partitionId(), sketch)
+
+    return rows.mapInArrow(answer, _ANSWERS)
+
+
+def _gather(answers: DataFrame, parts: int, size: int) -> list[bytes]:
+    """Merge neighbours until the driver can take what is left. The order of every sum is fixed."""
+    width = min(max(_MERGE_BYTES // size, 2), _MOST_MERGED)
+
+    def merge(table: pa.Table) -> pa.Table:
+        merged = _fadi.Rounds.merge(_options.job({}), _in_order(table))
+        return pa.Table.from_batches([_row(table["group"][0].as_py(), merged)])
+
+    while parts > width:
+        parts = -(-parts // width)
+        groups = answers.withColumn("group", F.floor(F.col("part") / width))
+        answers = groups.repartition(parts, "group").groupBy("group").applyInArrow(merge, _ANSWERS)
+    return _in_order(answers.toArrow())
+
+
+def _in_order(table: pa.Table) -> list[bytes]:
+    return [table["sketch"][int(at)].as_py() for at in np.argsort(table["part"].to_numpy())]
+
+
+def _row(part: int, sketch: bytes) -> pa.RecordBatch:
+    return pa.record_batch(
+        {"part": pa.array([part], pa.int64()), "sketch": pa.array([sketch], pa.binary())}
+    )
+
+
+def _task_threads() -> int:
+    from pyspark import TaskContext
+
+    return max(int(TaskContext.get().cpus()), 1)
+
+
+def _named(dataframe: DataFrame, column: str) -> Column:
+    """A dot in the name is no path into a struct."""
+    return dataframe["`" + column.replace("`", "``") + "`"]
+
+
+def _is_glow(kind: Any) -> bool:
+    element = getattr(kind, "elementType", None)
+    return isinstance(element, StructType) and "calls" in element.names
+
+
+def _is_vector(kind: Any) -> bool:
+    from pyspark.sql.types import NumericType
+
+    is_ml = isinstance(kind, UserDefinedType) and type(kind).__name__ == "VectorUDT"
+    return is_ml or _is_glow(kind) or isinstance(getattr(kind, "elementType", None), NumericType)
+
+
+def _only_vector_column(dataframe: DataFrame) -> str:
+    fields = [field for field in dataframe.schema if _is_vector(field.dataType)]
+    names = [field.name for field in [f for f in fields if _is_glow(f.dataType)] or fields]
+    if len(names) != 1:
+        raise exception(
+            "ambiguous_columns", f"the arrays and vectors are {names}. Name one as column"
+        )
+    return str(names[0])
+
+
+def _glow_samples(dataframe: DataFrame, column: str) -> list[str] | None:
+    """The people of the first row, for Glow's genotypes with `sampleId`. Checks the column too."""
+    if column not in dataframe.columns or not _is_vector(kind := dataframe.schema[column].dataType):
+        problem = f"there is no array of numbers or ML vector {column!r}"
+        raise exception("unknown_column", f"{problem}. The columns are: {dataframe.dtypes[:30]}")
+    if not _is_glow(kind):
+        return None
+    if "sampleId" not in kind.elementType.names:
+        raise exception(
+            "unsupported", f"the genotypes in {column!r} have no sampleId. Give an array of counts"
+        )
+    first = dataframe.select(_named(dataframe, column)["sampleId"].alias("ids")).dropna().first()
+    return list(first[0]) if first else []
+
+
+def _values(dataframe: DataFrame, column: str, samples: Sequence[str] | None) -> Column:
+    """The column as the engine reads it. Sparse vectors stay sparse."""
+    values = _named(dataframe, column)
+    if isinstance(dataframe.schema[column].dataType, UserDefinedType):
+        return F.unwrap_udt(values)
+    if samples is None:
+        return values
+
+    def count(genotype: Column) -> Column:
+        calls = genotype["calls"]
+        copies = F.size(F.filter(calls, lambda call: call > 0)) * F.when(
+            F.size(calls) == 1, 2
+        ).otherwise(1)
+        is_called = (F.size(calls) > 0) & F.forall(calls, lambda call: call >= 0)
+        polyploid = F.raise_error(
+            "only haploid and diploid calls are read. Give dosages from 0 to 2"
+        )
+        return F.when(is_called, F.when(F.size(calls) > 2, polyploid).otherwise(copies)).cast(
+            "byte"
+        )
+
+    # One string, since a literal for each of a biobank's people would swamp the planner.
+    is_aligned = F.array_join(values["sampleId"], "\0") == F.lit("\0".join(samples))
+    refusal = F.raise_error(
+        f"the people in {column!r} must be the same, in one order, in all rows and the model"
+    )
+    return F.when(is_aligned, F.transform(values, count)).otherwise(refusal)
