@@ -2,8 +2,8 @@
 """Time fadi as a whole process, and print the figures as Markdown tables.
 
 Inputs and exact answers are made on first use, and take about 9 GiB. Needs Linux and GNU time,
-plink2 for the race and MinIO for s3. Progress goes to stderr. The exit code is 1 if a fit or a
-section failed; a missed target is only marked in its table.
+plink2 for the race, MinIO for s3 and Java for spark. Progress goes to stderr. The exit code is 1 if
+a fit or a section failed; a missed target is only marked in its table.
 """
 
 import argparse
@@ -17,9 +17,11 @@ import machine
 import section_cap
 import section_kernel
 import section_network
+import section_python
 import section_race
 import section_s3
 import section_scaling
+import section_spark
 import section_wide
 from inputs import WORKLOADS, Inputs
 from measure import Bench
@@ -45,6 +47,8 @@ SECTIONS: dict[str, Section] = {
     "wide": section_wide,
     "network": section_network,
     "s3": section_s3,
+    "python": section_python,
+    "spark": section_spark,
 }
 
 
