@@ -55,7 +55,9 @@ def has_lists(table: Any) -> bool:
 
 
 def is_chunked(source: Any) -> bool:
-    """Whether it is an iterator, such as a generator, of inputs."""
+    """Whether it is an iterator of inputs, such as a generator, or a list of tables."""
+    if isinstance(source, list):
+        return bool(source) and hasattr(source[0], "columns")
     return isinstance(source, Iterator) and not is_arrow(source)
 
 
@@ -150,6 +152,9 @@ def _as_table(source: Any) -> Any:
         return sys.modules["pyarrow"].table({"values": source})
     if is_a(source, "polars", "LazyFrame"):
         return source.collect_batches()
+    if is_a(source, "polars", "DataFrame"):
+        # polars exports a column of no type in a form that Arrow refuses. It can be no feature.
+        return source.drop(name for name, dtype in source.schema.items() if str(dtype) == "Null")
     return source
 
 

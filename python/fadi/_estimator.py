@@ -1,6 +1,6 @@
 """The scikit-learn estimator."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
@@ -149,9 +149,13 @@ class PCA(sklearn.decomposition.PCA):
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """`fit`, and then `transform`. X is read twice, so it cannot be a stream that ends."""
-        if _data.is_chunked(X) or _data.is_a(X, "pyarrow", "RecordBatchReader"):
-            raise ValueError("a stream can be read only once. Call fit, and transform a fresh one")
-        return self.fit(X)._scores(X)
+        refusal = "a stream can be read only once. Call fit, and transform a fresh one"
+        if isinstance(X, Iterator) or _data.is_a(X, "pyarrow", "RecordBatchReader"):
+            raise ValueError(refusal)
+        scores = self.fit(X)._scores(X)
+        if len(scores) < self.n_samples_:
+            raise ValueError(refusal)
+        return scores
 
     def transform(self, X: Any) -> Any:
         """The scores of X's rows."""

@@ -131,3 +131,12 @@ def test_frames_keep_their_integer_columns_and_their_names(rows, tmp_path):
     scores = ours.set_output(transform="pandas").transform(frame)
     assert list(scores) == ["pca0", "pca1", "pca2"]
     assert scores.index.equals(frame.index)
+
+
+def test_fit_transform_refuses_a_stream_that_ends(rows):
+    class Stream:
+        __arrow_c_stream__ = pa.table({"x": list(rows)}).to_reader().__arrow_c_stream__
+
+    for stream in (Stream(), iter([rows])):
+        with pytest.raises(ValueError, match="only once"):
+            fadi.PCA(2).fit_transform(stream)

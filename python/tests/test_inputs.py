@@ -61,6 +61,8 @@ FORMS = {
     "duckdb decimals": lambda rows: duckdb.from_arrow(scalars(rows)).select(
         "columns(*)::decimal(9, 3)"
     ),
+    "list of batches": lambda rows: lists(rows).to_batches(250),
+    "polars with a void column": lambda rows: pl.DataFrame(rows).with_columns(void=None),
     "generator": lambda rows: (rows[first : first + 250] for first in range(0, len(rows), 250)),
 }
 
