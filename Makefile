@@ -9,6 +9,7 @@ FADI := target/release/fadi
 DEMO := target/demo
 SUITE := benches/suite
 WRITERS := tests/writers
+PAGES := tests/browser
 EXAMPLES := $(patsubst examples/%.rs,target/release/examples/%,$(wildcard examples/*.rs))
 VENV := .deps/venv
 
@@ -41,16 +42,17 @@ demo: build
 	$(FADI) fit $(DEMO)/data -k 3 -o $(DEMO)/model.parquet
 
 test: python $(VENV)/test.stamp
-	@scripts/install.sh minio time plink2 java
+	@scripts/install.sh minio time plink2 java chromium
 	$(CARGO) test --release
 	for example in $(EXAMPLES); do $$example || exit; done
 	PYTHONPATH=python $(VENV)/bin/pytest --quiet -p no:cacheprovider $(WRITERS) python/tests
+	$(VENV)/bin/pytest --quiet -p no:cacheprovider $(PAGES)
 
 lint: deps $(VENV)/lint.stamp
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --release --workspace --all-targets -- -D warnings
-	$(VENV)/bin/ruff check --no-cache $(SUITE) $(WRITERS) python
-	$(VENV)/bin/ruff format --no-cache --check $(SUITE) $(WRITERS) python
+	$(VENV)/bin/ruff check --no-cache $(SUITE) $(WRITERS) $(PAGES) python
+	$(VENV)/bin/ruff format --no-cache --check $(SUITE) $(WRITERS) $(PAGES) python
 	cd $(SUITE) && $(CURDIR)/$(VENV)/bin/mypy --cache-dir $(CURDIR)/target/mypy .
 	cd python && $(CURDIR)/$(VENV)/bin/mypy --cache-dir $(CURDIR)/target/mypy fadi
 
@@ -80,8 +82,8 @@ $(VENV)/wheel.stamp: | $(VENV)/bin/pip
 	$(VENV)/bin/pip install --quiet 'maturin>=1.9.4,<2'
 	@touch $@
 
-$(VENV)/test.stamp: $(WRITERS)/requirements.txt | $(VENV)/bin/pip
-	$(VENV)/bin/pip install --quiet --requirement $<
+$(VENV)/test.stamp: $(WRITERS)/requirements.txt $(PAGES)/requirements.txt | $(VENV)/bin/pip
+	$(VENV)/bin/pip install --quiet $(addprefix --requirement ,$^)
 	@touch $@
 
 $(VENV)/bench.stamp: $(SUITE)/requirements.txt | $(VENV)/bin/pip

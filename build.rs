@@ -1,7 +1,10 @@
-//! Records where OpenBLAS lives, so that the binary loads the library it was built against.
+//! Records where OpenBLAS lives, so that the binary loads the library it was built against, and
+//! takes plotly.js out of its crate for `fadi report`.
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
+    #[cfg(feature = "cli")]
+    copy_plotly();
     if std::env::var_os("DOCS_RS").is_some() {
         return;
     }
@@ -15,4 +18,14 @@ fn main() {
             "cargo::error=pkg-config cannot find OpenBLAS. Run `make deps`, or install it and set PKG_CONFIG_PATH"
         ),
     }
+}
+
+/// The crate gives two script elements, of which the second is MathJax.
+#[cfg(feature = "cli")]
+fn copy_plotly() {
+    let elements = plotly::Plot::offline_js_sources();
+    let script = elements.split_once('>').and_then(|(_, rest)| Some(rest.split_once("</script>")?.0));
+    let script = script.filter(|script| script.contains("* plotly.js v")).expect("plotly.js comes first");
+    let folder = std::path::PathBuf::from(std::env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
+    std::fs::write(folder.join("plotly.js"), script).expect("OUT_DIR is writable");
 }

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# usage: scripts/install.sh TOOL...      (openblas, minio, time, patchelf, plink2, java)
+# usage: scripts/install.sh TOOL...      (openblas, minio, time, patchelf, plink2, java, chromium)
 #
 # Installs each tool unless it is there already: from conda-forge into .deps/ where the version
 # matters, and from the system's packages otherwise.
@@ -83,6 +83,11 @@ install_java() {
 
 install_patchelf() {
   has patchelf || from_system patchelf || fail "patchelf is missing. Install it and try again."
+}
+
+install_chromium() {
+  has "${CHROMIUM:-chromium}" || has chromium-browser || has google-chrome || from_system chromium ||
+    fail "Chromium is missing. Install it, or name its program in CHROMIUM."
 }
 
 for tool in "$@"; do

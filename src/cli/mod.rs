@@ -14,6 +14,7 @@ mod outcome;
 mod pairs;
 mod progress;
 mod project;
+mod report;
 mod simulate;
 mod transform;
 
@@ -60,6 +61,7 @@ enum Command {
     Project(project::Project),
     Test(pairs::Test),
     Cluster(cluster::Cluster),
+    Report(report::Report),
     Inspect(inspect::Inspect),
     Convert(convert::Convert),
     Export(export::Export),
@@ -137,6 +139,7 @@ fn run(command: Command) -> Result<Outcome> {
         Command::Project(project) => project.run(),
         Command::Test(test) => test.run().map(Outcome::answer),
         Command::Cluster(cluster) => cluster.run(),
+        Command::Report(report) => report.run(),
         Command::Inspect(inspect) => inspect.run().map(Outcome::answer),
         Command::Convert(convert) => convert.run(),
         Command::Export(export) => export.run(),

@@ -10,6 +10,8 @@ mod model_input;
 pub mod projection;
 mod record;
 mod refit_summary;
+#[cfg(feature = "cli")]
+pub mod report;
 mod scores;
 #[allow(dead_code, unused_imports)]
 pub mod sketch;

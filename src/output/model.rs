@@ -225,16 +225,20 @@ impl Model {
         limits: &Limits,
         held: usize,
     ) -> Result<(Self, ModelHeader)> {
-        let bytes =
-            |summary: &Summary| summary.dimension as f64 * (24.0 * summary.rank as f64 + 160.0) + held as f64;
-        Self::read_if(storage, location, |summary| limits.require(bytes(summary) as usize))
+        Self::read_if(storage, location, |summary| limits.require(Self::bytes(summary).saturating_add(held)))
+    }
+
+    /// What [`Self::read_within`] allows for the model itself.
+    pub fn bytes(summary: &Summary) -> usize {
+        (summary.dimension as f64 * (24.0 * summary.rank as f64 + 160.0)) as usize
     }
 
     pub fn read(storage: &Storage, location: &Location) -> Result<(Self, ModelHeader)> {
         Self::read_if(storage, location, |_| Ok(()))
     }
 
-    fn read_if(
+    /// `check` may refuse the model by its footer, before its rows are read.
+    pub fn read_if(
         storage: &Storage,
         location: &Location,
         check: impl FnOnce(&Summary) -> Result<()>,

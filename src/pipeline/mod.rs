@@ -18,6 +18,8 @@ mod passes;
 mod previous;
 mod project;
 mod publish;
+#[cfg(feature = "cli")]
+mod report;
 mod simulate;
 mod state;
 pub mod transform;
@@ -33,6 +35,8 @@ pub use fit::fit;
 pub use inspect::{Inspection, inspect};
 pub use pairs::{Pair, Tests, test};
 pub use project::{ProjectionSummary, VariantCounts, project};
+#[cfg(feature = "cli")]
+pub use report::{ReportOptions, report};
 pub use simulate::simulate;
 pub use transform::transform;
 

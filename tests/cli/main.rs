@@ -33,6 +33,7 @@ mod projection;
 mod rank;
 mod refinement;
 mod refits;
+mod report;
 mod s3;
 mod simulate;
 mod spectra;

@@ -24,9 +24,7 @@ fn fit_within(workspace: &Workspace, call: &str, mebibytes: u64) -> (Model, u64)
 /// A hopeless cap is refused, and the one that the refusal names holds.
 #[track_caller]
 fn assert_smallest_cap_holds(workspace: &Workspace, call: &str) -> Model {
-    let message = workspace.refuse(&format!("fit {call} --memory 2MiB"), "memory_too_small").message;
-    let advice = message.rsplit("--memory ").next().and_then(|rest| rest.split_once("MiB"));
-    let smallest: u64 = advice.and_then(|(number, _)| number.parse().ok()).expect(&message);
+    let smallest = workspace.refuse(&format!("fit {call} --memory 2MiB"), "memory_too_small").smallest_cap();
     workspace.refuse(&format!("fit {call} --memory {}MiB", smallest - 2), "memory_too_small");
     fit_within(workspace, call, smallest).0
 }

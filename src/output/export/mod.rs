@@ -1,6 +1,6 @@
 //! Other tools' formats. `docs/export.md` describes them.
 
-mod cells;
+pub mod cells;
 mod csv;
 mod npy;
 pub mod plink;
@@ -23,7 +23,7 @@ impl ExportFile {
         Ok(Self { file: BufWriter::with_capacity(1 << 18, storage.create(&location)?), location })
     }
 
-    fn put(&mut self, bytes: impl AsRef<[u8]>) -> Result<()> {
+    pub fn put(&mut self, bytes: impl AsRef<[u8]>) -> Result<()> {
         self.file.write_all(bytes.as_ref()).map_err(failure)
     }
 

@@ -69,7 +69,7 @@ impl Input {
         Ok(inputs)
     }
 
-    fn open(object: &Arc<Object>, metadata: &ParquetMetaData) -> Result<Self> {
+    pub fn open(object: &Arc<Object>, metadata: &ParquetMetaData) -> Result<Self> {
         let (content, model_id, eigenvalues) = if let Some(model) = ModelHeader::of(metadata)? {
             (Content::Model { genotypes: model.input.genotypes }, model.model_id, model.summary.eigenvalues)
         } else if let Some(weights) = WeightsHeader::of(metadata)? {

@@ -1,6 +1,6 @@
 //! Models, weights, projections and scores, in other tools' formats.
 
-mod input;
+pub(super) mod input;
 mod plink;
 mod table;
 

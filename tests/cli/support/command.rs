@@ -79,6 +79,13 @@ pub struct Failure {
 }
 
 impl Failure {
+    /// The mebibytes that a refusal for want of memory asks for.
+    #[track_caller]
+    pub fn smallest_cap(&self) -> u64 {
+        let advice = self.message.rsplit("--memory ").next().and_then(|rest| rest.split_once("MiB"));
+        advice.and_then(|(number, _)| number.parse().ok()).expect(&self.message)
+    }
+
     #[track_caller]
     pub fn mentions(&self, text: &str) -> &Self {
         assert!(self.message.contains(text), "the message lacks `{text}`: {}", self.error);

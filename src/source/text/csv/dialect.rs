@@ -11,7 +11,7 @@ use crate::source::text::{Text, on_line};
 use crate::storage::Object;
 
 /// Where two fit equally well, the earlier one is less likely to be part of a value.
-const SEPARATORS: [u8; 5] = *b"\t;|, ";
+pub const SEPARATORS: [u8; 5] = *b"\t;|, ";
 
 const SAMPLE_ROWS: usize = 500;
 const SAMPLE_BYTES: usize = 256 << 10;
@@ -117,7 +117,7 @@ fn no_header(first: &Row, above: Option<&Row>) -> Error {
 }
 
 /// Whole lines from the start of the file.
-fn sample(object: &Arc<Object>, longest_line: usize) -> Result<Vec<u8>> {
+pub fn sample(object: &Arc<Object>, longest_line: usize) -> Result<Vec<u8>> {
     let mut length = SAMPLE_BYTES.min(longest_line);
     loop {
         let mut head = Text::head(object, length)?;

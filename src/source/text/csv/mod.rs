@@ -4,6 +4,7 @@
 mod cell;
 mod dialect;
 mod records;
+mod sheet;
 mod survey;
 mod table;
 
@@ -16,6 +17,7 @@ use arrow_schema::{DataType, Field};
 
 use self::cell::Number;
 use self::dialect::Dialect;
+pub use self::sheet::Sheet;
 use self::survey::{Kind, Survey};
 pub use self::table::COLUMN_BYTES;
 use self::table::Table;

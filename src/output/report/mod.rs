@@ -1,0 +1,139 @@
+//! The report: one HTML file that holds its data, plotly.js and the scripts in `page/`.
+//!
+//! The data stands in elements of JSON, one for each batch of rows, so that it is written as it is
+//! read. `page/data.js` puts them together again.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use serde::{Serialize, Serializer};
+
+use super::ModelHeader;
+use super::export::ExportFile;
+use crate::error::{Result, Warning};
+use crate::storage::{Location, Storage};
+
+const TEMPLATE: &str = include_str!("page/page.html");
+const STYLE: &str = include_str!("page/page.css");
+const LICENCE: &str = include_str!("page/plotly-licence.txt");
+
+/// Each may use those before it.
+const SCRIPTS: [&str; 14] = [
+    include_str!(concat!(env!("OUT_DIR"), "/plotly.js")),
+    include_str!("page/text.js"),
+    include_str!("page/data.js"),
+    include_str!("page/figure.js"),
+    include_str!("page/thinning.js"),
+    include_str!("page/colours.js"),
+    include_str!("page/ellipses.js"),
+    include_str!("page/search.js"),
+    include_str!("page/cloud.js"),
+    include_str!("page/scatter.js"),
+    include_str!("page/genome.js"),
+    include_str!("page/fit.js"),
+    include_str!("page/tables.js"),
+    include_str!("page/main.js"),
+];
+
+/// Written as the base64 of their little-endian bytes.
+#[derive(Default)]
+pub struct Floats(pub Vec<f32>);
+
+impl Serialize for Floats {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let bytes: Vec<u8> = self.0.iter().flat_map(|value| value.to_le_bytes()).collect();
+        serializer.serialize_str(&STANDARD.encode(bytes))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Origin {
+    Model,
+    Projection,
+    Scores,
+}
+
+/// Consecutive points of a scatter.
+#[derive(Serialize)]
+pub struct Points {
+    pub origin: Origin,
+    pub ids: Vec<String>,
+    /// FIDs, or the sides of a dilation.
+    pub groups: Option<Vec<String>>,
+    /// For each way to colour them, its name and their labels. An empty label is none.
+    pub labels: Vec<(String, Vec<String>)>,
+    /// Point by point.
+    pub values: Floats,
+}
+
+/// Consecutive variants.
+#[derive(Default, Serialize)]
+pub struct Loci {
+    /// Each run of variants on one chromosome, as its name and their count.
+    pub chromosomes: Vec<(String, usize)>,
+    pub positions: Vec<i64>,
+    pub ids: Vec<String>,
+    /// Variant by variant.
+    pub values: Floats,
+}
+
+#[derive(Serialize)]
+pub struct Run<'a> {
+    pub release: &'static str,
+    /// The model's file, without its folder.
+    pub name: String,
+    pub model: &'a ModelHeader,
+    /// The leading components that points and variants have values for.
+    pub components: usize,
+    /// Those that the covariances are of.
+    pub ellipse_components: usize,
+    /// In the file of weights, of which the page may hold fewer.
+    pub variants: u64,
+    pub warnings: &'a [Warning],
+}
+
+#[derive(Serialize)]
+#[serde(tag = "part", rename_all = "snake_case")]
+pub enum Part<'a> {
+    Points(Points),
+    /// For consecutive rows of the model, the lower triangle, row by row.
+    Covariances {
+        values: Floats,
+    },
+    Loci(Loci),
+    Run(Run<'a>),
+}
+
+pub struct Page {
+    file: ExportFile,
+    /// What follows the data.
+    end: &'static str,
+}
+
+impl Page {
+    /// The most memory that a page holds: a part in its several forms, plotly.js, and an upload.
+    pub const BYTES: usize = 40 << 20;
+
+    pub fn create(storage: &Storage, location: &Location) -> Result<Self> {
+        let (start, end) = TEMPLATE.split_once("{{scripts}}").expect("the template has this mark");
+        let mut file = ExportFile::create(storage, location.clone())?;
+        file.put(start.replace("{{style}}", STYLE).replace("{{licence}}", LICENCE))?;
+        Ok(Self { file, end })
+    }
+
+    pub fn add(&mut self, part: &Part) -> Result<()> {
+        let json = serde_json::to_string(part).expect("a part is a plain struct");
+        // With no `<` in it, nothing in an id can end the element or open a comment.
+        self.element("<script type=\"application/json\">", &json.replace('<', "\\u003c"))
+    }
+
+    pub fn commit(mut self) -> Result<()> {
+        SCRIPTS.iter().try_for_each(|script| self.element("<script>", script))?;
+        self.file.put(self.end)?;
+        self.file.finish()?.1.commit()
+    }
+
+    fn element(&mut self, tag: &str, content: &str) -> Result<()> {
+        [tag, content, "</script>\n"].into_iter().try_for_each(|text| self.file.put(text))
+    }
+}

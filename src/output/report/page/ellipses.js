@@ -1,0 +1,55 @@
+// The 95% region of a row of the model, in the plane of two components.
+"use strict";
+
+/** χ² with two degrees of freedom, at 0.95. */
+const CHI_SQUARE = -2 * Math.log(0.05);
+
+const ELLIPSE_CORNERS = 32;
+
+/** More would hide each other, and slow the page. */
+const MOST_ELLIPSES = 3000;
+
+class Ellipses {
+  /** For each row, `triangles` has the lower triangle of its covariance of so many `components`. */
+  constructor(triangles, components) {
+    this.triangles = triangles;
+    this.components = components;
+    this.width = (components * (components + 1)) / 2;
+  }
+
+  covariance(row, first, second) {
+    const [high, low] = [Math.max(first, second), Math.min(first, second)];
+    return this.triangles[row * this.width + (high * (high + 1)) / 2 + low];
+  }
+
+  has(row) {
+    return (row + 1) * this.width <= this.triangles.length;
+  }
+
+  /** The median of the ellipses' half widths along a component, from a sample of the rows. */
+  usualReach(component) {
+    if (component >= this.components) return 0;
+    const rows = this.triangles.length / this.width;
+    const variance = (_, index) => this.covariance(Math.floor((index * rows) / 101), component, component);
+    return Math.sqrt(CHI_SQUARE * new Float32Array(101).map(variance).sort()[50]) || 0;
+  }
+
+  /** One line around all the `rows`: each is the centre plus √χ² · L · (cos, sin), with LLᵀ = Σ. */
+  trace(rows, { x, y }, [first, second], line) {
+    const outline = { x: [], y: [] };
+    for (const row of rows) {
+      const across = Math.sqrt(CHI_SQUARE * Math.max(0, this.covariance(row, first, first)));
+      const slant = across > 0 ? (CHI_SQUARE * this.covariance(row, first, second)) / across : 0;
+      const up = Math.sqrt(Math.max(0, CHI_SQUARE * this.covariance(row, second, second) - slant ** 2));
+      for (let corner = 0; corner <= ELLIPSE_CORNERS; corner++) {
+        const angle = (2 * Math.PI * corner) / ELLIPSE_CORNERS;
+        outline.x.push(x[row] + across * Math.cos(angle));
+        outline.y.push(y[row] + slant * Math.cos(angle) + up * Math.sin(angle));
+      }
+      outline.x.push(null);
+      outline.y.push(null);
+    }
+    const quiet = { hoverinfo: "skip", showlegend: false };
+    return { ...outline, ...quiet, name: "ellipses", mode: "lines", line: { ...line, simplify: false } };
+  }
+}

@@ -1,0 +1,107 @@
+// The size of each variant's weight, along the chromosomes.
+"use strict";
+
+const MOST_CHROMOSOME_TICKS = 40;
+
+/** Lays the chromosomes end to end. Where the input had no positions, variants stand in their order. */
+function layOut({ chromosomes, positions }) {
+  const hasPositions = positions.some((position) => position > 0);
+  const spans = new Map();
+  const within = Float64Array.from(positions, (position, row) => {
+    const name = chromosomes[row];
+    if (!spans.has(name)) spans.set(name, { name, low: Infinity, high: -Infinity, count: 0 });
+    const span = spans.get(name);
+    const place = hasPositions ? position : span.count++;
+    [span.low, span.high] = [Math.min(span.low, place), Math.max(span.high, place)];
+    return place;
+  });
+  const ordered = [...spans.values()].sort((left, right) => naturalOrder(left.name, right.name));
+  const gap = 1 + ordered.reduce((sum, { low, high }) => sum + high - low, 0) / (12 * ordered.length);
+  let start = 0;
+  ordered.forEach((span, index) => {
+    Object.assign(span, { offset: start - span.low, code: index % 2 });
+    start += span.high - span.low + gap;
+  });
+  return {
+    hasPositions,
+    spans: ordered,
+    x: within.map((place, row) => place + spans.get(chromosomes[row]).offset),
+    codes: Uint8Array.from(chromosomes, (name) => spans.get(name).code),
+  };
+}
+
+class Genome extends Cloud {
+  constructor(section, loci, run) {
+    super(section, loci);
+    const { x, codes, ...layout } = layOut(loci);
+    const series = [BLUE, "#8fb4d6"].map((colour) => ({ name: "", count: 0, colour }));
+    Object.assign(this, layout, { run });
+    Object.assign(this.cloud, { x, codes, series });
+    offer(this.control("y"), componentNames(run.components), 0);
+    this.control("y").onchange = () => this.showComponent();
+    this.showComponent();
+  }
+
+  showComponent() {
+    const name = this.control("y").selectedOptions[0].text;
+    this.weights = this.points.component(Number(this.control("y").value));
+    this.fileName = `weights-${name}`;
+    const y = this.weights.map(Math.abs);
+    const home = { x: extent(this.cloud.x, 0.01), y: [0, extent(y, 0.08)[1]] };
+    this.show({ y, titles: ["", `Size of the weight on ${name}`] }, home);
+  }
+
+  headings() {
+    return ["Chromosome", "Position", "Weight"];
+  }
+
+  facts(row) {
+    const { chromosomes, positions } = this.points;
+    return [chromosomes[row], positions[row] > 0 ? whole(positions[row]) : "", number(this.weights[row])];
+  }
+
+  /** The chromosomes' names, or positions where one fills the view. */
+  ticks() {
+    const [left, right] = this.view.x;
+    const inView = this.spans.filter(
+      ({ low, high, offset }) => high + offset >= left && low + offset <= right,
+    );
+    if (inView.length === 1) {
+      const [{ name, offset }] = inView;
+      const rough = (right - left) / 10;
+      const power = 10 ** Math.max(0, Math.floor(Math.log10(rough)));
+      const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+      const first = Math.max(0, Math.ceil((left - offset) / step));
+      const places = Array.from({ length: 11 }, (_, index) => (first + index) * step);
+      const on = name === "" ? "" : ` on chromosome ${literal(name, 30)}`;
+      return {
+        title: this.hasPositions ? `Position${on} (Mb)` : `Variant${on}`,
+        tickvals: places.map((place) => place + offset),
+        ticktext: places.map((place) => (this.hasPositions ? String(place / 1e6) : whole(place))),
+        zeroline: false,
+      };
+    }
+    const length = ({ low, high }) => high - low;
+    const named = inView.sort((one, other) => length(other) - length(one)).slice(0, MOST_CHROMOSOME_TICKS);
+    const middle = ({ low, high, offset }) =>
+      (Math.max(left, low + offset) + Math.min(right, high + offset)) / 2;
+    return {
+      title: "Chromosome",
+      tickvals: named.map(middle),
+      ticktext: named.map(({ name }) => literal(name, 16)),
+      tickfont: { size: 11 },
+      tickangle: named.every(({ name }) => name.length <= 2) ? 0 : "auto",
+      showgrid: false,
+      zeroline: false,
+    };
+  }
+
+  notes() {
+    const [held, all] = [this.points.ids.length, this.run.variants];
+    return [
+      "Ancestry spreads over the whole genome. A peak is a stretch of linked variants, such as an inversion: prune it or leave it out, and fit again.",
+      held < all &&
+        `Of ${whole(all)} variants, the page holds the ${whole(held)} that weigh most among their neighbours.`,
+    ];
+  }
+}

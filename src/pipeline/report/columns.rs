@@ -1,0 +1,128 @@
+//! Which columns of a file of labels hold the ids, and which the labels.
+
+use std::collections::HashSet;
+
+use super::ReportOptions;
+use crate::error::{Error, ErrorCode, Result};
+use crate::source::Coordinates;
+use crate::source::spelling::suggestion;
+
+/// Headings as [`plain`] leaves them, each list from the likeliest to the least.
+const IDS: [&str; 12] = [
+    "iid",
+    "id",
+    "sampleid",
+    "individualid",
+    "sample",
+    "samplename",
+    "individual",
+    "eid",
+    "subjectid",
+    "subject",
+    "nodeid",
+    "node",
+];
+const GROUPS: [&str; 3] = ["fid", "familyid", "side"];
+const LABELS: [&str; 12] = [
+    "label",
+    "population",
+    "pop",
+    "cluster",
+    "ancestry",
+    "group",
+    "community",
+    "class",
+    "category",
+    "superpopulation",
+    "superpop",
+    "populationcode",
+];
+/// What a `.fam` has beside the ids.
+const PEDIGREE: [&str; 9] =
+    ["pat", "mat", "dad", "mom", "father", "mother", "paternalid", "maternalid", "sid"];
+
+/// Without case and punctuation, so that `#IID` and `Sample ID` are known.
+fn plain(heading: &str) -> String {
+    heading.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+fn first_of(names: &[String], known: &[&str]) -> Option<usize> {
+    known.iter().find_map(|known| names.iter().position(|name| plain(name) == *known))
+}
+
+pub fn id_column(names: &[String]) -> Option<usize> {
+    first_of(names, &IDS)
+}
+
+pub fn group_column(names: &[String]) -> Option<usize> {
+    first_of(names, &GROUPS)
+}
+
+pub fn is_heading(cell: &str, options: &ReportOptions) -> bool {
+    let mut named = options.label_column.iter().chain(&options.label_id_column);
+    IDS.iter().chain(&GROUPS).chain(&LABELS[..4]).any(|known| plain(cell) == *known)
+        || named.any(|name| name.parse::<usize>().is_err() && name.eq_ignore_ascii_case(cell))
+}
+
+/// The column that `flag` names by its heading, or by its number from 1.
+pub fn named(names: &[String], flag: &str, wanted: &str) -> Result<usize> {
+    let number = wanted.parse::<usize>().ok().filter(|number| (1..=names.len()).contains(number));
+    let found = names.iter().position(|name| name == wanted).or(number.map(|number| number - 1));
+    found.or_else(|| names.iter().position(|name| plain(name) == plain(wanted))).ok_or_else(|| {
+        let advice = suggestion(wanted, names.iter().map(String::as_str));
+        let first = &names[..names.len().min(20)];
+        let problem = format!("{flag} {wanted:?} names no column.{advice} The columns are {first:?}");
+        Error::new(ErrorCode::UnknownColumn, problem)
+    })
+}
+
+/// Whether the rows start with FID and IID, as PLINK's lists without a header do. With no
+/// people to look for, whether they may.
+pub fn starts_with_family(rows: &[Vec<String>], people: Option<&Coordinates>) -> bool {
+    let Some(people) = people else { return rows[0].len() > 2 };
+    let known = |column: usize| {
+        let cells: HashSet<&str> = rows.iter().map(|row| row[column].as_str()).collect();
+        people.ids.iter().flatten().flatten().filter(|id| cells.contains(id)).count()
+    };
+    rows[0].len() > 2 && known(1) >= known(0).max(1)
+}
+
+pub struct Columns {
+    pub id: usize,
+    pub group: Option<usize>,
+    pub labels: Vec<usize>,
+}
+
+impl Columns {
+    pub fn choose(names: &[String], starts_with_family: bool, options: &ReportOptions) -> Result<Self> {
+        let group = group_column(names).or(starts_with_family.then_some(0));
+        let id = match &options.label_id_column {
+            Some(name) => named(names, "--label-id-column", name)?,
+            None => id_column(names).unwrap_or_else(|| {
+                // A column without a heading is the row numbers of R or pandas, if enough others follow.
+                usize::from(starts_with_family || names.len() > 2 && names[0].is_empty())
+            }),
+        };
+        let group = group.filter(|&group| group != id);
+        let labels = options.label_column.iter().map(|name| named(names, "--label-column", name));
+        let mut labels: Vec<usize> = labels.collect::<Result<_>>()?;
+        if labels.is_empty() {
+            let is_free = |&column: &usize| {
+                let name = &names[column];
+                column != id
+                    && Some(column) != group
+                    && !name.is_empty()
+                    && !PEDIGREE.contains(&&*plain(name))
+            };
+            let found = first_of(names, &LABELS).filter(is_free).or_else(|| (0..names.len()).find(is_free));
+            let problem = "it has no column beside the ids. Name the labels with --label-column";
+            labels.push(found.ok_or_else(|| Error::new(ErrorCode::UnknownColumn, problem))?);
+        }
+        Ok(Self { id, group, labels })
+    }
+
+    /// The id, the labels, and then the group if there is one.
+    pub fn all(&self) -> Vec<usize> {
+        [self.id].into_iter().chain(self.labels.iter().copied()).chain(self.group).collect()
+    }
+}
