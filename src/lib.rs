@@ -130,7 +130,7 @@ pub use api::Rounds;
 pub use api::{Builder, Input, Location, Model, Pca, Projector, Sketch};
 pub use error::{Error, ErrorCode, Result, Warning};
 pub use options::{Cancel, Kernel, Kind, Missing, Order, PlanSummary, Precision};
-pub use output::{Drift, RefitSummary, Summary};
+pub use output::{Drift, RefitSummary, RoundSummary, Summary};
 pub use pipeline::{Pair, Progress, ProjectionSummary, Tests, VariantCounts, Written};
 pub use source::FilterCounts;
 pub use source::memory::Element;

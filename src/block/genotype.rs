@@ -3,8 +3,11 @@
 //! The code holds four samples in a byte, lowest bits first: 00 two copies of the counted allele,
 //! 01 missing, 10 one copy, 11 none. As numbers, a negative genotype is missing.
 
+use rayon::prelude::*;
+
 use super::calls::LOW_BITS;
 use crate::linalg::Real;
+use crate::linalg::simd::Simd;
 
 /// The number that stands for a missing call.
 pub const MISSING: f64 = -1.0;
@@ -19,6 +22,45 @@ pub fn inverse_variance(mean: f64) -> f64 {
 pub enum Calls<T> {
     Packed(Vec<u8>),
     Numbers(Vec<T>),
+}
+
+impl<T: Real> Calls<T> {
+    pub fn rows(&self, samples: usize) -> usize {
+        match self {
+            Self::Packed(packed) => packed.len() / samples.div_ceil(4),
+            Self::Numbers(values) => values.len() / samples,
+        }
+    }
+
+    /// Of each variant, on the current rayon pool.
+    pub fn alleles(&self, samples: usize) -> Vec<Alleles> {
+        let of_row = |row: usize| {
+            Simd::best().run(
+                #[inline(always)]
+                |_| match self {
+                    Self::Packed(packed) => Alleles::in_packed(
+                        &packed[row * samples.div_ceil(4)..][..samples.div_ceil(4)],
+                        samples,
+                    ),
+                    Self::Numbers(values) => Alleles::in_numbers(&values[row * samples..][..samples]),
+                },
+            )
+        };
+        (0..self.rows(samples)).into_par_iter().map(of_row).collect()
+    }
+}
+
+/// The samples of a packed row that have no, one and two copies.
+#[inline(always)]
+pub fn count_calls(row: &[u8], samples: usize) -> [f64; 3] {
+    let (alleles, (last, whole)) =
+        (Alleles::in_packed(row, samples), row.split_last().expect("a row has a sample"));
+    // Places past the last sample read as "no copies".
+    let last = last | (0xff_u16 << (2 * (samples - 4 * whole.len()))) as u8;
+    let ones = |byte: &u8| u64::from((!byte & byte >> 1 & 0x55).count_ones());
+    let one = (whole.iter().map(ones).sum::<u64>() + ones(&last)) as f64;
+    let two = (alleles.copies - one) / 2.0;
+    [alleles.called as f64 - one - two, one, two]
 }
 
 /// The counted allele among one variant's calls.

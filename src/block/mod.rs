@@ -3,6 +3,7 @@
 pub mod calls;
 pub mod column_sums;
 pub mod dense;
+mod gapped;
 pub mod genotype;
 pub mod moments;
 mod strip;
@@ -10,6 +11,7 @@ mod strip;
 pub use calls::Band;
 pub use column_sums::ColumnSums;
 pub use dense::Dense;
+pub use gapped::GappedMoments;
 pub use moments::Moments;
 pub use strip::Strip;
 

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use super::outcome::{self, Outcome, counted};
 use super::progress::with_bar;
 use super::{interrupt, locations};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::options::FitOptions;
 use crate::output::Summary;
 use crate::pipeline;
@@ -15,13 +15,13 @@ use crate::storage::Location;
     after_help = "Example: fadi fit s3://lake/embeddings/ -k 32 -o model.parquet\n\nEvery switch has its opposite, such as --refine and --no-scale."
 )]
 pub struct Fit {
-    /// Files, folders, globs, or s3:// URLs of these: Parquet, or PLINK .bed
+    /// Files, folders, globs, or s3:// URLs of these: Parquet, PLINK .bed, or sketches
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 
-    /// The model to write: one Parquet file, on disk or in S3
+    /// The model to write: one Parquet file, on disk or in S3. Only --next-basis can do without
     #[arg(short, long, value_name = "MODEL")]
-    output: PathBuf,
+    output: Option<PathBuf>,
 
     #[command(flatten)]
     options: FitOptions,
@@ -32,11 +32,24 @@ impl Fit {
         if self.options.refit.state.is_some() {
             self.options.limits.cancel = interrupt::token();
         }
-        let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
-        let summary = with_bar(|progress| pipeline::fit(&inputs, &output, &self.options, progress))?;
-        let text = outcome::summary(&summary)
+        let (inputs, options) = (locations(&self.inputs)?, &self.options);
+        let output = self.output.as_ref().map(Location::parse).transpose()?;
+        let summary = match &output {
+            Some(output) => with_bar(|progress| pipeline::fit(&inputs, output, options, progress)),
+            None if options.next_basis.is_some() => pipeline::sites::fit_sketches(&inputs, None, options),
+            None => Err(Error::usage("--output is required. Name the model to write with -o MODEL")),
+        }?;
+        let has_model = summary.round.as_ref().is_none_or(|round| round.number > 0);
+        let files = outcome::fields(&[
+            ("Model", output.filter(|_| has_model).map_or(String::new(), |output| output.to_string())),
+            (
+                "Next basis",
+                options.next_basis.as_ref().map_or(String::new(), |file| file.display().to_string()),
+            ),
+        ]);
+        let text = if has_model { outcome::summary(&summary) } else { outcome::pooled(&summary) }
             + &refit_fields(&summary)
-            + &outcome::fields(&[("Model", output.to_string())]);
+            + &files;
         Ok(Outcome::new(&summary, text, &summary.warnings))
     }
 }

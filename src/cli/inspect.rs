@@ -1,16 +1,16 @@
 use std::path::PathBuf;
 
-use super::locations;
 use super::outcome::{self, Outcome, counted};
+use super::{locations, sketch};
 use crate::error::Result;
 use crate::options::{ByteSize, FitOptions};
 use crate::pipeline::{self, Inspection};
 
-/// Show what a data set or a model holds, and what a fit would take
+/// Show what a data set, a sketch or a model holds, and what a fit would take
 #[derive(clap::Args)]
 #[command(after_help = "Example: fadi inspect cohort.bed -k 20 --memory 256MiB")]
 pub struct Inspect {
-    /// A model, weights or a projection; or the inputs of a fit
+    /// A model, a sketch, a basis, weights or a projection; or the inputs of a fit
     #[arg(required = true, value_name = "PATH")]
     inputs: Vec<PathBuf>,
 
@@ -30,6 +30,12 @@ impl Inspect {
                 let text = outcome::summary(&header.summary)
                     + &outcome::fields(&[("Format version", format_version.to_string())]);
                 Outcome::new(&inspection, text, &header.summary.warnings)
+            }
+            Inspection::Sketch { format_version, contents }
+            | Inspection::Basis { format_version, contents } => {
+                let format = if matches!(inspection, Inspection::Sketch { .. }) { "sketch" } else { "basis" };
+                let text = outcome::fields(&[("Format", format!("{format}, version {format_version}"))]);
+                Outcome::new(&inspection, text + &sketch::inventory(contents), &contents.warnings)
             }
             Inspection::Weights(header) => {
                 let factors: Vec<_> = header.shrinkage.iter().map(|factor| format!("{factor:.2}")).collect();

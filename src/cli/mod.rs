@@ -10,12 +10,14 @@ mod inspect;
 mod interrupt;
 mod logging;
 mod man;
+mod merge;
 mod outcome;
 mod pairs;
 mod progress;
 mod project;
 mod report;
 mod simulate;
+mod sketch;
 mod transform;
 
 use std::ffi::OsString;
@@ -59,6 +61,8 @@ enum Command {
     Fit(fit::Fit),
     Transform(transform::Transform),
     Project(project::Project),
+    Sketch(sketch::Sketch),
+    Merge(merge::Merge),
     Test(pairs::Test),
     Cluster(cluster::Cluster),
     Report(report::Report),
@@ -137,6 +141,8 @@ fn run(command: Command) -> Result<Outcome> {
         Command::Fit(fit) => fit.run(),
         Command::Transform(transform) => transform.run(),
         Command::Project(project) => project.run(),
+        Command::Sketch(sketch) => sketch.run(),
+        Command::Merge(merge) => merge.run(),
         Command::Test(test) => test.run().map(Outcome::answer),
         Command::Cluster(cluster) => cluster.run(),
         Command::Report(report) => report.run(),

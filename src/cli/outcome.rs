@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use crate::error::Warning;
 use crate::options::{ByteSize, Kind, PlanSummary};
-use crate::output::{Summary, component_name};
+use crate::output::{RoundSummary, Summary, component_name};
 use crate::pipeline::Written;
 use crate::storage::Location;
 
@@ -137,11 +137,27 @@ pub fn summary(summary: &Summary) -> String {
             ("Support", summary.support.map_or(String::new(), |rows| counted(rows as u64, "row"))),
             ("Noise variance", six_digits(summary.noise_variance)),
             ("Noise edge", summary.noise_edge.map_or(String::new(), six_digits)),
+            ("Round", round(summary)),
             ("Accuracy", accuracy),
             ("Method", method(&summary.plan)),
             ("Cost", format!("{passes}, {read} read, {:.2} s", summary.seconds)),
             ("Model id", summary.model_id.clone()),
         ])
+}
+
+/// For round 0 between sites, which gives no components.
+pub fn pooled(summary: &Summary) -> String {
+    fields(&[
+        ("Round", round(summary) + ": statistics are pooled, and there is no model yet"),
+        ("Data", size(summary.kind, summary.rows, summary.dimension, "value")),
+        ("Filters", summary.filters.describe()),
+    ])
+}
+
+fn round(summary: &Summary) -> String {
+    let describe =
+        |round: &RoundSummary| format!("{}, of {}", round.number, counted(round.sites as u64, "site"));
+    summary.round.as_ref().map_or(String::new(), describe)
 }
 
 fn six_digits(value: f64) -> String {

@@ -128,6 +128,12 @@ pub struct FitOptions {
     #[serde(skip)]
     pub next_basis: Option<PathBuf>,
 
+    /// The most vectors in each basis, given in round 1. Fewer reveal less and take more rounds
+    /// [default: 4 to 8 times K + 4, and at most d/4]
+    #[arg(long, value_name = "N", help_heading = "Sites")]
+    #[serde(skip)]
+    pub next_width: Option<NonZeroUsize>,
+
     /// Which columns hold what.
     #[command(flatten)]
     #[serde(flatten)]

@@ -27,6 +27,9 @@ const WIDTH_STEP: usize = 8;
 /// The most values in a default one-pass sketch: 128 MiB of f64. Below it, Lp reaches d.
 const SKETCH_VALUES: usize = 1 << 24;
 
+/// The most vectors in it for entries. A site must make that many, since it knows only its own ids.
+const ENTRY_VECTORS: usize = 1024;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Float {
@@ -55,6 +58,35 @@ pub struct Refinement {
     pub width_step: usize,
     /// The most vectors kept between passes.
     pub history: usize,
+}
+
+impl Refinement {
+    pub fn new(options: &FitOptions, width: usize, dimension: usize) -> Self {
+        let default_passes =
+            if options.kind.has_entries() { DEFAULT_MAX_ENTRY_PASSES } else { DEFAULT_MAX_PASSES };
+        Self {
+            tol: options.tol.unwrap_or(DEFAULT_TOL),
+            bound_miss: options.tol.is_none(),
+            max_passes: options.max_passes.map_or(default_passes, NonZeroUsize::get),
+            width,
+            width_step: WIDTH_STEP,
+            history: dimension,
+        }
+    }
+
+    pub fn needs_f64(&self) -> bool {
+        self.tol < SMALLEST_F32_TOL
+    }
+}
+
+/// The default L at its largest. It never rises with the dimension.
+pub fn most_sketches(kind: Kind, dimension: usize, width: usize) -> usize {
+    let affordable = (SKETCH_VALUES / (dimension * width)).max(1);
+    if kind.has_entries() { affordable.min(ENTRY_VECTORS.div_ceil(width)) } else { affordable }
+}
+
+fn block_width(rank: usize, dimension: usize) -> usize {
+    (rank + OVERSAMPLING).next_multiple_of(WIDTH_STEP).min(dimension)
 }
 
 /// What a method needs to know of the data.
@@ -135,7 +167,7 @@ impl Method {
             Ok(value.min(dimension))
         };
 
-        let block_width = (rank + OVERSAMPLING).next_multiple_of(WIDTH_STEP).min(dimension);
+        let block_width = block_width(rank, dimension);
         let papers_width = (2 * vectors).max(vectors + 7);
         let default_width = match choice {
             RankChoice::Sketches(_) => (vectors + 1).max(12),
@@ -146,9 +178,8 @@ impl Method {
         let least_width = if aggregates { vectors } else { rank };
         let sketch_width =
             at_least("sketch-width", options.sketch_width, least_width, default_width.max(least_width))?;
-        let affordable = SKETCH_VALUES / (dimension * sketch_width);
-        let default_count =
-            if by_sketches { affordable.clamp(1, dimension.div_ceil(sketch_width)) } else { 1 };
+        let affordable = most_sketches(options.kind, dimension, sketch_width);
+        let default_count = if by_sketches { affordable.min(dimension.div_ceil(sketch_width)) } else { 1 };
         let sketch_count = given(options.sketch_count).unwrap_or(default_count);
         if sketch_count.saturating_mul(sketch_width) > i32::MAX as usize {
             return Err(Error::usage(format!(
@@ -156,18 +187,9 @@ impl Method {
             )));
         }
         let width = if aggregates { block_width } else { sketch_width.max(block_width) };
-        let default_passes =
-            if options.kind.has_entries() { DEFAULT_MAX_ENTRY_PASSES } else { DEFAULT_MAX_PASSES };
-        let refinement = options.refine.then(|| Refinement {
-            tol: options.tol.unwrap_or(DEFAULT_TOL),
-            bound_miss: options.tol.is_none(),
-            max_passes: given(options.max_passes).unwrap_or(default_passes),
-            width,
-            width_step: WIDTH_STEP,
-            history: dimension,
-        });
+        let refinement = options.refine.then(|| Refinement::new(options, width, dimension));
 
-        let fine_tol = refinement.is_some_and(|refinement| refinement.tol < SMALLEST_F32_TOL);
+        let fine_tol = refinement.is_some_and(|refinement| refinement.needs_f64());
         let float = match options.precision {
             Precision::Auto if fine_tol || extent.values == Values::Wide => Float::F64,
             Precision::Auto | Precision::F32 => Float::F32,
@@ -203,6 +225,11 @@ impl Method {
             may_widen: options.precision == Precision::Auto && float == Float::F32,
             rounds_input: float == Float::F32 && extent.values == Values::Wide,
         })
+    }
+
+    /// The least width of a block of refinement.
+    pub fn block_width(&self) -> usize {
+        block_width(self.rank, self.dimension)
     }
 
     /// Lp

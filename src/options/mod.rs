@@ -14,6 +14,7 @@ mod plan;
 mod project;
 mod rank;
 mod refit;
+mod rounds;
 mod size;
 mod text;
 
@@ -24,7 +25,7 @@ pub use fit::FitOptions;
 pub use input::{ColumnOptions, Missing, SampleFilters, VariantFilters};
 pub use limits::{CloudOptions, Limits};
 pub use memory::MOST_SEARCHED;
-pub use method::{Extent, Float, Method, Refinement};
+pub use method::{Extent, Float, Method, Refinement, most_sketches};
 pub use plan::{Plan, PlanSummary, Reading, Shape, Values};
 pub use project::{Ambiguous, MatchBy, ProjectOptions};
 pub use rank::{Rank, RankChoice};

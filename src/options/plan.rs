@@ -89,7 +89,7 @@ pub struct Plan {
 }
 
 /// What a fit is expected to take, and the choices behind that.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct PlanSummary {
     pub order: Order,

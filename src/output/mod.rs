@@ -13,7 +13,7 @@ mod refit_summary;
 #[cfg(feature = "cli")]
 pub mod report;
 mod scores;
-#[allow(dead_code, unused_imports)]
+#[allow(dead_code)]
 pub mod sketch;
 mod summary;
 mod table;
@@ -26,5 +26,5 @@ pub use model_input::ModelInput;
 pub use record::{RecordReader, RecordWriter};
 pub use refit_summary::{Drift, RefitSummary};
 pub use scores::{ScoreWriter, ScoresHeader};
-pub use summary::Summary;
+pub use summary::{RoundSummary, Summary};
 pub use table::{TableWriter, component_name};

@@ -33,15 +33,24 @@ impl ModelInput {
     }
 
     pub fn new(dataset: &Dataset, options: &ColumnOptions, model: &Model) -> Self {
-        let is_centred =
-            model.standardization.as_ref().is_some_and(|[mean, _]| mean.iter().any(|&mean| mean != 0.0));
+        Self::of_rows(dataset, options).filled_with(dataset.filter.rules.means(), model)
+    }
+
+    /// Before it is known what fills the gaps.
+    pub fn of_rows(dataset: &Dataset, options: &ColumnOptions) -> Self {
         Self {
             layout: dataset.layout,
             genotypes: dataset.form == Form::Genotypes,
             vector_column: dataset.vector_column().map(str::to_owned),
             id_columns: options.id_columns.clone(),
             missing: options.missing,
-            fill: dataset.filter.rules.means().filter(|_| !is_centred).map(<[f64]>::to_vec),
+            fill: None,
         }
+    }
+
+    pub fn filled_with(self, means: Option<&[f64]>, model: &Model) -> Self {
+        let is_centred =
+            model.standardization.as_ref().is_some_and(|[mean, _]| mean.iter().any(|&mean| mean != 0.0));
+        Self { fill: means.filter(|_| !is_centred).map(<[f64]>::to_vec), ..self }
     }
 }

@@ -8,7 +8,7 @@ use crate::options::{Kind, PlanSummary};
 use crate::source::FilterCounts;
 
 /// The outcome of a fit. It is also what `--json` prints, and it is stored in the model.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Summary {
     /// `ok`.
@@ -60,6 +60,9 @@ pub struct Summary {
     pub bytes_read: u64,
     /// The time from listing to the finished components.
     pub seconds: f64,
+    /// For a fit from sketches, where the exchange between the sites stands.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub round: Option<RoundSummary>,
     /// What the planner chose.
     pub plan: PlanSummary,
     /// What the run made of its state, if it had one.
@@ -70,4 +73,20 @@ pub struct Summary {
     pub drift: Option<Drift>,
     /// What the user should know about this result.
     pub warnings: Vec<Warning>,
+}
+
+/// One round of a fit from sketches.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RoundSummary {
+    /// 0 pools statistics, 1 gives the one-pass estimate, and later ones refine it.
+    pub number: usize,
+    /// Sites in the sketches.
+    pub sites: usize,
+    /// Vectors in each site's sketch.
+    pub width: usize,
+    /// The same for all rounds so far.
+    pub total_width: usize,
+    /// Vectors in the basis that was written, if it has any.
+    pub next_width: Option<usize>,
 }

@@ -8,7 +8,7 @@ use super::previous::Previous;
 use super::publish::{Fitted, Run};
 use super::state::{self, StateStore};
 use super::weights::WeightsJob;
-use super::{OnProgress, entries};
+use super::{OnProgress, entries, sites};
 use crate::error::Result;
 use crate::options::{FitOptions, Plan};
 use crate::output::{ModelInput, Summary};
@@ -23,6 +23,15 @@ pub fn fit(
     progress: OnProgress,
 ) -> Result<Summary> {
     options.refit.check(options.weights.is_some())?;
+    sites::fit_or(inputs, output, options, progress, || fit_data(inputs, output, options, progress))
+}
+
+fn fit_data(
+    inputs: &[Location],
+    output: &Location,
+    options: &FitOptions,
+    progress: OnProgress,
+) -> Result<Summary> {
     if let Some(store) = StateStore::open(options, output)? {
         return state::fit(&store, inputs, output, options, progress);
     }

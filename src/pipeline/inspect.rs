@@ -5,10 +5,12 @@ use serde::Serialize;
 
 use super::entries::read_and_plan;
 use super::means::with_side_passes;
+use super::sites::Contents;
 use super::weights::WeightsJob;
 use crate::error::{Result, Warning};
-use crate::options::{FitOptions, Plan, PlanSummary};
+use crate::options::{FitOptions, Limits, Plan, PlanSummary};
 use crate::output::projection::{ProjectionHeader, ProjectionReader};
+use crate::output::sketch::{Basis, SiteSketch, Stored};
 use crate::output::weights::{WeightsHeader, WeightsReader};
 use crate::output::{Model, ModelHeader};
 use crate::source::entries::EntryFiles;
@@ -40,6 +42,16 @@ pub enum Inspection {
         #[serde(flatten)]
         header: Box<ModelHeader>,
     },
+    Sketch {
+        format_version: u32,
+        #[serde(flatten)]
+        contents: Box<Contents>,
+    },
+    Basis {
+        format_version: u32,
+        #[serde(flatten)]
+        contents: Box<Contents>,
+    },
     Weights(WeightsHeader),
     Projection(ProjectionHeader),
 }
@@ -48,7 +60,7 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
     let cap = options.limits.memory_cap();
     let storage = Storage::new(&options.limits)?;
     if let [path] = inputs
-        && let Some(result) = own_result(&storage, path)?
+        && let Some(result) = own_result(&storage, path, &options.limits)?
     {
         return Ok(result);
     }
@@ -90,15 +102,28 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
     })
 }
 
-/// None for anything but a model, weights or a projection, which are read whole so that damage is
-/// found out. Other files' faults are reported when they are opened as data.
-fn own_result(storage: &Storage, path: &Location) -> Result<Option<Inspection>> {
-    let metadata = storage.find(path)?.and_then(|object| footer::read(storage, &object).ok());
+/// None for anything but a model, a sketch, a basis, weights or a projection, which are read whole so
+/// that damage is found out. Other files' faults are reported when they are opened as data.
+fn own_result(storage: &Storage, path: &Location, limits: &Limits) -> Result<Option<Inspection>> {
+    let Some(object) = storage.find(path)? else { return Ok(None) };
+    let metadata = footer::read(storage, &object).ok();
+    let stored = || {
+        limits.require(object.size as usize + Stored::overhead(object.size as usize))?;
+        Stored::open(storage, &object)
+    };
     let Some(Stamp { format, format_version }) = metadata.as_ref().and_then(Stamp::of) else {
         return Ok(None);
     };
     Ok(Some(match format.as_str() {
         "model" => Inspection::Model { format_version, header: Box::new(Model::read(storage, path)?.1) },
+        SiteSketch::FORMAT => {
+            let contents = Contents::of_sketch(&SiteSketch::read(&stored()?)?);
+            Inspection::Sketch { format_version, contents: Box::new(contents) }
+        }
+        Basis::FORMAT => {
+            let (basis, round) = Basis::read(&stored()?)?;
+            Inspection::Basis { format_version, contents: Box::new(Contents::of_basis(&basis, round)) }
+        }
         "weights" => {
             let mut reader = WeightsReader::open(storage, path)?;
             while reader.next_batch()?.is_some() {}

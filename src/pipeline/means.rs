@@ -1,4 +1,4 @@
-//! The pass that `--missing mean` takes before the first product.
+//! The pass that `--missing mean` takes before the first product, and round 0 of sites.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
@@ -6,7 +6,7 @@ use std::time::Instant;
 use rayon::prelude::*;
 
 use super::{OnProgress, Progress, allocator, on_threads};
-use crate::block::ColumnSums;
+use crate::block::{ColumnSums, GappedMoments};
 use crate::error::Result;
 use crate::linalg::simd::Simd;
 use crate::options::{FitOptions, Float, Plan, PlanSummary, Reading};
@@ -34,16 +34,53 @@ pub fn with_side_passes(mut plan: PlanSummary, dataset: &Dataset, options: &FitO
 
 /// One pass over a dataset whose means are not yet set.
 pub fn column_sums(dataset: &Dataset, plan: &Plan, progress: OnProgress) -> Result<ColumnSums> {
+    fold(dataset, plan, progress)
+}
+
+/// The same with the squares, so that one round between sites gives their scales too.
+pub fn column_moments(dataset: &Dataset, plan: &Plan, progress: OnProgress) -> Result<GappedMoments> {
+    fold(dataset, plan, progress)
+}
+
+/// What a pass adds up for each column.
+trait ByColumn: Send {
+    fn empty(dimension: usize) -> Self;
+    fn add<T: Number>(&mut self, values: &[T]);
+    fn merge(&mut self, other: &Self);
+}
+
+macro_rules! by_column {
+    ($($sums:ty),*) => {$(
+        impl ByColumn for $sums {
+            fn empty(dimension: usize) -> Self {
+                Self::empty(dimension)
+            }
+
+            #[inline(always)]
+            fn add<T: Number>(&mut self, values: &[T]) {
+                Self::add(self, values)
+            }
+
+            fn merge(&mut self, other: &Self) {
+                Self::merge(self, other)
+            }
+        }
+    )*};
+}
+
+by_column!(ColumnSums, GappedMoments);
+
+fn fold<S: ByColumn>(dataset: &Dataset, plan: &Plan, progress: OnProgress) -> Result<S> {
     on_threads(plan.threads, || match plan.reading.float {
-        Float::F32 => sum::<f32>(dataset, plan.reading, progress),
-        Float::F64 => sum::<f64>(dataset, plan.reading, progress),
+        Float::F32 => sum::<f32, S>(dataset, plan.reading, progress),
+        Float::F64 => sum::<f64, S>(dataset, plan.reading, progress),
     })
 }
 
-fn sum<T: Number>(dataset: &Dataset, reading: Reading, progress: OnProgress) -> Result<ColumnSums> {
+fn sum<T: Number, S: ByColumn>(dataset: &Dataset, reading: Reading, progress: OnProgress) -> Result<S> {
     let (done, total) = (AtomicU64::new(0), dataset.rows());
-    let sum_lane = |mut lane: Lane<T>| -> Result<ColumnSums> {
-        let mut sums = ColumnSums::empty(dataset.dimension);
+    let sum_lane = |mut lane: Lane<T>| -> Result<S> {
+        let mut sums = S::empty(dataset.dimension);
         loop {
             let mut values = lane.next_rows(reading.dense_rows)?;
             let rows = (values.len() / dataset.dimension) as u64;
@@ -65,7 +102,7 @@ fn sum<T: Number>(dataset: &Dataset, reading: Reading, progress: OnProgress) -> 
     };
     // Collected first, so that the order of the sum and the fault that is reported never vary.
     let parts: Vec<_> = Lane::deal(dataset, reading).into_par_iter().with_max_len(1).map(sum_lane).collect();
-    let mut all = ColumnSums::empty(dataset.dimension);
+    let mut all = S::empty(dataset.dimension);
     for part in parts {
         all.merge(&part?);
     }

@@ -21,6 +21,7 @@ mod publish;
 #[cfg(feature = "cli")]
 mod report;
 mod simulate;
+pub mod sites;
 mod state;
 pub mod transform;
 mod weights;

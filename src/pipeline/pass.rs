@@ -50,7 +50,6 @@ impl<'a, T: Number> Rows<'a, T> {
     }
 
     /// A whole pass with no pause. `report` is told the rows done so far.
-    #[allow(dead_code)]
     pub fn multiply(
         &mut self,
         probe: &Probe,

@@ -76,6 +76,7 @@ impl Fitted {
             files_read: run.files_read,
             bytes_read: 0,
             seconds: run.start.elapsed().as_secs_f64(),
+            round: None,
             plan: run.plan,
             refit: None,
             drift: None,

@@ -60,6 +60,24 @@ impl GenotypeKernel {
         self.half.iter().zip(parts).for_each(|(panel, part)| panel.write_scores(bands, part));
     }
 
+    /// Adds Σ entry(vector, variant)·w·(g − m) over the variants to each vector of `sum`: the second
+    /// product alone. Only the probe's shape is used, and only the last band may be short.
+    pub fn add_weighted_calls(
+        &self,
+        bands: &[Band],
+        entry: impl Fn(usize, usize) -> f64 + Sync,
+        sum: &mut Array2<f64>,
+    ) {
+        let mut parts =
+            sum.axis_chunks_iter_mut(Axis(0), FullLine::WIDTH).zip((0..).step_by(FullLine::WIDTH));
+        for (panel, (part, first)) in self.full.iter().zip(&mut parts) {
+            panel.add_weighted_calls(bands, |vector, variant| entry(first + vector, variant), part);
+        }
+        for (panel, (part, first)) in self.half.iter().zip(parts) {
+            panel.add_weighted_calls(bands, |vector, variant| entry(first + vector, variant), part);
+        }
+    }
+
     /// Adds Σ z² for each sample.
     pub fn add_diagonal(&self, bands: &[Band], squares: &mut Array1<f64>) {
         let (samples, strips) = (squares.len(), squares.len().div_ceil(SIDE));
@@ -122,9 +140,30 @@ impl<L: Line> Panel<L> {
 
     /// `panels` like this one run at once.
     fn add_sketch(&self, bands: &[Band], sum: ArrayViewMut2<f64>, panels: usize) {
-        let scores = self.weighted_scores(bands, panels);
+        self.add_images(bands, &self.weighted_scores(bands, panels), sum, panels);
+    }
+
+    fn add_weighted_calls(
+        &self,
+        bands: &[Band],
+        entry: impl Fn(usize, usize) -> f64 + Sync,
+        sum: ArrayViewMut2<f64>,
+    ) {
+        let (mut scores, width) = (zeros::<L>(bands.len()), sum.nrows());
+        scores.par_iter_mut().zip(bands).enumerate().for_each(|(index, (lines, band))| {
+            for (variant, line) in lines[..band.rows].iter_mut().enumerate() {
+                for (vector, value) in line.values_mut()[..width].iter_mut().enumerate() {
+                    *value = entry(vector, index * SIDE + variant) as f32 * band.weight[variant];
+                }
+            }
+        });
+        self.add_images(bands, &scores, sum, 1);
+    }
+
+    /// Adds the centred calls, transposed, times the `scores`.
+    fn add_images(&self, bands: &[Band], scores: &[[L; SIDE]], sum: ArrayViewMut2<f64>, panels: usize) {
         let mut centre = vec![0.0; L::WIDTH];
-        for (band, scores) in bands.iter().zip(&scores) {
+        for (band, scores) in bands.iter().zip(scores) {
             for (&mean, score) in band.mean.iter().zip(scores) {
                 centre
                     .iter_mut()

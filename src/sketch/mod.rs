@@ -10,6 +10,7 @@ mod blas_kernels;
 mod entry_kernels;
 mod genotype_kernels;
 mod lookup;
+mod pooled;
 mod probe;
 
 use ndarray::{Array2, Axis};
@@ -17,6 +18,7 @@ use serde::{Deserialize, Serialize};
 
 pub use entry_kernels::Extremes;
 pub use genotype_kernels::GenotypeKernel;
+pub use pooled::{PooledBatch, PooledVariant, Scores};
 pub use probe::{Multiplier, Probe};
 
 use crate::block::{Batch, Moments, Strip};

@@ -34,7 +34,7 @@ const SHARE_OF_SAMPLING: f64 = 0.02;
 /// Steps in which an error near rounding must halve.
 const PATIENCE: usize = 12;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Krylov {
     goal: Refinement,
     method: Method,
@@ -101,6 +101,13 @@ impl Krylov {
             drawn += count;
         }
         Ok(block)
+    }
+
+    /// Gives up the room that is not used yet, so that it is not saved or copied.
+    pub fn compact(&mut self) {
+        let used = s![..self.len(), ..];
+        self.basis = self.basis.slice(used).to_owned();
+        self.images = self.images.slice(used).to_owned();
     }
 
     fn len(&self) -> usize {
@@ -248,6 +255,11 @@ impl Krylov {
                 .for_each(|image, value, shift| *image -= shift * value);
         }
         let (old, new) = (self.len(), self.len() + block.nrows());
+        for kept in [&mut self.basis, &mut self.images].into_iter().filter(|kept| kept.nrows() < new) {
+            let mut grown = Array2::zeros((new, kept.ncols()));
+            grown.slice_mut(s![..old, ..]).assign(&kept.slice(s![..old, ..]));
+            *kept = grown;
+        }
         rayon::join(
             || self.basis.slice_mut(s![old..new, ..]).assign(&block),
             || self.images.slice_mut(s![old..new, ..]).assign(&images),

@@ -19,7 +19,7 @@ use ndarray::{Array1, Array2, Axis};
 
 pub use assumptions::Carriers;
 pub use solution::Solution;
-pub use solver::{Solver, Step};
+pub use solver::{Solver, Step, in_range};
 
 use crate::error::Result;
 use crate::linalg::blas::leading_eigen;

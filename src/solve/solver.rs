@@ -1,5 +1,7 @@
 //! The order of the passes: what each is for, and what follows from its sketch.
 
+mod rounds;
+
 use ndarray::{Array2, Axis, s};
 use serde::{Deserialize, Serialize};
 
@@ -19,7 +21,7 @@ use crate::linalg::vectors::combine;
 use crate::options::{Float, Method, RankChoice, Refinement};
 use crate::sketch::{Probe, Sketch};
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Solver {
     method: Method,
     /// What Ω is keyed on, where that is not the position.
@@ -37,7 +39,7 @@ pub struct Solver {
 }
 
 /// What the pass that is due is for.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 enum Stage {
     Gram,
     /// The standard deviations, which `scale` needs before it can multiply.
@@ -290,7 +292,7 @@ impl Solver {
 
 /// Whether products of these values stay clear of overflow and underflow. The moments are f64
 /// either way. The solver squares eigenvalues once more, which halves the range of f64.
-fn in_range(moments: &Moments, float: Float) -> bool {
+pub fn in_range(moments: &Moments, float: Float) -> bool {
     let limit = if float == Float::F32 { 1e28 } else { 1e140 };
     let largest = moments.squares.fold(0.0, |largest: f64, &squares| largest.max(squares));
     let usable = |&squares: &f64| squares == 0.0 || squares / moments.count as f64 > 1.0 / limit;

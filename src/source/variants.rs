@@ -77,6 +77,10 @@ impl Variants {
         self.map(|column| filter(column, chosen).expect("there is a choice for each variant"))
     }
 
+    pub fn slice(&self, rows: std::ops::Range<usize>) -> Self {
+        self.map(|column| column.slice(rows.start, rows.len()))
+    }
+
     fn map(&self, change: impl Fn(&dyn Array) -> ArrayRef) -> Self {
         let text = |column: &StringArray| change(column).as_string().clone();
         Self {

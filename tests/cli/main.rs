@@ -36,6 +36,7 @@ mod refits;
 mod report;
 mod s3;
 mod simulate;
+mod sites;
 mod spectra;
 mod stored_formats;
 mod structs;

@@ -62,8 +62,32 @@ fn weights_of_version_1_give_the_projection_of_version_1() {
 }
 
 #[test]
+fn a_sketch_of_version_1_merges_with_one_of_today() {
+    let workspace = with_fixtures(&["sketch-v1.parquet"]);
+    let rows = array![[1.0, 1.0], [1.0, 2.0], [4.0, 4.0], [5.0, 4.0]];
+    workspace.write("rest.parquet", Table::scalars(rows.slice(ndarray::s![2.., ..])));
+    workspace.succeed("sketch rest.parquet -k 1 -o rest.sketch");
+    assert!(Oracle::centred(&rows).miss(&workspace.fit("sketch-v1.parquet rest.sketch")) < 1e-20);
+}
+
+#[test]
+fn a_basis_of_version_1_is_answered_by_its_site() {
+    let workspace = with_fixtures(&["basis-v1.parquet", "genotypes-v1.parquet"]);
+    workspace.succeed("sketch genotypes-v1.parquet --basis basis-v1.parquet --precision f64 -o answer");
+    let (found, oracle) = (workspace.fit("answer").eigenvalues, Oracle::genotypes(&calls()));
+    assert!(found.iter().zip(&oracle.eigenvalues).all(|(found, exact)| (found - exact).abs() < 1e-10));
+}
+
+#[test]
 fn a_later_version_is_refused_by_name() {
-    let names = ["model-v1.parquet", "genotypes-v1.parquet", "weights-v1.parquet", "projection-v1.parquet"];
+    let names = [
+        "model-v1.parquet",
+        "genotypes-v1.parquet",
+        "weights-v1.parquet",
+        "projection-v1.parquet",
+        "sketch-v1.parquet",
+        "basis-v1.parquet",
+    ];
     let workspace = with_fixtures(&names);
     for name in names {
         workspace.edit(name, |bytes| {

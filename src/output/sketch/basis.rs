@@ -32,8 +32,6 @@ pub struct Basis {
     pub pooled_mean: Option<Array1<f64>>,
     /// The standard deviations that Ω is divided by.
     pub scale: Option<Array1<f64>>,
-    /// Where each variant stands among a site's own, some of which the pooled filters took.
-    pub places: Option<Array1<f64>>,
 }
 
 impl Basis {
@@ -44,7 +42,6 @@ impl Basis {
         let (mut file, mut columns) = (storage.create(location)?, self.names.columns());
         columns.add_numbers("pooled_mean", self.pooled_mean.as_ref());
         columns.add_numbers("scale", self.scale.as_ref());
-        columns.add_numbers("place", self.places.as_ref());
         let id = sealed::write(
             &mut file,
             Self::FORMAT,
@@ -67,9 +64,8 @@ impl Basis {
                 earlier_width: header.earlier_width,
             };
             let names = Names::of(&columns, header.first_side, &header.recipe).ok_or_else(damaged)?;
-            let [pooled_mean, scale, places] =
-                ["pooled_mean", "scale", "place"].map(|name| columns.numbers(name));
-            Ok((Self { header, names, vectors, pooled_mean, scale, places }, round))
+            let [pooled_mean, scale] = ["pooled_mean", "scale"].map(|name| columns.numbers(name));
+            Ok((Self { header, names, vectors, pooled_mean, scale }, round))
         };
         read().map_err(|error| stored.locate(error))
     }

@@ -127,6 +127,12 @@ impl SiteSketch {
         self.moments.dimension()
     }
 
+    /// About the memory that it takes.
+    pub fn bytes(&self) -> usize {
+        let names = self.names.coordinates.bytes() * if self.names.variants.is_some() { 4 } else { 1 };
+        8 * self.dimension() * (self.width() + 5) + names
+    }
+
     pub fn width(&self) -> usize {
         self.product.nrows()
     }

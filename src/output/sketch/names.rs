@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, Int64Array, StringArray};
+use ndarray::Array1;
 
 use super::Recipe;
 use super::sealed::Columns;
@@ -19,6 +20,8 @@ pub struct Names {
     pub first_side: Option<usize>,
     /// Where people are the rows.
     pub variants: Option<Variants>,
+    /// After their round 0, the share of the people of all sites who have a call at each variant.
+    pub call_rate: Option<Array1<f64>>,
 }
 
 impl From<Coordinates> for Names {
@@ -30,7 +33,7 @@ impl From<Coordinates> for Names {
 impl From<Variants> for Names {
     fn from(variants: Variants) -> Self {
         let coordinates = Coordinates { ids: Some(variants.id.clone()), fids: None };
-        Self { coordinates, first_side: None, variants: Some(variants) }
+        Self { coordinates, first_side: None, variants: Some(variants), call_rate: None }
     }
 }
 
@@ -45,6 +48,7 @@ impl Names {
             columns.add_numbers("pos", Some(&pos.values().iter().map(|&pos| pos as f64).collect()));
             columns.add("ref", reference.clone());
             columns.add("alt", alt.clone());
+            columns.add_numbers("call_rate", self.call_rate.as_ref());
         }
         columns
     }
@@ -55,11 +59,12 @@ impl Names {
         if recipe.adds_people() {
             let pos = Int64Array::from_iter_values(columns.numbers("pos")?.into_iter().map(|pos| pos as i64));
             let (reference, alt) = (text("ref")?, text("alt")?);
-            return Some(Variants { chrom: text("chrom")?, pos, id: text("id")?, reference, alt }.into());
+            let variants = Variants { chrom: text("chrom")?, pos, id: text("id")?, reference, alt };
+            return Some(Self { call_rate: columns.numbers("call_rate"), ..variants.into() });
         }
         let coordinates = Coordinates { ids: text("id"), fids: text("fid") };
         let has_ids = coordinates.count().is_some_and(|count| first_side.is_none_or(|side| side <= count));
-        (has_ids || !recipe.kind.has_entries()).then_some(Self { coordinates, first_side, variants: None })
+        (has_ids || !recipe.kind.has_entries()).then_some(Self { coordinates, first_side, ..Self::default() })
     }
 
     /// Refuses the `other` coordinates unless they are these, in this order. Each comes with its count.
@@ -113,7 +118,7 @@ impl Names {
             all.push(next.2);
         }
         let coordinates = Coordinates { ids: Some(StringArray::from_iter_values(all)), fids: None };
-        (Self { coordinates, first_side, variants: None }, places)
+        (Self { coordinates, first_side, ..Self::default() }, places)
     }
 
     /// For each id: whether it is of the second side, what it is sorted by, and its text.

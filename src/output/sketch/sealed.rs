@@ -139,8 +139,10 @@ pub struct Content<H> {
 }
 
 impl Stored {
-    /// The memory that reading or writing takes beside the content: a row group, and parts of an upload.
-    pub const BYTES: usize = 24 << 20;
+    /// The memory that reading or writing takes beside so much content: a row group, and parts of an upload.
+    pub fn overhead(content: usize) -> usize {
+        content.saturating_mul(4).min(40 << 20)
+    }
 
     pub fn open(storage: &Storage, object: &Arc<Object>) -> Result<Self> {
         Ok(Self { metadata: footer::read(storage, object)?, origin: Origin::File(object.clone()) })
@@ -151,8 +153,8 @@ impl Stored {
         Ok(Self { metadata, origin: Origin::Memory(bytes) })
     }
 
-    pub fn is(&self, format: &str) -> bool {
-        Stamp::of(&self.metadata).is_some_and(|stamp| stamp.format == format)
+    pub fn stamp(&self) -> Option<Stamp> {
+        Stamp::of(&self.metadata)
     }
 
     /// About the memory that the content takes. It is stored as it is held.

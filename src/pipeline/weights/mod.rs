@@ -106,7 +106,7 @@ impl<'a> WeightsJob<'a> {
     /// Adds its pass and its warnings to the `summary`. The file is committed after the model.
     pub fn write(self, model: &Model, summary: &mut Summary, progress: OnProgress) -> Result<AtomicFile> {
         let (start, read_before) = (Instant::now(), self.storage.bytes_read());
-        let header = header(summary);
+        let header = header(summary, summary.dimension as u64, summary.rows);
         let mut writer = WeightsWriter::create(self.storage, &self.output, &header)?;
         let divide = |value: &f64| if *value > 0.0 { (header.variants as f64 * value).recip() } else { 0.0 };
         let factors: Array1<f64> = header.eigenvalues.iter().map(divide).collect();
@@ -166,15 +166,16 @@ impl<'a> WeightsJob<'a> {
     }
 }
 
-fn header(summary: &Summary) -> WeightsHeader {
-    let Summary { eigenvalues, dimension, rows, .. } = summary;
+pub fn header(summary: &Summary, samples: u64, variants: u64) -> WeightsHeader {
+    let eigenvalues = &summary.eigenvalues;
     let shares = eigenvalues.iter().zip(&summary.explained_variance_ratio);
     let trace = shares.map(|(value, share)| value / share).find(|trace| trace.is_finite()).unwrap_or(0.0);
-    let (noise, ratio) = (noise_from_trace(trace, eigenvalues, *dimension), *dimension as f64 / *rows as f64);
+    let (noise, ratio) =
+        (noise_from_trace(trace, eigenvalues, samples as usize), samples as f64 / variants as f64);
     WeightsHeader {
         model_id: summary.model_id.clone(),
-        samples: *dimension as u64,
-        variants: *rows,
+        samples,
+        variants,
         eigenvalues: eigenvalues.clone(),
         shrinkage: eigenvalues.iter().map(|&value| shrinkage::factor(value, noise, ratio)).collect(),
     }

@@ -103,8 +103,9 @@ impl<'a> EntryFiles<'a> {
     }
 
     fn add(&mut self, file: &Arc<Object>, metadata: &ParquetMetaData, footer_bytes: usize) -> Result<()> {
+        footer::refuse_sketch(metadata)?;
         let groups = || metadata.row_groups().iter().filter(|group| group.num_rows() > 0);
-        if groups().next().is_none() || Stamp::of(metadata).is_some_and(|stamp| stamp.format == "model") {
+        if groups().next().is_none() || Stamp::of(metadata).is_some_and(|stamp| stamp.is_result()) {
             self.listed.retain(|listed| groups().next().is_none() || !Arc::ptr_eq(listed, file));
             return Ok(());
         }
@@ -145,6 +146,10 @@ impl<'a> EntryFiles<'a> {
         self.has_values = columns.has_values();
         self.full.push((file.clone(), columns));
         Ok(())
+    }
+
+    pub fn with_rows(&self) -> Vec<&Arc<Object>> {
+        self.full.iter().map(|(file, _)| file).collect()
     }
 
     pub(super) fn no_rows(&self) -> Error {

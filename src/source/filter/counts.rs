@@ -41,6 +41,47 @@ pub struct FilterCounts {
 }
 
 impl FilterCounts {
+    /// Those of several sites, which share their people and add rows, or the other way round.
+    pub(crate) fn of_sites<'a>(sites: impl Iterator<Item = &'a Self>, adds_people: bool) -> Self {
+        let mut all = Self::default();
+        for mut site in sites.cloned() {
+            for (index, (sum, own)) in all.fields().into_iter().zip(site.fields()).enumerate() {
+                let is_of_people = index < 3;
+                *sum = if is_of_people == adds_people { *sum + *own } else { (*sum).max(*own) };
+            }
+        }
+        all
+    }
+
+    pub(crate) fn with_people_of(&self, other: &Self) -> Self {
+        Self {
+            samples_in_input: other.samples_in_input,
+            keep: other.keep,
+            remove: other.remove,
+            ..self.clone()
+        }
+    }
+
+    /// The three that count people come first.
+    fn fields(&mut self) -> [&mut u64; 14] {
+        [
+            &mut self.samples_in_input,
+            &mut self.keep,
+            &mut self.remove,
+            &mut self.rows_in_input,
+            &mut self.extract,
+            &mut self.exclude,
+            &mut self.regions,
+            &mut self.non_autosomal,
+            &mut self.rows_dropped,
+            &mut self.geno,
+            &mut self.maf,
+            &mut self.values_filled,
+            &mut self.monomorphic,
+            &mut self.no_call,
+        ]
+    }
+
     /// What happened, in a line for people. It is empty if nothing did.
     pub(crate) fn describe(&self) -> String {
         let samples = describe(&[("--keep", self.keep), ("--remove", self.remove)]);

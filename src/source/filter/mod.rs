@@ -84,7 +84,7 @@ impl Filter {
     }
 
     /// Which of the site's rows are taken, unless all of its file's are.
-    pub(super) fn mask(&self, site: &Site) -> Option<BooleanBuffer> {
+    pub fn mask(&self, site: &Site) -> Option<BooleanBuffer> {
         Some(self.masks.get(&site.object.location)?.slice(site.first_row as usize, site.rows))
     }
 

@@ -56,9 +56,9 @@ impl FilterCounts {
     }
 }
 
-impl Rules {
-    pub(in crate::source) fn new(options: &ColumnOptions, form: Form) -> Result<Self> {
-        let VariantFilters { maf, geno, chr_set, .. } = options.variants;
+impl VariantFilters {
+    pub(crate) fn check(&self) -> Result<()> {
+        let Self { maf, geno, chr_set, .. } = *self;
         for (flag, share, most) in [("--maf", maf, 0.5), ("--geno", geno, 1.0)] {
             if let Some(share) = share.filter(|share| !(0.0..=most).contains(share)) {
                 return Err(Error::usage(format!(
@@ -69,6 +69,14 @@ impl Rules {
         if chr_set == Some(0) {
             return Err(Error::usage("--chr-set is 0. Give the species' number of autosomes"));
         }
+        Ok(())
+    }
+}
+
+impl Rules {
+    pub(in crate::source) fn new(options: &ColumnOptions, form: Form) -> Result<Self> {
+        let VariantFilters { maf, geno, .. } = options.variants;
+        options.variants.check()?;
         if form == Form::Numbers
             && let Some(flag) = options.genotype_flag()
         {
@@ -119,9 +127,28 @@ impl Rules {
     }
 
     pub fn warning(&self) -> Option<Warning> {
-        let (_, empty) = self.means.get().filter(|(_, empty)| *empty > 0)?;
+        Self::empty_columns(self.means.get()?.1)
+    }
+
+    pub fn empty_columns(empty: usize) -> Option<Warning> {
         let message = format!("{empty} columns have no value at all, and were filled with 0. Leave them out");
-        Some(Warning::new("empty_columns", message))
+        (empty > 0).then(|| Warning::new("empty_columns", message))
+    }
+
+    /// Which variants are taken, by their `alleles` among the `samples` of all sites, and one site's
+    /// `own` counts with that in place of what it found for itself.
+    pub fn judge_pooled(
+        options: &ColumnOptions,
+        alleles: impl Iterator<Item = Alleles>,
+        samples: usize,
+        own: &FilterCounts,
+    ) -> Result<(Vec<bool>, FilterCounts)> {
+        let (rules, mut tally) = (Self::new(options, Form::Genotypes)?, Tally::default());
+        let taken =
+            alleles.map(|alleles| rules.take_variant(alleles, samples, &mut tally)).collect::<Result<_>>()?;
+        let mut counts = FilterCounts { monomorphic: 0, no_call: 0, ..own.clone() };
+        tally.add_to(&mut counts);
+        Ok((taken, counts))
     }
 
     /// Checks a row, fills its gaps, and says whether it stays. `fault` is told a bad value and its place.

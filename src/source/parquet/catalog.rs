@@ -73,9 +73,8 @@ impl Catalog {
                 largest = largest.max(bytes.len());
                 guess = if bytes.len() < SMALL_FOOTER { bytes.len() + bytes.len() / 16 + 32 } else { 0 };
                 let metadata = footer::parse(&bytes)?;
-                if Stamp::of(&metadata)
-                    .is_some_and(|stamp| ["model", "weights"].contains(&stamp.format.as_str()))
-                {
+                footer::refuse_sketch(&metadata)?;
+                if Stamp::of(&metadata).is_some_and(|stamp| stamp.is_result()) {
                     models.push(object.clone());
                     return Ok(());
                 }

@@ -87,6 +87,17 @@ impl Stamp {
     pub fn of(metadata: &ParquetMetaData) -> Option<Self> {
         serde_json::from_str(value(metadata, KEY)?).ok()
     }
+
+    /// Whether a fit writes such files, which may then lie among its inputs.
+    pub fn is_result(&self) -> bool {
+        ["model", "weights", "basis"].contains(&self.format.as_str())
+    }
+}
+
+pub fn refuse_sketch(metadata: &ParquetMetaData) -> Result<()> {
+    let problem = "this is a fadi sketch and no data. Give sketches to `fadi merge` or `fadi fit`, with no data among them";
+    let is_sketch = Stamp::of(metadata).is_some_and(|stamp| stamp.format == "sketch");
+    if is_sketch { Err(Error::new(ErrorCode::Mismatch, problem)) } else { Ok(()) }
 }
 
 /// The header of a file of this `format`, or none if it is some other file.

@@ -29,15 +29,24 @@ const LARGE: &str = "large/part-00000.parquet";
 const SWEPT: &[&str] = &[
     "fit {store}/set -k 3 -o {store}/out",
     "transform {store}/model.parquet {store}/set/part-0 -o {store}/out",
+    "sketch {store}/set -k 3 --sketch-count 1 -o {store}/out",
+    "merge {store}/sketches -o {store}/out",
+    "fit {store}/sketches/0 {store}/sketches/1 -o {store}/out",
 ];
 
-/// A server and a workspace that both hold a data set in `set`, and its `model.parquet`.
+/// A server and a workspace that both hold a data set in `set`, its `model.parquet`, and `sketches` of
+/// its first two files.
 fn data_set(files: u64) -> (Minio, Workspace) {
     let (minio, workspace) = serve(Table::doubles(&spiked(10, 5, 0)));
     for file in 0..files {
         let name = format!("set/part-{file}");
         workspace.write(&name, Table::doubles(&spiked(600, 40, file)).group_rows(200));
         minio.put(&name, workspace.read_bytes(&name));
+        if file < 2 {
+            let sketch = format!("sketches/{file}");
+            workspace.succeed(&format!("sketch {name} -k 3 --sketch-count 1 -o {sketch}"));
+            minio.put(&sketch, workspace.read_bytes(&sketch));
+        }
     }
     workspace.fit("set -k 3");
     minio.put("model.parquet", workspace.read_bytes("model.parquet"));

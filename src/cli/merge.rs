@@ -1,0 +1,31 @@
+use std::path::PathBuf;
+
+use super::outcome::Outcome;
+use super::{locations, sketch};
+use crate::error::Result;
+use crate::options::Limits;
+use crate::pipeline::sites;
+use crate::storage::Location;
+
+/// Add sketches of one round into one sketch
+#[derive(clap::Args)]
+#[command(after_help = "Example: fadi merge north.parquet south.parquet -o both.parquet")]
+pub struct Merge {
+    /// Sketches or earlier merges: files, folders, globs, or s3:// URLs of these
+    #[arg(required = true, value_name = "SKETCH")]
+    inputs: Vec<PathBuf>,
+
+    /// The sketch to write
+    #[arg(short, long, value_name = "SKETCH")]
+    output: PathBuf,
+
+    #[command(flatten)]
+    limits: Limits,
+}
+
+impl Merge {
+    pub fn run(self) -> Result<Outcome> {
+        let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
+        Ok(sketch::written(&sites::merge(&inputs, &output, &self.limits)?, &output))
+    }
+}

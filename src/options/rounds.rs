@@ -1,0 +1,77 @@
+//! Plans for a solver whose products are made elsewhere, so that no pass is its to plan.
+
+use super::memory;
+use super::plan::{too_small, variants};
+use super::{Limits, Method, Order, Plan, PlanSummary, Reading, Shape, Values};
+use crate::error::Result;
+
+fn no_input(dimension: usize, held: usize) -> Shape {
+    Shape {
+        rows: 0,
+        dimension,
+        values: Values::Wide,
+        sites: 0,
+        largest_site: 0,
+        bytes: 0,
+        requests: 0,
+        catalog_bytes: held,
+        footer_bytes: 0,
+        decoder_bytes: 0,
+    }
+}
+
+impl Plan {
+    /// For one round between sites, beside `held` bytes. `later` is the method of the rounds after the
+    /// first, if there are to be any.
+    pub fn of_round(
+        first: &Method,
+        later: Option<&Method>,
+        round: usize,
+        limits: &Limits,
+        held: usize,
+    ) -> Result<Self> {
+        let vector = 8 * first.dimension;
+        let history =
+            later.and_then(|method| method.refinement).map_or(0, |goal| 2 * goal.history + 2 * goal.width);
+        let (method, more) = match later {
+            _ if round == 0 => (Method { sketch_count: 1, ..*first }, 0),
+            None => (*first, 0),
+            // A copy of the product for the next basis, and the history of a round that is run again.
+            Some(_) if round == 1 => (*first, 2 * first.total_width() + 2 * history),
+            // The solver is copied, to see what it would give if it stopped.
+            Some(later) => (Method { sketch_count: 1, sketch_width: 1, ..*later }, history),
+        };
+        Ok(Self { method: *first, ..Self::solving(method, limits, held + more * vector)? })
+    }
+
+    /// With the longest history that leaves half of the cap to the passes, or else the shortest.
+    pub fn of_solver(method: &Method, limits: &Limits, held: usize) -> Result<Self> {
+        let mut plans = variants(method, Order::Sketch).into_iter().map(|mut method| {
+            method.refinement.iter_mut().for_each(|goal| goal.width_step = goal.width);
+            Self::solving(method, limits, held)
+        });
+        let shortest = plans.next_back().expect("there is a history");
+        plans.flatten().find(|plan| plan.memory_bytes as u64 <= plan.memory_cap / 2).map_or(shortest, Ok)
+    }
+
+    fn solving(method: Method, limits: &Limits, held: usize) -> Result<Self> {
+        let (reading, memory_cap) = (Reading::bare(method.float), limits.memory_cap());
+        let peak =
+            |threads| memory::peak(&method, &no_input(method.dimension, held), threads, &reading).bytes;
+        let threads = (1..=limits.thread_count()).rfind(|&threads| peak(threads) as u64 <= memory_cap);
+        let threads = threads.ok_or_else(|| too_small(memory_cap, peak(1)))?;
+        Ok(Self {
+            method,
+            threads,
+            simd: None,
+            reading,
+            wide_reading: reading,
+            memory_cap,
+            memory_bytes: peak(threads),
+        })
+    }
+
+    pub fn summary_of_solve(&self) -> PlanSummary {
+        self.summary(&no_input(self.method.dimension, 0))
+    }
+}

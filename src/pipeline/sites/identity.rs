@@ -1,0 +1,65 @@
+//! What a site is known by. It follows from the bytes of its files and from what is taken of them,
+//! and not from a path, a machine or the rounding of a sum.
+
+use std::sync::Arc;
+
+use sha2::{Digest, Sha256};
+
+use crate::error::Result;
+use crate::options::Float;
+use crate::output::short_hash;
+use crate::output::sketch::Member;
+use crate::source::Dataset;
+use crate::storage::{Object, Storage, Task};
+
+/// Bytes that are read at the start, in the middle and at the end of a file.
+const SAMPLE: u64 = 16 << 10;
+
+/// The hash of each file's size and samples, still open for more.
+fn sample(storage: &Storage, files: &[&Arc<Object>]) -> Result<Vec<Sha256>> {
+    let fetch = |file: &&Arc<Object>| match file.size.checked_sub(3 * SAMPLE) {
+        None => vec![file.fetch(0..file.size)],
+        Some(_) => [0, file.size / 2, file.size - SAMPLE].map(|at| file.fetch(at..at + SAMPLE)).into(),
+    };
+    let mut hashes = Vec::new();
+    for group in files.chunks(storage.requests()) {
+        for (file, ranges) in group.iter().zip(group.iter().map(fetch).collect::<Vec<_>>()) {
+            let start = Sha256::new().chain_update(file.size.to_le_bytes());
+            let add = |hash: Sha256, range: Task<_>| range.wait().map(|bytes| hash.chain_update(bytes));
+            hashes.push(ranges.into_iter().try_fold(start, add)?);
+        }
+    }
+    Ok(hashes)
+}
+
+fn member(parts: impl IntoIterator<Item = Sha256>) -> Member {
+    let mut parts: Vec<String> = parts.into_iter().map(short_hash).collect();
+    parts.sort_unstable();
+    let id = short_hash(Sha256::new().chain_update(parts.concat()));
+    Member { parts, ..Member::new(id, 0, Float::F64) }
+}
+
+/// With no rows yet.
+pub fn of_files(storage: &Storage, files: &[&Arc<Object>]) -> Result<Member> {
+    sample(storage, files).map(member)
+}
+
+/// The same where filters may take other people or variants from one file.
+pub fn of_dataset(storage: &Storage, dataset: &Dataset) -> Result<Member> {
+    let files: Vec<_> = dataset.sites_by_file().map(|sites| &sites[0].object).collect();
+    let mut names: Vec<_> =
+        (0..dataset.coordinates.count().unwrap_or(0)).map(|at| dataset.coordinates.name(at)).collect();
+    names.sort_unstable();
+    let taken = Sha256::digest(names.join("\n"));
+    let mut hashes = sample(storage, &files)?;
+    for (hash, sites) in hashes.iter_mut().zip(dataset.sites_by_file()) {
+        hash.update(taken);
+        for site in sites {
+            hash.update([site.first_row, site.rows as u64].map(u64::to_le_bytes).as_flattened());
+            if let Some(mask) = dataset.filter.mask(site) {
+                mask.bit_chunks().iter_padded().for_each(|bits| hash.update(bits.to_le_bytes()));
+            }
+        }
+    }
+    Ok(member(hashes))
+}

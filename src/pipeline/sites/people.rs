@@ -1,0 +1,104 @@
+//! The sketch of a site that holds other people than the rest, at the same variants.
+
+use ndarray::Array2;
+
+use super::cohort::{Cohort, Counts};
+use super::identity;
+use super::site::{Site, Sketched, with_units};
+use crate::block::Moments;
+use crate::error::{Error, Result};
+use crate::linalg::random::{Stream, purpose};
+use crate::options::{Extent, FitOptions, Float, Kind, Method, Values};
+use crate::output::ModelInput;
+use crate::output::sketch::{Basis, Names, SiteSketch, SketchHeader};
+use crate::pipeline::{Progress, on_threads};
+
+pub fn check(options: &FitOptions) -> Result<()> {
+    let faults = [
+        (
+            options.kind != Kind::Spiked,
+            "--split samples gives weights, which need the default --kind. Leave --kind out",
+        ),
+        (
+            options.inference || options.sparse_threshold.is_some(),
+            "--inference and --sparse-threshold need a model with a row for each person, and --split samples gives weights. Leave them out",
+        ),
+        (
+            options.scale || !options.center,
+            "--scale and --no-center do not apply to genotypes, which are standardised by variant. Leave them out",
+        ),
+        (
+            options.refit.align_to.is_some() || options.refit.max_drift.is_some() || options.refit.rotate,
+            "--align-to, --max-drift and --rotate follow a model, and --split samples gives weights. Leave them out",
+        ),
+    ];
+    faults.iter().find(|(is_there, _)| *is_there).map_or(Ok(()), |(_, problem)| Err(Error::usage(*problem)))
+}
+
+/// With people as the rows, which the pooled frequencies have centred already.
+pub fn method(options: &FitOptions, people: u64, variants: usize) -> Result<Method> {
+    check(options)?;
+    let extent = Extent { rows: people, dimension: variants, values: Values::Narrow, first_side: None };
+    Method::new(&FitOptions { center: false, ..options.clone() }, extent)
+}
+
+/// A cohort's round 0.
+pub fn counted(header: SketchHeader, counts: Counts) -> SiteSketch {
+    let (dimension, people) = (counts.variants.len(), counts.people);
+    let moments = Moments { count: people, offset: counts.means, ..Moments::empty(dimension) };
+    let mut sketch =
+        SiteSketch::uncentred(header, Names::from(counts.variants), moments, Array2::zeros((0, dimension)));
+    sketch.present = Some(counts.called);
+    sketch
+}
+
+pub fn sketch(site: &Site, basis: Option<Basis>) -> Sketched {
+    let Site { storage, options, .. } = site;
+    check(options)?;
+    let mut cohort = Cohort::open(storage, site.inputs, options)?;
+    cohort.dataset.refuse_overwriting(site.output)?;
+    let dimension = basis.as_ref().map_or(cohort.dataset.rows() as usize, |basis| basis.vectors.ncols());
+    let method = method(options, u32::MAX.into(), dimension)?;
+    let input = ModelInput::of_rows(&cohort.dataset, &options.input);
+    let header = site.header(&method, input, identity::of_dataset(storage, &cohort.dataset)?)?;
+    let rows = cohort.dataset.rows();
+    let report = |pass, rows_done| (site.progress)(Progress { pass, rows_done, rows });
+
+    let (mut sketch, precision) = match basis {
+        None => {
+            let mut sketch = counted(header, cohort.count(0, &report)?);
+            sketch.header.sites[0].filters = cohort.dataset.filter_counts();
+            (sketch, Float::F64)
+        }
+        Some(Basis { names, vectors, pooled_mean, .. }) => {
+            let pooled = names.variants.as_ref().zip(pooled_mean.as_ref());
+            let pooled = pooled.ok_or_else(|| Error::corrupt("the basis has no frequencies"))?;
+            let width = if header.round.round > 1 {
+                vectors.nrows()
+            } else {
+                method.total_width() + method.noise_block
+            };
+            let pass = cohort.plan(width, dimension, method.float, names.coordinates.bytes())?;
+            let omega = || {
+                with_units(
+                    Stream::new(method.seed, purpose::SKETCH).matrix(0..method.total_width(), dimension),
+                    &method,
+                )
+            };
+            let vectors =
+                if header.round.round > 1 { vectors } else { on_threads(pass.threads, || Ok(omega()))? };
+            let (mut moments, mut product) = (Moments::empty(dimension), Array2::zeros((width, dimension)));
+            cohort.multiply(&pass, pooled, vectors.view(), (&mut moments, &mut product), &report)?;
+            let mut sketch = SiteSketch::uncentred(header, names, moments, product);
+            let SketchHeader { round, sites, .. } = &mut sketch.header;
+            // What the pooled filters took is known only from round 0.
+            if let Some(before) = round.expected_sites.iter().find(|before| before.id == sites[0].id) {
+                sites[0].filters = before.filters.clone();
+            }
+            sketch.pooled_mean = pooled_mean;
+            (sketch, pass.float)
+        }
+    };
+    site.sign(&mut sketch, precision)?;
+    Ok((sketch, cohort.dataset.warnings.clone()))
+}

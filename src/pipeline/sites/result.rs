@@ -1,0 +1,154 @@
+//! From a solution of sketches to its summary, and to the model or the weights.
+
+use std::time::Instant;
+
+use ndarray::{Array1, Axis, s};
+
+use crate::block::genotype::inverse_variance;
+use crate::error::{Result, Warning};
+use crate::options::{FitOptions, Method, Plan};
+use crate::output::sketch::{Member, Names, SiteSketch};
+use crate::output::weights::WeightsWriter;
+use crate::output::{RoundSummary, Summary, batches};
+use crate::pipeline::hotspots::Hotspots;
+use crate::pipeline::previous::Previous;
+use crate::pipeline::publish::{Fitted, Run};
+use crate::pipeline::{on_threads, weights};
+use crate::solve::Solution;
+use crate::source::variants::Variants;
+use crate::source::{Coordinates, FilterCounts};
+use crate::storage::{Location, Storage};
+
+/// What a run has to tell, gathered on its way.
+pub struct Outcome<'a> {
+    storage: &'a Storage,
+    options: &'a FitOptions,
+    pub run: Run,
+    /// Those of the sites, in all rounds so far.
+    pub passes: usize,
+    pub round: Option<RoundSummary>,
+    pub previous: Option<Previous>,
+}
+
+impl<'a> Outcome<'a> {
+    pub fn new(
+        storage: &'a Storage,
+        options: &'a FitOptions,
+        start: Instant,
+        plan: &Plan,
+        files_read: usize,
+    ) -> Self {
+        let run = Run {
+            start,
+            plan: plan.summary_of_solve(),
+            rows_read: 0,
+            files_read,
+            filters: FilterCounts::default(),
+            pass_seconds: Vec::new(),
+            warnings: Vec::new(),
+        };
+        Self { storage, options, run, passes: 0, round: None, previous: None }
+    }
+
+    /// Adds up what the filters took at the sites.
+    pub fn count(&mut self, sites: &[Member], adds_people: bool) {
+        self.run.filters = FilterCounts::of_sites(sites.iter().map(|site| &site.filters), adds_people);
+        self.run.warnings = self.run.filters.warnings().collect();
+    }
+
+    /// The summary of round 0, which has no components.
+    pub fn pooled(self, rows: u64, dimension: usize, warnings: Vec<Warning>) -> Summary {
+        Summary {
+            status: "ok".to_owned(),
+            kind: self.options.kind,
+            rows,
+            filters: self.run.filters,
+            dimension,
+            passes: self.passes,
+            files_read: self.run.files_read,
+            bytes_read: self.storage.bytes_read(),
+            seconds: self.run.start.elapsed().as_secs_f64(),
+            plan: self.run.plan,
+            warnings: [self.run.warnings, warnings].concat(),
+            round: self.round,
+            ..Summary::default()
+        }
+    }
+
+    fn fitted(self, solution: Solution, method: &Method, coordinates: Coordinates) -> Result<Fitted> {
+        let threads = self.run.plan.threads;
+        let mut fitted = on_threads(threads, || {
+            Fitted::new(solution, method, coordinates, self.run, self.options.strict)
+        })?;
+        let summary = &mut fitted.summary;
+        (summary.passes, summary.round, summary.bytes_read) =
+            (self.passes, self.round, self.storage.bytes_read());
+        Ok(fitted)
+    }
+
+    /// Writes the model, or where people are the rows the weights, to each of the `outputs`.
+    pub fn publish(
+        mut self,
+        solution: Solution,
+        method: &Method,
+        sketch: &SiteSketch,
+        outputs: &[&Location],
+    ) -> Result<Summary> {
+        if let Some(pooled) = sketch.names.variants.as_ref().zip(sketch.pooled_mean.as_ref()) {
+            return self.publish_weights(solution, method, pooled, sketch.names.call_rate.as_ref(), outputs);
+        }
+        let (storage, options, previous) = (self.storage, self.options, self.previous.take());
+        let mut fitted = self.fitted(solution, method, sketch.names.coordinates.clone())?;
+        previous.iter().try_for_each(|previous| previous.align(&mut fitted, &options.refit))?;
+        let Some(output) = outputs.first() else { return Ok(fitted.summary) };
+        let means = sketch.pooled_mean.as_ref().map(|means| means.to_vec());
+        let input = sketch.header.input.clone().filled_with(means.as_deref(), &fitted.model);
+        on_threads(fitted.summary.plan.threads, || fitted.write(storage, output, input, options))
+    }
+
+    /// With v a component over the d variants, and λ its eigenvalue as PLINK scales it, the people's own
+    /// component is Zv/√(dλ). So the weights are v/√(dλ).
+    pub fn publish_weights(
+        self,
+        mut solution: Solution,
+        method: &Method,
+        (variants, means): (&Variants, &Array1<f64>),
+        call_rate: Option<&Array1<f64>>,
+        outputs: &[&Location],
+    ) -> Result<Summary> {
+        // Its remedy is another --kind, and variants are standardised anyway.
+        solution.warnings.retain(|warning| warning.code != "unequal_noise");
+        let storage = self.storage;
+        let Fitted { model, mut summary, .. } =
+            self.fitted(solution, method, Names::from(variants.clone()).coordinates)?;
+        let (people, count) = (summary.rows, summary.dimension);
+        let rescaled = summary.eigenvalues.iter_mut().chain(&mut summary.noise_edge);
+        rescaled.for_each(|value| *value *= people as f64 / count as f64);
+        let header = weights::header(&summary, people, count as u64);
+
+        let divide = |value: &f64| if *value > 0.0 { (count as f64 * value).sqrt().recip() } else { 0.0 };
+        let mut weights = model.components.reversed_axes();
+        weights *= &header.eigenvalues.iter().map(divide).collect::<Array1<f64>>();
+        weights *= &means.mapv(|mean| f64::from(inverse_variance(mean) > 0.0)).insert_axis(Axis(1));
+        let mut hotspots = Hotspots::new(header.rank());
+        hotspots.add(variants, weights.view());
+        summary.warnings.extend(hotspots.warnings());
+        let write = |output: &&Location| {
+            let mut writer = WeightsWriter::create(storage, output, &header)?;
+            for rows in batches(count, header.rank() + 8) {
+                let frequencies =
+                    means.slice(s![rows.clone()]).into_iter().map(|mean| (mean / 2.0).clamp(0.0, 1.0));
+                writer.write(
+                    variants.slice(rows.clone()),
+                    frequencies.collect(),
+                    rows.clone().map(|at| call_rate.map_or(1.0, |rates| rates[at])).collect(),
+                    weights.slice(s![rows, ..]),
+                )?;
+            }
+            writer.finish()
+        };
+        let files = outputs.iter().map(write).collect::<Result<Vec<_>>>()?;
+        files.into_iter().try_for_each(|file| file.commit())?;
+        Ok(summary)
+    }
+}

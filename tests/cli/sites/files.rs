@@ -1,0 +1,111 @@
+//! What a sketch's file holds and gives away, damage to it, and the memory that it takes.
+
+use super::*;
+
+#[test]
+fn inspect_lists_every_column_and_no_file_holds_a_path() {
+    let (workspace, cohort) = (Workspace::new(), Cohort::new(calls(200, 30, 0.0, 1)));
+    cohort.write(&workspace, "secret-ward/secret-set");
+    workspace.write_bytes("secret-list", "v3\n");
+    let site = format!("{} --exclude secret-list", workspace.path("secret-ward/secret-set.bed").display());
+    workspace.succeed(&format!("sketch {site} --split variants -o of-variants"));
+    workspace.succeed(&format!("sketch {site} --split samples -o counts"));
+    workspace.succeed("fit counts --next-basis secret-basis");
+    workspace.succeed(&format!("sketch {site} --basis secret-basis -o of-people"));
+    for file in ["of-variants", "counts", "secret-basis", "of-people"] {
+        assert!(!workspace.read_bytes(file).windows(6).any(|window| window == b"secret"), "{file}");
+        let (stored, report) = (workspace.read(file), workspace.succeed(&format!("inspect {file}")));
+        let text = workspace.run(&format!("inspect {file}")).exits(0).stdout;
+        assert_eq!(
+            (&report["type"], &report["recipe"]),
+            (&stored.footer["format"], &stored.footer["recipe"])
+        );
+        assert_eq!(report["sites"], stored.footer["sites"]);
+        let held = report["holds"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .flat_map(|held| held["name"].as_str().unwrap().split(", "));
+        let held: Vec<&str> = held.collect();
+        for column in stored.names().into_iter().filter(|&name| name != "vectors" || report["width"] != 0) {
+            assert!(held.contains(&column) && text.contains(column), "{column} of {file}");
+        }
+    }
+}
+
+#[test]
+fn a_site_is_warned_once_its_rounds_are_as_wide_as_it_has_rows() {
+    let workspace = with_sites([20, 21, 500].map(|rows| Table::doubles(&spiked(rows, 200, rows as u64))));
+    let exposed = |flags: &str| {
+        SITES.map(|site| {
+            warns(&workspace.succeed(&format!("sketch {site} {flags} -o {site}.sketch")), "rows_exposed")
+        })
+    };
+    assert_eq!(exposed("-k 3 --sketch-count 2"), [true, false, false]);
+    assert!(warns(&workspace.succeed("inspect a.sketch"), "rows_exposed"));
+    workspace.succeed("fit a.sketch b.sketch c.sketch --state state --next-basis basis --next-width 20");
+    assert_eq!(exposed("--basis basis"), [true, true, false]);
+    assert_eq!(workspace.succeed("inspect c.sketch")["total_width"], 40);
+}
+
+#[test]
+fn damage_anywhere_is_an_error_or_changes_nothing() {
+    let workspace = Workspace::with(Table::scalars(&spiked(30, 3, 1)));
+    workspace.succeed("sketch data.parquet -k 1 -o whole");
+    let (whole, mut refused) = (workspace.read_bytes("whole"), 0);
+    let right = workspace.succeed("merge whole -o out")["checksum"].clone();
+    for at in (0..whole.len()).step_by(13) {
+        workspace.write_bytes("damaged", &whole);
+        workspace.edit("damaged", |bytes| bytes[at] ^= 1 << (at % 7));
+        let outcome = workspace.run("merge damaged -o out --json");
+        if outcome.stdout.contains(r#""status":"error""#) {
+            assert!(outcome.exits(1).stderr.starts_with("error: damaged: "), "byte {at}");
+            refused += 1;
+        } else {
+            assert_eq!(outcome.success()["checksum"], right, "byte {at}");
+        }
+    }
+    assert!(refused > whole.len() / 26);
+    workspace.write_bytes("cut", &whole[..whole.len() - 9]);
+    workspace.refuse("fit cut", "corrupt_file").in_file("cut");
+}
+
+/// Raises the cap to what each refusal names, since later files may ask for more than the first.
+#[track_caller]
+fn within_smallest_cap(workspace: &Workspace, call: &str) {
+    let mut cap: u64 = 2;
+    for _ in 0..5 {
+        let (outcome, peak) = workspace.run_measured(&format!("{call} --memory {cap}MiB"));
+        if !outcome.stdout.contains(r#""status":"error""#) {
+            assert!(cap > 2 && peak <= cap << 20, "{call} peaked at {} of {cap} MiB", peak >> 20);
+            return;
+        }
+        let message = outcome.failure("memory_too_small").message;
+        cap = message.rsplit(' ').next().unwrap().trim_end_matches("MiB").parse().expect(&message);
+    }
+    panic!("{call} was refused five times");
+}
+
+#[test]
+fn the_smallest_cap_holds_in_every_command() {
+    let workspace = with_sites([1, 2].map(|seed| Table::floats(&noise(40, 20_000, seed))));
+    for basis in ["", "--basis basis"] {
+        for site in ["a", "b"] {
+            within_smallest_cap(
+                &workspace,
+                &format!("sketch {site} -k 3 --sketch-count 12 {basis} -o {site}.sketch"),
+            );
+        }
+        within_smallest_cap(&workspace, "merge a.sketch b.sketch -o both");
+        within_smallest_cap(&workspace, "fit both --state state --next-basis basis -o model");
+    }
+    Cohort::new(calls(200, 30_000, 0.01, 3)).write(&workspace, "set");
+    within_smallest_cap(&workspace, "sketch set.bed -k 3 --split samples -o counts");
+    workspace.succeed("fit counts --next-basis basis");
+    within_smallest_cap(&workspace, "sketch set.bed --basis basis -o in-parts");
+    workspace.succeed("sketch set.bed --basis basis -o at-once");
+    let [parts, whole] =
+        ["in-parts", "at-once"].map(|file| workspace.read(file).vectors("vectors") / 30_000.0);
+    assert_absolute(&parts, &whole, 1e-3, "the sketch");
+    within_smallest_cap(&workspace, "fit set.bed -k 3 --split samples -o weights");
+}
