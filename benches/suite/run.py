@@ -19,6 +19,7 @@ import section_kernel
 import section_network
 import section_python
 import section_race
+import section_refit
 import section_s3
 import section_scaling
 import section_spark
@@ -46,6 +47,7 @@ SECTIONS: dict[str, Section] = {
     "scaling": section_scaling,
     "wide": section_wide,
     "network": section_network,
+    "refit": section_refit,
     "s3": section_s3,
     "python": section_python,
     "spark": section_spark,

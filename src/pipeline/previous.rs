@@ -1,23 +1,36 @@
 //! The model that a fit follows: its signs, and the drift from it.
 
+use std::collections::HashMap;
+
 use ndarray::{Array2, ArrayView2, Axis};
 
 use super::publish::Fitted;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::linalg::vectors::combine_in_place;
 use crate::options::{Method, RefitOptions};
-use crate::output::{Drift, Model, ModelHeader};
+use crate::output::weights::{WeightsHeader, WeightsReader};
+use crate::output::{Drift, Model, Summary};
 use crate::solve::align;
+use crate::source::variants::Variants;
 use crate::source::{Coordinates, SampleIndex};
 use crate::storage::{Location, Storage};
 
 /// Past this many degrees a component is more another feature than the same one.
 const MIXED: f64 = 30.0;
 
+/// None in place of the failure to read a file of ours that is absent, damaged or some other file.
+pub fn if_whole<T>(read: Result<T>) -> Result<Option<T>> {
+    use ErrorCode::{CorruptFile, Mismatch, NoFiles, Unsupported};
+    match read {
+        Err(error) if matches!(error.code(), NoFiles | Mismatch | CorruptFile | Unsupported) => Ok(None),
+        read => read.map(Some),
+    }
+}
+
 pub struct Previous {
     model: Model,
-    pub header: ModelHeader,
-    pub location: Location,
+    pub summary: Summary,
+    location: Location,
     /// Whether `--align-to` named it, so that it must fit.
     is_named: bool,
 }
@@ -29,19 +42,69 @@ impl Previous {
             return Ok(None);
         };
         let (model, header) = Model::read(storage, &location)?;
-        Ok(Some(Self { model, header, location, is_named: true }))
+        Ok(Some(Self { model, summary: header.summary, location, is_named: true }))
     }
 
     /// None unless a whole model is there.
     pub fn at(storage: &Storage, location: &Location) -> Result<Option<Self>> {
-        use ErrorCode::{CorruptFile, Mismatch, NoFiles, Unsupported};
-        match Model::read(storage, location) {
-            Ok((model, header)) => {
-                Ok(Some(Self { model, header, location: location.clone(), is_named: false }))
+        let found = if_whole(Model::read(storage, location))?;
+        Ok(found.map(|(model, header)| Self {
+            model,
+            summary: header.summary,
+            location: location.clone(),
+            is_named: false,
+        }))
+    }
+
+    /// The weights of `--align-to`, if that was given, as components over these `variants`.
+    pub fn of_weights(
+        storage: &Storage,
+        options: &RefitOptions,
+        variants: &Variants,
+    ) -> Result<Option<Self>> {
+        let Some(location) = options.align_to.as_ref().map(Location::parse).transpose()? else {
+            return Ok(None);
+        };
+        // A weight changes its sign with the allele that is counted.
+        let hasher = ahash::RandomState::new();
+        let key = |of: &Variants, row: usize| {
+            let (reference, alt) = (of.reference.value(row), of.alt.value(row));
+            let name = (
+                of.chrom.value(row),
+                of.pos.value(row),
+                of.id.value(row),
+                reference.min(alt),
+                reference.max(alt),
+            );
+            (hasher.hash_one(name), if reference <= alt { 1.0 } else { -1.0 })
+        };
+        let places: HashMap<u64, usize> =
+            (0..variants.len()).map(|row| (key(variants, row).0, row)).collect();
+        let mut reader = WeightsReader::open(storage, &location)?;
+        let (mut components, mut shared) = (Array2::zeros((reader.header.rank(), variants.len())), 0);
+        while let Some(batch) = reader.next_batch()? {
+            for (row, weights) in batch.weights.rows().into_iter().enumerate() {
+                let (name, sign) = key(&batch.variants, row);
+                let Some(&place) = places.get(&name) else { continue };
+                components.column_mut(place).assign(&(&weights * (sign * key(variants, place).1)));
+                shared += 1;
             }
-            Err(error) if matches!(error.code(), NoFiles | Mismatch | CorruptFile | Unsupported) => Ok(None),
-            Err(error) => Err(error),
         }
+        if shared == 0 {
+            components = Array2::zeros((0, 0));
+        }
+        let WeightsHeader { model_id, eigenvalues, .. } = reader.header;
+        Ok(Some(Self {
+            model: Model {
+                coordinates: Coordinates::default(),
+                components,
+                standardization: None,
+                first_side: None,
+            },
+            summary: Summary { model_id, rank: eigenvalues.len(), eigenvalues, ..Summary::default() },
+            location,
+            is_named: options.state.is_none(),
+        }))
     }
 
     /// What it holds, and a copy of its components over other coordinates.
@@ -84,10 +147,7 @@ impl Previous {
     }
 
     fn unrelated(&self) -> Error {
-        let problem = format!(
-            "this model's {} coordinates are not those of the input. Give --align-to a model of the same columns, samples or nodes",
-            self.model.components.ncols()
-        );
+        let problem = "this model's coordinates are not those of the input. Give --align-to a model of the same columns, samples or nodes";
         Error::new(ErrorCode::Mismatch, problem).in_file(&self.location)
     }
 
@@ -140,7 +200,7 @@ impl Previous {
             combine_in_place(turn.view(), model.components.view_mut());
         }
         let component_angles = align::component_angles(new.view(), old.view());
-        let (principal_angles, before) = (align::principal_angles(new, old)?, &self.header.summary);
+        let (principal_angles, before) = (align::principal_angles(new, old)?, &self.summary);
         let (largest_angle, moved) = match principal_angles.first().copied().unwrap_or(0.0) {
             angle if summary.rank == before.rank => (angle, format!("are up to {angle:.3}° from")),
             _ => (90.0, format!("number {}, against {} for", summary.rank, before.rank)),
@@ -159,7 +219,7 @@ impl Previous {
         }));
         let change = |(new, old): (&f64, &f64)| (*old != 0.0).then(|| (new - old) / old.abs());
         summary.drift = Some(Drift {
-            previous_model_id: self.header.model_id.clone(),
+            previous_model_id: self.summary.model_id.clone(),
             largest_angle,
             principal_angles,
             component_angles,

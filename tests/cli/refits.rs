@@ -2,6 +2,7 @@
 
 mod crashes;
 mod drift;
+mod storage;
 
 use std::fs;
 use std::ops::Range;
@@ -294,6 +295,31 @@ fn genotypes_add_variants_and_their_companions_and_lists_are_watched() {
         assert_eq!(model.count("rows_read"), rows);
         assert_eq!(workspace.succeed("inspect weights.parquet")["model_id"], model.summary["model_id"]);
     }
+}
+
+#[test]
+fn new_people_have_all_files_read_again_and_the_weights_keep_their_signs() {
+    let (workspace, cohort) = (Workspace::new(), Cohort::new(calls(500, 100, 0.02, 17)));
+    let flags = "-k 3 --split samples";
+    cohort.with_people(0..88).write(&workspace, "set/b");
+    let old = refit(&workspace, flags);
+    assert_eq!(read(&refit(&workspace, flags)), (0, 0));
+    // It sorts first and counts the other alleles, so every weight of the same component is negated.
+    let mut newcomers = cohort.with_people(88..100);
+    (0..500).for_each(|row| newcomers.swap(row));
+    newcomers.write(&workspace, "set/a");
+    workspace.refuse(&format!("fit set --state state {flags} --max-drift 0.01"), "drifted");
+    let model = refit(&workspace, flags);
+    assert!(read(&model) == (2, 100) && reason(&model).contains("frequency"), "{}", model.summary);
+    let (alleles, before) = (model.file.strings("alt"), old.file.strings("alt"));
+    let sign = if alleles == before { 1.0 } else { -1.0 };
+    assert!(
+        (&model.components * &old.components).sum_axis(Axis(0)).iter().all(|overlap| overlap * sign > 0.0)
+    );
+    assert_same_up_to_sign(&model, &fresh(&workspace, flags), 1e-6);
+    let written = workspace.read_bytes(MODEL);
+    fs::remove_file(workspace.path(MODEL)).unwrap();
+    assert!(read(&refit(&workspace, flags)) == (0, 0) && workspace.read_bytes(MODEL) == written);
 }
 
 #[test]

@@ -17,6 +17,7 @@ mod rounds;
 mod rows;
 mod site;
 
+pub use cohorts::fit_people;
 pub use contents::{Contents, Made};
 pub use gather::merge;
 pub use rounds::fit_sketches;
@@ -43,7 +44,7 @@ pub fn fit_or(
     }
     let outcome = match options.split {
         Some(Split::Samples) if options.refit.state.is_none() => {
-            cohorts::fit_people(inputs, output, options, progress)
+            fit_people(inputs, output, options, progress)
         }
         _ => of_data(),
     };

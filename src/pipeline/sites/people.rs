@@ -28,8 +28,8 @@ pub fn check(options: &FitOptions) -> Result<()> {
             "--scale and --no-center do not apply to genotypes, which are standardised by variant. Leave them out",
         ),
         (
-            options.refit.align_to.is_some() || options.refit.max_drift.is_some() || options.refit.rotate,
-            "--align-to, --max-drift and --rotate follow a model, and --split samples gives weights. Leave them out",
+            options.refit.rotate,
+            "--rotate mixes eigenvectors, which the weights of --split samples need. Leave it out",
         ),
     ];
     faults.iter().find(|(is_there, _)| *is_there).map_or(Ok(()), |(_, problem)| Err(Error::usage(*problem)))

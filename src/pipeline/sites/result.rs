@@ -119,11 +119,16 @@ impl<'a> Outcome<'a> {
         // Its remedy is another --kind, and variants are standardised anyway.
         solution.warnings.retain(|warning| warning.code != "unequal_noise");
         let storage = self.storage;
-        let Fitted { model, mut summary, .. } =
-            self.fitted(solution, method, Names::from(variants.clone()).coordinates)?;
+        let refit = &self.options.refit;
+        let mut fitted = self.fitted(solution, method, Names::from(variants.clone()).coordinates)?;
+        let summary = &mut fitted.summary;
         let (people, count) = (summary.rows, summary.dimension);
         let rescaled = summary.eigenvalues.iter_mut().chain(&mut summary.noise_edge);
         rescaled.for_each(|value| *value *= people as f64 / count as f64);
+        Previous::of_weights(storage, refit, variants)?
+            .iter()
+            .try_for_each(|previous| previous.align(&mut fitted, refit))?;
+        let Fitted { model, mut summary, .. } = fitted;
         let header = weights::header(&summary, people, count as u64);
 
         let divide = |value: &f64| if *value > 0.0 { (count as f64 * value).sqrt().recip() } else { 0.0 };

@@ -73,7 +73,9 @@ pub fn fit_sketches(inputs: &[Location], output: Option<&Location>, given: &FitO
     let total_width = sketch.header.round.earlier_width + width;
     let refines = round > 1 || round == 1 && next.is_some();
     let later = refines.then(|| estimate::refining(&method, &options));
-    let previous = Previous::named(&storage, &options.refit)?;
+    // Earlier weights are read when the new ones are written.
+    let previous =
+        if sketch.header.recipe.adds_people() { None } else { Previous::named(&storage, &options.refit)? };
     previous.iter().try_for_each(|previous| previous.check(&sketch.names.coordinates, &method))?;
     let held = sketch.bytes() - 8 * sketch.product.len() + previous.as_ref().map_or(0, Previous::bytes);
     let plan = Plan::of_round(&method, later.as_ref(), round, &options.limits, held)?;

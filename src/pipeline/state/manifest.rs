@@ -113,6 +113,15 @@ impl Listing {
         self.files.iter().map(|set| &set[0]).zip(&self.manifest.files)
     }
 
+    /// Beside a `.bed`, no other file holds data of its own.
+    pub fn pass_over_companions(&mut self) {
+        let is_bed = |set: &[Arc<Object>]| set[0].location.has_extension("bed");
+        if self.files.iter().any(|set| is_bed(set)) {
+            let others = self.manifest.files.iter_mut().zip(&self.files).filter(|(_, set)| !is_bed(set));
+            others.for_each(|(record, _)| record.rows = Some(0));
+        }
+    }
+
     /// Takes over what `earlier` counted in the files that are as they were.
     pub fn inherit(&mut self, earlier: &Manifest) {
         let known = by_name(&earlier.files);

@@ -4,11 +4,13 @@ mod checkpoint;
 mod entries;
 mod keeper;
 mod manifest;
+mod people;
 mod refit;
 mod rows;
 mod start;
 mod store;
 mod sums;
+mod unchanged;
 
 pub use refit::Refit;
 pub use store::StateStore;
@@ -16,7 +18,7 @@ pub use store::StateStore;
 use self::rows::RowRefit;
 use super::OnProgress;
 use crate::error::Result;
-use crate::options::FitOptions;
+use crate::options::{FitOptions, Split};
 use crate::output::Summary;
 use crate::storage::{Location, Storage};
 
@@ -29,7 +31,10 @@ pub fn fit(
     progress: OnProgress,
 ) -> Result<Summary> {
     let storage = Storage::new(&options.limits)?;
-    let (mut refit, sums) = Refit::open(store, &storage, inputs, output, options)?;
+    let (refit, sums) = Refit::open(store, &storage, inputs, output, options)?;
+    if options.split == Some(Split::Samples) {
+        return refit.fit_people(inputs, progress);
+    }
     if let Some(summary) = refit.keep_model()? {
         return Ok(summary);
     }

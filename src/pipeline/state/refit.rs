@@ -12,28 +12,26 @@ use super::checkpoint::Checkpoints;
 use super::manifest::{Changes, Listing, Manifest};
 use super::sums::Sums;
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{FitOptions, Method, OnChange};
-use crate::output::weights::WeightsHeader;
-use crate::output::{ModelInput, RecordReader, RecordWriter, RefitSummary, Summary, read_covariances};
+use crate::options::{FitOptions, Method, OnChange, Split};
+use crate::output::{ModelInput, RecordReader, RecordWriter, RefitSummary, Summary};
 use crate::pipeline::previous::Previous;
 use crate::pipeline::publish::Fitted;
 use crate::solve::Solver;
 use crate::source::Coordinates;
-use crate::source::parquet::footer;
 use crate::storage::{Location, RangeStream, Storage};
 
-const STATE: &str = "state";
-const MODEL: &str = "model";
+pub(super) const STATE: &str = "state";
+pub(super) const MODEL: &str = "model";
 
 /// The code of the warning that says what had changed.
-const CHANGED: &str = "state_changed";
+pub(super) const CHANGED: &str = "state_changed";
 
 pub struct Refit<'a> {
     pub start: Instant,
     pub storage: &'a Storage,
     pub options: &'a FitOptions,
     pub output: &'a Location,
-    store: &'a StateStore,
+    pub(super) store: &'a StateStore,
     pub(super) checkpoints: Checkpoints<'a>,
     pub(super) listing: Listing,
     /// What the state held when the run began, and how the input differs from that.
@@ -78,7 +76,7 @@ impl<'a> Refit<'a> {
             listing,
             earlier: None,
             damage: None,
-            previous: Previous::named(&store.storage, &options.refit)?,
+            previous: None,
         };
         let mut sums = None;
         if let Some((earlier, stored)) = refit.read(|earlier, sums, _| Ok((earlier, sums)))? {
@@ -93,6 +91,10 @@ impl<'a> Refit<'a> {
                 format!("since the last run, {line}. Undo that, or run once without --on-change error");
             return Err(Error::new(code, problem).in_file(&store.folder));
         }
+        if options.split == Some(Split::Samples) {
+            return Ok((refit, None));
+        }
+        refit.previous = Previous::named(&store.storage, &options.refit)?;
         // What lies at the output is what its users have seen. The state's copy serves a new name.
         for location in [output, &store.location(MODEL)] {
             if refit.previous.is_none() {
@@ -153,91 +155,6 @@ impl<'a> Refit<'a> {
         self.store.bytes() + listings + self.previous.as_ref().map_or(0, Previous::bytes)
     }
 
-    /// If the state's model is that of this very input, sees that it is at the output, and gives its summary.
-    pub(super) fn keep_model(&mut self) -> Result<Option<Summary>> {
-        let Some(earlier) = self.earlier.as_ref().filter(|_| self.changes.are_none()) else {
-            return Ok(None);
-        };
-        let (storage, is_recorded) = (&self.store.storage, self.listing.is_recorded_in(earlier));
-        let Some(Previous { header, location, .. }) = Previous::at(storage, &self.store.location(MODEL))?
-        else {
-            return Ok(None);
-        };
-        if !self.stands(&header.summary)? {
-            return Ok(None);
-        }
-        let whole = |location: &Location| {
-            let covariances = header
-                .covariance_checksum
-                .as_ref()
-                .map(|_| read_covariances(storage, location, &header, |_, _| {}));
-            match covariances {
-                Some(Err(error)) if error.code() != ErrorCode::CorruptFile => Err(error),
-                read => Ok(!matches!(read, Some(Err(_)))),
-            }
-        };
-        let is_same = |there: Previous| {
-            there.header.model_id == header.model_id && self.is_of_input(&there.header.summary)
-        };
-        if !(Previous::at(storage, self.output)?.is_some_and(is_same) && whole(self.output)?) {
-            if !whole(&location)? {
-                return Ok(None);
-            }
-            self.deliver()?;
-        }
-        if !is_recorded {
-            let rewrite = |reader: &mut RecordReader| {
-                let (_, sums): (Manifest, Option<Sums>) = (reader.value()?, reader.value()?);
-                self.record(sums.as_ref(), |writer| reader.copy_rest(writer))
-            };
-            // Damaged sums are dealt with by the run that needs them.
-            match self.store.read(STATE, rewrite) {
-                Err(error) if error.code() != ErrorCode::CorruptFile => return Err(error),
-                _ => {}
-            }
-        }
-        let mut summary = Summary {
-            rows_read: 0,
-            files_read: 0,
-            bytes_read: self.storage.bytes_read(),
-            passes: 0,
-            pass_seconds: Vec::new(),
-            seconds: self.start.elapsed().as_secs_f64(),
-            drift: None,
-            ..header.summary
-        };
-        summary
-            .warnings
-            .retain(|warning| ![CHANGED, "not_aligned", "components_mixed"].contains(&warning.code.as_str()));
-        self.report(&mut summary, Work::default());
-        Ok(Some(summary))
-    }
-
-    fn is_of_input(&self, summary: &Summary) -> bool {
-        summary.refit.as_ref().is_some_and(|refit| refit.state_id == self.listing.manifest.id)
-    }
-
-    /// Whether a model is all that this call asks for.
-    fn stands(&self, summary: &Summary) -> Result<bool> {
-        let followed =
-            [Some(&summary.model_id), summary.drift.as_ref().map(|drift| &drift.previous_model_id)];
-        let named = self.previous.as_ref().filter(|_| self.options.refit.align_to.is_some());
-        let is_short =
-            self.options.strict && summary.warnings.iter().any(|warning| warning.code == "not_converged");
-        if !self.is_of_input(summary)
-            || is_short
-            || named.is_some_and(|named| !followed.contains(&Some(&named.header.model_id)))
-        {
-            return Ok(false);
-        }
-        let Some(weights) = &self.options.weights else { return Ok(true) };
-        let Some(file) = self.store.storage.find(&Location::parse(weights)?)? else { return Ok(false) };
-        match footer::read(&self.store.storage, &file).and_then(|metadata| WeightsHeader::of(&metadata)) {
-            Err(error) if error.code() == ErrorCode::CorruptFile => Ok(false),
-            header => Ok(header?.is_some_and(|header| header.model_id == summary.model_id)),
-        }
-    }
-
     /// One that starts from the previous components where the method allows it, and whether it does.
     pub(super) fn solver(
         &self,
@@ -262,11 +179,11 @@ impl<'a> Refit<'a> {
         self.report(&mut fitted.summary, work);
         let summary = fitted.write(self.storage, &self.store.location(MODEL), input, self.options)?;
         self.checkpoints.discard()?;
-        self.deliver()?;
+        self.deliver(self.output)?;
         Ok(summary)
     }
 
-    fn report(&self, summary: &mut Summary, work: Work) {
+    pub(super) fn report(&self, summary: &mut Summary, work: Work) {
         let change = self.damage.clone().or_else(|| self.changes.describe());
         if let Some(change) = &change {
             let outcome = match summary.files_read {
@@ -295,8 +212,8 @@ impl<'a> Refit<'a> {
         });
     }
 
-    /// Copies the state's model to the output.
-    fn deliver(&self) -> Result<()> {
+    /// Copies the state's model to an output.
+    pub(super) fn deliver(&self, output: &Location) -> Result<()> {
         const PIECE: usize = 1 << 20;
         let (storage, location) = (&self.store.storage, self.store.location(MODEL));
         let gone = || {
@@ -305,7 +222,7 @@ impl<'a> Refit<'a> {
         };
         let model = storage.find(&location)?.ok_or_else(gone)?;
         let (mut copy, mut stream) =
-            (storage.create(self.output)?, RangeStream::new(model.clone(), 0..model.size, PIECE));
+            (storage.create(output)?, RangeStream::new(model.clone(), 0..model.size, PIECE));
         while stream.position() < stream.end() {
             let piece = stream.take(PIECE.min((stream.end() - stream.position()) as usize))?;
             // The commit gives the cause.

@@ -3,9 +3,6 @@
 use std::collections::HashMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-
 use crate::error::{Error, Result};
 use crate::options::{Cancel, FitOptions, Limits};
 use crate::output::{RecordReader, RecordWriter};
@@ -82,17 +79,6 @@ impl StateStore {
         let version = file.commit_if(version.as_deref())?;
         self.seen().insert(name.to_owned(), Some(version));
         Ok(())
-    }
-
-    /// A record of one value, such as a `Solver` with what it was made from.
-    #[allow(dead_code)]
-    pub fn load<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
-        self.read(name, RecordReader::value)
-    }
-
-    #[allow(dead_code)]
-    pub fn save(&self, name: &str, value: &impl Serialize) -> Result<()> {
-        self.write(name, |writer| writer.value(value))
     }
 
     pub fn remove(&self, name: &str) -> Result<()> {
