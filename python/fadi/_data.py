@@ -83,6 +83,10 @@ def data(source: Any, names: Sequence[str] | None = None, *, by_name: bool = Fal
         rows = source.tocsr()
         if rows.ndim != 2:
             raise ValueError("the sparse array has one dimension, and must have two")
+        if not rows.has_canonical_format:
+            # In scipy an entry that is stored twice is the sum of the two.
+            rows = rows.copy()
+            rows.sum_duplicates()
         parts = [np.ascontiguousarray(_numbers(p)) for p in (rows.indptr, rows.indices, rows.data)]
         return Data.sparse(parts, rows.shape[1], names)
     source = _as_table(source)
@@ -94,18 +98,28 @@ def data(source: Any, names: Sequence[str] | None = None, *, by_name: bool = Fal
     return dense(source, names)
 
 
+def unmasked(source: Any) -> Any:
+    """With NaN for what a masked array hides."""
+    if not isinstance(source, np.ma.MaskedArray):
+        return source
+    return np.ma.filled(source.astype(np.result_type(source.dtype, np.float32)), np.nan)
+
+
 def dense(source: Any, names: list[str] | None = None) -> Data:
-    if isinstance(source, np.ma.MaskedArray):
-        source = np.ma.filled(source.astype(np.result_type(source.dtype, np.float32)), np.nan)
-    array = _numbers(np.asarray(source))
+    array = _numbers(np.asarray(unmasked(source)))
     if array.ndim != 2:
         raise ValueError(f"the array has shape {array.shape}. Give one row for each observation")
     return Data.dense(array, names)
 
 
-def frame(source: Any) -> Data | None:
+def labels(source: Any) -> list[str] | None:
+    """Labels such as years are names too, as they are in Arrow. Only 0, 1, 2, ... are positions."""
+    given = list(source.columns)
+    return None if given == list(range(len(given))) else [str(label) for label in given]
+
+
+def frame(source: Any, names: list[str] | None) -> Data | None:
     """A pandas frame that is one block of numbers, in place."""
-    names = _names(source)
     if not _are_numbers(source):
         return None
     head = source.iloc[:1]
@@ -120,7 +134,8 @@ def all_columns(table: Any) -> Data | None:
     if is_a(table, "polars", "DataFrame"):
         is_numeric = all(dtype.is_numeric() for dtype in table.dtypes)
         return Data.stream(table.__arrow_c_stream__(), True, table.columns) if is_numeric else None
-    if (whole := frame(table)) is not None or (names := _names(table)) is None:
+    names = _names(table)
+    if (whole := frame(table, names)) is not None or names is None:
         return whole
     return _through_arrow(table, names) if _are_numbers(table) else None
 
@@ -163,7 +178,7 @@ def _from_pandas(source: Any, names: list[str] | None, by_name: bool) -> Data:
     is_plain = not by_name and (
         all(dtype.kind == "f" for dtype in source.dtypes) or _names(source) is None
     )
-    if is_plain and names is None and (whole := frame(source)) is not None:
+    if is_plain and names is None and (whole := frame(source, labels(source))) is not None:
         return whole
     return _through_arrow(source, names)
 

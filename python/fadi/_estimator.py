@@ -32,6 +32,7 @@ class _Fit:
     dtype: type[np.floating[Any]]
     model: Model | None = None
     sketch: Sketch | None = None
+    n_components: int | float | str | None = None
 
 
 class PCA(sklearn.decomposition.PCA):
@@ -104,8 +105,12 @@ class PCA(sklearn.decomposition.PCA):
         self._validate_params()
         self.__dict__.pop("_fit_", None)
         if _data.is_chunked(X):
-            for chunk in X:
-                self.partial_fit(chunk)
+            try:
+                for chunk in X:
+                    self.partial_fit(chunk)
+            except BaseException:
+                self.__dict__.pop("_fit_", None)
+                raise
             check_is_fitted(self, msg="the iterator gave no rows")
             self._solved()
             return self
@@ -134,6 +139,8 @@ class PCA(sklearn.decomposition.PCA):
         """
         self._validate_params()
         earlier: _Fit | None = getattr(self, "_fit_", None)
+        if earlier and earlier.sketch and earlier.n_components != self.n_components:
+            raise ValueError("n_components changed between calls to partial_fit. Start afresh")
         data, dtype, _ = self._checked(X, reset=not earlier, least=1)
         if earlier and not earlier.sketch:
             message = (
@@ -144,7 +151,7 @@ class PCA(sklearn.decomposition.PCA):
             earlier.sketch if earlier and earlier.sketch else Sketch(**self._options(None, dtype))
         )
         sketch._update(data)
-        self._fit_ = _Fit(earlier.dtype if earlier else dtype, sketch=sketch)
+        self._fit_ = _Fit(earlier.dtype if earlier else dtype, None, sketch, self.n_components)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
@@ -168,6 +175,12 @@ class PCA(sklearn.decomposition.PCA):
         scores = check_array(X, dtype=[np.float64, np.float32])
         rows = self.model_.inverse_transform(scores, whiten=self.whiten)
         return rows.astype(np.result_type(scores.dtype, self._fit_.dtype), copy=False)
+
+    def score_samples(self, X: Any) -> Any:
+        """The log-likelihood of each row; under the option `scale`, of the standardised row."""
+        if (self.options or {}).get("scale"):
+            X = (X - self.mean_) / self.model_.scale + self.mean_
+        return super().score_samples(X)
 
     @property
     def model_(self) -> Model:
@@ -269,7 +282,7 @@ class PCA(sklearn.decomposition.PCA):
             return data, dtype, X.shape
         X = validate_data(
             self,
-            X,
+            _data.unmasked(X),
             reset=reset,
             accept_sparse="csr",
             ensure_all_finite=False,

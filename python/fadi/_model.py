@@ -69,7 +69,8 @@ class Model:
         is_frame = _data.is_a(source, "pandas", "DataFrame")
         # A frame that is just the model's features needs no column to be chosen.
         is_plain = is_frame and source.shape[1] == self.summary["dimension"]
-        data = (is_plain and _data.frame(source)) or _data.data(source, by_name=is_frame)
+        whole = _data.frame(source, _data.labels(source)) if is_plain else None
+        data = whole or _data.data(source, by_name=is_frame)
         return self._scores(data, _data.is_single(source), whiten, progress)
 
     def _scores(

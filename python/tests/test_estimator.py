@@ -140,3 +140,26 @@ def test_fit_transform_refuses_a_stream_that_ends(rows):
     for stream in (Stream(), iter([rows])):
         with pytest.raises(ValueError, match="only once"):
             fadi.PCA(2).fit_transform(stream)
+
+
+def test_a_masked_value_is_missing():
+    rows = np.random.default_rng(0).standard_normal((60, 5))
+    rows[7, 2] = -9999
+    ours = fadi.PCA(2, options={"missing": "drop"}).fit(np.ma.masked_equal(rows, -9999))
+    theirs = PCA(2).fit(np.delete(rows, 7, axis=0))
+    np.testing.assert_allclose(ours.explained_variance_, theirs.explained_variance_)
+
+
+def test_the_score_of_a_scaled_fit_is_that_of_standardised_rows():
+    rows = np.random.default_rng(1).standard_normal((60, 5)) * 100 + 7
+    ours = fadi.PCA(2, options={"scale": True}).fit(rows).score(rows)
+    assert ours == pytest.approx(make_pipeline(StandardScaler(), PCA(2)).fit(rows).score(rows))
+
+
+def test_neither_a_failed_fit_nor_another_rank_goes_on_from_earlier_rows():
+    rows, pca = np.random.default_rng(2).standard_normal((30, 5)), fadi.PCA(2)
+    with pytest.raises(ValueError, match="NaN"):
+        pca.fit(iter([rows, rows * np.nan]))
+    assert not hasattr(pca, "components_")
+    with pytest.raises(ValueError, match="n_components changed"):
+        pca.partial_fit(rows).set_params(n_components=3).partial_fit(rows)

@@ -149,3 +149,15 @@ def test_a_stream_that_breaks_gives_no_model(rows):
 
     with pytest.raises(OSError, match="the socket closed"):
         fadi.fit(pa.RecordBatchReader.from_batches(lists(rows).schema, batches()))
+
+
+def test_labels_that_are_not_text_are_still_matched_by_name():
+    table = pd.DataFrame(np.random.default_rng(0).random((60, 5)), columns=range(2019, 2024))
+    model = fadi.fit(table, 2)
+    np.testing.assert_allclose(model.transform(table.iloc[:, ::-1]), model.transform(table))
+
+
+def test_an_entry_that_scipy_stores_twice_is_their_sum():
+    twice = scipy.sparse.csr_array(([1.0] * 6, [1, 1, 0, 0, 2, 1], [0, 2, 5, 6]))
+    largest = np.linalg.eigvalsh(twice.toarray())[-1]
+    assert fadi.fit(twice, 1, kind="network").eigenvalues == pytest.approx([largest])
