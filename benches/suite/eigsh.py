@@ -6,9 +6,9 @@ usage: eigsh.py EDGES K TOL OUT.npy
 import sys
 
 import numpy as np
-import pyarrow.parquet as pq
-from scipy.sparse import coo_array
-from scipy.sparse.linalg import eigsh
+import pyarrow.parquet as pq  # type: ignore[import, unused-ignore]
+from scipy.sparse import coo_array  # type: ignore[import, unused-ignore]
+from scipy.sparse.linalg import eigsh  # type: ignore[import, unused-ignore]
 
 
 def main() -> None:

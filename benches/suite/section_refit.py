@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pyarrow.parquet as pq
+import pyarrow.parquet as pq  # type: ignore[import, unused-ignore]
 
 from measure import Bench, warm
 from report import Table, count, percent, seconds, verdict

@@ -57,20 +57,38 @@ impl ColumnOptions {
 
     /// One of the given flags that mean nothing but for genotypes.
     pub(crate) fn genotype_flag(&self) -> Option<&'static str> {
-        let (samples, variants) = (&self.samples, &self.variants);
         let flags = [
+            ("--maf", self.variants.maf.is_some()),
+            ("--geno", self.variants.geno.is_some()),
+            ("--chr-set", self.variants.chr_set.is_some()),
+        ];
+        self.list_flag().or_else(|| first_given(flags))
+    }
+
+    /// One of the given flags that pick columns, people or variants by name or place.
+    pub(crate) fn selecting_flag(&self) -> Option<&'static str> {
+        let flags = [
+            ("--columns", !self.columns.is_empty()),
+            ("--exclude-columns", !self.exclude_columns.is_empty()),
+        ];
+        self.list_flag().or_else(|| first_given(flags))
+    }
+
+    fn list_flag(&self) -> Option<&'static str> {
+        let (samples, variants) = (&self.samples, &self.variants);
+        first_given([
             ("--keep", !samples.keep.is_empty()),
             ("--remove", !samples.remove.is_empty()),
             ("--extract", !variants.extract.is_empty()),
             ("--exclude", !variants.exclude.is_empty()),
             ("--exclude-region", !variants.exclude_region.is_empty()),
             ("--exclude-range", !variants.exclude_range.is_empty()),
-            ("--maf", variants.maf.is_some()),
-            ("--geno", variants.geno.is_some()),
-            ("--chr-set", variants.chr_set.is_some()),
-        ];
-        flags.into_iter().find_map(|(flag, is_given)| is_given.then_some(flag))
+        ])
     }
+}
+
+fn first_given(flags: impl IntoIterator<Item = (&'static str, bool)>) -> Option<&'static str> {
+    flags.into_iter().find_map(|(flag, is_given)| is_given.then_some(flag))
 }
 
 /// What becomes of a null or a NaN.

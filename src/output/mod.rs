@@ -13,7 +13,6 @@ mod refit_summary;
 #[cfg(feature = "cli")]
 pub mod report;
 mod scores;
-#[allow(dead_code)]
 pub mod sketch;
 mod summary;
 mod table;

@@ -6,7 +6,7 @@ use ndarray::{Array1, Axis, s};
 
 use crate::block::genotype::inverse_variance;
 use crate::error::{Result, Warning};
-use crate::options::{FitOptions, Method, Plan};
+use crate::options::{FitOptions, Kind, Method, Plan};
 use crate::output::sketch::{Member, Names, SiteSketch};
 use crate::output::weights::WeightsWriter;
 use crate::output::{RoundSummary, Summary, batches};
@@ -96,6 +96,10 @@ impl<'a> Outcome<'a> {
     ) -> Result<Summary> {
         if let Some(pooled) = sketch.names.variants.as_ref().zip(sketch.pooled_mean.as_ref()) {
             return self.publish_weights(solution, method, pooled, sketch.names.call_rate.as_ref(), outputs);
+        }
+        if method.kind == Kind::Incomplete && solution.noise_variance == 0.0 {
+            let message = "the noise is too small to be told from sketches, so it is given as 0 and error bars may be too narrow. Fit the entries themselves to estimate it";
+            self.run.warnings.push(Warning::new("noise_unknown", message));
         }
         let (storage, options, previous) = (self.storage, self.options, self.previous.take());
         let mut fitted = self.fitted(solution, method, sketch.names.coordinates.clone())?;

@@ -12,7 +12,7 @@ use super::gather::{Gathered, gather};
 use super::result::Outcome;
 use super::{people, pool};
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{FitOptions, Method, Plan};
+use crate::options::{FitOptions, Method, Plan, Rank};
 use crate::output::sketch::{Basis, BasisHeader, Member, SiteSketch};
 use crate::output::{RoundSummary, Summary};
 use crate::pipeline::previous::Previous;
@@ -84,6 +84,7 @@ pub fn fit_sketches(inputs: &[Location], output: Option<&Location>, given: &FitO
     outcome.previous = previous;
     outcome.passes = round + usize::from(sketch.header.recipe.needs_round_zero());
     outcome.count(&sketch.header.sites, sketch.header.recipe.adds_people());
+    outcome.run.warnings.extend(unused(&sketch, &options));
 
     if let (0, Some(next)) = (round, &next) {
         let rows = sketch.moments.count;
@@ -136,6 +137,16 @@ fn ids(sites: &[Member]) -> Vec<String> {
     sites.iter().map(|site| site.id.clone()).collect()
 }
 
+/// No error, since one `--config` file may serve the sites and the fit.
+fn unused(sketch: &SiteSketch, options: &FitOptions) -> Option<Warning> {
+    let flag = options.input.selecting_flag()?;
+    let message = format!(
+        "{flag} has no effect on sketches, and all {} coordinates of the sites are fitted. Give it to `fadi sketch`",
+        sketch.dimension()
+    );
+    Some(Warning::new("option_unused", message))
+}
+
 fn check(sketch: &SiteSketch, options: &FitOptions) -> Result<()> {
     let (header, has_next) = (&sketch.header, options.next_basis.is_some());
     let (round, present) = (header.round.round, ids(&header.sites));
@@ -153,6 +164,17 @@ fn check(sketch: &SiteSketch, options: &FitOptions) -> Result<()> {
     }
     if header.recipe.adds_people() {
         people::check(options)?;
+    }
+    if let Some(Rank::Count(rank)) = options.rank
+        && round < 2
+        && rank.get() > header.recipe.max_rank
+        && header.recipe.max_rank < sketch.dimension()
+    {
+        let most = header.recipe.max_rank;
+        let problem = format!(
+            "-k is {rank} here, and the sketches were made for up to {most} components. Give a smaller -k, or sketch again"
+        );
+        return Err(Error::new(ErrorCode::Mismatch, problem));
     }
     let faults = [
         (

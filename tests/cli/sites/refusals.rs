@@ -35,6 +35,8 @@ fn a_difference_in_the_options_or_the_columns_is_named() {
     for flags in ["--seed 5", "--kind mixture", "--scale", "--sketch-width 8", "--noise-rule paper"] {
         workspace.refuse(&format!("fit own {flags}"), "mismatch").mentions(flags.split(' ').next().unwrap());
     }
+    workspace.refuse("fit own -k 4", "mismatch").mentions("up to 3 components");
+    assert!(warns(&workspace.succeed("fit own --exclude-columns x7 -o model"), "option_unused"));
     workspace.refuse("fit own c", "mismatch").in_file("c");
     workspace.refuse("fit c own", "mismatch").in_file("own");
     workspace.refuse("sketch own", "mismatch").mentions("is a fadi sketch");
