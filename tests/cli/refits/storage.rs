@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::path::Path;
-use std::sync::{Arc, Mutex};
 
 use ndarray::array;
 
@@ -21,14 +20,7 @@ const PARTS: [&str; 2] = ["_state.parquet", "_model.parquet"];
 #[test]
 fn the_nth_request_of_a_refit_fails_for_every_n() {
     let (minio, mut workspace, data) = (Minio::start(), Workspace::new(), spiked(400, 10, 1));
-    // The fault, the numbers of the requests that get it, and the number of the next request.
-    let plan = Arc::new(Mutex::new((Verdict::Forward, 0..0, 0)));
-    let shared = Arc::clone(&plan);
-    let proxy = proxy::start(minio.address, move |_| {
-        let (fault, failing, number) = &mut *shared.lock().unwrap();
-        *number += 1;
-        if failing.contains(&(*number - 1)) { fault.clone() } else { Verdict::Forward }
-    });
+    let (proxy, plan) = proxy::by_number(minio.address);
     sign_in(&mut workspace, proxy);
     let call = "fit s3://bucket/set -k 3 --state s3://bucket/state -o s3://bucket/out --retries 0 --checkpoint-every 0";
     let upload = |name: &str, rows| {

@@ -150,14 +150,7 @@ fn a_lasting_outage_says_to_try_again() {
 #[test]
 fn the_nth_request_fails_for_every_n() {
     let (minio, mut workspace) = data_set(2);
-    // The fault, the numbers of the requests that get it, and the number of the next request.
-    let plan = Arc::new(Mutex::new((Verdict::Forward, 0..0, 0)));
-    let shared = Arc::clone(&plan);
-    let proxy = proxy::start(minio.address, move |_| {
-        let (fault, failing, number) = &mut *shared.lock().unwrap();
-        *number += 1;
-        if failing.contains(&(*number - 1)) { fault.clone() } else { Verdict::Forward }
-    });
+    let (proxy, plan) = proxy::by_number(minio.address);
     sign_in(&mut workspace, proxy);
     let faults = [
         (Verdict::refusal("507 Insufficient Storage", "StorageFull"), "storage"),

@@ -4,7 +4,7 @@
 use std::io::{self, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::thread;
 
 use super::minio::loopback_listener;
@@ -71,6 +71,21 @@ impl Verdict {
 /// Starts the proxy, which lasts as long as the test process, and returns its address.
 pub fn start(server: SocketAddr, judge: impl Fn(&Request) -> Verdict + Send + Sync + 'static) -> SocketAddr {
     listen(Some(server), judge)
+}
+
+/// A fault, the numbers of the requests that get it, and the number of the next request.
+pub type FaultPlan = Arc<Mutex<(Verdict, Range<usize>, usize)>>;
+
+/// Starts a proxy that follows a plan, which at first has no fault.
+pub fn by_number(server: SocketAddr) -> (SocketAddr, FaultPlan) {
+    let plan = Arc::new(Mutex::new((Verdict::Forward, 0..0, 0)));
+    let shared = Arc::clone(&plan);
+    let address = start(server, move |_| {
+        let (fault, failing, number) = &mut *shared.lock().unwrap();
+        *number += 1;
+        if failing.contains(&(*number - 1)) { fault.clone() } else { Verdict::Forward }
+    });
+    (address, plan)
 }
 
 /// Starts a server that has only the test's answers, and returns its URL.
