@@ -68,6 +68,8 @@ impl Refit<'_> {
     /// The model's summary as this run's. Versions whose text has moved, as with a new hard link, are
     /// recorded, so that the next change is judged against them.
     pub(super) fn idle(&self, stored: Summary) -> Result<Summary> {
+        // A run may have been killed between its model and the removal of its checkpoint.
+        self.checkpoints.discard()?;
         if self.earlier.as_ref().is_some_and(|earlier| !self.listing.is_recorded_in(earlier)) {
             let rewrite = |reader: &mut RecordReader| {
                 let (_, sums): (Manifest, Option<Sums>) = (reader.value()?, reader.value()?);

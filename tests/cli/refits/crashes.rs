@@ -102,6 +102,17 @@ fn kills_during_refinement() {
 }
 
 #[test]
+fn a_run_with_nothing_to_do_removes_the_checkpoint_that_a_kill_left() {
+    let workspace = Workspace::new();
+    add(&workspace, "a", &spiked(100, 8, 1), 0..100);
+    refit(&workspace, "-k 3");
+    let names = workspace.list("state");
+    workspace.write_bytes("state/_checkpoint.parquet", b"stale");
+    assert_eq!(refit(&workspace, "-k 3").summary["files_read"], 0);
+    assert_eq!(workspace.list("state"), names);
+}
+
+#[test]
 fn kills_among_packed_genotypes() {
     let (workspace, cohort) = (Workspace::new(), Cohort::new(calls(1200, 40, 0.02, 3)));
     cohort.with_variants(0..300).write(&workspace, "set/a");
