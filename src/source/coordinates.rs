@@ -1,6 +1,7 @@
 //! What the d coordinates are called, and finding people among them by id.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use arrow_array::{Array, StringArray};
 
@@ -14,6 +15,9 @@ pub struct Coordinates {
     /// Family ids, where the coordinates are PLINK's samples.
     pub fids: Option<StringArray>,
 }
+
+/// Where each id lies among the coordinates.
+pub type Places = Arc<HashMap<Box<[u8]>, u32>>;
 
 impl Coordinates {
     pub fn samples(fids: StringArray, ids: StringArray) -> Self {
@@ -81,6 +85,12 @@ impl Coordinates {
             ))
         };
         (0..count).map(place).collect()
+    }
+
+    /// None if they have no names.
+    pub fn places_by_id(&self) -> Option<Places> {
+        let ids = self.ids.as_ref()?.iter().flatten();
+        Some(Arc::new(ids.map(|id| id.as_bytes().into()).zip(0..).collect()))
     }
 
     pub fn bytes(&self) -> usize {

@@ -71,7 +71,7 @@ impl Format {
 
     /// How to make such a file into one that a fit reads. None if there is no advice to give.
     pub fn refusal(self, file: &Location) -> Option<Error> {
-        let stem = file.with_path(without_compression(file).path().with_extension(""));
+        let stem = without_compression(file).with_extension("");
         let [quoted, stem_quoted] = [file, &stem].map(|name| shell_word(&name.to_string()));
         let make_bed = format!("--max-alleles 2 --make-bed --out {stem_quoted}`, and name the .bed");
         let problem = match self {
@@ -106,7 +106,7 @@ pub fn explain(file: &Arc<Object>, others: &[Arc<Object>]) -> Option<Error> {
 
 pub fn without_compression(location: &Location) -> Location {
     if ["gz", "bgz"].iter().any(|extension| location.has_extension(extension)) {
-        location.with_path(location.path().with_extension(""))
+        location.with_extension("")
     } else {
         location.clone()
     }

@@ -2,32 +2,48 @@
 //!
 //! Opening a [`Dataset`] reads only footers. A pass then deals its sites (row groups, or runs of
 //! variants in a `.bed`) to lanes, each of which fetches ahead of its own decoder.
+//!
+//! A module imports only from those above it in this table.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `spelling`, `coordinates`, `genome` | Names: of columns, of people, of chromosomes |
+//! | `parquet` | Footers, columns and pages, whatever they hold |
+//! | `site` | Rows of one file that can be read on their own |
+//! | `plink` | The three files of a PLINK set |
+//! | `text`, `foreign` | VCF and CSV, and telling the formats that a fit does not read |
+//! | `layout` | One file for each way in which rows are stored |
+//! | `variants` | The names of a file's variants |
+//! | `catalog` | From listed files to their features and sites |
+//! | `filter` | Which rows and samples are taken |
+//! | `dataset` | All inputs as one table |
+//! | `lane` | A pass over a dataset's rows |
+//! | `entries`, `memory` | The other two inputs: edge lists, and a caller's arrays |
 
-mod alleles;
-pub mod chromosome;
+mod catalog;
 mod coordinates;
 mod dataset;
-pub mod entries;
+pub(crate) mod entries;
 mod filter;
-pub mod foreign;
+pub(crate) mod foreign;
+pub(crate) mod genome;
 mod lane;
 mod layout;
 pub mod memory;
-pub mod parquet;
-pub mod plink;
-mod position;
-mod queue;
+pub(crate) mod parquet;
+pub(crate) mod plink;
 mod site;
-mod site_reader;
-pub mod spelling;
-pub mod text;
-pub mod variants;
+pub(crate) mod spelling;
+pub(crate) mod text;
+pub(crate) mod variants;
 
-pub use coordinates::{Coordinates, SampleIndex};
-pub use dataset::{Dataset, Form, MOST_COORDINATES, refuse_overwriting};
-pub use filter::{FilterCounts, Rules, Tally};
+pub(crate) use coordinates::{Coordinates, SampleIndex};
+pub use dataset::Dataset;
+pub(crate) use dataset::{MOST_COORDINATES, refuse_overwriting};
+pub use filter::FilterCounts;
+pub(crate) use filter::{Form, Rules, Tally};
 pub use lane::Lane;
-pub use layout::packed::PackedHeader;
-pub use layout::{Layout, Number};
-pub use position::{Mark, Position};
-pub use site::Site;
+pub(crate) use lane::{Mark, Position};
+pub(crate) use layout::packed::PackedHeader;
+pub(crate) use layout::{Layout, Number};
+pub(crate) use site::Site;

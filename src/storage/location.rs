@@ -136,6 +136,11 @@ impl Location {
         self.with_path(self.path().join(name))
     }
 
+    /// With another extension, or with none for `""`.
+    pub fn with_extension(&self, extension: &str) -> Self {
+        self.with_path(self.path().with_extension(extension))
+    }
+
     pub fn has_extension(&self, extension: &str) -> bool {
         self.path().extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
     }

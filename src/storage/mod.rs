@@ -88,6 +88,11 @@ impl Storage {
         self.requests
     }
 
+    /// The same for reading these files. It is 0 if all are on disk.
+    pub fn requests_for(&self, files: &[Arc<Object>]) -> usize {
+        if files.iter().any(|file| file.is_remote()) { self.requests } else { 0 }
+    }
+
     pub fn bytes_read(&self) -> u64 {
         self.shared.bytes_read.load(Ordering::Relaxed)
     }

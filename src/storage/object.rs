@@ -106,6 +106,9 @@ impl Storage {
 }
 
 impl Object {
+    /// The memory that one takes: its names and version, and the data that came with its footer.
+    pub const BYTES: usize = 1024;
+
     pub fn is_remote(&self) -> bool {
         self.bucket.is_some()
     }

@@ -1,6 +1,7 @@
 //! Reading one range of a file from start to end, with requests running ahead of the reader.
 
 use std::collections::VecDeque;
+use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -110,6 +111,13 @@ impl RangeStream {
         let mut joined = Vec::with_capacity(length);
         self.append(length, &mut joined)?;
         Ok(joined.into())
+    }
+
+    /// As [`io::Read::read`]. That trait is not implemented, since its `take` would hide ours.
+    pub fn read_some(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.peek(1).map_err(io::Error::other)?.len().min(buffer.len());
+        self.current.copy_to_slice(&mut buffer[..length]);
+        Ok(length)
     }
 
     /// Copies the next `length` bytes to the end of `sink`.

@@ -4,7 +4,7 @@ use super::{Input, Job};
 use crate::error::Result;
 use crate::options::VcfField;
 use crate::output::{GenotypeWriter, Storing};
-use crate::source::plink::{self, Variants};
+use crate::source::plink::{self, Bim};
 use crate::source::text::vcf::Vcf;
 use crate::storage::RangeStream;
 
@@ -23,7 +23,7 @@ impl Job<'_> {
         let rows = sites.iter().map(|site| site.rows as u64).sum();
         let mut calls =
             RangeStream::new(input.file.clone(), first.chunks[0].range.start..input.file.size, READ_AHEAD);
-        let mut variants = Variants::open(self.storage, &input.file)?;
+        let mut variants = Bim::open(self.storage, &input.file)?;
         let mut writer = GenotypeWriter::create(self.storage, &input.output, &samples, Storing::Calls)?;
         for site in &sites {
             self.show(site.first_row, rows);

@@ -10,7 +10,7 @@ use super::panel::{Panel, Place, is_id, place};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{Ambiguous, MatchBy, ProjectOptions};
 use crate::source::Dataset;
-use crate::source::chromosome::LastName;
+use crate::source::genome::LastName;
 use crate::source::variants::{VariantField, VariantReader, Variants};
 use crate::storage::{Location, Storage};
 
@@ -130,9 +130,7 @@ impl Matching {
         let mut claims = Claims { panel, by: options.match_by, best, has_other_alleles, duplicates: 0 };
         let (mut files, mut last) = (Vec::new(), LastName::new());
         let inputs: Vec<_> = dataset.sites_by_file().collect();
-        for (file, reader) in
-            VariantReader::open_each(storage, dataset, &inputs, &VariantField::ALL).enumerate()
-        {
+        for (file, reader) in dataset.variant_readers(storage, &inputs, &VariantField::ALL).enumerate() {
             let (mut reader, location) = (reader?, &inputs[file][0].object.location);
             if !reader.can_name() {
                 let problem = "the variants have no column \"id\", nor \"chrom\" and \"pos\", to be matched by. Add them, with \"ref\" and \"alt\"";

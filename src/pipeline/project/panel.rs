@@ -9,7 +9,7 @@ use ndarray::{Array1, Array2};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::output::weights::WeightsReader;
 use crate::pipeline::hotspots::Hotspots;
-use crate::source::chromosome::{Chromosome, HUMAN, LastName};
+use crate::source::genome::{Chromosome, HUMAN, LastName};
 
 /// An id or a place that more variants share than this tells nothing.
 const MOST_NAMESAKES: usize = 64;

@@ -9,7 +9,7 @@ use arrow_array::types::Int64Type;
 use super::{Input, Report, floats};
 use crate::error::{Error, Result};
 use crate::output::report::{Loci, Part};
-use crate::source::chromosome::LastName;
+use crate::source::genome::LastName;
 
 /// About the most variants that a page holds.
 pub const MOST: u64 = 1_000_000;

@@ -102,7 +102,7 @@ impl<'a> Cohort<'a> {
     ) -> Result<()> {
         let (files, mut done): (Vec<_>, _) = (self.dataset.sites_by_file().collect(), 0);
         let named = if wants_names { &files[..] } else { &[] };
-        let mut readers = VariantReader::open_each(self.storage, &self.dataset, named, &VariantField::ALL);
+        let mut readers = self.dataset.variant_readers(self.storage, named, &VariantField::ALL);
         for &sites in &files {
             let mut lane = Lane::<f64>::new(&self.dataset, sites, pass.reading);
             let mut cursor = readers.next().transpose()?.map(VariantCursor::new);

@@ -10,7 +10,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::source::parquet::column::Column;
 use crate::source::parquet::footer;
 use crate::source::parquet::ids::{ScalarColumns, Selection};
-use crate::source::plink::Variants;
+use crate::source::plink::Bim;
 use crate::source::{Layout, Site};
 use crate::storage::{Object, Storage};
 
@@ -74,7 +74,7 @@ pub struct Ids {
 enum Source {
     None,
     Columns(ScalarColumns),
-    Variants(Variants),
+    Variants(Bim),
 }
 
 impl Ids {
@@ -88,8 +88,8 @@ impl Ids {
     ) -> Result<Self> {
         if layout == Layout::Bed {
             return Ok(Self {
-                fields: Variants::fields(named)?,
-                source: Source::Variants(Variants::open(storage, &site.object)?),
+                fields: Bim::fields(named)?,
+                source: Source::Variants(Bim::open(storage, &site.object)?),
             });
         }
         let metadata = footer::read(storage, &site.object)?;

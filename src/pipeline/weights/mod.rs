@@ -115,7 +115,7 @@ impl<'a> WeightsJob<'a> {
         on_threads(self.threads, || {
             let loadings = Loadings::new(model.components.view(), self.packs);
             let files: Vec<_> = self.dataset.sites_by_file().collect();
-            let readers = VariantReader::open_each(self.storage, self.dataset, &files, &VariantField::ALL);
+            let readers = self.dataset.variant_readers(self.storage, &files, &VariantField::ALL);
             for (&sites, reader) in files.iter().zip(readers) {
                 let mut lane = Lane::<f64>::new(self.dataset, sites, self.reading);
                 let mut names = VariantCursor::new(reader?);

@@ -10,7 +10,7 @@ use parquet::file::metadata::ParquetMetaData;
 use super::columns::{Batch, Columns};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, FitOptions, Missing, Shape, Values};
-use crate::source::dataset::empty_files;
+use crate::source::catalog::empty_files;
 use crate::source::parquet::footer::{self, Stamp};
 use crate::source::parquet::ids::Selection;
 use crate::storage::{Location, Object, Storage};
@@ -41,9 +41,8 @@ impl<'a> EntryFiles<'a> {
         let mut files = Self::empty(storage, options)?;
         files.listed = storage.list(inputs)?;
         let listed = &files.listed;
-        files.shape.requests =
-            if listed.iter().any(|file| file.is_remote()) { storage.requests() } else { 0 };
-        files.shape.catalog_bytes = 1024 * listed.len();
+        files.shape.requests = storage.requests_for(listed);
+        files.shape.catalog_bytes = Object::BYTES * listed.len();
         let (empty, stored): (Vec<_>, Vec<_>) = listed.iter().cloned().partition(|file| file.size == 0);
         files.warnings.extend(empty_files(&empty));
         for group in stored.chunks(storage.requests()) {
@@ -105,8 +104,12 @@ impl<'a> EntryFiles<'a> {
     fn add(&mut self, file: &Arc<Object>, metadata: &ParquetMetaData, footer_bytes: usize) -> Result<()> {
         footer::refuse_sketch(metadata)?;
         let groups = || metadata.row_groups().iter().filter(|group| group.num_rows() > 0);
-        if groups().next().is_none() || Stamp::of(metadata).is_some_and(|stamp| stamp.is_result()) {
-            self.listed.retain(|listed| groups().next().is_none() || !Arc::ptr_eq(listed, file));
+        if groups().next().is_none() {
+            return Ok(());
+        }
+        // A fit may have written its model into its input folder.
+        if Stamp::of(metadata).is_some_and(|stamp| stamp.is_result()) {
+            self.listed.retain(|listed| !Arc::ptr_eq(listed, file));
             return Ok(());
         }
         let columns = Columns::find(&Selection::new(metadata, &[], &[])?.fields, self.options)?;

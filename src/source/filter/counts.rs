@@ -40,13 +40,38 @@ pub struct FilterCounts {
     pub no_call: u64,
 }
 
+/// What the rules did in one site. The fields are those of [`FilterCounts`].
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Tally {
+    pub(super) rows_dropped: u64,
+    pub(super) geno: u64,
+    pub(super) maf: u64,
+    pub(super) values_filled: u64,
+    pub(super) monomorphic: u64,
+    pub(super) no_call: u64,
+}
+
+impl Tally {
+    pub fn add_to(&self, counts: &mut FilterCounts) {
+        counts.rows_dropped += self.rows_dropped;
+        counts.geno += self.geno;
+        counts.maf += self.maf;
+        counts.values_filled += self.values_filled;
+        counts.monomorphic += self.monomorphic;
+        counts.no_call += self.no_call;
+    }
+}
+
+/// So many of the first fields count people, and the others rows or values.
+const OF_PEOPLE: usize = 3;
+
 impl FilterCounts {
     /// Those of several sites, which share their people and add rows, or the other way round.
     pub(crate) fn of_sites<'a>(sites: impl Iterator<Item = &'a Self>, adds_people: bool) -> Self {
         let mut all = Self::default();
         for mut site in sites.cloned() {
             for (index, (sum, own)) in all.fields().into_iter().zip(site.fields()).enumerate() {
-                let is_of_people = index < 3;
+                let is_of_people = index < OF_PEOPLE;
                 *sum = if is_of_people == adds_people { *sum + *own } else { (*sum).max(*own) };
             }
         }
@@ -62,7 +87,6 @@ impl FilterCounts {
         }
     }
 
-    /// The three that count people come first.
     fn fields(&mut self) -> [&mut u64; 14] {
         [
             &mut self.samples_in_input,
@@ -100,7 +124,7 @@ impl FilterCounts {
             .join("; ")
     }
 
-    pub(super) fn describe_rows(&self) -> String {
+    fn describe_rows(&self) -> String {
         describe(&[
             ("--extract", self.extract),
             ("--exclude", self.exclude),
@@ -112,7 +136,7 @@ impl FilterCounts {
         ])
     }
 
-    pub(super) fn too_few(&self, left: u64) -> Error {
+    pub(crate) fn too_few(&self, left: u64) -> Error {
         let remedy = match self {
             Self { rows_dropped: 1.., .. } => {
                 "Use --missing mean, or leave out the columns with the most gaps"
@@ -150,11 +174,15 @@ impl FilterCounts {
 
     /// Adds the counts of other rows of the same people.
     pub(crate) fn add_rows(&mut self, other: &Self) {
-        self.rows_in_input += other.rows_in_input;
-        (self.extract, self.exclude) = (self.extract + other.extract, self.exclude + other.exclude);
-        self.regions += other.regions;
-        self.non_autosomal += other.non_autosomal;
-        self.add_tallies(other);
+        for (sum, own) in self.fields().into_iter().zip(other.clone().fields()).skip(OF_PEOPLE) {
+            *sum += *own;
+        }
+    }
+
+    /// Adds what the rules did in rows that were not read again.
+    pub(crate) fn add_tallies(&mut self, earlier: &Self) {
+        let &Self { rows_dropped, geno, maf, values_filled, monomorphic, no_call, .. } = earlier;
+        Tally { rows_dropped, geno, maf, values_filled, monomorphic, no_call }.add_to(self);
     }
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = Warning> + use<> {

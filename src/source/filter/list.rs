@@ -3,6 +3,9 @@
 use std::io::Read;
 use std::path::Path;
 
+use encoding_rs::Encoding;
+use encoding_rs::mem::decode_latin1;
+
 use crate::error::{Error, ErrorCode, Result};
 use crate::storage::{Location, Storage};
 
@@ -66,16 +69,11 @@ impl Lists<'_> {
 }
 
 fn decode(bytes: Vec<u8>) -> Result<String> {
-    let wide = |units: &[u8], unit: fn([u8; 2]) -> u16| {
-        let units = units.as_chunks::<2>().0.iter().map(|&pair| unit(pair));
-        char::decode_utf16(units).map(|letter| letter.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
-    };
-    let text: String = match &bytes[..] {
-        [0xff, 0xfe, units @ ..] => wide(units, u16::from_le_bytes),
-        [0xfe, 0xff, units @ ..] => wide(units, u16::from_be_bytes),
+    let text = match Encoding::for_bom(&bytes) {
+        // A shell's `>>` may have added half a unit.
+        Some((utf16, 2)) => utf16.decode(&bytes[..bytes.len() / 2 * 2]).0.into_owned(),
         // Text that is not UTF-8 is taken as Latin-1, as in a `.fam`.
-        _ => String::from_utf8(bytes)
-            .unwrap_or_else(|error| error.as_bytes().iter().map(|&byte| char::from(byte)).collect()),
+        _ => String::from_utf8(bytes).unwrap_or_else(|error| decode_latin1(error.as_bytes()).into_owned()),
     };
     if text.trim_end_matches('\0').contains('\0') {
         let problem = "this is no plain text. Decompress it, or save it as text or CSV";

@@ -2,13 +2,13 @@
 
 use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
 
-use super::FilterCounts;
+use super::counts::FilterCounts;
 use super::id_set::IdSet;
 use super::list::Lists;
 use super::regions::Regions;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::VariantFilters;
-use crate::source::chromosome::{Chromosome, HUMAN, LastName};
+use crate::source::genome::{Chromosome, HUMAN, LastName};
 use crate::source::variants::{VariantField, VariantReader};
 
 pub struct Naming<'a> {

@@ -1,5 +1,8 @@
 //! Takes some of a row's samples, or all of them in another order, without leaving PLINK's code.
 
+/// Stored rows from which samples are picked are read this many bytes at a time, or one by one.
+pub const PICKING_BYTES: usize = 1 << 18;
+
 /// Calls in a word.
 const WORD: usize = 32;
 

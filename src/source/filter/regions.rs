@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use super::list::{List, Lists, excerpt};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::VariantFilters;
-use crate::source::chromosome::{Chromosome, HUMAN};
+use crate::source::genome::{Chromosome, HUMAN};
 
 /// A first and a last position, both from 1 and both inside.
 type Span = (i64, i64);

@@ -2,17 +2,24 @@
 
 use std::sync::OnceLock;
 
-use super::FilterCounts;
+use super::counts::{FilterCounts, Tally};
 use crate::block::ColumnSums;
 use crate::block::genotype::{self, Alleles, MISSING};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
 use crate::options::{ColumnOptions, Missing, VariantFilters};
-use crate::source::Form;
+use crate::source::parquet::leaf::Nulls;
 
 /// A frequency that equals its threshold stays in, however the threshold was rounded.
 const SLACK: f64 = 1e-12;
+
+/// What the values stand for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    Numbers,
+    Genotypes,
+}
 
 pub struct Rules {
     /// As given. Without one, a missing number is an error and a missing call is its variant's mean.
@@ -24,36 +31,6 @@ pub struct Rules {
     form: Form,
     /// What stands in for a missing number, and how many columns had no value to go by.
     means: OnceLock<(Vec<f64>, usize)>,
-}
-
-/// What the rules did in one site. The fields are those of [`FilterCounts`].
-#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
-pub struct Tally {
-    rows_dropped: u64,
-    geno: u64,
-    maf: u64,
-    values_filled: u64,
-    monomorphic: u64,
-    no_call: u64,
-}
-
-impl Tally {
-    pub fn add_to(&self, counts: &mut FilterCounts) {
-        counts.rows_dropped += self.rows_dropped;
-        counts.geno += self.geno;
-        counts.maf += self.maf;
-        counts.values_filled += self.values_filled;
-        counts.monomorphic += self.monomorphic;
-        counts.no_call += self.no_call;
-    }
-}
-
-impl FilterCounts {
-    /// Adds what the rules did in rows that were not read again.
-    pub(crate) fn add_tallies(&mut self, earlier: &Self) {
-        let &Self { rows_dropped, geno, maf, values_filled, monomorphic, no_call, .. } = earlier;
-        Tally { rows_dropped, geno, maf, values_filled, monomorphic, no_call }.add_to(self);
-    }
 }
 
 impl VariantFilters {
@@ -70,6 +47,16 @@ impl VariantFilters {
             return Err(Error::usage("--chr-set is 0. Give the species' number of autosomes"));
         }
         Ok(())
+    }
+}
+
+impl Form {
+    pub fn nulls(self, missing: Option<Missing>) -> Nulls {
+        match (self, missing) {
+            (Self::Genotypes, _) => Nulls::MissingCall,
+            (_, Some(Missing::Drop | Missing::Mean)) => Nulls::NotANumber,
+            _ => Nulls::Refuse,
+        }
     }
 }
 

@@ -5,13 +5,14 @@ use std::iter::{once, successors};
 use std::ops::Range;
 
 use super::Filter;
-use crate::source::{Site, plink};
+use crate::source::plink;
+use crate::source::site::Site;
 
 /// A shorter gap is read through, which is quicker than a further request.
 const DISK_GAP: usize = 64 << 10;
 const REMOTE_GAP: usize = 512 << 10;
 
-pub fn narrow(sites: &[Site], filter: &Filter) -> Vec<Site> {
+pub fn narrow_bed(sites: &[Site], filter: &Filter) -> Vec<Site> {
     // A site takes a few hundred bytes, which is less than a fit takes for two samples.
     let most = sites.len() + 4096 + filter.stored / 2;
     let fits =

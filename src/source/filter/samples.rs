@@ -3,17 +3,46 @@
 use std::borrow::Cow;
 use std::path::PathBuf;
 
+use super::counts::FilterCounts;
 use super::list::{List, Lists, excerpt};
-use crate::error::{ErrorCode, Result, Warning};
-use crate::source::coordinates::SampleIndex;
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::options::SampleFilters;
+use crate::source::coordinates::{Coordinates, SampleIndex};
 
 /// What a header may call the two ids, best first.
 const IID: [&str; 9] =
     ["iid", "sample_id", "sampleid", "sample id", "individual_id", "participant_id", "eid", "sample", "id"];
 const FID: [&str; 4] = ["fid", "family_id", "family id", "family"];
 
+/// The places of the `samples` that are taken.
+pub fn choose_samples(
+    lists: Lists,
+    SampleFilters { keep, remove }: &SampleFilters,
+    samples: &Coordinates,
+    counts: &mut FilterCounts,
+    warnings: &mut Vec<Warning>,
+) -> Result<Vec<u32>> {
+    let unnamed = "--keep and --remove need sample ids, and a plain list column has none. Use a .bed, converted genotypes, or a column for each sample";
+    let index = SampleIndex::new(samples).ok_or_else(|| Error::usage(unnamed))?;
+    let kept = named(lists, "--keep", keep, &index, warnings)?;
+    let removed = named(lists, "--remove", remove, &index, warnings)?;
+    let mut places: Vec<u32> = (0..index.len() as u32).collect();
+    places.retain(|&place| keep.is_empty() || kept[place as usize]);
+    let after_keep = places.len();
+    places.retain(|&place| !removed[place as usize]);
+    (counts.keep, counts.remove) = ((index.len() - after_keep) as u64, (after_keep - places.len()) as u64);
+    if places.is_empty() {
+        let problem = format!(
+            "nobody is left: --keep took {} people, and --remove {}. Check the lists",
+            counts.keep, counts.remove
+        );
+        return Err(Error::new(ErrorCode::NoRows, problem));
+    }
+    Ok(places)
+}
+
 /// For each sample, whether any of the `files` of this `flag` names it.
-pub fn named(
+fn named(
     lists: Lists,
     flag: &'static str,
     files: &[PathBuf],

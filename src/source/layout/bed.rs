@@ -1,18 +1,19 @@
 //! A PLINK `.bed`: after three bytes, each variant's calls in ⌈samples / 4⌉ bytes.
 
-use super::Rows;
+use super::{Found, Opening, Reader, Rows, Spec};
 use crate::error::Result;
+use crate::options::Values;
 use crate::storage::RangeStream;
 
-pub struct Bed {
-    stream: RangeStream,
-    row_bytes: usize,
+pub(super) const SPEC: Spec = Spec { genotypes: Some(Values::PackedCalls), ..Spec::new(Found::ByExtension) };
+
+pub(super) fn open<T>(mut opening: Opening) -> Result<Reader<T>> {
+    Ok(Reader::Packed(Box::new(Bed { stream: opening.stream(), row_bytes: opening.dimension.div_ceil(4) })))
 }
 
-impl Bed {
-    pub fn new(stream: RangeStream, samples: usize) -> Self {
-        Self { stream, row_bytes: samples.div_ceil(4) }
-    }
+struct Bed {
+    stream: RangeStream,
+    row_bytes: usize,
 }
 
 impl Rows<u8> for Bed {

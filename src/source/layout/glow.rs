@@ -9,42 +9,49 @@ use std::sync::{Arc, Mutex, PoisonError};
 use arrow_array::StringArray;
 use arrow_schema::DataType;
 
-use super::{Column, Number, Rows};
+use super::{Found, Number, Opening, Reader, Rows, Spec};
 use crate::block::genotype::MISSING;
 use crate::error::{Error, ErrorCode, Result};
-use crate::source::Coordinates;
-use crate::source::alleles::Call;
-use crate::source::parquet::binary;
-use crate::source::parquet::column::Presence;
+use crate::options::Values;
+use crate::source::coordinates::Coordinates;
+use crate::source::genome::Call;
+use crate::source::parquet::column::{Column, Presence};
 use crate::source::parquet::leaf::{Nulls, unequal_width};
 use crate::source::parquet::nested::Nested;
-use crate::source::parquet::pages::Pages;
+use crate::source::parquet::select::Compound;
+use crate::source::parquet::values::binary;
 use crate::source::site::Site;
 
-/// The fields of a genotype, in the order of a site's columns. Glow can leave the second out.
-pub const FIELDS: [&str; 2] = ["calls", "sampleId"];
+pub(super) const SPEC: Spec = Spec {
+    genotypes: Some(Values::Calls),
+    measure: Some(measure),
+    coordinate_bytes: SAMPLE_BYTES,
+    ..Spec::new(Found::AsStruct(find))
+};
 
 /// What is held for each sample: its entry in the table of places, and a row's buffers.
-pub const SAMPLE_BYTES: usize = 96;
+const SAMPLE_BYTES: usize = 96;
 
 /// The place of an id that the first row lacks.
 const STRANGER: f64 = -1.0;
 
-pub fn is_calls(column: &Column) -> bool {
-    column.max_repetition == 2 && column.element.is_integer()
+/// The calls, and then the ids, which Glow can leave out.
+fn find(compound: &Compound) -> Option<Vec<Column>> {
+    let is_text = |ids: &Column| matches!(ids.element, DataType::Utf8 | DataType::Binary);
+    let calls =
+        compound.member("calls").filter(|calls| calls.max_repetition == 2 && calls.element.is_integer())?;
+    let ids = compound.member("sampleId").filter(|ids| ids.max_repetition == 1 && is_text(ids));
+    Some([calls].into_iter().chain(ids).collect())
 }
 
-pub fn is_sample_id(column: &Column) -> bool {
-    column.max_repetition == 1 && matches!(column.element, DataType::Utf8 | DataType::Binary)
-}
-
-/// The samples of the site's first row, and their count. They have no names if it gives none.
-pub fn samples(site: &Site, memory_cap: u64) -> Result<(Coordinates, usize)> {
+/// The samples of the first row. They have no names if it gives none.
+fn measure(sites: &[Site], _: Nulls, memory_cap: u64) -> Result<(usize, Coordinates)> {
+    let site = &sites[0];
     // A cap that is too small is refused by the plan, which can say what would do.
     let most = (memory_cap.max(64 << 20) / (2 * SAMPLE_BYTES) as u64) as usize;
     let read = || {
         let mut count = 0;
-        Nested::<f32>::new(Pages::of(site, 0)?, &site.columns[0])?.next_row(|piece, _| {
+        Nested::<f32>::new(site.pages(0)?, &site.columns[0])?.next_row(|piece, _| {
             count += piece.repetition.iter().filter(|&&level| level < 2).count();
             if count > most {
                 let problem =
@@ -54,7 +61,7 @@ pub fn samples(site: &Site, memory_cap: u64) -> Result<(Coordinates, usize)> {
             Ok(())
         })?;
         let ids = if site.columns.len() > 1 { first_ids(site, count)? } else { None };
-        Ok((ids.map_or_else(Coordinates::default, Coordinates::without_families), count))
+        Ok((count, ids.map_or_else(Coordinates::default, Coordinates::without_families)))
     };
     read().map_err(|error: Error| site.locate(error.in_column(&site.columns[0].name).at_row(0)))
 }
@@ -69,7 +76,7 @@ fn first_ids(site: &Site, count: usize) -> Result<Option<StringArray>> {
         *met.entry(id.into()).or_insert(next) as f64
     })?;
     let mut row = Vec::<f64>::new();
-    let list = Nested::with_decoder(Pages::of(site, 1)?, &site.columns[1], decoder)
+    let list = Nested::with_decoder(site.pages(1)?, &site.columns[1], decoder)
         .next_list(count, STRANGER, &mut row)?;
     if let Some((_, presence)) = list.absent.filter(|(_, presence)| presence.is_row()) {
         Nulls::Refuse.check(presence, &site.columns[1], 0)?;
@@ -94,15 +101,18 @@ fn misnamed(place: usize, fault: &str) -> Error {
     Error::new(ErrorCode::Mismatch, problem)
 }
 
-/// Where each sample's id belongs among the coordinates.
-pub type Places = Arc<HashMap<Box<[u8]>, u32>>;
-
-pub fn places(samples: &Coordinates) -> Option<Places> {
-    let ids = samples.ids.as_ref()?.iter().flatten();
-    Some(Arc::new(ids.map(|id| id.as_bytes().into()).zip(0..).collect()))
+pub(super) fn open<T: Number>(mut opening: Opening) -> Result<Reader<T>> {
+    let Opening { site, places, dimension: samples, .. } = opening;
+    let calls = Nested::new(opening.pages(0)?, &site.columns[0])?;
+    let ids = places.cloned().zip(site.columns.get(1)).map(|(places, column)| {
+        let place = move |id: &[u8]| places.get(id).map_or(STRANGER, |&place| place.into());
+        Ok::<_, Error>(Nested::with_decoder(opening.pages(1)?, column, binary::decoder(column, place)?))
+    });
+    let (ids, genotypes, places) = (ids.transpose()?, Vec::new(), Vec::new());
+    Ok(Reader::Numbers(Box::new(Glow { calls, ids, samples, genotypes, places, done: 0 })))
 }
 
-pub struct Glow<T> {
+struct Glow<T> {
     calls: Nested<f32>,
     /// The ids, decoded as their places.
     ids: Option<Nested<f64>>,
@@ -114,20 +124,6 @@ pub struct Glow<T> {
 }
 
 impl<T: Number> Glow<T> {
-    pub fn new(
-        site: &Site,
-        mut pages: impl FnMut(usize) -> Result<Pages>,
-        places: Option<Places>,
-        samples: usize,
-    ) -> Result<Self> {
-        let calls = Nested::new(pages(0)?, &site.columns[0])?;
-        let ids = places.zip(site.columns.get(1)).map(|(places, column)| {
-            let place = move |id: &[u8]| places.get(id).map_or(STRANGER, |&place| place.into());
-            Ok::<_, Error>(Nested::with_decoder(pages(1)?, column, binary::decoder(column, place)?))
-        });
-        Ok(Self { calls, ids: ids.transpose()?, samples, genotypes: Vec::new(), places: Vec::new(), done: 0 })
-    }
-
     fn read_genotypes(&mut self) -> Result<()> {
         let (genotypes, samples) = (&mut self.genotypes, self.samples);
         genotypes.clear();

@@ -1,14 +1,28 @@
 //! Packed genotype Parquet: a row for each variant, with its calls in one fixed-size binary value
 //! and the samples in the footer. `docs/formats.md` describes it.
 
+use arrow_schema::DataType;
 use parquet::column::reader::ColumnReaderImpl;
 use parquet::data_type::{FixedLenByteArray, FixedLenByteArrayType};
+use parquet::file::metadata::ParquetMetaData;
 use serde::{Deserialize, Serialize};
 
-use super::{Column, Rows};
+use super::{Declared, Found, Opening, Reader, Rows, Spec};
 use crate::error::{Error, ErrorCode, Result};
+use crate::options::Values;
+use crate::source::coordinates::Coordinates;
+use crate::source::parquet::column::Column;
+use crate::source::parquet::footer;
 use crate::source::parquet::guard::guarded;
-use crate::source::parquet::pages::Pages;
+use crate::source::parquet::select::Table;
+
+const FOUND: Found = Found::ByFooter(|metadata, table| {
+    declared(metadata, table, PackedHeader::FORMAT, |column, samples| {
+        column.element == DataType::FixedSizeBinary(samples.div_ceil(4) as i32) && !column.is_list()
+    })
+});
+
+pub(super) const SPEC: Spec = Spec { genotypes: Some(Values::PackedCalls), ..Spec::new(FOUND) };
 
 /// The samples, under the footer's key `fadi`.
 #[derive(Serialize, Deserialize)]
@@ -25,7 +39,30 @@ impl PackedHeader {
     pub const DOSAGES: &str = "dosages";
 }
 
-pub struct Packed {
+/// None unless the file is of this `format`. Its column of that name must `fit` the number of samples.
+pub(super) fn declared(
+    metadata: &ParquetMetaData,
+    table: &Table,
+    format: &str,
+    fits: fn(&Column, usize) -> bool,
+) -> Result<Option<Declared>> {
+    let Some(PackedHeader { fid, id }) = footer::header(metadata, format, PackedHeader::VERSION)? else {
+        return Ok(None);
+    };
+    let column = table.column(format).filter(|column| fid.len() == id.len() && fits(column, id.len()));
+    let column =
+        column.ok_or_else(|| Error::corrupt("the genotypes do not match the samples in the footer"))?;
+    Ok(Some((column.clone(), Coordinates::samples(fid.into(), id.into()))))
+}
+
+pub(super) fn open<T>(mut opening: Opening) -> Result<Reader<T>> {
+    let (column, row_bytes) = (&opening.site.columns[0], opening.dimension.div_ceil(4));
+    let reader =
+        ColumnReaderImpl::new(column.descriptor(column.max_definition)?, opening.pages(0)?.into_reader());
+    Ok(Reader::Packed(Box::new(Packed { reader, rows: Vec::new(), levels: Vec::new(), row_bytes, done: 0 })))
+}
+
+struct Packed {
     reader: ColumnReaderImpl<FixedLenByteArrayType>,
     rows: Vec<FixedLenByteArray>,
     levels: Vec<i16>,
@@ -34,11 +71,6 @@ pub struct Packed {
 }
 
 impl Packed {
-    pub fn new(pages: Pages, column: &Column, samples: usize) -> Result<Self> {
-        let reader = ColumnReaderImpl::new(column.descriptor(column.max_definition)?, pages.into_reader());
-        Ok(Self { reader, rows: Vec::new(), levels: Vec::new(), row_bytes: samples.div_ceil(4), done: 0 })
-    }
-
     /// One row at a time, since each holds on to its whole page.
     fn read_row(&mut self, packed: &mut Vec<u8>) -> Result<()> {
         self.levels.clear();

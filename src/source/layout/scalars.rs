@@ -1,21 +1,23 @@
 //! One scalar column for each coordinate. Columns are decoded a few at a time and turned into rows.
 
-use super::{Number, Rows};
+use super::{Found, Number, Opening, Reader, Rows, Spec};
 use crate::error::Result;
 use crate::source::parquet::leaf::Leaf;
 
 /// Columns that are turned together, so that each row is written a cache line at a time.
 const GROUP: usize = 16;
 
-pub struct Scalars<T> {
-    leaves: Vec<Leaf<T>>,
-    columns: Vec<T>,
+/// A step has enough rows to pay for a call to each column, and only a group of those is held at once.
+pub(super) const SPEC: Spec = Spec { least_step: 128, value_bytes: 6, ..Spec::new(Found::AsScalars) };
+
+pub(super) fn open<T: Number>(mut opening: Opening) -> Result<Reader<T>> {
+    let leaves = (0..opening.site.columns.len()).map(|index| opening.leaf(index, 1));
+    Ok(Reader::Numbers(Box::new(Scalars { leaves: leaves.collect::<Result<_>>()?, columns: Vec::new() })))
 }
 
-impl<T> Scalars<T> {
-    pub fn new(leaves: Vec<Leaf<T>>) -> Self {
-        Self { leaves, columns: Vec::new() }
-    }
+struct Scalars<T> {
+    leaves: Vec<Leaf<T>>,
+    columns: Vec<T>,
 }
 
 impl<T: Number> Rows<T> for Scalars<T> {

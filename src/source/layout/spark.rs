@@ -1,39 +1,47 @@
 //! Spark ML vectors: `struct{type, size, indices, values}`, sparse and dense ones in one column.
 
-use super::{Column, Number, Rows};
+use super::{Found, Number, Opening, Reader, Rows, Spec, first_of};
 use crate::error::{Error, ErrorCode, Result};
-use crate::source::parquet::column::Presence;
+use crate::source::coordinates::Coordinates;
+use crate::source::parquet::column::{Column, Presence};
 use crate::source::parquet::leaf::{Nulls, unequal_width};
 use crate::source::parquet::nested::Nested;
 use crate::source::parquet::pages::Pages;
-use crate::source::parquet::ragged;
+use crate::source::parquet::select::{Compound, SPARK_VECTOR};
 use crate::source::site::Site;
 
-/// The struct's fields, in the order of a site's columns.
-pub const FIELDS: [&str; 4] = ["values", "indices", "size", "type"];
+pub(super) const SPEC: Spec = Spec { measure: Some(measure), ..Spec::new(Found::AsStruct(find)) };
 
 const SPARSE: f64 = 0.0;
 const DENSE: f64 = 1.0;
 
-/// Whether columns that are named as in [`FIELDS`] have the types of a vector.
-pub fn is_vector([values, indices, size, kind]: &[Column; 4]) -> bool {
-    values.element.is_floating()
-        && [values, indices].iter().all(|list| list.max_repetition == 1)
-        && [indices, size, kind].iter().all(|column| column.element.is_integer())
+fn find(compound: &Compound) -> Option<Vec<Column>> {
+    let [values, indices, size, kind] = SPARK_VECTOR.map(|name| compound.member(name));
+    let (values, indices, size, kind) = (values?, indices?, size?, kind?);
+    let is_vector = values.element.is_floating()
+        && [&values, &indices].iter().all(|list| list.max_repetition == 1)
+        && [&indices, &size, &kind].iter().all(|column| column.element.is_integer())
         && !size.is_list()
-        && !kind.is_list()
+        && !kind.is_list();
+    is_vector.then(|| vec![values, indices, size, kind])
 }
 
-/// The size of the first vector that is not null. No footer has it.
-pub fn dimension(sites: &[Site]) -> Result<usize> {
-    ragged::first_of(sites, |site| {
-        let mut vectors = SparkVectors::<f64>::new(site, |index| Pages::of(site, index), 0, Nulls::Refuse)?;
-        let size = |row| vectors.next().map_err(|error| vectors.locate(error, row)).transpose();
-        (0..site.rows).find_map(size).transpose().map(|vector| vector.map(|vector| vector.size))
-    })
+/// By the first vector that is not null. No footer has its size.
+fn measure(sites: &[Site], _: Nulls, _memory_cap: u64) -> Result<(usize, Coordinates)> {
+    let first = first_of(sites, |site| {
+        let mut vectors = SparkVectors::<f64>::new(site, |index| site.pages(index), 0, Nulls::Refuse)?;
+        let next = |row| vectors.next().map_err(|error| vectors.locate(error, row)).transpose();
+        (0..site.rows).find_map(next).transpose()
+    })?;
+    Ok((first.size, Coordinates::default()))
 }
 
-pub struct SparkVectors<T> {
+pub(super) fn open<T: Number>(mut opening: Opening) -> Result<Reader<T>> {
+    let Opening { site, dimension, nulls, .. } = opening;
+    Ok(Reader::Numbers(Box::new(SparkVectors::new(site, |index| opening.pages(index), dimension, nulls)?)))
+}
+
+struct SparkVectors<T> {
     values: Nested<T>,
     /// f64 holds every index and size exactly.
     indices: Nested<f64>,
@@ -56,7 +64,7 @@ struct Vector {
 }
 
 impl<T: Number> SparkVectors<T> {
-    pub fn new(
+    fn new(
         site: &Site,
         mut pages: impl FnMut(usize) -> Result<Pages>,
         dimension: usize,

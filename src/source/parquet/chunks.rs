@@ -1,14 +1,94 @@
-//! Where a column chunk lies, and how large its pages will be, from what the footer says.
+//! Where a column chunk lies, and what reading it will hold, from what the footer says.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use parquet::basic::PageType;
+use arrow_schema::DataType;
+use parquet::basic::{Compression, PageType, Type as Physical};
 use parquet::file::metadata::ColumnChunkMetaData;
 
-use super::pages::{self, HEADER_PEEK};
+use super::column::Column;
 use crate::error::{Error, ErrorCode, Result};
-use crate::source::site::{Chunk, Site, USUAL_PAGE};
 use crate::storage::Object;
+
+/// Each of a site's columns is fetched at least this far ahead.
+pub const COLUMN_WINDOW: usize = 1 << 19;
+
+/// Writers aim at pages and dictionaries of 1 MiB, and overshoot by a batch of values.
+pub const USUAL_PAGE: usize = 5 << 18;
+
+/// A scalar column's chunk of up to this size is decompressed whole.
+pub const SMALL_CHUNK: usize = 256 << 10;
+
+/// Chunks with no more than this between them are fetched together. Some writers put a copy of
+/// each one's metadata there.
+pub const LARGEST_GAP: usize = 1 << 10;
+
+/// A batch of levels that are spelled out, and its values.
+const LEVEL_BUFFERS: usize = 96 << 10;
+
+/// What is kept of a column chunk's metadata, which is a small part of what the footer holds.
+#[derive(Clone, Debug)]
+pub struct Chunk {
+    pub range: Range<u64>,
+    /// What lies before the first data page.
+    pub dictionary_bytes: u32,
+    pub codec: Compression,
+    pub decoded_bytes: u64,
+    /// Values and nulls.
+    pub levels: u64,
+    /// The planned size of its largest page, decompressed.
+    pub page_bytes: usize,
+}
+
+impl Chunk {
+    pub fn stored_bytes(&self) -> usize {
+        (self.range.end - self.range.start) as usize
+    }
+
+    /// Whether a pass decompresses it at once, and so keeps no codec for it.
+    pub fn is_loaded_whole(&self, column: &Column) -> bool {
+        self.decoded_bytes <= SMALL_CHUNK as u64 && !column.is_list() && column.is_number()
+    }
+
+    pub fn codec_bytes(&self) -> usize {
+        match self.codec {
+            Compression::ZSTD(_) => ((48 << 10) + self.page_bytes).min(192 << 10),
+            Compression::BROTLI(_) => self.page_bytes,
+            _ => 0,
+        }
+    }
+
+    /// The most that reading this chunk of `column` holds at once.
+    pub fn decoder_bytes(&self, column: &Column) -> usize {
+        let (page, whole) = (self.page_bytes, self.decoded_bytes as usize);
+        let decoder = (12 << 10) + LARGEST_GAP + if column.is_list() { LEVEL_BUFFERS } else { 0 };
+        // Only its compressed size is known.
+        let stored = self.dictionary_bytes as usize;
+        let dictionary = (8 * stored).min(USUAL_PAGE).max(stored + stored / 8).min(whole);
+        let widened = match column.physical {
+            _ if column.element == DataType::Float16 => 2 * (page + dictionary),
+            // Each entry becomes an f64.
+            Physical::BYTE_ARRAY | Physical::FIXED_LEN_BYTE_ARRAY
+                if column.is_list() || column.is_number() =>
+            {
+                4 * dictionary
+            }
+            _ => 0,
+        };
+        let pages = if self.is_loaded_whole(column) {
+            // The stored bytes are let go before the dictionary is decoded.
+            whole + self.stored_bytes().max(dictionary)
+        } else {
+            // A page is held as stored, decompressed, and for a moment beside the one before it.
+            self.codec_bytes()
+                + dictionary
+                + (2 * page).min(whole)
+                + self.stored_bytes().min(page + 2 * COLUMN_WINDOW)
+        };
+        decoder + widened + pages
+    }
+}
 
 pub fn chunk(stored: &ColumnChunkMetaData, object: &Arc<Object>, rows: usize) -> Result<Chunk> {
     // Some writers give 0 for a dictionary that is not there.
@@ -36,7 +116,7 @@ pub fn chunk(stored: &ColumnChunkMetaData, object: &Arc<Object>, rows: usize) ->
             .map(|stat| stat.count.max(0) as u64)
             .sum::<u64>()
     });
-    // The last page may be nearly empty. Without a count the size is left at 0, for `size_pages`.
+    // The last page may be nearly empty. Without a count the size is left at 0, for the catalog to find.
     let average = data_pages.map(|pages| decoded_bytes / pages.saturating_sub(1).max(1));
     // Writers also cut pages by rows, which keeps those of a scalar column far smaller.
     let page_bytes = match average.map(|average| average as usize) {
@@ -57,27 +137,9 @@ pub fn chunk(stored: &ColumnChunkMetaData, object: &Arc<Object>, rows: usize) ->
     })
 }
 
-fn planned_page(seen: usize, decoded_bytes: u64, rows: usize) -> usize {
+/// The size to plan for, in a chunk of which a page of `seen` bytes is known.
+pub fn planned_page(seen: usize, decoded_bytes: u64, rows: usize) -> usize {
     let whole = decoded_bytes as usize;
     // A row of dictionary indices is smaller than it is once the dictionary has overflowed.
     whole.min((USUAL_PAGE + 2 * whole.div_ceil(rows)).max(seen.saturating_add(seen / 4)))
-}
-
-/// Sizes the pages of chunks whose footer does not count them, by the first data page of the largest.
-pub fn size_pages(sites: &mut [Site]) -> Result<()> {
-    let chunks = sites.iter().flat_map(|site| site.chunks.iter().map(move |chunk| (site, chunk)));
-    let large =
-        chunks.filter(|(_, chunk)| chunk.page_bytes == 0 && chunk.decoded_bytes > 4 * USUAL_PAGE as u64);
-    let mut seen = 4 * USUAL_PAGE;
-    if let Some((site, chunk)) = large.max_by_key(|(_, chunk)| chunk.decoded_bytes) {
-        let start = chunk.range.start + u64::from(chunk.dictionary_bytes);
-        let header = site.object.fetch(start..chunk.range.end.min(start + HEADER_PEEK as u64)).wait()?;
-        seen = pages::claimed_size(&header).unwrap_or(0);
-    }
-    for site in sites {
-        for chunk in site.chunks.iter_mut().filter(|chunk| chunk.page_bytes == 0) {
-            chunk.page_bytes = planned_page(seen, chunk.decoded_bytes, site.rows);
-        }
-    }
-    Ok(())
 }

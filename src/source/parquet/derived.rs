@@ -25,12 +25,12 @@ const FIELDS: [(&str, &str, Derivation); 3] = [
 ];
 
 impl Table {
-    pub(super) fn is_glow(&self) -> bool {
+    pub fn is_glow(&self) -> bool {
         self.column("contigName").is_some()
     }
 
     /// The fields that can be made and that the table does not have, each with its source.
-    pub(super) fn derived(&self) -> Vec<(&'static str, &Column, Derivation)> {
+    pub fn derived(&self) -> Vec<(&'static str, &Column, Derivation)> {
         let field = |&(name, source, derivation): &(_, _, Derivation)| {
             let source = self.column(source).filter(|source| derivation.takes(source))?;
             (self.is_glow() && self.column(name).is_none()).then_some((name, source, derivation))

@@ -12,14 +12,13 @@ use parquet::column::page::{PageIterator, PageReader};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
 
-use super::chunks::chunk;
+use super::chunks::{COLUMN_WINDOW, Chunk, chunk};
 use super::column::Column;
 use super::derived::Derivation;
 use super::guard::guarded;
 use super::pages::Pages;
 use super::select::Table;
 use crate::error::Result;
-use crate::source::site::{COLUMN_WINDOW, Chunk};
 use crate::storage::{Object, RangeStream};
 
 /// Some of a file's scalar columns.

@@ -4,13 +4,9 @@
 //! ours: it would expand them to two numbers for every value, where rows of one length can be
 //! checked run by run.
 
-pub mod binary;
-pub mod catalog;
 pub mod chunks;
 pub mod column;
-mod decoder;
 mod derived;
-mod features;
 pub mod footer;
 pub mod guard;
 pub mod ids;
@@ -19,6 +15,5 @@ mod levels;
 pub mod nested;
 pub mod pages;
 mod parts;
-pub mod ragged;
 pub mod select;
 pub mod values;

@@ -11,12 +11,12 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 
+use super::chunks::{Chunk, SMALL_CHUNK, USUAL_PAGE};
 use super::column::Column;
 use super::guard::guarded;
 use super::levels::varint;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ByteSize;
-use crate::source::site::{COLUMN_WINDOW, Chunk, SMALL_CHUNK, Site, USUAL_PAGE};
 use crate::storage::RangeStream;
 
 /// Enough of a page's header to hold its type and its decompressed size.
@@ -50,13 +50,6 @@ impl Pages {
         let reader = SerializedPageReader::new(Arc::new(source), &metadata, 0, None);
         let reader = reader.map_err(|error| Error::from(error).in_column(&column.name))?;
         Ok(Self { loaded: VecDeque::new(), reader: Some(Box::new(reader)) })
-    }
-
-    /// The pages of a site's column, outside a pass.
-    pub fn of(site: &Site, index: usize) -> Result<Self> {
-        let chunk = &site.chunks[index];
-        let stream = RangeStream::new(site.object.clone(), chunk.range.clone(), COLUMN_WINDOW);
-        Self::new(stream, &site.columns[index], chunk, usize::MAX / 2)
     }
 
     pub fn next_page(&mut self) -> Result<Option<Page>> {
@@ -148,13 +141,6 @@ struct Header(Arc<Mutex<RangeStream>>);
 
 impl Read for Header {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        copy_some(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner), buffer)
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).read_some(buffer)
     }
-}
-
-/// [`Read::read`] on a stream.
-pub fn copy_some(stream: &mut RangeStream, buffer: &mut [u8]) -> io::Result<usize> {
-    let length = stream.peek(1).map_err(io::Error::other)?.len().min(buffer.len());
-    buffer[..length].copy_from_slice(&stream.take(length).map_err(io::Error::other)?);
-    Ok(length)
 }

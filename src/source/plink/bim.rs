@@ -10,10 +10,10 @@ use super::lines::Lines;
 use crate::error::{Error, ErrorCode, Result};
 use crate::storage::{Object, Storage};
 
-/// The `.bim` as Arrow batches.
-pub struct Variants(Lines);
+/// Gives them as Arrow batches.
+pub struct Bim(Lines);
 
-impl Variants {
+impl Bim {
     pub fn open(storage: &Storage, bed: &Arc<Object>) -> Result<Self> {
         Lines::open(storage, bed, "bim").map(Self)
     }

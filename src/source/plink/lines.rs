@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use encoding_rs::mem::decode_latin1;
+
 use crate::error::{Error, ErrorCode, Result};
 use crate::storage::{Object, RangeStream, Storage};
 
@@ -20,7 +22,7 @@ pub struct Lines {
 
 impl Lines {
     pub fn open(storage: &Storage, bed: &Arc<Object>, extension: &str) -> Result<Self> {
-        let location = bed.location.with_path(bed.location.path().with_extension(extension));
+        let location = bed.location.with_extension(extension);
         let absent = || {
             Error::new(
                 ErrorCode::NoFiles,
@@ -45,14 +47,7 @@ impl Lines {
     pub fn next(&mut self, parse: impl FnOnce([&str; 6]) -> Result<(), String>) -> Result<bool> {
         while self.read_line()? {
             // Text that is not UTF-8 is taken as Latin-1, which keeps different ids different.
-            let latin: String;
-            let text = match str::from_utf8(&self.line) {
-                Ok(text) => text,
-                Err(_) => {
-                    latin = self.line.iter().map(|&byte| char::from(byte)).collect();
-                    &latin
-                }
-            };
+            let text = str::from_utf8(&self.line).map_or_else(|_| decode_latin1(&self.line), Into::into);
             let mut fields = text.split_ascii_whitespace();
             let six: [&str; 6] = std::array::from_fn(|_| fields.next().unwrap_or_default());
             if !six[0].is_empty() && !six[0].starts_with('#') {

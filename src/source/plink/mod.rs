@@ -11,13 +11,14 @@ use std::sync::Arc;
 use arrow_array::builder::StringBuilder;
 use parquet::basic::Compression;
 
-pub use self::bim::Variants;
+pub use self::bim::Bim;
 use self::lines::Lines;
 use self::repeats::Repeats;
-use super::chromosome::{Chromosome, HUMAN, LastName};
 use super::coordinates::{Coordinates, SampleOrders};
-use super::layout::Column;
-use super::site::{Chunk, Site};
+use super::genome::{Chromosome, HUMAN, LastName};
+use super::parquet::chunks::Chunk;
+use super::parquet::column::Column;
+use super::site::Site;
 use crate::block::calls::SIDE;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::storage::{Location, Object, Storage};
@@ -26,6 +27,21 @@ const MAGIC: [u8; 3] = [0x6c, 0x1b, 0x01];
 
 /// Sites are about this large, so that even a small file has several to deal out.
 const SITE_BYTES: usize = 1 << 20;
+
+/// Leaves out what PLINK writes beside a `.bed`, which comes along in a folder or in `data.*`.
+/// Refuses a `.bim` or a `.fam` without its `.bed`.
+pub fn drop_companions(files: &mut Vec<Arc<Object>>) -> Result<()> {
+    let has =
+        |file: &Object, any: &[&str]| any.iter().any(|extension| file.location.has_extension(extension));
+    let set_name = |file: &Object| file.location.with_extension("");
+    let sets: HashSet<Location> =
+        files.iter().filter(|file| has(file, &["bed"])).map(|bed| set_name(bed)).collect();
+    files
+        .retain(|file| !(has(file, &["bim", "fam", "log", "nosex", "hh"]) && sets.contains(&set_name(file))));
+    let Some(alone) = files.iter().find(|file| has(file, &["bim", "fam"])) else { return Ok(()) };
+    Err(Error::new(ErrorCode::Unsupported, "this is part of a PLINK file set. Name its .bed")
+        .in_file(&alone.location))
+}
 
 /// What one file set holds, or several that are one input.
 #[derive(Default)]

@@ -11,7 +11,6 @@ use flate2::read::MultiGzDecoder;
 
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ByteSize;
-use crate::source::parquet::pages::copy_some;
 use crate::storage::{Object, RangeStream};
 
 const READ_AHEAD: usize = 4 << 20;
@@ -168,7 +167,7 @@ struct Stored {
 
 impl Read for Stored {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let length = copy_some(&mut self.stream, buffer)?;
+        let length = self.stream.read_some(buffer)?;
         self.taken.fetch_add(length as u64, Ordering::Relaxed);
         Ok(length)
     }

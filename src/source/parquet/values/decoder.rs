@@ -11,9 +11,9 @@ use parquet::data_type::DataType;
 use parquet::errors::ParquetError;
 use parquet::schema::types::ColumnDescPtr;
 
-use super::guard::guarded;
-use super::levels::varint;
 use crate::error::{Error, Result};
+use crate::source::parquet::guard::guarded;
+use crate::source::parquet::levels::varint;
 
 /// In the delta encodings, a block of equal lengths takes a few bytes for its 128 to 2,048 values.
 const MOST_VALUES_IN_A_BYTE: usize = 1024;

@@ -1,6 +1,7 @@
 //! How far a pass has come, in terms that do not depend on its lanes, so that any run can go on from there.
 
-use super::{Dataset, Site};
+use crate::source::dataset::Dataset;
+use crate::source::site::Site;
 
 /// A site's index, and how many of its stored rows have been read.
 pub type Mark = (usize, usize);

@@ -17,8 +17,8 @@ use crate::block::genotype::MISSING;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::VcfField;
 use crate::source::Coordinates;
-use crate::source::alleles::Call;
-use crate::source::plink::Variants;
+use crate::source::genome::Call;
+use crate::source::plink::Bim;
 use crate::storage::Object;
 
 /// The columns before the first sample's.
@@ -156,7 +156,7 @@ impl Vcf {
         let [chroms, ids, refs, alts] = texts.map(|mut builder| Arc::new(builder.finish()) as ArrayRef);
         let distances = Arc::new(Float64Array::from(vec![0.0; positions.len()]));
         let columns = vec![chroms, ids, distances, Arc::new(Int64Array::from(positions)), refs, alts];
-        Ok(Some(RecordBatch::try_new(Variants::schema(), columns).expect("the columns are the schema's")))
+        Ok(Some(RecordBatch::try_new(Bim::schema(), columns).expect("the columns are the schema's")))
     }
 
     /// Passes over blank lines.

@@ -2,16 +2,21 @@
 //!
 //! The shares are fixed before the pass, so batches do not depend on which lane is faster.
 
-use super::dataset::{Dataset, Form};
+mod position;
+mod queue;
+mod site_reader;
+
+pub use self::position::{Mark, Position};
+use self::queue::SiteQueue;
+use self::site_reader::{Scratch, SiteReader};
+use super::dataset::Dataset;
+use super::filter::Form;
 use super::layout::Number;
-use super::position::{Mark, Position};
-use super::queue::SiteQueue;
 use super::site::Site;
-use super::site_reader::{Scratch, SiteReader};
 use crate::block::calls::SIDE;
 use crate::block::genotype::{self, Calls};
 use crate::block::{Band, Batch, Dense};
-use crate::error::{ErrorCode, Result};
+use crate::error::Result;
 use crate::linalg::simd::Simd;
 use crate::options::Reading;
 
@@ -207,15 +212,7 @@ impl<'a, T: Number> Lane<'a, T> {
         let finished = self.current.take_if(|current| current.is_finished());
         self.finished.extend(finished.is_some().then_some(site));
         let tally = outcome.and_then(|()| finished.map(SiteReader::finish).transpose());
-        let tally = tally.map_err(|error| match error.code() {
-            // The footers' counts can agree by chance on a dimension that no row has.
-            ErrorCode::UnequalWidth
-                if self.dataset.layout.is_list() && std::ptr::eq(site, &self.dataset.sites[0]) =>
-            {
-                self.dataset.ragged_row()
-            }
-            _ => site.locate(error),
-        })?;
+        let tally = tally.map_err(|error| self.dataset.locate(site, error))?;
         tally.map_or(Ok(()), |tally| self.dataset.record(site, tally))
     }
 
@@ -225,7 +222,7 @@ impl<'a, T: Number> Lane<'a, T> {
             return Ok(true);
         }
         let Some((site, streams)) = self.queue.next() else { return Ok(false) };
-        let open = |streams| self.dataset.layout.open(self.dataset, site, streams, self.reading.page_slack);
+        let open = |streams| self.dataset.reader(site, streams, self.reading.page_slack);
         let reader = streams.and_then(open).map_err(|error| site.locate(error))?;
         let current = self.current.insert(SiteReader::new(self.dataset, site, reader));
         if let Some(&(_, done)) = self.begun.iter().find(|(begun, _)| std::ptr::eq(*begun, site)) {

@@ -1,5 +1,8 @@
 //! Decodes pages that hold only values, of any numeric type, into f32 or f64.
 
+pub mod binary;
+mod decoder;
+
 use arrow_schema::DataType as Arrow;
 use bytes::{Buf, Bytes};
 use half::f16;
@@ -10,9 +13,8 @@ use parquet::data_type::{
 };
 use parquet::schema::types::ColumnDescPtr;
 
-use super::binary;
+use self::decoder::{Decoder, too_few};
 use super::column::{Column, flat_descriptor};
-use super::decoder::{Decoder, too_few};
 use crate::error::{Error, Result};
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
@@ -86,7 +88,7 @@ pub fn decoder<T: Number>(column: &Column) -> Result<Box<dyn Values<T>>> {
     })
 }
 
-pub fn doubles<T: Number>() -> Result<Box<dyn Values<T>>> {
+fn doubles<T: Number>() -> Result<Box<dyn Values<T>>> {
     Ok(typed::<DoubleType, T, 8>(flat_descriptor(Physical::DOUBLE, -1, 0)?, f64::from_le_bytes, T::from_f64))
 }
 

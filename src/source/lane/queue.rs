@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::site::{COLUMN_WINDOW, Chunk, LARGEST_GAP, Site};
 use crate::error::Result;
+use crate::source::parquet::chunks::{COLUMN_WINDOW, Chunk, LARGEST_GAP};
+use crate::source::site::Site;
 use crate::storage::RangeStream;
 
 /// Small sites each cost a request, whatever their size.

@@ -4,17 +4,14 @@ use std::borrow::Cow;
 
 use arrow_buffer::BooleanBuffer;
 
-use super::dataset::{Dataset, Form};
-use super::filter::{Picks, Tally, is_within};
-use super::layout::{Number, Reader, Rows};
-use super::site::Site;
 use crate::block::genotype::{self, Alleles};
 use crate::error::Result;
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
-
-/// Stored rows from which samples are picked are read this many bytes at a time, or one by one.
-pub const PICKING_BYTES: usize = 1 << 18;
+use crate::source::dataset::Dataset;
+use crate::source::filter::{Form, PICKING_BYTES, Picks, Tally, is_within};
+use crate::source::layout::{Number, Reader, Rows};
+use crate::source::site::Site;
 
 /// Buffers that serve one site after another.
 #[derive(Default)]

@@ -67,7 +67,6 @@ impl fmt::Display for Chromosome {
 }
 
 /// Remembers what was made of the last name, since variants come chromosome by chromosome.
-#[derive(Default)]
 pub struct LastName<T>(Option<(String, T)>);
 
 impl<T> LastName<T> {

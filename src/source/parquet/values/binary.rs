@@ -4,10 +4,10 @@ use bytes::Bytes;
 use parquet::basic::{Encoding, Type as Physical};
 use parquet::data_type::{AsBytes, ByteArrayType, DataType, FixedLenByteArrayType};
 
-use super::column::Column;
 use super::decoder::{Decoder, too_few};
-use super::values::{Number, Values, doubles};
+use super::{Number, Values, doubles};
 use crate::error::Result;
+use crate::source::parquet::column::Column;
 
 /// Values that are held as objects at once.
 const STEP: usize = 1024;

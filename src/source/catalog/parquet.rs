@@ -1,0 +1,119 @@
+//! From the footers of Parquet files to their sites.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use parquet::file::metadata::ParquetMetaData;
+
+use super::footers::Footers;
+use super::standard::Standard;
+use super::{Catalog, empty_files};
+use crate::error::{Error, ErrorCode, Result};
+use crate::options::ColumnOptions;
+use crate::source::parquet::chunks::{USUAL_PAGE, chunk, planned_page};
+use crate::source::parquet::column::Column;
+use crate::source::parquet::footer::{self, Stamp};
+use crate::source::parquet::pages::{self, HEADER_PEEK};
+use crate::source::parquet::select::Table;
+use crate::source::site::Site;
+use crate::storage::{Object, Storage};
+
+/// Is given a file, its footer and its features.
+pub type OnFooter<'a> = &'a mut dyn FnMut(&Arc<Object>, &ParquetMetaData, &[Column]) -> Result<()>;
+
+pub fn read(
+    storage: &Storage,
+    mut files: Vec<Arc<Object>>,
+    options: &ColumnOptions,
+    memory_cap: u64,
+    on_footer: OnFooter,
+) -> Result<Option<Catalog>> {
+    let (empty, full): (Vec<_>, Vec<_>) = files.iter().cloned().partition(|file| file.size == 0);
+    let mut footers = Footers::new(storage, &full, memory_cap);
+    let (mut standard, mut sites, mut model) = (None::<Standard>, Vec::new(), None);
+    while let Some((file, metadata)) = footers.next()? {
+        let mut add = || {
+            footer::refuse_sketch(&metadata)?;
+            // A fit may have written its model or its weights into its input folder.
+            if Stamp::of(&metadata).is_some_and(|stamp| stamp.is_result()) {
+                files.retain(|listed| !Arc::ptr_eq(listed, file));
+                model.get_or_insert(file);
+                return Ok(());
+            }
+            // The footer's own total is not trusted: some writers leave it at 0.
+            if metadata.row_groups().iter().all(|group| group.num_rows() == 0) {
+                return Ok(());
+            }
+            let table = Table::new(&metadata)?.partitioned_by(file.location.path());
+            let columns = match &mut standard {
+                Some(standard) => standard.admit(file, &metadata, &table, options)?,
+                None => standard.insert(Standard::of(file, &metadata, &table, options)?).columns.clone(),
+            };
+            add_sites(&mut sites, file, &metadata, &columns)?;
+            on_footer(file, &metadata, &columns)
+        };
+        add().map_err(|error| error.in_file(&file.location))?;
+    }
+    let Some(Standard { layout, coordinates, orders, warning, .. }) = standard else {
+        let no_data = || Error::new(ErrorCode::Mismatch, "this is a fadi model and no data. Name the data");
+        return model.map_or(Ok(None), |model| Err(no_data().in_file(&model.location)));
+    };
+    size_pages(&mut sites)?;
+    Ok(Some(Catalog {
+        files,
+        layout,
+        coordinates,
+        orders,
+        sites,
+        autosomal: HashSet::new(),
+        warnings: empty_files(&empty).into_iter().chain(warning).collect(),
+        footer_bytes: footers.bytes(),
+    }))
+}
+
+/// One for each row group that has rows.
+fn add_sites(
+    sites: &mut Vec<Site>,
+    object: &Arc<Object>,
+    metadata: &ParquetMetaData,
+    columns: &Arc<[Column]>,
+) -> Result<()> {
+    let mut first_row = 0;
+    for (index, group) in metadata.row_groups().iter().enumerate().filter(|(_, group)| group.num_rows() != 0)
+    {
+        let located = |error: Error| error.in_row_group(Some(index));
+        let rows = u32::try_from(group.num_rows());
+        let rows = rows.map_err(|_| located(Error::corrupt("the row count is absurd")))? as usize;
+        let chunk = |column: &Column| {
+            let stored =
+                group.columns().get(column.leaf).ok_or_else(|| Error::corrupt("the column is missing"));
+            stored
+                .and_then(|stored| chunk(stored, object, rows))
+                .map_err(|error| located(error.in_column(&column.name)))
+        };
+        let chunks = columns.iter().map(chunk).collect::<Result<_>>()?;
+        let (object, columns) = (object.clone(), columns.clone());
+        sites.push(Site { object, row_group: Some(index), first_row, rows, columns, chunks });
+        first_row += rows as u64;
+    }
+    Ok(())
+}
+
+/// Sizes the pages of chunks whose footer does not count them, by the first data page of the largest.
+fn size_pages(sites: &mut [Site]) -> Result<()> {
+    let chunks = sites.iter().flat_map(|site| site.chunks.iter().map(move |chunk| (site, chunk)));
+    let large =
+        chunks.filter(|(_, chunk)| chunk.page_bytes == 0 && chunk.decoded_bytes > 4 * USUAL_PAGE as u64);
+    let mut seen = 4 * USUAL_PAGE;
+    if let Some((site, chunk)) = large.max_by_key(|(_, chunk)| chunk.decoded_bytes) {
+        let start = chunk.range.start + u64::from(chunk.dictionary_bytes);
+        let header = site.object.fetch(start..chunk.range.end.min(start + HEADER_PEEK as u64)).wait()?;
+        seen = pages::claimed_size(&header).unwrap_or(0);
+    }
+    for site in sites {
+        for chunk in site.chunks.iter_mut().filter(|chunk| chunk.page_bytes == 0) {
+            chunk.page_bytes = planned_page(seen, chunk.decoded_bytes, site.rows);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,132 @@
+//! A dataset narrowed to the samples and rows that a job takes, and the account of what that left out.
+
+use std::collections::HashMap;
+
+use arrow_buffer::BooleanBuffer;
+
+use super::Dataset;
+use crate::error::{Error, Result, Warning};
+use crate::options::{SampleFilters, VariantFilters};
+use crate::source::filter::{FilterCounts, Form, Lists, Naming, Tally, choose_samples, narrow_bed};
+use crate::source::layout::Layout;
+use crate::source::site::Site;
+use crate::source::variants::VariantField;
+use crate::storage::{Location, Storage};
+
+/// The process itself, and the reader of the variants' names.
+const BESIDE_LISTS: usize = 40 << 20;
+
+impl Dataset {
+    /// Takes only the samples at these places among the present ones, in this order.
+    pub fn take_samples(&mut self, places: &[u32]) {
+        self.filter.take_samples(places);
+        (self.coordinates, self.dimension) = (self.coordinates.take(places), places.len());
+    }
+
+    /// Takes only the rows whose bit is set, with one mask for each file that it names. Sites that
+    /// have none are not read.
+    pub fn take_rows(&mut self, masks: HashMap<Location, BooleanBuffer>) -> Result<()> {
+        for sites in self.sites_by_file() {
+            let (file, last) = (&sites[0].object.location, &sites[sites.len() - 1]);
+            if masks.get(file).is_some_and(|mask| mask.len() as u64 != last.end_row()) {
+                return Err(
+                    Error::corrupt("the variants' names and their genotypes differ in number").in_file(file)
+                );
+            }
+        }
+        self.filter.take_rows(masks);
+        if self.rows() == 0 {
+            return Err(self.in_first_file(self.filter.settled.too_few(0)));
+        }
+        self.sites.retain(|site| self.filter.rows(site) > 0);
+        if self.layout == Layout::Bed {
+            self.sites = narrow_bed(&self.sites, &self.filter);
+        }
+        Ok(())
+    }
+
+    /// Applies `--keep` and `--remove`.
+    pub(super) fn filter_samples(
+        &mut self,
+        storage: &Storage,
+        options: &SampleFilters,
+        memory_cap: u64,
+    ) -> Result<()> {
+        if options.keep.is_empty() && options.remove.is_empty() {
+            return Ok(());
+        }
+        let lists = self.lists(storage, memory_cap);
+        let places =
+            choose_samples(lists, options, &self.coordinates, &mut self.filter.settled, &mut self.warnings);
+        self.take_samples(&places.map_err(|error| self.in_first_file(error))?);
+        Ok(())
+    }
+
+    /// Applies the filters that go by a variant's name and place. By default the names are not read
+    /// from a file that is known to have autosomes alone.
+    pub(super) fn filter_variants(
+        &mut self,
+        storage: &Storage,
+        options: &VariantFilters,
+        memory_cap: u64,
+    ) -> Result<()> {
+        let mut naming = Naming::new(self.lists(storage, memory_cap), options)?;
+        let mut fields: Vec<VariantField> = naming.needs().into_iter().map(|(field, _)| field).collect();
+        let reads_all = !fields.is_empty() || options.chr_set.is_some();
+        if fields.is_empty() && options.all_chromosomes {
+            return Ok(());
+        }
+        fields.push(VariantField::Chrom);
+        let (mut counts, mut verdicts) = (self.filter.settled.clone(), Vec::new());
+        let is_due = |sites: &&[Site]| reads_all || !self.autosomal.contains(&sites[0].object.location);
+        let files: Vec<_> = self.sites_by_file().filter(is_due).collect();
+        for (sites, reader) in files.iter().zip(self.variant_readers(storage, &files, &fields)) {
+            let file = &sites[0].object.location;
+            let own = naming.judge(reader?, &mut counts).map_err(|error| error.in_file(file))?;
+            verdicts.push((file.clone(), own));
+        }
+        let masks = verdicts.into_iter().map(|(file, own)| (file, naming.settle(own, &mut counts))).collect();
+        self.filter.settled = counts;
+        self.warnings.extend(naming.warnings());
+        self.take_rows(masks)
+    }
+
+    fn lists<'a>(&self, storage: &'a Storage, memory_cap: u64) -> Lists<'a> {
+        let held = BESIDE_LISTS + 2 * self.coordinates.bytes() + self.sites.len() * 2 * size_of::<Site>();
+        Lists { storage, memory_cap: memory_cap as usize, held }
+    }
+
+    /// Notes what the rules did in a site. With the last site it shows whether any row is left.
+    pub fn record(&self, site: &Site, tally: Tally) -> Result<()> {
+        let is_last = self.filter.record(site, tally).is_some_and(|noted| noted >= self.sites.len());
+        if !is_last || self.filter.rules.marks_dropped_rows {
+            return Ok(());
+        }
+        let counts = self.filter_counts();
+        let dropped = counts.rows_dropped + counts.geno + counts.maf;
+        let (left, least) = (self.rows() - dropped, if self.form == Form::Numbers { 2 } else { 1 });
+        if dropped > 0 && left < least { Err(self.in_first_file(counts.too_few(left))) } else { Ok(()) }
+    }
+
+    /// What was noted of a site, once it has been read to its end.
+    pub fn tally(&self, site: &Site) -> Option<Tally> {
+        self.filter.tally(site)
+    }
+
+    /// What the filters took. It is complete once every site has been read.
+    pub fn filter_counts(&self) -> FilterCounts {
+        self.filter.counts()
+    }
+
+    /// What opening the input showed, and what reading it has shown since.
+    pub fn all_warnings(&self) -> Vec<Warning> {
+        let mut warnings = self.warnings.clone();
+        warnings.extend(self.filter_counts().warnings());
+        warnings.extend(self.filter.rules.warning());
+        warnings
+    }
+
+    fn in_first_file(&self, error: Error) -> Error {
+        error.in_file(&self.sites[0].object.location)
+    }
+}

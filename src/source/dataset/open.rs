@@ -1,0 +1,126 @@
+//! From the inputs that a job names to its dataset.
+
+use std::sync::Arc;
+
+use super::{Dataset, MOST_COORDINATES};
+use crate::error::{Error, ErrorCode, Result};
+use crate::options::ColumnOptions;
+use crate::source::catalog::{Catalog, OnFooter};
+use crate::source::filter::{Filter, Form};
+use crate::source::layout::{Layout, list};
+use crate::source::parquet::leaf::Nulls;
+use crate::source::plink::Bim;
+use crate::source::variants::{VariantColumns, VariantField};
+use crate::storage::{Location, Object, Storage};
+
+impl Dataset {
+    /// Opens the inputs, and applies the filters that the options name.
+    pub fn open(
+        storage: &Storage,
+        inputs: &[Location],
+        options: &ColumnOptions,
+        memory_cap: u64,
+    ) -> Result<Self> {
+        Self::open_listed(storage, storage.list(inputs)?, &inputs[0], options, memory_cap)
+    }
+
+    /// The same for files that have been listed. An error that is about none of them names `input`.
+    pub fn open_listed(
+        storage: &Storage,
+        files: Vec<Arc<Object>>,
+        input: &Location,
+        options: &ColumnOptions,
+        memory_cap: u64,
+    ) -> Result<Self> {
+        let mut unplaced = Vec::new();
+        let mut dataset =
+            Self::unfiltered(storage, files, input, options, memory_cap, &mut |file, metadata, features| {
+                if options.genotypes
+                    && VariantColumns::of_footer(metadata, features)?.get(VariantField::Chrom).is_none()
+                {
+                    unplaced.push(file.location.clone());
+                }
+                Ok(())
+            })?;
+        dataset.autosomal.extend(unplaced);
+        let chooses = options.vector_column.is_some()
+            || !options.columns.is_empty()
+            || !options.exclude_columns.is_empty();
+        if chooses && dataset.layout.is_declared() {
+            let problem = "--vector-column, --columns and --exclude-columns do not apply to packed genotypes. Choose samples with --keep";
+            return Err(Error::usage(problem).in_file(&dataset.files[0].location));
+        }
+        if dataset.layout == Layout::Bed {
+            Bim::fields(&options.id_columns)?;
+        }
+        if dataset.form == Form::Genotypes {
+            dataset.filter_samples(storage, &options.samples, memory_cap)?;
+            dataset.filter_variants(storage, &options.variants, memory_cap)?;
+        }
+        Ok(dataset)
+    }
+
+    /// Filters by no name. Shows `on_footer` each Parquet file that has rows, while its footer is in memory.
+    pub fn open_with(
+        storage: &Storage,
+        inputs: &[Location],
+        options: &ColumnOptions,
+        memory_cap: u64,
+        on_footer: OnFooter,
+    ) -> Result<Self> {
+        Self::unfiltered(storage, storage.list(inputs)?, &inputs[0], options, memory_cap, on_footer)
+    }
+
+    fn unfiltered(
+        storage: &Storage,
+        files: Vec<Arc<Object>>,
+        input: &Location,
+        options: &ColumnOptions,
+        memory_cap: u64,
+        on_footer: OnFooter,
+    ) -> Result<Self> {
+        let Some(catalog) = Catalog::read(storage, files, options, memory_cap, on_footer)? else {
+            let problem = "the input has no rows. Check that the job which writes it has finished";
+            return Err(Error::new(ErrorCode::NoRows, problem).in_file(input));
+        };
+        let Catalog { files, layout, coordinates, orders, mut sites, autosomal, warnings, footer_bytes } =
+            catalog;
+        sites.shrink_to_fit();
+        let genotypes = options.genotypes || layout.implied_genotypes().is_some();
+        let form = if genotypes { Form::Genotypes } else { Form::Numbers };
+        let nulls = form.nulls(options.missing);
+        let (dimension, places, coordinates) = match layout.measure(&sites, nulls, memory_cap)? {
+            Some((dimension, named)) => (dimension, named.places_by_id(), named),
+            None => (coordinates.count().unwrap_or(0), None, coordinates),
+        };
+        let filter = Filter::new(options, form, dimension, &sites, orders)?;
+        if !(1..=MOST_COORDINATES).contains(&dimension) {
+            let problem = format!(
+                "a row has {dimension} values, and the limit is {MOST_COORDINATES}. Check that the rows are not the columns"
+            );
+            return Err(sites[0].locate(Error::new(ErrorCode::Unsupported, problem)));
+        }
+        // Found now, and not hours into a pass.
+        if layout.is_list()
+            && nulls != Nulls::NotANumber
+            && sites.iter().any(|site| list::is_ragged(site, dimension))
+        {
+            return Err(list::first_fault(&sites, nulls));
+        }
+        Ok(Self {
+            requests: storage.requests_for(&files),
+            files,
+            sites,
+            layout,
+            form,
+            nulls,
+            dimension,
+            coordinates,
+            filter,
+            warnings,
+            places,
+            autosomal,
+            footer_bytes,
+        })
+    }
+}
