@@ -124,10 +124,6 @@ impl<'a> SampleIndex<'a> {
         self.sorted.len()
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.sorted.is_empty()
-    }
-
     pub fn name(&self, place: usize) -> String {
         self.samples.name(place)
     }

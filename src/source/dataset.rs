@@ -24,16 +24,16 @@ pub const MOST_COORDINATES: usize = 100_000_000;
 
 pub struct Dataset {
     /// All that were listed, with rows or without.
-    pub files: Vec<Arc<Object>>,
+    pub(crate) files: Vec<Arc<Object>>,
     pub sites: Vec<Site>,
-    pub layout: Layout,
-    pub form: Form,
+    pub(crate) layout: Layout,
+    pub(crate) form: Form,
     nulls: Nulls,
     /// With `coordinates`, those that are taken.
     pub dimension: usize,
-    pub coordinates: Coordinates,
-    pub filter: Filter,
-    pub warnings: Vec<Warning>,
+    pub(crate) coordinates: Coordinates,
+    pub(crate) filter: Filter,
+    pub(crate) warnings: Vec<Warning>,
     /// Of the stored coordinates, where every row names them.
     places: Option<Places>,
     /// Files that are known to name no chromosome but human autosomes.
@@ -43,11 +43,11 @@ pub struct Dataset {
 }
 
 impl Dataset {
-    pub fn sites_by_file(&self) -> impl Iterator<Item = &[Site]> {
+    pub(crate) fn sites_by_file(&self) -> impl Iterator<Item = &[Site]> {
         self.sites.chunk_by(|a, b| Arc::ptr_eq(&a.object, &b.object))
     }
 
-    pub fn refuse_overwriting(&self, output: &Location) -> Result<()> {
+    pub(crate) fn refuse_overwriting(&self, output: &Location) -> Result<()> {
         let mut target = output.canonical();
         if self.layout == Layout::Bed && (target.has_extension("bim") || target.has_extension("fam")) {
             target = target.with_path(target.path().with_extension("bed"));
@@ -61,7 +61,7 @@ impl Dataset {
     }
 
     /// Values in a row as the files hold it, of which `dimension` are taken.
-    pub fn stored_dimension(&self) -> usize {
+    pub(crate) fn stored_dimension(&self) -> usize {
         self.filter.stored
     }
 
@@ -89,7 +89,7 @@ impl Dataset {
     }
 
     /// A reader of the variants of each of `files`, in order. Only the `wanted` fields are sure to be read.
-    pub fn variant_readers<'a>(
+    pub(crate) fn variant_readers<'a>(
         &self,
         storage: &'a Storage,
         files: &'a [&'a [Site]],
@@ -99,12 +99,12 @@ impl Dataset {
     }
 
     /// The column that holds each row, where options can choose one.
-    pub fn vector_column(&self) -> Option<&str> {
+    pub(crate) fn vector_column(&self) -> Option<&str> {
         self.layout.is_vector().then(|| self.sites[0].columns[0].name.as_str())
     }
 
     /// Whether every feature is f32 or f16.
-    pub fn is_float32(&self) -> bool {
+    pub(crate) fn is_float32(&self) -> bool {
         self.layout != Layout::Bed
             && self.columns().all(|column| matches!(column.element, DataType::Float32 | DataType::Float16))
     }

@@ -29,7 +29,7 @@ pub(crate) mod foreign;
 pub(crate) mod genome;
 mod lane;
 mod layout;
-pub mod memory;
+pub(crate) mod memory;
 pub(crate) mod parquet;
 pub(crate) mod plink;
 mod site;

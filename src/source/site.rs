@@ -9,36 +9,36 @@ use crate::error::{Error, Result};
 use crate::storage::{Object, RangeStream};
 
 pub struct Site {
-    pub object: Arc<Object>,
-    pub row_group: Option<usize>,
+    pub(crate) object: Arc<Object>,
+    pub(crate) row_group: Option<usize>,
     /// Counted within the file.
-    pub first_row: u64,
-    pub rows: usize,
+    pub(crate) first_row: u64,
+    pub(crate) rows: usize,
     /// The features' columns. Files of one schema share them. A `.bed` has none.
-    pub columns: Arc<[Column]>,
+    pub(crate) columns: Arc<[Column]>,
     /// One for each column, or the one range of a `.bed`.
-    pub chunks: Vec<Chunk>,
+    pub(crate) chunks: Vec<Chunk>,
 }
 
 impl Site {
-    pub fn stored_bytes(&self) -> usize {
+    pub(crate) fn stored_bytes(&self) -> usize {
         self.chunks.iter().map(Chunk::stored_bytes).sum()
     }
 
     /// The row after its last, counted within the file.
-    pub fn end_row(&self) -> u64 {
+    pub(crate) fn end_row(&self) -> u64 {
         self.first_row + self.rows as u64
     }
 
     /// The pages of one of its columns, outside a pass.
-    pub fn pages(&self, index: usize) -> Result<Pages> {
+    pub(crate) fn pages(&self, index: usize) -> Result<Pages> {
         let chunk = &self.chunks[index];
         let stream = RangeStream::new(self.object.clone(), chunk.range.clone(), COLUMN_WINDOW);
         Pages::new(stream, &self.columns[index], chunk, usize::MAX / 2)
     }
 
     /// Completes the place of an error whose row, if it has one, counts within this site.
-    pub fn locate(&self, error: Error) -> Error {
+    pub(crate) fn locate(&self, error: Error) -> Error {
         error.after_rows(self.first_row).in_row_group(self.row_group).in_file(&self.object.location)
     }
 }

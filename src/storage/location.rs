@@ -123,7 +123,7 @@ impl Location {
     }
 
     /// Another path in the same store.
-    pub fn with_path(&self, path: impl Into<PathBuf>) -> Self {
+    pub(crate) fn with_path(&self, path: impl Into<PathBuf>) -> Self {
         match self {
             Self::Local(_) => Self::Local(path.into()),
             Self::Cloud { store, .. } => {
@@ -137,16 +137,16 @@ impl Location {
     }
 
     /// With another extension, or with none for `""`.
-    pub fn with_extension(&self, extension: &str) -> Self {
+    pub(crate) fn with_extension(&self, extension: &str) -> Self {
         self.with_path(self.path().with_extension(extension))
     }
 
-    pub fn has_extension(&self, extension: &str) -> bool {
+    pub(crate) fn has_extension(&self, extension: &str) -> bool {
         self.path().extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
     }
 
     /// Whether this names a folder: by a closing slash, or on disk by being one.
-    pub fn is_folder(&self) -> bool {
+    pub(crate) fn is_folder(&self) -> bool {
         match self {
             Self::Local(path) => path.as_os_str().as_encoded_bytes().ends_with(b"/") || path.is_dir(),
             Self::Cloud { key, .. } => key.is_empty() || key.ends_with('/'),
@@ -154,7 +154,7 @@ impl Location {
     }
 
     /// The same for every spelling of one file, also of one that is not there yet.
-    pub fn canonical(&self) -> Self {
+    pub(crate) fn canonical(&self) -> Self {
         let Self::Local(path) = self else { return self.clone() };
         let path = std::path::absolute(path).unwrap_or_else(|_| path.clone());
         let resolve = |known: &Path| {
@@ -165,7 +165,7 @@ impl Location {
     }
 
     /// Whether listing this as a folder would find what is in `other`.
-    pub fn would_list(&self, other: &Self) -> bool {
+    pub(crate) fn would_list(&self, other: &Self) -> bool {
         let (folder, other) = (self.canonical(), other.canonical());
         folder.with_path("") == other.with_path("")
             && other.path().strip_prefix(folder.path()).is_ok_and(|name| !is_hidden(name))

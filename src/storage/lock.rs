@@ -5,8 +5,10 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::lease::Lease;
-use super::{Location, Shared, Storage, Task, local};
+use super::cloud::Lease;
+use super::location::Location;
+use super::task::{Shared, Task};
+use super::{Storage, local};
 use crate::error::{Error, ErrorCode, Result};
 
 /// A lease that cannot be released in this time is left to expire.
@@ -86,8 +88,7 @@ impl Drop for Lock {
             Hold::Local(file) => drop(file.unlock()),
             Hold::Cloud { lease, heartbeat, shared } => {
                 *heartbeat = None;
-                let release = lease.clone().release();
-                let _ = shared.spawn(async { Ok(tokio::time::timeout(RELEASE_TIME, release).await) }).wait();
+                let _ = shared.attempt(RELEASE_TIME, lease.clone().release()).wait();
             }
         }
     }

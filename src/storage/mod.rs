@@ -2,9 +2,11 @@
 //!
 //! Requests run on a tokio runtime of our own, apart from the compute threads, which would
 //! otherwise starve them into time-outs. Callers block, so they need no runtime themselves.
+//!
+//! `local/` and `cloud/` are the two back ends, and know nothing of [`Storage`]. Its methods choose
+//! between them, and stand in the file of their job: `object`, `listing`, `write` and `lock`.
 
 mod cloud;
-mod lease;
 mod listing;
 mod local;
 mod location;
@@ -12,8 +14,8 @@ mod lock;
 mod object;
 mod stream;
 mod tables;
+mod task;
 mod unfinished;
-mod upload;
 mod version;
 mod write;
 
@@ -21,21 +23,23 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use tokio::runtime::{Handle, Runtime};
+use tokio::runtime::Runtime;
 use tokio::sync::Semaphore;
-use tokio::task::JoinHandle;
 
 pub use location::Location;
-pub use lock::Lock;
+pub(crate) use lock::Lock;
 pub use object::Object;
 pub use stream::RangeStream;
-pub use unfinished::discard_unfinished_files;
-pub use write::{AtomicFile, SetAside};
+pub(crate) use task::Task;
+pub(crate) use unfinished::discard_unfinished_files;
+pub use write::AtomicFile;
+pub(crate) use write::SetAside;
 
 use self::cloud::Bucket;
 use self::location::Store;
+use self::task::Shared;
 use crate::error::{Error, ErrorCode, Result};
-use crate::options::{Cancel, CloudOptions, Limits};
+use crate::options::{CloudOptions, Limits};
 
 pub struct Storage {
     runtime: Option<Runtime>,
@@ -44,14 +48,6 @@ pub struct Storage {
     options: CloudOptions,
     live_files: bool,
     requests: usize,
-}
-
-/// What every object needs to make a request.
-struct Shared {
-    handle: Handle,
-    permits: Semaphore,
-    bytes_read: AtomicU64,
-    cancel: Cancel,
 }
 
 impl Storage {
@@ -84,16 +80,16 @@ impl Storage {
     }
 
     /// The most requests to S3 that are under way at once.
-    pub fn requests(&self) -> usize {
+    pub(crate) fn requests(&self) -> usize {
         self.requests
     }
 
     /// The same for reading these files. It is 0 if all are on disk.
-    pub fn requests_for(&self, files: &[Arc<Object>]) -> usize {
+    pub(crate) fn requests_for(&self, files: &[Arc<Object>]) -> usize {
         if files.iter().any(|file| file.is_remote()) { self.requests } else { 0 }
     }
 
-    pub fn bytes_read(&self) -> u64 {
+    pub(crate) fn bytes_read(&self) -> u64 {
         self.shared.bytes_read.load(Ordering::Relaxed)
     }
 
@@ -121,49 +117,4 @@ impl Drop for Storage {
             runtime.shutdown_background();
         }
     }
-}
-
-impl Shared {
-    /// Gives `work` up when the job is cancelled, even if it stalls.
-    async fn unless_cancelled<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
-        let mut work = std::pin::pin!(work);
-        loop {
-            self.cancel.check()?;
-            if let Ok(outcome) = tokio::time::timeout(std::time::Duration::from_millis(200), &mut work).await
-            {
-                return outcome;
-            }
-        }
-    }
-
-    fn spawn<T: Send + 'static>(&self, work: impl Future<Output = Result<T>> + Send + 'static) -> Task<T> {
-        Task(self.handle.spawn(work))
-    }
-}
-
-/// Work that is under way. Dropping it cancels it.
-pub struct Task<T>(JoinHandle<Result<T>>);
-
-impl<T> Task<T> {
-    pub fn wait(mut self) -> Result<T> {
-        // Inside a caller's runtime, tokio would otherwise ration this poll and never wake it.
-        futures::executor::block_on(tokio::task::unconstrained(&mut self.0)).map_err(task_failed)?
-    }
-}
-
-impl<T> Drop for Task<T> {
-    fn drop(&mut self) {
-        self.0.abort();
-    }
-}
-
-fn task_failed(cause: tokio::task::JoinError) -> Error {
-    Error::new(ErrorCode::Storage, format!("an I/O task failed ({cause})"))
-}
-
-fn changed() -> Error {
-    Error::new(
-        ErrorCode::ChangedInput,
-        "the file was replaced or removed while it was being read. Run again once it is settled",
-    )
 }

@@ -9,7 +9,10 @@ use bytes::Bytes;
 use object_store::ObjectMeta;
 
 use super::cloud::Bucket;
-use super::{Location, Shared, Storage, Task, changed, local, task_failed, version};
+use super::location::Location;
+use super::task::{Shared, Task, task_failed};
+use super::version::{self, changed};
+use super::{Storage, local};
 use crate::error::{Error, ErrorCode, Result};
 
 pub struct Object {
@@ -107,9 +110,9 @@ impl Storage {
 
 impl Object {
     /// The memory that one takes: its names and version, and the data that came with its footer.
-    pub const BYTES: usize = 1024;
+    pub(crate) const BYTES: usize = 1024;
 
-    pub fn is_remote(&self) -> bool {
+    pub(crate) fn is_remote(&self) -> bool {
         self.bucket.is_some()
     }
 
@@ -125,7 +128,7 @@ impl Object {
     }
 
     /// Keeps `bytes`, which lie at `offset`, to answer later reads that end in them.
-    pub fn hold(&self, offset: u64, bytes: &[u8]) {
+    pub(crate) fn hold(&self, offset: u64, bytes: &[u8]) {
         self.in_hand.get_or_init(|| (offset, Bytes::copy_from_slice(bytes)));
     }
 

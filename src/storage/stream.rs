@@ -37,7 +37,7 @@ impl RangeStream {
     }
 
     /// The next `length` bytes as a stream of their own.
-    pub fn split_off(&mut self, length: usize) -> Result<Self> {
+    pub(crate) fn split_off(&mut self, length: usize) -> Result<Self> {
         let current = self.take(length)?;
         let end = self.position();
         Ok(Self {
@@ -51,20 +51,20 @@ impl RangeStream {
     }
 
     /// The offset in the file of the next byte.
-    pub fn position(&self) -> u64 {
+    pub(crate) fn position(&self) -> u64 {
         self.rest.start - (self.queued + self.current.len()) as u64
     }
 
-    pub fn end(&self) -> u64 {
+    pub(crate) fn end(&self) -> u64 {
         self.rest.end
     }
 
     /// Bytes that have been requested and not yet taken.
-    pub fn ahead(&self) -> usize {
+    pub(crate) fn ahead(&self) -> usize {
         self.queued + self.current.len()
     }
 
-    pub fn widen(&mut self, window: usize) {
+    pub(crate) fn widen(&mut self, window: usize) {
         self.window = self.window.max(window);
         self.request(self.window);
     }
@@ -114,14 +114,14 @@ impl RangeStream {
     }
 
     /// As [`io::Read::read`]. That trait is not implemented, since its `take` would hide ours.
-    pub fn read_some(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+    pub(crate) fn read_some(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = self.peek(1).map_err(io::Error::other)?.len().min(buffer.len());
         self.current.copy_to_slice(&mut buffer[..length]);
         Ok(length)
     }
 
     /// Copies the next `length` bytes to the end of `sink`.
-    pub fn append(&mut self, mut length: usize, sink: &mut Vec<u8>) -> Result<()> {
+    pub(crate) fn append(&mut self, mut length: usize, sink: &mut Vec<u8>) -> Result<()> {
         while length > 0 {
             if self.current.is_empty() {
                 self.current = self.next_piece()?;

@@ -1,4 +1,5 @@
-//! The version of a file on disk: `CONTENT/CHANGE/ACCESS`.
+//! Versions, by which a change to a file shows. An object has its ETag, and a file on disk
+//! `CONTENT/CHANGE/ACCESS`.
 //!
 //! A tool can put a file's modification time back, but not the time of its last change of status.
 //! That one also moves with a new hard link, `chmod` or `chown`, which change no content. So a
@@ -7,6 +8,22 @@
 use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
 use std::time::UNIX_EPOCH;
+
+use crate::error::{Error, ErrorCode};
+
+/// When a write may take the place of its destination.
+pub enum Condition {
+    Always,
+    /// The destination has this version, or is absent.
+    Still(Option<String>),
+}
+
+pub fn changed() -> Error {
+    Error::new(
+        ErrorCode::ChangedInput,
+        "the file was replaced or removed while it was being read. Run again once it is settled",
+    )
+}
 
 pub fn of(file: &Metadata) -> String {
     // File systems that keep no time of birth may also make inode numbers up as they go.

@@ -1,15 +1,13 @@
 //! Files that appear whole or not at all.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
 
-use tempfile::{NamedTempFile, TempPath};
-
-use super::local::{self, folder_of, write_failure};
-use super::unfinished::{TEMPORARY_PREFIX, Trace, Unfinished};
-use super::upload::Upload;
-use super::{Location, Storage, version};
+use super::Storage;
+use super::cloud::Upload;
+use super::local::{self, Closed, Temporary, write_failure};
+use super::location::Location;
+use super::version::Condition;
 use crate::error::{Error, ErrorCode, Result};
 
 /// Nothing is visible at the destination until [`AtomicFile::commit`]. Dropping it leaves no trace.
@@ -22,12 +20,6 @@ pub struct AtomicFile {
 enum Sink {
     Local(Temporary),
     Cloud(Upload),
-}
-
-pub enum Condition {
-    Always,
-    /// The destination has this version, or is absent.
-    Still(Option<String>),
 }
 
 impl Storage {
@@ -47,7 +39,7 @@ impl Storage {
 
     /// Finds out before a long job, and not after it, that its output cannot be written. In an object
     /// store that is a listing, which fails where a write certainly would.
-    pub fn check_writable(&self, location: &Location) -> Result<()> {
+    pub(crate) fn check_writable(&self, location: &Location) -> Result<()> {
         self.create(location)?;
         let Location::Cloud { store, key } = location else { return Ok(()) };
         let (bucket, key) = (self.bucket(store)?, key.clone());
@@ -70,6 +62,20 @@ impl Storage {
         };
         removed.map_err(|error| error.in_file(location))
     }
+
+    /// Removes the temporary files that killed runs left in or below `folder`, and counts them. A
+    /// live writer holds a lock on its own, which spares it until it is set aside. Object stores have none.
+    pub fn remove_abandoned(&self, folder: &Location) -> Result<usize> {
+        let Location::Local(_) = folder else { return Ok(0) };
+        let mut removed = 0;
+        for object in self.contents(folder)? {
+            if let Some(_locked) = local::claim_abandoned(object.location.path()) {
+                self.remove(&object.location)?;
+                removed += 1;
+            }
+        }
+        Ok(removed)
+    }
 }
 
 impl AtomicFile {
@@ -90,20 +96,15 @@ impl AtomicFile {
     }
 
     /// For a complete file that is to appear later, together with others.
-    pub fn set_aside(self) -> Result<SetAside> {
-        match self.sink? {
-            Sink::Local(Temporary { file, destination, _unfinished }) => {
-                file.as_file().sync_all().map_err(|cause| write_failure(cause).in_file(&self.location))?;
-                Ok(SetAside(Waiting::Local(file.into_temp_path(), destination, _unfinished)))
-            }
+    pub(crate) fn set_aside(self) -> Result<SetAside> {
+        let located = |error: Error| error.in_file(&self.location);
+        Ok(SetAside(match self.sink? {
+            Sink::Local(temporary) => Waiting::Local(temporary.close().map_err(located)?),
             Sink::Cloud(mut upload) => {
-                upload.send_rest().map_err(|error| error.in_file(&self.location))?;
-                Ok(SetAside(Waiting::Cloud(Box::new(Self {
-                    location: self.location,
-                    sink: Ok(Sink::Cloud(upload)),
-                }))))
+                upload.send_rest().map_err(located)?;
+                Waiting::Cloud(Box::new(Self { location: self.location, sink: Ok(Sink::Cloud(upload)) }))
             }
-        }
+        }))
     }
 
     fn commit_on(self, condition: Condition) -> Result<String> {
@@ -122,7 +123,7 @@ impl AtomicFile {
 impl Write for AtomicFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let written = match &mut self.sink {
-            Ok(Sink::Local(temporary)) => temporary.file.as_file().write_all(bytes).map_err(write_failure),
+            Ok(Sink::Local(temporary)) => temporary.write(bytes),
             Ok(Sink::Cloud(upload)) => upload.write(bytes),
             Err(earlier) => Err(earlier.clone()),
         };
@@ -142,7 +143,7 @@ impl Write for AtomicFile {
 pub struct SetAside(Waiting);
 
 enum Waiting {
-    Local(TempPath, PathBuf, Unfinished),
+    Local(Closed),
     Cloud(Box<AtomicFile>),
 }
 
@@ -150,86 +151,7 @@ impl SetAside {
     pub fn commit(self) -> Result<()> {
         match self.0 {
             Waiting::Cloud(file) => file.commit(),
-            Waiting::Local(path, destination, _unfinished) => {
-                path.persist(&destination)
-                    .map_err(|cause| write_failure(cause.error).in_file(destination.display()))?;
-                sync_folder_of(&destination);
-                Ok(())
-            }
+            Waiting::Local(file) => file.commit(),
         }
     }
-}
-
-/// The file is in place already. Some file systems cannot sync a folder, and that is no failure.
-fn sync_folder_of(file: &Path) {
-    let _ = File::open(folder_of(file)).and_then(|folder| folder.sync_all());
-}
-
-struct Temporary {
-    file: NamedTempFile,
-    destination: PathBuf,
-    _unfinished: Unfinished,
-}
-
-impl Temporary {
-    fn beside(destination: &Path) -> Result<Self> {
-        let existing = fs::metadata(destination).ok();
-        if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
-            return Err(Error::usage(
-                "this is a pipe or a device, which cannot be replaced. Name a file to write",
-            ));
-        }
-        let create = || {
-            let folder = folder_of(destination);
-            fs::create_dir_all(folder)?;
-            let file = tempfile::Builder::new().prefix(TEMPORARY_PREFIX).make_in(folder, create_locked)?;
-            if let Some(existing) = existing {
-                file.as_file().set_permissions(existing.permissions())?;
-            }
-            let trace = Trace::Temporary(file.path().to_owned());
-            Ok((file, trace))
-        };
-        let (file, _unfinished) = Unfinished::begin(create).map_err(write_failure)?;
-        Ok(Self { file, destination: destination.to_owned(), _unfinished })
-    }
-
-    /// Gives the new version, or none if the condition did not hold.
-    fn commit(self, condition: Condition) -> io::Result<Option<String>> {
-        let Self { file, destination, _unfinished } = self;
-        file.as_file().sync_all()?;
-        let file = match condition {
-            Condition::Always => file.persist(&destination)?,
-            Condition::Still(None) => match file.persist_noclobber(&destination) {
-                Err(refusal) if refusal.error.kind() == io::ErrorKind::AlreadyExists => return Ok(None),
-                persisted => persisted?,
-            },
-            Condition::Still(Some(expected)) => match hold(&destination, &expected)? {
-                Some(_held) => file.persist(&destination)?,
-                None => return Ok(None),
-            },
-        };
-        sync_folder_of(&destination);
-        Ok(Some(version::of(&file.metadata()?)))
-    }
-}
-
-/// The lock tells [`Storage::remove_abandoned`] that the writer lives. Where there are no locks, it
-/// removes nothing. If it came first, `make_in` tries another name.
-fn create_locked(path: &Path) -> io::Result<File> {
-    let file = File::create_new(path)?;
-    let swept = file.lock().is_ok() && !path.exists();
-    if swept { Err(io::ErrorKind::AlreadyExists.into()) } else { Ok(file) }
-}
-
-/// The destination, if it has the version, locked against others who would replace that version.
-fn hold(destination: &Path, expected: &str) -> io::Result<Option<File>> {
-    // NFS locks only what is open for writing.
-    let file = match File::options().write(true).open(destination).or_else(|_| File::open(destination)) {
-        Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),
-        opened => opened?,
-    };
-    file.lock()?;
-    let unchanged =
-        local::is_at(&file, destination) && version::same(&version::of(&file.metadata()?), expected);
-    Ok(unchanged.then_some(file))
 }

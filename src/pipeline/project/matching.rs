@@ -11,7 +11,7 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{Ambiguous, MatchBy, ProjectOptions};
 use crate::source::Dataset;
 use crate::source::genome::LastName;
-use crate::source::variants::{VariantField, VariantReader, Variants};
+use crate::source::variants::{VariantField, Variants};
 use crate::storage::{Location, Storage};
 
 /// What became of the weights' variants. Those that did not vary in the fit are not counted.

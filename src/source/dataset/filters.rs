@@ -18,14 +18,14 @@ const BESIDE_LISTS: usize = 40 << 20;
 
 impl Dataset {
     /// Takes only the samples at these places among the present ones, in this order.
-    pub fn take_samples(&mut self, places: &[u32]) {
+    pub(crate) fn take_samples(&mut self, places: &[u32]) {
         self.filter.take_samples(places);
         (self.coordinates, self.dimension) = (self.coordinates.take(places), places.len());
     }
 
     /// Takes only the rows whose bit is set, with one mask for each file that it names. Sites that
     /// have none are not read.
-    pub fn take_rows(&mut self, masks: HashMap<Location, BooleanBuffer>) -> Result<()> {
+    pub(crate) fn take_rows(&mut self, masks: HashMap<Location, BooleanBuffer>) -> Result<()> {
         for sites in self.sites_by_file() {
             let (file, last) = (&sites[0].object.location, &sites[sites.len() - 1]);
             if masks.get(file).is_some_and(|mask| mask.len() as u64 != last.end_row()) {
@@ -97,7 +97,7 @@ impl Dataset {
     }
 
     /// Notes what the rules did in a site. With the last site it shows whether any row is left.
-    pub fn record(&self, site: &Site, tally: Tally) -> Result<()> {
+    pub(crate) fn record(&self, site: &Site, tally: Tally) -> Result<()> {
         let is_last = self.filter.record(site, tally).is_some_and(|noted| noted >= self.sites.len());
         if !is_last || self.filter.rules.marks_dropped_rows {
             return Ok(());
@@ -109,17 +109,17 @@ impl Dataset {
     }
 
     /// What was noted of a site, once it has been read to its end.
-    pub fn tally(&self, site: &Site) -> Option<Tally> {
+    pub(crate) fn tally(&self, site: &Site) -> Option<Tally> {
         self.filter.tally(site)
     }
 
     /// What the filters took. It is complete once every site has been read.
-    pub fn filter_counts(&self) -> FilterCounts {
+    pub(crate) fn filter_counts(&self) -> FilterCounts {
         self.filter.counts()
     }
 
     /// What opening the input showed, and what reading it has shown since.
-    pub fn all_warnings(&self) -> Vec<Warning> {
+    pub(crate) fn all_warnings(&self) -> Vec<Warning> {
         let mut warnings = self.warnings.clone();
         warnings.extend(self.filter_counts().warnings());
         warnings.extend(self.filter.rules.warning());

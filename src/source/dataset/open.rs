@@ -25,7 +25,7 @@ impl Dataset {
     }
 
     /// The same for files that have been listed. An error that is about none of them names `input`.
-    pub fn open_listed(
+    pub(crate) fn open_listed(
         storage: &Storage,
         files: Vec<Arc<Object>>,
         input: &Location,
@@ -61,7 +61,7 @@ impl Dataset {
     }
 
     /// Filters by no name. Shows `on_footer` each Parquet file that has rows, while its footer is in memory.
-    pub fn open_with(
+    pub(crate) fn open_with(
         storage: &Storage,
         inputs: &[Location],
         options: &ColumnOptions,

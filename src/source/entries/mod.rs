@@ -22,7 +22,7 @@ pub use self::nodes::keys;
 use self::sort::{Conflict, Pairs, Sorter};
 use self::spool::Spool;
 pub use self::strips::Strips;
-use super::FilterCounts;
+use super::filter::FilterCounts;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{EntryBudget, Extent, Repeats, Shape};
 use crate::storage::Object;

@@ -40,12 +40,12 @@ pub struct Lane<'a, T> {
 
 impl<'a, T: Number> Lane<'a, T> {
     /// Deals each site to the lane that has the fewest rows so far.
-    pub fn deal(dataset: &'a Dataset, reading: Reading) -> Vec<Self> {
+    pub(crate) fn deal(dataset: &'a Dataset, reading: Reading) -> Vec<Self> {
         Self::deal_from(dataset, reading, &Position::start(dataset))
     }
 
     /// The same for the rows from `position` on.
-    pub fn deal_from(dataset: &'a Dataset, reading: Reading, position: &Position) -> Vec<Self> {
+    pub(crate) fn deal_from(dataset: &'a Dataset, reading: Reading, position: &Position) -> Vec<Self> {
         let mut shares = vec![(0, Vec::new()); reading.lanes];
         for (site, left) in position.rows_left(dataset) {
             let (rows, sites) = shares.iter_mut().min_by_key(|(rows, _)| *rows).expect("there is a lane");
@@ -76,7 +76,7 @@ impl<'a, T: Number> Lane<'a, T> {
     }
 
     /// How far the batches since the last call have brought their sites.
-    pub fn take_marks(&mut self) -> Vec<Mark> {
+    pub(crate) fn take_marks(&mut self) -> Vec<Mark> {
         let sites = self.finished.drain(..).map(|site| (site, site.rows));
         let sites = sites.chain(self.current.as_ref().map(|current| (current.site(), current.done())));
         let index = |site| self.dataset.sites.element_offset(site).expect("the site is the dataset's");
@@ -103,7 +103,7 @@ impl<'a, T: Number> Lane<'a, T> {
     }
 
     /// Up to `most` rows, end to end. Genotypes come standardised.
-    pub fn next_rows(&mut self, most: usize) -> Result<Vec<T>> {
+    pub(crate) fn next_rows(&mut self, most: usize) -> Result<Vec<T>> {
         let (dimension, form) = (self.dataset.dimension, self.dataset.form);
         let mut values = std::mem::take(&mut self.spare);
         while values.len() < most * dimension && self.advance()? {
@@ -128,7 +128,7 @@ impl<'a, T: Number> Lane<'a, T> {
 
     /// The next variants as they are stored, each with its number in its file. They take no more
     /// memory than a batch of floats, even when packed calls are copied once. None at the end.
-    pub fn next_variants(&mut self) -> Result<Option<(Vec<u64>, Calls<T>)>> {
+    pub(crate) fn next_variants(&mut self) -> Result<Option<(Vec<u64>, Calls<T>)>> {
         const MOST_PACKED: usize = 8192;
         if !self.advance()? {
             return Ok(None);
@@ -195,7 +195,7 @@ impl<'a, T: Number> Lane<'a, T> {
 
     /// Reads `most` rows of one site, or the rest of it, and appends those that are taken in
     /// PLINK's code. False if that is not how the rows are stored, or none is left.
-    pub fn read_packed(&mut self, most: usize, packed: &mut Vec<u8>) -> Result<bool> {
+    fn read_packed(&mut self, most: usize, packed: &mut Vec<u8>) -> Result<bool> {
         if !self.advance()? || !self.current.as_ref().is_some_and(SiteReader::is_packed) {
             return Ok(false);
         }

@@ -45,10 +45,6 @@ impl Variants {
         self.pos.len()
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.pos.is_empty()
-    }
-
     /// Those that are `chosen`.
     pub fn filter(&self, chosen: &BooleanArray) -> Self {
         self.map(|column| filter(column, chosen).expect("there is a choice for each variant"))

@@ -18,12 +18,12 @@ use object_store::{
 };
 
 use super::connect::connect;
-use super::failure;
+use super::refusal::failure;
 use super::transport::CONDITION;
 use crate::error::{Error, Result};
 use crate::options::CloudOptions;
-use crate::storage::changed;
 use crate::storage::location::Store;
+use crate::storage::version::changed;
 
 const MARK: Attribute = Attribute::Metadata(std::borrow::Cow::Borrowed("fadiwrite"));
 

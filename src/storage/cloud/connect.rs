@@ -5,9 +5,10 @@ use std::sync::Arc;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey as Key, AwsCredential};
 use object_store::{Certificate, ClientOptions, ObjectStore, StaticCredentialProvider};
 
+use super::credentials;
 use super::profile::{Profile, Setting, variable};
+use super::refusal::failure;
 use super::transport::{Transport, retry_config};
-use super::{credentials, failure};
 use crate::error::{Error, Result};
 use crate::options::CloudOptions;
 use crate::storage::location::Scheme;

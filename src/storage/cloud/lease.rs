@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 
-use super::cloud::{Bucket, Stored, unique_mark};
+use super::bucket::{Bucket, Stored, unique_mark};
 use crate::error::{Error, ErrorCode, Result};
 
 const HEARTBEAT: Duration = Duration::from_secs(2);

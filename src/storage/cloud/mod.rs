@@ -3,9 +3,13 @@
 mod bucket;
 mod connect;
 mod credentials;
+mod lease;
 mod profile;
+mod providers;
 mod refusal;
 mod transport;
+mod upload;
 
-pub use bucket::{Bucket, Stored, unique_mark};
-pub use refusal::failure;
+pub use bucket::Bucket;
+pub use lease::Lease;
+pub use upload::Upload;

@@ -5,8 +5,12 @@ use std::error::Error as _;
 
 use object_store::client::{HttpError, HttpErrorKind};
 
-use super::transport::WrongRegion;
 use crate::error::{Error, ErrorCode};
+
+/// The bucket is in this other region.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct WrongRegion(pub String);
 
 /// The `<Code>` of an answer in XML.
 pub fn code_in(text: &str) -> Option<&str> {

@@ -17,6 +17,7 @@ use object_store::client::{
 };
 use object_store::{BackoffConfig, ClientOptions, RetryConfig};
 
+use super::refusal::{WrongRegion, code_in};
 use crate::options::CloudOptions;
 
 /// A request's own body may take one more stall timeout for each this many bytes.
@@ -48,11 +49,6 @@ pub struct Transport {
     /// The region that requests are signed for.
     pub region: Option<String>,
 }
-
-/// The bucket is in this other region.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct WrongRegion(pub String);
 
 impl Transport {
     pub fn new(options: &CloudOptions) -> Self {
@@ -121,7 +117,7 @@ impl Connection {
 
 fn is_passing(answer: &str) -> bool {
     matches!(
-        super::refusal::code_in(answer),
+        code_in(answer),
         Some("RequestTimeout" | "IncompleteBody" | "Throttling" | "IDPCommunicationError")
     )
 }

@@ -2,26 +2,31 @@
 //! the next is filled.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use object_store::{MultipartUpload, PutMode};
 
-use super::cloud::{Bucket, Stored, failure, unique_mark};
-use super::unfinished::{Trace, Unfinished};
-use super::write::Condition;
-use super::{Shared, Task};
+use super::bucket::{Bucket, Stored, unique_mark};
+use super::refusal::failure;
 use crate::error::{Error, ErrorCode, Result};
+use crate::storage::task::{Shared, Task};
+use crate::storage::unfinished::Unfinished;
+use crate::storage::version::Condition;
+
+/// A scheduler soon follows its SIGTERM with a SIGKILL.
+const ABORT_TIME: Duration = Duration::from_secs(5);
 
 /// S3 wants parts of at least 5 MiB, and at most 10,000 of them.
 const PART: usize = 8 << 20;
 
 /// A multipart upload, while it is open. A signal reaches it from another thread.
 #[derive(Clone, Default)]
-pub struct Parts(Arc<tokio::sync::Mutex<Option<Box<dyn MultipartUpload>>>>);
+struct Parts(Arc<tokio::sync::Mutex<Option<Box<dyn MultipartUpload>>>>);
 
 impl Parts {
     /// S3 keeps, and bills for, the parts of an upload that is neither completed nor aborted.
-    pub async fn abort(self) -> Result<()> {
+    async fn abort(self) -> Result<()> {
         let mut open = self.0.lock().await;
         let Some(mut upload) = open.take() else { return Ok(()) };
         upload.abort().await.map_err(failure)
@@ -48,8 +53,8 @@ pub struct Upload {
 impl Upload {
     pub fn new(bucket: Bucket, key: String, shared: Arc<Shared>) -> Result<Self> {
         let (parts, _unfinished) = Unfinished::begin(|| {
-            let parts = Parts::default();
-            Ok::<_, Error>((parts.clone(), Trace::Upload(parts, shared.clone())))
+            let (parts, shared) = (Parts::default(), shared.clone());
+            Ok::<_, Error>((parts.clone(), move || Some(shared.attempt(ABORT_TIME, parts.clone().abort()))))
         })?;
         let target = Target { bucket, key, mark: unique_mark(), parts };
         Ok(Self { target, shared, buffer: Vec::new(), sent: 0, sending: None, _unfinished })

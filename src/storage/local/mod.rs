@@ -1,5 +1,7 @@
 //! The local disk: reading, and what its failures mean.
 
+mod temporary;
+
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
@@ -8,7 +10,8 @@ use std::path::Path;
 
 use bytes::Bytes;
 
-use super::{changed, version};
+pub use self::temporary::{Closed, Temporary, claim_abandoned};
+use super::version::{self, changed};
 use crate::error::{Error, ErrorCode, Result};
 
 pub fn failure(cause: io::Error) -> Error {

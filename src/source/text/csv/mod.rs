@@ -1,6 +1,7 @@
 //! CSV as people save it. A file is read twice: once for the types of its columns, so that no late
 //! row can overturn them, and once for the values.
 
+mod batches;
 mod cell;
 mod dialect;
 mod records;
@@ -11,23 +12,15 @@ mod table;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow_array::ArrayRef;
-use arrow_array::builder::{ArrayBuilder, BooleanBuilder, Float64Builder, Int64Builder, StringBuilder};
-use arrow_schema::{DataType, Field};
-
-use self::cell::Number;
+use self::batches::Csv;
 use self::dialect::Dialect;
 pub use self::sheet::Sheet;
 use self::survey::{Kind, Survey};
-pub use self::table::COLUMN_BYTES;
 use self::table::Table;
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{DecimalMark, TextOptions};
+use crate::options::TextOptions;
 use crate::source::spelling::suggestion;
 use crate::storage::Object;
-
-/// A batch ends once it holds this many bytes.
-const BATCH_BYTES: usize = 2 << 20;
 
 /// CSV files that are converted together. A column has the same type in all that have it.
 pub struct Csvs<'a> {
@@ -113,89 +106,8 @@ impl<'a> Csvs<'a> {
                 let problem = "the column holds numbers here and words in another input. Correct those, or name it in --text-columns";
                 return Err(Error::new(ErrorCode::Mismatch, problem).in_column(name));
             }
-            columns.push(kind.map(|kind| Builder::new(kind, mark)));
+            columns.push(kind.map(|kind| (kind, mark)));
         }
-        Ok(Csv { table, columns, missing: &self.options.missing_text })
-    }
-}
-
-pub struct Csv<'a> {
-    table: Table,
-    /// None for a column that is left out.
-    columns: Vec<Option<Builder>>,
-    missing: &'a [String],
-}
-
-impl Csv<'_> {
-    pub fn fields(&self) -> Vec<Field> {
-        let columns = self.table.names.iter().zip(&self.columns);
-        columns
-            .filter_map(|(name, column)| Some(Field::new(name, column.as_ref()?.data_type(), true)))
-            .collect()
-    }
-
-    /// One array for each field. None after the last row.
-    pub fn next_batch(&mut self) -> Result<Option<Vec<ArrayRef>>> {
-        // Enough rows to pay for a call to each column's writer.
-        let most = BATCH_BYTES.max(self.columns.len() * COLUMN_BYTES / 8);
-        let mut bytes = 0;
-        while bytes < most && self.table.advance()? {
-            for (text, column) in self.table.cells().zip(&mut self.columns) {
-                bytes += size_of::<f64>() + text.len();
-                column.iter_mut().for_each(|column| column.append(&text, self.missing));
-            }
-        }
-        Ok((bytes > 0).then(|| self.columns.iter_mut().flatten().map(Builder::finish).collect()))
-    }
-}
-
-enum Builder {
-    Booleans(BooleanBuilder),
-    Integers(Int64Builder, DecimalMark),
-    Floats(Float64Builder, DecimalMark),
-    Texts(StringBuilder),
-}
-
-impl Builder {
-    fn new(kind: Kind, mark: DecimalMark) -> Self {
-        match kind {
-            Kind::Boolean => Self::Booleans(BooleanBuilder::with_capacity(0)),
-            Kind::Integer => Self::Integers(Int64Builder::with_capacity(0), mark),
-            Kind::Float => Self::Floats(Float64Builder::with_capacity(0), mark),
-            Kind::Empty | Kind::Text => Self::Texts(StringBuilder::with_capacity(0, 0)),
-        }
-    }
-
-    fn data_type(&self) -> DataType {
-        match self {
-            Self::Booleans(_) => DataType::Boolean,
-            Self::Integers(..) => DataType::Int64,
-            Self::Floats(..) => DataType::Float64,
-            Self::Texts(_) => DataType::Utf8,
-        }
-    }
-
-    /// The survey has seen that whatever is not of the column's type is missing. In a column of
-    /// text only an empty field is: NA is also Namibia.
-    fn append(&mut self, text: &str, missing: &[String]) {
-        let number = |mark| cell::number(text, mark).filter(|_| !missing.iter().any(|word| word == text));
-        match self {
-            Self::Booleans(values) => values.append_option(cell::boolean(text)),
-            Self::Integers(values, mark) => values.append_option(match number(*mark) {
-                Some(Number::Integer(value)) => Some(value),
-                _ => None,
-            }),
-            Self::Floats(values, mark) => values.append_option(number(*mark).map(Number::value)),
-            Self::Texts(values) => values.append_option((!text.is_empty()).then_some(text)),
-        }
-    }
-
-    fn finish(&mut self) -> ArrayRef {
-        match self {
-            Self::Booleans(values) => ArrayBuilder::finish(values),
-            Self::Integers(values, _) => ArrayBuilder::finish(values),
-            Self::Floats(values, _) => ArrayBuilder::finish(values),
-            Self::Texts(values) => ArrayBuilder::finish(values),
-        }
+        Ok(Csv::new(table, columns, &self.options.missing_text))
     }
 }

@@ -1,0 +1,101 @@
+//! The rows of a surveyed CSV file as Arrow arrays.
+
+use arrow_array::ArrayRef;
+use arrow_array::builder::{ArrayBuilder, BooleanBuilder, Float64Builder, Int64Builder, StringBuilder};
+use arrow_schema::{DataType, Field};
+
+use super::cell::{self, Number};
+use super::survey::Kind;
+use super::table::{COLUMN_BYTES, Table};
+use crate::error::Result;
+use crate::options::DecimalMark;
+
+/// A batch ends once it holds this many bytes.
+const BATCH_BYTES: usize = 2 << 20;
+
+pub struct Csv<'a> {
+    table: Table,
+    /// None for a column that is left out.
+    columns: Vec<Option<Builder>>,
+    missing: &'a [String],
+}
+
+impl<'a> Csv<'a> {
+    /// `kinds` has each column's type and decimal mark, and `missing` the user's words for a missing value.
+    pub(super) fn new(table: Table, kinds: Vec<Option<(Kind, DecimalMark)>>, missing: &'a [String]) -> Self {
+        let columns = kinds.into_iter().map(|kind| kind.map(|(kind, mark)| Builder::new(kind, mark)));
+        Self { table, columns: columns.collect(), missing }
+    }
+
+    pub fn fields(&self) -> Vec<Field> {
+        let columns = self.table.names.iter().zip(&self.columns);
+        columns
+            .filter_map(|(name, column)| Some(Field::new(name, column.as_ref()?.data_type(), true)))
+            .collect()
+    }
+
+    /// One array for each field. None after the last row.
+    pub fn next_batch(&mut self) -> Result<Option<Vec<ArrayRef>>> {
+        // Enough rows to pay for a call to each column's writer.
+        let most = BATCH_BYTES.max(self.columns.len() * COLUMN_BYTES / 8);
+        let mut bytes = 0;
+        while bytes < most && self.table.advance()? {
+            for (text, column) in self.table.cells().zip(&mut self.columns) {
+                bytes += size_of::<f64>() + text.len();
+                column.iter_mut().for_each(|column| column.append(&text, self.missing));
+            }
+        }
+        Ok((bytes > 0).then(|| self.columns.iter_mut().flatten().map(Builder::finish).collect()))
+    }
+}
+
+enum Builder {
+    Booleans(BooleanBuilder),
+    Integers(Int64Builder, DecimalMark),
+    Floats(Float64Builder, DecimalMark),
+    Texts(StringBuilder),
+}
+
+impl Builder {
+    fn new(kind: Kind, mark: DecimalMark) -> Self {
+        match kind {
+            Kind::Boolean => Self::Booleans(BooleanBuilder::with_capacity(0)),
+            Kind::Integer => Self::Integers(Int64Builder::with_capacity(0), mark),
+            Kind::Float => Self::Floats(Float64Builder::with_capacity(0), mark),
+            Kind::Empty | Kind::Text => Self::Texts(StringBuilder::with_capacity(0, 0)),
+        }
+    }
+
+    fn data_type(&self) -> DataType {
+        match self {
+            Self::Booleans(_) => DataType::Boolean,
+            Self::Integers(..) => DataType::Int64,
+            Self::Floats(..) => DataType::Float64,
+            Self::Texts(_) => DataType::Utf8,
+        }
+    }
+
+    /// The survey has seen that whatever is not of the column's type is missing. In a column of
+    /// text only an empty field is: NA is also Namibia.
+    fn append(&mut self, text: &str, missing: &[String]) {
+        let number = |mark| cell::number(text, mark).filter(|_| !missing.iter().any(|word| word == text));
+        match self {
+            Self::Booleans(values) => values.append_option(cell::boolean(text)),
+            Self::Integers(values, mark) => values.append_option(match number(*mark) {
+                Some(Number::Integer(value)) => Some(value),
+                _ => None,
+            }),
+            Self::Floats(values, mark) => values.append_option(number(*mark).map(Number::value)),
+            Self::Texts(values) => values.append_option((!text.is_empty()).then_some(text)),
+        }
+    }
+
+    fn finish(&mut self) -> ArrayRef {
+        match self {
+            Self::Booleans(values) => ArrayBuilder::finish(values),
+            Self::Integers(values, _) => ArrayBuilder::finish(values),
+            Self::Floats(values, _) => ArrayBuilder::finish(values),
+            Self::Texts(values) => ArrayBuilder::finish(values),
+        }
+    }
+}
