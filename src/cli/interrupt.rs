@@ -21,7 +21,7 @@ pub fn token() -> Cancel {
 }
 
 /// If the handler cannot be set, the signals keep their usual effect.
-pub fn on_signal(fail: impl FnOnce(&Error) -> u8 + Send + 'static) {
+pub fn on_signal(fail: impl FnOnce(Error) -> u8 + Send + 'static) {
     // A write past `ulimit -f` then fails like one to a full disk, and does not kill the process.
     let _ = signal_hook::flag::register(SIGXFSZ, Default::default());
     let Ok(mut signals) = Signals::new([SIGINT, SIGTERM]) else { return };
@@ -38,7 +38,7 @@ pub fn on_signal(fail: impl FnOnce(&Error) -> u8 + Send + 'static) {
             }
         }
         discard_unfinished_files();
-        let code = fail(&Cancel::error());
+        let code = fail(Cancel::error());
         // `exit` would run OpenBLAS's destructor, which unmaps buffers that workers are using.
         signal_hook::low_level::exit(code.into());
     });

@@ -34,6 +34,16 @@ enum Format {
 static LOGGING: OnceLock<Logging> = OnceLock::new();
 
 impl Logging {
+    /// For a call that could not be parsed, and whose last `--log-format` has this value.
+    pub fn in_format(name: Option<&str>) -> Self {
+        let log_format = name.and_then(|name| Format::from_str(name, false).ok()).unwrap_or_default();
+        Self { log_format, ..Self::default() }
+    }
+
+    pub fn is_json(self) -> bool {
+        self.log_format == Format::Json
+    }
+
     pub fn start(self) {
         // Only a second start can fail, and the first then stands.
         let _ = log::set_logger(LOGGING.get_or_init(|| self));
@@ -47,8 +57,7 @@ impl Logging {
 
 /// Whether a bar would be wanted, and would not be torn by other lines.
 pub fn has_room_for_a_bar() -> bool {
-    log::max_level() == LevelFilter::Info
-        && LOGGING.get().is_some_and(|logging| logging.log_format == Format::Text)
+    log::max_level() == LevelFilter::Info && LOGGING.get().is_some_and(|logging| !logging.is_json())
 }
 
 impl Log for Logging {

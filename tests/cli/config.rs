@@ -64,6 +64,20 @@ fn flags_win_and_every_switch_has_its_opposite() {
 }
 
 #[test]
+fn a_key_may_be_an_alias_and_an_option_may_need_one_from_the_other_side() {
+    for (config, flags) in
+        [("blocks = 2\nmixing = 0.1", ""), ("blocks = 2", "--mixing 0.1"), ("mixing = 0.1", "--blocks 2")]
+    {
+        let workspace = workspace(config);
+        let expected = workspace.succeed("simulate network -o edges --blocks 2 --mixing 0.1");
+        assert_eq!(
+            workspace.succeed(&format!("simulate network -o edges --config fit.toml {flags}")),
+            expected
+        );
+    }
+}
+
+#[test]
 fn a_wrong_key_or_value_is_named() {
     let cases =
         [("sketch-cuont = 3", "sketch-cuont"), ("order = \"sideways\"", "sideways"), ("k = = 2", "fit.toml")];

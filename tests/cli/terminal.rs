@@ -3,7 +3,8 @@
 use std::process::Stdio;
 
 use crate::support::command::Outcome;
-use crate::support::data::slow_decay;
+use crate::support::data::{self, slow_decay};
+use crate::support::plink;
 use crate::support::table::Table;
 use crate::support::workspace::{MODEL, Workspace};
 
@@ -14,20 +15,23 @@ fn workspace() -> Workspace {
     Workspace::with(Table::floats(&slow_decay(500, 100, 1)))
 }
 
-#[test]
-fn every_command_has_an_example_a_manual_page_and_completions() {
-    let workspace = Workspace::new();
+fn commands(workspace: &Workspace) -> Vec<String> {
     let help = workspace.run("--help").exits(0).stdout;
     let listing =
         help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
-    let commands: Vec<&str> = listing
-        .filter_map(|line| line.strip_prefix("  ")?.split(' ').next())
-        .filter(|name| !["", "help"].contains(name))
-        .collect();
+    let names = listing.filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
+    let commands: Vec<_> = names.filter(|name| !["", "help"].contains(name)).map(str::to_owned).collect();
     assert!(commands.len() > 10, "{help}");
+    commands
+}
+
+#[test]
+fn every_command_has_an_example_a_manual_page_completions_and_a_line_in_the_reference() {
+    let workspace = Workspace::new();
     let scripts =
         ["bash", "zsh", "fish"].map(|shell| workspace.run(&format!("completions {shell}")).exits(0).stdout);
-    for command in commands {
+    for command in &commands(&workspace) {
+        assert!(include_str!("../../docs/reference.md").contains(&format!("`fadi {command} ")), "{command}");
         assert!(
             workspace.run(&format!("{command} --help")).exits(0).stdout.contains(&format!("fadi {command} "))
         );
@@ -41,7 +45,6 @@ fn every_command_has_an_example_a_manual_page_and_completions() {
         );
         assert!(scripts.iter().all(|script| script.contains(command) && script.contains("sketch-width")));
     }
-    workspace.fail("man fits", "usage");
     workspace.write_bytes("fadi.bash", &scripts[0]);
     assert!(workspace.command("bash").args(["-n", "fadi.bash"]).status().unwrap().success());
 }
@@ -80,6 +83,7 @@ fn json_logs_are_one_object_on_each_line() {
     };
     assert_eq!(levels(FIT)[..2], ["info", "warning"]);
     assert_eq!(levels("fit absent.parquet -o model.parquet"), ["error"]);
+    assert_eq!(levels("fit --no-such-flag"), ["error"]);
 }
 
 #[test]
@@ -97,13 +101,66 @@ fn no_color_holds_on_a_terminal_too() {
 }
 
 #[test]
-fn a_closed_pipe_is_no_failure_and_a_mistyped_flag_gets_a_suggestion() {
-    let workspace = workspace();
-    for call in ["completions bash", "--help", &format!("{FIT} --max-passes 50 -k 1 --json")] {
+fn a_closed_pipe_is_no_failure() {
+    let workspace = Workspace::new();
+    plink::write(&workspace, "cohort", &data::calls(300, 40, 0.0, 1));
+    let calls = [
+        "simulate mixture -o data --rows 200 --dimension 20",
+        "sketch data -k 2 -o site.sketch",
+        "merge site.sketch -o all.sketch",
+        "convert cohort.bed -o packed",
+        "fit packed -k 2 --inference --weights weights.parquet -o model.parquet",
+        "transform model.parquet packed -o scores.parquet",
+        "project weights.parquet packed -o placed.parquet",
+        "test model.parquet S0 S1",
+        "cluster model.parquet -o clusters.parquet",
+        "report model.parquet -o report.html",
+        "export placed.parquet --format csv -o placed",
+        "inspect all.sketch",
+        "inspect model.parquet --json",
+        "completions bash",
+        "man",
+        "--help",
+        "--version",
+    ];
+    for command in commands(&workspace) {
+        assert!(calls.iter().any(|call| call.starts_with(&command)), "{command} is not tried");
+    }
+    for (call, closes_stderr) in calls.into_iter().flat_map(|call| [(call, false), (call, true)]) {
         let (mut command, (reader, writer)) = (workspace.command(FADI), std::io::pipe().unwrap());
         drop(reader);
-        command.args(call.split(' ')).stdout(writer);
-        assert!(!Outcome::of(command, call).exits(0).stderr.contains("error:"));
+        command.args(call.split(' ')).stdout(writer.try_clone().unwrap());
+        if closes_stderr {
+            command.stderr(writer);
+        }
+        assert!(!Outcome::of(command, call).exits(0).stderr.contains("error:"), "{call}");
     }
-    workspace.fail(&format!("{FIT} --inferense"), "usage").mentions("--inference");
+}
+
+#[test]
+fn whatever_is_mistyped_gets_a_suggestion() {
+    let workspace = workspace();
+    workspace.write_bytes("fit.toml", "sketch_cuont = 3");
+    for (call, meant) in [
+        (format!("{FIT} --inferense"), "'--inference'"),
+        (format!("{FIT} --no-scael"), "'--no-scale'"),
+        (format!("{FIT} --kind netwrok"), "similar value exists: 'network'"),
+        (format!("{FIT} --config fit.toml"), "Did you mean \"sketch-count\"?"),
+        ("trasnform".to_owned(), "'transform'"),
+        ("man fits".to_owned(), "Did you mean \"fit\"?"),
+    ] {
+        workspace.fail(&call, "usage").mentions(meant);
+    }
+
+    workspace.write_bytes("edges.csv", "source,target,weight\n1,2,0.5\n2,3,1.5\n");
+    workspace.succeed("convert edges.csv -o edges");
+    for (flag, meant) in [
+        ("--i-column suorce", "source"),
+        ("--j-column targets", "target"),
+        ("--value-column wieght", "weight"),
+        ("--exclude-columns wieght", "weight"),
+    ] {
+        let failure = workspace.refuse(&format!("fit edges --kind network {flag}"), "unknown_column");
+        failure.mentions(&format!("Did you mean {meant:?}?"));
+    }
 }

@@ -45,6 +45,14 @@ fn an_incomplete_call_is_a_usage_error() {
 }
 
 #[test]
+fn the_usage_line_shows_what_is_required() {
+    let workspace = Workspace::new();
+    let usage = "--output <SCORES> <MODEL> <INPUT>...";
+    assert!(workspace.run("transform --help").exits(0).stdout.contains(usage));
+    assert!(workspace.run("transform").exits(2).stderr.contains(usage));
+}
+
+#[test]
 fn the_output_may_not_replace_an_input() {
     let workspace = Workspace::with(Table::floats(&spiked(50, 20, 1)));
     let data = workspace.read_bytes("data.parquet");
@@ -60,14 +68,6 @@ fn an_output_that_cannot_be_written_is_a_storage_error() {
     let workspace = Workspace::with(Table::floats(&spiked(50, 20, 1)));
     workspace.write_bytes("file", "not a folder");
     workspace.fail("fit data.parquet -o file/model.parquet", "storage").mentions("file");
-}
-
-#[test]
-fn help_lists_the_commands() {
-    let outcome = Workspace::new().run("--help").exits(0);
-    for command in ["fit", "transform", "inspect", "simulate", "convert"] {
-        assert!(outcome.stdout.contains(command), "{outcome}");
-    }
 }
 
 #[test]

@@ -9,6 +9,7 @@ use arrow_schema::{DataType, Fields};
 
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::{FitOptions, Kind};
+use crate::source::spelling::suggestion;
 
 /// Ours first, then those of GraphFrames, NetworkX, igraph and SciPy.
 const USUAL_IDS: [[&str; 2]; 5] =
@@ -102,7 +103,7 @@ impl Columns {
                 .take(30)
                 .map(|field| format!("{} ({})", field.name(), field.data_type().to_string().to_lowercase()))
                 .collect();
-            Error::new(code, format!("{problem}. The scalar columns are: {}", listing.join(", ")))
+            Error::new(code, format!("{problem} The scalar columns are: {}", listing.join(", ")))
         };
         let named = &options.entries;
         let usual =
@@ -119,7 +120,7 @@ impl Columns {
             (None, _) => {
                 return Err(refuse(
                     ErrorCode::AmbiguousColumns,
-                    "there is both a weight and a value. Choose one with --value-column",
+                    "there is both a weight and a value. Choose one with --value-column.",
                 ));
             }
         }
@@ -129,15 +130,30 @@ impl Columns {
             let other = if place < 2 { DataType::Utf8 } else { DataType::Boolean };
             if !find(name).is_some_and(|found| found.is_integer() || found.is_floating() || *found == other) {
                 let sort = if place < 2 { "integers or strings" } else { "integers or floats" };
+                let all = fields.iter().map(|field| field.name().as_str());
+                // Any name of one letter is near `i`.
+                let advice = if name.len() > 1 && find(name).is_none() {
+                    suggestion(name, all)
+                } else {
+                    String::new()
+                };
                 return Err(refuse(
                     ErrorCode::UnknownColumn,
-                    &format!("there is no column {name:?} of {sort}. Name it with {flag}"),
+                    &format!("there is no column {name:?} of {sort}.{advice} Name it with {flag}."),
                 ));
             }
             if names[..place].contains(name) {
                 return Err(Error::usage(format!(
                     "{flag} names the column {name:?} a second time. Name another"
                 )));
+            }
+        }
+        // A slip here would leave the weights in, with no sign of it.
+        for name in options.input.exclude_columns.iter().filter(|name| find(name).is_none()) {
+            let advice = suggestion(name, names[2..].iter().copied());
+            if !advice.is_empty() {
+                let problem = format!("--exclude-columns {name:?} names no column.{advice}");
+                return Err(refuse(ErrorCode::UnknownColumn, &problem));
             }
         }
         let is_narrow = |found: &DataType| {

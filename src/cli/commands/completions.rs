@@ -1,11 +1,11 @@
 use clap_complete::Shell;
 
-use super::arguments;
-use super::outcome::Outcome;
+use crate::cli::arguments;
+use crate::cli::outcome::Outcome;
 
 /// Print the script that completes fadi's commands and flags in a shell
 #[derive(clap::Args)]
-#[command(after_help = "Example: fadi completions bash > ~/.local/share/bash-completion/completions/fadi")]
+#[command(after_help = "Example:\n  fadi completions bash > ~/.local/share/bash-completion/completions/fadi")]
 pub struct Completions {
     shell: Shell,
 }

@@ -1,6 +1,7 @@
 use std::path::PathBuf;
 
-use super::outcome::{Outcome, counted};
+use crate::cli::outcome::Outcome;
+use crate::cli::text::counted;
 use crate::error::Result;
 use crate::options::Limits;
 use crate::pipeline::{self, ClusterOptions};
@@ -8,7 +9,7 @@ use crate::storage::Location;
 
 /// Group the rows of a model by k-means on its components
 #[derive(clap::Args)]
-#[command(after_help = "Example: fadi cluster model.parquet --score -o communities.parquet")]
+#[command(after_help = "Example:\n  fadi cluster model.parquet --score -o communities.parquet")]
 pub struct Cluster {
     /// The file that `fadi fit` wrote
     model: PathBuf,

@@ -1,8 +1,8 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use super::outcome::Outcome;
-use super::progress::with_bar;
+use crate::cli::outcome::Outcome;
+use crate::cli::progress::with_bar;
 use crate::error::Result;
 use crate::options::{CloudOptions, Limits};
 use crate::pipeline;
@@ -11,7 +11,7 @@ use crate::storage::Location;
 
 /// Write synthetic data, with its true components in _truth.parquet
 #[derive(clap::Args)]
-#[command(after_help = "Example: fadi simulate spiked -o data --rows 100000 --dimension 500")]
+#[command(after_help = "Example:\n  fadi simulate spiked -o data --rows 100000 --dimension 500")]
 pub struct Simulate {
     /// The folder to write
     #[arg(short, long, value_name = "DIR")]

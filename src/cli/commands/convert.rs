@@ -1,8 +1,9 @@
 use std::path::PathBuf;
 
 use super::locations;
-use super::outcome::{Outcome, fields};
-use super::progress::with_bar;
+use crate::cli::outcome::Outcome;
+use crate::cli::progress::with_bar;
+use crate::cli::text::fields;
 use crate::error::Result;
 use crate::options::{Limits, TextOptions};
 use crate::pipeline;
@@ -10,7 +11,7 @@ use crate::storage::Location;
 
 /// Convert PLINK 1, VCF or CSV files to Parquet
 #[derive(clap::Args)]
-#[command(after_help = "Example: fadi convert 'chr*.vcf.gz' -o s3://lake/genotypes")]
+#[command(after_help = "Example:\n  fadi convert 'chr*.vcf.gz' -o s3://lake/genotypes")]
 pub struct Convert {
     /// .bed files, each with its .bim and .fam beside it, or VCF or CSV files, plain or gzipped
     #[arg(required = true, value_name = "INPUT")]

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
-use super::outcome::Outcome;
-use super::{locations, sketch};
+use super::locations;
+use crate::cli::outcome::Outcome;
 use crate::error::Result;
 use crate::options::Limits;
 use crate::pipeline::sites;
@@ -9,7 +9,7 @@ use crate::storage::Location;
 
 /// Add sketches of one round into one sketch
 #[derive(clap::Args)]
-#[command(after_help = "Example: fadi merge north.parquet south.parquet -o both.parquet")]
+#[command(after_help = "Example:\n  fadi merge north.parquet south.parquet -o both.parquet")]
 pub struct Merge {
     /// Sketches or earlier merges: files, folders, globs, or s3:// URLs of these
     #[arg(required = true, value_name = "SKETCH")]
@@ -26,6 +26,6 @@ pub struct Merge {
 impl Merge {
     pub fn run(self) -> Result<Outcome> {
         let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
-        Ok(sketch::written(&sites::merge(&inputs, &output, &self.limits)?, &output))
+        Ok(Outcome::sketched(&sites::merge(&inputs, &output, &self.limits)?, &output))
     }
 }

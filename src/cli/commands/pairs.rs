@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use super::outcome::Outcome;
+use crate::cli::outcome::Outcome;
 use crate::error::Result;
 use crate::options::Limits;
 use crate::pipeline;
@@ -8,7 +8,7 @@ use crate::storage::Location;
 
 /// Test whether rows of a model differ by more than their error bars
 #[derive(clap::Args)]
-#[command(after_help = "Example: fadi test model.parquet NA12878 NA12891 NA19238")]
+#[command(after_help = "Example:\n  fadi test model.parquet NA12878 NA12891 NA19238")]
 pub struct Test {
     /// The file that `fadi fit --inference` wrote
     model: PathBuf,

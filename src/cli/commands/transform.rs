@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
 use super::locations;
-use super::outcome::Outcome;
-use super::progress::with_bar;
+use crate::cli::outcome::Outcome;
+use crate::cli::progress::with_bar;
 use crate::error::Result;
 use crate::options::Limits;
 use crate::pipeline;
@@ -10,7 +10,7 @@ use crate::storage::Location;
 
 /// Score each input row on a model's components
 #[derive(clap::Args)]
-#[command(after_help = "Example: fadi transform model.parquet s3://lake/embeddings/ -o s3://lake/scores/")]
+#[command(after_help = "Example:\n  fadi transform model.parquet s3://lake/embeddings/ -o s3://lake/scores/")]
 pub struct Transform {
     /// The file that `fadi fit` wrote
     model: PathBuf,

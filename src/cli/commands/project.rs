@@ -3,8 +3,9 @@ use std::path::PathBuf;
 use indicatif::HumanCount;
 
 use super::locations;
-use super::outcome::{Outcome, counted, fields};
-use super::progress::with_bar;
+use crate::cli::outcome::Outcome;
+use crate::cli::progress::with_bar;
+use crate::cli::text::{counted, fields};
 use crate::error::Result;
 use crate::options::ProjectOptions;
 use crate::pipeline::{self, ProjectionSummary};
@@ -12,7 +13,7 @@ use crate::storage::Location;
 
 /// Place people on a genotype model's components, by its weights
 #[derive(clap::Args)]
-#[command(after_help = "Example: fadi project weights.parquet everyone.bed -o pcs.parquet")]
+#[command(after_help = "Example:\n  fadi project weights.parquet everyone.bed -o pcs.parquet")]
 pub struct Project {
     /// The file that `fadi fit --weights` wrote
     weights: PathBuf,

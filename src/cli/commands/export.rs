@@ -1,7 +1,8 @@
 use std::path::PathBuf;
 
 use super::locations;
-use super::outcome::{Outcome, counted, fields};
+use crate::cli::outcome::Outcome;
+use crate::cli::text::{counted, fields};
 use crate::error::Result;
 use crate::options::Limits;
 use crate::output::export::CsvText;
@@ -10,7 +11,7 @@ use crate::storage::Location;
 
 /// Write a model, weights, projections or scores for plink2, a spreadsheet or NumPy
 #[derive(clap::Args)]
-#[command(after_help = "Example: fadi export projected.parquet --format plink -o pcs")]
+#[command(after_help = "Example:\n  fadi export projected.parquet --format plink -o pcs")]
 pub struct Export {
     /// Files that `fit`, `project` or `transform` wrote, all from one model
     #[arg(required = true, value_name = "FILE")]

@@ -1,7 +1,8 @@
 use std::path::PathBuf;
 
 use super::locations;
-use super::outcome::{Outcome, counted};
+use crate::cli::outcome::Outcome;
+use crate::cli::text::counted;
 use crate::error::Result;
 use crate::options::Limits;
 use crate::pipeline::{self, ReportOptions};
@@ -10,7 +11,7 @@ use crate::storage::Location;
 /// Draw a model in one HTML file that works offline
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example: fadi report model.parquet weights.parquet --labels populations.txt -o report.html"
+    after_help = "Example:\n  fadi report model.parquet weights.parquet --labels populations.txt -o report.html"
 )]
 pub struct Report {
     /// The file that `fadi fit` wrote

@@ -1,61 +1,19 @@
-use std::path::PathBuf;
+//! What a sketch or a basis holds.
 
-use super::locations;
-use super::outcome::{self, Outcome, counted};
-use super::progress::with_bar;
-use crate::error::Result;
-use crate::options::FitOptions;
-use crate::pipeline::sites::{self, Contents, Made};
-use crate::storage::Location;
+use super::{counted, fields, name, size};
+use crate::pipeline::sites::Contents;
 
-/// Fold one site's rows into a sketch, for `fadi merge` and `fadi fit`
-#[derive(clap::Args)]
-#[command(
-    after_help = "Example: fadi sketch ward.bed --split samples -k 10 -o ward.parquet\n\nEvery site gives the same options."
-)]
-pub struct Sketch {
-    /// Files, folders, globs, or s3:// URLs of these: Parquet, or PLINK .bed
-    #[arg(required = true, value_name = "INPUT")]
-    inputs: Vec<PathBuf>,
-
-    /// The sketch to write: one Parquet file, on disk or in S3
-    #[arg(short, long, value_name = "SKETCH")]
-    output: PathBuf,
-
-    /// Answer the round that `fadi fit --next-basis` opened with this file
-    #[arg(long, value_name = "FILE", help_heading = "Sites")]
-    basis: Option<PathBuf>,
-
-    #[command(flatten)]
-    options: FitOptions,
-}
-
-impl Sketch {
-    pub fn run(self) -> Result<Outcome> {
-        let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
-        let basis = self.basis.as_ref().map(Location::parse).transpose()?;
-        let made =
-            with_bar(|progress| sites::sketch(&inputs, &output, basis.as_ref(), &self.options, progress))?;
-        Ok(written(&made, &output))
-    }
-}
-
-pub fn written(made: &Made, output: &Location) -> Outcome {
-    let text = outline(&made.contents) + &outcome::fields(&[("Sketch", output.to_string())]);
-    Outcome::new(made, text, &made.contents.warnings)
-}
-
-fn outline(contents: &Contents) -> String {
+pub fn outline(contents: &Contents) -> String {
     let Contents { round, rows, dimension, width, total_width, recipe, sites, .. } = contents;
     let purpose = if round.round == 0 { ", which pools statistics" } else { "" };
     let value = if recipe.genotypes { "genotype" } else { "value" };
-    outcome::fields(&[
+    fields(&[
         ("Round", format!("{}{purpose}", round.round)),
         (
             "Data",
             format!(
                 "{} at {}",
-                outcome::size(recipe.kind, *rows, *dimension, value),
+                size(recipe.kind, *rows, *dimension, value),
                 counted(sites.len() as u64, "site")
             ),
         ),
@@ -82,7 +40,7 @@ pub fn inventory(contents: &Contents) -> String {
                 counted(site.rows, "row"),
                 format!("hashes of {}", counted(site.parts.len() as u64, "file")),
                 site.trace.map_or(String::new(), |trace| format!("sum of squares {trace:.6e}")),
-                outcome::name(site.precision),
+                name(site.precision),
                 site.filters.describe(),
             ];
             (
@@ -96,5 +54,5 @@ pub fn inventory(contents: &Contents) -> String {
         }));
     }
     lines.extend(contents.holds.iter().map(|held| ("Holds", format!("{}: {}", held.name, held.meaning))));
-    outline(contents) + &outcome::fields(&lines)
+    outline(contents) + &fields(&lines)
 }

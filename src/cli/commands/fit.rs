@@ -1,0 +1,59 @@
+use std::path::PathBuf;
+
+use super::locations;
+use crate::cli::interrupt;
+use crate::cli::outcome::Outcome;
+use crate::cli::progress::with_bar;
+use crate::cli::text::{self, fields};
+use crate::error::{Error, Result};
+use crate::options::FitOptions;
+use crate::pipeline;
+use crate::storage::Location;
+
+/// Fit principal components and write the model
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  fadi fit s3://lake/embeddings/ -k 32 -o model.parquet
+  fadi fit 'chr*.bed' -k 20 --extract pruned.prune.in --weights weights.parquet -o model.parquet
+  fadi fit edges.parquet --kind network -k auto --inference -o model.parquet
+
+Every switch has its opposite, such as --refine and --no-scale.")]
+pub struct Fit {
+    /// Files, folders, globs, or s3:// URLs of these: Parquet, PLINK .bed, or sketches
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+
+    /// The model to write: one Parquet file, on disk or in S3. Only --next-basis can do without
+    #[arg(short, long, value_name = "MODEL")]
+    output: Option<PathBuf>,
+
+    #[command(flatten)]
+    options: FitOptions,
+}
+
+impl Fit {
+    pub fn run(mut self) -> Result<Outcome> {
+        if self.options.refit.state.is_some() {
+            self.options.limits.cancel = interrupt::token();
+        }
+        let (inputs, options) = (locations(&self.inputs)?, &self.options);
+        let output = self.output.as_ref().map(Location::parse).transpose()?;
+        let summary = match &output {
+            Some(output) => with_bar(|progress| pipeline::fit(&inputs, output, options, progress)),
+            None if options.next_basis.is_some() => pipeline::sites::fit_sketches(&inputs, None, options),
+            None => Err(Error::usage("--output is required. Name the model to write with -o MODEL")),
+        }?;
+        let has_model = summary.round.as_ref().is_none_or(|round| round.number > 0);
+        let files = fields(&[
+            ("Model", output.filter(|_| has_model).map_or(String::new(), |output| output.to_string())),
+            (
+                "Next basis",
+                options.next_basis.as_ref().map_or(String::new(), |file| file.display().to_string()),
+            ),
+        ]);
+        let text = if has_model { text::summary::fitted(&summary) } else { text::summary::pooled(&summary) }
+            + &text::summary::refit(&summary)
+            + &files;
+        Ok(Outcome::new(&summary, text, &summary.warnings))
+    }
+}

@@ -1,0 +1,105 @@
+use std::path::PathBuf;
+
+use super::locations;
+use crate::cli::outcome::Outcome;
+use crate::cli::text::{self, counted, fields};
+use crate::error::Result;
+use crate::options::{ByteSize, FitOptions, PlanSummary};
+use crate::output::projection::ProjectionHeader;
+use crate::output::weights::WeightsHeader;
+use crate::pipeline::{self, Inspection};
+
+/// Show what a data set, a sketch or a model holds, and what a fit would take
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  fadi inspect cohort.bed -k 20 --memory 256MiB")]
+pub struct Inspect {
+    /// A model, a sketch, a basis, weights or a projection; or the inputs of a fit
+    #[arg(required = true, value_name = "PATH")]
+    inputs: Vec<PathBuf>,
+
+    /// Ignored, so that the call or the config file of a fit can be inspected as it stands
+    #[arg(short, long, value_name = "MODEL")]
+    output: Option<PathBuf>,
+
+    #[command(flatten)]
+    options: FitOptions,
+}
+
+impl Inspect {
+    pub fn run(self) -> Result<Outcome> {
+        let inspection = pipeline::inspect(&locations(&self.inputs)?, &self.options)?;
+        let (text, warnings) = match &inspection {
+            Inspection::Model { format_version, header } => {
+                let version = fields(&[("Format version", format_version.to_string())]);
+                (text::summary::fitted(&header.summary) + &version, &header.summary.warnings[..])
+            }
+            Inspection::Sketch { format_version, contents }
+            | Inspection::Basis { format_version, contents } => {
+                let format = if matches!(inspection, Inspection::Sketch { .. }) { "sketch" } else { "basis" };
+                let version = fields(&[("Format", format!("{format}, version {format_version}"))]);
+                (version + &text::sketch::inventory(contents), &contents.warnings[..])
+            }
+            Inspection::Weights(header) => (weights(header), &[][..]),
+            Inspection::Projection(header) => (projection(header), &[][..]),
+            Inspection::Data {
+                files,
+                sites,
+                rows,
+                dimension,
+                filters,
+                layout,
+                vector_column,
+                genotypes,
+                bytes,
+                rank,
+                plan,
+                warnings,
+            } => {
+                let value = if *genotypes { "genotype" } else { "value" };
+                let (files, sites) = (counted(*files as u64, "file"), counted(*sites as u64, "site"));
+                let column =
+                    vector_column.as_ref().map_or(String::new(), |name| format!(" in column {name:?}"));
+                let data = fields(&[
+                    ("Data", text::size(self.options.kind, *rows, *dimension, value)),
+                    ("Stored", format!("{} in {files} and {sites}", ByteSize(*bytes))),
+                    ("Filters", filters.describe()),
+                    ("Layout", text::name(layout) + &column),
+                    ("Components", rank.to_string()),
+                ]);
+                (data + &cost(plan), &warnings[..])
+            }
+        };
+        Ok(Outcome::new(&inspection, text, warnings))
+    }
+}
+
+fn cost(plan: &PlanSummary) -> String {
+    let kept = if plan.keeps_blocks { ", with the rows kept in memory after the first" } else { "" };
+    let about = if plan.passes > 2 { "about " } else { "" };
+    fields(&[
+        ("Method", text::summary::method(plan)),
+        ("Memory", format!("at most {} of {}", ByteSize(plan.memory_bytes), ByteSize(plan.memory_cap))),
+        ("Passes", format!("{about}{}{kept}", plan.passes)),
+        ("Bytes to read", ByteSize(plan.bytes_to_read).to_string()),
+    ])
+}
+
+fn weights(header: &WeightsHeader) -> String {
+    let (variants, samples) = (counted(header.variants, "variant"), counted(header.samples, "sample"));
+    let factors: Vec<_> = header.shrinkage.iter().map(|factor| format!("{factor:.2}")).collect();
+    fields(&[
+        ("Weights", format!("{variants} from {samples}")),
+        ("Components", header.rank().to_string()),
+        ("Shrinkage", factors.join(" ")),
+        ("Model id", header.model_id.clone()),
+    ])
+}
+
+fn projection(header: &ProjectionHeader) -> String {
+    let correction = if header.shrinkage_corrected.is_some() { ", corrected for shrinkage" } else { "" };
+    fields(&[
+        ("Projection", counted(header.samples, "sample") + correction),
+        ("Components", header.eigenvalues.len().to_string()),
+        ("Model id", header.model_id.clone()),
+    ])
+}

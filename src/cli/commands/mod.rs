@@ -1,0 +1,67 @@
+//! One file for each command: its flags, the call of its job, and its outcome in words.
+
+mod cluster;
+mod completions;
+mod convert;
+mod export;
+mod fit;
+mod inspect;
+mod man;
+mod merge;
+mod pairs;
+mod project;
+mod report;
+mod simulate;
+mod sketch;
+mod transform;
+
+use std::path::PathBuf;
+
+use clap::Subcommand;
+
+use super::outcome::Outcome;
+use crate::error::Result;
+use crate::storage::Location;
+
+#[derive(Subcommand)]
+pub enum Command {
+    Fit(fit::Fit),
+    Transform(transform::Transform),
+    Project(project::Project),
+    Sketch(sketch::Sketch),
+    Merge(merge::Merge),
+    Test(pairs::Test),
+    Cluster(cluster::Cluster),
+    Report(report::Report),
+    Inspect(inspect::Inspect),
+    Convert(convert::Convert),
+    Export(export::Export),
+    Simulate(simulate::Simulate),
+    Completions(completions::Completions),
+    Man(man::Man),
+}
+
+impl Command {
+    pub fn run(self) -> Result<Outcome> {
+        match self {
+            Self::Fit(fit) => fit.run(),
+            Self::Transform(transform) => transform.run(),
+            Self::Project(project) => project.run(),
+            Self::Sketch(sketch) => sketch.run(),
+            Self::Merge(merge) => merge.run(),
+            Self::Test(test) => test.run().map(Outcome::answer),
+            Self::Cluster(cluster) => cluster.run(),
+            Self::Report(report) => report.run(),
+            Self::Inspect(inspect) => inspect.run().map(Outcome::answer),
+            Self::Convert(convert) => convert.run(),
+            Self::Export(export) => export.run(),
+            Self::Simulate(simulate) => simulate.run(),
+            Self::Completions(completions) => Ok(completions.run()),
+            Self::Man(man) => man.run(),
+        }
+    }
+}
+
+fn locations(paths: &[PathBuf]) -> Result<Vec<Location>> {
+    paths.iter().map(Location::parse).collect()
+}

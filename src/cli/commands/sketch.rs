@@ -1,0 +1,41 @@
+use std::path::PathBuf;
+
+use super::locations;
+use crate::cli::outcome::Outcome;
+use crate::cli::progress::with_bar;
+use crate::error::Result;
+use crate::options::FitOptions;
+use crate::pipeline::sites::{self};
+use crate::storage::Location;
+
+/// Fold one site's rows into a sketch, for `fadi merge` and `fadi fit`
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  fadi sketch ward.bed --split samples -k 10 -o ward.parquet\n\nEvery site gives the same options."
+)]
+pub struct Sketch {
+    /// Files, folders, globs, or s3:// URLs of these: Parquet, or PLINK .bed
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+
+    /// The sketch to write: one Parquet file, on disk or in S3
+    #[arg(short, long, value_name = "SKETCH")]
+    output: PathBuf,
+
+    /// Answer the round that `fadi fit --next-basis` opened with this file
+    #[arg(long, value_name = "FILE", help_heading = "Sites")]
+    basis: Option<PathBuf>,
+
+    #[command(flatten)]
+    options: FitOptions,
+}
+
+impl Sketch {
+    pub fn run(self) -> Result<Outcome> {
+        let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
+        let basis = self.basis.as_ref().map(Location::parse).transpose()?;
+        let made =
+            with_bar(|progress| sites::sketch(&inputs, &output, basis.as_ref(), &self.options, progress))?;
+        Ok(Outcome::sketched(&made, &output))
+    }
+}
