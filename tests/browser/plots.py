@@ -27,6 +27,9 @@ class Plot:
     def legend(self):
         return self.section.locator(".legendtext").all_text_contents()
 
+    def view(self):
+        return self.plot.evaluate("({layout}) => [layout.xaxis.range, layout.yaxis.range]")
+
     def pixel(self, point):
         self.plot.scroll_into_view_if_needed()
         script = """(plot, [x, y]) => {

@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import struct
+import subprocess
 from xml.etree import ElementTree
 
 import numpy as np
@@ -76,6 +77,42 @@ def test_hapmap_shows_the_continents_apart_with_ellipses(fadi, report, tmp_path)
     peak = weights.slice(np.abs(weights["PC3"]).argmax(), 1).to_pylist()[0]
     told = genome.hover(max(genome.points(), key=lambda point: point[1]))
     assert told.startswith(f"{peak['id']}Chromosome: {peak['chrom']}Position: {peak['pos']:,}")
+    boxes = [name.bounding_box() for name in genome.section.locator(".xtick text").all()]
+    spans = np.array(sorted((box["x"], box["x"] + box["width"]) for box in boxes))
+    assert len(spans) >= 20
+    assert (spans[1:, 0] - spans[:-1, 1] > 3).all()
+
+
+def test_a_figure_for_a_paper_has_each_person_once_and_no_hidden_group(fadi, report, tmp_path):
+    dummy = "plink2 --dummy 60 400 acgt --seed 1 --threads 1 --memory 640 --make-bed"
+    subprocess.run(dummy.split(), cwd=tmp_path, check=True)
+    (tmp_path / "fitted.txt").write_text("".join(f"per{index}\n" for index in range(40)))
+    wards = "".join(f"per{index},{'east' if index % 2 else 'west'}\n" for index in range(60))
+    (tmp_path / "wards.csv").write_text(f"id,ward\n{wards}")
+    fadi("fit plink2.bed -k 2 --keep fitted.txt --inference --weights w.parquet -o model.parquet")
+    fadi("project w.parquet plink2.bed -o all.parquet")
+    plot = Plot(report("model.parquet all.parquet --labels wards.csv --clusters 2"), "rows")
+    placed = columns(tmp_path / "all.parquet", "PC1", "PC2")
+
+    assert plot.legend()[:2] == ["east (20)", "east, projected (10)"]
+    assert_same_points(plot.points("east, projected"), placed[41::2])
+    plot.search("per1")
+    expect(plot.section.locator(".found tbody tr")).to_have_count(1)
+    plot.control("repeats").check()
+    assert_same_points(plot.points("east, projected"), placed[1::2])
+    expect(plot.section.locator(".found tbody tr")).to_have_count(2)
+
+    outlines = np.vstack(plot.traces("t.name === 'ellipses' && t.x.length"))
+    low, high = np.array(plot.view()).T
+    assert not ((outlines < low) | (outlines > high)).any()
+
+    plot.section.locator(".legendtoggle").first.click()
+    expect(plot.section.locator(".scatterlayer .point")).to_have_count(80 + 2)
+    plot.control("narrow").check()
+    expect(plot.plot.locator(".main-svg").first).to_have_attribute("width", "600")
+    saved = ElementTree.fromstring(plot.save("svg"))
+    assert saved.get("width") == "600"
+    assert {"east (20)", "west (20)"} & set(saved.itertext()) == {"west (20)"}
 
 
 def test_half_a_million_points_keep_their_outliers(fadi, report, tmp_path):
@@ -103,8 +140,7 @@ def test_half_a_million_points_keep_their_outliers(fadi, report, tmp_path):
 
     plot.zoom((9, 4), (14, -4))
     expect(plot.section.locator(".caption")).not_to_contain_text("are drawn")
-    view = plot.plot.evaluate("({layout}) => [layout.xaxis.range, layout.yaxis.range]")
-    low, high = np.array(view).T
+    low, high = np.array(plot.view()).T
     inside = ((scores >= low) & (scores <= high)).all(axis=1)
     assert inside.sum() > 300
     shown = plot.points()

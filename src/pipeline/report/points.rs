@@ -86,6 +86,8 @@ impl Report<'_> {
         tally.points += points.ids.len() as u64;
         if let Some(labels) = self.labels.as_ref().filter(|_| tally.takes_labels) {
             tally.labelled += labels.apply(&mut points)?;
+            // The page opens in the first colouring, which is the file's and not the clusters.
+            points.labels.rotate_right(labels.names.len());
             tally.first_id = tally.first_id.take().or_else(|| points.ids.first().cloned());
         }
         self.page.add(&Part::Points(points))

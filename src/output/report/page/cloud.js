@@ -9,7 +9,9 @@ const MOST_MARKED = 500;
 const MOST_LISTED = 12;
 
 /** A longer legend would scroll beside the plot, and be cut short in a saved figure. It goes below. */
-const MOST_BESIDE = 26;
+const linesBeside = (height) => (height - 100) / 20;
+
+const LEGEND_BELOW = { orientation: "h", yref: "container", y: 0, yanchor: "bottom", font: { size: 11 } };
 
 const ZOOMING = {
   displayModeBar: "hover",
@@ -33,7 +35,7 @@ class Cloud extends Figure {
   constructor(section, points) {
     section.querySelector(".controls").append(fromTemplate("cloud-controls"));
     super(section);
-    Object.assign(this, { points, found: [], cloud: {} });
+    Object.assign(this, { points, found: [], leftOut: new Set(), cloud: {} });
     this.control("reset").onclick = () => this.zoom(this.home);
     this.control("search").oninput = () => {
       clearTimeout(this.typing);
@@ -56,7 +58,7 @@ class Cloud extends Figure {
 
   search() {
     const { x, y } = this.cloud;
-    this.found = findRows(this.points, this.control("search").value);
+    this.found = findRows(this.points, this.control("search").value).filter((row) => !this.leftOut.has(row));
     const isWithin = (value, [low, high]) => value >= low && value <= high;
     const areInView = this.found.every(
       (row) => isWithin(x[row], this.view.x) && isWithin(y[row], this.view.y),
@@ -91,13 +93,13 @@ class Cloud extends Figure {
     const traces = [...this.beneath(members, drawn), ...markers, this.rings()];
     const isFirst = !this.plot.data;
     const layout = {
-      xaxis: { title: cloud.titles[0], range: [...view.x], ...this.ticks() },
+      xaxis: { title: cloud.titles[0], range: [...view.x], ...this.ticks(size) },
       yaxis: { title: cloud.titles[1], range: [...view.y] },
       showlegend: cloud.legend !== undefined && (cloud.legend !== "" || cloud.series.length > 1),
       legend: {
         title: { text: literal(cloud.legend ?? "", 30), side: "top" },
         itemsizing: "constant",
-        ...(cloud.series.length > MOST_BESIDE && { orientation: "h", y: -0.16, font: { size: 11 } }),
+        ...(cloud.series.length > linesBeside(size.height) && LEGEND_BELOW),
       },
       dragmode: this.plot.layout?.dragmode ?? "zoom",
     };

@@ -52,8 +52,11 @@ function ranges(texts) {
   return { styles, place: (text) => starts.findLastIndex((start) => start <= measure(text)) };
 }
 
-/** The `series`, and in `codes` each point's place among them. `texts` are the labels, or null. */
-function colourBy(texts, { ids, firstProjected }) {
+/**
+ * The `series`, and in `codes` each point's place among them. `texts` are the labels, or null.
+ * Points that are `leftOut` are in no series.
+ */
+function colourBy(texts, { ids, firstProjected }, leftOut) {
   const counts = new Map();
   for (const text of texts ?? []) if (text !== "") counts.set(text, (counts.get(text) ?? 0) + 1);
   const isMeasure = (text) => isAbsent(text) || Number.isFinite(measure(text));
@@ -71,7 +74,7 @@ function colourBy(texts, { ids, firstProjected }) {
   const codes = new Uint8Array(ids.length).map((_, row) => {
     const index = texts ? place(texts[row]) : -1;
     const code = 2 * (index < 0 ? styles.length : index) + Number(row >= firstProjected);
-    series[code].count++;
+    if (!leftOut.has(row)) series[code].count++;
     return code;
   });
   const used = series.filter((one) => one.count > 0);

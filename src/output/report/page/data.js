@@ -59,6 +59,15 @@ function joinPoints(parts, width) {
   };
 }
 
+/** The projected points that the model has too. */
+function findRepeats({ ids, groups, firstProjected }) {
+  if (firstProjected === ids.length) return new Set();
+  const key = (row) => `${groups?.[row] ?? ""}\t${ids[row]}`;
+  const rows = [...ids.keys()];
+  const fitted = new Set(rows.slice(0, firstProjected).map(key));
+  return new Set(rows.slice(firstProjected).filter((row) => fitted.has(key(row))));
+}
+
 function joinLoci(parts, width) {
   const runs = parts.flatMap((part) => part.chromosomes);
   return {

@@ -26,12 +26,19 @@ class Ellipses {
     return (row + 1) * this.width <= this.triangles.length;
   }
 
-  /** The median of the ellipses' half widths along a component, from a sample of the rows. */
-  usualReach(component) {
-    if (component >= this.components) return 0;
+  /** The ends of each point's ellipse along a component. One far wider than the median is cut short. */
+  ends(values, component) {
+    if (component >= this.components) return values;
     const rows = this.triangles.length / this.width;
-    const variance = (_, index) => this.covariance(Math.floor((index * rows) / 101), component, component);
-    return Math.sqrt(CHI_SQUARE * new Float32Array(101).map(variance).sort()[50]) || 0;
+    const reach = (row) => Math.sqrt(CHI_SQUARE * this.covariance(row, component, component)) || 0;
+    const sample = new Float32Array(101).map((_, index) => reach(Math.floor((index * rows) / 101)));
+    const most = 3 * sample.sort()[50];
+    const ends = new Float32Array(2 * values.length);
+    values.forEach((value, row) => {
+      const room = this.has(row) ? Math.min(most, reach(row)) : 0;
+      [ends[2 * row], ends[2 * row + 1]] = [value - room, value + room];
+    });
+    return ends;
   }
 
   /** One line around all the `rows`: each is the centre plus √χ² · L · (cos, sin), with LLᵀ = Σ. */

@@ -56,11 +56,13 @@ class Figure {
     return Plotly.react(this.plot, traces, { ...style, ...layout }, { ...defaults, ...config });
   }
 
-  /** As it is on the screen, and a PNG at three times that resolution. */
+  /** As it is on the screen, less the legend's lines that are switched off. A PNG has three times the resolution. */
   save(format) {
     const size = { width: this.plot.clientWidth, height: this.plot.clientHeight };
     const scale = format === "png" ? 3 : 1;
-    return Plotly.downloadImage(this.plot, { format, filename: this.fileName, scale, ...size });
+    const data = this.plot.data.filter(({ visible }) => visible !== "legendonly");
+    const figure = { data, layout: this.plot.layout };
+    return Plotly.downloadImage(figure, { format, filename: this.fileName, scale, ...size });
   }
 }
 

@@ -91,6 +91,7 @@ function showDrift(section, drift) {
   const angles = drift.component_angles;
   figure.caption(
     `The largest angle between this model's span and that of ${drift.previous_model_id} is ${number(drift.largest_angle, 3)}°.`,
+    drift.largest_angle > Math.max(...drift.principal_angles) && "The rank has changed, which counts as 90°.",
     angles.length > 0 && "Each bar is the angle between a component and the previous one of its number.",
   );
   if (angles.length === 0) return figure.omit();

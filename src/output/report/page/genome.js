@@ -3,6 +3,9 @@
 
 const MOST_CHROMOSOME_TICKS = 40;
 
+/** Names that are nearer than this would run together. */
+const TICK_PIXELS = 20;
+
 /** Lays the chromosomes end to end. Where the input had no positions, variants stand in their order. */
 function layOut({ chromosomes, positions }) {
   const hasPositions = positions.some((position) => position > 0);
@@ -61,7 +64,7 @@ class Genome extends Cloud {
   }
 
   /** The chromosomes' names, or positions where one fills the view. */
-  ticks() {
+  ticks({ width }) {
     const [left, right] = this.view.x;
     const inView = this.spans.filter(
       ({ low, high, offset }) => high + offset >= left && low + offset <= right,
@@ -82,9 +85,14 @@ class Genome extends Cloud {
       };
     }
     const length = ({ low, high }) => high - low;
-    const named = inView.sort((one, other) => length(other) - length(one)).slice(0, MOST_CHROMOSOME_TICKS);
+    const longest = inView.sort((one, other) => length(other) - length(one)).slice(0, MOST_CHROMOSOME_TICKS);
     const middle = ({ low, high, offset }) =>
       (Math.max(left, low + offset) + Math.min(right, high + offset)) / 2;
+    const gap = (TICK_PIXELS * (right - left)) / width;
+    const named = [];
+    for (const span of longest) {
+      if (named.every((other) => Math.abs(middle(other) - middle(span)) >= gap)) named.push(span);
+    }
     return {
       title: "Chromosome",
       tickvals: named.map(middle),

@@ -19,17 +19,34 @@ class Scatter extends Cloud {
     );
     this.control("colour").parentNode.hidden = this.colourings.length === 1;
     this.control("ellipses").parentNode.hidden = !ellipses;
+    // Where everyone is projected, the crosses of the fitted would bury those of the others.
+    this.repeats = findRepeats(points);
+    this.control("repeats").checked = this.repeats.size === points.ids.length - points.firstProjected;
+    this.control("repeats").parentNode.hidden = this.repeats.size === 0;
 
     this.control("x").onchange = this.control("y").onchange = () => this.showAxes();
     this.control("colour").onchange = () => this.show(this.colours());
     this.control("ellipses").onchange = () => this.redraw();
+    this.control("repeats").onchange = () => {
+      this.showPoints();
+      this.search();
+    };
+    this.control("narrow").onchange = ({ target }) => {
+      this.plot.classList.toggle("narrow", target.checked);
+      Plotly.Plots.resize(this.plot).then(() => this.redraw());
+    };
+    this.showPoints();
+  }
+
+  showPoints() {
+    this.leftOut = this.control("repeats").checked ? new Set() : this.repeats;
     Object.assign(this.cloud, this.colours());
     this.showAxes();
   }
 
   colours() {
     const { name, texts } = this.colourings[this.control("colour").value];
-    return { ...colourBy(texts, this.points), legend: texts ? name : "" };
+    return { ...colourBy(texts, this.points, this.leftOut), legend: texts ? name : "" };
   }
 
   showAxes() {
@@ -46,10 +63,10 @@ class Scatter extends Cloud {
       hasShare(axis) ? ` (${percent(run.model.summary.explained_variance_ratio[axis])})` : "";
     const titles = this.axes.map((axis, index) => this.axisNames[index] + share(axis));
     this.fileName = [this.section.id, ...this.axisNames].join("-").replace(" ", "-");
-    const [across, up] = [x, y].map((values, index) => {
-      const [[low, high], room] = [extent(values, 0.05), this.ellipses?.usualReach(this.axes[index]) ?? 0];
-      return [low - room, high + room];
-    });
+    for (const row of this.leftOut) x[row] = y[row] = NaN;
+    const [across, up] = [x, y].map((values, index) =>
+      extent(this.ellipses?.ends(values, this.axes[index]) ?? values, 0.05),
+    );
     this.show({ x, y, titles }, { x: across, y: up });
   }
 
