@@ -14,10 +14,11 @@ rm -rf "$root"
 mkdir -p "$root"/{bin,lib,share/{man/man1,completions,licenses}}
 
 cp "$binary" "$root/bin/fadi"
-patchelf --set-rpath '$ORIGIN/../lib' "$root/bin/fadi"
+# An RPATH comes before LD_LIBRARY_PATH, in which a cluster's modules may put another OpenBLAS.
+patchelf --force-rpath --set-rpath '$ORIGIN/../lib' "$root/bin/fadi"
 ldd "$binary" | awk '/lib(openblas|gfortran|quadmath|gomp|gcc_s)/ { print $1, $3 }' | while read -r library path; do
   cp --dereference "$path" "$root/lib/$library"
-  patchelf --set-rpath '$ORIGIN' "$root/lib/$library"
+  patchelf --force-rpath --set-rpath '$ORIGIN' "$root/lib/$library"
 done
 
 scripts/licenses.sh "$root/share/licenses"
@@ -29,7 +30,7 @@ done
 for shell in bash zsh fish; do
   "$binary" completions "$shell" >"$root/share/completions/fadi.$shell"
 done
-cp -r README.md CITATION.cff LICENSE-* docs config "$root"
+cp -r README.md CONTRIBUTING.md CITATION.cff LICENSE-* docs config "$root"
 
 tar -C "$folder" -czf "$root.tar.gz" "$name"
 rm -r "$root"
