@@ -115,6 +115,22 @@ def test_a_figure_for_a_paper_has_each_person_once_and_no_hidden_group(fadi, rep
     assert {"east (20)", "west (20)"} & set(saved.itertext()) == {"west (20)"}
 
 
+def test_a_long_legend_is_shown_whole(fadi, report, tmp_path):
+    fadi("simulate spiked -o data --rows 200 --dimension 60")
+    fadi("fit data -k 2 -o model.parquet")
+    labels = "".join(f"{index},Group {index}\n" for index in range(60))
+    (tmp_path / "labels.csv").write_text(f"id,label\n{labels}")
+    plot = Plot(report("model.parquet --labels labels.csv"), "rows")
+    assert len(plot.legend()) == 60
+    for is_narrow in (False, True):
+        plot.control("narrow").set_checked(is_narrow)
+        expect(plot.plot.locator(".main-svg").first).to_have_attribute(
+            "width", "600" if is_narrow else "1078"
+        )
+        # A legend that is cut short has a bar to scroll it.
+        expect(plot.plot.locator(".legend .scrollbar")).to_have_attribute("height", "0")
+
+
 def test_half_a_million_points_keep_their_outliers(fadi, report, tmp_path):
     random = np.random.default_rng(1)
     data = random.normal(size=(500_000, 3)) * [3, 2, 0.1]

@@ -8,10 +8,8 @@ const MOST_NAMED = 30;
 const MOST_MARKED = 500;
 const MOST_LISTED = 12;
 
-/** A longer legend would scroll beside the plot, and be cut short in a saved figure. It goes below. */
-const linesBeside = (height) => (height - 100) / 20;
-
-const LEGEND_BELOW = { orientation: "h", yref: "container", y: 0, yanchor: "bottom", font: { size: 11 } };
+const LEGEND_LINE_PIXELS = 20;
+const LEGEND_BELOW = { orientation: "h", y: -0.16, font: { size: 11 } };
 
 const ZOOMING = {
   displayModeBar: "hover",
@@ -29,6 +27,17 @@ function extent(values, margin) {
   if (low > high) return [-1, 1];
   const room = margin * (high - low || Math.abs(high) || 1);
   return [low - room, high + room];
+}
+
+/**
+ * The height that the legend needs below a plot of this size, or 0 if it fits beside it. One that
+ * scrolled would be cut short in a saved figure.
+ */
+function roomBelow(series, { width, height }) {
+  if (series.length * LEGEND_LINE_PIXELS <= height - 100) return 0;
+  const letters = Math.min(40, Math.max(...series.map(({ name }) => name.length)));
+  const columns = Math.max(1, Math.floor((width - 80) / (90 + 6 * letters)));
+  return LEGEND_LINE_PIXELS * (1 + Math.ceil(series.length / columns));
 }
 
 class Cloud extends Figure {
@@ -80,10 +89,13 @@ class Cloud extends Figure {
 
   redraw() {
     const { cloud, view } = this;
+    this.plot.style.height = "";
     const size = {
       width: Math.max(this.plot.clientWidth, 300),
       height: Math.max(this.plot.clientHeight, 200),
     };
+    const below = roomBelow(cloud.series, size);
+    this.plot.style.height = `${size.height + below}px`;
     const drawn = thin(cloud, view, size);
     const members = cloud.series.map(() => []);
     for (const row of drawn.rows) members[cloud.codes[row]].push(row);
@@ -93,13 +105,14 @@ class Cloud extends Figure {
     const traces = [...this.beneath(members, drawn), ...markers, this.rings()];
     const isFirst = !this.plot.data;
     const layout = {
+      height: size.height + below,
       xaxis: { title: cloud.titles[0], range: [...view.x], ...this.ticks(size) },
       yaxis: { title: cloud.titles[1], range: [...view.y] },
       showlegend: cloud.legend !== undefined && (cloud.legend !== "" || cloud.series.length > 1),
       legend: {
         title: { text: literal(cloud.legend ?? "", 30), side: "top" },
         itemsizing: "constant",
-        ...(cloud.series.length > linesBeside(size.height) && LEGEND_BELOW),
+        ...(below > 0 && LEGEND_BELOW),
       },
       dragmode: this.plot.layout?.dragmode ?? "zoom",
     };
