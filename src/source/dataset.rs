@@ -11,7 +11,7 @@ use arrow_schema::DataType;
 
 use super::coordinates::{Coordinates, Places};
 use super::filter::{Filter, Form};
-use super::layout::{Layout, Number, Opening, Reader, list};
+use super::layout::{Layout, Number, Opening, Reader, list, void};
 use super::parquet::column::Column;
 use super::parquet::leaf::Nulls;
 use super::site::Site;
@@ -73,6 +73,9 @@ impl Dataset {
         page_slack: usize,
     ) -> Result<Reader<T>> {
         let (dimension, nulls, places) = (self.stored_dimension(), self.nulls, self.places.as_ref());
+        if self.layout.is_vector() && site.columns[0].is_void() {
+            return Ok(void::open(dimension));
+        }
         self.layout.open(Opening { site, dimension, nulls, places, streams: streams.into_iter(), page_slack })
     }
 
@@ -103,10 +106,11 @@ impl Dataset {
         self.layout.is_vector().then(|| self.sites[0].columns[0].name.as_str())
     }
 
-    /// Whether every feature is f32 or f16.
+    /// Whether every feature that has a type is f32 or f16. A `.bed` has none.
     pub(crate) fn is_float32(&self) -> bool {
-        self.layout != Layout::Bed
-            && self.columns().all(|column| matches!(column.element, DataType::Float32 | DataType::Float16))
+        let mut typed = self.columns().filter(|column| !column.is_void()).peekable();
+        typed.peek().is_some()
+            && typed.all(|column| matches!(column.element, DataType::Float32 | DataType::Float16))
     }
 
     /// The features' columns, once for each run of sites that share them.

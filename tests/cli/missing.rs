@@ -2,7 +2,7 @@
 
 use std::fs::File;
 
-use arrow_array::Array;
+use arrow_array::{Array, new_null_array};
 use arrow_schema::DataType;
 use ndarray::{Array2, Axis};
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
@@ -11,6 +11,7 @@ use crate::support::data::{NULL, calls, spiked};
 use crate::support::oracle::{DOUBLE, Oracle, SINGLE, assert_absolute};
 use crate::support::plink;
 use crate::support::random::Random;
+use crate::support::structs::{spark, vectors};
 use crate::support::table::{LAYOUTS, Layout, Table};
 use crate::support::workspace::{MODEL, Workspace};
 
@@ -99,6 +100,46 @@ fn a_null_row_is_a_row_of_gaps() {
         &Oracle::centred(&filled(&data, &data)),
         &SINGLE,
     );
+}
+
+#[test]
+fn a_shard_whose_vectors_are_all_null_has_rows_of_gaps_whatever_their_type() {
+    let data = spiked(200, 8, 4);
+    let with_gaps = ndarray::concatenate![Axis(0), data, Array2::from_elem((30, 8), NULL)];
+    let lists = |element| DataType::new_list(element, true);
+    let cases = [
+        (Table::floats(&data), "x", DataType::Null),
+        (Table::floats(&data), "x", lists(DataType::Null)),
+        (Table::floats(&data), "x", lists(DataType::Float32)),
+        (spark(&vectors(&data, 2)), "features", DataType::Null),
+    ];
+    for (table, column, stored) in cases {
+        for (shard, gaps) in [("data/a.parquet", 0..30), ("data/c.parquet", 200..230)] {
+            let workspace = Workspace::new();
+            workspace.write("data/b.parquet", table.clone().with_ids(0));
+            workspace
+                .write(shard, Table::empty(true).with(column, new_null_array(&stored, 30)).with_ids(200));
+            workspace.refuse("fit data", "null_value").in_file(shard).in_chunk(0, column).at_row(0);
+            workspace.refuse("fit data --genotypes --missing drop", "null_value").in_file(shard);
+            let oracle = Oracle::centred(&filled(&with_gaps, &data));
+            workspace.assert_fits("data -k 3 --missing mean", &oracle, &SINGLE);
+            for model in workspace.assert_fits("data -k 3 --missing drop", &Oracle::centred(&data), &SINGLE) {
+                assert_eq!(model.summary["filters"]["rows_dropped"], 30);
+            }
+            workspace.succeed(&format!("transform {MODEL} data -o scores.parquet"));
+            assert_eq!(unscored(&workspace, "scores.parquet"), Vec::from_iter(gaps));
+        }
+    }
+}
+
+#[test]
+fn a_column_without_a_type_leaves_scores_in_float32() {
+    let workspace = Workspace::with(Table::new(Layout::Scalars, &DataType::Float32, &spiked(50, 2, 1)));
+    let void = || new_null_array(&DataType::Null, 5);
+    workspace.write("void.parquet", Table::empty(true).with("x0", void()).with("x1", void()));
+    workspace.fit("data.parquet void.parquet -k 1 --missing drop");
+    workspace.succeed(&format!("transform {MODEL} data.parquet void.parquet -o scores.parquet"));
+    assert_eq!(workspace.read("scores.parquet").data_type("PC1"), &DataType::Float32);
 }
 
 #[test]

@@ -62,15 +62,13 @@ impl Table {
         vectors.retain(|vector| !barred.contains(vector.name()));
         let is_candidate = |column: &&Column| {
             let name = column.name.as_str();
-            // pandas gives a column no type in a file where all its values are missing.
-            let is_void = column.element.is_null() && (known.contains(name) || exact.contains(name));
-            !column.is_list() && (column.is_number() || is_void) && !barred.contains(name)
+            let is_expected = column.is_void() && (known.contains(name) || exact.contains(name));
+            !column.is_list() && (column.is_number() || is_expected) && !barred.contains(name)
         };
         let candidates = self.columns.iter().filter(is_candidate);
 
         let (scalars, warning): (Vec<&Column>, _) = if !options.columns.is_empty() {
-            let fit =
-                self.names_of(|column| !column.is_list() && (column.is_number() || column.element.is_null()));
+            let fit = self.names_of(|column| !column.is_list() && (column.is_number() || column.is_void()));
             let named = self.matching("--columns", &options.columns, fit, Some("numeric scalar"))?;
             (candidates.filter(|column| named.contains(column.name.as_str())).collect(), None)
         } else if let Some(vector) = self.only_vector(vectors, &known)? {

@@ -40,14 +40,16 @@ pub fn read(
                 model.get_or_insert(file);
                 return Ok(());
             }
-            // The footer's own total is not trusted: some writers leave it at 0.
-            if metadata.row_groups().iter().all(|group| group.num_rows() == 0) {
-                return Ok(());
-            }
-            let table = Table::new(&metadata)?.partitioned_by(file.location.path());
+            let Some(table) = table(file, &metadata)? else { return Ok(()) };
             let columns = match &mut standard {
                 Some(standard) => standard.admit(file, &metadata, &table, options)?,
-                None => standard.insert(Standard::of(file, &metadata, &table, options)?).columns.clone(),
+                None => match Standard::of(file, &metadata, &table, options) {
+                    Ok(own) => standard.insert(own).columns.clone(),
+                    Err(error) => {
+                        let later = typed_later(&table, Footers::new(storage, &full, memory_cap), options)?;
+                        standard.insert(later.ok_or(error)?).admit(file, &metadata, &table, options)?
+                    }
+                },
             };
             add_sites(&mut sites, file, &metadata, &columns)?;
             on_footer(file, &metadata, &columns)
@@ -69,6 +71,29 @@ pub fn read(
         warnings: empty_files(&empty).into_iter().chain(warning).collect(),
         footer_bytes: footers.bytes(),
     }))
+}
+
+/// None for a file without rows. The footer's own total is not trusted: some writers leave it at 0.
+fn table(file: &Object, metadata: &ParquetMetaData) -> Result<Option<Table>> {
+    let has_rows = metadata.row_groups().iter().any(|group| group.num_rows() != 0);
+    has_rows.then(|| Ok(Table::new(metadata)?.partitioned_by(file.location.path()))).transpose()
+}
+
+/// The `first` table may show no features because their column is void there. Then the standard
+/// is the first file in which that column has a type.
+fn typed_later(first: &Table, mut footers: Footers, options: &ColumnOptions) -> Result<Option<Standard>> {
+    if !first.columns.iter().any(Column::is_void) {
+        return Ok(None);
+    }
+    while let Some((file, metadata)) = footers.next()? {
+        if let Ok(Some(table)) = table(file, &metadata)
+            && let Ok(standard) = Standard::of(file, &metadata, &table, options)
+            && standard.void_in(first).is_some()
+        {
+            return Ok(Some(standard));
+        }
+    }
+    Ok(None)
 }
 
 /// One for each row group that has rows.

@@ -38,6 +38,11 @@ impl Standard {
         Ok(Self { first, layout, columns: columns.into(), coordinates, warning, orders })
     }
 
+    /// The list or vector of the features, in a file where it has no type.
+    pub fn void_in<'a>(&self, table: &'a Table) -> Option<&'a Column> {
+        table.column(&self.columns[0].name).filter(|column| self.layout.is_vector() && column.is_void())
+    }
+
     /// Another file's features, in the order of the first file's. Scalar columns are matched by name.
     pub fn admit(
         &mut self,
@@ -46,6 +51,9 @@ impl Standard {
         table: &Table,
         options: &ColumnOptions,
     ) -> Result<Arc<[Column]>> {
+        if let Some(void) = self.void_in(table) {
+            return Ok([void.clone()].into());
+        }
         // What was a wrong call for the first file is a fault of the data in a later one.
         let blame = |error: Error| match error.code() {
             ErrorCode::UnknownColumn | ErrorCode::AmbiguousColumns => {

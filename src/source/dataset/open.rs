@@ -7,7 +7,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::options::ColumnOptions;
 use crate::source::catalog::{Catalog, OnFooter};
 use crate::source::filter::{Filter, Form};
-use crate::source::layout::{Layout, list};
+use crate::source::layout::{Layout, list, void};
 use crate::source::parquet::leaf::Nulls;
 use crate::source::plink::Bim;
 use crate::source::variants::{VariantColumns, VariantField};
@@ -89,6 +89,9 @@ impl Dataset {
         let genotypes = options.genotypes || layout.implied_genotypes().is_some();
         let form = if genotypes { Form::Genotypes } else { Form::Numbers };
         let nulls = form.nulls(options.missing);
+        if layout.is_vector() {
+            void::check(&sites, nulls)?;
+        }
         let (dimension, places, coordinates) = match layout.measure(&sites, nulls, memory_cap)? {
             Some((dimension, named)) => (dimension, named.places_by_id(), named),
             None => (coordinates.count().unwrap_or(0), None, coordinates),

@@ -10,6 +10,7 @@ pub mod list;
 pub mod packed;
 mod scalars;
 mod spark;
+pub mod void;
 
 use parquet::file::metadata::ParquetMetaData;
 
@@ -230,7 +231,8 @@ impl<T> Reader<T> {
 
 /// What `find` learns from the first site that has a row with values.
 fn first_of<T>(sites: &[Site], find: impl Fn(&Site) -> Result<Option<T>>) -> Result<T> {
-    let found = sites.iter().find_map(|site| find(site).map_err(|error| site.locate(error)).transpose());
+    let mut typed = sites.iter().filter(|site| !site.columns[0].is_void());
+    let found = typed.find_map(|site| find(site).map_err(|error| site.locate(error)).transpose());
     found.unwrap_or_else(|| {
         let error = Error::new(ErrorCode::NullValue, "every row is null or empty. Choose another column");
         Err(sites[0].locate(error.in_column(&sites[0].columns[0].name).at_row(0)))

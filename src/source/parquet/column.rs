@@ -79,6 +79,11 @@ impl Column {
         self.element.is_numeric() || self.element == DataType::Boolean
     }
 
+    /// Whether it has no type, as pandas and pyarrow write a column in a file where all its values are missing.
+    pub fn is_void(&self) -> bool {
+        self.element.is_null()
+    }
+
     /// Whether its values can have fractions, which no id has.
     pub fn is_fractional(&self) -> bool {
         self.element.is_floating() || self.scale().is_some_and(|scale| scale > 0)
