@@ -15,5 +15,6 @@ mod levels;
 pub mod nested;
 pub mod pages;
 mod parts;
+mod row_groups;
 pub mod select;
 pub mod values;
