@@ -1,15 +1,9 @@
-//! The options and the plan for a matrix that comes as a list of its entries.
-//!
-//! Its dimension is unknown until it has been read, so the cap is first shared out for reading, and
-//! the solve is planned afterwards.
+//! The options for a matrix that comes as a list of its entries.
 
 use clap::Args;
 use serde::{Deserialize, Serialize};
 
-use super::memory::{self, MIB};
-use super::plan::{too_small, variants};
-use super::{Extent, FitOptions, Float, Limits, Method, Plan, Reading, Repeats, Shape, cost};
-use crate::error::Result;
+use super::Repeats;
 
 /// How the entries of a network or an incomplete matrix are read.
 #[derive(Args, Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -36,95 +30,4 @@ pub struct EntryOptions {
     /// What becomes of an entry that is given more than once
     #[arg(long, value_enum, default_value_t)]
     pub repeats: Repeats,
-}
-
-/// The cap, shared out for reading entries and sorting them into strips.
-#[derive(Clone, Copy)]
-pub struct EntryBudget {
-    cap: u64,
-    pub threads: usize,
-    /// What the process, the footers and the decoders leave.
-    free: usize,
-}
-
-impl EntryBudget {
-    /// Below this there is no room to sort in.
-    const LEAST: usize = 24 * MIB;
-
-    /// Memory for one half of an entry while its strip is sorted: as stored, as sorted, and as kept.
-    const SORTING_BYTES: usize = 80;
-
-    /// `shape` is that of the files. Its dimension is not used.
-    pub fn new(limits: &Limits, shape: &Shape) -> Result<Self> {
-        let (cap, threads) = (limits.memory_cap(), limits.thread_count());
-        let fixed = |threads| memory::total(shape, threads, shape.decoder_bytes as f64);
-        let fits = |&threads: &usize| (fixed(threads) + Self::LEAST * threads.div_ceil(4)) as u64 <= cap;
-        let threads = (1..=threads).rfind(fits).ok_or_else(|| too_small(cap, fixed(1) + Self::LEAST))?;
-        Ok(Self { cap, threads, free: cap as usize - fixed(threads) })
-    }
-
-    /// Refuses a table of ids that takes more than its share. The solve needs several times as much.
-    pub fn check_ids(&self, bytes: usize) -> Result<()> {
-        if bytes <= self.free / 2 { Ok(()) } else { Err(self.outgrown("ids")) }
-    }
-
-    pub fn outgrown(&self, what: &str) -> crate::Error {
-        let problem =
-            format!("the {what} read so far do not fit in {}. Raise --memory", super::ByteSize(self.cap));
-        crate::Error::new(crate::ErrorCode::MemoryTooSmall, problem)
-    }
-
-    /// For entries that wait to be sorted. The rest of them go to disk.
-    pub fn waiting_bytes(&self) -> usize {
-        self.free / 4
-    }
-
-    /// For the buffers in which entries are dealt to their strips.
-    pub fn dealing_bytes(&self) -> usize {
-        self.free / 16
-    }
-
-    /// Halves of entries in one strip.
-    pub fn strip_length(&self) -> usize {
-        (self.free / 16 / self.threads / Self::SORTING_BYTES).min(1 << 18)
-    }
-
-    /// The plan of the solve. `shape` now has the ids in its catalog, and `strip_bytes` is the most
-    /// that all strips can take. Those that `keep_bytes` has no room for stay on disk.
-    pub fn plan(
-        &self,
-        options: &FitOptions,
-        extent: Extent,
-        shape: &Shape,
-        strip_bytes: usize,
-    ) -> Result<Plan> {
-        let (method, threads, cap) = (Method::new(options, extent)?, self.threads, self.cap as usize);
-        let loading = threads * self.strip_length() * Self::SORTING_BYTES;
-        let peak = |method: &Method| {
-            let float = if method.may_widen { Float::F64 } else { method.float };
-            // A panel of the probe is never narrower than 16.
-            let padding = 8 * float.bytes() * method.dimension;
-            memory::peak(method, shape, threads, &Reading::bare(float)).bytes + padding + loading
-        };
-        let candidates = variants(&method, options.order);
-        let rate = |method: &Method| {
-            let keep_bytes = strip_bytes.min(cap.checked_sub(peak(method))? / 8 * 7).min(self.free / 2);
-            Some((cost::entry_seconds(method, extent.rows, keep_bytes == strip_bytes), *method, keep_bytes))
-        };
-        let best = candidates.iter().filter_map(rate).min_by(|a, b| a.0.total_cmp(&b.0));
-        let smallest = || too_small(self.cap, candidates.iter().map(peak).min().unwrap_or(usize::MAX));
-        let (_, method, keep_bytes) = best.ok_or_else(smallest)?;
-        let reading = Reading { keep_bytes, releases: true, ..Reading::bare(method.float) };
-        let sorting = cap - self.free + (5 * strip_bytes).min(self.free / 8 * 7);
-        let memory_bytes = (peak(&method) + keep_bytes).max(sorting);
-        Ok(Plan {
-            method,
-            threads,
-            simd: None,
-            reading,
-            wide_reading: reading,
-            memory_cap: self.cap,
-            memory_bytes,
-        })
-    }
 }

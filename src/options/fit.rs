@@ -156,9 +156,7 @@ pub struct FitOptions {
 }
 
 impl Default for FitOptions {
-    /// The command's defaults: an empty command line, parsed.
     fn default() -> Self {
-        let matches = Self::augment_args(clap::Command::new("fit")).get_matches_from(["fit"]);
-        clap::FromArgMatches::from_arg_matches(&matches).expect("no option is required")
+        super::defaults()
     }
 }

@@ -2,34 +2,32 @@
 
 mod cancel;
 mod choice;
-mod cost;
 mod entries;
 mod fit;
 mod input;
 mod limits;
 pub mod machine;
-mod memory;
 mod method;
 mod plan;
 mod project;
 mod rank;
 mod refit;
-mod rounds;
+mod shape;
 mod size;
 mod text;
 
 pub use cancel::Cancel;
 pub use choice::{Aggregation, Kernel, Kind, NoiseRule, Order, Precision, RankRule, Repeats, Split};
-pub use entries::{EntryBudget, EntryOptions};
+pub use entries::EntryOptions;
 pub use fit::FitOptions;
 pub use input::{ColumnOptions, Missing, SampleFilters, VariantFilters};
 pub use limits::{CloudOptions, Limits};
-pub use memory::MOST_SEARCHED;
 pub use method::{Extent, Float, Method, Refinement, most_sketches};
-pub use plan::{Plan, PlanSummary, Reading, Shape, Values};
+pub use plan::{EntryBudget, MOST_SEARCHED, Plan, PlanSummary, Reading};
 pub use project::{Ambiguous, MatchBy, ProjectOptions};
 pub use rank::{Rank, RankChoice};
 pub use refit::{OnChange, RefitOptions};
+pub use shape::{Shape, Values};
 pub use size::ByteSize;
 pub use text::{DecimalMark, TextOptions, VcfField};
 

@@ -2,13 +2,13 @@
 //!
 //! Sums are in f64, so that absurd sizes give an absurd answer and no overflow.
 
-use super::plan::too_small;
-use super::{Kind, Limits, Method, RankChoice, Reading, Shape};
+use super::Reading;
 use crate::block::Band;
 use crate::block::calls::SIDE;
-use crate::error::Result;
+use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::parallel::TASKS_PER_THREAD;
 use crate::linalg::vectors::SPAN;
+use crate::options::{ByteSize, Kind, Limits, Method, RankChoice, Shape};
 
 pub const MIB: usize = 1 << 20;
 
@@ -126,6 +126,15 @@ impl Limits {
         let peak = (PROCESS + self.thread_count() * THREAD + NETWORK).saturating_add(bytes);
         if peak as u64 <= self.memory_cap() { Ok(()) } else { Err(too_small(self.memory_cap(), peak)) }
     }
+}
+
+pub fn too_small(cap: u64, smallest: usize) -> Error {
+    let problem = format!(
+        "this job does not fit in {}. The smallest cap that would do is --memory {}MiB",
+        ByteSize(cap),
+        smallest.div_ceil(MIB)
+    );
+    Error::new(ErrorCode::MemoryTooSmall, problem)
 }
 
 pub fn total(shape: &Shape, threads: usize, working: f64) -> usize {

@@ -1,8 +1,9 @@
 //! The time that a plan is expected to take. Only the ranking of plans depends on it, so the
 //! rates are round figures for one AVX2 core, in nanoseconds.
 
+use super::Reading;
 use super::memory::{self, MIB};
-use super::{Float, Method, Reading, Shape, Values};
+use crate::options::{Float, Method, Shape, Values};
 
 /// One floating-point operation in `sgemm` or `ssyrk`.
 const FLOP: f64 = 0.03;

@@ -1,9 +1,9 @@
 //! Plans for a solver whose products are made elsewhere, so that no pass is its to plan.
 
-use super::memory;
-use super::plan::{too_small, variants};
-use super::{Limits, Method, Order, Plan, PlanSummary, Reading, Shape, Values};
+use super::memory::{self, too_small};
+use super::{Plan, PlanSummary, Reading, variants};
 use crate::error::Result;
+use crate::options::{Limits, Method, Order, Shape, Values};
 
 fn no_input(dimension: usize, held: usize) -> Shape {
     Shape {

@@ -1,0 +1,42 @@
+//! What is known of an input before any of its rows is read.
+
+/// What the values of an input are, as far as its footers tell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Values {
+    /// Floats of up to 32 bits or integers of up to 16, which f32 holds exactly.
+    Narrow,
+    Wide,
+    /// Genotypes stored at two bits each.
+    PackedCalls,
+    /// Genotypes stored as integers.
+    Calls,
+    /// Genotypes stored as floats. Rows that turn out to be hard calls are packed.
+    Dosages,
+}
+
+impl Values {
+    pub fn are_genotypes(self) -> bool {
+        !matches!(self, Self::Narrow | Self::Wide)
+    }
+}
+
+/// What the planner needs to know of an input.
+#[derive(Clone, Debug)]
+pub struct Shape {
+    pub rows: u64,
+    pub dimension: usize,
+    pub values: Values,
+    pub sites: usize,
+    /// Rows in the largest of them.
+    pub largest_site: usize,
+    /// Stored bytes in one pass.
+    pub bytes: u64,
+    /// Requests to S3 that may be under way at once; 0 on disk.
+    pub requests: usize,
+    /// Memory for the footers and ids, held throughout.
+    pub catalog_bytes: usize,
+    /// The most that reading the footers took at once.
+    pub footer_bytes: usize,
+    /// Memory for the pages and scratch space of one decoder.
+    pub decoder_bytes: usize,
+}
