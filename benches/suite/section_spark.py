@@ -28,17 +28,23 @@ def run(bench: Bench) -> Iterator[Table]:
     env = unpinned({"PYTHONPATH": str(ROOT / "python"), **loopback})
     printed = output_of(sys.executable, "-B", __file__, str(bench.runs), env=env)
     results = json.loads(printed.splitlines()[-1])
-    (ours, our_miss), (theirs, their_miss) = results["fadi"], results["mllib"]
+    (ours, our_first, our_miss), (theirs, their_first, their_miss) = results.values()
     outcome = verdict(f"{TARGET}×", theirs / ours >= TARGET and our_miss <= 1e-4)
     rows = [
-        ["`fadi.spark.fit`", seconds(ours), f"{our_miss:.1e}", ratio(theirs / ours), outcome],
-        ["MLlib's `PCA`", seconds(theirs), f"{their_miss:.1e}", ABSENT, ABSENT],
+        [name, seconds(first), seconds(best), f"{miss:.1e}", *lead]
+        for name, first, best, miss, lead in (
+            ("`fadi.spark.fit`", our_first, ours, our_miss, (ratio(theirs / ours), outcome)),
+            ("MLlib's `PCA`", their_first, theirs, their_miss, (ABSENT, ABSENT)),
+        )
     ]
     method = (
         f"{ROWS:,} cached ML vectors of {DIMENSION:,} values, K = {RANK}, in local mode. "
-        "Both have all cores. MLlib has the linear algebra that pyspark finds on this machine."
+        "Both have all cores. MLlib has the linear algebra that pyspark finds on this machine. "
+        "They take turns, with one more than the runs. fadi is first, so its first call also warms "
+        "up the JVM and starts the Python workers."
     )
-    yield Table("Spark", method, ["Program", "Seconds", "Miss", "Lead", "Target"], rows)
+    columns = ["Program", "First call: seconds", "Best: seconds", "Miss", "Lead", "Target"]
+    yield Table("Spark", method, columns, rows)
 
 
 def _contest(runs: int, folder: str) -> dict[str, Any]:
@@ -68,15 +74,15 @@ def _contest(runs: int, folder: str) -> dict[str, Any]:
         "fadi": lambda: fadi.spark.fit(data, "x", RANK).components,
         "mllib": lambda: PCA(k=RANK, inputCol="x", outputCol="scores").fit(data).pc.toArray().T,
     }
-    results = {}
-    for who, fit in contestants.items():
-        times = []
-        for _ in range(runs):
+    times: dict[str, list[float]] = {who: [] for who in contestants}
+    misses = {}
+    for _ in range(runs + 1):
+        for who, fit in contestants.items():
             start, components = time.perf_counter(), fit()
-            times.append(time.perf_counter() - start)
-        results[who] = (min(times), abs(1 - float(np.square(components @ exact).sum()) / RANK))
+            times[who].append(time.perf_counter() - start)
+            misses[who] = abs(1 - float(np.square(components @ exact).sum()) / RANK)
     spark.stop()
-    return results
+    return {who: (min(taken), taken[0], misses[who]) for who, taken in times.items()}
 
 
 if __name__ == "__main__":

@@ -65,7 +65,7 @@ def fit(
     fitted, done = None, 0
     while fitted is None:
         request, size = rounds.request(job)
-        answers = _gather(_answer(rows, column, request, options), last + 1, size)
+        answers = _gather(_answer(rows, column, request, options), request, last + 1, size)
         fitted, done = rounds.accept(job, answers), done + 1
         if progress:
             progress(done, count, count)
@@ -130,12 +130,12 @@ def _answer(rows: DataFrame, column: str, request: bytes, options: dict[str, Any
     return rows.mapInArrow(answer, _ANSWERS)
 
 
-def _gather(answers: DataFrame, parts: int, size: int) -> list[bytes]:
+def _gather(answers: DataFrame, request: bytes, parts: int, size: int) -> list[bytes]:
     """Merge neighbours until the driver can take what is left. The order of every sum is fixed."""
     width = min(max(_MERGE_BYTES // size, 2), _MOST_MERGED)
 
     def merge(table: pa.Table) -> pa.Table:
-        merged = _fadi.Rounds.merge(_options.job({}), _in_order(table))
+        merged = _fadi.Rounds.merge(_options.job({}), request, _in_order(table))
         return pa.Table.from_batches([_row(table["group"][0].as_py(), merged)])
 
     while parts > width:
@@ -150,9 +150,14 @@ def _in_order(table: pa.Table) -> list[bytes]:
 
 
 def _row(part: int, sketch: bytes) -> pa.RecordBatch:
-    return pa.record_batch(
-        {"part": pa.array([part], pa.int64()), "sketch": pa.array([sketch], pa.binary())}
-    )
+    """From buffers, since `pa.array` would copy the sketch, and import pandas in every worker."""
+    number = pa.py_buffer(np.array([part], np.int64))
+    ends = pa.py_buffer(np.array([0, len(sketch)], np.int32))
+    columns = [
+        pa.Array.from_buffers(pa.int64(), 1, [None, number]),
+        pa.Array.from_buffers(pa.binary(), 1, [None, ends, pa.py_buffer(sketch)]),
+    ]
+    return pa.RecordBatch.from_arrays(columns, ["part", "sketch"])
 
 
 def _task_threads() -> int:

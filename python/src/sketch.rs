@@ -24,6 +24,10 @@ impl Sketch {
         self.0.rows()
     }
 
+    fn columns(&self) -> Option<(usize, Option<Vec<String>>)> {
+        self.0.columns()
+    }
+
     fn update(&mut self, py: Python, job: &Job, data: &Data) -> PyResult<()> {
         let input = data.input(py)?;
         job.run(py, || self.0.watched_by(&job.pca).update(input))
@@ -80,8 +84,8 @@ impl Rounds {
     }
 
     #[staticmethod]
-    fn merge(py: Python, job: &Job, answers: Vec<PyBackedBytes>) -> PyResult<Py<PyBytes>> {
-        job.bytes(py, || fadi::Rounds::merge(&slices(&answers)))
+    fn merge(py: Python, job: &Job, request: &[u8], answers: Vec<PyBackedBytes>) -> PyResult<Py<PyBytes>> {
+        job.bytes(py, || fadi::Rounds::merge(request, &slices(&answers)))
     }
 }
 

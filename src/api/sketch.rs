@@ -143,6 +143,14 @@ impl Sketch {
         self
     }
 
+    /// Once there are rows: their length, and the names of their columns if they have any.
+    #[doc(hidden)]
+    pub fn columns(&self) -> Option<(usize, Option<Vec<String>>)> {
+        let Filled { setup, sums, .. } = self.filled.as_ref()?;
+        let ids = sums.account.coordinates.ids.as_ref();
+        Some((setup.method.dimension, ids.map(|ids| ids.iter().flatten().map(str::to_owned).collect())))
+    }
+
     fn add(&mut self, other: SiteSketch) -> Result<()> {
         let (header, mismatch) = (&other.header, |problem| Err(Error::new(ErrorCode::Mismatch, problem)));
         if header.round.round != 1 || header.round.basis.is_some() {

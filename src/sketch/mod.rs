@@ -47,7 +47,7 @@ impl Sketch {
         }
     }
 
-    /// A sketch whose sums are already known, as [`Self::finish`] gives them.
+    /// A sketch whose sums are already known.
     pub fn from_sums(probe: &Probe, moments: Moments, extremes: Extremes, product: Array2<f64>) -> Self {
         assert_eq!(product.dim(), (probe.width(), moments.dimension()));
         Self { moments, extremes, product, fingerprint: probe.fingerprint() }
@@ -112,12 +112,17 @@ impl Sketch {
         self.extremes
     }
 
+    /// What [`Self::from_sums`] takes. In the Gram order only the upper triangle counts.
+    pub fn into_raw(self) -> (Moments, Array2<f64>) {
+        (self.moments, self.product)
+    }
+
     /// The moments, and the scatter matrix times each vector of the probe.
     pub fn finish(mut self, probe: &Probe) -> (Moments, Array2<f64>) {
         if probe.vectors().is_none() {
             mirror(&mut self.product);
         }
-        (self.moments, self.product)
+        self.into_raw()
     }
 }
 

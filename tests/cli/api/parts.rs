@@ -49,22 +49,45 @@ fn without_room_for_the_gram_matrix_a_sketch_gives_the_one_pass_estimate_and_war
 fn rounds_reach_the_refined_answer_and_notice_lost_rows() {
     let (data, pca) =
         (slow_decay(600, 120, 3) + 1e3, pca(4).option("order", "sketch").tol(1e-8).build().unwrap());
-    let answers = |rounds: &mut Rounds| -> Vec<Vec<u8>> {
+    let answers = |rounds: &mut Rounds| -> (Vec<Vec<u8>>, Vec<u8>) {
         let request = rounds.request().unwrap().0;
         let parts = data.axis_chunks_iter(Axis(0), 250).chain([data.slice(s![..0, ..])]);
-        parts.filter_map(|rows| Rounds::answer(&pca, &request, rows.into()).unwrap()).collect()
+        (parts.filter_map(|rows| Rounds::answer(&pca, &request, rows.into()).unwrap()).collect(), request)
     };
     let start = || Rounds::new(&pca, data.slice(s![..1, ..]).into(), 600).unwrap();
     let mut rounds = start();
     let model = loop {
-        let parts = answers(&mut rounds);
-        let merged = Rounds::merge(&[&parts[0], &parts[1]]).unwrap();
+        let (parts, request) = answers(&mut rounds);
+        let merged = Rounds::merge(&request, &[&parts[0], &parts[1]]).unwrap();
         if let Some(model) = rounds.accept(&[&merged, &parts[2]]).unwrap() {
             break model;
         }
     };
     assert_matches(&model, &Oracle::centred(&data), 1e-12);
     let mut rounds = start();
-    let parts = answers(&mut rounds);
-    refusal(rounds.accept(&[&parts[0]]), ErrorCode::ChangedInput);
+    let (parts, first) = answers(&mut rounds);
+    refusal(start().accept(&[&parts[0]]), ErrorCode::ChangedInput);
+    refusal(Rounds::merge(&first, &[&parts[0][..parts[0].len() - 8]]), ErrorCode::Mismatch);
+    let parts = Vec::from_iter(parts.iter().map(Vec::as_slice));
+    assert!(rounds.accept(&parts).unwrap().is_none());
+    refusal(rounds.accept(&parts), ErrorCode::Mismatch);
+}
+
+#[test]
+fn the_library_and_the_command_take_each_others_sketches() {
+    let (data, workspace) = (spiked(500, 60, 4), Workspace::new());
+    let (here, there) = data.view().split_at(Axis(0), 200);
+    let pca = pca(3).refine(false).build().unwrap();
+    let mut sketch = pca.sketch().unwrap();
+    sketch.update(here).unwrap();
+    sketch.save(workspace.path("library")).unwrap();
+    workspace.write("rows", Table::doubles(&there.to_owned()));
+    workspace.succeed("sketch rows -k 3 -o command");
+
+    workspace.succeed("fit library command -o both");
+    sketch.merge_file(workspace.path("command")).unwrap();
+    let expected = pca.fit(&data).unwrap().components().to_owned();
+    for model in [Model::load(workspace.path("both")).unwrap(), sketch.solve().unwrap()] {
+        assert_absolute(&model.components().to_owned(), &expected, 1e-9, "the pooled fit");
+    }
 }
