@@ -8,12 +8,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import sklearn.decomposition
 from numpy.typing import NDArray
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils._param_validation import Interval, Options, RealNotInt, StrOptions
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _data, _fadi, _options
-from ._errors import warn
+from ._errors import InputError, warn
 from ._model import Model
 from ._sketch import Sketch
 
@@ -23,6 +24,12 @@ _EXACT_SOLVERS = ("full", "arpack")
 
 # The others bear on error bars or on the choice of K, and are in `model_.summary`.
 _WARNINGS = ("not_converged", "one_pass", "booleans_left_out", "empty_file")
+
+
+class _TooFewRowsError(InputError, NotFittedError):
+    """`partial_fit` has not had enough rows yet. `hasattr` takes this for an absent attribute."""
+
+    code = "no_rows"
 
 
 @dataclass
@@ -151,6 +158,8 @@ class PCA(sklearn.decomposition.PCA):
             earlier.sketch if earlier and earlier.sketch else Sketch(**self._options(None, dtype))
         )
         sketch._update(data)
+        if columns := sketch._sums.columns():
+            self._note_features(*columns)
         self._fit_ = _Fit(earlier.dtype if earlier else dtype, None, sketch, self.n_components)
         return self
 
@@ -245,17 +254,26 @@ class PCA(sklearn.decomposition.PCA):
     def _solved(self) -> Model:
         if self._fit_.model is None:
             assert self._fit_.sketch is not None
-            return self._take(self._fit_.sketch._solve())
+            try:
+                return self._take(self._fit_.sketch._solve())
+            except InputError as error:
+                if error.code != _TooFewRowsError.code:
+                    raise
+                raise _TooFewRowsError(*error.args) from None
         return self._fit_.model
 
     def _take(self, model: Model) -> Model:
         self._fit_.model = model
-        if not hasattr(self, "n_features_in_"):
-            self.n_features_in_ = model.summary["dimension"]
-            if model.names is not None:
-                self.feature_names_in_ = np.array(model.names, dtype=object)
+        self._note_features(model.summary["dimension"], model.names)
         warn((entry for entry in model.summary["warnings"] if entry["code"] in _WARNINGS), 4)
         return model
+
+    def _note_features(self, count: int, names: list[str] | None) -> None:
+        """For a file or an Arrow input, whose columns only the engine knows."""
+        if not hasattr(self, "n_features_in_"):
+            self.n_features_in_ = count
+            if names is not None:
+                self.feature_names_in_ = np.array(names, dtype=object)
 
     def _scores(self, X: Any) -> Array:
         if _data.is_chunked(X):

@@ -64,7 +64,12 @@ class Model:
         `whiten` gives each component unit variance, and zeros for one that has none.
         """
         if _data.is_chunked(source):
-            parts = [self.transform(chunk, whiten=whiten) for chunk in source]
+            parts, done = [], 0
+            for chunk in source:
+                parts.append(self.transform(chunk, whiten=whiten))
+                done += len(parts[-1])
+                if progress:
+                    progress(1, done, None)
             return np.concatenate(parts) if parts else np.empty((0, self.summary["rank"]))
         is_frame = _data.is_a(source, "pandas", "DataFrame")
         # A frame that is just the model's features needs no column to be chosen.

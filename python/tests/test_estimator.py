@@ -110,6 +110,16 @@ def test_partial_fit_equals_fit_across_a_pickle(rows):
         assert estimator.fit(rows).partial_fit(rows[:9]).n_samples_seen_ == 9
 
 
+def test_partial_fit_knows_its_features_before_it_has_components(rows):
+    table = pa.table({"a": rows[:, 0], "b": rows[:, 1]})
+    estimator = fadi.PCA(1).partial_fit(table.slice(0, 1))
+    assert (estimator.n_features_in_, list(estimator.feature_names_in_)) == (2, ["a", "b"])
+    assert not hasattr(estimator, "components_")
+    with pytest.raises(fadi.FadiError, match="Give more rows"):
+        estimator.transform(table)
+    assert_alike(estimator.partial_fit(table.slice(1)), PCA(1).fit(rows[:, :2]))
+
+
 def test_partial_fit_warns_of_a_one_pass_estimate():
     estimator = fadi.PCA(3, memory="100MiB", options={"sketch_count": 4})
     rows = make_rows(60, 3000)

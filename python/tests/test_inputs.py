@@ -99,6 +99,12 @@ def test_files_and_a_saved_model(rows, tmp_path):
     assert pq.read_table(tmp_path / "scores").column_names == ["id", "PC1", "PC2", "PC3"]
 
 
+def test_the_scores_of_an_iterator_report_progress(rows):
+    seen = []
+    fadi.fit(rows, 2).transform(iter([rows[:9], rows[9:]]), progress=lambda *at: seen.append(at))
+    assert seen == [(1, 9, None), (1, 600, None)]
+
+
 def test_columns_are_found_by_name(rows):
     frame = scalars(rows).to_pandas()
     model = fadi.fit(frame.assign(id=range(600)), 3, id_columns="id")
