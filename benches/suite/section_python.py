@@ -29,11 +29,15 @@ def prepare(bench: Bench) -> None:
 def run(bench: Bench) -> Iterator[Table]:
     source = bench.inputs.as_list("embeddings")
     env = unpinned({"PYTHONPATH": str(ROOT / "python")})
+    outcomes: dict[str, list[dict[str, float]]] = {who: [] for who in ("fadi", *SOLVERS)}
+    # They take turns, so that a slow spell of the machine falls on all.
+    for _ in range(bench.runs):
+        for who, runs in outcomes.items():
+            log(f"fitting in memory by {who}")
+            call = (sys.executable, "-B", __file__, who, source.paths[0], source.reference)
+            runs.append(json.loads(output_of(*call, env=env)))
     results = {}
-    for who in ("fadi", *SOLVERS):
-        log(f"fitting in memory by {who}")
-        call = (sys.executable, "-B", __file__, who, source.paths[0], source.reference)
-        runs = [json.loads(output_of(*call, env=env)) for _ in range(bench.runs)]
+    for who, runs in outcomes.items():
         fastest = min(runs, key=lambda result: result["seconds"])
         results[who] = {**fastest, "growth": max(result["growth"] for result in runs)}
     ours = results["fadi"]

@@ -59,14 +59,25 @@ impl<T: Real> Dense<T> {
 #[inline(always)]
 fn find_mean<T: Real>(values: &[T], origin: &mut [f64], offset: &mut [f64]) {
     origin.iter_mut().zip(values).for_each(|(origin, value)| *origin = value.into_f64());
-    let rows = values.chunks_exact(origin.len());
-    let count = rows.len() as f64;
-    for row in rows {
-        for ((sum, origin), value) in offset.iter_mut().zip(&*origin).zip(row) {
-            *sum += value.into_f64() - origin;
+    let rest = add_rows::<T, 4>(values, origin, offset);
+    add_rows::<T, 1>(rest, origin, offset);
+    let count = (values.len() / origin.len()) as f64;
+    offset.iter_mut().for_each(|sum| *sum /= count);
+}
+
+/// Adds up row − origin, `ROWS` at a time so that a sum stays in its register. Gives the rows left over.
+#[inline(always)]
+fn add_rows<'a, T: Real, const ROWS: usize>(values: &'a [T], origin: &[f64], sums: &mut [f64]) -> &'a [T] {
+    let dimension = origin.len();
+    let (mut groups, sums) = (values.chunks_exact(ROWS * dimension), &mut sums[..dimension]);
+    for group in &mut groups {
+        let rows: [&[T]; ROWS] = std::array::from_fn(|row| &group[row * dimension..][..dimension]);
+        for column in 0..dimension {
+            sums[column] =
+                rows.iter().fold(sums[column], |sum, row| sum + (row[column].into_f64() - origin[column]));
         }
     }
-    offset.iter_mut().for_each(|sum| *sum /= count);
+    groups.remainder()
 }
 
 /// Subtracts in f64 and rounds afterwards, so that f32 values far from zero keep their spread.

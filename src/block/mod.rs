@@ -24,6 +24,17 @@ pub struct Batch<T> {
     pub bands: Vec<Band>,
 }
 
+/// Joins the parts of several decoders, in their order.
+impl<T: Default> FromIterator<Self> for Batch<T> {
+    fn from_iter<I: IntoIterator<Item = Self>>(parts: I) -> Self {
+        parts.into_iter().fold(Self::default(), |mut batch, part| {
+            batch.dense.extend(part.dense);
+            batch.bands.extend(part.bands);
+            batch
+        })
+    }
+}
+
 impl<T: Real> Batch<T> {
     pub fn rows(&self) -> u64 {
         let dense: u64 = self.dense.iter().map(|block| block.moments.count).sum();

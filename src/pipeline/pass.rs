@@ -121,19 +121,11 @@ impl<'a, T: Number> Rows<'a, T> {
             let mut others: Vec<Sketch> = (1..lanes.len()).map(|_| Sketch::new(probe)).collect();
             let mut marks = vec![Vec::new(); lanes.len()];
             let sketches = std::iter::once(&mut partial.sketch).chain(&mut others);
-            // On a pool of one, the kernels do not cut their work into parts.
-            let outcomes: Vec<Result<bool>> = std::thread::scope(|scope| {
-                let start =
-                    |((lane, sketch), marks)| scope.spawn(|| on_threads(1, || run(lane, sketch, marks)));
-                let threads: Vec<_> = lanes.iter_mut().zip(sketches).zip(&mut marks).map(start).collect();
-                threads
-                    .into_iter()
-                    .map(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic)))
-                    .collect()
-            });
+            let tasks = lanes.iter_mut().zip(sketches).zip(&mut marks);
+            let outcomes = each_on_a_thread(tasks, |((lane, sketch), marks)| run(lane, sketch, marks));
             others.into_iter().try_for_each(|other| partial.sketch.merge(&other, probe))?;
             partial.position.advance(&marks.concat());
-            if !outcomes.into_iter().collect::<Result<Vec<bool>>>()?.contains(&false) {
+            if !outcomes?.contains(&false) {
                 return Ok(());
             }
             pauses.cancel.check()?;
@@ -152,14 +144,7 @@ impl<'a, T: Number> Rows<'a, T> {
             for (lane, block) in lanes.iter_mut().zip(used.into_iter().flat_map(|(batch, _)| batch.dense)) {
                 lane.recycle(block.into_buffer());
             }
-            // Collected first, so that of several faults the same one is reported each time.
-            let parts: Vec<_> = lanes.par_iter_mut().with_max_len(1).map(Lane::next_batch).collect();
-            let mut batch = Batch::default();
-            for part in parts {
-                let part = part?;
-                batch.dense.extend(part.dense);
-                batch.bands.extend(part.bands);
-            }
+            let batch = next_batch(&mut lanes, Lane::next_batch)?;
             let marks = lanes.iter_mut().flat_map(Lane::take_marks).collect();
             Ok((batch.rows() > 0).then_some((batch, marks)))
         };
@@ -184,4 +169,25 @@ impl<'a, T: Number> Rows<'a, T> {
         self.kept = kept;
         Ok(())
     }
+}
+
+/// One part from each lane, made side by side on the current rayon pool.
+pub(super) fn next_batch<L: Send, T: Default + Send>(
+    lanes: &mut [L],
+    next: impl Fn(&mut L) -> Result<Batch<T>> + Send + Sync,
+) -> Result<Batch<T>> {
+    // Collected first, so that of several faults the same one is reported each time.
+    let parts: Vec<_> = lanes.par_iter_mut().with_max_len(1).map(next).collect();
+    parts.into_iter().collect()
+}
+
+/// Each task has a pool of one, on which the kernels do not cut their work into parts. All run to their end.
+pub(super) fn each_on_a_thread<I: Send, T: Send>(
+    tasks: impl Iterator<Item = I>,
+    run: impl Fn(I) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    std::thread::scope(|scope| {
+        let threads: Vec<_> = tasks.map(|task| scope.spawn(|| on_threads(1, || run(task)))).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic))).collect()
+    })
 }

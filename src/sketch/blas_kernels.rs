@@ -10,6 +10,7 @@ use rayon::prelude::*;
 
 use crate::linalg::Real;
 use crate::linalg::parallel::{chunk_len, sum_over_parts};
+use crate::linalg::simd::Simd;
 use crate::linalg::vectors::{SPAN, for_each_span};
 
 /// Fewer rows than this in a task, and BLAS spends its time packing the other factor.
@@ -71,7 +72,9 @@ pub fn add_gram<T: Real>(blocks: &[ArrayView2<T>], sum: &mut Array2<f64>) {
             tiles.push((row * side, column * side, tile));
         }
     }
-    let siblings = tiles.len();
+    let (siblings, rows) = (tiles.len(), row_count(blocks));
+    // Each part has a tile to clear and to add, so parts are long unless that would leave a thread idle.
+    let grain = (rows * siblings / rayon::current_num_threads()).clamp(MIN_ROWS, 4 * MIN_ROWS);
     tiles.into_par_iter().with_max_len(1).for_each(|(top, left, tile)| {
         let (height, width) = tile.dim();
         let partial = |rows| {
@@ -86,7 +89,7 @@ pub fn add_gram<T: Real>(blocks: &[ArrayView2<T>], sum: &mut Array2<f64>) {
             }
             partial
         };
-        widen_into(tile, &sum_over_parts(row_count(blocks), 4 * MIN_ROWS, siblings, partial, add));
+        widen_into(tile, &sum_over_parts(rows, grain, siblings, partial, add));
     });
 }
 
@@ -113,5 +116,11 @@ fn add<T: Real>(sum: &mut Array2<T>, partial: Array2<T>) {
 }
 
 fn widen_into<T: Real>(mut sum: ArrayViewMut2<f64>, partial: &Array2<T>) {
-    sum.zip_mut_with(partial, |sum, value| *sum += value.into_f64());
+    for (sum, partial) in sum.rows_mut().into_iter().zip(partial.rows()) {
+        let (sum, partial) = sum.into_slice().zip(partial.to_slice()).expect("rows are contiguous");
+        Simd::best().run(
+            #[inline(always)]
+            |_| sum.iter_mut().zip(partial).for_each(|(sum, value)| *sum += value.into_f64()),
+        );
+    }
 }

@@ -1,15 +1,14 @@
 //! Passes over rows in memory. Copying a block is quick, so nothing is read ahead or kept.
 
-use std::panic::resume_unwind;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use rayon::prelude::*;
 
-use crate::block::{Batch, ColumnSums};
+use crate::block::ColumnSums;
 use crate::error::Result;
 use crate::linalg::simd::Simd;
 use crate::options::{Cancel, Float, Plan, Reading};
-use crate::pipeline::on_threads;
+use crate::pipeline::pass::{each_on_a_thread, next_batch};
 use crate::sketch::{Multiplier, Probe, Sketch};
 use crate::source::FilterCounts;
 use crate::source::memory::{Copied, Cursor, Memory};
@@ -55,15 +54,7 @@ impl<'a> Pass<'a> {
             let left = |cursors: &[Cursor<T>]| cursors.iter().map(Cursor::left).sum::<usize>() as u64;
             while let before @ 1.. = left(cursors) {
                 self.cancel.check()?;
-                // Collected first, so that of several faults the same one is reported each time.
-                let parts: Vec<_> =
-                    cursors.par_iter_mut().with_max_len(1).map(|cursor| cursor.next_batch(reading)).collect();
-                let mut batch = Batch::default();
-                for part in parts {
-                    let part = part?;
-                    batch.dense.extend(part.dense);
-                    batch.bands.extend(part.bands);
-                }
+                let mut batch = next_batch(cursors, |cursor| cursor.next_batch(reading))?;
                 sketch.update(&mut batch, &multiplier);
                 cursors
                     .iter_mut()
@@ -78,16 +69,8 @@ impl<'a> Pass<'a> {
         // A sketch for each thread pays only for many rows.
         if reading.apart && self.memory.rows() >= 8 * probe.width() {
             let mut others = vec![Sketch::new(probe); cursors.len() - 1];
-            std::thread::scope(|scope| {
-                let lanes = cursors.chunks_mut(1).zip([&mut *sketch].into_iter().chain(&mut others));
-                // On a pool of one, the kernels do not cut their work into parts.
-                let threads: Vec<_> = lanes
-                    .map(|(cursor, sketch)| scope.spawn(|| on_threads(1, || run(cursor, sketch))))
-                    .collect();
-                threads
-                    .into_iter()
-                    .try_for_each(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic)))
-            })?;
+            let lanes = cursors.chunks_mut(1).zip([&mut *sketch].into_iter().chain(&mut others));
+            each_on_a_thread(lanes, |(cursor, sketch)| run(cursor, sketch))?;
             others.iter().try_for_each(|other| sketch.merge(other, probe))?;
         } else {
             run(&mut cursors, sketch)?;

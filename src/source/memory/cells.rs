@@ -32,8 +32,8 @@ impl Part for Cells {
 
     fn copy(&self, first: usize, target: Target, nulls: Nulls) -> Result<()> {
         match target {
-            Target::F32(target) => self.copy_as(first, target, nulls),
-            Target::F64(target) => self.copy_as(first, target, nulls),
+            Target::F32(room) => self.copy_as(first, room.zeros(), nulls),
+            Target::F64(room) => self.copy_as(first, room.zeros(), nulls),
         }
     }
 }

@@ -2,16 +2,14 @@
 
 use std::ops::Range;
 
-use ndarray::ArrayViewMut2;
-
 use super::Memory;
-use super::part::Copied;
+use super::part::{Copied, Room};
 use crate::block::calls::SIDE;
 use crate::block::{Band, Batch, Dense, genotype};
 use crate::error::{Error, Result};
 use crate::linalg::simd::Simd;
 use crate::options::Reading;
-use crate::source::filter::Tally;
+use crate::source::filter::{Tally, is_within};
 use crate::source::parquet::leaf::Nulls;
 use crate::source::{Form, Layout};
 
@@ -107,13 +105,14 @@ impl<'a, T: Copied> Cursor<'a, T> {
             Form::Numbers if rules.allows_gaps() => Nulls::NotANumber,
             Form::Numbers => Nulls::Refuse,
         };
-        values.resize(start + count * dimension, T::zero());
-        let target =
-            ArrayViewMut2::from_shape((count, dimension), &mut values[start..]).expect("the rows are whole");
         let before = end - part.rows();
-        part.copy(first - before, T::target(target), nulls)
+        part.copy(first - before, T::target(Room { values, shape: (count, dimension) }), nulls)
             .map_err(|error| error.after_rows(earlier + before as u64))?;
-
+        self.rest.start += count;
+        // Rows may be very short, so they are looked at one by one only where there is a fault.
+        if *form == Form::Numbers && is_within(&values[start..], T::max_value()) {
+            return Ok(());
+        }
         let mut taken = start;
         for (row, at) in (first..).zip((start..values.len()).step_by(dimension)) {
             let fault = |value, place| self.memory.fault(value, place);
@@ -126,7 +125,6 @@ impl<'a, T: Copied> Cursor<'a, T> {
             }
         }
         values.truncate(taken);
-        self.rest.start += count;
         Ok(())
     }
 }

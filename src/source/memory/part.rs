@@ -7,6 +7,7 @@ use ndarray::{ArrayBase, ArrayViewMut2, Axis, Data, Ix2, Zip, s};
 
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
+use crate::linalg::simd::Simd;
 use crate::source::parquet::leaf::Nulls;
 
 /// A number in an array: `f16`, `f32`, `f64`, an integer of up to 64 bits, or `bool`.
@@ -48,31 +49,46 @@ elements!(false, true, |value| value as f64, i32, u32, i64, u64);
 
 /// Where rows are copied to. It stands in for a type parameter, which a trait object cannot have.
 pub enum Target<'a> {
-    F32(ArrayViewMut2<'a, f32>),
-    F64(ArrayViewMut2<'a, f64>),
+    F32(Room<'a, f32>),
+    F64(Room<'a, f64>),
+}
+
+/// The end of a buffer, where rows of this shape are to be appended.
+pub struct Room<'a, T> {
+    pub values: &'a mut Vec<T>,
+    pub shape: (usize, usize),
+}
+
+impl<'a, T: Real> Room<'a, T> {
+    /// Appends rows of zeros, for a part that fills them in out of order.
+    pub fn zeros(self) -> ArrayViewMut2<'a, T> {
+        let start = self.values.len();
+        self.values.resize(start + self.shape.0 * self.shape.1, T::zero());
+        ArrayViewMut2::from_shape(self.shape, &mut self.values[start..]).expect("the rows are whole")
+    }
 }
 
 /// A type that rows can be copied as.
 pub trait Copied: Real + Element {
-    fn target(rows: ArrayViewMut2<'_, Self>) -> Target<'_>;
+    fn target(room: Room<'_, Self>) -> Target<'_>;
 }
 
 impl Copied for f32 {
-    fn target(rows: ArrayViewMut2<'_, Self>) -> Target<'_> {
-        Target::F32(rows)
+    fn target(room: Room<'_, Self>) -> Target<'_> {
+        Target::F32(room)
     }
 }
 
 impl Copied for f64 {
-    fn target(rows: ArrayViewMut2<'_, Self>) -> Target<'_> {
-        Target::F64(rows)
+    fn target(room: Room<'_, Self>) -> Target<'_> {
+        Target::F64(room)
     }
 }
 
 pub trait Part: Send + Sync {
     fn rows(&self) -> usize;
 
-    /// Copies the rows from `first` on over `target`, which is all zeros. Rows in errors count within the part.
+    /// Appends the rows from `first` on to `target`. Rows in errors count within the part.
     fn copy(&self, first: usize, target: Target, nulls: Nulls) -> Result<()>;
 }
 
@@ -93,8 +109,8 @@ impl<E: Element, S: Data<Elem = E> + Send + Sync> Part for ArrayBase<S, Ix2> {
 
     fn copy(&self, first: usize, target: Target, _: Nulls) -> Result<()> {
         match target {
-            Target::F32(target) => copy_dense(self, first, target),
-            Target::F64(target) => copy_dense(self, first, target),
+            Target::F32(room) => copy_dense(self, first, room),
+            Target::F64(room) => copy_dense(self, first, room),
         }
         Ok(())
     }
@@ -120,9 +136,16 @@ impl<E: Element, S: Data<Elem = E> + Send + Sync> Matrix for ArrayBase<S, Ix2> {
 fn copy_dense<E: Element, T: Real>(
     matrix: &ArrayBase<impl Data<Elem = E>, Ix2>,
     first: usize,
-    mut target: ArrayViewMut2<T>,
+    room: Room<T>,
 ) {
-    let source = matrix.slice(s![first..first + target.nrows(), ..]);
+    let source = matrix.slice(s![first..first + room.shape.0, ..]);
+    if let Some(values) = source.as_slice() {
+        return Simd::best().run(
+            #[inline(always)]
+            |_| room.values.extend(values.iter().map(|value| T::from_f64(value.number()))),
+        );
+    }
+    let mut target = room.zeros();
     // Columns that lie apart are taken a few at a time, so that each cache line is fetched once.
     let width = if source.strides()[1] == 1 { source.ncols() } else { 16 };
     for (target, source) in
@@ -173,8 +196,8 @@ impl<I: Copy + TryInto<usize> + Sync, E: Element> Part for Sparse<'_, I, E> {
 
     fn copy(&self, first: usize, target: Target, _: Nulls) -> Result<()> {
         match target {
-            Target::F32(target) => self.spread(first, target),
-            Target::F64(target) => self.spread(first, target),
+            Target::F32(room) => self.spread(first, room.zeros()),
+            Target::F64(room) => self.spread(first, room.zeros()),
         }
     }
 }
