@@ -12,7 +12,7 @@ use crate::error::{Error, Result, Warning};
 use crate::infer::{check_score, has_score, k_means, ratios};
 use crate::options::Limits;
 use crate::output::{Model, ModelHeader, TableWriter, batches};
-use crate::storage::{Location, Storage};
+use crate::storage::{Location, Storage, refuse_overwriting};
 
 #[derive(clap::Args, Clone, Default)]
 pub struct ClusterOptions {
@@ -82,11 +82,7 @@ pub fn cluster(
     options: &ClusterOptions,
     limits: &Limits,
 ) -> Result<Clusters> {
-    if output.canonical() == model_file.canonical() {
-        return Err(
-            Error::usage("the output is the model, and would replace it. Write elsewhere").in_file(output)
-        );
-    }
+    refuse_overwriting([model_file], output)?;
     let storage = Storage::new(limits)?;
     let (model, header) = Model::read_within(&storage, model_file, limits, TableWriter::BYTES)?;
     storage.check_writable(output)?;

@@ -13,9 +13,9 @@ use crate::options::{EntryBudget, FitOptions, Float, Kind, Plan};
 use crate::output::{ModelInput, Summary};
 use crate::sketch::{Multiplier, Probe, Sketch};
 use crate::solve::{Solution, Solver, Step};
+use crate::source::Coordinates;
 use crate::source::entries::{EntryFiles, Listed, Strips, keys};
-use crate::source::{Coordinates, refuse_overwriting};
-use crate::storage::{Location, Storage};
+use crate::storage::{Location, Storage, refuse_overwriting};
 
 /// Reads the entries, since only then is the dimension known, and plans the solve.
 pub fn read_and_plan<'a>(
@@ -52,7 +52,7 @@ pub fn fit_entries(
     let start = refit.map_or(files.opened, |refit| refit.start);
     let named = if refit.is_some() { None } else { Previous::named(storage, &options.refit)? };
     files.shape.catalog_bytes += refit.map_or(0, Refit::bytes) + named.as_ref().map_or(0, Previous::bytes);
-    refuse_overwriting(&files.listed, output)?;
+    refuse_overwriting(files.listed.iter().map(|file| &file.location), output)?;
     storage.check_writable(output)?;
     let (listed, plan) = read_and_plan(&files, options, progress)?;
     let (ids, method) = (listed.ids.clone(), plan.method);

@@ -12,7 +12,7 @@ use self::input::Input;
 use crate::error::{Error, Result, Warning};
 use crate::options::{Float, Limits, Reading, Shape, Values};
 use crate::output::export::{CsvText, ExportFile, plink::write_eigenvalues};
-use crate::storage::{AtomicFile, Location, Object, Storage};
+use crate::storage::{AtomicFile, Location, Object, Storage, refuse_overwriting};
 
 /// A batch of rows, as read and as rearranged.
 const BATCH_BYTES: usize = 8 << 20;
@@ -138,10 +138,7 @@ impl Export<'_> {
 
     fn create(&self, suffix: &str) -> Result<ExportFile> {
         let location = self.location(suffix);
-        let target = location.canonical();
-        if self.inputs.iter().any(|input| input.location.canonical() == target) {
-            return Err(Error::usage("this is an input. Choose another prefix").in_file(location));
-        }
+        refuse_overwriting(self.inputs.iter().map(|input| &input.location), &location)?;
         ExportFile::create(self.storage, location)
     }
 

@@ -23,7 +23,7 @@ use crate::output::projection::{Projection, ProjectionHeader};
 use crate::output::weights::WeightsReader;
 use crate::source::variants::VariantReader;
 use crate::source::{Coordinates, Dataset, FilterCounts, Lane};
-use crate::storage::{Location, Storage};
+use crate::storage::{Location, Storage, refuse_overwriting};
 
 /// The outcome of a projection. It is also what `--json` prints.
 #[derive(Clone, Debug, Serialize)]
@@ -62,7 +62,11 @@ pub fn project(
 ) -> Result<ProjectionSummary> {
     let start = Instant::now();
     let model_file = options.correct_shrinkage.as_ref().map(Location::parse).transpose()?;
-    check(options, output, model_file.iter().chain([weights_file]))?;
+    if !(0.0..=1.0).contains(&options.min_overlap) {
+        let problem = format!("--min-overlap is {}. Give a share from 0 to 1", options.min_overlap);
+        return Err(Error::usage(problem));
+    }
+    refuse_overwriting(model_file.iter().chain([weights_file]), output)?;
     let storage = Storage::new(&options.limits)?;
     let mut reader = WeightsReader::open(&storage, weights_file)?;
     let weights = reader.header.clone();
@@ -123,24 +127,6 @@ pub fn project(
         seconds: start.elapsed().as_secs_f64(),
         warnings,
     })
-}
-
-fn check<'a>(
-    options: &ProjectOptions,
-    output: &Location,
-    mut read: impl Iterator<Item = &'a Location>,
-) -> Result<()> {
-    if !(0.0..=1.0).contains(&options.min_overlap) {
-        return Err(Error::usage(format!(
-            "--min-overlap is {}. Give a share from 0 to 1",
-            options.min_overlap
-        )));
-    }
-    if read.any(|file| file.canonical() == output.canonical()) {
-        return Err(Error::usage("the output is also an input, and would replace it. Write elsewhere")
-            .in_file(output));
-    }
-    Ok(())
 }
 
 /// The weights alone say which variants count, and a missing call is dealt with in the sums.

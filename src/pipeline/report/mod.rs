@@ -23,7 +23,7 @@ use crate::output::report::{Origin, Page, Part, Run};
 use crate::output::{Model, ModelHeader, Summary};
 use crate::source::Coordinates;
 use crate::source::parquet::footer;
-use crate::storage::{Location, Storage};
+use crate::storage::{Location, Storage, refuse_overwriting};
 
 /// A browser holds the whole page in memory.
 const MOST_POINTS: u64 = 5_000_000;
@@ -99,11 +99,8 @@ pub fn report(
     let storage = Storage::new(limits)?;
     let label_file = options.labels.as_ref().map(Location::parse).transpose()?;
     let inputs = open(&storage, files)?;
-    let mut read = inputs.iter().map(|input| &input.object.location).chain([model_file]).chain(&label_file);
-    if read.any(|input| input.canonical() == output.canonical()) {
-        let problem = "the output is also an input, and would replace it. Write elsewhere";
-        return Err(Error::usage(problem).in_file(output));
-    }
+    let read = inputs.iter().map(|input| &input.object.location).chain([model_file]).chain(&label_file);
+    refuse_overwriting(read, output)?;
     let rows_of =
         |content| inputs.iter().filter(|input| input.content == content).map(|input| input.rows).sum();
     let [projected, scored, variants]: [u64; 3] =

@@ -13,8 +13,9 @@ use crate::output::ModelInput;
 use crate::output::sketch::{Basis, Names, SiteSketch, Stored};
 use crate::pipeline::{self, Progress, allocator, on_threads};
 use crate::sketch::Probe;
+use crate::source::Coordinates;
 use crate::source::entries::{EntryFiles, Listed, keys};
-use crate::source::{Coordinates, refuse_overwriting};
+use crate::storage::refuse_overwriting;
 
 /// Stands in for the ids of all sites, which none of them knows: too many to narrow a sketch.
 const MANY_IDS: usize = 1 << 20;
@@ -22,7 +23,7 @@ const MANY_IDS: usize = 1 << 20;
 pub fn sketch(site: &Site, basis: Option<Basis>) -> Sketched {
     let Site { storage, options, .. } = site;
     let mut files = EntryFiles::open(storage, site.inputs, options)?;
-    refuse_overwriting(&files.listed, site.output)?;
+    refuse_overwriting(files.listed.iter().map(|file| &file.location), site.output)?;
     let method =
         site.method(MANY_IDS, files.shape.values, options.entries.directed.then_some(MANY_IDS / 2))?;
     let member = identity::of_files(storage, &files.with_rows())?;

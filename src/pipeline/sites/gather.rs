@@ -8,8 +8,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::options::Limits;
 use crate::output::sketch::{SiteSketch, Stored};
 use crate::pipeline::{allocator, on_threads};
-use crate::source::refuse_overwriting;
-use crate::storage::{Location, Object, Storage};
+use crate::storage::{Location, Object, Storage, refuse_overwriting};
 
 pub struct Gathered {
     pub sketch: SiteSketch,
@@ -70,7 +69,9 @@ pub fn gather(
         }
         allocator::release();
     }
-    outputs.iter().try_for_each(|output| refuse_overwriting(&files, output))?;
+    for output in outputs {
+        refuse_overwriting(files.iter().map(|file| &file.location), output)?;
+    }
     let none =
         || Error::new(ErrorCode::NoFiles, "there is no sketch here. Name the files that `fadi sketch` wrote");
     Ok(Gathered { sketch: sum.ok_or_else(|| none().in_file(&inputs[0]))?, files })

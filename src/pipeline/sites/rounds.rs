@@ -19,7 +19,7 @@ use crate::pipeline::previous::Previous;
 use crate::pipeline::state::StateStore;
 use crate::pipeline::{allocator, on_threads};
 use crate::solve::{Solution, Solver};
-use crate::storage::{Location, Storage};
+use crate::storage::{Location, Storage, refuse_shared_output};
 
 /// A round whose basis has been written. In its record the solver follows it.
 #[derive(Serialize, Deserialize)]
@@ -55,12 +55,8 @@ pub fn fit_sketches(inputs: &[Location], output: Option<&Location>, given: &FitO
         [&given.next_basis, &given.weights].map(|path| path.as_ref().map(Location::parse).transpose());
     let (next, weights) = (next?, weights?);
     let outputs: Vec<&Location> = output.into_iter().chain(&weights).chain(&next).collect();
-    if let Some(next) = next
-        .as_ref()
-        .filter(|next| outputs.iter().filter(|file| file.canonical() == next.canonical()).count() > 1)
-    {
-        return Err(Error::usage("--next-basis names the same file as another output. Give each its own")
-            .in_file(next));
+    if let Some(next) = &next {
+        refuse_shared_output("--next-basis", next, output.into_iter().chain(&weights))?;
     }
     outputs.iter().try_for_each(|file| storage.check_writable(file))?;
     let Gathered { mut sketch, files } = gather(&storage, inputs, &given.limits, &outputs)?;

@@ -12,7 +12,7 @@ use crate::options::{Extent, FitOptions, Float, Method, Precision, Rank, RefitOp
 use crate::output::ModelInput;
 use crate::output::sketch::{Basis, Member, Recipe, Round, SiteSketch, SketchHeader, Solving, Stored};
 use crate::pipeline::{OnProgress, allocator};
-use crate::storage::{Location, Storage};
+use crate::storage::{Location, Storage, refuse_overwriting};
 
 /// Sums of squares of the same rows differ by less than this share, in whatever order they are added.
 const SAME_TRACE: f64 = 1e-4;
@@ -65,9 +65,7 @@ pub fn sketch(
 
 impl Site<'_> {
     fn follow(&mut self, file: &Location) -> Result<Basis> {
-        if file.canonical() == self.output.canonical() {
-            return Err(Error::usage("--basis and -o name the same file. Give each its own"));
-        }
+        refuse_overwriting([file], self.output)?;
         let absent = || {
             Error::new(
                 ErrorCode::NoFiles,

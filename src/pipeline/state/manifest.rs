@@ -11,8 +11,7 @@ use crate::error::Result;
 use crate::options::{ColumnOptions, FitOptions, Limits};
 use crate::output::{RefitSummary, short_hash};
 use crate::source::parquet::footer::{self, Stamp};
-use crate::source::refuse_overwriting;
-use crate::storage::{Location, Object, Storage};
+use crate::storage::{Location, Object, Storage, refuse_overwriting};
 
 /// Options that say how to run or what to check. The model does not depend on them.
 const UNRECORDED: [&str; 3] = ["strict", "kernel", "weights"];
@@ -68,7 +67,8 @@ impl Listing {
                     storage.find(&file.location.with_path(file.location.path().with_extension(extension)))?,
                 );
             }
-            match outputs.iter().try_for_each(|output| refuse_overwriting(&set, output)) {
+            let locations = || set.iter().map(|file| &file.location);
+            match outputs.iter().try_for_each(|output| refuse_overwriting(locations(), output)) {
                 Ok(()) => files.push(set),
                 Err(_) if is_output(storage, &file) => {}
                 Err(refusal) => return Err(refusal),

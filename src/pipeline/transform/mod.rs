@@ -13,7 +13,7 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, Float, Limits, Missing, Reading};
 use crate::output::{Model, ModelHeader, ScoreWriter, ScoresHeader, TableWriter};
 use crate::source::{Dataset, Lane, Layout, Number};
-use crate::storage::{Location, Storage};
+use crate::storage::{Location, Storage, refuse_overwriting};
 
 pub fn transform(
     model_file: &Location,
@@ -23,11 +23,7 @@ pub fn transform(
     limits: &Limits,
     progress: OnProgress,
 ) -> Result<Written> {
-    if output.canonical() == model_file.canonical() {
-        return Err(
-            Error::usage("the output is the model, and would replace it. Write elsewhere").in_file(output)
-        );
-    }
+    refuse_overwriting([model_file], output)?;
     let storage = Storage::new(limits)?;
     let (model, header) = Model::read(&storage, model_file)?;
     check_model(&model, &header).map_err(|error| error.in_file(model_file))?;

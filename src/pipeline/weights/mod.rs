@@ -21,7 +21,7 @@ use crate::output::weights::{WeightsHeader, WeightsWriter};
 use crate::output::{Model, Summary, TableWriter};
 use crate::source::variants::{VariantCursor, VariantField, VariantReader};
 use crate::source::{Dataset, Form, Lane};
-use crate::storage::{AtomicFile, Location, Storage};
+use crate::storage::{AtomicFile, Location, Storage, refuse_shared_output};
 
 pub struct WeightsJob<'a> {
     storage: &'a Storage,
@@ -83,11 +83,7 @@ impl<'a> WeightsJob<'a> {
                 "no weights return components whose rows were zeroed. Leave out --sparse-threshold or --weights",
             ));
         }
-        if output.canonical() == model_file.canonical() {
-            return Err(
-                Error::usage("--weights and -o name the same file. Give each its own").in_file(output)
-            );
-        }
+        refuse_shared_output("--weights", &output, [model_file])?;
         dataset.refuse_overwriting(&output)?;
         storage.check_writable(&output)?;
         let site = &dataset.sites[0];

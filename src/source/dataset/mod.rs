@@ -17,7 +17,7 @@ use super::parquet::leaf::Nulls;
 use super::site::Site;
 use super::variants::{VariantField, VariantReader};
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::storage::{Location, Object, RangeStream, Storage};
+use crate::storage::{Location, Object, RangeStream, Storage, refuse_overwriting};
 
 /// Far past any real data, and within the 32-bit indices of BLAS.
 pub const MOST_COORDINATES: usize = 100_000_000;
@@ -52,7 +52,7 @@ impl Dataset {
         if self.layout == Layout::Bed && (target.has_extension("bim") || target.has_extension("fam")) {
             target = target.with_path(target.path().with_extension("bed"));
         }
-        refuse_overwriting(&self.files, &target)
+        refuse_overwriting(self.files.iter().map(|file| &file.location), &target)
     }
 
     /// Those that are taken by name and place. A pass may yet leave some out for their values.
@@ -118,16 +118,4 @@ impl Dataset {
         let runs = self.sites.chunk_by(|a, b| Arc::ptr_eq(&a.columns, &b.columns));
         runs.flat_map(|run| run[0].columns.iter())
     }
-}
-
-pub fn refuse_overwriting(files: &[Arc<Object>], output: &Location) -> Result<()> {
-    let target = output.canonical();
-    let may_be = |file: &&Arc<Object>| {
-        file.location.path().file_name() == target.path().file_name() || file.location.path().is_symlink()
-    };
-    if files.iter().filter(may_be).any(|file| file.location.canonical() == target) {
-        return Err(Error::usage("the output is also an input, and would replace it. Write elsewhere")
-            .in_file(output));
-    }
-    Ok(())
 }
