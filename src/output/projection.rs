@@ -10,13 +10,12 @@ use ndarray::{Array2, s};
 use parquet::file::metadata::ParquetMetaData;
 use serde::{Deserialize, Serialize};
 
-use super::batches::{Batches, component_columns, component_fields, components};
-use super::table::TableWriter;
+use super::columns::{column, component_columns, component_fields, components, texts};
+use super::table::{TableReader, TableWriter, batches};
 use crate::error::Result;
 use crate::source::parquet::footer;
 use crate::storage::{Location, Storage};
 
-const FORMAT: &str = "projection";
 const VERSION: u32 = 1;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -31,9 +30,11 @@ pub struct ProjectionHeader {
 }
 
 impl ProjectionHeader {
+    pub const FORMAT: &str = "projection";
+
     /// None if the file holds no projection.
     pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
-        footer::header(metadata, FORMAT, VERSION)
+        footer::header(metadata, Self::FORMAT, VERSION)
     }
 }
 
@@ -59,9 +60,9 @@ impl Projection {
         fields.extend(component_fields(rank));
         fields.push(Field::new("variants", DataType::Int64, false));
         fields.extend(self.in_fit.iter().map(|_| Field::new("in_fit", DataType::Boolean, false)));
-        let mut writer = TableWriter::create(storage, location, fields, (FORMAT, VERSION), header)?;
-        let step = ((1 << 17) / (rank + 4)).max(1);
-        for rows in (0..people).step_by(step).map(|first| first..people.min(first + step)) {
+        let mut writer =
+            TableWriter::create(storage, location, fields, (ProjectionHeader::FORMAT, VERSION), header)?;
+        for rows in batches(people, rank + 4) {
             let names = self.fids.iter().chain([&self.ids]);
             let mut columns: Vec<ArrayRef> =
                 names.map(|names| Arc::new(names.slice(rows.start, rows.len())) as ArrayRef).collect();
@@ -76,33 +77,31 @@ impl Projection {
     }
 }
 
-/// Reads a projection in batches, so that its size does not matter.
 pub struct ProjectionReader {
     pub header: ProjectionHeader,
-    batches: Batches,
+    table: TableReader,
 }
 
 impl ProjectionReader {
     pub fn open(storage: &Storage, location: &Location) -> Result<Self> {
         let remedy = "Name the file that `fadi project` wrote";
-        let (header, batches) = Batches::open(storage, location, (FORMAT, remedy), |metadata| {
-            Ok(ProjectionHeader::of(metadata)?
-                .map(|header| (header.samples, header.eigenvalues.len(), header)))
-        })?;
-        Ok(Self { header, batches })
+        let (header, table) =
+            TableReader::open(storage, location, (ProjectionHeader::FORMAT, remedy), |metadata| {
+                Ok(ProjectionHeader::of(metadata)?
+                    .map(|header| (header.samples, header.eigenvalues.len(), header)))
+            })?;
+        Ok(Self { header, table })
     }
 
     pub fn next_batch(&mut self) -> Result<Option<Projection>> {
         let rank = self.header.eigenvalues.len();
-        self.batches.next(|table: &RecordBatch| {
-            let column = |name: &str| table.column_by_name(name).filter(|column| column.null_count() == 0);
-            let text = |name: &str| column(name)?.as_string_opt().cloned();
+        self.table.next(|table: &RecordBatch| {
             Some(Projection {
-                fids: text("fid"),
-                ids: text("id")?,
+                fids: texts(table, "fid"),
+                ids: texts(table, "id")?,
                 scores: components(table, rank)?,
-                variants: column("variants")?.as_primitive_opt::<Int64Type>()?.values().to_vec(),
-                in_fit: column("in_fit").and_then(|column| column.as_boolean_opt().cloned()),
+                variants: column(table, "variants")?.as_primitive_opt::<Int64Type>()?.values().to_vec(),
+                in_fit: column(table, "in_fit").and_then(|column| column.as_boolean_opt().cloned()),
             })
         })
     }

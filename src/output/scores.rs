@@ -8,7 +8,8 @@ use ndarray::ArrayView2;
 use parquet::file::metadata::ParquetMetaData;
 use serde::{Deserialize, Serialize};
 
-use super::table::{TableWriter, component_name};
+use super::columns::component_name;
+use super::table::TableWriter;
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
 use crate::source::parquet::footer;

@@ -1,6 +1,7 @@
-//! An atomic Parquet file with our header in its footer.
+//! A Parquet file with our header in its footer, written atomically and read in batches.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch};
@@ -8,17 +9,23 @@ use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_writer::ArrowWriterOptions;
 use parquet::basic::Compression;
-use parquet::file::metadata::KeyValue;
+use parquet::file::metadata::{KeyValue, ParquetMetaData};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use serde::Serialize;
 
-use crate::error::{Error, Result};
-use crate::source::parquet::footer::{KEY, Stamp};
+use crate::error::{Error, ErrorCode, Result};
+use crate::source::parquet::footer::{self, KEY, Stamp};
+use crate::source::parquet::ids::{ScalarColumns, Selection};
 use crate::storage::{AtomicFile, Location, Storage};
 
-/// The column of the component at `index`: `PC1`, `PC2` and so on.
-pub fn component_name(index: usize) -> String {
-    format!("PC{}", index + 1)
+/// `0..rows` in runs of about a mebibyte, for rows of this many numbers.
+pub fn batches(rows: usize, width: usize) -> impl Iterator<Item = Range<usize>> {
+    let step = ((1 << 17) / width.max(4)).max(1);
+    (0..rows).step_by(step).map(move |first| first..rows.min(first + step))
+}
+
+pub fn misshapen() -> Error {
+    Error::corrupt("its rows and columns are not those that its footer describes")
 }
 
 pub struct TableWriter {
@@ -95,5 +102,48 @@ impl TableWriter {
 
     pub fn commit(self) -> Result<()> {
         self.finish()?.commit()
+    }
+}
+
+/// Reads a file of components in batches, so that its size does not matter.
+pub struct TableReader {
+    location: Location,
+    columns: Option<ScalarColumns>,
+}
+
+impl TableReader {
+    /// `header` gives the rows and the rank that the file should have, and its header; or none if
+    /// the file is not of the `format`, in which case the error ends with the `remedy`.
+    pub fn open<H>(
+        storage: &Storage,
+        location: &Location,
+        (format, remedy): (&str, &str),
+        header: impl FnOnce(&ParquetMetaData) -> Result<Option<(u64, usize, H)>>,
+    ) -> Result<(H, Self)> {
+        let open = || {
+            let absent = || Error::new(ErrorCode::NoFiles, format!("there is no such file. {remedy}"));
+            let object = storage.find(location)?.ok_or_else(absent)?;
+            let metadata = footer::read(storage, &object)?;
+            let other =
+                || Error::new(ErrorCode::Mismatch, format!("this is no fadi {format} file. {remedy}"));
+            let (rows, rank, header) = header(&metadata)?.ok_or_else(other)?;
+            let stored: i128 = metadata.row_groups().iter().map(|group| i128::from(group.num_rows())).sum();
+            if stored != i128::from(rows) || rank > metadata.file_metadata().schema_descr().num_columns() {
+                return Err(misshapen());
+            }
+            let batch_rows = ((1 << 17) / (rank + 8)).max(1);
+            let columns = Selection::new(&metadata, &[], &[])?.open(&object, metadata, batch_rows)?;
+            Ok((header, Self { location: location.clone(), columns }))
+        };
+        open().map_err(|error: Error| error.in_file(location))
+    }
+
+    /// `parse` gives none if the columns are not those of the format.
+    pub fn next<T>(&mut self, parse: impl FnOnce(&RecordBatch) -> Option<T>) -> Result<Option<T>> {
+        let damaged = || Error::corrupt("a column is absent, or holds a value that it cannot have");
+        let table = self.columns.as_mut().ok_or_else(damaged).and_then(ScalarColumns::next_batch);
+        table
+            .and_then(|table| table.map(|table| parse(&table).ok_or_else(damaged)).transpose())
+            .map_err(|error| error.in_file(&self.location))
     }
 }

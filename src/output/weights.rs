@@ -9,14 +9,13 @@ use ndarray::{Array2, ArrayView2};
 use parquet::file::metadata::ParquetMetaData;
 use serde::{Deserialize, Serialize};
 
-use super::batches::{Batches, component_columns, component_fields, components, numbers};
-use super::table::TableWriter;
+use super::columns::{column, component_columns, component_fields, components, numbers, texts};
+use super::table::{TableReader, TableWriter};
 use crate::error::{Error, Result};
 use crate::source::parquet::footer;
 use crate::source::variants::Variants;
 use crate::storage::{AtomicFile, Location, Storage};
 
-const FORMAT: &str = "weights";
 const VERSION: u32 = 1;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -34,9 +33,11 @@ pub struct WeightsHeader {
 }
 
 impl WeightsHeader {
+    pub const FORMAT: &str = "weights";
+
     /// None if the file holds no weights.
     pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
-        footer::header(metadata, FORMAT, VERSION)
+        footer::header(metadata, Self::FORMAT, VERSION)
     }
 
     pub fn rank(&self) -> usize {
@@ -71,7 +72,7 @@ impl WeightsWriter {
         let own = own.into_iter().map(|(name, kind)| Field::new(name, kind, false));
         let rate = Field::new("call_rate", Float64, false);
         let fields = own.chain(component_fields(header.rank())).chain([rate]).collect();
-        TableWriter::create(storage, location, fields, (FORMAT, VERSION), header).map(Self)
+        TableWriter::create(storage, location, fields, (WeightsHeader::FORMAT, VERSION), header).map(Self)
     }
 
     /// Takes one row of `weights` for each variant.
@@ -102,46 +103,44 @@ impl WeightsWriter {
     }
 }
 
-/// Reads a weights file in batches, so that its size does not matter.
 pub struct WeightsReader {
     pub header: WeightsHeader,
     /// About the bytes of all ids, of all `ref` alleles and of all `alt` alleles, as the footer tells.
     pub text_bytes: [usize; 3],
-    batches: Batches,
+    table: TableReader,
 }
 
 impl WeightsReader {
     pub fn open(storage: &Storage, location: &Location) -> Result<Self> {
         let remedy = "Name the file that `fadi fit --weights` wrote";
         let mut text_bytes = [0; 3];
-        let (header, batches) = Batches::open(storage, location, (FORMAT, remedy), |metadata| {
-            text_bytes = ["id", "ref", "alt"].map(|name| {
-                let chunks = metadata.row_groups().iter().flat_map(|group| group.columns());
-                let own = chunks.filter(|chunk| chunk.column_descr().name() == name);
-                own.fold(0, |sum, chunk| {
-                    (sum + chunk.uncompressed_size().clamp(0, 1 << 40) as usize).min(1 << 40)
-                })
-            });
-            Ok(WeightsHeader::of(metadata)?.map(|header| (header.variants, header.rank(), header)))
-        })?;
+        let (header, table) =
+            TableReader::open(storage, location, (WeightsHeader::FORMAT, remedy), |metadata| {
+                text_bytes = ["id", "ref", "alt"].map(|name| {
+                    let chunks = metadata.row_groups().iter().flat_map(|group| group.columns());
+                    let own = chunks.filter(|chunk| chunk.column_descr().name() == name);
+                    own.fold(0, |sum, chunk| {
+                        (sum + chunk.uncompressed_size().clamp(0, 1 << 40) as usize).min(1 << 40)
+                    })
+                });
+                Ok(WeightsHeader::of(metadata)?.map(|header| (header.variants, header.rank(), header)))
+            })?;
         let is_share = |factor: &f64| *factor > 0.0 && *factor <= 1.0;
         if header.shrinkage.len() != header.rank() || !header.shrinkage.iter().all(is_share) {
             return Err(Error::corrupt("the shrinkage does not match the components").in_file(location));
         }
-        Ok(Self { header, text_bytes, batches })
+        Ok(Self { header, text_bytes, table })
     }
 
     pub fn next_batch(&mut self) -> Result<Option<Weights>> {
         let rank = self.header.rank();
-        self.batches.next(|table: &RecordBatch| {
-            let column = |name: &str| table.column_by_name(name).filter(|column| column.null_count() == 0);
-            let text = |name: &str| column(name)?.as_string_opt().cloned();
+        self.table.next(|table: &RecordBatch| {
             let variants = Variants {
-                chrom: text("chrom")?,
-                pos: column("pos")?.as_primitive_opt().cloned()?,
-                id: text("id")?,
-                reference: text("ref")?,
-                alt: text("alt")?,
+                chrom: texts(table, "chrom")?,
+                pos: column(table, "pos")?.as_primitive_opt().cloned()?,
+                id: texts(table, "id")?,
+                reference: texts(table, "ref")?,
+                alt: texts(table, "alt")?,
             };
             let shares = |name| {
                 let are_shares = |values: &&[f64]| values.iter().all(|value| (0.0..=1.0).contains(value));

@@ -1,17 +1,14 @@
 //! k-means on the rows of a model.
 
 use std::num::NonZeroUsize;
-use std::sync::Arc;
 
-use arrow_array::Int64Array;
-use arrow_schema::{DataType, Field};
 use serde::Serialize;
 
 use super::on_threads;
 use crate::error::{Error, Result, Warning};
 use crate::infer::{check_score, has_score, k_means, ratios};
 use crate::options::Limits;
-use crate::output::{Model, ModelHeader, TableWriter, batches};
+use crate::output::{Model, ModelHeader, TableWriter, clusters};
 use crate::storage::{Location, Storage, refuse_overwriting};
 
 #[derive(clap::Args, Clone, Default)]
@@ -87,15 +84,7 @@ pub fn cluster(
     let (model, header) = Model::read_within(&storage, model_file, limits, TableWriter::BYTES)?;
     storage.check_writable(output)?;
     let found = on_threads(limits.thread_count(), || labels(&model, &header, options));
-    let (labels, clusters) = found.map_err(|error| error.in_file(model_file))?;
-
-    let mut fields = model.key_fields();
-    fields.push(Field::new("cluster", DataType::Int64, false));
-    let mut writer = TableWriter::create(&storage, output, fields, ("clusters", 1), &clusters)?;
-    for rows in batches(labels.len(), 4) {
-        let mut columns = model.key_columns(rows.clone());
-        columns.push(Arc::new(Int64Array::from_iter_values(labels[rows].iter().map(|&label| label as i64))));
-        writer.write(columns)?;
-    }
-    writer.commit().map(|()| clusters)
+    let (labels, report) = found.map_err(|error| error.in_file(model_file))?;
+    clusters::write(&storage, output, &model, &labels, &report)?;
+    Ok(report)
 }

@@ -115,7 +115,9 @@ fn own_result(storage: &Storage, path: &Location, limits: &Limits) -> Result<Opt
         return Ok(None);
     };
     Ok(Some(match format.as_str() {
-        "model" => Inspection::Model { format_version, header: Box::new(Model::read(storage, path)?.1) },
+        ModelHeader::FORMAT => {
+            Inspection::Model { format_version, header: Box::new(Model::read(storage, path)?.1) }
+        }
         SiteSketch::FORMAT => {
             let contents = Contents::of_sketch(&SiteSketch::read(&stored()?)?);
             Inspection::Sketch { format_version, contents: Box::new(contents) }
@@ -124,12 +126,12 @@ fn own_result(storage: &Storage, path: &Location, limits: &Limits) -> Result<Opt
             let (basis, round) = Basis::read(&stored()?)?;
             Inspection::Basis { format_version, contents: Box::new(Contents::of_basis(&basis, round)) }
         }
-        "weights" => {
+        WeightsHeader::FORMAT => {
             let mut reader = WeightsReader::open(storage, path)?;
             while reader.next_batch()?.is_some() {}
             Inspection::Weights(reader.header)
         }
-        "projection" => {
+        ProjectionHeader::FORMAT => {
             let mut reader = ProjectionReader::open(storage, path)?;
             while reader.next_batch()?.is_some() {}
             Inspection::Projection(reader.header)

@@ -94,8 +94,8 @@ impl Fitted {
     ) -> Result<Summary> {
         let Self { model, regions, summary } = self;
         let summary = Summary { bytes_read: storage.bytes_read(), ..summary };
-        let header = ModelHeader::new(summary, input, options, regions.as_ref())?;
-        model.write(storage, output, &header, regions.as_ref())?;
+        let mut header = ModelHeader::new(summary, input, options);
+        model.write(storage, output, &mut header, regions.as_ref())?;
         Ok(header.summary)
     }
 }

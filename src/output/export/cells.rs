@@ -4,7 +4,7 @@ use std::fmt::Debug;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
-use arrow_array::{Array, downcast_integer_array, downcast_temporal_array};
+use arrow_array::{Array, ArrayRef, downcast_integer_array, downcast_temporal_array};
 use arrow_schema::DataType;
 
 use crate::error::{Error, ErrorCode, Result};
@@ -38,6 +38,12 @@ pub fn cell(column: &dyn Array, row: usize) -> Result<Cell> {
             _ => Cell::Plain(time(column, row)?),
         ),
     })
+}
+
+/// Each value of a column. A null is empty.
+pub fn texts(column: &ArrayRef) -> Result<Vec<String>> {
+    let text = |(Cell::Plain(text) | Cell::Text(text)): Cell| text;
+    (0..column.len()).map(|row| cell(column, row).map(text)).collect()
 }
 
 /// In ISO 8601, and in UTC where the column has a zone. A duration is a count of its unit.

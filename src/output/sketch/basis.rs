@@ -3,10 +3,11 @@
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
-use super::sealed::{self, Content, Stored, damaged};
+use super::sealed::{self, Content, Stored};
 use super::{Member, Names, Recipe, Round};
 use crate::error::Result;
 use crate::options::Float;
+use crate::output::table::misshapen;
 use crate::storage::{AtomicFile, Location, Storage};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -63,7 +64,7 @@ impl Basis {
                 expected_sites: header.sites.clone(),
                 earlier_width: header.earlier_width,
             };
-            let names = Names::of(&columns, header.first_side, &header.recipe).ok_or_else(damaged)?;
+            let names = Names::of(&columns, header.first_side, &header.recipe).ok_or_else(misshapen)?;
             let [pooled_mean, scale] = ["pooled_mean", "scale"].map(|name| columns.numbers(name));
             Ok((Self { header, names, vectors, pooled_mean, scale }, round))
         };

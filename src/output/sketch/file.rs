@@ -5,10 +5,11 @@ use std::io::Write;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::sealed::{self, Content, Stored, damaged};
+use super::sealed::{self, Content, Stored};
 use super::{Names, SiteSketch, SketchHeader};
 use crate::block::Moments;
 use crate::error::{Error, ErrorCode, Result};
+use crate::output::table::misshapen;
 use crate::sketch::Extremes;
 use crate::storage::{Location, Storage};
 
@@ -70,7 +71,7 @@ impl SiteSketch {
     pub fn read_any(stored: &Stored) -> Result<Self> {
         let content = stored.read(Self::FORMAT, "fadi sketch");
         content
-            .and_then(|content| Self::of(content).ok_or_else(damaged))
+            .and_then(|content| Self::of(content).ok_or_else(misshapen))
             .map_err(|error| stored.locate(error))
     }
 

@@ -45,7 +45,6 @@ impl Recipe {
     pub fn new(options: &FitOptions, method: &Method) -> Self {
         let corner = Probe::Vectors(Stream::new(method.seed, purpose::SKETCH).matrix(0..4, 4));
         let genotypes = method.genotypes || options.split == Some(Split::Samples);
-        let usual = if genotypes { Missing::Mean } else { Missing::Error };
         Self {
             kind: method.kind,
             genotypes,
@@ -64,7 +63,7 @@ impl Recipe {
                 .filter(|_| options.sketch_count.is_some() || !method.kind.has_entries()),
             center: method.center,
             scale: method.scale,
-            missing: options.input.missing.filter(|&rule| rule != usual),
+            missing: unless_default(options.input.missing, genotypes),
             maf: options.input.variants.maf,
             geno: options.input.variants.geno,
             noise_block: method.noise_block,
@@ -141,7 +140,6 @@ impl Recipe {
         }
         let (size, variants) =
             (|size: Option<NonZeroUsize>| size.map(NonZeroUsize::get), &given.input.variants);
-        let usual = if self.genotypes { Missing::Mean } else { Missing::Error };
         let asked = Self {
             kind: or(given.kind, Kind::default(), self.kind),
             genotypes: given.input.genotypes || self.genotypes,
@@ -152,7 +150,7 @@ impl Recipe {
             sketch_count: size(given.sketch_count).or(self.sketch_count),
             center: given.center && self.center,
             scale: given.scale || self.scale,
-            missing: given.input.missing.or(self.missing).filter(|&rule| rule != usual),
+            missing: unless_default(given.input.missing.or(self.missing), self.genotypes),
             maf: variants.maf.or(self.maf),
             geno: variants.geno.or(self.geno),
             ..self.clone()
@@ -177,6 +175,11 @@ impl Recipe {
         options.noise_rule = if self.noise_block > 0 { NoiseRule::Paper } else { NoiseRule::Trace };
         Ok(options)
     }
+}
+
+/// A site that names the default rule for missing values must agree with one that names none.
+fn unless_default(rule: Option<Missing>, genotypes: bool) -> Option<Missing> {
+    rule.filter(|&rule| rule != if genotypes { Missing::Mean } else { Missing::Error })
 }
 
 /// Options that only the solve reads. Where all sites gave the same, they are its defaults.

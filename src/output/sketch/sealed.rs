@@ -26,7 +26,8 @@ use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 use crate::error::{Error, ErrorCode, Result};
-use crate::output::model::{batches, short_hash};
+use crate::output::hash::{add_numbers, add_texts, short_hash};
+use crate::output::table::{batches, misshapen};
 use crate::source::parquet::footer::{self, KEY, Stamp};
 use crate::source::parquet::guard::guarded;
 use crate::storage::{Object, Storage};
@@ -66,16 +67,13 @@ fn checksum(header: &Value, columns: &Columns, vectors: ArrayView2<f64>) -> Stri
     let mut hash = Sha256::new().chain_update(sorted.to_string());
     for (name, column) in &columns.0 {
         hash.update(name);
-        for text in column.as_string_opt::<i32>().into_iter().flatten().flatten() {
-            hash.update((text.len() as u64).to_le_bytes());
-            hash.update(text);
+        if let Some(texts) = column.as_string_opt() {
+            add_texts(&mut hash, texts);
+        } else if let Some(numbers) = column.as_primitive_opt::<Float64Type>() {
+            add_numbers(&mut hash, numbers.values());
         }
-        let numbers = column.as_primitive_opt::<Float64Type>().map_or(&[][..], |numbers| numbers.values());
-        numbers.iter().for_each(|number| hash.update(number.to_le_bytes()));
     }
-    for vector in vectors.rows() {
-        hash.update(vector.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<u8>>());
-    }
+    vectors.rows().into_iter().for_each(|vector| add_numbers(&mut hash, vector));
     short_hash(hash)
 }
 
@@ -187,7 +185,7 @@ impl Stored {
         let shape = size("width")
             .zip(size("dimension"))
             .filter(|&(width, dimension)| (1..=self.bytes() / 8 / width.max(1)).contains(&dimension));
-        let (columns, vectors) = self.table(shape.ok_or_else(damaged)?)?;
+        let (columns, vectors) = self.table(shape.ok_or_else(misshapen)?)?;
         let checksum = checksum(&header, &columns, vectors.view());
         if stated != Some(checksum.as_str().into()) {
             return Err(Error::corrupt(format!("the {format} does not match its checksum")));
@@ -204,7 +202,7 @@ impl Stored {
         let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
         let metadata = guarded(|| ArrowReaderMetadata::try_new(Arc::new(self.metadata.clone()), options))?;
         let mut parts =
-            vec![Vec::new(); metadata.schema().fields().len().checked_sub(1).ok_or_else(damaged)?];
+            vec![Vec::new(); metadata.schema().fields().len().checked_sub(1).ok_or_else(misshapen)?];
         let (mut vectors, mut done) = (Array2::zeros((width, dimension)), 0);
         for group in 0..self.metadata.num_row_groups() {
             let builder =
@@ -214,7 +212,9 @@ impl Stored {
             while let Some(table) = guarded(|| Ok(reader.next().transpose()?))? {
                 let end = done + table.num_rows();
                 let values = lists(table.column(parts.len()), width).filter(|_| end <= dimension);
-                vectors.slice_mut(s![.., done..end.min(dimension)]).assign(&values.ok_or_else(damaged)?.t());
+                vectors
+                    .slice_mut(s![.., done..end.min(dimension)])
+                    .assign(&values.ok_or_else(misshapen)?.t());
                 parts.iter_mut().zip(table.columns()).for_each(|(parts, column)| parts.push(column.clone()));
                 done = end;
             }
@@ -224,7 +224,7 @@ impl Stored {
             (column.len() == dimension && column.null_count() == 0).then(|| (field.name().clone(), column))
         };
         let columns = metadata.schema().fields().iter().zip(parts).map(join).collect::<Option<_>>();
-        Ok((Columns(columns.filter(|_| done == dimension).ok_or_else(damaged)?), vectors))
+        Ok((Columns(columns.filter(|_| done == dimension).ok_or_else(misshapen)?), vectors))
     }
 
     fn window(&self, group: usize) -> Result<Window> {
@@ -233,16 +233,12 @@ impl Stored {
         let start = ranges.iter().map(|&(start, _)| start).min().unwrap_or(0);
         let end = ranges.iter().map(|&(start, length)| start.saturating_add(length)).max().unwrap_or(0);
         let bytes = match &self.origin {
-            _ if end > self.bytes() as u64 => return Err(damaged()),
+            _ if end > self.bytes() as u64 => return Err(misshapen()),
             Origin::File(object) => object.fetch(start..end).wait()?,
             Origin::Memory(bytes) => bytes.slice(start as usize..end as usize),
         };
         Ok(Window { start, bytes })
     }
-}
-
-pub fn damaged() -> Error {
-    Error::corrupt("its rows and columns are not those that its footer describes")
 }
 
 /// None unless every list has `width` numbers.

@@ -1,6 +1,5 @@
 //! Models, weights, projections and scores, in other tools' formats.
 
-pub(super) mod input;
 mod plink;
 mod table;
 
@@ -8,14 +7,11 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use self::input::Input;
-use crate::error::{Error, Result, Warning};
+use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{Float, Limits, Reading, Shape, Values};
 use crate::output::export::{CsvText, ExportFile, plink::write_eigenvalues};
+use crate::output::result_file::{Content, ResultFile};
 use crate::storage::{AtomicFile, Location, Object, Storage, refuse_overwriting};
-
-/// A batch of rows, as read and as rearranged.
-const BATCH_BYTES: usize = 8 << 20;
 
 /// The parts that the uploads of one export hold at most.
 const UPLOAD_BYTES: usize = 48 << 20;
@@ -66,7 +62,7 @@ pub fn export(
     }
     let storage = Storage::new(limits)?;
     let objects = storage.list(inputs)?;
-    let inputs = Input::open_all(&storage, &objects)?;
+    let inputs = open_all(&storage, &objects)?;
     let is_remote = matches!(prefix, Location::Cloud { .. });
     let held = match format {
         ExportFormat::Plink => plink::bytes(&inputs),
@@ -104,7 +100,35 @@ pub fn export(
     Ok(export.report)
 }
 
-fn check_memory(storage: &Storage, inputs: &[Input], held: usize, limits: &Limits) -> Result<()> {
+/// Refuses files that do not come from one model.
+fn open_all(storage: &Storage, objects: &[Arc<Object>]) -> Result<Vec<ResultFile>> {
+    let mut inputs: Vec<ResultFile> = Vec::new();
+    for object in objects {
+        let mut input = ResultFile::open(storage, object)?;
+        let refuse = |problem: &str, other: &ResultFile| {
+            let problem = problem.replace("OTHER", &other.object.location.to_string());
+            Err(Error::new(ErrorCode::Mismatch, problem).in_file(&object.location))
+        };
+        if let Some(first) = inputs.first() {
+            if (&first.model_id, first.components.len()) != (&input.model_id, input.components.len()) {
+                return refuse("this file comes from another model than OTHER. Export them apart", first);
+            }
+            if first.fields == input.fields {
+                // A folder may hold very many files of scores.
+                input.fields = first.fields.clone();
+            }
+        }
+        if matches!(input.content, Content::Model { .. } | Content::Weights)
+            && let Some(twin) = inputs.iter().find(|other| other.content == input.content)
+        {
+            return refuse("this file has the same rows as OTHER. Name one of them", twin);
+        }
+        inputs.push(input);
+    }
+    Ok(inputs)
+}
+
+fn check_memory(storage: &Storage, inputs: &[ResultFile], held: usize, limits: &Limits) -> Result<()> {
     let shape = Shape {
         rows: 1,
         dimension: 1,
@@ -117,7 +141,7 @@ fn check_memory(storage: &Storage, inputs: &[Input], held: usize, limits: &Limit
         footer_bytes: 0,
         decoder_bytes: inputs.iter().map(|input| input.reading_bytes).max().unwrap_or(0),
     };
-    Reading::in_order(&shape, limits, Float::F64, held + BATCH_BYTES, 0).map(drop)
+    Reading::in_order(&shape, limits, Float::F64, held + ResultFile::BATCH_BYTES, 0).map(drop)
 }
 
 /// The files of one export, as they come about.

@@ -7,30 +7,30 @@ use arrow_array::StringArray;
 use ndarray::{ArrayView1, ArrayView2};
 
 use super::Export;
-use super::input::{Content, Input};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::output::Model;
 use crate::output::export::plink::{AlleleWeights, Eigenvectors};
 use crate::output::projection::ProjectionReader;
+use crate::output::result_file::{Content, ResultFile};
 use crate::output::weights::WeightsReader;
 use crate::source::variants::Variants;
 use crate::storage::Storage;
 
 /// The memory that telling names apart takes.
-pub fn bytes(inputs: &[Input]) -> usize {
-    let each = |input: &Input| if input.content == Content::Weights { 32 } else { 112 };
+pub fn bytes(inputs: &[ResultFile]) -> usize {
+    let each = |input: &ResultFile| if input.content == Content::Weights { 32 } else { 112 };
     inputs.iter().map(|input| input.rows as usize * each(input)).sum()
 }
 
-pub fn write(export: &mut Export, inputs: &[Input]) -> Result<()> {
+pub fn write(export: &mut Export, inputs: &[ResultFile]) -> Result<()> {
     let is_foreign =
-        |input: &&Input| matches!(input.content, Content::Scores | Content::Model { genotypes: false });
+        |input: &&ResultFile| matches!(input.content, Content::Scores | Content::Model { genotypes: false });
     if let Some(input) = inputs.iter().find(is_foreign) {
         let problem =
             "PLINK's files are for a genotype model, its weights or projections. Use --format csv or npy";
         return Err(Error::new(ErrorCode::Mismatch, problem).in_file(&input.object.location));
     }
-    let (weights, mut people): (Vec<&Input>, Vec<&Input>) =
+    let (weights, mut people): (Vec<&ResultFile>, Vec<&ResultFile>) =
         inputs.iter().partition(|input| input.content == Content::Weights);
     people.sort_by_key(|input| input.content == Content::Projection);
     if !people.is_empty() {
@@ -51,9 +51,9 @@ fn digest(name: impl Hash) -> u128 {
 }
 
 /// The model comes first. Its people may have been projected too, and then keep the model's rows.
-fn write_people(export: &mut Export, inputs: &[&Input]) -> Result<()> {
+fn write_people(export: &mut Export, inputs: &[&ResultFile]) -> Result<()> {
     let mut file = Eigenvectors::new(export.create(".eigenvec")?, export.report.rank)?;
-    let (mut seen, mut fitted_again, mut has_families) = (HashMap::<u128, &Input>::new(), 0, false);
+    let (mut seen, mut fitted_again, mut has_families) = (HashMap::<u128, &ResultFile>::new(), 0, false);
     for &input in inputs {
         let mut take = |fids: Option<&StringArray>, ids: &StringArray, scores: ArrayView2<f64>| {
             for (row, scores) in scores.rows().into_iter().enumerate() {
@@ -108,7 +108,7 @@ fn write_people(export: &mut Export, inputs: &[&Input]) -> Result<()> {
 /// Visits the variants that varied in the fit. plink2 cannot standardise the others, which weigh nothing.
 fn each_variant(
     storage: &Storage,
-    input: &Input,
+    input: &ResultFile,
     mut visit: impl FnMut(&Variants, usize, f64, ArrayView1<f64>) -> Result<()>,
 ) -> Result<u64> {
     let mut reader = WeightsReader::open(storage, &input.object.location)?;
@@ -133,7 +133,7 @@ fn are_distinct(mut digests: Vec<u128>) -> bool {
     digests.windows(2).all(|pair| pair[0] != pair[1])
 }
 
-fn write_weights(export: &mut Export, input: &Input) -> Result<()> {
+fn write_weights(export: &mut Export, input: &ResultFile) -> Result<()> {
     let [mut ids, mut places] = [(); 2].map(|()| Vec::with_capacity(input.rows as usize));
     let (mut all_named, mut all_placed) = (true, true);
     let samples = each_variant(export.storage, input, |variants, row, _, _| {

@@ -3,11 +3,11 @@
 use arrow_schema::Fields;
 
 use super::Export;
-use super::input::Input;
 use crate::error::{Error, ErrorCode, Result};
 use crate::output::export::{CsvText, CsvWriter, NpyWriter};
+use crate::output::result_file::ResultFile;
 
-pub fn write(export: &mut Export, inputs: &[Input], as_matrix: bool, text: CsvText) -> Result<()> {
+pub fn write(export: &mut Export, inputs: &[ResultFile], as_matrix: bool, text: CsvText) -> Result<()> {
     let first = &inputs[0];
     if let Some(other) =
         inputs.iter().find(|other| (other.content, &other.fields) != (first.content, &first.fields))

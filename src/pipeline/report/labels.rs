@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use super::ReportOptions;
 use super::columns::{Columns, is_heading, starts_with_family};
-use super::{ReportOptions, texts};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::Limits;
+use crate::output::clusters;
+use crate::output::export::cells::texts;
 use crate::output::report::Points;
 use crate::source::Coordinates;
 use crate::source::parquet::footer::{self, Stamp};
@@ -83,7 +85,7 @@ impl Labels {
     ) -> Result<()> {
         const BATCH_ROWS: usize = 1024;
         let metadata = footer::read(storage, object)?;
-        self.are_clusters = Stamp::of(&metadata).is_some_and(|stamp| stamp.format == "clusters");
+        self.are_clusters = Stamp::of(&metadata).is_some_and(|stamp| stamp.format == clusters::FORMAT);
         let all = Selection::new(&metadata, &[], &[])?.fields;
         let names: Vec<String> = all.iter().map(|field| field.name().clone()).collect();
         let few = || Error::new(ErrorCode::UnknownColumn, "it has no column of ids. Give ids and labels");

@@ -6,16 +6,17 @@ use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int64Type;
 
-use super::{Input, Report, floats};
+use super::Report;
 use crate::error::{Error, Result};
 use crate::output::report::{Loci, Part};
+use crate::output::result_file::ResultFile;
 use crate::source::genome::LastName;
 
 /// About the most variants that a page holds.
 pub const MOST: u64 = 1_000_000;
 
 impl Report<'_> {
-    pub(super) fn add_weights(&mut self, input: &Input) -> Result<()> {
+    pub(super) fn add_weights(&mut self, input: &ResultFile) -> Result<()> {
         let width = self.components;
         let run = if input.rows <= MOST { 1 } else { (input.rows * width as u64).div_ceil(MOST) as usize };
         let mut names = LastName::new();
@@ -26,7 +27,7 @@ impl Report<'_> {
             else {
                 return Err(Error::corrupt("it lacks the variants' names"));
             };
-            let (values, mut loci) = (floats(batch, input.components.start, width), Loci::default());
+            let (values, mut loci) = (input.leading(batch, width), Loci::default());
             let rows = batch.num_rows();
             let runs = (0..rows).step_by(run).map(|first| first..rows.min(first + run));
             for row in runs.flat_map(|rows| peaks(&values, width, rows)) {

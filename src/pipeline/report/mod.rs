@@ -8,21 +8,16 @@ mod points;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use arrow_array::cast::AsArray;
-use arrow_array::types::{Float32Type, Float64Type};
-use arrow_array::{Array, ArrayRef, RecordBatch};
 use serde::Serialize;
 
 use self::labels::Labels;
-use super::export::input::{Content, Input};
 use super::{ClusterOptions, cluster, on_threads};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::Limits;
-use crate::output::export::cells::{Cell, cell};
 use crate::output::report::{Origin, Page, Part, Run};
+use crate::output::result_file::{Content, ResultFile};
 use crate::output::{Model, ModelHeader, Summary};
 use crate::source::Coordinates;
-use crate::source::parquet::footer;
 use crate::storage::{Location, Storage, refuse_overwriting};
 
 /// A browser holds the whole page in memory.
@@ -198,13 +193,12 @@ pub fn report(
     })
 }
 
-fn open(storage: &Storage, files: &[Location]) -> Result<Vec<Input>> {
+fn open(storage: &Storage, files: &[Location]) -> Result<Vec<ResultFile>> {
     let objects = if files.is_empty() { Vec::new() } else { storage.list(files)? };
-    let open = |object| footer::read(storage, object).and_then(|metadata| Input::open(object, &metadata));
-    objects.iter().map(|object| open(object).map_err(|error| error.in_file(&object.location))).collect()
+    objects.iter().map(|object| ResultFile::open(storage, object)).collect()
 }
 
-fn check(inputs: &[Input], model_file: &Location, header: &ModelHeader) -> Result<()> {
+fn check(inputs: &[ResultFile], model_file: &Location, header: &ModelHeader) -> Result<()> {
     let mut has_weights = false;
     for input in inputs {
         let problem = if matches!(input.content, Content::Model { .. }) {
@@ -243,21 +237,4 @@ impl Report<'_> {
         let message = format!("{lacking} of the points are not in the file of labels, and are drawn in grey");
         Ok((lacking > 0).then(|| Warning::new("unlabelled", message)))
     }
-}
-
-/// A null is empty.
-fn texts(column: &ArrayRef) -> Result<Vec<String>> {
-    let text = |(Cell::Plain(text) | Cell::Text(text)): Cell| text;
-    (0..column.len()).map(|row| cell(column, row).map(text)).collect()
-}
-
-/// So many columns of floats from the `first` on, row by row. A null is NaN.
-fn floats(batch: &RecordBatch, first: usize, width: usize) -> Vec<f32> {
-    let value = |column: &ArrayRef, row: usize| match column.as_primitive_opt::<Float32Type>() {
-        _ if column.is_null(row) => f32::NAN,
-        Some(singles) => singles.value(row),
-        None => column.as_primitive::<Float64Type>().value(row) as f32,
-    };
-    let columns = &batch.columns()[first..][..width];
-    (0..batch.num_rows()).flat_map(|row| columns.iter().map(move |column| value(column, row))).collect()
 }

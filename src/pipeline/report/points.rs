@@ -3,10 +3,12 @@
 use arrow_array::RecordBatch;
 use ndarray::s;
 
+use super::Report;
 use super::columns::{group_column, id_column, named};
-use super::{Input, Report, floats, texts};
 use crate::error::Result;
+use crate::output::export::cells::texts;
 use crate::output::report::{Floats, Origin, Part, Points};
+use crate::output::result_file::ResultFile;
 use crate::output::{Model, ModelHeader, batches, read_covariances};
 use crate::storage::Location;
 
@@ -54,7 +56,7 @@ impl Report<'_> {
         written.and(read.map_err(|error| error.in_file(file)))
     }
 
-    pub(super) fn add_rows(&mut self, input: &Input, origin: Origin) -> Result<()> {
+    pub(super) fn add_rows(&mut self, input: &ResultFile, origin: Origin) -> Result<()> {
         let fields = &input.fields[..input.components.start];
         let names: Vec<String> = fields.iter().map(|field| field.name().clone()).collect();
         let as_in_labels =
@@ -76,7 +78,7 @@ impl Report<'_> {
                 ids: id.map_or_else(numbers, column)?,
                 groups: group.map(column).transpose()?,
                 labels: labels.collect::<Result<_>>()?,
-                values: Floats(floats(batch, input.components.start, self.components)),
+                values: Floats(input.leading(batch, self.components)),
             })
         })
     }

@@ -7,11 +7,10 @@ use std::time::{Duration, Instant};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::StateStore;
-use super::manifest::{Changes, Listing, Manifest};
+use super::listing::{Changes, Listing};
 use crate::error::{ErrorCode, Result};
 use crate::options::FitOptions;
-use crate::output::{RecordReader, RecordWriter};
+use crate::output::state::{Manifest, RecordReader, RecordWriter, StateStore};
 
 const NAME: &str = "checkpoint";
 

@@ -5,12 +5,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use serde::{Deserialize, Serialize};
 
-use super::manifest::name_of;
+use super::listing::name_of;
 use super::refit::Refit;
-use super::sums::{self, Features, Findings, Sums};
 use crate::block::ColumnSums;
 use crate::error::Result;
 use crate::options::{Float, Method, Shape, Values};
+use crate::output::state::{Features, Findings, Sums};
 use crate::pipeline::pass::Partial;
 use crate::pipeline::passes::Keeper;
 use crate::sketch::Sketch;
@@ -259,7 +259,7 @@ impl Keeper for RowKeeper<'_> {
             fill: self.dataset.filter.rules.means().map(<[f64]>::to_vec),
             findings,
         };
-        self.refit.record(Some(&sums), |writer| sums::write(writer, &moments, &product, sums.gram_order))?;
+        self.refit.record(Some(&sums), |writer| sums.write_sketch(writer, &moments, &product))?;
         self.refit.checkpoints.discard()?;
         (kept.sums, kept.log.has_recorded) = (Some(sums), true);
         Ok(Sketch::from_sums(probe, moments, extremes, product))

@@ -3,23 +3,21 @@
 mod checkpoint;
 mod entries;
 mod keeper;
-mod manifest;
+mod listing;
 mod people;
 mod refit;
 mod rows;
 mod start;
-mod store;
-mod sums;
 mod unchanged;
 
 pub use refit::Refit;
-pub use store::StateStore;
 
 use self::rows::RowRefit;
 use super::OnProgress;
 use crate::error::Result;
 use crate::options::{FitOptions, Split};
 use crate::output::Summary;
+use crate::output::state::StateStore;
 use crate::storage::{Location, Storage};
 
 /// [`super::fit`] with a state.

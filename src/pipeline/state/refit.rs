@@ -7,13 +7,12 @@
 use std::io::Write;
 use std::time::Instant;
 
-use super::StateStore;
 use super::checkpoint::Checkpoints;
-use super::manifest::{Changes, Listing, Manifest};
-use super::sums::Sums;
+use super::listing::{Changes, Listing};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{FitOptions, Method, OnChange, Split};
-use crate::output::{ModelInput, RecordReader, RecordWriter, RefitSummary, Summary};
+use crate::output::state::{Manifest, RecordReader, RecordWriter, StateStore, Sums};
+use crate::output::{ModelInput, RefitSummary, Summary};
 use crate::pipeline::previous::Previous;
 use crate::pipeline::publish::Fitted;
 use crate::solve::Solver;

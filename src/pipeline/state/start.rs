@@ -3,13 +3,13 @@
 use std::time::Instant;
 
 use super::keeper::{About, is_additive};
-use super::manifest::{Changes, name_of};
+use super::listing::{Changes, name_of};
 use super::refit::Refit;
 use super::rows::RowRefit;
-use super::sums::Features;
 use crate::block::ColumnSums;
 use crate::error::{ErrorCode, Result};
 use crate::options::{FitOptions, Float, Missing, Order, Plan, Precision, Shape};
+use crate::output::state::Features;
 use crate::pipeline::allocator;
 use crate::pipeline::means::column_sums;
 use crate::pipeline::pass::Partial;

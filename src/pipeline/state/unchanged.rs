@@ -1,11 +1,10 @@
 //! A run that finds nothing new: it reads no data, and sees that the state's model is at the output.
 
-use super::manifest::Manifest;
 use super::refit::{CHANGED, MODEL, Refit, STATE, Work};
-use super::sums::Sums;
 use crate::error::{ErrorCode, Result};
+use crate::output::state::{Manifest, RecordReader, Sums};
 use crate::output::weights::{WeightsHeader, WeightsReader};
-use crate::output::{Model, ModelHeader, RecordReader, Summary, read_covariances};
+use crate::output::{Model, ModelHeader, Summary, read_covariances};
 use crate::pipeline::previous::if_whole;
 use crate::storage::Location;
 

@@ -12,8 +12,8 @@ use crc32fast::Hasher;
 use serde::Serialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 
-use super::TableWriter;
 use crate::error::{Error, ErrorCode, Result};
+use crate::output::table::TableWriter;
 use crate::source::parquet::footer;
 use crate::source::parquet::ids::{ScalarColumns, Selection};
 use crate::storage::{AtomicFile, Location, Object, Storage};

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use super::record::{RecordReader, RecordWriter};
 use crate::error::{Error, Result};
 use crate::options::{Cancel, FitOptions, Limits};
-use crate::output::{RecordReader, RecordWriter};
 use crate::storage::{Location, Lock, Storage};
 
 /// Holds the state's lock until it is dropped.

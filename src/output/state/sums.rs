@@ -1,14 +1,14 @@
-//! The sums of all rows so far, as a state keeps them. `docs/formats.md` describes the stored form,
-//! which every later release reads.
+//! The sums of all rows so far, as a state keeps them.
 
 use ndarray::{Array1, Array2, s};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use super::record::{RecordReader, RecordWriter};
 use crate::block::Moments;
 use crate::error::{Result, Warning};
 use crate::options::Float;
-use crate::output::{RecordReader, RecordWriter, short_hash};
+use crate::output::hash::{add_texts, short_hash};
 use crate::sketch::{Extremes, Probe, Sketch};
 use crate::source::{Dataset, FilterCounts, Form, Layout};
 
@@ -26,10 +26,8 @@ pub struct Features {
 impl Features {
     pub fn of(dataset: &Dataset) -> Self {
         let mut hash = Sha256::new();
-        let lists = [&dataset.coordinates.fids, &dataset.coordinates.ids].into_iter().flatten();
-        for name in lists.flat_map(|names| names.iter().flatten()) {
-            hash.update((name.len() as u64).to_le_bytes());
-            hash.update(name);
+        for names in [&dataset.coordinates.fids, &dataset.coordinates.ids].into_iter().flatten() {
+            add_texts(&mut hash, names);
         }
         Self {
             layout: dataset.layout,
@@ -66,22 +64,22 @@ pub struct Sums {
     pub findings: Findings,
 }
 
-/// The origin, offset and squares of the moments, then the product's rows: in the Gram order, each
-/// from its diagonal on.
-pub fn write(
-    writer: &mut RecordWriter,
-    moments: &Moments,
-    product: &Array2<f64>,
-    is_gram: bool,
-) -> Result<()> {
-    [&moments.origin, &moments.offset, &moments.squares]
-        .into_iter()
-        .try_for_each(|part| writer.numbers(part))?;
-    (0..product.nrows())
-        .try_for_each(|row| writer.numbers(product.slice(s![row, usize::from(is_gram) * row..])))
-}
-
 impl Sums {
+    /// The origin, offset and squares of the moments, then the product's rows: in the Gram order, each
+    /// from its diagonal on.
+    pub fn write_sketch(
+        &self,
+        writer: &mut RecordWriter,
+        moments: &Moments,
+        product: &Array2<f64>,
+    ) -> Result<()> {
+        for part in [&moments.origin, &moments.offset, &moments.squares] {
+            writer.numbers(part)?;
+        }
+        (0..product.nrows())
+            .try_for_each(|row| writer.numbers(product.slice(s![row, usize::from(self.gram_order) * row..])))
+    }
+
     /// `probe` must have the stored fingerprint.
     pub fn read_sketch(&self, reader: &mut RecordReader, probe: &Probe) -> Result<Sketch> {
         let mut vector = || {

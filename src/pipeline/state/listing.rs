@@ -1,47 +1,21 @@
-//! Which version of which files a fit rests on, with which options, and how that differs between runs.
+//! The input and the options of this run, and how they differ from a state's manifest.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
 use crate::error::Result;
 use crate::options::{ColumnOptions, FitOptions, Limits};
-use crate::output::{RefitSummary, short_hash};
+use crate::output::state::{FileRecord, Manifest};
+use crate::output::weights::WeightsHeader;
+use crate::output::{ModelHeader, RefitSummary, short_hash};
 use crate::source::parquet::footer::{self, Stamp};
 use crate::storage::{Location, Object, Storage, refuse_overwriting};
 
 /// Options that say how to run or what to check. The model does not depend on them.
 const UNRECORDED: [&str; 3] = ["strict", "kernel", "weights"];
-
-/// The stored form. `docs/formats.md` describes it, and every later release reads it.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Manifest {
-    /// Changes whenever the model would.
-    pub id: String,
-    /// Those that differ from their defaults, so that an option of a later release is no change.
-    options: BTreeMap<String, Value>,
-    /// The files of `--keep` and its like, each named by its flag and its place.
-    lists: Vec<FileRecord>,
-    pub files: Vec<FileRecord>,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct FileRecord {
-    pub name: String,
-    /// Its own, and for a `.bed` those of the `.bim` and the `.fam`.
-    versions: Vec<String>,
-    /// Rows that the filters by name take, where they were counted. 0 for a file that is no data.
-    pub rows: Option<u64>,
-}
-
-impl FileRecord {
-    pub fn is_data(&self) -> bool {
-        self.rows != Some(0)
-    }
-}
 
 /// The input as it is now.
 pub struct Listing {
@@ -190,7 +164,7 @@ fn is_same(old: &FileRecord, set: &[Arc<Object>]) -> bool {
 
 fn is_output(storage: &Storage, file: &Arc<Object>) -> bool {
     let stamp = footer::read(storage, file).ok().and_then(|metadata| Stamp::of(&metadata));
-    stamp.is_some_and(|stamp| ["model", "weights"].contains(&stamp.format.as_str()))
+    stamp.is_some_and(|stamp| [ModelHeader::FORMAT, WeightsHeader::FORMAT].contains(&stamp.format.as_str()))
 }
 
 fn given_options(options: &FitOptions) -> BTreeMap<String, Value> {

@@ -1,17 +1,19 @@
-//! What each file that is to be exported holds, from its footer.
+//! A model, weights, a projection or scores, read alike: as a table with `PC` columns.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::RecordBatch;
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Float32Type, Float64Type};
+use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Fields};
 use parquet::file::metadata::ParquetMetaData;
 
-use super::BATCH_BYTES;
+use super::model::no_components;
+use super::projection::ProjectionHeader;
+use super::weights::WeightsHeader;
+use super::{Model, ModelHeader, ScoresHeader, component_name};
 use crate::error::{Error, ErrorCode, Result};
-use crate::output::projection::ProjectionHeader;
-use crate::output::weights::WeightsHeader;
-use crate::output::{Model, ModelHeader, ScoresHeader, component_name, no_components};
 use crate::source::parquet::footer;
 use crate::source::parquet::ids::Selection;
 use crate::storage::{Object, Storage};
@@ -24,7 +26,7 @@ pub enum Content {
     Scores,
 }
 
-pub struct Input {
+pub struct ResultFile {
     pub object: Arc<Object>,
     pub content: Content,
     pub model_id: String,
@@ -38,38 +40,17 @@ pub struct Input {
     pub reading_bytes: usize,
 }
 
-impl Input {
-    /// Refuses files that do not come from one model.
-    pub fn open_all(storage: &Storage, objects: &[Arc<Object>]) -> Result<Vec<Self>> {
-        let mut inputs: Vec<Self> = Vec::new();
-        for object in objects {
-            let mut input = footer::read(storage, object)
-                .and_then(|metadata| Self::open(object, &metadata))
-                .map_err(|error| error.in_file(&object.location))?;
-            let refuse = |problem: &str, other: &Self| {
-                let problem = problem.replace("OTHER", &other.object.location.to_string());
-                Err(Error::new(ErrorCode::Mismatch, problem).in_file(&object.location))
-            };
-            if let Some(first) = inputs.first() {
-                if (&first.model_id, first.components.len()) != (&input.model_id, input.components.len()) {
-                    return refuse("this file comes from another model than OTHER. Export them apart", first);
-                }
-                if first.fields == input.fields {
-                    // A folder may hold very many files of scores.
-                    input.fields = first.fields.clone();
-                }
-            }
-            if matches!(input.content, Content::Model { .. } | Content::Weights)
-                && let Some(twin) = inputs.iter().find(|other| other.content == input.content)
-            {
-                return refuse("this file has the same rows as OTHER. Name one of them", twin);
-            }
-            inputs.push(input);
-        }
-        Ok(inputs)
+impl ResultFile {
+    /// A batch of rows, as read and as rearranged.
+    pub const BATCH_BYTES: usize = 8 << 20;
+
+    /// Reads only the footer.
+    pub fn open(storage: &Storage, object: &Arc<Object>) -> Result<Self> {
+        let opened = footer::read(storage, object).and_then(|metadata| Self::of(object, &metadata));
+        opened.map_err(|error| error.in_file(&object.location))
     }
 
-    pub fn open(object: &Arc<Object>, metadata: &ParquetMetaData) -> Result<Self> {
+    fn of(object: &Arc<Object>, metadata: &ParquetMetaData) -> Result<Self> {
         let (content, model_id, eigenvalues) = if let Some(model) = ModelHeader::of(metadata)? {
             (Content::Model { genotypes: model.input.genotypes }, model.model_id, model.summary.eigenvalues)
         } else if let Some(weights) = WeightsHeader::of(metadata)? {
@@ -117,7 +98,7 @@ impl Input {
             let metadata = footer::read(storage, &self.object)?;
             let selection = Selection::new(&metadata, &[], &[])?;
             let row_bytes = selection.bytes(&self.object, &metadata)?.1;
-            let batch_rows = (BATCH_BYTES / 4 / row_bytes.max(1)).clamp(1, 8192);
+            let batch_rows = (Self::BATCH_BYTES / 4 / row_bytes.max(1)).clamp(1, 8192);
             let (mut columns, mut rows) = (selection.open(&self.object, metadata, batch_rows)?, 0);
             while let Some(batch) = columns.as_mut().map_or(Ok(None), |columns| columns.next_batch())? {
                 take(&batch).map_err(|error| error.after_rows(rows))?;
@@ -130,6 +111,17 @@ impl Input {
             }
         };
         read().map_err(|error| error.in_file(&self.object.location))
+    }
+
+    /// The first `count` components of one of its batches, row by row. A null is NaN.
+    pub fn leading(&self, batch: &RecordBatch, count: usize) -> Vec<f32> {
+        let value = |column: &ArrayRef, row: usize| match column.as_primitive_opt::<Float32Type>() {
+            _ if column.is_null(row) => f32::NAN,
+            Some(singles) => singles.value(row),
+            None => column.as_primitive::<Float64Type>().value(row) as f32,
+        };
+        let columns = &batch.columns()[self.components.start..][..count];
+        (0..batch.num_rows()).flat_map(|row| columns.iter().map(move |column| value(column, row))).collect()
     }
 }
 

@@ -9,9 +9,11 @@ use arrow_schema::{DataType, Field, FieldRef};
 use ndarray::{Array2, ArrayView2};
 use sha2::{Digest, Sha256};
 
-use super::model::{ModelHeader, batches, short_hash};
+use super::header::ModelHeader;
 use crate::error::{Error, ErrorCode, Result};
 use crate::infer::Regions;
+use crate::output::hash::{add_numbers, short_hash};
+use crate::output::table::batches;
 use crate::source::parquet::chunks::chunk;
 use crate::source::parquet::footer;
 use crate::source::parquet::leaf::{Leaf, Nulls};
@@ -34,14 +36,10 @@ pub fn column(covariances: Array2<f64>) -> ArrayRef {
     Arc::new(ListArray::new(element(), offsets, Arc::new(Float64Array::from_iter_values(covariances)), None))
 }
 
-fn add(hash: &mut Sha256, covariances: ArrayView2<f64>) {
-    hash.update(covariances.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<u8>>());
-}
-
 pub fn checksum(regions: &Regions, rank: usize, dimension: usize) -> Result<String> {
     let mut hash = Sha256::new();
     for rows in batches(dimension, rank * rank) {
-        add(&mut hash, regions.of(rows)?.view());
+        add_numbers(&mut hash, &regions.of(rows)?);
     }
     Ok(short_hash(hash))
 }
@@ -75,7 +73,7 @@ pub fn read_covariances(
             let mut values = Vec::new();
             leaf.read(rows.len() * width, &mut values)?;
             let block = ArrayView2::from_shape((rows.len(), width), &values).expect("the rows are whole");
-            add(&mut hash, block);
+            add_numbers(&mut hash, block);
             visit(first + rows.start, block);
         }
         first += count;

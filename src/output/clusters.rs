@@ -1,0 +1,33 @@
+//! What `fadi cluster` writes: the columns that name a model's rows, and each row's `cluster`.
+
+use std::sync::Arc;
+
+use arrow_array::Int64Array;
+use arrow_schema::{DataType, Field};
+use serde::Serialize;
+
+use super::Model;
+use super::table::{TableWriter, batches};
+use crate::error::Result;
+use crate::storage::{Location, Storage};
+
+pub const FORMAT: &str = "clusters";
+const VERSION: u32 = 1;
+
+pub fn write(
+    storage: &Storage,
+    location: &Location,
+    model: &Model,
+    labels: &[usize],
+    header: &impl Serialize,
+) -> Result<()> {
+    let mut fields = model.key_fields();
+    fields.push(Field::new("cluster", DataType::Int64, false));
+    let mut writer = TableWriter::create(storage, location, fields, (FORMAT, VERSION), header)?;
+    for rows in batches(labels.len(), 4) {
+        let mut columns = model.key_columns(rows.clone());
+        columns.push(Arc::new(Int64Array::from_iter_values(labels[rows].iter().map(|&label| label as i64))));
+        writer.write(columns)?;
+    }
+    writer.commit()
+}

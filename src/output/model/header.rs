@@ -1,0 +1,42 @@
+//! What a model's footer says.
+
+use parquet::file::metadata::ParquetMetaData;
+use serde::{Deserialize, Serialize};
+
+use super::input::ModelInput;
+use crate::error::Result;
+use crate::options::FitOptions;
+use crate::output::Summary;
+use crate::source::parquet::footer;
+
+#[derive(Serialize, Deserialize)]
+pub struct ModelHeader {
+    pub model_id: String,
+    pub input: ModelInput,
+    /// As given. They are a record, and nothing is read back from them.
+    pub options: serde_json::Value,
+    pub summary: Summary,
+    /// Of the column `covariance`, if the model has it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub covariance_checksum: Option<String>,
+}
+
+impl ModelHeader {
+    pub const FORMAT: &str = "model";
+    pub(super) const VERSION: u32 = 1;
+
+    pub fn new(summary: Summary, input: ModelInput, options: &FitOptions) -> Self {
+        let (model_id, options) = (summary.model_id.clone(), serde_json::json!(options));
+        Self { model_id, input, options, summary, covariance_checksum: None }
+    }
+
+    /// About the most that refinement has left wrong in one entry of a component, as a variance.
+    pub fn solver_variance(&self) -> f64 {
+        self.summary.miss_estimate.unwrap_or(0.0).max(1e-16) / self.summary.dimension as f64
+    }
+
+    /// None if the file is no model.
+    pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
+        footer::header(metadata, Self::FORMAT, Self::VERSION)
+    }
+}
