@@ -1,11 +1,20 @@
-//! What can be said once there are components: each row's region, tests of pairs, and clusters.
+//! What can be said once there are components: each row's region, tests of pairs, clusters,
+//! scores, and for genotypes the variants' weights and the places of new people.
 
 mod clusters;
+mod hotspots;
 mod pairs;
+mod projection;
 mod regions;
+mod row_scores;
 mod score;
+pub mod shrinkage;
+pub mod weights;
 
 pub use clusters::k_means;
+pub use hotspots::Hotspots;
 pub use pairs::{Estimate, PairTest};
+pub use projection::{ProjectionSums, Standardizer};
 pub use regions::{LowRank, Regions};
+pub use row_scores::row_scores;
 pub use score::{check_score, has_score, ratios};

@@ -47,7 +47,7 @@ fn fit_data(
     previous.iter().try_for_each(|previous| previous.check(&dataset.coordinates, &plan.method))?;
     dataset.refuse_overwriting(output)?;
     storage.check_writable(output)?;
-    let weights = WeightsJob::plan(&storage, &dataset, options, plan.method.rank, output)?;
+    let weights = WeightsJob::plan(&storage, &dataset, options, plan.method.rank, output, progress)?;
 
     let (seconds, cancel) = (Vec::from_iter(find_means(&dataset, &plan, progress)?), &options.limits.cancel);
     let mut passes = Passes { dataset: &dataset, plan: &plan, progress, cancel, keeper: None, seconds };
@@ -63,7 +63,7 @@ fn fit_data(
     };
     let mut fitted = Fitted::new(solution, &plan.method, dataset.coordinates.clone(), run, options.strict)?;
     previous.iter().try_for_each(|previous| previous.align(&mut fitted, &options.refit))?;
-    let weights = weights.map(|job| job.write(&fitted.model, &mut fitted.summary, progress)).transpose()?;
+    let weights = weights.map(|job| job.write(&fitted.model, &mut fitted.summary)).transpose()?;
     let input = ModelInput::new(&dataset, &options.input, &fitted.model);
     let summary = fitted.write(&storage, output, input, options)?;
     weights.map(|file| file.commit()).transpose()?;

@@ -8,7 +8,6 @@ mod entries;
 #[cfg(feature = "cli")]
 mod export;
 mod fit;
-mod hotspots;
 mod inspect;
 mod means;
 pub mod memory;
@@ -24,6 +23,7 @@ mod simulate;
 pub mod sites;
 mod state;
 pub mod transform;
+mod variants;
 mod weights;
 
 pub use cluster::{ClusterOptions, cluster, labels};

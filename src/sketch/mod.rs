@@ -7,6 +7,7 @@
 //! along its rows.
 
 mod blas_kernels;
+mod centres;
 mod entry_kernels;
 mod genotype_kernels;
 mod lookup;
@@ -16,6 +17,7 @@ mod probe;
 use ndarray::{Array2, Axis};
 use serde::{Deserialize, Serialize};
 
+pub use centres::{Centre, merge_by_centres};
 pub use entry_kernels::Extremes;
 pub use genotype_kernels::GenotypeKernel;
 pub use pooled::{PooledBatch, PooledVariant, Scores};

@@ -4,6 +4,7 @@
 mod accuracy;
 pub mod align;
 mod assumptions;
+pub mod basis;
 mod gram;
 mod krylov;
 pub mod one_pass;

@@ -10,7 +10,7 @@ use super::{Names, SiteSketch, SketchHeader};
 use crate::block::Moments;
 use crate::error::{Error, ErrorCode, Result};
 use crate::output::table::misshapen;
-use crate::sketch::Extremes;
+use crate::sketch::{Centre, Extremes};
 use crate::storage::{Location, Storage};
 
 #[derive(Serialize, Deserialize)]
@@ -20,7 +20,7 @@ struct Footer {
     rows: u64,
     first_side: Option<usize>,
     extremes: Extremes,
-    centres: Vec<[f64; 3]>,
+    centres: Vec<Centre>,
 }
 
 impl SiteSketch {

@@ -2,12 +2,12 @@
 
 use std::collections::HashSet;
 
-use ndarray::{Array1, Array2, Axis, s};
+use ndarray::{Array2, s};
 
 use super::{Member, SiteSketch, SketchHeader, Solving};
 use crate::block::Moments;
 use crate::error::{Error, ErrorCode, Result};
-use crate::linalg::vectors::add_combinations;
+use crate::sketch::merge_by_centres;
 
 impl SiteSketch {
     /// Adds the sketch of other rows. A refusal speaks of `other` as here and of this one as `owner`,
@@ -64,26 +64,18 @@ impl SiteSketch {
         Err(Error::new(ErrorCode::Mismatch, problem))
     }
 
-    /// Chan's update, as in [`crate::sketch::Sketch::merge`], with the probe's part taken from the centres.
     fn add_rows(&mut self, other: Self) {
         if self.moments.count == 0 {
             (self.moments, self.product, self.centres) = (other.moments, other.product, other.centres);
             return;
         }
-        let share = other.moments.count as f64 / (self.moments.count + other.moments.count) as f64;
-        let weight = (self.moments.count as f64 * share).sqrt();
-        let step = |([high, low, offset], theirs): (&mut [f64; 3], &[f64; 3])| {
-            let step = (theirs[0] - *high) + (theirs[1] - *low) + (theirs[2] - *offset);
-            *offset += share * step;
-            weight * step
-        };
-        let weights: Array1<f64> = self.centres.iter_mut().zip(&other.centres).map(step).collect();
-        let bridge = self.moments.merge(&other.moments).insert_axis(Axis(0));
-        self.product += &other.product;
-        add_combinations(weights.insert_axis(Axis(1)).view(), bridge.view(), self.product.view_mut());
+        merge_by_centres(
+            (&mut self.moments, &mut self.product, &mut self.centres),
+            (&other.moments, &other.product, &other.centres),
+        );
     }
 
-    /// The same update for each coordinate on its own, since each has its own count.
+    /// Chan's update for each coordinate on its own, since each has its own count.
     fn add_tally(&mut self, mut other: Self) {
         let flips = self.names.settle_alleles(&other.names);
         for (moments, flips) in [&mut self.moments, &mut other.moments].into_iter().zip(flips) {

@@ -8,19 +8,18 @@ mod names;
 mod recipe;
 mod sealed;
 
-use ndarray::{Array1, Array2, ArrayView1};
-use rayon::prelude::*;
+use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
 pub use basis::{Basis, BasisHeader};
-pub use names::{Names, orientation};
+pub use names::Names;
 pub use recipe::{Recipe, Solving};
 pub use sealed::Stored;
 
 use super::ModelInput;
 use crate::block::Moments;
 use crate::options::Float;
-use crate::sketch::{Extremes, Probe, Sketch};
+use crate::sketch::{Centre, Extremes, Probe, Sketch};
 use crate::source::FilterCounts;
 
 /// One site's part in a sketch.
@@ -86,9 +85,8 @@ pub struct SiteSketch {
     pub present: Option<Array1<f64>>,
     /// After a round 0, the means that it gave: what fills a gap, or a variant's mean genotype.
     pub pooled_mean: Option<Array1<f64>>,
-    /// For each vector of the probe, its product with the origin in two parts, and with the offset.
-    /// A merge needs no more of the probe than these.
-    centres: Vec<[f64; 3]>,
+    /// One for each vector of the probe.
+    centres: Vec<Centre>,
 }
 
 impl SiteSketch {
@@ -96,25 +94,13 @@ impl SiteSketch {
     pub fn new(header: SketchHeader, names: Names, sums: Sketch, probe: &Probe) -> Self {
         let extremes = sums.extremes();
         let (moments, product) = sums.finish(probe);
-        let centres = match probe.vectors() {
-            None => moments.origin.iter().zip(&moments.offset).map(|(&at, &by)| [at, 0.0, by]).collect(),
-            Some(vectors) if moments.mean().iter().all(|&mean| mean == 0.0) => {
-                vec![[0.0; 3]; vectors.nrows()]
-            }
-            Some(vectors) => {
-                let centre = |index| {
-                    let [high, low] = exact_dot(vectors.row(index), moments.origin.view());
-                    [high, low, vectors.row(index).dot(&moments.offset)]
-                };
-                (0..vectors.nrows()).into_par_iter().map(centre).collect()
-            }
-        };
+        let centres = Centre::all(probe, &moments);
         Self { header, names, moments, extremes, product, present: None, pooled_mean: None, centres }
     }
 
     /// Sums of rows whose mean is zero, or with no product, need no probe.
     pub fn uncentred(header: SketchHeader, names: Names, moments: Moments, product: Array2<f64>) -> Self {
-        let (extremes, centres) = (Extremes::default(), vec![[0.0; 3]; product.nrows()]);
+        let (extremes, centres) = (Extremes::default(), vec![Centre::default(); product.nrows()]);
         Self { header, names, moments, extremes, product, present: None, pooled_mean: None, centres }
     }
 
@@ -136,14 +122,4 @@ impl SiteSketch {
     pub fn width(&self) -> usize {
         self.product.nrows()
     }
-}
-
-/// A dot product as two floats that add up to it, so that two means far from zero keep their difference.
-fn exact_dot(one: ArrayView1<f64>, other: ArrayView1<f64>) -> [f64; 2] {
-    one.iter().zip(other).fold([0.0; 2], |[high, low], (&a, &b)| {
-        let term = a * b;
-        let sum = high + term;
-        let taken = sum - high;
-        [sum, low + ((high - (sum - taken)) + (term - taken)) + a.mul_add(b, -term)]
-    })
 }

@@ -1,7 +1,5 @@
 //! What a sketch's coordinates are, and how those of two sketches line up.
 
-use std::cmp::Ordering;
-
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, Int64Array, StringArray};
 use ndarray::Array1;
@@ -12,6 +10,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::source::Coordinates;
 use crate::source::entries::Id;
 use crate::source::variants::Variants;
+use crate::source::variants::orientation::{alleles, is_swapped, is_unknown};
 
 #[derive(Clone, Debug, Default)]
 pub struct Names {
@@ -80,7 +79,8 @@ impl Names {
             _ => ("column", "Give every site the same columns in the same order"),
         };
         let place = |at: usize| match &self.variants.as_ref().zip(other.0.variants.as_ref()) {
-            Some((ours, theirs)) => (!is_same_variant((ours, at), (theirs, at)))
+            Some((ours, theirs)) => is_swapped((ours, at), (theirs, at))
+                .is_none()
                 .then(|| (describe(ours, at), describe(theirs, at))),
             None => (ours.key(at) != theirs.key(at)).then(|| (ours.name(at), theirs.name(at))),
         };
@@ -136,17 +136,17 @@ impl Names {
         let (Some(ours), Some(theirs)) = (&mut self.variants, &other.variants) else { return flips };
         let settle = |at: usize| {
             let (own, mut foreign) = (alleles(ours, at), alleles(theirs, at));
-            let is_swapped = orientation((ours, at), (theirs, at)) == Some(true);
-            if is_swapped {
+            let swapped = is_swapped((ours, at), (theirs, at)) == Some(true);
+            if swapped {
                 foreign.reverse();
             }
             let mut both = [0, 1].map(|side| if is_unknown(own[side]) { foreign[side] } else { own[side] });
-            let turns = is_swapped && both[0].cmp(both[1]) == Ordering::Greater;
+            let turns = swapped && both[0] > both[1];
             if turns {
                 both.reverse();
             }
             flips[0].push(turns);
-            flips[1].push(turns != is_swapped);
+            flips[1].push(turns != swapped);
             both
         };
         let pairs: Vec<_> = (0..ours.len()).map(settle).collect();
@@ -155,30 +155,6 @@ impl Names {
         (ours.reference, ours.alt) = (reference, alt);
         flips
     }
-}
-
-fn alleles(variants: &Variants, at: usize) -> [&str; 2] {
-    [variants.reference.value(at), variants.alt.value(at)]
-}
-
-/// As PLINK writes the allele that nobody in a file has.
-fn is_unknown(allele: &str) -> bool {
-    ["", ".", "0"].contains(&allele)
-}
-
-/// Whether two records of a variant count different alleles, or none if they are different variants.
-pub fn orientation(one: (&Variants, usize), other: (&Variants, usize)) -> Option<bool> {
-    let ([a, b], [c, d]) = (alleles(one.0, one.1), alleles(other.0, other.1));
-    let agree = |x: &str, y: &str| is_unknown(x) || is_unknown(y) || x.eq_ignore_ascii_case(y);
-    let clash = |x: &str, y: &str| !is_unknown(x) && x.eq_ignore_ascii_case(y);
-    let fits = |c, d| agree(a, c) && agree(b, d) && (a == b || !clash(a, d) && !clash(b, c));
-    let is_same = one.0.id.value(one.1) == other.0.id.value(other.1)
-        && one.0.pos.value(one.1) == other.0.pos.value(other.1);
-    [fits(c, d), fits(d, c)].iter().position(|&fits| fits && is_same).map(|way| way == 1)
-}
-
-fn is_same_variant(one: (&Variants, usize), other: (&Variants, usize)) -> bool {
-    orientation(one, other).is_some()
 }
 
 fn describe(variants: &Variants, at: usize) -> String {

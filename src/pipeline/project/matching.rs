@@ -5,12 +5,12 @@ use std::collections::HashMap;
 use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
 use serde::Serialize;
 
-use super::alleles::{Orientation, is_unknown, orient};
 use super::panel::{Panel, Place, is_id, place};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{Ambiguous, MatchBy, ProjectOptions};
 use crate::source::Dataset;
 use crate::source::genome::LastName;
+use crate::source::variants::orientation::{Orientation, alleles, is_unknown, orient};
 use crate::source::variants::{VariantField, Variants};
 use crate::storage::{Location, Storage};
 
@@ -86,7 +86,7 @@ impl Claims<'_> {
     /// Gives the input's row to the variant that it fits best, of those that have no better one.
     fn add(&mut self, variants: &Variants, at: usize, place: Option<Place>, (file, row): (u32, u64)) {
         let (panel, id) = (self.panel, variants.id.value(at));
-        let alleles = [variants.reference.value(at), variants.alt.value(at)];
+        let alleles = alleles(variants, at);
         let by_id = if self.by == MatchBy::Position { &[] } else { panel.with_id(id) };
         let by_place = place.filter(|_| self.by != MatchBy::Id).map_or(&[][..], |place| panel.at(place));
         let (mut chosen, mut fits) = (None::<(usize, Claim)>, false);

@@ -1,22 +1,21 @@
 //! Places people on a genotype model's components, from its weights alone.
 
-mod alleles;
 mod matching;
 mod outsiders;
 mod panel;
-mod sums;
 
 use std::time::Instant;
 
 use arrow_array::StringArray;
+use ndarray::Array2;
 use serde::Serialize;
 
 pub use self::matching::VariantCounts;
 use self::matching::{Match, Matching};
 use self::panel::Panel;
-use self::sums::Sums;
 use super::{OnProgress, Progress, allocator, on_threads, overlap};
 use crate::error::{Error, Result, Warning};
+use crate::infer::{ProjectionSums, Standardizer};
 use crate::options::{ColumnOptions, Float, Missing, ProjectOptions, Reading, Shape};
 use crate::output::TableWriter;
 use crate::output::projection::{Projection, ProjectionHeader};
@@ -91,7 +90,8 @@ pub fn project(
     counts.check_overlap(options.min_overlap, &panel).map_err(|error| error.in_file(first_file))?;
     dataset.take_rows(masks)?;
     let sums = on_threads(threads, || add_up(&dataset, reading, &panel, &matches, progress))?;
-    let (mut scores, calls) = sums.finish(&panel, options.missing != Missing::Mean);
+    let (mut scores, calls) =
+        sums.finish((options.missing != Missing::Mean).then_some(panel.usual_squares.view()));
 
     let mut warnings = dataset.warnings.clone();
     warnings.extend(counts.warnings().chain(call_warnings(&calls, counts.used, &dataset.coordinates)));
@@ -155,7 +155,7 @@ impl<'a> Planner<'a> {
         let rank = weights.rank();
         let output = TableWriter::BYTES.min(4 * (8 * rank + 64) * shape.dimension);
         let names = 2 * VariantReader::BYTES + shape.footer_bytes + shape.rows as usize / 8;
-        let pass = Panel::bytes(reader) + Sums::bytes(shape.dimension, rank) + output;
+        let pass = Panel::bytes(reader) + ProjectionSums::bytes(shape.dimension, rank) + output;
         // The model is read and let go before the weights are.
         let model = options
             .correct_shrinkage
@@ -184,13 +184,20 @@ fn add_up(
     panel: &Panel,
     matches: &[Match],
     progress: OnProgress,
-) -> Result<Sums> {
+) -> Result<ProjectionSums> {
     let mut lane = Lane::<f64>::new(dataset, &dataset.sites, reading);
-    let (mut sums, mut done) = (Sums::new(dataset.dimension, panel.weights.ncols()), 0);
+    let rank = panel.weights.ncols();
+    let (mut sums, mut done) = (ProjectionSums::new(dataset.dimension, rank), 0);
+    let standardizer =
+        |found: &Match| Standardizer::new(panel.alt_frequency[found.variant as usize], found.swapped);
     overlap(
         |_| lane.next_variants(),
         |(rows, calls)| {
-            sums.add(&calls, &matches[done..][..rows.len()], panel);
+            let own = &matches[done..][..rows.len()];
+            let weights = Array2::from_shape_fn((own.len(), rank), |(row, component)| {
+                panel.weights[[own[row].variant as usize, component]]
+            });
+            sums.add(&calls, &Vec::from_iter(own.iter().map(standardizer)), weights.view());
             done += rows.len();
             progress(Progress { pass: 1, rows_done: done as u64, rows: matches.len() as u64 });
             Ok(None)

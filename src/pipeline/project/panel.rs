@@ -7,8 +7,8 @@ use arrow_array::{Array, StringArray};
 use ndarray::{Array1, Array2};
 
 use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::infer::Hotspots;
 use crate::output::weights::WeightsReader;
-use crate::pipeline::hotspots::Hotspots;
 use crate::source::genome::{Chromosome, HUMAN, LastName};
 
 /// An id or a place that more variants share than this tells nothing.
@@ -57,8 +57,8 @@ impl Panel {
         let (mut chromosomes, mut last) = (HashMap::new(), LastName::new());
         let mut usual_squares = Array1::<f64>::zeros(rank);
         while let Some(batch) = reader.next_batch()? {
-            hotspots.add(&batch.variants, batch.weights.view());
             let variants = &batch.variants;
+            hotspots.add(batch.weights.view(), |row| (variants.chrom.value(row), variants.pos.value(row)));
             let varies = |row: &usize| batch.alt_frequency[*row] > 0.0 && batch.alt_frequency[*row] < 1.0;
             for row in (0..variants.len()).filter(varies) {
                 for (text, column) in texts.iter_mut().zip([&variants.id, &variants.reference, &variants.alt])

@@ -11,11 +11,13 @@ use crate::block::Moments;
 use crate::block::genotype::Calls;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::{FitOptions, Float, Kernel, Missing, Reading};
-use crate::output::sketch::{Stored, orientation};
-use crate::pipeline::{allocator, on_threads, overlap};
+use crate::output::sketch::Stored;
+use crate::pipeline::variants::read_variants;
+use crate::pipeline::{allocator, on_threads};
 use crate::sketch::{PooledBatch, PooledVariant, Scores};
-use crate::source::variants::{VariantCursor, VariantField, VariantReader, Variants};
-use crate::source::{Dataset, Form, Lane};
+use crate::source::variants::orientation::is_swapped;
+use crate::source::variants::{VariantReader, Variants};
+use crate::source::{Dataset, Form};
 use crate::storage::{Location, Storage};
 
 /// About the memory for one variant's names and numbers, with the copies that are made of them.
@@ -100,26 +102,15 @@ impl<'a> Cohort<'a> {
         report: impl Fn(u64) + Sync,
         mut visit: impl FnMut(usize, Vec<Variants>, Calls<f64>) -> Result<()> + Send,
     ) -> Result<()> {
-        let (files, mut done): (Vec<_>, _) = (self.dataset.sites_by_file().collect(), 0);
-        let named = if wants_names { &files[..] } else { &[] };
-        let mut readers = self.dataset.variant_readers(self.storage, named, &VariantField::ALL);
-        for &sites in &files {
-            let mut lane = Lane::<f64>::new(&self.dataset, sites, pass.reading);
-            let mut cursor = readers.next().transpose()?.map(VariantCursor::new);
-            let consume = |(rows, calls): (Vec<u64>, _)| {
-                let (mut names, mut first) = (Vec::new(), 0);
-                while let Some(cursor) = cursor.as_mut().filter(|_| first < rows.len()) {
-                    first += names.push_mut(cursor.take(&rows[first..])?).len();
-                }
-                self.options.limits.cancel.check()?;
-                visit(done, names, calls)?;
-                done += rows.len();
-                report(done as u64);
-                Ok(None)
-            };
-            overlap(|_| lane.next_variants(), consume)?;
-        }
-        Ok(())
+        let mut done = 0;
+        read_variants(self.storage, &self.dataset, pass.reading, wants_names, |names, calls| {
+            self.options.limits.cancel.check()?;
+            let rows = calls.rows(self.dataset.dimension);
+            visit(done, names, calls)?;
+            done += rows;
+            report(done as u64);
+            Ok(())
+        })
     }
 
     /// Round 0, beside `held` bytes.
@@ -182,7 +173,7 @@ impl<'a> Cohort<'a> {
                             names.iter().flat_map(|names| (0..names.len()).map(move |at| (names, at)))
                         {
                             let swapped = (found < variants.len())
-                                .then(|| orientation((variants, found), (names, at)))
+                                .then(|| is_swapped((variants, found), (names, at)))
                                 .flatten();
                             places.push(swapped.map(|swapped| (found as u32, swapped)));
                             found += usize::from(swapped.is_some());

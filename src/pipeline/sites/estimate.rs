@@ -1,24 +1,14 @@
 //! The solver's side of the rounds. Nothing here reads or writes.
 
-use ndarray::{Array2, ArrayView2, Axis, s};
+use ndarray::{Array2, s};
 
 use super::people;
 use crate::error::{Error, ErrorCode, Result};
-use crate::linalg::blas::leading_eigen;
-use crate::linalg::random::{Stream, purpose};
-use crate::linalg::vectors::{combine, inner};
-use crate::options::{Extent, FitOptions, Float, MOST_SEARCHED, Method, Precision, Refinement, Values};
+use crate::options::{Extent, FitOptions, Float, MOST_SEARCHED, Method, Precision, Values};
 use crate::output::sketch::SiteSketch;
 use crate::sketch::Sketch;
-use crate::solve::{Solution, Solver, Step, in_range};
+use crate::solve::{Solution, Solver, Step, basis, in_range};
 use crate::source::entries::keys;
-
-/// A round costs people's time, and width little, so a basis has from 4 to 8 blocks of refinement: as
-/// many as fit in these values.
-const BASIS_VALUES: usize = 1 << 22;
-
-/// The values that each half of the history may take: 512 MiB. It has from 3 to 8 bases.
-const HISTORY_VALUES: usize = 1 << 26;
 
 /// That of the pooled one-pass fit. `options` has the recipe filled in.
 pub fn method(sketch: &SiteSketch, options: &FitOptions) -> Result<Method> {
@@ -44,19 +34,6 @@ pub fn method(sketch: &SiteSketch, options: &FitOptions) -> Result<Method> {
     let is_narrow = sketch.header.sites.iter().any(|site| site.precision == Float::F32);
     let float = if is_narrow && in_range(&sketch.moments, Float::F32) { Float::F32 } else { Float::F64 };
     Ok(Method { float, may_widen: false, ..method })
-}
-
-/// That of the later rounds. Their width follows from the options, d and K alone.
-pub fn refining(first: &Method, options: &FitOptions) -> Method {
-    let mut goal = Refinement::new(options, first.block_width(), first.dimension);
-    let (dimension, block) = (first.dimension, goal.width);
-    let single = if first.sketch_count == 1 { first.sketch_width } else { 0 };
-    let usual = (block * (BASIS_VALUES / (block * dimension)).clamp(4, 8)).max(single).min(dimension / 4);
-    goal.width = options.next_width.map_or(usual, |width| width.get().min(dimension)).max(block);
-    goal.history = (goal.width * (HISTORY_VALUES / (goal.width * dimension)).clamp(3, 8)).min(dimension);
-    (goal.width_step, goal.max_passes) = (goal.width, usize::MAX);
-    let float = if goal.needs_f64() { Float::F64 } else { first.float };
-    Method { refinement: Some(goal), float, may_widen: float == Float::F32, ..*first }
 }
 
 fn keys_of(sketch: &SiteSketch) -> Option<Vec<u64>> {
@@ -90,34 +67,11 @@ pub fn first_round(sketch: &mut SiteSketch, method: Method) -> Result<Solution> 
 
 /// The first round's estimate, and the solver that goes on from it.
 pub fn first_of_several(sketch: &mut SiteSketch, first: Method, later: Method) -> Result<(Solution, Solver)> {
-    let (dimension, used) = (first.dimension, first.total_width().min(MOST_SEARCHED));
-    let product = sketch.product.slice(s![..used, ..]).to_owned();
+    let product = sketch.product.slice(s![..first.total_width().min(MOST_SEARCHED), ..]).to_owned();
     let solution = first_round(sketch, first)?;
-    // Only a mean that stays in needs the probe, and entries have none.
-    let probe =
-        Stream::new(first.seed, purpose::SKETCH).matrix(0..used, dimension) / &solution.statistics.scale;
-    let images = solution.statistics.images(product, probe.view());
-    drop(probe);
-    let width = later.refinement.map_or(0, |goal| goal.width);
-    let guess = strongest(images.view(), &solution, width)?;
+    let guess = basis::second(&solution, product, &later)?;
     let solver = Solver::after(&solution, later, guess)?;
     Ok((solution, solver))
-}
-
-/// Up to `width` vectors: the images if there is room for all, and otherwise the components and the
-/// directions in which the rest of the images is largest.
-fn strongest(images: ArrayView2<f64>, solution: &Solution, width: usize) -> Result<Array2<f64>> {
-    if images.nrows() <= width {
-        return Ok(images.to_owned());
-    }
-    let known = solution.components.slice(s![..solution.eigenvalues.len().min(width - 1), ..]);
-    let rest = &images - &combine(inner(images, known).view(), known);
-    let (_, weights) = leading_eigen(&mut inner(rest.view(), rest.view()), width - known.nrows())?;
-    let mut further = combine(weights.view(), rest.view());
-    for mut vector in further.rows_mut() {
-        vector /= vector.dot(&vector).sqrt().max(f64::MIN_POSITIVE);
-    }
-    Ok(ndarray::concatenate![Axis(0), known, further])
 }
 
 /// What a later round comes to.

@@ -4,14 +4,14 @@ use ndarray::Array2;
 
 use super::cohort::{Cohort, Counts};
 use super::identity;
-use super::site::{Site, Sketched, with_units};
+use super::site::{Site, Sketched};
 use crate::block::Moments;
 use crate::error::{Error, Result};
-use crate::linalg::random::{Stream, purpose};
 use crate::options::{Extent, FitOptions, Float, Kind, Method, Values};
 use crate::output::ModelInput;
 use crate::output::sketch::{Basis, Names, SiteSketch, SketchHeader};
 use crate::pipeline::{Progress, on_threads};
+use crate::solve;
 
 pub fn check(options: &FitOptions) -> Result<()> {
     let faults = [
@@ -79,12 +79,7 @@ pub fn sketch(site: &Site, basis: Option<Basis>) -> Sketched {
                 method.total_width() + method.noise_block
             };
             let pass = cohort.plan(width, dimension, method.float, names.coordinates.bytes())?;
-            let omega = || {
-                with_units(
-                    Stream::new(method.seed, purpose::SKETCH).matrix(0..method.total_width(), dimension),
-                    &method,
-                )
-            };
+            let omega = || solve::basis::first(&method, None);
             let vectors =
                 if header.round.round > 1 { vectors } else { on_threads(pass.threads, || Ok(omega()))? };
             let (mut moments, mut product) = (Moments::empty(dimension), Array2::zeros((width, dimension)));

@@ -2,15 +2,15 @@
 
 use std::time::Instant;
 
-use ndarray::{Array1, Axis, s};
+use ndarray::{Array1, s};
 
-use crate::block::genotype::inverse_variance;
 use crate::error::{Result, Warning};
+use crate::infer::Hotspots;
+use crate::infer::weights::from_variant_components;
 use crate::options::{FitOptions, Kind, Method, Plan};
 use crate::output::sketch::{Member, Names, SiteSketch};
 use crate::output::weights::WeightsWriter;
 use crate::output::{RoundSummary, Summary, batches};
-use crate::pipeline::hotspots::Hotspots;
 use crate::pipeline::previous::Previous;
 use crate::pipeline::publish::{Fitted, Run};
 use crate::pipeline::{on_threads, weights};
@@ -110,8 +110,7 @@ impl<'a> Outcome<'a> {
         on_threads(fitted.summary.plan.threads, || fitted.write(storage, output, input, options))
     }
 
-    /// With v a component over the d variants, and λ its eigenvalue as PLINK scales it, the people's own
-    /// component is Zv/√(dλ). So the weights are v/√(dλ).
+    /// The solution has the variants as its coordinates, and `means` are their mean genotypes.
     pub fn publish_weights(
         self,
         mut solution: Solution,
@@ -135,12 +134,9 @@ impl<'a> Outcome<'a> {
         let Fitted { model, mut summary, .. } = fitted;
         let header = weights::header(&summary, people, count as u64);
 
-        let divide = |value: &f64| if *value > 0.0 { (count as f64 * value).sqrt().recip() } else { 0.0 };
-        let mut weights = model.components.reversed_axes();
-        weights *= &header.eigenvalues.iter().map(divide).collect::<Array1<f64>>();
-        weights *= &means.mapv(|mean| f64::from(inverse_variance(mean) > 0.0)).insert_axis(Axis(1));
+        let weights = from_variant_components(model.components, &header.eigenvalues, means);
         let mut hotspots = Hotspots::new(header.rank());
-        hotspots.add(variants, weights.view());
+        hotspots.add(weights.view(), |row| (variants.chrom.value(row), variants.pos.value(row)));
         summary.warnings.extend(hotspots.warnings());
         let write = |output: &&Location| {
             let mut writer = WeightsWriter::create(storage, output, &header)?;

@@ -18,7 +18,7 @@ use crate::output::state::StateStore;
 use crate::output::{RoundSummary, Summary};
 use crate::pipeline::previous::Previous;
 use crate::pipeline::{allocator, on_threads};
-use crate::solve::{Solution, Solver};
+use crate::solve::{Solution, Solver, basis};
 use crate::storage::{Location, Storage, refuse_shared_output};
 
 /// A round whose basis has been written. In its record the solver follows it.
@@ -68,7 +68,7 @@ pub fn fit_sketches(inputs: &[Location], output: Option<&Location>, given: &FitO
     let (round, sites, width) = (sketch.header.round.round, sketch.header.sites.len(), sketch.width());
     let total_width = sketch.header.round.earlier_width + width;
     let refines = round > 1 || round == 1 && next.is_some();
-    let later = refines.then(|| estimate::refining(&method, &options));
+    let later = refines.then(|| basis::refining(&method, &options));
     // Earlier weights are read when the new ones are written.
     let previous =
         if sketch.header.recipe.adds_people() { None } else { Previous::named(&storage, &options.refit)? };

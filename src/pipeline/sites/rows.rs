@@ -3,10 +3,9 @@
 use ndarray::Array2;
 
 use super::identity;
-use super::site::{Site, Sketched, with_units};
+use super::site::{Site, Sketched};
 use crate::block::GappedMoments;
 use crate::error::{Error, ErrorCode, Result};
-use crate::linalg::random::{Stream, purpose};
 use crate::linalg::vectors::combine;
 use crate::options::{Float, Order, Plan, Reading};
 use crate::output::ModelInput;
@@ -15,7 +14,7 @@ use crate::pipeline::means::column_moments;
 use crate::pipeline::pass::Rows;
 use crate::pipeline::{OnProgress, Progress, allocator, on_threads};
 use crate::sketch::{Probe, Sketch};
-use crate::solve::in_range;
+use crate::solve::{self, in_range};
 use crate::source::{Dataset, Form};
 
 pub fn sketch(site: &Site, basis: Option<Basis>) -> Sketched {
@@ -64,12 +63,7 @@ pub fn sketch(site: &Site, basis: Option<Basis>) -> Sketched {
             basis.map_or((None, None, None), |basis| (Some(basis.vectors), basis.pooled_mean, basis.scale));
         pooled_mean.iter().for_each(|means| dataset.filter.rules.set_means(means.to_vec()));
         on_threads(plan.threads, || {
-            let omega = || {
-                let mut omega =
-                    Stream::new(method.seed, purpose::SKETCH).matrix(0..method.total_width(), dimension);
-                scale.iter().for_each(|scale| omega /= scale);
-                with_units(omega, &method)
-            };
+            let omega = || solve::basis::first(&method, scale.as_ref());
             let probe = Probe::Vectors(vectors.filter(|_| round > 1).unwrap_or_else(omega));
             let (sums, precision) = multiply(&dataset, &plan, &probe, site.progress)?;
             let mut sketch = SiteSketch::new(header, names, sums, &probe);

@@ -3,8 +3,6 @@
 use std::num::NonZeroUsize;
 use std::time::Instant;
 
-use ndarray::{Array2, Axis};
-
 use super::contents::{Contents, Made};
 use super::{entries, people, rows};
 use crate::error::{Error, ErrorCode, Result, Warning};
@@ -146,11 +144,3 @@ impl Site<'_> {
 }
 
 pub type Sketched = Result<(SiteSketch, Vec<Warning>)>;
-
-/// What round 1 multiplies by: Ω, and then the unit vectors of the paper's noise rule.
-pub fn with_units(mut omega: Array2<f64>, method: &Method) -> Array2<f64> {
-    let units =
-        Array2::from_shape_fn((method.noise_block, omega.ncols()), |(row, column)| f64::from(row == column));
-    omega.append(Axis(0), units.view()).expect("both have the dimension");
-    omega
-}

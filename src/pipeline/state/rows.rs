@@ -142,7 +142,7 @@ impl RowRefit<'_> {
             .previous
             .iter()
             .try_for_each(|previous| previous.check(&dataset.coordinates, &plan.method))?;
-        let weights = WeightsJob::plan(storage, dataset, options, plan.method.rank, output)?;
+        let weights = WeightsJob::plan(storage, dataset, options, plan.method.rank, output, self.progress)?;
         let mut seconds = std::mem::take(&mut self.log.pass_seconds);
         seconds.extend(self.find_means(dataset, &plan, &mut about)?);
 
@@ -182,8 +182,7 @@ impl RowRefit<'_> {
         let mut fitted =
             Fitted::new(solution, &plan.method, dataset.coordinates.clone(), run, options.strict)?;
         self.refit.align(&mut fitted)?;
-        let weights =
-            weights.map(|job| job.write(&fitted.model, &mut fitted.summary, progress)).transpose()?;
+        let weights = weights.map(|job| job.write(&fitted.model, &mut fitted.summary)).transpose()?;
         let work = Work {
             files_read_again: self
                 .log

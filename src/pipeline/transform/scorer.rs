@@ -2,11 +2,10 @@
 
 use std::collections::HashMap;
 
-use ndarray::linalg::general_mat_mul;
-use ndarray::{Array2, ArrayViewMut2, Axis};
-use rayon::prelude::*;
+use ndarray::Array2;
 
 use crate::error::{Error, ErrorCode, Result};
+use crate::infer::row_scores;
 use crate::linalg::Real;
 use crate::output::{Model, ModelInput};
 use crate::source::{Coordinates, Dataset, Form, Rules};
@@ -97,22 +96,6 @@ impl<T: Real> Scorer<T> {
 
     /// Centres `rows` in place, and gives one row of scores for each component. A row with a NaN gets NaN.
     pub fn score(&self, rows: &mut [T]) -> Array2<T> {
-        const ROWS_IN_TASK: usize = 256;
-        let (rank, dimension) = self.weights.dim();
-        let mut scores = Array2::zeros((rank, rows.len() / dimension));
-        let parts: Vec<_> = scores.axis_chunks_iter_mut(Axis(1), ROWS_IN_TASK).collect();
-        parts.into_par_iter().zip(rows.par_chunks_mut(ROWS_IN_TASK * dimension)).for_each(
-            |(mut scores, rows)| {
-                for row in rows.chunks_exact_mut(dimension) {
-                    row.iter_mut()
-                        .zip(&self.mean)
-                        .for_each(|(value, mean)| *value = T::from_f64(value.into_f64() - mean));
-                }
-                let rows =
-                    ArrayViewMut2::from_shape((scores.ncols(), dimension), rows).expect("the rows are whole");
-                general_mat_mul(T::one(), &self.weights, &rows.t(), T::zero(), &mut scores);
-            },
-        );
-        scores
+        row_scores(rows, &self.mean, self.weights.view())
     }
 }

@@ -1,6 +1,7 @@
 //! What an input says of its variants: a `.bim`, or the columns beside the genotypes in Parquet.
 
 mod columns;
+pub mod orientation;
 mod reader;
 
 use arrow_array::cast::AsArray;

@@ -5,8 +5,6 @@ use std::collections::BTreeMap;
 use ndarray::{Array1, ArrayView2};
 
 use crate::error::Warning;
-use crate::output::component_name;
-use crate::source::variants::Variants;
 
 /// Base pairs in a bin, and bins in a region.
 const BIN: i64 = 1_000_000;
@@ -45,7 +43,8 @@ impl Hotspots {
         MOST_BINS.min(variants as usize) * (8 * rank + 256)
     }
 
-    pub fn add(&mut self, variants: &Variants, weights: ArrayView2<f64>) {
+    /// `place` gives the chromosome and the position of each row of `weights`.
+    pub fn add<'a>(&mut self, weights: ArrayView2<f64>, place: impl Fn(usize) -> (&'a str, i64)) {
         for (row, weights) in weights.rows().into_iter().enumerate() {
             let add = |mass: &mut Mass| {
                 mass.variants += 1.0;
@@ -55,7 +54,7 @@ impl Hotspots {
                 continue;
             }
             add(&mut self.total);
-            let (name, position) = (variants.chrom.value(row), variants.pos.value(row));
+            let (name, position) = place(row);
             if let Some(mass) =
                 self.chromosomes.get_mut(name).and_then(|bins| bins.get_mut(&(position / BIN)))
             {
@@ -97,9 +96,9 @@ impl Hotspots {
             regions.filter(stands_out).max_by(|a, b| (a.3 - a.2).total_cmp(&(b.3 - b.2)))?;
         let region = format!("{name}:{}-{}", (bins.start * BIN).max(1), bins.end.saturating_mul(BIN));
         let message = format!(
-            "{:.0}% of {} lies in {region}, which has {:.1}% of the variants, so it may show that region and not ancestry. Prune the variants, or fit with --exclude-region {region}",
+            "{:.0}% of PC{} lies in {region}, which has {:.1}% of the variants, so it may show that region and not ancestry. Prune the variants, or fit with --exclude-region {region}",
             100.0 * share,
-            component_name(component),
+            component + 1,
             100.0 * due
         );
         Some(Warning::new("regional_component", message))

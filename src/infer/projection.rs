@@ -3,18 +3,16 @@
 //! z comes from the fit's frequencies, so a person's scores do not depend on who else is there.
 
 use ndarray::linalg::general_mat_mul;
-use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, Zip, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, Zip, s};
 use rayon::prelude::*;
 
-use super::matching::Match;
-use super::panel::Panel;
 use crate::block::genotype::{Calls, inverse_variance};
 
 /// A tile of z is so many variants by so many people, and stays in the cache.
 const VARIANTS: usize = 128;
 const PEOPLE: usize = 256;
 
-pub struct Sums {
+pub struct ProjectionSums {
     /// One row for each person.
     scores: Array2<f64>,
     /// Σ weight² over each person's missing calls, and their number.
@@ -27,13 +25,14 @@ pub struct Sums {
 
 /// z = slope·g + intercept, for the count g that the input has.
 #[derive(Clone, Copy)]
-struct Line {
+pub struct Standardizer {
     slope: f64,
     intercept: f64,
 }
 
-impl Line {
-    fn new(frequency: f64, swapped: bool) -> Self {
+impl Standardizer {
+    /// From the frequency in the fit, and whether the input counts the other allele.
+    pub fn new(frequency: f64, swapped: bool) -> Self {
         let (mean, scale) = (2.0 * frequency, inverse_variance(2.0 * frequency).sqrt());
         let (slope, at_zero) = if swapped { (-scale, 2.0) } else { (scale, 0.0) };
         Self { slope, intercept: (at_zero - mean) * scale }
@@ -86,7 +85,7 @@ impl Strip<'_> {
         mut self,
         calls: &Calls<f64>,
         everyone: usize,
-        lines: &[Line],
+        standardizers: &[Standardizer],
         weights: ArrayView2<f64>,
         tile: &mut Array2<f64>,
     ) {
@@ -108,10 +107,10 @@ impl Strip<'_> {
                     Calls::Packed(rows) => {
                         let packed =
                             &rows[variant * everyone.div_ceil(4) + self.first / 4..][..people.div_ceil(4)];
-                        lines[variant].unpack(packed, z, gap);
+                        standardizers[variant].unpack(packed, z, gap);
                     }
                     Calls::Numbers(rows) => {
-                        lines[variant].convert(&rows[variant * everyone + self.first..], z, gap)
+                        standardizers[variant].convert(&rows[variant * everyone + self.first..], z, gap)
                     }
                 }
             }
@@ -120,7 +119,7 @@ impl Strip<'_> {
     }
 }
 
-impl Sums {
+impl ProjectionSums {
     pub fn new(people: usize, rank: usize) -> Self {
         let zeros = || Array2::zeros((people, rank));
         Self { scores: zeros(), lost: zeros(), gaps: vec![0; people], seen: Array1::zeros(rank), variants: 0 }
@@ -130,16 +129,11 @@ impl Sums {
         people * (2 * rank + 1) * size_of::<f64>()
     }
 
-    /// Adds one row of `calls` for each of the `matches`, on the current rayon pool.
-    pub fn add(&mut self, calls: &Calls<f64>, matches: &[Match], panel: &Panel) {
-        let (everyone, rank) = self.scores.dim();
-        let line = |found: &Match| Line::new(panel.alt_frequency[found.variant as usize], found.swapped);
-        let lines: Vec<Line> = matches.iter().map(line).collect();
-        let weights = Array2::from_shape_fn((matches.len(), rank), |(row, component)| {
-            panel.weights[[matches[row].variant as usize, component]]
-        });
-        self.seen += &squares(weights.view());
-        self.variants += matches.len() as i64;
+    /// Adds some variants, each with its row of `calls` and of `weights`, on the current rayon pool.
+    pub fn add(&mut self, calls: &Calls<f64>, standardizers: &[Standardizer], weights: ArrayView2<f64>) {
+        let everyone = self.scores.nrows();
+        self.seen += &weights.fold_axis(Axis(0), 0.0, |sum, weight| sum + weight * weight);
+        self.variants += standardizers.len() as i64;
         let rows = self
             .scores
             .axis_chunks_iter_mut(Axis(0), PEOPLE)
@@ -149,22 +143,22 @@ impl Sums {
             .collect();
         strips.into_par_iter().for_each_init(
             || Array2::zeros((VARIANTS, PEOPLE)),
-            |tile, strip| strip.add(calls, everyone, &lines, weights.view(), tile),
+            |tile, strip| strip.add(calls, everyone, standardizers, weights, tile),
         );
     }
 
     /// The scores, and each person's number of calls.
     ///
-    /// A variant adds weight² times the person's true score, but for noise. So if it `rescales`, a
-    /// score is multiplied by Σ weight² over the calls of a usual person of the fit, over that sum
+    /// A variant adds weight² times the person's true score, but for noise. So given `usual_squares`,
+    /// which is Σ weight² over the calls of a usual person of the fit, a score is multiplied by that over the sum
     /// where this person has calls. The model's own rows lack the fit's missing calls, so making up for
     /// those too would overshoot its scale. No score is scaled down.
-    pub fn finish(mut self, panel: &Panel, rescales: bool) -> (Array2<f64>, Vec<i64>) {
-        if rescales {
+    pub fn finish(mut self, usual_squares: Option<ArrayView1<f64>>) -> (Array2<f64>, Vec<i64>) {
+        if let Some(usual_squares) = usual_squares {
             Zip::from(&mut self.scores)
                 .and(&self.lost)
                 .and_broadcast(&self.seen)
-                .and_broadcast(&panel.usual_squares)
+                .and_broadcast(usual_squares)
                 .for_each(|score, lost, seen, usual| {
                     let called = seen - lost;
                     *score = if called > 1e-12 * seen { *score * (usual / called).max(1.0) } else { 0.0 };
@@ -172,8 +166,4 @@ impl Sums {
         }
         (self.scores, self.gaps.into_iter().map(|gaps| self.variants - gaps).collect())
     }
-}
-
-fn squares(weights: ArrayView2<f64>) -> Array1<f64> {
-    weights.fold_axis(Axis(0), 0.0, |sum, weight| sum + weight * weight)
 }

@@ -1,5 +1,8 @@
-//! How one variant's two alleles in the input lie to those in the weights.
+//! How the alleles in two records of one variant lie to each other.
 
+use super::Variants;
+
+/// Of a variant in the input of a projection, against the weights.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Orientation {
     /// The input counts the allele that the weights call `ref`.
@@ -15,6 +18,25 @@ pub fn is_unknown(allele: &str) -> bool {
     matches!(allele, "" | "0" | ".")
 }
 
+pub fn alleles(variants: &Variants, at: usize) -> [&str; 2] {
+    [variants.reference.value(at), variants.alt.value(at)]
+}
+
+fn agree(one: &str, other: &str) -> bool {
+    is_unknown(one) || is_unknown(other) || one.eq_ignore_ascii_case(other)
+}
+
+/// Whether two sites count different alleles of a variant, or none if theirs are different variants.
+/// Sites must share the id, the position and the strand.
+pub fn is_swapped(one: (&Variants, usize), other: (&Variants, usize)) -> Option<bool> {
+    let ([a, b], [c, d]) = (alleles(one.0, one.1), alleles(other.0, other.1));
+    let clash = |x: &str, y: &str| !is_unknown(x) && x.eq_ignore_ascii_case(y);
+    let fits = |c, d| agree(a, c) && agree(b, d) && (a == b || !clash(a, d) && !clash(b, c));
+    let is_same = one.0.id.value(one.1) == other.0.id.value(other.1)
+        && one.0.pos.value(one.1) == other.0.pos.value(other.1);
+    [fits(c, d), fits(d, c)].iter().position(|&fits| fits && is_same).map(|way| way == 1)
+}
+
 fn complement(allele: &str) -> Option<&'static str> {
     let pairs = [("A", "T"), ("T", "A"), ("C", "G"), ("G", "C")];
     pairs.into_iter().find(|(base, _)| allele.eq_ignore_ascii_case(base)).map(|(_, other)| other)
@@ -23,9 +45,6 @@ fn complement(allele: &str) -> Option<&'static str> {
 /// Each pair is `ref` and then `alt`. None if they are not the same two alleles.
 pub fn orient(input: [&str; 2], weights: [&str; 2]) -> Option<Orientation> {
     let ambiguous = complement(weights[0]).is_some_and(|other| other.eq_ignore_ascii_case(weights[1]));
-    let agree = |ours: &str, theirs: &str| {
-        is_unknown(ours) || is_unknown(theirs) || ours.eq_ignore_ascii_case(theirs)
-    };
     let lie = |[reference, alt]: [&str; 2], flipped| {
         let swapped = [(false, [reference, alt]), (true, [alt, reference])]
             .into_iter()

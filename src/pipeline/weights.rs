@@ -1,26 +1,21 @@
 //! The pass after a genotype fit that gives each variant's weights.
-//!
-//! A component is u = Zᵀ(Zu)/(nλ). So with the weights Zu/(nλ), Σ z·weight returns a fitted
-//! person's entry of u, and places anyone else on the same scale.
-
-mod loadings;
-mod shrinkage;
 
 use std::time::Instant;
 
-use ndarray::{Array1, s};
+use ndarray::s;
 
-use self::loadings::Loadings;
-use super::hotspots::Hotspots;
-use super::{OnProgress, Progress, on_threads, overlap};
+use super::variants::read_variants;
+use super::{OnProgress, Progress, on_threads};
 use crate::block::Band;
 use crate::error::{Error, ErrorCode, Result};
+use crate::infer::weights::Weigher;
+use crate::infer::{Hotspots, shrinkage};
 use crate::kind::spiked::noise_from_trace;
 use crate::options::{ByteSize, FitOptions, Float, Kernel, Kind, Limits, Plan, Precision, Reading, Shape};
 use crate::output::weights::{WeightsHeader, WeightsWriter};
 use crate::output::{Model, Summary, TableWriter};
-use crate::source::variants::{VariantCursor, VariantField, VariantReader};
-use crate::source::{Dataset, Form, Lane};
+use crate::source::variants::VariantReader;
+use crate::source::{Dataset, Form};
 use crate::storage::{AtomicFile, Location, Storage, refuse_shared_output};
 
 pub struct WeightsJob<'a> {
@@ -31,6 +26,7 @@ pub struct WeightsJob<'a> {
     threads: usize,
     /// Whether hard calls go to the 2-bit kernels, which work in f32.
     packs: bool,
+    progress: OnProgress<'a>,
 }
 
 /// What the pass holds, and what it takes for each row of floats in a batch.
@@ -69,6 +65,7 @@ impl<'a> WeightsJob<'a> {
         options: &FitOptions,
         rank: usize,
         model_file: &Location,
+        progress: OnProgress<'a>,
     ) -> Result<Option<Self>> {
         let Some(output) = options.weights.as_ref().map(Location::parse).transpose()? else {
             return Ok(None);
@@ -96,52 +93,35 @@ impl<'a> WeightsJob<'a> {
         let (held, row_bytes) = needs(&shape, rank, &options.limits);
         let (reading, threads) = Reading::in_order(&shape, &options.limits, Float::F64, held, row_bytes)?;
         let packs = options.precision != Precision::F64 && options.kernel != Kernel::Blas;
-        Ok(Some(Self { storage, dataset, output, reading, threads, packs }))
+        Ok(Some(Self { storage, dataset, output, reading, threads, packs, progress }))
     }
 
     /// Adds its pass and its warnings to the `summary`. The file is committed after the model.
-    pub fn write(self, model: &Model, summary: &mut Summary, progress: OnProgress) -> Result<AtomicFile> {
+    pub fn write(self, model: &Model, summary: &mut Summary) -> Result<AtomicFile> {
         let (start, read_before) = (Instant::now(), self.storage.bytes_read());
         let header = header(summary, summary.dimension as u64, summary.rows);
         let mut writer = WeightsWriter::create(self.storage, &self.output, &header)?;
-        let divide = |value: &f64| if *value > 0.0 { (header.variants as f64 * value).recip() } else { 0.0 };
-        let factors: Array1<f64> = header.eigenvalues.iter().map(divide).collect();
         let (mut hotspots, mut done, pass) = (Hotspots::new(header.rank()), 0, summary.passes + 1);
 
         on_threads(self.threads, || {
-            let loadings = Loadings::new(model.components.view(), self.packs);
-            let files: Vec<_> = self.dataset.sites_by_file().collect();
-            let readers = self.dataset.variant_readers(self.storage, &files, &VariantField::ALL);
-            for (&sites, reader) in files.iter().zip(readers) {
-                let mut lane = Lane::<f64>::new(self.dataset, sites, self.reading);
-                let mut names = VariantCursor::new(reader?);
-                overlap(
-                    |_| lane.next_variants(),
-                    |(rows, calls)| {
-                        let rates = loadings.call_rates(&calls);
-                        let (frequencies, mut weights) = loadings.of(calls);
-                        weights *= &factors;
-                        let mut first = 0;
-                        while first < rows.len() {
-                            let variants = names.take(&rows[first..])?;
-                            let part = first..first + variants.len();
-                            first = part.end;
-                            let weights = weights.slice(s![part.clone(), ..]);
-                            hotspots.add(&variants, weights);
-                            writer.write(
-                                variants,
-                                frequencies[part.clone()].to_vec(),
-                                rates[part].to_vec(),
-                                weights,
-                            )?;
-                        }
-                        done += rows.len() as u64;
-                        progress(Progress { pass, rows_done: done, rows: header.variants });
-                        Ok(None)
-                    },
-                )?;
-            }
-            Ok(())
+            let weigher =
+                Weigher::new(model.components.view(), &header.eigenvalues, header.variants, self.packs);
+            read_variants(self.storage, self.dataset, self.reading, true, |names, calls| {
+                let ((alleles, weights), mut first) = (weigher.weigh(calls), 0);
+                for variants in names {
+                    let part = first..first + variants.len();
+                    first = part.end;
+                    let (alleles, weights) = (alleles[part.clone()].iter(), weights.slice(s![part, ..]));
+                    hotspots.add(weights, |row| (variants.chrom.value(row), variants.pos.value(row)));
+                    let frequencies = alleles.clone().map(|alleles| alleles.mean() / 2.0).collect();
+                    let rates =
+                        alleles.map(|alleles| alleles.called as f64 / header.samples as f64).collect();
+                    writer.write(variants, frequencies, rates, weights)?;
+                }
+                done += alleles.len() as u64;
+                (self.progress)(Progress { pass, rows_done: done, rows: header.variants });
+                Ok(())
+            })
         })?;
         if done != header.variants {
             let problem = format!(

@@ -1,0 +1,105 @@
+//! The weight of each variant, by which Σ z·weight places anyone on the scale of the components.
+//!
+//! Over n variants a component is u = Zᵀ(Zu)/(nλ). So with the weights Zu/(nλ), that sum returns a
+//! fitted person's entry of u.
+
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
+use rayon::prelude::*;
+
+use crate::block::Band;
+use crate::block::calls::SIDE;
+use crate::block::genotype::{self, Alleles, Calls};
+use crate::linalg::simd::Simd;
+use crate::sketch::GenotypeKernel;
+
+/// Rows of floats that one thread multiplies at a time.
+const ROWS_IN_TASK: usize = 32;
+
+/// The weights from components over the variants, one in each row. With v such a component and λ its
+/// eigenvalue as PLINK scales it, the people's own is Zv/√(nλ), so the weights are v/√(nλ). A variant
+/// whose mean genotype shows that it does not vary gets 0.
+pub fn from_variant_components(
+    components: Array2<f64>,
+    eigenvalues: &[f64],
+    means: &Array1<f64>,
+) -> Array2<f64> {
+    let divide = |value: &f64| if *value > 0.0 { (means.len() as f64 * value).sqrt().recip() } else { 0.0 };
+    let mut weights = components.reversed_axes();
+    weights *= &eigenvalues.iter().map(divide).collect::<Array1<f64>>();
+    weights *= &means.mapv(|mean| f64::from(genotype::inverse_variance(mean) > 0.0)).insert_axis(Axis(1));
+    weights
+}
+
+/// Gives the weights from components over the people, as the variants go by.
+pub struct Weigher<'a> {
+    /// One in each row.
+    components: ArrayView2<'a, f64>,
+    /// 1/(nλ).
+    factors: Array1<f64>,
+    kernel: Option<GenotypeKernel>,
+}
+
+impl<'a> Weigher<'a> {
+    /// Unless it `packs`, hard calls too are multiplied as f64.
+    pub fn new(components: ArrayView2<'a, f64>, eigenvalues: &[f64], variants: u64, packs: bool) -> Self {
+        let divide = |value: &f64| if *value > 0.0 { (variants as f64 * value).recip() } else { 0.0 };
+        let kernel = (packs && components.nrows() > 0).then(|| GenotypeKernel::new(components, Simd::best()));
+        Self { components, factors: eigenvalues.iter().map(divide).collect(), kernel }
+    }
+
+    /// Each variant's alleles and its row of weights, on the current rayon pool.
+    pub fn weigh(&self, calls: Calls<f64>) -> (Vec<Alleles>, Array2<f64>) {
+        let alleles = calls.alleles(self.components.ncols());
+        let products = match calls {
+            Calls::Packed(packed) => self.multiply_packed(&packed, &alleles),
+            Calls::Numbers(mut values) => self.multiply_numbers(&mut values),
+        };
+        (alleles, products * &self.factors)
+    }
+
+    /// Zu.
+    fn multiply_packed(&self, packed: &[u8], alleles: &[Alleles]) -> Array2<f64> {
+        let (rank, samples) = self.components.dim();
+        let mut products = Array2::zeros((alleles.len(), rank));
+        let Some(kernel) = &self.kernel else {
+            let slots: Vec<_> = products.rows_mut().into_iter().collect();
+            let rows = packed.par_chunks_exact(samples.div_ceil(4));
+            slots.into_par_iter().zip(rows).for_each_init(Vec::new, |values, (mut slot, row)| {
+                values.clear();
+                genotype::unpack(row, samples, values);
+                genotype::standardize::<f64>(values);
+                slot.assign(&self.components.dot(&ArrayView1::from(&*values)));
+            });
+            return products;
+        };
+        let bands: Vec<Band> =
+            packed.par_chunks(SIDE * samples.div_ceil(4)).map(|rows| Band::new(rows, samples)).collect();
+        kernel.weighted_scores(&bands, products.view_mut());
+        for (mut row, mean) in
+            products.rows_mut().into_iter().zip(alleles.iter().map(|alleles| alleles.mean()))
+        {
+            // A band counts the rarer allele, and the kernel gives √w·Zu.
+            let (weight, sign) = (genotype::inverse_variance(mean), if mean > 1.0 { -1.0 } else { 1.0 });
+            row.mapv_inplace(|score| if weight > 0.0 { sign * score / weight.sqrt() } else { 0.0 });
+        }
+        products
+    }
+
+    fn multiply_numbers(&self, values: &mut [f64]) -> Array2<f64> {
+        let (rank, samples) = self.components.dim();
+        let standardize = |row: &mut [f64]| {
+            Simd::best().run(
+                #[inline(always)]
+                |_| genotype::standardize(row),
+            );
+        };
+        values.par_chunks_exact_mut(samples).for_each(standardize);
+        let mut products = Array2::zeros((values.len() / samples, rank));
+        let parts: Vec<_> = products.axis_chunks_iter_mut(Axis(0), ROWS_IN_TASK).collect();
+        parts.into_par_iter().zip(values.par_chunks(ROWS_IN_TASK * samples)).for_each(|(mut part, rows)| {
+            let rows = ArrayView2::from_shape((part.nrows(), samples), rows).expect("the rows are whole");
+            part.assign(&rows.dot(&self.components.t()));
+        });
+        products
+    }
+}
