@@ -176,6 +176,7 @@ impl Error {
         self
     }
 
+    #[cfg(feature = "cli")]
     pub(crate) fn to_json(&self) -> serde_json::Value {
         let mut json = serde_json::json!(self.place);
         json["code"] = serde_json::json!(self.code);

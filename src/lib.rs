@@ -92,9 +92,6 @@
 //! The modules that this page does not list are the stages of the pipeline. They are visible for
 //! the command and the benchmarks, and may change in any release.
 
-// Parts of the stages serve the command alone.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
-
 mod api;
 #[doc(hidden)]
 pub mod block;

@@ -28,7 +28,7 @@ pub(super) fn fit(
         let storage = Storage::new(&options.limits)?;
         let files =
             EntryFiles::in_memory(&storage, first.schema_ref().fields(), rows as u64, tables, options)?;
-        pipeline::fit_entries(&storage, files, output, options, progress, None)
+        pipeline::fit_entries(&storage, files, output, options, progress)
     };
     match input.source {
         Source::Matrix(matrix) => {

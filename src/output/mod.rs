@@ -1,9 +1,11 @@
 //! The files that fadi writes. Each, but for exports, is one Parquet file that describes itself in its footer.
 
+#[cfg(feature = "cli")]
 pub mod clusters;
 mod columns;
 #[cfg(feature = "cli")]
 pub mod export;
+#[cfg(feature = "cli")]
 mod genotypes;
 mod hash;
 mod model;
@@ -11,8 +13,10 @@ pub mod projection;
 mod refit_summary;
 #[cfg(feature = "cli")]
 pub mod report;
+#[cfg(feature = "cli")]
 pub mod result_file;
 mod scores;
+#[cfg(feature = "cli")]
 pub mod simulation;
 pub mod sketch;
 pub mod state;
@@ -21,6 +25,7 @@ mod table;
 pub mod weights;
 
 pub use columns::component_name;
+#[cfg(feature = "cli")]
 pub use genotypes::{GenotypeWriter, Storing};
 pub use hash::short_hash;
 pub use model::{Model, ModelHeader, ModelInput, read_covariances};

@@ -1,19 +1,20 @@
-//! The main job: list, plan, pass and solve until the solver is done, and write the model.
+//! The main job. It chooses the fit that the call needs, and holds the plainest: list, plan, pass and
+//! solve until the solver is done, and write the model.
 
 use std::time::Instant;
 
 use super::means::{find_means, with_side_passes};
 use super::passes::Passes;
-use super::previous::Previous;
-use super::publish::{Fitted, Run};
+use super::publish::{Fitted, Publisher, Run};
 use super::weights::WeightsJob;
 use super::{OnProgress, entries, sites, state};
-use crate::error::Result;
-use crate::options::{FitOptions, Plan};
+use crate::error::{Error, ErrorCode, Result};
+use crate::options::{FitOptions, Plan, Split};
 use crate::output::state::StateStore;
 use crate::output::{ModelInput, Summary};
 use crate::solve::Solver;
 use crate::source::Dataset;
+use crate::source::entries::EntryFiles;
 use crate::storage::{Location, Storage};
 
 pub fn fit(
@@ -23,7 +24,24 @@ pub fn fit(
     progress: OnProgress,
 ) -> Result<Summary> {
     options.refit.check(options.weights.is_some())?;
-    sites::fit_or(inputs, output, options, progress, || fit_data(inputs, output, options, progress))
+    if options.next_basis.is_some() {
+        return sites::fit_sketches(inputs, Some(output), options);
+    }
+    // Sketches are looked for only once they have been refused as data, so that no other fit reads a byte more.
+    match fit_data(inputs, output, options, progress) {
+        Err(error)
+            if matches!(error.code(), ErrorCode::Mismatch | ErrorCode::Usage)
+                && sites::are_sketches(inputs, &options.limits).or_else(unless_storage_failed)? =>
+        {
+            sites::fit_sketches(inputs, Some(output), options)
+        }
+        outcome => outcome,
+    }
+}
+
+/// A wrong call stays the fault to report, even if its inputs do not exist.
+fn unless_storage_failed(fault: Error) -> Result<bool> {
+    if matches!(fault.code(), ErrorCode::Unavailable | ErrorCode::Storage) { Err(fault) } else { Ok(false) }
 }
 
 fn fit_data(
@@ -33,18 +51,36 @@ fn fit_data(
     progress: OnProgress,
 ) -> Result<Summary> {
     if let Some(store) = StateStore::open(options, output)? {
-        return state::fit(&store, inputs, output, options, progress);
+        state::fit(&store, inputs, output, options, progress)
+    } else if options.split == Some(Split::Samples) {
+        sites::fit_people(inputs, output, None, options, progress)
+    } else if options.kind.has_entries() {
+        let storage = Storage::new(&options.limits)?;
+        entries::fit_entries(
+            &storage,
+            EntryFiles::open(&storage, inputs, options)?,
+            output,
+            options,
+            progress,
+        )
+    } else {
+        fit_rows(inputs, output, options, progress)
     }
+}
+
+fn fit_rows(
+    inputs: &[Location],
+    output: &Location,
+    options: &FitOptions,
+    progress: OnProgress,
+) -> Result<Summary> {
     let (start, storage) = (Instant::now(), Storage::new(&options.limits)?);
-    if options.kind.has_entries() {
-        return entries::fit(&storage, inputs, output, options, progress, None);
-    }
-    let previous = Previous::named(&storage, &options.refit)?;
+    let publisher = Publisher::new(&storage, options)?;
     let dataset = Dataset::open(&storage, inputs, &options.input, options.limits.memory_cap())?;
     let mut shape = WeightsJob::shape(&dataset, options)?;
-    shape.catalog_bytes += previous.as_ref().map_or(0, Previous::bytes);
+    shape.catalog_bytes += publisher.bytes();
     let plan = Plan::new(options, &shape)?;
-    previous.iter().try_for_each(|previous| previous.check(&dataset.coordinates, &plan.method))?;
+    publisher.check(&dataset.coordinates, &plan.method)?;
     dataset.refuse_overwriting(output)?;
     storage.check_writable(output)?;
     let weights = WeightsJob::plan(&storage, &dataset, options, plan.method.rank, output, progress)?;
@@ -61,11 +97,7 @@ fn fit_data(
         pass_seconds: passes.seconds,
         warnings: dataset.all_warnings(),
     };
-    let mut fitted = Fitted::new(solution, &plan.method, dataset.coordinates.clone(), run, options.strict)?;
-    previous.iter().try_for_each(|previous| previous.align(&mut fitted, &options.refit))?;
-    let weights = weights.map(|job| job.write(&fitted.model, &mut fitted.summary)).transpose()?;
+    let fitted = Fitted::new(solution, &plan.method, dataset.coordinates.clone(), run, options.strict)?;
     let input = ModelInput::new(&dataset, &options.input, &fitted.model);
-    let summary = fitted.write(&storage, output, input, options)?;
-    weights.map(|file| file.commit()).transpose()?;
-    Ok(summary)
+    publisher.publish(fitted, input, weights, output)
 }

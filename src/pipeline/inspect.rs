@@ -3,7 +3,7 @@
 
 use serde::Serialize;
 
-use super::entries::read_and_plan;
+use super::entries::list_and_plan;
 use super::means::with_side_passes;
 use super::sites::Contents;
 use super::weights::WeightsJob;
@@ -66,7 +66,7 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
     }
     if options.kind.has_entries() {
         let files = EntryFiles::open(&storage, inputs, options)?;
-        let (listed, plan) = read_and_plan(&files, options, &|_| {})?;
+        let (listed, plan) = list_and_plan(&files, options, &|_| {})?;
         let shape = listed.shape();
         return Ok(Inspection::Data {
             files: files.listed.len(),

@@ -38,6 +38,7 @@ pub fn column_sums(dataset: &Dataset, plan: &Plan, progress: OnProgress) -> Resu
 }
 
 /// The same with the squares, so that one round between sites gives their scales too.
+#[cfg(feature = "cli")]
 pub fn column_moments(dataset: &Dataset, plan: &Plan, progress: OnProgress) -> Result<GappedMoments> {
     fold(dataset, plan, progress)
 }

@@ -1,45 +1,57 @@
-//! Each job, as the stages in order.
+//! Each job, as the stages in order. No module imports from a later group.
 
+// The steps that jobs share.
+#[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command tunes its process"))]
 pub mod allocator;
-mod cluster;
-#[cfg(feature = "cli")]
-mod convert;
-mod entries;
-#[cfg(feature = "cli")]
-mod export;
-mod fit;
-mod inspect;
+mod k_means;
 mod means;
-pub mod memory;
-mod pairs;
+#[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only a site's pass has no pauses"))]
 mod pass;
 mod passes;
 mod previous;
-mod project;
 mod publish;
-#[cfg(feature = "cli")]
-mod report;
-mod simulate;
-pub mod sites;
-mod state;
-pub mod transform;
 mod variants;
 mod weights;
 
-pub use cluster::{ClusterOptions, cluster, labels};
+// The jobs of the library and the command.
+mod entries;
+mod fit;
+pub mod memory;
+mod pairs;
+mod project;
+pub mod sites;
+mod state;
+pub mod transform;
+
+// The jobs of the command alone.
 #[cfg(feature = "cli")]
-pub use convert::convert;
+mod cluster;
+#[cfg(feature = "cli")]
+mod convert;
+#[cfg(feature = "cli")]
+mod export;
+#[cfg(feature = "cli")]
+mod inspect;
+#[cfg(feature = "cli")]
+mod report;
+#[cfg(feature = "cli")]
+mod simulate;
+
 pub use entries::fit_entries;
-#[cfg(feature = "cli")]
-pub use export::{ExportFormat, export};
 pub use fit::fit;
-pub use inspect::{Inspection, inspect};
+pub use k_means::{ClusterOptions, labels};
 pub use pairs::{Pair, Tests, test};
 pub use project::{ProjectionSummary, VariantCounts, project};
-#[cfg(feature = "cli")]
-pub use report::{ReportOptions, report};
-pub use simulate::simulate;
 pub use transform::transform;
+#[cfg(feature = "cli")]
+pub use {
+    cluster::cluster,
+    convert::convert,
+    export::{ExportFormat, export},
+    inspect::{Inspection, inspect},
+    report::{ReportOptions, report},
+    simulate::simulate,
+};
 
 use crate::error::{Error, Result, Warning};
 use crate::linalg::blas;

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use ndarray::{Array2, ArrayView2, Axis};
 
-use super::publish::Fitted;
 use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::infer::Regions;
 use crate::linalg::vectors::combine_in_place;
 use crate::options::{Method, RefitOptions};
 use crate::output::weights::{WeightsHeader, WeightsReader};
@@ -56,15 +56,15 @@ impl Previous {
         }))
     }
 
-    /// The weights of `--align-to`, if that was given, as components over these `variants`.
+    /// The weights of `--align-to`, or else any `earlier` ones, as components over these `variants`.
     pub fn of_weights(
         storage: &Storage,
         options: &RefitOptions,
+        earlier: Option<&Location>,
         variants: &Variants,
     ) -> Result<Option<Self>> {
-        let Some(location) = options.align_to.as_ref().map(Location::parse).transpose()? else {
-            return Ok(None);
-        };
+        let named = options.align_to.as_ref().map(Location::parse).transpose()?;
+        let Some(location) = named.or(earlier.cloned()) else { return Ok(None) };
         // A weight changes its sign with the allele that is counted.
         let hasher = ahash::RandomState::new();
         let key = |of: &Variants, row: usize| {
@@ -103,7 +103,7 @@ impl Previous {
             },
             summary: Summary { model_id, rank: eigenvalues.len(), eigenvalues, ..Summary::default() },
             location,
-            is_named: options.state.is_none(),
+            is_named: options.align_to.is_some(),
         }))
     }
 
@@ -170,8 +170,13 @@ impl Previous {
 
     /// Turns the components and their covariances to follow this model, and reports the drift. Fails
     /// as `Drifted` past the limit.
-    pub fn align(&self, fitted: &mut Fitted, options: &RefitOptions) -> Result<()> {
-        let Fitted { model, regions, summary } = fitted;
+    pub fn align(
+        &self,
+        model: &mut Model,
+        regions: Option<&mut Regions>,
+        summary: &mut Summary,
+        options: &RefitOptions,
+    ) -> Result<()> {
         let places = self.places(&model.coordinates, summary.dimension, model.first_side);
         if places.is_empty() {
             if self.is_named {

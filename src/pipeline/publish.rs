@@ -2,13 +2,15 @@
 
 use std::time::Instant;
 
+use super::previous::Previous;
+use super::weights::WeightsJob;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::infer::Regions;
 use crate::options::{FitOptions, Method, PlanSummary, RankChoice};
 use crate::output::{Model, ModelHeader, ModelInput, Summary};
 use crate::solve::{Carriers, Solution};
 use crate::source::{Coordinates, FilterCounts};
-use crate::storage::{Location, Storage};
+use crate::storage::{AtomicFile, Location, Storage};
 
 /// What a run read, and what that took.
 pub struct Run {
@@ -97,5 +99,60 @@ impl Fitted {
         let mut header = ModelHeader::new(summary, input, options);
         model.write(storage, output, &mut header, regions.as_ref())?;
         Ok(header.summary)
+    }
+}
+
+/// The last stage of a fit. It is set up before the work, since the model that it follows takes memory
+/// throughout, and may be refused.
+pub struct Publisher<'a> {
+    pub storage: &'a Storage,
+    pub options: &'a FitOptions,
+    pub previous: Option<Previous>,
+}
+
+impl<'a> Publisher<'a> {
+    /// Follows the model of `--align-to`, if that was given.
+    pub fn new(storage: &'a Storage, options: &'a FitOptions) -> Result<Self> {
+        Ok(Self { storage, options, previous: Previous::named(storage, &options.refit)? })
+    }
+
+    /// Follows no model so far.
+    pub fn unaligned(storage: &'a Storage, options: &'a FitOptions) -> Self {
+        Self { storage, options, previous: None }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.previous.as_ref().map_or(0, Previous::bytes)
+    }
+
+    /// Refuses a named model that is about other coordinates.
+    pub fn check(&self, coordinates: &Coordinates, method: &Method) -> Result<()> {
+        self.previous.as_ref().map_or(Ok(()), |previous| previous.check(coordinates, method))
+    }
+
+    /// Follows the previous model, or fails as `Drifted`.
+    pub fn align(&self, Fitted { model, regions, summary }: &mut Fitted) -> Result<()> {
+        let Some(previous) = &self.previous else { return Ok(()) };
+        previous.align(model, regions.as_mut(), summary, &self.options.refit)
+    }
+
+    /// All that comes before the model is written. The `weights` take their signs from it, and their
+    /// file is to be committed after it.
+    pub fn prepare(&self, fitted: &mut Fitted, weights: Option<WeightsJob>) -> Result<Option<AtomicFile>> {
+        self.align(fitted)?;
+        weights.map(|job| job.write(&fitted.model, &mut fitted.summary)).transpose()
+    }
+
+    pub fn publish(
+        &self,
+        mut fitted: Fitted,
+        input: ModelInput,
+        weights: Option<WeightsJob>,
+        output: &Location,
+    ) -> Result<Summary> {
+        let weights = self.prepare(&mut fitted, weights)?;
+        let summary = fitted.write(self.storage, output, input, self.options)?;
+        weights.map_or(Ok(()), AtomicFile::commit)?;
+        Ok(summary)
     }
 }

@@ -8,6 +8,7 @@ pub mod basis;
 mod gram;
 mod krylov;
 pub mod one_pass;
+mod range;
 pub mod rank;
 mod solution;
 mod solver;
@@ -19,8 +20,9 @@ mod warnings;
 use ndarray::{Array1, Array2, Axis};
 
 pub use assumptions::Carriers;
+pub use range::{in_range, must_widen};
 pub use solution::Solution;
-pub use solver::{Solver, Step, in_range};
+pub use solver::{Solver, Step};
 
 use crate::error::Result;
 use crate::linalg::blas::leading_eigen;

@@ -9,11 +9,11 @@ use super::accuracy::Eigenpairs;
 use super::gram;
 use super::krylov::{Advance, Krylov};
 use super::one_pass::Sketches;
+use super::range::must_widen;
 use super::solution::{Draft, Solution};
 use super::target::Target;
 use super::unrefined::Unrefined;
-use crate::block::Moments;
-use crate::error::{Error, ErrorCode, Result};
+use crate::error::Result;
 use crate::kind::Statistics;
 use crate::kind::spiked::{LiveSpace, noise_from_block};
 use crate::linalg::random::{Stream, purpose};
@@ -142,8 +142,8 @@ impl Solver {
         let extremes = sketch.extremes();
         let (moments, product) = sketch.finish(&self.probe);
         let first = self.statistics.is_none();
-        if first && !in_range(&moments, self.float) {
-            return self.widen_for_range();
+        if first && must_widen(&moments, self.float, self.method.may_widen)? {
+            return Ok(Step::Again(Box::new(Self { float: Float::F64, ..self }.start(None)?)));
         }
         let statistics =
             self.statistics.take().unwrap_or_else(|| Statistics::new(&moments, extremes, &self.method));
@@ -255,17 +255,6 @@ impl Solver {
         self.method.may_widen && self.float == Float::F32
     }
 
-    fn widen_for_range(self) -> Result<Step> {
-        if self.can_widen() {
-            return Ok(Step::Again(Box::new(Self { float: Float::F64, ..self }.start(None)?)));
-        }
-        let remedy = if self.float == Float::F32 { "Use --precision f64" } else { "Rescale them" };
-        Err(Error::new(
-            ErrorCode::NotFinite,
-            format!("the values are too large or too small to be squared. {remedy}"),
-        ))
-    }
-
     fn refine_from(
         self,
         guess: Array2<f64>,
@@ -288,23 +277,4 @@ impl Solver {
         let solution = Solution::new(draft, statistics, &self.method, self.noise, self.float, self.passes)?;
         Ok(Step::Done(Box::new(solution)))
     }
-}
-
-/// Whether products of these values stay clear of overflow and underflow. The moments are f64
-/// either way. The solver squares eigenvalues once more, which halves the range of f64.
-pub fn in_range(moments: &Moments, float: Float) -> bool {
-    let limit = if float == Float::F32 { 1e28 } else { 1e140 };
-    let largest = moments.squares.fold(0.0, |largest: f64, &squares| largest.max(squares));
-    let usable = |&squares: &f64| squares == 0.0 || squares / moments.count as f64 > 1.0 / limit;
-    let large_enough =
-        if float == Float::F32 { moments.squares.iter().all(usable) } else { usable(&largest) };
-    let underflows = moments
-        .squares
-        .iter()
-        .zip(&moments.offset)
-        .any(|(&squares, &offset)| squares == 0.0 && offset != 0.0);
-    large_enough
-        && (largest > 0.0 || !underflows)
-        && moments.squares.sum() < limit
-        && moments.origin.iter().all(|value| value * value < limit)
 }

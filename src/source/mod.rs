@@ -44,6 +44,7 @@ pub use filter::FilterCounts;
 pub(crate) use filter::{Form, Rules, Tally};
 pub use lane::Lane;
 pub(crate) use lane::{Mark, Position};
+#[cfg(feature = "cli")]
 pub(crate) use layout::packed::PackedHeader;
 pub(crate) use layout::{Layout, Number};
 pub(crate) use site::Site;

@@ -30,11 +30,13 @@ use tokio::sync::Semaphore;
 pub use location::Location;
 pub(crate) use lock::Lock;
 pub use object::Object;
-pub use overwriting::{refuse_overwriting, refuse_shared_output};
+pub(crate) use overwriting::{refuse_overwriting, refuse_shared_output};
 pub use stream::RangeStream;
 pub(crate) use task::Task;
+#[cfg(feature = "cli")]
 pub(crate) use unfinished::discard_unfinished_files;
 pub use write::AtomicFile;
+#[cfg(feature = "cli")]
 pub(crate) use write::SetAside;
 
 use self::cloud::Bucket;

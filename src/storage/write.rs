@@ -96,6 +96,7 @@ impl AtomicFile {
     }
 
     /// For a complete file that is to appear later, together with others.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only `convert` sets files aside"))]
     pub(crate) fn set_aside(self) -> Result<SetAside> {
         let located = |error: Error| error.in_file(&self.location);
         Ok(SetAside(match self.sink? {
@@ -147,6 +148,7 @@ enum Waiting {
     Cloud(Box<AtomicFile>),
 }
 
+#[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only `convert` sets files aside"))]
 impl SetAside {
     pub fn commit(self) -> Result<()> {
         match self.0 {

@@ -2,7 +2,8 @@
 
 use std::os::unix::fs::symlink;
 
-use crate::support::data::spiked;
+use crate::support::cohort::Cohort;
+use crate::support::data::{calls, spiked};
 use crate::support::table::Table;
 use crate::support::workspace::Workspace;
 
@@ -140,4 +141,34 @@ fn what_the_shell_expands_gives_what_the_folder_gives() {
     }
     assert_reads(&workspace, "d/a.parquet d/b.parquet --live-files", &[0, 1]);
     workspace.refuse("fit d --live-files", "unsupported");
+}
+
+#[test]
+fn no_command_writes_over_an_input_by_any_spelling() {
+    let workspace = Workspace::new();
+    Cohort::new(calls(200, 40, 0.0, 1)).write(&workspace, "set");
+    workspace.succeed("fit set.bed -k 2 --weights weights.csv -o model");
+    workspace.succeed("sketch set.bed -k 2 --split samples -o sketch");
+    workspace.succeed("fit sketch --next-basis basis");
+    symlink(".", workspace.path("here")).unwrap();
+    symlink("model", workspace.path("latest")).unwrap();
+    for (call, input) in [
+        ("fit set.bed -o", "set.bim"),
+        ("fit set.bed -o new --weights", "set.bed"),
+        ("fit sketch --next-basis", "sketch"),
+        ("sketch set.bed --basis basis -o", "basis"),
+        ("transform latest set.bed -o", "model"),
+        ("cluster latest -o", "model"),
+        ("project weights.csv set.bed -o", "weights.csv"),
+        ("project weights.csv set.bed --correct-shrinkage latest -o", "model"),
+        ("export weights.csv --format csv -o", "weights.csv"),
+        ("report model weights.csv -o", "weights.csv"),
+    ] {
+        let before = workspace.read_bytes(input);
+        workspace.fail(&format!("{call} here/{input}"), "usage").mentions("also an input");
+        assert!(workspace.read_bytes(input) == before, "{call}");
+    }
+    for call in ["fit set.bed --weights", "fit sketch --next-basis"] {
+        workspace.fail(&format!("{call} here/new -o new"), "usage").mentions("another output");
+    }
 }

@@ -323,6 +323,17 @@ fn new_people_have_all_files_read_again_and_the_weights_keep_their_signs() {
 }
 
 #[test]
+fn weights_of_other_variants_are_refused_if_named_and_only_warned_of_if_earlier() {
+    let (workspace, cohort) = (Workspace::new(), Cohort::new(calls(400, 60, 0.0, 18)));
+    cohort.with_variants(0..200).write(&workspace, "other");
+    cohort.with_variants(200..400).write(&workspace, "set/a");
+    workspace.succeed("fit other.bed -k 2 --split samples -o weights");
+    let call = "fit set -k 2 --split samples --state state";
+    workspace.fail(&format!("{call} --align-to weights -o new"), "mismatch").in_file("weights");
+    assert!(workspace.succeed(&format!("{call} -o weights"))["warnings"].to_string().contains("not_aligned"));
+}
+
+#[test]
 fn an_edge_that_a_new_file_repeats_counts_once() {
     let (workspace, edges) = (Workspace::new(), three_blocks(90, 14));
     let (old, new): (Vec<_>, Vec<_>) = edges.iter().partition(|(i, j, _)| *i.max(j) < 85);

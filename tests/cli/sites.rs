@@ -172,6 +172,17 @@ fn values_past_f32_are_read_again_as_f64() {
 }
 
 #[test]
+fn values_past_f32_are_refused_where_f32_is_asked_for() {
+    for factor in [1e-25, 1e20] {
+        let workspace = Workspace::with(Table::floats(&(spiked(100, 20, 1) * factor)));
+        for command in ["fit", "sketch"] {
+            let call = format!("{command} data.parquet -k 3 --precision f32");
+            workspace.refuse(&call, "not_finite").mentions("--precision f64");
+        }
+    }
+}
+
+#[test]
 fn a_largest_rank_at_the_sites_leaves_the_choice_to_the_fit() {
     let workspace = with_sites(unequal_sites(0.0).iter().map(Table::doubles));
     let sketches = sketch_each(&workspace, &SITES, "-k 9");
@@ -235,6 +246,21 @@ fn sites_that_know_different_ids_give_the_pooled_fit() {
         "--kind network -k 1 --sketch-width 12",
         1e-5,
     );
+}
+
+#[test]
+fn sketches_of_an_incomplete_matrix_warn_where_they_cannot_tell_its_noise() {
+    let mut random = Random::new(7);
+    for (deviation, is_unknown) in [(0.0, true), (3.0, false)] {
+        let places =
+            (0..60).flat_map(|i| (i..60).map(move |j| (i, j))).filter(|(i, j)| (7 * i + j * j) % 10 < 7);
+        let entry = |(i, j)| (i, j, (1 + i % 3 * (j % 3)) as f64 + deviation * (random.uniform() - 0.5));
+        let workspace = with_edges(&Vec::from_iter(places.map(entry)), |part| parquet(weighted(part)));
+        let summary = workspace.fit(&sketch_each(&workspace, &SITES, "--kind incomplete -k 2")).summary;
+        assert_eq!(warns(&summary, "noise_unknown"), is_unknown, "{summary}");
+        assert_eq!(summary["noise_variance"] == 0.0, is_unknown, "{summary}");
+        assert!(!warns(&workspace.fit("a b c --kind incomplete -k 2").summary, "noise_unknown"));
+    }
 }
 
 #[test]

@@ -54,6 +54,7 @@ impl Basis {
     }
 
     /// The basis, and the round that it opens.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only `fadi sketch` answers a basis"))]
     pub fn read(stored: &Stored) -> Result<(Self, Round)> {
         let read = || {
             let Content::<BasisHeader> { header, checksum, columns, vectors } =

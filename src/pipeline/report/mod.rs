@@ -11,7 +11,8 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use self::labels::Labels;
-use super::{ClusterOptions, cluster, on_threads};
+use super::k_means::{self, ClusterOptions};
+use super::on_threads;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::Limits;
 use crate::output::report::{Origin, Page, Part, Run};
@@ -146,7 +147,7 @@ pub fn report(
     if rank > 0 {
         let clusters = options.clusters.map(|count| {
             let options = ClusterOptions { clusters: Some(count), ..ClusterOptions::default() };
-            on_threads(limits.thread_count(), || cluster::labels(&model, &header, &options))
+            on_threads(limits.thread_count(), || k_means::labels(&model, &header, &options))
         });
         let (clusters, found) = clusters.transpose().map_err(|error| error.in_file(model_file))?.unzip();
         warnings.extend(found.into_iter().flat_map(|found| found.warnings));

@@ -1,9 +1,7 @@
-//! Reading sketches and adding them up: `fadi merge`, and the start of a fit from sketches.
+//! Reading sketches and adding them up, for a merge or a fit.
 
 use std::sync::Arc;
-use std::time::Instant;
 
-use super::contents::{Contents, Made};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::Limits;
 use crate::output::sketch::{SiteSketch, Stored};
@@ -75,12 +73,4 @@ pub fn gather(
     let none =
         || Error::new(ErrorCode::NoFiles, "there is no sketch here. Name the files that `fadi sketch` wrote");
     Ok(Gathered { sketch: sum.ok_or_else(|| none().in_file(&inputs[0]))?, files })
-}
-
-pub fn merge(inputs: &[Location], output: &Location, limits: &Limits) -> Result<Made> {
-    let (start, storage) = (Instant::now(), Storage::new(limits)?);
-    storage.check_writable(output)?;
-    let Gathered { sketch, .. } = gather(&storage, inputs, limits, &[output])?;
-    let checksum = sketch.write(&storage, output)?;
-    Ok(Made::new(Contents::of_sketch(&sketch), checksum, Vec::new(), &storage, start))
 }

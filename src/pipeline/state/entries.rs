@@ -6,11 +6,12 @@ use sha2::{Digest, Sha256};
 
 use super::refit::{Refit, Work};
 use crate::error::Result;
-use crate::options::Method;
 use crate::output::{ModelInput, Summary, short_hash};
-use crate::pipeline::publish::Fitted;
+use crate::pipeline::entries::Matrix;
+use crate::pipeline::{OnProgress, on_threads};
 use crate::solve::Solver;
-use crate::source::Coordinates;
+use crate::source::entries::EntryFiles;
+use crate::storage::Location;
 
 /// What a checkpoint says before its solver.
 #[derive(Serialize, Deserialize)]
@@ -22,20 +23,35 @@ struct About {
     warm_start: bool,
 }
 
-pub struct EntryRefit<'a> {
-    refit: &'a Refit<'a>,
-    about: About,
-    resumed: bool,
-}
-
 impl Refit<'_> {
-    /// The solver of the checkpoint, if the plan has room for it, or else a new one.
-    pub fn start_entries(
-        &self,
-        method: &Method,
-        coordinates: &Coordinates,
-        keys: Vec<u64>,
-    ) -> Result<(Solver, EntryRefit<'_>)> {
+    pub fn fit_entries(&self, inputs: &[Location], progress: OnProgress) -> Result<Summary> {
+        let Self { storage, options, checkpoints, listing, .. } = self;
+        let mut files = EntryFiles::open(storage, inputs, options)?;
+        files.shape.catalog_bytes += self.bytes();
+        let matrix = Matrix::read(&files, self.start, options, progress)?;
+        on_threads(matrix.plan.threads, || {
+            let (solver, about, resumed) = self.start_entries(&matrix)?;
+            let fitted = matrix.fit(solver, options, progress, |solver| {
+                if checkpoints.is_due(true) || options.limits.cancel.is_cancelled() {
+                    checkpoints.save(listing, &about, |writer| writer.value(solver))?;
+                }
+                Ok(())
+            })?;
+            self.record(None, |_| Ok(()))?;
+            let reason = "an entry that is given twice shows only when all files are read together";
+            let work = Work {
+                files_read_again: self.changes.unchanged.len(),
+                reason: Some(reason.to_owned()),
+                resumed,
+                warm_start: about.warm_start,
+            };
+            self.publish(fitted, ModelInput::of_entries(&options.input), None, work)
+        })
+    }
+
+    /// The solver of the checkpoint, if the plan has room for it, or else a new one; and whether it is the former.
+    fn start_entries(&self, matrix: &Matrix) -> Result<(Solver, About, bool)> {
+        let (method, keys) = (&matrix.plan.method, matrix.keys());
         let hash = short_hash(Sha256::new_with_prefix(bytemuck::cast_slice::<u64, u8>(&keys)));
         let (gram_order, history) = (method.gram_order, method.refinement.map_or(0, |goal| goal.history));
         let saved = self.checkpoints.load(&self.listing, |changes, about: About, reader| {
@@ -46,34 +62,9 @@ impl Refit<'_> {
             if serves { Ok(Some((reader.value()?, about))) } else { Ok(None) }
         })?;
         if let Some((solver, about)) = saved {
-            return Ok((solver, EntryRefit { refit: self, about, resumed: true }));
+            return Ok((solver, about, true));
         }
-        let (solver, warm_start) = self.solver(method, coordinates, Some(keys))?;
-        let about = About { keys: hash, gram_order, history, warm_start };
-        Ok((solver, EntryRefit { refit: self, about, resumed: false }))
-    }
-}
-
-impl EntryRefit<'_> {
-    pub fn between_passes(&self, solver: &Solver) -> Result<()> {
-        let Refit { checkpoints, listing, options, .. } = self.refit;
-        if !(checkpoints.is_due(true) || options.limits.cancel.is_cancelled()) {
-            return Ok(());
-        }
-        checkpoints.save(listing, &self.about, |writer| writer.value(solver))
-    }
-
-    pub fn publish(&self, mut fitted: Fitted, input: ModelInput) -> Result<Summary> {
-        self.refit.record(None, |_| Ok(()))?;
-        self.refit.align(&mut fitted)?;
-        let work = Work {
-            files_read_again: self.refit.changes.unchanged.len(),
-            reason: Some(
-                "an entry that is given twice shows only when all files are read together".to_owned(),
-            ),
-            resumed: self.resumed,
-            warm_start: self.about.warm_start,
-        };
-        self.refit.publish(fitted, input, work)
+        let (solver, warm_start) = self.solver(method, &matrix.coordinates, Some(keys))?;
+        Ok((solver, About { keys: hash, gram_order, history, warm_start }, false))
     }
 }

@@ -2,17 +2,13 @@
 
 mod checkpoint;
 mod entries;
-mod keeper;
 mod listing;
 mod people;
 mod refit;
 mod rows;
-mod start;
 mod unchanged;
 
-pub use refit::Refit;
-
-use self::rows::RowRefit;
+use self::refit::Refit;
 use super::OnProgress;
 use crate::error::Result;
 use crate::options::{FitOptions, Split};
@@ -37,7 +33,7 @@ pub fn fit(
         return Ok(summary);
     }
     if options.kind.has_entries() {
-        return super::entries::fit(&storage, inputs, output, options, progress, Some(&refit));
+        return refit.fit_entries(inputs, progress);
     }
-    RowRefit { refit, first_input: &inputs[0], progress, sums, log: Default::default() }.run()
+    rows::fit(refit, sums, &inputs[0], progress)
 }

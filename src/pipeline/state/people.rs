@@ -1,8 +1,6 @@
 //! `--split samples` with a state. New people change every allele frequency, so no sums are kept, and
 //! the state's model is a weights file.
 
-use std::path::PathBuf;
-
 use super::refit::{MODEL, Refit, Work};
 use crate::error::Result;
 use crate::options::FitOptions;
@@ -17,20 +15,20 @@ use crate::storage::Location;
 const SUMMARY: &str = "summary";
 
 impl Refit<'_> {
-    pub(super) fn fit_people(mut self, inputs: &[Location], progress: OnProgress) -> Result<Summary> {
+    pub fn fit_people(mut self, inputs: &[Location], progress: OnProgress) -> Result<Summary> {
         let own = self.store.location(MODEL);
         self.listing.pass_over_companions();
         self.compare();
         if let Some(summary) = self.keep_weights(&own)? {
             return Ok(summary);
         }
-        let mut options = FitOptions { weights: None, ..self.options.clone() };
+        let (options, mut earlier) = (FitOptions { weights: None, ..self.options.clone() }, None);
         for location in [self.output, &own] {
-            if options.refit.align_to.is_none() && self.weights_at(location)?.is_some() {
-                options.refit.align_to = Some(PathBuf::from(location.to_string()));
+            if earlier.is_none() && self.weights_at(location)?.is_some() {
+                earlier = Some(location);
             }
         }
-        let mut summary = fit_people(inputs, &own, &options, progress)?;
+        let mut summary = fit_people(inputs, &own, earlier, &options, progress)?;
         self.record(None, |_| Ok(()))?;
         let reason = Some("under --split samples, new people change every allele frequency".to_owned());
         self.report(

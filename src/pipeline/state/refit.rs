@@ -14,31 +14,32 @@ use crate::options::{FitOptions, Method, OnChange, Split};
 use crate::output::state::{Manifest, RecordReader, RecordWriter, StateStore, Sums};
 use crate::output::{ModelInput, RefitSummary, Summary};
 use crate::pipeline::previous::Previous;
-use crate::pipeline::publish::Fitted;
+use crate::pipeline::publish::{Fitted, Publisher};
+use crate::pipeline::weights::WeightsJob;
 use crate::solve::Solver;
 use crate::source::Coordinates;
-use crate::storage::{Location, RangeStream, Storage};
+use crate::storage::{AtomicFile, Location, RangeStream, Storage};
 
-pub(super) const STATE: &str = "state";
-pub(super) const MODEL: &str = "model";
+pub const STATE: &str = "state";
+pub const MODEL: &str = "model";
 
 /// The code of the warning that says what had changed.
-pub(super) const CHANGED: &str = "state_changed";
+pub const CHANGED: &str = "state_changed";
 
 pub struct Refit<'a> {
     pub start: Instant,
     pub storage: &'a Storage,
     pub options: &'a FitOptions,
     pub output: &'a Location,
-    pub(super) store: &'a StateStore,
-    pub(super) checkpoints: Checkpoints<'a>,
-    pub(super) listing: Listing,
+    pub store: &'a StateStore,
+    pub checkpoints: Checkpoints<'a>,
+    pub listing: Listing,
     /// What the state held when the run began, and how the input differs from that.
-    pub(super) earlier: Option<Manifest>,
-    pub(super) changes: Changes,
+    pub earlier: Option<Manifest>,
+    pub changes: Changes,
     /// Why the state could not be read, if it is there.
     damage: Option<String>,
-    pub previous: Option<Previous>,
+    pub publisher: Publisher<'a>,
 }
 
 /// What a run did, beyond what the state and the listing tell.
@@ -53,7 +54,7 @@ pub struct Work {
 
 impl<'a> Refit<'a> {
     /// Also gives the state's sums, if they are still those of some of the input's rows.
-    pub(super) fn open(
+    pub fn open(
         store: &'a StateStore,
         storage: &'a Storage,
         inputs: &[Location],
@@ -75,7 +76,7 @@ impl<'a> Refit<'a> {
             listing,
             earlier: None,
             damage: None,
-            previous: None,
+            publisher: Publisher::unaligned(storage, options),
         };
         let mut sums = None;
         if let Some((earlier, stored)) = refit.read(|earlier, sums, _| Ok((earlier, sums)))? {
@@ -93,11 +94,12 @@ impl<'a> Refit<'a> {
         if options.split == Some(Split::Samples) {
             return Ok((refit, None));
         }
-        refit.previous = Previous::named(&store.storage, &options.refit)?;
+        let previous = &mut refit.publisher.previous;
+        *previous = Previous::named(&store.storage, &options.refit)?;
         // What lies at the output is what its users have seen. The state's copy serves a new name.
         for location in [output, &store.location(MODEL)] {
-            if refit.previous.is_none() {
-                refit.previous = Previous::at(&store.storage, location)?;
+            if previous.is_none() {
+                *previous = Previous::at(&store.storage, location)?;
             }
         }
         let sums = sums.filter(|_| refit.changes.spare_the_rows());
@@ -105,7 +107,7 @@ impl<'a> Refit<'a> {
     }
 
     /// Again once the listing knows which files hold no data.
-    pub(super) fn compare(&mut self) {
+    pub fn compare(&mut self) {
         let Some(earlier) = &self.earlier else {
             self.changes = Changes::all_new(&self.listing);
             return;
@@ -117,7 +119,7 @@ impl<'a> Refit<'a> {
     }
 
     /// None if there is no state, or a damaged one that may be made anew.
-    pub(super) fn read<T>(
+    pub fn read<T>(
         &mut self,
         read: impl FnOnce(Manifest, Option<Sums>, &mut RecordReader) -> Result<T>,
     ) -> Result<Option<T>> {
@@ -136,7 +138,7 @@ impl<'a> Refit<'a> {
     }
 
     /// Records the listed files as folded in, together with their sums if there are any to keep.
-    pub(super) fn record(
+    pub fn record(
         &self,
         sums: Option<&Sums>,
         numbers: impl FnOnce(&mut RecordWriter) -> Result<()>,
@@ -151,38 +153,41 @@ impl<'a> Refit<'a> {
     /// The memory that the state and the previous model take throughout.
     pub fn bytes(&self) -> usize {
         let listings = self.listing.manifest.files.len() * (2 << 10);
-        self.store.bytes() + listings + self.previous.as_ref().map_or(0, Previous::bytes)
+        self.store.bytes() + listings + self.publisher.bytes()
     }
 
     /// One that starts from the previous components where the method allows it, and whether it does.
-    pub(super) fn solver(
+    pub fn solver(
         &self,
         method: &Method,
         coordinates: &Coordinates,
         keys: Option<Vec<u64>>,
     ) -> Result<(Solver, bool)> {
         let previous =
-            self.previous.as_ref().filter(|_| !method.gram_order && !method.starts_with_sketches());
+            self.publisher.previous.as_ref().filter(|_| !method.gram_order && !method.starts_with_sketches());
         let guess = previous.and_then(|previous| previous.guess(coordinates, method));
         let is_warm = guess.is_some();
         Ok((Solver::from_guess(*method, keys, guess)?, is_warm))
     }
 
-    /// Follows the previous model, or fails as `Drifted`.
-    pub fn align(&self, fitted: &mut Fitted) -> Result<()> {
-        self.previous.as_ref().map_or(Ok(()), |previous| previous.align(fitted, &self.options.refit))
-    }
-
-    /// For a model whose files have been recorded.
-    pub fn publish(&self, mut fitted: Fitted, input: ModelInput, work: Work) -> Result<Summary> {
+    /// [`Publisher::publish`] by way of the state's copy, for a model whose files have been recorded.
+    pub fn publish(
+        &self,
+        mut fitted: Fitted,
+        input: ModelInput,
+        weights: Option<WeightsJob>,
+        work: Work,
+    ) -> Result<Summary> {
+        let weights = self.publisher.prepare(&mut fitted, weights)?;
         self.report(&mut fitted.summary, work);
         let summary = fitted.write(self.storage, &self.store.location(MODEL), input, self.options)?;
         self.checkpoints.discard()?;
         self.deliver(self.output)?;
+        weights.map_or(Ok(()), AtomicFile::commit)?;
         Ok(summary)
     }
 
-    pub(super) fn report(&self, summary: &mut Summary, work: Work) {
+    pub fn report(&self, summary: &mut Summary, work: Work) {
         let change = self.damage.clone().or_else(|| self.changes.describe());
         if let Some(change) = &change {
             let outcome = match summary.files_read {
@@ -212,7 +217,7 @@ impl<'a> Refit<'a> {
     }
 
     /// Copies the state's model to an output.
-    pub(super) fn deliver(&self, output: &Location) -> Result<()> {
+    pub fn deliver(&self, output: &Location) -> Result<()> {
         const PIECE: usize = 1 << 20;
         let (storage, location) = (&self.store.storage, self.store.location(MODEL));
         let gone = || {

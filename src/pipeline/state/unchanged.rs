@@ -10,12 +10,12 @@ use crate::storage::Location;
 
 impl Refit<'_> {
     /// None unless the state's model is whole, and that of this very input.
-    pub(super) fn keep_model(&self) -> Result<Option<Summary>> {
+    pub fn keep_model(&self) -> Result<Option<Summary>> {
         if !self.is_unchanged() {
             return Ok(None);
         }
         let Some(header) = self.model_at(&self.store.location(MODEL))? else { return Ok(None) };
-        let named = self.previous.as_ref().filter(|_| self.options.refit.align_to.is_some());
+        let named = self.publisher.previous.as_ref().filter(|_| self.options.refit.align_to.is_some());
         if !self.stands(&header.summary, named.map(|named| &named.summary.model_id))? {
             return Ok(None);
         }
@@ -27,7 +27,7 @@ impl Refit<'_> {
         self.idle(header.summary).map(Some)
     }
 
-    pub(super) fn is_unchanged(&self) -> bool {
+    pub fn is_unchanged(&self) -> bool {
         self.earlier.is_some() && self.changes.are_none()
     }
 
@@ -41,7 +41,7 @@ impl Refit<'_> {
         }))
     }
 
-    pub(super) fn weights_at(&self, location: &Location) -> Result<Option<WeightsHeader>> {
+    pub fn weights_at(&self, location: &Location) -> Result<Option<WeightsHeader>> {
         if_whole(WeightsReader::open(&self.store.storage, location).map(|reader| reader.header))
     }
 
@@ -50,7 +50,7 @@ impl Refit<'_> {
     }
 
     /// Whether a model is all that this call asks for. `named` is the id of the one in `--align-to`.
-    pub(super) fn stands(&self, summary: &Summary, named: Option<&String>) -> Result<bool> {
+    pub fn stands(&self, summary: &Summary, named: Option<&String>) -> Result<bool> {
         let followed =
             [Some(&summary.model_id), summary.drift.as_ref().map(|drift| &drift.previous_model_id)];
         let is_short =
@@ -66,7 +66,7 @@ impl Refit<'_> {
 
     /// The model's summary as this run's. Versions whose text has moved, as with a new hard link, are
     /// recorded, so that the next change is judged against them.
-    pub(super) fn idle(&self, stored: Summary) -> Result<Summary> {
+    pub fn idle(&self, stored: Summary) -> Result<Summary> {
         // A run may have been killed between its model and the removal of its checkpoint.
         self.checkpoints.discard()?;
         if self.earlier.as_ref().is_some_and(|earlier| !self.listing.is_recorded_in(earlier)) {

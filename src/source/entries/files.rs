@@ -151,6 +151,7 @@ impl<'a> EntryFiles<'a> {
         Ok(())
     }
 
+    #[cfg(feature = "cli")]
     pub fn with_rows(&self) -> Vec<&Arc<Object>> {
         self.full.iter().map(|(file, _)| file).collect()
     }

@@ -32,10 +32,12 @@ impl Call {
         }
     }
 
+    #[cfg(feature = "cli")]
     pub fn is_haploid(self) -> bool {
         self.alleles == 1 && self.unknown == 0
     }
 
+    #[cfg(feature = "cli")]
     pub fn is_half_missing(self) -> bool {
         (1..self.alleles).contains(&self.unknown)
     }

@@ -9,6 +9,7 @@ use object_store::ObjectStoreExt;
 use object_store::memory::InMemory;
 
 use super::*;
+use crate::support::cohort::Cohort;
 
 #[test]
 fn blocking_and_async_forms_work_on_a_callers_single_thread() {
@@ -60,4 +61,17 @@ fn dropping_a_future_ends_its_job_and_no_other() {
     // This ends only when the job lets go of its reader.
     ended.iter().for_each(drop);
     assert_eq!(pca.fit(&data).unwrap().summary().rows, 70);
+}
+
+#[test]
+fn new_people_follow_the_weights_in_a_callers_store() {
+    let (workspace, cohort) = (Workspace::new(), Cohort::new(calls(300, 80, 0.0, 2)));
+    let pca =
+        pca(2).option("split", "samples").option("state", workspace.path("state").display()).build().unwrap();
+    let store = Arc::new(InMemory::new());
+    let [old, new] = [("set/a", 0..70), ("set/b", 70..80)].map(|(name, people)| {
+        cohort.with_people(people).write(&workspace, name);
+        pca.fit_to(workspace.path("set"), Location::in_store(store.clone(), "weights")).unwrap()
+    });
+    assert_eq!((new.rows, new.drift.unwrap().previous_model_id), (80, old.model_id));
 }

@@ -2,10 +2,9 @@
 
 use std::time::Instant;
 
-use super::keeper::{About, is_additive};
-use super::listing::{Changes, name_of};
-use super::refit::Refit;
-use super::rows::RowRefit;
+use super::RowRefit;
+use super::about::About;
+use super::keeper::is_additive;
 use crate::block::ColumnSums;
 use crate::error::{ErrorCode, Result};
 use crate::options::{FitOptions, Float, Missing, Order, Plan, Precision, Shape};
@@ -13,6 +12,8 @@ use crate::output::state::Features;
 use crate::pipeline::allocator;
 use crate::pipeline::means::column_sums;
 use crate::pipeline::pass::Partial;
+use crate::pipeline::state::listing::{Changes, name_of};
+use crate::pipeline::state::refit::Refit;
 use crate::sketch::Sketch;
 use crate::solve::Solver;
 use crate::source::{Dataset, Position, Site};

@@ -7,13 +7,14 @@ use ndarray::Array2;
 
 use super::cohort::{Cohort, VARIANT_BYTES};
 use super::gather::is_passed_over;
-use super::result::Outcome;
+use super::outcome::Outcome;
 use super::{people, pool};
 use crate::block::Moments;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::{FitOptions, Float, Plan};
 use crate::output::sketch::{Basis, Member, Recipe, Round, SiteSketch, SketchHeader, Solving, Stored};
 use crate::output::{ModelInput, Summary};
+use crate::pipeline::publish::Publisher;
 use crate::pipeline::{OnProgress, Progress, allocator, on_threads};
 use crate::sketch::{Extremes, Sketch};
 use crate::solve::{Solver, Step};
@@ -21,9 +22,11 @@ use crate::source::variants::{VariantField, VariantReader};
 use crate::source::{Dataset, SampleIndex};
 use crate::storage::{Location, Storage};
 
+/// The signs follow any `earlier` weights, unless `--align-to` names others.
 pub fn fit_people(
     inputs: &[Location],
     output: &Location,
+    earlier: Option<&Location>,
     options: &FitOptions,
     progress: OnProgress,
 ) -> Result<Summary> {
@@ -107,12 +110,12 @@ pub fn fit_people(
     };
 
     let files = cohorts.iter().map(|cohort| cohort.dataset.files.len()).sum();
-    let mut outcome = Outcome::new(&storage, options, start, &plan, files);
+    let mut outcome = Outcome::new(Publisher::unaligned(&storage, options), start, &plan, files);
     outcome.count(&header.sites, true);
     (outcome.passes, outcome.run.rows_read, outcome.run.pass_seconds) =
         (pass_seconds.len(), everyone, pass_seconds);
     outcome.run.warnings.extend(cohorts.iter().flat_map(|cohort| cohort.dataset.warnings.clone()));
-    outcome.publish_weights(solution, &plan.method, pooled, names.call_rate.as_ref(), &outputs)
+    outcome.publish_weights(solution, &plan.method, pooled, names.call_rate.as_ref(), earlier, &outputs)
 }
 
 /// The files of each cohort. Those that name the same people share that cohort's variants out. Where

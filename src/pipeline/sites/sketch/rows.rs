@@ -14,7 +14,7 @@ use crate::pipeline::means::column_moments;
 use crate::pipeline::pass::Rows;
 use crate::pipeline::{OnProgress, Progress, allocator, on_threads};
 use crate::sketch::{Probe, Sketch};
-use crate::solve::{self, in_range};
+use crate::solve::{self, must_widen};
 use crate::source::{Dataset, Form};
 
 pub fn sketch(site: &Site, basis: Option<Basis>) -> Sketched {
@@ -87,14 +87,15 @@ fn multiply(dataset: &Dataset, plan: &Plan, probe: &Probe, progress: OnProgress)
             Float::F64 => Rows::<f64>::new(dataset, reading, plan.simd).multiply(used, true, report),
         };
         allocator::release();
-        sums.map(|sums| (sums.finish(used), reading.float))
+        sums.map(|sums| sums.finish(used))
     };
-    let mut outcome = pass(1, plan.reading)?;
-    if plan.method.may_widen && !in_range(&outcome.0.0, Float::F32) {
-        drop(outcome);
-        outcome = pass(2, plan.wide_reading)?;
+    let (mut sums, mut precision) = (pass(1, plan.reading)?, plan.reading.float);
+    // Whether f64 will do is judged on the rows of all sites together.
+    if precision == Float::F32 && must_widen(&sums.0, precision, plan.method.may_widen)? {
+        drop(sums);
+        (sums, precision) = (pass(2, plan.wide_reading)?, Float::F64);
     }
-    let ((moments, mut product), precision) = outcome;
+    let (moments, mut product) = sums;
     if let Some(vectors) = probe.vectors().filter(|_| plan.method.gram_order) {
         product = combine(vectors, product.view());
     }

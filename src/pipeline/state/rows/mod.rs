@@ -1,11 +1,15 @@
 //! A fit of rows with a state: which files to open, and the stages in order.
 
+mod about;
+mod keeper;
+mod start;
+
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::keeper::{Kept, Log, RowKeeper};
+use self::keeper::{Kept, Log, RowKeeper};
+use self::start::Start;
 use super::refit::{Refit, Work};
-use super::start::Start;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::Values;
 use crate::output::state::{Features, Sums};
@@ -18,17 +22,27 @@ use crate::pipeline::weights::WeightsJob;
 use crate::source::{Dataset, Form, Position};
 use crate::storage::Location;
 
-pub struct RowRefit<'a> {
-    pub refit: Refit<'a>,
-    pub first_input: &'a Location,
-    pub progress: OnProgress<'a>,
+/// `sums` are the state's, if they are still those of some of the input's rows.
+pub fn fit(
+    refit: Refit,
+    sums: Option<Sums>,
+    first_input: &Location,
+    progress: OnProgress,
+) -> Result<Summary> {
+    RowRefit { refit, first_input, progress, sums, log: Log::default() }.run()
+}
+
+struct RowRefit<'a> {
+    refit: Refit<'a>,
+    first_input: &'a Location,
+    progress: OnProgress<'a>,
     /// While they serve.
-    pub sums: Option<Sums>,
-    pub log: Log,
+    sums: Option<Sums>,
+    log: Log,
 }
 
 impl RowRefit<'_> {
-    pub fn run(mut self) -> Result<Summary> {
+    fn run(mut self) -> Result<Summary> {
         // Where the new files alone will do, not even the footers of the others are read.
         if let Some(dataset) = self.open_new()?
             && let Some(summary) = self.fit(&dataset, true)?
@@ -138,10 +152,7 @@ impl RowRefit<'_> {
         else {
             return Ok(None);
         };
-        self.refit
-            .previous
-            .iter()
-            .try_for_each(|previous| previous.check(&dataset.coordinates, &plan.method))?;
+        self.refit.publisher.check(&dataset.coordinates, &plan.method)?;
         let weights = WeightsJob::plan(storage, dataset, options, plan.method.rank, output, self.progress)?;
         let mut seconds = std::mem::take(&mut self.log.pass_seconds);
         seconds.extend(self.find_means(dataset, &plan, &mut about)?);
@@ -179,24 +190,15 @@ impl RowRefit<'_> {
             filters: findings.filters,
             pass_seconds: std::mem::take(&mut self.log.pass_seconds),
         };
-        let mut fitted =
-            Fitted::new(solution, &plan.method, dataset.coordinates.clone(), run, options.strict)?;
-        self.refit.align(&mut fitted)?;
-        let weights = weights.map(|job| job.write(&fitted.model, &mut fitted.summary)).transpose()?;
+        let fitted = Fitted::new(solution, &plan.method, dataset.coordinates.clone(), run, options.strict)?;
+        let unchanged = &self.refit.changes.unchanged;
         let work = Work {
-            files_read_again: self
-                .log
-                .rows
-                .keys()
-                .filter(|name| self.refit.changes.unchanged.contains(*name))
-                .count(),
+            files_read_again: self.log.rows.keys().filter(|name| unchanged.contains(*name)).count(),
             reason: self.log.reason.take(),
             resumed: self.log.resumed,
             warm_start: about.warm_start,
         };
         let input = ModelInput::new(dataset, &options.input, &fitted.model);
-        let summary = self.refit.publish(fitted, input, work)?;
-        weights.map(|file| file.commit()).transpose()?;
-        Ok(Some(summary))
+        self.refit.publish(fitted, input, weights, work).map(Some)
     }
 }

@@ -8,13 +8,13 @@ use super::identity;
 use super::site::{Site, Sketched};
 use crate::error::{Error, ErrorCode};
 use crate::linalg::random::{Stream, purpose};
-use crate::options::{EntryBudget, Float, Order, most_sketches};
+use crate::options::{Order, most_sketches};
 use crate::output::ModelInput;
 use crate::output::sketch::{Basis, Names, SiteSketch, Stored};
 use crate::pipeline::{self, Progress, allocator, on_threads};
 use crate::sketch::Probe;
 use crate::source::Coordinates;
-use crate::source::entries::{EntryFiles, Listed, keys};
+use crate::source::entries::{EntryFiles, keys};
 use crate::storage::refuse_overwriting;
 
 /// Stands in for the ids of all sites, which none of them knows: too many to narrow a sketch.
@@ -31,9 +31,7 @@ pub fn sketch(site: &Site, basis: Option<Basis>) -> Sketched {
     files.shape.catalog_bytes +=
         basis.as_ref().map_or(0, |basis| 8 * basis.vectors.len() + 3 * basis.names.coordinates.bytes());
 
-    let budget = EntryBudget::new(&options.limits, &files.shape)?;
-    let report = |rows_done| (site.progress)(Progress { pass: 1, rows_done, rows: files.shape.rows });
-    let listed = on_threads(budget.threads, || Listed::read(&files, budget, report))?;
+    let (listed, budget) = pipeline::entries::list(&files, &options.limits, site.progress)?;
     let (ids, extent) = (listed.ids.clone(), listed.extent());
     let coordinates = Coordinates { ids: Some(ids.clone()), fids: None };
     let names = Names { coordinates, first_side: extent.first_side, ..Names::default() };
@@ -67,10 +65,7 @@ pub fn sketch(site: &Site, basis: Option<Basis>) -> Sketched {
         });
         let report =
             |rows_done| (site.progress)(Progress { pass: 2, rows_done, rows: extent.dimension as u64 });
-        let sums = match method.float {
-            Float::F32 => pipeline::entries::sketch::<f32>(&strips, &probe, true, report),
-            Float::F64 => pipeline::entries::sketch::<f64>(&strips, &probe, true, report),
-        }?;
+        let sums = pipeline::entries::multiply(&strips, &probe, method.float, true, report)?;
         let mut sketch = SiteSketch::new(header, names, sums, &probe);
         site.sign(&mut sketch, method.float)?;
         Ok((sketch, [files.warnings.clone(), repeats].concat()))

@@ -1,52 +1,20 @@
 //! `fadi fit` from sketches: one round, and the basis for the next.
-//!
-//! The state has two records, for the even and the odd rounds. So the round that was solved last can
-//! be solved again, as after a crash, and gives the same basis.
 
 use std::time::Instant;
 
-use serde::{Deserialize, Serialize};
-
-use super::estimate::{self, Refined};
+use super::awaited::{self, Solved};
 use super::gather::{Gathered, gather};
-use super::result::Outcome;
-use super::{people, pool};
+use super::outcome::Outcome;
+use super::{estimate, people, pool};
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{FitOptions, Method, Plan, Rank};
-use crate::output::sketch::{Basis, BasisHeader, Member, SiteSketch};
+use crate::options::{FitOptions, Plan, Rank};
+use crate::output::sketch::{Basis, BasisHeader, SiteSketch};
 use crate::output::state::StateStore;
 use crate::output::{RoundSummary, Summary};
-use crate::pipeline::previous::Previous;
+use crate::pipeline::publish::Publisher;
 use crate::pipeline::{allocator, on_threads};
-use crate::solve::{Solution, Solver, basis};
+use crate::solve::{Solution, basis};
 use crate::storage::{Location, Storage, refuse_shared_output};
-
-/// A round whose basis has been written. In its record the solver follows it.
-#[derive(Serialize, Deserialize)]
-struct Awaited {
-    round: usize,
-    basis: String,
-    sites: Vec<String>,
-    /// The estimate of Miss at which an earlier round stopped refining, if one has.
-    settled: Option<f64>,
-}
-
-/// What is in the place of this `round`, with its solver if that is `wanted`.
-fn load(
-    store: &StateStore,
-    round: usize,
-    wanted: impl FnOnce(&Awaited) -> bool,
-) -> Result<Option<(Awaited, Option<Solver>)>> {
-    store.read(record(round), |reader| {
-        let awaited = reader.value()?;
-        let solver = wanted(&awaited).then(|| reader.value()).transpose()?;
-        Ok((awaited, solver))
-    })
-}
-
-fn record(round: usize) -> &'static str {
-    ["even_round", "odd_round"][round % 2]
-}
 
 /// `output` may be left out where the round is only to give the next basis.
 pub fn fit_sketches(inputs: &[Location], output: Option<&Location>, given: &FitOptions) -> Result<Summary> {
@@ -70,14 +38,15 @@ pub fn fit_sketches(inputs: &[Location], output: Option<&Location>, given: &FitO
     let refines = round > 1 || round == 1 && next.is_some();
     let later = refines.then(|| basis::refining(&method, &options));
     // Earlier weights are read when the new ones are written.
-    let previous =
-        if sketch.header.recipe.adds_people() { None } else { Previous::named(&storage, &options.refit)? };
-    previous.iter().try_for_each(|previous| previous.check(&sketch.names.coordinates, &method))?;
-    let held = sketch.bytes() - 8 * sketch.product.len() + previous.as_ref().map_or(0, Previous::bytes);
+    let publisher = match sketch.header.recipe.adds_people() {
+        true => Publisher::unaligned(&storage, &options),
+        false => Publisher::new(&storage, &options)?,
+    };
+    publisher.check(&sketch.names.coordinates, &method)?;
+    let held = sketch.bytes() - 8 * sketch.product.len() + publisher.bytes();
     let plan = Plan::of_round(&method, later.as_ref(), round, &options.limits, held)?;
-    let mut outcome = Outcome::new(&storage, &options, start, &plan, files.len());
+    let mut outcome = Outcome::new(publisher, start, &plan, files.len());
     outcome.round = Some(RoundSummary { number: round, sites, width, total_width, next_width: None });
-    outcome.previous = previous;
     outcome.passes = round + usize::from(sketch.header.recipe.needs_round_zero());
     outcome.count(&sketch.header.sites, sketch.header.recipe.adds_people());
     outcome.run.warnings.extend(unused(&sketch, &options));
@@ -98,10 +67,11 @@ pub fn fit_sketches(inputs: &[Location], output: Option<&Location>, given: &FitO
     let store = StateStore::open(given, output.or(next.as_ref()).expect("there is an output"))?
         .expect("it was checked");
     let solved = on_threads(plan.threads, || match round {
-        1 => open(&store, &mut sketch, method, later),
-        _ => carry_on(&store, &mut sketch, given, &later),
+        1 => awaited::open(&store, &mut sketch, method, later),
+        _ => awaited::carry_on(&store, &mut sketch, given, &later),
     });
-    let (mut solution, settled, mut solver) = solved.map_err(|error| error.in_file(&store.folder))?;
+    let Solved { mut solution, settled, next: solver } =
+        solved.map_err(|error| error.in_file(&store.folder))?;
     allocator::release();
     if round > 1 && settled.is_none() {
         report_unsettled(&mut solution, round, next.is_some());
@@ -121,16 +91,9 @@ pub fn fit_sketches(inputs: &[Location], output: Option<&Location>, given: &FitO
     outcome.round.iter_mut().for_each(|round| round.next_width = Some(vectors.nrows()));
     let (names, pooled_mean) = (sketch.names.clone(), sketch.pooled_mean.clone());
     let (file, basis) = Basis { header, names, vectors, pooled_mean, scale: None }.write(&storage, &next)?;
-    let awaited = Awaited { round: round + 1, basis, sites: ids(&sketch.header.sites), settled };
-    solver.compact();
-    store.write(record(round + 1), |writer| writer.value(&awaited).and_then(|()| writer.value(&solver)))?;
-    drop(solver);
+    awaited::save(&store, &sketch, basis, settled, solver)?;
     file.commit()?;
     outcome.publish(solution, &method, &sketch, &outputs)
-}
-
-fn ids(sites: &[Member]) -> Vec<String> {
-    sites.iter().map(|site| site.id.clone()).collect()
 }
 
 /// No error, since one `--config` file may serve the sites and the fit.
@@ -145,9 +108,13 @@ fn unused(sketch: &SiteSketch, options: &FitOptions) -> Option<Warning> {
 
 fn check(sketch: &SiteSketch, options: &FitOptions) -> Result<()> {
     let (header, has_next) = (&sketch.header, options.next_basis.is_some());
-    let (round, present) = (header.round.round, ids(&header.sites));
-    let absent: Vec<_> =
-        header.round.expected_sites.iter().filter(|site| !present.contains(&site.id)).collect();
+    let round = header.round.round;
+    let absent: Vec<_> = header
+        .round
+        .expected_sites
+        .iter()
+        .filter(|site| header.sites.iter().all(|here| here.id != site.id))
+        .collect();
     if !absent.is_empty() {
         let names: Vec<_> = absent.iter().map(|site| format!("{} ({} rows)", site.id, site.rows)).collect();
         let problem = format!(
@@ -191,67 +158,6 @@ fn check(sketch: &SiteSketch, options: &FitOptions) -> Result<()> {
         ),
     ];
     faults.iter().find(|(is_there, _)| *is_there).map_or(Ok(()), |(_, problem)| Err(Error::usage(*problem)))
-}
-
-/// The solution, its estimate of Miss if refinement has stopped, and the solver for the next round.
-type Solved = Result<(Solution, Option<f64>, Solver)>;
-
-fn open(store: &StateStore, sketch: &mut SiteSketch, first: Method, later: Method) -> Solved {
-    let earlier = load(store, 2, |earlier| earlier.round == 2)?;
-    let is_foreign =
-        |(earlier, _): &(Awaited, _)| earlier.round > 2 || earlier.sites != ids(&sketch.header.sites);
-    if load(store, 3, |_| false)?.is_some() || earlier.as_ref().is_some_and(is_foreign) {
-        let problem = "these sketches are of round 1, and this state has gone on from other ones. Give the sketches of its last basis, or start again with a new --state";
-        return Err(Error::new(ErrorCode::Mismatch, problem));
-    }
-    let (solution, solver) = estimate::first_of_several(sketch, first, later)?;
-    // The sites may hold the earlier basis already, and sums in another order would differ from it by rounding.
-    let is_same = |earlier: &Solver| serde_json::json!(earlier.method()) == serde_json::json!(later);
-    Ok((solution, None, earlier.and_then(|(_, solver)| solver).filter(is_same).unwrap_or(solver)))
-}
-
-fn carry_on(store: &StateStore, sketch: &mut SiteSketch, given: &FitOptions, asked: &Method) -> Solved {
-    let (round, mismatch) =
-        (sketch.header.round.round, |problem: String| Error::new(ErrorCode::Mismatch, problem));
-    let is_asked_for = |awaited: &Awaited| Some(&awaited.basis) == sketch.header.round.basis.as_ref();
-    let (settled, mut solver) = match load(store, round, is_asked_for)? {
-        Some((awaited, Some(solver))) => (awaited.settled, solver),
-        Some((awaited, _)) if awaited.round > round => {
-            return Err(mismatch(format!(
-                "these sketches are of round {round}, and this state has gone on past it. Give the sketches of its last basis"
-            )));
-        }
-        _ => {
-            return Err(mismatch(format!(
-                "this state did not write the basis that these sketches of round {round} were made with. Give the --state of the earlier rounds"
-            )));
-        }
-    };
-    let (kept, tol) = (solver.method(), |method: &Method| method.refinement.map(|goal| goal.tol));
-    let width = |method: &Method| method.refinement.map(|goal| goal.width);
-    let changed = [
-        ("-k", given.rank.is_some() && (kept.rank, kept.choice) != (asked.rank, asked.choice)),
-        ("--next-width", given.next_width.is_some() && width(&kept) != width(asked)),
-        ("--tol", given.tol.is_some() && tol(&kept) != tol(asked)),
-    ];
-    if let Some((flag, _)) = changed.iter().find(|(_, differs)| *differs) {
-        return Err(mismatch(format!(
-            "{flag} is not that of the earlier rounds. Leave it out, or start again with a new --state"
-        )));
-    }
-    solver.finish_as(asked);
-    let Refined { mut solution, is_final, next } = estimate::later_round(solver, sketch)?;
-    let earlier = load(store, round + 1, |earlier| earlier.round == round + 1)?;
-    let mut next = earlier.and_then(|(_, solver)| solver).unwrap_or(next);
-    next.finish_as(asked);
-    let accuracy = solution.accuracy.as_mut().expect("a refined solution has its accuracy");
-    if let Some(known) = settled.filter(|_| !is_final) {
-        // A new start has yet to see the gap that the earlier round saw.
-        accuracy.miss_estimate = accuracy.miss_estimate.min(known);
-        solution.warnings.retain(|warning| warning.code != "small_gap");
-    }
-    let settled = (is_final || settled.is_some()).then_some(accuracy.miss_estimate);
-    Ok((solution, settled, next))
 }
 
 /// With a next round to come, stopping short is no fault, also under `strict`.

@@ -1,15 +1,12 @@
-//! `fadi sketch`: one site's answer to one round, whatever its rows are.
+//! What every kind of site does around its pass: follow the basis, and vouch for its rows.
 
 use std::num::NonZeroUsize;
-use std::time::Instant;
 
-use super::contents::{Contents, Made};
-use super::{entries, people, rows};
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{Extent, FitOptions, Float, Method, Precision, Rank, RefitOptions, Split, Values};
+use crate::options::{Extent, FitOptions, Float, Method, Precision, Rank, Values};
 use crate::output::ModelInput;
 use crate::output::sketch::{Basis, Member, Recipe, Round, SiteSketch, SketchHeader, Solving, Stored};
-use crate::pipeline::{OnProgress, allocator};
+use crate::pipeline::OnProgress;
 use crate::storage::{Location, Storage, refuse_overwriting};
 
 /// Sums of squares of the same rows differ by less than this share, in whatever order they are added.
@@ -27,42 +24,19 @@ pub struct Site<'a> {
     pub progress: OnProgress<'a>,
 }
 
-pub fn sketch(
-    inputs: &[Location],
-    output: &Location,
-    basis: Option<&Location>,
-    options: &FitOptions,
-    progress: OnProgress,
-) -> Result<Made> {
-    let RefitOptions { state, align_to, .. } = &options.refit;
-    let flags = [
-        ("--state", state),
-        ("--align-to", align_to),
-        ("--next-basis", &options.next_basis),
-        ("--weights", &options.weights),
-    ];
-    if let Some((flag, _)) = flags.iter().find(|(_, path)| path.is_some()) {
-        return Err(Error::usage(format!(
-            "{flag} is for `fadi fit`, and a sketch has no use for it. Leave it out"
-        )));
+impl<'a> Site<'a> {
+    pub fn new(
+        storage: &'a Storage,
+        inputs: &'a [Location],
+        output: &'a Location,
+        options: &FitOptions,
+        progress: OnProgress<'a>,
+    ) -> Self {
+        Self { storage, inputs, output, options: options.clone(), opened: None, progress }
     }
-    let (start, storage) = (Instant::now(), Storage::new(&options.limits)?);
-    let mut site =
-        Site { storage: &storage, inputs, output, options: options.clone(), opened: None, progress };
-    let basis = basis.map(|file| site.follow(file).map_err(|error| error.in_file(file))).transpose()?;
-    site.options.refine = false;
-    let (sketch, warnings) = match site.options.split {
-        _ if site.options.kind.has_entries() => entries::sketch(&site, basis),
-        Some(Split::Samples) => people::sketch(&site, basis),
-        _ => rows::sketch(&site, basis),
-    }?;
-    allocator::release();
-    let checksum = sketch.write(&storage, output)?;
-    Ok(Made::new(Contents::of_sketch(&sketch), checksum, warnings, &storage, start))
-}
 
-impl Site<'_> {
-    fn follow(&mut self, file: &Location) -> Result<Basis> {
+    /// Reads the basis, and takes its options.
+    pub fn follow(&mut self, file: &Location) -> Result<Basis> {
         refuse_overwriting([file], self.output)?;
         let absent = || {
             Error::new(

@@ -1,19 +1,20 @@
 //! A projection: each person's place on a genotype model's components. `docs/formats.md` describes it.
 
+#[cfg(feature = "cli")]
+mod reader;
+
 use std::sync::Arc;
 
-use arrow_array::cast::AsArray;
-use arrow_array::types::Int64Type;
-use arrow_array::{ArrayRef, BooleanArray, Int64Array, RecordBatch, StringArray};
+use arrow_array::{ArrayRef, BooleanArray, Int64Array, StringArray};
 use arrow_schema::{DataType, Field};
 use ndarray::{Array2, s};
-use parquet::file::metadata::ParquetMetaData;
 use serde::{Deserialize, Serialize};
 
-use super::columns::{column, component_columns, component_fields, components, texts};
-use super::table::{TableReader, TableWriter, batches};
+#[cfg(feature = "cli")]
+pub use self::reader::ProjectionReader;
+use super::columns::{component_columns, component_fields};
+use super::table::{TableWriter, batches};
 use crate::error::Result;
-use crate::source::parquet::footer;
 use crate::storage::{Location, Storage};
 
 const VERSION: u32 = 1;
@@ -31,11 +32,6 @@ pub struct ProjectionHeader {
 
 impl ProjectionHeader {
     pub const FORMAT: &str = "projection";
-
-    /// None if the file holds no projection.
-    pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
-        footer::header(metadata, Self::FORMAT, VERSION)
-    }
 }
 
 /// A projection, or consecutive rows of one.
@@ -74,35 +70,5 @@ impl Projection {
             writer.write(columns)?;
         }
         writer.commit()
-    }
-}
-
-pub struct ProjectionReader {
-    pub header: ProjectionHeader,
-    table: TableReader,
-}
-
-impl ProjectionReader {
-    pub fn open(storage: &Storage, location: &Location) -> Result<Self> {
-        let remedy = "Name the file that `fadi project` wrote";
-        let (header, table) =
-            TableReader::open(storage, location, (ProjectionHeader::FORMAT, remedy), |metadata| {
-                Ok(ProjectionHeader::of(metadata)?
-                    .map(|header| (header.samples, header.eigenvalues.len(), header)))
-            })?;
-        Ok(Self { header, table })
-    }
-
-    pub fn next_batch(&mut self) -> Result<Option<Projection>> {
-        let rank = self.header.eigenvalues.len();
-        self.table.next(|table: &RecordBatch| {
-            Some(Projection {
-                fids: texts(table, "fid"),
-                ids: texts(table, "id")?,
-                scores: components(table, rank)?,
-                variants: column(table, "variants")?.as_primitive_opt::<Int64Type>()?.values().to_vec(),
-                in_fit: column(table, "in_fit").and_then(|column| column.as_boolean_opt().cloned()),
-            })
-        })
     }
 }

@@ -1,0 +1,50 @@
+//! A projection read back, to be exported, drawn or inspected.
+
+use arrow_array::RecordBatch;
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int64Type;
+use parquet::file::metadata::ParquetMetaData;
+
+use super::{Projection, ProjectionHeader, VERSION};
+use crate::error::Result;
+use crate::output::columns::{column, components, texts};
+use crate::output::table::TableReader;
+use crate::source::parquet::footer;
+use crate::storage::{Location, Storage};
+
+impl ProjectionHeader {
+    /// None if the file holds no projection.
+    pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
+        footer::header(metadata, Self::FORMAT, VERSION)
+    }
+}
+
+pub struct ProjectionReader {
+    pub header: ProjectionHeader,
+    table: TableReader,
+}
+
+impl ProjectionReader {
+    pub fn open(storage: &Storage, location: &Location) -> Result<Self> {
+        let remedy = "Name the file that `fadi project` wrote";
+        let (header, table) =
+            TableReader::open(storage, location, (ProjectionHeader::FORMAT, remedy), |metadata| {
+                Ok(ProjectionHeader::of(metadata)?
+                    .map(|header| (header.samples, header.eigenvalues.len(), header)))
+            })?;
+        Ok(Self { header, table })
+    }
+
+    pub fn next_batch(&mut self) -> Result<Option<Projection>> {
+        let rank = self.header.eigenvalues.len();
+        self.table.next(|table: &RecordBatch| {
+            Some(Projection {
+                fids: texts(table, "fid"),
+                ids: texts(table, "id")?,
+                scores: components(table, rank)?,
+                variants: column(table, "variants")?.as_primitive_opt::<Int64Type>()?.values().to_vec(),
+                in_fit: column(table, "in_fit").and_then(|column| column.as_boolean_opt().cloned()),
+            })
+        })
+    }
+}

@@ -1,0 +1,71 @@
+//! k-means on the rows of a model.
+
+use std::num::NonZeroUsize;
+
+use serde::Serialize;
+
+use crate::error::{Error, Result, Warning};
+use crate::infer::{check_score, has_score, k_means, ratios};
+use crate::output::{Model, ModelHeader};
+
+#[derive(clap::Args, Clone, Default)]
+pub struct ClusterOptions {
+    /// The number of clusters [default: the model's rank, and one more for genotypes, whose
+    /// components span only the differences between groups]
+    #[arg(short = 'k', long, value_name = "N")]
+    pub clusters: Option<NonZeroUsize>,
+
+    /// For uneven degrees: divide each row by its first component first (SCORE)
+    #[arg(long)]
+    pub score: bool,
+
+    /// The seed of the starting centres
+    #[arg(long, value_name = "S", default_value_t)]
+    pub seed: u64,
+}
+
+#[derive(Serialize)]
+pub struct Clusters {
+    pub model_id: String,
+    pub rows: usize,
+    /// Of cluster 0, 1 and so on.
+    pub sizes: Vec<usize>,
+    pub warnings: Vec<Warning>,
+}
+
+/// A label for each row of the model, on the current rayon pool.
+pub fn labels(
+    model: &Model,
+    header: &ModelHeader,
+    options: &ClusterOptions,
+) -> Result<(Vec<usize>, Clusters)> {
+    let (rank, dimension) = model.components.dim();
+    model.require_components()?;
+    options.score.then(|| check_score(rank)).transpose()?;
+    let wanted =
+        options.clusters.map_or(dimension.min(rank + usize::from(header.input.genotypes)), NonZeroUsize::get);
+    if wanted > dimension {
+        return Err(Error::usage(format!(
+            "the model has {dimension} rows, too few for {wanted} clusters. Lower --clusters"
+        )));
+    }
+    let points = if options.score {
+        ratios(model.components.view())
+    } else {
+        model.components.t().as_standard_layout().into_owned()
+    };
+    let labels = k_means(points.view(), wanted, options.seed);
+    let mut sizes = vec![0; labels.iter().max().map_or(0, |last| last + 1)];
+    labels.iter().for_each(|&label| sizes[label] += 1);
+    let message =
+        format!("the rows lie at only {} distinct points, so there are no {wanted} clusters", sizes.len());
+    let mut warnings = Vec::from_iter((sizes.len() < wanted).then(|| Warning::new("few_clusters", message)));
+    let is_outside = |&&entry: &&f64| entry < 0.0 || !has_score(entry, header.solver_variance());
+    if let (true, count @ 1..) = (options.score, model.components.row(0).iter().filter(is_outside).count()) {
+        let message = format!(
+            "{count} rows have no positive part in the first component, so SCORE is undefined and their clusters are arbitrary. Fit each connected part of the network on its own, or leave out --score"
+        );
+        warnings.push(Warning::new("score_undefined", message));
+    }
+    Ok((labels, Clusters { model_id: header.model_id.clone(), rows: dimension, sizes, warnings }))
+}
