@@ -1,66 +1,102 @@
 //! A state on storage that fails or fills, and a state that an earlier release wrote.
 
 use std::fs;
+use std::ops::Range;
 use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-use ndarray::array;
+use ndarray::{Array2, array, s};
 
 use super::{add, assert_same_up_to_sign, fresh, read, refit};
 use crate::support::command::Outcome;
 use crate::support::data::spiked;
 use crate::support::minio::{Minio, sign_in};
 use crate::support::oracle::Oracle;
-use crate::support::output::Contents;
-use crate::support::proxy::{self, Verdict};
+use crate::support::proxy::{self, FaultPlan, Verdict};
 use crate::support::table::Table;
 use crate::support::workspace::{MODEL, Workspace};
 
 const PARTS: [&str; 2] = ["_state.parquet", "_model.parquet"];
 
+/// Refits of the bucket's `set`, with their state and their output in one folder of it.
+struct Lane<'a> {
+    minio: &'a Minio,
+    folder: String,
+    workspace: Workspace,
+    plan: FaultPlan,
+}
+
+impl<'a> Lane<'a> {
+    fn new(minio: &'a Minio, folder: String) -> Self {
+        let (mut workspace, (proxy, plan)) = (Workspace::new(), proxy::by_number(minio.address));
+        sign_in(&mut workspace, proxy);
+        Self { minio, folder, workspace, plan }
+    }
+
+    fn run(&self) -> Outcome {
+        let (own, flags) =
+            (format!("s3://bucket/{}", self.folder), "--retries 0 --checkpoint-every 0 --json");
+        self.workspace.run(&format!("fit s3://bucket/set -k 3 --state {own}/state -o {own}/out {flags}"))
+    }
+
+    fn get(&self, name: &str) -> Vec<u8> {
+        self.minio.get(&format!("{}/{name}", self.folder))
+    }
+
+    fn put(&self, name: &str, bytes: Vec<u8>) {
+        self.minio.put(&format!("{}/{name}", self.folder), bytes);
+    }
+
+    fn components(&self) -> Array2<f64> {
+        self.workspace.write_bytes("out", self.get("out"));
+        self.workspace.read("out").components()
+    }
+}
+
+/// A trial spends much of its time waiting for the server, so several run side by side, each in a
+/// folder of its own and behind a proxy of its own.
 #[test]
 fn the_nth_request_of_a_refit_fails_for_every_n() {
-    let (minio, mut workspace, data) = (Minio::start(), Workspace::new(), spiked(400, 10, 1));
-    let (proxy, plan) = proxy::by_number(minio.address);
-    sign_in(&mut workspace, proxy);
-    let call = "fit s3://bucket/set -k 3 --state s3://bucket/state -o s3://bucket/out --retries 0 --checkpoint-every 0";
-    let upload = |name: &str, rows| {
-        add(&workspace, name, &data, rows);
-        minio.put(&format!("set/{name}"), workspace.read_bytes(&format!("set/{name}")));
-    };
-    upload("a", 0..300);
-    workspace.succeed(call);
-    let saved = ["out", "state/_state.parquet", "state/_model.parquet"].map(|key| (key, minio.get(key)));
-    upload("b", 300..400);
-    let components = || {
-        workspace.write_bytes("out", minio.get("out"));
-        Contents::read(&workspace.path("out")).components()
-    };
-    plan.lock().unwrap().2 = 0;
-    assert_eq!(workspace.succeed(call)["rows_read"], 100);
-    let (right, requests, mut failures) = (components(), plan.lock().unwrap().2, 0);
-    for first in 0..requests {
-        let full = Verdict::refusal("507 Insufficient Storage", "StorageFull");
-        for (fault, failing, code) in
-            [(Verdict::LoseAnswer, first..first + 1, "unavailable"), (full, first..usize::MAX, "storage")]
-        {
-            saved.iter().for_each(|(key, bytes)| minio.put(key, bytes.clone()));
-            *plan.lock().unwrap() = (fault, failing.clone(), 0);
-            let outcome = workspace.run(&format!("{call} --json"));
-            plan.lock().unwrap().1 = 0..0;
-            // A lease that could not be released would hold the next run up for eight seconds.
-            minio.put("state/_lock", Vec::new());
-            if outcome.stdout.contains(r#""status":"error""#) {
-                outcome.failure(code).mentions("s3://bucket/");
-                assert!(minio.get("out") == saved[0].1, "requests {failing:?}");
-                failures += 1;
-                assert_eq!(workspace.succeed(call)["rows"], 400);
-                minio.put("state/_lock", Vec::new());
-            } else {
-                assert_eq!(outcome.success()["rows"], 400);
-            }
-            assert!(components() == right, "requests {failing:?}");
+    const LANES: usize = 4;
+    let (minio, data) = (Minio::start(), spiked(400, 10, 1));
+    let upload =
+        |key, rows| minio.put(key, Table::doubles(data.slice(s![rows, ..])).group_rows(250).encode());
+    let first = Lane::new(&minio, "first".to_owned());
+    upload("set/a", 0..300);
+    first.run().success();
+    let saved = ["out", "state/_state.parquet", "state/_model.parquet"].map(|name| (name, first.get(name)));
+    upload("set/b", 300..400);
+    first.plan.lock().unwrap().2 = 0;
+    assert_eq!(first.run().success()["rows_read"], 100);
+    let (right, requests, failures) = (first.components(), first.plan.lock().unwrap().2, AtomicUsize::new(0));
+
+    let trial = |lane: &Lane, fault: Verdict, failing: Range<usize>, code: &str| {
+        saved.iter().for_each(|(name, bytes)| lane.put(name, bytes.clone()));
+        *lane.plan.lock().unwrap() = (fault, failing.clone(), 0);
+        let outcome = lane.run();
+        lane.plan.lock().unwrap().1 = 0..0;
+        // A lease that could not be released would hold the next run up for eight seconds.
+        lane.put("state/_lock", Vec::new());
+        if outcome.stdout.contains(r#""status":"error""#) {
+            outcome.failure(code).mentions("s3://bucket/");
+            assert!(lane.get("out") == saved[0].1, "requests {failing:?}");
+            failures.fetch_add(1, Ordering::Relaxed);
+            assert_eq!(lane.run().success()["rows"], 400);
+        } else {
+            assert_eq!(outcome.success()["rows"], 400);
         }
-    }
+        assert!(lane.components() == right, "requests {failing:?}");
+    };
+    let sweep = |start: usize| {
+        let lane = Lane::new(&minio, format!("lane-{start}"));
+        for request in (start..requests).step_by(LANES) {
+            let full = Verdict::refusal("507 Insufficient Storage", "StorageFull");
+            trial(&lane, Verdict::LoseAnswer, request..request + 1, "unavailable");
+            trial(&lane, full, request..usize::MAX, "storage");
+        }
+    };
+    std::thread::scope(|scope| (0..LANES).for_each(|start| drop(scope.spawn(move || sweep(start)))));
+    let failures = failures.into_inner();
     assert!(failures >= requests, "{failures} failures in {requests} requests");
 }
 
@@ -113,7 +149,7 @@ fn a_state_of_version_1_takes_new_rows_and_a_later_version_is_refused_by_name() 
     assert_eq!(read(&workspace.fit(call)), (0, 0));
 
     let all = array![[1, 1, 0], [1, 2, 3], [4, 4, 1], [5, 4, 2], [9, 2, 2], [0, 3, 1]].mapv(f64::from);
-    minio.put("set/new", Table::scalars(all.slice(ndarray::s![4.., ..])).encode());
+    minio.put("set/new", Table::scalars(all.slice(s![4.., ..])).encode());
     let model = workspace.fit(call);
     assert_eq!(read(&model), (1, 2));
     let oracle = Oracle::centred(&all);

@@ -13,6 +13,7 @@ use object_store::path::Path as Key;
 use object_store::{ClientOptions, ObjectStoreExt};
 use serde_json::json;
 use tempfile::TempDir;
+use tokio::runtime::{self, Runtime};
 
 use super::workspace::Workspace;
 
@@ -42,6 +43,9 @@ pub struct Minio {
     pub address: SocketAddr,
     process: Child,
     folder: TempDir,
+    /// Kept, with the runtime of its connections, since a new one loads all the system's certificates.
+    client: AmazonS3,
+    runtime: Runtime,
 }
 
 impl Minio {
@@ -65,7 +69,8 @@ impl Minio {
             .stderr(log)
             .spawn()
             .expect("MinIO is missing: run `make test`, which installs it");
-        let mut server = Self { address, process, folder };
+        let runtime = runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        let mut server = Self { address, process, folder, client: client(address), runtime };
         server.wait_until_ready();
         server
     }
@@ -91,12 +96,12 @@ impl Minio {
     }
 
     pub fn put(&self, key: &str, bytes: Vec<u8>) {
-        block_on(self.client().put(&Key::parse(key).unwrap(), bytes.into())).unwrap();
+        self.runtime.block_on(self.client.put(&Key::parse(key).unwrap(), bytes.into())).unwrap();
     }
 
     pub fn get(&self, key: &str) -> Vec<u8> {
-        let (client, key) = (self.client(), Key::parse(key).unwrap());
-        block_on(async { client.get(&key).await?.bytes().await }).unwrap().into()
+        let key = Key::parse(key).unwrap();
+        self.runtime.block_on(async { self.client.get(&key).await?.bytes().await }).unwrap().into()
     }
 
     /// Lets anybody do the `actions`, such as `s3:GetObject`.
@@ -130,25 +135,13 @@ impl Minio {
             request.header("content-type", "application/x-www-form-urlencoded").body(body.into()).unwrap();
         let keys = AwsCredential { key_id: ACCESS_KEY.into(), secret_key: SECRET_KEY.into(), token: None };
         AwsAuthorizer::new(&keys, service, REGION).try_authorize(&mut request, None).unwrap();
-        block_on(async {
+        self.runtime.block_on(async {
             let client = ReqwestConnector::default().connect(&ClientOptions::new().with_allow_http(true));
             let (head, body) = client.unwrap().execute(request).await.unwrap().into_parts();
             let text = String::from_utf8(body.bytes().await.unwrap().into()).unwrap();
             assert!(head.status.is_success(), "{method} {target}: {text}");
             text
         })
-    }
-
-    fn client(&self) -> AmazonS3 {
-        AmazonS3Builder::new()
-            .with_endpoint(format!("http://{}", self.address))
-            .with_client_options(ClientOptions::new().with_allow_http(true))
-            .with_access_key_id(ACCESS_KEY)
-            .with_secret_access_key(SECRET_KEY)
-            .with_region(REGION)
-            .with_bucket_name(BUCKET)
-            .build()
-            .unwrap()
     }
 }
 
@@ -160,6 +153,14 @@ impl Drop for Minio {
     }
 }
 
-fn block_on<T>(future: impl Future<Output = T>) -> T {
-    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(future)
+fn client(address: SocketAddr) -> AmazonS3 {
+    AmazonS3Builder::new()
+        .with_endpoint(format!("http://{}", address))
+        .with_client_options(ClientOptions::new().with_allow_http(true))
+        .with_access_key_id(ACCESS_KEY)
+        .with_secret_access_key(SECRET_KEY)
+        .with_region(REGION)
+        .with_bucket_name(BUCKET)
+        .build()
+        .unwrap()
 }
