@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use serde::{Deserialize, Serialize, Serializer};
 
+use crate::error::{Error, Result};
+
 /// Which columns hold what, and which rows and samples are taken.
 #[derive(Args, Clone, Debug, Default, Serialize, Deserialize)]
 #[command(next_help_heading = "Input")]
@@ -161,6 +163,23 @@ pub struct VariantFilters {
     /// The species' number of autosomes. The next four numbers are X, Y, XY and MT [default: 22]
     #[arg(long, value_name = "N")]
     pub chr_set: Option<u32>,
+}
+
+impl VariantFilters {
+    pub(crate) fn check(&self) -> Result<()> {
+        let Self { maf, geno, chr_set, .. } = *self;
+        for (flag, share, most) in [("--maf", maf, 0.5), ("--geno", geno, 1.0)] {
+            if let Some(share) = share.filter(|share| !(0.0..=most).contains(share)) {
+                return Err(Error::usage(format!(
+                    "{flag} is {share}. Give a share from 0 to {most}, such as 0.05"
+                )));
+            }
+        }
+        if chr_set == Some(0) {
+            return Err(Error::usage("--chr-set is 0. Give the species' number of autosomes"));
+        }
+        Ok(())
+    }
 }
 
 /// A record of the options must not fail on a name that is not UTF-8.

@@ -16,10 +16,12 @@
 //! | `variants` | The names of a file's variants |
 //! | `catalog` | From listed files to their features and sites |
 //! | `filter` | Which rows and samples are taken |
+//! | `blocks` | From checked rows to the blocks of a batch |
 //! | `dataset` | All inputs as one table |
 //! | `lane` | A pass over a dataset's rows |
 //! | `entries`, `memory` | The other two inputs: edge lists, and a caller's arrays |
 
+mod blocks;
 mod catalog;
 mod coordinates;
 mod dataset;

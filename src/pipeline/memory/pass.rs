@@ -76,7 +76,7 @@ impl<'a> Pass<'a> {
             run(&mut cursors, sketch)?;
         }
         counts.rows_in_input += self.memory.rows() as u64;
-        cursors.iter().for_each(|cursor| cursor.tally.add_to(counts));
+        cursors.iter().for_each(|cursor| cursor.tally().add_to(counts));
         Ok(())
     }
 

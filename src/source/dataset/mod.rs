@@ -22,6 +22,16 @@ use crate::storage::{Location, Object, RangeStream, Storage, refuse_overwriting}
 /// Far past any real data, and within the 32-bit indices of BLAS.
 pub const MOST_COORDINATES: usize = 100_000_000;
 
+pub(super) fn check_dimension(dimension: usize) -> Result<()> {
+    if (1..=MOST_COORDINATES).contains(&dimension) {
+        return Ok(());
+    }
+    let problem = format!(
+        "a row has {dimension} values, and the limit is {MOST_COORDINATES}. Check that the rows are not the columns"
+    );
+    Err(Error::new(ErrorCode::Unsupported, problem))
+}
+
 pub struct Dataset {
     /// All that were listed, with rows or without.
     pub(crate) files: Vec<Arc<Object>>,

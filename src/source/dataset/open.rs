@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Dataset, MOST_COORDINATES};
+use super::{Dataset, check_dimension};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ColumnOptions;
 use crate::source::catalog::{Catalog, OnFooter};
@@ -97,12 +97,7 @@ impl Dataset {
             None => (coordinates.count().unwrap_or(0), None, coordinates),
         };
         let filter = Filter::new(options, form, dimension, &sites, orders)?;
-        if !(1..=MOST_COORDINATES).contains(&dimension) {
-            let problem = format!(
-                "a row has {dimension} values, and the limit is {MOST_COORDINATES}. Check that the rows are not the columns"
-            );
-            return Err(sites[0].locate(Error::new(ErrorCode::Unsupported, problem)));
-        }
+        check_dimension(dimension).map_err(|error| sites[0].locate(error))?;
         // Found now, and not hours into a pass.
         if layout.is_list()
             && nulls != Nulls::NotANumber

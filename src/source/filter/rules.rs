@@ -33,23 +33,6 @@ pub struct Rules {
     means: OnceLock<(Vec<f64>, usize)>,
 }
 
-impl VariantFilters {
-    pub(crate) fn check(&self) -> Result<()> {
-        let Self { maf, geno, chr_set, .. } = *self;
-        for (flag, share, most) in [("--maf", maf, 0.5), ("--geno", geno, 1.0)] {
-            if let Some(share) = share.filter(|share| !(0.0..=most).contains(share)) {
-                return Err(Error::usage(format!(
-                    "{flag} is {share}. Give a share from 0 to {most}, such as 0.05"
-                )));
-            }
-        }
-        if chr_set == Some(0) {
-            return Err(Error::usage("--chr-set is 0. Give the species' number of autosomes"));
-        }
-        Ok(())
-    }
-}
-
 impl Form {
     pub fn nulls(self, missing: Option<Missing>) -> Nulls {
         match (self, missing) {

@@ -39,7 +39,7 @@ impl Part for Cells {
 }
 
 impl Cells {
-    /// None if every row is null.
+    /// None if every row is null or empty.
     pub fn dimension(&self) -> Result<Option<usize>> {
         match self {
             Self::Scalars(columns) => Ok(Some(columns.len())),
@@ -48,7 +48,8 @@ impl Cells {
                     Some(vectors) => Ok(SparkVector::at(vectors, row)?.size),
                     None => Ok(list(column, row)?.1.len()),
                 };
-                let length = (0..column.len()).find(|&row| column.is_valid(row)).map(length);
+                let mut lengths = (0..column.len()).filter(|&row| column.is_valid(row)).map(length);
+                let length = lengths.find(|length| !matches!(length, Ok(0)));
                 length.transpose().map_err(|error: Error| error.in_column(name))
             }
         }
@@ -85,6 +86,10 @@ fn copy_vector<T: Real>(
     let (values, run) =
         vector.as_ref().map_or_else(|| list(column, row), |vector| Ok(vector.values.clone()))?;
     let (length, dimension) = (vector.as_ref().map_or(run.len(), |vector| vector.size), target.len());
+    if length == 0 && nulls == Nulls::NotANumber {
+        target.fill(T::nan());
+        return Ok(());
+    }
     if length != dimension {
         let problem =
             format!("the row has {length} values, and {dimension} are expected. Give rows of one length");

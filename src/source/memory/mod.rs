@@ -14,7 +14,7 @@ use arrow_array::RecordBatch;
 pub use self::cursor::Cursor;
 pub use self::frame::Frame;
 pub use self::part::{Copied, Element, Matrix, Part, Sparse};
-use super::dataset::MOST_COORDINATES;
+use super::dataset::check_dimension;
 use super::filter::Rules;
 use super::{Form, Layout};
 use crate::error::{Error, ErrorCode, Result};
@@ -43,7 +43,7 @@ impl<'a> Memory<'a> {
         }
     }
 
-    /// The first row that is not null settles the length of a list.
+    /// The first row that has values settles the length of a list.
     pub fn push_batch(&mut self, batch: &RecordBatch) -> Result<()> {
         let cells = self.frame.cells(batch)?;
         if self.frame.dimension == 0 {
@@ -66,14 +66,8 @@ impl<'a> Memory<'a> {
     /// Refuses rows of no values, or of too many.
     pub fn check_dimension(&self) -> Result<()> {
         match self.frame.dimension {
-            1..=MOST_COORDINATES => Ok(()),
             0 => Err(Error::new(ErrorCode::NoRows, "no row of the input has a value. Check how it was made")),
-            dimension => Err(Error::new(
-                ErrorCode::Unsupported,
-                format!(
-                    "a row has {dimension} values, and the limit is {MOST_COORDINATES}. Check that the rows are not the columns"
-                ),
-            )),
+            dimension => check_dimension(dimension),
         }
     }
 

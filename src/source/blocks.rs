@@ -1,0 +1,119 @@
+//! From checked rows to the blocks of a batch, wherever the rows come from.
+
+use super::filter::Form;
+use crate::block::calls::SIDE;
+use crate::block::{Band, Batch, Dense, genotype};
+use crate::error::Result;
+use crate::linalg::Real;
+use crate::linalg::simd::Simd;
+use crate::options::Reading;
+
+/// Rows that are read in order. A read appends those that the filters take, which may be none.
+pub trait RowReader<T> {
+    /// False after the last row. A read may only follow a true answer.
+    fn has_rows(&mut self) -> Result<bool>;
+
+    /// Reads up to `most` rows.
+    fn read_numbers(&mut self, most: usize, values: &mut Vec<T>) -> Result<()>;
+
+    /// The same in PLINK's code. False, and nothing is read, if that is not how the rows are stored.
+    fn read_packed(&mut self, most: usize, packed: &mut Vec<u8>) -> Result<bool>;
+}
+
+/// Makes blocks, in buffers that serve one batch after another.
+pub struct Blocks<T> {
+    dimension: usize,
+    form: Form,
+    /// The buffer of an earlier block, for the next one.
+    spare: Vec<T>,
+    /// Rows in PLINK's code that wait for their band to fill.
+    staged: Vec<u8>,
+    /// Rows of numbers that wait to be packed.
+    unpacked: Vec<T>,
+}
+
+impl<T: Real> Blocks<T> {
+    pub fn new(dimension: usize, form: Form) -> Self {
+        Self { dimension, form, spare: Vec::new(), staged: Vec::new(), unpacked: Vec::new() }
+    }
+
+    pub fn recycle(&mut self, mut buffer: Vec<T>) {
+        buffer.clear();
+        self.spare = buffer;
+    }
+
+    /// It is empty only once the rows are used up.
+    pub fn next_batch(&mut self, rows: &mut impl RowReader<T>, reading: &Reading) -> Result<Batch<T>> {
+        let mut batch = Batch::default();
+        let values = if reading.packed_rows > 0 {
+            self.next_calls(rows, reading, &mut batch.bands)?
+        } else {
+            self.next_rows(rows, reading.dense_rows)?
+        };
+        if !values.is_empty() {
+            batch.dense.push(Dense::new(values, self.dimension, self.form == Form::Numbers));
+        }
+        Ok(batch)
+    }
+
+    /// Up to `most` rows, end to end. Genotypes come standardised.
+    pub fn next_rows(&mut self, rows: &mut impl RowReader<T>, most: usize) -> Result<Vec<T>> {
+        let (dimension, mut values) = (self.dimension, std::mem::take(&mut self.spare));
+        while values.len() < most * dimension && rows.has_rows()? {
+            let start = values.len();
+            values.reserve_exact((most + 1) * dimension - start);
+            rows.read_numbers(most - start / dimension, &mut values)?;
+            if self.form == Form::Genotypes {
+                Simd::best().run(
+                    #[inline(always)]
+                    |_| {
+                        // A row of NaN holds the place of one that was dropped.
+                        for row in values[start..].chunks_exact_mut(dimension).filter(|row| !row[0].is_nan())
+                        {
+                            genotype::standardize(row);
+                        }
+                    },
+                );
+            }
+        }
+        Ok(values)
+    }
+
+    /// Packs hard calls into bands. Rows with dosages come back as standardised floats.
+    fn next_calls(
+        &mut self,
+        rows: &mut impl RowReader<T>,
+        &Reading { packed_rows, dense_rows, .. }: &Reading,
+        bands: &mut Vec<Band>,
+    ) -> Result<Vec<T>> {
+        let (dimension, Self { staged, unpacked, spare, .. }) = (self.dimension, self);
+        let (row_bytes, room) = (dimension.div_ceil(4), dense_rows.max(1) * dimension);
+        let mut dosages = std::mem::take(spare);
+        staged.reserve_exact(SIDE * row_bytes);
+        while bands.len() * SIDE < packed_rows && dosages.len() < room && rows.has_rows()? {
+            let most = SIDE - staged.len() / row_bytes;
+            if !rows.read_packed(most, staged)? {
+                unpacked.clear();
+                let most = if dense_rows > 0 { most.min((room - dosages.len()) / dimension) } else { most };
+                rows.read_numbers(most, unpacked)?;
+                Simd::best().run(
+                    #[inline(always)]
+                    |_| {
+                        for row in unpacked.chunks_exact_mut(dimension) {
+                            genotype::stage(row, staged, &mut dosages, room + dimension);
+                        }
+                    },
+                );
+            }
+            if staged.len() == SIDE * row_bytes {
+                bands.push(Band::new(staged, dimension));
+                staged.clear();
+            }
+        }
+        if !staged.is_empty() {
+            bands.push(Band::new(staged, dimension));
+            staged.clear();
+        }
+        Ok(dosages)
+    }
+}
