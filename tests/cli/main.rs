@@ -4,6 +4,7 @@
 mod support;
 
 mod api;
+mod architecture;
 mod assumptions;
 mod bad_input;
 mod columns;
