@@ -6,33 +6,49 @@ use crate::options::Float;
 
 /// Whether the pass that found these moments must be made again in f64. Fails if that is no remedy.
 pub fn must_widen(moments: &Moments, float: Float, may_widen: bool) -> Result<bool> {
-    let remedy = match float {
-        _ if in_range(moments, float) => return Ok(false),
-        Float::F32 if may_widen => return Ok(true),
-        Float::F32 => "Use --precision f64",
-        Float::F64 => "Rescale them",
-    };
-    Err(Error::new(
-        ErrorCode::NotFinite,
-        format!("the values are too large or too small to be squared. {remedy}"),
-    ))
+    match float {
+        _ if in_range(moments, float) => Ok(false),
+        Float::F32 if may_widen => Ok(true),
+        _ => Err(out_of_range(float)),
+    }
 }
 
-/// Whether products of these values stay clear of overflow and underflow. The moments are f64
-/// either way. The solver squares eigenvalues once more, which halves the range of f64.
+/// The same for one site's rows in f32. Whether f64 will do is judged on the rows of all sites, and
+/// a column that is tiny here may be large there.
+pub fn site_must_widen(moments: &Moments, may_widen: bool) -> Result<bool> {
+    match may_widen {
+        true => Ok(!in_range(moments, Float::F32)),
+        false if largest_in_range(moments, Float::F32) => Ok(false),
+        false => Err(out_of_range(Float::F32)),
+    }
+}
+
+/// Whether products of these values stay clear of overflow and underflow. The moments are f64 either way.
 pub fn in_range(moments: &Moments, float: Float) -> bool {
-    let limit = if float == Float::F32 { 1e28 } else { 1e140 };
+    largest_in_range(moments, float)
+        && (float == Float::F64 || moments.squares.iter().all(|&squares| is_usable(squares, moments, float)))
+}
+
+/// The same, where columns may vanish beside the largest.
+fn largest_in_range(moments: &Moments, float: Float) -> bool {
     let largest = moments.squares.fold(0.0, |largest: f64, &squares| largest.max(squares));
-    let usable = |&squares: &f64| squares == 0.0 || squares / moments.count as f64 > 1.0 / limit;
-    let large_enough =
-        if float == Float::F32 { moments.squares.iter().all(usable) } else { usable(&largest) };
-    let underflows = moments
-        .squares
-        .iter()
-        .zip(&moments.offset)
-        .any(|(&squares, &offset)| squares == 0.0 && offset != 0.0);
-    large_enough
-        && (largest > 0.0 || !underflows)
-        && moments.squares.sum() < limit
-        && moments.origin.iter().all(|value| value * value < limit)
+    let underflows = largest == 0.0 && moments.offset.iter().any(|&offset| offset != 0.0);
+    is_usable(largest, moments, float)
+        && !underflows
+        && moments.squares.sum() < limit(float)
+        && moments.origin.iter().all(|value| value * value < limit(float))
+}
+
+fn is_usable(squares: f64, moments: &Moments, float: Float) -> bool {
+    squares == 0.0 || squares / moments.count as f64 > 1.0 / limit(float)
+}
+
+/// The solver squares eigenvalues once more, which halves the range of f64.
+fn limit(float: Float) -> f64 {
+    if float == Float::F32 { 1e28 } else { 1e140 }
+}
+
+fn out_of_range(float: Float) -> Error {
+    let remedy = if float == Float::F32 { "Use --precision f64" } else { "Rescale them" };
+    Error::new(ErrorCode::NotFinite, format!("the values are too large or too small to be squared. {remedy}"))
 }

@@ -183,6 +183,14 @@ fn values_past_f32_are_refused_where_f32_is_asked_for() {
 }
 
 #[test]
+fn a_column_that_is_tiny_at_one_site_is_no_fault_in_f32() {
+    let mut parts = unequal_sites(0.0);
+    parts[2].column_mut(7).mapv_inplace(|value| value * 1e-16);
+    let workspace = with_sites(parts.iter().map(Table::floats));
+    assert_sites_give_the_pooled_fit(&workspace, SITES, "-k 3 --precision f32", 1e-5);
+}
+
+#[test]
 fn a_largest_rank_at_the_sites_leaves_the_choice_to_the_fit() {
     let workspace = with_sites(unequal_sites(0.0).iter().map(Table::doubles));
     let sketches = sketch_each(&workspace, &SITES, "-k 9");

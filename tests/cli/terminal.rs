@@ -158,9 +158,10 @@ fn whatever_is_mistyped_gets_a_suggestion() {
         ("--i-column suorce", "source"),
         ("--j-column targets", "target"),
         ("--value-column wieght", "weight"),
-        ("--exclude-columns wieght", "weight"),
     ] {
         let failure = workspace.refuse(&format!("fit edges --kind network {flag}"), "unknown_column");
         failure.mentions(&format!("Did you mean {meant:?}?"));
     }
+    let report = workspace.succeed("fit edges --kind network -k 1 --exclude-columns wieght -o model");
+    assert!(report["warnings"].to_string().contains(r#"Did you mean \"weight\"?"#), "{report}");
 }

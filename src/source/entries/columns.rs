@@ -83,6 +83,8 @@ pub struct Columns {
     pub is_narrow: bool,
     /// In a network without weights, a column of numbers that may have been meant as those.
     pub passed_over: Option<String>,
+    /// What to say of an excluded name that is nearly that of the weights.
+    pub slip: Option<String>,
 }
 
 impl Columns {
@@ -148,14 +150,12 @@ impl Columns {
                 )));
             }
         }
-        // A slip here would leave the weights in, with no sign of it.
-        for name in options.input.exclude_columns.iter().filter(|name| find(name).is_none()) {
+        let slip = |name: &String| {
             let advice = suggestion(name, names[2..].iter().copied());
-            if !advice.is_empty() {
-                let problem = format!("--exclude-columns {name:?} names no column.{advice}");
-                return Err(refuse(ErrorCode::UnknownColumn, &problem));
-            }
-        }
+            (find(name).is_none() && named.value_column.is_none() && !advice.is_empty()).then(|| {
+                format!("--exclude-columns {name:?} names no column, so the weights stay in.{advice}")
+            })
+        };
         let is_narrow = |found: &DataType| {
             *found == DataType::Float32 || found.primitive_width().is_none_or(|bytes| bytes <= 2)
         };
@@ -165,6 +165,7 @@ impl Columns {
                 && find(name).is_some_and(DataType::is_numeric)
         };
         Ok(Self {
+            slip: options.input.exclude_columns.iter().find_map(slip),
             passed_over: names_in_file().find(may_be_weight).cloned(),
             is_narrow: names.get(2).and_then(|name| find(name)).is_none_or(is_narrow),
             names: names.into_iter().map(str::to_owned).collect(),

@@ -146,6 +146,9 @@ impl<'a> EntryFiles<'a> {
             );
             self.warnings.push(Warning::new("unweighted", message));
         }
+        if let Some(message) = columns.slip.as_ref().filter(|_| self.full.is_empty()) {
+            self.warnings.push(Warning::new("option_unused", message));
+        }
         self.has_values = columns.has_values();
         self.full.push((file.clone(), columns));
         Ok(())

@@ -14,7 +14,7 @@ use crate::pipeline::means::column_moments;
 use crate::pipeline::pass::Rows;
 use crate::pipeline::{OnProgress, Progress, allocator, on_threads};
 use crate::sketch::{Probe, Sketch};
-use crate::solve::{self, must_widen};
+use crate::solve::{self, site_must_widen};
 use crate::source::{Dataset, Form};
 
 pub fn sketch(site: &Site, basis: Option<Basis>) -> Sketched {
@@ -90,8 +90,7 @@ fn multiply(dataset: &Dataset, plan: &Plan, probe: &Probe, progress: OnProgress)
         sums.map(|sums| sums.finish(used))
     };
     let (mut sums, mut precision) = (pass(1, plan.reading)?, plan.reading.float);
-    // Whether f64 will do is judged on the rows of all sites together.
-    if precision == Float::F32 && must_widen(&sums.0, precision, plan.method.may_widen)? {
+    if precision == Float::F32 && site_must_widen(&sums.0, plan.method.may_widen)? {
         drop(sums);
         (sums, precision) = (pass(2, plan.wide_reading)?, Float::F64);
     }
