@@ -8,8 +8,9 @@
 //! printed, and every failure is an [`Error`] with a [`code`](Error::code) to act on.
 //!
 //! Depend on the crate with `default-features = false`, which leaves out the command. It links
-//! OpenBLAS, which pkg-config must find. [`ndarray`], [`arrow_array`] and [`object_store`] are
-//! exported in the versions that it takes.
+//! OpenBLAS, which pkg-config must find, and so must the loader when your program runs: one outside
+//! the system's folders needs an rpath or `LD_LIBRARY_PATH`. [`ndarray`], [`arrow_array`] and
+//! [`object_store`] are exported in the versions that it takes.
 //!
 //! # Fit an array, and score rows
 //!

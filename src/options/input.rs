@@ -57,6 +57,14 @@ impl ColumnOptions {
         }
     }
 
+    /// The files that name people, variants or regions.
+    pub(crate) fn lists(&self) -> impl Iterator<Item = &PathBuf> {
+        let Self { samples, variants, .. } = self;
+        [&samples.keep, &samples.remove, &variants.extract, &variants.exclude, &variants.exclude_range]
+            .into_iter()
+            .flatten()
+    }
+
     /// One of the given flags that mean nothing but for genotypes.
     pub(crate) fn genotype_flag(&self) -> Option<&'static str> {
         let flags = [

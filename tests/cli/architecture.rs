@@ -23,11 +23,19 @@ fn imports_run_one_way_and_the_numerics_know_no_io() {
         for file in files.filter(|file| file.extension().is_some_and(|extension| extension == "rs")) {
             let source = read_to_string(&file).unwrap();
             let asks_the_kernel = file.ends_with("options/machine.rs");
-            for line in source.lines().filter(|line| !line.trim_start().starts_with("//")) {
+            for line in source.lines().filter(|line| !line.trim_start().starts_with("//")).map(ungrouped) {
                 let found = forbidden.iter().find(|word| line.contains(*word));
                 let is_allowed = found.is_none_or(|word| asks_the_kernel && word == "std::fs");
                 assert!(is_allowed, "{}: {line}", file.display());
             }
         }
+    }
+}
+
+/// `use a::{b, c};` as `use a::b, a::c;`.
+fn ungrouped(line: &str) -> String {
+    match line.split_once("::{") {
+        Some((root, rest)) => format!("{root}::{}", rest.replace(", ", &format!(", {root}::"))),
+        None => line.to_owned(),
     }
 }

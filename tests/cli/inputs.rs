@@ -152,8 +152,10 @@ fn no_command_writes_over_an_input_by_any_spelling() {
     workspace.succeed("fit sketch --next-basis basis");
     symlink(".", workspace.path("here")).unwrap();
     symlink("model", workspace.path("latest")).unwrap();
+    workspace.write_bytes("people", workspace.read_bytes("set.fam"));
     for (call, input) in [
         ("fit set.bed -o", "set.bim"),
+        ("fit set.bed --keep people -o", "people"),
         ("fit set.bed -o new --weights", "set.bed"),
         ("fit sketch --next-basis", "sketch"),
         ("sketch set.bed --basis basis -o", "basis"),

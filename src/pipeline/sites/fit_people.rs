@@ -18,6 +18,7 @@ use crate::pipeline::publish::Publisher;
 use crate::pipeline::{OnProgress, Progress, allocator, on_threads};
 use crate::sketch::{Extremes, Sketch};
 use crate::solve::{Solver, Step};
+use crate::source::plink::is_companion;
 use crate::source::variants::{VariantField, VariantReader};
 use crate::source::{Dataset, SampleIndex};
 use crate::storage::{Location, Storage};
@@ -123,9 +124,7 @@ pub fn fit_people(
 fn group(storage: &Storage, inputs: &[Location], options: &FitOptions) -> Result<Vec<Vec<Location>>> {
     let mut files = storage.list(inputs)?;
     if files.iter().any(|file| file.location.has_extension("bed")) {
-        files.retain(|file| {
-            !["bim", "fam", "log", "nosex", "hh"].iter().any(|part| file.location.has_extension(part))
-        });
+        files.retain(|file| !is_companion(file));
     }
     let (mut groups, mut known, mut opening) = (Vec::<Vec<Location>>::new(), HashMap::new(), None);
     let mut passed_over = None;

@@ -35,6 +35,8 @@ pub(super) fn check_dimension(dimension: usize) -> Result<()> {
 pub struct Dataset {
     /// All that were listed, with rows or without.
     pub(crate) files: Vec<Arc<Object>>,
+    /// Those of the filters.
+    lists: Vec<Location>,
     pub sites: Vec<Site>,
     pub(crate) layout: Layout,
     pub(crate) form: Form,
@@ -58,6 +60,7 @@ impl Dataset {
     }
 
     pub(crate) fn refuse_overwriting(&self, output: &Location) -> Result<()> {
+        refuse_overwriting(&self.lists, output)?;
         let mut target = output.canonical();
         if self.layout == Layout::Bed && (target.has_extension("bim") || target.has_extension("fam")) {
             target = target.with_path(target.path().with_extension("bed"));

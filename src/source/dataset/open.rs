@@ -108,6 +108,7 @@ impl Dataset {
         Ok(Self {
             requests: storage.requests_for(&files),
             files,
+            lists: options.lists().map(Location::parse).collect::<Result<_>>()?,
             sites,
             layout,
             form,

@@ -28,6 +28,11 @@ const MAGIC: [u8; 3] = [0x6c, 0x1b, 0x01];
 /// Sites are about this large, so that even a small file has several to deal out.
 const SITE_BYTES: usize = 1 << 20;
 
+/// Whether it is of a kind that PLINK writes beside a `.bed`.
+pub fn is_companion(file: &Object) -> bool {
+    ["bim", "fam", "log", "nosex", "hh"].iter().any(|extension| file.location.has_extension(extension))
+}
+
 /// Leaves out what PLINK writes beside a `.bed`, which comes along in a folder or in `data.*`.
 /// Refuses a `.bim` or a `.fam` without its `.bed`.
 pub fn drop_companions(files: &mut Vec<Arc<Object>>) -> Result<()> {
@@ -36,8 +41,7 @@ pub fn drop_companions(files: &mut Vec<Arc<Object>>) -> Result<()> {
     let set_name = |file: &Object| file.location.with_extension("");
     let sets: HashSet<Location> =
         files.iter().filter(|file| has(file, &["bed"])).map(|bed| set_name(bed)).collect();
-    files
-        .retain(|file| !(has(file, &["bim", "fam", "log", "nosex", "hh"]) && sets.contains(&set_name(file))));
+    files.retain(|file| !(is_companion(file) && sets.contains(&set_name(file))));
     let Some(alone) = files.iter().find(|file| has(file, &["bim", "fam"])) else { return Ok(()) };
     Err(Error::new(ErrorCode::Unsupported, "this is part of a PLINK file set. Name its .bed")
         .in_file(&alone.location))
