@@ -133,10 +133,10 @@ def test_missing_values(rows):
 def test_an_empty_list_is_a_missing_row_as_in_a_file(rows, at, tmp_path):
     table = pa.table({"x": [*rows[:at].tolist(), [], *rows[at:].tolist()]})
     pq.write_table(table, tmp_path / "rows.parquet")
-    for source in (table, table.to_reader(), tmp_path):
-        assert_exact(fadi.fit(source, 3, missing="drop"), rows)
+    for source in (lambda: table, table.to_reader, lambda: tmp_path):
+        assert_exact(fadi.fit(source(), 3, missing="drop"), rows)
         with pytest.raises(ValueError, match=f"row {at}: the row has 0 values"):
-            fadi.fit(source, 3)
+            fadi.fit(source(), 3)
 
 
 @pytest.mark.parametrize(
