@@ -10,7 +10,7 @@ mod strip;
 
 pub use calls::Band;
 pub use column_sums::ColumnSums;
-pub use dense::Dense;
+pub use dense::{Centring, Dense};
 pub use gapped::GappedMoments;
 pub use moments::Moments;
 pub use strip::Strip;

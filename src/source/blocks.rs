@@ -1,8 +1,9 @@
 //! From checked rows to the blocks of a batch, wherever the rows come from.
 
 use super::filter::Form;
+use super::layout::Layout;
 use crate::block::calls::SIDE;
-use crate::block::{Band, Batch, Dense, genotype};
+use crate::block::{Band, Batch, Centring, Dense, genotype};
 use crate::error::Result;
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
@@ -24,6 +25,8 @@ pub trait RowReader<T> {
 pub struct Blocks<T> {
     dimension: usize,
     form: Form,
+    /// Rows that are read as numbers at a time.
+    step: usize,
     /// The buffer of an earlier block, for the next one.
     spare: Vec<T>,
     /// Rows in PLINK's code that wait for their band to fill.
@@ -33,8 +36,9 @@ pub struct Blocks<T> {
 }
 
 impl<T: Real> Blocks<T> {
-    pub fn new(dimension: usize, form: Form) -> Self {
-        Self { dimension, form, spare: Vec::new(), staged: Vec::new(), unpacked: Vec::new() }
+    pub fn new(dimension: usize, form: Form, layout: Layout) -> Self {
+        let step = Centring::run_rows(dimension).max(layout.step(dimension));
+        Self { dimension, form, step, spare: Vec::new(), staged: Vec::new(), unpacked: Vec::new() }
     }
 
     pub fn recycle(&mut self, mut buffer: Vec<T>) {
@@ -44,25 +48,35 @@ impl<T: Real> Blocks<T> {
 
     /// It is empty only once the rows are used up.
     pub fn next_batch(&mut self, rows: &mut impl RowReader<T>, reading: &Reading) -> Result<Batch<T>> {
-        let mut batch = Batch::default();
-        let values = if reading.packed_rows > 0 {
-            self.next_calls(rows, reading, &mut batch.bands)?
+        let (mut batch, dimension) = (Batch::default(), self.dimension);
+        if reading.packed_rows > 0 {
+            let dosages = self.next_calls(rows, reading, &mut batch.bands)?;
+            batch.dense.extend((!dosages.is_empty()).then(|| Dense::new(dosages, dimension, false)));
         } else {
-            self.next_rows(rows, reading.dense_rows)?
-        };
-        if !values.is_empty() {
-            batch.dense.push(Dense::new(values, self.dimension, self.form == Form::Numbers));
+            let mut centring = Centring::new(dimension, self.form == Form::Numbers);
+            let values = self.read(rows, reading.dense_rows, |values| centring.advance(values))?;
+            batch.dense.extend((!values.is_empty()).then(|| centring.finish(values)));
         }
         Ok(batch)
     }
 
     /// Up to `most` rows, end to end. Genotypes come standardised.
     pub fn next_rows(&mut self, rows: &mut impl RowReader<T>, most: usize) -> Result<Vec<T>> {
+        self.read(rows, most, |_| {})
+    }
+
+    /// `visit` is shown all the values so far, each time that a few rows have come.
+    fn read(
+        &mut self,
+        rows: &mut impl RowReader<T>,
+        most: usize,
+        mut visit: impl FnMut(&mut [T]),
+    ) -> Result<Vec<T>> {
         let (dimension, mut values) = (self.dimension, std::mem::take(&mut self.spare));
         while values.len() < most * dimension && rows.has_rows()? {
             let start = values.len();
             values.reserve_exact((most + 1) * dimension - start);
-            rows.read_numbers(most - start / dimension, &mut values)?;
+            rows.read_numbers(self.step.min(most - start / dimension), &mut values)?;
             if self.form == Form::Genotypes {
                 Simd::best().run(
                     #[inline(always)]
@@ -75,6 +89,7 @@ impl<T: Real> Blocks<T> {
                     },
                 );
             }
+            visit(&mut values);
         }
         Ok(values)
     }

@@ -145,7 +145,8 @@ pub fn total(shape: &Shape, threads: usize, working: f64) -> usize {
 
 fn dense_block(shape: &Shape, reading: &Reading) -> f64 {
     let values = (reading.dense_rows + 1) as f64 * reading.float.bytes() as f64;
-    if reading.dense_rows > 0 { shape.dimension as f64 * (values + 24.0) } else { 0.0 }
+    // Its moments, and the shift of the run that is being centred.
+    if reading.dense_rows > 0 { shape.dimension as f64 * (values + 32.0) } else { 0.0 }
 }
 
 pub fn batch(shape: &Shape, reading: &Reading) -> f64 {

@@ -53,7 +53,7 @@ impl<'a, T: Number> Lane<'a, T> {
         begun: Vec<(&'a Site, usize)>,
     ) -> Self {
         let share = Share::new(dataset, sites, &reading, begun);
-        Self { reading, share, blocks: Blocks::new(dataset.dimension, dataset.form) }
+        Self { reading, share, blocks: Blocks::new(dataset.dimension, dataset.form, dataset.layout) }
     }
 
     /// How far the batches since the last call have brought their sites.

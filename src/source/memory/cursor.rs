@@ -25,7 +25,7 @@ struct Run<'a> {
 
 impl<'a, T: Copied> Cursor<'a, T> {
     pub fn new(memory: &'a Memory<'a>, rows: Range<usize>) -> Self {
-        let blocks = Blocks::new(memory.frame.dimension, memory.form);
+        let blocks = Blocks::new(memory.frame.dimension, memory.form, memory.frame.layout);
         Self { run: Run { memory, rest: rows, tally: Tally::default() }, blocks }
     }
 
