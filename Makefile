@@ -18,7 +18,7 @@ ifdef PKG_CONFIG_PATH
 export PKG_CONFIG_PATH := $(CURDIR)/.deps/openblas/lib/pkgconfig:$(PKG_CONFIG_PATH)
 endif
 
-.PHONY: build python wheel deps demo dist test reproduce lint bench bench-stages
+.PHONY: build python wheel deps demo dist test test-tools reproduce lint bench bench-stages
 
 build: deps
 	$(CARGO) build --release
@@ -41,8 +41,10 @@ demo: build
 	$(FADI) simulate spiked -o $(DEMO)/data --rows 30000 --dimension 400 --spikes 50,25,12.5 --noise 1 --seed 1
 	$(FADI) fit $(DEMO)/data -k 3 -o $(DEMO)/model.parquet
 
-test: python $(VENV)/test.stamp
+test-tools: $(VENV)/test.stamp
 	@scripts/install.sh minio time plink2 java chromium
+
+test: python test-tools
 	$(CARGO) test --release
 	for example in $(EXAMPLES); do $$example || exit; done
 	PYTHONPATH=python $(VENV)/bin/pytest --quiet -p no:cacheprovider $(WRITERS) python/tests
