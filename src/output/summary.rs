@@ -27,6 +27,10 @@ pub struct Summary {
     pub filters: FilterCounts,
     /// Coordinates, d.
     pub dimension: usize,
+    /// The columns that were fitted: the vector column, or the scalar columns in the model's order.
+    /// It is empty where no columns are chosen, as for an unnamed array, packed genotypes or entries.
+    #[serde(default)]
+    pub features: Vec<String>,
     /// Components, K.
     pub rank: usize,
     /// The largest rank that was searched, where the rank was chosen.

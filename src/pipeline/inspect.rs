@@ -12,7 +12,7 @@ use crate::options::{FitOptions, Limits, Plan, PlanSummary};
 use crate::output::projection::{ProjectionHeader, ProjectionReader};
 use crate::output::sketch::{Basis, SiteSketch, Stored};
 use crate::output::weights::{WeightsHeader, WeightsReader};
-use crate::output::{Model, ModelHeader};
+use crate::output::{Model, ModelHeader, ModelInput};
 use crate::source::entries::EntryFiles;
 use crate::source::parquet::footer::{self, Stamp};
 use crate::source::{Dataset, FilterCounts, Form, Layout};
@@ -30,6 +30,7 @@ pub enum Inspection {
         filters: FilterCounts,
         layout: Layout,
         vector_column: Option<String>,
+        features: Vec<String>,
         genotypes: bool,
         /// Stored bytes of the features.
         bytes: u64,
@@ -75,6 +76,7 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
             dimension: shape.dimension,
             layout: Layout::Scalars,
             vector_column: None,
+            features: Vec::new(),
             genotypes: false,
             bytes: shape.bytes,
             rank: plan.method.rank,
@@ -94,6 +96,7 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
         filters: dataset.filter_counts(),
         layout: dataset.layout,
         vector_column: dataset.vector_column().map(str::to_owned),
+        features: ModelInput::of_rows(&dataset, &options.input).features(options.kind, &dataset.coordinates),
         genotypes: dataset.form == Form::Genotypes,
         bytes: shape.bytes,
         rank: plan.method.rank,

@@ -59,6 +59,7 @@ impl Fitted {
             rows_read: run.rows_read,
             filters: run.filters,
             dimension: method.dimension,
+            features: Vec::new(),
             rank: eigenvalues.len(),
             max_rank: (method.choice != RankChoice::Given).then_some(method.rank),
             support: method
@@ -95,7 +96,8 @@ impl Fitted {
         options: &FitOptions,
     ) -> Result<Summary> {
         let Self { model, regions, summary } = self;
-        let summary = Summary { bytes_read: storage.bytes_read(), ..summary };
+        let features = input.features(summary.kind, &model.coordinates);
+        let summary = Summary { features, bytes_read: storage.bytes_read(), ..summary };
         let mut header = ModelHeader::new(summary, input, options);
         model.write(storage, output, &mut header, regions.as_ref())?;
         Ok(header.summary)

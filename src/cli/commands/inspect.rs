@@ -49,6 +49,7 @@ impl Inspect {
                 filters,
                 layout,
                 vector_column,
+                features,
                 genotypes,
                 bytes,
                 rank,
@@ -64,6 +65,7 @@ impl Inspect {
                     ("Stored", format!("{} in {files} and {sites}", ByteSize(*bytes))),
                     ("Filters", filters.describe()),
                     ("Layout", text::name(layout) + &column),
+                    ("Features", text::summary::features(features)),
                     ("Components", rank.to_string()),
                 ]);
                 (data + &cost(plan), &warnings[..])

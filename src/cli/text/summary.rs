@@ -48,6 +48,7 @@ pub fn fitted(summary: &Summary) -> String {
                     counted(files as u64, "file")
                 ),
             ),
+            ("Features", features(&summary.features)),
             ("Filters", summary.filters.describe()),
             (
                 "Rank",
@@ -64,6 +65,17 @@ pub fn fitted(summary: &Summary) -> String {
             ("Cost", format!("{passes}, {read} read, {:.2} s", summary.seconds)),
             ("Model id", summary.model_id.clone()),
         ])
+}
+
+/// The names of a few columns, or the first and the last of many.
+pub fn features(names: &[String]) -> String {
+    let count = counted(names.len() as u64, "column");
+    match names {
+        [] => String::new(),
+        [name] => format!("the column {name:?}"),
+        [first @ .., last] if names.len() > 8 => format!("{count}: {}, ..., {last}", first[..6].join(", ")),
+        _ => format!("{count}: {}", names.join(", ")),
+    }
 }
 
 /// For round 0 between sites, which gives no components.

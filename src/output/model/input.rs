@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::Model;
-use crate::options::{ColumnOptions, Missing};
-use crate::source::{Dataset, Form, Layout};
+use crate::options::{ColumnOptions, Kind, Missing};
+use crate::source::{Coordinates, Dataset, Form, Layout};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ModelInput {
@@ -45,6 +45,17 @@ impl ModelInput {
             id_columns: options.id_columns.clone(),
             missing: options.missing,
             fill: None,
+        }
+    }
+
+    /// The names of the columns that hold the features of a fit with these `coordinates`.
+    pub fn features(&self, kind: Kind, coordinates: &Coordinates) -> Vec<String> {
+        match (&self.vector_column, &coordinates.ids) {
+            (Some(name), _) => vec![name.clone()],
+            (None, Some(names)) if self.layout == Layout::Scalars && !kind.has_entries() => {
+                names.iter().flatten().map(str::to_owned).collect()
+            }
+            _ => Vec::new(),
         }
     }
 
