@@ -4,9 +4,17 @@ use clap::{Args, ValueEnum};
 
 #[derive(Args, Clone, Debug, Default)]
 pub struct TextOptions {
-    /// The field that holds the genotypes [default: GT, or DS if the first variant has no GT]
+    /// The field that holds the genotypes [default: the first of GT, DS, HDS and GP that the first variant has]
     #[arg(long, value_enum, value_name = "FIELD", ignore_case = true, help_heading = "VCF")]
     pub vcf_field: Option<VcfField>,
+
+    /// Take a genotype as missing if its read depth (DP) is below N
+    #[arg(long, value_name = "N", help_heading = "VCF")]
+    pub vcf_min_dp: Option<u32>,
+
+    /// Take a genotype as missing if its quality (GQ) is below N
+    #[arg(long, value_name = "N", help_heading = "VCF")]
+    pub vcf_min_gq: Option<u32>,
 
     /// What parts the fields: one character, or `tab` or `space` [default: detected]
     #[arg(long, value_name = "CHARACTER", value_parser = separator, help_heading = "CSV")]
@@ -35,6 +43,10 @@ pub enum VcfField {
     Gt,
     /// Dosages
     Ds,
+    /// Dosages, from those of each haplotype
+    Hds,
+    /// Dosages, from the probability of each genotype
+    Gp,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
