@@ -191,6 +191,18 @@ impl From<ndarray_linalg::error::LinalgError> for Error {
     }
 }
 
+/// How much attention a [`Warning`] asks for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum WarningLevel {
+    /// The result may not be what was wanted.
+    #[default]
+    Warning,
+    /// The result is not in doubt. The command prints no note under `--quiet`, and Python issues none.
+    Note,
+}
+
 /// Something a user should know about a result that was still produced.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, serde::Deserialize)]
 #[non_exhaustive]
@@ -199,10 +211,17 @@ pub struct Warning {
     pub code: String,
     /// What was seen, and what to do about it.
     pub message: String,
+    /// Whether it is a warning or only a note.
+    #[serde(default)]
+    pub level: WarningLevel,
 }
 
 impl Warning {
     pub(crate) fn new(code: &str, message: impl Into<String>) -> Self {
-        Self { code: code.to_owned(), message: message.into() }
+        Self { code: code.to_owned(), message: message.into(), level: WarningLevel::Warning }
+    }
+
+    pub(crate) fn note(code: &str, message: impl Into<String>) -> Self {
+        Self { level: WarningLevel::Note, ..Self::new(code, message) }
     }
 }

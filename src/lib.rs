@@ -126,7 +126,7 @@ mod testing;
 #[doc(hidden)]
 pub use api::Rounds;
 pub use api::{Builder, Input, Location, Model, Pca, Projector, Sketch};
-pub use error::{Error, ErrorCode, Result, Warning};
+pub use error::{Error, ErrorCode, Result, Warning, WarningLevel};
 pub use options::{Cancel, Kernel, Kind, Missing, Order, PlanSummary, Precision};
 pub use output::{Drift, RefitSummary, RoundSummary, Summary};
 pub use pipeline::{Pair, Progress, ProjectionSummary, Tests, VariantCounts, Written};

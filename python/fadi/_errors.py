@@ -83,8 +83,10 @@ def exception(
 
 
 def warn(found: Iterable[Mapping[str, str]], stacklevel: int = 3) -> None:
-    """Issue the warnings of a summary. By default, as from the line that called our caller."""
+    """Issue a summary's warnings, without its notes. By default, as from our caller's caller."""
     for entry in found:
+        if entry.get("level") == "note":
+            continue
         warning = FadiWarning(_as_keywords(entry["message"]))
         warning.code = entry["code"]
         warnings.warn(warning, stacklevel=stacklevel)

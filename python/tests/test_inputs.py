@@ -14,8 +14,6 @@ from oracle import assert_exact
 
 import fadi
 
-pytestmark = pytest.mark.filterwarnings("ignore:the noise variance runs")
-
 
 def lists(rows, kind=None):
     column = pa.array(list(rows), kind)

@@ -3,14 +3,11 @@
 //! Both products of a pass walk the same tiles, one by rows and one by columns, and a tile is one
 //! kibibyte of consecutive memory either way.
 
-use super::genotype::{Alleles, inverse_variance};
+use super::genotype::{Alleles, LOW_BITS, inverse_variance};
 use crate::linalg::simd::Simd;
 
 /// Variants in a band, and samples in a tile.
 pub const SIDE: usize = 64;
-
-/// The low bit of each call in a word.
-pub const LOW_BITS: u64 = 0x5555_5555_5555_5555;
 
 /// 64 variants by 64 samples, two words a variant. A call counts the variant's rarer allele, and
 /// 3 is missing. Which allele is counted changes the sign of z, and so nothing in ZᵀZ.

@@ -5,9 +5,11 @@
 
 use rayon::prelude::*;
 
-use super::calls::LOW_BITS;
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
+
+/// The low bit of each call in a word.
+pub const LOW_BITS: u64 = 0x5555_5555_5555_5555;
 
 /// The number that stands for a missing call.
 pub const MISSING: f64 = -1.0;

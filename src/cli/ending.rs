@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use super::outcome::Outcome;
-use crate::error::{Error, ErrorCode, Result};
+use crate::error::{Error, ErrorCode, Result, WarningLevel};
 
 pub const EXIT_CODES: &str = "Exit codes: 0 done; 1 the data or the storage failed; 2 the call was wrong; \
 3 a check that was asked for failed; 4 try again.";
@@ -29,7 +29,12 @@ impl Ending {
     }
 
     fn succeed(self, outcome: &Outcome) -> Result<()> {
-        outcome.warnings.iter().for_each(|warning| log::warn!("{}", warning.message));
+        for warning in &outcome.warnings {
+            match warning.level {
+                WarningLevel::Warning => log::warn!("{}", warning.message),
+                WarningLevel::Note => log::info!("note: {}", warning.message),
+            }
+        }
         match self.json {
             true => print(&format!("{}\n", outcome.json)),
             false if self.quiet && !outcome.is_answer => Ok(()),

@@ -8,7 +8,8 @@ use std::array::from_fn;
 
 use bytemuck::cast_slice;
 
-use crate::block::calls::{LOW_BITS, SIDE, Tile};
+use crate::block::calls::{SIDE, Tile};
+use crate::block::genotype::LOW_BITS;
 use crate::linalg::simd::{Line, Simd};
 
 /// Bytes in one row of a tile, and so tables in use at once.

@@ -3,14 +3,12 @@
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
+use super::range::is_zero;
 use super::target::Target;
 use crate::options::{Float, Refinement};
 
 /// The promise of a default fit: 1 − ‖UᵀV‖²_F / K against the exact components.
 pub const MISS_TARGET: f64 = 1e-4;
-
-/// Eigenvalues below this share of λ₁ are rounding, and are reported as zero.
-const ZERO: f64 = 2e-14;
 
 /// A residual is relative to max(λ, ε·λ₁), with this ε.
 const SMALLEST_DIVISOR: f64 = 1e-11;
@@ -147,10 +145,6 @@ impl Eigenpairs {
         !f32_suffices(self.size(0), self.size(needed - 1), Some(goal.tol))
             || goal.bound_miss && self.miss_estimate() > MISS_TARGET
     }
-}
-
-pub fn is_zero(value: f64, largest: f64) -> bool {
-    value <= ZERO * largest
 }
 
 /// Whether rounding in f32 is small beside the weakest eigenvalue: well below `tol`, and at

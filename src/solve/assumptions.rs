@@ -1,12 +1,10 @@
 //! Signs that a fit breaks what the components, and above all their regions, assume.
 
+use super::gaps::{Gaps, NoGap};
 use crate::error::Warning;
 use crate::kind::heterogeneous::residual_variances;
 use crate::kind::{Spectrum, Statistics, law};
 use crate::options::{Kind, Method, RankChoice};
-
-/// Two equal eigenvalues are sampled 2·√χ²₂ couplings apart, which is less than this 99% of the time.
-const TIE: f64 = 6.07;
 
 /// Noise variances may differ by this factor, beyond sampling, before the regions are misleading.
 const UNEQUAL: f64 = 2.0;
@@ -14,47 +12,42 @@ const UNEQUAL: f64 = 2.0;
 /// The most coordinates that count as a few. Half of a Gaussian vector lies on an eighth of them.
 const FEW: usize = 10;
 
-/// `known` holds the K components, and the next pair if there is one.
-pub fn about(
-    statistics: &Statistics,
-    known: Spectrum,
-    edges: &[f64],
-    rank: usize,
-    method: &Method,
-) -> Vec<Warning> {
-    let gap = no_gap(statistics, known, edges, rank, method).map(|message| Warning::new("no_gap", message));
+pub fn about(gaps: &Gaps, rank: usize) -> Vec<Warning> {
+    let Gaps { statistics, method, spectrum, .. } = *gaps;
+    let gap = no_gap(gaps, rank).map(|message| warning_if(method.inference, "no_gap", message));
     // Under unequal noise a search takes the noisy columns for components, which hides them.
-    let before_those =
-        (method.choice == RankChoice::Edge && rank > method.dimension / 4).then_some(method.dimension / 10);
+    let seeks_edge = method.choice == RankChoice::Edge;
+    let before_those = (seeks_edge && rank > method.dimension / 4).then_some(method.dimension / 10);
     let noise = [rank]
         .into_iter()
         .chain(before_those)
-        .find_map(|count| unequal_noise(statistics, known.first(count), method));
-    let noise = noise.map(|message| Warning::new("unequal_noise", message));
+        .find_map(|count| unequal_noise(statistics, spectrum.first(count), method));
+    let bears_on_result = method.inference || seeks_edge && !method.genotypes;
+    let noise = noise.map(|message| warning_if(bears_on_result, "unequal_noise", message));
     gap.into_iter().chain(noise).collect()
 }
 
-fn no_gap(
-    statistics: &Statistics,
-    known: Spectrum,
-    edges: &[f64],
-    rank: usize,
-    method: &Method,
-) -> Option<String> {
-    // With every direction kept, or none, there is nothing to be mixed with.
-    let last = rank.checked_sub(1).filter(|_| rank < statistics.live_dimension())?;
-    let size = |index: usize| method.size(known.values[index]);
-    if size(last) <= edges[last] && edges[last].is_finite() {
-        return Some(format!(
-            "component {rank} does not stand out of the noise, so another sample would give another one and its error bars mean little. Lower -k, or use -k auto"
-        ));
-    }
-    let is_tied = known.values.len() > rank
-        && size(last) - size(rank) < TIE * law(method.kind).coupling(statistics, known, last);
-    is_tied.then(|| format!(
-        "eigenvalues {rank} and {} differ by less than their sampling error, so another sample would mix those components and the error bars are too small. Choose -k at a gap",
-        rank + 1
-    ))
+/// A broken assumption is only a note unless it bears on something that was asked for.
+fn warning_if(bears_on_result: bool, code: &str, message: String) -> Warning {
+    if bears_on_result { Warning::new(code, message) } else { Warning::note(code, message) }
+}
+
+fn no_gap(gaps: &Gaps, rank: usize) -> Option<String> {
+    let finding = match gaps.fault(rank)? {
+        NoGap::InNoise => format!(
+            "component {rank} does not stand out of the noise, so another sample would give a different one"
+        ),
+        NoGap::Tied => format!(
+            "eigenvalues {rank} and {} differ by less than their sampling error, so another sample would mix those components",
+            rank + 1
+        ),
+    };
+    let nearest: Vec<String> = gaps.nearest(rank).iter().map(|rank| format!("-k {rank}")).collect();
+    let advice = match nearest.is_empty() {
+        true => "this fit shows none".to_owned(),
+        false => format!("the nearest that this fit shows is at {}", nearest.join(" or ")),
+    };
+    Some(format!("{finding}. The fit still describes these data. Error bars need a gap, and {advice}"))
 }
 
 fn unequal_noise(statistics: &Statistics, fitted: Spectrum, method: &Method) -> Option<String> {
@@ -79,8 +72,12 @@ fn unequal_noise(statistics: &Statistics, fitted: Spectrum, method: &Method) -> 
     let (low, high) = (variances[tail], variances[variances.len() - 1 - tail]);
     // Three standard errors of a variance, each way.
     let sampling = (6.0 * (2.0 / statistics.divisor).sqrt()).exp();
+    let affected = match method.choice {
+        RankChoice::Edge => "error bars and -k auto assume",
+        _ => "error bars assume",
+    };
     (high > UNEQUAL * sampling * low).then(|| format!(
-        "the noise variance runs from {low:.3e} to {high:.3e} across the columns, and this model takes it to be equal, so noisy columns weigh too much and error bars are off. Use --kind heterogeneous"
+        "the noise variance runs from {low:.3e} to {high:.3e} across the columns, and {affected} that it is equal. The components are still those of ordinary PCA. Use --kind heterogeneous only if the columns measure a few shared factors, each with noise of its own"
     ))
 }
 
@@ -89,6 +86,9 @@ pub struct Carriers {
     pub component: usize,
     /// Heaviest first.
     pub coordinates: Vec<usize>,
+    kind: Kind,
+    /// Whether error bars were asked for.
+    inference: bool,
 }
 
 pub fn carriers(fitted: Spectrum, method: &Method) -> Vec<Carriers> {
@@ -109,7 +109,8 @@ pub fn carriers(fitted: Spectrum, method: &Method) -> Vec<Carriers> {
             .filter(|(_, share)| *share > heavy[0].1 / 10.0)
             .map(|(at, _)| *at)
             .collect();
-        (is_carried && fitted.values[component] != 0.0).then_some(Carriers { component, coordinates })
+        let carriers = Carriers { component, coordinates, kind: method.kind, inference: method.inference };
+        (is_carried && fitted.values[component] != 0.0).then_some(carriers)
     };
     fitted.vectors.rows().into_iter().enumerate().filter_map(of).collect()
 }
@@ -118,22 +119,29 @@ impl Carriers {
     /// One warning for all, if there are any.
     pub fn warning(all: &[Self], genotypes: bool, name: impl Fn(usize) -> String) -> Option<Warning> {
         const SHOWN: usize = 12;
+        let &Self { kind, inference, .. } = all.first()?;
+        let noun = match kind {
+            _ if genotypes => "sample",
+            Kind::Spiked | Kind::Heterogeneous => "feature",
+            Kind::Mixture => "sample",
+            Kind::Network => "node",
+            Kind::Incomplete => "id",
+        };
         let describe = |carriers: &Self| {
             let names: Vec<String> = carriers.coordinates.iter().map(|&at| name(at)).collect();
-            format!("PC{} by {}", carriers.component + 1, names.join(", "))
+            let plural = if names.len() == 1 { "" } else { "s" };
+            let component = carriers.component + 1;
+            format!("PC{component} is dominated by {} {noun}{plural}: {}", names.len(), names.join(", "))
         };
         let mut parts: Vec<String> = all.iter().take(SHOWN).map(describe).collect();
-        parts.extend((all.len() > SHOWN).then(|| format!("and {} more", all.len() - SHOWN)));
-        let remedy = match genotypes {
+        parts.extend((all.len() > SHOWN).then(|| format!("and likewise {} more", all.len() - SHOWN)));
+        let advice = match genotypes {
             true => {
-                "These people are likely relatives or duplicates: fit on unrelated people, and project the rest"
+                "These people are likely relatives or duplicates. Fit on unrelated people, and project the rest"
             }
-            false => "Check these for outliers, duplicates or a larger scale",
+            false => "The fit still describes these data, but error bars do not hold for such a component",
         };
-        let message = format!(
-            "a few rows of the model carry a component, so its error bars do not hold: {}. {remedy}",
-            parts.join("; ")
-        );
-        (!all.is_empty()).then(|| Warning::new("localized_component", message))
+        let message = format!("{}. {advice}", parts.join("; "));
+        Some(warning_if(genotypes || inference, "localized_component", message))
     }
 }

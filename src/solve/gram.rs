@@ -59,7 +59,7 @@ fn by_lapack(
         if let Some(shift) = target.shift(statistics) {
             matrix.diag_mut().assign(&(&diagonal - &shift));
         }
-        let (values, vectors) = ritz(matrix, method.dimension.min(method.rank + 1), method)?;
+        let (values, vectors) = ritz(matrix, method.block_width(), method)?;
         if !target.update(statistics, values.view(), vectors.view(), goal.tol / 100.0)
             || round == method.diagonal_rounds()
         {

@@ -5,6 +5,7 @@ mod accuracy;
 pub mod align;
 mod assumptions;
 pub mod basis;
+mod gaps;
 mod gram;
 mod krylov;
 pub mod one_pass;

@@ -4,6 +4,13 @@ use crate::block::Moments;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::Float;
 
+/// Eigenvalues below this share of λ₁ are rounding, and are reported as zero.
+const ZERO: f64 = 2e-14;
+
+pub fn is_zero(value: f64, largest: f64) -> bool {
+    value <= ZERO * largest
+}
+
 /// Whether the pass that found these moments must be made again in f64. Fails if that is no remedy.
 pub fn must_widen(moments: &Moments, float: Float, may_widen: bool) -> Result<bool> {
     match float {

@@ -3,8 +3,10 @@
 use ndarray::{Array1, Array2, ArrayView1, s};
 use rayon::prelude::*;
 
-use super::accuracy::{Eigenpairs, is_zero};
+use super::accuracy::Eigenpairs;
 use super::assumptions::{self, Carriers};
+use super::gaps::Gaps;
+use super::range::is_zero;
 use super::sparse;
 use super::target::Target;
 use super::warnings;
@@ -13,12 +15,14 @@ use crate::error::{Result, Warning};
 use crate::infer::Regions;
 use crate::kind::spiked::noise_from_trace;
 use crate::kind::{Fit, Spectrum, Statistics, law};
-use crate::options::{Float, Kind, Method};
+use crate::options::{Float, Kind, Method, RankChoice};
 
-/// K eigenpairs, and the one after them if it is known.
+/// K eigenpairs, and those after them that are known.
 pub struct Draft {
     pub values: Array1<f64>,
     pub vectors: Array2<f64>,
+    /// The length of each pair's residual. One pass gives none.
+    errors: Vec<f64>,
     pub target: Target,
     pub accuracy: Option<Accuracy>,
     /// After one pass, W and its images.
@@ -43,7 +47,7 @@ impl Draft {
                 vector.mapv_inplace(|value| -value);
             }
         }
-        Self { values, vectors, target, accuracy: None, sensitivity: None }
+        Self { values, vectors, errors: Vec::new(), target, accuracy: None, sensitivity: None }
     }
 
     pub fn refined(pairs: Eigenpairs, tol: f64) -> Self {
@@ -52,10 +56,8 @@ impl Draft {
             miss_estimate: pairs.miss_estimate(),
             converged: pairs.meets_tol(tol),
         };
-        let count = pairs.vectors.nrows().min(pairs.rank() + 1);
-        let (values, vectors) =
-            (pairs.values.slice_move(s![..count]), pairs.vectors.slice_move(s![..count, ..]));
-        Self { accuracy: Some(accuracy), ..Self::new(values, vectors, pairs.target) }
+        let errors = pairs.errors.to_vec();
+        Self { accuracy: Some(accuracy), errors, ..Self::new(pairs.values, pairs.vectors, pairs.target) }
     }
 
     pub fn append(&mut self, value: f64, vector: ArrayView1<f64>) {
@@ -80,6 +82,8 @@ pub struct Solution {
     /// Components that a few coordinates carry. Only the caller knows their names.
     pub carriers: Vec<Carriers>,
     method: Method,
+    /// Whether, if these are genotypes, a higher rank would find more ancestry.
+    shows_further_ancestry: bool,
     /// The noise of the columns that vary, where `noise_variance` is over all.
     live_noise: Option<f64>,
     noises: Option<Array1<f64>>,
@@ -96,7 +100,7 @@ impl Solution {
         float: Float,
         passes: usize,
     ) -> Result<Self> {
-        let Draft { mut values, vectors, target, accuracy, sensitivity } = draft;
+        let Draft { mut values, vectors, errors, target, accuracy, sensitivity } = draft;
         let (rank, law, first) =
             (target.rank, law(method.kind), values.first().map_or(0.0, |value| value.abs()));
         // A tiny eigenvalue may be real where some column is as tiny. It then stands, with a warning.
@@ -112,7 +116,10 @@ impl Solution {
         let by_trace = is_by_trace
             .then(|| noise_from_trace(statistics.trace(), &fitted.values.to_vec(), method.dimension));
         let edges = law.edges(&statistics, known);
-        let broken = assumptions::about(&statistics, known, &edges, rank, method);
+        let gaps = Gaps { statistics: &statistics, method, spectrum: known, edges: &edges, errors: &errors };
+        let broken = assumptions::about(&gaps, rank);
+        let people = if method.genotypes { method.dimension as u64 } else { statistics.rows };
+        let shows_further_ancestry = gaps.shows_further_ancestry(rank, people);
         let carriers = assumptions::carriers(fitted, method);
         let (eigenvalues, trace) = (fitted.values.to_vec(), statistics.trace());
 
@@ -129,17 +136,30 @@ impl Solution {
             eigenvalues,
             noise_variance: by_trace.unwrap_or(live_noise),
             live_noise: by_trace.map(|_| live_noise),
-            noise_edge: edges.last().copied().filter(|edge| edge.is_finite()),
+            noise_edge: edges.get(rank).or(edges.last()).copied().filter(|edge| edge.is_finite()),
             accuracy,
             statistics,
             warnings: Vec::new(),
             carriers,
             method: *method,
+            shows_further_ancestry,
             noises: target.noises,
             sensitivity,
         };
         solution.warnings = [warnings::about(&solution, method, float, passes), broken].concat();
+        if method.genotypes {
+            solution.advise_on_genotypes();
+        }
         Ok(solution)
+    }
+
+    /// Suits the warnings to genotypes. With people as the rows, only the caller knows that they are.
+    pub fn advise_on_genotypes(&mut self) {
+        if self.method.choice == RankChoice::Edge && !self.shows_further_ancestry {
+            for warning in self.warnings.iter_mut().filter(|warning| warning.code == "rank_limit") {
+                warning.message = warnings::linkage_or_relatives(self.method.rank);
+            }
+        }
     }
 
     pub fn is_converged(&self) -> bool {

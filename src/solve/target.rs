@@ -3,7 +3,7 @@
 use ndarray::{Array1, ArrayView1, ArrayView2, Axis, s};
 use serde::{Deserialize, Serialize};
 
-use super::accuracy::is_zero;
+use super::range::is_zero;
 use crate::kind::heterogeneous::{residual_variances, shift};
 use crate::kind::{Spectrum, Statistics, law};
 use crate::options::{Kind, Method, RankChoice};

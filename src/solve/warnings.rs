@@ -40,6 +40,13 @@ fn rank(solution: &Solution, method: &Method) -> Option<Warning> {
     is_cut_short.then(|| Warning::new("rank_limit", message))
 }
 
+/// What `rank_limit` says of genotypes whose search for the noise edge is past their ancestry.
+pub fn linkage_or_relatives(limit: usize) -> String {
+    format!(
+        "the search for the rank ended at its limit of {limit}. Linkage between variants and relatives also give components above the noise edge, so a longer search is unlikely to find more ancestry. Prune the variants and remove relatives, or choose -k from the eigenvalues"
+    )
+}
+
 fn search(method: &Method) -> Option<Warning> {
     let is_by_sketches = match method.choice {
         RankChoice::Given => false,

@@ -11,10 +11,7 @@ use crate::support::table::Table;
 use crate::support::workspace::{ORDERS, Workspace};
 
 fn message<'a>(model: &'a Model, code: &str) -> &'a str {
-    let mut warnings = model.summary["warnings"].as_array().unwrap().iter();
-    warnings.find(|warning| warning["code"] == code).unwrap_or_else(|| panic!("{}", model.summary))["message"]
-        .as_str()
-        .unwrap()
+    model.warning(code)["message"].as_str().unwrap()
 }
 
 #[test]
@@ -70,6 +67,61 @@ fn a_rank_in_the_noise_or_inside_a_tie_is_a_warning() {
 }
 
 #[test]
+fn no_gap_names_the_nearest_rank_with_a_gap() {
+    let workspace = Workspace::new();
+    workspace.succeed("simulate spiked -o data --rows 3000 --dimension 80 --spikes 40,10,10,10,10");
+    for order in ORDERS {
+        for (rank, nearest) in [(2, "at -k 1"), (3, "at -k 1 or -k 5"), (4, "at -k 5"), (9, "at -k 5")] {
+            let model = workspace.fit(&format!("data -k {rank} --order {order}"));
+            assert!(message(&model, "no_gap").ends_with(nearest), "{}", model.summary);
+        }
+        assert!(!workspace.fit(&format!("data -k 5 --order {order}")).warns("no_gap"));
+    }
+}
+
+#[test]
+fn what_bears_only_on_error_bars_is_a_note_until_they_are_asked_for() {
+    // Like embeddings: one column is far larger than the others, whose variances fall off slowly.
+    let deviations =
+        Array1::from_shape_fn(200, |column| if column == 0 { 9.0 } else { 0.99f64.powi(column as i32) });
+    let workspace = Workspace::with(Table::floats(&(noise(1000, 200, 5) * deviations)));
+    for (flag, level) in [("", "note"), ("--inference", "warning")] {
+        let call = format!("data.parquet -k 6 --order gram {flag}");
+        let model = workspace.fit(&call);
+        let quiet = workspace.run(&format!("fit {call} -o other.parquet --quiet")).exits(0).stderr;
+        let plain = workspace.run(&format!("fit {call} -o other.parquet")).exits(0).stderr;
+        for code in ["no_gap", "unequal_noise", "localized_component"] {
+            assert_eq!(model.warning(code)["level"], level, "{code}");
+            assert!(plain.contains(&format!("{level}: {}", message(&model, code))), "{plain}");
+        }
+        assert_eq!(quiet.lines().count(), if level == "note" { 0 } else { 3 }, "{quiet}");
+    }
+}
+
+#[test]
+fn a_search_in_genotypes_advises_a_higher_limit_only_for_ancestry() {
+    let workspace = Workspace::new();
+    let unrelated = calls(3000, 160, 0.0, 6);
+    // Each variant is there ten times, or each person has a twin.
+    let linked = Array2::from_shape_fn((3000, 160), |(variant, person)| unrelated[[variant / 10, person]]);
+    let families = Array2::from_shape_fn((3000, 160), |(variant, person)| unrelated[[variant, person / 2]]);
+    for (name, calls) in [("unrelated", &unrelated), ("linked", &linked), ("families", &families)] {
+        plink::write(&workspace, name, calls);
+    }
+    for split in ["variants", "samples"] {
+        let advice = |call: &str| {
+            let model = workspace.fit(&format!("{call} -k auto --split {split}"));
+            message(&model, "rank_limit").to_owned()
+        };
+        assert!(advice("unrelated.bed --max-rank 2").contains("Raise --max-rank"), "{split}");
+        for call in ["linked.bed --max-rank 6", "linked.bed --max-rank 12", "families.bed --max-rank 6"] {
+            let advice = advice(call);
+            assert!(advice.contains("relatives") && !advice.contains("--max-rank"), "{call}: {advice}");
+        }
+    }
+}
+
+#[test]
 fn relatives_who_carry_a_component_are_named() {
     let (workspace, mut calls) = (Workspace::new(), calls(4000, 200, 0.0, 2));
     plink::write(&workspace, "unrelated", &calls);
@@ -79,7 +131,13 @@ fn relatives_who_carry_a_component_are_named() {
     plink::write(&workspace, "twins", &calls);
     let model = workspace.fit("twins.bed -k 4");
     let named = message(&model, "localized_component");
-    assert!(["PC4 by", "F8:S17", "F66:S133", "relatives"].iter().all(|part| named.contains(part)), "{named}");
+    assert!(
+        ["PC4 is dominated by 2 samples", "F8:S17", "F66:S133", "relatives"]
+            .iter()
+            .all(|part| named.contains(part)),
+        "{named}"
+    );
+    assert_eq!(model.warning("localized_component")["level"], "warning");
 }
 
 #[test]

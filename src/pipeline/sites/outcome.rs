@@ -126,6 +126,7 @@ impl<'a> Outcome<'a> {
     ) -> Result<Summary> {
         // Its remedy is another --kind, and variants are standardised anyway.
         solution.warnings.retain(|warning| warning.code != "unequal_noise");
+        solution.advise_on_genotypes();
         let (mut fitted, mut publisher) =
             self.fitted(solution, method, Names::from(variants.clone()).coordinates)?;
         let storage = publisher.storage;

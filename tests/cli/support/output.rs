@@ -148,6 +148,13 @@ impl Model {
         warnings.any(|warning| warning["code"] == code && warning["message"].is_string())
     }
 
+    /// The first warning with this code, which must be there.
+    #[track_caller]
+    pub fn warning(&self, code: &str) -> &Value {
+        let mut warnings = self.summary["warnings"].as_array().unwrap().iter();
+        warnings.find(|warning| warning["code"] == code).unwrap_or_else(|| panic!("{}", self.summary))
+    }
+
     #[track_caller]
     pub fn assert_orthonormal(&self) {
         let products = self.components.t().dot(&self.components);
