@@ -25,7 +25,7 @@ pub struct RefitSummary {
     pub options_changed: Vec<String>,
     /// Whether the run went on from a checkpoint.
     pub resumed: bool,
-    /// Whether refinement started from the previous components.
+    /// Whether refinement started from the previous components. Only models of an earlier release did.
     pub warm_start: bool,
 }
 

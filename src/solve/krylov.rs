@@ -3,6 +3,9 @@
 //! It keeps orthonormal vectors Q and their images M̂Q. Rayleigh-Ritz on them gives eigenpairs and
 //! their true residuals with no further product, and the residuals are the next block. Components
 //! that have settled drop out of the block, so later passes are narrower.
+//!
+//! The space must grow from random vectors. Only then has every stronger component grown faster than
+//! a weaker one that has settled, so that small residuals mean the leading eigenpairs.
 
 use ndarray::{Array1, Array2, Axis, Zip, s};
 use serde::{Deserialize, Serialize};
@@ -44,8 +47,6 @@ pub struct Krylov {
     /// Vectors that have been multiplied, kept or not.
     multiplied: usize,
     steps: usize,
-    /// Whether the first block held the components of other data.
-    is_warm: bool,
     /// The error when it was last halved near rounding, and that step.
     progress: Option<(f64, usize)>,
     /// The sizes of the values at the last step.
@@ -75,7 +76,6 @@ impl Krylov {
             float,
             multiplied: 0,
             steps: 0,
-            is_warm: false,
             progress: None,
             sizes: Vec::new(),
             shift: None,
@@ -83,10 +83,6 @@ impl Krylov {
             images: room(),
             projected: Array2::zeros((0, 0)),
         }
-    }
-
-    pub fn warm(self, is_warm: bool) -> Self {
-        Self { is_warm, ..self }
     }
 
     /// A first block: an orthonormal basis for `guess`, filled up to `width` with random vectors.
@@ -148,7 +144,6 @@ impl Krylov {
             float: self.float,
         };
 
-        pairs.gap_is_probed &= !self.may_hide_newcomer(&pairs);
         let rank = pairs.rank();
         let largest = || (0..rank).map(|index| pairs.residual(index)).fold(0.0, f64::max);
         log::debug!("step {}: {rank} components, residuals up to {:.1e}", self.steps, largest());
@@ -229,20 +224,6 @@ impl Krylov {
         let rise = earlier.get(next).map_or(f64::INFINITY, |before| (pairs.size(next) - before).abs());
         self.steps < SEARCH_STEPS
             || pairs.size(next) + pairs.errors[next].min(rise * self.steps as f64) > *edge
-    }
-
-    /// After a warm start, old components can be settled while a new and stronger one, at right
-    /// angles to them, is still a trace of 1/√d in the random vectors. Against the values past K,
-    /// each step multiplies that trace as a Chebyshev polynomial grows.
-    fn may_hide_newcomer(&self, pairs: &Eigenpairs) -> bool {
-        let rank = pairs.rank();
-        if !self.is_warm || !(1..pairs.values.len()).contains(&rank) || self.len() == self.method.dimension {
-            return false;
-        }
-        let ratio = (pairs.size(rank - 1) / (pairs.size(rank).abs() + pairs.errors[rank])).max(1.0);
-        let growth = if self.method.is_signed() { ratio } else { 2.0 * ratio - 1.0 };
-        let gain = ((self.steps - 1) as f64 * growth.acosh()).cosh();
-        self.steps < SEARCH_STEPS && gain < (self.method.dimension as f64).sqrt()
     }
 
     /// Gives the images back, for their memory.

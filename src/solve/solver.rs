@@ -34,7 +34,8 @@ pub struct Solver {
     statistics: Option<Statistics>,
     /// By the paper's rule, where that was asked for.
     noise: Option<f64>,
-    /// Whether the first vectors held a guess at the components.
+    /// Set only in a checkpoint of an earlier release that started from the components of other data.
+    /// Those can hide a stronger component, so such a solver starts again.
     is_warm: bool,
 }
 
@@ -60,50 +61,32 @@ impl Solver {
 
     /// For coordinates that have keys of their own, so that Ω does not depend on their order.
     pub fn with_keys(method: Method, keys: Option<Vec<u64>>) -> Result<Self> {
-        Self::from_guess(method, keys, None)
-    }
-
-    /// Where the first pass is refinement's first block, `guess` takes the place of some of its
-    /// random vectors. Under `scale` it must be divided by a guess at the scales.
-    pub fn from_guess(method: Method, keys: Option<Vec<u64>>, guess: Option<Array2<f64>>) -> Result<Self> {
-        let (stage, probe, is_warm) = (Stage::Gram, Probe::Identity(method.dimension), guess.is_some());
         Self {
             method,
             keys,
             float: method.float,
             passes: 0,
-            stage,
-            probe,
+            stage: Stage::Gram,
+            probe: Probe::Identity(method.dimension),
             statistics: None,
             noise: None,
-            is_warm,
+            is_warm: false,
         }
-        .start(guess)
+        .start()
     }
 
     /// Sets up a first pass.
-    fn start(self, guess: Option<Array2<f64>>) -> Result<Self> {
+    fn start(self) -> Result<Self> {
         let (method, dimension) = (self.method, self.method.dimension);
         // With one sketch there is nothing to aggregate, and it is simply refinement's first block.
         let direct = method.refinement.filter(|_| !method.starts_with_sketches());
-        let first_vectors = || {
-            let mut vectors = self.omega();
-            if let Some(guess) = &guess {
-                let count = guess.nrows().min(vectors.nrows());
-                vectors.slice_mut(s![..count, ..]).assign(&guess.slice(s![..count, ..]));
-            }
-            vectors
-        };
         let (stage, mut vectors) = match direct {
             _ if method.gram_order => (Stage::Gram, Array2::zeros((0, dimension))),
-            Some(_) if method.scale => (Stage::Scales, first_vectors()),
+            Some(_) if method.scale => (Stage::Scales, self.omega()),
             None if method.scale => (Stage::Scales, Array2::zeros((0, dimension))),
             Some(goal) => {
-                let block = Krylov::first_block(first_vectors(), method.sketch_width, method.seed)?;
-                (
-                    Stage::Refine(Box::new(Krylov::new(&method, goal, self.float, None).warm(self.is_warm))),
-                    block,
-                )
+                let block = Krylov::first_block(self.omega(), method.sketch_width, method.seed)?;
+                (Stage::Refine(Box::new(Krylov::new(&method, goal, self.float, None))), block)
             }
             None => (Stage::Sketch, self.omega()),
         };
@@ -138,12 +121,17 @@ impl Solver {
     }
 
     pub fn accept(mut self, sketch: Sketch) -> Result<Step> {
+        if self.is_warm {
+            let Self { method, keys, stage, .. } = self;
+            drop((stage, sketch));
+            return Ok(Step::Again(Box::new(Self::with_keys(method, keys)?)));
+        }
         self.passes += 1;
         let extremes = sketch.extremes();
         let (moments, product) = sketch.finish(&self.probe);
         let first = self.statistics.is_none();
         if first && must_widen(&moments, self.float, self.method.may_widen)? {
-            return Ok(Step::Again(Box::new(Self { float: Float::F64, ..self }.start(None)?)));
+            return Ok(Step::Again(Box::new(Self { float: Float::F64, ..self }.start()?)));
         }
         let statistics =
             self.statistics.take().unwrap_or_else(|| Statistics::new(&moments, extremes, &self.method));
@@ -246,7 +234,7 @@ impl Solver {
         }
         self.float = Float::F64;
         if self.method.gram_order {
-            return Ok(Step::Again(Box::new(self.start(None)?)));
+            return Ok(Step::Again(Box::new(self.start()?)));
         }
         self.refine_from(pairs.vectors, Some(pairs.target), goal, statistics)
     }
@@ -263,7 +251,7 @@ impl Solver {
         statistics: Statistics,
     ) -> Result<Step> {
         let block = Krylov::first_block(guess, goal.width, self.method.seed)?;
-        let krylov = Krylov::new(&self.method, goal, self.float, target).warm(self.is_warm);
+        let krylov = Krylov::new(&self.method, goal, self.float, target);
         Ok(self.again(Stage::Refine(Box::new(krylov)), block, statistics))
     }
 

@@ -2,6 +2,7 @@
 
 mod crashes;
 mod drift;
+mod newcomers;
 mod storage;
 
 use std::fs;
@@ -241,33 +242,6 @@ fn new_files_are_held_to_the_columns_of_the_old() {
 }
 
 #[test]
-fn in_the_sketch_order_a_refit_starts_from_the_last_components() {
-    let data = slow_decay(2020, 300, 10);
-    let flags = "-k 5 --order sketch";
-    let workspace = Workspace::new();
-    add(&workspace, "a", &data, 0..2000);
-    refit(&workspace, flags);
-    add(&workspace, "b", &data, 2000..2020);
-    let (model, cold) = (refit(&workspace, flags), fresh(&workspace, flags));
-    assert!(model.count("passes") < cold.count("passes"), "{} {}", model.summary, cold.summary);
-    assert!(model.summary["refit"]["warm_start"] == true && reason(&model).contains("all rows"));
-    assert!(Oracle::centred(&data).miss(&model) <= 1e-4);
-}
-
-/// The old components stay exact eigenvectors, so their residuals show nothing of the new one.
-#[test]
-fn a_warm_start_finds_a_new_component_at_right_angles_to_the_old() {
-    let (workspace, mut data) = (Workspace::new(), Array2::zeros((1200, 1000)));
-    data.slice_mut(s![..600, ..20]).assign(&spiked(600, 20, 11));
-    data.slice_mut(s![600.., 20..]).assign(&slow_decay(600, 980, 12).mapv(f64::signum));
-    data.slice_mut(s![600.., 500]).map_inplace(|value| *value *= 9.0);
-    add(&workspace, "a", &data, 0..600);
-    refit(&workspace, "-k 2 --no-center --order sketch");
-    add(&workspace, "b", &data, 600..1200);
-    assert!(Oracle::uncentred(&data).miss(&refit(&workspace, "-k 2 --no-center --order sketch")) <= 1e-4);
-}
-
-#[test]
 fn genotypes_add_variants_and_their_companions_and_lists_are_watched() {
     let (workspace, cohort) = (Workspace::new(), Cohort::new(calls(900, 60, 0.02, 13)));
     let flags = "-k 3 --split variants --maf 0.1 --remove gone.txt --tol 1e-10";
@@ -343,11 +317,7 @@ fn an_edge_that_a_new_file_repeats_counts_once() {
     assert_eq!(read(&refit(&workspace, &flags)), (0, 0));
     workspace.write_bytes("set/a", parquet(unweighted(&[new, turned(&old[..50])].concat())));
     let model = refit(&workspace, &flags);
-    assert!(
-        read(&model).0 == 2
-            && reason(&model).contains("twice")
-            && model.summary["refit"]["warm_start"] == true
-    );
+    assert!(read(&model).0 == 2 && reason(&model).contains("twice"));
     assert_exact(&model, &symmetric(&edges, 90));
 }
 

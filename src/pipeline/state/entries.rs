@@ -20,7 +20,6 @@ struct About {
     keys: String,
     gram_order: bool,
     history: usize,
-    warm_start: bool,
 }
 
 impl Refit<'_> {
@@ -43,7 +42,6 @@ impl Refit<'_> {
                 files_read_again: self.changes.unchanged.len(),
                 reason: Some(reason.to_owned()),
                 resumed,
-                warm_start: about.warm_start,
             };
             self.publish(fitted, ModelInput::of_entries(&options.input), None, work)
         })
@@ -64,7 +62,7 @@ impl Refit<'_> {
         if let Some((solver, about)) = saved {
             return Ok((solver, about, true));
         }
-        let (solver, warm_start) = self.solver(method, &matrix.coordinates, Some(keys))?;
-        Ok((solver, About { keys: hash, gram_order, history, warm_start }, false))
+        let solver = Solver::with_keys(*method, Some(keys))?;
+        Ok((solver, About { keys: hash, gram_order, history }, false))
     }
 }

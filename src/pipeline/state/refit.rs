@@ -10,14 +10,12 @@ use std::time::Instant;
 use super::checkpoint::Checkpoints;
 use super::listing::{Changes, Listing};
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{FitOptions, Method, OnChange, Split};
+use crate::options::{FitOptions, OnChange, Split};
 use crate::output::state::{Manifest, RecordReader, RecordWriter, StateStore, Sums};
 use crate::output::{ModelInput, RefitSummary, Summary};
 use crate::pipeline::previous::Previous;
 use crate::pipeline::publish::{Fitted, Publisher};
 use crate::pipeline::weights::WeightsJob;
-use crate::solve::Solver;
-use crate::source::Coordinates;
 use crate::storage::{AtomicFile, Location, RangeStream, Storage};
 
 pub const STATE: &str = "state";
@@ -49,7 +47,6 @@ pub struct Work {
     /// Why, where no change explains it.
     pub reason: Option<String>,
     pub resumed: bool,
-    pub warm_start: bool,
 }
 
 impl<'a> Refit<'a> {
@@ -156,20 +153,6 @@ impl<'a> Refit<'a> {
         self.store.bytes() + listings + self.publisher.bytes()
     }
 
-    /// One that starts from the previous components where the method allows it, and whether it does.
-    pub fn solver(
-        &self,
-        method: &Method,
-        coordinates: &Coordinates,
-        keys: Option<Vec<u64>>,
-    ) -> Result<(Solver, bool)> {
-        let previous =
-            self.publisher.previous.as_ref().filter(|_| !method.gram_order && !method.starts_with_sketches());
-        let guess = previous.and_then(|previous| previous.guess(coordinates, method));
-        let is_warm = guess.is_some();
-        Ok((Solver::from_guess(*method, keys, guess)?, is_warm))
-    }
-
     /// [`Publisher::publish`] by way of the state's copy, for a model whose files have been recorded.
     pub fn publish(
         &self,
@@ -211,7 +194,7 @@ impl<'a> Refit<'a> {
             files_read_again: work.files_read_again,
             reason,
             resumed: work.resumed,
-            warm_start: work.warm_start,
+            warm_start: false,
             ..self.changes.summary()
         });
     }

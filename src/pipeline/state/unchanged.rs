@@ -55,7 +55,13 @@ impl Refit<'_> {
             [Some(&summary.model_id), summary.drift.as_ref().map(|drift| &drift.previous_model_id)];
         let is_short =
             self.options.strict && summary.warnings.iter().any(|warning| warning.code == "not_converged");
-        if !self.is_of_input(summary) || is_short || named.is_some() && !followed.contains(&named) {
+        // A start from the previous components may have missed a stronger one.
+        let is_in_doubt = summary.refit.as_ref().is_some_and(|refit| refit.warm_start);
+        if !self.is_of_input(summary)
+            || is_short
+            || is_in_doubt
+            || named.is_some() && !followed.contains(&named)
+        {
             return Ok(false);
         }
         let Some(weights) = &self.options.weights else { return Ok(true) };

@@ -21,7 +21,6 @@ pub struct About {
     pub base: Option<String>,
     /// Whether only the files that those sums lack were opened.
     pub only_new: bool,
-    pub warm_start: bool,
     pub reason: Option<String>,
     pub column_sums: Option<ColumnSums>,
     /// Known once a first pass has ended.
@@ -66,7 +65,6 @@ impl About {
             wide_values: shape.values == Values::Wide,
             base: None,
             only_new: false,
-            warm_start: false,
             reason: None,
             column_sums: None,
             findings: None,

@@ -196,7 +196,6 @@ impl RowRefit<'_> {
             files_read_again: self.log.rows.keys().filter(|name| unchanged.contains(*name)).count(),
             reason: self.log.reason.take(),
             resumed: self.log.resumed,
-            warm_start: about.warm_start,
         };
         let input = ModelInput::new(dataset, &options.input, &fitted.model);
         self.refit.publish(fitted, input, weights, work).map(Some)

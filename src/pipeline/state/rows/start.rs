@@ -176,12 +176,12 @@ impl RowRefit<'_> {
         let gram =
             (shape.dimension <= GRAM_DIMENSION).then(|| Plan::new(&self.pinned(true, Float::F32), shape));
         let plan = gram.and_then(Result::ok).map_or_else(|| Plan::new(options, shape), Ok)?;
-        let (solver, warm_start) = self.refit.solver(&plan.method, &dataset.coordinates, None)?;
+        let solver = Solver::new(plan.method)?;
         self.log.reason.get_or_insert_with(|| match plan.method.gram_order || plan.method.refinement.is_none() {
             true => "the state had no sums to add to".to_owned(),
             false => "refinement in the sketch order multiplies by all rows. --order gram and --no-refine read only new files".to_owned(),
         });
-        Ok((plan, Start { solver, partial: None, about: About { warm_start, ..About::new(dataset, shape) } }))
+        Ok((plan, Start { solver, partial: None, about: About::new(dataset, shape) }))
     }
 
     /// Sets what `--missing mean` fills in. Gives the seconds of the pass, if one was needed.
