@@ -24,7 +24,7 @@ pub use input::{ColumnOptions, Missing, SampleFilters, VariantFilters};
 pub use limits::{CloudOptions, Limits};
 pub use method::{Extent, Float, Method, Refinement, most_sketches};
 pub use plan::{EntryBudget, MOST_SEARCHED, Plan, PlanSummary, Reading};
-pub use project::{Ambiguous, MatchBy, ProjectOptions};
+pub use project::{Absent, Ambiguous, MatchBy, ProjectOptions};
 pub use rank::{Rank, RankChoice};
 pub use refit::{OnChange, RefitOptions};
 pub use shape::{Shape, Values};

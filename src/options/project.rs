@@ -24,6 +24,10 @@ pub struct ProjectOptions {
     )]
     pub missing: Missing,
 
+    /// What it means when the input lacks a variant of the weights [default: missing]
+    #[arg(long, value_enum, value_name = "MEANING")]
+    pub absent: Option<Absent>,
+
     /// What a variant is known by
     #[arg(long, value_enum, default_value_t)]
     pub match_by: MatchBy,
@@ -57,6 +61,17 @@ impl Default for ProjectOptions {
     fn default() -> Self {
         super::defaults()
     }
+}
+
+/// What it means when the input of a projection lacks a variant of the weights.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ValueEnum)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Absent {
+    /// The variant was not genotyped
+    Missing,
+    /// Everyone has two copies of the reference allele, as in a VCF that lists variant sites only
+    Reference,
 }
 
 /// How the input's variants are found among those of the weights. The alleles must agree too.
