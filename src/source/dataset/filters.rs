@@ -1,6 +1,6 @@
 //! A dataset narrowed to the samples and rows that a job takes, and the account of what that left out.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use arrow_buffer::BooleanBuffer;
 
@@ -63,11 +63,12 @@ impl Dataset {
     }
 
     /// Applies the filters that go by a variant's name and place. By default the names are not read
-    /// from a file that is known to have autosomes alone.
+    /// from a file that is known to have autosomes alone, nor from the `unplaced` files, which have no chromosomes.
     pub(super) fn filter_variants(
         &mut self,
         storage: &Storage,
         options: &VariantFilters,
+        unplaced: &HashSet<Location>,
         memory_cap: u64,
     ) -> Result<()> {
         let mut naming = Naming::new(self.lists(storage, memory_cap), options)?;
@@ -78,16 +79,31 @@ impl Dataset {
         }
         fields.push(VariantField::Chrom);
         let (mut counts, mut verdicts) = (self.filter.settled.clone(), Vec::new());
-        let is_due = |sites: &&[Site]| reads_all || !self.autosomal.contains(&sites[0].object.location);
-        let files: Vec<_> = self.sites_by_file().filter(is_due).collect();
+        let mut files = Vec::new();
+        for sites in self.sites_by_file() {
+            let file = &sites[0].object.location;
+            if !reads_all && unplaced.contains(file) {
+                naming.note_unplaced(file, sites[sites.len() - 1].end_row());
+            } else if reads_all || !self.autosomal.contains(file) {
+                files.push(sites);
+            }
+        }
         for (sites, reader) in files.iter().zip(self.variant_readers(storage, &files, &fields)) {
             let file = &sites[0].object.location;
-            let own = naming.judge(reader?, &mut counts).map_err(|error| error.in_file(file))?;
+            let own = naming.judge(file, reader?, &mut counts).map_err(|error| error.in_file(file))?;
             verdicts.push((file.clone(), own));
+        }
+        if naming.needs_census() {
+            let files: Vec<_> = self.sites_by_file().collect();
+            naming.take_census(self.variant_readers(
+                storage,
+                &files,
+                &[VariantField::Chrom, VariantField::Pos],
+            ))?;
         }
         let masks = verdicts.into_iter().map(|(file, own)| (file, naming.settle(own, &mut counts))).collect();
         self.filter.settled = counts;
-        self.warnings.extend(naming.warnings());
+        self.warnings.extend(naming.warnings(self.filter.settled.rows_in_input));
         self.take_rows(masks)
     }
 

@@ -1,5 +1,6 @@
 //! From the inputs that a job names to its dataset.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::{Dataset, check_dimension};
@@ -32,17 +33,17 @@ impl Dataset {
         options: &ColumnOptions,
         memory_cap: u64,
     ) -> Result<Self> {
-        let mut unplaced = Vec::new();
+        let mut unplaced = HashSet::new();
         let mut dataset =
             Self::unfiltered(storage, files, input, options, memory_cap, &mut |file, metadata, features| {
                 if options.genotypes
-                    && VariantColumns::of_footer(metadata, features)?.get(VariantField::Chrom).is_none()
+                    && !VariantColumns::of_footer(&file.location, metadata, features)?
+                        .has(VariantField::Chrom)
                 {
-                    unplaced.push(file.location.clone());
+                    unplaced.insert(file.location.clone());
                 }
                 Ok(())
             })?;
-        dataset.autosomal.extend(unplaced);
         let chooses = options.vector_column.is_some()
             || !options.columns.is_empty()
             || !options.exclude_columns.is_empty();
@@ -55,7 +56,7 @@ impl Dataset {
         }
         if dataset.form == Form::Genotypes {
             dataset.filter_samples(storage, &options.samples, memory_cap)?;
-            dataset.filter_variants(storage, &options.variants, memory_cap)?;
+            dataset.filter_variants(storage, &options.variants, &unplaced, memory_cap)?;
         }
         Ok(dataset)
     }

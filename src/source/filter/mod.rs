@@ -12,6 +12,7 @@ mod regions;
 mod rules;
 mod runs;
 mod samples;
+mod species;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};

@@ -5,11 +5,13 @@ use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
 use super::counts::FilterCounts;
 use super::id_set::IdSet;
 use super::list::Lists;
-use super::regions::Regions;
+use super::regions::{Regions, Spans};
+use super::species::Numbering;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::VariantFilters;
-use crate::source::genome::{Chromosome, HUMAN, LastName};
+use crate::source::genome::{HUMAN, LastName};
 use crate::source::variants::{VariantField, VariantReader};
+use crate::storage::Location;
 
 pub struct Naming<'a> {
     options: &'a VariantFilters,
@@ -18,9 +20,46 @@ pub struct Naming<'a> {
     regions: Regions,
     /// An id of the input, for messages.
     example: Option<String>,
-    highest_number: u32,
-    /// Whether X is there by that name, and by the number that it has in humans.
-    has_x: [bool; 2],
+    numbering: Numbering,
+    unplaced: Unplaced,
+}
+
+/// The variants of which the input does not tell whether they are on an autosome.
+#[derive(Default)]
+struct Unplaced {
+    without_chromosome: u64,
+    on_chromosome_zero: u64,
+    /// The first file that has a variant without a chromosome.
+    file: Option<Location>,
+}
+
+impl Unplaced {
+    fn add(&mut self, file: &Location, variants: u64) {
+        self.without_chromosome += variants;
+        self.file.get_or_insert_with(|| file.clone());
+    }
+
+    /// A genotyping array has some variants on chromosome 0, so those count only if there are no others.
+    fn warning(&self, variants: u64) -> Option<Warning> {
+        let (problem, remedy) = match &self.file {
+            Some(file) => (
+                format!(
+                    "no chromosome is given for {} of {variants} variants, first in {file}",
+                    self.without_chromosome
+                ),
+                "Add a column \"chrom\", or put the files in folders such as chrom=1/",
+            ),
+            None if self.on_chromosome_zero == variants => (
+                "every variant is on chromosome 0, which means unplaced".to_owned(),
+                "Fill in the chromosomes",
+            ),
+            None => return None,
+        };
+        let message = format!(
+            "{problem}. Variants on X, Y or MT cannot be left out, and may make a component that shows sex. {remedy}. If the variants are all autosomal, or have no known chromosome, give --all-chromosomes"
+        );
+        Some(Warning::new("no_chromosomes", message))
+    }
 }
 
 /// For each variant of a file, whether it is taken.
@@ -28,6 +67,17 @@ pub struct Verdicts {
     taken: BooleanBuffer,
     /// Those of them that are on a sex chromosome only if its number is read as PLINK's code.
     numbered: BooleanBuffer,
+}
+
+/// What holds for every variant of one chromosome.
+struct OnChromosome<'a> {
+    spans: Spans<'a>,
+    /// Whether its name shows that it is no autosome.
+    is_named: bool,
+    /// Whether it is no autosome if its number is read as PLINK's code.
+    is_numbered: bool,
+    is_blank: bool,
+    is_known: bool,
 }
 
 impl<'a> Naming<'a> {
@@ -38,8 +88,8 @@ impl<'a> Naming<'a> {
             exclude: IdSet::read(&mut lists, "--exclude", &options.exclude)?,
             regions: Regions::read(lists, options)?,
             example: None,
-            highest_number: 0,
-            has_x: [false; 2],
+            numbering: Numbering::new(options.chr_set),
+            unplaced: Unplaced::default(),
         })
     }
 
@@ -54,7 +104,17 @@ impl<'a> Naming<'a> {
         all.into_iter().filter(|(is_needed, ..)| *is_needed).map(|(_, field, flag)| (field, flag)).collect()
     }
 
-    pub fn judge(&mut self, mut reader: VariantReader, counts: &mut FilterCounts) -> Result<Verdicts> {
+    /// Counts the `variants` of a file that gives no chromosomes, and that no filter needs to judge.
+    pub fn note_unplaced(&mut self, file: &Location, variants: u64) {
+        self.unplaced.add(file, variants);
+    }
+
+    pub fn judge(
+        &mut self,
+        file: &Location,
+        mut reader: VariantReader,
+        counts: &mut FilterCounts,
+    ) -> Result<Verdicts> {
         if let Some((field, flag)) = self.needs().into_iter().find(|(field, _)| !reader.has(*field)) {
             let problem = format!("{flag} needs a column {:?} beside the genotypes. Add it", field.name());
             return Err(Error::new(ErrorCode::UnknownColumn, problem));
@@ -65,16 +125,24 @@ impl<'a> Naming<'a> {
         while let Some(variants) = reader.next_batch()? {
             self.example.get_or_insert_with(|| variants.id.value(0).to_owned());
             for row in 0..variants.len() {
-                let &(spans, is_named, is_numbered) = last.get(variants.chrom.value(row), |spelled| {
-                    if let Chromosome::Number(number) = spelled {
-                        self.highest_number = self.highest_number.max(number);
-                        self.has_x[1] |= number == HUMAN + 1;
-                    }
-                    self.has_x[0] |= matches!(&spelled, Chromosome::Name(name) if name == "X");
-                    let is_named = spelled.is_named_non_autosome();
-                    let chromosome = spelled.named(autosomes);
-                    (self.regions.on(&chromosome), is_named, chromosome.is_named_non_autosome())
-                });
+                let &OnChromosome { spans, is_named, is_numbered, is_blank, is_known } =
+                    last.get(variants.chrom.value(row), |spelled| {
+                        self.numbering.add(&spelled);
+                        let is_named = spelled.is_named_non_autosome();
+                        let chromosome = spelled.named(autosomes);
+                        OnChromosome {
+                            spans: self.regions.on(&chromosome),
+                            is_named,
+                            is_numbered: chromosome.is_named_non_autosome(),
+                            is_blank: chromosome.is_blank(),
+                            is_known: chromosome.is_known(),
+                        }
+                    });
+                if is_blank {
+                    self.unplaced.add(file, 1);
+                } else if !is_known {
+                    self.unplaced.on_chromosome_zero += 1;
+                }
                 let listed =
                     |set: &mut Option<IdSet>| set.as_mut().map(|set| set.contains(variants.id.value(row)));
                 let count = match (listed(&mut self.extract), listed(&mut self.exclude)) {
@@ -92,33 +160,33 @@ impl<'a> Naming<'a> {
         Ok(Verdicts { taken: taken.finish(), numbered: numbered.finish() })
     }
 
-    /// Whether the input shows that its numbers cannot be a human's, and no other species was given.
-    fn is_other_species(&self) -> bool {
-        self.options.chr_set.is_none() && (self.highest_number > HUMAN + 4 || self.has_x == [true; 2])
+    /// Whether the files that were judged have numbers which only the chromosomes' sizes can explain.
+    pub fn needs_census(&self) -> bool {
+        !self.options.all_chromosomes && self.numbering.is_ambiguous()
+    }
+
+    /// Takes a reader of chromosomes and positions for each file of the input.
+    pub fn take_census(&mut self, readers: impl Iterator<Item = Result<VariantReader>>) -> Result<()> {
+        self.numbering.take_census(readers)
     }
 
     /// The variants that are taken, now that every file has been judged.
     pub fn settle(&self, Verdicts { taken, numbered }: Verdicts, counts: &mut FilterCounts) -> BooleanBuffer {
-        if self.is_other_species() {
+        if self.numbering.is_other_species() {
             return taken;
         }
         counts.non_autosomal += numbered.count_set_bits() as u64;
         &taken ^ &numbered
     }
 
-    pub fn warnings(&self) -> Vec<Warning> {
-        let species = (self.is_other_species() && !self.options.all_chromosomes).then(|| {
-            let message = format!(
-                "the chromosomes are numbered up to {}, and not as a human's are, so all that have a number were taken for autosomes. Give the number of autosomes with --chr-set",
-                self.highest_number
-            );
-            Warning::new("unknown_species", message)
-        });
+    /// For an input of so many `variants`.
+    pub fn warnings(&self, variants: u64) -> Vec<Warning> {
+        let of_chromosomes = self.numbering.warning().into_iter().chain(self.unplaced.warning(variants));
         let lists = [&self.extract, &self.exclude].into_iter().flatten();
         lists
             .filter_map(|set| set.warning(self.example.as_deref().unwrap_or_default()))
             .chain(self.regions.warning())
-            .chain(species)
+            .chain(of_chromosomes.filter(|_| !self.options.all_chromosomes))
             .collect()
     }
 }

@@ -5,8 +5,8 @@ use std::fmt;
 /// Autosomes in a human.
 pub const HUMAN: u32 = 22;
 
-/// What follows the autosomes in PLINK's numbering.
-const NUMBERED: [&str; 4] = ["X", "Y", "XY", "MT"];
+/// What follows the autosomes in PLINK's numbering. Only humans have numbers for the last two.
+const NUMBERED: [&str; 6] = ["X", "Y", "XY", "MT", "PAR1", "PAR2"];
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Chromosome {
@@ -18,6 +18,8 @@ pub enum Chromosome {
 impl Chromosome {
     /// As it is spelled, but for its prefix and its case.
     pub fn parse(text: &str) -> Self {
+        // A database pads text of a fixed width.
+        let text = text.trim_matches(|letter: char| letter <= ' ');
         let prefix = ["chromosome", "chrom", "chr"]
             .into_iter()
             .find(|prefix| text.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix)));
@@ -33,17 +35,29 @@ impl Chromosome {
         let accession = name.strip_prefix("NC_").and_then(|rest| rest.split('.').next()?.parse::<u32>().ok());
         Self::Name(match (accession, name.as_str()) {
             (Some(number @ 1..=HUMAN), _) => return Self::Number(number),
-            (Some(23), _) => "X".to_owned(),
-            (Some(24), _) => "Y".to_owned(),
-            (Some(12920), _) | (_, "M" | "MITO") => "MT".to_owned(),
+            (Some(23), _) | (_, "0X") => "X".to_owned(),
+            (Some(24), _) | (_, "0Y") => "Y".to_owned(),
+            (Some(12920), _) | (_, "M" | "0M" | "MITO") => "MT".to_owned(),
+            (_, "." | "NA" | "NAN" | "NULL" | "NONE") => String::new(),
             _ => name,
         })
     }
 
-    /// With PLINK's numbers for X, Y, XY and MT in a species of so many `autosomes` as those names.
+    /// Parses one of plink2's standard codes. plink2 takes any other name for an extra contig.
+    pub fn parse_plink_code(text: &str) -> Option<Self> {
+        let name = text.to_ascii_uppercase();
+        let bare = name.strip_prefix("CHR").unwrap_or(&name);
+        let is_number = matches!(bare.len(), 1 | 2) && bare.bytes().all(|byte| byte.is_ascii_digit());
+        let is_named = matches!(bare, "X" | "0X" | "Y" | "0Y" | "XY" | "M" | "0M" | "MT")
+            || matches!(name.as_str(), "PAR1" | "PAR2");
+        (is_number || is_named).then(|| Self::parse(text))
+    }
+
+    /// Replaces PLINK's number for a non-autosome by its name, in a species of so many `autosomes`.
     pub fn named(self, autosomes: u32) -> Self {
+        let names = if autosomes == HUMAN { &NUMBERED[..] } else { &NUMBERED[..4] };
         let name = match self {
-            Self::Number(number) if number > autosomes => NUMBERED.get((number - autosomes - 1) as usize),
+            Self::Number(number) if number > autosomes => names.get((number - autosomes - 1) as usize),
             _ => None,
         };
         name.map_or(self, |name| Self::Name((*name).to_owned()))
@@ -53,7 +67,22 @@ impl Chromosome {
     pub fn is_named_non_autosome(&self) -> bool {
         let Self::Name(name) = self else { return false };
         let whole = name.split('_').next().unwrap_or_default();
-        NUMBERED.contains(&whole) || ["PAR1", "PAR2", "Z", "W"].contains(&whole)
+        NUMBERED.contains(&whole) || ["Z", "W"].contains(&whole)
+    }
+
+    /// Whether it has one of these `names`, which are in upper case.
+    pub fn is_any_of(&self, names: &[&str]) -> bool {
+        matches!(self, Self::Name(name) if names.contains(&name.as_str()))
+    }
+
+    /// Whether the input gives no chromosome at all.
+    pub fn is_blank(&self) -> bool {
+        self.is_any_of(&[""])
+    }
+
+    /// Whether it is neither blank nor 0, which is PLINK's code for an unplaced variant.
+    pub fn is_known(&self) -> bool {
+        !self.is_blank() && *self != Self::Number(0)
     }
 }
 
@@ -88,8 +117,8 @@ mod tests {
     fn spellings_of_one_chromosome_are_equal() {
         let groups: [&[&str]; 4] = [
             &["6", "chr6", "Chr06", "6.0", "chromosome_6", "NC_000006.12"],
-            &["X", "chrx", "23", "chr23", "NC_000023.11"],
-            &["MT", "chrM", "26", "NC_012920.1"],
+            &["X", "chrx", "0X", "chr0x", "X ", "23", "chr23", "NC_000023.11"],
+            &["MT", "chrM", "0M", "26", "NC_012920.1"],
             &["scaffold_6", "SCAFFOLD_6"],
         ];
         let human = |name| Chromosome::parse(name).named(HUMAN);

@@ -26,7 +26,8 @@ const FIELDS: [(&str, &str, Derivation); 3] = [
 
 impl Table {
     pub fn is_glow(&self) -> bool {
-        self.column("contigName").is_some()
+        // A table that is partitioned by `contigName` has that column only in its folders' names.
+        ["contigName", "alternateAlleles"].iter().any(|name| self.column(name).is_some())
     }
 
     /// The fields that can be made and that the table does not have, each with its source.

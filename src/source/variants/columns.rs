@@ -1,43 +1,67 @@
 //! Which of a table's columns name its variants, under whatever headings and types they have there.
 
-use std::sync::Arc;
+use std::fmt::Display;
+use std::path::Path;
 
 use arrow_array::cast::AsArray;
+use arrow_array::types::{
+    ArrowPrimitiveType, Decimal32Type, Decimal64Type, Decimal128Type, Decimal256Type, DecimalType,
+    Float16Type, Float32Type, Float64Type,
+};
 use arrow_array::{Array, ArrayRef, Int64Array, RecordBatch, StringArray, downcast_integer_array};
 use arrow_buffer::ArrowNativeType;
 use arrow_schema::DataType;
 use parquet::file::metadata::ParquetMetaData;
+use percent_encoding::percent_decode_str;
 
 use super::{VariantField, Variants};
 use crate::error::Result;
 use crate::source::parquet::column::Column;
 use crate::source::parquet::ids::Selection;
+use crate::storage::Location;
+
+/// The value in the name of a folder whose rows have a null key.
+const HIVE_NULL: &str = "__HIVE_DEFAULT_PARTITION__";
 
 /// The names that a field's column may have, in any case, best first.
 fn headings(field: VariantField) -> &'static [&'static str] {
     match field {
-        VariantField::Chrom => &["chrom", "#chrom", "chr", "chromosome", "contig", "contigname"],
-        VariantField::Pos => &["pos", "position", "bp"],
+        VariantField::Chrom => &[
+            "chrom",
+            "#chrom",
+            "chr",
+            "chromosome",
+            "contig",
+            "contigname",
+            "#chr",
+            "contig_name",
+            "chromosome_name",
+            "seqnames",
+            "locus.contig",
+        ],
+        VariantField::Pos => &["pos", "position", "bp", "locus.position"],
         VariantField::Id => &["rsid", "snp", "variant_id", "id"],
         VariantField::Ref => &["ref", "reference_allele", "referenceallele"],
         VariantField::Alt => &["alt", "alternate_allele"],
     }
 }
 
-/// The column of each field, where there is one.
-pub struct VariantColumns([Option<String>; 5]);
+pub struct VariantColumns {
+    /// The column of each field, where there is one.
+    names: [Option<String>; 5],
+    /// The chromosome of the whole file, if no column has it and a folder's name does.
+    folder_chromosome: Option<String>,
+}
 
 impl VariantColumns {
     pub fn of_bim() -> Self {
-        Self(VariantField::ALL.map(|field| Some(field.name().to_owned())))
+        Self { names: VariantField::ALL.map(|field| Some(field.name().to_owned())), folder_chromosome: None }
     }
 
     /// Of a Parquet file with these `features`.
-    pub fn of_footer(metadata: &ParquetMetaData, features: &[Column]) -> Result<Self> {
+    pub fn of_footer(file: &Location, metadata: &ParquetMetaData, features: &[Column]) -> Result<Self> {
         let others = Selection::new(metadata, &[], features)?.fields;
-        let is_plain = |kind: &DataType| {
-            kind.is_integer() || matches!(kind, DataType::Utf8 | DataType::Binary | DataType::Float64)
-        };
+        let is_plain = |kind: &DataType| kind.is_numeric() || is_text(kind);
         let find = |name: &&str| {
             others.iter().find(|other| other.name().eq_ignore_ascii_case(name) && is_plain(other.data_type()))
         };
@@ -46,22 +70,30 @@ impl VariantColumns {
         if let Some(counted) = find(&"counted") {
             names[VariantField::Ref as usize] = names[VariantField::Alt as usize].replace(counted);
         }
-        Ok(Self(names.map(|found| found.map(|found| found.name().clone()))))
+        let folder_chromosome = match names[VariantField::Chrom as usize] {
+            Some(_) => None,
+            // The folder may be the working directory, or lie behind a link.
+            None => chromosome_in_path(file.path()).or_else(|| chromosome_in_path(file.canonical().path())),
+        };
+        Ok(Self { names: names.map(|found| found.map(|found| found.name().clone())), folder_chromosome })
+    }
+
+    /// Whether a column or a folder's name gives the field.
+    pub fn has(&self, field: VariantField) -> bool {
+        self.get(field).is_some() || field == VariantField::Chrom && self.folder_chromosome.is_some()
     }
 
     pub fn get(&self, field: VariantField) -> Option<&str> {
-        self.0[field as usize].as_deref()
+        self.names[field as usize].as_deref()
     }
 
     /// A field that `table` lacks, or all without one, is left empty.
     pub fn decode(&self, table: Option<&RecordBatch>, rows: usize) -> Variants {
         let column = |field| table?.column_by_name(self.get(field)?);
-        let text = |field| {
-            let empty = || StringArray::from_iter_values(std::iter::repeat_n("", rows));
-            column(field).and_then(as_text).unwrap_or_else(empty)
-        };
+        let repeated = |text: &str| StringArray::from_iter_values(std::iter::repeat_n(text, rows));
+        let text = |field| column(field).and_then(as_text).unwrap_or_else(|| repeated(""));
         Variants {
-            chrom: text(VariantField::Chrom),
+            chrom: self.folder_chromosome.as_deref().map_or_else(|| text(VariantField::Chrom), repeated),
             pos: column(VariantField::Pos).and_then(as_integers).unwrap_or_else(|| vec![0; rows].into()),
             id: text(VariantField::Id),
             reference: text(VariantField::Ref),
@@ -70,41 +102,73 @@ impl VariantColumns {
     }
 }
 
-/// With null as the empty string. pandas stores a column of integers with gaps as floats.
+/// The value of the innermost `key=value` folder around `file` whose key is a name for the chromosome.
+fn chromosome_in_path(file: &Path) -> Option<String> {
+    let decode = |text| percent_decode_str(text).decode_utf8_lossy();
+    let folders = file.parent()?.iter().rev().take_while(|folder| *folder != "..");
+    let (_, value) = folders.filter_map(|folder| folder.to_str()?.split_once('=')).find(|(key, _)| {
+        headings(VariantField::Chrom).iter().any(|heading| decode(key).eq_ignore_ascii_case(heading))
+    })?;
+    Some(if value == HIVE_NULL { String::new() } else { decode(value).into_owned() })
+}
+
+fn is_text(kind: &DataType) -> bool {
+    matches!(kind, DataType::Utf8 | DataType::Binary | DataType::FixedSizeBinary(_))
+}
+
+/// Gives the empty string for a null.
 fn as_text(column: &ArrayRef) -> Option<StringArray> {
+    let decode = |bytes: Option<_>| String::from_utf8_lossy(bytes.unwrap_or_default());
     Some(match column.data_type() {
         DataType::Utf8 if column.null_count() == 0 => column.as_string().clone(),
         DataType::Utf8 => {
             StringArray::from_iter_values(column.as_string::<i32>().iter().map(Option::unwrap_or_default))
         }
-        DataType::Binary => {
-            let values = column.as_binary::<i32>().iter();
-            StringArray::from_iter_values(
-                values.map(|bytes| String::from_utf8_lossy(bytes.unwrap_or_default())),
-            )
+        DataType::Binary => StringArray::from_iter_values(column.as_binary::<i32>().iter().map(decode)),
+        DataType::FixedSizeBinary(_) => {
+            let padded = column.as_fixed_size_binary().iter().map(decode);
+            StringArray::from_iter_values(padded.map(|text| text.trim_end_matches(['\0', ' ']).to_owned()))
         }
         _ => {
-            let numbers = as_integers(column)?;
-            let text =
-                |row| if column.is_valid(row) { numbers.value(row).to_string() } else { String::new() };
-            StringArray::from_iter_values((0..column.len()).map(text))
+            let text = |number: Option<i64>| number.map(|number| number.to_string()).unwrap_or_default();
+            StringArray::from_iter_values(whole_numbers(column)?.into_iter().map(text))
         }
     })
 }
 
-/// With null, and text that is no number, as 0.
+/// Gives 0 for a null, and for text that is no number.
 fn as_integers(column: &ArrayRef) -> Option<Int64Array> {
-    let array: &dyn Array = Arc::as_ref(column);
-    let values: Vec<i64> = downcast_integer_array!(
-        array => array.iter().map(|value| value.and_then(ArrowNativeType::to_i64).unwrap_or(0)).collect(),
-        DataType::Float64 => {
-            let floats = array.as_primitive::<arrow_array::types::Float64Type>();
-            floats.iter().map(|value| value.unwrap_or(0.0) as i64).collect()
-        }
-        DataType::Utf8 | DataType::Binary => {
-            as_text(column)?.iter().map(|text| text.and_then(|text| text.trim().parse().ok()).unwrap_or(0)).collect()
-        }
+    let numbers = if is_text(column.data_type()) {
+        as_text(column)?.iter().map(|text| whole(text?.trim().parse().ok()?)).collect()
+    } else {
+        whole_numbers(column)?
+    };
+    Some(Int64Array::from_iter_values(numbers.into_iter().map(Option::unwrap_or_default)))
+}
+
+fn whole(number: f64) -> Option<i64> {
+    number.is_finite().then_some(number as i64)
+}
+
+/// pandas stores integers with gaps as floats, and warehouses store them as decimals.
+fn whole_numbers(array: &dyn Array) -> Option<Vec<Option<i64>>> {
+    fn floats<T: ArrowPrimitiveType<Native: Into<f64>>>(array: &dyn Array) -> Vec<Option<i64>> {
+        array.as_primitive::<T>().iter().map(|value| whole(value?.into())).collect()
+    }
+    fn decimals<T: DecimalType<Native: Display>>(array: &dyn Array) -> Vec<Option<i64>> {
+        let array = array.as_primitive::<T>();
+        let unit = 10f64.powi(array.scale().into());
+        array.iter().map(|value| whole((value?.to_string().parse::<f64>().ok()? / unit).round())).collect()
+    }
+    Some(downcast_integer_array!(
+        array => array.iter().map(|value| value?.to_i64()).collect(),
+        DataType::Float16 => floats::<Float16Type>(array),
+        DataType::Float32 => floats::<Float32Type>(array),
+        DataType::Float64 => floats::<Float64Type>(array),
+        DataType::Decimal32(..) => decimals::<Decimal32Type>(array),
+        DataType::Decimal64(..) => decimals::<Decimal64Type>(array),
+        DataType::Decimal128(..) => decimals::<Decimal128Type>(array),
+        DataType::Decimal256(..) => decimals::<Decimal256Type>(array),
         _ => return None,
-    );
-    Some(values.into())
+    ))
 }

@@ -44,7 +44,7 @@ impl VariantReader {
         }
         let open = || {
             let metadata = footer::read(storage, object)?;
-            let names = VariantColumns::of_footer(&metadata, &site.columns)?;
+            let names = VariantColumns::of_footer(&object.location, &metadata, &site.columns)?;
             let read: Vec<String> =
                 wanted.iter().filter_map(|&field| names.get(field).map(str::to_owned)).collect();
             let rows_left = metadata.row_groups().iter().map(|group| group.num_rows() as usize).sum();
@@ -94,7 +94,7 @@ impl VariantReader {
     }
 
     pub fn has(&self, field: VariantField) -> bool {
-        self.names.get(field).is_some()
+        self.names.has(field)
     }
 
     /// Whether the variants have what it takes to find them in another input.
