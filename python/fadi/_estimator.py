@@ -56,7 +56,7 @@ class PCA(sklearn.decomposition.PCA):
         tol: The largest residual, or 0 for the default.
         random_state: The seed. `None` is a fixed one.
         memory: A cap on what a fit adds to the process, such as `"512MiB"`.
-        n_jobs: Threads. `None` and -1 take all cores.
+        n_jobs: Threads. `None` and -1 take `OMP_NUM_THREADS` if it is set, or else all cores.
         options: Any other option of `fadi.fit`, such as `{"scale": True}`.
         copy, iterated_power, n_oversamples, power_iteration_normalizer: Have no effect.
     """
@@ -132,7 +132,7 @@ class PCA(sklearn.decomposition.PCA):
                 f"min(n_samples, n_features)={min(shape)}"
             )
         options = self._options(shape, dtype)
-        fitted, summary = _options.job(options).fit(data, None)
+        fitted, summary = _fadi.Model.fit(_options.job(options), data, None)
         self._fit_ = _Fit(dtype)
         self._take(Model(fitted, options, summary))
         return self

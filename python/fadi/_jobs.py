@@ -47,7 +47,7 @@ def fit(
     else:
         job = _options.job(options, progress)
         data = _data.data(source, names, by_name=_data.chooses_columns(options))
-        fitted, summary = job.fit(data, None if output is None else os.fspath(output))
+        fitted, summary = _fadi.Model.fit(job, data, None if output is None else os.fspath(output))
         model = Model(fitted, options, summary)
     warn(model.summary["warnings"])
     return model
@@ -55,7 +55,8 @@ def fit(
 
 def load(path: Location, **options: Any) -> Model:
     """Read a model file. `options` are those for resources and S3, such as `endpoint_url`."""
-    return Model(_options.job(_options.only_resources(options)).load(os.fspath(path)), options)
+    job = _options.job(_options.only_resources(options))
+    return Model(_fadi.Model.load(job, os.fspath(path)), options)
 
 
 def project(

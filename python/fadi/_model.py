@@ -145,7 +145,7 @@ class Model:
 
     def __setstate__(self, state: tuple[bytes, dict[str, Any]]) -> None:
         content, resources = state
-        Model.__init__(self, _options.job(resources).model_from(content), resources)
+        Model.__init__(self, _fadi.Model.from_bytes(_options.job(resources), content), resources)
 
     def __repr__(self) -> str:
         facts = (f"{key}={self.summary[key]!r}" for key in ("kind", "rank", "dimension", "rows"))

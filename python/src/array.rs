@@ -8,7 +8,24 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
-/// A numpy array's memory, which stays in place while this lives.
+/// A type that a caller's buffer may be read as.
+///
+/// # Safety
+///
+/// Every pattern of bits must be a value of the type, which rules out `bool`, references and padding.
+pub unsafe trait Plain: Copy + 'static {}
+
+macro_rules! plain {
+    ($($type:ty),*) => {$(
+        // SAFETY: any bits are a value of an integer or a float.
+        unsafe impl Plain for $type {}
+    )*};
+}
+
+plain!(half::f16, f32, f64, i8, i16, i32, i64, u8, u16, u32, u64);
+
+/// A numpy array's memory, which stays in place while this lives. As with numpy's own functions that
+/// release the GIL, the caller must not write to the array from another thread meanwhile.
 pub struct Lent {
     buffer: PyUntypedBuffer,
     /// As numpy has it, without the byte order: `f4`, `i8`, `b1` and so on.
@@ -22,11 +39,15 @@ impl Lent {
             return Err(unreadable());
         }
         let buffer = PyUntypedBuffer::get(array)?;
+        // With suboffsets, the buffer holds pointers to the elements in place of the elements.
+        if buffer.suboffsets().is_some() {
+            return Err(unreadable());
+        }
         Ok(Self { code: format!("{}{}", dtype.getattr("kind")?, buffer.item_size()), buffer })
     }
 
-    /// `E` must be a type of which any bits are a value.
-    pub fn matrix<E>(&self) -> PyResult<ArrayView2<'_, E>> {
+    /// Views a two-dimensional array of any strides, whose elements have the size and alignment of `E`.
+    pub fn matrix<E: Plain>(&self) -> PyResult<ArrayView2<'_, E>> {
         let (&[rows, columns], strides) = (self.buffer.shape(), self.buffer.strides()) else {
             return Err(unreadable());
         };
@@ -44,6 +65,7 @@ impl Lent {
             *step = (stride / size).unsigned_abs();
         }
         // SAFETY: the buffer vouches for every element of this shape, and keeps them until it is dropped.
+        // Each is aligned and of the size of `E`, which takes any bits.
         let mut view =
             unsafe { ArrayView2::from_shape_ptr((rows, columns).strides((steps[0], steps[1])), first) };
         (0..2).filter(|&axis| strides[axis] < 0).for_each(|axis| view.invert_axis(Axis(axis)));
@@ -51,7 +73,7 @@ impl Lent {
     }
 
     /// The same for a contiguous array.
-    pub fn slice<E>(&self) -> PyResult<&[E]> {
+    pub fn slice<E: Plain>(&self) -> PyResult<&[E]> {
         match self.buffer.item_count() {
             0 => Ok(&[]),
             _ if !self.buffer.is_c_contiguous() => Err(unreadable()),
@@ -60,7 +82,7 @@ impl Lent {
         }
     }
 
-    fn first<E>(&self) -> PyResult<*const E> {
+    fn first<E: Plain>(&self) -> PyResult<*const E> {
         let first = self.buffer.buf_ptr().cast::<E>().cast_const();
         if self.buffer.item_size() == size_of::<E>() && first.is_aligned() {
             Ok(first)

@@ -10,9 +10,6 @@ use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use crate::data::Data;
-use crate::model::Model;
-
 /// Names and values, as [`Builder::option`] takes them.
 type Options = Vec<(String, String)>;
 
@@ -94,25 +91,6 @@ impl Job {
     fn new(options: Options, progress: Option<Py<PyAny>>) -> PyResult<Self> {
         let watch = Watch::default();
         Ok(Self { pca: watch.set_up(Pca::builder(), &options, progress).build().map_err(exception)?, watch })
-    }
-
-    fn fit(&self, py: Python, data: &Data, output: Option<PathBuf>) -> PyResult<(Model, String)> {
-        let input = data.input(py)?;
-        self.run(py, || match output {
-            Some(output) => {
-                let summary = self.pca.fit_to(input, &output)?;
-                Ok((Model(self.pca.load(output)?), json(&summary)))
-            }
-            None => self.pca.fit(input).map(|model| (Model(model.clone()), json(model.summary()))),
-        })
-    }
-
-    fn load(&self, py: Python, path: PathBuf) -> PyResult<Model> {
-        self.run(py, || self.pca.load(path).map(Model))
-    }
-
-    fn model_from(&self, py: Python, content: &[u8]) -> PyResult<Model> {
-        self.run(py, || fadi::Model::from_bytes(content).map(Model))
     }
 }
 

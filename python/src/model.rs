@@ -26,6 +26,29 @@ impl Model {
 
 #[pymethods]
 impl Model {
+    /// The model, and the summary of this run as JSON.
+    #[staticmethod]
+    fn fit(py: Python, job: &Job, data: &Data, output: Option<PathBuf>) -> PyResult<(Self, String)> {
+        let input = data.input(py)?;
+        job.run(py, || match output {
+            Some(output) => {
+                let summary = job.pca.fit_to(input, &output)?;
+                Ok((Self(job.pca.load(output)?), json(&summary)))
+            }
+            None => job.pca.fit(input).map(|model| (Self(model.clone()), json(model.summary()))),
+        })
+    }
+
+    #[staticmethod]
+    fn load(py: Python, job: &Job, path: PathBuf) -> PyResult<Self> {
+        job.run(py, || job.pca.load(path).map(Self))
+    }
+
+    #[staticmethod]
+    fn from_bytes(py: Python, job: &Job, content: &[u8]) -> PyResult<Self> {
+        job.run(py, || fadi::Model::from_bytes(content).map(Self))
+    }
+
     fn summary(&self) -> String {
         json(self.0.summary())
     }

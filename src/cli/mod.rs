@@ -15,11 +15,13 @@ use std::process::ExitCode;
 
 use self::arguments::Cli;
 use self::ending::Ending;
+use crate::linalg::blas;
 use crate::pipeline::allocator;
 pub use crate::pipeline::allocator::HugePages;
 
 pub fn main() -> ExitCode {
     allocator::tune();
+    blas::use_one_thread_for_each_call();
     ExitCode::from(match arguments::parse(std::env::args_os().collect()) {
         Ok(Cli { json, command, logging, .. }) => {
             logging.start();

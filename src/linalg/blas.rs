@@ -6,17 +6,18 @@ use cblas_sys::{CBLAS_LAYOUT::CblasRowMajor, CBLAS_TRANSPOSE::CblasTrans, CBLAS_
 use ndarray::{Array1, Array2, ArrayView2, NdFloat, s};
 use openblas_src as _;
 
+use super::blas_threads::{SingleThreadGuard, limit_current_thread};
 use crate::error::{Error, ErrorCode, Result};
 
 unsafe extern "C" {
-    safe fn openblas_set_num_threads(threads: c_int);
     safe fn openblas_get_config() -> *const c_char;
     safe fn openblas_get_corename() -> *const c_char;
 }
 
-/// Rayon's workers each call BLAS, so BLAS must not start threads of its own under them.
+/// Keeps OpenBLAS from starting threads, for good. Only a program that owns its process may call this.
 pub fn use_one_thread_for_each_call() {
-    openblas_set_num_threads(1);
+    std::mem::forget(SingleThreadGuard::acquire());
+    limit_current_thread();
 }
 
 /// OpenBLAS's version and the kernel that it chose for this processor.

@@ -5,6 +5,7 @@
 //! layout that BLAS is fastest in.
 
 pub mod blas;
+pub mod blas_threads;
 pub mod parallel;
 pub mod random;
 pub mod simd;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::Args;
 use serde::Serialize;
 
-use super::machine::default_memory_cap;
+use super::machine::{default_memory_cap, default_thread_count};
 use super::{ByteSize, Cancel};
 
 /// What a run may use of the machine. It never changes the result beyond rounding or `tol`.
@@ -19,7 +19,7 @@ pub struct Limits {
     #[arg(long, value_name = "SIZE")]
     pub memory: Option<ByteSize>,
 
-    /// Threads for decoding and arithmetic [default: the available cores]
+    /// Threads for decoding and arithmetic [default: OMP_NUM_THREADS, or else the available cores]
     #[arg(long, value_name = "N")]
     pub threads: Option<NonZeroUsize>,
 
@@ -51,8 +51,7 @@ impl Limits {
     pub(crate) fn thread_count(&self) -> usize {
         /// OpenBLAS has a fixed table of work buffers, sized for this many callers in common builds.
         const MOST: usize = 128;
-        let threads = self.threads.or_else(|| std::thread::available_parallelism().ok());
-        threads.map_or(1, NonZeroUsize::get).min(MOST)
+        self.threads.unwrap_or_else(default_thread_count).get().min(MOST)
     }
 }
 

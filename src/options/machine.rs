@@ -1,10 +1,21 @@
-//! The memory that this process may count on.
+//! The memory and the cores that this process may count on.
 
 use std::fs::read_to_string;
+use std::num::NonZeroUsize;
 use std::path::Path;
 
 /// Assumed where the machine does not say.
 const UNKNOWN_MACHINE: u64 = 8 << 30;
+
+/// `OMP_NUM_THREADS`, by which schedulers and process pools share a machine out, or else the available cores.
+///
+/// Of a list such as `4,2` the first number counts, since the others are for nested parallelism. A value
+/// that is not a positive number is ignored, as OpenMP ignores it.
+pub fn default_thread_count() -> NonZeroUsize {
+    let variable = std::env::var("OMP_NUM_THREADS").unwrap_or_default();
+    let requested = variable.split(',').next().and_then(|first| first.trim().parse().ok());
+    requested.or_else(|| std::thread::available_parallelism().ok()).unwrap_or(NonZeroUsize::MIN)
+}
 
 /// A quarter of the machine's memory, or three quarters of the cgroup's limit if that is less.
 pub fn default_memory_cap() -> u64 {

@@ -54,7 +54,7 @@ pub use {
 };
 
 use crate::error::{Error, Result, Warning};
-use crate::linalg::blas;
+use crate::linalg::blas_threads::{SingleThreadGuard, limit_current_thread};
 use crate::source::FilterCounts;
 
 /// How far a job has come in its current pass over the rows.
@@ -91,11 +91,17 @@ pub struct Written {
     pub warnings: Vec<Warning>,
 }
 
-/// Runs `job` on a pool of its own, which leaves a caller's global pool alone.
+/// Runs `job` on a pool of its own, whose workers each call single-threaded OpenBLAS. All arithmetic
+/// belongs in such a job: outside one it would use the host's OpenBLAS threads, and rayon's global
+/// pool, which does not survive a fork.
 pub fn on_threads<T: Send>(threads: usize, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    blas::use_one_thread_for_each_call();
-    // Some of OpenBLAS's routines keep large tables on the stack.
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(16 << 20).build();
+    let _guard = SingleThreadGuard::acquire();
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        // Some of OpenBLAS's routines keep large tables on the stack.
+        .stack_size(16 << 20)
+        .start_handler(|_| limit_current_thread())
+        .build();
     pool.map_err(|cause| Error::usage(format!("cannot start {threads} threads ({cause}). Lower --threads")))?
         .install(job)
 }

@@ -14,9 +14,15 @@ thread_local! {
     static SENT: Cell<Option<Error>> = const { Cell::new(None) };
 }
 
-/// A panic that becomes an error is not printed. Any other goes to the hook that was there.
+/// Keeps a panic that becomes an error from the host's hook, which may report it or end the process.
+/// Every other panic reaches that hook, and a hook that the host sets later is never replaced.
 fn hush_guarded_panics() {
     static ONCE: Once = Once::new();
+    // Under `panic = "abort"` no panic becomes an error, so the hook must see them all. And a thread
+    // that is unwinding, as in a destructor that saves a model, would abort if it set a hook.
+    if cfg!(panic = "abort") || std::thread::panicking() {
+        return;
+    }
     ONCE.call_once(|| {
         let earlier = take_hook();
         set_hook(Box::new(move |panic| {
