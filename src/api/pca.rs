@@ -14,7 +14,7 @@ use super::rows::Rows;
 use super::task::unblock;
 use super::{Builder, Input, Location, Model, Sketch, entries};
 use crate::error::{Error, Result};
-use crate::options::{Extent, FitOptions, Method, Rank, Split, Values};
+use crate::options::{Extent, FitOptions, Job, Method, Rank, Split, Values};
 use crate::output::Summary;
 use crate::source::MOST_COORDINATES;
 use crate::{pipeline, storage};
@@ -95,6 +95,26 @@ impl Pca {
     }
 
     fn run(&self, input: Input, output: &storage::Location) -> Result<Summary> {
+        let job = match input.source {
+            Source::Files(_) => Job::FitFiles,
+            Source::Reader(_) if !self.options.kind.has_entries() => Job::FitStream,
+            _ => Job::FitMemory,
+        };
+        self.finish(self.fit_source(input, output), job)
+    }
+
+    /// The last step of every fit in the library.
+    pub(super) fn finish(&self, outcome: Result<Summary>, job: Job) -> Result<Summary> {
+        let mut summary = outcome?;
+        // A fit of sketches knows more of its options than the caller gave, and has warned already.
+        if summary.round.is_none() {
+            let has_genotypes = self.options.input.genotypes || summary.filters.samples_in_input > 0;
+            summary.warnings.extend(self.options.unused(job, has_genotypes));
+        }
+        Ok(summary)
+    }
+
+    fn fit_source(&self, input: Input, output: &storage::Location) -> Result<Summary> {
         let (options, progress) = (&self.options, &*self.progress);
         options.limits.cancel.check()?;
         if let Source::Files(files) = input.source {

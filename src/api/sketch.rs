@@ -7,7 +7,9 @@ use super::rows::Rows;
 use super::sums::{MANY_ROWS, Sums, additive};
 use super::{Input, Location, Model, Pca};
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{ByteSize, Extent, FitOptions, Float, Method, Order, Plan, Precision, Shape, Values};
+use crate::options::{
+    ByteSize, Extent, FitOptions, Float, Job, Method, Order, Plan, Precision, Shape, Values,
+};
 use crate::output::Summary;
 use crate::output::sketch::{Member, Names, Recipe, SiteSketch, Stored};
 use crate::pipeline::memory::no_rows;
@@ -97,7 +99,9 @@ impl Sketch {
 
     /// The model of all rows so far. The sketch can take more afterwards.
     pub fn solve(&self) -> Result<Model> {
-        Model::written_by(&self.pca.options.limits, |output| self.solve_to(output))
+        Model::written_by(&self.pca.options.limits, |output| {
+            self.pca.finish(self.solve_to(output), Job::FitStream)
+        })
     }
 
     /// Rows that have been folded in.

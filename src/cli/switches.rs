@@ -2,6 +2,8 @@
 
 use clap::{Arg, ArgAction, Command};
 
+use crate::options::Given;
+
 pub fn is_switch(arg: &Arg) -> bool {
     matches!(arg.get_action(), ArgAction::SetTrue | ArgAction::SetFalse)
 }
@@ -14,7 +16,7 @@ pub fn opposite(name: &str) -> String {
 pub fn with_opposites(command: Command) -> Command {
     let cancel = |switch: &Arg| {
         let name: &str = opposite(switch.get_long()?).leak();
-        let id: &str = format!("cancel-{}", switch.get_id()).leak();
+        let id: &str = format!("{}{}", Given::OPPOSITE, switch.get_id()).leak();
         Some(
             Arg::new(id)
                 .long(name)

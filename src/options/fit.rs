@@ -7,7 +7,7 @@ use clap::{ArgAction, Args};
 use serde::Serialize;
 
 use super::{
-    Aggregation, ColumnOptions, EntryOptions, Kernel, Kind, Limits, NoiseRule, Order, Precision, Rank,
+    Aggregation, ColumnOptions, EntryOptions, Given, Kernel, Kind, Limits, NoiseRule, Order, Precision, Rank,
     RankRule, RefitOptions, Split,
 };
 
@@ -15,6 +15,11 @@ use super::{
 #[derive(Args, Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct FitOptions {
+    /// Which of the other fields were given.
+    #[command(flatten)]
+    #[serde(skip)]
+    pub given: Given,
+
     /// The number of components, K; or `all`; or `auto` for those that stand out of the noise; or a share of
     /// the variance, such as 0.9 [default: 10, or as many as the data has]
     #[arg(short = 'k', long, value_name = "N")]

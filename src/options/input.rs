@@ -75,15 +75,6 @@ impl ColumnOptions {
         self.list_flag().or_else(|| first_given(flags))
     }
 
-    /// One of the given flags that pick columns, people or variants by name or place.
-    pub(crate) fn selecting_flag(&self) -> Option<&'static str> {
-        let flags = [
-            ("--columns", !self.columns.is_empty()),
-            ("--exclude-columns", !self.exclude_columns.is_empty()),
-        ];
-        self.list_flag().or_else(|| first_given(flags))
-    }
-
     fn list_flag(&self) -> Option<&'static str> {
         let (samples, variants) = (&self.samples, &self.variants);
         first_given([

@@ -4,6 +4,7 @@ mod cancel;
 mod choice;
 mod entries;
 mod fit;
+mod given;
 mod input;
 mod limits;
 pub mod machine;
@@ -15,11 +16,13 @@ mod refit;
 mod shape;
 mod size;
 mod text;
+mod unused;
 
 pub use cancel::Cancel;
 pub use choice::{Aggregation, Kernel, Kind, NoiseRule, Order, Precision, RankRule, Repeats, Split};
 pub use entries::EntryOptions;
 pub use fit::FitOptions;
+pub use given::Given;
 pub use input::{ColumnOptions, Missing, SampleFilters, VariantFilters};
 pub use limits::{CloudOptions, Limits};
 pub use method::{Extent, Float, Method, Refinement, most_sketches};
@@ -30,6 +33,7 @@ pub use refit::{OnChange, RefitOptions};
 pub use shape::{Shape, Values};
 pub use size::ByteSize;
 pub use text::{DecimalMark, TextOptions, VcfField};
+pub use unused::Job;
 
 /// A command's defaults: an empty command line, parsed.
 fn defaults<T: clap::Args>() -> T {

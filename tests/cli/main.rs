@@ -43,5 +43,6 @@ mod stored_formats;
 mod structs;
 mod terminal;
 mod transform;
+mod unused_options;
 mod usage;
 mod vcf;

@@ -11,7 +11,7 @@ use super::rows::Rows;
 use super::sums::{Sums, additive};
 use super::{Input, Model, Pca};
 use crate::error::{Error, ErrorCode, Result};
-use crate::options::{FitOptions, Order, Plan, Shape};
+use crate::options::{FitOptions, Job, Order, Plan, Shape};
 use crate::pipeline::memory::{Account, no_rows};
 use crate::pipeline::on_threads;
 use crate::sketch::Probe;
@@ -23,6 +23,7 @@ const MOST_FOR_GRAM: usize = 4096;
 
 /// The driver's side.
 pub struct Rounds {
+    pca: Pca,
     options: FitOptions,
     plan: Plan,
     shape: Shape,
@@ -53,6 +54,7 @@ impl Rounds {
         plan.method.refinement.iter_mut().for_each(|goal| goal.width_step = goal.width);
         let solver = Some(on_threads(plan.threads, || Solver::new(plan.method))?);
         Ok(Self {
+            pca: pca.clone(),
             account: Account::new(&memory, &options),
             options,
             plan,
@@ -107,11 +109,12 @@ impl Rounds {
         match step {
             Step::Again(next) => self.solver = Some(*next),
             Step::Done(solution) => {
-                let Self { options, plan, shape, account, .. } = &*self;
+                let Self { pca, options, plan, shape, account, .. } = &*self;
                 let publish = |output: &_| {
-                    on_threads(plan.threads, || {
+                    let outcome = on_threads(plan.threads, || {
                         account.clone().publish(*solution, (plan, shape), output, options)
-                    })
+                    });
+                    pca.finish(outcome, Job::FitMemory)
                 };
                 return Model::written_by(&options.limits, publish).map(Some);
             }

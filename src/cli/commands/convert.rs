@@ -5,7 +5,7 @@ use crate::cli::outcome::Outcome;
 use crate::cli::progress::with_bar;
 use crate::cli::text::fields;
 use crate::error::Result;
-use crate::options::{Limits, TextOptions};
+use crate::options::{Given, Limits, TextOptions};
 use crate::pipeline;
 use crate::storage::Location;
 
@@ -13,6 +13,9 @@ use crate::storage::Location;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  fadi convert 'chr*.vcf.gz' -o s3://lake/genotypes")]
 pub struct Convert {
+    #[command(flatten)]
+    given: Given,
+
     /// .bed files, each with its .bim and .fam beside it, or VCF or CSV files, plain or gzipped
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
@@ -31,7 +34,7 @@ pub struct Convert {
 impl Convert {
     pub fn run(self) -> Result<Outcome> {
         let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
-        let converted =
+        let mut converted =
             with_bar(|progress| pipeline::convert(&inputs, &output, &self.text, &self.limits, progress))?;
         let mut text = Outcome::written(&converted.written, &output).text;
         if let Some(calls) = &converted.calls {
@@ -48,6 +51,8 @@ impl Convert {
             );
             text += &fields(&[("Columns", counts)]);
         }
+        let unused = self.given.unused_in_convert(converted.calls.is_some(), converted.columns.is_some());
+        converted.written.warnings.extend(unused);
         Ok(Outcome::new(&converted, text, &converted.written.warnings))
     }
 }

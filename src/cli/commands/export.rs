@@ -4,7 +4,7 @@ use super::locations;
 use crate::cli::outcome::Outcome;
 use crate::cli::text::{counted, fields};
 use crate::error::Result;
-use crate::options::Limits;
+use crate::options::{Given, Limits};
 use crate::output::export::CsvText;
 use crate::pipeline::{self, ExportFormat};
 use crate::storage::Location;
@@ -13,6 +13,9 @@ use crate::storage::Location;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  fadi export projected.parquet --format plink -o pcs")]
 pub struct Export {
+    #[command(flatten)]
+    given: Given,
+
     /// Files that `fit`, `project` or `transform` wrote, all from one model
     #[arg(required = true, value_name = "FILE")]
     inputs: Vec<PathBuf>,
@@ -36,11 +39,13 @@ pub struct Export {
 impl Export {
     pub fn run(self) -> Result<Outcome> {
         let (inputs, prefix) = (locations(&self.inputs)?, Location::parse(&self.output)?);
-        let exported = pipeline::export(&inputs, &prefix, (self.format, self.csv_text), &self.limits)?;
+        let mut exported = pipeline::export(&inputs, &prefix, (self.format, self.csv_text), &self.limits)?;
         let mut text = format!("Wrote {} to {}\n", counted(exported.rows, "row"), exported.files.join(", "));
         if let Some(flags) = &exported.plink2_score {
             text += &fields(&[("To score", format!("plink2 --bfile DATA {flags}"))]);
         }
+        let unused = self.given.unused_in_export(exported.files.iter().any(|file| file.ends_with(".csv")));
+        exported.warnings.extend(unused);
         Ok(Outcome::new(&exported, text, &exported.warnings))
     }
 }

@@ -6,7 +6,7 @@ use crate::cli::outcome::Outcome;
 use crate::cli::progress::with_bar;
 use crate::cli::text::{self, fields};
 use crate::error::{Error, Result};
-use crate::options::FitOptions;
+use crate::options::{FitOptions, Job};
 use crate::pipeline;
 use crate::storage::Location;
 
@@ -38,11 +38,14 @@ impl Fit {
         }
         let (inputs, options) = (locations(&self.inputs)?, &self.options);
         let output = self.output.as_ref().map(Location::parse).transpose()?;
-        let summary = match &output {
+        let mut summary = match &output {
             Some(output) => with_bar(|progress| pipeline::fit(&inputs, output, options, progress)),
             None if options.next_basis.is_some() => pipeline::sites::fit_sketches(&inputs, None, options),
             None => Err(Error::usage("--output is required. Name the model to write with -o MODEL")),
         }?;
+        if summary.round.is_none() {
+            summary.warnings.extend(options.unused(Job::FitFiles, summary.filters.samples_in_input > 0));
+        }
         let has_model = summary.round.as_ref().is_none_or(|round| round.number > 0);
         let files = fields(&[
             ("Model", output.filter(|_| has_model).map_or(String::new(), |output| output.to_string())),

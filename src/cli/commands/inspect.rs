@@ -4,7 +4,7 @@ use super::locations;
 use crate::cli::outcome::Outcome;
 use crate::cli::text::{self, counted, fields};
 use crate::error::Result;
-use crate::options::{ByteSize, FitOptions, PlanSummary};
+use crate::options::{ByteSize, FitOptions, Job, PlanSummary};
 use crate::output::projection::ProjectionHeader;
 use crate::output::weights::WeightsHeader;
 use crate::pipeline::{self, Inspection};
@@ -71,7 +71,15 @@ impl Inspect {
                 (data + &cost(plan), &warnings[..])
             }
         };
-        Ok(Outcome::new(&inspection, text, warnings))
+        let unused = match inspection {
+            Inspection::Data { genotypes, .. } => self.options.unused(Job::FitFiles, genotypes),
+            _ => self.options.unused_on_result(),
+        };
+        let mut outcome = Outcome::new(&inspection, text, &[warnings, &unused].concat());
+        if !unused.is_empty() {
+            outcome.json["warnings"] = serde_json::json!(outcome.warnings);
+        }
+        Ok(outcome)
     }
 }
 

@@ -99,7 +99,7 @@ impl Recipe {
             ("--directed", json!(self.directed)),
             ("--repeats", json!(self.repeats)),
             ("--seed", json!(self.seed)),
-            ("the rank -k", json!(self.rank)),
+            ("-k", json!(self.rank)),
             ("--max-rank", json!(self.max_rank)),
             ("--sketch-width", json!(self.sketch_width)),
             ("--sketch-count", json!(self.sketch_count)),
@@ -135,29 +135,36 @@ impl Recipe {
     /// The `given` options with this recipe's in place of those that were left out. Any that it
     /// contradicts is refused, but for the rank. `owner` is what has the recipe.
     pub fn complete(&self, given: &FitOptions, owner: &str) -> Result<FitOptions> {
-        fn or<T: PartialEq>(given: T, absent: T, recorded: T) -> T {
-            if given == absent { recorded } else { given }
+        fn or<T>(is_given: bool, given: T, recorded: T) -> T {
+            if is_given { given } else { recorded }
         }
+        let has = |name| given.given.has(name);
+        let may_centre = !self.genotypes && matches!(self.kind, Kind::Spiked | Kind::Heterogeneous);
         let (size, variants) =
             (|size: Option<NonZeroUsize>| size.map(NonZeroUsize::get), &given.input.variants);
         let asked = Self {
-            kind: or(given.kind, Kind::default(), self.kind),
+            kind: or(has("kind"), given.kind, self.kind),
             genotypes: given.input.genotypes || self.genotypes,
             split: given.split.filter(|_| self.genotypes).or(self.split),
-            directed: given.entries.directed || self.directed,
-            repeats: or(given.entries.repeats, Repeats::default(), self.repeats),
-            seed: or(given.seed, 0, self.seed),
+            directed: or(has("directed"), given.entries.directed, self.directed),
+            repeats: or(has("repeats"), given.entries.repeats, self.repeats),
+            seed: or(has("seed"), given.seed, self.seed),
             sketch_count: size(given.sketch_count).or(self.sketch_count),
-            center: given.center && self.center,
-            scale: given.scale || self.scale,
+            center: or(has("center") && may_centre, given.center, self.center),
+            scale: or(has("scale"), given.scale, self.scale),
             missing: unless_default(given.input.missing.or(self.missing), self.genotypes),
             maf: variants.maf.or(self.maf),
             geno: variants.geno.or(self.geno),
+            noise_block: size(given.noise_block).filter(|_| self.noise_block > 0).unwrap_or(self.noise_block),
             ..self.clone()
         };
         self.check(&asked, owner)?;
         if given.noise_rule == NoiseRule::Paper && self.noise_block == 0 {
             let problem = format!("--noise-rule paper was not given for {owner}. Give it at every site too");
+            return Err(Error::new(ErrorCode::Mismatch, problem));
+        }
+        if has("noise_rule") && given.noise_rule == NoiseRule::Trace && self.noise_block > 0 {
+            let problem = format!("--noise-rule is trace here, and paper in {owner}. Leave it out");
             return Err(Error::new(ErrorCode::Mismatch, problem));
         }
         let mut options = given.clone();
@@ -211,12 +218,14 @@ impl Solving {
     }
 
     pub fn fill_in(&self, options: &mut FitOptions) {
-        options.inference |= self.inference;
-        if options.rank == Some(Rank::Auto) && options.rank_rule == RankRule::default() {
+        if !options.given.has("inference") {
+            options.inference = self.inference;
+        }
+        if options.rank == Some(Rank::Auto) && !options.given.has("rank_rule") {
             options.rank_rule = self.rank_rule;
             options.rank_threshold = options.rank_threshold.or(self.rank_threshold);
         }
-        if options.aggregation == Aggregation::default() {
+        if !options.given.has("aggregation") {
             options.aggregation = self.aggregation;
         }
         options.sparse_threshold = options.sparse_threshold.or(self.sparse_threshold);

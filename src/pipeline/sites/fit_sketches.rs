@@ -7,7 +7,7 @@ use super::gather::{Gathered, gather};
 use super::outcome::Outcome;
 use super::{estimate, people, pool};
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{FitOptions, Plan, Rank};
+use crate::options::{FitOptions, Job, Plan, Rank};
 use crate::output::sketch::{Basis, BasisHeader, SiteSketch};
 use crate::output::state::StateStore;
 use crate::output::{RoundSummary, Summary};
@@ -49,15 +49,16 @@ pub fn fit_sketches(inputs: &[Location], output: Option<&Location>, given: &FitO
     outcome.round = Some(RoundSummary { number: round, sites, width, total_width, next_width: None });
     outcome.passes = round + usize::from(sketch.header.recipe.needs_round_zero());
     outcome.count(&sketch.header.sites, sketch.header.recipe.adds_people());
-    outcome.run.warnings.extend(unused(&sketch, &options));
+    let unused = options.unused(Job::FitSketches { round }, sketch.header.recipe.genotypes);
 
     if let (0, Some(next)) = (round, &next) {
         let rows = sketch.moments.count;
         let (basis, warnings) = pool::basis(sketch, &options)?;
         basis.write(&storage, next)?.0.commit()?;
         outcome.count(&basis.header.sites, basis.header.recipe.adds_people());
-        return Ok(outcome.pooled(rows, basis.vectors.ncols(), warnings));
+        return Ok(outcome.pooled(rows, basis.vectors.ncols(), [warnings, unused].concat()));
     }
+    outcome.run.warnings.extend(unused);
     let outputs: Vec<&Location> = output.into_iter().chain(&weights).collect();
     let Some(later) = later else {
         let solution = on_threads(plan.threads, || estimate::first_round(&mut sketch, method))?;
@@ -94,16 +95,6 @@ pub fn fit_sketches(inputs: &[Location], output: Option<&Location>, given: &FitO
     awaited::save(&store, &sketch, basis, settled, solver)?;
     file.commit()?;
     outcome.publish(solution, &method, &sketch, &outputs)
-}
-
-/// No error, since one `--config` file may serve the sites and the fit.
-fn unused(sketch: &SiteSketch, options: &FitOptions) -> Option<Warning> {
-    let flag = options.input.selecting_flag()?;
-    let message = format!(
-        "{flag} has no effect on sketches, and all {} coordinates of the sites are fitted. Give it to `fadi sketch`",
-        sketch.dimension()
-    );
-    Some(Warning::new("option_unused", message))
 }
 
 fn check(sketch: &SiteSketch, options: &FitOptions) -> Result<()> {

@@ -38,11 +38,12 @@ pub fn sketch(
     let mut site = Site::new(&storage, inputs, output, options, progress);
     let basis = basis.map(|file| site.follow(file).map_err(|error| error.in_file(file))).transpose()?;
     site.options.refine = false;
-    let (sketch, warnings) = match site.options.split {
+    let (sketch, mut warnings) = match site.options.split {
         _ if site.options.kind.has_entries() => entries::sketch(&site, basis),
         Some(Split::Samples) => people::sketch(&site, basis),
         _ => rows::sketch(&site, basis),
     }?;
+    warnings.extend(options.unused_at_site(&site.options, sketch.header.recipe.genotypes));
     allocator::release();
     let checksum = sketch.write(&storage, output)?;
     Ok(Made::new(Contents::of_sketch(&sketch), checksum, warnings, &storage, start))
