@@ -12,10 +12,10 @@ use super::task::unblock;
 use super::{Location, Pca};
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::vectors::combine;
-use crate::options::{Cancel, Limits};
-use crate::output::{self, ModelHeader, Summary, read_covariances};
+use crate::options::{ByteSize, Cancel, Limits};
+use crate::output::{self, ModelFile, ModelHeader, Summary, read_covariances};
 use crate::pipeline::{self, ClusterOptions, Tests, on_threads};
-use crate::source::parquet::footer;
+use crate::source::parquet::checksums::verify_pages;
 use crate::storage::{self, Storage};
 
 /// Fitted components, with all that the model file holds. Clones are cheap and share it.
@@ -30,6 +30,9 @@ pub(super) struct Content {
     pub file: Stored,
     pub model: output::Model,
     pub header: ModelHeader,
+    /// These two are from the file's own summary. That of a refit which found nothing new has no drift.
+    rotation: Option<Array2<f64>>,
+    score_variances: Array1<f64>,
 }
 
 impl Model {
@@ -102,13 +105,19 @@ impl Model {
         model.coordinates.count().map(|count| (0..count).map(|row| model.name(row)).collect())
     }
 
+    /// K × K, if the fit had `rotate`: the R for which component i is Σⱼ Rᵢⱼ · eigenvector j.
+    pub fn rotation(&self) -> Option<ArrayView2<'_, f64>> {
+        self.content.rotation.as_ref().map(|rotation| rotation.view())
+    }
+
+    /// The variance of each component's scores. These are the eigenvalues, unless the fit had `rotate`.
+    pub fn explained_variance(&self) -> ArrayView1<'_, f64> {
+        self.content.score_variances.view()
+    }
+
     /// Multiply scores by this to give each unit variance. It is 0 for a component that has none.
     pub fn whitening(&self) -> Array1<f64> {
-        self.summary()
-            .eigenvalues
-            .iter()
-            .map(|&value| if value > 0.0 { value.sqrt().recip() } else { 0.0 })
-            .collect()
+        self.explained_variance().mapv(|variance| if variance > 0.0 { variance.sqrt().recip() } else { 0.0 })
     }
 
     /// The rows that these scores stand for: scores · components × scale + mean.
@@ -176,17 +185,33 @@ impl Model {
         let (location, storage) = (location.0?, Storage::new(limits)?);
         let read = || {
             // Data that was named by mistake is not fetched whole.
-            let object = output::Model::find(&storage, &location)?;
-            output::Model::header(&footer::read(&storage, &object)?)?;
-            Self::of(Stored::copy_of(object)?, limits)
+            let file = ModelFile::open(&storage, &location)?;
+            if limits.memory.is_some() {
+                storage.require_room("this model", file.object.size as usize + file.reading_bytes())?;
+            }
+            Self::of(Stored::copy_of(file.object)?, limits)
         };
         read().map_err(|error| error.in_file(&location))
     }
 
     fn of(file: Stored, limits: &Limits) -> Result<Self> {
         let limits = Limits { cancel: Cancel::default(), ..limits.clone() };
-        let (model, header) = file.with(|file| output::Model::read(&Storage::new(&limits)?, file))?;
-        Ok(Self { content: Arc::new(Content { file, model, header }), limits, progress: Arc::new(|_| {}) })
+        // The cap was checked by the fit that wrote the file, or before the file was fetched.
+        let storage = Storage::new(&Limits { memory: Some(ByteSize(1 << 50)), ..limits.clone() })?;
+        let (model, header) = file.with(|location| {
+            let stored = ModelFile::open(&storage, location)?;
+            // The covariances are decoded only on demand, but damage to them must show now.
+            verify_pages(&stored.object)?;
+            stored.read()
+        })?;
+        let content = Content {
+            rotation: header.rotation(),
+            score_variances: header.score_variances(),
+            file,
+            model,
+            header,
+        };
+        Ok(Self { content: Arc::new(content), limits, progress: Arc::new(|_| {}) })
     }
 
     pub(super) fn with_own_token(&self) -> Self {

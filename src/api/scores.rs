@@ -11,7 +11,7 @@ use super::{Input, Location, Model};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::{ColumnOptions, Missing};
 use crate::output::component_name;
-use crate::pipeline::transform::{Scorer, check_model, features};
+use crate::pipeline::transform::{Scorer, TransformOptions, check_model, features};
 use crate::pipeline::{self, Progress, Written, on_threads};
 use crate::source::memory::{Copied, Cursor};
 use crate::source::parquet::footer;
@@ -44,36 +44,46 @@ impl Model {
         output: impl Into<Location>,
         id_columns: &[String],
     ) -> Result<Written> {
-        self.write_scores(&Location::all(inputs)?, &output.into().0?, id_columns)
+        let options = TransformOptions { id_columns: id_columns.to_vec(), ..TransformOptions::default() };
+        self.transform_to_with(inputs, output, &options)
+    }
+
+    /// [`Self::transform_to`] with all of its options.
+    pub fn transform_to_with(
+        &self,
+        inputs: impl IntoIterator<Item = impl Into<Location>>,
+        output: impl Into<Location>,
+        options: &TransformOptions,
+    ) -> Result<Written> {
+        self.write_scores(&Location::all(inputs)?, &output.into().0?, options)
     }
 
     fn write_scores(
         &self,
         inputs: &[storage::Location],
         output: &storage::Location,
-        ids: &[String],
+        options: &TransformOptions,
     ) -> Result<Written> {
         self.content
             .file
-            .with(|file| pipeline::transform(file, inputs, output, ids, &self.limits, &*self.progress))
+            .with(|file| pipeline::transform(file, inputs, output, options, &self.limits, &*self.progress))
     }
 
     fn scores<T: Copied>(&self, input: Input) -> Result<Array2<T>> {
-        let Content { model, header, file } = &*self.content;
-        check_model(model, header)?;
+        let Content { model, header, file, .. } = &*self.content;
+        check_model(header)?;
         if let Source::Files(files) = input.source {
             return self.scores_of_files(&files?);
         }
         let rank = header.summary.rank;
         let mut scores = Array2::zeros((0, rank));
         let opened =
-            Rows::open_wide(input, &features(model, header), header.summary.dimension).map_err(|error| {
-                match error.code() {
+            Rows::open_wide(input, &features(&model.coordinates, &header.input), header.summary.dimension)
+                .map_err(|error| match error.code() {
                     ErrorCode::UnknownColumn => error
                         .explained(ErrorCode::Mismatch, "the input lacks a feature of the model: the fit's"),
                     _ => error,
-                }
-            });
+                });
         let Some(mut rows) = opened? else { return Ok(scores) };
         let memory = &mut rows.memory;
         memory.rules.marks_dropped_rows = header.input.missing == Some(Missing::Drop);
@@ -101,7 +111,8 @@ impl Model {
 
     fn scores_of_files<T: Copied>(&self, inputs: &[storage::Location]) -> Result<Array2<T>> {
         let (file, storage) = (Stored::empty(), Storage::new(&self.limits)?);
-        let rows = file.with(|output| self.write_scores(inputs, output, &[]))?.rows as usize;
+        let rows = file.with(|output| self.write_scores(inputs, output, &TransformOptions::default()))?.rows
+            as usize;
         let columns: Vec<String> = (0..self.summary().rank).map(component_name).collect();
         let absent = || Error::corrupt("the scores are missing");
         let object = storage.find(&file.location)?.ok_or_else(absent)?;

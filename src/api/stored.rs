@@ -33,7 +33,7 @@ impl Stored {
 
     pub fn copy_of(object: Arc<Object>) -> Result<Self> {
         let size = object.size;
-        Self::holding(RangeStream::new(object, 0..size, 16 << 20).take(size as usize)?)
+        Self::holding(RangeStream::new(object, 0..size, 4 << 20).take(size as usize)?)
     }
 
     pub fn bytes(&self) -> Result<Bytes> {

@@ -9,6 +9,7 @@ pub mod export;
 mod genotypes;
 mod hash;
 mod model;
+mod parquet_writer;
 pub mod projection;
 mod refit_summary;
 #[cfg(feature = "cli")]
@@ -28,7 +29,7 @@ pub use columns::component_name;
 #[cfg(feature = "cli")]
 pub use genotypes::{GenotypeWriter, Storing};
 pub use hash::short_hash;
-pub use model::{Model, ModelHeader, ModelInput, read_covariances};
+pub use model::{Model, ModelFile, ModelHeader, ModelInput, no_components, read_covariances};
 pub use refit_summary::{Drift, RefitSummary};
 pub use scores::{ScoreWriter, ScoresHeader};
 pub use summary::{RoundSummary, Summary};

@@ -30,7 +30,7 @@ pub struct ResultFile {
     pub object: Arc<Object>,
     pub content: Content,
     pub model_id: String,
-    /// Scores have none.
+    /// Scores have none. A rotated model has the variance along each component in their place.
     pub eigenvalues: Vec<f64>,
     pub rows: u64,
     pub fields: Fields,
@@ -52,7 +52,8 @@ impl ResultFile {
 
     fn of(object: &Arc<Object>, metadata: &ParquetMetaData) -> Result<Self> {
         let (content, model_id, eigenvalues) = if let Some(model) = ModelHeader::of(metadata)? {
-            (Content::Model { genotypes: model.input.genotypes }, model.model_id, model.summary.eigenvalues)
+            let variances = model.score_variances().to_vec();
+            (Content::Model { genotypes: model.input.genotypes }, model.model_id, variances)
         } else if let Some(weights) = WeightsHeader::of(metadata)? {
             (Content::Weights, weights.model_id, weights.eigenvalues)
         } else if let Some(projection) = ProjectionHeader::of(metadata)? {

@@ -13,21 +13,42 @@ use super::table::TableWriter;
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
 use crate::source::parquet::footer;
-use crate::storage::{Location, Storage};
+use crate::storage::{AtomicFile, Location, Storage};
 
 const FORMAT: &str = "scores";
 const VERSION: u32 = 1;
 
-/// Equal headers mean equal scores, so that a file need not be scored again.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct ScoresHeader {
     pub model_id: String,
     pub id_columns: Vec<String>,
-    /// The version of the one input file, where there is one file of scores for each.
+    /// A hash of what else the scores depend on, such as the rule for missing values.
+    #[serde(default)]
+    pub settings: String,
+    /// Where there is one file of scores for each input file: that file, and its version.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub input: Option<String>,
     pub input_version: Option<String>,
+    /// For a `.bed`, the versions of its `.bim` and `.fam`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub companion_versions: Vec<String>,
 }
 
 impl ScoresHeader {
+    /// Whether both stand for the same scores of one input file, which may have been moved.
+    pub fn has_same_scores(&self, other: &Self) -> bool {
+        self.model_id == other.model_id
+            && self.id_columns == other.id_columns
+            && self.settings == other.settings
+            && self.has_same_input_version(other)
+            && self.companion_versions == other.companion_versions
+    }
+
+    /// An empty version comes from a store that has none, and equals no other.
+    pub fn has_same_input_version(&self, other: &Self) -> bool {
+        self.input_version == other.input_version && self.input_version.as_deref() != Some("")
+    }
+
     /// None if the file holds no scores.
     pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
         footer::header(metadata, FORMAT, VERSION)
@@ -86,7 +107,8 @@ impl ScoreWriter {
         self.table.write(columns)
     }
 
-    pub fn commit(self) -> Result<()> {
-        self.table.commit()
+    /// The file is still invisible until it is committed.
+    pub fn finish(self) -> Result<AtomicFile> {
+        self.table.finish()
     }
 }

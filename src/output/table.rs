@@ -6,13 +6,12 @@ use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
-use parquet::arrow::ArrowWriter;
-use parquet::arrow::arrow_writer::ArrowWriterOptions;
 use parquet::basic::Compression;
 use parquet::file::metadata::{KeyValue, ParquetMetaData};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use serde::Serialize;
 
+use super::parquet_writer::ParquetWriter;
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::parquet::footer::{self, KEY, Stamp};
 use crate::source::parquet::ids::{ScalarColumns, Selection};
@@ -28,8 +27,21 @@ pub fn misshapen() -> Error {
     Error::corrupt("its rows and columns are not those that its footer describes")
 }
 
+/// The rows of all row groups. The sum is wide enough for the counts of a damaged footer.
+pub fn stored_rows(metadata: &ParquetMetaData) -> i128 {
+    metadata.row_groups().iter().map(|group| i128::from(group.num_rows())).sum()
+}
+
+/// About the memory that the values of a column take, as the footer tells.
+pub fn column_bytes(metadata: &ParquetMetaData, name: &str) -> usize {
+    const MOST: usize = 1 << 40;
+    let chunks = metadata.row_groups().iter().flat_map(|group| group.columns());
+    let own = chunks.filter(|chunk| chunk.column_descr().name() == name);
+    own.fold(0, |sum, chunk| (sum + chunk.uncompressed_size().clamp(0, MOST as i64) as usize).min(MOST))
+}
+
 pub struct TableWriter {
-    writer: ArrowWriter<AtomicFile>,
+    writer: ParquetWriter<AtomicFile>,
     schema: SchemaRef,
     /// A row group is held in memory until it is this large.
     pub row_group_bytes: usize,
@@ -65,20 +77,16 @@ impl TableWriter {
         });
         let properties = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
-            .set_dictionary_enabled(false)
             .set_statistics_enabled(EnabledStatistics::Chunk)
             .set_write_batch_size(((1 << 17) / widest.max().unwrap_or(1)).clamp(1, 1024))
-            .set_key_value_metadata(Some(vec![KeyValue::new(KEY.to_owned(), json.clone())]))
-            .build();
+            .set_key_value_metadata(Some(vec![KeyValue::new(KEY.to_owned(), json.clone())]));
         // Only times need an Arrow schema. pyarrow then shows that one's metadata, so our key is there too.
         let has_times = fields
             .iter()
             .any(|field| matches!(field.data_type(), DataType::Timestamp(..) | DataType::Duration(_)));
-        let options =
-            ArrowWriterOptions::new().with_properties(properties).with_skip_arrow_metadata(!has_times);
         let schema = Arc::new(Schema::new(fields).with_metadata(HashMap::from([(KEY.to_owned(), json)])));
         Ok(Self {
-            writer: ArrowWriter::try_new_with_options(storage.create(location)?, schema.clone(), options)?,
+            writer: ParquetWriter::new(storage.create(location)?, schema.clone(), properties, has_times)?,
             schema,
             row_group_bytes: Self::ROW_GROUP_BYTES,
         })
@@ -88,16 +96,14 @@ impl TableWriter {
         let batch = RecordBatch::try_new(self.schema.clone(), columns).map_err(Error::corrupt)?;
         self.writer.write(&batch)?;
         if self.writer.memory_size() >= self.row_group_bytes {
-            self.writer.flush()?;
+            self.writer.end_row_group()?;
         }
         Ok(())
     }
 
     /// Writes the footer. The file is still invisible until it is committed.
     pub fn finish(mut self) -> Result<AtomicFile> {
-        // `into_inner` would turn a failure of its last flush into bare text.
-        self.writer.finish()?;
-        Ok(self.writer.inner_mut().take())
+        Ok(self.writer.finish()?.take())
     }
 
     pub fn commit(self) -> Result<()> {
@@ -109,6 +115,9 @@ impl TableWriter {
 pub struct TableReader {
     location: Location,
     columns: Option<ScalarColumns>,
+    /// Why the pages do not fit in the memory cap. It waits for the first batch, since the job's
+    /// own plan comes before that, and names a better cap.
+    refusal: Option<Error>,
 }
 
 impl TableReader {
@@ -127,19 +136,26 @@ impl TableReader {
             let other =
                 || Error::new(ErrorCode::Mismatch, format!("this is no fadi {format} file. {remedy}"));
             let (rows, rank, header) = header(&metadata)?.ok_or_else(other)?;
-            let stored: i128 = metadata.row_groups().iter().map(|group| i128::from(group.num_rows())).sum();
-            if stored != i128::from(rows) || rank > metadata.file_metadata().schema_descr().num_columns() {
+            let columns = metadata.file_metadata().schema_descr().num_columns();
+            if stored_rows(&metadata) != i128::from(rows) || rank > columns {
                 return Err(misshapen());
             }
             let batch_rows = ((1 << 17) / (rank + 8)).max(1);
-            let columns = Selection::new(&metadata, &[], &[])?.open(&object, metadata, batch_rows)?;
-            Ok((header, Self { location: location.clone(), columns }))
+            let selection = Selection::new(&metadata, &[], &[])?;
+            let (page_bytes, row_bytes) = selection.bytes(&object, &metadata)?;
+            let bytes = page_bytes + 2 * row_bytes * batch_rows.min(rows as usize);
+            let refusal = storage.require_room("this file", bytes).err();
+            let columns = selection.open(&object, metadata, batch_rows)?;
+            Ok((header, Self { location: location.clone(), columns, refusal }))
         };
         open().map_err(|error: Error| error.in_file(location))
     }
 
     /// `parse` gives none if the columns are not those of the format.
     pub fn next<T>(&mut self, parse: impl FnOnce(&RecordBatch) -> Option<T>) -> Result<Option<T>> {
+        if let Some(refusal) = &self.refusal {
+            return Err(refusal.clone().in_file(&self.location));
+        }
         let damaged = || Error::corrupt("a column is absent, or holds a value that it cannot have");
         let table = self.columns.as_mut().ok_or_else(damaged).and_then(ScalarColumns::next_batch);
         table

@@ -10,7 +10,7 @@ use parquet::file::metadata::ParquetMetaData;
 use serde::{Deserialize, Serialize};
 
 use super::columns::{column, component_columns, component_fields, components, numbers, texts};
-use super::table::{TableReader, TableWriter};
+use super::table::{TableReader, TableWriter, column_bytes};
 use crate::error::{Error, Result};
 use crate::source::parquet::footer;
 use crate::source::variants::Variants;
@@ -116,13 +116,7 @@ impl WeightsReader {
         let mut text_bytes = [0; 3];
         let (header, table) =
             TableReader::open(storage, location, (WeightsHeader::FORMAT, remedy), |metadata| {
-                text_bytes = ["id", "ref", "alt"].map(|name| {
-                    let chunks = metadata.row_groups().iter().flat_map(|group| group.columns());
-                    let own = chunks.filter(|chunk| chunk.column_descr().name() == name);
-                    own.fold(0, |sum, chunk| {
-                        (sum + chunk.uncompressed_size().clamp(0, 1 << 40) as usize).min(1 << 40)
-                    })
-                });
+                text_bytes = ["id", "ref", "alt"].map(|name| column_bytes(metadata, name));
                 Ok(WeightsHeader::of(metadata)?.map(|header| (header.variants, header.rank(), header)))
             })?;
         let is_share = |factor: &f64| *factor > 0.0 && *factor <= 1.0;

@@ -9,7 +9,7 @@ use crate::infer::Regions;
 use crate::linalg::vectors::combine_in_place;
 use crate::options::{Method, RefitOptions};
 use crate::output::weights::{WeightsHeader, WeightsReader};
-use crate::output::{Drift, Model, Summary};
+use crate::output::{Drift, Model, ModelFile, Summary};
 use crate::solve::align;
 use crate::source::variants::Variants;
 use crate::source::{Coordinates, SampleIndex};
@@ -27,8 +27,16 @@ pub fn if_whole<T>(read: Result<T>) -> Result<Option<T>> {
     }
 }
 
+/// The memory of a model's numbers, and of a copy of its components over other coordinates.
+fn held_bytes(rank: usize, dimension: usize) -> usize {
+    (2 * rank + 5) * dimension * size_of::<f64>()
+}
+
 pub struct Previous {
-    model: Model,
+    /// Or the refusal to read one that does not fit in the memory cap. That waits until the model is
+    /// used, since the fit's plan comes first, counts `bytes`, and names a cap for the whole job.
+    model: Result<Model>,
+    bytes: usize,
     pub summary: Summary,
     location: Location,
     /// Whether `--align-to` named it, so that it must fit.
@@ -41,19 +49,24 @@ impl Previous {
         let Some(location) = options.align_to.as_ref().map(Location::parse).transpose()? else {
             return Ok(None);
         };
-        let (model, header) = Model::read(storage, &location)?;
-        Ok(Some(Self { model, summary: header.summary, location, is_named: true }))
+        Self::read(storage, location, true).map(Some)
     }
 
     /// None unless a whole model is there.
     pub fn at(storage: &Storage, location: &Location) -> Result<Option<Self>> {
-        let found = if_whole(Model::read(storage, location))?;
-        Ok(found.map(|(model, header)| Self {
-            model,
-            summary: header.summary,
-            location: location.clone(),
-            is_named: false,
-        }))
+        if_whole(Self::read(storage, location.clone(), false))
+    }
+
+    fn read(storage: &Storage, location: Location, is_named: bool) -> Result<Self> {
+        let file = ModelFile::open(storage, &location)?;
+        let summary = file.header.summary.clone();
+        let bytes =
+            (held_bytes(summary.rank, summary.dimension) + file.name_bytes()).max(file.reading_bytes());
+        let model = match storage.require_room("the previous model", bytes) {
+            Ok(()) => Ok(file.read()?.0),
+            Err(refusal) => Err(refusal.in_file(&location)),
+        };
+        Ok(Self { model, bytes, summary, location, is_named })
     }
 
     /// The weights of `--align-to`, or else any `earlier` ones, as components over these `variants`.
@@ -78,9 +91,11 @@ impl Previous {
             );
             (hasher.hash_one(name), if reference <= alt { 1.0 } else { -1.0 })
         };
+        let mut reader = WeightsReader::open(storage, &location)?;
+        let bytes = held_bytes(reader.header.rank(), variants.len());
+        storage.require_room("the previous weights", bytes).map_err(|error| error.in_file(&location))?;
         let places: HashMap<u64, usize> =
             (0..variants.len()).map(|row| (key(variants, row).0, row)).collect();
-        let mut reader = WeightsReader::open(storage, &location)?;
         let (mut components, mut shared) = (Array2::zeros((reader.header.rank(), variants.len())), 0);
         while let Some(batch) = reader.next_batch()? {
             for (row, weights) in batch.weights.rows().into_iter().enumerate() {
@@ -95,33 +110,37 @@ impl Previous {
         }
         let WeightsHeader { model_id, eigenvalues, .. } = reader.header;
         Ok(Some(Self {
-            model: Model {
+            model: Ok(Model {
                 coordinates: Coordinates::default(),
                 components,
                 standardization: None,
                 first_side: None,
-            },
+            }),
+            bytes,
             summary: Summary { model_id, rank: eigenvalues.len(), eigenvalues, ..Summary::default() },
             location,
             is_named: options.align_to.is_some(),
         }))
     }
 
-    /// What it holds, and a copy of its components over other coordinates.
+    /// The memory that it takes.
     pub fn bytes(&self) -> usize {
-        let (rank, dimension) = self.model.components.dim();
-        (2 * rank + 5) * dimension * size_of::<f64>() + self.model.coordinates.bytes()
+        self.bytes
+    }
+
+    fn model(&self) -> Result<&Model> {
+        self.model.as_ref().map_err(Error::clone)
     }
 
     /// For each coordinate that both have, its place in the new fit and in this model. Names decide
     /// where both have them, and otherwise the position does.
     fn places(
-        &self,
+        model: &Model,
         coordinates: &Coordinates,
         dimension: usize,
         first_side: Option<usize>,
     ) -> Vec<[usize; 2]> {
-        let Model { coordinates: own, components, first_side: own_side, .. } = &self.model;
+        let Model { coordinates: own, components, first_side: own_side, .. } = model;
         if first_side.is_some() != own_side.is_some() {
             return Vec::new();
         }
@@ -140,10 +159,12 @@ impl Previous {
 
     /// Refuses, before the work, a named model that is about other coordinates.
     pub fn check(&self, coordinates: &Coordinates, method: &Method) -> Result<()> {
-        match self.is_named && self.places(coordinates, method.dimension, method.first_side).is_empty() {
-            true => Err(self.unrelated()),
-            false => Ok(()),
+        if self.is_named
+            && Self::places(self.model()?, coordinates, method.dimension, method.first_side).is_empty()
+        {
+            return Err(self.unrelated());
         }
+        Ok(())
     }
 
     fn unrelated(&self) -> Error {
@@ -153,14 +174,15 @@ impl Previous {
 
     /// Its components over these coordinates, with 0 for new ones, as a start for refinement.
     pub fn guess(&self, coordinates: &Coordinates, method: &Method) -> Option<Array2<f64>> {
-        let (places, old) =
-            (self.places(coordinates, method.dimension, method.first_side), &self.model.components);
+        let previous = self.model().ok()?;
+        let places = Self::places(previous, coordinates, method.dimension, method.first_side);
+        let old = &previous.components;
         let mut guess = Array2::zeros((old.nrows().min(method.rank), method.dimension));
         for (mut guess, old) in guess.rows_mut().into_iter().zip(old.rows()) {
             places.iter().for_each(|&[new, place]| guess[new] = old[place]);
         }
         // The solver's vectors multiply rows that are not yet scaled.
-        if let Some([_, scale]) = self.model.standardization.as_ref().filter(|_| method.scale) {
+        if let Some([_, scale]) = previous.standardization.as_ref().filter(|_| method.scale) {
             places
                 .iter()
                 .for_each(|&[new, place]| guess.column_mut(new).map_inplace(|value| *value /= scale[place]));
@@ -177,7 +199,8 @@ impl Previous {
         summary: &mut Summary,
         options: &RefitOptions,
     ) -> Result<()> {
-        let places = self.places(&model.coordinates, summary.dimension, model.first_side);
+        let previous = self.model()?;
+        let places = Self::places(previous, &model.coordinates, summary.dimension, model.first_side);
         if places.is_empty() {
             if self.is_named {
                 return Err(self.unrelated());
@@ -195,7 +218,7 @@ impl Previous {
                 vectors[[row, places[at][side]]]
             })
         };
-        let (mut new, old) = (shared(model.components.view(), 0), shared(self.model.components.view(), 1));
+        let (mut new, old) = (shared(model.components.view(), 0), shared(previous.components.view(), 1));
         let turn = match options.rotate {
             true => align::rotation(new.view(), old.view())?,
             false => align::signs(new.view(), old.view()),

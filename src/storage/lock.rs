@@ -1,6 +1,7 @@
 //! A lock that one run holds at a time, and that a killed run does not keep.
 
 use std::fs::{self, File, TryLockError};
+use std::io;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,6 +19,7 @@ const RELEASE_TIME: Duration = Duration::from_secs(5);
 pub struct Lock {
     location: Location,
     hold: Hold,
+    removes_file: bool,
 }
 
 enum Hold {
@@ -37,7 +39,7 @@ impl Storage {
     pub fn lock(&self, location: &Location) -> Result<Lock> {
         let hold = || match location {
             _ if location.is_folder() => Err(Error::usage("this is a folder. Name a file for the lock")),
-            Location::Local(path) => Ok(flock(path).map_err(local::write_failure)?.map(Hold::Local)),
+            Location::Local(path) => Ok(flock(path)?.map(Hold::Local)),
             Location::Cloud { store, key } => {
                 let lease = self.spawn(Lease::acquire(self.bucket(store)?, key.clone())).wait()?;
                 Ok(lease.map(|lease| {
@@ -49,21 +51,37 @@ impl Storage {
         let held =
             || Error::new(ErrorCode::Locked, "another run holds this lock. Try again when it has ended");
         let hold = hold().and_then(|hold| hold.ok_or_else(held)).map_err(|error| error.in_file(location))?;
-        Ok(Lock { location: location.clone(), hold })
+        Ok(Lock { location: location.clone(), hold, removes_file: false })
     }
 }
 
-fn flock(path: &Path) -> std::io::Result<Option<File>> {
-    fs::create_dir_all(local::folder_of(path))?;
-    let file = File::options().write(true).create(true).truncate(false).open(path)?;
+/// None if another run holds it. Fails as `Unsupported` on a file system that has no locks.
+fn flock(path: &Path) -> Result<Option<File>> {
+    fs::create_dir_all(local::folder_of(path)).map_err(local::write_failure)?;
+    let file = File::options().write(true).create(true).truncate(false).open(path);
+    let file = file.map_err(local::write_failure)?;
     match file.try_lock() {
-        Ok(()) => Ok(Some(file)),
+        // The run that held the lock a moment ago may have removed this file.
+        Ok(()) => Ok(local::is_at(&file, path).then_some(file)),
         Err(TryLockError::WouldBlock) => Ok(None),
-        Err(TryLockError::Error(cause)) => Err(cause),
+        Err(TryLockError::Error(cause))
+            if cause.kind() == io::ErrorKind::Unsupported || cause.raw_os_error() == Some(libc::ENOLCK) =>
+        {
+            let problem = format!("this file system has no locks ({cause}). Use a folder on another");
+            Err(Error::new(ErrorCode::Unsupported, problem))
+        }
+        Err(TryLockError::Error(cause)) => Err(local::write_failure(cause)),
     }
 }
 
 impl Lock {
+    /// Has the lock remove its file from a disk when it is dropped. In an object store the file stays,
+    /// since a deletion there could hit the lease of a successor.
+    pub fn removing_its_file(mut self) -> Self {
+        self.removes_file = true;
+        self
+    }
+
     /// Fails as `Locked` if the lock was lost: the run stood still for so long that another took it
     /// over, or its file was removed. Call it just before a commit. A run may stand still between the
     /// two as well, so what must not be overwritten needs [`super::AtomicFile::commit_if`] besides.
@@ -84,8 +102,13 @@ impl Lock {
 impl Drop for Lock {
     fn drop(&mut self) {
         match &mut self.hold {
-            // A child that is just being started shares the handle, so closing it might not be enough.
-            Hold::Local(file) => drop(file.unlock()),
+            Hold::Local(file) => {
+                if self.removes_file && local::is_at(file, self.location.path()) {
+                    let _ = fs::remove_file(self.location.path());
+                }
+                // A child that is just being started shares the handle, so closing it might not be enough.
+                let _ = file.unlock();
+            }
             Hold::Cloud { lease, heartbeat, shared } => {
                 *heartbeat = None;
                 let _ = shared.attempt(RELEASE_TIME, lease.clone().release()).wait();

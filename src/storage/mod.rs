@@ -29,7 +29,7 @@ use tokio::sync::Semaphore;
 
 pub use location::Location;
 pub(crate) use lock::Lock;
-pub use object::Object;
+pub use object::{Object, PageChecksum};
 pub(crate) use overwriting::{refuse_overwriting, refuse_shared_output};
 pub use stream::RangeStream;
 pub(crate) use task::Task;
@@ -43,7 +43,10 @@ use self::cloud::Bucket;
 use self::location::Store;
 use self::task::Shared;
 use crate::error::{Error, ErrorCode, Result};
-use crate::options::{CloudOptions, Limits};
+use crate::options::{ByteSize, CloudOptions, Limits};
+
+/// No job runs in less memory than this.
+pub const SMALLEST_JOB: u64 = 32 << 20;
 
 pub struct Storage {
     runtime: Option<Runtime>,
@@ -52,12 +55,14 @@ pub struct Storage {
     options: CloudOptions,
     live_files: bool,
     requests: usize,
+    memory_cap: u64,
 }
 
 impl Storage {
     /// Each connection has buffers, so the requests under way are limited by the memory cap.
     pub fn new(limits: &Limits) -> Result<Self> {
-        let requests = (limits.memory_cap() >> 23).clamp(16, 256) as usize;
+        let memory_cap = limits.memory_cap();
+        let requests = (memory_cap >> 23).clamp(16, 256) as usize;
         let workers = std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(4).min(8));
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(workers)
@@ -80,7 +85,28 @@ impl Storage {
             options: limits.cloud.clone(),
             live_files: limits.live_files,
             requests,
+            memory_cap,
         })
+    }
+
+    pub(crate) fn memory_cap(&self) -> u64 {
+        self.memory_cap
+    }
+
+    /// Refuses to read `what` unless its `bytes` fit in the cap beside the program itself. A few
+    /// mebibytes are always let through, since the plan's refusal then names a cap for the whole job.
+    pub(crate) fn require_room(&self, what: &str, bytes: usize) -> Result<()> {
+        const PROGRAM: u64 = SMALLEST_JOB - (4 << 20);
+        let peak = PROGRAM.saturating_add(bytes as u64);
+        if peak <= self.memory_cap.max(SMALLEST_JOB) {
+            return Ok(());
+        }
+        let problem = format!(
+            "reading {what} does not fit in {}. That alone needs --memory {}MiB, and the job may need more",
+            ByteSize(self.memory_cap),
+            peak.div_ceil(1 << 20)
+        );
+        Err(Error::new(ErrorCode::MemoryTooSmall, problem))
     }
 
     /// The most requests to S3 that are under way at once.

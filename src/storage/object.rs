@@ -26,6 +26,15 @@ pub struct Object {
     shared: Arc<Shared>,
     /// Data that came along with the footer, from this offset on. It is not fetched again.
     in_hand: OnceLock<(u64, Bytes)>,
+    page_checksums: OnceLock<Box<[PageChecksum]>>,
+}
+
+/// The CRC-32 that a page of a file must have, together with its header.
+#[derive(Clone, Copy)]
+pub struct PageChecksum {
+    pub start: u64,
+    pub length: u32,
+    pub crc: u32,
 }
 
 impl Storage {
@@ -104,6 +113,7 @@ impl Storage {
             bucket,
             shared: self.shared.clone(),
             in_hand: OnceLock::new(),
+            page_checksums: OnceLock::new(),
         })
     }
 }
@@ -130,6 +140,20 @@ impl Object {
     /// Keeps `bytes`, which lie at `offset`, to answer later reads that end in them.
     pub(crate) fn hold(&self, offset: u64, bytes: &[u8]) {
         self.in_hand.get_or_init(|| (offset, Bytes::copy_from_slice(bytes)));
+    }
+
+    /// In the order of the file. They are known once its footer has been fetched, if it has any.
+    pub(crate) fn page_checksums(&self) -> Option<&[PageChecksum]> {
+        self.page_checksums.get().map(AsRef::as_ref)
+    }
+
+    pub(crate) fn keep_page_checksums(&self, pages: Box<[PageChecksum]>) {
+        self.page_checksums.get_or_init(|| pages);
+    }
+
+    /// [`Self::BYTES`], and the memory of the checksums.
+    pub(crate) fn bytes(&self) -> usize {
+        Self::BYTES + self.page_checksums().map_or(0, size_of_val)
     }
 
     /// Starts to read a range.

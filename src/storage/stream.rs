@@ -50,6 +50,10 @@ impl RangeStream {
         })
     }
 
+    pub(crate) fn object(&self) -> &Object {
+        &self.object
+    }
+
     /// The offset in the file of the next byte.
     pub(crate) fn position(&self) -> u64 {
         self.rest.start - (self.queued + self.current.len()) as u64

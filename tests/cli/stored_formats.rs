@@ -1,5 +1,8 @@
 //! Files that earlier releases wrote. They are never written again: each must open for good.
 
+pub mod damage;
+mod memory;
+
 use std::path::Path;
 
 use ndarray::{Array2, array};

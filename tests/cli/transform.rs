@@ -1,5 +1,7 @@
 //! `fadi transform`: a score for each input row.
 
+mod folder;
+
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 

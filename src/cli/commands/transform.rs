@@ -6,6 +6,7 @@ use crate::cli::progress::with_bar;
 use crate::error::Result;
 use crate::options::Limits;
 use crate::pipeline;
+use crate::pipeline::transform::TransformOptions;
 use crate::storage::Location;
 
 /// Score each input row on a model's components
@@ -28,6 +29,10 @@ pub struct Transform {
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     id_columns: Vec<String>,
 
+    /// Fail, before any file is written, where DIR/ holds the scores of another input under the same name
+    #[arg(long)]
+    strict: bool,
+
     #[command(flatten)]
     limits: Limits,
 }
@@ -36,8 +41,9 @@ impl Transform {
     pub fn run(self) -> Result<Outcome> {
         let (model, inputs, output) =
             (Location::parse(&self.model)?, locations(&self.inputs)?, Location::parse(&self.output)?);
+        let options = TransformOptions { id_columns: self.id_columns, strict: self.strict };
         let written = with_bar(|progress| {
-            pipeline::transform(&model, &inputs, &output, &self.id_columns, &self.limits, progress)
+            pipeline::transform(&model, &inputs, &output, &options, &self.limits, progress)
         })?;
         Ok(Outcome::written(&written, &output))
     }

@@ -1,5 +1,6 @@
 //! What a model's footer says.
 
+use ndarray::{Array1, Array2};
 use parquet::file::metadata::ParquetMetaData;
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +34,22 @@ impl ModelHeader {
     /// About the most that refinement has left wrong in one entry of a component, as a variance.
     pub fn solver_variance(&self) -> f64 {
         self.summary.miss_estimate.unwrap_or(0.0).max(1e-16) / self.summary.dimension as f64
+    }
+
+    /// Under `--rotate`, the R for which component i is Σⱼ Rᵢⱼ · eigenvector j.
+    pub fn rotation(&self) -> Option<Array2<f64>> {
+        let rows = self.summary.drift.as_ref()?.rotation.as_ref()?;
+        let rank = self.summary.eigenvalues.len();
+        Array2::from_shape_vec((rank, rank), rows.concat()).ok()
+    }
+
+    /// The variance of each component's scores: its eigenvalue, or after a rotation Σⱼ Rᵢⱼ² λⱼ.
+    pub fn score_variances(&self) -> Array1<f64> {
+        let eigenvalues = Array1::from(self.summary.eigenvalues.clone());
+        match self.rotation() {
+            Some(rotation) => rotation.mapv(|entry| entry * entry).dot(&eigenvalues),
+            None => eigenvalues,
+        }
     }
 
     /// None if the file is no model.

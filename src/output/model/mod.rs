@@ -4,6 +4,7 @@ mod covariance;
 mod file;
 mod header;
 mod input;
+mod reader;
 
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
@@ -18,6 +19,7 @@ use sha2::{Digest, Sha256};
 pub use self::covariance::read_covariances;
 pub use self::header::ModelHeader;
 pub use self::input::ModelInput;
+pub use self::reader::ModelFile;
 use super::columns::component_name;
 use super::hash::{add_numbers, add_texts, short_hash};
 use crate::error::{Error, ErrorCode, Result};

@@ -8,7 +8,7 @@ use parquet::file::metadata::ParquetMetaData;
 use super::{Projection, ProjectionHeader, VERSION};
 use crate::error::Result;
 use crate::output::columns::{column, components, texts};
-use crate::output::table::TableReader;
+use crate::output::table::{TableReader, stored_rows};
 use crate::source::parquet::footer;
 use crate::storage::{Location, Storage};
 
@@ -29,8 +29,11 @@ impl ProjectionReader {
         let remedy = "Name the file that `fadi project` wrote";
         let (header, table) =
             TableReader::open(storage, location, (ProjectionHeader::FORMAT, remedy), |metadata| {
-                Ok(ProjectionHeader::of(metadata)?
-                    .map(|header| (header.samples, header.eigenvalues.len(), header)))
+                // Another tool may have filtered the rows.
+                let samples = u64::try_from(stored_rows(metadata)).unwrap_or(0);
+                Ok(ProjectionHeader::of(metadata)?.map(|header| {
+                    (samples, header.eigenvalues.len(), ProjectionHeader { samples, ..header })
+                }))
             })?;
         Ok(Self { header, table })
     }

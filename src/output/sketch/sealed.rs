@@ -12,11 +12,9 @@ use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field};
 use bytes::{Buf, Bytes};
 use ndarray::{Array1, Array2, ArrayView2, s};
-use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
 };
-use parquet::arrow::arrow_writer::ArrowWriterOptions;
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{KeyValue, ParquetMetaData, ParquetMetaDataReader};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
@@ -27,6 +25,7 @@ use sha2::{Digest, Sha256};
 
 use crate::error::{Error, ErrorCode, Result};
 use crate::output::hash::{add_numbers, add_texts, short_hash};
+use crate::output::parquet_writer::ParquetWriter;
 use crate::output::table::{batches, misshapen};
 use crate::source::parquet::footer::{self, KEY, Stamp};
 use crate::source::parquet::guard::guarded;
@@ -101,16 +100,13 @@ pub fn write(
         RecordBatch::try_from_iter(scalars.chain([(VECTORS, list)])).expect("the columns have one length")
     };
     let properties = WriterProperties::builder()
-        .set_dictionary_enabled(false)
         .set_statistics_enabled(EnabledStatistics::None)
         .set_key_value_metadata(Some(vec![KeyValue::new(KEY.to_owned(), header.to_string())]));
-    let options =
-        ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);
-    let mut writer = ArrowWriter::try_new_with_options(sink, table(0..0).schema(), options)?;
+    let mut writer = ParquetWriter::new(sink, table(0..0).schema(), properties, false)?;
     for (index, rows) in batches(dimension, width + columns.0.len()).enumerate() {
         writer.write(&table(rows))?;
         if (index + 1) % BATCHES_IN_GROUP == 0 {
-            writer.flush()?;
+            writer.end_row_group()?;
         }
     }
     writer.finish()?;

@@ -1,9 +1,13 @@
 //! Scores for each input row, in input order, in one file or in one file for each input file.
 
+mod folder;
 mod ids;
 mod parts;
 mod scorer;
 
+use sha2::{Digest, Sha256};
+
+use self::folder::Folder;
 use self::ids::{Ids, Survey};
 use self::parts::{Part, Parts};
 pub use self::scorer::Scorer;
@@ -11,28 +15,46 @@ use self::scorer::align_samples;
 use super::{OnProgress, Progress, Written, on_threads, overlap};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, Float, Limits, Missing, Reading};
-use crate::output::{Model, ModelHeader, ScoreWriter, ScoresHeader, TableWriter};
-use crate::source::{Dataset, Lane, Layout, Number};
+use crate::output::{
+    ModelFile, ModelHeader, ModelInput, ScoreWriter, ScoresHeader, Summary, TableWriter, no_components,
+    short_hash,
+};
+use crate::source::{Coordinates, Dataset, Lane, Layout, Number};
 use crate::storage::{Location, Storage, refuse_overwriting};
+
+/// How scores are written.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct TransformOptions {
+    /// The columns to copy beside the scores. With none, they are those of the fit.
+    pub id_columns: Vec<String>,
+    /// Fail, before any file is written, where a folder holds the scores of another input under the
+    /// same name. Otherwise they are replaced, with the warning `replaced_scores`.
+    pub strict: bool,
+}
 
 pub fn transform(
     model_file: &Location,
     inputs: &[Location],
     output: &Location,
-    id_columns: &[String],
+    options: &TransformOptions,
     limits: &Limits,
     progress: OnProgress,
 ) -> Result<Written> {
     refuse_overwriting([model_file], output)?;
     let storage = Storage::new(limits)?;
-    let (model, header) = Model::read(&storage, model_file)?;
-    check_model(&model, &header).map_err(|error| error.in_file(model_file))?;
-    let mut survey = Survey::new(if id_columns.is_empty() { &header.input.id_columns } else { id_columns });
+    // The components are read only when the plan has found room for them.
+    let file = ModelFile::open(&storage, model_file)?;
+    check_model(&file.header).map_err(|error| error.in_file(model_file))?;
+    let coordinates = file.coordinates()?;
+    let input = file.header.input.clone();
+    let mut survey =
+        Survey::new(if options.id_columns.is_empty() { &input.id_columns } else { &options.id_columns });
     let mut ids_are_at_fault = false;
     let dataset = Dataset::open_with(
         &storage,
         inputs,
-        &features(&model, &header),
+        &features(&coordinates, &input),
         limits.memory_cap(),
         &mut |object, metadata, features| {
             survey.add(object, metadata, features).inspect_err(|_| ids_are_at_fault = true)
@@ -46,36 +68,40 @@ pub fn transform(
         _ => error,
     })?;
 
-    align_samples(&model, model_file, &mut dataset)?;
-    dataset.filter.rules.marks_dropped_rows = header.input.missing == Some(Missing::Drop);
-
-    let (rank, dimension) = model.components.dim();
-    let (shape, float) = (dataset.shape(), if dataset.is_float32() { Float::F32 } else { Float::F64 });
-    let model_bytes = 3 * (rank + 2) * dimension * size_of::<f64>() + 2 * model.coordinates.bytes();
-    let held = model_bytes + TableWriter::BYTES + survey.page_bytes + shape.footer_bytes;
-    let (reading, threads) =
-        Reading::in_order(&shape, limits, float, held, 4 * (rank * float.bytes() + survey.row_bytes))?;
-
+    align_samples(&coordinates, &input, model_file, &mut dataset)?;
+    dataset.filter.rules.marks_dropped_rows = input.missing == Some(Missing::Drop);
+    let float = if dataset.is_float32() { Float::F32 } else { Float::F64 };
     let scores = ScoresHeader {
-        model_id: header.model_id.clone(),
+        model_id: file.header.model_id.clone(),
         id_columns: survey.named.to_vec(),
-        input_version: None,
+        settings: settings(&input, &coordinates, &dataset, float),
+        ..ScoresHeader::default()
     };
-    let (in_folder, success) = (output.is_folder(), output.join("_SUCCESS"));
-    let parts = match survey.conflict.take() {
-        _ if in_folder => Parts::into_folder(&storage, &dataset, inputs, output, &scores)?,
-        Some(conflict) => return Err(conflict),
-        None => Parts::into_file(&dataset, output, &scores)?,
+    drop(coordinates);
+
+    let Summary { rank, dimension, .. } = file.header.summary;
+    let shape = dataset.shape();
+    let model_bytes = 3 * (rank + 2) * dimension * size_of::<f64>() + 2 * file.name_bytes();
+    let held = model_bytes + TableWriter::BYTES + survey.page_bytes + shape.footer_bytes;
+    let row_bytes = 4 * (rank * float.bytes() + survey.row_bytes);
+    let (reading, threads) =
+        Reading::in_order(&shape, limits, float, held.max(file.reading_bytes()), row_bytes)?;
+    let (model, _) = file.read()?;
+
+    let folder = output.is_folder().then(|| Folder::open(&storage, output, inputs)).transpose()?;
+    let parts = match (&folder, survey.conflict.take()) {
+        (Some(folder), _) => folder.parts(&dataset, &scores, options.strict)?,
+        (None, Some(conflict)) => return Err(conflict),
+        (None, None) => Parts::into_file(&dataset, output, &scores)?,
     };
-    let job = Job { storage: &storage, dataset: &dataset, parts: &parts.due, survey, reading, progress };
-    let start = || if in_folder && !parts.due.is_empty() { storage.remove(&success) } else { Ok(()) };
+    let folder = folder.as_ref();
+    let job =
+        Job { storage: &storage, dataset: &dataset, folder, parts: &parts.due, survey, reading, progress };
     let rows = on_threads(threads, || match float {
-        Float::F32 => job.run(&Scorer::<f32>::new(&model, &header.input, model_file, &dataset)?, start),
-        Float::F64 => job.run(&Scorer::<f64>::new(&model, &header.input, model_file, &dataset)?, start),
+        Float::F32 => job.run(&Scorer::<f32>::new(&model, &input, model_file, &dataset)?),
+        Float::F64 => job.run(&Scorer::<f64>::new(&model, &input, model_file, &dataset)?),
     })?;
-    if in_folder {
-        storage.create(&success)?.commit()?;
-    }
+    folder.map_or(Ok(()), Folder::mark_complete)?;
     let counts = dataset.filter_counts();
     let unscored = (counts.rows_dropped > 0).then(|| {
         let message = format!(
@@ -86,39 +112,53 @@ pub fn transform(
     });
     Ok(Written {
         rows,
-        filters: header.input.missing.map(|_| counts),
-        files_written: if in_folder { parts.due.len() } else { 1 },
+        filters: input.missing.map(|_| counts),
+        files_written: if folder.is_some() { parts.due.len() } else { 1 },
         files_skipped: parts.skipped,
         model_id: Some(scores.model_id),
-        warnings: dataset.warnings.iter().cloned().chain(parts.warning).chain(unscored).collect(),
+        warnings: dataset.warnings.iter().cloned().chain(parts.warnings).chain(unscored).collect(),
     })
 }
 
 /// Refuses a model that can score nothing.
-pub fn check_model(model: &Model, header: &ModelHeader) -> Result<()> {
+pub fn check_model(header: &ModelHeader) -> Result<()> {
     if header.summary.kind.has_entries() {
         let problem = "a model of a network or an incomplete matrix has no rows to score. Its own rows are the nodes' places";
         return Err(Error::new(ErrorCode::Mismatch, problem));
     }
-    model.require_components()
+    if header.summary.rank == 0 { Err(no_components()) } else { Ok(()) }
 }
 
 /// The options that find the fit's features again.
-pub fn features(model: &Model, header: &ModelHeader) -> ColumnOptions {
-    let names =
-        model.coordinates.ids.iter().filter(|_| header.input.layout == Layout::Scalars).flatten().flatten();
+pub fn features(coordinates: &Coordinates, input: &ModelInput) -> ColumnOptions {
+    let names = coordinates.ids.iter().filter(|_| input.layout == Layout::Scalars).flatten().flatten();
     ColumnOptions {
-        vector_column: header.input.vector_column.clone(),
+        vector_column: input.vector_column.clone(),
         columns: names.map(str::to_owned).collect(),
-        genotypes: header.input.genotypes,
-        missing: header.input.missing,
+        genotypes: input.genotypes,
+        missing: input.missing,
         ..ColumnOptions::default()
     }
+}
+
+/// A hash of what scores depend on beside the model's numbers and their own input file. The other
+/// input files have a say in the `float`, and in the order of the coordinates if the model names none.
+fn settings(input: &ModelInput, coordinates: &Coordinates, dataset: &Dataset, float: Float) -> String {
+    let ModelInput { genotypes, vector_column, missing, fill, .. } = input;
+    let rules = serde_json::json!([genotypes, vector_column, missing, fill, float.bytes()]);
+    let mut hash = Sha256::new_with_prefix(rules.to_string());
+    if coordinates.ids.is_none() {
+        for place in 0..dataset.coordinates.count().unwrap_or(0) {
+            hash.update(dataset.coordinates.name(place) + "\n");
+        }
+    }
+    short_hash(hash)
 }
 
 struct Job<'a> {
     storage: &'a Storage,
     dataset: &'a Dataset,
+    folder: Option<&'a Folder<'a>>,
     parts: &'a [Part<'a>],
     survey: Survey<'a>,
     reading: Reading,
@@ -126,9 +166,9 @@ struct Job<'a> {
 }
 
 impl Job<'_> {
-    /// Calls `start` now that nothing has been refused. Returns the rows that were scored.
-    fn run<T: Number>(&self, scorer: &Scorer<T>, start: impl FnOnce() -> Result<()>) -> Result<u64> {
-        start()?;
+    /// Returns the number of rows that were scored.
+    fn run<T: Number>(&self, scorer: &Scorer<T>) -> Result<u64> {
+        self.folder.filter(|_| !self.parts.is_empty()).map_or(Ok(()), Folder::mark_incomplete)?;
         let (step, sites) = (self.reading.dense_rows, self.parts.iter().flat_map(|part| part.sites));
         let total = sites.clone().map(|site| site.rows as u64).sum();
         let mut lane = Lane::<T>::new(self.dataset, sites, self.reading);
@@ -156,7 +196,7 @@ impl Job<'_> {
                 )?;
                 let mut writer = open_writer.take().map_or_else(
                     || {
-                        let is_shared = header.input_version.is_none();
+                        let is_shared = self.folder.is_none();
                         let fields =
                             if is_shared { self.survey.all_fields(&ids) } else { ids.fields.clone() };
                         let has_gaps = self.dataset.filter.rules.marks_dropped_rows;
@@ -173,7 +213,9 @@ impl Job<'_> {
                 writer.write(ids.next(rows)?.as_ref(), scores.view())?;
                 open_ids = (!ends_file).then_some(ids);
                 if ends_file && self.parts.get(index + 1).is_none_or(|next| next.output != *output) {
-                    return writer.commit();
+                    let file = writer.finish()?;
+                    self.folder.map_or(Ok(()), Folder::confirm)?;
+                    return file.commit();
                 }
                 open_writer = Some(writer);
                 Ok(())

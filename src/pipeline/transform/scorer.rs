@@ -18,10 +18,15 @@ pub struct Scorer<T> {
 }
 
 /// Has the dataset take the model's people in the model's order, where it names its own.
-pub fn align_samples(model: &Model, name: &Location, dataset: &mut Dataset) -> Result<()> {
-    let (ours, theirs) = (&model.coordinates, &dataset.coordinates);
+pub fn align_samples(
+    ours: &Coordinates,
+    input: &ModelInput,
+    name: &Location,
+    dataset: &mut Dataset,
+) -> Result<()> {
+    let theirs = &dataset.coordinates;
     let are_named = ours.ids.is_some() && theirs.ids.is_some();
-    if dataset.form == Form::Genotypes && model.standardization.is_none() && are_named {
+    if dataset.form == Form::Genotypes && input.genotypes && are_named {
         let places = ours.places_in(theirs, name);
         dataset.take_samples(&places.map_err(|error| error.in_file(&dataset.sites[0].object.location))?);
     }

@@ -6,7 +6,6 @@ use crate::source::filter::{Form, PICKING_BYTES};
 use crate::source::parquet::chunks::Chunk;
 use crate::source::parquet::column::Column;
 use crate::source::site::Site;
-use crate::storage::Object;
 
 impl Dataset {
     pub fn shape(&self) -> Shape {
@@ -35,7 +34,7 @@ impl Dataset {
             largest_site: self.sites.iter().map(|site| site.rows).max().unwrap_or(0),
             bytes: self.sites.iter().map(|site| site.stored_bytes() as u64).sum(),
             requests: self.requests,
-            catalog_bytes: self.files.len() * Object::BYTES
+            catalog_bytes: self.files.iter().map(|file| file.bytes()).sum::<usize>()
                 + self.sites.iter().map(site_bytes).sum::<usize>()
                 + column_bytes
                 + self.coordinates.bytes()

@@ -10,10 +10,11 @@ use parquet::file::metadata::{
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::checksums::verify_footer;
 use super::guard::guarded;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ByteSize;
-use crate::storage::{Object, Storage};
+use crate::storage::{Object, SMALLEST_JOB, Storage};
 
 /// The footer's key under which a file of ours describes itself.
 pub const KEY: &str = "fadi";
@@ -21,11 +22,18 @@ pub const KEY: &str = "fadi";
 /// A parsed footer takes up to this many times its stored size, that included.
 pub const EXPANSION: usize = 10;
 
-/// No job runs in less memory than this.
-const SMALLEST_JOB: u64 = 32 << 20;
-
 /// The bytes of the footer. With a good `guess` of their number that takes one request, not two.
+///
+/// If the file has checksums, the footer is verified, and the `object` keeps those of its pages.
 pub async fn fetch(object: Arc<Object>, guess: usize, memory_cap: u64) -> Result<Bytes> {
+    let footer = fetch_unverified(object.clone(), guess, memory_cap).await?;
+    if let Some(pages) = verify_footer(&footer)? {
+        object.keep_page_checksums(pages);
+    }
+    Ok(footer)
+}
+
+async fn fetch_unverified(object: Arc<Object>, guess: usize, memory_cap: u64) -> Result<Bytes> {
     let not_parquet = || {
         let problem = "this is not a Parquet file, or it is truncated. Copy it again, or leave it out with a glob such as '*.parquet'";
         Error::new(ErrorCode::CorruptFile, problem)
@@ -68,7 +76,7 @@ pub fn parse(bytes: &[u8]) -> Result<ParquetMetaData> {
 }
 
 pub fn read(storage: &Storage, object: &Arc<Object>) -> Result<ParquetMetaData> {
-    let bytes = storage.spawn(fetch(object.clone(), 0, 1 << 30)).wait();
+    let bytes = storage.spawn(fetch(object.clone(), 0, storage.memory_cap())).wait();
     bytes.and_then(|bytes| parse(&bytes)).map_err(|error| error.in_file(&object.location))
 }
 

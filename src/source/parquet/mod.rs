@@ -4,6 +4,7 @@
 //! ours: it would expand them to two numbers for every value, where rows of one length can be
 //! checked run by run.
 
+pub mod checksums;
 pub mod chunks;
 pub mod column;
 mod derived;

@@ -11,6 +11,7 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 
+use super::checksums::take_page;
 use super::chunks::{Chunk, SMALL_CHUNK, USUAL_PAGE};
 use super::column::Column;
 use super::guard::guarded;
@@ -40,13 +41,19 @@ pub struct Pages {
 }
 
 impl Pages {
-    pub fn new(stream: RangeStream, column: &Column, chunk: &Chunk, slack: usize) -> Result<Self> {
+    pub fn new(mut stream: RangeStream, column: &Column, chunk: &Chunk, slack: usize) -> Result<Self> {
         let metadata = ColumnChunkMetaData::builder(column.descriptor(0)?)
             .set_compression(chunk.codec)
             .set_data_page_offset(chunk.range.start as i64)
             .set_total_compressed_size(chunk.stored_bytes() as i64)
             .build()?;
-        let source = ChunkSource { stream: Arc::new(Mutex::new(stream)), chunk: chunk.clone(), slack };
+        let mut unverified = None;
+        if stream.object().page_checksums().is_some() {
+            let empty = stream.split_off(0)?;
+            unverified = Some(Mutex::new(std::mem::replace(&mut stream, empty)));
+        }
+        let stream = Arc::new(Mutex::new(stream));
+        let source = ChunkSource { stream, unverified, chunk: chunk.clone(), slack };
         let reader = SerializedPageReader::new(Arc::new(source), &metadata, 0, None);
         let reader = reader.map_err(|error| Error::from(error).in_column(&column.name))?;
         Ok(Self { loaded: VecDeque::new(), reader: Some(Box::new(reader)) })
@@ -82,12 +89,30 @@ impl Pages {
 }
 
 struct ChunkSource {
+    /// What the crate reads from: the chunk, or in a file with checksums, one verified page of it.
     stream: Arc<Mutex<RangeStream>>,
+    /// The rest of the chunk, in a file with checksums.
+    unverified: Option<Mutex<RangeStream>>,
     chunk: Chunk,
     slack: usize,
 }
 
 impl ChunkSource {
+    /// Verifies the page that starts at `offset`, if the one before it is used up.
+    fn verify_page_at(&self, offset: u64) -> Result<()> {
+        let Some(unverified) = &self.unverified else { return Ok(()) };
+        let mut unverified = unverified.lock().unwrap_or_else(PoisonError::into_inner);
+        if offset < unverified.position() {
+            return Ok(());
+        }
+        let pages = unverified.object().page_checksums().unwrap_or_default();
+        let found = pages.binary_search_by_key(&offset, |page| page.start);
+        let page = pages[found.map_err(|_| Error::corrupt("a page has no checksum"))?];
+        self.check(page.length as usize)?;
+        *self.stream.lock().unwrap_or_else(PoisonError::into_inner) = take_page(&mut unverified, page)?;
+        Ok(())
+    }
+
     /// The page reader only moves forwards, and skips nothing but index pages.
     fn at(&self, offset: u64) -> Result<MutexGuard<'_, RangeStream>> {
         let mut stream = self.stream.lock().unwrap_or_else(PoisonError::into_inner);
@@ -126,6 +151,7 @@ impl ChunkReader for ChunkSource {
     type T = Header;
 
     fn get_read(&self, start: u64) -> Result<Header, ParquetError> {
+        self.verify_page_at(start)?;
         self.check(claimed_size(self.at(start)?.peek(HEADER_PEEK)?).unwrap_or(0))?;
         Ok(Header(self.stream.clone()))
     }

@@ -1,6 +1,6 @@
 //! Following the previous model: signs, drift and its limit, and the rotation.
 
-use ndarray::{Array2, Axis, array, s};
+use ndarray::{Array1, Array2, Axis, array, s};
 use ndarray_linalg::SVD;
 
 use super::{add, fresh, read, refit};
@@ -121,4 +121,37 @@ fn coordinates_are_matched_by_name_and_an_unrelated_model_is_refused() {
         workspace.refuse(&format!("fit data.parquet {flags}"), "usage");
     }
     assert!(workspace.fit("other.parquet -k 3 --state state").warns("not_aligned"));
+}
+
+#[test]
+fn a_rotated_model_reports_and_whitens_by_the_variance_of_its_scores() {
+    let workspace = Workspace::new();
+    let data = noise(500, 4, 1) * array![5.0, 2.0, 0.1, 0.1];
+    workspace.write("new.parquet", Table::doubles(&data));
+    workspace.write("old.parquet", Table::doubles(&(noise(500, 4, 2) * array![2.0, 5.0, 0.1, 0.1])));
+    workspace.succeed("fit old.parquet -k 2 -o old.model");
+    let pca = fadi::Pca::builder()
+        .option("rank", 2)
+        .option("tol", 1e-10)
+        .option("rotate", true)
+        .option("align_to", workspace.path("old.model").display())
+        .option("state", workspace.path("state").display())
+        .build()
+        .unwrap();
+    // The second fit finds nothing new, so its summary has no drift.
+    for run in ["the fit", "the refit"] {
+        let model = pca.fit(fadi::Input::files([workspace.path("new.parquet")])).unwrap();
+        let scores = model.transform(data.view()).unwrap();
+        let variances = scores.var_axis(Axis(0), 1.0);
+        assert!(variances[0] < variances[1] / 4.0, "{variances}");
+        assert_relative(model.explained_variance(), variances.view(), 1e-8, run);
+        let whitened = (scores * model.whitening()).var_axis(Axis(0), 1.0);
+        assert_relative(whitened.view(), array![1.0, 1.0].view(), 1e-8, run);
+
+        model.save(workspace.path(MODEL)).unwrap();
+        workspace.succeed(&format!("export {MODEL} --format csv -o out"));
+        let lines = String::from_utf8(workspace.read_bytes("out.eigenval")).unwrap();
+        let exported: Array1<f64> = lines.lines().map(|line| line.parse().unwrap()).collect();
+        assert_relative(exported.view(), variances.view(), 1e-8, run);
+    }
 }

@@ -155,6 +155,8 @@ fn a_state_of_version_1_takes_new_rows_and_a_later_version_is_refused_by_name() 
     let oracle = Oracle::centred(&all);
     assert!(oracle.miss(&model) <= 1e-13 && oracle.residuals(&model).iter().all(|&residual| residual < 1e-9));
 
+    // Without its checksums, the edited file does not count as damaged.
+    crate::stored_formats::damage::rewrite(&workspace, "state/_state.parquet", 1);
     workspace.edit("state/_state.parquet", |bytes| {
         let key = b"\"format_version\":";
         let at = bytes.windows(key.len()).position(|window| window == key).unwrap();
