@@ -11,6 +11,7 @@ use toml::{Table, Value};
 
 use super::switches::{is_switch, opposite};
 use crate::source::spelling::suggestion;
+use crate::source::text::decoder::decode_file;
 
 /// Adds what the config file says, if the words name one.
 pub fn apply(command: &Command, words: &mut Vec<OsString>) -> Result<(), clap::Error> {
@@ -56,11 +57,8 @@ pub fn apply(command: &Command, words: &mut Vec<OsString>) -> Result<(), clap::E
 }
 
 fn read(path: &Path) -> Result<Table, String> {
-    let text = std::fs::read_to_string(path)
-        .map_err(|cause| format!("{cause}. --config takes a local TOML file in UTF-8"))?;
-    text.trim_start_matches('\u{feff}')
-        .parse()
-        .map_err(|cause: toml::de::Error| cause.to_string().trim_end().to_owned())
+    let bytes = std::fs::read(path).map_err(|cause| format!("{cause}. --config takes a local TOML file"))?;
+    decode_file(&bytes).parse().map_err(|cause: toml::de::Error| cause.to_string().trim_end().to_owned())
 }
 
 /// The words for one entry, with its position if it is a positional argument. There are none if

@@ -1,5 +1,8 @@
 //! `fadi convert` from PLINK to packed Parquet, and what it does with any input.
 
+mod additive;
+mod plink_text;
+
 use std::sync::{Arc, Mutex};
 
 use arrow_schema::DataType;

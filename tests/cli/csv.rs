@@ -1,5 +1,8 @@
 //! `fadi convert` from CSV, as people save it.
 
+mod geo;
+mod lists;
+
 use arrow_schema::DataType;
 use ndarray::Array2;
 

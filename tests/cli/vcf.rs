@@ -1,12 +1,15 @@
 //! `fadi convert` from VCF.
 
+mod alleles;
+mod fields;
+
 use ndarray::{Array2, s};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::support::data::{calls, dosages};
 use crate::support::oracle::{Oracle, SINGLE};
 use crate::support::plink;
-use crate::support::text::{VCF_COLUMNS, bgzip_blocks, call, gzip, vcf};
+use crate::support::text::{VCF_COLUMNS, bgzip_blocks, call, gzip, stored_genotypes, vcf};
 use crate::support::workspace::Workspace;
 
 /// A file of the samples A to F, with these lines after the variant's position and id.
@@ -16,6 +19,14 @@ fn small(lines: &[&str]) -> String {
         .enumerate()
         .map(|(i, line)| format!("chr1\t{}\t.\t{}\n", i + 1, line.replace(' ', "\t")));
     format!("##fileformat=VCFv4.3\n{VCF_COLUMNS}\tA\tB\tC\tD\tE\tF\n{}", lines.collect::<String>())
+}
+
+/// Converts the text, and gives the summary and the genotypes, with -1 for a missing one.
+#[track_caller]
+fn convert(workspace: &Workspace, text: &str, flags: &str) -> (Value, Array2<f64>) {
+    workspace.write_bytes("set.vcf", text);
+    let summary = workspace.succeed(&format!("convert set.vcf -o out {flags}"));
+    (summary, stored_genotypes(&workspace.read("out/set.parquet")))
 }
 
 #[test]
@@ -69,6 +80,8 @@ fn unusual_calls_are_read_and_counted() {
     let counts = json!({
         "multiallelic_variants": 1, "variants_without_field": 1, "missing_calls": 12,
         "half_missing_calls": 2, "haploid_calls": 2, "phased_calls": 4,
+        "variants_without_dosages": 0, "reference_blocks": 0, "filtered_calls": 0, "symbolic_calls": 0,
+        "calls_without_reads": 0,
     });
     assert_eq!(summary["calls"], counts);
     assert_eq!(summary["warnings"].as_array().unwrap().len(), 4);
@@ -124,6 +137,9 @@ fn a_bad_line_is_named_and_nothing_is_written() {
         (second("A C . . . GT 0/0 0/1 1/1/1 0/0 0/1 1/1"), "invalid_genotype", "3 alleles"),
         (small(&["A C . . . DS 0 1 2 3 0 0"]).into_bytes(), "invalid_genotype", "sample \"D\""),
         (small(&[good]).replace("chr1\t1", "chr1\tone").into_bytes(), "corrupt_file", "line 3: POS"),
+        (second("A C .  . GT 0/0 0/1 1/1 0/0 0/1 1/1"), "corrupt_file", "line 4: the field FILTER is empty"),
+        (second("A C . . . GT 0/0  1/1 0/0 0/1 1/1"), "corrupt_file", "the field of sample \"B\" is empty"),
+        (small(&["A C . . . GP 0,30,300 . . . . ."]).into_bytes(), "invalid_genotype", "in the field GP"),
         (small(&[good]).replace("\tF\n", "\tA\n").into_bytes(), "corrupt_file", "given twice"),
         (small(&[good]).repeat(2).into_bytes(), "corrupt_file", "`cat`"),
         (VCF_COLUMNS.replace("\tFORMAT", "\n").into_bytes(), "unsupported", "no samples"),

@@ -16,7 +16,7 @@ pub struct Convert {
     #[command(flatten)]
     given: Given,
 
-    /// .bed files, each with its .bim and .fam beside it, or VCF or CSV files, plain or gzipped
+    /// .bed files, each with its .bim and .fam beside it, or VCF, CSV, .raw or .traw files, plain or gzipped
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 
@@ -46,8 +46,8 @@ impl Convert {
         }
         if let Some(columns) = &converted.columns {
             let counts = format!(
-                "{} float, {} integer, {} boolean, {} text",
-                columns.float, columns.integer, columns.boolean, columns.text
+                "{} float, {} integer, {} boolean, {} text, {} list",
+                columns.float, columns.integer, columns.boolean, columns.text, columns.list
             );
             text += &fields(&[("Columns", counts)]);
         }

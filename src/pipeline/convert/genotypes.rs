@@ -1,10 +1,11 @@
-//! A `.bed` or a VCF to packed genotypes or dosages.
+//! A `.bed`, a VCF, a `.raw` or a `.traw` to packed genotypes or dosages.
 
 use super::{Input, Job};
 use crate::error::Result;
-use crate::options::VcfField;
 use crate::output::{GenotypeWriter, Storing};
 use crate::source::plink::{self, Bim};
+use crate::source::text::VariantRows;
+use crate::source::text::additive::{AdditiveTable, Raw, Traw};
 use crate::source::text::vcf::Vcf;
 use crate::storage::RangeStream;
 
@@ -12,8 +13,9 @@ const READ_AHEAD: usize = 4 << 20;
 
 impl Job<'_> {
     pub(super) fn bed(&mut self, input: &Input) -> Result<()> {
-        let plink::Sets { samples, sites, .. } =
+        let plink::Sets { samples, sites, warnings, .. } =
             plink::open_sets(self.storage, std::slice::from_ref(&input.file))?;
+        warnings.into_iter().for_each(|warning| self.warn_once(warning));
         let Some(first) = sites.first() else {
             self.warn_of_empty(input);
             return Ok(());
@@ -39,22 +41,37 @@ impl Job<'_> {
             self.warn_of_empty(input);
             return Ok(());
         }
-        let mut vcf = Vcf::open(&input.file, self.options.vcf_field, self.room)?;
-        let storing = if vcf.field == VcfField::Ds { Storing::Dosages } else { Storing::Calls };
-        let mut writer = GenotypeWriter::create(self.storage, &input.output, &vcf.samples, storing)?;
-        let (mut genotypes, mut rows) = (Vec::new(), 0);
-        while let Some(variants) =
-            vcf.next_batch(&mut genotypes, self.report.calls.get_or_insert_default())?
-        {
-            writer.write(&variants, &genotypes)?;
-            let done = rows + variants.num_rows() as u64;
-            // A VCF does not count its variants, so their number is guessed from its size.
-            self.show(rows, (done as f64 * input.file.size as f64 / vcf.stored_bytes() as f64) as u64);
-            rows = done;
+        let counts = self.report.calls.take().unwrap_or_default();
+        let mut vcf = Vcf::open(&input.file, self.options, counts, self.room)?;
+        self.write_variants(input, &mut vcf)?;
+        self.report.calls = Some(vcf.counts);
+        Ok(())
+    }
+
+    pub(super) fn additive(&mut self, input: &Input, table: AdditiveTable) -> Result<()> {
+        match table {
+            AdditiveTable::Raw => self.write_variants(input, &mut Raw::open(&input.file, self.room)?),
+            AdditiveTable::Traw => self.write_variants(input, &mut Traw::open(&input.file, self.room)?),
         }
-        if rows == 0 {
+    }
+
+    fn write_variants(&mut self, input: &Input, source: &mut dyn VariantRows) -> Result<()> {
+        let mut genotypes = Vec::new();
+        let mut batch = source.next_batch(&mut genotypes)?;
+        if batch.is_none() {
             self.warn_of_empty(input);
             return Ok(());
+        }
+        let storing = if source.has_dosages() { Storing::Dosages } else { Storing::Calls };
+        let mut writer = GenotypeWriter::create(self.storage, &input.output, source.samples(), storing)?;
+        let mut rows = 0;
+        while let Some(variants) = batch {
+            writer.write(&variants, &genotypes)?;
+            let done = rows + variants.num_rows() as u64;
+            // A text does not count its variants, so their number is guessed.
+            self.show(rows, (done as f64 / source.share_read()) as u64);
+            rows = done;
+            batch = source.next_batch(&mut genotypes)?;
         }
         self.keep(writer.finish()?, rows)
     }

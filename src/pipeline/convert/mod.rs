@@ -12,6 +12,7 @@ use crate::options::{ByteSize, Limits, TextOptions};
 use crate::output::TableWriter;
 use crate::source::foreign::{Format, is_text, without_compression};
 use crate::source::text::Text;
+use crate::source::text::additive::AdditiveTable;
 use crate::source::text::vcf::CallCounts;
 use crate::storage::{AtomicFile, Location, Object, SetAside, Storage};
 
@@ -41,6 +42,8 @@ pub struct Converted {
 struct Input {
     file: Arc<Object>,
     format: Format,
+    /// Set for a table that is converted as genotypes.
+    additive: Option<AdditiveTable>,
     output: Location,
 }
 
@@ -73,7 +76,7 @@ pub fn convert(
         );
         Error::new(ErrorCode::MemoryTooSmall, problem)
     })?;
-    let (due, warning) = sort_out(&files, inputs, folder)?;
+    let (due, warning) = sort_out(&files, inputs, folder, options)?;
     // A table is read to its end before anything is written.
     due.iter().take(1).try_for_each(|input| storage.check_writable(&input.output))?;
 
@@ -86,10 +89,14 @@ pub fn convert(
         report: Converted::default(),
     };
     let (tables, sets): (Vec<&Input>, Vec<&Input>) =
-        due.iter().partition(|input| input.format == Format::Csv);
+        due.iter().partition(|input| input.format == Format::Csv && input.additive.is_none());
     job.tables(&tables)?;
     for input in sets {
-        let converted = if input.format == Format::Bed { job.bed(input) } else { job.vcf(input) };
+        let converted = match input.additive {
+            Some(table) => job.additive(input, table),
+            None if input.format == Format::Bed => job.bed(input),
+            None => job.vcf(input),
+        };
         converted.map_err(|error| error.in_file(&input.file.location))?;
     }
     let Job { finished, mut report, .. } = job;
@@ -103,7 +110,7 @@ pub fn convert(
     report
         .written
         .warnings
-        .extend(warning.into_iter().chain(report.calls.iter().flat_map(CallCounts::warnings)));
+        .extend(warning.into_iter().chain(report.calls.iter().flat_map(|calls| calls.warnings(options))));
     Ok(report)
 }
 
@@ -112,6 +119,7 @@ fn sort_out(
     files: &[Arc<Object>],
     named: &[Location],
     folder: &Location,
+    options: &TextOptions,
 ) -> Result<(Vec<Input>, Option<Warning>)> {
     let mut found = Vec::new();
     for file in files {
@@ -119,17 +127,26 @@ fn sort_out(
         // Whatever is named alone and is text may be a table, even of one column or parted by spaces.
         let is_table =
             format == Format::Unknown && named.contains(&file.location) && is_text(&Text::head(file, 1024)?);
-        found.push((file, if is_table { Format::Csv } else { format }));
+        let may_be_additive =
+            matches!(format, Format::Csv | Format::Unknown) && options.header_line.is_none();
+        let additive = if may_be_additive {
+            AdditiveTable::of(file).map_err(|error| error.in_file(&file.location))?
+        } else {
+            None
+        };
+        found.push((file, if is_table || additive.is_some() { Format::Csv } else { format }, additive));
     }
     // A folder of genotypes also holds lists of people and other notes, and perhaps earlier results.
-    let has_genotypes = found.iter().any(|(_, format)| matches!(format, Format::Bed | Format::Vcf));
+    let has_genotypes = found.iter().any(|(_, format, _)| matches!(format, Format::Bed | Format::Vcf));
+    let has_additive = found.iter().any(|(.., additive)| additive.is_some());
     let (mut due, mut sources, mut passed_over) = (Vec::new(), HashMap::new(), Vec::new());
-    for (file, format) in found {
+    for (file, format, additive) in found {
         let (location, is_named) = (&file.location, named.contains(&file.location));
         match format {
             Format::Companion => {}
             Format::Parquet | Format::Unknown if !is_named => passed_over.push(location),
             Format::Csv | Format::Ped if has_genotypes && !is_named => passed_over.push(location),
+            Format::Csv if has_additive && additive.is_none() && !is_named => passed_over.push(location),
             Format::Bed | Format::Vcf | Format::Csv => {
                 let name = without_compression(&location.with_path(&file.name)).path().to_owned();
                 let has_own_extension = Format::named(location) != Format::Unknown;
@@ -144,7 +161,7 @@ fn sort_out(
                         Error::usage(format!("{other} also becomes {output}. Rename one")).in_file(location)
                     );
                 }
-                due.push(Input { file: file.clone(), format, output });
+                due.push(Input { file: file.clone(), format, additive, output });
             }
             _ => return Err(format.refusal(location).unwrap_or_else(|| unreadable(location, format))),
         }
@@ -184,10 +201,14 @@ impl Job<'_> {
     }
 
     fn warn_of_empty(&mut self, input: &Input) {
+        let message = format!("files without rows were skipped, such as {}", input.file.location);
+        self.warn_once(Warning::new("empty_file", message));
+    }
+
+    fn warn_once(&mut self, warning: Warning) {
         let warnings = &mut self.report.written.warnings;
-        if warnings.iter().all(|warning| warning.code != "empty_file") {
-            let message = format!("files without rows were skipped, such as {}", input.file.location);
-            warnings.push(Warning::new("empty_file", message));
+        if warnings.iter().all(|known| known.code != warning.code) {
+            warnings.push(warning);
         }
     }
 

@@ -22,6 +22,7 @@ pub struct ColumnCounts {
     pub integer: usize,
     pub boolean: usize,
     pub text: usize,
+    pub list: usize,
 }
 
 impl ColumnCounts {
@@ -29,7 +30,8 @@ impl ColumnCounts {
         let kinds = [DataType::Float64, DataType::Int64, DataType::Boolean, DataType::Utf8];
         let [float, integer, boolean, text] =
             kinds.map(|kind| fields.iter().filter(|field| *field.data_type() == kind).count());
-        Self { float, integer, boolean, text }
+        let list = fields.iter().filter(|field| field.data_type().is_nested()).count();
+        Self { float, integer, boolean, text, list }
     }
 }
 

@@ -44,7 +44,7 @@ impl Catalog {
     ) -> Result<Option<Self>> {
         plink::drop_companions(&mut files)?;
         if files.iter().any(|file| file.location.has_extension("bed")) {
-            let plink::Sets { samples, orders, sites, autosomal, warning } =
+            let plink::Sets { samples, orders, sites, autosomal, warnings } =
                 plink::open_sets(storage, &files)?;
             return Ok((!sites.is_empty()).then(|| Self {
                 files,
@@ -53,7 +53,7 @@ impl Catalog {
                 orders,
                 sites,
                 autosomal,
-                warnings: Vec::from_iter(warning),
+                warnings,
                 footer_bytes: 0,
             }));
         }

@@ -3,10 +3,8 @@
 use std::io::Read;
 use std::path::Path;
 
-use encoding_rs::Encoding;
-use encoding_rs::mem::decode_latin1;
-
 use crate::error::{Error, ErrorCode, Result};
+use crate::source::text::decoder::decode_file;
 use crate::storage::{Location, Storage};
 
 /// What lists are read with.
@@ -25,7 +23,7 @@ impl Lists<'_> {
     /// The file that `flag` names.
     pub fn read(&self, flag: &'static str, path: &Path) -> Result<List> {
         let location = Location::parse(path)?;
-        let text = self.bytes(flag, &location).and_then(decode).map_err(|error| error.in_file(&location))?;
+        let text = self.text(flag, &location).map_err(|error| error.in_file(&location))?;
         let mut list = List { flag, location, text, separator: None };
         // A comma or a semicolon may also be part of an id, but then not on most lines.
         let lines = list.lines().count();
@@ -33,6 +31,15 @@ impl Lists<'_> {
             |separator: &char| 2 * list.lines().filter(|(_, line)| line.contains(*separator)).count() > lines;
         list.separator = [';', '|', ','].into_iter().find(on_most_lines);
         Ok(list)
+    }
+
+    fn text(&self, flag: &str, location: &Location) -> Result<String> {
+        let text = decode_file(&self.bytes(flag, location)?);
+        if text.trim_end_matches(is_space).contains('\0') {
+            let problem = "this is no plain text in UTF-8, UTF-16 or Windows-1252. Decompress it, or save it as text or CSV";
+            return Err(Error::new(ErrorCode::Unsupported, problem));
+        }
+        Ok(text)
     }
 
     fn bytes(&self, flag: &str, location: &Location) -> Result<Vec<u8>> {
@@ -68,20 +75,6 @@ impl Lists<'_> {
     }
 }
 
-fn decode(bytes: Vec<u8>) -> Result<String> {
-    let text = match Encoding::for_bom(&bytes) {
-        // A shell's `>>` may have added half a unit.
-        Some((utf16, 2)) => utf16.decode(&bytes[..bytes.len() / 2 * 2]).0.into_owned(),
-        // Text that is not UTF-8 is taken as Latin-1, as in a `.fam`.
-        _ => String::from_utf8(bytes).unwrap_or_else(|error| decode_latin1(error.as_bytes()).into_owned()),
-    };
-    if text.trim_end_matches('\0').contains('\0') {
-        let problem = "this is no plain text. Decompress it, or save it as text or CSV";
-        return Err(Error::new(ErrorCode::Unsupported, problem));
-    }
-    Ok(text)
-}
-
 pub struct List {
     pub flag: &'static str,
     pub location: Location,
@@ -90,8 +83,9 @@ pub struct List {
     separator: Option<char>,
 }
 
+/// U+FFFD is what becomes of a line feed that a shell's `>>` added to a file in UTF-16.
 fn is_space(letter: char) -> bool {
-    letter.is_whitespace() || matches!(letter, '\u{feff}' | '\u{200b}' | '\u{1a}' | '\0')
+    letter.is_whitespace() || matches!(letter, '\u{feff}' | '\u{fffd}' | '\u{200b}' | '\u{1a}' | '\0')
 }
 
 fn unquoted(field: &str) -> &str {
@@ -107,9 +101,8 @@ impl List {
 
     /// The lines that hold something, with their numbers from 1.
     pub fn lines(&self) -> impl Iterator<Item = (usize, &str)> {
-        let lines = self.text.lines().flat_map(|line| line.split('\r'));
         let is_filler = |letter| is_space(letter) || matches!(letter, ',' | ';' | '|' | '"');
-        (1..).zip(lines.map(|line| line.trim_matches(is_space))).filter(move |(_, line)| {
+        (1..).zip(self.text.lines().map(|line| line.trim_matches(is_space))).filter(move |(_, line)| {
             !line.chars().all(is_filler) && !line.starts_with("sep=") && !line.starts_with("```")
         })
     }

@@ -32,6 +32,18 @@ impl Call {
         }
     }
 
+    /// Called or not.
+    #[cfg(feature = "cli")]
+    pub fn alleles(self) -> usize {
+        self.alleles as usize
+    }
+
+    /// Whether it has two alleles, and at least one is called. Some writers give haploid samples `./.` too.
+    #[cfg(feature = "cli")]
+    pub fn is_diploid(self) -> bool {
+        self.alleles == 2 && self.unknown < 2
+    }
+
     #[cfg(feature = "cli")]
     pub fn is_haploid(self) -> bool {
         self.alleles == 1 && self.unknown == 0

@@ -6,16 +6,103 @@ use arrow_array::builder::{Float64Builder, Int64Builder, StringBuilder};
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef};
 
-use super::lines::Lines;
+use super::lines::{Line, Lines, USUAL_WIDTH};
 use crate::error::{Error, ErrorCode, Result};
 use crate::storage::{Object, Storage};
 
-/// Gives them as Arrow batches.
-pub struct Bim(Lines);
+/// A variant's chromosome, id, centimorgans, position, ALT and REF.
+pub type Record<'a> = [&'a str; 6];
+
+/// Reads the variants one by one, or as Arrow batches.
+pub struct Bim {
+    lines: Lines,
+    /// Known from the header, or else from the first variant.
+    columns: Option<Columns>,
+    /// The first line that starts with `#` and is no header.
+    pub(super) first_comment: Option<u64>,
+}
+
+/// Where each field of a [`Record`] stands in a line.
+#[derive(Clone, Copy)]
+struct Columns {
+    /// The centimorgans may have no column.
+    places: [Option<usize>; 6],
+    /// A line has at least so many fields.
+    width: usize,
+    /// Whether it has exactly that many.
+    is_exact: bool,
+}
+
+impl Columns {
+    /// From PLINK 2's header, which starts with `#CHROM`. None if it does not name the fields as PLINK 2 does.
+    fn of_header(header: &Line) -> Option<Self> {
+        let places = ["CHROM", "ID", "CM", "POS", "ALT", "REF"].map(|name| header.column(name));
+        let [Some(0), Some(_), _, Some(_), Some(_), Some(_)] = places else { return None };
+        Some(Self { places, width: places.iter().flatten().max()? + 1, is_exact: false })
+    }
+
+    /// A file of five columns has no centimorgans, as in PLINK.
+    fn of_first_variant(line: &Line) -> Result<Self, String> {
+        let is_word = |field: &&str| field.parse::<f64>().is_err() && !["NA", "."].contains(field);
+        if line.fields[2..4].iter().all(is_word) {
+            return Err("it is a header or a title. Remove it, or start it with #".to_owned());
+        }
+        Ok(if line.width == USUAL_WIDTH - 1 {
+            Self {
+                places: [Some(0), Some(1), None, Some(2), Some(3), Some(4)],
+                width: line.width,
+                is_exact: true,
+            }
+        } else {
+            Self { places: [0, 1, 2, 3, 4, 5].map(Some), width: USUAL_WIDTH, is_exact: false }
+        })
+    }
+
+    fn record<'a>(&self, line: &Line<'a>) -> Result<Record<'a>, String> {
+        if line.width < self.width || self.is_exact && line.width > self.width {
+            return Err(format!(
+                "it has {} fields where {} are expected. Give every variant the same fields, parted by tabs or spaces",
+                line.width, self.width
+            ));
+        }
+        let record @ [_, _, _, pos, alt, _] =
+            self.places.map(|place| place.map_or("0", |at| line.fields[at]));
+        // An allele may be coded as one digit, but a longer number is a position.
+        let is_number = |field: &str| field.parse::<f64>().is_ok();
+        if self.is_exact && (!is_number(pos) || alt.len() > 1 && is_number(alt)) {
+            return Err("five fields must be the chromosome, id, position, ALT and REF. Add the field that is missing".to_owned());
+        }
+        Ok(record)
+    }
+}
 
 impl Bim {
     pub fn open(storage: &Storage, bed: &Arc<Object>) -> Result<Self> {
-        Lines::open(storage, bed, "bim").map(Self)
+        Ok(Self { lines: Lines::open(storage, bed, "bim")?, columns: None, first_comment: None })
+    }
+
+    /// Shows the next variant to `visit`, whose error is the problem and its remedy. False at the end.
+    /// Every reader of a `.bim` goes through here, so all count the same lines.
+    pub(super) fn next(&mut self, mut visit: impl FnMut(Record) -> Result<(), String>) -> Result<bool> {
+        loop {
+            let is_variant = self.lines.next(|line| {
+                if line.starts_with_hash() {
+                    match Columns::of_header(line).filter(|_| self.columns.is_none()) {
+                        Some(columns) => self.columns = Some(columns),
+                        None => self.first_comment = self.first_comment.or(Some(line.number)),
+                    }
+                    return Ok(false);
+                }
+                let columns = match self.columns {
+                    Some(ref columns) => columns,
+                    None => self.columns.insert(Columns::of_first_variant(line)?),
+                };
+                visit(columns.record(line)?).map(|()| true)
+            })?;
+            if is_variant != Some(false) {
+                return Ok(is_variant.is_some());
+            }
+        }
     }
 
     pub fn schema() -> SchemaRef {
@@ -41,35 +128,69 @@ impl Bim {
 
     /// The next `count` variants, or as many as are left.
     pub fn next_batch(&mut self, count: usize) -> Result<RecordBatch> {
-        let [mut chroms, mut ids, mut refs, mut alts] = std::array::from_fn(|_| StringBuilder::new());
-        let (mut distances, mut positions) = (Float64Builder::new(), Int64Builder::new());
-        let mut add = |[chrom, id, cm, pos, alt, reference]: [&str; 6]| {
-            let number = |text: &str| text.parse::<f64>().map_err(|_| format!("{text:?} is not a number"));
-            // R writes round positions as 1e+05, and PLINK reads them.
-            let (distance, position) = (number(cm)?, number(pos)?);
-            distances.append_value(distance);
-            positions.append_value(position as i64);
-            for (builder, text) in
-                [(&mut chroms, chrom), (&mut ids, id), (&mut refs, reference), (&mut alts, alt)]
-            {
-                builder.append_value(text);
-            }
-            Ok(())
-        };
+        let mut variants = BimBuilder::default();
         for _ in 0..count {
-            if !self.0.next(&mut add)? {
+            if !self.next(|record| variants.push_record(record))? {
                 break;
             }
         }
-        let text = |mut builder: StringBuilder| Arc::new(builder.finish()) as ArrayRef;
-        let columns = vec![
-            text(chroms),
-            text(ids),
-            Arc::new(distances.finish()),
-            Arc::new(positions.finish()),
-            text(refs),
-            text(alts),
+        Ok(variants.finish())
+    }
+}
+
+/// Gathers variants into a batch of [`Bim::schema`].
+#[derive(Default)]
+pub struct BimBuilder {
+    chroms: StringBuilder,
+    ids: StringBuilder,
+    distances: Float64Builder,
+    positions: Int64Builder,
+    refs: StringBuilder,
+    alts: StringBuilder,
+}
+
+impl BimBuilder {
+    pub fn push(&mut self, chrom: &str, id: &str, distance: f64, position: i64, [reference, alt]: [&str; 2]) {
+        self.chroms.append_value(chrom);
+        self.ids.append_value(id);
+        self.distances.append_value(distance);
+        self.positions.append_value(position);
+        self.refs.append_value(reference);
+        self.alts.append_value(alt);
+    }
+
+    /// The error is the problem and its remedy.
+    pub fn push_record(&mut self, [chrom, id, cm, pos, alt, reference]: Record) -> Result<(), String> {
+        let number = |name: &str, text: &str| {
+            let problem = |_| format!("the {name} {text:?} is not a number. Write 0 where it is not known");
+            text.parse::<f64>().map_err(problem)
+        };
+        // R writes round positions as 1e+05, and PLINK reads them.
+        self.push(
+            chrom,
+            id,
+            number("genetic distance", cm)?,
+            number("position", pos)? as i64,
+            [reference, alt],
+        );
+        Ok(())
+    }
+
+    /// The length of the names so far.
+    #[cfg(feature = "cli")]
+    pub fn bytes(&self) -> usize {
+        [&self.chroms, &self.ids, &self.refs, &self.alts].iter().map(|names| names.values_slice().len()).sum()
+    }
+
+    pub fn finish(mut self) -> RecordBatch {
+        let columns: Vec<ArrayRef> = vec![
+            Arc::new(self.chroms.finish()),
+            Arc::new(self.ids.finish()),
+            Arc::new(self.distances.finish()),
+            Arc::new(self.positions.finish()),
+            Arc::new(self.refs.finish()),
+            Arc::new(self.alts.finish()),
         ];
-        Ok(RecordBatch::try_new(Self::schema(), columns).expect("the columns are the schema's"))
+        RecordBatch::try_new(Bim::schema(), columns).expect("the columns are the schema's")
     }
 }

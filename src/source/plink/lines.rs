@@ -1,93 +1,111 @@
-//! The lines of a `.fam` or a `.bim`.
+//! The lines of a `.fam` or a `.bim`, as fields.
 
 use std::sync::Arc;
 
-use encoding_rs::mem::decode_latin1;
-
 use crate::error::{Error, ErrorCode, Result};
-use crate::storage::{Object, RangeStream, Storage};
+use crate::source::text::Text;
+use crate::source::text::decoder::decode_line;
+use crate::storage::{Location, Object, RangeStream, Storage};
 
 /// No line of a `.fam` or `.bim` is near this long, even with a long insertion as its allele.
 const LONGEST_LINE: usize = 4 << 20;
+const READ_AHEAD: usize = 2 << 20;
 
-/// Lines of six fields, parted by tabs or spaces, with any line ending and perhaps a byte-order
-/// mark. Blank lines and `#` comments are passed over, as PLINK does.
+/// Fields past this many are counted, but not kept.
+const MOST_FIELDS: usize = 12;
+
+/// A record has this many fields, unless a header says otherwise.
+pub const USUAL_WIDTH: usize = 6;
+
+/// A line that is not blank.
+pub struct Line<'a> {
+    /// From 1.
+    pub number: u64,
+    /// The first fields, and then empty ones.
+    pub fields: [&'a str; MOST_FIELDS],
+    pub width: usize,
+}
+
+impl<'a> Line<'a> {
+    /// Tabs and spaces both part the fields, as in PLINK. But where tabs alone give six fields, a
+    /// space is part of a name.
+    fn split(number: u64, text: &'a str) -> Self {
+        let by_blanks = Self::of(number, text.split_ascii_whitespace());
+        if by_blanks.width <= USUAL_WIDTH {
+            return by_blanks;
+        }
+        let by_tabs = Self::of(number, text.split('\t').map(str::trim).filter(|field| !field.is_empty()));
+        if by_tabs.width == USUAL_WIDTH { by_tabs } else { by_blanks }
+    }
+
+    fn of(number: u64, fields: impl Iterator<Item = &'a str>) -> Self {
+        let mut line = Self { number, fields: [""; MOST_FIELDS], width: 0 };
+        for field in fields {
+            if let Some(slot) = line.fields.get_mut(line.width) {
+                *slot = field;
+            }
+            line.width += 1;
+        }
+        line
+    }
+
+    pub fn starts_with_hash(&self) -> bool {
+        self.fields[0].starts_with('#')
+    }
+
+    /// Where the line, taken as PLINK 2's header, has the column `name`.
+    pub fn column(&self, name: &str) -> Option<usize> {
+        self.fields.iter().position(|field| field.trim_start_matches('#') == name)
+    }
+}
+
 pub struct Lines {
-    object: Arc<Object>,
-    stream: RangeStream,
-    line: Vec<u8>,
+    pub location: Location,
+    text: Text,
+    buffer: Vec<u8>,
     number: u64,
-    after_return: bool,
 }
 
 impl Lines {
+    /// The file with this `extension` beside the `bed`.
     pub fn open(storage: &Storage, bed: &Arc<Object>, extension: &str) -> Result<Self> {
         let location = bed.location.with_extension(extension);
         let absent = || {
-            Error::new(
-                ErrorCode::NoFiles,
-                format!("a .bed needs its .{extension}, and there is none. Put it beside the .bed"),
-            )
-            .in_file(&location)
+            let problem = format!("a .bed needs its .{extension}, and there is none. Put it beside the .bed");
+            Error::new(ErrorCode::NoFiles, problem).in_file(&location)
         };
         let object = storage.find(&location)?.ok_or_else(absent)?;
-        let mut stream = RangeStream::new(object.clone(), 0..object.size, 2 << 20);
-        match stream.peek(3)? {
-            [0xef, 0xbb, 0xbf, ..] => drop(stream.take(3)?),
-            [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
-                return Err(Error::new(ErrorCode::Unsupported, "the file is in UTF-16. Save it as UTF-8")
-                    .in_file(&location));
-            }
-            _ => {}
-        }
-        Ok(Self { object, stream, line: Vec::new(), number: 0, after_return: false })
+        let stream = RangeStream::new(object.clone(), 0..object.size, READ_AHEAD);
+        let text = Text::new(stream, LONGEST_LINE).map_err(|error| error.in_file(&location))?;
+        Ok(Self { location, text, buffer: Vec::new(), number: 0 })
     }
 
-    /// Gives the next line to `parse`. False at the end.
-    pub fn next(&mut self, parse: impl FnOnce([&str; 6]) -> Result<(), String>) -> Result<bool> {
+    /// Gives the next line to `parse`, whose error is the problem and its remedy. None at the end.
+    pub fn next<T>(&mut self, parse: impl FnOnce(&Line) -> Result<T, String>) -> Result<Option<T>> {
         while self.read_line()? {
-            // Text that is not UTF-8 is taken as Latin-1, which keeps different ids different.
-            let text = str::from_utf8(&self.line).map_or_else(|_| decode_latin1(&self.line), Into::into);
-            let mut fields = text.split_ascii_whitespace();
-            let six: [&str; 6] = std::array::from_fn(|_| fields.next().unwrap_or_default());
-            if !six[0].is_empty() && !six[0].starts_with('#') {
-                let parsed = if six[5].is_empty() {
-                    Err("it has fewer than six fields".to_owned())
-                } else {
-                    parse(six)
-                };
-                return parsed.map(|()| true).map_err(|problem| self.bad_line(&problem));
+            let text = decode_line(&self.buffer);
+            // Files that were joined have byte-order marks in their midst, and DOS ends a file with Ctrl-Z.
+            let line = Line::split(self.number, text.trim_matches(['\u{feff}', '\u{1a}']));
+            if text.contains('\0') {
+                return Err(self.bad_line("it is not text. Save the file as UTF-8"));
+            }
+            if line.width > 0 {
+                return parse(&line).map(Some).map_err(|problem| self.bad_line(&problem));
             }
         }
-        Ok(false)
+        Ok(None)
     }
 
     fn read_line(&mut self) -> Result<bool> {
-        self.line.clear();
         self.number += 1;
-        loop {
-            let bytes = self.stream.peek(1)?;
-            let end = bytes.iter().position(|byte| matches!(byte, b'\n' | b'\r'));
-            let (length, ending) = end.map_or((bytes.len(), None), |end| (end + 1, Some(bytes[end])));
-            self.stream.append(length, &mut self.line)?;
-            if self.line.len() > LONGEST_LINE {
-                return Err(self.bad_line("it has no end"));
-            }
-            let second_half = self.after_return && self.line == b"\n";
-            self.after_return = ending == Some(b'\r');
-            if second_half {
-                self.line.clear();
-            } else if ending.is_some() || length == 0 {
-                return Ok(!self.line.is_empty());
-            }
-        }
+        self.text.next_line(&mut self.buffer).map_err(|error| match error.code() {
+            ErrorCode::MemoryTooSmall => self.bad_line("it has no end. Copy the file again"),
+            _ => error.in_file(&self.location),
+        })
     }
 
     fn bad_line(&self, problem: &str) -> Error {
-        let problem = format!(
-            "line {} is not as PLINK writes it: {problem}. Give six fields parted by tabs or spaces, with no header",
-            self.number
-        );
-        Error::new(ErrorCode::CorruptFile, problem).in_file(&self.object.location)
+        let problem = format!("line {} is not as PLINK writes it: {problem}", self.number);
+        Error::new(ErrorCode::CorruptFile, problem).in_file(&self.location)
     }
 }

@@ -1,18 +1,22 @@
 //! A PLINK 1 file set: the samples of its `.fam`, the variants of its `.bim`, the sites of its `.bed`.
 
 mod bim;
+mod fam;
 mod lines;
+mod padding;
 mod repeats;
 
 use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::builder::StringBuilder;
 use parquet::basic::Compression;
 
 pub use self::bim::Bim;
-use self::lines::Lines;
+#[cfg(feature = "cli")]
+pub use self::bim::BimBuilder;
+use self::bim::Record;
+use self::fam::{Fam, HashedLines};
 use self::repeats::Repeats;
 use super::coordinates::{Coordinates, SampleOrders};
 use super::genome::{Chromosome, HUMAN, LastName};
@@ -56,7 +60,7 @@ pub struct Sets {
     pub sites: Vec<Site>,
     /// The `.bed` files whose variants all lie on the chromosomes 1 to 22.
     pub autosomal: HashSet<Location>,
-    pub warning: Option<Warning>,
+    pub warnings: Vec<Warning>,
 }
 
 /// Several file sets, such as one for each chromosome, are one input if they have the same samples.
@@ -67,7 +71,7 @@ pub fn open_sets(storage: &Storage, files: &[Arc<Object>]) -> Result<Sets> {
             let problem = "the other inputs are PLINK file sets and this is none. Name the .bed files alone, as in '*.bed'";
             return Err(Error::new(ErrorCode::Mismatch, problem).in_file(&file.location));
         }
-        let (samples, sites, is_autosomal) = open(storage, file, |variant| {
+        let Set { samples, sites, is_autosomal, warnings } = open(storage, file, |variant| {
             if files.len() > 1 {
                 repeats.add(&file.location, variant);
             }
@@ -77,18 +81,29 @@ pub fn open_sets(storage: &Storage, files: &[Arc<Object>]) -> Result<Sets> {
             Some(_) => sets.orders.add(&file.location, &samples, (&files[0].location, &sets.samples))?,
         }
         sets.sites.extend(sites);
+        // Sets of the same samples share their faults, so each warning is given once.
+        for warning in warnings {
+            if sets.warnings.iter().all(|known| known.code != warning.code) {
+                sets.warnings.push(warning);
+            }
+        }
         sets.autosomal.extend(is_autosomal.then(|| file.location.clone()));
     }
-    Ok(Sets { warning: repeats.warning, ..sets })
+    sets.warnings.extend(repeats.warning);
+    Ok(sets)
 }
 
-/// The samples and the sites of one `.bed`, whose size is checked against its companions, and
-/// whether it has only human autosomes. `on_variant` is shown each line of the `.bim`.
-fn open(
-    storage: &Storage,
-    bed: &Arc<Object>,
-    mut on_variant: impl FnMut([&str; 6]),
-) -> Result<(Coordinates, Vec<Site>, bool)> {
+/// What one file set holds.
+struct Set {
+    samples: Coordinates,
+    sites: Vec<Site>,
+    /// Whether it has only human autosomes.
+    is_autosomal: bool,
+    warnings: Vec<Warning>,
+}
+
+/// Checks a `.bed` against its `.fam` and `.bim`. `on_variant` is shown each variant of the `.bim`.
+fn open(storage: &Storage, bed: &Arc<Object>, mut on_variant: impl FnMut(Record)) -> Result<Set> {
     let located = |error: Error| error.in_file(&bed.location);
     match *bed.fetch(0..bed.size.min(3)).wait()? {
         ref start if start == MAGIC => {}
@@ -98,45 +113,50 @@ fn open(
         }
         _ => return Err(located(Error::corrupt("it does not start as a PLINK 1 .bed does"))),
     }
-    let (mut fids, mut ids) = (StringBuilder::new(), StringBuilder::new());
-    let mut fam = Lines::open(storage, bed, "fam")?;
-    let mut add = |[fid, id, ..]: [&str; 6]| {
-        // The size of the .bed seldom shows one sample too many, and every label would shift.
-        if fid.eq_ignore_ascii_case("FID") && id.eq_ignore_ascii_case("IID") {
-            return Err("it is a header".to_owned());
-        }
-        fids.append_value(fid);
-        ids.append_value(id);
-        Ok(())
-    };
-    while fam.next(&mut add)? {}
-    let samples = Coordinates::samples(fids.finish(), ids.finish());
-    let (mut bim, mut variants) = (Lines::open(storage, bed, "bim")?, 0);
+    let mut fam = Fam::read(storage, bed, HashedLines::Samples)?;
+    let mut bim = Bim::open(storage, bed)?;
+    let mut variants = 0;
     let (mut last, mut is_autosomal) = (LastName::new(), true);
-    let mut note = |variant @ [chrom, ..]: [&str; 6]| {
+    let mut note = |variant @ [chrom, ..]: Record| {
         on_variant(variant);
-        is_autosomal &= *last.get(chrom, |chromosome| matches!(chromosome, Chromosome::Number(0..=HUMAN)));
+        is_autosomal &= *last.get(chrom, |chromosome| matches!(chromosome, Chromosome::Number(1..=HUMAN)));
         Ok(())
     };
     while bim.next(&mut note)? {
         variants += 1;
     }
 
-    let count = samples.count().unwrap_or(0);
+    let size_for = |fam: &Fam| (MAGIC.len() + variants * fam.count().div_ceil(4)) as u64;
+    let has_size_for = |fam: &Fam| fam.count() > 0 && bed.size == size_for(fam);
+    let fits = |fam: &Fam| Ok::<_, Error>(has_size_for(fam) && padding::check(bed, fam, variants)?.is_none());
+    // A sample that is commented out may be gone from the .bed too.
+    if fam.hashed_line.is_some() && !fits(&fam)? {
+        let without = Fam::read(storage, bed, HashedLines::Comments)?;
+        if fits(&without)? {
+            fam = without;
+        }
+    }
+    let count = fam.count();
     let row_bytes = count.div_ceil(4);
-    let expected = (MAGIC.len() + variants * row_bytes) as u64;
-    if bed.size != expected || count == 0 {
-        let problem = format!(
+    if !has_size_for(&fam) {
+        let expected = size_for(&fam);
+        let mut problem = format!(
             "the .bed has {} bytes, but {variants} variants in the .bim and {count} samples in the .fam make {expected}. One of the three is truncated or belongs to another set",
             bed.size
         );
+        if let Some(line) = bim.first_comment {
+            problem += &format!(
+                ". Line {line} of the .bim starts with # and was skipped: remove the # if it is a variant, and use --exclude"
+            );
+        }
         return Err(located(Error::new(ErrorCode::CorruptFile, problem)));
     }
     let (step, columns) = ((SITE_BYTES / row_bytes).max(1).next_multiple_of(SIDE), Arc::from([]));
     let sites = (0..variants)
         .step_by(step)
         .map(|first| site(bed, &columns, first..variants.min(first + step), count));
-    Ok((samples, sites.collect(), is_autosomal))
+    let warnings = fam.warning().into_iter().chain(padding::check(bed, &fam, variants)?).collect();
+    Ok(Set { samples: fam.samples, sites: sites.collect(), is_autosomal, warnings })
 }
 
 /// Any `rows` of a `.bed` of so many `samples` can be a site. It has no `columns`, and shares that list.

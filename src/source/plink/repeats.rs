@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
+use super::bim::Record;
 use crate::error::Warning;
 use crate::storage::Location;
 
@@ -17,7 +18,7 @@ pub struct Repeats<'a> {
 
 impl<'a> Repeats<'a> {
     /// Takes a line of the `.bim` of `bed`.
-    pub fn add(&mut self, bed: &'a Location, [chrom, id, _, pos, alt, reference]: [&str; 6]) {
+    pub fn add(&mut self, bed: &'a Location, [chrom, id, _, pos, alt, reference]: Record) {
         if self.warning.is_some() || pos == "0" {
             return;
         }

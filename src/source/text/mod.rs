@@ -1,13 +1,21 @@
-//! VCF and CSV, which `convert` turns into Parquet.
+//! VCF, CSV and PLINK's tables of allele counts, which `convert` turns into Parquet.
 
+pub mod additive;
 #[cfg(feature = "cli")]
 pub mod csv;
-#[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "the library reads only the head of a text"))]
+pub mod decoder;
+#[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "the library converts no text"))]
 mod stream;
+#[cfg(feature = "cli")]
+mod variant_rows;
 #[cfg(feature = "cli")]
 pub mod vcf;
 
 pub use stream::Text;
+#[cfg(feature = "cli")]
+pub use variant_rows::VariantRows;
+#[cfg(feature = "cli")]
+use variant_rows::{BATCH, check_room_for_samples};
 
 #[cfg(feature = "cli")]
 use crate::error::Error;

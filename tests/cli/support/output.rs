@@ -53,7 +53,7 @@ impl Contents {
         self.schema.field_with_name(name).unwrap().data_type()
     }
 
-    fn chunks(&self, name: &str) -> impl Iterator<Item = &dyn Array> {
+    pub fn chunks(&self, name: &str) -> impl Iterator<Item = &dyn Array> {
         let index = self.schema.index_of(name).unwrap();
         self.batches.iter().map(move |batch| batch.column(index).as_ref())
     }

@@ -1,10 +1,16 @@
-//! Matrices as VCF and CSV.
+//! Matrices as VCF and CSV, and what `convert` makes of them.
 
 use std::io::Write;
 
+use arrow_array::cast::AsArray;
+use arrow_array::types::Float32Type;
 use flate2::write::GzEncoder;
 use flate2::{Compression, GzBuilder};
 use ndarray::Array2;
+use serde_json::Value;
+
+use super::output::Contents;
+use super::plink;
 
 pub const VCF_COLUMNS: &str = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT";
 
@@ -51,4 +57,25 @@ pub fn bgzip_blocks(bytes: &[u8]) -> Vec<Vec<u8>> {
         block
     };
     bytes.chunks(1000).chain([&[][..]]).map(block).collect()
+}
+
+/// The calls or the dosages of a converted file, with -1 for a missing one.
+pub fn stored_genotypes(file: &Contents) -> Array2<f64> {
+    let people = file.footer["id"].as_array().unwrap().len();
+    if file.names().contains(&"genotypes") {
+        return plink::decode(
+            &[vec![0x6c, 0x1b, 0x01], file.binaries("genotypes").concat()].concat(),
+            people,
+        );
+    }
+    let values = file
+        .chunks("dosages")
+        .flat_map(|chunk| chunk.as_list::<i32>().values().as_primitive::<Float32Type>());
+    let values: Vec<f64> = values.map(|dosage| dosage.map_or(-1.0, f64::from)).collect();
+    Array2::from_shape_vec((values.len() / people, people), values).unwrap()
+}
+
+/// The message of the summary's warning with this code.
+pub fn warning<'a>(summary: &'a Value, code: &str) -> Option<&'a str> {
+    summary["warnings"].as_array()?.iter().find(|warning| warning["code"] == code)?["message"].as_str()
 }

@@ -1,10 +1,14 @@
 //! The rows of a surveyed CSV file as Arrow arrays.
 
-use arrow_array::ArrayRef;
-use arrow_array::builder::{ArrayBuilder, BooleanBuilder, Float64Builder, Int64Builder, StringBuilder};
+use arrow_array::builder::{
+    ArrayBuilder, BooleanBuilder, Float64Builder, Int64Builder, ListBuilder, PrimitiveBuilder, StringBuilder,
+};
+use arrow_array::types::{Float64Type, Int64Type};
+use arrow_array::{ArrayRef, ArrowPrimitiveType};
 use arrow_schema::{DataType, Field};
 
 use super::cell::{self, Number};
+use super::list::{self, Item};
 use super::survey::Kind;
 use super::table::{COLUMN_BYTES, Table};
 use crate::error::Result;
@@ -12,6 +16,9 @@ use crate::options::DecimalMark;
 
 /// A batch ends once it holds this many bytes.
 const BATCH_BYTES: usize = 2 << 20;
+
+/// An item of a list may have two bytes as text, and has 16 on its way through the writer.
+const LIST_GROWTH: usize = 8;
 
 pub struct Csv<'a> {
     table: Table,
@@ -41,7 +48,8 @@ impl<'a> Csv<'a> {
         let mut bytes = 0;
         while bytes < most && self.table.advance()? {
             for (text, column) in self.table.cells().zip(&mut self.columns) {
-                bytes += size_of::<f64>() + text.len();
+                let is_list = matches!(column, Some(Builder::IntegerLists(_) | Builder::FloatLists(_)));
+                bytes += size_of::<f64>() + text.len() * if is_list { LIST_GROWTH } else { 1 };
                 column.iter_mut().for_each(|column| column.append(&text, self.missing));
             }
         }
@@ -49,10 +57,14 @@ impl<'a> Csv<'a> {
     }
 }
 
+type Lists<T> = ListBuilder<PrimitiveBuilder<T>>;
+
 enum Builder {
     Booleans(BooleanBuilder),
     Integers(Int64Builder, DecimalMark),
     Floats(Float64Builder, DecimalMark),
+    IntegerLists(Lists<Int64Type>),
+    FloatLists(Lists<Float64Type>),
     Texts(StringBuilder),
 }
 
@@ -62,6 +74,12 @@ impl Builder {
             Kind::Boolean => Self::Booleans(BooleanBuilder::with_capacity(0)),
             Kind::Integer => Self::Integers(Int64Builder::with_capacity(0), mark),
             Kind::Float => Self::Floats(Float64Builder::with_capacity(0), mark),
+            Kind::IntegerList => {
+                Self::IntegerLists(ListBuilder::with_capacity(Int64Builder::with_capacity(0), 0))
+            }
+            Kind::FloatList => {
+                Self::FloatLists(ListBuilder::with_capacity(Float64Builder::with_capacity(0), 0))
+            }
             Kind::Empty | Kind::Text => Self::Texts(StringBuilder::with_capacity(0, 0)),
         }
     }
@@ -71,6 +89,8 @@ impl Builder {
             Self::Booleans(_) => DataType::Boolean,
             Self::Integers(..) => DataType::Int64,
             Self::Floats(..) => DataType::Float64,
+            Self::IntegerLists(_) => DataType::new_list(DataType::Int64, true),
+            Self::FloatLists(_) => DataType::new_list(DataType::Float64, true),
             Self::Texts(_) => DataType::Utf8,
         }
     }
@@ -86,6 +106,15 @@ impl Builder {
                 _ => None,
             }),
             Self::Floats(values, mark) => values.append_option(number(*mark).map(Number::value)),
+            Self::IntegerLists(lists) => append_list(lists, text, missing, |item| match item {
+                Item::Integer(value) => Some(value),
+                Item::Float(_) | Item::Missing => None,
+            }),
+            Self::FloatLists(lists) => append_list(lists, text, missing, |item| match item {
+                Item::Integer(value) => Some(value as f64),
+                Item::Float(value) => Some(value),
+                Item::Missing => None,
+            }),
             Self::Texts(values) => values.append_option((!text.is_empty()).then_some(text)),
         }
     }
@@ -95,7 +124,23 @@ impl Builder {
             Self::Booleans(values) => ArrayBuilder::finish(values),
             Self::Integers(values, _) => ArrayBuilder::finish(values),
             Self::Floats(values, _) => ArrayBuilder::finish(values),
+            Self::IntegerLists(lists) => ArrayBuilder::finish(lists),
+            Self::FloatLists(lists) => ArrayBuilder::finish(lists),
             Self::Texts(values) => ArrayBuilder::finish(values),
         }
     }
+}
+
+/// A field without items, such as `NA` or `[]`, is a missing list.
+fn append_list<T: ArrowPrimitiveType>(
+    lists: &mut Lists<T>,
+    text: &str,
+    missing: &[String],
+    value: fn(Item) -> Option<T::Native>,
+) {
+    let before = lists.values().len();
+    let is_list = !cell::is_missing(text, missing)
+        && list::parse(text, |item| lists.values().append_option(value(item))).is_ok();
+    let has_items = lists.values().len() > before;
+    lists.append(is_list && has_items);
 }

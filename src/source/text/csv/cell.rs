@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::options::DecimalMark;
-use crate::source::text::stream::decoded;
+use crate::source::text::decoder::decode_line;
 
 /// As R, pandas, databases, spreadsheets and statistics packages write a missing value.
 const MISSING: [&str; 15] =
@@ -37,7 +37,7 @@ pub fn text(field: &[u8]) -> Cow<'_, str> {
         let unquoted = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
         unquoted.filter(|inner| !inner.contains('"')).unwrap_or(text)
     }
-    match decoded(field) {
+    match decode_line(field) {
         Cow::Borrowed(text) => bare(text).into(),
         Cow::Owned(text) => bare(&text).to_owned().into(),
     }

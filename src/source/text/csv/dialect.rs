@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::cell::{self, Number};
 use super::records::Records;
+use super::{geo, list};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::TextOptions;
 use crate::source::text::{Text, on_line};
@@ -30,6 +31,8 @@ pub struct Dialect {
     pub has_row_names: bool,
     /// Whether spaces part the fields and the header has one more, which may be NumPy's `#`.
     pub has_long_header: bool,
+    /// Whether the table stands between the marks of a GEO series matrix.
+    pub is_series_matrix: bool,
 }
 
 /// What a row of the sample looks like.
@@ -39,16 +42,32 @@ struct Row {
     /// Up to the last field that holds something.
     extent: usize,
     filled: usize,
+    /// A list of numbers counts as one.
     numbers: usize,
+    has_list: bool,
     starts_blank: bool,
 }
 
 impl Dialect {
+    pub fn without_header(separator: u8) -> Self {
+        Self {
+            separator,
+            header_line: 0,
+            titles: 0,
+            has_row_names: false,
+            has_long_header: false,
+            is_series_matrix: false,
+        }
+    }
+
     /// None for a file that holds nothing.
     pub fn detect(object: &Arc<Object>, options: &TextOptions, longest_line: usize) -> Result<Option<Self>> {
         let sample = sample(object, longest_line)?;
+        if options.header_line.is_none() && geo::is_series_matrix(&sample) {
+            return geo::dialect(object, options, longest_line).map(Some);
+        }
         let first_line = options.header_line.unwrap_or(0);
-        let mut best: Option<(f64, u8, Vec<Row>)> = None;
+        let mut best: Option<((bool, f64), u8, Vec<Row>)> = None;
         for separator in options.separator.map_or(SEPARATORS.to_vec(), |separator| vec![separator]) {
             let rows = rows(&sample, separator, first_line)?;
             let score = score(&rows);
@@ -63,15 +82,7 @@ impl Dialect {
         let width = usual_width(&rows);
         let extent = rows.iter().filter(|row| row.width == width).map(|row| row.extent).max().unwrap_or(0);
         let titles = match options.header_line {
-            Some(0) => {
-                return Ok(Some(Self {
-                    separator,
-                    header_line: 0,
-                    titles: 0,
-                    has_row_names: false,
-                    has_long_header: false,
-                }));
-            }
+            Some(0) => return Ok(Some(Self::without_header(separator))),
             Some(line) if rows.first().is_none_or(|row| row.line != line) => {
                 return Err(Error::usage(format!(
                     "--header-line {line} names a line that is empty or too far down"
@@ -89,7 +100,13 @@ impl Dialect {
         }
         let has_row_names = width > 2 && header.width == width - 1 && extent == width;
         let has_long_header = separator == b' ' && header.width == width + 1;
-        Ok(Some(Self { separator, header_line: header.line, titles, has_row_names, has_long_header }))
+        Ok(Some(Self {
+            header_line: header.line,
+            titles,
+            has_row_names,
+            has_long_header,
+            ..Self::without_header(separator)
+        }))
     }
 }
 
@@ -136,10 +153,12 @@ fn rows(sample: &[u8], separator: u8, first_line: u64) -> Result<Vec<Row>> {
     let (mut records, mut rows) = (Records::new(sample, separator), Vec::new());
     while rows.len() < SAMPLE_ROWS && records.advance(|_| {})? {
         let (line, width) = (records.line, records.width());
-        let mut row = Row { line, width, extent: 0, filled: 0, numbers: 0, starts_blank: true };
+        let mut row =
+            Row { line, width, extent: 0, filled: 0, numbers: 0, has_list: false, starts_blank: true };
         for (index, text) in records.cells().enumerate().filter(|(_, text)| !text.is_empty()) {
             (row.extent, row.filled) = (index + 1, row.filled + 1);
-            row.numbers += usize::from(cell::any_number(&text).is_some());
+            row.numbers += usize::from(is_numeric(&text));
+            row.has_list |= list::is_list(&text);
             row.starts_blank &= index > 0;
         }
         rows.extend((line >= first_line).then_some(row));
@@ -157,11 +176,17 @@ fn usual_width(rows: &[Row]) -> usize {
     counts.into_iter().max_by_key(|&(_, count)| count).map_or(0, |(width, _)| width)
 }
 
-/// The right separator gives rows of one width, and fields that are numbers.
-fn score(rows: &[Row]) -> f64 {
+fn is_numeric(text: &str) -> bool {
+    cell::any_number(text).is_some() || list::is_list(text)
+}
+
+/// The right separator leaves lists whole. Beyond that it gives rows of one width, and fields that are numbers.
+fn score(rows: &[Row]) -> (bool, f64) {
     let width = usual_width(rows);
-    let usual = rows.iter().filter(|row| row.width == width && width > 1);
-    usual.map(|row| 1.0 + row.numbers as f64 / row.filled as f64).sum()
+    let usual = rows.iter().filter(|row| row.width == width);
+    let regularity =
+        usual.clone().filter(|_| width > 1).map(|row| 1.0 + row.numbers as f64 / row.filled as f64).sum();
+    (usual.clone().any(|row| row.has_list && (width > 1 || rows[0].width == 1)), regularity)
 }
 
 /// The first row that spans the table. A spreadsheet pads a title with empty fields.
@@ -180,13 +205,13 @@ fn find_header(rows: &[Row], width: usize, extent: usize) -> usize {
 fn names_columns(sample: &[u8], separator: u8, line: u64) -> Result<bool> {
     let mut records = Records::new(sample, separator);
     while records.advance(|_| {})? && records.line < line {}
-    let is_word = |text: &str| cell::any_number(text).is_none() && !cell::is_missing(text, &[]);
+    let is_word = |text: &str| !is_numeric(text) && !cell::is_missing(text, &[]);
     let words: Vec<bool> = records.cells().map(|text| is_word(&text)).collect();
     let numbers = records.cells().filter_map(|text| cell::any_number(&text));
     let counts = numbers
         .zip(0..)
         .try_fold(0, |_, (number, index)| (number == Number::Integer(index)).then_some(index));
     let has_word_above_number = records.advance(|_| {})?
-        && records.cells().zip(words).any(|(below, is_word)| is_word && cell::any_number(&below).is_some());
+        && records.cells().zip(words).any(|(below, is_word)| is_word && is_numeric(&below));
     Ok(counts.is_some_and(|last| last > 0) || has_word_above_number)
 }

@@ -4,6 +4,8 @@
 mod batches;
 mod cell;
 mod dialect;
+mod geo;
+mod list;
 mod records;
 mod sheet;
 mod survey;
@@ -64,15 +66,18 @@ impl<'a> Csvs<'a> {
             );
             return Err(Error::new(ErrorCode::UnknownColumn, problem));
         }
-        let mut survey = Survey::of(&mut table, dialect.separator, self.options)?;
+        let mut survey = Survey::of(&mut table, dialect, self.options)?;
         if survey.rows == 0 {
-            return Ok(None);
+            return if dialect.is_series_matrix { Err(geo::no_rows()) } else { Ok(None) };
         }
         for (name, (kind, _)) in table.names.into_iter().zip(&survey.columns) {
             let Some(kind) = *kind else { continue };
             let known = self.kinds.entry(name).or_insert(kind);
             *known = match (kind.min(*known), kind.max(*known)) {
                 (Kind::Boolean, Kind::Integer | Kind::Float) => Kind::Text,
+                (Kind::Boolean | Kind::Integer | Kind::Float, Kind::IntegerList | Kind::FloatList) => {
+                    Kind::Text
+                }
                 (_, wider) => wider,
             };
         }
@@ -102,8 +107,8 @@ impl<'a> Csvs<'a> {
         let mut columns = Vec::new();
         for (name, &(own, mark)) in table.names.iter().zip(&surveyed.survey.columns) {
             let kind = own.and_then(|_| self.kinds.get(name)).copied();
-            if own == Some(Kind::Float) && kind == Some(Kind::Text) {
-                let problem = "the column holds numbers here and words in another input. Correct those, or name it in --text-columns";
+            if matches!(own, Some(Kind::Float | Kind::FloatList)) && kind == Some(Kind::Text) {
+                let problem = "the column holds numbers here and other values in another input. Correct those, or name it in --text-columns";
                 return Err(Error::new(ErrorCode::Mismatch, problem).in_column(name));
             }
             columns.push(kind.map(|kind| (kind, mark)));

@@ -5,7 +5,7 @@ use std::io::{Chain, Read};
 
 use csv::{ByteRecord, ErrorKind, ReaderBuilder};
 
-use super::cell;
+use super::{cell, list};
 use crate::error::{Error, Result};
 use crate::source::text::on_line;
 use crate::source::text::stream::failure;
@@ -15,26 +15,33 @@ pub struct Records<R> {
     reader: csv::Reader<Chain<R, &'static [u8]>>,
     record: ByteRecord,
     separator: u8,
+    /// The lines of the file before the text that is read.
+    lines_above: u64,
     /// Where the current record starts, from 1.
     pub line: u64,
 }
 
 impl<R: Read> Records<R> {
     pub fn new(text: R, separator: u8) -> Self {
+        Self::below(0, text, separator)
+    }
+
+    /// For a text of which so many lines have been read.
+    pub fn below(lines_above: u64, text: R, separator: u8) -> Self {
         let mut builder = ReaderBuilder::new();
         let reader = builder
             .delimiter(separator)
             .has_headers(false)
             .flexible(true)
             .from_reader(text.chain(&b"\n"[..]));
-        Self { reader, record: ByteRecord::new(), separator, line: 0 }
+        Self { reader, record: ByteRecord::new(), separator, lines_above, line: 0 }
     }
 
     /// Moves to the next row, and shows the text to `begin` before each record. False at the end.
     pub fn advance(&mut self, begin: impl Fn(&mut R)) -> Result<bool> {
         loop {
             begin(self.reader.get_mut().get_mut().0);
-            let start = self.reader.position().line();
+            let start = self.lines_above + self.reader.position().line();
             let more =
                 self.reader.read_byte_record(&mut self.record).map_err(|cause| match cause.into_kind() {
                     ErrorKind::Io(cause) => on_line(failure(cause), start),
@@ -42,7 +49,8 @@ impl<R: Read> Records<R> {
                 })?;
             // The reader passes over empty lines before a record, so its end is counted from.
             let inner = self.record.as_slice().iter().filter(|&&byte| byte == b'\n').count() as u64;
-            self.line = self.reader.position().line().saturating_sub(inner + 1).max(start);
+            self.line =
+                (self.lines_above + self.reader.position().line()).saturating_sub(inner + 1).max(start);
             // A rule of dashes, as under a header, holds nothing either.
             if !more || self.cells().any(|text| !text.trim_start_matches(['-', '–', '=']).is_empty()) {
                 return Ok(more);
@@ -71,6 +79,8 @@ impl<R: Read> Records<R> {
                 && 2 * cells.filter_map(|field| cell::any_number(&cell::text(field))).count() >= width
         };
         self.record.as_slice().contains(&b'\n')
-            && self.record.iter().any(|field| field.split(|&byte| byte == b'\n').skip(1).any(is_row))
+            && self.record.iter().any(|field| {
+                field.split(|&byte| byte == b'\n').skip(1).any(is_row) && !list::is_list(&cell::text(field))
+            })
     }
 }

@@ -4,6 +4,9 @@
 //! without a word. So what is neither plainly numbers nor plainly text is an error or a warning.
 
 use super::cell::{self, Number};
+use super::dialect::Dialect;
+use super::geo;
+use super::list::{self, ListTally};
 use super::table::Table;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{DecimalMark, TextOptions};
@@ -22,6 +25,8 @@ pub enum Kind {
     Boolean,
     Integer,
     Float,
+    IntegerList,
+    FloatList,
     Text,
 }
 
@@ -43,6 +48,9 @@ struct Tally {
     /// The first field that the two marks read as different numbers.
     two_ways: Example,
     by_mark: [Reading; 2],
+    lists: ListTally,
+    /// The first field that does not start as a list.
+    not_list: Example,
 }
 
 /// A column as one decimal mark reads it.
@@ -56,8 +64,10 @@ struct Reading {
 }
 
 impl Survey {
-    pub fn of(table: &mut Table, separator: u8, options: &TextOptions) -> Result<Self> {
-        let is_text: Vec<bool> = table.names.iter().map(|name| options.text_columns.contains(name)).collect();
+    pub fn of(table: &mut Table, dialect: Dialect, options: &TextOptions) -> Result<Self> {
+        let is_probe_id = |name: &String| dialect.is_series_matrix && name == geo::ID_COLUMN;
+        let is_text: Vec<bool> =
+            table.names.iter().map(|name| options.text_columns.contains(name) || is_probe_id(name)).collect();
         let (mut tallies, mut rows, mut total) = (vec![Tally::default(); is_text.len()], 0, None);
         while table.advance()? {
             (rows, total) = (rows + 1, None);
@@ -88,7 +98,7 @@ impl Survey {
         for (column, (tally, name)) in tallies.iter().zip(&table.names).enumerate() {
             let mut decide = || {
                 let mark = options.decimal_mark.or(tally.own_mark()).or(files_mark);
-                let mark = mark.map_or_else(|| tally.likely_mark(separator), Ok)?;
+                let mark = mark.map_or_else(|| tally.likely_mark(dialect.separator), Ok)?;
                 let kind = if is_text[column] { Kind::Text } else { tally.kind(mark)? };
                 let Reading { numbers, fractions, stray, .. } = &tally.by_mark[mark as usize];
                 let is_mixed =
@@ -120,6 +130,11 @@ impl Tally {
         let example = || (line, text.chars().take(64).collect());
         let numbers = MARKS.map(|mark| cell::number(text, mark));
         self.present += 1;
+        if list::starts_list(text) {
+            self.lists.add(text, line);
+        } else {
+            self.not_list.get_or_insert_with(example);
+        }
         for (reading, number) in self.by_mark.iter_mut().zip(numbers) {
             reading.numbers += u64::from(number.is_some());
             match number {
@@ -164,7 +179,26 @@ impl Tally {
         Err(on_line(Error::new(ErrorCode::AmbiguousColumns, problem), *line))
     }
 
+    /// The type of a column that holds mostly lists. Integers in lists of unequal length are tokens or labels.
+    fn list_kind(&self) -> Result<Kind> {
+        let stray = self.not_list.as_ref().map(|(line, text)| {
+            (*line, format!("{} is not a list of numbers, in a column of such lists. Correct it, or pass --missing-text if it marks a missing value", shown(text)))
+        });
+        match (self.lists.fault.clone().or(stray), self.lists.has_fractions || self.lists.is_shortened) {
+            (None, true) => Ok(Kind::FloatList),
+            (None, false) => Ok(Kind::IntegerList),
+            (Some(_), false) => Ok(Kind::Text),
+            (Some((line, problem)), true) => {
+                let problem = format!("{problem}. To keep the column as text, name it in --text-columns");
+                Err(on_line(Error::new(ErrorCode::CorruptFile, problem), line))
+            }
+        }
+    }
+
     fn kind(&self, mark: DecimalMark) -> Result<Kind> {
+        if self.lists.longest > 1 && 2 * self.lists.count >= self.present {
+            return self.list_kind();
+        }
         let Reading { numbers, fractions, codes, stray } = &self.by_mark[mark as usize];
         let Some((line, text)) = stray else {
             return Ok(match (numbers, fractions, codes) {

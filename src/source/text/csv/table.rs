@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::dialect::Dialect;
+use super::geo;
 use super::records::Records;
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::text::{Text, on_line, shown};
@@ -23,6 +24,8 @@ pub struct Table {
     records: Records<Text>,
     /// Whether the current row has not been given out.
     is_ahead: bool,
+    /// Whether the table is that of a GEO series matrix, whose closing mark is still to come.
+    awaits_end: bool,
 }
 
 /// The longest line that `room` bytes can take. A field of one byte costs 16 more.
@@ -32,7 +35,13 @@ pub fn longest_line(room: usize) -> usize {
 
 impl Table {
     pub fn open(object: &Arc<Object>, dialect: Dialect, room: usize) -> Result<Self> {
-        let mut records = Records::new(Text::open(object, longest_line(room))?, dialect.separator);
+        let mut text = Text::open(object, longest_line(room))?;
+        // GEO's metadata is not read as CSV, since it may leave a quote open.
+        let metadata_lines = if dialect.is_series_matrix { dialect.header_line - 1 } else { 0 };
+        for _ in 0..metadata_lines {
+            text.next_line(&mut Vec::new())?;
+        }
+        let mut records = Records::below(metadata_lines, text, dialect.separator);
         while records.advance(Text::begin_line)? && records.line < dialect.header_line {}
         let mark =
             usize::from(dialect.has_long_header && records.cells().next().is_some_and(|text| text == "#"));
@@ -57,7 +66,7 @@ impl Table {
             let problem = format!("two columns are named {}. Rename one", shown(name));
             return Err(on_line(Error::new(ErrorCode::AmbiguousColumns, problem), records.line));
         }
-        Ok(Self { names, header, records, is_ahead: !has_header })
+        Ok(Self { names, header, records, is_ahead: !has_header, awaits_end: dialect.is_series_matrix })
     }
 
     /// Whether the header leaves this column without a name.
@@ -70,6 +79,10 @@ impl Table {
     pub fn advance(&mut self) -> Result<bool> {
         while std::mem::take(&mut self.is_ahead) || self.records.advance(Text::begin_line)? {
             let (records, width) = (&self.records, self.names.len());
+            if self.awaits_end && records.cells().next().is_some_and(|text| text == geo::TABLE_END) {
+                self.awaits_end = false;
+                continue;
+            }
             // A row may lack the header's last fields if those are empty, and add empty ones.
             let is_whole = (records.width()..width)
                 .all(|column| self.is_unnamed(column) && !self.header.is_empty())
@@ -95,7 +108,7 @@ impl Table {
             };
             return Err(on_line(Error::new(code, problem), records.line));
         }
-        Ok(false)
+        if self.awaits_end { Err(geo::lacks(geo::TABLE_END)) } else { Ok(false) }
     }
 
     /// A header of numbers is never looked for again, since a row of data may equal it.
