@@ -1,8 +1,12 @@
 //! One error type: what a caller can act on, where it happened, and what to do next.
 
 use std::fmt;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
 
 use serde::Serialize;
+
+use crate::options::Wording;
 
 /// The result of every fallible call in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -94,13 +98,30 @@ impl fmt::Display for Place {
     }
 }
 
-/// A failure. Its text gives the place, the problem and the remedy.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{place}{problem}")]
+/// A failure. Its text gives the place, the problem and the remedy, and names options as
+/// [`Builder`](crate::Builder) does. Where another error caused it, that is its `source()`.
+#[derive(Clone, Debug)]
 pub struct Error {
     code: ErrorCode,
     place: Box<Place>,
+    /// It names options by the command's flags.
     problem: String,
+    source: Option<Source>,
+}
+
+/// The cause is only ever read, so a panic cannot leave it half changed.
+type Source = Arc<AssertUnwindSafe<Box<dyn std::error::Error + Send + Sync>>>;
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.worded(Wording::Rust))
+    }
+}
+
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.source.as_ref().map(|source| &*source.0 as _)
+    }
 }
 
 impl Error {
@@ -124,8 +145,26 @@ impl Error {
         self.place.row
     }
 
+    /// The text, with the options named as another language does.
+    #[doc(hidden)]
+    pub fn worded(&self, wording: Wording) -> String {
+        let cause = self.source.as_ref().map(|source| source.to_string());
+        let own: Vec<&str> = self.file().into_iter().chain(cause.as_deref()).collect();
+        format!("{}{}", self.place, wording.reword(&self.problem, &own))
+    }
+
+    /// The text as the command prints it. This is also the form to quote within another message.
+    pub(crate) fn with_flags(&self) -> String {
+        format!("{}{}", self.place, self.problem)
+    }
+
     pub(crate) fn new(code: ErrorCode, problem: impl Into<String>) -> Self {
-        Self { code, place: Box::default(), problem: problem.into() }
+        Self { code, place: Box::default(), problem: problem.into(), source: None }
+    }
+
+    /// Keeps the error that this one reports, as its `source()`.
+    pub(crate) fn caused_by(self, cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        Self { source: Some(Arc::new(AssertUnwindSafe(cause.into()))), ..self }
     }
 
     pub(crate) fn usage(problem: impl Into<String>) -> Self {
@@ -135,6 +174,11 @@ impl Error {
     pub(crate) fn corrupt(cause: impl fmt::Display) -> Self {
         let problem = format!("the file is truncated or corrupt ({cause}). Copy or write it again");
         Self::new(ErrorCode::CorruptFile, problem)
+    }
+
+    /// [`Self::corrupt`] for a decoder's error, which is kept as the source.
+    pub(crate) fn undecodable(cause: impl std::error::Error + Send + Sync + 'static) -> Self {
+        Self::corrupt(&cause).caused_by(cause)
     }
 
     /// The same fault as a caller further up sees it.
@@ -180,7 +224,7 @@ impl Error {
     pub(crate) fn to_json(&self) -> serde_json::Value {
         let mut json = serde_json::json!(self.place);
         json["code"] = serde_json::json!(self.code);
-        json["message"] = self.to_string().into();
+        json["message"] = self.with_flags().into();
         json
     }
 }
@@ -188,6 +232,7 @@ impl Error {
 impl From<ndarray_linalg::error::LinalgError> for Error {
     fn from(cause: ndarray_linalg::error::LinalgError) -> Self {
         Self::new(ErrorCode::Numerical, format!("LAPACK failed ({cause}). Try another --seed"))
+            .caused_by(cause)
     }
 }
 

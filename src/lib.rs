@@ -5,7 +5,8 @@
 //! method is FADI, by Shen, Lu and Lin (arXiv 2306.06857).
 //!
 //! A [`Pca`] holds checked options and fits an [`Input`], which gives a [`Model`]. Nothing is
-//! printed, and every failure is an [`Error`] with a [`code`](Error::code) to act on.
+//! printed, and every failure is an [`Error`] with a [`code`](Error::code) to act on and the `source()`
+//! that caused it. Errors and warnings name options as the setters of [`Builder`] do.
 //!
 //! Depend on the crate with `default-features = false`, which leaves out the command. It links
 //! OpenBLAS, which pkg-config must find, and so must the loader when your program runs: one outside
@@ -25,10 +26,11 @@
 //! # Fit files within a memory cap, and save the model
 //!
 //! An input is a file, a folder, a glob or an `s3://` URL. [`Location::in_store`] names one in any
-//! `ObjectStore`. Every flag of `fadi fit` is an [`option`](Builder::option).
+//! `ObjectStore`. Every flag of `fadi fit` has a typed setter of its name, and
+//! [`option`](Builder::option) takes a name and a value as text.
 //!
 //! ```no_run
-//! let pca = fadi::Pca::builder().rank(32).memory("512MiB").option("max-passes", 20).build()?;
+//! let pca = fadi::Pca::builder().rank(32).memory("512MiB").max_passes(20).build()?;
 //! let model = pca.fit("s3://lake/embeddings/")?;
 //! model.save("model.parquet")?;
 //! fadi::Model::load("model.parquet")?.transform_to(["new/*.parquet"], "scores.parquet", &[])?;
@@ -77,15 +79,15 @@
 //! ```no_run
 //! let pca = fadi::Pca::builder().kind(fadi::Kind::Network).auto_rank().inference(true).build()?;
 //! let model = pca.fit("edges.parquet")?;
-//! let labels = model.cluster(None, false, 0)?;
-//! let p_value = model.test(&["alice", "bob"], false)?.pairs[0].p_value;
+//! let labels = model.clustering().count(3).score(true).labels()?;
+//! let p_value = model.test_pairs(&["alice", "bob"])?.pairs[0].p_value;
 //! # Ok::<(), fadi::Error>(())
 //! ```
 //!
 //! # Place new people on a cohort's components
 //!
 //! ```no_run
-//! fadi::Pca::builder().option("weights", "weights.parquet").build()?.fit_to("cohort.bed", "model.parquet")?;
+//! fadi::Pca::builder().weights("weights.parquet").build()?.fit_to("cohort.bed", "model.parquet")?;
 //! fadi::Projector::builder().build()?.project("weights.parquet", ["new.bed"], "placed.parquet")?;
 //! # Ok::<(), fadi::Error>(())
 //! ```
@@ -125,9 +127,12 @@ mod testing;
 
 #[doc(hidden)]
 pub use api::Rounds;
-pub use api::{Builder, Input, Location, Model, Pca, Projector, Sketch};
+pub use api::{Builder, Clustering, Input, Location, Model, Pca, Projector, Sketch};
 pub use error::{Error, ErrorCode, Result, Warning, WarningLevel};
-pub use options::{Cancel, Kernel, Kind, Missing, Order, PlanSummary, Precision};
+pub use options::{
+    Absent, Aggregation, Ambiguous, Cancel, Kernel, Kind, MatchBy, Missing, NoiseRule, OnChange, Order,
+    PlanSummary, Precision, RankRule, Repeats, Split,
+};
 pub use output::{Drift, RefitSummary, RoundSummary, Summary};
 pub use pipeline::{Pair, Progress, ProjectionSummary, Tests, VariantCounts, Written};
 pub use source::FilterCounts;

@@ -1,7 +1,8 @@
 """Principal components of data that outgrows memory.
 
 `fit` and `load` give a `Model`, `PCA` is a scikit-learn estimator, and `fadi.spark` fits on a
-cluster. Options are the flags of the `fadi` command, with `_` for `-`.
+cluster. Options are the flags of the `fadi` command, with `_` for `-`. `FitOptions` and
+`ProjectOptions` give their types.
 """
 
 import importlib
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ._errors import FadiError, FadiWarning
 from ._fadi import VERSION
 from ._jobs import fit, load, project
+from ._keywords import FitOptions, ProjectOptions
 from ._model import Model
 from ._sketch import Sketch
 
@@ -18,7 +20,18 @@ if TYPE_CHECKING:
     from ._estimator import PCA
 
 __version__ = VERSION
-__all__ = ["PCA", "FadiError", "FadiWarning", "Model", "Sketch", "fit", "load", "project"]
+__all__ = [
+    "PCA",
+    "FadiError",
+    "FadiWarning",
+    "FitOptions",
+    "Model",
+    "ProjectOptions",
+    "Sketch",
+    "fit",
+    "load",
+    "project",
+]
 
 
 def __getattr__(name: str) -> Any:

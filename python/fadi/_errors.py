@@ -1,6 +1,5 @@
 """The engine's errors and warnings, as Python's."""
 
-import re
 import warnings
 from collections.abc import Iterable, Mapping
 
@@ -55,19 +54,6 @@ _CLASSES: dict[str, type[FadiError]] = {
     "memory_too_small": CapError,
 }
 
-# Text in double quotes is the user's own.
-_FLAG = re.compile(r'"(?:[^"\\]|\\.)*"|(?<![\w/.-])(?:--(no-)?([a-z][a-z-]*)|-(k)\b)')
-
-
-def _as_keywords(message: str) -> str:
-    """The message with the command's flags spelled as keyword arguments."""
-
-    def keyword(match: re.Match[str]) -> str:
-        name = match[2] or match[3]
-        return name.replace("-", "_") + ("=False" if match[1] else "") if name else match[0]
-
-    return _FLAG.sub(keyword, message)
-
 
 def exception(
     code: str,
@@ -76,8 +62,7 @@ def exception(
     column: str | None = None,
     row: int | None = None,
 ) -> FadiError:
-    place = file if file and message.startswith(file) else ""
-    error = _CLASSES.get(code, InputError)(place + _as_keywords(message[len(place) :]))
+    error = _CLASSES.get(code, InputError)(message)
     error.code, error.file, error.column, error.row = code, file, column, row
     return error
 
@@ -87,6 +72,6 @@ def warn(found: Iterable[Mapping[str, str]], stacklevel: int = 3) -> None:
     for entry in found:
         if entry.get("level") == "note":
             continue
-        warning = FadiWarning(_as_keywords(entry["message"]))
+        warning = FadiWarning(entry["message"])
         warning.code = entry["code"]
         warnings.warn(warning, stacklevel=stacklevel)

@@ -1,6 +1,6 @@
 """The scikit-learn estimator."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _data, _fadi, _options
 from ._errors import InputError, warn
+from ._keywords import FitOptions
 from ._model import Model
 from ._sketch import Sketch
 
@@ -23,7 +24,10 @@ Array = NDArray[np.floating[Any]]
 _EXACT_SOLVERS = ("full", "arpack")
 
 # The others bear on error bars or on the choice of K, and are in `model_.summary`.
-_WARNINGS = ("not_converged", "one_pass", "booleans_left_out", "empty_file")
+_WARNINGS = ("not_converged", "one_pass", "booleans_left_out", "empty_file", "option_unused")
+
+# The parameters of scikit-learn's randomised solver, with their defaults.
+_UNUSED = {"iterated_power": "auto", "n_oversamples": 10, "power_iteration_normalizer": "auto"}
 
 
 class _TooFewRowsError(InputError, NotFittedError):
@@ -58,7 +62,8 @@ class PCA(sklearn.decomposition.PCA):
         memory: A cap on what a fit adds to the process, such as `"512MiB"`.
         n_jobs: Threads. `None` and -1 take `OMP_NUM_THREADS` if it is set, or else all cores.
         options: Any other option of `fadi.fit`, such as `{"scale": True}`.
-        copy, iterated_power, n_oversamples, power_iteration_normalizer: Have no effect.
+        copy: Has no effect, since X is never changed.
+        iterated_power, n_oversamples, power_iteration_normalizer: Have no effect, and warn if set.
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
@@ -92,7 +97,7 @@ class PCA(sklearn.decomposition.PCA):
         random_state: Any = None,
         memory: str | int | None = None,
         n_jobs: int | None = None,
-        options: Mapping[str, Any] | None = None,
+        options: FitOptions | None = None,
     ) -> None:
         super().__init__(
             n_components,
@@ -309,6 +314,11 @@ class PCA(sklearn.decomposition.PCA):
         return _data.data(X, getattr(self, "feature_names_in_", None)), dtype, X.shape
 
     def _options(self, shape: tuple[int, int] | None, dtype: type) -> dict[str, Any]:
+        reason = "has no effect, because fadi plans its own method. Leave it out, or give tol"
+        unused = [name for name, default in _UNUSED.items() if getattr(self, name) != default]
+        warn(({"code": "option_unused", "message": f"{name} {reason}"} for name in unused), 4)
+
+        given: dict[str, Any] = {**(self.options or {}), _options.FOR_ESTIMATOR: True}
         options: dict[str, Any] = {"k": self.n_components, "memory": self.memory}
         most = min(shape) if shape else None
         if self.n_components is None:
@@ -318,9 +328,11 @@ class PCA(sklearn.decomposition.PCA):
             or (isinstance(options["k"], int | np.integer) and options["k"] >= 0.8 * min(shape))
         )
         is_share = isinstance(self.n_components, Real) and self.n_components < 1
+        is_exact = self.svd_solver in _EXACT_SOLVERS or (self.svd_solver == "auto" and is_small)
+        refines = given.get("refine") in (None, True) and not given.get("no_refine")
         if self.tol:
             options["tol"] = self.tol
-        elif self.svd_solver in _EXACT_SOLVERS or (self.svd_solver == "auto" and is_small):
+        elif is_exact and refines:
             options["tol"] = 1e-9 if is_small or dtype == np.float64 else 1e-4
         if is_share and is_small:
             options["max_rank"] = most
@@ -329,4 +341,4 @@ class PCA(sklearn.decomposition.PCA):
         elif self.random_state is not None:
             options["seed"] = check_random_state(self.random_state).randint(2**31)
         options["threads"] = None if self.n_jobs == -1 else self.n_jobs
-        return {**options, **(self.options or {})}
+        return {**options, **given}

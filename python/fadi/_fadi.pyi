@@ -26,7 +26,7 @@ class Data:
 
 @final
 class Job:
-    def __new__(cls, options: _Options, progress: _Progress) -> Job: ...
+    def __new__(cls, options: _Options, progress: _Progress, for_estimator: bool) -> Job: ...
 
 @final
 class Model:

@@ -3,12 +3,13 @@
 import json
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 from . import _data, _fadi, _options
 from ._errors import warn
+from ._keywords import FitOptions, Location, ProjectOptions, Rank, Resources
 from ._model import Model
-from ._options import Location, Progress, Rank
+from ._options import Progress
 from ._sketch import Sketch
 
 
@@ -19,7 +20,7 @@ def fit(
     output: Location | None = None,
     names: Sequence[str] | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> Model:
     """Fit a model, as `fadi fit` does.
 
@@ -34,9 +35,8 @@ def fit(
         **options: The command's flags, such as `kind="network"`, `scale=True`, `refine=False`,
             `memory="2GiB"`, `columns=["x*"]` or `weights="weights.parquet"`.
     """
-    options = options if k is None else {**options, "k": k}
     if _data.is_chunked(source):
-        sketch = Sketch(**options)
+        sketch = Sketch(k, **options)
         for chunk in source:
             sketch.update(chunk, names=names)
             if progress:
@@ -45,15 +45,16 @@ def fit(
         if output is not None:
             model.save(output)
     else:
-        job = _options.job(options, progress)
-        data = _data.data(source, names, by_name=_data.chooses_columns(options))
+        given = _options.with_rank(options, k)
+        job = _options.job(given, progress)
+        data = _data.data(source, names, by_name=_data.chooses_columns(given))
         fitted, summary = _fadi.Model.fit(job, data, None if output is None else os.fspath(output))
         model = Model(fitted, options, summary)
     warn(model.summary["warnings"])
     return model
 
 
-def load(path: Location, **options: Any) -> Model:
+def load(path: Location, **options: Unpack[Resources]) -> Model:
     """Read a model file. `options` are those for resources and S3, such as `endpoint_url`."""
     job = _options.job(_options.only_resources(options))
     return Model(_fadi.Model.load(job, os.fspath(path)), options)
@@ -65,7 +66,7 @@ def project(
     output: Location,
     *,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[ProjectOptions],
 ) -> dict[str, Any]:
     """Place people on a genotype model's components, as `fadi project` does, and give its summary.
 

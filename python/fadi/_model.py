@@ -4,14 +4,15 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _data, _fadi, _options
 from ._errors import warn
-from ._options import Location, Progress
+from ._keywords import Location, Resources
+from ._options import Progress
 
 Floats = NDArray[np.float64]
 
@@ -132,7 +133,7 @@ class Model:
         """A label for each coordinate, as `fadi cluster` gives."""
         return np.array(self._fitted.cluster(self._job(), count, score, seed), dtype=np.int64)
 
-    def save(self, path: Location, **options: Any) -> None:
+    def save(self, path: Location, **options: Unpack[Resources]) -> None:
         """Write one Parquet file, whole or not at all. `options` are as for `load`."""
         job = _options.job({**self._resources, **_options.only_resources(options)})
         self._fitted.save(job, os.fspath(path))

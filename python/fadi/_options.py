@@ -7,17 +7,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ._fadi import Job
+from ._keywords import Rank, Resources
 
-Location: TypeAlias = str | os.PathLike[str]
-Rank: TypeAlias = int | float | str | None
 Progress: TypeAlias = Callable[[int, int, int | None], object]
 """Is told the pass, the rows done in it, and the rows in all if that is known."""
 
-# What a model's later jobs inherit from its fit.
-_RESOURCES = frozenset(
-    "memory threads batch_rows profile endpoint_url anonymous instance_role retries "  # noqa: SIM905
-    "stall_timeout".split()
-)
+FOR_ESTIMATOR = "_for_estimator"
+"""Options with this key are those of `PCA`, whose messages name its own parameters."""
+
+_RESOURCES = Resources.__optional_keys__
 
 
 def words(options: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -39,12 +37,18 @@ def _text(name: str, value: Any) -> str:
     return os.fsdecode(value) if isinstance(value, bytes | os.PathLike) else str(value)
 
 
+def with_rank(options: Mapping[str, Any], k: Rank) -> dict[str, Any]:
+    return {**options} if k is None else {**options, "k": k}
+
+
 def job(options: Mapping[str, Any], progress: Progress | None = None) -> Job:
-    return Job(words(options), progress)
+    given = {name: value for name, value in options.items() if name != FOR_ESTIMATOR}
+    return Job(words(given), progress, FOR_ESTIMATOR in options)
 
 
 def resources(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if name in _RESOURCES}
+    """What a model's later jobs inherit from its fit."""
+    return {name: value for name, value in options.items() if name in {*_RESOURCES, FOR_ESTIMATOR}}
 
 
 def only_resources(options: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 from . import _data, _fadi, _options
 from ._errors import warn
+from ._keywords import FitOptions, Location, Rank
 from ._model import Model
-from ._options import Location, Rank
 
 
 class Sketch:
@@ -17,8 +17,8 @@ class Sketch:
     gives. Otherwise it gives the one-pass estimate, with a warning. Options are those of `fit`.
     """
 
-    def __init__(self, k: Rank = None, **options: Any) -> None:
-        self._options = options if k is None else {**options, "k": k}
+    def __init__(self, k: Rank = None, **options: Unpack[FitOptions]) -> None:
+        self._options = _options.with_rank(options, k)
         self._sums = _fadi.Sketch(self._job())
 
     @property

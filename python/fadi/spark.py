@@ -7,7 +7,7 @@ step of refinement, so cache a DataFrame that is dear to compute.
 
 from collections.abc import Iterator, Sequence
 from itertools import chain
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pyarrow as pa
@@ -17,8 +17,9 @@ from pyspark.sql.types import ArrayType, DoubleType, StructField, StructType, Us
 
 from . import _data, _fadi, _options
 from ._errors import exception, warn
+from ._keywords import FitOptions, Rank
 from ._model import Model
-from ._options import Progress, Rank
+from ._options import Progress
 
 __all__ = ["fit", "transform"]
 
@@ -35,7 +36,7 @@ def fit(
     k: Rank = None,
     *,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> Model:
     """Fit a model, as `fadi.fit` does.
 
@@ -50,10 +51,10 @@ def fit(
     """
     column = column or _only_vector_column(dataframe)
     samples = _glow_samples(dataframe, column)
-    options = {**options, **({} if k is None else {"k": k})}
+    given = _options.with_rank(options, k)
     if samples is not None:
-        options["genotypes"] = True
-    job = _options.job(options)
+        given["genotypes"] = True
+    job = _options.job(given)
     rows = dataframe.select(_values(dataframe, column, samples).alias("values"))
     parts = rows.select(F.spark_partition_id().alias("part"))
     count, last = parts.agg(F.count("*"), F.max("part")).first()
@@ -65,11 +66,11 @@ def fit(
     fitted, done = None, 0
     while fitted is None:
         request, size = rounds.request(job)
-        answers = _gather(_answer(rows, column, request, options), request, last + 1, size)
+        answers = _gather(_answer(rows, column, request, given), request, last + 1, size)
         fitted, done = rounds.accept(job, answers), done + 1
         if progress:
             progress(done, count, count)
-    model = Model(fitted, options)
+    model = Model(fitted, given)
     warn(model.summary["warnings"])
     return model
 

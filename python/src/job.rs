@@ -5,6 +5,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use fadi::options::Wording;
 use fadi::{Builder, Cancel, Pca, Projector};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
@@ -13,17 +14,23 @@ use pyo3::types::PyBytes;
 /// Names and values, as [`Builder::option`] takes them.
 type Options = Vec<(String, String)>;
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 struct Watch {
+    wording: Wording,
     cancel: Cancel,
     /// The first exception from a signal or from the callback. It outranks the job's own outcome.
     raised: Arc<Mutex<Option<PyErr>>>,
 }
 
 impl Watch {
+    fn new(wording: Wording) -> Self {
+        Self { wording, cancel: Cancel::default(), raised: Arc::default() }
+    }
+
     fn set_up<T>(&self, builder: Builder<T>, options: &Options, progress: Option<Py<PyAny>>) -> Builder<T> {
         let builder = options.iter().fold(builder, |builder, (name, value)| builder.option(name, value));
-        let (builder, watch) = (builder.cancel_by(&self.cancel), self.clone());
+        let builder = builder.cancel_by(&self.cancel).wording(self.wording);
+        let watch = self.clone();
         let Some(callback) = progress else { return builder };
         builder.on_progress(move |progress| {
             let state = (progress.pass, progress.rows_done, Some(progress.rows).filter(|&rows| rows > 0));
@@ -58,15 +65,15 @@ impl Watch {
         });
         match self.raised.lock().unwrap_or_else(PoisonError::into_inner).take() {
             Some(raised) => Err(raised),
-            None => outcome?.map_err(exception),
+            None => outcome?.map_err(|error| exception(error, self.wording)),
         }
     }
 }
 
-pub fn exception(error: fadi::Error) -> PyErr {
+fn exception(error: fadi::Error, wording: Wording) -> PyErr {
     Python::attach(|py| {
         let code = serde_json::json!(error.code());
-        let facts = (code.as_str(), error.to_string(), error.file(), error.column(), error.row());
+        let facts = (code.as_str(), error.worded(wording), error.file(), error.column(), error.row());
         match py.import("fadi._errors").and_then(|errors| errors.call_method1("exception", facts)) {
             Ok(exception) => PyErr::from_value(exception),
             Err(failure) => failure,
@@ -88,9 +95,10 @@ pub struct Job {
 #[pymethods]
 impl Job {
     #[new]
-    fn new(options: Options, progress: Option<Py<PyAny>>) -> PyResult<Self> {
-        let watch = Watch::default();
-        Ok(Self { pca: watch.set_up(Pca::builder(), &options, progress).build().map_err(exception)?, watch })
+    fn new(options: Options, progress: Option<Py<PyAny>>, for_estimator: bool) -> PyResult<Self> {
+        let watch = Watch::new(if for_estimator { Wording::ScikitLearn } else { Wording::Python });
+        let built = watch.set_up(Pca::builder(), &options, progress).build();
+        Ok(Self { pca: built.map_err(|error| exception(error, watch.wording))?, watch })
     }
 }
 
@@ -117,7 +125,7 @@ pub fn project(
     options: Options,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<String> {
-    let watch = Watch::default();
-    let projector = watch.set_up(Projector::builder(), &options, progress).build().map_err(exception)?;
-    watch.run(py, || projector.project(weights, inputs, output).map(|summary| json(&summary)))
+    let watch = Watch::new(Wording::Python);
+    let builder = watch.set_up(Projector::builder(), &options, progress);
+    watch.run(py, || builder.build()?.project(weights, inputs, output).map(|summary| json(&summary)))
 }

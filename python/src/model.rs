@@ -46,7 +46,7 @@ impl Model {
 
     #[staticmethod]
     fn from_bytes(py: Python, job: &Job, content: &[u8]) -> PyResult<Self> {
-        job.run(py, || fadi::Model::from_bytes(content).map(Self))
+        job.run(py, || job.pca.load_bytes(content).map(Self))
     }
 
     fn summary(&self) -> String {

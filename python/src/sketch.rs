@@ -7,7 +7,7 @@ use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
 
 use crate::data::Data;
-use crate::job::{Job, exception};
+use crate::job::Job;
 use crate::model::Model;
 
 #[pyclass(module = "fadi._fadi")]
@@ -16,8 +16,8 @@ pub struct Sketch(fadi::Sketch);
 #[pymethods]
 impl Sketch {
     #[new]
-    fn new(job: &Job) -> PyResult<Self> {
-        job.pca.sketch().map(Self).map_err(exception)
+    fn new(py: Python, job: &Job) -> PyResult<Self> {
+        job.run(py, || job.pca.sketch().map(Self))
     }
 
     fn rows(&self) -> u64 {

@@ -98,8 +98,10 @@ impl<'a> Input<'a> {
     }
 }
 
+/// A stream's error need only be `Display`, so its text is all that can be kept as the source.
 pub(super) fn failed(cause: &dyn Display) -> Error {
     Error::new(ErrorCode::Storage, format!("the stream of batches failed ({cause})"))
+        .caused_by(cause.to_string())
 }
 
 macro_rules! from_location {

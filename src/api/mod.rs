@@ -1,6 +1,7 @@
 //! The public API: a thin layer that opens a caller's input and hands it to the pipeline.
 
 mod builder;
+mod coordinates;
 mod entries;
 mod input;
 mod model;
@@ -9,12 +10,14 @@ mod projector;
 mod rounds;
 mod rows;
 mod scores;
+mod setters;
 mod sketch;
 mod stored;
 mod sums;
 mod task;
 
 pub use builder::Builder;
+pub use coordinates::Clustering;
 pub use input::{Input, Location};
 pub use model::Model;
 pub use pca::Pca;

@@ -154,15 +154,15 @@ impl Model {
         Ok(all.into_shape_with_order((*dimension, *rank, *rank)).expect("each row has K² values"))
     }
 
-    /// Tests each pair among these coordinates for equality, as `fadi test` does. `score` allows
-    /// for uneven degrees in a network. It needs a fit with `inference`.
+    /// [`Self::test_memberships`] if `score` is true, and otherwise [`Self::test_pairs`].
     pub fn test(&self, names: &[impl AsRef<str>], score: bool) -> Result<Tests> {
         let names: Vec<String> = names.iter().map(|name| name.as_ref().to_owned()).collect();
-        self.content.file.with(|file| pipeline::test(file, &names, score, &self.limits))
+        let mut tests = self.content.file.with(|file| pipeline::test(file, &names, score, &self.limits))?;
+        self.limits.wording.reword_all(&mut tests.warnings, &[]);
+        Ok(tests)
     }
 
-    /// A label for each coordinate by k-means, as `fadi cluster` gives. Without a `count`, there is
-    /// a cluster for each component, and one more for genotypes.
+    /// [`Self::clustering`] in one call.
     pub fn cluster(&self, count: Option<NonZeroUsize>, score: bool, seed: u64) -> Result<Vec<usize>> {
         let (Content { model, header, .. }, options) =
             (&*self.content, ClusterOptions { clusters: count, score, seed });
@@ -194,16 +194,17 @@ impl Model {
         read().map_err(|error| error.in_file(&location))
     }
 
-    fn of(file: Stored, limits: &Limits) -> Result<Self> {
+    pub(super) fn of(file: Stored, limits: &Limits) -> Result<Self> {
         let limits = Limits { cancel: Cancel::default(), ..limits.clone() };
         // The cap was checked by the fit that wrote the file, or before the file was fetched.
         let storage = Storage::new(&Limits { memory: Some(ByteSize(1 << 50)), ..limits.clone() })?;
-        let (model, header) = file.with(|location| {
+        let (model, mut header) = file.with(|location| {
             let stored = ModelFile::open(&storage, location)?;
             // The covariances are decoded only on demand, but damage to them must show now.
             verify_pages(&stored.object)?;
             stored.read()
         })?;
+        header.summary.reword(limits.wording);
         let content = Content {
             rotation: header.rotation(),
             score_variances: header.score_variances(),

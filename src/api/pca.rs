@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display};
 use std::pin::pin;
+use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use futures::channel::mpsc;
@@ -11,12 +12,12 @@ use futures::{Stream, StreamExt};
 use super::builder::Callback;
 use super::input::{Source, failed};
 use super::rows::Rows;
+use super::stored::Stored;
 use super::task::unblock;
 use super::{Builder, Input, Location, Model, Sketch, entries};
 use crate::error::{Error, Result};
-use crate::options::{Extent, FitOptions, Job, Method, Rank, Split, Values};
+use crate::options::{FitOptions, Job, Split};
 use crate::output::Summary;
-use crate::source::MOST_COORDINATES;
 use crate::{pipeline, storage};
 
 /// The checked options of a fit. It can be used again and again, from any thread.
@@ -31,19 +32,8 @@ pub struct Pca {
 impl Pca {
     /// Starts from the defaults of `fadi fit`.
     pub fn builder() -> Builder<Self> {
-        Builder::new()
-    }
-
-    pub(super) fn new(options: FitOptions, progress: Callback) -> Result<Self> {
-        let values = if options.input.genotypes { Values::Calls } else { Values::Wide };
-        // What fails for data of any size fails for this.
-        let any = FitOptions { rank: options.rank.filter(|&rank| rank != Rank::All), ..options.clone() };
-        Method::new(
-            &any,
-            Extent { rows: u32::MAX.into(), dimension: MOST_COORDINATES, values, first_side: None },
-        )?;
-        options.refit.check(options.weights.is_some())?;
-        Ok(Self { options, progress })
+        let pca = Self { options: FitOptions::default(), progress: Arc::new(|_| {}) };
+        Builder::new(pca, |pca| &mut pca.options)
     }
 
     /// Fits a model, and blocks until it is done.
@@ -88,6 +78,12 @@ impl Pca {
         Model::load_with(location.into(), &self.options.limits)
     }
 
+    /// [`Model::from_bytes`] with the limits and the wording of this fit.
+    #[doc(hidden)]
+    pub fn load_bytes(&self, bytes: impl Into<Vec<u8>>) -> Result<Model> {
+        Model::of(Stored::holding(bytes.into().into())?, &self.options.limits)
+    }
+
     fn with_own_token(&self) -> Self {
         let mut job = self.clone();
         job.options.limits.cancel = self.options.limits.cancel.child();
@@ -111,6 +107,7 @@ impl Pca {
             let has_genotypes = self.options.input.genotypes || summary.filters.samples_in_input > 0;
             summary.warnings.extend(self.options.unused(job, has_genotypes));
         }
+        summary.reword(self.options.limits.wording);
         Ok(summary)
     }
 

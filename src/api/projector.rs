@@ -1,6 +1,7 @@
 //! Placing people on a genotype model's components.
 
 use std::fmt;
+use std::sync::Arc;
 
 use super::builder::Callback;
 use super::task::unblock;
@@ -19,7 +20,8 @@ pub struct Projector {
 impl Projector {
     /// Starts from the command's defaults.
     pub fn builder() -> Builder<Self> {
-        Builder::new()
+        let projector = Self { options: ProjectOptions::default(), progress: Arc::new(|_| {}) };
+        Builder::new(projector, |projector| &mut projector.options)
     }
 
     /// Writes one row for each person of `inputs` to `output`. `weights` is the file that the fit's
@@ -31,7 +33,9 @@ impl Projector {
         output: impl Into<Location>,
     ) -> Result<ProjectionSummary> {
         let (weights, inputs, output) = (weights.into().0?, Location::all(inputs)?, output.into().0?);
-        pipeline::project(&weights, &inputs, &output, &self.options, &*self.progress)
+        let mut summary = pipeline::project(&weights, &inputs, &output, &self.options, &*self.progress)?;
+        self.options.limits.wording.reword_all(&mut summary.warnings, &[]);
+        Ok(summary)
     }
 
     /// [`Self::project`] without blocking. Dropping the future cancels the job.

@@ -64,9 +64,11 @@ impl Model {
         output: &storage::Location,
         options: &TransformOptions,
     ) -> Result<Written> {
-        self.content
-            .file
-            .with(|file| pipeline::transform(file, inputs, output, options, &self.limits, &*self.progress))
+        let transform =
+            |model: &_| pipeline::transform(model, inputs, output, options, &self.limits, &*self.progress);
+        let mut written = self.content.file.with(transform)?;
+        self.limits.wording.reword_all(&mut written.warnings, &[]);
+        Ok(written)
     }
 
     fn scores<T: Copied>(&self, input: Input) -> Result<Array2<T>> {

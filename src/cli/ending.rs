@@ -20,7 +20,7 @@ impl Ending {
         // Locked for good, so that of the job's end and a signal only the first is reported.
         std::mem::forget(std::io::stdout().lock());
         let Err(error) = outcome.and_then(|outcome| self.succeed(&outcome)) else { return 0 };
-        log::error!("{error}");
+        log::error!("{}", error.with_flags());
         if self.json {
             let _ =
                 print(&format!("{}\n", serde_json::json!({ "status": "error", "error": error.to_json() })));

@@ -1,22 +1,6 @@
 //! The options that choose among a few words. The doc comments are also the command's help.
 
-use clap::ValueEnum;
-use serde::{Deserialize, Serialize};
-
-macro_rules! choice {
-    ($(#[$doc:meta])* $name:ident { $(#[$first_doc:meta])* $first:ident $(, $(#[$other_doc:meta])* $other:ident)* }) => {
-        $(#[$doc])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
-        #[serde(rename_all = "snake_case")]
-        #[non_exhaustive]
-        pub enum $name {
-            $(#[$first_doc])*
-            #[default]
-            $first
-            $(, $(#[$other_doc])* $other)*
-        }
-    };
-}
+use super::define::choice;
 
 choice! {
     /// The statistical model.

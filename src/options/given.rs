@@ -10,12 +10,18 @@ pub struct Given(BTreeSet<String>);
 
 impl Given {
     /// The id of a switch's opposite on the command line is this prefix and the switch's id.
+    #[cfg(feature = "cli")]
     pub(crate) const OPPOSITE: &str = "cancel-";
+
+    pub(crate) fn add(&mut self, name: &str) {
+        self.0.insert(name.to_owned());
+    }
 
     pub(crate) fn has(&self, name: &str) -> bool {
         self.0.contains(name)
     }
 
+    #[cfg(feature = "cli")]
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
         self.0.iter().map(String::as_str)
     }
@@ -23,6 +29,7 @@ impl Given {
 
 /// It must be the first field of the struct that it is flattened into, because clap removes each
 /// value from the matches as it fills that value's field.
+#[cfg(feature = "cli")]
 impl clap::FromArgMatches for Given {
     fn from_arg_matches(matches: &clap::ArgMatches) -> Result<Self, clap::Error> {
         let is_typed = |id: &&str| matches.value_source(id) == Some(clap::parser::ValueSource::CommandLine);
@@ -36,6 +43,7 @@ impl clap::FromArgMatches for Given {
     }
 }
 
+#[cfg(feature = "cli")]
 impl clap::Args for Given {
     fn augment_args(command: clap::Command) -> clap::Command {
         command

@@ -2,50 +2,51 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum};
 use serde::{Deserialize, Serialize, Serializer};
 
+use super::define::{choice, options};
 use crate::error::{Error, Result};
 
-/// Which columns hold what, and which rows and samples are taken.
-#[derive(Args, Clone, Debug, Default, Serialize, Deserialize)]
-#[command(next_help_heading = "Input")]
-#[non_exhaustive]
-pub struct ColumnOptions {
-    /// The list column that holds each row's values [default: the only numeric list column]
-    #[arg(long, value_name = "NAME", conflicts_with = "columns")]
-    pub vector_column: Option<String>,
+options! {
+    /// Which columns hold what, and which rows and samples are taken.
+    #[derive(Clone, Debug, Serialize, Deserialize)]
+    #[command(next_help_heading = "Input")]
+    pub struct ColumnOptions {
+        /// The list column that holds each row's values [default: the only numeric list column]
+        #[arg(long, value_name = "NAME", conflicts_with = "columns")]
+        pub vector_column: Option<String>,
 
-    /// Scalar columns to use as features: comma-separated names or patterns
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    pub columns: Vec<String>,
+        /// Scalar columns to use as features: comma-separated names or patterns
+        #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+        pub columns: Vec<String>,
 
-    /// Columns that are not features
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    pub exclude_columns: Vec<String>,
+        /// Columns that are not features
+        #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+        pub exclude_columns: Vec<String>,
 
-    /// Columns that `transform` copies beside the scores [default: the other scalar columns]
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    pub id_columns: Vec<String>,
+        /// Columns that `transform` copies beside the scores [default: the other scalar columns]
+        #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+        pub id_columns: Vec<String>,
 
-    /// Rows are variants and values are allele counts or dosages; null or negative is missing
-    #[arg(long)]
-    pub genotypes: bool,
+        /// Rows are variants and values are allele counts or dosages; null or negative is missing
+        #[arg(long)]
+        pub genotypes: bool,
 
-    /// What to do with nulls and NaN [default: error, but mean for a missing genotype]
-    #[arg(long, value_enum, value_name = "RULE")]
-    #[serde(default)]
-    pub missing: Option<Missing>,
+        /// What to do with nulls and NaN [default: error, but mean for a missing genotype]
+        #[arg(long, value_enum, value_name = "RULE")]
+        #[serde(default)]
+        pub missing: Option<Missing>,
 
-    /// Which people are taken.
-    #[command(flatten)]
-    #[serde(flatten)]
-    pub samples: SampleFilters,
+        /// Which people are taken.
+        #[command(flatten)]
+        #[serde(flatten)]
+        pub samples: SampleFilters,
 
-    /// Which variants are taken.
-    #[command(flatten)]
-    #[serde(flatten)]
-    pub variants: VariantFilters,
+        /// Which variants are taken.
+        #[command(flatten)]
+        #[serde(flatten)]
+        pub variants: VariantFilters,
+    }
 }
 
 impl ColumnOptions {
@@ -88,80 +89,91 @@ impl ColumnOptions {
     }
 }
 
+/// The features are either one list column or several scalar ones.
+pub(super) fn check_features(vector_column: Option<&str>, columns: &[String]) -> Result<()> {
+    if vector_column.is_some() && !columns.is_empty() {
+        return Err(Error::usage(
+            "--vector-column and --columns both name the features. Leave one of the two out",
+        ));
+    }
+    Ok(())
+}
+
 fn first_given(flags: impl IntoIterator<Item = (&'static str, bool)>) -> Option<&'static str> {
     flags.into_iter().find_map(|(flag, is_given)| is_given.then_some(flag))
 }
 
-/// What becomes of a null or a NaN.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Missing {
-    /// Refuse the input
-    Error,
-    /// Leave its row out
-    Drop,
-    /// Put in the mean of its column, or of its variant
-    Mean,
+choice! {
+    /// What becomes of a null or a NaN.
+    Missing {
+        /// Refuse the input
+        Error,
+        /// Leave its row out
+        Drop,
+        /// Put in the mean of its column, or of its variant
+        Mean
+    }
 }
 
-/// Which people of a genotype input are taken.
-#[derive(Args, Clone, Debug, Default, Serialize, Deserialize)]
-#[command(next_help_heading = "Genotypes")]
-#[serde(default)]
-#[non_exhaustive]
-pub struct SampleFilters {
-    /// Take only the people in this file: FID and IID, or IID alone, on each line
-    #[arg(long, value_name = "FILE")]
-    #[serde(serialize_with = "paths")]
-    pub keep: Vec<PathBuf>,
+options! {
+    /// Which people of a genotype input are taken.
+    #[derive(Clone, Debug, Serialize, Deserialize)]
+    #[command(next_help_heading = "Genotypes")]
+    #[serde(default)]
+    pub struct SampleFilters {
+        /// Take only the people in this file: FID and IID, or IID alone, on each line
+        #[arg(long, value_name = "FILE")]
+        #[serde(serialize_with = "paths")]
+        pub keep: Vec<PathBuf>,
 
-    /// Leave out the people in this file
-    #[arg(long, value_name = "FILE")]
-    #[serde(serialize_with = "paths")]
-    pub remove: Vec<PathBuf>,
+        /// Leave out the people in this file
+        #[arg(long, value_name = "FILE")]
+        #[serde(serialize_with = "paths")]
+        pub remove: Vec<PathBuf>,
+    }
 }
 
-/// Which variants of a genotype input are taken.
-#[derive(Args, Clone, Debug, Default, Serialize, Deserialize)]
-#[command(next_help_heading = "Genotypes")]
-#[serde(default)]
-#[non_exhaustive]
-pub struct VariantFilters {
-    /// Take only the variants whose ids are in this file
-    #[arg(long, value_name = "FILE")]
-    #[serde(serialize_with = "paths")]
-    pub extract: Vec<PathBuf>,
+options! {
+    /// Which variants of a genotype input are taken.
+    #[derive(Clone, Debug, Serialize, Deserialize)]
+    #[command(next_help_heading = "Genotypes")]
+    #[serde(default)]
+    pub struct VariantFilters {
+        /// Take only the variants whose ids are in this file
+        #[arg(long, value_name = "FILE")]
+        #[serde(serialize_with = "paths")]
+        pub extract: Vec<PathBuf>,
 
-    /// Leave out the variants whose ids are in this file
-    #[arg(long, value_name = "FILE")]
-    #[serde(serialize_with = "paths")]
-    pub exclude: Vec<PathBuf>,
+        /// Leave out the variants whose ids are in this file
+        #[arg(long, value_name = "FILE")]
+        #[serde(serialize_with = "paths")]
+        pub exclude: Vec<PathBuf>,
 
-    /// Leave out a chromosome, or a region such as 6:25000000-35000000
-    #[arg(long, value_name = "REGION")]
-    pub exclude_region: Vec<String>,
+        /// Leave out a chromosome, or a region such as 6:25000000-35000000
+        #[arg(long, value_name = "REGION")]
+        pub exclude_region: Vec<String>,
 
-    /// Leave out the regions in this file: chromosome, first and last position on each line
-    #[arg(long, value_name = "FILE")]
-    #[serde(serialize_with = "paths")]
-    pub exclude_range: Vec<PathBuf>,
+        /// Leave out the regions in this file: chromosome, first and last position on each line
+        #[arg(long, value_name = "FILE")]
+        #[serde(serialize_with = "paths")]
+        pub exclude_range: Vec<PathBuf>,
 
-    /// Leave out variants whose minor allele frequency among the kept people is below X
-    #[arg(long, value_name = "X")]
-    pub maf: Option<f64>,
+        /// Leave out variants whose minor allele frequency among the kept people is below X
+        #[arg(long, value_name = "X")]
+        pub maf: Option<f64>,
 
-    /// Leave out variants that are missing in more than this share of the kept people
-    #[arg(long, value_name = "X")]
-    pub geno: Option<f64>,
+        /// Leave out variants that are missing in more than this share of the kept people
+        #[arg(long, value_name = "X")]
+        pub geno: Option<f64>,
 
-    /// Take the sex chromosomes and the mitochondria too
-    #[arg(long)]
-    pub all_chromosomes: bool,
+        /// Take the sex chromosomes and the mitochondria too
+        #[arg(long)]
+        pub all_chromosomes: bool,
 
-    /// The species' number of autosomes. The next four numbers are X, Y, XY and MT [default: 22]
-    #[arg(long, value_name = "N")]
-    pub chr_set: Option<u32>,
+        /// The species' number of autosomes. The next four numbers are X, Y, XY and MT [default: 22]
+        #[arg(long, value_name = "N")]
+        pub chr_set: Option<u32>,
+    }
 }
 
 impl VariantFilters {

@@ -3,44 +3,51 @@
 use std::num::{NonZeroU32, NonZeroUsize};
 use std::time::Duration;
 
-use clap::Args;
 use serde::Serialize;
 
+use super::define::options;
 use super::machine::{default_memory_cap, default_thread_count};
-use super::{ByteSize, Cancel};
+use super::{ByteSize, Cancel, Wording};
+use crate::error::{Error, Result};
 
-/// What a run may use of the machine. It never changes the result beyond rounding or `tol`.
-#[derive(Args, Clone, Debug, Default, Serialize)]
-#[command(next_help_heading = "Resources")]
-#[non_exhaustive]
-pub struct Limits {
-    /// A cap on peak resident memory, with its unit, such as 512MiB [default: a quarter of the
-    /// machine, or three quarters of the cgroup's limit if that is less]
-    #[arg(long, value_name = "SIZE")]
-    pub memory: Option<ByteSize>,
+options! {
+    /// What a run may use of the machine. It never changes the result beyond rounding or `tol`.
+    #[derive(Clone, Debug, Serialize)]
+    #[command(next_help_heading = "Resources")]
+    pub struct Limits {
+        /// A cap on peak resident memory, with its unit, such as 512MiB [default: a quarter of the
+        /// machine, or three quarters of the cgroup's limit if that is less]
+        #[arg(long, value_name = "SIZE")]
+        pub memory: Option<ByteSize>,
 
-    /// Threads for decoding and arithmetic [default: OMP_NUM_THREADS, or else the available cores]
-    #[arg(long, value_name = "N")]
-    pub threads: Option<NonZeroUsize>,
+        /// Threads for decoding and arithmetic [default: OMP_NUM_THREADS, or else the available cores]
+        #[arg(long, value_name = "N")]
+        pub threads: Option<NonZeroUsize>,
 
-    /// Rows that are multiplied at once [default: planned]
-    #[arg(long, value_name = "N")]
-    pub batch_rows: Option<NonZeroUsize>,
+        /// Rows that are multiplied at once [default: planned]
+        #[arg(long, value_name = "N")]
+        pub batch_rows: Option<NonZeroUsize>,
 
-    /// The files that are named one by one are the live ones of a Delta, Iceberg or Hudi table
-    #[arg(long, help_heading = "Input")]
-    #[serde(skip)]
-    pub live_files: bool,
+        /// The files that are named one by one are the live ones of a Delta, Iceberg or Hudi table
+        #[arg(long, help_heading = "Input")]
+        #[serde(skip)]
+        pub live_files: bool,
 
-    /// How cloud storage is reached. No output records it.
-    #[command(flatten)]
-    #[serde(skip)]
-    pub cloud: CloudOptions,
+        /// How cloud storage is reached. No output records it.
+        #[command(flatten)]
+        #[serde(skip)]
+        pub cloud: CloudOptions,
 
-    /// Keep a clone of it, to stop the job from another thread.
-    #[arg(skip)]
-    #[serde(skip)]
-    pub cancel: Cancel,
+        /// Keep a clone of it, to stop the job from another thread.
+        #[arg(skip)]
+        #[serde(skip)]
+        pub cancel: Cancel,
+
+        /// Whose names for the options the library's warnings use.
+        #[arg(skip)]
+        #[serde(skip)]
+        pub wording: Wording,
+    }
 }
 
 impl Limits {
@@ -55,37 +62,46 @@ impl Limits {
     }
 }
 
-/// How cloud storage is reached, beyond what the `AWS_` variables and `~/.aws` say.
-#[derive(Args, Clone, Debug, Default)]
-#[command(next_help_heading = "S3")]
-#[non_exhaustive]
-pub struct CloudOptions {
-    /// The profile in ~/.aws to use, even where variables hold keys [default: AWS_PROFILE]
-    #[arg(long, value_name = "NAME")]
-    pub profile: Option<String>,
+options! {
+    /// How cloud storage is reached, beyond what the `AWS_` variables and `~/.aws` say.
+    #[derive(Clone, Debug)]
+    #[command(next_help_heading = "S3")]
+    pub struct CloudOptions {
+        /// The profile in ~/.aws to use, even where variables hold keys [default: AWS_PROFILE]
+        #[arg(long, value_name = "NAME")]
+        pub profile: Option<String>,
 
-    /// Another S3 service, such as MinIO [default: AWS_ENDPOINT_URL, or the profile's]
-    #[arg(long, value_name = "URL")]
-    pub endpoint_url: Option<String>,
+        /// Another S3 service, such as MinIO [default: AWS_ENDPOINT_URL, or the profile's]
+        #[arg(long, value_name = "URL")]
+        pub endpoint_url: Option<String>,
 
-    /// Send no credentials, for a public bucket
-    #[arg(long, conflicts_with = "instance_role")]
-    pub anonymous: bool,
+        /// Send no credentials, for a public bucket
+        #[arg(long, conflicts_with = "instance_role")]
+        pub anonymous: bool,
 
-    /// If there are no other credentials, ask the container's or the machine's metadata service
-    #[arg(long)]
-    pub instance_role: bool,
+        /// If there are no other credentials, ask the container's or the machine's metadata service
+        #[arg(long)]
+        pub instance_role: bool,
 
-    /// How often a request that failed is repeated [default: 10]
-    #[arg(long, value_name = "N")]
-    pub retries: Option<u32>,
+        /// How often a request that failed is repeated [default: 10]
+        #[arg(long, value_name = "N")]
+        pub retries: Option<u32>,
 
-    /// Repeat a request whose answer stalls for this long [default: 30]
-    #[arg(long, value_name = "SECONDS")]
-    pub stall_timeout: Option<NonZeroU32>,
+        /// Repeat a request whose answer stalls for this long [default: 30]
+        #[arg(long, value_name = "SECONDS")]
+        pub stall_timeout: Option<NonZeroU32>,
+    }
 }
 
 impl CloudOptions {
+    pub(super) fn check(&self) -> Result<()> {
+        if self.anonymous && self.instance_role {
+            let problem = "--anonymous sends no credentials, and --instance-role fetches some. Leave one of the two out";
+            return Err(Error::usage(problem));
+        }
+        Ok(())
+    }
+
     pub(crate) fn retry_count(&self) -> u32 {
         self.retries.unwrap_or(10)
     }

@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Aggregation, EntryOptions, FitOptions, Kind, NoiseRule, Precision, RankChoice, Shape, Values, rank,
+    Aggregation, EntryOptions, FitOptions, Kind, NoiseRule, Precision, Rank, RankChoice, Shape, Values, rank,
 };
 use crate::error::{Error, ErrorCode, Result};
 
@@ -152,20 +152,18 @@ impl Method {
     pub fn new(options: &FitOptions, extent: Extent) -> Result<Self> {
         let given = |option: Option<NonZeroUsize>| option.map(NonZeroUsize::get);
         let (Extent { dimension, first_side, .. }, genotypes) = (extent, extent.values.are_genotypes());
-        check(options, extent)?;
+        if extent.rows < 2 && centres(options, extent) {
+            let problem = "the input has one row, and a covariance needs two. Give more rows";
+            return Err(Error::new(ErrorCode::NoRows, problem));
+        }
+        check(options, genotypes)?;
         let (choice, rank) = rank::plan(options, extent)?;
         // A dilation has each component twice, and a sketch cannot tell the two apart.
         let vectors = if first_side.is_some() { 2 * rank } else { rank };
-        let by_sketches = !options.refine || matches!(choice, RankChoice::Sketches(_));
-        let at_least = |flag: &str, value: Option<NonZeroUsize>, least: usize, default: usize| {
-            let value = given(value).unwrap_or(default);
-            if value < least {
-                return Err(Error::usage(format!(
-                    "--{flag} {value} is too small for {rank} components. Give at least {least}"
-                )));
-            }
-            Ok(value.min(dimension))
-        };
+        check_widths(options, choice, rank, vectors)?;
+        let by_sketches = is_by_sketches(options, choice);
+        let within =
+            |width: Option<NonZeroUsize>, default: usize| given(width).unwrap_or(default).min(dimension);
 
         let block_width = block_width(rank, dimension);
         let papers_width = (2 * vectors).max(vectors + 7);
@@ -174,10 +172,9 @@ impl Method {
             _ if by_sketches => papers_width,
             _ => block_width,
         };
-        let aggregates = by_sketches || given(options.sketch_count).is_some_and(|count| count > 1);
+        let aggregates = aggregates(options, choice);
         let least_width = if aggregates { vectors } else { rank };
-        let sketch_width =
-            at_least("sketch-width", options.sketch_width, least_width, default_width.max(least_width))?;
+        let sketch_width = within(options.sketch_width, default_width.max(least_width));
         let affordable = most_sketches(options.kind, dimension, sketch_width);
         let default_count = if by_sketches { affordable.min(dimension.div_ceil(sketch_width)) } else { 1 };
         let sketch_count = given(options.sketch_count).unwrap_or(default_count);
@@ -215,10 +212,10 @@ impl Method {
             seed: options.seed,
             aggregation: options.aggregation,
             power_iterations: given(options.power_iterations).unwrap_or(papers_iterations),
-            power_width: at_least("power-width", options.power_width, vectors, papers_width)?,
+            power_width: within(options.power_width, papers_width),
             noise_block: match options.noise_rule {
                 NoiseRule::Trace => 0,
-                NoiseRule::Paper => at_least("noise-block", options.noise_block, rank + 1, rank + 1)?,
+                NoiseRule::Paper => within(options.noise_block, rank + 1),
             },
             refinement,
             float,
@@ -270,14 +267,46 @@ impl Method {
     }
 }
 
-fn check(options: &FitOptions, extent: Extent) -> Result<()> {
-    let (genotypes, has_entries) = (extent.values.are_genotypes(), options.kind.has_entries());
-    if extent.rows < 2 && centres(options, extent) {
-        return Err(Error::new(
-            ErrorCode::NoRows,
-            "the input has one row, and a covariance needs two. Give more rows",
-        ));
+/// Whether the result, or at least its rank, comes from the one-pass estimate.
+fn is_by_sketches(options: &FitOptions, choice: RankChoice) -> bool {
+    !options.refine || matches!(choice, RankChoice::Sketches(_))
+}
+
+/// Whether the first pass makes sketches whose bases are aggregated.
+fn aggregates(options: &FitOptions, choice: RankChoice) -> bool {
+    is_by_sketches(options, choice) || options.sketch_count.is_some_and(|count| count.get() > 1)
+}
+
+/// The checks of [`Method::new`] that need no data.
+pub(super) fn check_without_data(options: &FitOptions) -> Result<()> {
+    check(options, options.input.genotypes)?;
+    let choice = rank::choice(options)?;
+    match options.rank {
+        Some(Rank::Count(rank)) => check_widths(options, choice, rank.get(), rank.get()),
+        _ => Ok(()),
     }
+}
+
+/// Refuses a width that has no room for `rank` components, which stand for so many `vectors`.
+fn check_widths(options: &FitOptions, choice: RankChoice, rank: usize, vectors: usize) -> Result<()> {
+    let noise_block = options.noise_block.filter(|_| options.noise_rule == NoiseRule::Paper);
+    let widths = [
+        ("--sketch-width", options.sketch_width, if aggregates(options, choice) { vectors } else { rank }),
+        ("--power-width", options.power_width, vectors),
+        ("--noise-block", noise_block, rank.saturating_add(1)),
+    ];
+    for (flag, width, least) in widths {
+        if let Some(width) = width.filter(|width| width.get() < least) {
+            return Err(Error::usage(format!(
+                "{flag} {width} is too small for {rank} components. Give at least {least}"
+            )));
+        }
+    }
+    Ok(())
+}
+
+fn check(options: &FitOptions, genotypes: bool) -> Result<()> {
+    let has_entries = options.kind.has_entries();
     let is_share = |value: f64| value > 0.0 && value < 1.0;
     let faults = [
         (!options.tol.is_none_or(is_share), "--tol must lie between 0 and 1, such as 1e-3"),

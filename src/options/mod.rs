@@ -2,7 +2,9 @@
 
 mod cancel;
 mod choice;
+mod define;
 mod entries;
+pub(crate) mod fields;
 mod fit;
 mod given;
 mod input;
@@ -15,8 +17,10 @@ mod rank;
 mod refit;
 mod shape;
 mod size;
+#[cfg(feature = "cli")]
 mod text;
 mod unused;
+mod wording;
 
 pub use cancel::Cancel;
 pub use choice::{Aggregation, Kernel, Kind, NoiseRule, Order, Precision, RankRule, Repeats, Split};
@@ -32,11 +36,8 @@ pub use rank::{Rank, RankChoice};
 pub use refit::{OnChange, RefitOptions};
 pub use shape::{Shape, Values};
 pub use size::ByteSize;
+#[cfg(feature = "cli")]
 pub use text::{DecimalMark, TextOptions, VcfField};
 pub use unused::Job;
-
-/// A command's defaults: an empty command line, parsed.
-fn defaults<T: clap::Args>() -> T {
-    let matches = T::augment_args(clap::Command::new("fadi")).get_matches_from(["fadi"]);
-    T::from_arg_matches(&matches).expect("no option is required")
-}
+pub(crate) use unused::unused_in_transform;
+pub use wording::Wording;

@@ -82,10 +82,8 @@ pub enum RankChoice {
     Share(f64),
 }
 
-/// The choice, with K or the largest K to search.
-pub(super) fn plan(options: &FitOptions, extent: Extent) -> Result<(RankChoice, usize)> {
-    let Extent { dimension, first_side, rows, .. } = extent;
-    let most = first_side.map_or(dimension, |side| side.min(dimension - side));
+/// How the options ask for K to be found.
+pub(super) fn choice(options: &FitOptions) -> Result<RankChoice> {
     let choice = match (options.rank, options.rank_rule) {
         (Some(Rank::Auto), RankRule::Edge) => RankChoice::Edge,
         (Some(Rank::Auto), rule) => RankChoice::Sketches(rule),
@@ -106,6 +104,14 @@ pub(super) fn plan(options: &FitOptions, extent: Extent) -> Result<(RankChoice, 
             "--rank-threshold is a positive number for the paper's rules. Give it with -k auto and --rank-rule median, majority or mean",
         ));
     }
+    Ok(choice)
+}
+
+/// The choice, with K or the largest K to search.
+pub(super) fn plan(options: &FitOptions, extent: Extent) -> Result<(RankChoice, usize)> {
+    let Extent { dimension, first_side, rows, .. } = extent;
+    let most = first_side.map_or(dimension, |side| side.min(dimension - side));
+    let choice = choice(options)?;
     let usual = match choice {
         RankChoice::Given => DEFAULT_RANK,
         RankChoice::Sketches(_) => MOST_FOR_SKETCHES,

@@ -6,9 +6,7 @@
 //! storage never warn. An option that would silently give another result than the one asked for, such
 //! as `--maf` on data that is not genotypes, is refused by the stage that reads it.
 
-use super::{
-    Aggregation, FitOptions, Given, Kernel, Kind, NoiseRule, Order, Precision, Rank, RankRule, Split,
-};
+use super::{Aggregation, FitOptions, Kernel, Kind, NoiseRule, Order, Precision, Rank, RankRule, Split};
 use crate::error::Warning;
 
 /// What is done with the options of a fit.
@@ -221,9 +219,14 @@ impl FitOptions {
     }
 }
 
+pub(crate) fn unused_in_transform(is_strict: bool, writes_folder: bool) -> Vec<Warning> {
+    let reason = "on one file of scores, because it guards the files of a folder. Leave it out";
+    apply(&[(!writes_folder, &["strict"], reason)], |_| is_strict)
+}
+
 /// The rules of the jobs that only the command has.
 #[cfg(feature = "cli")]
-impl Given {
+impl super::Given {
     pub(crate) fn unused_in_convert(&self, has_vcf: bool, has_csv: bool) -> Vec<Warning> {
         let for_vcf: Vec<&str> = self.names().filter(|name| name.starts_with("vcf_")).collect();
         let for_csv = ["separator", "decimal_mark", "header_line", "text_columns", "missing_text"];
@@ -259,12 +262,12 @@ impl FitOptions {
 
     /// For `inspect` of a model or another of fadi's own files, which is shown as it was written.
     pub(crate) fn unused_on_result(&self) -> Vec<Warning> {
-        use clap::Args;
-        let [fit, limits] = [Self::augment_args, super::Limits::augment_args]
-            .map(|augment| augment(clap::Command::new("fadi")));
-        let is_limit = |name: &&str| limits.get_arguments().any(|limit| limit.get_id() == name);
-        let names = fit.get_arguments().map(|option| option.get_id().as_str());
-        let names: Vec<&str> = names.filter(|name| !is_limit(name)).collect();
+        use super::fields::Member;
+        let mut limits = super::Limits::default();
+        let resources: Vec<&str> = limits.fields().iter().map(|field| field.name).collect();
+        let mut options = Self::default();
+        let names = options.fields().into_iter().map(|field| field.name);
+        let names: Vec<&str> = names.filter(|name| !resources.contains(name)).collect();
         let reason = "on a file that fadi wrote, because only data has a fit to plan. Leave it out";
         apply(&[(true, &names, reason)], |name| self.asks_for(name))
     }

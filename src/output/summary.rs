@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Drift, RefitSummary};
 use crate::error::Warning;
-use crate::options::{Kind, PlanSummary};
+use crate::options::{Kind, PlanSummary, Wording};
 use crate::source::FilterCounts;
 
 /// The outcome of a fit. It is also what `--json` prints, and it is stored in the model.
@@ -77,6 +77,14 @@ pub struct Summary {
     pub drift: Option<Drift>,
     /// What the user should know about this result.
     pub warnings: Vec<Warning>,
+}
+
+impl Summary {
+    /// Names the options in the warnings as a user of the library knows them.
+    pub(crate) fn reword(&mut self, wording: Wording) {
+        let features: Vec<&str> = self.features.iter().map(String::as_str).collect();
+        wording.reword_all(&mut self.warnings, &features);
+    }
 }
 
 /// One round of a fit from sketches.

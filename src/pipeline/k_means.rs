@@ -8,19 +8,20 @@ use crate::error::{Error, Result, Warning};
 use crate::infer::{check_score, has_score, k_means, ratios};
 use crate::output::{Model, ModelHeader};
 
-#[derive(clap::Args, Clone, Default)]
+#[derive(Clone, Default)]
+#[cfg_attr(feature = "cli", derive(clap::Args))]
 pub struct ClusterOptions {
     /// The number of clusters [default: the model's rank, and one more for genotypes, whose
     /// components span only the differences between groups]
-    #[arg(short = 'k', long, value_name = "N")]
+    #[cfg_attr(feature = "cli", arg(short = 'k', long, value_name = "N"))]
     pub clusters: Option<NonZeroUsize>,
 
     /// For uneven degrees: divide each row by its first component first (SCORE)
-    #[arg(long)]
+    #[cfg_attr(feature = "cli", arg(long))]
     pub score: bool,
 
     /// The seed of the starting centres
-    #[arg(long, value_name = "S", default_value_t)]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "S", default_value_t))]
     pub seed: u64,
 }
 

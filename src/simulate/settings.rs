@@ -11,60 +11,64 @@ use super::{Entries, Factors, Simulator, Truth, random_directions};
 use crate::error::{Error, Result};
 use crate::options::Kind;
 
-#[derive(clap::Args, Clone, Serialize)]
+#[derive(Clone, Serialize)]
+#[cfg_attr(feature = "cli", derive(clap::Args))]
 pub struct Settings {
     /// The statistical model
-    #[arg(value_enum)]
+    #[cfg_attr(feature = "cli", arg(value_enum))]
     pub kind: Kind,
 
     /// The values in each row, or the nodes, d
-    #[arg(long, value_name = "D", default_value = "400", visible_alias = "nodes")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "D", default_value = "400", visible_alias = "nodes"))]
     pub dimension: NonZeroU32,
 
     /// The number of rows, n [default: 30000]
-    #[arg(long, value_name = "N")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
     pub rows: Option<NonZeroUsize>,
 
     /// The leading eigenvalues, with the noise of rows in them [default: 50,25,12.5; for
     /// incomplete 6,4,2]
-    #[arg(long, value_name = "VALUES", value_delimiter = ',', allow_hyphen_values = true)]
+    #[cfg_attr(
+        feature = "cli",
+        arg(long, value_name = "VALUES", value_delimiter = ',', allow_hyphen_values = true)
+    )]
     pub spikes: Vec<f64>,
 
     /// The noise variance [default: 1; for incomplete (8/d)²]
-    #[arg(long, value_name = "X")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "X"))]
     pub noise: Option<f64>,
 
     /// heterogeneous: the largest noise variance over the smallest [default: 10]
-    #[arg(long, value_name = "X")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "X"))]
     pub noise_ratio: Option<f64>,
 
     /// mixture: equal clusters [default: 3]. network: equal blocks [default: the paper's mixed
     /// memberships]
-    #[arg(long, value_name = "K", visible_alias = "blocks")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "K", visible_alias = "blocks"))]
     pub clusters: Option<NonZeroUsize>,
 
     /// network: a node's mean number of edges [default: the paper's, or 40 with blocks]
-    #[arg(long, value_name = "X")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "X"))]
     pub degree: Option<f64>,
 
     /// network: the largest expected degree over the smallest [default: 1]
-    #[arg(long, value_name = "X")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "X"))]
     pub degree_ratio: Option<f64>,
 
     /// network: the share of a node's edges that leave its block [default: 0.2]
-    #[arg(long, value_name = "X", requires = "clusters")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "X", requires = "clusters"))]
     pub mixing: Option<f64>,
 
     /// network: let a node be joined to itself
-    #[arg(long)]
+    #[cfg_attr(feature = "cli", arg(long))]
     pub self_loops: bool,
 
     /// incomplete: the share of the entries that is observed [default: 0.4]
-    #[arg(long, value_name = "X")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "X"))]
     pub observed: Option<f64>,
 
     /// The seed of the truth and of the data
-    #[arg(long, value_name = "S", default_value_t)]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "S", default_value_t))]
     pub seed: u64,
 }
 

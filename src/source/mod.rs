@@ -41,7 +41,6 @@ pub(crate) mod variants;
 
 pub(crate) use coordinates::{Coordinates, SampleIndex};
 pub use dataset::Dataset;
-pub(crate) use dataset::MOST_COORDINATES;
 pub use filter::FilterCounts;
 pub(crate) use filter::{Form, Rules, Tally};
 pub use lane::Lane;

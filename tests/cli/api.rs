@@ -1,5 +1,6 @@
 //! The public Rust API on data in memory, against LAPACK and against the command.
 
+mod options;
 mod parts;
 mod tasks;
 
@@ -156,7 +157,7 @@ fn options_are_checked_when_they_are_built_and_never_passed_over() {
     ];
     wrong.into_iter().for_each(|builder| drop(refusal(builder.build(), ErrorCode::Usage)));
     let error = refusal(pca(2).option("max_pases", 3).build(), ErrorCode::Usage);
-    assert!(error.to_string().contains("max-passes"), "{error}");
+    assert!(error.to_string().contains("max_passes"), "{error}");
     let data = spiked(50, 5, 7);
     for (name, value) in
         [("weights", "w.parquet"), ("state", "s"), ("keep", "k.txt"), ("columns", "x*"), ("maf", "0.1")]

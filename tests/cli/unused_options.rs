@@ -133,6 +133,8 @@ fn the_other_commands_and_a_config_file_warn_too() {
         &workspace,
         &[
             ("fit rows --config fit.toml -o model", "--next-width"),
+            ("transform model rows -o scores --strict", "--strict"),
+            ("transform model rows -o folder/ --strict", ""),
             ("inspect rows --config fit.toml", "--next-width"),
             ("inspect model -k 3 --threads 1", "-k"),
             ("convert table.csv -o table --vcf-field ds --separator ,", "--vcf-field"),

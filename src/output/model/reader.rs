@@ -189,7 +189,7 @@ fn batch_rows(summary: &Summary) -> usize {
 
 fn join(parts: &[StringArray]) -> Result<StringArray> {
     let parts: Vec<&dyn Array> = parts.iter().map(|part| part as &dyn Array).collect();
-    Ok(arrow_select::concat::concat(&parts).map_err(Error::corrupt)?.as_string().clone())
+    Ok(arrow_select::concat::concat(&parts).map_err(Error::undecodable)?.as_string().clone())
 }
 
 fn damaged() -> Error {

@@ -187,7 +187,7 @@ impl Stored {
             return Err(Error::corrupt(format!("the {format} does not match its checksum")));
         }
         Ok(Content {
-            header: serde_json::from_value(header).map_err(Error::corrupt)?,
+            header: serde_json::from_value(header).map_err(Error::undecodable)?,
             checksum,
             columns,
             vectors,

@@ -14,7 +14,7 @@ pub use self::scorer::Scorer;
 use self::scorer::align_samples;
 use super::{OnProgress, Progress, Written, on_threads, overlap};
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{ColumnOptions, Float, Limits, Missing, Reading};
+use crate::options::{ColumnOptions, Float, Limits, Missing, Reading, unused_in_transform};
 use crate::output::{
     ModelFile, ModelHeader, ModelInput, ScoreWriter, ScoresHeader, Summary, TableWriter, no_components,
     short_hash,
@@ -110,13 +110,21 @@ pub fn transform(
         );
         Warning::new("null_scores", message)
     });
+    let unused = unused_in_transform(options.strict, folder.is_some());
     Ok(Written {
         rows,
         filters: input.missing.map(|_| counts),
         files_written: if folder.is_some() { parts.due.len() } else { 1 },
         files_skipped: parts.skipped,
         model_id: Some(scores.model_id),
-        warnings: dataset.warnings.iter().cloned().chain(parts.warnings).chain(unscored).collect(),
+        warnings: dataset
+            .warnings
+            .iter()
+            .cloned()
+            .chain(parts.warnings)
+            .chain(unscored)
+            .chain(unused)
+            .collect(),
     })
 }
 

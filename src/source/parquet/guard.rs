@@ -47,11 +47,14 @@ pub fn guarded<T>(decode: impl FnOnce() -> Result<T, ParquetError>) -> Result<T>
 impl From<ParquetError> for Error {
     /// An error of ours that has travelled through the crate comes out as it went in.
     fn from(error: ParquetError) -> Self {
-        match error {
+        let failure = match &error {
             ParquetError::External(cause) => {
                 let inner = cause.downcast_ref::<std::io::Error>().and_then(std::io::Error::get_ref);
                 let ours = inner.map_or(cause.downcast_ref::<Self>(), |inner| inner.downcast_ref());
-                ours.cloned().unwrap_or_else(|| Self::corrupt(cause))
+                if let Some(ours) = ours {
+                    return ours.clone();
+                }
+                Self::corrupt(cause)
             }
             ParquetError::NYI(feature) => Self::new(
                 ErrorCode::Unsupported,
@@ -61,7 +64,8 @@ impl From<ParquetError> for Error {
                 Self::corrupt(cause)
             }
             other => Self::corrupt(other),
-        }
+        };
+        failure.caused_by(error)
     }
 }
 

@@ -23,6 +23,8 @@ fn causes(error: &object_store::Error) -> impl Iterator<Item = &(dyn std::error:
 }
 
 /// All of a failure that is safe to show.
+#[derive(Debug, thiserror::Error)]
+#[error("{}", self.describe().unwrap_or_default())]
 pub struct Answer {
     status: Option<u16>,
     code: Option<String>,
@@ -108,5 +110,11 @@ pub fn failure(error: object_store::Error) -> Error {
         }
         _ => (ErrorCode::Storage, "the store failed", "Check the URL, AWS_REGION and AWS_ENDPOINT_URL"),
     };
-    Error::new(code, format!("{problem} ({detail}). {remedy}"))
+    let failure = Error::new(code, format!("{problem} ({detail}). {remedy}"));
+    // The error itself is the source only where the message shows all of it.
+    match answer.describe() {
+        Some(_) => failure.caused_by(answer),
+        None if detail == error.to_string() => failure.caused_by(error),
+        None => failure.caused_by(detail),
+    }
 }

@@ -22,12 +22,14 @@ pub fn failure(cause: io::Error) -> Error {
         io::ErrorKind::FileTooLarge => (ErrorCode::Storage, "Raise the limit on the size of a file"),
         _ => (ErrorCode::Storage, "Check the path and the disk"),
     };
-    Error::new(code, format!("{cause}. {remedy}"))
+    Error::new(code, format!("{cause}. {remedy}")).caused_by(cause)
 }
 
 pub fn write_failure(cause: io::Error) -> Error {
     match cause.kind() {
-        io::ErrorKind::NotFound => Error::new(ErrorCode::Storage, format!("{cause}. Check the folder")),
+        io::ErrorKind::NotFound => {
+            Error::new(ErrorCode::Storage, format!("{cause}. Check the folder")).caused_by(cause)
+        }
         _ => failure(cause),
     }
 }
