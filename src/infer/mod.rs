@@ -2,6 +2,7 @@
 //! scores, and for genotypes the variants' weights and the places of new people.
 
 mod clusters;
+pub mod frequencies;
 mod hotspots;
 mod pairs;
 mod projection;

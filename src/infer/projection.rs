@@ -21,6 +21,8 @@ pub struct ProjectionSums {
     /// Σ weight² over all variants so far, and their number.
     seen: Array1<f64>,
     variants: i64,
+    /// Σ z·weight over the variants at which everyone has the same count.
+    shared: Array1<f64>,
 }
 
 /// z = slope·g + intercept, for the count g that the input has.
@@ -122,7 +124,14 @@ impl Strip<'_> {
 impl ProjectionSums {
     pub fn new(people: usize, rank: usize) -> Self {
         let zeros = || Array2::zeros((people, rank));
-        Self { scores: zeros(), lost: zeros(), gaps: vec![0; people], seen: Array1::zeros(rank), variants: 0 }
+        Self {
+            scores: zeros(),
+            lost: zeros(),
+            gaps: vec![0; people],
+            seen: Array1::zeros(rank),
+            variants: 0,
+            shared: Array1::zeros(rank),
+        }
     }
 
     pub fn bytes(people: usize, rank: usize) -> usize {
@@ -147,6 +156,13 @@ impl ProjectionSums {
         );
     }
 
+    /// Adds a variant at which everyone has the same `count`.
+    pub fn add_shared(&mut self, count: f64, standardizer: Standardizer, weights: ArrayView1<f64>) {
+        self.shared.scaled_add(standardizer.at(count), &weights);
+        self.seen.zip_mut_with(&weights, |sum, weight| *sum += weight * weight);
+        self.variants += 1;
+    }
+
     /// The scores, and each person's number of calls.
     ///
     /// A variant adds weight² times the person's true score, but for noise. So given `usual_squares`,
@@ -154,6 +170,7 @@ impl ProjectionSums {
     /// where this person has calls. The model's own rows lack the fit's missing calls, so making up for
     /// those too would overshoot its scale. No score is scaled down.
     pub fn finish(mut self, usual_squares: Option<ArrayView1<f64>>) -> (Array2<f64>, Vec<i64>) {
+        self.scores += &self.shared;
         if let Some(usual_squares) = usual_squares {
             Zip::from(&mut self.scores)
                 .and(&self.lost)

@@ -1,5 +1,7 @@
 //! `fadi export`, judged by the real plink2 and by a CSV reader.
 
+mod scoring;
+
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -52,14 +54,20 @@ fn warnings(report: &Value) -> Vec<&str> {
 /// Exports `weights.parquet`, and scores `people` on it by the flags that the export names.
 #[track_caller]
 fn assert_plink2_scores_as_project_does(workspace: &Workspace, people: &str) -> Value {
+    assert_same_scores(workspace, &format!("--bfile {people}"), &format!("{people}.bed"))
+}
+
+/// The same for people whom plink2 reads by `their_input`, and fadi from `our_input`.
+#[track_caller]
+fn assert_same_scores(workspace: &Workspace, their_input: &str, our_input: &str) -> Value {
     let report = workspace.succeed("export weights.parquet --format plink -o w");
     let flags = report["plink2_score"].as_str().unwrap().replace('\'', "");
-    run_plink2(workspace, &format!("--bfile {people} {flags} --out scored"));
-    workspace.succeed(&format!("project weights.parquet {people}.bed --missing mean -o projected.parquet"));
+    run_plink2(workspace, &format!("{their_input} {flags} --out scored"));
+    workspace.succeed(&format!("project weights.parquet {our_input} --missing mean -o projected.parquet"));
     let theirs = Sheet::read(workspace, "scored.sscore").components("_SUM");
     let variants = report["rows"].as_f64().unwrap();
     let rescaled = theirs * eigenvalues(workspace, "w").mapv(|value| -1.0 / (variants * value.sqrt()));
-    assert_absolute(&rescaled, &workspace.read("projected.parquet").components(), 5e-6, people);
+    assert_absolute(&rescaled, &workspace.read("projected.parquet").components(), 5e-6, &flags);
     report
 }
 

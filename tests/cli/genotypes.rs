@@ -1,5 +1,7 @@
 //! Genotype input: hard calls, dosages and missing calls, from Parquet and from PLINK.
 
+mod chromosomes;
+
 use arrow_schema::DataType;
 use ndarray::{Array2, s};
 

@@ -1,5 +1,8 @@
 //! `fit --weights` and `project`.
 
+mod absent;
+mod frequencies;
+
 use ndarray::{Array1, Array2, Axis, s};
 use serde_json::Value;
 

@@ -48,6 +48,7 @@ fn text(summary: &ProjectionSummary, output: &Location) -> String {
     let (variants, people) = (&summary.variants, summary.samples as u64);
     let corrected = summary.samples_in_fit.map_or(0, |fitted| people - fitted as u64);
     let used = list(&[
+        (variants.assumed_reference, "absent and taken as reference"),
         (variants.by_position, "by position"),
         (variants.swapped, "swapped"),
         (variants.flipped, "flipped"),

@@ -68,11 +68,16 @@ impl AlleleWeights {
     /// `variant` is the chromosome, the id, REF and ALT.
     pub fn write(&mut self, variant: [&str; 4], alt_frequency: f64, weights: ArrayView1<f64>) -> Result<()> {
         let [chrom, id, reference, alt] = variant;
-        for (allele, sign) in [(reference, 1.0), (alt, -1.0)] {
+        // A genotype counts all ALT alleles together. Several are therefore scored through REF alone, and
+        // the first has their whole count, which gives plink2 the variance that the fit used.
+        let further_alts = alt.matches(',').count();
+        let lines: &[_] =
+            if further_alts == 0 { &[(reference, 1.0), (alt, -1.0)] } else { &[(reference, 2.0)] };
+        for &(allele, sign) in lines {
             let scaled = weights.iter().zip(&self.factors).map(|(weight, factor)| sign * weight * factor);
             write_line(&mut self.weights, &[chrom, id, reference, alt, allele], scaled)?;
         }
-        let counts = [alt_frequency * self.alleles, self.alleles];
-        self.counts.put(format!("{}\t{}\t{}\n", variant.join("\t"), counts[0], counts[1]))
+        let alt_counts = format!("{}{}", alt_frequency * self.alleles, ",0".repeat(further_alts));
+        self.counts.put(format!("{}\t{alt_counts}\t{}\n", variant.join("\t"), self.alleles))
     }
 }

@@ -3,6 +3,7 @@
 
 mod basis;
 mod file;
+mod frequencies;
 mod merge;
 mod names;
 mod recipe;

@@ -1,6 +1,7 @@
 //! Models, weights, projections and scores, in other tools' formats.
 
 mod plink;
+mod plink_score;
 mod table;
 
 use std::sync::Arc;

@@ -1,20 +1,18 @@
-//! People and weights for plink2, under names that it will match, each of them once.
+//! People for plink2, under names that it will match, each of them once.
 
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use arrow_array::StringArray;
-use ndarray::{ArrayView1, ArrayView2};
+use ndarray::ArrayView2;
 
 use super::Export;
+use super::plink_score::write_weights;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::output::Model;
-use crate::output::export::plink::{AlleleWeights, Eigenvectors};
+use crate::output::export::plink::Eigenvectors;
 use crate::output::projection::ProjectionReader;
 use crate::output::result_file::{Content, ResultFile};
-use crate::output::weights::WeightsReader;
-use crate::source::variants::Variants;
-use crate::storage::Storage;
 
 /// The memory that telling names apart takes.
 pub fn bytes(inputs: &[ResultFile]) -> usize {
@@ -42,7 +40,7 @@ pub fn write(export: &mut Export, inputs: &[ResultFile]) -> Result<()> {
 }
 
 /// Stands for a name, in less memory.
-fn digest(name: impl Hash) -> u128 {
+pub fn digest(name: impl Hash) -> u128 {
     let mut hasher = DefaultHasher::new();
     name.hash(&mut hasher);
     let high = hasher.finish();
@@ -103,81 +101,4 @@ fn write_people(export: &mut Export, inputs: &[&ResultFile]) -> Result<()> {
         export.report.warnings.push(Warning::new("no_family_ids", message));
     }
     export.finish(file.0)
-}
-
-/// Visits the variants that varied in the fit. plink2 cannot standardise the others, which weigh nothing.
-fn each_variant(
-    storage: &Storage,
-    input: &ResultFile,
-    mut visit: impl FnMut(&Variants, usize, f64, ArrayView1<f64>) -> Result<()>,
-) -> Result<u64> {
-    let mut reader = WeightsReader::open(storage, &input.object.location)?;
-    while let Some(batch) = reader.next_batch()? {
-        for (row, &frequency) in batch.alt_frequency.iter().enumerate() {
-            if frequency > 0.0 && frequency < 1.0 {
-                visit(&batch.variants, row, frequency, batch.weights.row(row))?;
-            }
-        }
-    }
-    Ok(reader.header.samples)
-}
-
-/// The id that `--set-all-var-ids '@:#:$r:$a'` gives.
-fn place(variants: &Variants, row: usize) -> String {
-    let Variants { chrom, pos, reference, alt, .. } = variants;
-    format!("{}:{}:{}:{}", chrom.value(row), pos.value(row), reference.value(row), alt.value(row))
-}
-
-fn are_distinct(mut digests: Vec<u128>) -> bool {
-    digests.sort_unstable();
-    digests.windows(2).all(|pair| pair[0] != pair[1])
-}
-
-fn write_weights(export: &mut Export, input: &ResultFile) -> Result<()> {
-    let [mut ids, mut places] = [(); 2].map(|()| Vec::with_capacity(input.rows as usize));
-    let (mut all_named, mut all_placed) = (true, true);
-    let samples = each_variant(export.storage, input, |variants, row, _, _| {
-        if variants.reference.value(row).is_empty() || variants.alt.value(row).is_empty() {
-            let problem = "these weights do not name their alleles, which plink2 needs. Fit data that has `ref` and `alt`, or use --format csv";
-            return Err(Error::new(ErrorCode::Mismatch, problem));
-        }
-        all_named &= !matches!(variants.id.value(row), "" | ".");
-        all_placed &= !variants.chrom.value(row).is_empty() && variants.pos.value(row) > 0;
-        ids.push(digest(variants.id.value(row)));
-        places.push(digest(place(variants, row)));
-        Ok(())
-    })?;
-    let (count, by_id) = (ids.len(), all_named && are_distinct(ids));
-    if !(by_id || all_placed && are_distinct(places)) {
-        let problem = "plink2 needs a name for each variant, and neither ids nor positions tell these apart. Fit again after `plink2 --rm-dup`, or use `fadi project`";
-        return Err(Error::new(ErrorCode::Mismatch, problem));
-    }
-
-    let suffixes = [".eigenvec.allele", ".acount"];
-    let files = [export.create(suffixes[0])?, export.create(suffixes[1])?];
-    let mut files = AlleleWeights::new(files, &input.eigenvalues, count, samples)?;
-    each_variant(export.storage, input, |variants, row, frequency, weights| {
-        let id = if by_id { variants.id.value(row).to_owned() } else { place(variants, row) };
-        let chrom = Some(variants.chrom.value(row)).filter(|chrom| !chrom.is_empty()).unwrap_or("0");
-        files.write([chrom, &id, variants.reference.value(row), variants.alt.value(row)], frequency, weights)
-    })?;
-
-    let renaming = if by_id { "" } else { "--set-all-var-ids '@:#:$r:$a' " };
-    if !by_id {
-        let message = format!(
-            "some variants' ids are missing or repeated, so all are named CHROM:POS:REF:ALT. Give plink2 {}",
-            renaming.trim_end()
-        );
-        export.report.warnings.push(Warning::new("renamed_variants", message));
-    }
-    let [weights, counts] = suffixes.map(|suffix| export.location(suffix));
-    let columns =
-        if export.report.rank == 1 { "6".to_owned() } else { format!("6-{}", 5 + export.report.rank) };
-    // plink2 imputes a mean that it has not centred. Without that, a missing call adds 0, the mean of z.
-    export.report.plink2_score = Some(format!(
-        "{renaming}--read-freq {counts} --score {weights} 2 5 header-read no-mean-imputation variance-standardize cols=+scoresums --score-col-nums {columns}"
-    ));
-    export.report.rows += count as u64;
-    export.finish(files.weights)?;
-    export.finish(files.counts)
 }

@@ -10,7 +10,9 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{Ambiguous, MatchBy, ProjectOptions};
 use crate::source::Dataset;
 use crate::source::genome::LastName;
-use crate::source::variants::orientation::{Orientation, alleles, is_unknown, orient};
+use crate::source::variants::orientation::{
+    Orientation, alleles, is_reference_call_at_indel, is_unknown, orient,
+};
 use crate::source::variants::{VariantField, Variants};
 use crate::storage::{Location, Storage};
 
@@ -22,7 +24,7 @@ pub struct VariantCounts {
     pub in_weights: u64,
     /// Those that the scores rest on.
     pub used: u64,
-    /// Those that the input lacks.
+    /// Those that the input lacks, and that are not used.
     pub absent: u64,
     /// Those whose id or place the input has, but with other alleles.
     pub other_alleles: u64,
@@ -30,6 +32,8 @@ pub struct VariantCounts {
     pub ambiguous: u64,
     /// Those of them that were left out.
     pub ambiguous_dropped: u64,
+    /// Used, though the input lacks them, with everyone homozygous for the reference allele.
+    pub assumed_reference: u64,
     /// Used, and found by place under another id.
     pub by_position: u64,
     /// Used, with `ref` and `alt` the other way round.
@@ -47,6 +51,8 @@ pub struct VariantCounts {
 pub struct Match {
     /// Its place in the panel.
     pub variant: u32,
+    /// Its place among the files that have rows.
+    pub file: u32,
     pub swapped: bool,
 }
 
@@ -55,6 +61,9 @@ pub struct Matching {
     pub matches: Vec<Match>,
     pub masks: HashMap<Location, BooleanBuffer>,
     pub counts: VariantCounts,
+    /// The places in the panel of the variants that the input lacks.
+    pub absent: Vec<u32>,
+    pub drops_ambiguous: bool,
 }
 
 /// The best row so far for one variant of the weights.
@@ -66,11 +75,18 @@ struct Claim {
     same_id: bool,
     same_place: bool,
     unchecked: bool,
+    has_both_alleles: bool,
 }
 
 impl Claim {
     fn merit(&self) -> impl Ord + use<> {
-        (self.same_id, self.same_place, !self.orientation.flipped, !self.orientation.swapped)
+        (
+            self.same_id,
+            self.same_place,
+            self.has_both_alleles,
+            !self.orientation.flipped,
+            !self.orientation.swapped,
+        )
     }
 }
 
@@ -98,13 +114,16 @@ impl Claims<'_> {
             {
                 continue;
             }
-            let theirs = panel.alleles.each_ref().map(|alleles| alleles.value(variant));
-            let Some(orientation) = orient(alleles, theirs) else {
+            let theirs = panel.alleles_of(variant);
+            let reference =
+                if is_reference_call_at_indel(alleles, theirs, same_id) { theirs[0] } else { alleles[0] };
+            let Some(orientation) = orient([reference, alleles[1]], theirs) else {
                 self.has_other_alleles[variant] = true;
                 continue;
             };
             let unchecked = [alleles, theirs].iter().any(|pair| pair.iter().all(|allele| is_unknown(allele)));
-            let claim = Claim { file, row, orientation, same_id, same_place, unchecked };
+            let has_both_alleles = !alleles.into_iter().any(is_unknown);
+            let claim = Claim { file, row, orientation, same_id, same_place, unchecked, has_both_alleles };
             let beats = |other: &Claim| claim.merit() > other.merit();
             fits = true;
             if self.best[variant].as_ref().is_none_or(beats)
@@ -156,11 +175,13 @@ impl Matching {
         let mut counts =
             VariantCounts { in_weights: count as u64, duplicates: claims.duplicates, ..Default::default() };
         let mut matches = Vec::with_capacity(count);
+        let mut absent = Vec::new();
         for (variant, (claim, has_other_alleles)) in
             claims.best.iter().zip(claims.has_other_alleles).enumerate()
         {
             let Some(Claim { file, row, orientation, same_id, unchecked, .. }) = *claim else {
                 *(if has_other_alleles { &mut counts.other_alleles } else { &mut counts.absent }) += 1;
+                absent.extend((!has_other_alleles).then_some(variant as u32));
                 continue;
             };
             counts.ambiguous += u64::from(orientation.ambiguous);
@@ -174,13 +195,13 @@ impl Matching {
             counts.flipped += u64::from(orientation.flipped);
             counts.unchecked += u64::from(unchecked);
             files[file as usize].1.set_bit(row as usize, true);
-            matches.push(Match { variant: variant as u32, swapped: orientation.swapped });
+            matches.push(Match { variant: variant as u32, file, swapped: orientation.swapped });
         }
         matches.sort_unstable_by_key(|found| {
             claims.best[found.variant as usize].map(|claim| (claim.file, claim.row))
         });
         let masks = files.into_iter().map(|(file, mut mask)| (file, mask.finish())).collect();
-        Ok(Self { matches, masks, counts })
+        Ok(Self { matches, masks, counts, absent, drops_ambiguous })
     }
 }
 
@@ -192,8 +213,14 @@ impl VariantCounts {
         }
         let example = (0..panel.count()).map(|at| panel.ids.value(at)).find(|id| is_id(id));
         let example = example.map_or(String::new(), |id| format!(" (the weights have such ids as {id:?})"));
+        let other_remedy = match (self.assumed_reference, absent) {
+            (0, 1..) if used > 0 => {
+                ". If the input is a VCF that lists variant sites only, give --absent reference"
+            }
+            _ => "",
+        };
         let problem = format!(
-            "only {used} of the weights' {in_weights} variants can be used: {absent} are absent from the input, {other_alleles} have other alleles, and {ambiguous_dropped} are ambiguous. Check that ids or genome builds agree{example}. Then fit on the shared variants with --extract, or lower --min-overlap from {least}"
+            "only {used} of the weights' {in_weights} variants can be used: {absent} are absent from the input, {other_alleles} have other alleles, and {ambiguous_dropped} are ambiguous. Check that ids or genome builds agree{example}. Then fit on the shared variants with --extract, or lower --min-overlap from {least}{other_remedy}"
         );
         Err(Error::new(ErrorCode::Mismatch, problem))
     }

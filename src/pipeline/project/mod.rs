@@ -1,8 +1,10 @@
 //! Places people on a genotype model's components, from its weights alone.
 
+mod absent;
 mod matching;
 mod outsiders;
 mod panel;
+mod plausibility;
 
 use std::time::Instant;
 
@@ -10,13 +12,16 @@ use arrow_array::StringArray;
 use ndarray::Array2;
 use serde::Serialize;
 
+use self::absent::Assumed;
 pub use self::matching::VariantCounts;
 use self::matching::{Match, Matching};
 use self::panel::Panel;
+use self::plausibility::Plausibility;
 use super::{OnProgress, Progress, allocator, on_threads, overlap};
 use crate::error::{Error, Result, Warning};
+use crate::infer::frequencies::FrequencyComparison;
 use crate::infer::{ProjectionSums, Standardizer};
-use crate::options::{ColumnOptions, Float, Missing, ProjectOptions, Reading, Shape};
+use crate::options::{Absent, ColumnOptions, Float, Missing, ProjectOptions, Reading, Shape};
 use crate::output::TableWriter;
 use crate::output::projection::{Projection, ProjectionHeader};
 use crate::output::weights::WeightsReader;
@@ -85,15 +90,26 @@ pub fn project(
     let (panel, (reading, threads)) = Panel::read(&mut reader, |more| plan.reading(more))?;
     drop(reader);
 
-    let Matching { matches, masks, counts } = Matching::new(&storage, &dataset, &panel, options)?;
-    let first_file = dataset.sites[0].object.location.clone();
-    counts.check_overlap(options.min_overlap, &panel).map_err(|error| error.in_file(first_file))?;
+    let mut matching = Matching::new(&storage, &dataset, &panel, options)?;
+    let files: Vec<Location> =
+        dataset.sites_by_file().map(|sites| sites[0].object.location.clone()).collect();
+    let lacking = matching.counts.absent;
+    let assumed = (options.absent == Some(Absent::Reference))
+        .then(|| Assumed::new(&panel, &mut matching, dataset.stored_dimension(), options.min_overlap))
+        .transpose()
+        .map_err(|error| error.in_file(&files[0]))?;
+    let Matching { matches, masks, counts, .. } = matching;
+    counts.check_overlap(options.min_overlap, &panel).map_err(|error| error.in_file(&files[0]))?;
     dataset.take_rows(masks)?;
-    let sums = on_threads(threads, || add_up(&dataset, reading, &panel, &matches, progress))?;
+    let mut plausibility = Plausibility::new(&panel, weights.samples, dataset.dimension);
+    let mut sums =
+        on_threads(threads, || add_up(&dataset, reading, &panel, &matches, &mut plausibility, progress))?;
+    let mut warnings = dataset.warnings.clone();
+    warnings.extend(plausibility.warnings(&files, lacking, options.absent));
+    warnings.extend(assumed.into_iter().flat_map(|assumed| assumed.add_to(&mut sums)));
     let (mut scores, calls) =
         sums.finish((options.missing != Missing::Mean).then_some(panel.usual_squares.view()));
 
-    let mut warnings = dataset.warnings.clone();
     warnings.extend(counts.warnings().chain(call_warnings(&calls, counts.used, &dataset.coordinates)));
     warnings.extend(match &in_fit {
         Some(in_fit) => outsiders::correct(&mut scores, in_fit, &weights),
@@ -155,7 +171,10 @@ impl<'a> Planner<'a> {
         let rank = weights.rank();
         let output = TableWriter::BYTES.min(4 * (8 * rank + 64) * shape.dimension);
         let names = 2 * VariantReader::BYTES + shape.footer_bytes + shape.rows as usize / 8;
-        let pass = Panel::bytes(reader) + ProjectionSums::bytes(shape.dimension, rank) + output;
+        let pass = Panel::bytes(reader)
+            + ProjectionSums::bytes(shape.dimension, rank)
+            + FrequencyComparison::BYTES
+            + output;
         // The model is read and let go before the weights are.
         let model = options
             .correct_shrinkage
@@ -183,6 +202,7 @@ fn add_up(
     reading: Reading,
     panel: &Panel,
     matches: &[Match],
+    plausibility: &mut Plausibility,
     progress: OnProgress,
 ) -> Result<ProjectionSums> {
     let mut lane = Lane::<f64>::new(dataset, &dataset.sites, reading);
@@ -198,6 +218,9 @@ fn add_up(
                 panel.weights[[own[row].variant as usize, component]]
             });
             sums.add(&calls, &Vec::from_iter(own.iter().map(standardizer)), weights.view());
+            for (found, alleles) in own.iter().zip(calls.alleles(dataset.dimension)) {
+                plausibility.add(found, alleles);
+            }
             done += rows.len();
             progress(Progress { pass: 1, rows_done: done as u64, rows: matches.len() as u64 });
             Ok(None)

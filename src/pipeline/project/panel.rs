@@ -10,6 +10,7 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::infer::Hotspots;
 use crate::output::weights::WeightsReader;
 use crate::source::genome::{Chromosome, HUMAN, LastName};
+use crate::source::variants::orientation::alleles;
 
 /// An id or a place that more variants share than this tells nothing.
 const MOST_NAMESAKES: usize = 64;
@@ -24,7 +25,7 @@ pub type Place = (u32, i64);
 pub struct Panel {
     pub ids: StringArray,
     /// `ref` and `alt`.
-    pub alleles: [StringArray; 2],
+    alleles: [StringArray; 2],
     pub places: Vec<Option<Place>>,
     pub alt_frequency: Vec<f64>,
     /// One row for each variant.
@@ -33,6 +34,8 @@ pub struct Panel {
     pub usual_squares: Array1<f64>,
     pub warnings: Vec<Warning>,
     chromosomes: HashMap<Chromosome, u32>,
+    /// As the weights spell them.
+    chromosome_names: Vec<String>,
     by_id: Vec<u32>,
     by_place: Vec<u32>,
 }
@@ -55,20 +58,25 @@ impl Panel {
         let (mut places, mut alt_frequency) = (Vec::with_capacity(count), Vec::with_capacity(count));
         let (mut weights, mut hotspots) = (Vec::with_capacity(count * rank), Hotspots::new(rank));
         let (mut chromosomes, mut last) = (HashMap::new(), LastName::new());
+        let mut chromosome_names = Vec::new();
         let mut usual_squares = Array1::<f64>::zeros(rank);
         while let Some(batch) = reader.next_batch()? {
             let variants = &batch.variants;
             hotspots.add(batch.weights.view(), |row| (variants.chrom.value(row), variants.pos.value(row)));
             let varies = |row: &usize| batch.alt_frequency[*row] > 0.0 && batch.alt_frequency[*row] < 1.0;
             for row in (0..variants.len()).filter(varies) {
-                for (text, column) in texts.iter_mut().zip([&variants.id, &variants.reference, &variants.alt])
-                {
-                    text.append_value(column.value(row));
+                let [reference, alt] = alleles(variants, row);
+                for (text, value) in texts.iter_mut().zip([variants.id.value(row), reference, alt]) {
+                    text.append_value(value);
                 }
                 let chromosome = *last.get(variants.chrom.value(row), |chromosome| {
-                    let next = chromosomes.len() as u32;
-                    is_placed(&chromosome)
-                        .then(|| *chromosomes.entry(chromosome.named(HUMAN)).or_insert(next))
+                    let add = || {
+                        chromosome_names.push(variants.chrom.value(row).to_owned());
+                        chromosome_names.len() as u32 - 1
+                    };
+                    chromosome
+                        .is_known()
+                        .then(|| *chromosomes.entry(chromosome.named(HUMAN)).or_insert_with(add))
                 });
                 places.push(place(chromosome, variants.pos.value(row)));
                 alt_frequency.push(batch.alt_frequency[row]);
@@ -82,7 +90,7 @@ impl Panel {
             let grown = lengths.iter().zip(planned).filter(|(length, planned)| **length > *planned);
             admitted = admit(
                 grown.map(|(length, _)| 3 * length).sum::<usize>()
-                    + 128 * chromosomes.len().saturating_sub(4096),
+                    + 256 * chromosomes.len().saturating_sub(4096),
             )?;
             if lengths.iter().any(|&length| length > MOST_TEXT) {
                 let problem = "the weights' ids or alleles take more than 1 GiB. Fit on fewer variants";
@@ -103,6 +111,7 @@ impl Panel {
             places,
             alt_frequency,
             chromosomes,
+            chromosome_names,
             by_id,
             by_place,
             usual_squares,
@@ -119,6 +128,19 @@ impl Panel {
         self.chromosomes.get(&chromosome.named(HUMAN)).copied()
     }
 
+    /// The name of the chromosome that has this `number` here.
+    pub fn chromosome_name(&self, number: u32) -> &str {
+        &self.chromosome_names[number as usize]
+    }
+
+    pub fn chromosome_of(&self, variant: usize) -> Option<u32> {
+        self.places[variant].map(|(chromosome, _)| chromosome)
+    }
+
+    pub fn alleles_of(&self, variant: usize) -> [&str; 2] {
+        self.alleles.each_ref().map(|alleles| alleles.value(variant))
+    }
+
     pub fn with_id(&self, id: &str) -> &[u32] {
         equal(&self.by_id, id, |at| self.ids.value(at))
     }
@@ -130,11 +152,6 @@ impl Panel {
 
 pub fn is_id(id: &str) -> bool {
     !matches!(id, "" | "." | "NA")
-}
-
-fn is_placed(chromosome: &Chromosome) -> bool {
-    !matches!(chromosome, Chromosome::Number(0))
-        && !matches!(chromosome, Chromosome::Name(name) if name.is_empty())
 }
 
 pub fn place(chromosome: Option<u32>, position: i64) -> Option<Place> {

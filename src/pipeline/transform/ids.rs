@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use arrow_array::RecordBatch;
-use arrow_schema::{FieldRef, Fields};
+use arrow_array::{RecordBatch, StringArray};
+use arrow_schema::{DataType, Field, FieldRef, Fields, Schema};
 use parquet::file::metadata::ParquetMetaData;
 
 use crate::error::{Error, ErrorCode, Result};
@@ -11,8 +11,25 @@ use crate::source::parquet::column::Column;
 use crate::source::parquet::footer;
 use crate::source::parquet::ids::{ScalarColumns, Selection};
 use crate::source::plink::Bim;
+use crate::source::variants::{VariantColumns, VariantField};
 use crate::source::{Layout, Site};
 use crate::storage::{Object, Storage};
+
+/// The chromosome that only a folder's name gives. One file of scores for all inputs gets it as a column,
+/// unless the ids are `named`. A folder of scores mirrors the input's folders, and needs none.
+fn folder_chromosome(
+    object: &Object,
+    metadata: &ParquetMetaData,
+    named: &[String],
+    features: &[Column],
+) -> Result<Option<String>> {
+    let columns = VariantColumns::of_footer(&object.location, metadata, features)?;
+    Ok(columns.folder_chromosome().filter(|_| named.is_empty()).map(str::to_owned))
+}
+
+fn chromosome_field() -> FieldRef {
+    Arc::new(Field::new(VariantField::Chrom.name(), DataType::Utf8, true))
+}
 
 /// What the footers say of the ids, before any row is read.
 pub struct Survey<'a> {
@@ -40,7 +57,9 @@ impl<'a> Survey<'a> {
         let selection = Selection::new(metadata, self.named, features)?;
         let (page_bytes, row_bytes) = selection.bytes(object, metadata)?;
         (self.page_bytes, self.row_bytes) = (self.page_bytes.max(page_bytes), self.row_bytes.max(row_bytes));
-        for field in &selection.fields {
+        let from_folder =
+            folder_chromosome(object, metadata, self.named, features)?.map(|_| chromosome_field());
+        for field in from_folder.iter().chain(&selection.fields) {
             match self.fields.iter().find(|known| known.name() == field.name()) {
                 None => self.fields.push(field.clone()),
                 Some(known) if known == field || self.conflict.is_some() => {}
@@ -69,6 +88,7 @@ impl<'a> Survey<'a> {
 pub struct Ids {
     pub fields: Fields,
     source: Source,
+    folder_chromosome: Option<String>,
 }
 
 enum Source {
@@ -90,6 +110,7 @@ impl Ids {
             return Ok(Self {
                 fields: Bim::fields(named)?,
                 source: Source::Variants(Bim::open(storage, &site.object)?),
+                folder_chromosome: None,
             });
         }
         let metadata = footer::read(storage, &site.object)?;
@@ -97,12 +118,25 @@ impl Ids {
         let fields = selection.fields.clone();
         Ok(Self {
             fields,
+            folder_chromosome: folder_chromosome(&site.object, &metadata, named, &site.columns)?,
             source: selection.open(&site.object, metadata, batch_rows)?.map_or(Source::None, Source::Columns),
         })
     }
 
     /// None if the file has no id column.
     pub fn next(&mut self, rows: usize) -> Result<Option<RecordBatch>> {
+        let stored = self.next_stored(rows)?;
+        let Some(chromosome) = &self.folder_chromosome else { return Ok(stored) };
+        let (mut fields, mut columns) = stored.map_or_else(Default::default, |batch| {
+            (batch.schema().fields().to_vec(), batch.columns().to_vec())
+        });
+        fields.push(chromosome_field());
+        columns.push(Arc::new(StringArray::from_iter_values(std::iter::repeat_n(chromosome, rows))));
+        let batch = RecordBatch::try_new(Arc::new(Schema::new(fields)), columns);
+        Ok(Some(batch.expect("each column has a value for each row")))
+    }
+
+    fn next_stored(&mut self, rows: usize) -> Result<Option<RecordBatch>> {
         let batch = match &mut self.source {
             Source::None => return Ok(None),
             Source::Columns(columns) => columns.next_batch()?,

@@ -83,6 +83,11 @@ impl VariantColumns {
         self.get(field).is_some() || field == VariantField::Chrom && self.folder_chromosome.is_some()
     }
 
+    /// The chromosome that a folder's name gives, if no column has one.
+    pub fn folder_chromosome(&self) -> Option<&str> {
+        self.folder_chromosome.as_deref()
+    }
+
     pub fn get(&self, field: VariantField) -> Option<&str> {
         self.names[field as usize].as_deref()
     }

@@ -13,13 +13,24 @@ pub struct Orientation {
     pub ambiguous: bool,
 }
 
-/// PLINK writes 0 for an allele that nobody in the file has.
+/// What a gVCF, bcftools and old samtools write for any allele other than the reference.
+const PLACEHOLDERS: [&str; 3] = ["<NON_REF>", "<*>", "<X>"];
+
+/// PLINK writes 0 for an allele that nobody in the file has, and a VCF has a dot or a placeholder.
 pub fn is_unknown(allele: &str) -> bool {
-    matches!(allele, "" | "0" | ".")
+    matches!(allele, "" | "0" | ".") || PLACEHOLDERS.contains(&allele)
 }
 
+/// `ref` and `alt`, without a placeholder that follows the real alleles.
 pub fn alleles(variants: &Variants, at: usize) -> [&str; 2] {
-    [variants.reference.value(at), variants.alt.value(at)]
+    let alt = variants.alt.value(at);
+    let real = PLACEHOLDERS.iter().find_map(|placeholder| alt.strip_suffix(placeholder)?.strip_suffix(','));
+    [variants.reference.value(at), real.unwrap_or(alt)]
+}
+
+/// Whether the two alleles are each other's complement, so that they do not show the strand.
+pub fn is_ambiguous([reference, alt]: [&str; 2]) -> bool {
+    complement(reference).is_some_and(|other| other.eq_ignore_ascii_case(alt))
 }
 
 fn agree(one: &str, other: &str) -> bool {
@@ -44,7 +55,7 @@ fn complement(allele: &str) -> Option<&'static str> {
 
 /// Each pair is `ref` and then `alt`. None if they are not the same two alleles.
 pub fn orient(input: [&str; 2], weights: [&str; 2]) -> Option<Orientation> {
-    let ambiguous = complement(weights[0]).is_some_and(|other| other.eq_ignore_ascii_case(weights[1]));
+    let ambiguous = is_ambiguous(weights);
     let lie = |[reference, alt]: [&str; 2], flipped| {
         let swapped = [(false, [reference, alt]), (true, [alt, reference])]
             .into_iter()
@@ -54,6 +65,15 @@ pub fn orient(input: [&str; 2], weights: [&str; 2]) -> Option<Orientation> {
     };
     let other_strand = |allele| if is_unknown(allele) { Some(allele) } else { complement(allele) };
     lie(input, false).or_else(|| lie([other_strand(input[0])?, other_strand(input[1])?], true))
+}
+
+/// Whether the `input` is a VCF's record of a site without a variant, where the `weights` have an indel.
+/// Such a record gives one base as REF, which then stands for the whole reference allele, and not for
+/// the ALT of a deletion. Under the indel's own id, a dot is plink2's code for an allele that nobody has.
+pub fn is_reference_call_at_indel([base, alt]: [&str; 2], weights: [&str; 2], has_same_id: bool) -> bool {
+    let starts_with_base =
+        |allele: &&str| allele.get(..1).is_some_and(|first| first.eq_ignore_ascii_case(base));
+    (PLACEHOLDERS.contains(&alt) || alt == "." && !has_same_id) && weights.iter().all(starts_with_base)
 }
 
 #[cfg(test)]

@@ -1,0 +1,52 @@
+//! Whether two cohorts count the same alleles, as far as their allele frequencies in round 0 tell.
+
+use std::collections::HashMap;
+
+use super::SiteSketch;
+use crate::error::Warning;
+use crate::infer::frequencies::{Frequency, FrequencyComparison, Wording};
+use crate::source::variants::orientation::{alleles, is_ambiguous, is_swapped};
+
+impl SiteSketch {
+    /// Warns of inverted counts and flipped strands in the `other` cohort, which is about to be merged
+    /// into this one. `owner` names this one's first cohort. Only round 0 of people has anything to compare.
+    #[expect(dead_code)]
+    pub fn compare_frequencies(&self, other: &Self, owner: &str, other_name: &str) -> Vec<Warning> {
+        let (Some(ours), Some(our_calls)) = (&self.names.variants, &self.present) else { return Vec::new() };
+        let (Some(theirs), Some(their_calls)) = (&other.names.variants, &other.present) else {
+            return Vec::new();
+        };
+        let our_means = self.moments.mean();
+        let their_means = other.moments.mean();
+        let mut comparison = FrequencyComparison::default();
+        let mut numbers = HashMap::new();
+        let mut chromosomes = Vec::new();
+        for at in 0..ours.len().min(theirs.len()) {
+            // The merge refuses cohorts whose variants differ.
+            let Some(swapped) = is_swapped((ours, at), (theirs, at)) else { return Vec::new() };
+            let chromosome = Some(theirs.chrom.value(at)).filter(|name| !name.is_empty()).map(|name| {
+                *numbers.entry(name).or_insert_with(|| {
+                    chromosomes.push(name);
+                    chromosomes.len() - 1
+                })
+            });
+            let their_mean = if swapped { 2.0 - their_means[at] } else { their_means[at] };
+            comparison.add(
+                Frequency { value: our_means[at] / 2.0, calls: our_calls[at] },
+                Frequency { value: their_mean / 2.0, calls: their_calls[at] },
+                is_ambiguous(alleles(ours, at)) || is_ambiguous(alleles(theirs, at)),
+                [None, chromosome],
+            );
+        }
+        let reference = match self.header.sites.len() {
+            1 => owner.to_owned(),
+            count => format!("the {count} cohorts from {owner} on"),
+        };
+        comparison.warnings(&Wording {
+            input: other_name,
+            reference: &reference,
+            part: &|_, number| chromosomes[number].to_owned(),
+            strand_remedy: "Align the cohorts' strands, or leave these variants out with --exclude",
+        })
+    }
+}
