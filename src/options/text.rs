@@ -29,7 +29,7 @@ pub struct TextOptions {
     pub header_line: Option<u64>,
 
     /// Columns to keep as text whatever they hold: comma-separated names
-    #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "CSV")]
+    #[arg(long, value_name = "NAMES", help_heading = "CSV")]
     pub text_columns: Vec<String>,
 
     /// A further way to write a missing value, beside an empty field, NA, NaN, NULL and the like

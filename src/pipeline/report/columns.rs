@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::ReportOptions;
 use crate::error::{Error, ErrorCode, Result};
+use crate::options::column_names;
 use crate::source::Coordinates;
 use crate::source::spelling::suggestion;
 
@@ -59,13 +60,14 @@ pub fn group_column(names: &[String]) -> Option<usize> {
 }
 
 pub fn is_heading(cell: &str, options: &ReportOptions) -> bool {
-    let mut named = options.label_column.iter().chain(&options.label_id_column);
+    let labels = column_names(&options.label_column, |name| name.eq_ignore_ascii_case(cell));
+    let mut named = labels.iter().chain(&options.label_id_column);
     IDS.iter().chain(&GROUPS).chain(&LABELS[..4]).any(|known| plain(cell) == *known)
         || named.any(|name| name.parse::<usize>().is_err() && name.eq_ignore_ascii_case(cell))
 }
 
 /// The column that `flag` names by its heading, or by its number from 1.
-pub fn named(names: &[String], flag: &str, wanted: &str) -> Result<usize> {
+fn named(names: &[String], flag: &str, wanted: &str) -> Result<usize> {
     let number = wanted.parse::<usize>().ok().filter(|number| (1..=names.len()).contains(number));
     let found = names.iter().position(|name| name == wanted).or(number.map(|number| number - 1));
     found.or_else(|| names.iter().position(|name| plain(name) == plain(wanted))).ok_or_else(|| {
@@ -74,6 +76,12 @@ pub fn named(names: &[String], flag: &str, wanted: &str) -> Result<usize> {
         let problem = format!("{flag} {wanted:?} names no column.{advice} The columns are {first:?}");
         Error::new(ErrorCode::UnknownColumn, problem)
     })
+}
+
+/// The columns that `--label-column` names.
+pub fn label_columns(names: &[String], options: &ReportOptions) -> Result<Vec<usize>> {
+    let wanted = column_names(&options.label_column, |name| names.iter().any(|own| own == name));
+    wanted.iter().map(|name| named(names, "--label-column", name)).collect()
 }
 
 /// Whether the rows start with FID and IID, as PLINK's lists without a header do. With no
@@ -104,8 +112,7 @@ impl Columns {
             }),
         };
         let group = group.filter(|&group| group != id);
-        let labels = options.label_column.iter().map(|name| named(names, "--label-column", name));
-        let mut labels: Vec<usize> = labels.collect::<Result<_>>()?;
+        let mut labels = label_columns(names, options)?;
         if labels.is_empty() {
             let is_free = |&column: &usize| {
                 let name = &names[column];

@@ -4,7 +4,7 @@ use arrow_array::RecordBatch;
 use ndarray::s;
 
 use super::Report;
-use super::columns::{group_column, id_column, named};
+use super::columns::{group_column, id_column, label_columns};
 use crate::error::Result;
 use crate::output::export::cells::texts;
 use crate::output::report::{Floats, Origin, Part, Points};
@@ -63,9 +63,8 @@ impl Report<'_> {
             self.labels.as_ref().and_then(|labels| names.iter().position(|name| *name == labels.id_name));
         let id = as_in_labels.or_else(|| id_column(&names)).or((!names.is_empty()).then_some(0));
         let group = group_column(&names).filter(|&group| Some(group) != id);
-        let own =
-            self.options.label_column.iter().filter(|_| self.labels.is_none() && origin == Origin::Scores);
-        let own: Result<Vec<usize>> = own.map(|name| named(&names, "--label-column", name)).collect();
+        let has_own_labels = self.labels.is_none() && origin == Origin::Scores;
+        let own = if has_own_labels { label_columns(&names, self.options) } else { Ok(Vec::new()) };
         let own = own.map_err(|error| error.in_file(&input.object.location))?;
 
         input.read(self.storage, |batch: &RecordBatch| {

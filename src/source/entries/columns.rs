@@ -8,7 +8,7 @@ use arrow_array::{Array, ArrayRef, RecordBatch, StringArray, downcast_integer_ar
 use arrow_schema::{DataType, Fields};
 
 use crate::error::{Error, ErrorCode, Result};
-use crate::options::{FitOptions, Kind};
+use crate::options::{FitOptions, Kind, column_names};
 use crate::source::spelling::suggestion;
 
 /// Ours first, then those of GraphFrames, NetworkX, igraph and SciPy.
@@ -90,12 +90,9 @@ pub struct Columns {
 impl Columns {
     pub fn find(fields: &Fields, options: &FitOptions) -> Result<Self> {
         let find = |name: &str| fields.find(name).map(|(_, field)| field.data_type());
-        let names_in_file = || {
-            fields
-                .iter()
-                .map(|field| field.name())
-                .filter(|name| !options.input.exclude_columns.contains(name))
-        };
+        let excluded = column_names(&options.input.exclude_columns, |name| find(name).is_some());
+        let names_in_file =
+            || fields.iter().map(|field| field.name()).filter(|name| !excluded.contains(name));
         // Gephi writes Source, Target and Weight.
         let spelled =
             |usual: &str| names_in_file().find(|name| name.eq_ignore_ascii_case(usual)).map(String::as_str);
@@ -165,7 +162,7 @@ impl Columns {
                 && find(name).is_some_and(DataType::is_numeric)
         };
         Ok(Self {
-            slip: options.input.exclude_columns.iter().find_map(slip),
+            slip: excluded.iter().find_map(slip),
             passed_over: names_in_file().find(may_be_weight).cloned(),
             is_narrow: names.get(2).and_then(|name| find(name)).is_none_or(is_narrow),
             names: names.into_iter().map(str::to_owned).collect(),

@@ -8,6 +8,7 @@ use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef};
 
 use super::lines::{Line, Lines, USUAL_WIDTH};
 use crate::error::{Error, ErrorCode, Result};
+use crate::options::column_names;
 use crate::storage::{Object, Storage};
 
 /// A variant's chromosome, id, centimorgans, position, ALT and REF.
@@ -123,7 +124,11 @@ impl Bim {
                 .map(|(_, field)| field.clone())
                 .ok_or(Error::new(ErrorCode::UnknownColumn, problem))
         };
-        if named.is_empty() { Ok(all.clone()) } else { named.iter().map(find).collect() }
+        if named.is_empty() {
+            Ok(all.clone())
+        } else {
+            column_names(named, |_| false).iter().map(find).collect()
+        }
     }
 
     /// The next `count` variants, or as many as are left.

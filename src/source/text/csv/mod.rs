@@ -20,7 +20,7 @@ pub use self::sheet::Sheet;
 use self::survey::{Kind, Survey};
 use self::table::Table;
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::TextOptions;
+use crate::options::{TextOptions, column_names};
 use crate::source::spelling::suggestion;
 use crate::storage::Object;
 
@@ -56,8 +56,10 @@ impl<'a> Csvs<'a> {
             return Ok(None);
         };
         let mut table = Table::open(object, dialect, self.room)?;
+        let text_columns =
+            column_names(&self.options.text_columns, |name| table.names.iter().any(|own| own == name));
         if let Some(name) =
-            self.options.text_columns.iter().find(|name| self.kinds.is_empty() && !table.names.contains(name))
+            text_columns.iter().find(|name| self.kinds.is_empty() && !table.names.contains(name))
         {
             let advice = suggestion(name, table.names.iter().map(String::as_str));
             let problem = format!(
@@ -66,7 +68,7 @@ impl<'a> Csvs<'a> {
             );
             return Err(Error::new(ErrorCode::UnknownColumn, problem));
         }
-        let mut survey = Survey::of(&mut table, dialect, self.options)?;
+        let mut survey = Survey::of(&mut table, dialect, &text_columns, self.options)?;
         if survey.rows == 0 {
             return if dialect.is_series_matrix { Err(geo::no_rows()) } else { Ok(None) };
         }

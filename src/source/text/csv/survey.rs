@@ -64,10 +64,15 @@ struct Reading {
 }
 
 impl Survey {
-    pub fn of(table: &mut Table, dialect: Dialect, options: &TextOptions) -> Result<Self> {
+    pub fn of(
+        table: &mut Table,
+        dialect: Dialect,
+        text_columns: &[String],
+        options: &TextOptions,
+    ) -> Result<Self> {
         let is_probe_id = |name: &String| dialect.is_series_matrix && name == geo::ID_COLUMN;
         let is_text: Vec<bool> =
-            table.names.iter().map(|name| options.text_columns.contains(name) || is_probe_id(name)).collect();
+            table.names.iter().map(|name| text_columns.contains(name) || is_probe_id(name)).collect();
         let (mut tallies, mut rows, mut total) = (vec![Tally::default(); is_text.len()], 0, None);
         while table.advance()? {
             (rows, total) = (rows + 1, None);
