@@ -54,6 +54,13 @@ def has_lists(table: Any) -> bool:
     return len(table) > 0 and any(np.ndim(table.iloc[0, at]) == 1 for at in others)
 
 
+def has_times(table: Any) -> bool:
+    """Whether a pandas or polars frame has a column of times or durations."""
+    if is_a(table, "polars", "DataFrame"):
+        return any(dtype.is_temporal() for dtype in table.dtypes)
+    return any(dtype.kind in "mM" for dtype in table.dtypes)
+
+
 def is_chunked(source: Any) -> bool:
     """Whether it is an iterator of inputs, such as a generator, or a list of tables."""
     if isinstance(source, list):
@@ -80,15 +87,7 @@ def data(source: Any, names: Sequence[str] | None = None, *, by_name: bool = Fal
     if is_a(source, "pyspark.sql", "DataFrame"):
         raise TypeError("this is a Spark DataFrame. Use fadi.spark")
     if is_sparse(source):
-        rows = source.tocsr()
-        if rows.ndim != 2:
-            raise ValueError("the sparse array has one dimension, and must have two")
-        if not rows.has_canonical_format:
-            # In scipy an entry that is stored twice is the sum of the two.
-            rows = rows.copy()
-            rows.sum_duplicates()
-        parts = [np.ascontiguousarray(_numbers(p)) for p in (rows.indptr, rows.indices, rows.data)]
-        return Data.sparse(parts, rows.shape[1], names)
+        return _from_scipy(source, names)
     source = _as_table(source)
     if is_a(source, "pandas", "DataFrame"):
         return _from_pandas(source, names, by_name)
@@ -119,7 +118,9 @@ def labels(source: Any) -> list[str] | None:
 
 
 def frame(source: Any, names: list[str] | None) -> Data | None:
-    """A pandas frame that is one block of numbers, in place."""
+    """A pandas frame that is one block of numbers, in place, or one that is a sparse matrix."""
+    if _stays_sparse(source):
+        return _from_scipy(source.sparse.to_coo(), names)
     if not _are_numbers(source):
         return None
     head = source.iloc[:1]
@@ -173,7 +174,55 @@ def _as_table(source: Any) -> Any:
     return source
 
 
+def _from_scipy(source: Any, names: list[str] | None) -> Data:
+    rows = source.tocsr()
+    if rows.ndim != 2:
+        raise ValueError("the sparse array has one dimension, and must have two")
+    if rows.indptr.dtype != rows.indices.dtype or rows.indices.dtype not in (np.int32, np.int64):
+        # The engine takes both with one type, and scipy's own routines need that too.
+        indices, starts = (p.astype(np.int64, copy=False) for p in (rows.indices, rows.indptr))
+        rows = type(rows)((rows.data, indices, starts), shape=rows.shape)
+    if not rows.has_canonical_format:
+        # In scipy an entry that is stored twice is the sum of the two.
+        rows = rows.copy()
+        rows.sum_duplicates()
+    parts = [np.ascontiguousarray(_numbers(p)) for p in (rows.indptr, rows.indices, rows.data)]
+    return Data.sparse(parts, rows.shape[1], names)
+
+
+def _is_sparse_column(dtype: Any) -> bool:
+    return is_a(dtype, "pandas", "SparseDtype")
+
+
+def _stays_sparse(source: Any) -> bool:
+    """Whether a pandas frame is a sparse matrix of numbers, with zeros for what it leaves out."""
+    is_matrix = all(
+        _is_sparse_column(dtype) and dtype.kind in "fiub" and dtype.fill_value == 0
+        for dtype in source.dtypes
+    )
+    return is_matrix and source.size > 0 and importlib.util.find_spec("scipy") is not None
+
+
+def _with_dense_columns(source: Any) -> Any:
+    """Arrow has no sparse columns."""
+    places = [at for at, dtype in enumerate(source.dtypes) if _is_sparse_column(dtype)]
+    if not places:
+        return source
+    dense = source.copy(deep=False)
+    for at in places:
+        dense.isetitem(at, np.asarray(source.iloc[:, at]))
+    return dense
+
+
 def _from_pandas(source: Any, names: list[str] | None, by_name: bool) -> Data:
+    if not by_name and names is None and _stays_sparse(source):
+        matrix = source.sparse.to_coo()
+        # Ids differ from row to row, so at most one of them is a zero that is left out.
+        is_full = np.bincount(matrix.col, minlength=source.shape[1]) >= len(source) - 1
+        is_integer = np.array([dtype.kind in "iu" for dtype in source.dtypes])
+        if _names(source) is None or not (is_full & is_integer).any():
+            return _from_scipy(matrix, labels(source))
+    source = _with_dense_columns(source)
     # An integer column may be an id, so only the rules for tables can say whether it is a feature.
     is_plain = not by_name and (
         all(dtype.kind == "f" for dtype in source.dtypes) or _names(source) is None

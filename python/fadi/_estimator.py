@@ -292,7 +292,7 @@ class PCA(sklearn.decomposition.PCA):
     ) -> tuple[_fadi.Data, type[np.floating[Any]], tuple[int, int] | None]:
         """X for the engine, the type of its results, and its shape if it is a matrix."""
         by_name = _data.chooses_columns(dict(self.options or {}))
-        is_frame = _data.is_frame(X) and not by_name and not _data.has_lists(X)
+        is_frame = _data.is_frame(X) and not (by_name or _data.has_lists(X) or _data.has_times(X))
         if not is_frame and (_data.paths(X) or _data.is_table(X)):
             if reset:
                 self.__dict__.pop("n_features_in_", None)

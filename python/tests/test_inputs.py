@@ -33,6 +33,17 @@ def unaligned(rows):
     return np.frombuffer(b"\0" + rows.tobytes(), offset=1).reshape(rows.shape)
 
 
+def with_index_types(rows, starts, indices):
+    matrix = scipy.sparse.csr_array(rows)
+    matrix.indptr, matrix.indices = matrix.indptr.astype(starts), matrix.indices.astype(indices)
+    return matrix
+
+
+def with_times(rows):
+    ticks = np.arange(len(rows)) * 1000
+    return scalars(rows).to_pandas().assign(wait=ticks.astype("m8[s]"), at=ticks.astype("M8[s]"))
+
+
 FORMS = {
     "float32": lambda rows: rows.astype(np.float32),
     "float16": lambda rows: rows.astype(np.float16),
@@ -43,7 +54,17 @@ FORMS = {
     "nested lists": lambda rows: rows.tolist(),
     "csr": scipy.sparse.csr_matrix,
     "coo": scipy.sparse.coo_array,
+    "csr with wide starts": lambda rows: with_index_types(rows, "i8", "i4"),
+    "csr with wide indices": lambda rows: with_index_types(rows, "i4", "i8"),
+    "csr with unsigned indices": lambda rows: with_index_types(rows, "i4", "u4"),
     "pandas": pd.DataFrame,
+    "sparse pandas": lambda rows: pd.DataFrame(rows).astype(pd.SparseDtype(float, 0)),
+    "sparse pandas around NaN": lambda rows: pd.DataFrame(rows).astype(pd.SparseDtype(float)),
+    "partly sparse pandas": lambda rows: (
+        scalars(rows).to_pandas().astype({"x1": pd.SparseDtype(float, 0)}).assign(label="a")
+    ),
+    "pandas with times": with_times,
+    "polars with times": lambda rows: pl.from_pandas(with_times(rows)),
     "pandas of blocks": lambda rows: scalars(rows).to_pandas(split_blocks=True).assign(label="a"),
     "pandas of arrays": lambda rows: pd.DataFrame({"id": range(len(rows)), "vector": list(rows)}),
     "polars": lambda rows: pl.DataFrame(rows),
@@ -113,6 +134,34 @@ def test_columns_are_found_by_name(rows):
         model.transform(frame.drop(columns="x3"))
     with pytest.raises(ValueError, match="an integer column may be an id"):
         fadi.fit(frame.assign(id=range(600)))
+
+
+def test_an_id_in_a_sparse_frame_needs_a_choice(rows):
+    frame = scalars(rows).to_pandas().astype(pd.SparseDtype(float, 0))
+    frame["id"] = pd.arrays.SparseArray(range(600))
+    with pytest.raises(ValueError, match="an integer column may be an id"):
+        fadi.fit(frame, 3)
+    assert_exact(fadi.fit(frame, 3, id_columns="id"), rows)
+
+
+def test_a_duration_is_a_feature_only_if_it_is_named_exactly(rows):
+    names = scalars(rows).column_names
+    assert fadi.fit(with_times(rows), 3, columns="*").summary["features"] == names
+    assert fadi.PCA(3).fit(with_times(rows)).components_.shape == (3, len(names))
+    model = fadi.fit(with_times(rows), 1, columns=["x*", "wait"])
+    assert model.summary["features"] == [*names, "wait"]
+    assert_exact(model, np.column_stack([rows, np.arange(600) * 1000]))
+
+
+def test_a_list_in_a_struct(rows):
+    is_null = np.arange(600) == 77
+    meta = pa.StructArray.from_arrays([pa.array(list(rows))], ["vector"], mask=pa.array(is_null))
+    table = pa.table({"price": rows[:, 0], "rating": rows[:, 1], "meta": meta})
+    with pytest.warns(fadi.FadiWarning, match="meta.vector"):
+        fadi.fit(table, 1)
+    model = fadi.fit(sliced(table), 3, vector_column="meta.vector", missing="drop")
+    assert model.summary["features"] == ["meta.vector"]
+    assert_exact(model, rows[~is_null])
 
 
 def test_missing_values(rows):

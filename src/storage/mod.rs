@@ -14,7 +14,6 @@ mod lock;
 mod object;
 mod overwriting;
 mod stream;
-mod tables;
 mod task;
 mod unfinished;
 mod version;
@@ -42,7 +41,7 @@ pub(crate) use write::SetAside;
 use self::cloud::Bucket;
 use self::location::Store;
 use self::task::Shared;
-use crate::error::{Error, ErrorCode, Result};
+use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ByteSize, CloudOptions, Limits};
 
 /// No job runs in less memory than this.
@@ -54,6 +53,7 @@ pub struct Storage {
     buckets: Mutex<HashMap<Store, Bucket>>,
     options: CloudOptions,
     live_files: bool,
+    listing_warnings: Mutex<Vec<Warning>>,
     requests: usize,
     memory_cap: u64,
 }
@@ -84,6 +84,7 @@ impl Storage {
             buckets: Mutex::default(),
             options: limits.cloud.clone(),
             live_files: limits.live_files,
+            listing_warnings: Mutex::default(),
             requests,
             memory_cap,
         })

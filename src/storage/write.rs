@@ -68,12 +68,13 @@ impl Storage {
     pub fn remove_abandoned(&self, folder: &Location) -> Result<usize> {
         let Location::Local(_) = folder else { return Ok(0) };
         let mut removed = 0;
-        for object in self.contents(folder)? {
+        self.visit_contents(folder, |object| {
             if let Some(_locked) = local::claim_abandoned(object.location.path()) {
                 self.remove(&object.location)?;
                 removed += 1;
             }
-        }
+            Ok(())
+        })?;
         Ok(removed)
     }
 }

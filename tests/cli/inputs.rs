@@ -1,5 +1,7 @@
 //! Which files an input names.
 
+pub mod commit_logs;
+
 use std::os::unix::fs::symlink;
 
 use crate::support::cohort::Cohort;
@@ -107,6 +109,10 @@ pub fn assert_tables_are_refused(workspace: &Workspace, root: &str, put: impl Fn
         for input in inside.into_iter().chain([format!("{name}-lake"), format!("{name}-*/t*/**/a.parquet")]) {
             workspace.refuse(&format!("fit {root}{input}"), "unsupported").mentions(recipe).mentions(&table);
         }
+        put(&format!("{table}/{partition}/b.parquet"));
+        let named = format!("{root}{table}/{partition}/a.parquet {root}{table}/{partition}/b.parquet");
+        workspace.refuse(&format!("fit {named}"), "unsupported").mentions(recipe);
+        assert_eq!(workspace.fit(&format!("{named} --live-files")).count("files_read"), 2);
         for plain in [&format!("table/{partition}/a.parquet"), "table/_export", "table2", "*2/*"] {
             assert_eq!(workspace.fit(&format!("{root}{name}-lake/{plain}")).count("files_read"), 1);
         }
@@ -141,6 +147,21 @@ fn what_the_shell_expands_gives_what_the_folder_gives() {
     }
     assert_reads(&workspace, "d/a.parquet d/b.parquet --live-files", &[0, 1]);
     workspace.refuse("fit d --live-files", "unsupported");
+}
+
+#[test]
+fn a_long_listing_is_refused_within_the_cap() {
+    let workspace = workspace(&["data.parquet"]);
+    // Long paths fill the memory with fewer files.
+    let folder = vec!["d".repeat(250); 12].join("/");
+    workspace.write_bytes(&format!("{folder}/first"), "");
+    for number in 0..12_000 {
+        std::fs::File::create(workspace.path(&format!("{folder}/{number}"))).unwrap();
+    }
+    let (outcome, peak) = workspace.run_measured("inspect . --memory 64MiB");
+    outcome.failure("memory_too_small").mentions("list of files");
+    assert!(peak <= 64 << 20, "{peak}");
+    assert_eq!(workspace.succeed("inspect **/*.parquet --memory 64MiB")["files"], 1);
 }
 
 #[test]

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use ndarray::s;
 
+use crate::inputs::commit_logs::Lake;
 use crate::inputs::{HIVE_DATA, HIVE_MARKERS, assert_tables_are_refused};
 use crate::support::data::{slow_decay, spiked};
 use crate::support::minio::{Minio, sign_in};
@@ -173,6 +174,36 @@ fn hive_folders_are_read_and_tables_refused() {
     }
     assert_eq!(workspace.fit("s3://bucket/d/city=Zürich%2F8").count("files_read"), 1);
     assert_tables_are_refused(&workspace, "s3://bucket/", |key| minio.put(key, data.clone()));
+}
+
+#[test]
+fn commit_logs_are_obeyed() {
+    let (minio, workspace) = serve(Table::doubles(&spiked(20, 5, 9)));
+    let lake = Lake { workspace: &workspace, root: "s3://bucket/", put: &|key, bytes| minio.put(key, bytes) };
+    lake.assert_streams_are_obeyed();
+    lake.assert_databricks_is_obeyed();
+}
+
+#[test]
+fn a_policy_that_hides_the_logs_stops_no_fit() {
+    let (minio, mut workspace) = serve(Table::doubles(&spiked(20, 5, 10)));
+    let names = ["set/part-0-tid-1-a.parquet", "set/part-1-tid-1-a.parquet"];
+    names.iter().for_each(|name| minio.put(name, workspace.read_bytes(KEY)));
+    minio.put("set/_committed_1", br#"{"added": [], "removed": []}"#.to_vec());
+    let denying = |word: &'static str| {
+        proxy::start(minio.address, move |request| match request.line().contains(word) {
+            true => Verdict::Answer("403 Forbidden", String::new()),
+            false => Verdict::Forward,
+        })
+    };
+    sign_in(&mut workspace, denying("list-type"));
+    assert_eq!(
+        workspace.fit(&format!("s3://bucket/{} s3://bucket/{}", names[0], names[1])).count("rows"),
+        40
+    );
+    sign_in(&mut workspace, denying("_committed_1"));
+    let model = workspace.fit("s3://bucket/set");
+    assert_eq!((model.count("rows"), model.warns("commit_log_denied")), (40, true));
 }
 
 #[test]

@@ -45,3 +45,20 @@ def test_duckdb(fadi, data, columns, shape, version):
         options = f"format parquet, parquet_version {version}"
         database.sql(f"copy (select {shape} from source) to '{fadi.folder}/data' ({options})")
     fadi.assert_fits(data, "data")
+
+
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_duckdbs_null_arrays(fadi, data, columns, version):
+    is_null = np.isin(np.arange(len(data)), [0, 1, 7, 300, 301, 302, len(data) - 1])
+    with duckdb.connect() as database:
+        database.register("source", pa.table({**columns, "is_null": is_null}))
+        array = f"case when not is_null then [{', '.join(columns)}] end"
+        rows = f"select ({array})::float[12] as v from source"
+        options = f"format parquet, parquet_version {version}"
+        database.sql(f"copy ({rows}) to '{fadi.folder}/data' ({options})")
+    filled = np.where(is_null[:, None], data[~is_null].mean(axis=0), data)
+    for rule, rows in [("drop", data[~is_null]), ("mean", filled)]:
+        expected = np.linalg.eigvalsh(np.cov(rows.T))[::-1][:3]
+        np.testing.assert_allclose(fadi.fit("data", "--missing", rule)[0], expected, rtol=1e-6)
+    error = fadi.run("fit", "data", "-k", 3, "-o", "model.parquet")["error"]
+    assert (error["code"], error["row"]) == ("null_value", 0)

@@ -1,11 +1,13 @@
 """Files written by pyarrow and pandas."""
 
+import base64
 from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pyarrow.parquet.encryption as pe
 import pytest
 
 
@@ -78,3 +80,29 @@ def test_csv(fadi, data, columns):
     frame.to_csv(fadi.folder / "data.csv.gz", sep=";", decimal=",", encoding="utf-16")
     fadi.succeed("convert", "data.csv.gz", "-o", "data")
     fadi.assert_fits(data, "data")
+
+
+def test_a_duration_is_an_id_and_no_feature(fadi, data, columns):
+    waits = pa.array(np.arange(len(data)) * 1000, pa.duration("s"))
+    pq.write_table(pa.table({**columns, "wait": waits}), fadi.folder / "data")
+    assert fadi.assert_fits(data, "data", "--columns", "*")["wait"].to_pylist() == waits.to_pylist()
+
+
+class OpenKeys(pe.KmsClient):
+    """Wraps keys in nothing."""
+
+    def wrap_key(self, key, master):
+        return base64.b64encode(key)
+
+
+@pytest.mark.parametrize("plaintext_footer", [False, True])
+def test_an_encrypted_file_is_named(fadi, data, plaintext_footer):
+    table = pa.table({"x": list(data)})
+    configuration = pe.EncryptionConfiguration(
+        "footer", column_keys={"key": ["x.list.element"]}, plaintext_footer=plaintext_footer
+    )
+    factory = pe.CryptoFactory(lambda _: OpenKeys())
+    properties = factory.file_encryption_properties(pe.KmsConnectionConfig(), configuration)
+    pq.write_table(table, fadi.folder / "data", encryption_properties=properties)
+    error = fadi.run("fit", "data", "-k", 3, "-o", "model.parquet")["error"]
+    assert (error["code"], "encrypted" in error["message"]) == ("unsupported", True)

@@ -90,3 +90,24 @@ def test_glows_schema(spark, fadi, write):
     assert model["id"].to_pylist() == [f"S{person}" for person in range(24)]
     weights = pq.read_table(fadi.folder / "weights.parquet", columns=["pos", "id", "ref", "alt"])
     assert weights.to_pylist()[7] == {"pos": 8, "id": "rs7", "ref": "A", "alt": "C"}
+
+
+def test_a_stream_is_read_by_its_log_after_it_has_moved(spark, fadi, data, columns):
+    table = pa.table({**columns, "day": [f"{row // 300} 00:00" for row in range(len(data))]})
+    (fadi.folder / "source").mkdir()
+    for batch in range(3):
+        pq.write_table(table.slice(200 * batch, 200), fadi.folder / f"source/{batch}.parquet")
+    spark.conf.set("spark.sql.streaming.fileSink.log.compactInterval", 2)
+    source = str(fadi.folder / "source")
+    reader = spark.readStream.schema(spark.read.parquet(source).schema)
+    rows = reader.option("maxFilesPerTrigger", 1).parquet(source)
+    rows = rows.selectExpr("*", "make_dt_interval(1) as wait")
+    writer = rows.writeStream.option("checkpointLocation", str(fadi.folder / "checkpoint"))
+    writer.partitionBy("day").trigger(availableNow=True).start(
+        str(fadi.folder / "sink")
+    ).awaitTermination()
+    moved = (fadi.folder / "sink").rename(fadi.folder / "moved")
+    first = next(moved.glob("day=*/*.parquet"))
+    first.with_name("part-retried.parquet").write_bytes(first.read_bytes())
+    expected = np.linalg.eigvalsh(np.cov(data.T))[::-1][:3]
+    np.testing.assert_allclose(fadi.fit("moved")[0], expected, rtol=1e-8)

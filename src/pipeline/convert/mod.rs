@@ -10,7 +10,7 @@ use super::{OnProgress, Progress, Written};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ByteSize, Limits, TextOptions};
 use crate::output::TableWriter;
-use crate::source::foreign::{Format, is_text, without_compression};
+use crate::source::foreign::{Format, identify, is_text, without_compression};
 use crate::source::text::Text;
 use crate::source::text::additive::AdditiveTable;
 use crate::source::text::vcf::CallCounts;
@@ -107,6 +107,7 @@ pub fn convert(
     // No file appears until all have been written, so a fault in the last leaves no part of a set.
     report.written.files_written = finished.len();
     finished.into_iter().try_for_each(SetAside::commit)?;
+    report.written.warnings.extend(storage.listing_warnings());
     report
         .written
         .warnings
@@ -124,6 +125,11 @@ fn sort_out(
     let mut found = Vec::new();
     for file in files {
         let format = Format::of(file).map_err(|error| error.in_file(&file.location))?;
+        if (named.contains(&file.location) || format == Format::Bed)
+            && let Some(refusal) = identify(file)
+        {
+            return Err(refusal);
+        }
         // Whatever is named alone and is text may be a table, even of one column or parted by spaces.
         let is_table =
             format == Format::Unknown && named.contains(&file.location) && is_text(&Text::head(file, 1024)?);

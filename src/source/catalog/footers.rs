@@ -56,7 +56,7 @@ impl<'a> Footers<'a> {
             let size = bytes.len();
             (self.done, self.largest) = (self.done + 1, self.largest.max(size));
             self.guess = if size < SMALL_FOOTER { size + size / 16 + 32 } else { 0 };
-            footer::parse(&bytes)
+            footer::parse(&bytes, file)
         });
         Ok(Some((file, metadata.map_err(|error| error.in_file(&file.location))?)))
     }

@@ -10,7 +10,7 @@ use super::standard::Standard;
 use super::{Catalog, empty_files};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ColumnOptions;
-use crate::source::parquet::chunks::{USUAL_PAGE, chunk, planned_page};
+use crate::source::parquet::chunks::{Chunk, USUAL_PAGE, chunk, planned_page};
 use crate::source::parquet::column::Column;
 use crate::source::parquet::footer::{self, Stamp};
 use crate::source::parquet::pages::{self, HEADER_PEEK};
@@ -31,6 +31,7 @@ pub fn read(
     let (empty, full): (Vec<_>, Vec<_>) = files.iter().cloned().partition(|file| file.size == 0);
     let mut footers = Footers::new(storage, &full, memory_cap);
     let (mut standard, mut sites, mut model) = (None::<Standard>, Vec::new(), None);
+    let mut held = files.len() * Object::BYTES;
     while let Some((file, metadata)) = footers.next()? {
         let mut add = || {
             footer::refuse_sketch(&metadata)?;
@@ -51,12 +52,14 @@ pub fn read(
                     }
                 },
             };
+            held += metadata.num_row_groups() * (size_of::<Site>() + columns.len() * size_of::<Chunk>());
+            storage.require_room("the list of files and row groups up to this file", held)?;
             add_sites(&mut sites, file, &metadata, &columns)?;
             on_footer(file, &metadata, &columns)
         };
         add().map_err(|error| error.in_file(&file.location))?;
     }
-    let Some(Standard { layout, coordinates, orders, warning, .. }) = standard else {
+    let Some(Standard { layout, coordinates, orders, warnings, .. }) = standard else {
         let no_data = || Error::new(ErrorCode::Mismatch, "this is a fadi model and no data. Name the data");
         return model.map_or(Ok(None), |model| Err(no_data().in_file(&model.location)));
     };
@@ -68,7 +71,7 @@ pub fn read(
         orders,
         sites,
         autosomal: HashSet::new(),
-        warnings: empty_files(&empty).into_iter().chain(warning).collect(),
+        warnings: empty_files(&empty).into_iter().chain(warnings).collect(),
         footer_bytes: footers.bytes(),
     }))
 }

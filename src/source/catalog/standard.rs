@@ -15,12 +15,17 @@ use crate::source::parquet::column::Column;
 use crate::source::parquet::select::Table;
 use crate::storage::Object;
 
+const MIXED_TYPES: &str = "mixed_types";
+
 pub struct Standard {
     first: Arc<Object>,
     pub layout: Layout,
     pub columns: Arc<[Column]>,
     pub coordinates: Coordinates,
-    pub warning: Option<Warning>,
+    pub warnings: Vec<Warning>,
+    /// For each feature, the first file that gives it a type, and the column there. Empty for genotypes,
+    /// whose calls and dosages have one scale.
+    typed: Vec<Option<(Arc<Object>, Column)>>,
     /// Of the files that have been admitted.
     pub orders: SampleOrders,
 }
@@ -33,9 +38,25 @@ impl Standard {
         options: &ColumnOptions,
     ) -> Result<Self> {
         table.check_exclusions(options)?;
+        let raw = plink_raw(table, options)?;
         let (Features { layout, columns, warning }, coordinates) = describe(metadata, table, options, &[])?;
-        let (first, orders) = (first.clone(), SampleOrders::default());
-        Ok(Self { first, layout, columns: columns.into(), coordinates, warning, orders })
+        let is_genotypes = options.genotypes || layout.implied_genotypes().is_some();
+        let compared = match layout {
+            Layout::Scalars | Layout::List if !is_genotypes => columns.len(),
+            _ => 0,
+        };
+        Ok(Self {
+            first: first.clone(),
+            layout,
+            coordinates,
+            warnings: warning.into_iter().chain(raw).collect(),
+            typed: columns[..compared]
+                .iter()
+                .map(|column| (!column.is_void()).then(|| (first.clone(), column.clone())))
+                .collect(),
+            columns: columns.into(),
+            orders: SampleOrders::default(),
+        })
     }
 
     /// The list or vector of the features, in a file where it has no type.
@@ -45,6 +66,47 @@ impl Standard {
 
     /// Another file's features, in the order of the first file's. Scalar columns are matched by name.
     pub fn admit(
+        &mut self,
+        object: &Arc<Object>,
+        metadata: &ParquetMetaData,
+        table: &Table,
+        options: &ColumnOptions,
+    ) -> Result<Arc<[Column]>> {
+        let columns = self.matched_columns(object, metadata, table, options)?;
+        if !Arc::ptr_eq(&columns, &self.columns) {
+            self.compare_types(object, &columns)?;
+        }
+        Ok(columns)
+    }
+
+    /// Integers beside floats may be quantised values, and times in two units are not comparable.
+    fn compare_types(&mut self, object: &Arc<Object>, columns: &[Column]) -> Result<()> {
+        for (typed, column) in self.typed.iter_mut().zip(columns).filter(|(_, column)| !column.is_void()) {
+            let (file, earlier) = typed.get_or_insert_with(|| (object.clone(), column.clone()));
+            let file = &file.location;
+            if earlier.time != column.time {
+                let [theirs, ours] =
+                    [&*earlier, column].map(|column| column.time.as_deref().unwrap_or(&column.element));
+                let problem = format!(
+                    "the column has the type {ours}, and in {file} it has {theirs}. Write it with one type and unit"
+                );
+                return Err(Error::new(ErrorCode::Mismatch, problem).in_column(&column.name));
+            }
+            let is_new = || self.warnings.iter().all(|warning| warning.code != MIXED_TYPES);
+            if earlier.is_fractional() != column.is_fractional() && is_new() {
+                let [theirs, ours] =
+                    [&*earlier, column].map(|column| column.element.to_string().to_lowercase());
+                let message = format!(
+                    "the column {:?} holds {theirs} in {file} and {ours} in {}. If the integers are quantised or rounded, the files differ in scale: write all of them with one type",
+                    column.name, object.location
+                );
+                self.warnings.push(Warning::new(MIXED_TYPES, message));
+            }
+        }
+        Ok(())
+    }
+
+    fn matched_columns(
         &mut self,
         object: &Object,
         metadata: &ParquetMetaData,
@@ -108,6 +170,18 @@ impl Standard {
             ),
         )
     }
+}
+
+/// A table that PLINK's `--export A` wrote has people as rows, where genotypes have variants.
+fn plink_raw(table: &Table, options: &ColumnOptions) -> Result<Option<Warning>> {
+    if !["IID", "PAT", "MAT", "SEX", "PHENOTYPE"].iter().all(|name| table.column(name).is_some()) {
+        return Ok(None);
+    }
+    let problem = "this table has the columns of a PLINK .raw file, whose rows are people. A fit of genotypes needs variants as rows: give the .raw file itself to `fadi convert`";
+    if options.genotypes {
+        return Err(Error::new(ErrorCode::Unsupported, problem));
+    }
+    Ok(Some(Warning::new("people_as_rows", problem)))
 }
 
 fn describe(

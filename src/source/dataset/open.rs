@@ -8,6 +8,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::options::ColumnOptions;
 use crate::source::catalog::{Catalog, OnFooter};
 use crate::source::filter::{Filter, Form};
+use crate::source::foreign::{Format, explain_beds};
 use crate::source::layout::{Layout, list, void};
 use crate::source::parquet::leaf::Nulls;
 use crate::source::plink::Bim;
@@ -80,7 +81,10 @@ impl Dataset {
         memory_cap: u64,
         on_footer: OnFooter,
     ) -> Result<Self> {
-        let Some(catalog) = Catalog::read(storage, files, options, memory_cap, on_footer)? else {
+        let beds: Vec<_> =
+            files.iter().filter(|file| Format::named(&file.location) == Format::Bed).cloned().collect();
+        let catalog = Catalog::read(storage, files, options, memory_cap, on_footer);
+        let Some(catalog) = catalog.map_err(|error| explain_beds(error, &beds))? else {
             let problem = "the input has no rows. Check that the job which writes it has finished";
             return Err(Error::new(ErrorCode::NoRows, problem).in_file(input));
         };
@@ -117,7 +121,7 @@ impl Dataset {
             dimension,
             coordinates,
             filter,
-            warnings,
+            warnings: [storage.listing_warnings(), warnings].concat(),
             places,
             autosomal,
             footer_bytes,

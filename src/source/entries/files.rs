@@ -11,6 +11,7 @@ use super::columns::{Batch, Columns};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, FitOptions, Missing, Shape, Values};
 use crate::source::catalog::empty_files;
+use crate::source::foreign;
 use crate::source::parquet::footer::{self, Stamp};
 use crate::source::parquet::ids::Selection;
 use crate::storage::{Location, Object, Storage};
@@ -44,14 +45,18 @@ impl<'a> EntryFiles<'a> {
         files.shape.requests = storage.requests_for(listed);
         files.shape.catalog_bytes = Object::BYTES * listed.len();
         let (empty, stored): (Vec<_>, Vec<_>) = listed.iter().cloned().partition(|file| file.size == 0);
-        files.warnings.extend(empty_files(&empty));
+        files.warnings.extend(storage.listing_warnings().into_iter().chain(empty_files(&empty)));
         for group in stored.chunks(storage.requests()) {
             let fetch = |file: &Arc<Object>| {
                 storage.spawn(footer::fetch(file.clone(), 0, options.limits.memory_cap()))
             };
             for (file, fetched) in group.iter().zip(group.iter().map(fetch).collect::<Vec<_>>()) {
+                let fetched = fetched.wait().map_err(|error| match error.code() {
+                    ErrorCode::CorruptFile => foreign::explain(file, &stored).unwrap_or(error),
+                    _ => error,
+                });
                 let added =
-                    fetched.wait().and_then(|bytes| files.add(file, &footer::parse(&bytes)?, bytes.len()));
+                    fetched.and_then(|bytes| files.add(file, &footer::parse(&bytes, file)?, bytes.len()));
                 added.map_err(|error| error.in_file(&file.location))?;
             }
         }

@@ -178,6 +178,13 @@ fn copy_run<T: Real>(
         DataType::Float16 => convert(&array.as_primitive::<Float16Type>().values()[run.clone()], &mut target),
         DataType::Float32 => convert(&array.as_primitive::<Float32Type>().values()[run.clone()], &mut target),
         DataType::Float64 => convert(&array.as_primitive::<Float64Type>().values()[run.clone()], &mut target),
+        // A time or a duration that was named exactly is the count of its unit.
+        time if time.is_temporal() && time.primitive_width() == Some(4) => {
+            convert(&array.to_data().buffer::<i32>(0)[run.clone()], &mut target)
+        }
+        time if time.is_temporal() && time.primitive_width() == Some(8) => {
+            convert(&array.to_data().buffer::<i64>(0)[run.clone()], &mut target)
+        }
         _ => downcast_integer_array!(
             array => convert(&array.values()[run.clone()], &mut target),
             other => return Err(unreadable(other)),

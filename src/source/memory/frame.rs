@@ -3,8 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow_array::{RecordBatch, StringArray};
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, BooleanArray, RecordBatch, StringArray};
 use arrow_schema::{DataType, Schema};
+use arrow_select::nullif::nullif;
 use parquet::arrow::ArrowSchemaConverter;
 use parquet::file::metadata::{FileMetaData, KeyValue, ParquetMetaData};
 
@@ -41,7 +43,8 @@ impl Frame {
 
     /// Chooses the features by the very rules of a Parquet file with this schema.
     pub fn of_schema(schema: &Schema, options: &ColumnOptions) -> Result<Self> {
-        let table = Table::new(&as_footer(schema)?)?;
+        let mut table = Table::new(&as_footer(schema)?)?;
+        table.mark_times(schema.fields());
         table.check_exclusions(options)?;
         let features = table.features(options, &[])?;
         if features.layout == Layout::Glow {
@@ -89,8 +92,12 @@ impl Frame {
     pub fn cells(&self, batch: &RecordBatch) -> Result<Cells> {
         let names = batch.schema_ref().fields().iter().map(|field| field.name().as_str());
         let columns: HashMap<&str, _> = names.zip(batch.columns()).collect();
-        let find = |name: &str| match columns.get(name) {
-            Some(&column) => Ok((name.to_owned(), column.clone())),
+        let column = |name: &str| {
+            let own = columns.get(name).map(|&column| column.clone());
+            own.or_else(|| columns.iter().find_map(|(outer, column)| member(outer, column, name)))
+        };
+        let find = |name: &str| match column(name) {
+            Some(column) => Ok((name.to_owned(), column)),
             None => {
                 let problem = "a batch lacks this feature. Give batches with the same columns";
                 Err(Error::new(ErrorCode::Mismatch, problem).in_column(name))
@@ -109,6 +116,16 @@ impl Frame {
                 .map(Cells::Scalars),
         }
     }
+}
+
+/// The member of the struct `column` that a dotted `path` names. It is null where the struct is.
+fn member(name: &str, column: &ArrayRef, path: &str) -> Option<ArrayRef> {
+    let rest = path.strip_prefix(name)?.strip_prefix('.')?;
+    let members = column.as_struct_opt()?;
+    let found = members.fields().iter().zip(members.columns()).find_map(|(field, inner)| {
+        if field.name() == rest { Some(inner.clone()) } else { member(field.name(), inner, rest) }
+    })?;
+    nullif(&found, &BooleanArray::from_iter((0..column.len()).map(|row| Some(column.is_null(row))))).ok()
 }
 
 /// The footer of an empty file with this schema, but for the columns that Parquet cannot hold.

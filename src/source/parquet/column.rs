@@ -33,6 +33,9 @@ pub struct Column {
     pub leaf: usize,
     /// The type of one value.
     pub element: DataType,
+    /// The type of a time or a duration. Its `element` may be a plain integer, if only the writer's own
+    /// schema in the footer tells it from one.
+    pub time: Option<Arc<DataType>>,
     pub physical: Physical,
     type_length: i32,
     pub max_repetition: i16,
@@ -47,6 +50,7 @@ impl Column {
         Self {
             name: name.to_owned(),
             leaf,
+            time: element.is_temporal().then(|| Arc::new(element.clone())),
             element,
             physical: descriptor.physical_type(),
             type_length: descriptor.type_length(),
@@ -77,6 +81,26 @@ impl Column {
     /// Whether its values can be features.
     pub fn is_number(&self) -> bool {
         self.element.is_numeric() || self.element == DataType::Boolean
+    }
+
+    /// Whether it holds numbers that are no times or durations.
+    pub fn is_plain_number(&self) -> bool {
+        self.is_number() && self.time.is_none()
+    }
+
+    /// Whether it holds times or durations as counts of their unit, which can be read as numbers.
+    pub fn is_counted_time(&self) -> bool {
+        self.time.is_some() && matches!(self.physical, Physical::INT32 | Physical::INT64)
+    }
+
+    /// The column as it is decoded, with a time as the integer that is stored.
+    pub fn as_feature(&self) -> Self {
+        let element = match self.physical {
+            Physical::INT32 if self.time.is_some() => DataType::Int32,
+            Physical::INT64 if self.time.is_some() => DataType::Int64,
+            _ => self.element.clone(),
+        };
+        Self { element, ..self.clone() }
     }
 
     /// Whether it has no type, as pandas and pyarrow write a column in a file where all its values are missing.

@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::checksums::verify_footer;
 use super::guard::guarded;
+use super::quirks;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ByteSize;
 use crate::storage::{Object, SMALLEST_JOB, Storage};
@@ -46,7 +47,7 @@ async fn fetch_unverified(object: Arc<Object>, guess: usize, memory_cap: u64) ->
     if last.is_encrypted_footer() {
         return Err(Error::new(
             ErrorCode::Unsupported,
-            "the file is encrypted. Write it again without Parquet's encryption",
+            "this Parquet file is encrypted. Read it with its keys, as pyarrow and Spark can, and write it without encryption",
         ));
     }
     let length = last.metadata_length();
@@ -67,17 +68,24 @@ async fn fetch_unverified(object: Arc<Object>, guess: usize, memory_cap: u64) ->
     Ok(if before.is_empty() { head } else { [&head, before].concat().into() })
 }
 
-pub fn parse(bytes: &[u8]) -> Result<ParquetMetaData> {
+/// `bytes` are the footer of `file`.
+pub fn parse(bytes: &[u8], file: &Object) -> Result<ParquetMetaData> {
     let options = ParquetMetaDataOptions::new()
         .with_column_stats_policy(ParquetStatisticsPolicy::SkipAll)
         .with_size_stats_policy(ParquetStatisticsPolicy::SkipAll)
         .with_encoding_stats_as_mask(false);
-    guarded(|| ParquetMetaDataReader::decode_metadata_with_options(bytes, Some(&options)))
+    let decode =
+        |bytes: &[u8]| guarded(|| ParquetMetaDataReader::decode_metadata_with_options(bytes, Some(&options)));
+    let metadata =
+        decode(bytes).or_else(|error| decode(&quirks::without_dremios_fields(bytes).ok_or(error)?))?;
+    guarded(|| {
+        quirks::with_whole_chunks(metadata, file.size.saturating_sub((bytes.len() + FOOTER_SIZE) as u64))
+    })
 }
 
 pub fn read(storage: &Storage, object: &Arc<Object>) -> Result<ParquetMetaData> {
     let bytes = storage.spawn(fetch(object.clone(), 0, storage.memory_cap())).wait();
-    bytes.and_then(|bytes| parse(&bytes)).map_err(|error| error.in_file(&object.location))
+    bytes.and_then(|bytes| parse(&bytes, object)).map_err(|error| error.in_file(&object.location))
 }
 
 pub fn value<'a>(metadata: &'a ParquetMetaData, key: &str) -> Option<&'a str> {

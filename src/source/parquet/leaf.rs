@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use super::column::{Column, Presence};
 use super::levels::Levels;
+use super::padding::NullPadding;
 use super::pages::Pages;
 use super::parts::Parts;
 use super::values::{Number, Values};
@@ -79,6 +80,7 @@ pub struct Leaf<T> {
     /// Places of a null row that an earlier read stopped short of.
     owed: usize,
     gaps: Vec<Range<usize>>,
+    padding: NullPadding,
 }
 
 impl<T: Number> Leaf<T> {
@@ -96,6 +98,7 @@ impl<T: Number> Leaf<T> {
             definition: None,
             owed: 0,
             gaps: Vec::new(),
+            padding: NullPadding::default(),
         })
     }
 
@@ -151,7 +154,14 @@ impl<T: Number> Leaf<T> {
     }
 
     fn next_parts(&mut self) -> Result<Option<Parts>> {
-        Parts::next(&mut self.pages, &self.column, &mut *self.values)
+        let mut parts = Parts::next(&mut self.pages, &self.column, &mut *self.values)?;
+        // Under any other policy, the first level of a null row is an error already.
+        if let Some(parts) =
+            parts.as_mut().filter(|_| self.nulls == Nulls::NotANumber && self.column.is_list())
+        {
+            self.padding.remove(parts, &self.column)?;
+        }
+        Ok(parts)
     }
 
     fn load_page(&mut self) -> Result<()> {

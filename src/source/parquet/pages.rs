@@ -33,6 +33,12 @@ pub fn claimed_size(mut header: &[u8]) -> Option<usize> {
     Some((zigzag >> 1) as usize)
 }
 
+/// An encrypted header starts with its length in four bytes, which counts a nonce and a tag of 28. The
+/// third byte of a plain one is never 0. The crate does not tell us what a plain-text footer says of this.
+fn is_encrypted(header: &[u8]) -> bool {
+    header.first_chunk().is_some_and(|&length| (29..1 << 16).contains(&u32::from_le_bytes(length)))
+}
+
 /// The pages of one column chunk, decompressed and with their checksums verified.
 pub struct Pages {
     loaded: VecDeque<Page>,
@@ -152,7 +158,13 @@ impl ChunkReader for ChunkSource {
 
     fn get_read(&self, start: u64) -> Result<Header, ParquetError> {
         self.verify_page_at(start)?;
-        self.check(claimed_size(self.at(start)?.peek(HEADER_PEEK)?).unwrap_or(0))?;
+        let mut stream = self.at(start)?;
+        let header = stream.peek(HEADER_PEEK)?;
+        if start == self.chunk.range.start && is_encrypted(header) {
+            let problem = "the column is encrypted. Read the file with its keys, as pyarrow and Spark can, and write it without encryption";
+            return Err(Error::new(ErrorCode::Unsupported, problem).into());
+        }
+        self.check(claimed_size(header).unwrap_or(0))?;
         Ok(Header(self.stream.clone()))
     }
 

@@ -1,9 +1,10 @@
 //! A file's columns, and those that names and patterns pick.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
+use std::sync::Arc;
 
-use arrow_schema::{DataType, FieldRef};
+use arrow_schema::{DataType, FieldRef, Fields, IntervalUnit, TimeUnit};
 use globset::{GlobBuilder, GlobSetBuilder};
 use parquet::arrow::parquet_to_arrow_schema;
 use parquet::file::metadata::ParquetMetaData;
@@ -30,7 +31,20 @@ pub struct Table {
     pub index: Vec<String>,
     /// The keys of the `key=value` folders that the file lies in.
     pub partitions: Vec<String>,
+    /// For each leaf, the size of a row in the first row group that has rows. Empty without one.
+    row_sizes: Vec<RowSize>,
 }
+
+/// What one row of a leaf holds on average.
+#[derive(Clone, Copy)]
+pub struct RowSize {
+    pub values: usize,
+    /// Encoded, but not compressed.
+    pub bytes: usize,
+}
+
+/// The footer's key for Spark's own schema, which alone tells its intervals from integers.
+const SPARK_SCHEMA: &str = "org.apache.spark.sql.parquet.row.metadata";
 
 /// A struct, a map, or a list of more than scalars.
 pub struct Compound {
@@ -40,6 +54,25 @@ pub struct Compound {
 }
 
 impl Compound {
+    pub fn name(&self) -> &str {
+        self.field.name()
+    }
+
+    /// Its leaves, named by their paths with dots between the parts. Each comes with whether it is
+    /// one list of scalars that lies in structs alone.
+    pub fn leaves(&self) -> Vec<(Column, bool)> {
+        let mut found = Vec::new();
+        collect_leaves(self.name().to_owned(), self.field.data_type(), &mut found);
+        let column = |((path, own), &leaf): ((String, &DataType), &usize)| {
+            let column = Column::new(&path, leaf, element(own).clone(), &self.schema.column(leaf));
+            let is_plain_list = matches!(own, DataType::List(_))
+                && column.max_repetition == 1
+                && column.max_definition <= Levels::MOST;
+            (column, is_plain_list)
+        };
+        found.into_iter().zip(&self.leaves).map(column).collect()
+    }
+
     /// A member of a struct, or of the structs in a list. It is named after the whole column.
     pub fn member(&self, name: &str) -> Option<Column> {
         let DataType::Struct(members) = element(self.field.data_type()) else { return None };
@@ -80,7 +113,50 @@ impl Table {
         let index = pandas.iter().filter_map(|pandas| pandas["index_columns"].as_array()).flatten();
         let unnamed = columns.iter().map(|column| column.name.as_str()).filter(|name| is_unnamed_index(name));
         let index = index.filter_map(serde_json::Value::as_str).chain(unnamed).map(str::to_owned).collect();
-        Ok(Self { columns, compounds, listing, index, partitions: Vec::new() })
+        let row_sizes = row_sizes(metadata);
+        let mut table = Self { columns, compounds, listing, index, partitions: Vec::new(), row_sizes };
+        if table.columns.iter().any(|column| matches!(column.element, DataType::Int32 | DataType::Int64)) {
+            let pairs = metadata.file_metadata().key_value_metadata();
+            if let Ok(writers) = guarded(|| parquet_to_arrow_schema(descriptor, pairs)) {
+                table.mark_times(writers.fields());
+            }
+            table.mark_spark_intervals(footer::value(metadata, SPARK_SCHEMA).unwrap_or_default());
+        }
+        Ok(table)
+    }
+
+    /// Notes the columns that are times or durations in the writer's Arrow schema. Parquet has no
+    /// type for a duration or for a time in seconds, and stores them as plain integers.
+    pub fn mark_times(&mut self, fields: &Fields) {
+        let types = fields.iter().map(|field| (field.name().as_str(), value_type(field.data_type())));
+        self.set_times(types.filter(|(_, found)| found.is_temporal()).collect());
+    }
+
+    fn mark_spark_intervals(&mut self, schema: &str) {
+        if !schema.contains("\"interval ") {
+            return;
+        }
+        let schema: serde_json::Value = serde_json::from_str(schema).unwrap_or_default();
+        let intervals = schema["fields"].as_array().into_iter().flatten().filter_map(|field| {
+            let unit = field["type"].as_str().or(field["type"]["elementType"].as_str())?;
+            let found = match unit.strip_prefix("interval ")?.split(' ').next()? {
+                "year" | "month" => &DataType::Interval(IntervalUnit::YearMonth),
+                _ => &DataType::Duration(TimeUnit::Microsecond),
+            };
+            Some((field["name"].as_str()?, found))
+        });
+        self.set_times(intervals.collect());
+    }
+
+    fn set_times(&mut self, times: HashMap<&str, &DataType>) {
+        for column in self.columns.iter_mut().filter(|column| column.time.is_none()) {
+            column.time = times.get(column.name.as_str()).map(|&found| Arc::new(found.clone()));
+        }
+    }
+
+    /// None for data in memory.
+    pub fn row_size(&self, column: &Column) -> Option<RowSize> {
+        self.row_sizes.get(column.leaf).copied()
     }
 
     pub fn partitioned_by(self, file: &Path) -> Self {
@@ -172,6 +248,48 @@ impl Table {
 /// another tool writes the file again.
 fn is_unnamed_index(name: &str) -> bool {
     name == "__null_dask_index__" || name.starts_with("__index_level_") && name.ends_with("__")
+}
+
+fn row_sizes(metadata: &ParquetMetaData) -> Vec<RowSize> {
+    let Some(group) = metadata.row_groups().iter().find(|group| group.num_rows() > 0) else {
+        return Vec::new();
+    };
+    let per_row = |total: i64| (total.max(0) / group.num_rows()) as usize;
+    let chunks = group.columns().iter();
+    chunks
+        .map(|chunk| RowSize {
+            values: per_row(chunk.num_values()),
+            bytes: per_row(chunk.uncompressed_size()),
+        })
+        .collect()
+}
+
+/// The path and the type of each scalar or list of scalars, in the order of the file's leaves.
+fn collect_leaves<'a>(path: String, data_type: &'a DataType, found: &mut Vec<(String, &'a DataType)>) {
+    match data_type {
+        DataType::Struct(members) => {
+            for member in members {
+                collect_leaves(format!("{path}.{}", member.name()), member.data_type(), found);
+            }
+        }
+        DataType::List(item) | DataType::Map(item, _) if item.data_type().is_nested() => {
+            collect_leaves(path, item.data_type(), found);
+        }
+        _ => found.push((path, data_type)),
+    }
+}
+
+/// The type of one value, within any kind of list or encoding.
+fn value_type(data_type: &DataType) -> &DataType {
+    use DataType::*;
+    match data_type {
+        List(item) | LargeList(item) | ListView(item) | LargeListView(item) | FixedSizeList(item, _) => {
+            value_type(item.data_type())
+        }
+        RunEndEncoded(_, item) => value_type(item.data_type()),
+        Dictionary(_, values) => value_type(values),
+        other => other,
+    }
 }
 
 fn element(data_type: &DataType) -> &DataType {

@@ -8,6 +8,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
+use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
 use http::HeaderValue;
 use http::header::{IF_MATCH, IF_NONE_MATCH};
@@ -77,9 +78,9 @@ impl Bucket {
         }
     }
 
-    /// Every object below the folder `prefix`.
-    pub async fn list(&self, prefix: &str) -> Result<Vec<ObjectMeta>> {
-        self.store.list(Some(&path(prefix)?)).try_collect().await.map_err(failure)
+    /// Every object below the folder `prefix`. Pages are requested as the stream is read.
+    pub fn list(&self, prefix: &str) -> Result<BoxStream<'static, Result<ObjectMeta>>> {
+        Ok(self.store.list(Some(&path(prefix)?)).map_err(failure).boxed())
     }
 
     /// Whether a key below `prefix` is `wanted`. Where listing is not allowed, none is.

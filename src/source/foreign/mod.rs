@@ -1,8 +1,12 @@
 //! Files in formats that a fit does not read, told by their first bytes and their names.
 
+mod signatures;
+
 use std::sync::Arc;
 
+pub use self::signatures::identify;
 use super::text::Text;
+use super::text::additive::AdditiveTable;
 use crate::error::{Error, ErrorCode, Result};
 use crate::storage::{Location, Object};
 
@@ -94,7 +98,20 @@ impl Format {
 /// Why `file`, which is not Parquet, cannot be read, where its format is known. An index or a log
 /// is explained by the data among `others` that it came with.
 pub fn explain(file: &Arc<Object>, others: &[Arc<Object>]) -> Option<Error> {
+    if let Some(error) = identify(file) {
+        return Some(error);
+    }
+    if let Ok(Some(table)) = AdditiveTable::of(file) {
+        let description = table.description();
+        let quoted = shell_word(&file.location.to_string());
+        let problem = format!(
+            "this is {description}. Convert it to genotypes with `fadi convert {quoted} -o DIR`, and name DIR"
+        );
+        return Some(Error::new(ErrorCode::Unsupported, problem).in_file(&file.location));
+    }
+    let is_eigenstrat = ["snp", "ind"].iter().any(|extension| file.location.has_extension(extension));
     match Format::of(file).ok()? {
+        _ if is_eigenstrat => Some(signatures::eigenstrat().in_file(&file.location)),
         Format::Companion => {
             others.iter().find_map(|other| Format::named(&other.location).refusal(&other.location))
         }
@@ -102,6 +119,12 @@ pub fn explain(file: &Arc<Object>, others: &[Arc<Object>]) -> Option<Error> {
         Format::Csv if file.location.has_extension("parquet") => None,
         format => format.refusal(&file.location),
     }
+}
+
+/// A better cause for the `error` of opening files, if one of those named as `beds` is of another format.
+pub fn explain_beds(error: Error, beds: &[Arc<Object>]) -> Error {
+    let may_be_foreign = matches!(error.code(), ErrorCode::CorruptFile | ErrorCode::Unsupported);
+    beds.iter().filter(|_| may_be_foreign).find_map(identify).unwrap_or(error)
 }
 
 pub fn without_compression(location: &Location) -> Location {

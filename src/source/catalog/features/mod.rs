@@ -1,14 +1,17 @@
 //! Which of a file's columns are the features.
 
+mod passed_over;
+
 use std::collections::HashSet;
 
 use arrow_schema::DataType;
 
+use self::passed_over::some_names;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::ColumnOptions;
 use crate::source::layout::Layout;
 use crate::source::parquet::column::Column;
-use crate::source::parquet::select::Table;
+use crate::source::parquet::select::{Compound, Table};
 
 pub struct Features {
     pub layout: Layout,
@@ -39,17 +42,8 @@ impl Table {
     /// `known` are the features of an earlier file. They settle what this one alone would leave open,
     /// since a writer may store the same column as floats in one file and as integers in the next.
     pub fn features(&self, options: &ColumnOptions, known: &[Column]) -> Result<Features> {
-        let mut vectors = self.vectors();
         if let Some(name) = &options.vector_column {
-            return match vectors.iter().position(|vector| vector.name() == name) {
-                Some(place) => Ok(vectors.swap_remove(place)),
-                None => Err(self.unknown(
-                    "--vector-column",
-                    name,
-                    "numeric list",
-                    vectors.iter().map(Features::name),
-                )),
-            };
+            return self.named_vector(name);
         }
         let known: HashSet<&str> = known.iter().map(|column| column.name.as_str()).collect();
         let exact: HashSet<&str> = options.columns.iter().map(String::as_str).collect();
@@ -59,42 +53,86 @@ impl Table {
         }
         // Some writers repeat a partition's key in its files. Only its very name makes it a feature.
         barred.extend(self.partitions.iter().map(String::as_str).filter(|key| !exact.contains(key)));
-        vectors.retain(|vector| !barred.contains(vector.name()));
+        let mut vectors = self.vectors();
+        vectors.retain(|vector| !barred.contains(vector.name()) && vector.columns[0].time.is_none());
         let is_candidate = |column: &&Column| {
             let name = column.name.as_str();
             let is_expected = column.is_void() && (known.contains(name) || exact.contains(name));
-            !column.is_list() && (column.is_number() || is_expected) && !barred.contains(name)
+            let is_named_time = column.is_counted_time() && exact.contains(name);
+            !column.is_list()
+                && (column.is_plain_number() || is_expected || is_named_time)
+                && !barred.contains(name)
         };
-        let candidates = self.columns.iter().filter(is_candidate);
+        let candidates: Vec<&Column> = self.columns.iter().filter(is_candidate).collect();
 
-        let (scalars, warning): (Vec<&Column>, _) = if !options.columns.is_empty() {
-            let fit = self.names_of(|column| !column.is_list() && (column.is_number() || column.is_void()));
+        let (scalars, warning) = if !options.columns.is_empty() {
+            let fit = self.names_of(|column| {
+                !column.is_list() && (column.is_number() || column.is_void() || column.is_counted_time())
+            });
             let named = self.matching("--columns", &options.columns, fit, Some("numeric scalar"))?;
-            (candidates.filter(|column| named.contains(column.name.as_str())).collect(), None)
+            (candidates.into_iter().filter(|column| named.contains(column.name.as_str())).collect(), None)
         } else if let Some(vector) = self.only_vector(vectors, &known)? {
-            return Ok(vector);
+            let is_judged =
+                known.is_empty() && !options.genotypes && vector.layout.implied_genotypes().is_none();
+            let warning = is_judged.then(|| self.passed_over_for(&vector, &candidates, &barred)).flatten();
+            return Ok(Features { warning, ..vector });
         } else {
-            let (settled, open): (Vec<_>, Vec<_>) =
-                candidates.partition(|column| column.is_fractional() || known.contains(column.name.as_str()));
-            let warning = self.judge_default(&settled, &open)?;
-            (settled, warning)
+            self.default_scalars(candidates, &known, &barred)?
         };
         if scalars.is_empty() {
             return Err(self.ambiguous(
-                "no numeric column is left to be a feature. Check --columns and --exclude-columns",
+                "no numeric column is left to be a feature. Check --columns and --exclude-columns, and name a time or a duration exactly if it is one",
             ));
         }
         if scalars.iter().map(|column| &column.name).collect::<HashSet<_>>().len() < scalars.len() {
             return Err(self.ambiguous("two features have the same name. Rename one"));
         }
-        Ok(Features { layout: Layout::Scalars, columns: scalars.into_iter().cloned().collect(), warning })
+        let columns = scalars.into_iter().map(Column::as_feature).collect();
+        Ok(Features { layout: Layout::Scalars, columns, warning })
+    }
+
+    /// A list of times, or one inside a struct, holds the features only if it is named.
+    fn named_vector(&self, name: &str) -> Result<Features> {
+        let mut vectors = self.vectors();
+        let members = self.compounds.iter().flat_map(Compound::leaves);
+        let lists = members.filter(|(column, is_plain_list)| *is_plain_list && column.is_plain_number());
+        vectors.extend(lists.map(|(list, _)| Features {
+            layout: Layout::List,
+            columns: vec![list],
+            warning: None,
+        }));
+        match vectors.iter().position(|vector| vector.name() == name) {
+            Some(place) => Ok(vectors.swap_remove(place)),
+            None => {
+                Err(self.unknown("--vector-column", name, "numeric list", vectors.iter().map(Features::name)))
+            }
+        }
+    }
+
+    /// The scalars that are features where no flag and no vector says otherwise.
+    fn default_scalars<'a>(
+        &self,
+        candidates: Vec<&'a Column>,
+        known: &HashSet<&str>,
+        barred: &HashSet<&str>,
+    ) -> Result<(Vec<&'a Column>, Option<Warning>)> {
+        let (settled, open): (Vec<_>, Vec<_>) = candidates
+            .into_iter()
+            .partition(|column| column.is_fractional() || known.contains(column.name.as_str()));
+        let embedding = self.unread_embedding(barred, None);
+        if let Some(embedding) = embedding.as_ref().filter(|_| settled.is_empty()) {
+            return Err(self.ambiguous(&format!("no column is plainly a feature, but {embedding}")));
+        }
+        let warning = self.judge_default(&settled, &open)?;
+        Ok((settled, embedding.map(|embedding| embedding.warning("the float columns")).or(warning)))
     }
 
     /// Each column that can hold a whole row.
     fn vectors(&self) -> Vec<Features> {
-        let lists = self.columns.iter().filter(|column| column.is_list() && column.is_number());
+        let is_numeric = |column: &&Column| column.is_number() || column.is_counted_time();
+        let lists = self.columns.iter().filter(|column| column.is_list()).filter(is_numeric);
         lists
-            .map(|list| (Layout::List, vec![list.clone()]))
+            .map(|list| (Layout::List, vec![list.as_feature()]))
             .chain(self.compounds.iter().filter_map(Layout::of_compound))
             .map(|(layout, columns)| Features { layout, columns, warning: None })
             .collect()
@@ -122,10 +160,14 @@ impl Table {
 
     /// Refuses or warns, where no flag says whether the `open` scalars are features as the `settled` are.
     fn judge_default(&self, settled: &[&Column], open: &[&Column]) -> Result<Option<Warning>> {
-        if open.iter().any(|column| column.element != DataType::Boolean) {
-            return Err(self.ambiguous(
-                "an integer column may be an id, which would become PC1. Name the features with --columns (such as '*' or 'x*'), or the ids with --id-columns",
-            ));
+        let integers: Vec<&Column> =
+            open.iter().copied().filter(|column| column.element != DataType::Boolean).collect();
+        if !integers.is_empty() {
+            let problem = format!(
+                "an integer column may be an id, which would become PC1: {}. Name the ids with --id-columns, or the features with --columns ('*' takes every numeric column)",
+                some_names(&integers)
+            );
+            return Err(Error::new(ErrorCode::AmbiguousColumns, problem));
         }
         if settled.is_empty() && !open.is_empty() {
             return Err(self.ambiguous(

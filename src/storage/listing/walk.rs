@@ -1,0 +1,134 @@
+//! The files below a folder, one at a time, so that only those which are wanted take memory.
+
+use std::collections::HashSet;
+use std::io::ErrorKind::NotFound;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use futures::{StreamExt, TryStreamExt};
+use object_store::ObjectMeta;
+
+use super::budget::Budget;
+use super::logs::Logs;
+use super::selector::Selector;
+use crate::error::Result;
+use crate::storage::{Location, Object, Storage, local};
+
+/// As many keys as S3 gives in one answer.
+const PAGE: usize = 1000;
+
+impl Storage {
+    /// Shows `visit` every file in or below `folder`, hidden ones too. Links are not followed, and a
+    /// folder that is not there is empty.
+    pub(crate) fn visit_contents(
+        &self,
+        folder: &Location,
+        mut visit: impl FnMut(Arc<Object>) -> Result<()>,
+    ) -> Result<()> {
+        let Location::Cloud { store, key } = folder else {
+            for entry in walkdir::WalkDir::new(folder.path()).min_depth(1) {
+                match entry.and_then(|entry| Ok((entry.metadata()?, entry.into_path()))) {
+                    Ok((metadata, file)) if metadata.is_file() => {
+                        let name = file.strip_prefix(folder.path()).unwrap_or(&file).to_owned();
+                        visit(self.local_object(file, name, &metadata)?)?;
+                    }
+                    Err(cause) if cause.io_error().is_none_or(|cause| cause.kind() != NotFound) => {
+                        return Err(local::failure(cause.into()).in_file(folder));
+                    }
+                    _ => {}
+                }
+            }
+            return Ok(());
+        };
+        let bucket = self.bucket(store).map_err(|error| error.in_file(folder))?;
+        let mut rest = bucket.list(key).map_err(|error| error.in_file(folder))?;
+        loop {
+            self.shared.cancel.check()?;
+            let next_page = self.spawn(async move {
+                let page: Vec<ObjectMeta> = rest.by_ref().take(PAGE).try_collect().await?;
+                Ok((page, rest))
+            });
+            let page;
+            (page, rest) = next_page.wait().map_err(|error| error.in_file(folder))?;
+            let is_last = page.len() < PAGE;
+            for meta in page {
+                let name = Path::new(meta.location.as_ref()).strip_prefix(key.trim_start_matches('/'));
+                let name = name.map(Path::to_owned).unwrap_or_default();
+                visit(self.cloud_object(folder, bucket.clone(), name, meta))?;
+            }
+            if is_last {
+                return Ok(());
+            }
+        }
+    }
+
+    /// The objects below `root` that `selector` takes. `logs` is shown every key on the way.
+    pub(super) fn select_in_bucket(
+        &self,
+        root: &Location,
+        selector: &Selector,
+        logs: &mut Logs,
+        budget: &mut Budget,
+    ) -> Result<Vec<Arc<Object>>> {
+        // Consoles and Hadoop mark folders with empty objects, which are listed before their contents.
+        let mut objects = Vec::new();
+        let mut empty = HashSet::<PathBuf>::new();
+        self.visit_contents(root, |object| {
+            let path = object.location.path();
+            logs.note(&object, budget)?;
+            if !empty.is_empty() {
+                for folder in path.ancestors().skip(1) {
+                    empty.remove(folder);
+                }
+            }
+            let is_named_as_folder =
+                object.name.extension().is_none() || object.name.to_string_lossy().ends_with("$folder$");
+            if selector.takes(&object.name) && !(object.size == 0 && is_named_as_folder) {
+                budget.add_file(path)?;
+                empty.extend((object.size == 0).then(|| path.to_owned()));
+                objects.push(object);
+            }
+            Ok(())
+        })?;
+        objects.retain(|object| object.size > 0 || empty.contains(object.location.path()));
+        Ok(objects)
+    }
+
+    /// The files below `root` that `selector` takes. Links are followed.
+    pub(super) fn select_on_disk(
+        &self,
+        root: &Path,
+        selector: &Selector,
+        budget: &mut Budget,
+    ) -> Result<Vec<Arc<Object>>> {
+        let mut objects = Vec::new();
+        let folder = if root.as_os_str().is_empty() { Path::new(".") } else { root };
+        if !folder.is_dir() {
+            return Ok(objects);
+        }
+        let mut walk = walkdir::WalkDir::new(folder).follow_links(true).min_depth(1).into_iter();
+        while let Some(entry) = walk.next() {
+            let found = entry
+                .as_ref()
+                .map_or_else(|error| error.path().unwrap_or(folder), |entry| entry.path())
+                .to_owned();
+            let name = found.strip_prefix(folder).unwrap_or(&found).to_owned();
+            let is_folder =
+                entry.as_ref().map_or_else(|_| found.is_dir(), |entry| entry.file_type().is_dir());
+            let wanted = selector.takes(&name) || is_folder && selector.may_take_below(&name);
+            let failed = |cause: walkdir::Error| local::failure(cause.into()).in_file(found.display());
+            match entry {
+                Ok(_) if is_folder && !wanted => walk.skip_current_dir(),
+                Ok(_) if is_folder => {}
+                _ if !wanted => {}
+                entry => {
+                    let metadata = entry.and_then(|entry| entry.metadata()).map_err(failed)?;
+                    let path = root.join(&name);
+                    budget.add_file(&path)?;
+                    objects.push(self.local_object(path, name, &metadata)?);
+                }
+            }
+        }
+        Ok(objects)
+    }
+}
