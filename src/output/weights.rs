@@ -126,6 +126,12 @@ impl WeightsReader {
         Ok(Self { header, text_bytes, table })
     }
 
+    /// Reads to the end, so that any damage is found.
+    pub fn verify(mut self) -> Result<WeightsHeader> {
+        while self.next_batch()?.is_some() {}
+        Ok(self.header)
+    }
+
     pub fn next_batch(&mut self) -> Result<Option<Weights>> {
         let rank = self.header.rank();
         self.table.next(|table: &RecordBatch| {

@@ -129,11 +129,7 @@ fn own_result(storage: &Storage, path: &Location, limits: &Limits) -> Result<Opt
             let (basis, round) = Basis::read(&stored()?)?;
             Inspection::Basis { format_version, contents: Box::new(Contents::of_basis(&basis, round)) }
         }
-        WeightsHeader::FORMAT => {
-            let mut reader = WeightsReader::open(storage, path)?;
-            while reader.next_batch()?.is_some() {}
-            Inspection::Weights(reader.header)
-        }
+        WeightsHeader::FORMAT => Inspection::Weights(WeightsReader::open(storage, path)?.verify()?),
         ProjectionHeader::FORMAT => {
             let mut reader = ProjectionReader::open(storage, path)?;
             while reader.next_batch()?.is_some() {}

@@ -33,8 +33,8 @@ fn held_bytes(rank: usize, dimension: usize) -> usize {
 }
 
 pub struct Previous {
-    /// Or the refusal to read one that does not fit in the memory cap. That waits until the model is
-    /// used, since the fit's plan comes first, counts `bytes`, and names a cap for the whole job.
+    /// An error if it is damaged, or too large for the memory cap. That refusal waits until the model
+    /// is used, since the fit's plan comes first, counts `bytes`, and names a cap for the whole job.
     model: Result<Model>,
     bytes: usize,
     pub summary: Summary,
@@ -52,9 +52,27 @@ impl Previous {
         Self::read(storage, location, true).map(Some)
     }
 
-    /// None unless a whole model is there.
-    pub fn at(storage: &Storage, location: &Location) -> Result<Option<Self>> {
-        if_whole(Self::read(storage, location.clone(), false))
+    /// The model that a run with a state replaces. The one at the `output` is what its users have
+    /// seen, and the state's `copy` serves where that is absent, damaged or some other file.
+    pub fn replaced(storage: &Storage, output: &Location, copy: &Location) -> Result<Option<Self>> {
+        match if_whole(Self::read(storage, output.clone(), false))? {
+            Some(previous) => Ok(Some(previous)),
+            None => if_whole(Self::unless_damaged(Self::read(storage, copy.clone(), false), copy)),
+        }
+    }
+
+    /// A damaged copy in a state does not stop the fit, but [`Self::align`] reports it.
+    fn unless_damaged(read: Result<Self>, location: &Location) -> Result<Self> {
+        match read {
+            Err(damage) if damage.code() == ErrorCode::CorruptFile => Ok(Self {
+                model: Err(damage),
+                bytes: 0,
+                summary: Summary::default(),
+                location: location.clone(),
+                is_named: false,
+            }),
+            read => read,
+        }
     }
 
     fn read(storage: &Storage, location: Location, is_named: bool) -> Result<Self> {
@@ -76,8 +94,22 @@ impl Previous {
         earlier: Option<&Location>,
         variants: &Variants,
     ) -> Result<Option<Self>> {
-        let named = options.align_to.as_ref().map(Location::parse).transpose()?;
-        let Some(location) = named.or(earlier.cloned()) else { return Ok(None) };
+        if let Some(named) = &options.align_to {
+            return Self::read_weights(storage, Location::parse(named)?, variants, true).map(Some);
+        }
+        let Some(location) = earlier else { return Ok(None) };
+        if_whole(Self::unless_damaged(
+            Self::read_weights(storage, location.clone(), variants, false),
+            location,
+        ))
+    }
+
+    fn read_weights(
+        storage: &Storage,
+        location: Location,
+        variants: &Variants,
+        is_named: bool,
+    ) -> Result<Self> {
         // A weight changes its sign with the allele that is counted.
         let hasher = ahash::RandomState::new();
         let key = |of: &Variants, row: usize| {
@@ -109,7 +141,7 @@ impl Previous {
             components = Array2::zeros((0, 0));
         }
         let WeightsHeader { model_id, eigenvalues, .. } = reader.header;
-        Ok(Some(Self {
+        Ok(Self {
             model: Ok(Model {
                 coordinates: Coordinates::default(),
                 components,
@@ -119,8 +151,8 @@ impl Previous {
             bytes,
             summary: Summary { model_id, rank: eigenvalues.len(), eigenvalues, ..Summary::default() },
             location,
-            is_named: options.align_to.is_some(),
-        }))
+            is_named,
+        })
     }
 
     /// The memory that it takes.
@@ -172,24 +204,6 @@ impl Previous {
         Error::new(ErrorCode::Mismatch, problem).in_file(&self.location)
     }
 
-    /// Its components over these coordinates, with 0 for new ones, as a start for refinement.
-    pub fn guess(&self, coordinates: &Coordinates, method: &Method) -> Option<Array2<f64>> {
-        let previous = self.model().ok()?;
-        let places = Self::places(previous, coordinates, method.dimension, method.first_side);
-        let old = &previous.components;
-        let mut guess = Array2::zeros((old.nrows().min(method.rank), method.dimension));
-        for (mut guess, old) in guess.rows_mut().into_iter().zip(old.rows()) {
-            places.iter().for_each(|&[new, place]| guess[new] = old[place]);
-        }
-        // The solver's vectors multiply rows that are not yet scaled.
-        if let Some([_, scale]) = previous.standardization.as_ref().filter(|_| method.scale) {
-            places
-                .iter()
-                .for_each(|&[new, place]| guess.column_mut(new).map_inplace(|value| *value /= scale[place]));
-        }
-        (!places.is_empty() && guess.nrows() > 0).then_some(guess)
-    }
-
     /// Turns the components and their covariances to follow this model, and reports the drift. Fails
     /// as `Drifted` past the limit.
     pub fn align(
@@ -199,7 +213,18 @@ impl Previous {
         summary: &mut Summary,
         options: &RefitOptions,
     ) -> Result<()> {
-        let previous = self.model()?;
+        let previous = match self.model() {
+            // Without the previous model, nothing shows that the drift is within its limit.
+            Err(damage) if damage.code() == ErrorCode::CorruptFile && options.max_drift.is_none() => {
+                let message = format!(
+                    "the previous model, {}, is damaged, so the signs do not follow it. Fit again with --align-to and a sound copy",
+                    self.location
+                );
+                summary.warnings.push(Warning::new("not_aligned", message));
+                return Ok(());
+            }
+            previous => previous?,
+        };
         let places = Self::places(previous, &model.coordinates, summary.dimension, model.first_side);
         if places.is_empty() {
             if self.is_named {

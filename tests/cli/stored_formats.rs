@@ -8,6 +8,7 @@ use std::path::Path;
 use ndarray::{Array2, array};
 
 use crate::support::oracle::{DOUBLE, Oracle, assert_absolute};
+use crate::support::output::chunk_ranges;
 use crate::support::table::Table;
 use crate::support::workspace::Workspace;
 
@@ -100,4 +101,14 @@ fn a_later_version_is_refused_by_name() {
         });
         workspace.fail(&format!("inspect {name}"), "unsupported").mentions("version 9");
     }
+}
+
+#[test]
+fn stored_checksums_are_verified() {
+    let name = "genotypes-v1-checksums.parquet";
+    let workspace = with_fixtures(&[name]);
+    workspace.assert_fits(&format!("{name} -k 2"), &Oracle::genotypes(&calls()), &DOUBLE);
+    let chunk = chunk_ranges(&workspace.path(name), 6).remove(0);
+    workspace.edit(name, |bytes| bytes[chunk.end - 2] ^= 0b10);
+    workspace.refuse(&format!("fit {name} -k 2"), "corrupt_file").mentions("checksum");
 }

@@ -4,7 +4,7 @@ use ndarray::{Array2, ArrayView1};
 
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::output::weights::WeightsHeader;
-use crate::output::{Model, component_name};
+use crate::output::{ModelFile, component_name};
 use crate::source::{Coordinates, SampleIndex};
 use crate::storage::{Location, Storage};
 
@@ -36,14 +36,15 @@ pub fn in_fit(
     weights: &WeightsHeader,
     people: &Coordinates,
 ) -> Result<(Vec<bool>, Option<Warning>)> {
-    let (model, header) = Model::read(storage, model_file)?;
+    let file = ModelFile::open(storage, model_file)?;
     let mismatch = |problem: String| Error::new(ErrorCode::Mismatch, problem).in_file(model_file);
-    if header.model_id != weights.model_id {
+    if file.header.model_id != weights.model_id {
         return Err(mismatch(format!(
             "this is the model {}, and the weights belong to {}. Give the model that was written with them",
-            header.model_id, weights.model_id
+            file.header.model_id, weights.model_id
         )));
     }
+    let (model, _) = file.read()?;
     let (Some(fitted), Some(count)) = (SampleIndex::new(&model.coordinates), people.count()) else {
         let problem = "--correct-shrinkage needs sample ids in the fit and in the input, and a plain list column has none. Use a .bed or converted genotypes";
         return Err(mismatch(problem.to_owned()));

@@ -106,7 +106,7 @@ pub fn report(
     }
 
     let reading = inputs.iter().map(|input| input.reading_bytes).fold(COVARIANCE_BYTES, usize::max);
-    let held = Page::BYTES + reading + (inputs.len() << 10);
+    let held = Page::BYTES + reading + inputs.iter().map(|input| input.object.bytes()).sum::<usize>();
     let read_labels = |people: Option<&Coordinates>, summary: &Summary| {
         let room = (limits, held.saturating_add(Model::bytes(summary)));
         let read =

@@ -22,12 +22,8 @@ impl Refit<'_> {
         if let Some(summary) = self.keep_weights(&own)? {
             return Ok(summary);
         }
-        let (options, mut earlier) = (FitOptions { weights: None, ..self.options.clone() }, None);
-        for location in [self.output, &own] {
-            if earlier.is_none() && self.weights_at(location)?.is_some() {
-                earlier = Some(location);
-            }
-        }
+        let options = FitOptions { weights: None, ..self.options.clone() };
+        let earlier = Some(if self.weights_at(self.output)?.is_some() { self.output } else { &own });
         let mut summary = fit_people(inputs, &own, earlier, &options, progress)?;
         self.record(None, |_| Ok(()))?;
         let reason = Some("under --split samples, new people change every allele frequency".to_owned());

@@ -93,11 +93,8 @@ impl<'a> Refit<'a> {
         }
         let previous = &mut refit.publisher.previous;
         *previous = Previous::named(&store.storage, &options.refit)?;
-        // What lies at the output is what its users have seen. The state's copy serves a new name.
-        for location in [output, &store.location(MODEL)] {
-            if previous.is_none() {
-                *previous = Previous::at(&store.storage, location)?;
-            }
+        if previous.is_none() {
+            *previous = Previous::replaced(&store.storage, output, &store.location(MODEL))?;
         }
         let sums = sums.filter(|_| refit.changes.spare_the_rows());
         Ok((refit, sums))

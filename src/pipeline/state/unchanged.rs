@@ -42,7 +42,7 @@ impl Refit<'_> {
     }
 
     pub fn weights_at(&self, location: &Location) -> Result<Option<WeightsHeader>> {
-        if_whole(WeightsReader::open(&self.store.storage, location).map(|reader| reader.header))
+        if_whole(WeightsReader::open(&self.store.storage, location).and_then(WeightsReader::verify))
     }
 
     fn is_of_input(&self, summary: &Summary) -> bool {

@@ -172,7 +172,27 @@ fn a_state_and_its_copy_of_the_model() {
             model.assert_same(&right, 1e-9);
             assert_eq!(model.file.footer["input"], right.file.footer["input"], "byte {at} of {name}");
             assert_eq!(model.count("rows"), 60, "byte {at} of {name}");
+            let is_reported = model.summary["warnings"].to_string().contains("not_aligned");
+            assert_eq!(is_reported, *name == names[1], "byte {at} of {name}");
         }
+    }
+    workspace.edit(names[1], |bytes| bytes[20] ^= 1);
+    workspace.refuse(&format!("fit {call} --max-drift 5"), "corrupt_file").in_file(names[1]);
+}
+
+#[test]
+fn a_refit_with_nothing_new_mends_damaged_weights() {
+    for (split, file) in [("variants", "weights.parquet"), ("samples", "model.parquet")] {
+        let workspace = Workspace::new();
+        plink::write(&workspace, "set", &calls(60, 24, 0.02, 1));
+        let call = format!(
+            "fit set.bed -k 2 --split {split} --state state --weights weights.parquet -o model.parquet"
+        );
+        workspace.succeed(&call);
+        workspace.edit(file, |bytes| bytes[40] ^= 1);
+        workspace.fail(&format!("inspect {file}"), "corrupt_file");
+        workspace.succeed(&call);
+        assert_eq!(workspace.succeed(&format!("inspect {file}"))["type"], "weights");
     }
 }
 
