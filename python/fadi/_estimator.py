@@ -196,6 +196,14 @@ class PCA(sklearn.decomposition.PCA):
             X = (X - self.mean_) / self.model_.scale + self.mean_
         return super().score_samples(X)
 
+    def get_covariance(self) -> Any:
+        """The covariance of the data under the probabilistic PCA model."""
+        return sklearn.decomposition.PCA.get_covariance(self._unrotated())
+
+    def get_precision(self) -> Any:
+        """The inverse of `get_covariance`."""
+        return sklearn.decomposition.PCA.get_precision(self._unrotated())
+
     @property
     def model_(self) -> Model:
         """The fit as fadi has it, to `save` or to read the `summary` of."""
@@ -209,7 +217,7 @@ class PCA(sklearn.decomposition.PCA):
 
     @property
     def explained_variance_(self) -> Array:
-        return self.model_.eigenvalues.astype(self._fit_.dtype)
+        return self.model_.explained_variance.astype(self._fit_.dtype)
 
     @property
     def explained_variance_ratio_(self) -> Array:
@@ -217,7 +225,7 @@ class PCA(sklearn.decomposition.PCA):
 
     @property
     def singular_values_(self) -> Array:
-        squares = self.model_.eigenvalues.clip(0) * (self.n_samples_ - 1)
+        squares = self.model_.explained_variance.clip(0) * (self.n_samples_ - 1)
         return np.array(np.sqrt(squares), self._fit_.dtype)
 
     @property
@@ -255,6 +263,18 @@ class PCA(sklearn.decomposition.PCA):
         tags.input_tags.sparse = True
         tags.input_tags.allow_nan = (self.options or {}).get("missing") in ("drop", "mean")
         return tags
+
+    def _unrotated(self) -> sklearn.decomposition.PCA:
+        """The same fit with eigenvectors as its components, as scikit-learn's formulas assume."""
+        rotation = self.model_._fitted.rotation()
+        if rotation is None:
+            return self
+        plain = sklearn.decomposition.PCA(whiten=self.whiten)
+        plain.components_ = (rotation.T @ self.model_.components).astype(self._fit_.dtype)
+        plain.explained_variance_ = self.model_.eigenvalues.astype(self._fit_.dtype)
+        plain.n_components_ = self.n_components_
+        plain.noise_variance_ = self.noise_variance_
+        return plain
 
     def _solved(self) -> Model:
         if self._fit_.model is None:

@@ -39,8 +39,16 @@ class Model:
         return np.array(self.summary["eigenvalues"], dtype=np.float64)
 
     @property
+    def explained_variance(self) -> Floats:
+        """The variance of each component's scores: its eigenvalue, unless the fit had `rotate`."""
+        return self._fitted.explained_variance()
+
+    @property
     def explained_variance_ratio(self) -> Floats:
-        return np.array(self.summary["explained_variance_ratio"], dtype=np.float64)
+        """Each component's share of the total variance."""
+        shares = np.array(self.summary["explained_variance_ratio"], dtype=np.float64)
+        rotation = self._fitted.rotation()
+        return shares if rotation is None else np.square(rotation) @ shares
 
     @property
     def mean(self) -> Floats | None:
@@ -110,7 +118,7 @@ class Model:
         if array.ndim != 2:
             raise ValueError(f"the scores have shape {array.shape}. Give one row for each")
         if whiten and array.shape[1] == self.summary["rank"]:
-            array = array * np.sqrt(self.eigenvalues.clip(0))
+            array = array * np.sqrt(self.explained_variance.clip(0))
         return self._fitted.inverse_transform(self._job(), array)
 
     def covariances(self) -> Floats:

@@ -69,6 +69,14 @@ impl Model {
         self.0.scale().map(|scale| to_numpy(py, scale.to_owned())).transpose()
     }
 
+    fn rotation(&self, py: Python) -> PyResult<Option<Py<PyAny>>> {
+        self.0.rotation().map(|rotation| to_numpy(py, rotation.to_owned())).transpose()
+    }
+
+    fn explained_variance(&self, py: Python) -> PyResult<Py<PyAny>> {
+        to_numpy(py, self.0.explained_variance().to_owned())
+    }
+
     fn whitening(&self, py: Python) -> PyResult<Py<PyAny>> {
         to_numpy(py, self.0.whitening())
     }

@@ -4,6 +4,7 @@ import duckdb
 import numpy as np
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 
@@ -62,3 +63,13 @@ def test_duckdbs_null_arrays(fadi, data, columns, version):
         np.testing.assert_allclose(fadi.fit("data", "--missing", rule)[0], expected, rtol=1e-6)
     error = fadi.run("fit", "data", "-k", 3, "-o", "model.parquet")["error"]
     assert (error["code"], error["row"]) == ("null_value", 0)
+
+
+def test_they_read_past_our_checksums(fadi, data, columns):
+    pl.DataFrame(columns).write_parquet(fadi.folder / "data")
+    scores = fadi.assert_fits(data, "data")
+    path = str(fadi.folder / "scores.parquet")
+    assert pl.read_parquet(path).to_dict(as_series=False) == scores.to_pydict()
+    assert duckdb.read_parquet(path).pl().to_dict(as_series=False) == scores.to_pydict()
+    pq.write_table(scores.filter(np.arange(len(scores)) < 7), path)
+    assert fadi.succeed("export", path, "--format", "csv", "-o", "out")["rows"] == 7

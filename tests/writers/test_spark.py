@@ -111,3 +111,10 @@ def test_a_stream_is_read_by_its_log_after_it_has_moved(spark, fadi, data, colum
     first.with_name("part-retried.parquet").write_bytes(first.read_bytes())
     expected = np.linalg.eigvalsh(np.cov(data.T))[::-1][:3]
     np.testing.assert_allclose(fadi.fit("moved")[0], expected, rtol=1e-8)
+
+
+def test_it_reads_past_our_checksums(spark, fadi, data, columns):
+    pq.write_table(pa.table(columns), fadi.folder / "data")
+    scores = fadi.assert_fits(data, "data")
+    rows = spark.read.parquet(str(fadi.folder / "scores.parquet")).collect()
+    assert [row.asDict() for row in rows] == scores.to_pylist()

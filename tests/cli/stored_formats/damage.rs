@@ -173,7 +173,8 @@ fn a_state_and_its_copy_of_the_model() {
             assert_eq!(model.file.footer["input"], right.file.footer["input"], "byte {at} of {name}");
             assert_eq!(model.count("rows"), 60, "byte {at} of {name}");
             let is_reported = model.summary["warnings"].to_string().contains("not_aligned");
-            assert_eq!(is_reported, *name == names[1], "byte {at} of {name}");
+            // No reader looks at the first four bytes.
+            assert_eq!(is_reported, *name == names[1] && at >= 4, "byte {at} of {name}");
         }
     }
     workspace.edit(names[1], |bytes| bytes[20] ^= 1);
