@@ -8,6 +8,7 @@ pub mod minio;
 pub mod oracle;
 pub mod output;
 pub mod plink;
+pub mod preload;
 pub mod proxy;
 pub mod random;
 pub mod shared;
