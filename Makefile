@@ -4,6 +4,7 @@
 CARGO ?= cargo
 PYTHON ?= python3
 BENCH_ARGS ?=
+TESTS ?=
 
 FADI := target/release/fadi
 DEMO := target/demo
@@ -12,6 +13,13 @@ WRITERS := tests/writers
 PAGES := tests/browser
 EXAMPLES := $(patsubst examples/%.rs,target/release/examples/%,$(wildcard examples/*.rs))
 VENV := .deps/venv
+RECORD := fixtures/release/$(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+
+# For work on the code: our own crates are compiled unoptimised and incrementally, over the release
+# profile's dependencies. The results go to target/quick, so that target/release stays optimised.
+QUICK := CARGO_BUILD_BUILD_DIR=$(CURDIR)/target CARGO_TARGET_DIR=$(CURDIR)/target/quick $(CARGO)
+QUICK_FLAGS := --release $(foreach crate,fadi fadi-python,$(addprefix \
+	--config=profile.release.package.$(crate).,opt-level=0 incremental=true codegen-units=256))
 
 # .cargo/config.toml sets this variable only where the environment has not.
 ifdef PKG_CONFIG_PATH
@@ -19,6 +27,7 @@ export PKG_CONFIG_PATH := $(CURDIR)/.deps/openblas/lib/pkgconfig:$(PKG_CONFIG_PA
 endif
 
 .PHONY: build python wheel deps demo dist test test-tools reproduce lint bench bench-stages
+.PHONY: quick quick-test quick-python record
 
 build: deps
 	$(CARGO) build --release
@@ -28,6 +37,17 @@ build: deps
 python: deps
 	$(CARGO) build --release --workspace --lib --examples
 	install target/release/lib_fadi.so python/fadi/_fadi.abi3.so
+
+# The examples are built for the same reason as above.
+quick: deps
+	$(QUICK) build $(QUICK_FLAGS) --bins --examples
+
+quick-test: deps
+	$(QUICK) test $(QUICK_FLAGS) --test cli -- $(TESTS)
+
+quick-python: deps
+	$(QUICK) build $(QUICK_FLAGS) --workspace --lib --examples
+	install target/quick/release/lib_fadi.so python/fadi/_fadi.abi3.so
 
 wheel: deps $(VENV)/wheel.stamp
 	@scripts/install.sh patchelf
@@ -50,9 +70,19 @@ test: python test-tools
 	PYTHONPATH=python $(VENV)/bin/pytest --quiet -p no:cacheprovider $(WRITERS) python/tests
 	$(VENV)/bin/pytest --quiet -p no:cacheprovider $(PAGES)
 
+# Records what this version does. fixtures/release/README.md describes the steps.
+record: python test-tools
+	@test -z "$$(git ls-files $(RECORD))" || { echo "$(RECORD) is committed. Raise the version first." >&2; exit 1; }
+	test -d $(RECORD) || cp -R "$$(ls -d fixtures/release/[0-9]* | sort -V | tail -n 1)" $(RECORD)
+	rm -rf $(RECORD)/stored $(RECORD)/python
+	PYTHONPATH=python $(VENV)/bin/python python/tests/release.py
+	FADI_RECORD=$(CURDIR)/$(FADI) $(CARGO) test --release --test cli -- release::
+
+# The second clippy sees the other side of every feature: the library without the command, and with both clouds.
 lint: deps $(VENV)/lint.stamp
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --release --workspace --all-targets -- -D warnings
+	$(CARGO) clippy --release --no-default-features --features gcp,azure --lib --examples -- -D warnings
 	$(VENV)/bin/ruff check --no-cache $(SUITE) $(WRITERS) $(PAGES) python
 	$(VENV)/bin/ruff format --no-cache --check $(SUITE) $(WRITERS) $(PAGES) python
 	cd $(SUITE) && $(CURDIR)/$(VENV)/bin/mypy --cache-dir $(CURDIR)/target/mypy .

@@ -57,3 +57,29 @@ def test_another_thread_runs_during_a_fit_and_ctrl_c_ends_it():
     finally:
         signal.signal(signal.SIGINT, previous)
     assert fadi.fit(pa.table({"x": [[1.0], [3.0]]})).eigenvalues == pytest.approx([2])
+
+
+GUEST = """
+import os, numpy as np, threadpoolctl, fadi
+
+def blas_threads():
+    return [library["num_threads"] for library in threadpoolctl.threadpool_info()]
+
+def fit():
+    rows = np.random.default_rng(1).normal(size=(200, 20))
+    return fadi.fit(rows, 2, order="sketch").transform(rows)
+
+threadpoolctl.threadpool_limits(3)
+before, scores = blas_threads(), fit()
+assert blas_threads() == before and 3 in before, (before, blas_threads())
+if os.fork() == 0:
+    os._exit(0 if np.array_equal(fit(), scores) else 1)
+assert os.wait()[1] == 0
+"""
+
+
+def test_a_fit_restores_the_blas_threads_and_a_forked_child_can_fit():
+    done = subprocess.run(
+        [sys.executable, "-c", GUEST], capture_output=True, text=True, check=False, timeout=300
+    )
+    assert done.returncode == 0, done.stderr

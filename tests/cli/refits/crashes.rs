@@ -1,10 +1,12 @@
 //! Signals, kills and rivals: the old model stays whole, and the next run is right.
 
+#![cfg(target_os = "linux")]
+
 use std::fs;
-use std::process::{Child, Stdio};
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Command, Stdio};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, mpsc};
-use std::time::{Duration, Instant};
 
 use ndarray::s;
 use serde_json::Value;
@@ -15,17 +17,17 @@ use crate::support::data::{calls, slow_decay, spiked};
 use crate::support::edges::{parquet, three_blocks, unweighted};
 use crate::support::minio::{Minio, sign_in};
 use crate::support::output::Model;
+use crate::support::preload::Preload;
 use crate::support::proxy::{self, Verdict};
 use crate::support::random::Random;
 use crate::support::table::Table;
 use crate::support::workspace::{MODEL, Workspace};
 
-const PATIENCE: Duration = Duration::from_secs(120);
-
-fn spawn(workspace: &Workspace, call: &str) -> Child {
+fn fit_command(workspace: &Workspace, call: &str) -> Command {
     let mut command = workspace.command(env!("CARGO_BIN_EXE_fadi"));
     command.args(format!("fit {call} -o {MODEL} --json").split_whitespace());
-    command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap()
+    command.stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
 }
 
 fn outcome(child: Child) -> (Option<i32>, Value) {
@@ -37,38 +39,38 @@ fn signal(workspace: &Workspace, child: &Child, name: &str) {
     workspace.command("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status().unwrap();
 }
 
-/// Each trial starts from the same state and old model, and is killed once or twice.
-fn survive_kills(workspace: &Workspace, flags: &str, grow: impl Fn(), kills: usize, bound: f64) {
+/// Kills a refit at each of its syncs in turn, which is just before and just after each file that it commits.
+/// Each trial starts from the same state and old model. The run that follows the kill has another
+/// thread count, and is killed at a seeded sync too. The third must be right.
+fn survive_kills(workspace: &Workspace, flags: &str, grow: impl Fn(), bound: f64) {
     let call = format!("set --state state --checkpoint-every 0 {flags}");
     let old = workspace.fit(&call);
     let saved = [MODEL, "state/_state.parquet", "state/_model.parquet"]
         .map(|name| (name, workspace.read_bytes(name)));
     grow();
-    let (right, start) = (fresh(workspace, flags), Instant::now());
-    workspace.fit(&call);
-    let (mut length, mut random) = (start.elapsed(), Random::new(kills as u64));
-    let (mut killed, mut resumed) = (0, 0);
-    while killed < kills {
+    // Without a state, this option would have no effect and give a warning.
+    let right = fresh(workspace, &flags.replace("--split variants", ""));
+    let preload = Preload::build();
+    let is_killed_at = |sync: usize, threads: usize| {
+        let mut command = fit_command(workspace, &format!("{call} --threads {threads}"));
+        preload.kill_at_sync(&mut command, sync);
+        let (code, summary) = outcome(command.spawn().unwrap());
+        assert!(matches!(code, None | Some(0)), "sync {sync}: {summary}");
+        let left = workspace.succeed(&format!("inspect {MODEL}"))["summary"].take();
+        if left["model_id"] != old.summary["model_id"] {
+            assert_same_up_to_sign(&Model::new(&call, left, &workspace.path(MODEL)), &right, bound);
+        }
+        code.is_none()
+    };
+    let mut random = Random::new(1);
+    let mut resumed = 0;
+    for sync in 1.. {
         fs::remove_dir_all(workspace.path("state")).unwrap();
         saved.iter().for_each(|(name, bytes)| workspace.write_bytes(name, bytes));
-        for threads in 1..=2 {
-            let mut child = spawn(workspace, &format!("{call} --threads {threads}"));
-            std::thread::sleep(length.mul_f64(random.uniform()));
-            child.kill().unwrap();
-            match outcome(child) {
-                (None, _) => killed += 1,
-                (code, summary) => {
-                    assert_eq!(code, Some(0), "{summary}");
-                    // The load of the machine has eased since the run was timed.
-                    length = length.mul_f64(if threads == 1 { 0.9 } else { 1.0 });
-                }
-            }
-            let left = workspace.succeed(&format!("inspect {MODEL}"))["summary"].take();
-            if left["model_id"] != old.summary["model_id"] {
-                assert_same_up_to_sign(&Model::new(&call, left, &workspace.path(MODEL)), &right, bound);
-                break;
-            }
+        if !is_killed_at(sync, 1) {
+            break;
         }
+        is_killed_at(1 + (6.0 * random.uniform()) as usize, 2);
         let model = workspace.fit(&format!("set --state state {flags}"));
         assert_same_up_to_sign(&model, &right, bound);
         resumed += usize::from(model.summary["refit"]["resumed"] == true);
@@ -89,7 +91,7 @@ fn kills_during_a_refit_from_stored_sums() {
             .into_iter()
             .for_each(|(name, rows)| add(&workspace, name, &data, rows))
     };
-    survive_kills(&workspace, "-k 3 --missing drop --batch-rows 90", grow, 100, 1e-9);
+    survive_kills(&workspace, "-k 3 --missing drop --batch-rows 90", grow, 1e-9);
 }
 
 #[test]
@@ -98,7 +100,7 @@ fn kills_during_refinement() {
     data[[5, 5]] = f64::NAN;
     add(&workspace, "a", &data, 0..300);
     let flags = "-k 3 --order sketch --scale --missing mean --tol 1e-9 --batch-rows 220";
-    survive_kills(&workspace, flags, || add(&workspace, "b", &data, 300..600), 50, 1e-7);
+    survive_kills(&workspace, flags, || add(&workspace, "b", &data, 300..600), 1e-7);
 }
 
 #[test]
@@ -117,7 +119,7 @@ fn kills_among_packed_genotypes() {
     let (workspace, cohort) = (Workspace::new(), Cohort::new(calls(1200, 40, 0.02, 3)));
     cohort.with_variants(0..300).write(&workspace, "set/a");
     let flags = "-k 3 --split variants --order sketch --no-refine --maf 0.15 --batch-rows 64";
-    survive_kills(&workspace, flags, || cohort.with_variants(300..1200).write(&workspace, "set/b"), 30, 1e-4);
+    survive_kills(&workspace, flags, || cohort.with_variants(300..1200).write(&workspace, "set/b"), 1e-4);
 }
 
 #[test]
@@ -126,30 +128,33 @@ fn kills_during_the_fit_of_a_network() {
     let write = |name: &str, edges| workspace.write_bytes(name, parquet(unweighted(edges)));
     write("set/a", &edges[..edges.len() - 100]);
     let flags = "--kind network -k 3 --order sketch --tol 1e-9";
-    survive_kills(&workspace, flags, || write("set/b", &edges[edges.len() - 100..]), 20, 1e-7);
+    survive_kills(&workspace, flags, || write("set/b", &edges[edges.len() - 100..]), 1e-7);
 }
 
-/// The store stalls in the midst of one row group, so the signal comes at a known place.
+/// The store stalls in the midst of one row group, and the signal waits for the first product. So it
+/// comes when some of the group's rows are in the sums, and before all can be.
 #[test]
 fn sigterm_saves_within_a_row_group_and_the_next_run_goes_on_with_more_files() {
     let (minio, mut workspace, data) = (Minio::start(), Workspace::new(), slow_decay(24_100, 30, 5));
     workspace.write("set/a", Table::doubles(data.slice(s![..24_000, ..])).page_rows(500));
     add(&workspace, "b", &data, 24_000..24_100);
     let (file, is_stalling) = (workspace.read_bytes("set/a"), Arc::new(AtomicBool::new(true)));
-    let (size, stalls, (sender, stalled)) = (file.len(), is_stalling.clone(), mpsc::channel());
+    let size = file.len();
+    let stalls = is_stalling.clone();
     minio.put("set/a", file);
     let proxy = proxy::start(minio.address, move |request| match request.bytes_of("set/a", size) {
         Some(bytes) if bytes.start > size / 2 && bytes.len() > 100_000 && stalls.load(Ordering::Relaxed) => {
-            let _ = sender.send(());
             Verdict::Stall
         }
         _ => Verdict::Forward,
     });
     sign_in(&mut workspace, proxy);
     let call = "s3://bucket/set -k 3 --state s3://bucket/state --batch-rows 500";
-    let child = spawn(&workspace, &format!("{call} --checkpoint-every 1000"));
-    stalled.recv_timeout(PATIENCE).unwrap();
-    // The rival takes two seconds to see that the holder lives, in which that reaches the stall.
+    let preload = Preload::build();
+    let mut command = fit_command(&workspace, &format!("{call} --checkpoint-every 1000"));
+    let mut child = preload.load_into(&mut command).spawn().unwrap();
+    let mut log = BufReader::new(child.stderr.take().unwrap()).lines();
+    assert!(log.any(|line| line.unwrap() == "multiplied"));
     workspace.fail(&format!("fit {call} -o rival.parquet"), "locked").mentions("another run");
     signal(&workspace, &child, "TERM");
     let (code, summary) = outcome(child);
@@ -171,7 +176,8 @@ fn of_several_runs_at_once_one_reads_the_new_file() {
     refit(&workspace, "-k 3");
     for first in (300..3300).step_by(600) {
         add(&workspace, &first.to_string(), &data, first..first + 600);
-        let rivals: Vec<Child> = (0..4).map(|_| spawn(&workspace, "set -k 3 --state state")).collect();
+        let rivals: Vec<Child> =
+            (0..4).map(|_| fit_command(&workspace, "set -k 3 --state state").spawn().unwrap()).collect();
         let rows_read = rivals.into_iter().map(|rival| match outcome(rival) {
             (Some(0), summary) => summary["rows_read"].as_u64().unwrap(),
             (code, summary) => {
