@@ -61,6 +61,10 @@ impl Votes {
         }
     }
 
+    fn opposed_share(self) -> f64 {
+        self.opposed as f64 / self.all.max(1) as f64
+    }
+
     fn are_inverted(self) -> bool {
         let decided = (self.opposed + self.agreeing) as f64;
         let are_most_inverted = (self.opposed - self.agreeing) as f64 > 4.0 * decided.sqrt();
@@ -72,10 +76,10 @@ impl Votes {
 
     /// Whether the share of opposed variants is above that of the `control` by `margin` and by five standard errors.
     fn exceed(self, control: Self, margin: f64) -> bool {
-        let share = |votes: Self| votes.opposed as f64 / votes.all as f64;
-        let pooled = share(self.combine(control, i64::add));
+        let pooled = self.combine(control, i64::add).opposed_share();
         let variance = pooled * (1.0 - pooled) * (1.0 / self.all as f64 + 1.0 / control.all as f64);
-        self.opposed >= 8 && share(self) - share(control) > margin.max(5.0 * variance.sqrt())
+        self.opposed >= 8
+            && self.opposed_share() - control.opposed_share() > margin.max(5.0 * variance.sqrt())
     }
 }
 
@@ -111,6 +115,14 @@ impl Fault {
             Self::Inverted => plain.are_inverted(),
             Self::Flipped if plain.all < 20 => ambiguous.are_inverted(),
             Self::Flipped => ambiguous.exceed(plain, margin),
+        }
+    }
+
+    /// The share of opposed variants among those that the fault inverts.
+    fn opposed_share(self, part: Part) -> f64 {
+        match self {
+            Self::Inverted => part.plain.opposed_share(),
+            Self::Flipped => part.ambiguous.opposed_share(),
         }
     }
 
@@ -212,7 +224,11 @@ impl FrequencyComparison {
             let (numbers, votes) = self.faulty_parts(fault, division);
             let rest = self.whole.combine(votes, i64::sub);
             is_found |= !numbers.is_empty();
-            if !numbers.is_empty() && rest.size() > 0 && !fault.shows_in_whole(rest) {
+            // The rest may have the same fault, in too few variants to show it.
+            let is_rest_sound = rest.size() > 0
+                && !fault.shows_in_whole(rest)
+                && 2.0 * fault.opposed_share(rest) < fault.opposed_share(votes);
+            if is_rest_sound {
                 candidates.push((describe(division, &numbers, wording), votes));
             }
         }

@@ -237,10 +237,16 @@ impl super::Given {
         apply(rules, |name| self.has(name))
     }
 
-    pub(crate) fn unused_in_export(&self, writes_csv: bool) -> Vec<Warning> {
-        apply(&[(!writes_csv, &["csv_text"], "because no CSV file is written. Leave it out")], |name| {
-            self.has(name)
-        })
+    pub(crate) fn unused_in_export(&self, writes_csv: bool, writes_plink_weights: bool) -> Vec<Warning> {
+        let rules: &[Rule] = &[
+            (!writes_csv, &["csv_text"], "because no CSV file is written. Leave it out"),
+            (
+                !writes_plink_weights,
+                &["name_by_position"],
+                "because no weights are written for plink2. Leave it out",
+            ),
+        ];
+        apply(rules, |name| self.has(name))
     }
 }
 

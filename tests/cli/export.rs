@@ -54,13 +54,18 @@ fn warnings(report: &Value) -> Vec<&str> {
 /// Exports `weights.parquet`, and scores `people` on it by the flags that the export names.
 #[track_caller]
 fn assert_plink2_scores_as_project_does(workspace: &Workspace, people: &str) -> Value {
-    assert_same_scores(workspace, &format!("--bfile {people}"), &format!("{people}.bed"))
+    assert_same_scores(workspace, &format!("--bfile {people}"), &format!("{people}.bed"), "")
 }
 
 /// The same for people whom plink2 reads by `their_input`, and fadi from `our_input`.
 #[track_caller]
-fn assert_same_scores(workspace: &Workspace, their_input: &str, our_input: &str) -> Value {
-    let report = workspace.succeed("export weights.parquet --format plink -o w");
+fn assert_same_scores(
+    workspace: &Workspace,
+    their_input: &str,
+    our_input: &str,
+    export_flags: &str,
+) -> Value {
+    let report = workspace.succeed(&format!("export weights.parquet --format plink {export_flags} -o w"));
     let flags = report["plink2_score"].as_str().unwrap().replace('\'', "");
     run_plink2(workspace, &format!("{their_input} {flags} --out scored"));
     workspace.succeed(&format!("project weights.parquet {our_input} --missing mean -o projected.parquet"));

@@ -32,6 +32,10 @@ pub struct Export {
     #[arg(long, value_enum, value_name = "STYLE", default_value_t)]
     csv_text: CsvText,
 
+    /// Name the weights' variants CHROM:POS:REF:ALT for plink2, as when its data repeats their ids
+    #[arg(long)]
+    name_by_position: bool,
+
     #[command(flatten)]
     limits: Limits,
 }
@@ -39,12 +43,19 @@ pub struct Export {
 impl Export {
     pub fn run(self) -> Result<Outcome> {
         let (inputs, prefix) = (locations(&self.inputs)?, Location::parse(&self.output)?);
-        let mut exported = pipeline::export(&inputs, &prefix, (self.format, self.csv_text), &self.limits)?;
+        let mut exported = pipeline::export(
+            &inputs,
+            &prefix,
+            (self.format, self.csv_text),
+            self.name_by_position,
+            &self.limits,
+        )?;
         let mut text = format!("Wrote {} to {}\n", counted(exported.rows, "row"), exported.files.join(", "));
         if let Some(flags) = &exported.plink2_score {
             text += &fields(&[("To score", format!("plink2 --bfile DATA {flags}"))]);
         }
-        let unused = self.given.unused_in_export(exported.files.iter().any(|file| file.ends_with(".csv")));
+        let writes_csv = exported.files.iter().any(|file| file.ends_with(".csv"));
+        let unused = self.given.unused_in_export(writes_csv, exported.plink2_score.is_some());
         exported.warnings.extend(unused);
         Ok(Outcome::new(&exported, text, &exported.warnings))
     }

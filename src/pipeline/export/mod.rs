@@ -54,6 +54,7 @@ pub fn export(
     inputs: &[Location],
     prefix: &Location,
     (format, text): (ExportFormat, CsvText),
+    name_by_position: bool,
     limits: &Limits,
 ) -> Result<Exported> {
     let name = prefix.to_string();
@@ -88,7 +89,7 @@ pub fn export(
         },
     };
     match format {
-        ExportFormat::Plink => plink::write(&mut export, &inputs)?,
+        ExportFormat::Plink => plink::write(&mut export, &inputs, name_by_position)?,
         _ => table::write(&mut export, &inputs, format == ExportFormat::Npy, text)?,
     }
     if !first.eigenvalues.is_empty() {

@@ -20,7 +20,7 @@ pub fn bytes(inputs: &[ResultFile]) -> usize {
     inputs.iter().map(|input| input.rows as usize * each(input)).sum()
 }
 
-pub fn write(export: &mut Export, inputs: &[ResultFile]) -> Result<()> {
+pub fn write(export: &mut Export, inputs: &[ResultFile], name_by_position: bool) -> Result<()> {
     let is_foreign =
         |input: &&ResultFile| matches!(input.content, Content::Scores | Content::Model { genotypes: false });
     if let Some(input) = inputs.iter().find(is_foreign) {
@@ -35,7 +35,7 @@ pub fn write(export: &mut Export, inputs: &[ResultFile]) -> Result<()> {
         write_people(export, &people)?;
     }
     weights.into_iter().try_for_each(|input| {
-        write_weights(export, input).map_err(|error| error.in_file(&input.object.location))
+        write_weights(export, input, name_by_position).map_err(|error| error.in_file(&input.object.location))
     })
 }
 

@@ -165,11 +165,11 @@ impl Naming {
         }
     }
 
-    /// The first that gives each exported variant a name of its own. plink2's data also has the variants
+    /// The first of the `candidates` that gives each exported variant a name of its own. plink2's data also has the variants
     /// that did not vary, so a name that one of those shares is a last resort.
-    fn choose(storage: &Storage, input: &ResultFile, survey: &Survey) -> Result<Self> {
+    fn choose(candidates: &[Self], storage: &Storage, input: &ResultFile, survey: &Survey) -> Result<Self> {
         let mut last_resort = None;
-        for naming in [Self::Ids, Self::Places, Self::IdsOrPlaces] {
+        for &naming in candidates {
             let mut exported = Vec::with_capacity(survey.variants);
             let mut others = Vec::new();
             each_variant(storage, input, |variant| {
@@ -186,7 +186,7 @@ impl Naming {
                 last_resort.get_or_insert(naming);
             }
         }
-        let problem = "plink2 needs a name for each variant, and neither ids nor positions tell these apart. Fit again after `plink2 --rm-dup`, or use `fadi project`";
+        let problem = "plink2 needs a name for each variant, and these cannot be told apart. Fit again after `plink2 --rm-dup`, or use `fadi project`";
         last_resort.ok_or_else(|| Error::new(ErrorCode::Mismatch, problem))
     }
 
@@ -201,9 +201,14 @@ impl Naming {
     }
 }
 
-pub fn write_weights(export: &mut Export, input: &ResultFile) -> Result<()> {
+pub fn write_weights(export: &mut Export, input: &ResultFile, name_by_position: bool) -> Result<()> {
     let survey = Survey::new(export.storage, input)?;
-    let naming = Naming::choose(export.storage, input, &survey)?;
+    let candidates: &[_] = if name_by_position {
+        &[Naming::Places]
+    } else {
+        &[Naming::Ids, Naming::Places, Naming::IdsOrPlaces]
+    };
+    let naming = Naming::choose(candidates, export.storage, input, &survey)?;
     let samples = WeightsReader::open(export.storage, &input.object.location)?.header.samples;
     let suffixes = [".eigenvec.allele", ".acount"];
     let files = [export.create(suffixes[0])?, export.create(suffixes[1])?];
@@ -217,7 +222,7 @@ pub fn write_weights(export: &mut Export, input: &ResultFile) -> Result<()> {
     })?;
 
     let renaming = naming.flags(&survey);
-    if let Some(flags) = &renaming {
+    if let Some(flags) = renaming.as_ref().filter(|_| !name_by_position) {
         let renamed = if naming == Naming::Places { "all" } else { "those without one" };
         let message = format!(
             "some variants' ids are missing or repeated, so {renamed} are named CHROM:POS:REF:ALT. Give plink2 {flags}"

@@ -53,6 +53,12 @@ fn long_indels_and_shared_ids_are_scored() {
     cohort.calls.row_mut(6).fill(0.0);
     assert_eq!(warnings(&assert_scored(&cohort, "")), ["renamed_variants"]);
 
+    // The weights do not show that the id is shared once a filter has taken the second.
+    let workspace = Workspace::new();
+    cohort.write(&workspace, "set");
+    workspace.fit("set.bed -k 2 --maf 0.01 --weights weights.parquet");
+    assert_same_scores(&workspace, "--bfile set", "set.bed", "--name-by-position");
+
     // Two probes of one variant differ only in their ids, and another variant has no id.
     let mut cohort = on_chromosomes("chr1 chr2", true);
     cohort.variants[6] = cohort.variants[5].clone();
@@ -77,7 +83,7 @@ fn multi_allelic_variants_are_scored() {
         workspace.succeed("convert set.vcf -o set");
         workspace.fit("set -k 2 --weights weights.parquet");
         assert!(workspace.read("weights.parquet").strings("alt").contains(&"A,CT".to_owned()));
-        let report = assert_same_scores(&workspace, "--vcf set.vcf", "set");
+        let report = assert_same_scores(&workspace, "--vcf set.vcf", "set", "");
         assert_eq!(warnings(&report).contains(&"renamed_variants"), !has_ids);
     }
 }
