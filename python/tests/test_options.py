@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import fadi
@@ -85,3 +86,14 @@ def test_a_pickled_model_keeps_the_wording_of_its_warnings():
     with pytest.warns(fadi.FadiWarning):
         model = fadi.fit(noise, "auto")
     assert pickle.loads(pickle.dumps(model)).summary["warnings"] == model.summary["warnings"]
+
+
+def test_a_column_may_have_a_comma_in_its_name(rows):
+    frame = pd.DataFrame(rows[:, :4], columns=["mass, kg", "a", "b", "a,b"])
+    for columns, names in [
+        (["mass, kg", "a"], ["mass, kg", "a"]),
+        (["a", "b"], ["a", "b"]),
+        (["a,b", "b"], ["b", "a,b"]),
+        ("b,a", ["a", "b"]),
+    ]:
+        assert fadi.fit(frame, 2, columns=columns).names == names

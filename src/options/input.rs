@@ -17,17 +17,17 @@ options! {
         pub vector_column: Option<String>,
 
         /// Scalar columns to use as features: comma-separated names or patterns
-        #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+        #[arg(long, value_name = "NAMES")]
         #[serde(serialize_with = "super::names::parted")]
         pub columns: Vec<String>,
 
         /// Columns that are not features
-        #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+        #[arg(long, value_name = "NAMES")]
         #[serde(serialize_with = "super::names::parted")]
         pub exclude_columns: Vec<String>,
 
         /// Columns that `transform` copies beside the scores [default: the other scalar columns]
-        #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+        #[arg(long, value_name = "NAMES")]
         #[serde(serialize_with = "super::names::parted")]
         pub id_columns: Vec<String>,
 

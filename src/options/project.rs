@@ -47,7 +47,7 @@ options! {
         pub vector_column: Option<String>,
 
         /// Scalar columns that are people: comma-separated names or patterns
-        #[arg(long, value_name = "NAMES", value_delimiter = ',', help_heading = "Input")]
+        #[arg(long, value_name = "NAMES", help_heading = "Input")]
         pub columns: Vec<String>,
 
         /// Which people are placed.

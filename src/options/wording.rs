@@ -114,8 +114,8 @@ fn kept_spans(message: &str, own: &[&str]) -> Vec<Range<usize>> {
             (None, '"' | '`') => open = Some((at, letter)),
             (Some((_, '"')), '\\') => _ = letters.next(),
             (Some((start, quote)), _) if letter == quote => {
-                // Backticks hold either a whole command or, where they start with a flag, an option.
-                if !message[start..].starts_with("`-") {
+                // Backticks hold a whole command, unless they hold only an option, as in `fit --scale`.
+                if !["`-", "`fit -"].iter().any(|option| message[start..].starts_with(option)) {
                     spans.push(start..at);
                 }
                 open = None;

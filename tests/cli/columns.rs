@@ -1,5 +1,6 @@
 //! Which columns are the features.
 
+mod commas;
 mod passed_over;
 
 use std::sync::Arc;

@@ -46,7 +46,7 @@ fn an_option_that_is_called_unused_changes_no_fit() {
         ("rows -k 2 --order gram", "--sketch-count 3 --sketch-width 5"),
         ("rows -k 2 --kind mixture", "--no-center"),
         ("edges -k 2 --kind network", "--kernel blas --no-center"),
-        ("people.bed -k 2 --order gram", "--kernel portable --split variants"),
+        ("people.bed -k 2 --order gram", "--kernel portable"),
     ] {
         let plain = workspace.fit(call);
         let model = workspace.fit(&format!("{call} {flags}"));
@@ -67,7 +67,7 @@ fn an_option_that_matters_or_asks_for_nothing_is_silent() {
         "rows -k 2 --no-refine --aggregation powered --power-iterations 5 --noise-rule paper --noise-block 4",
         "rows -k 2 --order sketch --sketch-count 3 --aggregation powered --power-width 9",
         "rows -k 2 --no-refine --no-strict --kernel auto --no-all-chromosomes --retries 2 --batch-rows 50",
-        "people.bed -k 2 --order sketch --kernel portable --all-chromosomes --genotypes",
+        "people.bed -k 2 --order sketch --kernel portable --all-chromosomes --genotypes --split variants",
         "people.bed -k 2 --split variants --state state --on-change reread --checkpoint-every 5",
         "edges -k 2 --kind network --repeats once",
     ] {

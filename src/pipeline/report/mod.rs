@@ -14,7 +14,7 @@ use self::labels::Labels;
 use super::k_means::{self, ClusterOptions};
 use super::on_threads;
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::Limits;
+use crate::options::{Limits, column_names};
 use crate::output::report::{Origin, Page, Part, Run};
 use crate::output::result_file::{Content, ResultFile};
 use crate::output::{Model, ModelHeader, Summary};
@@ -38,7 +38,7 @@ pub struct ReportOptions {
 
     /// Its columns of labels, by name or number; without --labels, columns of the scores [default:
     /// one called label, population, cluster or the like, or else the first after the ids]
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    #[arg(long, value_name = "NAMES")]
     pub label_column: Vec<String>,
 
     /// Its column of ids [default: one called IID, id, sample or the like, or else the first]
@@ -182,7 +182,9 @@ pub fn report(
     }))?;
     report.page.commit()?;
     let labelled = report.tallies.iter().map(|tally| tally.labelled).sum();
-    let label_columns = report.labels.map_or_else(|| options.label_column.clone(), |labels| labels.names);
+    let is_column = |name: &str| inputs.iter().any(|input| input.fields.find(name).is_some());
+    let own_columns = || column_names(&options.label_column, is_column);
+    let label_columns = report.labels.map_or_else(own_columns, |labels| labels.names);
     Ok(Reported {
         model_id: header.model_id,
         points,

@@ -1,5 +1,6 @@
 //! The id columns of the input files, in step with their rows.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow_array::{RecordBatch, StringArray};
@@ -7,6 +8,7 @@ use arrow_schema::{DataType, Field, FieldRef, Fields, Schema};
 use parquet::file::metadata::ParquetMetaData;
 
 use crate::error::{Error, ErrorCode, Result};
+use crate::options::column_names;
 use crate::source::parquet::column::Column;
 use crate::source::parquet::footer;
 use crate::source::parquet::ids::{ScalarColumns, Selection};
@@ -33,7 +35,9 @@ fn chromosome_field() -> FieldRef {
 
 /// What the footers say of the ids, before any row is read.
 pub struct Survey<'a> {
-    pub named: &'a [String],
+    named: &'a [String],
+    /// Those of the `named` values that are a whole column's name, commas and all.
+    whole: HashSet<&'a str>,
     /// Every id column of any file. A file that lacks one gives nulls.
     fields: Vec<FieldRef>,
     /// Two files give one name different types, so they cannot share a file of scores.
@@ -45,7 +49,14 @@ pub struct Survey<'a> {
 impl<'a> Survey<'a> {
     /// The sizes start at those of a `.bim`.
     pub fn new(named: &'a [String]) -> Self {
-        Self { named, fields: Vec::new(), conflict: None, page_bytes: 4 << 20, row_bytes: 128 }
+        Self {
+            named,
+            whole: HashSet::new(),
+            fields: Vec::new(),
+            conflict: None,
+            page_bytes: 4 << 20,
+            row_bytes: 128,
+        }
     }
 
     pub fn add(
@@ -55,6 +66,8 @@ impl<'a> Survey<'a> {
         features: &[Column],
     ) -> Result<()> {
         let selection = Selection::new(metadata, self.named, features)?;
+        let is_selected = |name: &&str| selection.fields.find(name).is_some();
+        self.whole.extend(self.named.iter().map(String::as_str).filter(is_selected));
         let (page_bytes, row_bytes) = selection.bytes(object, metadata)?;
         (self.page_bytes, self.row_bytes) = (self.page_bytes.max(page_bytes), self.row_bytes.max(row_bytes));
         let from_folder =
@@ -77,6 +90,11 @@ impl<'a> Survey<'a> {
             }
         }
         Ok(())
+    }
+
+    /// The names and patterns that were asked for, one in each.
+    pub fn names(&self) -> Vec<String> {
+        column_names(self.named, |name| self.whole.contains(name))
     }
 
     /// The id columns of one file of scores for all inputs.

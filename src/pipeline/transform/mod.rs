@@ -73,7 +73,7 @@ pub fn transform(
     let float = if dataset.is_float32() { Float::F32 } else { Float::F64 };
     let scores = ScoresHeader {
         model_id: file.header.model_id.clone(),
-        id_columns: survey.named.to_vec(),
+        id_columns: survey.names(),
         settings: settings(&input, &coordinates, &dataset, float),
         ..ScoresHeader::default()
     };

@@ -119,7 +119,7 @@ impl Standard {
         // What was a wrong call for the first file is a fault of the data in a later one.
         let blame = |error: Error| match error.code() {
             ErrorCode::UnknownColumn | ErrorCode::AmbiguousColumns => {
-                self.differs(ErrorCode::Mismatch, &format!("other columns ({error})"))
+                self.differs(ErrorCode::Mismatch, &format!("other columns ({})", error.with_flags()))
             }
             _ => error,
         };

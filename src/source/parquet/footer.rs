@@ -130,5 +130,5 @@ pub fn header<T: DeserializeOwned>(
         );
         return Err(Error::new(ErrorCode::Unsupported, problem));
     }
-    serde_json::from_str(value(metadata, KEY).unwrap_or_default()).map(Some).map_err(Error::corrupt)
+    serde_json::from_str(value(metadata, KEY).unwrap_or_default()).map(Some).map_err(Error::undecodable)
 }

@@ -15,6 +15,7 @@ use super::footer;
 use super::guard::guarded;
 use super::levels::Levels;
 use crate::error::{Error, ErrorCode, Result};
+use crate::options::column_names;
 use crate::source::spelling::suggestion;
 
 /// The members of a Spark ML vector, by which messages know one from other structs.
@@ -191,6 +192,15 @@ impl Table {
         Ok(self.columns.iter().filter(is_id).cloned().collect())
     }
 
+    /// The names or patterns in an option's values, which commas part unless a value is a column's name.
+    pub fn parted(&self, values: &[String]) -> Vec<String> {
+        if !values.iter().any(|value| value.contains(',')) {
+            return values.to_vec();
+        }
+        let names: HashSet<&str> = self.names().collect();
+        column_names(values, |name| names.contains(name))
+    }
+
     /// The `candidates` that `patterns` name. A pattern that is a name is taken as it stands. With
     /// `required`, which is what messages call the candidates, each pattern must name one.
     pub fn matching<'a>(
@@ -203,7 +213,7 @@ impl Table {
         let candidates: Vec<&str> = candidates.collect();
         let exact: HashSet<&str> = candidates.iter().copied().collect();
         let mut names = HashSet::new();
-        for pattern in patterns {
+        for pattern in &self.parted(patterns) {
             let found: Vec<&str> = match exact.get(pattern.as_str()) {
                 Some(name) => vec![name],
                 None => {

@@ -72,7 +72,8 @@ impl Commits {
         }
         if let Some(error) = self.denied {
             let message = format!(
-                "a commit log cannot be read, so files of failed jobs may be among the inputs: {error}"
+                "a commit log cannot be read, so files of failed jobs may be among the inputs: {}",
+                error.with_flags()
             );
             warnings.push(Warning::new("commit_log_denied", message));
         }

@@ -33,7 +33,7 @@ impl Table {
     pub fn check_exclusions(&self, options: &ColumnOptions) -> Result<()> {
         for (flag, patterns) in exclusions(options) {
             let is_stored = |pattern: &&String| !self.derived().iter().any(|(name, ..)| name == pattern);
-            let stored: Vec<String> = patterns.iter().filter(is_stored).cloned().collect();
+            let stored: Vec<String> = self.parted(patterns).iter().filter(is_stored).cloned().collect();
             self.matching(flag, &stored, self.names(), Some("known"))?;
         }
         Ok(())
@@ -46,7 +46,8 @@ impl Table {
             return self.named_vector(name);
         }
         let known: HashSet<&str> = known.iter().map(|column| column.name.as_str()).collect();
-        let exact: HashSet<&str> = options.columns.iter().map(String::as_str).collect();
+        let wanted = self.parted(&options.columns);
+        let exact: HashSet<&str> = wanted.iter().map(String::as_str).collect();
         let mut barred: HashSet<&str> = self.index.iter().map(String::as_str).collect();
         for (flag, patterns) in exclusions(options) {
             barred.extend(self.matching(flag, patterns, self.names(), None)?);
