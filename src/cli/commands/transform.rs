@@ -29,7 +29,8 @@ pub struct Transform {
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     id_columns: Vec<String>,
 
-    /// Fail, before any file is written, where DIR/ holds the scores of another input under the same name
+    /// Fail, before any file is written, where DIR/ holds the scores of another input under the same name,
+    /// or would hold the scores of two models
     #[arg(long)]
     strict: bool,
 

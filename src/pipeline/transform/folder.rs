@@ -52,7 +52,7 @@ impl<'a> Folder<'a> {
     }
 
     /// Finds the input files that must be scored. If `strict`, it fails where the scores would replace
-    /// anything but those of the same input.
+    /// anything but those of the same input, or would lie beside those of another model.
     pub fn parts<'d>(&self, dataset: &'d Dataset, header: &ScoresHeader, strict: bool) -> Result<Parts<'d>> {
         let mut parts = Parts::default();
         let mut outputs = HashSet::new();
@@ -102,7 +102,7 @@ impl<'a> Folder<'a> {
                 format!("{first} was damaged, and is written again{more}. Check the storage"),
             )
         }));
-        parts.warnings.extend(self.stale_warning(&outputs));
+        parts.warnings.extend(self.check_others(&outputs, &header.model_id, strict)?);
         parts.warnings.extend(self.lock.is_none().then(|| {
             let message = format!(
                 "the file system of {} has no locks. Make sure that no other run writes there at the same time",
@@ -167,16 +167,38 @@ impl<'a> Folder<'a> {
         })
     }
 
-    fn stale_warning(&self, outputs: &HashSet<Location>) -> Option<Warning> {
+    /// Warns of the files that are none of this run's `outputs`, and of another model's scores among them.
+    fn check_others(
+        &self,
+        outputs: &HashSet<Location>,
+        model_id: &str,
+        strict: bool,
+    ) -> Result<Vec<Warning>> {
         // An empty folder cannot be listed, and holds nothing stale.
-        let listed = self.storage.list(std::slice::from_ref(self.location)).unwrap_or_default();
-        let mut others = listed.iter().filter(|file| !outputs.contains(&self.location.join(&file.name)));
-        let first = &others.next()?.location;
+        let mut others = self.storage.list(std::slice::from_ref(self.location)).unwrap_or_default();
+        others.retain(|file| !outputs.contains(&self.location.join(&file.name)));
+        let Some(first) = others.first() else { return Ok(Vec::new()) };
         let message = format!(
-            "{first} belongs to no input of this run{}. Remove such files if their inputs are gone",
-            and_more(1 + others.count())
+            "{} belongs to no input of this run{}. Remove such files if their inputs are gone",
+            first.location,
+            and_more(others.len())
         );
-        Some(Warning::new("stale_scores", message))
+        let mut warnings = vec![Warning::new("stale_scores", message)];
+        for file in others {
+            let header = footer::read(self.storage, &file).and_then(|metadata| ScoresHeader::of(&metadata));
+            if header.ok().flatten().is_none_or(|header| header.model_id == model_id) {
+                continue;
+            }
+            let problem = "holds the scores of another model, which cannot be compared with the new ones. Score all inputs in one run, remove the file, or write to another folder";
+            if strict {
+                return Err(
+                    Error::new(ErrorCode::Mismatch, format!("this file {problem}")).in_file(&file.location)
+                );
+            }
+            warnings.push(Warning::new("mixed_models", format!("{} {problem}", file.location)));
+            break;
+        }
+        Ok(warnings)
     }
 }
 

@@ -97,3 +97,19 @@ fn a_folder_is_left_alone_while_another_run_holds_its_lock() {
     files_written(&workspace, "model.parquet data.parquet");
     assert_eq!(workspace.list("scores"), ["_SUCCESS", "data.parquet"]);
 }
+
+#[test]
+fn the_scores_of_another_model_that_stay_behind_are_pointed_out() {
+    let workspace = Workspace::new();
+    for (seed, name) in ["a", "b"].iter().enumerate() {
+        workspace.write(&format!("{name}.parquet"), Table::doubles(&spiked(30, 4, seed as u64)));
+        workspace.succeed(&format!("fit {name}.parquet -k 2 -o {name}.model"));
+    }
+    files_written(&workspace, "a.model a.parquet");
+    let call = "transform b.model b.parquet -o scores/";
+    workspace.fail(&format!("{call} --strict"), "mismatch").in_file("scores/a.parquet");
+    assert_eq!(workspace.list("scores"), ["_SUCCESS", "a.parquet"]);
+    assert_eq!(workspace.succeed(call)["warnings"][1]["code"], "mixed_models");
+    let same_model = workspace.succeed("transform a.model b.parquet -o scores/ --strict");
+    assert_eq!(same_model["warnings"].as_array().unwrap().len(), 1);
+}
