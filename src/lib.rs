@@ -134,6 +134,7 @@ pub use options::{
     PlanSummary, Precision, RankRule, Repeats, Split,
 };
 pub use output::{Drift, RefitSummary, RoundSummary, Summary};
+pub use pipeline::transform::TransformOptions;
 pub use pipeline::{Pair, Progress, ProjectionSummary, Tests, VariantCounts, Written};
 pub use source::FilterCounts;
 pub use source::memory::Element;

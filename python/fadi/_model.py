@@ -101,13 +101,18 @@ class Model:
         output: Location,
         *,
         id_columns: Sequence[str] = (),
+        strict: bool = False,
         progress: Progress | None = None,
     ) -> dict[str, Any]:
-        """Write the scores of files beside their id columns, as `fadi transform` does."""
+        """Write the scores of files beside their id columns, as `fadi transform` does.
+
+        `strict` raises, before any file is written, where a folder holds the scores of another
+        input under the same name. Otherwise they are replaced, with a warning.
+        """
         if (files := _data.paths(source)) is None:
             raise TypeError("the source must be files. For data in memory, use transform")
         job = self._job(progress)
-        written = self._fitted.transform_to(job, files, os.fspath(output), id_columns)
+        written = self._fitted.transform_to(job, files, os.fspath(output), id_columns, strict)
         summary: dict[str, Any] = json.loads(written)
         warn(summary["warnings"])
         return summary

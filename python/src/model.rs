@@ -105,8 +105,14 @@ impl Model {
         inputs: Vec<PathBuf>,
         output: PathBuf,
         ids: Vec<String>,
+        strict: bool,
     ) -> PyResult<String> {
-        self.run(py, job, |model| model.transform_to(inputs, output, &ids).map(|written| json(&written)))
+        let mut options = fadi::TransformOptions::default();
+        options.id_columns = ids;
+        options.strict = strict;
+        self.run(py, job, |model| {
+            model.transform_to_with(inputs, output, &options).map(|written| json(&written))
+        })
     }
 
     fn inverse_transform(&self, py: Python, job: &Job, scores: &Bound<PyAny>) -> PyResult<Py<PyAny>> {

@@ -41,3 +41,15 @@ def test_a_rotated_estimator_has_the_variances_of_its_own_scores(tmp_path, white
     np.testing.assert_allclose(ours.inverse_transform(scores), expected, atol=1e-8)
     np.testing.assert_allclose(ours.get_covariance(), theirs.get_covariance(), atol=1e-7)
     np.testing.assert_allclose(ours.score_samples(rows), theirs.score_samples(rows), rtol=1e-6)
+
+
+def test_the_scores_of_another_input_are_not_replaced_in_silence(tmp_path):
+    random = np.random.default_rng(2)
+    first, second = (write(tmp_path / day / "part-0", random.normal(size=(30, 4))) for day in "12")
+    model = fadi.fit(first, 1)
+    folder = f"{tmp_path}/scores/"
+    model.transform_to(first, folder, strict=True)
+    with pytest.raises(fadi.FadiError, match="1/part-0"):
+        model.transform_to(second, folder, strict=True)
+    with pytest.warns(fadi.FadiWarning, match="1/part-0"):
+        model.transform_to(second, folder)

@@ -139,7 +139,7 @@ fn check_memory(storage: &Storage, inputs: &[ResultFile], held: usize, limits: &
         largest_site: 1,
         bytes: 0,
         requests: if inputs.iter().any(|input| input.object.is_remote()) { storage.requests() } else { 0 },
-        catalog_bytes: inputs.len() << 10,
+        catalog_bytes: inputs.iter().map(|input| input.object.bytes()).sum(),
         footer_bytes: 0,
         decoder_bytes: inputs.iter().map(|input| input.reading_bytes).max().unwrap_or(0),
     };
