@@ -44,6 +44,7 @@ impl Chromosome {
     }
 
     /// Parses one of plink2's standard codes. plink2 takes any other name for an extra contig.
+    #[cfg(feature = "cli")]
     pub fn parse_plink_code(text: &str) -> Option<Self> {
         let name = text.to_ascii_uppercase();
         let bare = name.strip_prefix("CHR").unwrap_or(&name);

@@ -48,8 +48,7 @@ fn survive_kills(workspace: &Workspace, flags: &str, grow: impl Fn(), bound: f64
     let saved = [MODEL, "state/_state.parquet", "state/_model.parquet"]
         .map(|name| (name, workspace.read_bytes(name)));
     grow();
-    // Without a state, this option would have no effect and give a warning.
-    let right = fresh(workspace, &flags.replace("--split variants", ""));
+    let right = fresh(workspace, flags);
     let preload = Preload::build();
     let is_killed_at = |sync: usize, threads: usize| {
         let mut command = fit_command(workspace, &format!("{call} --threads {threads}"));
