@@ -37,6 +37,8 @@ fn every_export_of_plink2_becomes_the_genotypes_of_the_bed() {
         ("A-transpose", "set.traw", true),
     ] {
         run_plink2(&workspace, &format!("--bfile set --export {export} --out set"));
+        let remedy = format!("`fadi convert {name} -o");
+        workspace.refuse(&format!("fit {name} -k 2"), "unsupported").mentions("PLINK's .").mentions(&remedy);
         workspace.succeed(&format!("convert {name} -o out"));
         let file = workspace.read(&format!("out/{name}.parquet"));
         assert_eq!(stored_genotypes(&file), expected, "{export}");
