@@ -1,11 +1,11 @@
-//! A `.bed`, a VCF, a `.raw` or a `.traw` to packed genotypes or dosages.
+//! A `.bed`, a VCF or a `.raw` to packed genotypes or dosages.
 
 use super::{Input, Job};
 use crate::error::Result;
 use crate::output::{GenotypeWriter, Storing};
 use crate::source::plink::{self, Bim};
 use crate::source::text::VariantRows;
-use crate::source::text::additive::{AdditiveTable, Raw, Traw};
+use crate::source::text::additive::Raw;
 use crate::source::text::vcf::Vcf;
 use crate::storage::RangeStream;
 
@@ -48,11 +48,8 @@ impl Job<'_> {
         Ok(())
     }
 
-    pub(super) fn additive(&mut self, input: &Input, table: AdditiveTable) -> Result<()> {
-        match table {
-            AdditiveTable::Raw => self.write_variants(input, &mut Raw::open(&input.file, self.room)?),
-            AdditiveTable::Traw => self.write_variants(input, &mut Traw::open(&input.file, self.room)?),
-        }
+    pub(super) fn raw(&mut self, input: &Input) -> Result<()> {
+        self.write_variants(input, &mut Raw::open(&input.file, self.room)?)
     }
 
     fn write_variants(&mut self, input: &Input, source: &mut dyn VariantRows) -> Result<()> {

@@ -42,7 +42,7 @@ pub struct Converted {
 struct Input {
     file: Arc<Object>,
     format: Format,
-    /// Set for a table that is converted as genotypes.
+    /// Set for one of PLINK's tables of allele counts.
     additive: Option<AdditiveTable>,
     output: Location,
 }
@@ -88,14 +88,15 @@ pub fn convert(
         finished: Vec::new(),
         report: Converted::default(),
     };
-    let (tables, sets): (Vec<&Input>, Vec<&Input>) =
-        due.iter().partition(|input| input.format == Format::Csv && input.additive.is_none());
+    let (tables, sets): (Vec<&Input>, Vec<&Input>) = due
+        .iter()
+        .partition(|input| input.format == Format::Csv && input.additive != Some(AdditiveTable::Raw));
     job.tables(&tables)?;
     for input in sets {
-        let converted = match input.additive {
-            Some(table) => job.additive(input, table),
-            None if input.format == Format::Bed => job.bed(input),
-            None => job.vcf(input),
+        let converted = match input.format {
+            Format::Bed => job.bed(input),
+            Format::Vcf => job.vcf(input),
+            _ => job.raw(input),
         };
         converted.map_err(|error| error.in_file(&input.file.location))?;
     }

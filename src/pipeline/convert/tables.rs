@@ -3,8 +3,9 @@
 use arrow_schema::{DataType, Field};
 
 use super::{Input, Job};
-use crate::error::Result;
+use crate::error::{Result, Warning};
 use crate::output::TableWriter;
+use crate::source::text::additive::AdditiveTable;
 use crate::source::text::csv::{Csvs, Surveyed};
 
 const FORMAT: (&str, u32) = ("table", 1);
@@ -46,6 +47,13 @@ impl Job<'_> {
         }
         for (input, survey) in &surveyed {
             self.table(input, &csvs, survey).map_err(|error| error.in_file(&input.file.location))?;
+        }
+        if let Some(traw) = inputs.iter().find(|input| input.additive == Some(AdditiveTable::Traw)) {
+            let message = format!(
+                "{} is PLINK's .traw, and became a table with a column for each person. Fit it with --genotypes --columns '*_*'",
+                traw.file.location
+            );
+            self.warn_once(Warning::note("traw_table", message));
         }
         self.report.written.warnings.append(&mut csvs.warnings);
         Ok(())

@@ -165,7 +165,7 @@ impl BimBuilder {
     }
 
     /// The error is the problem and its remedy.
-    pub fn push_record(&mut self, [chrom, id, cm, pos, alt, reference]: Record) -> Result<(), String> {
+    fn push_record(&mut self, [chrom, id, cm, pos, alt, reference]: Record) -> Result<(), String> {
         let number = |name: &str, text: &str| {
             let problem = |_| format!("the {name} {text:?} is not a number. Write 0 where it is not known");
             text.parse::<f64>().map_err(problem)

@@ -5,7 +5,7 @@ use ndarray::Array2;
 use crate::support::cohort::{Cohort, run_plink2};
 use crate::support::data::{calls, dosages};
 use crate::support::oracle::{Oracle, SINGLE, assert_absolute};
-use crate::support::text::{gzip, stored_genotypes};
+use crate::support::text::{gzip, stored_genotypes, warning};
 use crate::support::workspace::Workspace;
 
 /// A `.raw` as PLINK 1.9 writes it, with spaces.
@@ -30,12 +30,9 @@ fn every_export_of_plink2_becomes_the_genotypes_of_the_bed() {
     let expected = cohort.calls.mapv(|call| if call < 0.0 { call } else { 2.0 - call });
     let alleles =
         |which: usize| Vec::from_iter(cohort.variants.iter().map(|variant| variant.alleles[which].clone()));
-    for (export, name, has_both) in [
-        ("A", "set.raw", false),
-        ("AD", "set.raw", false),
-        ("AD include-alt", "set.raw", true),
-        ("A-transpose", "set.traw", true),
-    ] {
+    for (export, name, has_both) in
+        [("A", "set.raw", false), ("AD", "set.raw", false), ("AD include-alt", "set.raw", true)]
+    {
         run_plink2(&workspace, &format!("--bfile set --export {export} --out set"));
         let remedy = format!("`fadi convert {name} -o");
         workspace.refuse(&format!("fit {name} -k 2"), "unsupported").mentions("PLINK's .").mentions(&remedy);
@@ -48,6 +45,19 @@ fn every_export_of_plink2_becomes_the_genotypes_of_the_bed() {
         assert_eq!(file.strings("ref"), if has_both { alleles(1) } else { vec![".".to_owned(); 120] });
     }
     workspace.assert_fits("out/set.raw.parquet -k 2", &Oracle::genotypes(&cohort.calls), &SINGLE);
+}
+
+#[test]
+fn a_traw_is_fitted_with_the_flags_that_convert_names() {
+    let cohort = Cohort::new(calls(120, 31, 0.05, 1));
+    let workspace = Workspace::new();
+    cohort.write(&workspace, "set");
+    run_plink2(&workspace, "--bfile set --export A-transpose --out set");
+    workspace.refuse("fit set.traw -k 2", "unsupported").mentions("PLINK's .traw");
+    let summary = workspace.succeed("convert set.traw -o out");
+    let flags =
+        warning(&summary, "traw_table").unwrap().rsplit("Fit it with ").next().unwrap().replace('\'', "");
+    workspace.assert_fits(&format!("out -k 2 {flags}"), &Oracle::genotypes(&cohort.calls), &SINGLE);
 }
 
 #[test]

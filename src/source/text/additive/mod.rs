@@ -1,6 +1,6 @@
 //! PLINK's tables of allele counts: the `.raw` of `--export A` and `AD`, and the `.traw` of `A-transpose`.
 //!
-//! They look like any other table, but a fit needs them as genotypes, with a row for each variant.
+//! A fit needs a row for each variant. A `.traw` has that as a plain table, and a `.raw` must be transposed.
 
 #[cfg(feature = "cli")]
 mod raw;
@@ -8,13 +8,11 @@ mod raw;
 mod rows;
 #[cfg(feature = "cli")]
 mod transposer;
-#[cfg(feature = "cli")]
-mod traw;
 
 use std::sync::Arc;
 
 #[cfg(feature = "cli")]
-pub use self::{raw::Raw, traw::Traw};
+pub use self::raw::Raw;
 use super::Text;
 use crate::error::Result;
 use crate::storage::Object;

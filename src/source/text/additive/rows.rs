@@ -1,4 +1,4 @@
-//! The lines of a `.raw` or a `.traw`, as PLINK writes them or as R and pandas save them again.
+//! The lines of a `.raw`, as PLINK writes them or as R and pandas save them again.
 
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ pub struct Rows {
     separator: char,
     /// 1 if each line starts with the index that pandas and R add under no name, or else 0.
     index_fields: usize,
-    pub text: Text,
+    text: Text,
     line: Vec<u8>,
     number: u64,
 }
@@ -51,10 +51,6 @@ impl Rows {
     /// The names of the columns of genotypes.
     pub fn headings(&self) -> impl Iterator<Item = &str> {
         fields(&self.header, self.separator).skip(self.index_fields + FIXED)
-    }
-
-    pub fn header_bytes(&self) -> usize {
-        self.header.len()
     }
 
     /// Passes over blank lines.
@@ -108,7 +104,7 @@ impl Rows {
 
 /// Where spaces part the fields, several count as one.
 fn fields(line: &str, separator: char) -> impl Iterator<Item = &str> {
-    let parts = line.split(move |letter| letter == separator);
+    let parts = line.split(separator);
     parts
         .filter(move |field| separator != ' ' || !field.is_empty())
         .map(|field| field.trim_matches(['"', ' ']))
