@@ -102,16 +102,21 @@ pub mod block;
 #[doc(hidden)]
 pub mod cli;
 mod error;
+mod federated;
+mod fit;
 #[doc(hidden)]
 pub mod infer;
 #[doc(hidden)]
 pub mod kind;
 #[doc(hidden)]
 pub mod linalg;
+mod operator;
 #[doc(hidden)]
 pub mod options;
 mod output;
 mod pipeline;
+mod refit;
+mod runtime;
 #[doc(hidden)]
 pub mod simulate;
 #[doc(hidden)]
@@ -125,9 +130,9 @@ pub mod storage;
 #[cfg(test)]
 mod testing;
 
-#[doc(hidden)]
-pub use api::Rounds;
 pub use api::{Builder, Clustering, Input, Location, Model, Pca, Projector, Sketch};
+#[doc(hidden)]
+pub use api::{Rounds, ScoreFile};
 pub use error::{Error, ErrorCode, Result, Warning, WarningLevel};
 pub use options::{
     Absent, Aggregation, Ambiguous, Cancel, Kernel, Kind, MatchBy, Missing, NoiseRule, OnChange, Order,

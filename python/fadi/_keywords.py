@@ -95,6 +95,7 @@ class FitOptions(_Reading, total=False):
     align_to: Location | None
     max_drift: float | None
     rotate: bool | None
+    exact: bool | None
     next_basis: Location | None
     next_width: _Count
 

@@ -15,7 +15,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F  # noqa: N812
 from pyspark.sql.types import ArrayType, DoubleType, StructField, StructType, UserDefinedType
 
-from . import _data, _fadi, _options
+from . import _data, _fadi, _jobs, _options
 from ._errors import exception, warn
 from ._keywords import FitOptions, Rank
 from ._model import Model
@@ -35,6 +35,7 @@ def fit(
     column: str | None = None,
     k: Rank = None,
     *,
+    names: Sequence[str] | None = None,
     progress: Progress | None = None,
     **options: Unpack[FitOptions],
 ) -> Model:
@@ -43,30 +44,45 @@ def fit(
     Args:
         dataframe: Its rows must be the same each time that it is computed.
         column: An array of numbers, an ML vector, or Glow's genotypes. The default is the only one.
-            For an array of allele counts or dosages, give `genotypes=True`.
+            For an array of allele counts or dosages, give `genotypes=True`. A network or an
+            incomplete matrix has no such column: each row of the DataFrame is one entry.
         k: The number of components, `"auto"`, or a share of the variance below 1.
+        names: Names for the people in an array of genotypes, as `keep` and `remove` need them.
         progress: Is called after each round.
         **options: Those of `fadi.fit`. `memory` applies to the driver and to each task, and
             `threads` to the driver. A task has one thread for each of its `spark.task.cpus`.
     """
+    if options.get("kind") in ("network", "incomplete"):
+        if column is not None:
+            raise ValueError("entries lie in several columns. Name them as i_column and j_column")
+        return _jobs.fit(_as_stream(dataframe), k, names=names, progress=progress, **options)
     column = column or _only_vector_column(dataframe)
     samples = _glow_samples(dataframe, column)
+    if samples is not None and names is not None:
+        raise TypeError("Glow's genotypes name their own people. Leave names out")
     given = _options.with_rank(options, k)
     if samples is not None:
         given["genotypes"] = True
     job = _options.job(given)
-    rows = dataframe.select(_values(dataframe, column, samples).alias("values"))
+    columns = {column: _values(dataframe, column, samples)}
+    if given.get("weights") is not None:
+        columns |= _variant_columns(dataframe, is_glow=samples is not None)
+    # mapInArrow takes a dot in a name for a path, so the columns travel under plain names.
+    named = dataframe.select(*(values.alias(f"c{at}") for at, values in enumerate(columns.values())))
+    rows = named.select("c0")
     parts = rows.select(F.spark_partition_id().alias("part"))
     count, last = parts.agg(F.count("*"), F.max("part")).first()
-    sample = rows.dropna().limit(1).toArrow().rename_columns([column])
+    sample = named.dropna(subset="c0").limit(1).toArrow().rename_columns(list(columns))
     if sample.num_rows == 0:
         raise exception("no_rows", "the DataFrame has no row with a value. Check how it was made")
-    rounds = _fadi.Rounds(job, _data.data(sample, samples), count)
+    rounds = _fadi.Rounds(job, _data.data(sample, samples or names), count)
 
     fitted, done = None, 0
     while fitted is None:
         request, size = rounds.request(job)
-        answers = _gather(_answer(rows, column, request, given), request, last + 1, size)
+        # Answers of no fixed size are the weights, which need the variants' names.
+        read, headings = (rows, [column]) if size else (named, list(columns))
+        answers = _gather(_answer(read, headings, request, given), request, last + 1, size)
         fitted, done = rounds.accept(job, answers), done + 1
         if progress:
             progress(done, count, count)
@@ -114,7 +130,9 @@ def transform(
     return extended.toDF(*(f"c{at}" for at in range(len(names)))).mapInArrow(score, schema)
 
 
-def _answer(rows: DataFrame, column: str, request: bytes, options: dict[str, Any]) -> DataFrame:
+def _answer(
+    rows: DataFrame, columns: list[str], request: bytes, options: dict[str, Any]
+) -> DataFrame:
     """One row for each partition that has any. A task has no other effect, so it may be retried."""
 
     def answer(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -122,8 +140,8 @@ def _answer(rows: DataFrame, column: str, request: bytes, options: dict[str, Any
 
         if (first := next(batches, None)) is None:
             return
-        named = (batch.rename_columns([column]) for batch in chain([first], batches))
-        reader = pa.RecordBatchReader.from_batches(first.rename_columns([column]).schema, named)
+        named = (batch.rename_columns(columns) for batch in chain([first], batches))
+        reader = pa.RecordBatchReader.from_batches(first.rename_columns(columns).schema, named)
         job = _options.job({**options, "threads": _task_threads()})
         if (sketch := _fadi.Rounds.answer(job, request, _data.data(reader))) is not None:
             yield _row(TaskContext.get().partitionId(), sketch)
@@ -133,7 +151,7 @@ def _answer(rows: DataFrame, column: str, request: bytes, options: dict[str, Any
 
 def _gather(answers: DataFrame, request: bytes, parts: int, size: int) -> list[bytes]:
     """Merge neighbours until the driver can take what is left. The order of every sum is fixed."""
-    width = min(max(_MERGE_BYTES // size, 2), _MOST_MERGED)
+    width = min(max(_MERGE_BYTES // size, 2), _MOST_MERGED) if size else parts
 
     def merge(table: pa.Table) -> pa.Table:
         merged = _fadi.Rounds.merge(_options.job({}), request, _in_order(table))
@@ -144,6 +162,48 @@ def _gather(answers: DataFrame, request: bytes, parts: int, size: int) -> list[b
         groups = answers.withColumn("group", F.floor(F.col("part") / width))
         answers = groups.repartition(parts, "group").groupBy("group").applyInArrow(merge, _ANSWERS)
     return _in_order(answers.toArrow())
+
+
+def _as_stream(dataframe: DataFrame) -> pa.RecordBatchReader:
+    """The scalar columns, brought to the driver one partition at a time.
+
+    All listings of an entry must meet in one process, and a network takes hundreds of passes that
+    each cost far less than a round. The driver spills the entries to its disk past `memory`.
+    """
+    columns = _scalar_columns(dataframe)
+    names = list(columns)
+
+    def pack(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            yield _row(0, batch.serialize().to_pybytes())
+
+    plain = dataframe.select(*(values.alias(f"c{at}") for at, values in enumerate(columns.values())))
+    first = plain.limit(0).toArrow().schema
+    schema = pa.schema([field.with_name(name) for field, name in zip(first, names, strict=True)])
+    packed = plain.mapInArrow(pack, _ANSWERS).toLocalIterator(prefetchPartitions=True)
+    batches = (pa.ipc.read_record_batch(pa.py_buffer(row.sketch), schema) for row in packed)
+    return pa.RecordBatchReader.from_batches(schema, batches)
+
+
+def _scalar_columns(dataframe: DataFrame) -> dict[str, Column]:
+    from pyspark.sql.types import AtomicType
+
+    names = [field.name for field in dataframe.schema if isinstance(field.dataType, AtomicType)]
+    return {name: _named(dataframe, name) for name in names}
+
+
+def _variant_columns(dataframe: DataFrame, *, is_glow: bool) -> dict[str, Column]:
+    """The columns that may name the variants. Glow has some as arrays, and counts from 0."""
+    if not is_glow:
+        return _scalar_columns(dataframe)
+    derived = {
+        "chrom": ("contigName", F.col("contigName")),
+        "pos": ("start", F.col("start") + 1),
+        "id": ("names", F.array_join("names", ";")),
+        "ref": ("referenceAllele", F.col("referenceAllele")),
+        "alt": ("alternateAlleles", F.array_join("alternateAlleles", ",")),
+    }
+    return {name: made for name, (source, made) in derived.items() if source in dataframe.columns}
 
 
 def _in_order(table: pa.Table) -> list[bytes]:

@@ -2,34 +2,35 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
-use arrow_schema::DataType;
 
 use super::input::{Input, Reader, Source};
 use crate::error::{Error, Result};
 use crate::options::{FitOptions, Kind};
-use crate::output::Summary;
-use crate::pipeline::memory::no_rows;
-use crate::pipeline::{self, OnProgress};
 use crate::source::entries::{BATCH_ROWS, EntryFiles, Tables};
-use crate::source::memory::Matrix;
-use crate::storage::{Location, Storage};
+use crate::source::memory::{Matrix, no_rows, plain};
+use crate::storage::Storage;
 
 type Visit<'a> = &'a mut dyn FnMut(RecordBatch) -> Result<()>;
 
-pub(super) fn fit(
+/// Opens an input in memory as a list of entries, and lends that to `job`.
+pub(super) fn with_entries<T>(
     input: Input,
-    output: &Location,
+    storage: &Storage,
     options: &FitOptions,
-    progress: OnProgress,
-) -> Result<Summary> {
-    let run = |first: &RecordBatch, rows: usize, tables: Tables| {
-        let storage = Storage::new(&options.limits)?;
-        let files =
-            EntryFiles::in_memory(&storage, first.schema_ref().fields(), rows as u64, tables, options)?;
-        pipeline::fit_entries(&storage, files, output, options, progress)
-    };
+    job: impl FnOnce(EntryFiles) -> Result<T>,
+) -> Result<T> {
+    with_tables(input, options, |first, rows, tables| {
+        job(EntryFiles::in_memory(storage, first.schema_ref().fields(), rows as u64, tables, options)?)
+    })
+}
+
+/// Lends `run` an empty batch with the input's columns, its rows if they are known, and its batches.
+pub(super) fn with_tables<T>(
+    input: Input,
+    options: &FitOptions,
+    run: impl FnOnce(&RecordBatch, usize, Tables) -> Result<T>,
+) -> Result<T> {
     match input.source {
         Source::Matrix(matrix) => {
             let names = input.names.map(StringArray::from);
@@ -64,7 +65,7 @@ pub(super) fn fit(
                     .try_for_each(|batch| in_pieces(&batch?, visit))
             })
         }
-        Source::Files(_) => unreachable!("files have a reader of their own"),
+        Source::Files(_) => Err(Error::usage("this call takes data in memory, and no files")),
     }
 }
 
@@ -106,24 +107,4 @@ fn in_pieces(batch: &RecordBatch, visit: Visit) -> Result<()> {
     (0..rows)
         .step_by(BATCH_ROWS)
         .try_for_each(|first| visit(plain(&batch.slice(first, BATCH_ROWS.min(rows - first)))?))
-}
-
-/// With every kind of string, and every dictionary, as a file's reader gives it.
-fn plain(batch: &RecordBatch) -> Result<RecordBatch> {
-    fn column(array: &ArrayRef) -> Result<ArrayRef> {
-        Ok(match array.data_type() {
-            DataType::LargeUtf8 => Arc::new(array.as_string::<i64>().iter().collect::<StringArray>()),
-            DataType::Utf8View => Arc::new(array.as_string_view().iter().collect::<StringArray>()),
-            DataType::Dictionary(..) => {
-                let coded = array.as_any_dictionary();
-                column(
-                    &arrow_select::take::take(coded.values(), coded.keys(), None).map_err(Error::corrupt)?,
-                )?
-            }
-            _ => array.clone(),
-        })
-    }
-    let names = batch.schema_ref().fields().iter().map(|field| field.name());
-    let columns: Vec<_> = batch.columns().iter().map(column).collect::<Result<_>>()?;
-    RecordBatch::try_from_iter(names.zip(columns)).map_err(|_| no_rows())
 }

@@ -9,11 +9,11 @@ mod pca;
 mod projector;
 mod rounds;
 mod rows;
+mod score_file;
 mod scores;
 mod setters;
 mod sketch;
 mod stored;
-mod sums;
 mod task;
 
 pub use builder::Builder;
@@ -23,6 +23,7 @@ pub use model::Model;
 pub use pca::Pca;
 pub use projector::Projector;
 pub use rounds::Rounds;
+pub use score_file::ScoreFile;
 pub use sketch::Sketch;
 
 use crate::pipeline::Progress;

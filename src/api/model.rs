@@ -13,12 +13,16 @@ use super::{Location, Pca};
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::vectors::combine;
 use crate::options::{ByteSize, Cancel, Limits};
-use crate::output::{self, ModelFile, ModelHeader, Summary, read_covariances};
+use crate::output::weights::WeightsReader;
+use crate::output::{self, ModelHeader, StoredResult, Summary, read_covariances};
 use crate::pipeline::{self, ClusterOptions, Tests, on_threads};
 use crate::source::parquet::checksums::verify_pages;
 use crate::storage::{self, Storage};
 
 /// Fitted components, with all that the model file holds. Clones are cheap and share it.
+///
+/// Under `split(Split::Samples)` the file holds weights. The coordinates are then the variants, and a
+/// [`Projector`](super::Projector) places people by the saved file.
 #[derive(Clone)]
 pub struct Model {
     pub(super) content: Arc<Content>,
@@ -33,6 +37,8 @@ pub(super) struct Content {
     /// These two are from the file's own summary. That of a refit which found nothing new has no drift.
     rotation: Option<Array2<f64>>,
     score_variances: Array1<f64>,
+    /// Whether the file holds weights, so that the coordinates are variants.
+    is_weights: bool,
 }
 
 impl Model {
@@ -156,6 +162,7 @@ impl Model {
 
     /// [`Self::test_memberships`] if `score` is true, and otherwise [`Self::test_pairs`].
     pub fn test(&self, names: &[impl AsRef<str>], score: bool) -> Result<Tests> {
+        self.refuse_weights()?;
         let names: Vec<String> = names.iter().map(|name| name.as_ref().to_owned()).collect();
         let mut tests = self.content.file.with(|file| pipeline::test(file, &names, score, &self.limits))?;
         self.limits.wording.reword_all(&mut tests.warnings, &[]);
@@ -164,9 +171,15 @@ impl Model {
 
     /// [`Self::clustering`] in one call.
     pub fn cluster(&self, count: Option<NonZeroUsize>, score: bool, seed: u64) -> Result<Vec<usize>> {
-        let (Content { model, header, .. }, options) =
-            (&*self.content, ClusterOptions { clusters: count, score, seed });
+        self.refuse_weights()?;
+        let Content { model, header, .. } = &*self.content;
+        let options = ClusterOptions { clusters: count, score, seed };
         on_threads(self.limits.thread_count(), || Ok(pipeline::labels(model, header, &options)?.0))
+    }
+
+    pub(super) fn refuse_weights(&self) -> Result<()> {
+        let problem = "this model is a file of weights, whose coordinates are variants and not people. Save it, and project people on it";
+        if self.content.is_weights { Err(Error::new(ErrorCode::Mismatch, problem)) } else { Ok(()) }
     }
 
     pub(super) fn written_by(
@@ -185,11 +198,14 @@ impl Model {
         let (location, storage) = (location.0?, Storage::new(limits)?);
         let read = || {
             // Data that was named by mistake is not fetched whole.
-            let file = ModelFile::open(&storage, &location)?;
+            let (object, reading_bytes) = match StoredResult::open(&storage, &location)? {
+                StoredResult::Model(file) => (file.object.clone(), file.reading_bytes()),
+                StoredResult::Weights(object) => (object.clone(), 2 * object.size as usize),
+            };
             if limits.memory.is_some() {
-                storage.require_room("this model", file.object.size as usize + file.reading_bytes())?;
+                storage.require_room("this model", object.size as usize + reading_bytes)?;
             }
-            Self::of(Stored::copy_of(file.object)?, limits)
+            Self::of(Stored::copy_of(object)?, limits)
         };
         read().map_err(|error| error.in_file(&location))
     }
@@ -198,16 +214,23 @@ impl Model {
         let limits = Limits { cancel: Cancel::default(), ..limits.clone() };
         // The cap was checked by the fit that wrote the file, or before the file was fetched.
         let storage = Storage::new(&Limits { memory: Some(ByteSize(1 << 50)), ..limits.clone() })?;
-        let (model, mut header) = file.with(|location| {
-            let stored = ModelFile::open(&storage, location)?;
-            // The covariances are decoded only on demand, but damage to them must show now.
-            verify_pages(&stored.object)?;
-            stored.read()
+        let mut is_weights = false;
+        let (model, mut header) = file.with(|location| match StoredResult::open(&storage, location)? {
+            StoredResult::Model(stored) => {
+                // The covariances are decoded only on demand, but damage to them must show now.
+                verify_pages(&stored.object)?;
+                stored.read()
+            }
+            StoredResult::Weights(_) => {
+                is_weights = true;
+                output::Model::of_weights(WeightsReader::open(&storage, location)?)
+            }
         })?;
         header.summary.reword(limits.wording);
         let content = Content {
             rotation: header.rotation(),
             score_variances: header.score_variances(),
+            is_weights,
             file,
             model,
             header,

@@ -10,14 +10,19 @@ use futures::future::{Either, select};
 use futures::{Stream, StreamExt};
 
 use super::builder::Callback;
+use super::entries::with_entries;
 use super::input::{Source, failed};
 use super::rows::Rows;
 use super::stored::Stored;
 use super::task::unblock;
-use super::{Builder, Input, Location, Model, Sketch, entries};
+use super::{Builder, Input, Location, Model, Sketch};
 use crate::error::{Error, Result};
+use crate::fit::{Passes, Publisher, fit};
+use crate::operator::{EntryOperator, MemoryRows, RowOperator};
 use crate::options::{FitOptions, Job, Split};
 use crate::output::Summary;
+use crate::source::memory::no_rows;
+use crate::storage::Storage;
 use crate::{pipeline, storage};
 
 /// The checked options of a fit. It can be used again and again, from any thread.
@@ -118,55 +123,72 @@ impl Pca {
             if input.names.is_some() {
                 return Err(Error::usage("files name their own columns. Leave the names out"));
             }
-            return pipeline::fit(&files?, output, options, progress);
+            return pipeline::fit(&files?, Some(output), options, progress);
         }
         self.check_for_memory(&input)?;
-        match input.source {
-            _ if options.kind.has_entries() => entries::fit(input, output, options, progress),
-            Source::Reader(_) => {
-                let mut sketch = self.sketch()?;
-                sketch.update(input)?;
-                sketch.solve_to(output)
-            }
-            _ => pipeline::memory::fit(
-                &Rows::require(input, &options.input)?.memory,
-                output,
-                options,
-                progress,
-            ),
+        if matches!(input.source, Source::Reader(_)) && !options.kind.has_entries() {
+            let mut sketch = self.sketch()?;
+            sketch.update(input)?;
+            return sketch.solve_to(output);
         }
+        let storage = Storage::new(&options.limits)?;
+        let publisher = Publisher::new(&storage, options, Some(output))?;
+        let passes = Passes::new(options, progress);
+        if options.kind.has_entries() {
+            return with_entries(input, &storage, options, |mut entries| {
+                entries.shape.catalog_bytes += publisher.bytes();
+                fit(&mut EntryOperator::read(&entries, options, progress)?, passes, &publisher)
+            });
+        }
+        let mut memory = Rows::require(input, &options.input)?.memory;
+        if memory.rows() == 0 {
+            return Err(no_rows());
+        }
+        memory.check_dimension()?;
+        memory.filter_samples(&storage, &options.input.samples, options.limits.memory_cap())?;
+        if options.weights.is_some() {
+            memory.note_unnamed_variants();
+        }
+        let rows = MemoryRows::whole(&memory, &options.input);
+        fit(&mut RowOperator::planned(rows, options, publisher.bytes())?, passes, &publisher)
     }
 
-    /// An option that only files or tables can obey must not be passed over in silence.
+    /// Refuses the options that data in memory cannot obey, each with its reason.
     pub(super) fn check_for_memory(&self, input: &Input) -> Result<()> {
-        const FOR_FILES: [&str; 7] =
-            ["keep", "remove", "extract", "exclude", "exclude_region", "exclude_range", "chr_set"];
-        const FOR_TABLES: [&str; 4] = ["vector_column", "columns", "exclude_columns", "id_columns"];
-        let FitOptions { input: columns, weights, refit, next_basis, split, .. } = &self.options;
-        if *split == Some(Split::Samples) {
-            return Err(Error::usage("--split samples applies only to files. In memory, rows are variants"));
-        }
-        let given = serde_json::json!(columns);
-        let is_given = |key: &&str| !given[key].is_null() && given[key] != serde_json::json!([]);
-        let paths = [
-            ("weights", weights),
-            ("state", &refit.state),
-            ("align_to", &refit.align_to),
-            ("next_basis", next_basis),
+        let FitOptions { input: columns, refit, next_basis, split, .. } = &self.options;
+        let variants = &columns.variants;
+        let is_matrix = matches!(input.source, Source::Matrix(_));
+        let by_name = "goes by each variant's id or place, which only files have to read beforehand. Filter the rows first";
+        let by_column =
+            "chooses among a table's columns, and every column of a matrix is a feature. Leave it out";
+        let refusals = [
+            (
+                *split == Some(Split::Samples),
+                "--split samples",
+                "pools cohorts that lie in separate files, and data in memory is one cohort. Give --weights for its weights",
+            ),
+            (
+                refit.state.is_some(),
+                "--state",
+                "tells new rows from old by the versions of their files, and data in memory has none. Keep a Sketch between runs",
+            ),
+            (
+                next_basis.is_some(),
+                "--next-basis",
+                "opens a round between sites, and takes their sketches and no data",
+            ),
+            (!variants.extract.is_empty(), "--extract", by_name),
+            (!variants.exclude.is_empty(), "--exclude", by_name),
+            (!variants.exclude_region.is_empty(), "--exclude-region", by_name),
+            (!variants.exclude_range.is_empty(), "--exclude-range", by_name),
+            (variants.chr_set.is_some(), "--chr-set", by_name),
+            (is_matrix && columns.vector_column.is_some(), "--vector-column", by_column),
+            (is_matrix && !columns.columns.is_empty(), "--columns", by_column),
+            (is_matrix && !columns.exclude_columns.is_empty(), "--exclude-columns", by_column),
+            (is_matrix && !columns.id_columns.is_empty(), "--id-columns", by_column),
         ];
-        let for_files = FOR_FILES
-            .into_iter()
-            .find(is_given)
-            .or(paths.iter().find(|(_, path)| path.is_some()).map(|(key, _)| *key));
-        let for_tables =
-            FOR_TABLES.into_iter().find(is_given).filter(|_| matches!(input.source, Source::Matrix(_)));
-        match for_files.map(|key| (key, "files")).or(for_tables.map(|key| (key, "tables and files"))) {
-            Some((key, scope)) => Err(Error::usage(format!(
-                "--{} applies only to {scope}. Leave it out",
-                key.replace('_', "-")
-            ))),
-            None => Ok(()),
-        }
+        let refusal = refusals.into_iter().find(|(applies, ..)| *applies);
+        refusal.map_or(Ok(()), |(_, flag, reason)| Err(Error::usage(format!("{flag} {reason}"))))
     }
 }
 

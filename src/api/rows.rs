@@ -2,9 +2,13 @@
 
 use super::input::{Input, Reader, Source};
 use crate::error::{Error, Result};
-use crate::options::{Cancel, ColumnOptions};
-use crate::pipeline::memory::no_rows;
-use crate::source::memory::{Frame, Memory};
+use crate::operator::rows::ColumnFold;
+use crate::operator::{Control, Description, MemoryRows, Operator, Partial, PassRequest, RowOperator};
+use crate::options::{Cancel, ColumnOptions, FitOptions, Plan, Shape};
+use crate::runtime::{OnProgress, Progress, on_threads};
+use crate::sketch::Sketch;
+use crate::source::Position;
+use crate::source::memory::{Frame, Memory, no_rows};
 
 /// A reader's batches wait until they hold this many values, and enough rows for BLAS.
 const STRETCH_VALUES: usize = 1 << 22;
@@ -46,7 +50,7 @@ impl<'a> Rows<'a> {
             }
             // A lone list column is the rows, whatever the earlier one was called.
             names if length > 0 && matches!(first.columns(), [only] if only.data_type().is_nested()) => {
-                (ColumnOptions::default(), names)
+                (ColumnOptions { genotypes: options.genotypes, ..ColumnOptions::default() }, names)
             }
             names => (options.clone(), names),
         };
@@ -70,6 +74,75 @@ impl<'a> Rows<'a> {
     fn named(mut self, names: Option<Vec<String>>) -> Result<Self> {
         names.map(|names| self.memory.frame.name(&names, self.memory.form)).transpose()?;
         Ok(self)
+    }
+
+    /// Reads the rows to their end, and shows `visit` each stretch as an operator. The rows are taken
+    /// for one part of a larger whole, and `options` must settle the order.
+    pub fn for_each_stretch(
+        mut self,
+        options: &FitOptions,
+        plan: fn(&FitOptions, &Shape) -> Result<Plan>,
+        progress: OnProgress,
+        mut visit: impl FnMut(&mut RowOperator<MemoryRows>, &Control<Position>) -> Result<()> + Send,
+    ) -> Result<Description> {
+        let cancel = &options.limits.cancel;
+        let shape = Shape { rows: (self.memory.rows() as u64).max(2), ..self.memory.shape() };
+        let plan = plan(options, &shape)?;
+        let mut whole = None::<Description>;
+        loop {
+            let memory = &self.memory;
+            let mut operator =
+                RowOperator::new(MemoryRows::part(memory, &options.input), plan.clone(), shape.clone());
+            let report = |done| progress(Progress { pass: 1, rows_done: memory.earlier + done, rows: 0 });
+            // A reader is left to the caller's thread, since it may block, or start jobs of its own.
+            on_threads(plan.threads, || {
+                visit(&mut operator, &Control { cancel, report: &report, saver: None })
+            })?;
+            let own = operator.describe();
+            match &mut whole {
+                Some(whole) => whole.filters.add_rows(&own.filters),
+                None => whole = Some(own),
+            }
+            drop(operator);
+            if !self.advance(cancel)? {
+                return Ok(whole.expect("there was a stretch"));
+            }
+        }
+    }
+
+    /// Reads the rows to their end, and folds them into one sketch.
+    pub fn fold(
+        self,
+        options: &FitOptions,
+        request: &PassRequest,
+        progress: OnProgress,
+    ) -> Result<(Sketch, Description)> {
+        let mut sum = None;
+        let description = self.for_each_stretch(options, Plan::new, progress, |operator, control| {
+            let resume = sum.take().map(|sketch| Partial { sketch, position: Position::default() });
+            sum = Some(operator.apply(request, resume, control)?);
+            Ok(())
+        })?;
+        Ok((sum.expect("there was a stretch"), description))
+    }
+
+    /// Reads the rows to their end, and adds up something for each column.
+    pub fn fold_columns<C: ColumnFold>(
+        self,
+        options: &FitOptions,
+        plan: fn(&FitOptions, &Shape) -> Result<Plan>,
+        progress: OnProgress,
+    ) -> Result<(C, Description)> {
+        let mut sum = None::<C>;
+        let description = self.for_each_stretch(options, plan, progress, |operator, control| {
+            let own = operator.fold_columns(control)?;
+            match &mut sum {
+                Some(sum) => sum.merge(&own),
+                None => sum = Some(own),
+            }
+            Ok(())
+        })?;
+        Ok((sum.expect("there was a stretch"), description))
     }
 
     /// Replaces the rows at hand by the next. False if there are none.

@@ -1,5 +1,7 @@
 //! A model applied to rows.
 
+use std::ops::Range;
+
 use ndarray::{Array2, Axis};
 
 use super::input::Source;
@@ -11,9 +13,9 @@ use super::{Input, Location, Model};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::{ColumnOptions, Missing};
 use crate::output::component_name;
-use crate::pipeline::transform::{Scorer, TransformOptions, check_model, features};
+use crate::pipeline::transform::{Scorer, TransformOptions, check_model, features, score_in_memory};
 use crate::pipeline::{self, Progress, Written, on_threads};
-use crate::source::memory::{Copied, Cursor};
+use crate::source::memory::{Copied, Cursor, Memory};
 use crate::source::parquet::footer;
 use crate::source::parquet::ids::Selection;
 use crate::storage::{self, Storage};
@@ -58,12 +60,13 @@ impl Model {
         self.write_scores(&Location::all(inputs)?, &output.into().0?, options)
     }
 
-    fn write_scores(
+    pub(super) fn write_scores(
         &self,
         inputs: &[storage::Location],
         output: &storage::Location,
         options: &TransformOptions,
     ) -> Result<Written> {
+        self.refuse_weights()?;
         let transform =
             |model: &_| pipeline::transform(model, inputs, output, options, &self.limits, &*self.progress);
         let mut written = self.content.file.with(transform)?;
@@ -72,43 +75,75 @@ impl Model {
     }
 
     fn scores<T: Copied>(&self, input: Input) -> Result<Array2<T>> {
-        let Content { model, header, file, .. } = &*self.content;
-        check_model(header)?;
         if let Source::Files(files) = input.source {
             return self.scores_of_files(&files?);
         }
-        let rank = header.summary.rank;
-        let mut scores = Array2::zeros((0, rank));
-        let opened =
-            Rows::open_wide(input, &features(&model.coordinates, &header.input), header.summary.dimension)
-                .map_err(|error| match error.code() {
-                    ErrorCode::UnknownColumn => error
-                        .explained(ErrorCode::Mismatch, "the input lacks a feature of the model: the fit's"),
-                    _ => error,
-                });
-        let Some(mut rows) = opened? else { return Ok(scores) };
-        let memory = &mut rows.memory;
-        memory.rules.marks_dropped_rows = header.input.missing == Some(Missing::Drop);
-        let (frame, rules) = (&memory.frame, &memory.rules);
-        let scorer = file.with(|name| {
-            Scorer::<T>::over(model, &header.input, name, frame.dimension, &frame.coordinates, rules)
-        })?;
-        loop {
-            let mut part = Array2::zeros((rows.memory.rows(), rank));
-            let (memory, view) = (&rows.memory, part.view_mut());
-            on_threads(self.limits.thread_count(), || {
-                pipeline::memory::score(memory, &scorer, view, &self.limits.cancel)
-            })?;
+        let mut scores = Array2::zeros((0, self.summary().rank));
+        let Some(rows) = self.open_rows(input)? else { return Ok(scores) };
+        self.for_each_stretch(rows, |memory, scorer| {
+            let part = self.score_rows(memory, 0..memory.rows(), scorer)?;
             if scores.is_empty() {
                 scores = part;
             } else {
                 scores.append(Axis(0), part.view()).expect("both have the rank");
             }
-            (self.progress)(Progress { pass: 1, rows_done: scores.nrows() as u64, rows: 0 });
+            Ok(())
+        })?;
+        Ok(scores)
+    }
+
+    /// Opens an input in memory by the fit's columns and rules. None if it has not even a batch.
+    pub(super) fn open_rows<'a>(&self, input: Input<'a>) -> Result<Option<Rows<'a>>> {
+        let Content { model, header, .. } = &*self.content;
+        self.refuse_weights()?;
+        check_model(header)?;
+        let opened =
+            Rows::open_wide(input, &features(&model.coordinates, &header.input), header.summary.dimension);
+        let mut rows = opened.map_err(|error| match error.code() {
+            ErrorCode::UnknownColumn => {
+                error.explained(ErrorCode::Mismatch, "the input lacks a feature of the model: the fit's")
+            }
+            _ => error,
+        })?;
+        if let Some(rows) = &mut rows {
+            rows.memory.rules.marks_dropped_rows = header.input.missing == Some(Missing::Drop);
+        }
+        Ok(rows)
+    }
+
+    /// Reads the rows to their end, and shows `visit` each stretch with the model lined up for it.
+    pub(super) fn for_each_stretch<T: Copied>(
+        &self,
+        mut rows: Rows,
+        mut visit: impl FnMut(&Memory, &Scorer<T>) -> Result<()>,
+    ) -> Result<()> {
+        let Content { model, header, file, .. } = &*self.content;
+        let Memory { frame, rules, .. } = &rows.memory;
+        let scorer = file.with(|name| {
+            Scorer::over(model, &header.input, name, frame.dimension, &frame.coordinates, rules)
+        })?;
+        loop {
+            visit(&rows.memory, &scorer)?;
+            let rows_done = rows.memory.earlier + rows.memory.rows() as u64;
+            (self.progress)(Progress { pass: 1, rows_done, rows: 0 });
             if !rows.advance(&self.limits.cancel)? {
-                return Ok(scores);
+                return Ok(());
             }
         }
+    }
+
+    /// One row of scores for each of these rows.
+    pub(super) fn score_rows<T: Copied>(
+        &self,
+        memory: &Memory,
+        rows: Range<usize>,
+        scorer: &Scorer<T>,
+    ) -> Result<Array2<T>> {
+        let mut scores = Array2::zeros((rows.len(), self.summary().rank));
+        on_threads(self.limits.thread_count(), || {
+            score_in_memory(memory, rows.start, scorer, scores.view_mut(), &self.limits.cancel)
+        })?;
+        Ok(scores)
     }
 
     fn scores_of_files<T: Copied>(&self, inputs: &[storage::Location]) -> Result<Array2<T>> {

@@ -211,6 +211,9 @@ impl Builder<Pca> {
         max_drift(degrees: f64) in refit => degrees;
         /// Whether to rotate the components, within their span, as near as they go to the previous ones.
         rotate(on: bool) in refit => on;
+        /// Whether to keep the whole covariance, so that a [`Sketch`](super::Sketch) solves to exact PCA. A cap
+        /// that has no room for it is then refused.
+        exact(on: bool) => on;
         /// In a fit of sketches, writes what the sites need for their next round to this file.
         next_basis(file: impl Into<PathBuf>) => path(file)?;
         /// The most vectors in each basis. Fewer reveal less and take more rounds.

@@ -5,6 +5,7 @@ use ndarray::Array1;
 use super::Moments;
 use crate::linalg::Real;
 
+#[derive(Clone)]
 pub struct GappedMoments {
     /// Each coordinate's are of the values that it has.
     pub moments: Moments,

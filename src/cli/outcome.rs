@@ -4,8 +4,8 @@ use serde::Serialize;
 
 use super::text::{self, counted, fields};
 use crate::error::Warning;
+use crate::federated::Made;
 use crate::pipeline::Written;
-use crate::pipeline::sites::Made;
 use crate::storage::Location;
 
 pub struct Outcome {

@@ -130,6 +130,11 @@ options! {
         #[arg(long, value_enum, help_heading = "Genotypes")]
         pub split: Option<Split>,
 
+        /// Keep the whole covariance, so that a fit of such sketches is exact PCA after one round
+        #[arg(long, help_heading = "Sites")]
+        #[serde(skip)]
+        pub exact: bool,
+
         /// In a fit from sketches, write what the sites need for their next round
         #[arg(long, value_name = "FILE", help_heading = "Sites")]
         #[serde(skip)]

@@ -5,7 +5,8 @@ use std::num::NonZeroUsize;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Aggregation, EntryOptions, FitOptions, Kind, NoiseRule, Precision, Rank, RankChoice, Shape, Values, rank,
+    Aggregation, EntryOptions, FitOptions, Kind, NoiseRule, Order, Precision, Rank, RankChoice, Shape,
+    Values, rank,
 };
 use crate::error::{Error, ErrorCode, Result};
 
@@ -321,6 +322,10 @@ fn check(options: &FitOptions, genotypes: bool) -> Result<()> {
         (
             options.noise_rule == NoiseRule::Paper && (has_entries || options.kind == Kind::Heterogeneous),
             "--noise-rule paper is for rows with equal noise. Leave it out",
+        ),
+        (
+            options.exact && options.order == Order::Sketch,
+            "--exact keeps the whole covariance, which --order sketch never forms. Leave out one of the two",
         ),
         (has_entries && options.scale, "--scale does not apply to the entries of a matrix. Leave it out"),
         (

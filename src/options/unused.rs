@@ -54,7 +54,8 @@ impl FitOptions {
         let of_sketches = matches!(job, Job::FitSketches { .. });
         let of_data = !is_sketch && !of_sketches;
         let in_memory = matches!(job, Job::FitMemory | Job::FitStream);
-        let is_only_round = job == Job::FitSketches { round: 1 } && self.next_basis.is_none();
+        let is_exact_round = job == Job::FitSketches { round: 1 } && self.exact;
+        let is_only_round = job == Job::FitSketches { round: 1 } && (self.next_basis.is_none() || self.exact);
 
         let has_state = self.refit.state.is_some();
         let has_entries = self.kind.has_entries();
@@ -83,7 +84,28 @@ impl FitOptions {
                 "on sketches, because a round reads no data. Leave it out",
             ),
             (
-                is_only_round,
+                is_exact_round,
+                &["next_basis", "next_width", "state"],
+                "on exact sketches, which need no further round. Leave it out",
+            ),
+            (
+                is_sketch && self.exact,
+                &["seed", "sketch_count", "sketch_width"],
+                "on an exact sketch, which is multiplied by no random vectors. Leave it out",
+            ),
+            (
+                is_sketch && has_entries,
+                &["state", "checkpoint_every"],
+                "on a sketch of entries, whose one read has no sums to save on the way. Leave it out",
+            ),
+            (is_sketch, &["on_change"], "on a sketch, whose state holds only a checkpoint. Leave it out"),
+            (
+                self.exact && adds_people && of_data,
+                &["exact"],
+                "on a fit under --split samples, which refines until it is exact. Leave it out",
+            ),
+            (
+                is_only_round && !self.exact,
                 &["tol", "strict", "next_width", "state"],
                 "on a single round of sketches, which is not refined. Give --next-basis for another round",
             ),
@@ -103,7 +125,7 @@ impl FitOptions {
                 "on a sketch, which has no components yet. Give it to `fadi fit`",
             ),
             (
-                self.order == Order::Gram && (adds_people || is_sketch && has_entries),
+                self.order == Order::Gram && !self.exact && (adds_people || is_sketch && has_entries),
                 &["order"],
                 "here, because the products are always taken in the sketch order. Leave it out",
             ),
@@ -208,6 +230,7 @@ impl FitOptions {
             && match name {
                 "center" => !self.center,
                 "refine" => !self.refine,
+                "exact" => self.exact,
                 "strict" => self.strict,
                 "rotate" => self.refit.rotate,
                 "all_chromosomes" => self.input.variants.all_chromosomes,

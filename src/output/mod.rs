@@ -29,7 +29,7 @@ pub use columns::component_name;
 #[cfg(feature = "cli")]
 pub use genotypes::{GenotypeWriter, Storing};
 pub use hash::short_hash;
-pub use model::{Model, ModelFile, ModelHeader, ModelInput, no_components, read_covariances};
+pub use model::{Model, ModelFile, ModelHeader, ModelInput, StoredResult, no_components, read_covariances};
 pub use refit_summary::{Drift, RefitSummary};
 pub use scores::{ScoreWriter, ScoresHeader};
 pub use summary::{RoundSummary, Summary};

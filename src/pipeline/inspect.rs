@@ -3,12 +3,11 @@
 
 use serde::Serialize;
 
-use super::entries::list_and_plan;
-use super::means::with_side_passes;
-use super::sites::Contents;
-use super::weights::WeightsJob;
 use crate::error::{Result, Warning};
-use crate::options::{FitOptions, Limits, Plan, PlanSummary};
+use crate::federated::Contents;
+use crate::operator::entries::list_and_plan;
+use crate::operator::{FileRows, Operator, RowOperator};
+use crate::options::{FitOptions, Limits, PlanSummary};
 use crate::output::projection::{ProjectionHeader, ProjectionReader};
 use crate::output::sketch::{Basis, SiteSketch, Stored};
 use crate::output::weights::{WeightsHeader, WeightsReader};
@@ -66,7 +65,7 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
         return Ok(result);
     }
     if options.kind.has_entries() {
-        let files = EntryFiles::open(&storage, inputs, options)?;
+        let files = EntryFiles::open(&storage, storage.list(inputs)?, options)?;
         let (listed, plan) = list_and_plan(&files, options, &|_| {})?;
         let shape = listed.shape();
         return Ok(Inspection::Data {
@@ -86,8 +85,15 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
         });
     }
     let dataset = Dataset::open(&storage, inputs, &options.input, cap)?;
-    let shape = WeightsJob::shape(&dataset, options)?;
-    let plan = Plan::new(options, &shape)?;
+    let shape = dataset.shape();
+    let mut operator = RowOperator::planned(
+        FileRows { storage: &storage, dataset: &dataset, options: &options.input },
+        options,
+        0,
+    )?;
+    if options.weights.is_some() && dataset.form == Form::Genotypes {
+        operator.plan_weights(options)?;
+    }
     Ok(Inspection::Data {
         files: dataset.files.len(),
         sites: shape.sites,
@@ -99,9 +105,9 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
         features: ModelInput::of_rows(&dataset, &options.input).features(options.kind, &dataset.coordinates),
         genotypes: dataset.form == Form::Genotypes,
         bytes: shape.bytes,
-        rank: plan.method.rank,
-        plan: with_side_passes(plan.summary(&shape), &dataset, options),
-        warnings: dataset.warnings,
+        rank: operator.plan().method.rank,
+        plan: operator.describe().plan,
+        warnings: dataset.warnings.clone(),
     })
 }
 

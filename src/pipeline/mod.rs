@@ -1,26 +1,9 @@
-//! Each job, as the stages in order. No module imports from a later group.
+//! Each job of the command and the library, as the stages in order.
 
-// The steps that jobs share.
-#[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command tunes its process"))]
-pub mod allocator;
-mod k_means;
-mod means;
-#[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only a site's pass has no pauses"))]
-mod pass;
-mod passes;
-mod previous;
-mod publish;
-mod variants;
-mod weights;
-
-// The jobs of the library and the command.
-mod entries;
 mod fit;
-pub mod memory;
+mod k_means;
 mod pairs;
 mod project;
-pub mod sites;
-mod state;
 pub mod transform;
 
 // The jobs of the command alone.
@@ -37,7 +20,6 @@ mod report;
 #[cfg(feature = "cli")]
 mod simulate;
 
-pub use entries::fit_entries;
 pub use fit::fit;
 pub use k_means::{ClusterOptions, labels};
 pub use pairs::{Pair, Tests, test};
@@ -53,23 +35,9 @@ pub use {
     simulate::simulate,
 };
 
-use crate::error::{Error, Result, Warning};
-use crate::linalg::blas_threads::{SingleThreadGuard, limit_current_thread};
+use crate::error::Warning;
+pub use crate::runtime::{OnProgress, Progress, allocator, on_threads, overlap};
 use crate::source::FilterCounts;
-
-/// How far a job has come in its current pass over the rows.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Progress {
-    /// From 1.
-    pub pass: usize,
-    /// In this pass.
-    pub rows_done: u64,
-    /// In all, or 0 where that is not known, as for a stream.
-    pub rows: u64,
-}
-
-pub type OnProgress<'a> = &'a (dyn Fn(Progress) + Sync);
 
 /// The report of a job that writes rows.
 #[derive(Debug, Default, serde::Serialize)]
@@ -89,33 +57,4 @@ pub struct Written {
     pub filters: Option<FilterCounts>,
     /// What the user should know about them.
     pub warnings: Vec<Warning>,
-}
-
-/// Runs `job` on a pool of its own, whose workers each call single-threaded OpenBLAS. All arithmetic
-/// belongs in such a job: outside one it would use the host's OpenBLAS threads, and rayon's global
-/// pool, which does not survive a fork.
-pub fn on_threads<T: Send>(threads: usize, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    let _guard = SingleThreadGuard::acquire();
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(threads)
-        // Some of OpenBLAS's routines keep large tables on the stack.
-        .stack_size(16 << 20)
-        .start_handler(|_| limit_current_thread())
-        .build();
-    pool.map_err(|cause| Error::usage(format!("cannot start {threads} threads ({cause}). Lower --threads")))?
-        .install(job)
-}
-
-/// Makes each item while the one before is being used, so that two are in memory at most. A used
-/// item may come back, for its buffers.
-fn overlap<T: Send>(
-    mut make: impl FnMut(Option<T>) -> Result<Option<T>> + Send,
-    mut consume: impl FnMut(T) -> Result<Option<T>> + Send,
-) -> Result<()> {
-    let (mut ready, mut used) = (make(None)?, None);
-    while let Some(item) = ready {
-        let (consumed, made) = rayon::join(|| consume(item), || make(used));
-        (used, ready) = (consumed?, made?);
-    }
-    Ok(())
 }

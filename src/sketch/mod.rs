@@ -9,6 +9,7 @@
 mod blas_kernels;
 mod centres;
 mod entry_kernels;
+mod gapped;
 mod genotype_kernels;
 mod lookup;
 mod pooled;
@@ -19,6 +20,7 @@ use serde::{Deserialize, Serialize};
 
 pub use centres::{Centre, merge_by_centres};
 pub use entry_kernels::Extremes;
+pub use gapped::GappedGram;
 pub use genotype_kernels::GenotypeKernel;
 pub use pooled::{PooledBatch, PooledVariant, Scores};
 pub use probe::{Multiplier, Probe};
@@ -112,6 +114,11 @@ impl Sketch {
 
     pub fn extremes(&self) -> Extremes {
         self.extremes
+    }
+
+    /// The moments and the product, for a pass that has kernels of its own.
+    pub fn sums_mut(&mut self) -> (&mut Moments, &mut Array2<f64>) {
+        (&mut self.moments, &mut self.product)
     }
 
     /// What [`Self::from_sums`] takes. In the Gram order only the upper triangle counts.

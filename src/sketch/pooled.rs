@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::GenotypeKernel;
 use crate::block::Band;
@@ -125,16 +126,27 @@ impl PooledBatch {
 }
 
 /// ZΩ, one row for each vector.
+#[derive(Serialize, Deserialize)]
 pub struct Scores {
     sums: Array2<f64>,
-    /// For packed calls, unless they too are multiplied as f64. It holds the sums once they are finished.
+    /// For packed calls, unless they too are multiplied as f64. It holds the sums as they were when the read began.
+    #[serde(skip)]
     kernel: Option<GenotypeKernel>,
 }
 
 impl Scores {
-    pub fn new(width: usize, people: usize, packs: bool) -> Self {
-        let sums = Array2::zeros((width, people));
-        Self { kernel: packs.then(|| GenotypeKernel::new(sums.view(), Simd::best())), sums }
+    pub fn new(width: usize, people: usize) -> Self {
+        Self { sums: Array2::zeros((width, people)), kernel: None }
+    }
+
+    pub fn width(&self) -> usize {
+        self.sums.nrows()
+    }
+
+    /// Call it before each read of the variants. Unless it `packs`, hard calls too are multiplied as f64.
+    pub fn begin_read(&mut self, packs: bool) {
+        self.kernel = None;
+        self.kernel = packs.then(|| GenotypeKernel::new(self.sums.view(), Simd::best()));
     }
 
     /// Adds the batch's part of ZΩ.
@@ -151,13 +163,6 @@ impl Scores {
                 entry(vector, rows.start + at)
             });
             add_combinations(own.view(), block.view(), self.sums.view_mut());
-        }
-    }
-
-    /// Once every variant has been added.
-    pub fn finish(&mut self) {
-        if self.kernel.take().is_some() {
-            self.kernel = Some(GenotypeKernel::new(self.sums.view(), Simd::best()));
         }
     }
 

@@ -51,7 +51,8 @@ pub fn second(solution: &Solution, product: Array2<f64>, later: &Method) -> Resu
     strongest(images.view(), solution, later.refinement.map_or(0, |goal| goal.width))
 }
 
-fn omega(method: &Method, width: usize) -> Array2<f64> {
+/// The first `width` vectors of Ω.
+pub fn omega(method: &Method, width: usize) -> Array2<f64> {
     Stream::new(method.seed, purpose::SKETCH).matrix(0..width, method.dimension)
 }
 

@@ -81,7 +81,7 @@ pub struct Solution {
     pub warnings: Vec<Warning>,
     /// Components that a few coordinates carry. Only the caller knows their names.
     pub carriers: Vec<Carriers>,
-    method: Method,
+    pub method: Method,
     /// Whether, if these are genotypes, a higher rank would find more ancestry.
     shows_further_ancestry: bool,
     /// The noise of the columns that vary, where `noise_variance` is over all.

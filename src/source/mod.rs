@@ -39,6 +39,7 @@ pub(crate) mod spelling;
 pub(crate) mod text;
 pub(crate) mod variants;
 
+pub(crate) use catalog::holds_sketches;
 pub(crate) use coordinates::{Coordinates, SampleIndex};
 pub use dataset::Dataset;
 pub use filter::FilterCounts;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use bytes::Bytes;
 use object_store::ObjectMeta;
@@ -26,6 +26,8 @@ pub struct Object {
     shared: Arc<Shared>,
     /// Data that came along with the footer, from this offset on. It is not fetched again.
     in_hand: OnceLock<(u64, Bytes)>,
+    /// A footer that was fetched ahead of its reader, until that takes it.
+    footer: Mutex<Option<Bytes>>,
     page_checksums: OnceLock<Box<[PageChecksum]>>,
 }
 
@@ -114,6 +116,7 @@ impl Storage {
             shared: self.shared.clone(),
             in_hand: OnceLock::new(),
             page_checksums: OnceLock::new(),
+            footer: Mutex::default(),
         })
     }
 }
@@ -154,6 +157,14 @@ impl Object {
     /// [`Self::BYTES`], and the memory of the checksums.
     pub(crate) fn bytes(&self) -> usize {
         Self::BYTES + self.page_checksums().map_or(0, size_of_val)
+    }
+
+    pub(crate) fn keep_footer(&self, footer: Bytes) {
+        *self.footer.lock().unwrap_or_else(PoisonError::into_inner) = Some(footer);
+    }
+
+    pub(crate) fn take_footer(&self) -> Option<Bytes> {
+        self.footer.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
 
     /// Starts to read a range.

@@ -5,7 +5,7 @@ use crate::cli::interrupt;
 use crate::cli::outcome::Outcome;
 use crate::cli::progress::with_bar;
 use crate::cli::text::{self, fields};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::options::{FitOptions, Job};
 use crate::pipeline;
 use crate::storage::Location;
@@ -38,20 +38,21 @@ impl Fit {
         }
         let (inputs, options) = (locations(&self.inputs)?, &self.options);
         let output = self.output.as_ref().map(Location::parse).transpose()?;
-        let mut summary = match &output {
-            Some(output) => with_bar(|progress| pipeline::fit(&inputs, output, options, progress)),
-            None if options.next_basis.is_some() => pipeline::sites::fit_sketches(&inputs, None, options),
-            None => Err(Error::usage("--output is required. Name the model to write with -o MODEL")),
-        }?;
+        let mut summary = with_bar(|progress| pipeline::fit(&inputs, output.as_ref(), options, progress))?;
         if summary.round.is_none() {
             summary.warnings.extend(options.unused(Job::FitFiles, summary.filters.samples_in_input > 0));
         }
         let has_model = summary.round.as_ref().is_none_or(|round| round.number > 0);
+        let has_basis = !has_model || summary.round.as_ref().is_some_and(|round| round.next_width.is_some());
         let files = fields(&[
             ("Model", output.filter(|_| has_model).map_or(String::new(), |output| output.to_string())),
             (
                 "Next basis",
-                options.next_basis.as_ref().map_or(String::new(), |file| file.display().to_string()),
+                options
+                    .next_basis
+                    .as_ref()
+                    .filter(|_| has_basis)
+                    .map_or(String::new(), |file| file.display().to_string()),
             ),
         ]);
         let text = if has_model { text::summary::fitted(&summary) } else { text::summary::pooled(&summary) }

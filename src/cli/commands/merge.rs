@@ -3,8 +3,8 @@ use std::path::PathBuf;
 use super::locations;
 use crate::cli::outcome::Outcome;
 use crate::error::Result;
+use crate::federated;
 use crate::options::Limits;
-use crate::pipeline::sites;
 use crate::storage::Location;
 
 /// Add sketches of one round into one sketch
@@ -26,6 +26,6 @@ pub struct Merge {
 impl Merge {
     pub fn run(self) -> Result<Outcome> {
         let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
-        Ok(Outcome::sketched(&sites::merge(&inputs, &output, &self.limits)?, &output))
+        Ok(Outcome::sketched(&federated::merge(&inputs, &output, &self.limits)?, &output))
     }
 }

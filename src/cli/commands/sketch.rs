@@ -1,11 +1,12 @@
 use std::path::PathBuf;
 
 use super::locations;
+use crate::cli::interrupt;
 use crate::cli::outcome::Outcome;
 use crate::cli::progress::with_bar;
 use crate::error::Result;
+use crate::federated;
 use crate::options::FitOptions;
-use crate::pipeline::sites::{self};
 use crate::storage::Location;
 
 /// Fold one site's rows into a sketch, for `fadi merge` and `fadi fit`
@@ -31,11 +32,15 @@ pub struct Sketch {
 }
 
 impl Sketch {
-    pub fn run(self) -> Result<Outcome> {
+    pub fn run(mut self) -> Result<Outcome> {
+        if self.options.refit.state.is_some() {
+            self.options.limits.cancel = interrupt::token();
+        }
         let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
         let basis = self.basis.as_ref().map(Location::parse).transpose()?;
-        let made =
-            with_bar(|progress| sites::sketch(&inputs, &output, basis.as_ref(), &self.options, progress))?;
+        let made = with_bar(|progress| {
+            federated::sketch(&inputs, &output, basis.as_ref(), &self.options, progress)
+        })?;
         Ok(Outcome::sketched(&made, &output))
     }
 }

@@ -1,7 +1,7 @@
 //! What a sketch or a basis holds.
 
 use super::{counted, fields, name, size};
-use crate::pipeline::sites::Contents;
+use crate::federated::Contents;
 
 pub fn outline(contents: &Contents) -> String {
     let Contents { round, rows, dimension, width, total_width, recipe, sites, .. } = contents;

@@ -4,7 +4,7 @@
 //! the solve is planned afterwards.
 
 use super::memory::{self, MIB, too_small};
-use super::{Plan, Reading, cost, variants};
+use super::{Plan, Reading, cost, order_of, variants};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::{ByteSize, Extent, FitOptions, Float, Limits, Method, Shape};
 
@@ -75,7 +75,7 @@ impl EntryBudget {
             let padding = 8 * float.bytes() * method.dimension;
             memory::peak(method, shape, threads, &Reading::bare(float)).bytes + padding + loading
         };
-        let candidates = variants(&method, options.order);
+        let candidates = variants(&method, order_of(options));
         let rate = |method: &Method| {
             let keep_bytes = strip_bytes.min(cap.checked_sub(peak(method))? / 8 * 7).min(self.free / 2);
             Some((cost::entry_seconds(method, extent.rows, keep_bytes == strip_bytes), *method, keep_bytes))

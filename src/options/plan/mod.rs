@@ -3,6 +3,7 @@
 mod cost;
 mod entries;
 mod memory;
+mod order;
 mod reading;
 mod rounds;
 mod search;
@@ -58,12 +59,12 @@ impl Plan {
     }
 
     /// With room for a saved solver that keeps so many vectors between passes.
-    pub fn with_history(options: &FitOptions, shape: &Shape, history: usize) -> Result<Self> {
+    fn with_history(options: &FitOptions, shape: &Shape, history: usize) -> Result<Self> {
         let (method, simd) = (Method::new(options, shape.into())?, simd(options.kernel)?);
         let cap = options.limits.memory_cap();
         let (mut best, mut smallest) = (None::<(f64, Self)>, usize::MAX);
         let has_room = |method: &Method| method.refinement.is_none_or(|goal| goal.history >= history);
-        for method in variants(&method, options.order).into_iter().filter(has_room) {
+        for method in variants(&method, order_of(options)).into_iter().filter(has_room) {
             for threads in halvings(options.limits.thread_count(), 1) {
                 let search = Search { method: &method, shape, limits: &options.limits, threads, cap };
                 let narrow = search.readings(method.float, simd.is_some() && !method.gram_order);
@@ -98,6 +99,11 @@ impl Plan {
         Ok(plan)
     }
 
+    /// How a pass in this type reads.
+    pub fn reading_in(&self, float: Float) -> Reading {
+        if float == self.reading.float { self.reading } else { self.wide_reading }
+    }
+
     pub fn summary(&self, shape: &Shape) -> PlanSummary {
         let (passes, keeps_blocks) = (cost::expected_passes(&self.method), self.reading.keep_bytes > 0);
         PlanSummary {
@@ -120,6 +126,11 @@ impl Plan {
                 * if keeps_blocks || self.method.kind.has_entries() { 1 } else { passes as u64 },
         }
     }
+}
+
+/// `--exact` asks for the whole covariance, which only the Gram order has.
+fn order_of(options: &FitOptions) -> Order {
+    if options.exact { Order::Gram } else { options.order }
 }
 
 /// The method in each order that is allowed, and with each length of history.

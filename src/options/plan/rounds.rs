@@ -44,6 +44,13 @@ impl Plan {
         Ok(Self { method: *first, ..Self::solving(method, limits, held + more * vector)? })
     }
 
+    /// For solving a Gram matrix that sites or a stream have made, with the longest history that fits.
+    pub fn of_gram(method: &Method, limits: &Limits, held: usize) -> Result<Self> {
+        let plans =
+            variants(method, Order::Gram).into_iter().map(|method| Self::solving(method, limits, held));
+        plans.reduce(Result::or).expect("there is a history")
+    }
+
     /// With the longest history that leaves half of the cap to the passes, or else the shortest.
     pub fn of_solver(method: &Method, limits: &Limits, held: usize) -> Result<Self> {
         let mut plans = variants(method, Order::Sketch).into_iter().map(|mut method| {

@@ -32,10 +32,6 @@ impl ModelInput {
         }
     }
 
-    pub fn new(dataset: &Dataset, options: &ColumnOptions, model: &Model) -> Self {
-        Self::of_rows(dataset, options).filled_with(dataset.filter.rules.means(), model)
-    }
-
     /// Before it is known what fills the gaps.
     pub fn of_rows(dataset: &Dataset, options: &ColumnOptions) -> Self {
         Self {
@@ -59,9 +55,10 @@ impl ModelInput {
         }
     }
 
-    pub fn filled_with(self, means: Option<&[f64]>, model: &Model) -> Self {
+    /// Leaves out the `fill` if it is the model's own mean.
+    pub fn of_model(self, model: &Model) -> Self {
         let is_centred =
             model.standardization.as_ref().is_some_and(|[mean, _]| mean.iter().any(|&mean| mean != 0.0));
-        Self { fill: means.filter(|_| !is_centred).map(<[f64]>::to_vec), ..self }
+        Self { fill: self.fill.filter(|_| !is_centred), ..self }
     }
 }

@@ -4,6 +4,7 @@ mod covariance;
 mod file;
 mod header;
 mod input;
+mod of_weights;
 mod reader;
 
 use std::borrow::Cow;
@@ -19,7 +20,7 @@ use sha2::{Digest, Sha256};
 pub use self::covariance::read_covariances;
 pub use self::header::ModelHeader;
 pub use self::input::ModelInput;
-pub use self::reader::ModelFile;
+pub use self::reader::{ModelFile, StoredResult};
 use super::columns::component_name;
 use super::hash::{add_numbers, add_texts, short_hash};
 use crate::error::{Error, ErrorCode, Result};

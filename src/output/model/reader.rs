@@ -14,6 +14,7 @@ use crate::options::Limits;
 use crate::output::Summary;
 use crate::output::columns::{component_name, numbers, texts};
 use crate::output::table::{column_bytes, stored_rows};
+use crate::output::weights::WeightsHeader;
 use crate::source::parquet::footer;
 use crate::source::parquet::ids::Selection;
 use crate::source::{Coordinates, Layout};
@@ -29,13 +30,40 @@ pub struct ModelFile<'a> {
     buffer_bytes: usize,
 }
 
+/// Either of the files that a fit gives as its result.
+pub enum StoredResult<'a> {
+    Model(Box<ModelFile<'a>>),
+    Weights(Arc<Object>),
+}
+
+impl<'a> StoredResult<'a> {
+    pub fn open(storage: &'a Storage, location: &Location) -> Result<Self> {
+        let (object, metadata) = find(storage, location)?;
+        if WeightsHeader::of(&metadata).map_err(|error| error.in_file(location))?.is_some() {
+            return Ok(Self::Weights(object));
+        }
+        Ok(Self::Model(Box::new(ModelFile::of(storage, object, metadata)?)))
+    }
+}
+
+fn find(storage: &Storage, location: &Location) -> Result<(Arc<Object>, ParquetMetaData)> {
+    let absent = "there is no such model. Name the file that `fadi fit` wrote";
+    let object =
+        storage.find(location)?.ok_or_else(|| Error::new(ErrorCode::NoFiles, absent).in_file(location))?;
+    let metadata = footer::read(storage, &object)?;
+    Ok((object, metadata))
+}
+
 impl<'a> ModelFile<'a> {
     /// Refuses any other file.
     pub fn open(storage: &'a Storage, location: &Location) -> Result<Self> {
+        let (object, metadata) = find(storage, location)?;
+        Self::of(storage, object, metadata)
+    }
+
+    fn of(storage: &'a Storage, object: Arc<Object>, metadata: ParquetMetaData) -> Result<Self> {
+        let location = &object.location.clone();
         let open = || {
-            let absent = "there is no such model. Name the file that `fadi fit` wrote";
-            let object = storage.find(location)?.ok_or_else(|| Error::new(ErrorCode::NoFiles, absent))?;
-            let metadata = footer::read(storage, &object)?;
             let other = "this is no fadi model. Name the file that `fadi fit` wrote, before the inputs";
             let header = ModelHeader::of(&metadata)?.ok_or_else(|| Error::new(ErrorCode::Mismatch, other))?;
             let Summary { dimension, rank, .. } = header.summary;

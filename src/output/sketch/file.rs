@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::sealed::{self, Content, Stored};
 use super::{Names, SiteSketch, SketchHeader};
 use crate::block::Moments;
-use crate::error::{Error, ErrorCode, Result};
+use crate::error::Result;
 use crate::output::table::misshapen;
-use crate::sketch::{Centre, Extremes};
+use crate::sketch::{Centre, Extremes, GappedGram};
 use crate::storage::{Location, Storage};
 
 #[derive(Serialize, Deserialize)]
@@ -58,17 +58,10 @@ impl SiteSketch {
     }
 
     pub fn from_bytes(bytes: impl Into<Bytes>) -> Result<Self> {
-        Self::read_any(&Stored::in_memory(bytes.into())?)
+        Self::read(&Stored::in_memory(bytes.into())?)
     }
 
-    /// Refuses a sketch of the Gram matrix, which the commands would take for one under Ω.
     pub fn read(stored: &Stored) -> Result<Self> {
-        let problem = "this sketch holds a Gram matrix. Solve it with the library that made it, or make it with refinement off";
-        let sketch = Some(Self::read_any(stored)?).filter(|sketch| !sketch.header.recipe.is_gram());
-        sketch.ok_or_else(|| stored.locate(Error::new(ErrorCode::Unsupported, problem)))
-    }
-
-    pub fn read_any(stored: &Stored) -> Result<Self> {
         let content = stored.read(Self::FORMAT, "fadi sketch");
         content
             .and_then(|content| Self::of(content).ok_or_else(misshapen))
@@ -87,7 +80,11 @@ impl SiteSketch {
             pooled_mean: columns.numbers("pooled_mean"),
             centres: footer.centres,
         };
-        let is_tally = sketch.header.round.round == 0;
-        (sketch.centres.len() == sketch.width() && sketch.present.is_some() == is_tally).then_some(sketch)
+        let SketchHeader { recipe, round, .. } = &sketch.header;
+        let has_counts = round.round == 0 || recipe.fills_gaps_later();
+        let matrices = if recipe.fills_gaps_later() { GappedGram::MATRICES } else { 1 };
+        let is_square = round.round == 0 || sketch.width() == matrices * sketch.dimension();
+        let is_whole = sketch.centres.len() == sketch.width() && sketch.present.is_some() == has_counts;
+        (is_whole && (is_square || !recipe.is_gram())).then_some(sketch)
     }
 }

@@ -2,12 +2,12 @@
 
 use std::collections::HashSet;
 
-use ndarray::{Array2, s};
+use ndarray::Array2;
 
 use super::{Member, SiteSketch, SketchHeader, Solving};
 use crate::block::Moments;
 use crate::error::{Error, ErrorCode, Result};
-use crate::sketch::merge_by_centres;
+use crate::sketch::{Centre, merge_by_centres};
 
 impl SiteSketch {
     /// Adds the sketch of other rows. A refusal speaks of `other` as here and of this one as `owner`,
@@ -22,6 +22,8 @@ impl SiteSketch {
         self.extremes.merge(other.extremes);
         if self.header.recipe.kind.has_entries() {
             self.add_entries(&other);
+        } else if self.header.recipe.fills_gaps_later() {
+            self.add_gapped_rows(other);
         } else if self.present.is_some() {
             self.add_tally(other);
         } else {
@@ -48,7 +50,9 @@ impl SiteSketch {
             )
         } else if ours.round.basis != theirs.round.basis {
             format!("this sketch was made with another basis than {owner}. Send every site the same --basis")
-        } else if self.width() != other.width() && !(has_entries && ours.recipe.sketch_count.is_none()) {
+        } else if self.width() != other.width()
+            && !(has_entries && (ours.recipe.sketch_count.is_none() || ours.recipe.is_gram()))
+        {
             format!(
                 "this sketch has the width {}, and {owner} has {}. Make them with the same options",
                 other.width(),
@@ -75,6 +79,14 @@ impl SiteSketch {
         );
     }
 
+    fn add_gapped_rows(&mut self, mut other: Self) {
+        let mut sum = self.take_gapped_gram();
+        sum.merge(&other.take_gapped_gram());
+        self.moments = sum.moments.moments;
+        self.present = Some(sum.moments.present);
+        self.product = sum.sums;
+    }
+
     /// Chan's update for each coordinate on its own, since each has its own count.
     fn add_tally(&mut self, mut other: Self) {
         let flips = self.names.settle_alleles(&other.names);
@@ -90,21 +102,24 @@ impl SiteSketch {
     /// By the union of the ids. Vectors that only one of the two has are of no use to a fit.
     fn add_entries(&mut self, other: &Self) {
         let (names, places) = self.names.union(&other.names);
-        let (width, dimension) = (self.width().min(other.width()), names.coordinates.count().unwrap_or(0));
-        let (mut moments, mut product) = (Moments::empty(dimension), Array2::zeros((width, dimension)));
+        let dimension = names.coordinates.count().unwrap_or(0);
+        let is_gram = self.header.recipe.is_gram();
+        let width = if is_gram { dimension } else { self.width().min(other.width()) };
+        let mut moments = Moments::empty(dimension);
+        let mut product = Array2::zeros((width, dimension));
         for (part, places) in [&*self, other].into_iter().zip(places) {
             moments.count += part.moments.count;
             places
                 .iter()
                 .zip(&part.moments.squares)
                 .for_each(|(&at, squares)| moments.squares[at] += squares);
-            for (mut sum, vector) in
-                product.rows_mut().into_iter().zip(part.product.slice(s![..width, ..]).rows())
-            {
+            for (row, vector) in part.product.rows().into_iter().take(width).enumerate() {
+                // In a Gram matrix the vectors belong to ids too.
+                let mut sum = product.row_mut(if is_gram { places[row] } else { row });
                 places.iter().zip(vector).for_each(|(&at, value)| sum[at] += value);
             }
         }
-        self.centres.truncate(width);
+        self.centres = vec![Centre::default(); width];
         (self.names, self.moments, self.product) = (names, moments, product);
     }
 }

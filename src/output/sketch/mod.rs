@@ -18,9 +18,9 @@ pub use recipe::{Recipe, Solving};
 pub use sealed::Stored;
 
 use super::ModelInput;
-use crate::block::Moments;
+use crate::block::{GappedMoments, Moments};
 use crate::options::Float;
-use crate::sketch::{Centre, Extremes, Probe, Sketch};
+use crate::sketch::{Centre, Extremes, GappedGram, Probe, Sketch};
 use crate::source::FilterCounts;
 
 /// One site's part in a sketch.
@@ -82,7 +82,7 @@ pub struct SiteSketch {
     pub extremes: Extremes,
     /// S times each vector of the probe, one in each row.
     pub product: Array2<f64>,
-    /// In round 0, the values that each coordinate has. Its mean and squares are of those.
+    /// In round 0, and where gaps are filled later, the values that each coordinate has. Its mean and squares are of those.
     pub present: Option<Array1<f64>>,
     /// After a round 0, the means that it gave: what fills a gap, or a variant's mean genotype.
     pub pooled_mean: Option<Array1<f64>>,
@@ -105,9 +105,21 @@ impl SiteSketch {
         Self { header, names, moments, extremes, product, present: None, pooled_mean: None, centres }
     }
 
-    /// The sums as the solver takes them. `probe` is the one that they were made under.
-    pub fn into_sums(self, probe: &Probe) -> Sketch {
-        Sketch::from_sums(probe, self.moments, self.extremes, self.product)
+    /// Sums of rows with gaps: those of round 0, or with a product those of a [`GappedGram`].
+    pub fn with_gaps(
+        header: SketchHeader,
+        names: Names,
+        moments: GappedMoments,
+        product: Array2<f64>,
+    ) -> Self {
+        Self { present: Some(moments.present), ..Self::uncentred(header, names, moments.moments, product) }
+    }
+
+    /// Takes the sums out of a sketch whose gaps are filled later.
+    fn take_gapped_gram(&mut self) -> GappedGram {
+        let moments =
+            GappedMoments { moments: self.moments.clone(), present: self.present.take().unwrap_or_default() };
+        GappedGram { moments, sums: std::mem::take(&mut self.product) }
     }
 
     pub fn dimension(&self) -> usize {

@@ -71,7 +71,7 @@ impl Recipe {
         }
     }
 
-    /// For a sketch whose product is the Gram matrix itself, as the library may keep it.
+    /// For an exact sketch, whose product is the Gram matrix itself.
     pub fn for_gram(self) -> Self {
         Self { fingerprint: IDENTITY.to_owned(), ..self }
     }
@@ -85,32 +85,42 @@ impl Recipe {
         self.split == Some(Split::Samples)
     }
 
-    /// Whether the sites must pool statistics before they can multiply.
+    /// Whether the sites must pool statistics before they can multiply. A Gram matrix can be scaled and
+    /// its gaps can be filled afterwards.
     pub fn needs_round_zero(&self) -> bool {
-        self.adds_people() || self.scale || self.missing == Some(Missing::Mean)
+        self.adds_people() || !self.is_gram() && (self.scale || self.missing == Some(Missing::Mean))
+    }
+
+    /// Whether the product is that of a [`GappedGram`](crate::sketch::GappedGram).
+    pub fn fills_gaps_later(&self) -> bool {
+        self.is_gram() && self.missing == Some(Missing::Mean)
     }
 
     /// Each field, under the name that a user knows it by. Causes come before their effects.
     pub fn fields(&self) -> Vec<(&'static str, Value)> {
-        vec![
+        let shared = vec![
+            ("--exact", json!(self.is_gram())),
             ("--kind", json!(self.kind)),
             ("--genotypes", json!(self.genotypes)),
             ("--split", json!(self.split)),
             ("--directed", json!(self.directed)),
             ("--repeats", json!(self.repeats)),
-            ("--seed", json!(self.seed)),
-            ("-k", json!(self.rank)),
-            ("--max-rank", json!(self.max_rank)),
-            ("--sketch-width", json!(self.sketch_width)),
-            ("--sketch-count", json!(self.sketch_count)),
             ("--center", json!(self.center)),
             ("--scale", json!(self.scale)),
             ("--missing", json!(self.missing)),
             ("--maf", json!(self.maf)),
             ("--geno", json!(self.geno)),
+        ];
+        let of_omega = vec![
+            ("--seed", json!(self.seed)),
+            ("-k", json!(self.rank)),
+            ("--max-rank", json!(self.max_rank)),
+            ("--sketch-width", json!(self.sketch_width)),
+            ("--sketch-count", json!(self.sketch_count)),
             ("--noise-block", json!(self.noise_block)),
             ("the fingerprint of Ω", json!(self.fingerprint)),
-        ]
+        ];
+        if self.is_gram() { shared } else { [shared, of_omega].concat() }
     }
 
     /// Refuses the `other` recipe unless it is this one, which is that of `owner`.
@@ -156,9 +166,26 @@ impl Recipe {
             maf: variants.maf.or(self.maf),
             geno: variants.geno.or(self.geno),
             noise_block: size(given.noise_block).filter(|_| self.noise_block > 0).unwrap_or(self.noise_block),
+            fingerprint: if given.exact { IDENTITY.to_owned() } else { self.fingerprint.clone() },
             ..self.clone()
         };
         self.check(&asked, owner)?;
+        let mut options = given.clone();
+        options.kind = self.kind;
+        options.split = self.split;
+        options.exact = self.is_gram();
+        (options.entries.directed, options.entries.repeats) = (self.directed, self.repeats);
+        (options.center, options.scale) = (self.center || self.genotypes, self.scale);
+        (options.input.genotypes, options.input.missing) = (self.genotypes, self.missing);
+        (options.input.variants.maf, options.input.variants.geno) = (self.maf, self.geno);
+        options.rank =
+            Some(given.rank.map_or_else(|| self.rank.parse::<Rank>(), Ok).map_err(Error::corrupt)?);
+        // A Gram matrix serves any rank and any method.
+        if self.is_gram() {
+            options.max_rank =
+                given.max_rank.or(NonZeroUsize::new(self.max_rank).filter(|_| given.rank.is_none()));
+            return Ok(options);
+        }
         if given.noise_rule == NoiseRule::Paper && self.noise_block == 0 {
             let problem = format!("--noise-rule paper was not given for {owner}. Give it at every site too");
             return Err(Error::new(ErrorCode::Mismatch, problem));
@@ -167,14 +194,7 @@ impl Recipe {
             let problem = format!("--noise-rule is trace here, and paper in {owner}. Leave it out");
             return Err(Error::new(ErrorCode::Mismatch, problem));
         }
-        let mut options = given.clone();
-        (options.kind, options.split, options.seed) = (self.kind, self.split, self.seed);
-        (options.entries.directed, options.entries.repeats) = (self.directed, self.repeats);
-        (options.center, options.scale) = (self.center || self.genotypes, self.scale);
-        (options.input.genotypes, options.input.missing) = (self.genotypes, self.missing);
-        (options.input.variants.maf, options.input.variants.geno) = (self.maf, self.geno);
-        options.rank =
-            Some(given.rank.map_or_else(|| self.rank.parse::<Rank>(), Ok).map_err(Error::corrupt)?);
+        options.seed = self.seed;
         options.max_rank = given.max_rank.or(NonZeroUsize::new(self.max_rank));
         options.sketch_width = given.sketch_width.or(NonZeroUsize::new(self.sketch_width));
         options.sketch_count = self.sketch_count.and_then(NonZeroUsize::new);

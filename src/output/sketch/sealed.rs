@@ -151,6 +151,11 @@ impl Stored {
         Stamp::of(&self.metadata)
     }
 
+    /// Whether it is a file that a fit writes, which may lie in the folder of the fit's input.
+    pub fn is_result(&self) -> bool {
+        self.stamp().is_some_and(|stamp| stamp.is_result())
+    }
+
     /// About the memory that the content takes. It is stored as it is held.
     pub fn bytes(&self) -> usize {
         match &self.origin {

@@ -2,6 +2,7 @@
 
 mod folder;
 mod ids;
+mod memory;
 mod parts;
 mod scorer;
 
@@ -9,6 +10,7 @@ use sha2::{Digest, Sha256};
 
 use self::folder::Folder;
 use self::ids::{Ids, Survey};
+pub use self::memory::score_in_memory;
 use self::parts::{Part, Parts};
 pub use self::scorer::Scorer;
 use self::scorer::align_samples;
@@ -19,7 +21,7 @@ use crate::output::{
     ModelFile, ModelHeader, ModelInput, ScoreWriter, ScoresHeader, Summary, TableWriter, no_components,
     short_hash,
 };
-use crate::source::{Coordinates, Dataset, Lane, Layout, Number};
+use crate::source::{Coordinates, Dataset, FilterCounts, Lane, Layout, Number};
 use crate::storage::{Location, Storage, refuse_overwriting};
 
 /// How scores are written.
@@ -103,13 +105,7 @@ pub fn transform(
     })?;
     folder.map_or(Ok(()), Folder::mark_complete)?;
     let counts = dataset.filter_counts();
-    let unscored = (counts.rows_dropped > 0).then(|| {
-        let message = format!(
-            "{} rows have a missing value. The fit dropped such rows, so their scores are null",
-            counts.rows_dropped
-        );
-        Warning::new("null_scores", message)
-    });
+    let unscored = null_scores(&counts);
     let unused = unused_in_transform(options.strict, folder.is_some());
     Ok(Written {
         rows,
@@ -126,6 +122,18 @@ pub fn transform(
             .chain(unused)
             .collect(),
     })
+}
+
+/// Warns of the rows that the fit's rule for missing values left without scores.
+pub fn null_scores(counts: &FilterCounts) -> Option<Warning> {
+    let message = match counts.rows_dropped {
+        0 => return None,
+        1 => "1 row has a missing value. The fit dropped such rows, so its scores are null".to_owned(),
+        rows => {
+            format!("{rows} rows have a missing value. The fit dropped such rows, so their scores are null")
+        }
+    };
+    Some(Warning::new("null_scores", message))
 }
 
 /// Refuses a model that can score nothing.

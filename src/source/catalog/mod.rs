@@ -3,12 +3,14 @@
 mod features;
 mod footers;
 mod parquet;
+mod sketches;
 mod standard;
 
 use std::collections::HashSet;
 use std::sync::Arc;
 
 pub use self::parquet::OnFooter;
+pub use self::sketches::holds_sketches;
 use super::coordinates::{Coordinates, SampleOrders};
 use super::layout::Layout;
 use super::plink;

@@ -1,7 +1,6 @@
 //! The Parquet files of an entry list, known from their footers, or its Arrow batches; read a batch at a time.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use arrow_array::RecordBatch;
 use arrow_schema::Fields;
@@ -14,7 +13,7 @@ use crate::source::catalog::empty_files;
 use crate::source::foreign;
 use crate::source::parquet::footer::{self, Stamp};
 use crate::source::parquet::ids::Selection;
-use crate::storage::{Location, Object, Storage};
+use crate::storage::{Object, Storage};
 
 pub const BATCH_ROWS: usize = 1 << 15;
 
@@ -30,7 +29,6 @@ pub struct EntryFiles<'a> {
     full: Vec<(Arc<Object>, Columns)>,
     /// In place of files.
     tables: Option<Tables<'a>>,
-    pub opened: Instant,
     /// Its dimension is 0, and so are its rows if they are not known before they are read.
     pub shape: Shape,
     pub(super) has_values: bool,
@@ -38,9 +36,9 @@ pub struct EntryFiles<'a> {
 }
 
 impl<'a> EntryFiles<'a> {
-    pub fn open(storage: &'a Storage, inputs: &[Location], options: &'a FitOptions) -> Result<Self> {
+    pub fn open(storage: &'a Storage, listed: Vec<Arc<Object>>, options: &'a FitOptions) -> Result<Self> {
         let mut files = Self::empty(storage, options)?;
-        files.listed = storage.list(inputs)?;
+        files.listed = listed;
         let listed = &files.listed;
         files.shape.requests = storage.requests_for(listed);
         files.shape.catalog_bytes = Object::BYTES * listed.len();
@@ -93,17 +91,7 @@ impl<'a> EntryFiles<'a> {
             decoder_bytes: 0,
         };
         let (listed, full, warnings) = Default::default();
-        Ok(Self {
-            storage,
-            options,
-            listed,
-            full,
-            tables: None,
-            opened: Instant::now(),
-            shape,
-            has_values: false,
-            warnings,
-        })
+        Ok(Self { storage, options, listed, full, tables: None, shape, has_values: false, warnings })
     }
 
     fn add(&mut self, file: &Arc<Object>, metadata: &ParquetMetaData, footer_bytes: usize) -> Result<()> {

@@ -93,7 +93,7 @@ impl Filter {
     }
 
     /// The site's rows that are taken, as far as their names tell.
-    pub(super) fn rows(&self, site: &Site) -> u64 {
+    pub fn rows(&self, site: &Site) -> u64 {
         self.mask(site).map_or(site.rows, |mask| mask.count_set_bits()) as u64
     }
 

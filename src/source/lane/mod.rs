@@ -25,12 +25,7 @@ pub struct Lane<'a, T> {
 }
 
 impl<'a, T: Number> Lane<'a, T> {
-    /// Deals each site to the lane that has the fewest rows so far.
-    pub(crate) fn deal(dataset: &'a Dataset, reading: Reading) -> Vec<Self> {
-        Self::deal_from(dataset, reading, &Position::start(dataset))
-    }
-
-    /// The same for the rows from `position` on.
+    /// Shares out the rows from `position` on. Each site goes to the lane that has the fewest rows so far.
     pub(crate) fn deal_from(dataset: &'a Dataset, reading: Reading, position: &Position) -> Vec<Self> {
         let mut shares = vec![(0, Vec::new()); reading.lanes];
         for (site, left) in position.rows_left(dataset) {

@@ -7,7 +7,7 @@ use crate::source::site::Site;
 pub type Mark = (usize, usize);
 
 /// For each site of a dataset, the stored rows that are behind.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Position(Vec<usize>);
 
 impl Position {

@@ -12,21 +12,28 @@ use crate::source::blocks::{Blocks, RowReader};
 use crate::source::filter::{Tally, is_within};
 
 pub struct Cursor<'a, T> {
-    run: Run<'a>,
+    run: Run<'a, T>,
     blocks: Blocks<T>,
 }
 
 /// Consecutive rows, and what the rules did to those that have been read.
-struct Run<'a> {
+struct Run<'a, T> {
     memory: &'a Memory<'a>,
     rest: Range<usize>,
     tally: Tally,
+    /// Whole rows, before their people are picked.
+    stored: Vec<T>,
+    /// If it is there, the number of each row that is taken is added to it.
+    trail: Option<Vec<usize>>,
 }
 
 impl<'a, T: Copied> Cursor<'a, T> {
     pub fn new(memory: &'a Memory<'a>, rows: Range<usize>) -> Self {
-        let blocks = Blocks::new(memory.frame.dimension, memory.form, memory.frame.layout);
-        Self { run: Run { memory, rest: rows, tally: Tally::default() }, blocks }
+        let blocks = Blocks::new(memory.dimension(), memory.form, memory.frame.layout);
+        Self {
+            run: Run { memory, rest: rows, tally: Tally::default(), stored: Vec::new(), trail: None },
+            blocks,
+        }
     }
 
     /// Rows that have not been read.
@@ -51,9 +58,20 @@ impl<'a, T: Copied> Cursor<'a, T> {
     pub fn next_rows(&mut self, most: usize) -> Result<Vec<T>> {
         self.blocks.next_rows(&mut self.run, most)
     }
+
+    /// Up to `most` variants that are taken: the numbers of their rows, and their genotypes as they are stored.
+    pub fn next_variants(&mut self, most: usize) -> Result<(Vec<usize>, Vec<T>)> {
+        let dimension = self.run.memory.dimension();
+        let mut values = Vec::new();
+        self.run.trail = Some(Vec::new());
+        while values.len() < most * dimension && self.left() > 0 {
+            self.run.read_numbers(most - values.len() / dimension, &mut values)?;
+        }
+        Ok((self.run.trail.take().unwrap_or_default(), values))
+    }
 }
 
-impl<T: Copied> RowReader<T> for Run<'_> {
+impl<T: Copied> RowReader<T> for Run<'_, T> {
     fn has_rows(&mut self) -> Result<bool> {
         Ok(!self.rest.is_empty())
     }
@@ -64,16 +82,25 @@ impl<T: Copied> RowReader<T> for Run<'_> {
 
     /// Reads no more than stay in the cache.
     fn read_numbers(&mut self, most: usize, values: &mut Vec<T>) -> Result<()> {
-        let Memory { frame, form, rules, parts, earlier } = self.memory;
-        let (first, dimension, start) = (self.rest.start, frame.dimension, values.len());
+        let Memory { frame, form, rules, parts, earlier, people, .. } = self.memory;
+        let first = self.rest.start;
+        let dimension = self.memory.dimension();
+        let start = values.len();
         let (end, part) = &parts[parts.partition_point(|(end, _)| *end <= first)];
         // A cache line of an array that lies by columns has up to 16 rows. Genotypes may be too wide for that.
-        let step = frame.layout.step(dimension).max(if *form == Form::Numbers { 16 } else { 1 });
+        let step = frame.layout.step(frame.dimension).max(if *form == Form::Numbers { 16 } else { 1 });
         let (count, nulls) =
             (most.min(self.rest.len()).min(end - first).min(step), form.nulls(rules.missing));
         let before = end - part.rows();
-        part.copy(first - before, T::target(Room { values, shape: (count, dimension) }), nulls)
+        self.stored.clear();
+        let target = if people.is_some() { &mut self.stored } else { &mut *values };
+        part.copy(first - before, T::target(Room { values: target, shape: (count, frame.dimension) }), nulls)
             .map_err(|error| error.after_rows(earlier + before as u64))?;
+        if let Some(people) = people {
+            self.stored
+                .chunks_exact(frame.dimension)
+                .for_each(|row| people.picks.append_numbers(row, values));
+        }
         self.rest.start += count;
         // Rows may be very short, so they are looked at one by one only where there is a fault.
         if *form == Form::Numbers && is_within(&values[start..], T::max_value()) {
@@ -88,6 +115,7 @@ impl<T: Copied> RowReader<T> for Run<'_> {
                     values.copy_within(at..at + dimension, taken);
                 }
                 taken += dimension;
+                self.trail.iter_mut().for_each(|trail| trail.push(row));
             }
         }
         values.truncate(taken);
@@ -97,6 +125,7 @@ impl<T: Copied> RowReader<T> for Run<'_> {
 
 impl Memory<'_> {
     fn fault<T: Copied>(&self, value: T, place: usize) -> Error {
+        let place = self.people.as_ref().map_or(place, |people| people.picks.place(place));
         let fault = |subject: &str| self.rules.fault(value, subject);
         match (&self.frame.vector_column, &self.frame.coordinates.ids) {
             (Some(name), _) => fault(&format!("value {place} of the list")).in_column(name),

@@ -16,6 +16,7 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::ColumnOptions;
 use crate::source::parquet::column::Column;
 use crate::source::parquet::select::Table;
+use crate::source::variants::VariantColumns;
 use crate::source::{Coordinates, Form, Layout};
 
 #[derive(Clone)]
@@ -27,6 +28,8 @@ pub struct Frame {
     pub vector_column: Option<String>,
     pub class: Class,
     pub warning: Option<Warning>,
+    /// The columns beside the genotypes that name their variants, if they are enough to find one by.
+    pub variant_columns: Option<VariantColumns>,
 }
 
 impl Frame {
@@ -38,12 +41,14 @@ impl Frame {
             vector_column: None,
             class: matrix.class(),
             warning: None,
+            variant_columns: None,
         }
     }
 
     /// Chooses the features by the very rules of a Parquet file with this schema.
     pub fn of_schema(schema: &Schema, options: &ColumnOptions) -> Result<Self> {
-        let mut table = Table::new(&as_footer(schema)?)?;
+        let footer = as_footer(schema)?;
+        let mut table = Table::new(&footer)?;
         table.mark_times(schema.fields());
         table.check_exclusions(options)?;
         let features = table.features(options, &[])?;
@@ -54,7 +59,10 @@ impl Frame {
         let is_scalar = features.layout == Layout::Scalars;
         let columns = if is_scalar { &features.columns[..] } else { &features.columns[..1] };
         let ids = is_scalar.then(|| StringArray::from_iter_values(columns.iter().map(|column| &column.name)));
+        let variant_columns =
+            options.genotypes.then(|| VariantColumns::of_table(&footer, &features.columns)).transpose()?;
         Ok(Self {
+            variant_columns: variant_columns.filter(VariantColumns::can_name),
             dimension: if is_scalar { columns.len() } else { 0 },
             coordinates: Coordinates { ids, fids: None },
             layout: features.layout,
@@ -129,7 +137,7 @@ fn member(name: &str, column: &ArrayRef, path: &str) -> Option<ArrayRef> {
 }
 
 /// The footer of an empty file with this schema, but for the columns that Parquet cannot hold.
-fn as_footer(schema: &Schema) -> Result<ParquetMetaData> {
+pub(super) fn as_footer(schema: &Schema) -> Result<ParquetMetaData> {
     let convert = |schema: &Schema| ArrowSchemaConverter::new().convert(schema);
     let fields = schema.fields().iter().filter(|field| {
         !has_union(field.data_type())

@@ -5,7 +5,10 @@
 mod cells;
 mod cursor;
 mod frame;
+mod ids;
 mod part;
+mod plain;
+mod variants;
 
 use std::ops::Range;
 
@@ -14,11 +17,13 @@ use arrow_array::RecordBatch;
 pub use self::cursor::Cursor;
 pub use self::frame::Frame;
 pub use self::part::{Copied, Element, Matrix, Part, Sparse};
+pub use self::plain::plain;
 use super::dataset::check_dimension;
-use super::filter::Rules;
-use super::{Form, Layout};
-use crate::error::{Error, ErrorCode, Result};
-use crate::options::{ColumnOptions, Shape, Values};
+use super::filter::{Lists, Picks, Rules, choose_samples};
+use super::{Coordinates, FilterCounts, Form, Layout};
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::options::{ColumnOptions, SampleFilters, Shape, Values};
+use crate::storage::Storage;
 
 pub struct Memory<'a> {
     pub frame: Frame,
@@ -28,13 +33,97 @@ pub struct Memory<'a> {
     parts: Vec<(usize, Box<dyn Part + 'a>)>,
     /// Rows that came before these, for the places in errors.
     pub earlier: u64,
+    /// What opening the rows showed.
+    pub warnings: Vec<Warning>,
+    /// None if every value of a row is taken.
+    people: Option<People>,
+    /// What `--keep` and `--remove` left out.
+    people_counts: FilterCounts,
+    /// The table of each part, whose other columns hold ids. A matrix has none.
+    tables: Vec<RecordBatch>,
+}
+
+/// The people who are taken from each row of genotypes.
+struct People {
+    picks: Picks,
+    count: usize,
+    names: Coordinates,
 }
 
 impl<'a> Memory<'a> {
     /// With no rows yet.
     pub fn new(frame: Frame, options: &ColumnOptions) -> Result<Self> {
         let form = if options.genotypes { Form::Genotypes } else { Form::Numbers };
-        Ok(Self { frame, form, rules: Rules::new(options, form)?, parts: Vec::new(), earlier: 0 })
+        Ok(Self {
+            warnings: Vec::from_iter(frame.warning.clone()),
+            frame,
+            form,
+            rules: Rules::new(options, form)?,
+            parts: Vec::new(),
+            earlier: 0,
+            people: None,
+            people_counts: FilterCounts::default(),
+            tables: Vec::new(),
+        })
+    }
+
+    /// Applies `--keep` and `--remove`, and gives the places of the people who are taken. None if
+    /// neither was given.
+    pub fn filter_samples(
+        &mut self,
+        storage: &Storage,
+        options: &SampleFilters,
+        memory_cap: u64,
+    ) -> Result<Option<Vec<u32>>> {
+        if options.keep.is_empty() && options.remove.is_empty() {
+            return Ok(None);
+        }
+        if self.frame.coordinates.ids.is_none() {
+            let problem = "--keep and --remove find people by their ids, and these rows have none. Give the people's names";
+            return Err(Error::usage(problem));
+        }
+        let lists = Lists { storage, memory_cap: memory_cap as usize, held: self.frame.coordinates.bytes() };
+        let places = choose_samples(
+            lists,
+            options,
+            &self.frame.coordinates,
+            &mut self.people_counts,
+            &mut self.warnings,
+        )?;
+        self.take_samples(places.clone());
+        Ok(Some(places))
+    }
+
+    /// Takes only the people at these places of each row.
+    pub fn take_samples(&mut self, places: Vec<u32>) {
+        let count = places.len();
+        let names = self.frame.coordinates.take(&places);
+        self.people = Picks::new(places, self.frame.dimension).map(|picks| People { picks, count, names });
+    }
+
+    /// The values that are taken from each row.
+    pub fn dimension(&self) -> usize {
+        self.people.as_ref().map_or(self.frame.dimension, |people| people.count)
+    }
+
+    /// The names of those values.
+    pub fn coordinates(&self) -> &Coordinates {
+        self.people.as_ref().map_or(&self.frame.coordinates, |people| &people.names)
+    }
+
+    /// The counts that are known before a pass.
+    pub fn counts(&self) -> FilterCounts {
+        let samples_in_input = if self.form == Form::Genotypes { self.frame.dimension as u64 } else { 0 };
+        FilterCounts { samples_in_input, rows_in_input: self.rows() as u64, ..self.people_counts.clone() }
+    }
+
+    pub fn shape(&self) -> Shape {
+        let mut shape = shape(self.rows() as u64, self.dimension(), self.values());
+        if self.people.is_some() {
+            shape.decoder_bytes +=
+                size_of::<f64>() * self.frame.dimension * self.frame.layout.step(self.frame.dimension);
+        }
+        shape
     }
 
     pub fn push(&mut self, part: Box<dyn Part + 'a>) {
@@ -50,6 +139,9 @@ impl<'a> Memory<'a> {
             self.frame.dimension = cells.dimension()?.unwrap_or(0);
         }
         self.push(Box::new(cells));
+        if batch.num_rows() > 0 {
+            self.tables.push(batch.clone());
+        }
         Ok(())
     }
 
@@ -57,6 +149,7 @@ impl<'a> Memory<'a> {
     pub fn clear(&mut self) {
         self.earlier += self.rows() as u64;
         self.parts.clear();
+        self.tables.clear();
     }
 
     pub fn rows(&self) -> usize {
@@ -85,6 +178,10 @@ impl<'a> Memory<'a> {
             _ => Values::Wide,
         }
     }
+}
+
+pub fn no_rows() -> Error {
+    Error::new(ErrorCode::NoRows, "the input has no rows. Check how it was made")
 }
 
 /// Of rows in memory, which the cap does not count.

@@ -27,6 +27,9 @@ pub const EXPANSION: usize = 10;
 ///
 /// If the file has checksums, the footer is verified, and the `object` keeps those of its pages.
 pub async fn fetch(object: Arc<Object>, guess: usize, memory_cap: u64) -> Result<Bytes> {
+    if let Some(footer) = object.take_footer() {
+        return Ok(footer);
+    }
     let footer = fetch_unverified(object.clone(), guess, memory_cap).await?;
     if let Some(pages) = verify_footer(&footer)? {
         object.keep_page_checksums(pages);
@@ -86,6 +89,13 @@ pub fn parse(bytes: &[u8], file: &Object) -> Result<ParquetMetaData> {
 pub fn read(storage: &Storage, object: &Arc<Object>) -> Result<ParquetMetaData> {
     let bytes = storage.spawn(fetch(object.clone(), 0, storage.memory_cap())).wait();
     bytes.and_then(|bytes| parse(&bytes, object)).map_err(|error| error.in_file(&object.location))
+}
+
+/// Reads a footer ahead of the file's reader, whose own fetch then takes no request.
+pub fn peek(storage: &Storage, object: &Arc<Object>, memory_cap: u64) -> Result<ParquetMetaData> {
+    let bytes = storage.spawn(fetch(object.clone(), 0, memory_cap)).wait()?;
+    object.keep_footer(bytes.clone());
+    parse(&bytes, object)
 }
 
 pub fn value<'a>(metadata: &'a ParquetMetaData, key: &str) -> Option<&'a str> {

@@ -46,6 +46,7 @@ fn headings(field: VariantField) -> &'static [&'static str] {
     }
 }
 
+#[derive(Clone)]
 pub struct VariantColumns {
     /// The column of each field, where there is one.
     names: [Option<String>; 5],
@@ -60,6 +61,17 @@ impl VariantColumns {
 
     /// Of a Parquet file with these `features`.
     pub fn of_footer(file: &Location, metadata: &ParquetMetaData, features: &[Column]) -> Result<Self> {
+        let mut columns = Self::of_table(metadata, features)?;
+        if !columns.has(VariantField::Chrom) {
+            // The folder may be the working directory, or lie behind a link.
+            columns.folder_chromosome =
+                chromosome_in_path(file.path()).or_else(|| chromosome_in_path(file.canonical().path()));
+        }
+        Ok(columns)
+    }
+
+    /// Of a table that lies in no folder.
+    pub fn of_table(metadata: &ParquetMetaData, features: &[Column]) -> Result<Self> {
         let others = Selection::new(metadata, &[], features)?.fields;
         let is_plain = |kind: &DataType| kind.is_numeric() || is_text(kind);
         let find = |name: &&str| {
@@ -70,12 +82,10 @@ impl VariantColumns {
         if let Some(counted) = find(&"counted") {
             names[VariantField::Ref as usize] = names[VariantField::Alt as usize].replace(counted);
         }
-        let folder_chromosome = match names[VariantField::Chrom as usize] {
-            Some(_) => None,
-            // The folder may be the working directory, or lie behind a link.
-            None => chromosome_in_path(file.path()).or_else(|| chromosome_in_path(file.canonical().path())),
-        };
-        Ok(Self { names: names.map(|found| found.map(|found| found.name().clone())), folder_chromosome })
+        Ok(Self {
+            names: names.map(|found| found.map(|found| found.name().clone())),
+            folder_chromosome: None,
+        })
     }
 
     /// Whether a column or a folder's name gives the field.
@@ -90,6 +100,11 @@ impl VariantColumns {
 
     pub fn get(&self, field: VariantField) -> Option<&str> {
         self.names[field as usize].as_deref()
+    }
+
+    /// Whether the variants have what it takes to find them in another input.
+    pub fn can_name(&self) -> bool {
+        self.has(VariantField::Id) || self.has(VariantField::Chrom) && self.has(VariantField::Pos)
     }
 
     /// A field that `table` lacks, or all without one, is left empty.

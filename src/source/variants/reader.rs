@@ -99,7 +99,7 @@ impl VariantReader {
 
     /// Whether the variants have what it takes to find them in another input.
     pub fn can_name(&self) -> bool {
-        self.has(VariantField::Id) || self.has(VariantField::Chrom) && self.has(VariantField::Pos)
+        self.names.can_name()
     }
 
     /// None after the last variant.

@@ -1,0 +1,166 @@
+//! The entries of a network or an incomplete matrix in a [`Sketch`].
+//!
+//! Two listings of one entry must meet to count once, and sums cannot show them. So the entries are
+//! kept as they came for as long as there is room, and become sums only when they must.
+
+use std::sync::{Mutex, PoisonError};
+
+use arrow_array::RecordBatch;
+use arrow_select::concat::concat_batches;
+
+use super::{Sketch, new_site};
+use crate::api::Input;
+use crate::api::entries::{with_entries, with_tables};
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::federated;
+use crate::federated::planning::{site_method, site_recipe};
+use crate::operator::EntryOperator;
+use crate::options::{Float, Order};
+use crate::output::sketch::{Member, Round, SiteSketch, SketchHeader, Solving};
+use crate::output::{ModelInput, Summary};
+use crate::storage::{self, Storage};
+
+/// The entries that have not been folded into sums.
+#[derive(Default)]
+pub(super) struct HeldEntries {
+    batches: Vec<RecordBatch>,
+    /// An id for each sketch that they came from, so that none is merged twice.
+    sources: Vec<String>,
+}
+
+impl HeldEntries {
+    pub fn rows(&self) -> u64 {
+        self.batches.iter().map(|batch| batch.num_rows() as u64).sum()
+    }
+
+    /// Refuses a sketch of these `sites` if it has entries that are held here.
+    pub fn refuse_repeats(&self, sites: &[Member]) -> Result<()> {
+        refuse_shared(sites.iter().flat_map(|site| &site.parts), self.sources.iter())
+    }
+
+    fn bytes(&self) -> usize {
+        self.batches.iter().map(RecordBatch::get_array_memory_size).sum()
+    }
+}
+
+fn refuse_shared<'a>(
+    mut new: impl Iterator<Item = &'a String>,
+    known: impl Iterator<Item = &'a String>,
+) -> Result<()> {
+    let known: std::collections::HashSet<_> = known.collect();
+    let problem = "this sketch has entries that the other has already, so they would count twice. Merge each sketch once";
+    if new.any(|id| known.contains(id)) {
+        Err(Error::new(ErrorCode::DuplicateInput, problem))
+    } else {
+        Ok(())
+    }
+}
+
+impl Sketch {
+    pub(super) fn add_entries(&mut self, input: Input) -> Result<()> {
+        let options = &self.pca.options;
+        let batches = Mutex::new(Vec::new());
+        with_tables(input, options, |_, _, tables| {
+            tables(&mut |table| {
+                // The caller may reuse its buffers, so the entries are copied.
+                let copy = concat_batches(table.schema_ref(), [&table, &table.slice(0, 0)])
+                    .map_err(Error::corrupt)?;
+                batches.lock().unwrap_or_else(PoisonError::into_inner).push(copy);
+                options.limits.cancel.check()
+            })
+        })?;
+        let batches = batches.into_inner().unwrap_or_else(PoisonError::into_inner);
+        if batches.is_empty() {
+            return Ok(());
+        }
+        // A bad entry is refused now, while the sketch is still as it was.
+        let storage = Storage::new(&options.limits)?;
+        with_entries(batches.clone().into(), &storage, options, |entries| {
+            crate::operator::entries::list(&entries, &options.limits, &*self.pca.progress).map(drop)
+        })?;
+        let sources = Vec::from_iter(self.entries.sources.is_empty().then(|| new_site(Float::F64).id));
+        self.hold(HeldEntries { batches, sources })
+    }
+
+    /// Adds a sketch that has no sums, and so can only hold entries.
+    pub(super) fn merge_entries(&mut self, other: &Self) -> Result<()> {
+        if other.entries.batches.is_empty() {
+            return Ok(());
+        }
+        let recipe = |sketch: &Self| {
+            let options = sketch.site_options(true);
+            site_recipe(&options, &site_method(&options, 0, crate::options::Values::Wide)?)
+        };
+        recipe(self)?.check(&recipe(other)?, "the sketch that it is added to")?;
+        let folded = self.sums.iter().flat_map(|sums| &sums.header.sites).flat_map(|site| &site.parts);
+        refuse_shared(other.entries.sources.iter(), folded.chain(&self.entries.sources))?;
+        self.hold(HeldEntries {
+            batches: other.entries.batches.clone(),
+            sources: other.entries.sources.clone(),
+        })
+    }
+
+    /// Adds entries to those that are held, and folds them all into the sums if they are too many.
+    fn hold(&mut self, new: HeldEntries) -> Result<()> {
+        let before = (self.entries.batches.len(), self.entries.sources.len());
+        self.entries.batches.extend(new.batches);
+        self.entries.sources.extend(new.sources);
+        if self.entries.bytes() as u64 <= self.pca.options.limits.memory_cap() / 4 {
+            return Ok(());
+        }
+        let folded = self
+            .sketch_of_held_entries()
+            .and_then(|sums| self.add_site_sketch(sums.expect("there are entries"), "the earlier entries"));
+        let (batches, sources) = if folded.is_ok() { (0, 0) } else { before };
+        self.entries.batches.truncate(batches);
+        self.entries.sources.truncate(sources);
+        folded
+    }
+
+    /// The held entries as one site's sketch. None if there are none.
+    pub(super) fn sketch_of_held_entries(&self) -> Result<Option<SiteSketch>> {
+        if self.entries.batches.is_empty() {
+            return Ok(None);
+        }
+        let given = &self.pca.options;
+        let is_gram = self
+            .sums
+            .as_ref()
+            .map_or(given.exact || given.order == Order::Gram, |sums| sums.header.recipe.is_gram());
+        let options = &self.site_options(is_gram);
+        let storage = Storage::new(&options.limits)?;
+        with_entries(self.entries.batches.clone().into(), &storage, options, |entries| {
+            let method = site_method(options, 0, entries.shape.values)?;
+            let header = SketchHeader {
+                recipe: site_recipe(options, &method)?,
+                solving: Solving::new(options),
+                input: ModelInput::of_entries(&options.input),
+                round: Round::opening(1),
+                sites: vec![Member { parts: self.entries.sources.clone(), ..new_site(method.float) }],
+            };
+            Ok(Some(federated::entries::sketch(entries, header, &method, None, options, &|_| {})?.0))
+        })
+    }
+
+    /// While all entries are held, they are fitted as a table is.
+    pub(super) fn solve_held_entries(&self, output: &storage::Location) -> Result<Summary> {
+        let options = &self.pca.options;
+        let storage = Storage::new(&options.limits)?;
+        let publisher = crate::fit::Publisher::new(&storage, options, Some(output))?;
+        with_entries(self.entries.batches.clone().into(), &storage, options, |mut entries| {
+            entries.shape.catalog_bytes += publisher.bytes() + self.entries.bytes();
+            let mut operator = EntryOperator::read(&entries, options, &|_| {})?;
+            crate::fit::fit(&mut operator, crate::fit::Passes::new(options, &|_| {}), &publisher)
+        })
+    }
+
+    /// Sums of entries cannot show an entry that was listed in two of their parts.
+    pub(super) fn warning_of_parts(sketch: &SiteSketch) -> Option<Warning> {
+        let parts = sketch.header.sites.len();
+        let message = format!(
+            "the entries were added up in {parts} parts, and one that is listed in two parts, in either direction, counts twice. List each entry once, or fit all entries as files or as one table"
+        );
+        (sketch.header.recipe.kind.has_entries() && parts > 1)
+            .then(|| Warning::new("entries_in_parts", message))
+    }
+}

@@ -1,0 +1,173 @@
+//! All that a sketch or a basis holds, for whoever must decide whether it may leave their site.
+
+use std::time::Instant;
+
+use serde::Serialize;
+
+use crate::error::Warning;
+use crate::output::ModelInput;
+use crate::output::sketch::{Basis, Member, Names, Recipe, Round, SiteSketch, Solving};
+use crate::storage::Storage;
+
+#[derive(Serialize)]
+pub struct Contents {
+    #[serde(flatten)]
+    pub round: Round,
+    pub rows: u64,
+    pub dimension: usize,
+    /// Vectors in this file.
+    pub width: usize,
+    /// Those of this round and of all before it.
+    pub total_width: usize,
+    pub recipe: Recipe,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub solving: Option<Solving>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub input: Option<ModelInput>,
+    pub sites: Vec<Member>,
+    /// The rest of the file: each column or key, and what it tells.
+    pub holds: Vec<Held>,
+    pub warnings: Vec<Warning>,
+}
+
+#[derive(Serialize)]
+pub struct Held {
+    pub name: &'static str,
+    pub meaning: &'static str,
+}
+
+fn held(names: &Names, rest: &[(bool, &'static str, &'static str)]) -> Vec<Held> {
+    let (is_named, has_people) = (names.coordinates.ids.is_some(), names.coordinates.fids.is_some());
+    let own = [
+        (has_people, "fid, id", "the ids of the people"),
+        (names.variants.is_some(), "id, chrom, pos, ref, alt", "the variants"),
+        (
+            names.call_rate.is_some(),
+            "call_rate",
+            "the share of all sites' people with a call at each variant",
+        ),
+        (
+            is_named && !has_people && names.variants.is_none(),
+            "id",
+            "the names of the columns, or the ids of the nodes",
+        ),
+    ];
+    own.iter()
+        .chain(rest)
+        .filter(|(is_there, ..)| *is_there)
+        .map(|&(_, name, meaning)| Held { name, meaning })
+        .collect()
+}
+
+const POOLED: &str = "each coordinate's mean over all sites";
+
+impl Contents {
+    pub fn of_sketch(sketch: &SiteSketch) -> Self {
+        let (header, width, rows) = (sketch.header.clone(), sketch.width(), sketch.moments.count);
+        let (total_width, has_entries) =
+            (header.round.earlier_width + width, header.recipe.kind.has_entries());
+        let rest = [
+            (
+                true,
+                "origin, offset",
+                "each coordinate's mean, rounded and the rest of it; zero for entries and standardised genotypes",
+            ),
+            (true, "squares", "each coordinate's sum of squares about its mean"),
+            (sketch.present.is_some(), "present", "each coordinate's number of values or calls"),
+            (sketch.pooled_mean.is_some(), "pooled_mean", POOLED),
+            (
+                width > 0,
+                "vectors",
+                match (header.recipe.is_gram(), header.recipe.fills_gaps_later()) {
+                    (_, true) => {
+                        "the whole scatter matrix, and for each pair of columns the sums and the counts where both have a value"
+                    }
+                    (true, _) => "the whole scatter matrix, or the whole matrix of entries",
+                    _ => "the scatter matrix, or the matrix of entries, times each vector of the round",
+                },
+            ),
+            (width > 0, "centres", "the mean times each vector of the round"),
+            (has_entries, "extremes", "the least and the greatest entry"),
+        ];
+        // The rows of a matrix of entries are its ids.
+        let (exposed, noun) = match has_entries && (sketch.dimension() as u64) < rows {
+            true => (sketch.dimension() as u64, "ids"),
+            false => (rows, if header.recipe.adds_people() { "people" } else { "rows" }),
+        };
+        let message = format!(
+            "this sketch is of {exposed} {noun}, and its rounds have a total width of {total_width}, so its rows are exposed: whoever holds those sketches can work out their span. Send it only where the rows themselves may go, or merge it with other sites' first"
+        );
+        Self {
+            round: header.round,
+            rows,
+            dimension: sketch.dimension(),
+            width,
+            total_width,
+            recipe: header.recipe,
+            solving: Some(header.solving),
+            input: Some(header.input),
+            sites: header.sites,
+            holds: held(&sketch.names, &rest),
+            warnings: Vec::from_iter(
+                (exposed <= total_width.max(2) as u64).then(|| Warning::new("rows_exposed", message)),
+            ),
+        }
+    }
+
+    pub fn of_basis(basis: &Basis, round: Round) -> Self {
+        let (width, dimension) = basis.vectors.dim();
+        let rest = [
+            (basis.pooled_mean.is_some(), "pooled_mean", POOLED),
+            (basis.scale.is_some(), "scale", "each coordinate's standard deviation over all sites"),
+            (
+                width > 0,
+                "vectors",
+                "what the sites multiply by next, which is worked out from all earlier sketches",
+            ),
+        ];
+        Self {
+            rows: basis.header.sites.iter().map(|site| site.rows).sum(),
+            dimension,
+            width,
+            total_width: round.earlier_width + width,
+            round,
+            recipe: basis.header.recipe.clone(),
+            solving: None,
+            input: None,
+            sites: basis.header.sites.clone(),
+            holds: held(&basis.names, &rest),
+            warnings: Vec::new(),
+        }
+    }
+}
+
+/// The report of a job that wrote a sketch.
+#[derive(Serialize)]
+pub struct Made {
+    #[serde(flatten)]
+    pub contents: Contents,
+    pub checksum: String,
+    /// Whether a pass went on from a checkpoint.
+    pub resumed: bool,
+    pub bytes_read: u64,
+    pub seconds: f64,
+}
+
+impl Made {
+    pub(super) fn new(
+        mut contents: Contents,
+        checksum: String,
+        warnings: Vec<Warning>,
+        storage: &Storage,
+        start: Instant,
+    ) -> Self {
+        contents.warnings.splice(0..0, warnings);
+        Self {
+            contents,
+            checksum,
+            resumed: false,
+            bytes_read: storage.bytes_read(),
+            seconds: start.elapsed().as_secs_f64(),
+        }
+    }
+}

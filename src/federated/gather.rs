@@ -1,0 +1,59 @@
+//! Reading sketches and adding them up, for a merge or a fit.
+
+use std::sync::Arc;
+
+use crate::error::{Error, ErrorCode, Result};
+use crate::options::Limits;
+use crate::output::sketch::{SiteSketch, Stored};
+use crate::runtime::{allocator, on_threads};
+use crate::storage::{Location, Object, Storage, refuse_overwriting};
+
+pub struct Gathered {
+    pub sketch: SiteSketch,
+    pub files: Vec<Arc<Object>>,
+}
+
+/// Adds up the files that the `inputs` have `listed`, and holds the sum and one more sketch at a time. None of the `outputs` may be among them.
+pub fn gather(
+    storage: &Storage,
+    inputs: &[Location],
+    listed: Vec<Arc<Object>>,
+    limits: &Limits,
+    outputs: &[&Location],
+) -> Result<Gathered> {
+    let (mut sum, mut files) = (None::<SiteSketch>, Vec::new());
+    for file in listed {
+        limits.cancel.check()?;
+        let stored = Stored::open(storage, &file)?;
+        if stored.is_result() && !inputs.contains(&file.location) {
+            continue;
+        }
+        let (held, next) = (sum.as_ref().map_or(0, SiteSketch::bytes), stored.bytes());
+        // The ids of two entry lists may have none in common.
+        let union = if sum.as_ref().is_some_and(|sum| sum.header.recipe.kind.has_entries()) {
+            // The union of two Gram matrices also has the pairs of an id from each.
+            (held + next) * if sum.as_ref().is_some_and(|sum| sum.header.recipe.is_gram()) { 2 } else { 1 }
+        } else {
+            0
+        };
+        let scalars = sum.as_ref().map_or(next.min(64 << 20), |sum| held - 8 * sum.product.len());
+        limits.require(held + next + union + 2 * scalars + Stored::overhead(next))?;
+        let sketch = SiteSketch::read(&stored)?;
+        files.push(file);
+        match &mut sum {
+            None => sum = Some(sketch),
+            Some(sum) => {
+                let owner = files[0].location.to_string();
+                let merged = on_threads(limits.thread_count(), || sum.merge(sketch, &owner));
+                merged.map_err(|error| error.in_file(&files[files.len() - 1].location))?;
+            }
+        }
+        allocator::release();
+    }
+    for output in outputs {
+        refuse_overwriting(files.iter().map(|file| &file.location), output)?;
+    }
+    let none =
+        || Error::new(ErrorCode::NoFiles, "there is no sketch here. Name the files that `fadi sketch` wrote");
+    Ok(Gathered { sketch: sum.ok_or_else(|| none().in_file(&inputs[0]))?, files })
+}

@@ -1,0 +1,17 @@
+//! `fadi merge`: several sketches as one.
+
+use std::time::Instant;
+
+use super::contents::{Contents, Made};
+use super::gather::{Gathered, gather};
+use crate::error::Result;
+use crate::options::Limits;
+use crate::storage::{Location, Storage};
+
+pub fn merge(inputs: &[Location], output: &Location, limits: &Limits) -> Result<Made> {
+    let (start, storage) = (Instant::now(), Storage::new(limits)?);
+    storage.check_writable(output)?;
+    let Gathered { sketch, .. } = gather(&storage, inputs, storage.list(inputs)?, limits, &[output])?;
+    let checksum = sketch.write(&storage, output)?;
+    Ok(Made::new(Contents::of_sketch(&sketch), checksum, Vec::new(), &storage, start))
+}

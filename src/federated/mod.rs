@@ -1,0 +1,26 @@
+//! A fit across sites that share sketches and never rows. `docs/sites.md` is its guide.
+//!
+//! Round 0, where there is one, pools statistics. Round 1 multiplies by Ω and gives the one-pass
+//! estimate. Each later round multiplies by a basis, and is one pass of refinement. An exact sketch
+//! holds the whole Gram matrix, and needs no later round.
+
+#[cfg(feature = "cli")]
+mod contents;
+pub mod entries;
+pub mod estimate;
+mod fit_sketches;
+mod gather;
+#[cfg(feature = "cli")]
+mod merge;
+mod pending;
+pub mod planning;
+#[cfg(feature = "cli")]
+mod sketch;
+
+pub use fit_sketches::{RoundFit, check};
+#[cfg(feature = "cli")]
+pub use {
+    contents::{Contents, Made},
+    merge::merge,
+    sketch::sketch,
+};

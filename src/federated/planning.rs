@@ -1,0 +1,47 @@
+//! What a site works out before its pass, from the options and the dimension alone, so that all sites agree.
+
+use std::num::NonZeroUsize;
+
+use crate::error::Result;
+use crate::options::{Extent, FitOptions, Method, Order, Rank, Values};
+use crate::output::sketch::Recipe;
+use crate::runtime::on_threads;
+
+/// Stands in for the ids of all sites' entries, which none of them knows: too many to narrow a sketch.
+const MANY_IDS: usize = 1 << 20;
+
+/// The method of round 1 for any number of rows of this dimension. Entries have no dimension beforehand.
+pub fn site_method(options: &FitOptions, dimension: usize, values: Values) -> Result<Method> {
+    let has_entries = options.kind.has_entries();
+    let extent = Extent {
+        rows: u32::MAX.into(),
+        dimension: if has_entries { MANY_IDS } else { dimension },
+        values,
+        first_side: (has_entries && options.entries.directed).then_some(MANY_IDS / 2),
+    };
+    Method::new(&FitOptions { refine: options.refine && options.exact, ..options.clone() }, extent)
+}
+
+pub fn site_recipe(options: &FitOptions, method: &Method) -> Result<Recipe> {
+    let recipe = on_threads(1, || Ok(Recipe::new(options, method)))?;
+    Ok(if options.exact { recipe.for_gram() } else { recipe })
+}
+
+/// Options under which the planner finds room for one pass of this width, and for little else.
+pub fn pass_options(options: &FitOptions, width: usize, dimension: usize) -> FitOptions {
+    let width = if options.exact { 1 } else { width };
+    let part = width.clamp(2, 16).min(dimension);
+    FitOptions {
+        rank: Rank::count(1),
+        refine: false,
+        sketch_width: NonZeroUsize::new(part),
+        sketch_count: NonZeroUsize::new(width.div_ceil(part).max(1)),
+        // A site may have a single row, which a fit could not centre. A mixture is never centred.
+        kind: if options.kind.has_entries() { options.kind } else { crate::options::Kind::Mixture },
+        order: if options.exact { Order::Gram } else { options.order },
+        kernel: options.kernel,
+        precision: options.precision,
+        limits: options.limits.clone(),
+        ..FitOptions::default()
+    }
+}

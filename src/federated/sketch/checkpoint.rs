@@ -1,0 +1,65 @@
+//! Checkpoints of a site's one pass, under `fadi sketch --state`.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::error::Result;
+use crate::operator::{Partial, PassRequest, Saver};
+use crate::options::Float;
+use crate::refit::checkpoint::Checkpoints;
+use crate::refit::listing::Listing;
+
+/// A site's state, and the files that its checkpoint must be of.
+pub struct SiteState<'a> {
+    pub checkpoints: Checkpoints<'a>,
+    pub listing: Listing,
+}
+
+/// What a checkpoint must agree in, beside the files and the options, to be of the same pass.
+#[derive(PartialEq, Serialize, serde::Deserialize)]
+struct PassKey {
+    /// The id of the basis, whose means and scales the pass depends on.
+    basis: Option<String>,
+    fingerprint: u64,
+    float: Float,
+}
+
+/// Saves one pass. `store` turns the operator's position into what is written.
+pub struct PassCheckpoint<'a, F> {
+    state: &'a SiteState<'a>,
+    key: PassKey,
+    store: F,
+}
+
+impl<'a, F> PassCheckpoint<'a, F> {
+    pub fn new(state: &'a SiteState<'a>, basis: Option<String>, request: &PassRequest, store: F) -> Self {
+        let key = PassKey { basis, fingerprint: request.probe.fingerprint(), float: request.float };
+        Self { state, key, store }
+    }
+
+    /// What an earlier run saved of this very pass, with its position as it was written.
+    pub fn load<S: DeserializeOwned>(&self) -> Result<Option<Partial<S>>> {
+        self.state.checkpoints.load(&self.state.listing, |changes, key: PassKey, reader| {
+            if !changes.are_none() || key != self.key {
+                return Ok(None);
+            }
+            Ok(Some(Partial { sketch: reader.value()?, position: reader.value()? }))
+        })
+    }
+}
+
+impl<P, F> Saver<P> for PassCheckpoint<'_, F>
+where
+    F: Fn(&P, &mut crate::output::state::RecordWriter) -> Result<()> + Sync,
+{
+    fn is_due(&self) -> bool {
+        self.state.checkpoints.is_due(false)
+    }
+
+    fn save(&self, partial: &Partial<P>) -> Result<()> {
+        self.state.checkpoints.save(&self.state.listing, &self.key, |writer| {
+            writer.value(&partial.sketch)?;
+            (self.store)(&partial.position, writer)
+        })
+    }
+}

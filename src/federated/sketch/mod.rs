@@ -1,0 +1,81 @@
+//! `fadi sketch`: one site's answer to one round, whatever its rows are.
+
+mod checkpoint;
+mod identity;
+mod people;
+mod rows;
+mod site;
+
+use std::time::Instant;
+
+use self::checkpoint::SiteState;
+use self::site::{Site, Sketched};
+use super::contents::{Contents, Made};
+use super::entries;
+use super::planning::site_method;
+use crate::error::{Error, Result};
+use crate::options::{FitOptions, Split};
+use crate::output::ModelInput;
+use crate::output::sketch::Basis;
+use crate::output::state::StateStore;
+use crate::refit::checkpoint::Checkpoints;
+use crate::refit::listing::Listing;
+use crate::runtime::{OnProgress, allocator};
+use crate::source::entries::EntryFiles;
+use crate::storage::{Location, Storage, refuse_overwriting};
+
+pub fn sketch(
+    inputs: &[Location],
+    output: &Location,
+    basis: Option<&Location>,
+    options: &FitOptions,
+    progress: OnProgress,
+) -> Result<Made> {
+    let flags = [
+        ("--align-to", &options.refit.align_to),
+        ("--next-basis", &options.next_basis),
+        ("--weights", &options.weights),
+    ];
+    if let Some((flag, _)) = flags.iter().find(|(_, path)| path.is_some()) {
+        return Err(Error::usage(format!(
+            "{flag} needs the components, which only `fadi fit` finds from all sites' sketches. Give it there"
+        )));
+    }
+    let start = Instant::now();
+    let storage = Storage::new(&options.limits)?;
+    let store = StateStore::open(options, output)?;
+    let mut site = Site::new(&storage, inputs, output, options, progress)?;
+    let basis = basis.map(|file| site.follow(file).map_err(|error| error.in_file(file))).transpose()?;
+    if let Some(store) = &store {
+        let listing =
+            Listing::new(&storage, site.listed.clone(), std::slice::from_ref(output), &site.options)?;
+        site.state = Some(SiteState { checkpoints: Checkpoints::new(store, options), listing });
+        site.held = store.bytes();
+    }
+    let Sketched { sketch, mut warnings, resumed } = match site.options.split {
+        _ if site.options.kind.has_entries() => of_entries(&site, basis),
+        Some(Split::Samples) => people::sketch(&site, basis),
+        _ => rows::sketch(&site, basis),
+    }?;
+    warnings.extend(options.unused_at_site(&site.options, sketch.header.recipe.genotypes));
+    allocator::release();
+    let checksum = sketch.write(&storage, output)?;
+    site.state.iter().try_for_each(|state| state.checkpoints.discard())?;
+    Ok(Made { resumed, ..Made::new(Contents::of_sketch(&sketch), checksum, warnings, &storage, start) })
+}
+
+fn of_entries(site: &Site, basis: Option<Basis>) -> Result<Sketched> {
+    let Site { storage, options, .. } = site;
+    let files = EntryFiles::open(storage, site.listed.clone(), options)?;
+    refuse_overwriting(files.listed.iter().map(|file| &file.location), site.output)?;
+    let method = site_method(options, 0, files.shape.values)?;
+    let member = identity::of_files(storage, &files.with_rows())?;
+    let header = site.header(&method, ModelInput::of_entries(&options.input), member)?;
+    let sketched = entries::sketch(files, header, &method, basis, options, site.progress);
+    let (mut sketch, warnings) = sketched.map_err(|error| match error.code() {
+        crate::error::ErrorCode::ChangedInput => error.in_file(&site.inputs[0]),
+        _ => error,
+    })?;
+    site.sign(&mut sketch, method.float)?;
+    Ok(Sketched { sketch, warnings, resumed: false })
+}

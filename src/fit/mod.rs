@@ -1,0 +1,28 @@
+//! The one fit: passes over an [`Operator`] until the solver is done, and then the publisher.
+//! Refits, sites and Spark use the same [`Passes`] and the same [`Publisher`].
+
+mod passes;
+pub mod previous;
+mod publish;
+mod summary;
+mod weights;
+
+pub use self::passes::{Checkpointer, Passes, Start};
+pub use self::publish::{Fitted, Publisher};
+use crate::error::Result;
+use crate::operator::Operator;
+use crate::output::Summary;
+use crate::runtime::on_threads;
+use crate::solve::Solver;
+
+/// Fits the operator's input from the start, with no checkpoints, and writes the result.
+pub fn fit(operator: &mut impl Operator, mut passes: Passes, publisher: &Publisher) -> Result<Summary> {
+    publisher.check(operator)?;
+    on_threads(operator.plan().threads, || {
+        passes.find_means(operator)?;
+        let solver = Solver::with_keys(operator.plan().method, operator.keys())?;
+        let solution = passes.solve(operator, Start { solver, partial: None }, None)?;
+        let solution = solution.expect("only a checkpointer ends a fit early");
+        publisher.publish(publisher.prepare(operator.describe(), solution, operator, &mut passes)?)
+    })
+}

@@ -1,0 +1,122 @@
+//! The solver loop: a pass over the operator, and a solve after it, until the solver is done.
+
+use std::time::Instant;
+
+use crate::error::Result;
+use crate::operator::{Control, Operator, Partial, PassRequest, Saver};
+use crate::options::{Cancel, FitOptions};
+use crate::runtime::{OnProgress, Progress};
+use crate::sketch::Sketch;
+use crate::solve::{Solution, Solver, Step};
+
+/// Keeps the work of a fit for a later run. `P` is the operator's position within a pass.
+pub trait Checkpointer<P>: Sync {
+    /// Is called before each pass, with what that pass goes on from. False ends the fit instead.
+    fn begin(&self, solver: &Solver, partial: Option<&Partial<P>>) -> Result<bool>;
+
+    /// Whether a pass that is under way should be saved now.
+    fn is_due(&self) -> bool;
+
+    fn save(&self, solver: &Solver, partial: Option<&Partial<P>>) -> Result<()>;
+
+    /// Is lent the finished sketch of each pass, before the solver gets it.
+    fn end(&self, _: &Solver, sketch: Sketch) -> Result<Sketch> {
+        Ok(sketch)
+    }
+}
+
+/// Where a fit takes up the work.
+pub struct Start<P> {
+    pub solver: Solver,
+    /// The part of the solver's next pass that is done already.
+    pub partial: Option<Partial<P>>,
+}
+
+/// Runs the passes of one job, and times them.
+pub struct Passes<'a> {
+    progress: OnProgress<'a>,
+    cancel: &'a Cancel,
+    /// The time of each pass that had rows to read.
+    pub seconds: Vec<f64>,
+}
+
+impl<'a> Passes<'a> {
+    pub fn new(options: &'a FitOptions, progress: OnProgress<'a>) -> Self {
+        Self { progress, cancel: &options.limits.cancel, seconds: Vec::new() }
+    }
+
+    /// Runs one pass of so many `rows`.
+    pub fn run<P, T>(
+        &mut self,
+        rows: u64,
+        saver: Option<&dyn Saver<P>>,
+        pass: impl FnOnce(&Control<P>) -> Result<T>,
+    ) -> Result<T> {
+        let started = Instant::now();
+        let number = self.seconds.len() + 1;
+        let report = |rows_done| (self.progress)(Progress { pass: number, rows_done, rows });
+        let outcome = pass(&Control { cancel: self.cancel, report: &report, saver })?;
+        self.seconds.extend((rows > 0).then(|| started.elapsed().as_secs_f64()));
+        Ok(outcome)
+    }
+
+    /// Runs the pass for the means, if the operator needs one. The plan is final only after it.
+    pub fn find_means(&mut self, operator: &mut impl Operator) -> Result<()> {
+        if !operator.needs_means() {
+            return Ok(());
+        }
+        self.run(operator.rows_left(None), None, |control| operator.find_means(control))
+    }
+
+    /// Runs on the current rayon pool. None if the checkpointer ended the fit.
+    pub fn solve<O: Operator>(
+        &mut self,
+        operator: &mut O,
+        Start { mut solver, mut partial }: Start<O::Position>,
+        checkpointer: Option<&dyn Checkpointer<O::Position>>,
+    ) -> Result<Option<Solution>> {
+        loop {
+            let resume = partial.take();
+            if let Some(checkpointer) = checkpointer
+                && !checkpointer.begin(&solver, resume.as_ref())?
+            {
+                return Ok(None);
+            }
+            if self.cancel.is_cancelled() {
+                checkpointer.map_or(Ok(()), |checkpointer| checkpointer.save(&solver, resume.as_ref()))?;
+                return Err(Cancel::error());
+            }
+            let rows = operator.rows_left(resume.as_ref().map(|partial| &partial.position));
+            let saver = checkpointer.map(|checkpointer| PassSaver { checkpointer, solver: &solver });
+            let saver = saver.as_ref().map(|saver| saver as &dyn Saver<_>);
+            let request = PassRequest::of(&solver);
+            let mut sketch = self.run(rows, saver, |control| operator.apply(&request, resume, control))?;
+            if let Some(checkpointer) = checkpointer {
+                sketch = checkpointer.end(&solver, sketch)?;
+            }
+            match solver.accept(sketch)? {
+                Step::Again(next) => solver = *next,
+                Step::Done(mut solution) => {
+                    operator.finish(&mut solution)?;
+                    return Ok(Some(*solution));
+                }
+            }
+        }
+    }
+}
+
+/// Saves a pass together with the solver that asked for it.
+struct PassSaver<'a, P> {
+    checkpointer: &'a dyn Checkpointer<P>,
+    solver: &'a Solver,
+}
+
+impl<P> Saver<P> for PassSaver<'_, P> {
+    fn is_due(&self) -> bool {
+        self.checkpointer.is_due()
+    }
+
+    fn save(&self, partial: &Partial<P>) -> Result<()> {
+        self.checkpointer.save(self.solver, Some(partial))
+    }
+}

@@ -1,0 +1,159 @@
+//! The last stage of every fit: follow the previous model, find the weights, and write the files.
+
+use std::time::Instant;
+
+use super::Passes;
+use super::previous::Previous;
+use super::summary::summarize;
+use super::weights::{self, PooledWeights};
+use crate::error::Result;
+use crate::infer::Regions;
+use crate::operator::{Description, Operator};
+use crate::options::{FitOptions, Split};
+use crate::output::{Model, ModelHeader, ModelInput, Summary};
+use crate::solve::Solution;
+use crate::storage::{AtomicFile, Location, Storage, refuse_shared_output};
+
+/// It is set up before the work, since the model that it follows takes memory throughout, and may be refused.
+pub struct Publisher<'a> {
+    pub storage: &'a Storage,
+    pub options: &'a FitOptions,
+    /// None in a round between sites that is only to give the next basis.
+    output: Option<&'a Location>,
+    /// The file of `--weights`.
+    weights: Option<Location>,
+    /// When the run began.
+    pub started: Instant,
+    /// The model whose signs the new one follows.
+    pub previous: Option<Previous>,
+    /// The same under `--split samples`. Weights can be matched only once the variants are known.
+    pub previous_weights: Option<Location>,
+}
+
+/// A finished fit that is not written yet.
+pub struct Fitted {
+    result: FitResult,
+    pub summary: Summary,
+    /// The file of `--weights`, which is committed after the result.
+    weights: Option<AtomicFile>,
+}
+
+enum FitResult {
+    Model {
+        model: Model,
+        regions: Option<Regions>,
+        input: ModelInput,
+    },
+    /// Under `--split samples` the coordinates are variants, and the result is their weights.
+    Weights(PooledWeights),
+}
+
+impl<'a> Publisher<'a> {
+    /// Refuses an output that cannot be written, and reads the model of `--align-to`.
+    pub fn new(storage: &'a Storage, options: &'a FitOptions, output: Option<&'a Location>) -> Result<Self> {
+        let started = Instant::now();
+        let weights = options.weights.as_ref().map(Location::parse).transpose()?;
+        let gives_weights = options.split == Some(Split::Samples);
+        if let Some(weights) = weights.as_ref().filter(|_| !gives_weights) {
+            refuse_shared_output("--weights", weights, output)?;
+        }
+        output.into_iter().chain(&weights).try_for_each(|file| storage.check_writable(file))?;
+        let previous = if gives_weights { None } else { Previous::named(storage, &options.refit)? };
+        Ok(Self { storage, options, output, weights, started, previous, previous_weights: None })
+    }
+
+    /// The memory that the previous model takes.
+    pub fn bytes(&self) -> usize {
+        self.previous.as_ref().map_or(0, Previous::bytes)
+    }
+
+    pub fn outputs(&self) -> impl Iterator<Item = &Location> {
+        self.output.into_iter().chain(&self.weights)
+    }
+
+    /// Refuses, before the work, whatever would keep the result from being published.
+    pub fn check(&self, operator: &mut impl Operator) -> Result<()> {
+        let description = operator.describe();
+        let method = operator.plan().method;
+        if let Some(previous) = &self.previous {
+            previous.check(&description.coordinates, &method)?;
+        }
+        self.outputs().try_for_each(|output| operator.refuse_overwriting(output))?;
+        if self.weights.is_some() && self.options.split != Some(Split::Samples) {
+            weights::check(&method)?;
+            operator.plan_weights(self.options)?;
+        }
+        Ok(())
+    }
+
+    /// Does all that comes before the result is written, on the current rayon pool. The weights take
+    /// one more of the `passes` over the operator.
+    pub fn prepare(
+        &self,
+        description: Description,
+        mut solution: Solution,
+        operator: &mut impl Operator,
+        passes: &mut Passes,
+    ) -> Result<Fitted> {
+        let Self { storage, options, .. } = *self;
+        if description.pooled.is_some() {
+            // Its remedy is another --kind, and variants are standardised anyway.
+            solution.warnings.retain(|warning| warning.code != "unequal_noise");
+            solution.advise_on_genotypes();
+        }
+        let (mut model, mut regions, mut summary) = summarize(solution, &description, options.strict)?;
+        let mut weights = None;
+        let result = if let Some(pooled) = description.pooled {
+            let earlier = self.previous_weights.as_ref();
+            let previous = Previous::of_weights(storage, &options.refit, earlier, &pooled.variants)?;
+            PooledWeights::rescale(&mut summary);
+            previous
+                .iter()
+                .try_for_each(|previous| previous.align(&mut model, None, &mut summary, &options.refit))?;
+            let result = PooledWeights::new(model, pooled, &mut summary);
+            weights = self.weights.as_ref().map(|file| result.write(storage, file)).transpose()?;
+            FitResult::Weights(result)
+        } else {
+            if let Some(previous) = &self.previous {
+                previous.align(&mut model, regions.as_mut(), &mut summary, &options.refit)?;
+            }
+            if let Some(file) = &self.weights {
+                weights = Some(weights::write(self, file, &model, &mut summary, operator, passes)?);
+            }
+            summary.features = description.input.features(summary.kind, &model.coordinates);
+            let input = description.input.of_model(&model);
+            FitResult::Model { model, regions, input }
+        };
+        summary.passes = passes.seconds.len();
+        summary.pass_seconds.clone_from(&passes.seconds);
+        summary.seconds = self.started.elapsed().as_secs_f64();
+        summary.bytes_read = storage.bytes_read();
+        Ok(Fitted { result, summary, weights })
+    }
+
+    /// Writes the result to the output, and then commits the weights.
+    pub fn publish(&self, fitted: Fitted) -> Result<Summary> {
+        self.publish_to(fitted, self.output, |_| Ok(()))
+    }
+
+    /// Writes the result to `file`, calls `deliver`, and then commits the weights.
+    pub fn publish_to(
+        &self,
+        Fitted { result, mut summary, weights }: Fitted,
+        file: Option<&Location>,
+        deliver: impl FnOnce(&Summary) -> Result<()>,
+    ) -> Result<Summary> {
+        match (result, file) {
+            (FitResult::Model { model, regions, input }, Some(file)) => {
+                let mut header = ModelHeader::new(summary, input, self.options);
+                model.write(self.storage, file, &mut header, regions.as_ref())?;
+                summary = header.summary;
+            }
+            (FitResult::Weights(result), Some(file)) => result.write(self.storage, file)?.commit()?,
+            (_, None) => {}
+        }
+        deliver(&summary)?;
+        weights.map_or(Ok(()), AtomicFile::commit)?;
+        Ok(summary)
+    }
+}

@@ -1,0 +1,124 @@
+//! The operator for a network or an incomplete matrix. The entries are read once and sorted into
+//! blocks of rows, and each pass runs over those.
+
+use super::{Control, Description, Operator, Partial, PassRequest};
+use crate::error::Result;
+use crate::linalg::Real;
+use crate::linalg::simd::Simd;
+use crate::options::{EntryBudget, FitOptions, Float, Kind, Limits, Plan};
+use crate::output::ModelInput;
+use crate::runtime::{OnProgress, Progress, allocator, on_threads};
+use crate::sketch::{Multiplier, Sketch};
+use crate::solve::Solution;
+use crate::source::Coordinates;
+use crate::source::entries::{EntryFiles, Listed, Strips, keys};
+
+pub struct EntryOperator {
+    plan: Plan,
+    description: Description,
+    first_side: Option<usize>,
+    /// None once the fit has finished.
+    strips: Option<Strips>,
+}
+
+/// Reads the entries. Nothing can be planned before this, since only they tell the dimension.
+pub fn list<'a>(
+    files: &'a EntryFiles,
+    limits: &Limits,
+    progress: OnProgress,
+) -> Result<(Listed<'a>, EntryBudget)> {
+    let budget = EntryBudget::new(limits, &files.shape)?;
+    let report = |rows_done| progress(Progress { pass: 1, rows_done, rows: files.shape.rows });
+    Ok((on_threads(budget.threads, || Listed::read(files, budget, report))?, budget))
+}
+
+pub fn list_and_plan<'a>(
+    files: &'a EntryFiles,
+    options: &FitOptions,
+    progress: OnProgress,
+) -> Result<(Listed<'a>, Plan)> {
+    let (listed, budget) = list(files, &options.limits, progress)?;
+    let plan = budget.plan(options, listed.extent(), &listed.shape(), listed.strip_bytes())?;
+    Ok((listed, plan))
+}
+
+impl EntryOperator {
+    /// Reads, plans and sorts the entries.
+    pub fn read(files: &EntryFiles, options: &FitOptions, progress: OnProgress) -> Result<Self> {
+        let (listed, plan) = list_and_plan(files, options, progress)?;
+        Self::sort(files, listed, plan, options)
+    }
+
+    pub fn sort(files: &EntryFiles, listed: Listed, plan: Plan, options: &FitOptions) -> Result<Self> {
+        let mut description = Description {
+            coordinates: Coordinates { ids: Some(listed.ids.clone()), fids: None },
+            input: ModelInput::of_entries(&options.input),
+            pooled: None,
+            plan: plan.summary(&listed.shape()),
+            rows_read: listed.counts().rows_in_input,
+            files_read: files.listed.len(),
+            filters: listed.counts(),
+            warnings: files.warnings.clone(),
+        };
+        let first_side = listed.extent().first_side;
+        let (strips, repeats) = on_threads(plan.threads, || listed.into_strips(plan.reading.keep_bytes))?;
+        description.warnings.extend(repeats);
+        allocator::release();
+        Ok(Self { plan, description, first_side, strips: Some(strips) })
+    }
+
+    fn multiply<T: Real>(&self, request: &PassRequest, control: &Control<()>) -> Result<Sketch> {
+        let mut sketch = Sketch::new(request.probe);
+        let multiplier = Multiplier::<T>::new(request.probe, Simd::best(), request.wants_diagonal);
+        (control.report)(0);
+        self.strips.as_ref().expect("the fit has not finished").for_each(|strips| {
+            sketch.update_entries(strips, &multiplier);
+            (control.report)(strips[strips.len() - 1].rows().end as u64);
+        })?;
+        Ok(sketch)
+    }
+}
+
+impl Operator for EntryOperator {
+    type Position = ();
+
+    fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    fn describe(&self) -> Description {
+        self.description.clone()
+    }
+
+    /// A pass goes by the rows of the matrix, and not by those of the files.
+    fn rows_left(&self, _: Option<&()>) -> u64 {
+        self.description.coordinates.count().unwrap_or(0) as u64
+    }
+
+    fn apply(
+        &mut self,
+        request: &PassRequest,
+        _: Option<Partial<()>>,
+        control: &Control<()>,
+    ) -> Result<Sketch> {
+        match request.float {
+            Float::F32 => self.multiply::<f32>(request, control),
+            Float::F64 => self.multiply::<f64>(request, control),
+        }
+    }
+
+    fn keys(&self) -> Option<Vec<u64>> {
+        self.description.coordinates.ids.as_ref().map(|ids| keys(ids, self.first_side))
+    }
+
+    /// The noise of an incomplete matrix is the mean squared residual of its entries.
+    fn finish(&mut self, solution: &mut Solution) -> Result<()> {
+        if let Some(strips) = self.strips.take().filter(|_| self.plan.method.kind == Kind::Incomplete) {
+            let mut squares = 0.0;
+            strips.for_each(|strips| squares += solution.residual_squares(strips))?;
+            solution.noise_variance = squares / solution.statistics.rows as f64;
+        }
+        allocator::release();
+        Ok(())
+    }
+}

@@ -1,0 +1,213 @@
+//! Whatever can be multiplied by a block of vectors. A fit knows its input only as an [`Operator`].
+//!
+//! | Operator | Its input |
+//! |---|---|
+//! | [`RowOperator`] | Rows in files ([`FileRows`]) or in a caller's memory ([`MemoryRows`]) |
+//! | [`EntryOperator`] | The entries of a network or an incomplete matrix |
+//! | [`PeopleOperator`] | Cohorts of people under `--split samples` |
+//! | [`RemoteOperator`] | Rows on other machines, such as Spark's executors |
+//! | [`StoredSums`] | Sums that sites or a stream have made already |
+
+pub mod entries;
+pub mod people;
+pub mod remote;
+pub mod rows;
+mod stored;
+pub mod variants;
+
+use ndarray::{Array1, ArrayView2};
+use serde::{Deserialize, Serialize};
+
+pub use self::entries::EntryOperator;
+pub use self::people::PeopleOperator;
+pub use self::remote::RemoteOperator;
+pub use self::rows::{FileRows, MemoryRows, RowOperator};
+pub use self::stored::StoredSums;
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::options::{Cancel, FitOptions, Float, Plan, PlanSummary};
+use crate::output::ModelInput;
+use crate::output::sketch::Names;
+use crate::output::weights::Weights;
+use crate::sketch::{Probe, Sketch};
+use crate::solve::{Solution, Solver};
+use crate::source::variants::Variants;
+use crate::source::{Coordinates, FilterCounts};
+use crate::storage::Location;
+
+/// An input together with the plan for reading it. Its passes run on the current rayon pool.
+pub trait Operator: Send {
+    /// How far a pass has come. It is `()` if a pass cannot be resumed in the middle.
+    type Position: Send + Sync;
+
+    fn plan(&self) -> &Plan;
+
+    /// What the model records of the input. The counts are complete once a pass has ended.
+    fn describe(&self) -> Description;
+
+    /// The rows that a pass has to read, from its start or from a position.
+    fn rows_left(&self, from: Option<&Self::Position>) -> u64;
+
+    /// One pass: the scatter matrix, or the matrix of entries, times the request's probe.
+    fn apply(
+        &mut self,
+        request: &PassRequest,
+        resume: Option<Partial<Self::Position>>,
+        control: &Control<Self::Position>,
+    ) -> Result<Sketch>;
+
+    /// What the random vectors are keyed on, where that is not each coordinate's position.
+    fn keys(&self) -> Option<Vec<u64>> {
+        None
+    }
+
+    /// Whether [`Self::find_means`] must come before the first product.
+    fn needs_means(&self) -> bool {
+        false
+    }
+
+    /// The pass that finds what `--missing mean` fills in, or the pooled allele frequencies of cohorts.
+    fn find_means(&mut self, _: &Control<Self::Position>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Adds to the solution what only the input can tell, and frees what the passes held.
+    fn finish(&mut self, _: &mut Solution) -> Result<()> {
+        Ok(())
+    }
+
+    /// Refuses an output that would replace a file of the input.
+    fn refuse_overwriting(&self, _output: &Location) -> Result<()> {
+        Ok(())
+    }
+
+    /// Refuses, before the fit, an input for which [`Self::weigh`] would fail.
+    fn plan_weights(&mut self, _: &FitOptions) -> Result<()> {
+        Err(no_variants())
+    }
+
+    /// The pass after a genotype fit that gives `write` the weights of the variants, in order.
+    fn weigh(&mut self, _: &WeightsRequest, _: &Control<Self::Position>, _write: WeightsSink) -> Result<()> {
+        Err(no_variants())
+    }
+}
+
+fn no_variants() -> Error {
+    Error::usage(
+        "a variant's weights are its genotypes times the components, and this input has no genotypes. Leave out --weights",
+    )
+}
+
+/// What the solver asks of a pass.
+#[derive(Clone, Copy)]
+pub struct PassRequest<'a> {
+    pub probe: &'a Probe,
+    /// The type to multiply in.
+    pub float: Float,
+    /// Whether the pass must also gather the diagonal of the matrix.
+    pub wants_diagonal: bool,
+}
+
+impl<'a> PassRequest<'a> {
+    pub fn of(solver: &'a Solver) -> Self {
+        Self { probe: solver.probe(), float: solver.float(), wants_diagonal: solver.wants_diagonal() }
+    }
+}
+
+/// The finished genotype fit that variants are weighed by.
+#[derive(Clone, Copy)]
+pub struct WeightsRequest<'a> {
+    /// One component over the people in each row.
+    pub components: ArrayView2<'a, f64>,
+    pub eigenvalues: &'a [f64],
+    /// The number of variants in the fit.
+    pub variants: u64,
+    /// Whether hard calls may go to the 2-bit kernels, which work in f32.
+    pub packs: bool,
+}
+
+pub type WeightsSink<'a> = &'a mut (dyn FnMut(Weights) -> Result<()> + Send);
+
+/// A pass that is under way. The sketch holds exactly the rows before the position, also after a failure.
+#[derive(Serialize, Deserialize)]
+pub struct Partial<P> {
+    pub sketch: Sketch,
+    pub position: P,
+}
+
+/// Saves a pass that is under way.
+pub trait Saver<P>: Sync {
+    fn is_due(&self) -> bool;
+    fn save(&self, partial: &Partial<P>) -> Result<()>;
+}
+
+/// How a pass is watched, stopped and saved.
+pub struct Control<'a, P> {
+    pub cancel: &'a Cancel,
+    /// Is told the rows that the pass has done so far.
+    pub report: &'a (dyn Fn(u64) + Sync),
+    pub saver: Option<&'a dyn Saver<P>>,
+}
+
+impl<P> Control<'_, P> {
+    fn wants_pause(&self) -> bool {
+        self.cancel.is_cancelled() || self.saver.is_some_and(Saver::is_due)
+    }
+
+    /// Call it between batches. It fails if the job is cancelled, and saves the pass if that is due.
+    fn pause(&self, partial: &Partial<P>) -> Result<()> {
+        self.cancel.check()?;
+        self.saver.filter(|saver| saver.is_due()).map_or(Ok(()), |saver| saver.save(partial))
+    }
+
+    /// Runs the rest of a pass, and saves its work if it fails in a way that a rerun can get past.
+    fn complete(
+        &self,
+        mut partial: Partial<P>,
+        rest: impl FnOnce(&mut Partial<P>) -> Result<()>,
+    ) -> Result<Sketch> {
+        let Err(error) = rest(&mut partial) else { return Ok(partial.sketch) };
+        match (self.saver, error.code()) {
+            (Some(saver), ErrorCode::Interrupted) => saver.save(&partial)?,
+            // The state may be as far out of reach as the data.
+            (Some(saver), ErrorCode::Unavailable) => drop(saver.save(&partial)),
+            _ => {}
+        }
+        Err(error)
+    }
+}
+
+/// What a model and its summary record of the input.
+#[derive(Clone)]
+pub struct Description {
+    pub coordinates: Coordinates,
+    /// Its `fill` has the means that were filled in, if any were.
+    pub input: ModelInput,
+    /// Where people are the rows, the variants that are the coordinates.
+    pub pooled: Option<PooledVariants>,
+    pub plan: PlanSummary,
+    pub rows_read: u64,
+    pub files_read: usize,
+    pub filters: FilterCounts,
+    pub warnings: Vec<Warning>,
+}
+
+/// Variants, with their statistics among the people of all cohorts.
+#[derive(Clone)]
+pub struct PooledVariants {
+    pub variants: Variants,
+    /// The mean genotypes.
+    pub means: Array1<f64>,
+    /// The shares of the people who have a call.
+    pub call_rates: Option<Array1<f64>>,
+}
+
+impl PooledVariants {
+    /// None unless the coordinates are variants whose `means` have been pooled.
+    pub fn of(names: &Names, means: Option<&Array1<f64>>) -> Option<Self> {
+        Some(Self {
+            variants: names.variants.clone()?,
+            means: means?.clone(),
+            call_rates: names.call_rate.clone(),
+        })
+    }
+}

@@ -1,0 +1,91 @@
+//! Which of the listed files belong to one cohort.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::cohort::Cohort;
+use crate::error::{Error, ErrorCode, Result};
+use crate::options::FitOptions;
+use crate::output::sketch::Stored;
+use crate::source::plink::is_companion;
+use crate::source::variants::{VariantField, VariantReader};
+use crate::source::{Dataset, SampleIndex};
+use crate::storage::{Location, Object, Storage};
+
+/// Gives at least one cohort, and refuses a person who is in two.
+pub fn open_cohorts<'a>(
+    storage: &'a Storage,
+    files: Vec<Arc<Object>>,
+    options: &'a FitOptions,
+) -> Result<Vec<Cohort<'a>>> {
+    let groups = group(storage, files, options)?;
+    let cohorts =
+        groups.iter().map(|files| Cohort::open(storage, files, options)).collect::<Result<Vec<_>>>()?;
+    refuse_shared_people(&cohorts)?;
+    Ok(cohorts)
+}
+
+/// The files of each cohort. Those that name the same people share that cohort's variants out. Where
+/// files name nobody, a cohort starts at each one that starts with the first variant.
+fn group(storage: &Storage, mut files: Vec<Arc<Object>>, options: &FitOptions) -> Result<Vec<Vec<Location>>> {
+    if files.iter().any(|file| file.location.has_extension("bed")) {
+        files.retain(|file| !is_companion(file));
+    }
+    let (mut groups, mut known, mut opening) = (Vec::<Vec<Location>>::new(), HashMap::new(), None);
+    let mut passed_over = None;
+    for object in &files {
+        let file = [object.location.clone()];
+        let is_result = || Stored::open(storage, object).is_ok_and(|stored| stored.is_result());
+        let dataset = match Dataset::open_with(
+            storage,
+            &file,
+            &options.input,
+            options.limits.memory_cap(),
+            &mut |_, _, _| Ok(()),
+        ) {
+            Ok(dataset) => dataset,
+            // Empty files, and the weights of an earlier run.
+            Err(error) if error.code() == ErrorCode::NoRows || is_result() => {
+                passed_over = Some(error);
+                continue;
+            }
+            Err(error) => return Err(error),
+        };
+        let place = if let Some(count) = dataset.coordinates.count() {
+            let mut names: Vec<_> = (0..count).map(|at| dataset.coordinates.name(at)).collect();
+            names.sort_unstable();
+            *known.entry(names.join("\n")).or_insert(groups.len())
+        } else {
+            let first = VariantReader::open(storage, dataset.layout, &dataset.sites[0], &VariantField::ALL)?
+                .next_batch()?;
+            let first = first.map(|first| {
+                (first.id.value(0).to_owned(), first.chrom.value(0).to_owned(), first.pos.value(0))
+            });
+            groups.len() - usize::from(*opening.get_or_insert_with(|| first.clone()) != first)
+        };
+        groups.resize_with(groups.len().max(place + 1), Vec::new);
+        groups[place].extend(file);
+    }
+    passed_over.filter(|_| groups.is_empty()).map_or(Ok(groups), Err)
+}
+
+fn refuse_shared_people(cohorts: &[Cohort]) -> Result<()> {
+    for (place, earlier) in cohorts.iter().enumerate() {
+        let Some(index) = SampleIndex::new(&earlier.dataset.coordinates) else { continue };
+        for Cohort { dataset, .. } in &cohorts[place + 1..] {
+            let people = &dataset.coordinates;
+            let is_shared = |&at: &usize| index.find(people.key(at).0, people.key(at).1).next().is_some();
+            if let Some(at) = (0..people.count().unwrap_or(0)).find(is_shared) {
+                let problem = format!(
+                    "the sample {:?} is also in {}, and would count twice. Give each person to one file set, or an id of their own",
+                    people.name(at),
+                    earlier.dataset.files[0].location
+                );
+                return Err(
+                    Error::new(ErrorCode::DuplicateInput, problem).in_file(&dataset.files[0].location)
+                );
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,150 @@
+//! The operator of `--split samples`: people are the rows, and variants are the coordinates.
+//!
+//! Each cohort is some people, in any number of files. A first pass pools their allele frequencies.
+
+mod cohort;
+mod files;
+mod method;
+pub mod pool;
+
+use self::cohort::VARIANT_BYTES;
+pub use self::cohort::{Cohort, PeoplePosition, multiply};
+pub use self::method::{check, counted, method};
+use super::{Control, Description, Operator, Partial, PassRequest, PooledVariants};
+use crate::error::Result;
+use crate::options::{FitOptions, Float, Plan};
+use crate::output::ModelInput;
+use crate::output::sketch::{Basis, Member, Recipe, Round, SiteSketch, SketchHeader, Solving};
+use crate::runtime::allocator;
+use crate::sketch::Sketch;
+use crate::source::FilterCounts;
+use crate::storage::{Location, Object, Storage};
+use std::sync::Arc;
+
+pub struct PeopleOperator<'a> {
+    cohorts: Vec<Cohort<'a>>,
+    options: &'a FitOptions,
+    /// For all the variants until they have been counted, and then for those that the filters left.
+    plan: Plan,
+    /// The memory that the cohorts and the caller hold throughout.
+    held: usize,
+    /// What pooling the counts gave, once that has been done.
+    pooled: Option<Basis>,
+    warnings: Vec<crate::error::Warning>,
+}
+
+impl<'a> PeopleOperator<'a> {
+    /// Sorts the files into cohorts, and refuses a cap that is too small beside `held` bytes.
+    pub fn open(
+        storage: &'a Storage,
+        listed: Vec<Arc<Object>>,
+        options: &'a FitOptions,
+        held: usize,
+    ) -> Result<Self> {
+        check(options)?;
+        let cohorts = files::open_cohorts(storage, listed, options)?;
+        let variants = cohorts[0].dataset.rows() as usize;
+        let catalogs = cohorts.iter().map(|cohort| cohort.dataset.shape().catalog_bytes + 16 * variants);
+        let held = held + catalogs.sum::<usize>();
+        let method = method(options, people_in(&cohorts), variants)?;
+        let plan = Plan::of_solver(&method, &options.limits, held + VARIANT_BYTES * variants)?;
+        Ok(Self { cohorts, options, plan, held, pooled: None, warnings: Vec::new() })
+    }
+
+    /// The variants of the files, before the filters that go by their values.
+    fn variants(&self) -> u64 {
+        self.cohorts[0].dataset.rows()
+    }
+}
+
+fn people_in(cohorts: &[Cohort]) -> u64 {
+    cohorts.iter().map(|cohort| cohort.dataset.dimension as u64).sum()
+}
+
+impl Operator for PeopleOperator<'_> {
+    type Position = PeoplePosition;
+
+    fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    fn describe(&self) -> Description {
+        let datasets = || self.cohorts.iter().map(|cohort| &cohort.dataset);
+        let pooled = self.pooled.as_ref();
+        let sites = pooled.iter().flat_map(|basis| &basis.header.sites);
+        let filters = FilterCounts::of_sites(sites.map(|site| &site.filters), true);
+        let opening = datasets().flat_map(|dataset| dataset.warnings.iter().cloned());
+        Description {
+            coordinates: pooled.map(|basis| basis.names.coordinates.clone()).unwrap_or_default(),
+            input: ModelInput::of_rows(&self.cohorts[0].dataset, &self.options.input),
+            pooled: pooled.and_then(|basis| PooledVariants::of(&basis.names, basis.pooled_mean.as_ref())),
+            plan: self.plan.summary_of_solve(),
+            rows_read: people_in(&self.cohorts),
+            files_read: datasets().map(|dataset| dataset.files.len()).sum(),
+            warnings: filters.warnings().chain(opening).chain(self.warnings.iter().cloned()).collect(),
+            filters,
+        }
+    }
+
+    /// Progress goes by the variants of each read.
+    fn rows_left(&self, _: Option<&PeoplePosition>) -> u64 {
+        self.variants()
+    }
+
+    fn needs_means(&self) -> bool {
+        self.pooled.is_none()
+    }
+
+    /// This is round 0 of sites, with each cohort as a site.
+    fn find_means(&mut self, control: &Control<PeoplePosition>) -> Result<()> {
+        let options = self.options;
+        let held = self.held + VARIANT_BYTES * self.variants() as usize;
+        let mut sum = None::<SiteSketch>;
+        for (index, cohort) in self.cohorts.iter().enumerate() {
+            let counts = cohort.count(held, control)?;
+            let site = Member {
+                filters: cohort.dataset.filter_counts(),
+                ..Member::new(index.to_string(), counts.people, Float::F64)
+            };
+            let header = SketchHeader {
+                recipe: Recipe::new(options, &self.plan.method),
+                solving: Solving::default(),
+                input: ModelInput::of_rows(&cohort.dataset, &options.input),
+                round: Round::opening(0),
+                sites: vec![site],
+            };
+            let own = counted(header, counts);
+            let Some(sum) = &mut sum else {
+                sum = Some(own);
+                continue;
+            };
+            let owner = self.cohorts[0].first_file().to_string();
+            sum.merge(own, &owner).map_err(|error| error.in_file(cohort.first_file()))?;
+        }
+        let (basis, warnings) = pool::basis(sum.expect("there is a cohort"), options)?;
+        let method = method(options, people_in(&self.cohorts), basis.vectors.ncols())?;
+        self.plan = Plan::of_solver(&method, &options.limits, held)?;
+        self.pooled = Some(basis);
+        self.warnings = warnings;
+        Ok(())
+    }
+
+    fn apply(
+        &mut self,
+        request: &PassRequest,
+        resume: Option<Partial<PeoplePosition>>,
+        control: &Control<PeoplePosition>,
+    ) -> Result<Sketch> {
+        allocator::release();
+        let basis = self.pooled.as_ref().expect("the frequencies come before the first product");
+        let pooled =
+            PooledVariants::of(&basis.names, basis.pooled_mean.as_ref()).expect("these are variants");
+        let method = &self.plan.method;
+        let history = 16 * method.dimension * method.refinement.map_or(0, |goal| goal.history);
+        multiply(&mut self.cohorts, &pooled, self.held + history, request, resume, control)
+    }
+
+    fn refuse_overwriting(&self, output: &Location) -> Result<()> {
+        self.cohorts.iter().try_for_each(|cohort| cohort.dataset.refuse_overwriting(output))
+    }
+}

@@ -1,0 +1,115 @@
+//! Rows in files, as a source for the row operator.
+
+use super::{BatchReader, RowSource, Value, VariantVisitor};
+use crate::block::{Band, Batch};
+use crate::error::Result;
+use crate::infer::Hotspots;
+use crate::operator::Description;
+use crate::operator::variants::{read_variants, require_variant_names};
+use crate::options::{ByteSize, ColumnOptions, FitOptions, Float, Limits, Plan, Reading, Shape};
+use crate::output::{ModelInput, TableWriter};
+use crate::source::variants::VariantReader;
+use crate::source::{Dataset, Lane, Mark, Position, Rules};
+use crate::storage::{Location, Storage};
+
+#[derive(Clone, Copy)]
+pub struct FileRows<'a> {
+    pub storage: &'a Storage,
+    pub dataset: &'a Dataset,
+    /// The options that the dataset was opened with.
+    pub options: &'a ColumnOptions,
+}
+
+impl RowSource for FileRows<'_> {
+    const IS_STORED: bool = true;
+
+    fn shape(&self) -> Shape {
+        self.dataset.shape()
+    }
+
+    fn rules(&self) -> &Rules {
+        &self.dataset.filter.rules
+    }
+
+    fn describe(&self) -> Description {
+        let dataset = self.dataset;
+        Description {
+            coordinates: dataset.coordinates.clone(),
+            input: ModelInput::of_rows(dataset, self.options),
+            pooled: None,
+            plan: Default::default(),
+            rows_read: dataset.rows(),
+            files_read: dataset.files.len(),
+            filters: dataset.filter_counts(),
+            warnings: dataset.all_warnings(),
+        }
+    }
+
+    fn start(&self) -> Position {
+        Position::start(self.dataset)
+    }
+
+    fn rows_left(&self, from: &Position) -> u64 {
+        from.rows_left(self.dataset).map(|(_, rows)| rows).sum()
+    }
+
+    fn readers<T: Value>(&self, reading: Reading, from: &Position) -> Vec<impl BatchReader<T>> {
+        Lane::deal_from(self.dataset, reading, from)
+    }
+
+    fn refuse_overwriting(&self, output: &Location) -> Result<()> {
+        self.dataset.refuse_overwriting(output)
+    }
+
+    fn plan_weights(&self, options: &FitOptions, plan: &Plan) -> Result<Reading> {
+        require_variant_names(self.storage, self.dataset, "--weights")?;
+        let shape = self.dataset.shape();
+        let (held, row_bytes) = weights_memory(&shape, plan.method.rank, &options.limits);
+        let limits = Limits { threads: std::num::NonZeroUsize::new(plan.threads), ..options.limits.clone() };
+        Ok(Reading::in_order(&shape, &limits, Float::F64, held, row_bytes)?.0)
+    }
+
+    fn read_variants(&self, reading: Reading, visit: VariantVisitor) -> Result<()> {
+        read_variants(self.storage, self.dataset, reading, visit)
+    }
+}
+
+impl<T: Value> BatchReader<T> for Lane<'_, T> {
+    fn next_batch(&mut self) -> Result<Batch<T>> {
+        Lane::next_batch(self)
+    }
+
+    fn next_rows(&mut self, most: usize) -> Result<Vec<T>> {
+        Lane::next_rows(self, most)
+    }
+
+    fn take_marks(&mut self) -> Vec<Mark> {
+        Lane::take_marks(self)
+    }
+
+    fn recycle(&mut self, buffer: Vec<T>) {
+        Lane::recycle(self, buffer);
+    }
+}
+
+/// What the pass for the weights holds, and what it takes for each row of floats in a batch.
+fn weights_memory(shape: &Shape, rank: usize, limits: &Limits) -> (usize, usize) {
+    // The model, the kernel's copy of it, what is left of the solution, and a row for each thread.
+    let vectors = (2 * rank + 16 + limits.thread_count()) * shape.dimension * size_of::<f64>();
+    let file = TableWriter::BYTES.min((4 * (8 * rank + 128)).saturating_mul(shape.rows as usize));
+    let names = VariantReader::BYTES + shape.footer_bytes + Hotspots::bytes(rank, shape.rows);
+    // A batch has up to 16 packed rows for each row of floats, and each has its weights.
+    (vectors + file + names + Band::bytes_for(shape.dimension), 16 * 32 * (rank + 8))
+}
+
+/// Has the planner leave room for the pass for the weights, so that a refusal names a cap that serves it too.
+pub fn make_room_for_weights(shape: &mut Shape, options: &FitOptions) -> Result<()> {
+    let mut unlimited = options.clone();
+    unlimited.limits.memory = Some(ByteSize(1 << 50));
+    let (held, row_bytes) = weights_memory(shape, Plan::new(&unlimited, shape)?.method.rank, &options.limits);
+    let rows = options.limits.batch_rows.map_or(1, |rows| rows.get().min(shape.rows as usize));
+    let batches = rows * row_bytes + 16 * (rows + 4) * shape.dimension;
+    // Like the footers, the pass has the memory to itself.
+    shape.footer_bytes = held + batches + shape.decoder_bytes + (2 << 20);
+    Ok(())
+}

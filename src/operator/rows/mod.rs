@@ -1,0 +1,260 @@
+//! The operator for rows that this process reads itself, from files or from a caller's memory.
+
+mod files;
+mod fold;
+mod means;
+mod memory;
+
+pub use self::files::{FileRows, make_room_for_weights};
+use self::fold::Folder;
+pub use self::means::ColumnFold;
+pub use self::memory::MemoryRows;
+use super::{Control, Description, Operator, Partial, PassRequest, WeightsRequest, WeightsSink};
+use crate::block::genotype::Calls;
+use crate::block::{Batch, ColumnSums};
+use crate::error::Result;
+use crate::infer::weights::Weigher;
+use crate::options::{FitOptions, Float, Plan, Reading, Shape};
+use crate::output::weights::Weights;
+use crate::runtime::allocator;
+use crate::sketch::Sketch;
+use crate::solve::Solution;
+use crate::source::memory::Copied;
+use crate::source::variants::Variants;
+use crate::source::{Mark, Number, Position, Rules};
+use crate::storage::Location;
+
+/// A type that rows are multiplied in: f32 or f64.
+pub trait Value: Number + Copied {}
+
+impl<T: Number + Copied> Value for T {}
+
+/// Reads one share of the rows, a batch at a time.
+pub trait BatchReader<T>: Send {
+    /// The batch is empty once the rows are used up.
+    fn next_batch(&mut self) -> Result<Batch<T>>;
+
+    /// Up to `most` rows, end to end and not centred.
+    fn next_rows(&mut self, most: usize) -> Result<Vec<T>>;
+
+    /// How far the batches since the last call have brought their partitions.
+    fn take_marks(&mut self) -> Vec<Mark>;
+
+    /// Takes back the buffer of a batch that has been used.
+    fn recycle(&mut self, buffer: Vec<T>);
+}
+
+/// Is shown a batch of genotypes, with the names of its variants in consecutive parts.
+pub type VariantVisitor<'a> = &'a mut (dyn FnMut(Vec<Variants>, Calls<f64>) -> Result<()> + Send);
+
+/// Rows that can be read again and again.
+pub trait RowSource: Sync + Send {
+    /// Whether the rows come from storage. The next batch is then decoded while one is multiplied,
+    /// and batches are kept between passes if the plan has room.
+    const IS_STORED: bool;
+
+    fn shape(&self) -> Shape;
+    fn rules(&self) -> &Rules;
+
+    /// With the default of `PlanSummary`, which the operator replaces.
+    fn describe(&self) -> Description;
+
+    fn start(&self) -> Position;
+    fn rows_left(&self, from: &Position) -> u64;
+
+    /// Shares the rows from a position on among as many readers as `reading` asks for.
+    fn readers<T: Value>(&self, reading: Reading, from: &Position) -> Vec<impl BatchReader<T>>;
+
+    /// Is called when the readers have given every row and are gone. It may refuse what the filters left.
+    fn end_pass(&self, _are_centred: bool) -> Result<()> {
+        Ok(())
+    }
+
+    fn refuse_overwriting(&self, _output: &Location) -> Result<()> {
+        Ok(())
+    }
+
+    /// How to read the variants for `rank` weights each, or why they cannot have weights.
+    fn plan_weights(&self, options: &FitOptions, plan: &Plan) -> Result<Reading>;
+
+    /// One read of the genotypes in order, beside their names.
+    fn read_variants(&self, reading: Reading, visit: VariantVisitor) -> Result<()>;
+}
+
+pub struct RowOperator<S> {
+    pub source: S,
+    plan: Plan,
+    /// What the plan was made for. In a refit it includes rows that `source` lacks.
+    shape: Shape,
+    folder: AnyFolder,
+    /// How the pass for the weights reads, if there is to be one.
+    weights_reading: Option<Reading>,
+}
+
+/// The folder of the last pass, which may hold that pass's batches.
+enum AnyFolder {
+    None,
+    F32(Folder<f32>),
+    F64(Folder<f64>),
+}
+
+impl<S: RowSource> RowOperator<S> {
+    pub fn new(source: S, plan: Plan, shape: Shape) -> Self {
+        Self { source, plan, shape, folder: AnyFolder::None, weights_reading: None }
+    }
+
+    /// Plans a fit that holds `held` bytes beside its own.
+    pub fn planned(source: S, options: &FitOptions, held: usize) -> Result<Self> {
+        let mut shape = source.shape();
+        shape.catalog_bytes += held;
+        if options.weights.is_some() && S::IS_STORED {
+            make_room_for_weights(&mut shape, options)?;
+        }
+        Ok(Self::new(source, Plan::new(options, &shape)?, shape))
+    }
+
+    /// One pass that adds up something for each column, before any means have been filled in.
+    pub fn fold_columns<C: ColumnFold>(&self, control: &Control<Position>) -> Result<C> {
+        let sums = match (self.plan.reading.float, S::IS_STORED) {
+            (Float::F32, true) => means::fold::<f32, C>(&self.source, self.plan.reading, control),
+            _ => means::fold::<f64, C>(&self.source, self.plan.wide_reading, control),
+        };
+        self.release();
+        sums
+    }
+
+    fn release(&self) {
+        if S::IS_STORED {
+            allocator::release();
+        }
+    }
+
+    /// Drops the batches that were kept in another type than `float`.
+    fn use_type(&mut self, float: Float) {
+        if matches!((&self.folder, float), (AnyFolder::F32(_), Float::F32) | (AnyFolder::F64(_), Float::F64))
+        {
+            return;
+        }
+        let had_folder = !matches!(self.folder, AnyFolder::None);
+        self.folder = match float {
+            Float::F32 => AnyFolder::F32(Folder::new(&self.plan, float)),
+            Float::F64 => AnyFolder::F64(Folder::new(&self.plan, float)),
+        };
+        if had_folder {
+            self.release();
+        }
+    }
+}
+
+impl<S: RowSource> Operator for RowOperator<S> {
+    type Position = Position;
+
+    fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    fn describe(&self) -> Description {
+        let mut plan = self.plan.summary(&self.shape);
+        if S::IS_STORED {
+            // The passes for the means and for the weights are not the solver's.
+            let passes =
+                usize::from(self.source.rules().fills()) + usize::from(self.weights_reading.is_some());
+            plan.passes += passes;
+            plan.bytes_to_read += passes as u64 * self.shape.bytes;
+        } else {
+            plan.keeps_blocks = false;
+        }
+        if let Some(reading) = self.weights_reading.filter(|_| S::IS_STORED) {
+            let peak = plan.memory_cap.saturating_sub(reading.page_slack as u64);
+            plan.memory_bytes = plan.memory_bytes.max(peak);
+        }
+        let mut description = Description { plan, ..self.source.describe() };
+        description.input.fill = self.source.rules().means().map(<[f64]>::to_vec);
+        description
+    }
+
+    fn rows_left(&self, from: Option<&Position>) -> u64 {
+        self.source.rows_left(from.unwrap_or(&self.source.start()))
+    }
+
+    fn apply(
+        &mut self,
+        request: &PassRequest,
+        resume: Option<Partial<Position>>,
+        control: &Control<Position>,
+    ) -> Result<Sketch> {
+        self.use_type(request.float);
+        let is_tight = self.plan.reading_in(request.float).releases;
+        if is_tight {
+            self.release();
+        }
+        let source = &self.source;
+        let partial = resume
+            .unwrap_or_else(|| Partial { sketch: Sketch::new(request.probe), position: source.start() });
+        let sketch = control.complete(partial, |partial| match &mut self.folder {
+            AnyFolder::F32(folder) => folder.fold(source, partial, request, control),
+            AnyFolder::F64(folder) => folder.fold(source, partial, request, control),
+            AnyFolder::None => unreachable!("the type has just been chosen"),
+        })?;
+        source.end_pass(self.plan.method.center)?;
+        if is_tight {
+            self.release();
+        }
+        Ok(sketch)
+    }
+
+    fn needs_means(&self) -> bool {
+        self.source.rules().needs_means()
+    }
+
+    fn find_means(&mut self, control: &Control<Position>) -> Result<()> {
+        self.source.rules().set_sums(&self.fold_columns::<ColumnSums>(control)?);
+        Ok(())
+    }
+
+    fn finish(&mut self, _: &mut Solution) -> Result<()> {
+        self.folder = AnyFolder::None;
+        self.release();
+        Ok(())
+    }
+
+    fn refuse_overwriting(&self, output: &Location) -> Result<()> {
+        self.source.refuse_overwriting(output)
+    }
+
+    fn plan_weights(&mut self, options: &FitOptions) -> Result<()> {
+        self.weights_reading = Some(self.source.plan_weights(options, &self.plan)?);
+        Ok(())
+    }
+
+    fn weigh(
+        &mut self,
+        request: &WeightsRequest,
+        control: &Control<Position>,
+        write: WeightsSink,
+    ) -> Result<()> {
+        let reading = self.weights_reading.expect("the weights were planned");
+        let weigher = Weigher::new(request.components, request.eigenvalues, request.variants, request.packs);
+        let people = request.components.ncols() as f64;
+        let mut done = 0;
+        self.source.read_variants(reading, &mut |names, calls| {
+            control.cancel.check()?;
+            let (alleles, weights) = weigher.weigh(calls);
+            let mut first = 0;
+            for variants in names {
+                let rows = first..first + variants.len();
+                first = rows.end;
+                let alleles = &alleles[rows.clone()];
+                write(Weights {
+                    variants,
+                    alt_frequency: alleles.iter().map(|alleles| alleles.mean() / 2.0).collect(),
+                    call_rate: alleles.iter().map(|alleles| alleles.called as f64 / people).collect(),
+                    weights: weights.slice(ndarray::s![rows, ..]).to_owned(),
+                })?;
+            }
+            done += alleles.len() as u64;
+            (control.report)(done);
+            Ok(())
+        })
+    }
+}

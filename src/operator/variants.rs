@@ -1,0 +1,88 @@
+//! Reading genotypes in the order of their files, and the names of their variants.
+
+use crate::block::genotype::Calls;
+use crate::error::{Error, ErrorCode, Result};
+use crate::options::Reading;
+use crate::runtime::overlap;
+use crate::source::variants::{VariantCursor, VariantField, VariantReader, Variants};
+use crate::source::{Dataset, Lane};
+use crate::storage::Storage;
+
+/// Refuses genotypes whose variants could not be found again in another input. `flag` is what needs that.
+pub fn require_variant_names(storage: &Storage, dataset: &Dataset, flag: &str) -> Result<()> {
+    let first = &dataset.sites[0];
+    if VariantReader::open(storage, dataset.layout, first, &[])?.can_name() {
+        return Ok(());
+    }
+    let problem = format!(
+        "{flag} needs a column \"id\", or \"chrom\" and \"pos\", to know the variants by. Add them, with \"ref\" and \"alt\""
+    );
+    Err(Error::new(ErrorCode::UnknownColumn, problem).in_file(&first.object.location))
+}
+
+/// Shows `visit` each batch of genotypes, on the current rayon pool. Its names come in consecutive parts.
+pub fn read_variants(
+    storage: &Storage,
+    dataset: &Dataset,
+    reading: Reading,
+    mut visit: impl FnMut(Vec<Variants>, Calls<f64>) -> Result<()> + Send,
+) -> Result<()> {
+    let files: Vec<_> = dataset.sites_by_file().collect();
+    for (&sites, names) in files.iter().zip(dataset.variant_readers(storage, &files, &VariantField::ALL)) {
+        let mut names = VariantCursor::new(names?);
+        let mut lane = Lane::<f64>::new(dataset, sites, reading);
+        let consume =
+            |(rows, calls): (Vec<u64>, _)| visit(take_names(&mut names, &rows)?, calls).map(|()| None);
+        overlap(|_| lane.next_variants(), consume)?;
+    }
+    Ok(())
+}
+
+/// Shows `visit` the names of the variants that the filters by name take. It reads no genotype.
+pub fn read_names(storage: &Storage, dataset: &Dataset, mut visit: impl FnMut(Variants)) -> Result<()> {
+    const ROWS_AT_ONCE: usize = 1 << 16;
+    let files: Vec<_> = dataset.sites_by_file().collect();
+    for (&sites, names) in files.iter().zip(dataset.variant_readers(storage, &files, &VariantField::ALL)) {
+        let mut names = VariantCursor::new(names?);
+        for site in sites {
+            let mask = dataset.filter.mask(site);
+            for first in (0..site.rows).step_by(ROWS_AT_ONCE) {
+                let rows = first..site.rows.min(first + ROWS_AT_ONCE);
+                let taken = rows.filter(|&row| mask.as_ref().is_none_or(|mask| mask.value(row)));
+                let rows: Vec<u64> = taken.map(|row| site.first_row + row as u64).collect();
+                take_names(&mut names, &rows)?.into_iter().for_each(&mut visit);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Shows `visit` each batch of genotypes with the number of its first variant, without any names.
+/// Partitions that end before the variant `from` are not read.
+pub fn read_calls(
+    dataset: &Dataset,
+    reading: Reading,
+    from: usize,
+    mut visit: impl FnMut(usize, Calls<f64>) -> Result<()> + Send,
+) -> Result<()> {
+    let mut first = 0;
+    let mut sites = dataset.sites.iter().peekable();
+    while let Some(site) = sites.next_if(|site| first + dataset.filter.rows(site) as usize <= from) {
+        first += dataset.filter.rows(site) as usize;
+    }
+    let mut lane = Lane::<f64>::new(dataset, sites, reading);
+    let consume = |(rows, calls): (Vec<u64>, _)| {
+        first += rows.len();
+        visit(first - rows.len(), calls).map(|()| None)
+    };
+    overlap(|_| lane.next_variants(), consume)
+}
+
+fn take_names(names: &mut VariantCursor, rows: &[u64]) -> Result<Vec<Variants>> {
+    let mut parts = Vec::new();
+    let mut first = 0;
+    while first < rows.len() {
+        first += parts.push_mut(names.take(&rows[first..])?).len();
+    }
+    Ok(parts)
+}

@@ -1,0 +1,93 @@
+//! The choice between the Gram matrix and sketches, where reading the rows again costs more than time.
+
+use std::num::NonZeroUsize;
+
+use super::Plan;
+use crate::error::Result;
+use crate::options::{ByteSize, FitOptions, Float, Method, Order, Precision, Shape};
+
+/// Up to this dimension the Gram order is taken wherever it fits, if a further pass is dear. Past it,
+/// the one pass would take many times as long as all those of the sketch order.
+const GRAM_DIMENSION: usize = 4096;
+
+/// Rows in a batch of a Gram matrix with gaps. Each batch moves the means, which costs as much as a few rows.
+const GAPPED_ROWS: usize = 1024;
+
+impl Plan {
+    /// For a first fit with a state. In the Gram order its refits are exact from the new files alone.
+    pub fn for_refits(options: &FitOptions, shape: &Shape) -> Result<Self> {
+        Self::gram_if_small(options, shape).map_or_else(|| Self::new(options, shape), Ok)
+    }
+
+    /// For rows on a cluster, where each pass is a round that costs far more than its arithmetic.
+    pub fn for_cluster(options: &FitOptions, shape: &Shape) -> Result<Self> {
+        let in_sketch_order = || Self::new(&in_order(options, Order::Sketch), shape);
+        let mut plan = Self::gram_if_small(options, shape).map_or_else(in_sketch_order, Ok)?;
+        // Fewer rounds beat narrower ones.
+        plan.method.refinement.iter_mut().for_each(|goal| goal.width_step = goal.width);
+        Ok(plan)
+    }
+
+    /// For work that goes on from sums in this order and type, unless the options ask for another order.
+    /// It has room for a saved solver that keeps `history` vectors between passes.
+    pub fn continuing(
+        options: &FitOptions,
+        shape: &Shape,
+        is_gram: bool,
+        float: Float,
+        history: usize,
+    ) -> Result<Self> {
+        let mut options = in_order(options, if is_gram { Order::Gram } else { Order::Sketch });
+        if options.precision == Precision::Auto && float == Float::F64 {
+            options.precision = Precision::F64;
+        }
+        Self::with_history(&options, shape, history)
+    }
+
+    /// Whether the sums of rows that are read once are to be the Gram matrix. They are if the result is
+    /// to be exact, and the cap has room for `matrices` of them and for the copies that a merge and a solve make.
+    pub fn keeps_gram_of_stream(options: &FitOptions, shape: &Shape, matrices: usize) -> bool {
+        let fits = || {
+            let copies = 8 * (3 * matrices as u64 - 1) * (shape.dimension as u64).pow(2);
+            let mut gram = in_order(options, Order::Gram);
+            gram.limits.memory = Some(ByteSize(gram.limits.memory_cap().saturating_sub(copies)));
+            Self::new(&gram, shape).is_ok()
+        };
+        match options.order {
+            _ if options.exact => true,
+            Order::Auto => (options.refine || options.scale || matrices > 1) && fits(),
+            order => order == Order::Gram,
+        }
+    }
+
+    /// The type of sums whose rows cannot be read again, so that it must suffice from the start.
+    /// The spectrum of genotypes is narrow enough for f32.
+    pub fn precision_of_single_read(options: &FitOptions, method: &Method) -> Precision {
+        match options.precision {
+            Precision::Auto if method.genotypes && method.float == Float::F32 => Precision::F32,
+            Precision::Auto => Precision::F64,
+            given => given,
+        }
+    }
+
+    /// For the one pass that makes a Gram matrix whose gaps are filled later. One reader feeds it, and all
+    /// threads multiply.
+    pub fn for_gapped_gram(options: &FitOptions, shape: &Shape) -> Result<Self> {
+        // The Gram order has one of the three sums. A batch is copied four times, in f64.
+        let rows = options.limits.batch_rows.map_or(GAPPED_ROWS, NonZeroUsize::get);
+        let held = 8 * shape.dimension * (2 * shape.dimension + 4 * rows);
+        let mut options = in_order(options, Order::Gram);
+        options.limits.batch_rows = NonZeroUsize::new(rows);
+        Self::new(&options, &Shape { sites: 1, catalog_bytes: shape.catalog_bytes + held, ..shape.clone() })
+    }
+
+    fn gram_if_small(options: &FitOptions, shape: &Shape) -> Option<Self> {
+        (shape.dimension <= GRAM_DIMENSION).then(|| Self::new(&in_order(options, Order::Gram), shape).ok())?
+    }
+}
+
+/// The options with this order, unless they have one of their own.
+fn in_order(options: &FitOptions, order: Order) -> FitOptions {
+    let is_open = options.order == Order::Auto && !options.exact;
+    FitOptions { order: if is_open { order } else { options.order }, ..options.clone() }
+}

@@ -1,0 +1,78 @@
+//! How far a pass over files has come, by the files' names, so that a later run can go on from there.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::listing::name_of;
+use crate::error::Result;
+use crate::source::{Dataset, Position, Tally};
+
+/// For each file, the partitions that have rows before the position.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct SavedPosition(HashMap<String, Vec<PartitionProgress>>);
+
+#[derive(Clone, Serialize, Deserialize)]
+struct PartitionProgress {
+    first_row: u64,
+    rows: usize,
+    done: usize,
+    /// What the filters did, if the partition has been read to its end.
+    tally: Option<Tally>,
+}
+
+impl SavedPosition {
+    pub fn new(dataset: &Dataset, position: &Position) -> Self {
+        let marks: Vec<_> = position.marks().collect();
+        let site = |index: usize| &dataset.sites[index];
+        let describe = |&(index, done): &(usize, usize)| PartitionProgress {
+            first_row: site(index).first_row,
+            rows: site(index).rows,
+            done,
+            tally: dataset.tally(site(index)).filter(|_| done == site(index).rows),
+        };
+        let files = marks.chunk_by(|a, b| Arc::ptr_eq(&site(a.0).object, &site(b.0).object));
+        Self(
+            files
+                .map(|marks| (name_of(&site(marks[0].0).object), marks.iter().map(describe).collect()))
+                .collect(),
+        )
+    }
+
+    pub fn is_start(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// None if the dataset is cut into other partitions.
+    pub fn position_in(&self, dataset: &Dataset) -> Option<Position> {
+        let marks: Vec<_> =
+            self.find(dataset).into_iter().map(|(index, saved)| (index, saved.done)).collect();
+        let mut position = Position::start(dataset);
+        position.advance(&marks);
+        (marks.len() == self.0.values().map(Vec::len).sum::<usize>()).then_some(position)
+    }
+
+    /// Tells the dataset what its filters did in the partitions that will not be read.
+    pub fn restore_tallies(&self, dataset: &Dataset) -> Result<()> {
+        let mut finished =
+            self.find(dataset).into_iter().filter_map(|(index, saved)| Some((index, saved.tally?)));
+        finished.try_for_each(|(index, tally)| dataset.record(&dataset.sites[index], tally))
+    }
+
+    /// The saved partitions that the dataset has too, with their indices there.
+    fn find(&self, dataset: &Dataset) -> Vec<(usize, &PartitionProgress)> {
+        let mut found = Vec::new();
+        let mut first = 0;
+        for sites in dataset.sites_by_file() {
+            for saved in self.0.get(&name_of(&sites[0].object)).into_iter().flatten() {
+                let index = sites
+                    .binary_search_by_key(&(saved.first_row, saved.rows), |site| (site.first_row, site.rows));
+                found.extend(index.map(|index| (first + index, saved)));
+            }
+            first += sites.len();
+        }
+        found
+    }
+}

@@ -1,0 +1,181 @@
+//! What a state keeps of the passes over rows: checkpoints on the way, and the sums after a first pass.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::header::CheckpointHeader;
+use crate::error::Result;
+use crate::fit::Checkpointer;
+use crate::operator::Partial;
+use crate::options::Method;
+use crate::output::state::{Findings, Sums};
+use crate::refit::Refit;
+use crate::refit::listing::name_of;
+use crate::refit::position::SavedPosition;
+use crate::sketch::Sketch;
+use crate::solve::Solver;
+use crate::source::{Dataset, Position};
+
+/// Whether the pass that is due has a probe that no row has a say in, so that its sums can be added to.
+pub fn is_additive(solver: &Solver, method: &Method) -> bool {
+    solver.wants_diagonal() && (method.gram_order || method.refinement.is_none())
+}
+
+/// What a run has read so far.
+#[derive(Default)]
+pub struct ReadLog {
+    /// By file, each row once.
+    pub rows: HashMap<String, u64>,
+    /// Why files that the state knew are among them.
+    pub reason: Option<String>,
+    pub resumed: bool,
+    /// Whether the state's sums now hold every listed file.
+    pub has_recorded: bool,
+}
+
+impl ReadLog {
+    /// The rows from `position` on are about to be read.
+    pub fn note(&mut self, dataset: &Dataset, position: &Position) {
+        let left: Vec<_> = position.rows_left(dataset).collect();
+        for sites in left.chunk_by(|(a, _), (b, _)| Arc::ptr_eq(&a.object, &b.object)) {
+            let rows = self.rows.entry(name_of(&sites[0].0.object)).or_default();
+            *rows = sites.iter().map(|(_, rows)| rows).sum::<u64>().max(*rows);
+        }
+    }
+}
+
+pub struct RowCheckpointer<'a> {
+    refit: &'a Refit<'a>,
+    dataset: &'a Dataset,
+    method: &'a Method,
+    work: Mutex<RowWork>,
+}
+
+/// What the passes hand on to the end of the run.
+pub struct RowWork {
+    pub header: CheckpointHeader,
+    /// The stored sums, if they are still valid for these files and options.
+    pub sums: Option<Sums>,
+    pub log: ReadLog,
+    pub has_passed: bool,
+}
+
+impl<'a> RowCheckpointer<'a> {
+    pub fn new(refit: &'a Refit<'a>, dataset: &'a Dataset, method: &'a Method, work: RowWork) -> Self {
+        Self { refit, dataset, method, work: Mutex::new(work) }
+    }
+
+    pub fn finish(self) -> RowWork {
+        self.work.into_inner().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn work(&self) -> MutexGuard<'_, RowWork> {
+        self.work.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Of all rows, when a first pass has ended that began with the sums of `earlier` ones.
+    fn findings(&self, earlier: Option<&Findings>, only_new: bool) -> Findings {
+        let (mut filters, mut warnings) = (self.dataset.filter_counts(), self.dataset.all_warnings());
+        warnings.retain(|warning| filters.warnings().all(|counted| counted != *warning));
+        if let Some(earlier) = earlier {
+            filters.add_tallies(&earlier.filters);
+            if only_new {
+                filters.rows_in_input += earlier.filters.rows_in_input;
+            }
+            // Opening and the means show these again, unless they were passed over.
+            let is_hidden =
+                |code: &str| if only_new { code != "empty_file" } else { code == "empty_columns" };
+            let hidden = earlier
+                .warnings
+                .iter()
+                .filter(|old| is_hidden(&old.code) && warnings.iter().all(|new| new.code != old.code));
+            warnings.extend(hidden.cloned().collect::<Vec<_>>());
+        }
+        Findings { filters, warnings }
+    }
+}
+
+impl Checkpointer<Position> for RowCheckpointer<'_> {
+    fn begin(&self, solver: &Solver, partial: Option<&Partial<Position>>) -> Result<bool> {
+        let mut work = self.work();
+        let is_later = work.has_passed;
+        if is_later && work.header.base.take().is_some() {
+            let reason = match solver.wants_diagonal() {
+                true => "the spectrum is now too wide for the f32 that the stored sums were multiplied in",
+                false => {
+                    "in the sketch order, --scale multiplies by the deviations of all rows. --order gram reads only new files"
+                }
+            };
+            work.log.reason = Some(reason.to_owned());
+            if work.header.only_new {
+                return Ok(false);
+            }
+        }
+        work.log
+            .note(self.dataset, partial.map_or(&Position::start(self.dataset), |partial| &partial.position));
+        drop(work);
+        if is_later && self.refit.checkpoints.is_due(true) {
+            self.save(solver, partial)?;
+        }
+        Ok(true)
+    }
+
+    fn is_due(&self) -> bool {
+        self.refit.checkpoints.is_due(false)
+    }
+
+    fn save(&self, solver: &Solver, partial: Option<&Partial<Position>>) -> Result<()> {
+        let work = self.work();
+        let is_additive = is_additive(solver, self.method);
+        let position =
+            partial.map(|partial| SavedPosition::new(self.dataset, &partial.position)).unwrap_or_default();
+        let has_rows = work.header.base.is_some() || !position.is_start();
+        let header = CheckpointHeader {
+            reason: work.log.reason.clone(),
+            is_additive,
+            gram_order: self.method.gram_order,
+            history: self.method.refinement.filter(|_| !is_additive).map_or(0, |goal| goal.history),
+            float: solver.float(),
+            fingerprint: solver.probe().fingerprint(),
+            position,
+            ..work.header.clone()
+        };
+        drop(work);
+        self.refit.checkpoints.save(&self.refit.listing, &header, |writer| {
+            if !is_additive {
+                writer.value(solver)?;
+            }
+            writer.value(&partial.filter(|_| has_rows).map(|partial| &partial.sketch))
+        })
+    }
+
+    fn end(&self, solver: &Solver, sketch: Sketch) -> Result<Sketch> {
+        let mut work = self.work();
+        work.has_passed = true;
+        if !solver.wants_diagonal() {
+            return Ok(sketch);
+        }
+        let earlier = work.sums.as_ref().filter(|_| work.header.base.is_some());
+        let findings = self.findings(earlier.map(|sums| &sums.findings), work.header.only_new);
+        work.header.findings = Some(findings.clone());
+        if !is_additive(solver, self.method) {
+            return Ok(sketch);
+        }
+        let (probe, extremes) = (solver.probe(), sketch.extremes());
+        let (moments, product) = sketch.finish(probe);
+        let sums = Sums {
+            features: work.header.features.clone(),
+            rows: moments.count,
+            precision: solver.float(),
+            wide_values: work.header.wide_values,
+            gram_order: self.method.gram_order,
+            fingerprint: probe.fingerprint(),
+            fill: self.dataset.filter.rules.means().map(<[f64]>::to_vec),
+            findings,
+        };
+        self.refit.record(Some(&sums), |writer| sums.write_sketch(writer, &moments, &product))?;
+        self.refit.checkpoints.discard()?;
+        (work.sums, work.log.has_recorded) = (Some(sums), true);
+        Ok(Sketch::from_sums(probe, moments, extremes, product))
+    }
+}

@@ -1,0 +1,226 @@
+//! What every fit with a state does, whatever its model: compare the input with the state's, leave a
+//! model that still stands as it is, and publish a new one.
+//!
+//! The order of the commits makes a crash harmless: first the files with their sums, in one record;
+//! then the state's copy of the model, which names that record; and last the output.
+
+use std::io::Write;
+use std::sync::Arc;
+
+use super::checkpoint::Checkpoints;
+use super::listing::{Changes, Listing};
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::fit::previous::Previous;
+use crate::fit::{Fitted, Publisher};
+use crate::options::{FitOptions, OnChange, Split};
+use crate::output::state::{Manifest, RecordReader, RecordWriter, StateStore, Sums};
+use crate::output::{RefitSummary, Summary};
+use crate::storage::{Location, Object, RangeStream, Storage};
+
+pub const STATE: &str = "state";
+pub const MODEL: &str = "model";
+
+/// Under `--split samples` the state's model is a weights file, which holds no summary. Like a
+/// checkpoint, this record is disposable.
+pub const SUMMARY: &str = "summary";
+
+/// The code of the warning that says what had changed.
+pub const CHANGED: &str = "state_changed";
+
+pub struct Refit<'a> {
+    pub storage: &'a Storage,
+    pub options: &'a FitOptions,
+    pub output: &'a Location,
+    pub store: &'a StateStore,
+    pub checkpoints: Checkpoints<'a>,
+    pub listing: Listing,
+    /// What the state held when the run began, and how the input differs from that.
+    pub earlier: Option<Manifest>,
+    pub changes: Changes,
+    /// Why the state could not be read, if it is there.
+    damage: Option<String>,
+    /// The stored sums, if they are still those of some of the input's rows.
+    pub sums: Option<Sums>,
+}
+
+/// What a run did, beyond what the state and the listing tell.
+#[derive(Default)]
+pub struct Work {
+    pub files_read_again: usize,
+    /// Why, where no change explains it.
+    pub reason: Option<String>,
+    pub resumed: bool,
+}
+
+impl<'a> Refit<'a> {
+    /// Compares the `listed` files and the options with the state's. It reads no data.
+    pub fn open(
+        store: &'a StateStore,
+        storage: &'a Storage,
+        listed: Vec<Arc<Object>>,
+        output: &'a Location,
+        options: &'a FitOptions,
+    ) -> Result<Self> {
+        let weights = options.weights.as_ref().map(Location::parse).transpose()?;
+        let outputs: Vec<Location> = weights.into_iter().chain([output.clone()]).collect();
+        let listing = Listing::new(storage, listed, &outputs, options)?;
+        let mut refit = Self {
+            storage,
+            options,
+            output,
+            store,
+            checkpoints: Checkpoints::new(store, options),
+            changes: Changes::all_new(&listing),
+            listing,
+            earlier: None,
+            damage: None,
+            sums: None,
+        };
+        if let Some((earlier, stored)) = refit.read(|earlier, sums, _| Ok((earlier, sums)))? {
+            refit.listing.inherit(&earlier);
+            refit.earlier = Some(earlier);
+            refit.compare();
+            refit.sums = stored.filter(|_| refit.changes.spare_the_rows());
+        }
+        if let Some(line) = refit.changes.describe().filter(|_| options.refit.on_change == OnChange::Error) {
+            let code =
+                if refit.changes.touch_files() { ErrorCode::ChangedInput } else { ErrorCode::Mismatch };
+            let problem =
+                format!("since the last run, {line}. Undo that, or run once without --on-change error");
+            return Err(Error::new(code, problem).in_file(&store.folder));
+        }
+        Ok(refit)
+    }
+
+    /// The listed files that the state does not know as they are.
+    pub fn unknown_files(&self) -> Vec<Arc<Object>> {
+        let is_unknown = |name: &String| !self.changes.unchanged.contains(name);
+        let unknown =
+            self.listing.objects().filter(|(_, record)| record.is_data() && is_unknown(&record.name));
+        unknown.map(|(file, _)| file.clone()).collect()
+    }
+
+    /// A publisher that follows the model of `--align-to`, or else the last result.
+    pub fn publisher(&self) -> Result<Publisher<'a>> {
+        let mut publisher = Publisher::new(self.storage, self.options, Some(self.output))?;
+        let copy = self.store.location(MODEL);
+        if self.options.split == Some(Split::Samples) {
+            let is_at_output = self.weights_at(self.output)?.is_some();
+            publisher.previous_weights = Some(if is_at_output { self.output.clone() } else { copy });
+        } else if publisher.previous.is_none() {
+            publisher.previous = Previous::replaced(&self.store.storage, self.output, &copy)?;
+        }
+        Ok(publisher)
+    }
+
+    /// Again once the listing knows which files hold no data.
+    pub fn compare(&mut self) {
+        let Some(earlier) = &self.earlier else {
+            self.changes = Changes::all_new(&self.listing);
+            return;
+        };
+        self.changes = self.listing.changes_since(earlier);
+        if self.changes.are_none() {
+            self.listing.manifest.id.clone_from(&earlier.id);
+        }
+    }
+
+    /// None if there is no state, or a damaged one that may be made anew.
+    pub fn read<T>(
+        &mut self,
+        read: impl FnOnce(Manifest, Option<Sums>, &mut RecordReader) -> Result<T>,
+    ) -> Result<Option<T>> {
+        match self.store.read(STATE, |reader| read(reader.value()?, reader.value()?, reader)) {
+            Err(error) if error.code() != ErrorCode::CorruptFile => Err(error),
+            Err(_) if self.options.refit.on_change == OnChange::Reread => {
+                self.damage = Some(format!("{} was damaged", self.store.location(STATE)));
+                Ok(None)
+            }
+            Err(_) => {
+                let problem = "the state is damaged. Run once without --on-change error, which makes it anew";
+                Err(Error::new(ErrorCode::CorruptFile, problem).in_file(self.store.location(STATE)))
+            }
+            found => found,
+        }
+    }
+
+    /// Records the listed files as folded in, together with their sums if there are any to keep.
+    pub fn record(
+        &self,
+        sums: Option<&Sums>,
+        numbers: impl FnOnce(&mut RecordWriter) -> Result<()>,
+    ) -> Result<()> {
+        self.store.write(STATE, |writer| {
+            writer.value(&self.listing.manifest)?;
+            writer.value(&sums)?;
+            numbers(writer)
+        })
+    }
+
+    /// The memory that the state takes throughout.
+    pub fn bytes(&self) -> usize {
+        self.store.bytes() + self.listing.manifest.files.len() * (2 << 10)
+    }
+
+    /// Publishes a result whose files have been recorded, by way of the state's copy.
+    pub fn publish(&self, publisher: &Publisher, mut fitted: Fitted, work: Work) -> Result<Summary> {
+        self.report(&mut fitted.summary, work);
+        publisher.publish_to(fitted, Some(&self.store.location(MODEL)), |summary| {
+            if self.options.split == Some(Split::Samples) {
+                self.store.write(SUMMARY, |writer| writer.value(summary))?;
+            }
+            self.checkpoints.discard()?;
+            self.deliver(self.output)
+        })
+    }
+
+    pub fn report(&self, summary: &mut Summary, work: Work) {
+        let change = self.damage.clone().or_else(|| self.changes.describe());
+        if let Some(change) = &change {
+            let outcome = match summary.files_read {
+                read if work.files_read_again == 0
+                    && !self.changes.touch_files()
+                    && self.damage.is_none() =>
+                {
+                    format!("the stored sums still served, and {read} new files were read")
+                }
+                read => format!("the input was read again ({read} files, {} rows)", summary.rows_read),
+            };
+            summary
+                .warnings
+                .insert(0, Warning::new(CHANGED, format!("since the last run, {change}: {outcome}")));
+        }
+        let is_explained = self.damage.is_some() || !self.changes.spare_the_rows();
+        let reason =
+            if is_explained { change } else { work.reason.or(change).filter(|_| work.files_read_again > 0) };
+        summary.refit = Some(RefitSummary {
+            state_id: self.listing.manifest.id.clone(),
+            files_read_again: work.files_read_again,
+            reason,
+            resumed: work.resumed,
+            ..self.changes.summary()
+        });
+    }
+
+    /// Copies the state's model to an output.
+    pub fn deliver(&self, output: &Location) -> Result<()> {
+        const PIECE: usize = 1 << 20;
+        let (storage, location) = (&self.store.storage, self.store.location(MODEL));
+        let gone = || {
+            Error::new(ErrorCode::Locked, "the state was removed during the run. Try again")
+                .in_file(&location)
+        };
+        let model = storage.find(&location)?.ok_or_else(gone)?;
+        let (mut copy, mut stream) =
+            (storage.create(output)?, RangeStream::new(model.clone(), 0..model.size, PIECE));
+        while stream.position() < stream.end() {
+            let piece = stream.take(PIECE.min((stream.end() - stream.position()) as usize))?;
+            // The commit gives the cause.
+            if copy.write_all(&piece).is_err() {
+                break;
+            }
+        }
+        self.store.confirm()?;
+        copy.commit()
+    }
+}

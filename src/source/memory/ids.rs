@@ -1,0 +1,48 @@
+//! The id columns of tables in memory, which are copied beside their scores.
+
+use std::ops::Range;
+
+use arrow_array::RecordBatch;
+
+use super::frame::as_footer;
+use super::{Memory, plain};
+use crate::error::{Error, ErrorCode, Result};
+use crate::source::Layout;
+use crate::source::parquet::ids::Selection;
+
+impl Memory<'_> {
+    /// The rows cut at the ends of the parts, and into runs of at most `most`.
+    pub fn runs_within_parts(&self, most: usize) -> impl Iterator<Item = Range<usize>> {
+        self.parts.iter().flat_map(move |(end, part)| {
+            (end - part.rows()..*end).step_by(most).map(move |first| first..(first + most).min(*end))
+        })
+    }
+
+    /// The columns that are `named`, or else the scalar columns that are no features, for rows of one part.
+    /// None if there are no such columns.
+    pub fn ids(&self, rows: Range<usize>, named: &[String]) -> Result<Option<RecordBatch>> {
+        let part = self.parts.partition_point(|(end, _)| *end <= rows.start);
+        let Some(table) = self.tables.get(part) else {
+            let problem = "a matrix has no id columns. Give a table, or leave --id-columns out";
+            return named
+                .first()
+                .map_or(Ok(None), |name| Err(Error::new(ErrorCode::UnknownColumn, problem).in_column(name)));
+        };
+        let features = self
+            .frame
+            .coordinates
+            .ids
+            .as_ref()
+            .filter(|_| self.frame.layout == Layout::Scalars && named.is_empty());
+        let features: std::collections::HashSet<&str> = features.into_iter().flatten().flatten().collect();
+        let scalars = Selection::new(&as_footer(table.schema_ref())?, named, &[])?.fields;
+        let names = scalars.iter().map(|field| field.name()).filter(|name| !features.contains(name.as_str()));
+        let places: Vec<usize> = names.filter_map(|name| table.schema_ref().index_of(name).ok()).collect();
+        if places.is_empty() {
+            return Ok(None);
+        }
+        let first = self.parts[part].0 - table.num_rows();
+        plain(&table.project(&places).map_err(Error::corrupt)?.slice(rows.start - first, rows.len()))
+            .map(Some)
+    }
+}
