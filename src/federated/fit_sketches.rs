@@ -40,7 +40,8 @@ impl RoundFit<'_> {
             storage.check_writable(next)?;
         }
         let outputs: Vec<&Location> = output.into_iter().chain(&weights).chain(&next).collect();
-        let Gathered { mut sketch, files } = gather(storage, inputs, listed, &given.limits, &outputs)?;
+        let Gathered { mut sketch, files, warnings } =
+            gather(storage, inputs, listed, &given.limits, &outputs)?;
         let mut options = sketch.header.recipe.complete(given, "the sketches")?;
         sketch.header.solving.fill_in(&mut options);
         check(&sketch, &options)?;
@@ -63,6 +64,7 @@ impl RoundFit<'_> {
         let later = (number > 1 || number == 1 && next.is_some()).then(|| basis::refining(&method, &options));
         let mut sums = estimate::take_sums(&mut sketch, method, later.as_ref(), &publisher)?;
         sums.description.files_read = files.len();
+        sums.description.warnings.extend(warnings);
         sums.description
             .warnings
             .extend(options.unused(Job::FitSketches { round: number }, sketch.header.recipe.genotypes));

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::error::{Error, ErrorCode, Result};
+use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::Limits;
 use crate::output::sketch::{SiteSketch, Stored};
 use crate::runtime::{allocator, on_threads};
@@ -11,9 +11,12 @@ use crate::storage::{Location, Object, Storage, refuse_overwriting};
 pub struct Gathered {
     pub sketch: SiteSketch,
     pub files: Vec<Arc<Object>>,
+    /// Of cohorts whose allele frequencies disagree.
+    pub warnings: Vec<Warning>,
 }
 
-/// Adds up the files that the `inputs` have `listed`, and holds the sum and one more sketch at a time. None of the `outputs` may be among them.
+/// Adds up the files that the `inputs` have `listed`, and holds the sum and one more sketch at a time.
+/// None of the `outputs` may be among them.
 pub fn gather(
     storage: &Storage,
     inputs: &[Location],
@@ -21,7 +24,9 @@ pub fn gather(
     limits: &Limits,
     outputs: &[&Location],
 ) -> Result<Gathered> {
-    let (mut sum, mut files) = (None::<SiteSketch>, Vec::new());
+    let mut sum = None::<SiteSketch>;
+    let mut files = Vec::new();
+    let mut warnings = Vec::new();
     for file in listed {
         limits.cancel.check()?;
         let stored = Stored::open(storage, &file)?;
@@ -44,8 +49,10 @@ pub fn gather(
             None => sum = Some(sketch),
             Some(sum) => {
                 let owner = files[0].location.to_string();
+                let name = files[files.len() - 1].location.to_string();
+                warnings.extend(sum.compare_frequencies(&sketch, &owner, &name));
                 let merged = on_threads(limits.thread_count(), || sum.merge(sketch, &owner));
-                merged.map_err(|error| error.in_file(&files[files.len() - 1].location))?;
+                merged.map_err(|error| error.in_file(&name))?;
             }
         }
         allocator::release();
@@ -55,5 +62,5 @@ pub fn gather(
     }
     let none =
         || Error::new(ErrorCode::NoFiles, "there is no sketch here. Name the files that `fadi sketch` wrote");
-    Ok(Gathered { sketch: sum.ok_or_else(|| none().in_file(&inputs[0]))?, files })
+    Ok(Gathered { sketch: sum.ok_or_else(|| none().in_file(&inputs[0]))?, files, warnings })
 }

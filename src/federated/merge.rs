@@ -11,7 +11,8 @@ use crate::storage::{Location, Storage};
 pub fn merge(inputs: &[Location], output: &Location, limits: &Limits) -> Result<Made> {
     let (start, storage) = (Instant::now(), Storage::new(limits)?);
     storage.check_writable(output)?;
-    let Gathered { sketch, .. } = gather(&storage, inputs, storage.list(inputs)?, limits, &[output])?;
+    let Gathered { sketch, warnings, .. } =
+        gather(&storage, inputs, storage.list(inputs)?, limits, &[output])?;
     let checksum = sketch.write(&storage, output)?;
-    Ok(Made::new(Contents::of_sketch(&sketch), checksum, Vec::new(), &storage, start))
+    Ok(Made::new(Contents::of_sketch(&sketch), checksum, warnings, &storage, start))
 }

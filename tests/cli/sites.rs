@@ -1,5 +1,6 @@
 //! Sites that share sketches and never rows, against the pooled fit and against LAPACK.
 
+mod checkpoints;
 mod exact;
 mod files;
 mod people;

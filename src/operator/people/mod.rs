@@ -100,6 +100,7 @@ impl Operator for PeopleOperator<'_> {
         let options = self.options;
         let held = self.held + VARIANT_BYTES * self.variants() as usize;
         let mut sum = None::<SiteSketch>;
+        let mut of_frequencies = Vec::new();
         for (index, cohort) in self.cohorts.iter().enumerate() {
             let counts = cohort.count(held, control)?;
             let site = Member {
@@ -119,13 +120,14 @@ impl Operator for PeopleOperator<'_> {
                 continue;
             };
             let owner = self.cohorts[0].first_file().to_string();
+            of_frequencies.extend(sum.compare_frequencies(&own, &owner, &cohort.first_file().to_string()));
             sum.merge(own, &owner).map_err(|error| error.in_file(cohort.first_file()))?;
         }
         let (basis, warnings) = pool::basis(sum.expect("there is a cohort"), options)?;
         let method = method(options, people_in(&self.cohorts), basis.vectors.ncols())?;
         self.plan = Plan::of_solver(&method, &options.limits, held)?;
         self.pooled = Some(basis);
-        self.warnings = warnings;
+        self.warnings = [of_frequencies, warnings].concat();
         Ok(())
     }
 

@@ -10,7 +10,6 @@ use crate::source::variants::orientation::{alleles, is_ambiguous, is_swapped};
 impl SiteSketch {
     /// Warns of inverted counts and flipped strands in the `other` cohort, which is about to be merged
     /// into this one. `owner` names this one's first cohort. Only round 0 of people has anything to compare.
-    #[expect(dead_code)]
     pub fn compare_frequencies(&self, other: &Self, owner: &str, other_name: &str) -> Vec<Warning> {
         let (Some(ours), Some(our_calls)) = (&self.names.variants, &self.present) else { return Vec::new() };
         let (Some(theirs), Some(their_calls)) = (&other.names.variants, &other.present) else {
