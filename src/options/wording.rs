@@ -22,7 +22,7 @@ pub enum Wording {
 }
 
 /// What follows this in a message is a list of the user's columns.
-const COLUMN_LIST: &str = "columns are";
+const COLUMN_LIST: &str = "columns are: ";
 
 impl Wording {
     /// Renames each flag in the message. It leaves alone the user's `own` texts, whatever is in double

@@ -116,6 +116,9 @@ fn a_wrong_option_is_refused_under_its_own_name() {
         let message = refusal(builder.build(), ErrorCode::Usage).to_string();
         assert!(message.starts_with(expected), "{message}");
     }
+    let network = pca(2).kind(Kind::Network).maf(0.1).build().unwrap();
+    let message = refusal(network.fit(Array2::<f64>::ones((4, 4))), ErrorCode::Usage).to_string();
+    assert!(message.ends_with("named by i_column, j_column and value_column"), "{message}");
 }
 
 #[test]
