@@ -80,10 +80,13 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// Names the options in the warnings as a user of the library knows them.
+    /// Names the options in the warnings, and in the reason for a refit, as a user of the library knows them.
     pub(crate) fn reword(&mut self, wording: Wording) {
         let features: Vec<&str> = self.features.iter().map(String::as_str).collect();
         wording.reword_all(&mut self.warnings, &features);
+        if let Some(reason) = self.refit.as_mut().and_then(|refit| refit.reason.as_mut()) {
+            *reason = wording.reword(reason, &features);
+        }
     }
 }
 

@@ -26,7 +26,7 @@ pub struct Transform {
     output: PathBuf,
 
     /// Columns to copy beside the scores [default: those of the fit, or else the other scalar columns]
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    #[arg(long, value_name = "NAMES")]
     id_columns: Vec<String>,
 
     /// Fail, before any file is written, where DIR/ holds the scores of another input under the same name,
