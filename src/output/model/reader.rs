@@ -200,6 +200,7 @@ impl Model {
     }
 
     /// `check` may refuse the model by its footer, before its rows are read.
+    #[cfg(feature = "cli")]
     pub fn read_if(
         storage: &Storage,
         location: &Location,
