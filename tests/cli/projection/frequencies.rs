@@ -72,3 +72,34 @@ fn another_ancestry_and_single_people_give_no_warning() {
         assert!(findings(&report).is_empty() && !warns(&report, "variant_sites_only"), "{report}");
     }
 }
+
+#[test]
+fn cohorts_are_compared_with_each_other() {
+    let (workspace, others) = fit_and_others();
+    let mut others = others.with_variants(0..1200);
+    Cohort::read(&workspace, "set").with_variants(0..1200).write(&workspace, "a");
+    workspace.succeed("sketch a.bed -k 1 --split samples -o a.sketch");
+    (0..1200).step_by(3).for_each(|row| others.swap(row));
+    for (cohort, expected) in [
+        (others.clone(), None),
+        (others.with_people([0]), None),
+        (inverted(&others, |_| true), Some(("inverted_counts", "b"))),
+        (inverted(&others, |row| row % 4 == 0), Some(("flipped_strands", "b"))),
+        (inverted(&others, |row| row / 200 == 2), Some(("inverted_counts", "chromosome 3 of b"))),
+    ] {
+        cohort.write(&workspace, "b");
+        workspace.succeed("sketch b.bed -k 1 --split samples -o b.sketch");
+        for (call, extension) in [
+            ("fit a.bed b.bed -k 1 --split samples -o result", "bed"),
+            ("fit a.bed b.bed -k 1 --split samples --state state -o refit", "bed"),
+            ("fit a.sketch b.sketch --next-basis basis", "sketch"),
+            ("merge a.sketch b.sketch -o merged", "sketch"),
+        ] {
+            let report = workspace.succeed(call);
+            match expected {
+                Some((code, place)) => assert_finds(&report, code, &format!("{place}.{extension}")),
+                None => assert!(findings(&report).is_empty(), "{call}: {report}"),
+            }
+        }
+    }
+}
