@@ -89,17 +89,13 @@ impl Alleles {
 
     #[inline(always)]
     pub fn in_packed(row: &[u8], samples: usize) -> Self {
-        // Places past the last sample read as "no copies".
-        let (whole, rest) = row.split_at(samples / 32 * 8);
-        let mut last = [0; 8];
-        last[..rest.len()].copy_from_slice(rest);
-        let last = u64::from_le_bytes(last) | u64::MAX << (2 * (samples % 32));
+        let (whole, last) = split_words(row, samples);
         let (mut zero_bits, mut missing) = (0, 0);
-        for part in [whole.as_chunks::<8>().0, &[last.to_le_bytes()]] {
+        for part in [whole, &[last.to_le_bytes()]] {
             for &bytes in part {
                 let word = u64::from_le_bytes(bytes);
                 zero_bits += u64::from(word.count_zeros());
-                missing += u64::from((word & !(word >> 1) & LOW_BITS).count_ones());
+                missing += u64::from(missing_bits(word).count_ones());
             }
         }
         // A call has as many zero bits as copies, and a missing one has one.
@@ -110,6 +106,39 @@ impl Alleles {
     pub fn mean(self) -> f64 {
         self.copies / self.called.max(1) as f64
     }
+}
+
+/// A packed row's whole words of 32 calls, and a last word. Places past the last sample read as "no copies".
+#[inline(always)]
+fn split_words(row: &[u8], samples: usize) -> (&[[u8; 8]], u64) {
+    let (whole, rest) = row.split_at(samples / 32 * 8);
+    let mut last = [0; 8];
+    last[..rest.len()].copy_from_slice(rest);
+    (whole.as_chunks().0, u64::from_le_bytes(last) | u64::MAX << (2 * (samples % 32)))
+}
+
+/// Those of the words that hold a sample.
+#[inline(always)]
+pub fn packed_words(row: &[u8], samples: usize) -> impl Iterator<Item = u64> {
+    let (whole, last) = split_words(row, samples);
+    whole.iter().map(|&bytes| u64::from_le_bytes(bytes)).chain((!samples.is_multiple_of(32)).then_some(last))
+}
+
+/// The low bit of each missing call in a word.
+#[inline(always)]
+pub fn missing_bits(word: u64) -> u64 {
+    word & !(word >> 1) & LOW_BITS
+}
+
+/// The missing calls of a packed row. A complete row costs only one vectorised scan.
+pub fn count_missing(row: &[u8], samples: usize) -> usize {
+    Simd::best().run(
+        #[inline(always)]
+        |_| match packed_words(row, samples).fold(0, |any, word| any | missing_bits(word)) {
+            0 => 0,
+            _ => packed_words(row, samples).map(|word| missing_bits(word).count_ones() as usize).sum(),
+        },
+    )
 }
 
 /// Whether someone has both alleles, which for nearly every variant shows in its first bytes.

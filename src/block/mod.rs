@@ -6,14 +6,18 @@ pub mod dense;
 mod gapped;
 pub mod genotype;
 pub mod moments;
+mod sampler;
 mod strip;
+mod variant_sample;
 
 pub use calls::Band;
 pub use column_sums::ColumnSums;
 pub use dense::{Centring, Dense};
 pub use gapped::GappedMoments;
 pub use moments::Moments;
+pub use sampler::Sampler;
 pub use strip::Strip;
+pub use variant_sample::{CallRow, VariantSample};
 
 use crate::linalg::Real;
 

@@ -46,43 +46,56 @@ impl Hotspots {
     /// `place` gives the chromosome and the position of each row of `weights`.
     pub fn add<'a>(&mut self, weights: ArrayView2<f64>, place: impl Fn(usize) -> (&'a str, i64)) {
         for (row, weights) in weights.rows().into_iter().enumerate() {
-            let add = |mass: &mut Mass| {
-                mass.variants += 1.0;
-                mass.squares.zip_mut_with(&weights, |sum, weight| *sum += weight * weight);
-            };
-            if weights.iter().all(|&weight| weight == 0.0) {
-                continue;
-            }
-            add(&mut self.total);
-            let (name, position) = place(row);
-            if let Some(mass) =
-                self.chromosomes.get_mut(name).and_then(|bins| bins.get_mut(&(position / BIN)))
-            {
-                add(mass);
-            } else if position > 0 && !["", "0"].contains(&name) {
-                // A chromosome's own map takes about as much as eight bins.
-                let cost = if self.chromosomes.contains_key(name) { 1 } else { 8 };
-                if self.bins + cost <= MOST_BINS {
-                    self.bins += cost;
-                    let mass = Mass { variants: 1.0, squares: weights.mapv(|weight| weight * weight) };
-                    self.chromosomes.entry(name.to_owned()).or_default().insert(position / BIN, mass);
-                }
+            if weights.iter().any(|&weight| weight != 0.0) {
+                self.add_variant(weights.iter().map(|weight| weight * weight), place(row));
             }
         }
     }
 
-    pub fn warnings(&self) -> impl Iterator<Item = Warning> {
-        (0..self.total.squares.len()).filter_map(|component| self.warning(component))
+    fn add_variant(&mut self, squares: impl Iterator<Item = f64> + Clone, (name, position): (&str, i64)) {
+        let add = |mass: &mut Mass| {
+            mass.variants += 1.0;
+            mass.squares.iter_mut().zip(squares.clone()).for_each(|(sum, square)| *sum += square);
+        };
+        add(&mut self.total);
+        if let Some(mass) = self.chromosomes.get_mut(name).and_then(|bins| bins.get_mut(&(position / BIN))) {
+            add(mass);
+        } else if position > 0 && !["", "0"].contains(&name) {
+            // A chromosome's own map takes about as much as eight bins.
+            let cost = if self.chromosomes.contains_key(name) { 1 } else { 8 };
+            if self.bins + cost <= MOST_BINS {
+                self.bins += cost;
+                let mass = Mass { variants: 1.0, squares: squares.collect() };
+                self.chromosomes.entry(name.to_owned()).or_default().insert(position / BIN, mass);
+            }
+        }
     }
 
-    fn warning(&self, component: usize) -> Option<Warning> {
-        let (count, total) = (self.total.variants, self.total.squares[component]);
+    /// For one `component`, from each variant's share of its squared weights and that variant's place.
+    /// What the shares lack of 1 lies in no region.
+    pub fn warning_from_shares<'a>(
+        component: usize,
+        variants: impl Iterator<Item = (f64, (&'a str, i64))>,
+    ) -> Option<Warning> {
+        let mut hotspots = Self::new(1);
+        variants.for_each(|(share, place)| hotspots.add_variant(std::iter::once(share), place));
+        hotspots.total.squares.fill(1.0);
+        hotspots.warning(0, component)
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = Warning> {
+        (0..self.total.squares.len()).filter_map(|component| self.warning(component, component))
+    }
+
+    /// About the `component` whose squares are in this `column`.
+    fn warning(&self, column: usize, component: usize) -> Option<Warning> {
+        let (count, total) = (self.total.variants, self.total.squares[column]);
         let regions = self.chromosomes.iter().flat_map(|(name, bins)| {
             bins.keys().map(move |&first| {
                 let (mut variants, mut squares, mut last) = (0.0, 0.0, first);
                 for (&bin, mass) in bins.range(first..first + REGION) {
                     (variants, squares, last) =
-                        (variants + mass.variants, squares + mass.squares[component], bin);
+                        (variants + mass.variants, squares + mass.squares[column], bin);
                 }
                 (name, first..last + 1, variants / count, squares / total)
             })

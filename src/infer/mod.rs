@@ -1,6 +1,7 @@
 //! What can be said once there are components: each row's region, tests of pairs, clusters,
 //! scores, and for genotypes the variants' weights and the places of new people.
 
+pub mod call_rates;
 mod clusters;
 pub mod frequencies;
 mod hotspots;
@@ -8,6 +9,7 @@ mod pairs;
 mod projection;
 mod regions;
 mod row_scores;
+mod sampled_weights;
 mod score;
 pub mod shrinkage;
 pub mod weights;
@@ -18,4 +20,5 @@ pub use pairs::{Estimate, PairTest};
 pub use projection::{ProjectionSums, Standardizer};
 pub use regions::{LowRank, Regions};
 pub use row_scores::row_scores;
+pub use sampled_weights::Shares;
 pub use score::{check_score, has_score, ratios};

@@ -2,6 +2,7 @@
 
 mod filters;
 mod open;
+mod sampling;
 mod shape;
 
 use std::collections::HashSet;

@@ -38,10 +38,21 @@ pub struct FilterCounts {
     pub monomorphic: u64,
     /// Variants that stayed in, and have no call.
     pub no_call: u64,
+    /// Genotypes of the people and variants that stayed in, with a call or without.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub genotypes: u64,
+    /// Those of them that have no call.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub missing_calls: u64,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 /// What the rules did in one site. The fields are those of [`FilterCounts`].
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Tally {
     pub(super) rows_dropped: u64,
     pub(super) geno: u64,
@@ -49,6 +60,8 @@ pub struct Tally {
     pub(super) values_filled: u64,
     pub(super) monomorphic: u64,
     pub(super) no_call: u64,
+    genotypes: u64,
+    missing_calls: u64,
 }
 
 impl Tally {
@@ -59,6 +72,14 @@ impl Tally {
         counts.values_filled += self.values_filled;
         counts.monomorphic += self.monomorphic;
         counts.no_call += self.no_call;
+        counts.genotypes += self.genotypes;
+        counts.missing_calls += self.missing_calls;
+    }
+
+    /// Counts the calls of a variant that stays in.
+    pub fn count_calls(&mut self, samples: usize, missing: usize) {
+        self.genotypes += samples as u64;
+        self.missing_calls += missing as u64;
     }
 }
 
@@ -87,7 +108,7 @@ impl FilterCounts {
         }
     }
 
-    fn fields(&mut self) -> [&mut u64; 14] {
+    fn fields(&mut self) -> [&mut u64; 16] {
         [
             &mut self.samples_in_input,
             &mut self.keep,
@@ -103,7 +124,16 @@ impl FilterCounts {
             &mut self.values_filled,
             &mut self.monomorphic,
             &mut self.no_call,
+            &mut self.genotypes,
+            &mut self.missing_calls,
         ]
+    }
+
+    /// The share of a fit's genotypes that have a call, given its `rows` and its `dimension`. None
+    /// unless all were counted, which a state or a sketch of an earlier release has not done.
+    pub(crate) fn call_rate(&self, rows: u64, dimension: usize) -> Option<f64> {
+        (self.genotypes > 0 && rows.checked_mul(dimension as u64) == Some(self.genotypes))
+            .then(|| 1.0 - self.missing_calls as f64 / self.genotypes as f64)
     }
 
     /// What happened, in a line for people. It is empty if nothing did.
@@ -181,8 +211,19 @@ impl FilterCounts {
 
     /// Adds what the rules did in rows that were not read again.
     pub(crate) fn add_tallies(&mut self, earlier: &Self) {
-        let &Self { rows_dropped, geno, maf, values_filled, monomorphic, no_call, .. } = earlier;
-        Tally { rows_dropped, geno, maf, values_filled, monomorphic, no_call }.add_to(self);
+        let &Self {
+            rows_dropped,
+            geno,
+            maf,
+            values_filled,
+            monomorphic,
+            no_call,
+            genotypes,
+            missing_calls,
+            ..
+        } = earlier;
+        Tally { rows_dropped, geno, maf, values_filled, monomorphic, no_call, genotypes, missing_calls }
+            .add_to(self);
     }
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = Warning> + use<> {

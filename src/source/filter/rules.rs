@@ -1,10 +1,10 @@
 //! What is decided row by row, from the values: `--missing`, `--geno` and `--maf`.
 
-use std::sync::OnceLock;
+use std::sync::{MutexGuard, OnceLock};
 
 use super::counts::{FilterCounts, Tally};
-use crate::block::ColumnSums;
 use crate::block::genotype::{self, Alleles, MISSING};
+use crate::block::{CallRow, ColumnSums, Sampler, VariantSample};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
@@ -31,6 +31,8 @@ pub struct Rules {
     form: Form,
     /// What stands in for a missing number, and how many columns had no value to go by.
     means: OnceLock<(Vec<f64>, usize)>,
+    /// Is offered each variant that is taken, once a fit has asked for a sample.
+    sampler: OnceLock<Sampler>,
 }
 
 impl Form {
@@ -61,6 +63,7 @@ impl Rules {
             geno,
             form,
             means: OnceLock::new(),
+            sampler: OnceLock::new(),
         })
     }
 
@@ -92,8 +95,28 @@ impl Rules {
         self.means.get().map(|(means, _)| &means[..])
     }
 
-    pub(super) fn bytes(&self, dimension: usize) -> usize {
-        if self.fills() { dimension * size_of::<f64>() } else { 0 }
+    /// Makes the passes keep a sample of up to so many `variants`, if the rows are genotypes.
+    pub fn start_sampling(&self, people: usize, variants: u64, memory_cap: u64) {
+        if self.form == Form::Genotypes {
+            self.sampler.get_or_init(|| Sampler::new(people, variants, memory_cap));
+        }
+    }
+
+    /// No pass can go on while it is held.
+    pub fn variant_sample(&self) -> Option<MutexGuard<'_, VariantSample>> {
+        self.sampler.get().map(Sampler::sample)
+    }
+
+    /// Is given each row that is taken. Its `id` must be the same in every pass.
+    pub(in crate::source) fn offer<T: Real>(&self, id: u64, row: CallRow<T>) {
+        if let Some(sampler) = self.sampler.get() {
+            sampler.offer(id, row);
+        }
+    }
+
+    pub fn bytes(&self, dimension: usize) -> usize {
+        let means = if self.fills() { dimension * size_of::<f64>() } else { 0 };
+        means + self.sampler.get().map_or(0, |sampler| sampler.bytes)
     }
 
     pub fn warning(&self) -> Option<Warning> {
@@ -116,7 +139,8 @@ impl Rules {
         let (rules, mut tally) = (Self::new(options, Form::Genotypes)?, Tally::default());
         let taken =
             alleles.map(|alleles| rules.take_variant(alleles, samples, &mut tally)).collect::<Result<_>>()?;
-        let mut counts = FilterCounts { monomorphic: 0, no_call: 0, ..own.clone() };
+        let mut counts =
+            FilterCounts { monomorphic: 0, no_call: 0, genotypes: 0, missing_calls: 0, ..own.clone() };
         tally.add_to(&mut counts);
         Ok((taken, counts))
     }
@@ -130,7 +154,8 @@ impl Rules {
     ) -> Result<bool> {
         let are_genotypes = self.form == Form::Genotypes;
         let (highest, mut gaps) = (if are_genotypes { T::from_f64(2.0) } else { T::max_value() }, 0);
-        if !is_within(row, highest) {
+        let is_complete = are_genotypes && is_between(row, T::zero(), highest);
+        if !is_complete && !is_within(row, highest) {
             for (position, value) in row.iter_mut().enumerate() {
                 if value.is_nan() && self.allows_gaps() {
                     *value = if are_genotypes { T::from_f64(MISSING) } else { *value };
@@ -142,7 +167,10 @@ impl Rules {
         }
         let is_taken = match self.form {
             Form::Numbers => self.take_numbers(row, gaps, tally),
-            Form::Genotypes if !self.count_every_variant() && genotype::surely_varies(row) => true,
+            Form::Genotypes if !self.count_every_variant() && genotype::surely_varies(row) => {
+                tally.count_calls(row.len(), if is_complete { 0 } else { count_negative(row) });
+                true
+            }
             Form::Genotypes => {
                 let alleles = Simd::best().run(
                     #[inline(always)]
@@ -220,6 +248,7 @@ impl Rules {
         } else if self.maf.is_some_and(|maf| minor < maf * all * (1.0 - SLACK)) {
             &mut tally.maf
         } else {
+            tally.count_calls(samples, samples - alleles.called);
             tally.no_call += u64::from(alleles.called == 0);
             tally.monomorphic += u64::from(alleles.called > 0 && minor <= 0.0);
             return Ok(true);
@@ -231,12 +260,23 @@ impl Rules {
 
 /// Whether every value is finite, and at most `highest`.
 pub fn is_within<T: Real>(values: &[T], highest: T) -> bool {
+    is_between(values, T::min_value(), highest)
+}
+
+fn count_negative<T: Real>(values: &[T]) -> usize {
+    Simd::best().run(
+        #[inline(always)]
+        |_| values.iter().map(|&value| u32::from(value < T::zero())).sum::<u32>() as usize,
+    )
+}
+
+fn is_between<T: Real>(values: &[T], lowest: T, highest: T) -> bool {
     Simd::best().run(
         #[inline(always)]
         |_| {
             let mut bad = 0u32;
             for &value in values {
-                bad |= u32::from(!((value >= T::min_value()) & (value <= highest)));
+                bad |= u32::from(!((value >= lowest) & (value <= highest)));
             }
             bad == 0
         },

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use arrow_buffer::BooleanBuffer;
 
+use crate::block::CallRow;
 use crate::block::genotype::{self, Alleles};
 use crate::error::Result;
 use crate::linalg::Real;
@@ -37,12 +38,19 @@ struct Sieve<'a> {
     /// Rows that have been read, whether they were taken or not.
     done: usize,
     tally: Tally,
+    /// What an earlier pass counted in this site. Its missing calls are not counted again.
+    earlier: Option<Tally>,
+    /// The id of the first row, for the sample of variants.
+    first_id: u64,
 }
 
 impl<'a, T: Number> SiteReader<'a, T> {
     pub fn new(dataset: &'a Dataset, site: &'a Site, reader: Reader<T>) -> Self {
         let (picks, mask) = (dataset.filter.picks(site), dataset.filter.mask(site));
-        Self { reader, sieve: Sieve { dataset, site, picks, mask, done: 0, tally: Tally::default() } }
+        let first_id = site.file_id() + site.first_row;
+        let earlier = dataset.tally(site).filter(|_| dataset.form == Form::Genotypes);
+        let sieve = Sieve { dataset, site, picks, mask, done: 0, tally: Tally::default(), earlier, first_id };
+        Self { reader, sieve }
     }
 
     pub fn site(&self) -> &'a Site {
@@ -80,7 +88,7 @@ impl<'a, T: Number> SiteReader<'a, T> {
 
     /// Checks that nothing follows the last row.
     pub fn finish(mut self) -> Result<Tally> {
-        self.reader.finish().map(|()| self.sieve.tally)
+        self.reader.finish().map(|()| self.sieve.earlier.unwrap_or(self.sieve.tally))
     }
 
     /// Appends up to `most` rows in PLINK's code, and perhaps none. For a site that is stored so.
@@ -218,24 +226,35 @@ impl Sieve<'_> {
     fn take_packed(&mut self, row: &mut [u8]) -> Result<bool> {
         let (samples, rules) = (self.dataset.dimension, &self.dataset.filter.rules);
         if !rules.count_every_variant() && genotype::packed_surely_varies(row) {
-            return Ok(true);
+            if self.earlier.is_none() {
+                self.tally.count_calls(samples, genotype::count_missing(row, samples));
+            }
+        } else {
+            let alleles = Simd::best().run(
+                #[inline(always)]
+                |_| Alleles::in_packed(row, samples),
+            );
+            if !rules.take_variant(alleles, samples, &mut self.tally)? {
+                return Ok(false);
+            }
         }
-        let alleles = Simd::best().run(
-            #[inline(always)]
-            |_| Alleles::in_packed(row, samples),
-        );
-        rules.take_variant(alleles, samples, &mut self.tally)
+        rules.offer(self.first_id + self.done as u64, CallRow::<f32>::Packed(row));
+        Ok(true)
     }
 
     fn take_numbers<T: Real>(&mut self, row: &mut [T]) -> Result<bool> {
         let (rules, picks, columns) = (&self.dataset.filter.rules, self.picks, &*self.site.columns);
-        rules.take_row(row, &mut self.tally, |value, position| {
+        let is_taken = rules.take_row(row, &mut self.tally, |value, position| {
             let position = picks.map_or(position, |picks| picks.place(position));
             let (column, subject): (_, Cow<str>) = match columns {
                 _ if columns[0].is_list() => (&columns[0], format!("value {position} of the list").into()),
                 _ => (columns.get(position).unwrap_or(&columns[0]), "the value".into()),
             };
             rules.fault(value, &subject).in_column(&column.name)
-        })
+        })?;
+        if is_taken {
+            rules.offer(self.first_id + self.done as u64, CallRow::Numbers(row));
+        }
+        Ok(is_taken)
     }
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Memory;
 use super::part::{Copied, Room};
-use crate::block::Batch;
+use crate::block::{Batch, CallRow};
 use crate::error::{Error, Result};
 use crate::options::Reading;
 use crate::source::Form;
@@ -111,6 +111,7 @@ impl<T: Copied> RowReader<T> for Run<'_, T> {
             let fault = |value, place| self.memory.fault(value, place);
             let is_taken = rules.take_row(&mut values[at..at + dimension], &mut self.tally, fault);
             if is_taken.map_err(|error| error.at_row(earlier + row as u64))? {
+                rules.offer(earlier + row as u64, CallRow::Numbers(&values[at..at + dimension]));
                 if taken < at {
                     values.copy_within(at..at + dimension, taken);
                 }

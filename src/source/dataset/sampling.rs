@@ -1,0 +1,67 @@
+//! A dataset's sample of variants: the ids of its rows, their positions, and the components that one region carries.
+
+use ndarray::ArrayView2;
+use sha2::{Digest, Sha256};
+
+use super::Dataset;
+use crate::block::VariantSample;
+use crate::error::{Result, Warning};
+use crate::infer::{Hotspots, Shares};
+use crate::source::site::Site;
+use crate::source::variants::VariantField;
+use crate::storage::Storage;
+
+impl Dataset {
+    /// Warns of each component that one region carries, on the current rayon pool. The variants'
+    /// positions are read only if some component may be regional.
+    pub(crate) fn regional_warnings(
+        &self,
+        storage: &Storage,
+        components: ArrayView2<f64>,
+        eigenvalues: &[f64],
+    ) -> Result<Vec<Warning>> {
+        let Some(mut sample) = self.filter.rules.variant_sample() else { return Ok(Vec::new()) };
+        if !Shares::of_each(&sample, components, eigenvalues).any(|shares| shares.may_be_regional()) {
+            return Ok(Vec::new());
+        }
+        self.locate_variants(storage, &mut sample)?;
+        let warning = |shares: Shares| {
+            let placed = shares.variants.iter().map(|(id, share)| {
+                let place = sample.variants()[id].place.as_ref();
+                (*share, place.map_or(("", 0), |(chromosome, position)| (chromosome.as_str(), *position)))
+            });
+            Hotspots::warning_from_shares(shares.component, placed)
+        };
+        let suspects = Shares::of_each(&sample, components, eigenvalues).filter(Shares::may_be_regional);
+        Ok(suspects.filter_map(warning).collect())
+    }
+
+    /// Gives the sampled variants their chromosomes and positions, unless all have been looked up.
+    pub(crate) fn locate_variants(&self, storage: &Storage, sample: &mut VariantSample) -> Result<()> {
+        if sample.variants().values().all(|variant| variant.place.is_some()) {
+            return Ok(());
+        }
+        let fields = [VariantField::Chrom, VariantField::Pos];
+        let files: Vec<_> = self.sites_by_file().collect();
+        for (sites, reader) in files.iter().zip(self.variant_readers(storage, &files, &fields)) {
+            let mut reader = reader?;
+            let mut id = sites[0].file_id();
+            while let Some(variants) = reader.next_batch()? {
+                for row in 0..variants.len() {
+                    sample.locate(id, variants.chrom.value(row), variants.pos.value(row));
+                    id += 1;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Site {
+    /// The id of the first row in its file. It follows from the file's name, so that it is the same in
+    /// a later run.
+    pub(in crate::source) fn file_id(&self) -> u64 {
+        let hash = Sha256::digest(self.object.location.to_string());
+        u64::from_le_bytes(std::array::from_fn(|index| hash[index])) >> 1
+    }
+}
