@@ -14,8 +14,8 @@ pub struct Sampler {
 }
 
 impl Sampler {
-    pub fn new(people: usize, variants: u64, memory_cap: u64) -> Self {
-        let sample = VariantSample::new(people, variants, memory_cap);
+    /// For an input of so many `variants`.
+    pub fn new(sample: VariantSample, variants: u64) -> Self {
         Self { threshold: sample.threshold(), bytes: sample.bytes(variants), sample: Mutex::new(sample) }
     }
 

@@ -102,6 +102,11 @@ impl<'a> Publisher<'a> {
             solution.advise_on_genotypes();
         }
         let (mut model, mut regions, mut summary) = summarize(solution, &description, options.strict)?;
+        summary.warnings.extend(operator.call_rate_warning(&model));
+        // The weights show a regional component exactly, and give that warning themselves.
+        if self.weights.is_none() {
+            summary.warnings.extend(operator.regional_warnings(&model, &summary.eigenvalues)?);
+        }
         let mut weights = None;
         let result = if let Some(pooled) = description.pooled {
             let earlier = self.previous_weights.as_ref();

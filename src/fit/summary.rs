@@ -33,6 +33,7 @@ pub fn summarize(
         model_id: model.id(),
         kind: method.kind,
         rows: statistics.rows,
+        call_rate: description.filters.call_rate(statistics.rows, method.dimension),
         dimension: method.dimension,
         rank: eigenvalues.len(),
         max_rank: (method.choice != RankChoice::Given).then_some(method.rank),

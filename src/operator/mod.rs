@@ -25,9 +25,9 @@ pub use self::rows::{FileRows, MemoryRows, RowOperator};
 pub use self::stored::StoredSums;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{Cancel, FitOptions, Float, Plan, PlanSummary};
-use crate::output::ModelInput;
 use crate::output::sketch::Names;
 use crate::output::weights::Weights;
+use crate::output::{Model, ModelInput};
 use crate::sketch::{Probe, Sketch};
 use crate::solve::{Solution, Solver};
 use crate::source::variants::Variants;
@@ -73,6 +73,16 @@ pub trait Operator: Send {
     /// Adds to the solution what only the input can tell, and frees what the passes held.
     fn finish(&mut self, _: &mut Solution) -> Result<()> {
         Ok(())
+    }
+
+    /// For genotypes, whether the passes saw missing calls that are uneven enough to make false structure.
+    fn call_rate_warning(&self, _: &Model) -> Option<Warning> {
+        None
+    }
+
+    /// For variants that have positions, the components that one region carries. This makes no pass.
+    fn regional_warnings(&self, _: &Model, _eigenvalues: &[f64]) -> Result<Vec<Warning>> {
+        Ok(Vec::new())
     }
 
     /// Refuses an output that would replace a file of the input.

@@ -25,6 +25,9 @@ pub struct Summary {
     /// What the filters and the rule for missing values took.
     #[serde(default)]
     pub filters: FilterCounts,
+    /// For genotypes, the share that have a call, among the people and variants of the fit.
+    #[serde(default)]
+    pub call_rate: Option<f64>,
     /// Coordinates, d.
     pub dimension: usize,
     /// The columns that were fitted: the vector column, or the scalar columns in the model's order.

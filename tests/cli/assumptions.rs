@@ -1,5 +1,8 @@
 //! Unequal noise, sparse components, and the warnings of a fit that breaks an assumption.
 
+mod call_rates;
+mod regional;
+
 use ndarray::{Array1, Array2, s};
 
 use crate::support::data::{calls, noise, spiked};

@@ -50,6 +50,7 @@ pub fn fitted(summary: &Summary) -> String {
             ),
             ("Features", features(&summary.features)),
             ("Filters", summary.filters.describe()),
+            ("Call rate", summary.call_rate.map_or(String::new(), |rate| format!("{:.2}%", 100.0 * rate))),
             (
                 "Rank",
                 summary

@@ -8,6 +8,7 @@ use arrow_array::{Array, Int64Array, StringArray};
 use ndarray::{Array1, Array2, ArrayView2, CowArray, s};
 use serde::{Deserialize, Serialize};
 
+use crate::block::Sampler;
 use crate::block::genotype::Calls;
 use crate::error::{Error, ErrorCode, Result};
 use crate::operator::variants::{read_calls, read_names, read_variants, require_variant_names};
@@ -29,6 +30,8 @@ pub struct Cohort<'a> {
     storage: &'a Storage,
     options: &'a FitOptions,
     pub dataset: Dataset,
+    /// If it is set, the products feed it the variants that the pooled filters left.
+    pub sampler: Option<Sampler>,
     /// For each variant of the files, its coordinate if it has one, and whether it counts the other
     /// allele. It is empty until the first product.
     places: Vec<Option<(u32, bool)>>,
@@ -112,7 +115,7 @@ impl<'a> Cohort<'a> {
             return Err(Error::usage(problem).in_file(&dataset.sites[0].object.location));
         }
         require_variant_names(storage, &dataset, "--split samples")?;
-        Ok(Self { storage, options, dataset, places: Vec::new() })
+        Ok(Self { storage, options, dataset, sampler: None, places: Vec::new() })
     }
 
     pub fn first_file(&self) -> &Location {
@@ -214,6 +217,10 @@ impl<'a> Cohort<'a> {
                         swapped,
                     })
                 };
+                if let Some(sampler) = self.sampler.as_ref().filter(|_| is_second_read && first_vector == 0) {
+                    let ids = self.places[first..end].iter().map(|place| place.map(|(id, _)| id.into()));
+                    sampler.sample().offer_each(&calls, ids);
+                }
                 let batch = PooledBatch::new(
                     calls,
                     people,

@@ -11,10 +11,12 @@ use self::cohort::VARIANT_BYTES;
 pub use self::cohort::{Cohort, PeoplePosition, multiply};
 pub use self::method::{check, counted, method};
 use super::{Control, Description, Operator, Partial, PassRequest, PooledVariants};
-use crate::error::Result;
+use crate::block::{Sampler, VariantSample};
+use crate::error::{Result, Warning};
+use crate::infer::call_rates;
 use crate::options::{FitOptions, Float, Plan};
-use crate::output::ModelInput;
 use crate::output::sketch::{Basis, Member, Recipe, Round, SiteSketch, SketchHeader, Solving};
+use crate::output::{Model, ModelInput};
 use crate::runtime::allocator;
 use crate::sketch::Sketch;
 use crate::source::FilterCounts;
@@ -30,7 +32,7 @@ pub struct PeopleOperator<'a> {
     held: usize,
     /// What pooling the counts gave, once that has been done.
     pooled: Option<Basis>,
-    warnings: Vec<crate::error::Warning>,
+    warnings: Vec<Warning>,
 }
 
 impl<'a> PeopleOperator<'a> {
@@ -42,8 +44,14 @@ impl<'a> PeopleOperator<'a> {
         held: usize,
     ) -> Result<Self> {
         check(options)?;
-        let cohorts = files::open_cohorts(storage, listed, options)?;
+        let mut cohorts = files::open_cohorts(storage, listed, options)?;
         let variants = cohorts[0].dataset.rows() as usize;
+        let everyone = people_in(&cohorts) as usize;
+        let mut held = held;
+        for cohort in &mut cohorts {
+            let sample = VariantSample::of_cohort(cohort.dataset.dimension, everyone, variants as u64);
+            held += cohort.sampler.insert(Sampler::new(sample, variants as u64)).bytes;
+        }
         let catalogs = cohorts.iter().map(|cohort| cohort.dataset.shape().catalog_bytes + 16 * variants);
         let held = held + catalogs.sum::<usize>();
         let method = method(options, people_in(&cohorts), variants)?;
@@ -54,6 +62,18 @@ impl<'a> PeopleOperator<'a> {
     /// The variants of the files, before the filters that go by their values.
     fn variants(&self) -> u64 {
         self.cohorts[0].dataset.rows()
+    }
+
+    /// Of the person at this place among the people of all cohorts.
+    fn name(&self, mut person: usize) -> String {
+        for Cohort { dataset, .. } in &self.cohorts {
+            match person.checked_sub(dataset.dimension) {
+                Some(later) => person = later,
+                None if dataset.coordinates.count().is_some() => return dataset.coordinates.name(person),
+                None => return format!("sample {person} of {}", dataset.files[0].location),
+            }
+        }
+        unreachable!("each person is in a cohort")
     }
 }
 
@@ -144,6 +164,13 @@ impl Operator for PeopleOperator<'_> {
         let method = &self.plan.method;
         let history = 16 * method.dimension * method.refinement.map_or(0, |goal| goal.history);
         multiply(&mut self.cohorts, &pooled, self.held + history, request, resume, control)
+    }
+
+    fn call_rate_warning(&self, _: &Model) -> Option<Warning> {
+        let guards: Vec<_> =
+            self.cohorts.iter().flat_map(|cohort| &cohort.sampler).map(Sampler::sample).collect();
+        let samples: Vec<&VariantSample> = guards.iter().map(|guard| &**guard).collect();
+        call_rates::warning(&samples, |person| self.name(person))
     }
 
     fn refuse_overwriting(&self, output: &Location) -> Result<()> {

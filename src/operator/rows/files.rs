@@ -2,12 +2,12 @@
 
 use super::{BatchReader, RowSource, Value, VariantVisitor};
 use crate::block::{Band, Batch};
-use crate::error::Result;
+use crate::error::{Result, Warning};
 use crate::infer::Hotspots;
 use crate::operator::Description;
 use crate::operator::variants::{read_variants, require_variant_names};
 use crate::options::{ByteSize, ColumnOptions, FitOptions, Float, Limits, Plan, Reading, Shape};
-use crate::output::{ModelInput, TableWriter};
+use crate::output::{Model, ModelInput, TableWriter};
 use crate::source::variants::VariantReader;
 use crate::source::{Dataset, Lane, Mark, Position, Rules};
 use crate::storage::{Location, Storage};
@@ -59,6 +59,10 @@ impl RowSource for FileRows<'_> {
 
     fn refuse_overwriting(&self, output: &Location) -> Result<()> {
         self.dataset.refuse_overwriting(output)
+    }
+
+    fn regional_warnings(&self, model: &Model, eigenvalues: &[f64]) -> Result<Vec<Warning>> {
+        self.dataset.regional_warnings(self.storage, model.components.view(), eigenvalues)
     }
 
     fn plan_weights(&self, options: &FitOptions, plan: &Plan) -> Result<Reading> {

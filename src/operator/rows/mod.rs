@@ -12,9 +12,11 @@ pub use self::memory::MemoryRows;
 use super::{Control, Description, Operator, Partial, PassRequest, WeightsRequest, WeightsSink};
 use crate::block::genotype::Calls;
 use crate::block::{Batch, ColumnSums};
-use crate::error::Result;
+use crate::error::{Result, Warning};
+use crate::infer::call_rates;
 use crate::infer::weights::Weigher;
 use crate::options::{FitOptions, Float, Plan, Reading, Shape};
+use crate::output::Model;
 use crate::output::weights::Weights;
 use crate::runtime::allocator;
 use crate::sketch::Sketch;
@@ -74,6 +76,11 @@ pub trait RowSource: Sync + Send {
         Ok(())
     }
 
+    /// See [`Operator::regional_warnings`].
+    fn regional_warnings(&self, _: &Model, _eigenvalues: &[f64]) -> Result<Vec<Warning>> {
+        Ok(Vec::new())
+    }
+
     /// How to read the variants for `rank` weights each, or why they cannot have weights.
     fn plan_weights(&self, options: &FitOptions, plan: &Plan) -> Result<Reading>;
 
@@ -106,7 +113,7 @@ impl<S: RowSource> RowOperator<S> {
     /// Plans a fit that holds `held` bytes beside its own.
     pub fn planned(source: S, options: &FitOptions, held: usize) -> Result<Self> {
         let mut shape = source.shape();
-        shape.catalog_bytes += held;
+        shape.catalog_bytes += held + source.rules().start_sampling(&shape, options.limits.memory_cap());
         if options.weights.is_some() && S::IS_STORED {
             make_room_for_weights(&mut shape, options)?;
         }
@@ -216,6 +223,15 @@ impl<S: RowSource> Operator for RowOperator<S> {
         self.folder = AnyFolder::None;
         self.release();
         Ok(())
+    }
+
+    fn call_rate_warning(&self, model: &Model) -> Option<Warning> {
+        let sample = self.source.rules().variant_sample()?;
+        call_rates::warning(&[&sample], |person| model.name(person))
+    }
+
+    fn regional_warnings(&self, model: &Model, eigenvalues: &[f64]) -> Result<Vec<Warning>> {
+        self.source.regional_warnings(model, eigenvalues)
     }
 
     fn refuse_overwriting(&self, output: &Location) -> Result<()> {

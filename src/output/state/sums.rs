@@ -62,6 +62,9 @@ pub struct Sums {
     /// What `--missing mean` filled in, or would have.
     pub fill: Option<Vec<f64>>,
     pub findings: Findings,
+    /// Whether a sample of the variants follows the numbers.
+    #[serde(default)]
+    pub has_sample: bool,
 }
 
 impl Sums {

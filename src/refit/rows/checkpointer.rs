@@ -130,7 +130,9 @@ impl Checkpointer<Position> for RowCheckpointer<'_> {
         let position =
             partial.map(|partial| SavedPosition::new(self.dataset, &partial.position)).unwrap_or_default();
         let has_rows = work.header.base.is_some() || !position.is_start();
+        let sample = self.dataset.filter.rules.variant_sample();
         let header = CheckpointHeader {
+            has_sample: sample.is_some(),
             reason: work.log.reason.clone(),
             is_additive,
             gram_order: self.method.gram_order,
@@ -145,7 +147,8 @@ impl Checkpointer<Position> for RowCheckpointer<'_> {
             if !is_additive {
                 writer.value(solver)?;
             }
-            writer.value(&partial.filter(|_| has_rows).map(|partial| &partial.sketch))
+            writer.value(&partial.filter(|_| has_rows).map(|partial| &partial.sketch))?;
+            sample.as_deref().map_or(Ok(()), |sample| writer.value(sample))
         })
     }
 
@@ -163,7 +166,13 @@ impl Checkpointer<Position> for RowCheckpointer<'_> {
         }
         let (probe, extremes) = (solver.probe(), sketch.extremes());
         let (moments, product) = sketch.finish(probe);
+        let mut sample = self.dataset.filter.rules.variant_sample();
+        if let Some(sample) = &mut sample {
+            // A later run may not open these files.
+            self.dataset.locate_variants(self.refit.storage, sample)?;
+        }
         let sums = Sums {
+            has_sample: sample.is_some(),
             features: work.header.features.clone(),
             rows: moments.count,
             precision: solver.float(),
@@ -173,7 +182,10 @@ impl Checkpointer<Position> for RowCheckpointer<'_> {
             fill: self.dataset.filter.rules.means().map(<[f64]>::to_vec),
             findings,
         };
-        self.refit.record(Some(&sums), |writer| sums.write_sketch(writer, &moments, &product))?;
+        self.refit.record(Some(&sums), |writer| {
+            sums.write_sketch(writer, &moments, &product)?;
+            sample.as_deref().map_or(Ok(()), |sample| writer.value(sample))
+        })?;
         self.refit.checkpoints.discard()?;
         (work.sums, work.log.has_recorded) = (Some(sums), true);
         Ok(Sketch::from_sums(probe, moments, extremes, product))

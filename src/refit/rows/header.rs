@@ -26,6 +26,9 @@ pub struct CheckpointHeader {
     pub history: usize,
     pub float: Float,
     pub fingerprint: u64,
+    /// Whether a sample of the variants follows the sketch.
+    #[serde(default)]
+    pub has_sample: bool,
     #[serde(rename = "begun")]
     pub position: SavedPosition,
 }
@@ -45,6 +48,7 @@ impl CheckpointHeader {
             history: 0,
             float: Float::F32,
             fingerprint: 0,
+            has_sample: false,
             position: SavedPosition::default(),
         }
     }

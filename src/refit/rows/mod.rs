@@ -152,6 +152,7 @@ impl RowRefit<'_> {
             shape.rows += sums.rows;
             shape.values = if sums.wide_values { Values::Wide } else { shape.values };
         }
+        shape.catalog_bytes += dataset.filter.rules.start_sampling(&shape, options.limits.memory_cap());
         let Some(Beginning { plan, start, mut header }) =
             on_threads(options.limits.thread_count(), || self.start(dataset, &shape, only_new))?
         else {

@@ -82,7 +82,12 @@ impl RowRefit<'_> {
             let fits = solver.float() == header.float
                 && solver.probe().fingerprint() == header.fingerprint
                 && is_additive(&solver, &plan.method) == header.is_additive;
-            if fits { Ok(Some((solver, reader.value::<Option<Sketch>>()?))) } else { Ok(None) }
+            if !fits {
+                return Ok(None);
+            }
+            let sketch: Option<Sketch> = reader.value()?;
+            dataset.filter.rules.resume_sampling(header.has_sample.then(|| reader.value()).transpose()?);
+            Ok(Some((solver, sketch)))
         })?;
         let Some((solver, sketch)) = work else { return Ok(None) };
         match header.position.restore_tallies(dataset) {
@@ -133,8 +138,11 @@ impl RowRefit<'_> {
             return Ok(None);
         }
         let sums = sums.clone();
-        let Some((base, sketch)) =
-            self.refit.read(|state, _, reader| Ok((state.id, sums.read_sketch(reader, solver.probe())?)))?
+        let Some((base, sketch)) = self.refit.read(|state, _, reader| {
+            let sketch = sums.read_sketch(reader, solver.probe())?;
+            dataset.filter.rules.resume_sampling(sums.has_sample.then(|| reader.value()).transpose()?);
+            Ok((state.id, sketch))
+        })?
         else {
             self.sums = None;
             return Ok(None);

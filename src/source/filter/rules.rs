@@ -8,7 +8,7 @@ use crate::block::{CallRow, ColumnSums, Sampler, VariantSample};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
-use crate::options::{ColumnOptions, Missing, VariantFilters};
+use crate::options::{ColumnOptions, Missing, Shape, VariantFilters};
 use crate::source::parquet::leaf::Nulls;
 
 /// A frequency that equals its threshold stays in, however the threshold was rounded.
@@ -95,10 +95,16 @@ impl Rules {
         self.means.get().map(|(means, _)| &means[..])
     }
 
-    /// Makes the passes keep a sample of up to so many `variants`, if the rows are genotypes.
-    pub fn start_sampling(&self, people: usize, variants: u64, memory_cap: u64) {
-        if self.form == Form::Genotypes {
-            self.sampler.get_or_init(|| Sampler::new(people, variants, memory_cap));
+    /// Makes the passes keep a sample of the variants, if the rows are genotypes. Gives its memory.
+    pub fn start_sampling(&self, shape: &Shape, memory_cap: u64) -> usize {
+        let start = || Sampler::new(VariantSample::new(shape.dimension, shape.rows, memory_cap), shape.rows);
+        if self.form == Form::Genotypes { self.sampler.get_or_init(start).bytes } else { 0 }
+    }
+
+    /// Goes on from the sample of an earlier run.
+    pub fn resume_sampling(&self, earlier: Option<VariantSample>) {
+        if let (Some(mut sample), Some(earlier)) = (self.variant_sample(), earlier) {
+            sample.resume(earlier);
         }
     }
 
@@ -114,9 +120,8 @@ impl Rules {
         }
     }
 
-    pub fn bytes(&self, dimension: usize) -> usize {
-        let means = if self.fills() { dimension * size_of::<f64>() } else { 0 };
-        means + self.sampler.get().map_or(0, |sampler| sampler.bytes)
+    pub(super) fn bytes(&self, dimension: usize) -> usize {
+        if self.fills() { dimension * size_of::<f64>() } else { 0 }
     }
 
     pub fn warning(&self) -> Option<Warning> {

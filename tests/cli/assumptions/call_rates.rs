@@ -38,8 +38,13 @@ fn fits(cohort: &Cohort, flags: &str) -> [Model; 4] {
     cohort.with_people(people / 2..people).write(&workspace, "halves/b");
     let blurred = Cohort { calls: dosages(&cohort.calls, 2), ..cohort.clone() };
     workspace.write("dosages.parquet", blurred.table(Layout::List));
-    ["all.bed --order gram", "all.bed --order sketch", "dosages.parquet --genotypes", "halves --split samples"]
-        .map(|input| workspace.fit(&format!("{input} -k 2 {flags}")))
+    [
+        "all.bed --order gram",
+        "all.bed --order sketch",
+        "dosages.parquet --genotypes",
+        "halves --split samples",
+    ]
+    .map(|input| workspace.fit(&format!("{input} -k 2 {flags}")))
 }
 
 #[test]
@@ -63,7 +68,9 @@ fn evenly_missing_calls_are_counted_and_give_no_warning() {
 fn people_who_lack_more_calls_than_the_others_are_named() {
     let batch = with_gaps(400, 70, |_, person| if person < 20 { 0.25 } else { 0.01 });
     let single = with_gaps(400, 70, |_, person| if person == 57 { 0.5 } else { 0.01 });
-    for (cohort, parts) in [(batch, ["for 20 of 70 people", "99% for the others"]), (single, ["for 1 of 70", "57)"])] {
+    for (cohort, parts) in
+        [(batch, ["for 20 of 70 people", "99% for the others"]), (single, ["for 1 of 70", "57)"])]
+    {
         for model in fits(&cohort, "") {
             assert_call_rate(&model, &cohort.calls);
             let message = model.warning(UNEVEN)["message"].as_str().unwrap();
@@ -89,7 +96,8 @@ fn a_batch_is_found_where_variants_and_people_are_only_sampled() {
     let cases = [(17_000, 40), (200, 2101)];
     for (variants, people) in cases {
         let workspace = Workspace::new();
-        let cohort = with_gaps(variants, people, |variant, person| f64::from(variant % 4 == 2 * person / people));
+        let cohort =
+            with_gaps(variants, people, |variant, person| f64::from(variant % 4 == 2 * person / people));
         cohort.write(&workspace, "set");
         let model = workspace.fit("set.bed -k 1 --max-passes 2");
         assert_call_rate(&model, &cohort.calls);

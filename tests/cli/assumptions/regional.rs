@@ -13,7 +13,8 @@ const REGIONAL: &str = "regional_component";
 fn with_inversion(variants: usize, people: usize) -> Cohort {
     let mut cohort = Cohort::new(calls(variants, people, 0.01, 9));
     let mut random = Random::new(10);
-    let copies: Vec<f64> = (0..people).map(|_| f64::from(random.chance(0.4)) + f64::from(random.chance(0.4))).collect();
+    let copies: Vec<f64> =
+        (0..people).map(|_| f64::from(random.chance(0.4)) + f64::from(random.chance(0.4))).collect();
     let first = variants * 52 / 220;
     let count = variants * 3 / 100;
     for offset in 0..count {
@@ -23,12 +24,17 @@ fn with_inversion(variants: usize, people: usize) -> Cohort {
     cohort
 }
 
+fn messages(model: &Model) -> Vec<&str> {
+    let warnings = model.summary["warnings"].as_array().unwrap().iter();
+    let regional = warnings.filter(|warning| warning["code"] == REGIONAL);
+    regional.map(|warning| warning["message"].as_str().unwrap()).collect()
+}
+
+/// Where its eigenvalue is near one of ancestry, the inversion has a part in two components.
 #[track_caller]
 fn assert_names_the_inversion(model: &Model) {
-    let warnings = model.summary["warnings"].as_array().unwrap();
-    assert_eq!(warnings.iter().filter(|warning| warning["code"] == REGIONAL).count(), 1, "{}", model.summary);
-    let message = model.warning(REGIONAL)["message"].as_str().unwrap();
-    assert!(message.contains("--exclude-region 6:5000000000-5003000000"), "{message}");
+    let names_it = |message: &&str| message.contains("--exclude-region 6:5000000000-5003000000");
+    assert!(model.warns(REGIONAL) && messages(model).iter().all(names_it), "{}", model.summary);
 }
 
 #[test]
@@ -36,7 +42,10 @@ fn each_order_gives_the_warning_of_the_weights_in_no_further_pass() {
     let workspace = Workspace::new();
     let cohort = with_inversion(2200, 90);
     cohort.write(&workspace, "set");
-    workspace.write("shuffled.parquet", cohort.with_variants((0..2200).map(|row| row * 301 % 2200)).table(Layout::List));
+    workspace.write(
+        "shuffled.parquet",
+        cohort.with_variants((0..2200).map(|row| row * 301 % 2200)).table(Layout::List),
+    );
     let exact = workspace.fit("set.bed -k 4 --weights weights.parquet");
     assert_names_the_inversion(&exact);
     for order in ORDERS {
@@ -44,9 +53,13 @@ fn each_order_gives_the_warning_of_the_weights_in_no_further_pass() {
             let call = format!("{input} -k 4 --order {order}");
             let model = workspace.fit(&call);
             assert_names_the_inversion(&model);
-            assert_eq!(model.warning(REGIONAL), exact.warning(REGIONAL));
-            assert!(order != "gram" || model.count("passes") == 1);
-            assert!(!workspace.fit(&format!("{call} --exclude-region 6:5000000000-5003000000")).warns(REGIONAL));
+            assert_eq!(messages(&model).len(), messages(&exact).len());
+            if order == "gram" {
+                assert_eq!((model.count("passes"), messages(&model)), (1, messages(&exact)));
+            }
+            assert!(
+                !workspace.fit(&format!("{call} --exclude-region 6:5000000000-5003000000")).warns(REGIONAL)
+            );
         }
     }
 }
