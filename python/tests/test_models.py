@@ -1,5 +1,7 @@
 """The other statistical models, inference, sketches and projection."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -60,6 +62,19 @@ def test_sketches_merge_through_a_file(rows, tmp_path):
     assert_exact(sketch.solve(), rows, 1e-10)
     with pytest.raises(ValueError, match="count twice"):
         sketch.merge(tmp_path / "sketch")
+
+
+def test_uneven_call_rates_are_issued_and_notes_are_not():
+    calls = make_calls(800, 60)[0].clip(min=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        summary = fadi.fit(calls, 10, genotypes=True).summary
+    assert summary["call_rate"] == 1
+    assert ("no_gap", "note") in [(entry["code"], entry["level"]) for entry in summary["warnings"]]
+    calls[:200, :20] = -1
+    with pytest.warns(fadi.FadiWarning, match="20 of 60 people"):
+        summary = fadi.fit(calls, 2, genotypes=True).summary
+    assert summary["call_rate"] == pytest.approx(11 / 12)
 
 
 def test_genotypes_and_their_projection(tmp_path):
