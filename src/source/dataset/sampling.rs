@@ -5,11 +5,20 @@ use sha2::{Digest, Sha256};
 
 use super::Dataset;
 use crate::block::VariantSample;
-use crate::error::{Result, Warning};
+use crate::error::{ErrorCode, Result, Warning};
 use crate::infer::{Hotspots, Shares};
 use crate::source::site::Site;
-use crate::source::variants::VariantField;
+use crate::source::variants::{VariantField, VariantReader};
 use crate::storage::Storage;
+
+/// A fit needs no positions, so malformed ones do not fail it. These failures are not about the positions.
+const STOPS_THE_FIT: [ErrorCode; 5] = [
+    ErrorCode::Storage,
+    ErrorCode::Unavailable,
+    ErrorCode::AccessDenied,
+    ErrorCode::ChangedInput,
+    ErrorCode::Interrupted,
+];
 
 impl Dataset {
     /// Warns of each component that one region carries, on the current rayon pool. The variants'
@@ -44,17 +53,27 @@ impl Dataset {
         let fields = [VariantField::Chrom, VariantField::Pos];
         let files: Vec<_> = self.sites_by_file().collect();
         for (sites, reader) in files.iter().zip(self.variant_readers(storage, &files, &fields)) {
-            let mut reader = reader?;
-            let mut id = sites[0].file_id();
-            while let Some(variants) = reader.next_batch()? {
-                for row in 0..variants.len() {
-                    sample.locate(id, variants.chrom.value(row), variants.pos.value(row));
-                    id += 1;
+            let outcome = reader.and_then(|reader| locate_in_file(reader, sites[0].file_id(), sample));
+            match outcome {
+                Err(error) if STOPS_THE_FIT.contains(&error.code()) => return Err(error),
+                Err(error) => {
+                    log::debug!("regions are not judged in a file without readable positions: {error}")
                 }
+                Ok(()) => {}
             }
         }
         Ok(())
     }
+}
+
+fn locate_in_file(mut reader: VariantReader, mut id: u64, sample: &mut VariantSample) -> Result<()> {
+    while let Some(variants) = reader.next_batch()? {
+        for row in 0..variants.len() {
+            sample.locate(id, variants.chrom.value(row), variants.pos.value(row));
+            id += 1;
+        }
+    }
+    Ok(())
 }
 
 impl Site {

@@ -74,6 +74,15 @@ fn it_is_found_where_variants_or_people_are_only_sampled() {
 }
 
 #[test]
+fn positions_that_cannot_be_read_do_not_fail_the_fit() {
+    let workspace = Workspace::new();
+    with_inversion(1100, 40).write(&workspace, "set");
+    let bim: String = (0..1100).map(|row| format!("1\tv{row}\t0\tunknown\tA\tG\n")).collect();
+    workspace.write_bytes("set.bim", bim);
+    assert!(!workspace.fit("set.bed -k 4").warns(REGIONAL));
+}
+
+#[test]
 fn a_refit_finds_it_in_a_file_that_it_does_not_read() {
     let workspace = Workspace::new();
     let cohort = with_inversion(2200, 90);
