@@ -41,8 +41,7 @@ impl Dataset {
             });
             Hotspots::warning_from_shares(shares.component, placed)
         };
-        let suspects = Shares::of_each(&sample, components, eigenvalues).filter(Shares::may_be_regional);
-        Ok(suspects.filter_map(warning).collect())
+        Ok(Shares::of_each(&sample, components, eigenvalues).filter_map(warning).collect())
     }
 
     /// Gives the sampled variants their chromosomes and positions, unless all have been looked up.
