@@ -209,11 +209,6 @@ impl FitOptions {
                 &["kernel"],
                 "with --order gram, which multiplies by BLAS. Leave one of the two out",
             ),
-            (
-                matches!(job, Job::FitFiles | Job::FitMemory) && !has_state && !adds_people,
-                &["split"],
-                "on a fit without --state, where all files are taken to hold the same people. Leave it out",
-            ),
             // Refits.
             (
                 !has_state,
