@@ -53,8 +53,6 @@ fn assert_same_up_to_sign(model: &Model, fresh: &Model, bound: f64) {
 }
 
 fn fresh(workspace: &Workspace, flags: &str) -> Model {
-    // Without a state, this option would have no effect and give a warning.
-    let flags = &flags.replace("--split variants", "");
     let summary = workspace.succeed(&format!("fit set {flags} -o fresh.parquet"));
     Model::new(flags, summary, &workspace.path("fresh.parquet"))
 }

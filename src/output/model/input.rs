@@ -38,7 +38,7 @@ impl ModelInput {
             layout: dataset.layout,
             genotypes: dataset.form == Form::Genotypes,
             vector_column: dataset.vector_column().map(str::to_owned),
-            id_columns: options.id_columns.clone(),
+            id_columns: dataset.id_columns.clone(),
             missing: options.missing,
             fill: None,
         }

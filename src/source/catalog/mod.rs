@@ -16,7 +16,7 @@ use super::layout::Layout;
 use super::plink;
 use super::site::Site;
 use crate::error::{Result, Warning};
-use crate::options::ColumnOptions;
+use crate::options::{ColumnOptions, column_names};
 use crate::storage::{Location, Object, Storage};
 
 pub struct Catalog {
@@ -26,6 +26,8 @@ pub struct Catalog {
     /// As the first file's footer, columns or `.fam` name them.
     pub coordinates: Coordinates,
     pub orders: SampleOrders,
+    /// The names and patterns in the option `id_columns`, one in each.
+    pub id_columns: Vec<String>,
     /// At least one.
     pub sites: Vec<Site>,
     /// Files that are known to name no chromosome but human autosomes.
@@ -53,6 +55,7 @@ impl Catalog {
                 layout: Layout::Bed,
                 coordinates: samples,
                 orders,
+                id_columns: column_names(&options.id_columns, |_| false),
                 sites,
                 autosomal,
                 warnings,

@@ -59,7 +59,7 @@ pub fn read(
         };
         add().map_err(|error| error.in_file(&file.location))?;
     }
-    let Some(Standard { layout, coordinates, orders, warnings, .. }) = standard else {
+    let Some(Standard { layout, coordinates, orders, id_columns, warnings, .. }) = standard else {
         let no_data = || Error::new(ErrorCode::Mismatch, "this is a fadi model and no data. Name the data");
         return model.map_or(Ok(None), |model| Err(no_data().in_file(&model.location)));
     };
@@ -69,6 +69,7 @@ pub fn read(
         layout,
         coordinates,
         orders,
+        id_columns,
         sites,
         autosomal: HashSet::new(),
         warnings: empty_files(&empty).into_iter().chain(warnings).collect(),

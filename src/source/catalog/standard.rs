@@ -22,6 +22,8 @@ pub struct Standard {
     pub layout: Layout,
     pub columns: Arc<[Column]>,
     pub coordinates: Coordinates,
+    /// What the option of that name stands for in the first file.
+    pub id_columns: Vec<String>,
     pub warnings: Vec<Warning>,
     /// For each feature, the first file that gives it a type, and the column there. Empty for genotypes,
     /// whose calls and dosages have one scale.
@@ -49,6 +51,7 @@ impl Standard {
             first: first.clone(),
             layout,
             coordinates,
+            id_columns: table.parted(&options.id_columns),
             warnings: warning.into_iter().chain(raw).collect(),
             typed: columns[..compared]
                 .iter()

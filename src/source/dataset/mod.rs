@@ -45,6 +45,8 @@ pub struct Dataset {
     /// With `coordinates`, those that are taken.
     pub dimension: usize,
     pub(crate) coordinates: Coordinates,
+    /// The names and patterns in the option `id_columns`, one in each.
+    pub(crate) id_columns: Vec<String>,
     pub(crate) filter: Filter,
     pub(crate) warnings: Vec<Warning>,
     /// Of the stored coordinates, where every row names them.

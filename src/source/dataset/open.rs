@@ -88,8 +88,17 @@ impl Dataset {
             let problem = "the input has no rows. Check that the job which writes it has finished";
             return Err(Error::new(ErrorCode::NoRows, problem).in_file(input));
         };
-        let Catalog { files, layout, coordinates, orders, mut sites, autosomal, warnings, footer_bytes } =
-            catalog;
+        let Catalog {
+            files,
+            layout,
+            coordinates,
+            orders,
+            id_columns,
+            mut sites,
+            autosomal,
+            warnings,
+            footer_bytes,
+        } = catalog;
         sites.shrink_to_fit();
         let genotypes = options.genotypes || layout.implied_genotypes().is_some();
         let form = if genotypes { Form::Genotypes } else { Form::Numbers };
@@ -120,6 +129,7 @@ impl Dataset {
             nulls,
             dimension,
             coordinates,
+            id_columns,
             filter,
             warnings: [storage.listing_warnings(), warnings].concat(),
             places,
