@@ -148,8 +148,8 @@ fn expected_miss(solution: &Solution, product: Array2<f64>) -> f64 {
     };
     if method.kind == Kind::Heterogeneous {
         let explained = (components.mapv(|entry| entry * entry).reversed_axes()
-            * &ndarray::aview1(eigenvalues))
-            .sum_axis(Axis(1));
+            * ndarray::aview1(eigenvalues))
+        .sum_axis(Axis(1));
         images -= &(omega * (&statistics.diagonal - &explained));
     } else {
         images.scaled_add(-noise, &omega);
