@@ -167,7 +167,7 @@ fn read_and_decode(c: &mut Criterion) {
             Dataset::open(&storage, &[Location::Local(path.clone())], &options.input, 1 << 30).unwrap();
         let reading = Plan::new(&options, &dataset.shape()).unwrap().reading;
         let mut ours = || {
-            let mut lane = Lane::<f32>::new(&dataset, &dataset.sites, reading);
+            let mut lane = Lane::<f32>::new(&dataset, &dataset.partitions, reading);
             let mut batch = lane.next_batch().unwrap();
             while batch.rows() > 0 {
                 lane.recycle(batch.dense.pop().map(Dense::into_buffer).unwrap_or_default());
@@ -203,7 +203,7 @@ fn solve(c: &mut Criterion) {
             dimension,
             values,
             sites: 1,
-            largest_site: 64,
+            largest_partition: 64,
             bytes: 0,
             requests: 0,
             catalog_bytes: 0,

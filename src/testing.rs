@@ -37,15 +37,15 @@ pub fn batch<T: Real>(x: ArrayView2<f64>, block_rows: usize) -> Batch<T> {
     Batch { dense: x.axis_chunks_iter(Axis(0), block_rows).map(block).collect(), bands: Vec::new() }
 }
 
-/// A data set in 1,000 sites on disk, stored at four bytes a value.
+/// A data set in 1,000 partitions on disk, stored at four bytes a value.
 pub fn shape(rows: u64, dimension: usize, values: Values) -> Shape {
     let bytes = 4 * rows * dimension as u64;
     Shape {
         rows,
         dimension,
         values,
-        sites: 1000,
-        largest_site: rows.div_ceil(1000) as usize,
+        partitions: 1000,
+        largest_partition: rows.div_ceil(1000) as usize,
         bytes,
         requests: 0,
         catalog_bytes: 1 << 20,

@@ -4,14 +4,14 @@ use crate::block::genotype::Calls;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::Reading;
 use crate::runtime::overlap;
-use crate::source::variants::{VariantCursor, VariantField, VariantReader, Variants};
+use crate::source::variants::{VariantCursor, VariantField, Variants};
 use crate::source::{Dataset, Lane};
 use crate::storage::Storage;
 
 /// Refuses genotypes whose variants could not be found again in another input. `flag` is what needs that.
 pub fn require_variant_names(storage: &Storage, dataset: &Dataset, flag: &str) -> Result<()> {
-    let first = &dataset.sites[0];
-    if VariantReader::open(storage, dataset.layout, first, &[])?.can_name() {
+    let first = &dataset.partitions[0];
+    if dataset.first_variants(storage, &[])?.can_name() {
         return Ok(());
     }
     let problem = format!(
@@ -27,10 +27,11 @@ pub fn read_variants(
     reading: Reading,
     mut visit: impl FnMut(Vec<Variants>, Calls<f64>) -> Result<()> + Send,
 ) -> Result<()> {
-    let files: Vec<_> = dataset.sites_by_file().collect();
-    for (&sites, names) in files.iter().zip(dataset.variant_readers(storage, &files, &VariantField::ALL)) {
+    let files: Vec<_> = dataset.partitions_by_file().collect();
+    for (&partitions, names) in files.iter().zip(dataset.variant_readers(storage, &files, &VariantField::ALL))
+    {
         let mut names = VariantCursor::new(names?);
-        let mut lane = Lane::<f64>::new(dataset, sites, reading);
+        let mut lane = Lane::<f64>::new(dataset, partitions, reading);
         let consume =
             |(rows, calls): (Vec<u64>, _)| visit(take_names(&mut names, &rows)?, calls).map(|()| None);
         overlap(|_| lane.next_variants(), consume)?;
@@ -41,15 +42,16 @@ pub fn read_variants(
 /// Shows `visit` the names of the variants that the filters by name take. It reads no genotype.
 pub fn read_names(storage: &Storage, dataset: &Dataset, mut visit: impl FnMut(Variants)) -> Result<()> {
     const ROWS_AT_ONCE: usize = 1 << 16;
-    let files: Vec<_> = dataset.sites_by_file().collect();
-    for (&sites, names) in files.iter().zip(dataset.variant_readers(storage, &files, &VariantField::ALL)) {
+    let files: Vec<_> = dataset.partitions_by_file().collect();
+    for (&partitions, names) in files.iter().zip(dataset.variant_readers(storage, &files, &VariantField::ALL))
+    {
         let mut names = VariantCursor::new(names?);
-        for site in sites {
-            let mask = dataset.filter.mask(site);
-            for first in (0..site.rows).step_by(ROWS_AT_ONCE) {
-                let rows = first..site.rows.min(first + ROWS_AT_ONCE);
+        for partition in partitions {
+            let mask = dataset.filter.mask(partition);
+            for first in (0..partition.rows).step_by(ROWS_AT_ONCE) {
+                let rows = first..partition.rows.min(first + ROWS_AT_ONCE);
                 let taken = rows.filter(|&row| mask.as_ref().is_none_or(|mask| mask.value(row)));
-                let rows: Vec<u64> = taken.map(|row| site.first_row + row as u64).collect();
+                let rows: Vec<u64> = taken.map(|row| partition.first_row + row as u64).collect();
                 take_names(&mut names, &rows)?.into_iter().for_each(&mut visit);
             }
         }
@@ -66,11 +68,13 @@ pub fn read_calls(
     mut visit: impl FnMut(usize, Calls<f64>) -> Result<()> + Send,
 ) -> Result<()> {
     let mut first = 0;
-    let mut sites = dataset.sites.iter().peekable();
-    while let Some(site) = sites.next_if(|site| first + dataset.filter.rows(site) as usize <= from) {
-        first += dataset.filter.rows(site) as usize;
+    let mut partitions = dataset.partitions.iter().peekable();
+    while let Some(partition) =
+        partitions.next_if(|partition| first + dataset.filter.rows(partition) as usize <= from)
+    {
+        first += dataset.filter.rows(partition) as usize;
     }
-    let mut lane = Lane::<f64>::new(dataset, sites, reading);
+    let mut lane = Lane::<f64>::new(dataset, partitions, reading);
     let consume = |(rows, calls): (Vec<u64>, _)| {
         first += rows.len();
         visit(first - rows.len(), calls).map(|()| None)

@@ -26,9 +26,9 @@ pub struct Shape {
     pub rows: u64,
     pub dimension: usize,
     pub values: Values,
-    pub sites: usize,
+    pub partitions: usize,
     /// Rows in the largest of them.
-    pub largest_site: usize,
+    pub largest_partition: usize,
     /// Stored bytes in one pass.
     pub bytes: u64,
     /// Requests to S3 that may be under way at once; 0 on disk.

@@ -9,7 +9,7 @@ use arrow_schema::{DataType, Field, FieldRef};
 use super::table::TableWriter;
 use crate::block::genotype;
 use crate::error::Result;
-use crate::source::plink::Bim;
+use crate::source::variants::VariantTable;
 use crate::source::{Coordinates, PackedHeader};
 use crate::storage::{AtomicFile, Location, Storage};
 
@@ -41,7 +41,8 @@ impl GenotypeWriter {
             Storing::Calls => (PackedHeader::FORMAT, DataType::FixedSizeBinary(samples.div_ceil(4) as i32)),
             Storing::Dosages => (PackedHeader::DOSAGES, DataType::List(dosage())),
         };
-        let mut fields: Vec<Field> = Bim::schema().fields().iter().map(|field| Field::clone(field)).collect();
+        let mut fields: Vec<Field> =
+            VariantTable::schema().fields().iter().map(|field| Field::clone(field)).collect();
         fields.push(Field::new(format, data_type, false));
         let table = TableWriter::create(storage, location, fields, (format, PackedHeader::VERSION), &header)?;
         Ok(Self { table, storing, samples })

@@ -9,8 +9,9 @@ use crate::output::Summary;
 use crate::output::state::StateStore;
 use crate::refit::Refit;
 use crate::runtime::OnProgress;
+use crate::source::Dataset;
 use crate::source::entries::EntryFiles;
-use crate::source::{Dataset, holds_sketches};
+use crate::source::formats::holds_sketches;
 use crate::storage::{Location, Storage, refuse_overwriting};
 
 /// `output` may be left out where a round between sites is only to give the next basis.

@@ -23,6 +23,7 @@ use crate::storage::{Location, Storage};
 pub enum Inspection {
     Data {
         files: usize,
+        /// The partitions, under the name that the JSON has for them.
         sites: usize,
         rows: u64,
         dimension: usize,
@@ -71,7 +72,7 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
         let shape = listed.shape();
         return Ok(Inspection::Data {
             files: files.listed.len(),
-            sites: shape.sites,
+            sites: shape.partitions,
             rows: shape.rows,
             dimension: shape.dimension,
             layout: Layout::Scalars,
@@ -97,7 +98,7 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
     }
     Ok(Inspection::Data {
         files: dataset.files.len(),
-        sites: shape.sites,
+        sites: shape.partitions,
         rows: shape.rows,
         dimension: shape.dimension,
         filters: dataset.filter_counts(),

@@ -11,6 +11,7 @@ use crate::options::{ColumnOptions, FitOptions, Limits};
 use crate::output::state::{FileRecord, Manifest};
 use crate::output::weights::WeightsHeader;
 use crate::output::{ModelHeader, RefitSummary, short_hash};
+use crate::source::formats::{companions_of, drop_companions};
 use crate::source::parquet::footer::{self, Stamp};
 use crate::storage::{Location, Object, Storage, refuse_overwriting};
 
@@ -36,10 +37,8 @@ impl Listing {
         let mut files = Vec::new();
         for file in listed {
             let mut set = vec![file.clone()];
-            for extension in ["bim", "fam"].into_iter().filter(|_| file.location.has_extension("bed")) {
-                set.extend(
-                    storage.find(&file.location.with_path(file.location.path().with_extension(extension)))?,
-                );
+            for companion in companions_of(&file.location) {
+                set.extend(storage.find(&companion)?);
             }
             let locations = || set.iter().map(|file| &file.location);
             match outputs.iter().try_for_each(|output| refuse_overwriting(locations(), output)) {
@@ -87,12 +86,15 @@ impl Listing {
         self.files.iter().map(|set| &set[0]).zip(&self.manifest.files)
     }
 
-    /// Beside a `.bed`, no other file holds data of its own.
+    /// Notes that the companions and by-products of the data files hold no data of their own.
     pub fn pass_over_companions(&mut self) {
-        let is_bed = |set: &[Arc<Object>]| set[0].location.has_extension("bed");
-        if self.files.iter().any(|set| is_bed(set)) {
-            let others = self.manifest.files.iter_mut().zip(&self.files).filter(|(_, set)| !is_bed(set));
-            others.for_each(|(record, _)| record.rows = Some(0));
+        let mut data: Vec<_> = self.files.iter().map(|set| set[0].clone()).collect();
+        drop_companions(&mut data);
+        let data: HashSet<_> = data.iter().map(Arc::as_ptr).collect();
+        for (record, set) in self.manifest.files.iter_mut().zip(&self.files) {
+            if !data.contains(&Arc::as_ptr(&set[0])) {
+                record.rows = Some(0);
+            }
         }
     }
 

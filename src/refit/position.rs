@@ -26,17 +26,17 @@ struct PartitionProgress {
 impl SavedPosition {
     pub fn new(dataset: &Dataset, position: &Position) -> Self {
         let marks: Vec<_> = position.marks().collect();
-        let site = |index: usize| &dataset.sites[index];
+        let partition = |index: usize| &dataset.partitions[index];
         let describe = |&(index, done): &(usize, usize)| PartitionProgress {
-            first_row: site(index).first_row,
-            rows: site(index).rows,
+            first_row: partition(index).first_row,
+            rows: partition(index).rows,
             done,
-            tally: dataset.tally(site(index)).filter(|_| done == site(index).rows),
+            tally: dataset.tally(partition(index)).filter(|_| done == partition(index).rows),
         };
-        let files = marks.chunk_by(|a, b| Arc::ptr_eq(&site(a.0).object, &site(b.0).object));
+        let files = marks.chunk_by(|a, b| Arc::ptr_eq(&partition(a.0).object, &partition(b.0).object));
         Self(
             files
-                .map(|marks| (name_of(&site(marks[0].0).object), marks.iter().map(describe).collect()))
+                .map(|marks| (name_of(&partition(marks[0].0).object), marks.iter().map(describe).collect()))
                 .collect(),
         )
     }
@@ -58,20 +58,21 @@ impl SavedPosition {
     pub fn restore_tallies(&self, dataset: &Dataset) -> Result<()> {
         let mut finished =
             self.find(dataset).into_iter().filter_map(|(index, saved)| Some((index, saved.tally?)));
-        finished.try_for_each(|(index, tally)| dataset.record(&dataset.sites[index], tally))
+        finished.try_for_each(|(index, tally)| dataset.record(&dataset.partitions[index], tally))
     }
 
     /// The saved partitions that the dataset has too, with their indices there.
     fn find(&self, dataset: &Dataset) -> Vec<(usize, &PartitionProgress)> {
         let mut found = Vec::new();
         let mut first = 0;
-        for sites in dataset.sites_by_file() {
-            for saved in self.0.get(&name_of(&sites[0].object)).into_iter().flatten() {
-                let index = sites
-                    .binary_search_by_key(&(saved.first_row, saved.rows), |site| (site.first_row, site.rows));
+        for partitions in dataset.partitions_by_file() {
+            for saved in self.0.get(&name_of(&partitions[0].object)).into_iter().flatten() {
+                let index = partitions.binary_search_by_key(&(saved.first_row, saved.rows), |partition| {
+                    (partition.first_row, partition.rows)
+                });
                 found.extend(index.map(|index| (first + index, saved)));
             }
-            first += sites.len();
+            first += partitions.len();
         }
         found
     }

@@ -30,7 +30,7 @@ pub use location::Location;
 pub(crate) use lock::Lock;
 pub use object::{Object, PageChecksum};
 pub(crate) use overwriting::{refuse_overwriting, refuse_shared_output};
-pub use stream::RangeStream;
+pub use stream::{COLUMN_WINDOW, LARGEST_GAP, RangeStream};
 pub(crate) use task::Task;
 #[cfg(feature = "cli")]
 pub(crate) use unfinished::discard_unfinished_files;

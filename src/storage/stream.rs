@@ -10,6 +10,13 @@ use bytes::{Buf, Bytes};
 use super::{Object, Task};
 use crate::error::{Error, Result};
 
+/// Each of several ranges that are read side by side, such as columns, is fetched at least this far ahead.
+pub const COLUMN_WINDOW: usize = 1 << 19;
+
+/// Ranges with no more than this between them are fetched together. Some writers of Parquet put a copy
+/// of each column's metadata there.
+pub const LARGEST_GAP: usize = 1 << 10;
+
 const SMALLEST_PIECE: usize = 256 << 10;
 
 /// A request to S3 has a price. On disk, pieces of one small size reuse each other's memory.

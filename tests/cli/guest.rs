@@ -1,5 +1,7 @@
 //! As a guest in a process, the library leaves the host's settings working and keeps to its own threads.
 
+mod global_pool;
+
 use std::ffi::c_int;
 use std::panic::{AssertUnwindSafe, catch_unwind, set_hook};
 use std::process::Command;

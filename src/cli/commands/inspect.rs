@@ -43,7 +43,7 @@ impl Inspect {
             Inspection::Projection(header) => (projection(header), &[][..]),
             Inspection::Data {
                 files,
-                sites,
+                sites: _,
                 rows,
                 dimension,
                 filters,
@@ -57,12 +57,12 @@ impl Inspect {
                 warnings,
             } => {
                 let value = if *genotypes { "genotype" } else { "value" };
-                let (files, sites) = (counted(*files as u64, "file"), counted(*sites as u64, "site"));
+                let files = counted(*files as u64, "file");
                 let column =
                     vector_column.as_ref().map_or(String::new(), |name| format!(" in column {name:?}"));
                 let data = fields(&[
                     ("Data", text::size(self.options.kind, *rows, *dimension, value)),
-                    ("Stored", format!("{} in {files} and {sites}", ByteSize(*bytes))),
+                    ("Stored", format!("{} in {files}", ByteSize(*bytes))),
                     ("Filters", filters.describe()),
                     ("Layout", text::name(layout) + &column),
                     ("Features", text::summary::features(features)),

@@ -46,17 +46,17 @@ pub fn of_files(storage: &Storage, files: &[&Arc<Object>]) -> Result<Member> {
 
 /// The same where filters may take other people or variants from one file.
 pub fn of_dataset(storage: &Storage, dataset: &Dataset) -> Result<Member> {
-    let files: Vec<_> = dataset.sites_by_file().map(|sites| &sites[0].object).collect();
+    let files: Vec<_> = dataset.partitions_by_file().map(|partitions| &partitions[0].object).collect();
     let mut names: Vec<_> =
         (0..dataset.coordinates.count().unwrap_or(0)).map(|at| dataset.coordinates.name(at)).collect();
     names.sort_unstable();
     let taken = Sha256::digest(names.join("\n"));
     let mut hashes = sample(storage, &files)?;
-    for (hash, sites) in hashes.iter_mut().zip(dataset.sites_by_file()) {
+    for (hash, partitions) in hashes.iter_mut().zip(dataset.partitions_by_file()) {
         hash.update(taken);
-        for site in sites {
-            hash.update([site.first_row, site.rows as u64].map(u64::to_le_bytes).as_flattened());
-            if let Some(mask) = dataset.filter.mask(site) {
+        for partition in partitions {
+            hash.update([partition.first_row, partition.rows as u64].map(u64::to_le_bytes).as_flattened());
+            if let Some(mask) = dataset.filter.mask(partition) {
                 mask.bit_chunks().iter_padded().for_each(|bits| hash.update(bits.to_le_bytes()));
             }
         }

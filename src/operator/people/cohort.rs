@@ -112,7 +112,7 @@ impl<'a> Cohort<'a> {
         let dataset = Dataset::open(storage, inputs, &own, options.limits.memory_cap())?;
         if dataset.form != Form::Genotypes {
             let problem = "--split samples applies to genotypes. Add --genotypes, or leave it out";
-            return Err(Error::usage(problem).in_file(&dataset.sites[0].object.location));
+            return Err(Error::usage(problem).in_file(&dataset.partitions[0].object.location));
         }
         require_variant_names(storage, &dataset, "--split samples")?;
         Ok(Self { storage, options, dataset, sampler: None, places: Vec::new() })

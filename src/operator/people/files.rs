@@ -7,8 +7,8 @@ use super::cohort::Cohort;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::FitOptions;
 use crate::output::sketch::Stored;
-use crate::source::plink::is_companion;
-use crate::source::variants::{VariantField, VariantReader};
+use crate::source::formats::drop_companions;
+use crate::source::variants::VariantField;
 use crate::source::{Dataset, SampleIndex};
 use crate::storage::{Location, Object, Storage};
 
@@ -28,36 +28,29 @@ pub fn open_cohorts<'a>(
 /// The files of each cohort. Those that name the same people share that cohort's variants out. Where
 /// files name nobody, a cohort starts at each one that starts with the first variant.
 fn group(storage: &Storage, mut files: Vec<Arc<Object>>, options: &FitOptions) -> Result<Vec<Vec<Location>>> {
-    if files.iter().any(|file| file.location.has_extension("bed")) {
-        files.retain(|file| !is_companion(file));
-    }
+    drop_companions(&mut files);
     let (mut groups, mut known, mut opening) = (Vec::<Vec<Location>>::new(), HashMap::new(), None);
     let mut passed_over = None;
     for object in &files {
         let file = [object.location.clone()];
         let is_result = || Stored::open(storage, object).is_ok_and(|stored| stored.is_result());
-        let dataset = match Dataset::open_with(
-            storage,
-            &file,
-            &options.input,
-            options.limits.memory_cap(),
-            &mut |_, _, _| Ok(()),
-        ) {
-            Ok(dataset) => dataset,
-            // Empty files, and the weights of an earlier run.
-            Err(error) if error.code() == ErrorCode::NoRows || is_result() => {
-                passed_over = Some(error);
-                continue;
-            }
-            Err(error) => return Err(error),
-        };
+        let dataset =
+            match Dataset::open_unfiltered(storage, &file, &options.input, options.limits.memory_cap(), None)
+            {
+                Ok(dataset) => dataset,
+                // Empty files, and the weights of an earlier run.
+                Err(error) if error.code() == ErrorCode::NoRows || is_result() => {
+                    passed_over = Some(error);
+                    continue;
+                }
+                Err(error) => return Err(error),
+            };
         let place = if let Some(count) = dataset.coordinates.count() {
             let mut names: Vec<_> = (0..count).map(|at| dataset.coordinates.name(at)).collect();
             names.sort_unstable();
             *known.entry(names.join("\n")).or_insert(groups.len())
         } else {
-            let first = VariantReader::open(storage, dataset.layout, &dataset.sites[0], &VariantField::ALL)?
-                .next_batch()?;
+            let first = dataset.first_variants(storage, &VariantField::ALL)?.next_batch()?;
             let first = first.map(|first| {
                 (first.id.value(0).to_owned(), first.chrom.value(0).to_owned(), first.pos.value(0))
             });

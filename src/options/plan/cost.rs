@@ -81,8 +81,11 @@ pub fn seconds(method: &Method, shape: &Shape, threads: usize, reading: &Reading
     let input = reads * (values * decode + shape.bytes as f64 * byte * waits) + faults;
     let serial = input / reading.lanes as f64;
     // Threads wait for each other: at the end of each batch, or, working apart, at the end of the pass.
-    let waiting =
-        if reading.apart { 0.5 * (shape.largest_site * threads) as f64 / shape.rows as f64 } else { 0.15 };
+    let waiting = if reading.apart {
+        0.5 * (shape.largest_partition * threads) as f64 / shape.rows as f64
+    } else {
+        0.15
+    };
     let arithmetic = arithmetic * (1.0 + waiting);
     // Fewer lanes than threads cost a little even where the arithmetic hides the decoding.
     1e-9 * (((arithmetic + input) / threads as f64).max(serial) + 0.05 * serial)

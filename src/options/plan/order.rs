@@ -78,7 +78,10 @@ impl Plan {
         let held = 8 * shape.dimension * (2 * shape.dimension + 4 * rows);
         let mut options = in_order(options, Order::Gram);
         options.limits.batch_rows = NonZeroUsize::new(rows);
-        Self::new(&options, &Shape { sites: 1, catalog_bytes: shape.catalog_bytes + held, ..shape.clone() })
+        Self::new(
+            &options,
+            &Shape { partitions: 1, catalog_bytes: shape.catalog_bytes + held, ..shape.clone() },
+        )
     }
 
     fn gram_if_small(options: &FitOptions, shape: &Shape) -> Option<Self> {

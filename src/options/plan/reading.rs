@@ -6,7 +6,7 @@ use crate::options::Float;
 #[derive(Clone, Copy, Debug)]
 pub struct Reading {
     pub float: Float,
-    /// Sites that are decoded side by side.
+    /// Partitions that are decoded side by side.
     pub lanes: usize,
     /// Whether each lane folds into a sketch of its own, on one thread, to be merged at the end.
     /// Otherwise all threads fold each batch into the one sketch.

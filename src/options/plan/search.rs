@@ -23,8 +23,9 @@ impl Search<'_> {
         let packs = may_pack && float == Float::F32 && shape.values.are_genotypes();
         let dense = dense_batch(shape, self.threads);
         let (most, least) = if packs { (packed_batch(shape, self.threads), SIDE) } else { (dense, 1) };
-        let together = halvings(self.threads.min(shape.sites), 1).map(|lanes| (lanes, false));
-        let apart = (!packs && (2..=shape.sites).contains(&self.threads)).then_some((self.threads, true));
+        let together = halvings(self.threads.min(shape.partitions), 1).map(|lanes| (lanes, false));
+        let apart =
+            (!packs && (2..=shape.partitions).contains(&self.threads)).then_some((self.threads, true));
         let mut readings = Vec::new();
         for (lanes, apart) in together.chain(apart) {
             // Together two batches are in memory, and apart one, which may then be twice as large.

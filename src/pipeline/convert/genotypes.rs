@@ -2,36 +2,51 @@
 
 use super::{Input, Job};
 use crate::error::Result;
+use crate::options::ColumnOptions;
 use crate::output::{GenotypeWriter, Storing};
-use crate::source::plink::{self, Bim};
+use crate::source::PartitionQueue;
+use crate::source::formats::{Catalog, OpenRequest, Reader, Streams};
 use crate::source::text::VariantRows;
 use crate::source::text::additive::Raw;
 use crate::source::text::vcf::Vcf;
-use crate::storage::RangeStream;
 
 const READ_AHEAD: usize = 4 << 20;
 
 impl Job<'_> {
-    pub(super) fn bed(&mut self, input: &Input) -> Result<()> {
-        let plink::Sets { samples, sites, warnings, .. } =
-            plink::open_sets(self.storage, std::slice::from_ref(&input.file))?;
-        warnings.into_iter().for_each(|warning| self.warn_once(warning));
-        let Some(first) = sites.first() else {
+    /// For a format whose rows are packed calls already, and whose ids are a `VariantTable`.
+    pub(super) fn packed(&mut self, input: &Input) -> Result<()> {
+        let storage = self.storage;
+        let files = vec![input.file.clone()];
+        let options = &ColumnOptions::default();
+        let request = OpenRequest { storage, files, options, memory_cap: self.room as u64, ids: None };
+        let Some(Catalog { partitions, decoder, coordinates: samples, dimension, warnings, .. }) =
+            Catalog::read(request)?
+        else {
             self.warn_of_empty(input);
             return Ok(());
         };
-        // A site is held as read and as encoded, and the samples as text and in the footer.
-        self.check_room("the samples", 3 * first.stored_bytes() + 12 * samples.bytes(), 1)?;
-        let rows = sites.iter().map(|site| site.rows as u64).sum();
-        let mut calls =
-            RangeStream::new(input.file.clone(), first.chunks[0].range.start..input.file.size, READ_AHEAD);
-        let mut variants = Bim::open(self.storage, &input.file)?;
-        let mut writer = GenotypeWriter::create(self.storage, &input.output, &samples, Storing::Calls)?;
-        for site in &sites {
-            self.show(site.first_row, rows);
-            let mut packed = Vec::with_capacity(site.stored_bytes());
-            calls.append(site.stored_bytes(), &mut packed)?;
-            writer.write_packed(&variants.next_batch(site.rows)?, packed)?;
+        warnings.into_iter().for_each(|warning| self.warn_once(warning));
+        let first = &partitions[0];
+        let row_bytes = dimension.div_ceil(4);
+        // A partition is held as read and as encoded, and the samples as text and in the footer.
+        self.check_room("the samples", 3 * first.rows * row_bytes + 12 * samples.bytes(), 1)?;
+        let rows = partitions.iter().map(|partition| partition.rows as u64).sum();
+        let mut queue = PartitionQueue::new(&*decoder, &partitions, READ_AHEAD);
+        let mut variants = decoder.ids(storage, first, &[], first.rows)?;
+        let mut writer = GenotypeWriter::create(storage, &input.output, &samples, Storing::Calls)?;
+        while let Some((partition, streams)) = queue.next() {
+            self.show(partition.first_row, rows);
+            let Reader::Packed(mut calls) =
+                decoder.rows_f32(partition, Streams { streams: streams?, page_slack: 0 })?
+            else {
+                unreachable!("the format stores packed calls");
+            };
+            let mut packed = Vec::with_capacity(partition.rows * row_bytes);
+            calls.read(partition.rows, &mut packed)?;
+            writer.write_packed(
+                &variants.next(partition.rows)?.expect("the format names its variants"),
+                packed,
+            )?;
         }
         self.keep(writer.finish()?, rows)
     }

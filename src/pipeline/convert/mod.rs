@@ -10,7 +10,7 @@ use super::{OnProgress, Progress, Written};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ByteSize, Limits, TextOptions};
 use crate::output::TableWriter;
-use crate::source::foreign::{Format, identify, is_text, without_compression};
+use crate::source::foreign::{FileType, identify, is_text, without_compression};
 use crate::source::text::Text;
 use crate::source::text::additive::AdditiveTable;
 use crate::source::text::vcf::CallCounts;
@@ -41,7 +41,7 @@ pub struct Converted {
 
 struct Input {
     file: Arc<Object>,
-    format: Format,
+    format: FileType,
     /// Set for one of PLINK's tables of allele counts.
     additive: Option<AdditiveTable>,
     output: Location,
@@ -90,12 +90,12 @@ pub fn convert(
     };
     let (tables, sets): (Vec<&Input>, Vec<&Input>) = due
         .iter()
-        .partition(|input| input.format == Format::Csv && input.additive != Some(AdditiveTable::Raw));
+        .partition(|input| input.format == FileType::Csv && input.additive != Some(AdditiveTable::Raw));
     job.tables(&tables)?;
     for input in sets {
         let converted = match input.format {
-            Format::Bed => job.bed(input),
-            Format::Vcf => job.vcf(input),
+            FileType::Bed => job.packed(input),
+            FileType::Vcf => job.vcf(input),
             _ => job.raw(input),
         };
         converted.map_err(|error| error.in_file(&input.file.location))?;
@@ -125,38 +125,39 @@ fn sort_out(
 ) -> Result<(Vec<Input>, Option<Warning>)> {
     let mut found = Vec::new();
     for file in files {
-        let format = Format::of(file).map_err(|error| error.in_file(&file.location))?;
-        if (named.contains(&file.location) || format == Format::Bed)
+        let format = FileType::of(file).map_err(|error| error.in_file(&file.location))?;
+        if (named.contains(&file.location) || format == FileType::Bed)
             && let Some(refusal) = identify(file)
         {
             return Err(refusal);
         }
         // Whatever is named alone and is text may be a table, even of one column or parted by spaces.
-        let is_table =
-            format == Format::Unknown && named.contains(&file.location) && is_text(&Text::head(file, 1024)?);
+        let is_table = format == FileType::Unknown
+            && named.contains(&file.location)
+            && is_text(&Text::head(file, 1024)?);
         let may_be_additive =
-            matches!(format, Format::Csv | Format::Unknown) && options.header_line.is_none();
+            matches!(format, FileType::Csv | FileType::Unknown) && options.header_line.is_none();
         let additive = if may_be_additive {
             AdditiveTable::of(file).map_err(|error| error.in_file(&file.location))?
         } else {
             None
         };
-        found.push((file, if is_table || additive.is_some() { Format::Csv } else { format }, additive));
+        found.push((file, if is_table || additive.is_some() { FileType::Csv } else { format }, additive));
     }
     // A folder of genotypes also holds lists of people and other notes, and perhaps earlier results.
-    let has_genotypes = found.iter().any(|(_, format, _)| matches!(format, Format::Bed | Format::Vcf));
+    let has_genotypes = found.iter().any(|(_, format, _)| matches!(format, FileType::Bed | FileType::Vcf));
     let has_additive = found.iter().any(|(.., additive)| additive.is_some());
     let (mut due, mut sources, mut passed_over) = (Vec::new(), HashMap::new(), Vec::new());
     for (file, format, additive) in found {
         let (location, is_named) = (&file.location, named.contains(&file.location));
         match format {
-            Format::Companion => {}
-            Format::Parquet | Format::Unknown if !is_named => passed_over.push(location),
-            Format::Csv | Format::Ped if has_genotypes && !is_named => passed_over.push(location),
-            Format::Csv if has_additive && additive.is_none() && !is_named => passed_over.push(location),
-            Format::Bed | Format::Vcf | Format::Csv => {
+            FileType::Companion => {}
+            FileType::Parquet | FileType::Unknown if !is_named => passed_over.push(location),
+            FileType::Csv | FileType::Ped if has_genotypes && !is_named => passed_over.push(location),
+            FileType::Csv if has_additive && additive.is_none() && !is_named => passed_over.push(location),
+            FileType::Bed | FileType::Vcf | FileType::Csv => {
                 let name = without_compression(&location.with_path(&file.name)).path().to_owned();
-                let has_own_extension = Format::named(location) != Format::Unknown;
+                let has_own_extension = FileType::named(location) != FileType::Unknown;
                 let name = if has_own_extension {
                     name.with_extension("parquet")
                 } else {
@@ -174,7 +175,7 @@ fn sort_out(
         }
     }
     if due.is_empty() {
-        return Err(unreadable(&files[0].location, Format::of(&files[0])?));
+        return Err(unreadable(&files[0].location, FileType::of(&files[0])?));
     }
     let warning = passed_over.first().map(|file| {
         let message = format!(
@@ -186,10 +187,12 @@ fn sort_out(
     Ok((due, warning))
 }
 
-fn unreadable(file: &Location, format: Format) -> Error {
+fn unreadable(file: &Location, format: FileType) -> Error {
     let problem = match format {
-        Format::Parquet => "this is Parquet already. Give it to `fadi fit`",
-        Format::Companion => "this only goes with a file of data. Name that, such as the .bed or the .vcf.gz",
+        FileType::Parquet => "this is Parquet already. Give it to `fadi fit`",
+        FileType::Companion => {
+            "this only goes with a file of data. Name that, such as the .bed or the .vcf.gz"
+        }
         _ => "this is no .bed, VCF or CSV file, plain or gzipped. Unpack it, or save it as one of those",
     };
     Error::new(ErrorCode::Unsupported, problem).in_file(file)

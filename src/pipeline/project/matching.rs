@@ -148,7 +148,7 @@ impl Matching {
         let (best, has_other_alleles) = (vec![None; count], vec![false; count]);
         let mut claims = Claims { panel, by: options.match_by, best, has_other_alleles, duplicates: 0 };
         let (mut files, mut last) = (Vec::new(), LastName::new());
-        let inputs: Vec<_> = dataset.sites_by_file().collect();
+        let inputs: Vec<_> = dataset.partitions_by_file().collect();
         for (file, reader) in dataset.variant_readers(storage, &inputs, &VariantField::ALL).enumerate() {
             let (mut reader, location) = (reader?, &inputs[file][0].object.location);
             if !reader.can_name() {

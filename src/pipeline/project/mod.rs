@@ -92,7 +92,7 @@ pub fn project(
 
     let mut matching = Matching::new(&storage, &dataset, &panel, options)?;
     let files: Vec<Location> =
-        dataset.sites_by_file().map(|sites| sites[0].object.location.clone()).collect();
+        dataset.partitions_by_file().map(|partitions| partitions[0].object.location.clone()).collect();
     let lacking = matching.counts.absent;
     let assumed = (options.absent == Some(Absent::Reference))
         .then(|| Assumed::new(&panel, &mut matching, dataset.stored_dimension(), options.min_overlap))
@@ -205,7 +205,7 @@ fn add_up(
     plausibility: &mut Plausibility,
     progress: OnProgress,
 ) -> Result<ProjectionSums> {
-    let mut lane = Lane::<f64>::new(dataset, &dataset.sites, reading);
+    let mut lane = Lane::<f64>::new(dataset, &dataset.partitions, reading);
     let rank = panel.weights.ncols();
     let (mut sums, mut done) = (ProjectionSums::new(dataset.dimension, rank), 0);
     let standardizer =

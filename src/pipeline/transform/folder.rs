@@ -1,15 +1,16 @@
 //! A folder with one file of scores for each input file: its lock, and which files are up to date.
 
 use std::collections::HashSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::parts::{Part, Parts};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::output::ScoresHeader;
+use crate::source::Dataset;
+use crate::source::formats::{companions_of, format_of};
 use crate::source::parquet::checksums::verify_pages;
 use crate::source::parquet::footer;
-use crate::source::{Dataset, Layout};
 use crate::storage::{Location, Lock, Object, Storage};
 
 const SUCCESS: &str = "_SUCCESS";
@@ -58,16 +59,16 @@ impl<'a> Folder<'a> {
         let mut outputs = HashSet::new();
         let mut replaced = Vec::new();
         let mut damaged = Vec::new();
-        for sites in dataset.sites_by_file() {
-            let input = &sites[0].object;
-            let output = self.location.join(score_name(&input.name));
+        for partitions in dataset.partitions_by_file() {
+            let input = &partitions[0].object;
+            let output = self.location.join(score_name(input));
             if !outputs.insert(output.clone()) {
                 let problem = format!(
                     "another input is also scored into {output}. Name their common folder as the input"
                 );
                 return Err(Error::usage(problem).in_file(&input.location));
             }
-            let header = self.header_for(input, dataset.layout, header)?;
+            let header = self.header_for(input, header)?;
             if let Some(scores) = self.storage.find(&output)? {
                 dataset.refuse_overwriting(&output)?;
                 match self.examine(&scores, &header)? {
@@ -90,7 +91,7 @@ impl<'a> Folder<'a> {
                     )),
                 }
             }
-            parts.due.push(Part { sites, output, header });
+            parts.due.push(Part { partitions, output, header });
         }
         parts.warnings.extend(replaced.first().map(|first| {
             Warning::new("replaced_scores", format!("{first}{}. {REMEDY}", and_more(replaced.len())))
@@ -128,10 +129,10 @@ impl<'a> Folder<'a> {
     }
 
     /// Adds the name of the `input`, and the version of each file that it depends on.
-    fn header_for(&self, input: &Object, layout: Layout, header: &ScoresHeader) -> Result<ScoresHeader> {
+    fn header_for(&self, input: &Object, header: &ScoresHeader) -> Result<ScoresHeader> {
         let mut companion_versions = Vec::new();
-        for extension in ["bim", "fam"].into_iter().filter(|_| layout == Layout::Bed) {
-            let companion = self.storage.find(&input.location.with_extension(extension))?;
+        for companion in companions_of(&input.location) {
+            let companion = self.storage.find(&companion)?;
             companion_versions.push(companion.map(|file| file.version.clone()).unwrap_or_default());
         }
         Ok(ScoresHeader {
@@ -212,9 +213,10 @@ fn and_more(count: usize) -> String {
 }
 
 /// The input's path below its folder, so that partitions stay partitions.
-fn score_name(input: &Path) -> PathBuf {
-    match input.extension().and_then(|extension| extension.to_str()) {
-        Some("parquet" | "bed") => input.with_extension("parquet"),
-        _ => input.with_added_extension("parquet"),
+fn score_name(input: &Object) -> PathBuf {
+    if input.name.extension().is_some_and(|own| own == format_of(&input.location).extension()) {
+        input.name.with_extension("parquet")
+    } else {
+        input.name.with_added_extension("parquet")
     }
 }

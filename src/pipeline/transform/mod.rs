@@ -1,7 +1,6 @@
 //! Scores for each input row, in input order, in one file or in one file for each input file.
 
 mod folder;
-mod ids;
 mod memory;
 mod parts;
 mod scorer;
@@ -9,7 +8,6 @@ mod scorer;
 use sha2::{Digest, Sha256};
 
 use self::folder::Folder;
-use self::ids::{Ids, Survey};
 pub use self::memory::score_in_memory;
 use self::parts::{Part, Parts};
 pub use self::scorer::Scorer;
@@ -21,6 +19,7 @@ use crate::output::{
     ModelFile, ModelHeader, ModelInput, ScoreWriter, ScoresHeader, Summary, TableWriter, no_components,
     short_hash,
 };
+use crate::source::formats::{IdSurvey, Ids};
 use crate::source::{Coordinates, Dataset, FilterCounts, Lane, Layout, Number};
 use crate::storage::{Location, Storage, refuse_overwriting};
 
@@ -51,19 +50,16 @@ pub fn transform(
     let coordinates = file.coordinates()?;
     let input = file.header.input.clone();
     let mut survey =
-        Survey::new(if options.id_columns.is_empty() { &input.id_columns } else { &options.id_columns });
-    let mut ids_are_at_fault = false;
-    let dataset = Dataset::open_with(
+        IdSurvey::new(if options.id_columns.is_empty() { &input.id_columns } else { &options.id_columns });
+    let dataset = Dataset::open_unfiltered(
         &storage,
         inputs,
         &features(&coordinates, &input),
         limits.memory_cap(),
-        &mut |object, metadata, features| {
-            survey.add(object, metadata, features).inspect_err(|_| ids_are_at_fault = true)
-        },
+        Some(&mut survey),
     );
     let mut dataset = dataset.map_err(|error| match error.code() {
-        ErrorCode::UnknownColumn if !ids_are_at_fault => error.explained(
+        ErrorCode::UnknownColumn if !survey.has_failed => error.explained(
             ErrorCode::Mismatch,
             &format!("the input lacks a feature of the model {model_file}: the fit's"),
         ),
@@ -72,7 +68,7 @@ pub fn transform(
 
     align_samples(&coordinates, &input, model_file, &mut dataset)?;
     dataset.filter.rules.marks_dropped_rows = input.missing == Some(Missing::Drop);
-    let float = if dataset.is_float32() { Float::F32 } else { Float::F64 };
+    let float = if dataset.is_float32 { Float::F32 } else { Float::F64 };
     let scores = ScoresHeader {
         model_id: file.header.model_id.clone(),
         id_columns: survey.names(),
@@ -176,7 +172,7 @@ struct Job<'a> {
     dataset: &'a Dataset,
     folder: Option<&'a Folder<'a>>,
     parts: &'a [Part<'a>],
-    survey: Survey<'a>,
+    survey: IdSurvey<'a>,
     reading: Reading,
     progress: OnProgress<'a>,
 }
@@ -185,12 +181,13 @@ impl Job<'_> {
     /// Returns the number of rows that were scored.
     fn run<T: Number>(&self, scorer: &Scorer<T>) -> Result<u64> {
         self.folder.filter(|_| !self.parts.is_empty()).map_or(Ok(()), Folder::mark_incomplete)?;
-        let (step, sites) = (self.reading.dense_rows, self.parts.iter().flat_map(|part| part.sites));
-        let total = sites.clone().map(|site| site.rows as u64).sum();
-        let mut lane = Lane::<T>::new(self.dataset, sites, self.reading);
+        let (step, partitions) =
+            (self.reading.dense_rows, self.parts.iter().flat_map(|part| part.partitions));
+        let total = partitions.clone().map(|partition| partition.rows as u64).sum();
+        let mut lane = Lane::<T>::new(self.dataset, partitions, self.reading);
         // Each batch lies in one file: its part, its rows, and whether it is that file's last.
         let mut batches = self.parts.iter().enumerate().flat_map(|(index, part)| {
-            let rows: usize = part.sites.iter().map(|site| site.rows).sum();
+            let rows: usize = part.partitions.iter().map(|partition| partition.rows).sum();
             (0..rows).step_by(step).map(move |first| (index, step.min(rows - first), first + step >= rows))
         });
         let decode = |used: Option<(_, Vec<T>)>| {
@@ -204,10 +201,10 @@ impl Job<'_> {
         let (mut open_ids, mut open_writer, mut done) = (None::<Ids>, None::<ScoreWriter>, 0);
         overlap(decode, |(batch, mut values)| {
             let ((index, rows, ends_file), scores) = (batch, scorer.score(&mut values));
-            let Part { sites, output, header } = &self.parts[index];
+            let Part { partitions, output, header } = &self.parts[index];
             let mut write = || {
                 let mut ids = open_ids.take().map_or_else(
-                    || Ids::open(self.storage, self.dataset.layout, &sites[0], &header.id_columns, step),
+                    || self.dataset.decoder.ids(self.storage, &partitions[0], &header.id_columns, step),
                     Ok,
                 )?;
                 let mut writer = open_writer.take().map_or_else(
@@ -236,7 +233,7 @@ impl Job<'_> {
                 open_writer = Some(writer);
                 Ok(())
             };
-            write().map_err(|error| error.in_file(&sites[0].object.location))?;
+            write().map_err(|error| error.in_file(&partitions[0].object.location))?;
             done += rows as u64;
             (self.progress)(Progress { pass: 1, rows_done: done, rows: total });
             Ok(Some((batch, values)))

@@ -2,12 +2,12 @@
 
 use crate::error::{Result, Warning};
 use crate::output::ScoresHeader;
-use crate::source::{Dataset, Site};
+use crate::source::{Dataset, Partition};
 use crate::storage::Location;
 
 /// One input file that is to be scored.
 pub struct Part<'a> {
-    pub sites: &'a [Site],
+    pub partitions: &'a [Partition],
     pub output: Location,
     pub header: ScoresHeader,
 }
@@ -23,7 +23,7 @@ pub struct Parts<'a> {
 impl<'a> Parts<'a> {
     pub fn into_file(dataset: &'a Dataset, output: &Location, header: &ScoresHeader) -> Result<Self> {
         dataset.refuse_overwriting(output)?;
-        let part = |sites| Part { sites, output: output.clone(), header: header.clone() };
-        Ok(Self { due: dataset.sites_by_file().map(part).collect(), ..Self::default() })
+        let part = |partitions| Part { partitions, output: output.clone(), header: header.clone() };
+        Ok(Self { due: dataset.partitions_by_file().map(part).collect(), ..Self::default() })
     }
 }

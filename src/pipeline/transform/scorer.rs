@@ -28,7 +28,7 @@ pub fn align_samples(
     let are_named = ours.ids.is_some() && theirs.ids.is_some();
     if dataset.form == Form::Genotypes && input.genotypes && are_named {
         let places = ours.places_in(theirs, name);
-        dataset.take_samples(&places.map_err(|error| error.in_file(&dataset.sites[0].object.location))?);
+        dataset.take_samples(&places.map_err(|error| error.in_file(&dataset.partitions[0].object.location))?);
     }
     Ok(())
 }
@@ -43,7 +43,7 @@ impl<T: Real> Scorer<T> {
         } else {
             Self::over(model, input, name, dataset.dimension, &dataset.coordinates, &dataset.filter.rules)
         };
-        scorer.map_err(|error| error.in_file(&dataset.sites[0].object.location))
+        scorer.map_err(|error| error.in_file(&dataset.partitions[0].object.location))
     }
 
     /// For rows of `width` values. Refuses coordinates that are not the model's, and gives the

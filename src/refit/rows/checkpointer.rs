@@ -37,9 +37,9 @@ impl ReadLog {
     /// The rows from `position` on are about to be read.
     pub fn note(&mut self, dataset: &Dataset, position: &Position) {
         let left: Vec<_> = position.rows_left(dataset).collect();
-        for sites in left.chunk_by(|(a, _), (b, _)| Arc::ptr_eq(&a.object, &b.object)) {
-            let rows = self.rows.entry(name_of(&sites[0].0.object)).or_default();
-            *rows = sites.iter().map(|(_, rows)| rows).sum::<u64>().max(*rows);
+        for partitions in left.chunk_by(|(a, _), (b, _)| Arc::ptr_eq(&a.object, &b.object)) {
+            let rows = self.rows.entry(name_of(&partitions[0].0.object)).or_default();
+            *rows = partitions.iter().map(|(_, rows)| rows).sum::<u64>().max(*rows);
         }
     }
 }

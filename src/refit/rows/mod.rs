@@ -121,8 +121,8 @@ impl RowRefit<'_> {
                 dataset.files.iter().filter(|file| file.size > 0).map(|file| (Arc::as_ptr(file), None)),
             );
         }
-        for (site, count) in Position::start(dataset).rows_left(dataset) {
-            *rows.entry(Arc::as_ptr(&site.object)).or_default().get_or_insert(0) += count;
+        for (partition, count) in Position::start(dataset).rows_left(dataset) {
+            *rows.entry(Arc::as_ptr(&partition.object)).or_default().get_or_insert(0) += count;
         }
         let Refit { listing, changes, .. } = &mut self.refit;
         let counted: Vec<_> =

@@ -13,7 +13,7 @@ use crate::refit::Refit;
 use crate::refit::listing::{Changes, name_of};
 use crate::sketch::Sketch;
 use crate::solve::Solver;
-use crate::source::{Dataset, Position, Site};
+use crate::source::{Dataset, Partition, Position};
 
 /// Where the passes take up the work, by which plan, and what their checkpoints will say.
 pub struct Beginning {
@@ -147,15 +147,16 @@ impl RowRefit<'_> {
             self.sums = None;
             return Ok(None);
         };
-        let of_file =
-            |sites: &[Site]| vec![!only_new && self.is_folded(&name_of(&sites[0].object)); sites.len()];
-        let sites = dataset
-            .sites
+        let of_file = |partitions: &[Partition]| {
+            vec![!only_new && self.is_folded(&name_of(&partitions[0].object)); partitions.len()]
+        };
+        let partitions = dataset
+            .partitions
             .iter()
-            .map(|site| site.rows)
+            .map(|partition| partition.rows)
             .enumerate()
-            .zip(dataset.sites_by_file().flat_map(of_file));
-        let marks: Vec<_> = sites.filter_map(|(mark, is_folded)| is_folded.then_some(mark)).collect();
+            .zip(dataset.partitions_by_file().flat_map(of_file));
+        let marks: Vec<_> = partitions.filter_map(|(mark, is_folded)| is_folded.then_some(mark)).collect();
         let mut position = Position::start(dataset);
         position.advance(&marks);
         let header = CheckpointHeader { base: Some(base), only_new, ..CheckpointHeader::new(dataset, shape) };

@@ -1,15 +1,14 @@
 //! A dataset narrowed to the samples and rows that a job takes, and the account of what that left out.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use arrow_buffer::BooleanBuffer;
 
 use super::Dataset;
 use crate::error::{Error, Result, Warning};
 use crate::options::{SampleFilters, VariantFilters};
-use crate::source::filter::{FilterCounts, Form, Lists, Naming, Tally, choose_samples, narrow_bed};
-use crate::source::layout::Layout;
-use crate::source::site::Site;
+use crate::source::filter::{FilterCounts, Form, Lists, Naming, Tally, choose_samples, narrow};
+use crate::source::partition::Partition;
 use crate::source::variants::VariantField;
 use crate::storage::{Location, Storage};
 
@@ -23,11 +22,11 @@ impl Dataset {
         (self.coordinates, self.dimension) = (self.coordinates.take(places), places.len());
     }
 
-    /// Takes only the rows whose bit is set, with one mask for each file that it names. Sites that
+    /// Takes only the rows whose bit is set, with one mask for each file that it names. Partitions that
     /// have none are not read.
     pub(crate) fn take_rows(&mut self, masks: HashMap<Location, BooleanBuffer>) -> Result<()> {
-        for sites in self.sites_by_file() {
-            let (file, last) = (&sites[0].object.location, &sites[sites.len() - 1]);
+        for partitions in self.partitions_by_file() {
+            let (file, last) = (&partitions[0].object.location, &partitions[partitions.len() - 1]);
             if masks.get(file).is_some_and(|mask| mask.len() as u64 != last.end_row()) {
                 return Err(
                     Error::corrupt("the variants' names and their genotypes differ in number").in_file(file)
@@ -38,9 +37,9 @@ impl Dataset {
         if self.rows() == 0 {
             return Err(self.in_first_file(self.filter.settled.too_few(0)));
         }
-        self.sites.retain(|site| self.filter.rows(site) > 0);
-        if self.layout == Layout::Bed {
-            self.sites = narrow_bed(&self.sites, &self.filter);
+        self.partitions.retain(|partition| self.filter.rows(partition) > 0);
+        if let Some(row_bytes) = self.decoder.fixed_row_bytes() {
+            self.partitions = narrow(&self.partitions, &self.filter, row_bytes);
         }
         Ok(())
     }
@@ -63,12 +62,11 @@ impl Dataset {
     }
 
     /// Applies the filters that go by a variant's name and place. By default the names are not read
-    /// from a file that is known to have autosomes alone, nor from the `unplaced` files, which have no chromosomes.
+    /// from a file that is known to have autosomes alone, nor from one that has no chromosomes.
     pub(super) fn filter_variants(
         &mut self,
         storage: &Storage,
         options: &VariantFilters,
-        unplaced: &HashSet<Location>,
         memory_cap: u64,
     ) -> Result<()> {
         let mut naming = Naming::new(self.lists(storage, memory_cap), options)?;
@@ -80,21 +78,21 @@ impl Dataset {
         fields.push(VariantField::Chrom);
         let (mut counts, mut verdicts) = (self.filter.settled.clone(), Vec::new());
         let mut files = Vec::new();
-        for sites in self.sites_by_file() {
-            let file = &sites[0].object.location;
-            if !reads_all && unplaced.contains(file) {
-                naming.note_unplaced(file, sites[sites.len() - 1].end_row());
+        for partitions in self.partitions_by_file() {
+            let file = &partitions[0].object.location;
+            if !reads_all && self.unplaced.contains(file) {
+                naming.note_unplaced(file, partitions[partitions.len() - 1].end_row());
             } else if reads_all || !self.autosomal.contains(file) {
-                files.push(sites);
+                files.push(partitions);
             }
         }
-        for (sites, reader) in files.iter().zip(self.variant_readers(storage, &files, &fields)) {
-            let file = &sites[0].object.location;
+        for (partitions, reader) in files.iter().zip(self.variant_readers(storage, &files, &fields)) {
+            let file = &partitions[0].object.location;
             let own = naming.judge(file, reader?, &mut counts).map_err(|error| error.in_file(file))?;
             verdicts.push((file.clone(), own));
         }
         if naming.needs_census() {
-            let files: Vec<_> = self.sites_by_file().collect();
+            let files: Vec<_> = self.partitions_by_file().collect();
             naming.take_census(self.variant_readers(
                 storage,
                 &files,
@@ -108,13 +106,15 @@ impl Dataset {
     }
 
     fn lists<'a>(&self, storage: &'a Storage, memory_cap: u64) -> Lists<'a> {
-        let held = BESIDE_LISTS + 2 * self.coordinates.bytes() + self.sites.len() * 2 * size_of::<Site>();
+        let held =
+            BESIDE_LISTS + 2 * self.coordinates.bytes() + self.partitions.len() * 2 * size_of::<Partition>();
         Lists { storage, memory_cap: memory_cap as usize, held }
     }
 
-    /// Notes what the rules did in a site. With the last site it shows whether any row is left.
-    pub(crate) fn record(&self, site: &Site, tally: Tally) -> Result<()> {
-        let is_last = self.filter.record(site, tally).is_some_and(|noted| noted >= self.sites.len());
+    /// Notes what the rules did in a partition. With the last partition it shows whether any row is left.
+    pub(crate) fn record(&self, partition: &Partition, tally: Tally) -> Result<()> {
+        let is_last =
+            self.filter.record(partition, tally).is_some_and(|noted| noted >= self.partitions.len());
         if !is_last || self.filter.rules.marks_dropped_rows {
             return Ok(());
         }
@@ -124,12 +124,12 @@ impl Dataset {
         if dropped > 0 && left < least { Err(self.in_first_file(counts.too_few(left))) } else { Ok(()) }
     }
 
-    /// What was noted of a site, once it has been read to its end.
-    pub(crate) fn tally(&self, site: &Site) -> Option<Tally> {
-        self.filter.tally(site)
+    /// What was noted of a partition, once it has been read to its end.
+    pub(crate) fn tally(&self, partition: &Partition) -> Option<Tally> {
+        self.filter.tally(partition)
     }
 
-    /// What the filters took. It is complete once every site has been read.
+    /// What the filters took. It is complete once every partition has been read.
     pub(crate) fn filter_counts(&self) -> FilterCounts {
         self.filter.counts()
     }
@@ -143,6 +143,6 @@ impl Dataset {
     }
 
     fn in_first_file(&self, error: Error) -> Error {
-        error.in_file(&self.sites[0].object.location)
+        error.in_file(&self.partitions[0].object.location)
     }
 }

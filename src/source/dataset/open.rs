@@ -1,18 +1,13 @@
 //! From the inputs that a job names to its dataset.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::{Dataset, check_dimension};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ColumnOptions;
-use crate::source::catalog::{Catalog, OnFooter};
 use crate::source::filter::{Filter, Form};
-use crate::source::foreign::{Format, explain_beds};
-use crate::source::layout::{Layout, list, void};
-use crate::source::parquet::leaf::Nulls;
-use crate::source::plink::Bim;
-use crate::source::variants::{VariantColumns, VariantField};
+use crate::source::foreign::explain_failure;
+use crate::source::formats::{Catalog, IdSurvey, OpenRequest};
 use crate::storage::{Location, Object, Storage};
 
 impl Dataset {
@@ -34,17 +29,8 @@ impl Dataset {
         options: &ColumnOptions,
         memory_cap: u64,
     ) -> Result<Self> {
-        let mut unplaced = HashSet::new();
         let mut dataset =
-            Self::unfiltered(storage, files, input, options, memory_cap, &mut |file, metadata, features| {
-                if options.genotypes
-                    && !VariantColumns::of_footer(&file.location, metadata, features)?
-                        .has(VariantField::Chrom)
-                {
-                    unplaced.insert(file.location.clone());
-                }
-                Ok(())
-            })?;
+            Self::unfiltered(OpenRequest { storage, files, options, memory_cap, ids: None }, input)?;
         let chooses = options.vector_column.is_some()
             || !options.columns.is_empty()
             || !options.exclude_columns.is_empty();
@@ -52,89 +38,56 @@ impl Dataset {
             let problem = "--vector-column, --columns and --exclude-columns do not apply to packed genotypes. Choose samples with --keep";
             return Err(Error::usage(problem).in_file(&dataset.files[0].location));
         }
-        if dataset.layout == Layout::Bed {
-            Bim::fields(&options.id_columns)?;
-        }
         if dataset.form == Form::Genotypes {
             dataset.filter_samples(storage, &options.samples, memory_cap)?;
-            dataset.filter_variants(storage, &options.variants, &unplaced, memory_cap)?;
+            dataset.filter_variants(storage, &options.variants, memory_cap)?;
         }
         Ok(dataset)
     }
 
-    /// Filters by no name. Shows `on_footer` each Parquet file that has rows, while its footer is in memory.
-    pub(crate) fn open_with(
+    /// Applies no filter that goes by name. The survey of the `ids` is made while the files are opened.
+    pub(crate) fn open_unfiltered(
         storage: &Storage,
         inputs: &[Location],
         options: &ColumnOptions,
         memory_cap: u64,
-        on_footer: OnFooter,
+        ids: Option<&mut IdSurvey>,
     ) -> Result<Self> {
-        Self::unfiltered(storage, storage.list(inputs)?, &inputs[0], options, memory_cap, on_footer)
+        let files = storage.list(inputs)?;
+        Self::unfiltered(OpenRequest { storage, files, options, memory_cap, ids }, &inputs[0])
     }
 
-    fn unfiltered(
-        storage: &Storage,
-        files: Vec<Arc<Object>>,
-        input: &Location,
-        options: &ColumnOptions,
-        memory_cap: u64,
-        on_footer: OnFooter,
-    ) -> Result<Self> {
-        let beds: Vec<_> =
-            files.iter().filter(|file| Format::named(&file.location) == Format::Bed).cloned().collect();
-        let catalog = Catalog::read(storage, files, options, memory_cap, on_footer);
-        let Some(catalog) = catalog.map_err(|error| explain_beds(error, &beds))? else {
+    fn unfiltered(request: OpenRequest, input: &Location) -> Result<Self> {
+        let OpenRequest { storage, options, .. } = request;
+        let listed = request.files.clone();
+        let Some(mut catalog) = Catalog::read(request).map_err(|error| explain_failure(error, &listed))?
+        else {
             let problem = "the input has no rows. Check that the job which writes it has finished";
             return Err(Error::new(ErrorCode::NoRows, problem).in_file(input));
         };
-        let Catalog {
-            files,
-            layout,
-            coordinates,
-            orders,
-            id_columns,
-            mut sites,
-            autosomal,
-            warnings,
-            footer_bytes,
-        } = catalog;
-        sites.shrink_to_fit();
-        let genotypes = options.genotypes || layout.implied_genotypes().is_some();
-        let form = if genotypes { Form::Genotypes } else { Form::Numbers };
-        let nulls = form.nulls(options.missing);
-        if layout.is_vector() {
-            void::check(&sites, nulls)?;
-        }
-        let (dimension, places, coordinates) = match layout.measure(&sites, nulls, memory_cap)? {
-            Some((dimension, named)) => (dimension, named.places_by_id(), named),
-            None => (coordinates.count().unwrap_or(0), None, coordinates),
-        };
-        let filter = Filter::new(options, form, dimension, &sites, orders)?;
-        check_dimension(dimension).map_err(|error| sites[0].locate(error))?;
-        // Found now, and not hours into a pass.
-        if layout.is_list()
-            && nulls != Nulls::NotANumber
-            && sites.iter().any(|site| list::is_ragged(site, dimension))
-        {
-            return Err(list::first_fault(&sites, nulls));
-        }
+        catalog.partitions.shrink_to_fit();
+        let Catalog { partitions, dimension, form, .. } = catalog;
+        let filter = Filter::new(options, form, dimension, &partitions, catalog.orders)?;
+        check_dimension(dimension).map_err(|error| partitions[0].locate(error))?;
         Ok(Self {
-            requests: storage.requests_for(&files),
-            files,
+            requests: storage.requests_for(&catalog.files),
+            files: catalog.files,
             lists: options.lists().map(Location::parse).collect::<Result<_>>()?,
-            sites,
-            layout,
+            partitions,
+            decoder: catalog.decoder,
+            layout: catalog.layout,
             form,
-            nulls,
+            values: catalog.values,
+            is_float32: catalog.is_float32,
+            vector_column: catalog.vector_column,
             dimension,
-            coordinates,
-            id_columns,
+            coordinates: catalog.coordinates,
+            id_columns: catalog.id_columns,
             filter,
-            warnings: [storage.listing_warnings(), warnings].concat(),
-            places,
-            autosomal,
-            footer_bytes,
+            warnings: [storage.listing_warnings(), catalog.warnings].concat(),
+            autosomal: catalog.autosomal,
+            unplaced: catalog.unplaced,
+            footer_bytes: catalog.footer_bytes,
         })
     }
 }

@@ -1,13 +1,11 @@
 //! A dataset's sample of variants: the ids of its rows, their positions, and the components that one region carries.
 
 use ndarray::ArrayView2;
-use sha2::{Digest, Sha256};
 
 use super::Dataset;
 use crate::block::VariantSample;
 use crate::error::{ErrorCode, Result, Warning};
 use crate::infer::{Hotspots, Shares};
-use crate::source::site::Site;
 use crate::source::variants::{VariantField, VariantReader};
 use crate::storage::Storage;
 
@@ -50,9 +48,9 @@ impl Dataset {
             return Ok(());
         }
         let fields = [VariantField::Chrom, VariantField::Pos];
-        let files: Vec<_> = self.sites_by_file().collect();
-        for (sites, reader) in files.iter().zip(self.variant_readers(storage, &files, &fields)) {
-            let outcome = reader.and_then(|reader| locate_in_file(reader, sites[0].file_id(), sample));
+        let files: Vec<_> = self.partitions_by_file().collect();
+        for (partitions, reader) in files.iter().zip(self.variant_readers(storage, &files, &fields)) {
+            let outcome = reader.and_then(|reader| locate_in_file(reader, partitions[0].file_id(), sample));
             match outcome {
                 Err(error) if STOPS_THE_FIT.contains(&error.code()) => return Err(error),
                 Err(error) => {
@@ -73,13 +71,4 @@ fn locate_in_file(mut reader: VariantReader, mut id: u64, sample: &mut VariantSa
         }
     }
     Ok(())
-}
-
-impl Site {
-    /// The id of the first row in its file. It follows from the file's name, so that it is the same in
-    /// a later run.
-    pub(in crate::source) fn file_id(&self) -> u64 {
-        let hash = Sha256::digest(self.object.location.to_string());
-        u64::from_le_bytes(std::array::from_fn(|index| hash[index])) >> 1
-    }
 }

@@ -9,8 +9,8 @@ use parquet::file::metadata::ParquetMetaData;
 use super::columns::{Batch, Columns};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, FitOptions, Missing, Shape, Values};
-use crate::source::catalog::empty_files;
 use crate::source::foreign;
+use crate::source::formats::empty_files;
 use crate::source::parquet::footer::{self, Stamp};
 use crate::source::parquet::ids::Selection;
 use crate::storage::{Object, Storage};
@@ -82,8 +82,8 @@ impl<'a> EntryFiles<'a> {
             rows: 0,
             dimension: 0,
             values: Values::Narrow,
-            sites: 0,
-            largest_site: 0,
+            partitions: 0,
+            largest_partition: 0,
             bytes: 0,
             requests: 0,
             catalog_bytes: 0,
@@ -128,7 +128,8 @@ impl<'a> EntryFiles<'a> {
                 .filter(is_read)
                 .map(|chunk| chunk.compressed_size() as u64)
                 .sum::<u64>();
-            (shape.rows, shape.sites) = (shape.rows.saturating_add(group.num_rows() as u64), shape.sites + 1);
+            (shape.rows, shape.partitions) =
+                (shape.rows.saturating_add(group.num_rows() as u64), shape.partitions + 1);
         }
         if !columns.is_narrow {
             shape.values = Values::Wide;

@@ -50,7 +50,7 @@ fn is_zero(count: &u64) -> bool {
     *count == 0
 }
 
-/// What the rules did in one site. The fields are those of [`FilterCounts`].
+/// What the rules did in one partition. The fields are those of [`FilterCounts`].
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Tally {

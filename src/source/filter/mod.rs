@@ -24,19 +24,19 @@ pub use self::list::Lists;
 pub use self::naming::Naming;
 pub use self::picks::{PICKING_BYTES, Picks};
 pub use self::rules::{Form, Rules, is_within};
-pub use self::runs::narrow_bed;
+pub use self::runs::narrow;
 pub use self::samples::choose_samples;
 use super::coordinates::SampleOrders;
-use super::site::Site;
+use super::partition::Partition;
 use crate::error::Result;
 use crate::options::ColumnOptions;
 use crate::storage::Location;
 
-/// A site's file and first row.
-type SiteKey = (usize, u64);
+/// A partition's file and first row.
+type PartitionKey = (usize, u64);
 
-fn key(site: &Site) -> SiteKey {
-    (Arc::as_ptr(&site.object) as usize, site.first_row)
+fn key(partition: &Partition) -> PartitionKey {
+    (Arc::as_ptr(&partition.object) as usize, partition.first_row)
 }
 
 pub struct Filter {
@@ -50,8 +50,8 @@ pub struct Filter {
     masks: HashMap<Location, BooleanBuffer>,
     /// What was settled on opening.
     pub(super) settled: FilterCounts,
-    /// By site, so that each counts once however often it is read.
-    tallies: Mutex<HashMap<SiteKey, Tally>>,
+    /// By partition, so that each counts once however often it is read.
+    tallies: Mutex<HashMap<PartitionKey, Tally>>,
 }
 
 impl Filter {
@@ -60,7 +60,7 @@ impl Filter {
         options: &ColumnOptions,
         form: Form,
         stored: usize,
-        sites: &[Site],
+        partitions: &[Partition],
         orders: SampleOrders,
     ) -> Result<Self> {
         let reordered = orders.into_orders().filter_map(|(places, files)| {
@@ -69,7 +69,7 @@ impl Filter {
         });
         let settled = FilterCounts {
             samples_in_input: if form == Form::Genotypes { stored as u64 } else { 0 },
-            rows_in_input: sites.iter().map(|site| site.rows as u64).sum(),
+            rows_in_input: partitions.iter().map(|partition| partition.rows as u64).sum(),
             ..FilterCounts::default()
         };
         Ok(Self {
@@ -83,22 +83,22 @@ impl Filter {
         })
     }
 
-    pub(super) fn picks(&self, site: &Site) -> Option<&Picks> {
-        self.reordered.get(&site.object.location).or(self.picks.as_ref()).map(Arc::as_ref)
+    pub(super) fn picks(&self, partition: &Partition) -> Option<&Picks> {
+        self.reordered.get(&partition.object.location).or(self.picks.as_ref()).map(Arc::as_ref)
     }
 
-    /// Which of the site's rows are taken, unless all of its file's are.
-    pub fn mask(&self, site: &Site) -> Option<BooleanBuffer> {
-        Some(self.masks.get(&site.object.location)?.slice(site.first_row as usize, site.rows))
+    /// Which of the partition's rows are taken, unless all of its file's are.
+    pub fn mask(&self, partition: &Partition) -> Option<BooleanBuffer> {
+        Some(self.masks.get(&partition.object.location)?.slice(partition.first_row as usize, partition.rows))
     }
 
-    /// The site's rows that are taken, as far as their names tell.
-    pub fn rows(&self, site: &Site) -> u64 {
-        self.mask(site).map_or(site.rows, |mask| mask.count_set_bits()) as u64
+    /// The partition's rows that are taken, as far as their names tell.
+    pub fn rows(&self, partition: &Partition) -> u64 {
+        self.mask(partition).map_or(partition.rows, |mask| mask.count_set_bits()) as u64
     }
 
-    /// Memory that is held throughout, given the number of sites.
-    pub(super) fn bytes(&self, sites: usize) -> usize {
+    /// Memory that is held throughout, given the number of partitions.
+    pub(super) fn bytes(&self, partitions: usize) -> usize {
         let picks: HashMap<_, _> = self
             .reordered
             .values()
@@ -107,7 +107,7 @@ impl Filter {
             .collect();
         picks.values().sum::<usize>()
             + self.masks.values().map(|mask| mask.len() / 8 + 512).sum::<usize>()
-            + 3 * sites * size_of::<(SiteKey, Tally)>()
+            + 3 * partitions * size_of::<(PartitionKey, Tally)>()
             + self.rules.bytes(self.stored)
     }
 
@@ -137,14 +137,14 @@ impl Filter {
         self.masks = masks;
     }
 
-    /// Notes what the rules did in a site. If that is its first note, gives how many sites have one.
-    pub(super) fn record(&self, site: &Site, tally: Tally) -> Option<usize> {
+    /// Notes what the rules did in a partition. If that is its first note, gives how many partitions have one.
+    pub(super) fn record(&self, partition: &Partition, tally: Tally) -> Option<usize> {
         let mut tallies = self.tallies();
-        tallies.insert(key(site), tally).is_none().then(|| tallies.len())
+        tallies.insert(key(partition), tally).is_none().then(|| tallies.len())
     }
 
-    pub(super) fn tally(&self, site: &Site) -> Option<Tally> {
-        self.tallies().get(&key(site)).copied()
+    pub(super) fn tally(&self, partition: &Partition) -> Option<Tally> {
+        self.tallies().get(&key(partition)).copied()
     }
 
     pub(super) fn counts(&self) -> FilterCounts {
@@ -153,7 +153,7 @@ impl Filter {
         counts
     }
 
-    fn tallies(&self) -> MutexGuard<'_, HashMap<SiteKey, Tally>> {
+    fn tallies(&self) -> MutexGuard<'_, HashMap<PartitionKey, Tally>> {
         self.tallies.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -11,7 +11,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::storage::{Location, Object};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Format {
+pub enum FileType {
     Parquet,
     Bed,
     Vcf,
@@ -29,7 +29,7 @@ pub enum Format {
 const COMPANIONS: [&str; 13] =
     ["bim", "fam", "log", "nosex", "hh", "psam", "pvar", "map", "sample", "bgi", "tbi", "csi", "gzi"];
 
-impl Format {
+impl FileType {
     /// What the name alone says, with any `.gz` left aside.
     pub fn named(location: &Location) -> Self {
         let plain = without_compression(location);
@@ -110,21 +110,23 @@ pub fn explain(file: &Arc<Object>, others: &[Arc<Object>]) -> Option<Error> {
         return Some(Error::new(ErrorCode::Unsupported, problem).in_file(&file.location));
     }
     let is_eigenstrat = ["snp", "ind"].iter().any(|extension| file.location.has_extension(extension));
-    match Format::of(file).ok()? {
+    match FileType::of(file).ok()? {
         _ if is_eigenstrat => Some(signatures::eigenstrat().in_file(&file.location)),
-        Format::Companion => {
-            others.iter().find_map(|other| Format::named(&other.location).refusal(&other.location))
+        FileType::Companion => {
+            others.iter().find_map(|other| FileType::named(&other.location).refusal(&other.location))
         }
         // Such as a server's error page, saved in place of the data.
-        Format::Csv if file.location.has_extension("parquet") => None,
+        FileType::Csv if file.location.has_extension("parquet") => None,
         format => format.refusal(&file.location),
     }
 }
 
-/// A better cause for the `error` of opening files, if one of those named as `beds` is of another format.
-pub fn explain_beds(error: Error, beds: &[Arc<Object>]) -> Error {
+/// A better cause for the `error` of opening `files`, if one that is named as PLINK's has another format.
+pub fn explain_failure(error: Error, files: &[Arc<Object>]) -> Error {
     let may_be_foreign = matches!(error.code(), ErrorCode::CorruptFile | ErrorCode::Unsupported);
-    beds.iter().filter(|_| may_be_foreign).find_map(identify).unwrap_or(error)
+    let mut suspects =
+        files.iter().filter(|file| may_be_foreign && FileType::named(&file.location) == FileType::Bed);
+    suspects.find_map(identify).unwrap_or(error)
 }
 
 pub fn without_compression(location: &Location) -> Location {

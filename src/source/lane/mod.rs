@@ -1,18 +1,20 @@
-//! A lane decodes its share of the sites, one after another, into the blocks of each batch.
+//! A lane decodes its share of the partitions, one after another, into the blocks of each batch.
 //!
 //! The shares are fixed before the pass, so batches do not depend on which lane is faster.
 
+mod decoding;
 mod position;
 mod queue;
 mod share;
-mod site_reader;
 
 pub use self::position::{Mark, Position};
+#[cfg(feature = "cli")]
+pub use self::queue::PartitionQueue;
 use self::share::Share;
 use super::blocks::Blocks;
 use super::dataset::Dataset;
-use super::layout::Number;
-use super::site::Site;
+use super::formats::Number;
+use super::partition::Partition;
 use crate::block::Batch;
 use crate::block::genotype::Calls;
 use crate::error::Result;
@@ -25,33 +27,41 @@ pub struct Lane<'a, T> {
 }
 
 impl<'a, T: Number> Lane<'a, T> {
-    /// Shares out the rows from `position` on. Each site goes to the lane that has the fewest rows so far.
+    /// Shares out the rows from `position` on. Each partition goes to the lane that has the fewest rows so far.
     pub(crate) fn deal_from(dataset: &'a Dataset, reading: Reading, position: &Position) -> Vec<Self> {
         let mut shares = vec![(0, Vec::new()); reading.lanes];
-        for (site, left) in position.rows_left(dataset) {
-            let (rows, sites) = shares.iter_mut().min_by_key(|(rows, _)| *rows).expect("there is a lane");
+        for (partition, left) in position.rows_left(dataset) {
+            let (rows, partitions) =
+                shares.iter_mut().min_by_key(|(rows, _)| *rows).expect("there is a lane");
             *rows += left;
-            sites.push(site);
+            partitions.push(partition);
         }
         let begun: Vec<_> = position.rest(dataset).filter(|(_, done)| *done > 0).collect();
-        shares.into_iter().map(|(_, sites)| Self::resumed(dataset, sites, reading, begun.clone())).collect()
+        shares
+            .into_iter()
+            .map(|(_, partitions)| Self::resumed(dataset, partitions, reading, begun.clone()))
+            .collect()
     }
 
-    pub fn new(dataset: &'a Dataset, sites: impl IntoIterator<Item = &'a Site>, reading: Reading) -> Self {
-        Self::resumed(dataset, sites, reading, Vec::new())
+    pub fn new(
+        dataset: &'a Dataset,
+        partitions: impl IntoIterator<Item = &'a Partition>,
+        reading: Reading,
+    ) -> Self {
+        Self::resumed(dataset, partitions, reading, Vec::new())
     }
 
     fn resumed(
         dataset: &'a Dataset,
-        sites: impl IntoIterator<Item = &'a Site>,
+        partitions: impl IntoIterator<Item = &'a Partition>,
         reading: Reading,
-        begun: Vec<(&'a Site, usize)>,
+        begun: Vec<(&'a Partition, usize)>,
     ) -> Self {
-        let share = Share::new(dataset, sites, &reading, begun);
+        let share = Share::new(dataset, partitions, &reading, begun);
         Self { reading, share, blocks: Blocks::new(dataset.dimension, dataset.form, dataset.layout) }
     }
 
-    /// How far the batches since the last call have brought their sites.
+    /// How far the batches since the last call have brought their partitions.
     pub(crate) fn take_marks(&mut self) -> Vec<Mark> {
         self.share.take_marks()
     }
@@ -60,7 +70,7 @@ impl<'a, T: Number> Lane<'a, T> {
         self.blocks.recycle(buffer);
     }
 
-    /// The lane's part of the next batch. It is empty once the sites are used up.
+    /// The lane's part of the next batch. It is empty once the partitions are used up.
     pub fn next_batch(&mut self) -> Result<Batch<T>> {
         self.blocks.next_batch(&mut self.share, &self.reading)
     }

@@ -1,29 +1,35 @@
-//! The sites of one lane, in order, with requests under way for those that come next.
+//! The partitions of one lane, in order, with requests under way for those that come next.
 
 use std::collections::VecDeque;
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::source::parquet::chunks::{COLUMN_WINDOW, Chunk, LARGEST_GAP};
-use crate::source::site::Site;
-use crate::storage::RangeStream;
+use crate::source::formats::Decoder;
+use crate::source::partition::Partition;
+use crate::storage::{COLUMN_WINDOW, LARGEST_GAP, RangeStream};
 
-/// Small sites each cost a request, whatever their size.
-const MOST_SITES_AHEAD: usize = 256;
+/// Small partitions each cost a request, whatever their size.
+const MOST_PARTITIONS_AHEAD: usize = 256;
 
-pub struct SiteQueue<'a> {
-    sites: VecDeque<&'a Site>,
-    /// Streams for the first of `sites`.
+pub struct PartitionQueue<'a> {
+    decoder: &'a dyn Decoder,
+    partitions: VecDeque<&'a Partition>,
+    /// Streams for the first of `partitions`.
     started: VecDeque<Vec<RangeStream>>,
     started_bytes: usize,
-    /// Half of the read-ahead is the current site's, and half is for those after it.
+    /// Half of the read-ahead is the current partition's, and half is for those after it.
     half: usize,
 }
 
-impl<'a> SiteQueue<'a> {
-    pub fn new(sites: impl IntoIterator<Item = &'a Site>, read_ahead: usize) -> Self {
+impl<'a> PartitionQueue<'a> {
+    pub fn new(
+        decoder: &'a dyn Decoder,
+        partitions: impl IntoIterator<Item = &'a Partition>,
+        read_ahead: usize,
+    ) -> Self {
         let mut queue = Self {
-            sites: sites.into_iter().collect(),
+            decoder,
+            partitions: partitions.into_iter().collect(),
             started: VecDeque::new(),
             started_bytes: 0,
             half: read_ahead / 2,
@@ -32,30 +38,32 @@ impl<'a> SiteQueue<'a> {
         queue
     }
 
-    /// The next site, with a stream for each of its chunks.
-    pub fn next(&mut self) -> Option<(&'a Site, Result<Vec<RangeStream>>)> {
-        let site = self.sites.pop_front()?;
-        let mut streams = self.started.pop_front().expect("the first site is always started");
+    /// The next partition, with a stream for each of its ranges.
+    pub fn next(&mut self) -> Option<(&'a Partition, Result<Vec<RangeStream>>)> {
+        let partition = self.partitions.pop_front()?;
+        let mut streams = self.started.pop_front().expect("the first partition is always started");
         self.started_bytes -= streams.iter().map(RangeStream::ahead).sum::<usize>();
-        let share = if self.sites.is_empty() { 2 * self.half } else { self.half };
+        let share = if self.partitions.is_empty() { 2 * self.half } else { self.half };
         let window = (share / streams.len()).max(COLUMN_WINDOW.min(self.half));
         streams.iter_mut().for_each(|stream| stream.widen(window));
         self.start_more();
-        Some((site, if self.is_joined(site) { cut(streams, &site.chunks) } else { Ok(streams) }))
+        let ranges = self.decoder.ranges(partition);
+        Some((partition, if self.is_joined(&ranges) { cut(streams, &ranges) } else { Ok(streams) }))
     }
 
-    /// Neighbouring chunks of a small site are fetched together, which saves a request a column.
-    fn is_joined(&self, site: &Site) -> bool {
-        site.chunks.len() > 1 && site.stored_bytes() <= self.half.max(site.chunks.len() * COLUMN_WINDOW / 2)
+    /// Neighbouring ranges of a small partition are fetched together, which saves a request a column.
+    fn is_joined(&self, ranges: &[Range<u64>]) -> bool {
+        let bytes: usize = ranges.iter().map(length).sum();
+        ranges.len() > 1 && bytes <= self.half.max(ranges.len() * COLUMN_WINDOW / 2)
     }
 
     fn start_more(&mut self) {
         while self.started.is_empty()
-            || self.started_bytes < self.half && self.started.len() < MOST_SITES_AHEAD
+            || self.started_bytes < self.half && self.started.len() < MOST_PARTITIONS_AHEAD
         {
-            let Some(&site) = self.sites.get(self.started.len()) else { return };
-            let mut ranges: Vec<Range<u64>> = site.chunks.iter().map(|chunk| chunk.range.clone()).collect();
-            if self.is_joined(site) {
+            let Some(&partition) = self.partitions.get(self.started.len()) else { return };
+            let mut ranges = self.decoder.ranges(partition);
+            if self.is_joined(&ranges) {
                 ranges.sort_by_key(|range| range.start);
                 ranges.dedup_by(|next, joined| {
                     let touches = (joined.end..=joined.end + LARGEST_GAP as u64).contains(&next.start);
@@ -65,7 +73,7 @@ impl<'a> SiteQueue<'a> {
             }
             let start = |range| {
                 let stream = RangeStream::new(
-                    site.object.clone(),
+                    partition.object.clone(),
                     range,
                     self.half.saturating_sub(self.started_bytes),
                 );
@@ -78,17 +86,21 @@ impl<'a> SiteQueue<'a> {
     }
 }
 
-/// Cuts joined ranges back into their chunks.
-fn cut(joined: Vec<RangeStream>, chunks: &[Chunk]) -> Result<Vec<RangeStream>> {
-    let mut order: Vec<usize> = (0..chunks.len()).collect();
-    order.sort_by_key(|&index| chunks[index].range.start);
-    let mut streams: Vec<Option<RangeStream>> = chunks.iter().map(|_| None).collect();
+fn length(range: &Range<u64>) -> usize {
+    (range.end - range.start) as usize
+}
+
+/// Cuts joined streams back into their `ranges`.
+fn cut(joined: Vec<RangeStream>, ranges: &[Range<u64>]) -> Result<Vec<RangeStream>> {
+    let mut order: Vec<usize> = (0..ranges.len()).collect();
+    order.sort_by_key(|&index| ranges[index].start);
+    let mut streams: Vec<Option<RangeStream>> = ranges.iter().map(|_| None).collect();
     let mut order = order.into_iter();
     for mut stream in joined {
         while stream.position() < stream.end() {
-            let index = order.next().expect("the joined ranges are made of the chunks, which are not empty");
-            stream.take((chunks[index].range.start - stream.position()) as usize)?;
-            streams[index] = Some(stream.split_off(chunks[index].stored_bytes())?);
+            let index = order.next().expect("the streams are made of the ranges, which are not empty");
+            stream.take((ranges[index].start - stream.position()) as usize)?;
+            streams[index] = Some(stream.split_off(length(&ranges[index]))?);
         }
     }
     Ok(streams.into_iter().flatten().collect())

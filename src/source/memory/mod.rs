@@ -187,13 +187,13 @@ pub fn no_rows() -> Error {
 /// Of rows in memory, which the cap does not count.
 pub fn shape(rows: u64, dimension: usize, values: Values) -> Shape {
     // Any run of rows can be read on its own. One this long is worth a thread.
-    let site = ((1 << 20) / dimension).max(64);
+    let partition = ((1 << 20) / dimension).max(64);
     Shape {
         rows,
         dimension,
         values,
-        sites: (rows as usize).div_ceil(site),
-        largest_site: site.min(rows as usize),
+        partitions: (rows as usize).div_ceil(partition),
+        largest_partition: partition.min(rows as usize),
         bytes: 0,
         requests: 0,
         catalog_bytes: 0,

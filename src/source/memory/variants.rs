@@ -15,7 +15,7 @@ impl Memory<'_> {
             let id = StringArray::from_iter_values(
                 rows.iter().map(|&row| (self.earlier + row as u64).to_string()),
             );
-            return Ok(vec![Variants { id, ..VariantColumns::of_bim().decode(None, rows.len()) }]);
+            return Ok(vec![Variants { id, ..VariantColumns::standard().decode(None, rows.len()) }]);
         };
         let part_of = |row: usize| self.parts.partition_point(|(end, _)| *end <= row);
         let of_one_part = |rows: &[usize]| {

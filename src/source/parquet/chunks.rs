@@ -9,20 +9,13 @@ use parquet::file::metadata::ColumnChunkMetaData;
 
 use super::column::Column;
 use crate::error::{Error, ErrorCode, Result};
-use crate::storage::Object;
-
-/// Each of a site's columns is fetched at least this far ahead.
-pub const COLUMN_WINDOW: usize = 1 << 19;
+use crate::storage::{COLUMN_WINDOW, LARGEST_GAP, Object};
 
 /// Writers aim at pages and dictionaries of 1 MiB, and overshoot by a batch of values.
 pub const USUAL_PAGE: usize = 5 << 18;
 
 /// A scalar column's chunk of up to this size is decompressed whole.
 pub const SMALL_CHUNK: usize = 256 << 10;
-
-/// Chunks with no more than this between them are fetched together. Some writers put a copy of
-/// each one's metadata there.
-pub const LARGEST_GAP: usize = 1 << 10;
 
 /// A batch of levels that are spelled out, and its values.
 const LEVEL_BUFFERS: usize = 96 << 10;

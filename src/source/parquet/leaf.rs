@@ -10,7 +10,7 @@ use super::levels::Levels;
 use super::padding::NullPadding;
 use super::pages::Pages;
 use super::parts::Parts;
-use super::values::{Number, Values};
+use super::values::{Decoded, Values};
 use crate::block::genotype::MISSING;
 use crate::error::{Error, ErrorCode, Result};
 
@@ -83,7 +83,7 @@ pub struct Leaf<T> {
     padding: NullPadding,
 }
 
-impl<T: Number> Leaf<T> {
+impl<T: Decoded> Leaf<T> {
     pub fn new(pages: Pages, column: &Column, width: usize, nulls: Nulls) -> Result<Self> {
         let values = super::values::decoder(column)?;
         Ok(Self {

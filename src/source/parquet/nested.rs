@@ -5,7 +5,7 @@
 use super::column::{Column, Presence};
 use super::pages::Pages;
 use super::parts::Parts;
-use super::values::{Number, Values};
+use super::values::{Decoded, Values};
 use crate::error::{Error, Result};
 
 /// Levels that are spelled out at once.
@@ -32,7 +32,7 @@ pub struct Nested<T> {
     value_at: usize,
 }
 
-impl<T: Number> Nested<T> {
+impl<T: Decoded> Nested<T> {
     pub fn new(pages: Pages, column: &Column) -> Result<Self> {
         Ok(Self::with_decoder(pages, column, super::values::decoder(column)?))
     }

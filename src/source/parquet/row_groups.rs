@@ -8,11 +8,11 @@ use parquet::column::page::{PageIterator, PageReader};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
 
-use super::chunks::{COLUMN_WINDOW, Chunk, chunk};
+use super::chunks::{Chunk, chunk};
 use super::column::Column;
 use super::pages::Pages;
 use crate::error::Result;
-use crate::storage::{Object, RangeStream};
+use crate::storage::{COLUMN_WINDOW, Object, RangeStream};
 
 pub struct File {
     pub object: Arc<Object>,

@@ -55,7 +55,8 @@ pub struct VariantColumns {
 }
 
 impl VariantColumns {
-    pub fn of_bim() -> Self {
+    /// Of a [`VariantTable`](super::VariantTable).
+    pub fn standard() -> Self {
         Self { names: VariantField::ALL.map(|field| Some(field.name().to_owned())), folder_chromosome: None }
     }
 

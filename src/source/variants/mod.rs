@@ -1,15 +1,17 @@
-//! What an input says of its variants: a `.bim`, or the columns beside the genotypes in Parquet.
+//! What an input says of its variants, in whatever format it has them.
 
 mod columns;
 pub mod orientation;
 mod reader;
+mod table;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, BooleanArray, Int64Array, StringArray};
 use arrow_select::filter::filter;
 
 pub use self::columns::VariantColumns;
-pub use self::reader::{VariantCursor, VariantReader};
+pub use self::reader::{TableReader, VariantCursor, VariantReader};
+pub use self::table::{Record, VariantTable};
 
 /// One of the things that name a variant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

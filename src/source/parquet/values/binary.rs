@@ -5,7 +5,7 @@ use parquet::basic::{Encoding, Type as Physical};
 use parquet::data_type::{AsBytes, ByteArrayType, DataType, FixedLenByteArrayType};
 
 use super::decoder::{Decoder, too_few};
-use super::{Number, Values, doubles};
+use super::{Decoded, Values, doubles};
 use crate::error::Result;
 use crate::source::parquet::column::Column;
 
@@ -13,7 +13,7 @@ use crate::source::parquet::column::Column;
 const STEP: usize = 1024;
 
 /// Decodes a column of bytes through `number`. A dictionary's entries are converted only once.
-pub fn decoder<T: Number>(
+pub fn decoder<T: Decoded>(
     column: &Column,
     number: impl FnMut(&[u8]) -> f64 + Send + 'static,
 ) -> Result<Box<dyn Values<T>>> {
@@ -67,7 +67,7 @@ impl<P: DataType, T> Binary<P, T> {
     }
 }
 
-impl<P: DataType, T: Number> Values<T> for Binary<P, T> {
+impl<P: DataType, T: Decoded> Values<T> for Binary<P, T> {
     fn push_dictionary(&mut self, bytes: Bytes, count: u32) -> Result<()> {
         if count as usize > bytes.len() / self.least_width {
             return Err(too_few());

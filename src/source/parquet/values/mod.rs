@@ -20,14 +20,14 @@ use crate::linalg::Real;
 use crate::linalg::simd::Simd;
 
 /// A type that values are decoded into.
-pub trait Number: Real {
+pub trait Decoded: Real {
     fn from_f32(value: f32) -> Self;
     fn from_i32(value: i32) -> Self;
 }
 
 macro_rules! number {
     ($($type:ty),*) => {$(
-        impl Number for $type {
+        impl Decoded for $type {
             #[inline(always)]
             fn from_f32(value: f32) -> Self {
                 value as $type
@@ -53,7 +53,7 @@ pub trait Values<T>: Send {
     fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()>;
 }
 
-pub fn decoder<T: Number>(column: &Column) -> Result<Box<dyn Values<T>>> {
+pub fn decoder<T: Decoded>(column: &Column) -> Result<Box<dyn Values<T>>> {
     let descriptor = column.descriptor(0)?;
     if let Some(scale) = column.scale() {
         let unit = 10f64.powi(scale.into());
@@ -88,15 +88,15 @@ pub fn decoder<T: Number>(column: &Column) -> Result<Box<dyn Values<T>>> {
     })
 }
 
-fn doubles<T: Number>() -> Result<Box<dyn Values<T>>> {
+fn doubles<T: Decoded>() -> Result<Box<dyn Values<T>>> {
     Ok(typed::<DoubleType, T, 8>(flat_descriptor(Physical::DOUBLE, -1, 0)?, f64::from_le_bytes, T::from_f64))
 }
 
-fn floats<T: Number>() -> Result<Box<dyn Values<T>>> {
+fn floats<T: Decoded>() -> Result<Box<dyn Values<T>>> {
     Ok(typed::<FloatType, T, 4>(flat_descriptor(Physical::FLOAT, -1, 0)?, f32::from_le_bytes, T::from_f32))
 }
 
-fn typed<P: DataType<T: Copy>, T: Number, const BYTES: usize>(
+fn typed<P: DataType<T: Copy>, T: Decoded, const BYTES: usize>(
     descriptor: ColumnDescPtr,
     parse: impl Fn([u8; BYTES]) -> P::T + Send + 'static,
     convert: impl Fn(P::T) -> T + Send + 'static,
@@ -211,7 +211,7 @@ struct Booleans {
     stored: Vec<bool>,
 }
 
-impl<T: Number> Values<T> for Booleans {
+impl<T: Decoded> Values<T> for Booleans {
     fn push_dictionary(&mut self, _: Bytes, _: u32) -> Result<()> {
         Err(Error::corrupt("a column of booleans has a dictionary"))
     }

@@ -9,8 +9,8 @@ use super::rows::{Rows, has_fractions};
 use super::transposer::Transposer;
 use crate::error::Result;
 use crate::source::coordinates::Coordinates;
-use crate::source::plink::BimBuilder;
 use crate::source::text::{BATCH, VariantRows, check_room_for_samples};
+use crate::source::variants::VariantTable;
 use crate::storage::Object;
 
 /// A larger band of people would save few reads of the temporary file.
@@ -74,7 +74,7 @@ impl VariantRows for Raw {
 
     fn next_batch(&mut self, genotypes: &mut Vec<f32>) -> Result<Option<RecordBatch>> {
         let Some(most) = BATCH.checked_div(self.samples.count().unwrap_or(0)) else { return Ok(None) };
-        let mut variants = BimBuilder::default();
+        let mut variants = VariantTable::default();
         for heading in self.headings[self.offset..].lines().take(most.clamp(1, BATCH_VARIANTS)) {
             self.offset += heading.len() + 1;
             let (id, alleles) = variant(heading);

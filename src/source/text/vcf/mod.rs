@@ -24,8 +24,8 @@ use crate::block::genotype::MISSING;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::{TextOptions, VcfField};
 use crate::source::coordinates::Coordinates;
-use crate::source::plink::BimBuilder;
 use crate::source::text::decoder::decode_line;
+use crate::source::variants::VariantTable;
 use crate::storage::Object;
 
 pub struct Vcf<'a> {
@@ -61,7 +61,7 @@ impl<'a> Vcf<'a> {
         })
     }
 
-    fn add_variant(&mut self, variants: &mut BimBuilder, genotypes: &mut Vec<f32>) -> Result<()> {
+    fn add_variant(&mut self, variants: &mut VariantTable, genotypes: &mut Vec<f32>) -> Result<()> {
         let counts = &mut self.counts;
         let record = self.records.current().expect("the caller has seen a record");
         let position =
@@ -112,7 +112,7 @@ impl VariantRows for Vcf<'_> {
     }
 
     fn next_batch(&mut self, genotypes: &mut Vec<f32>) -> Result<Option<RecordBatch>> {
-        let mut variants = BimBuilder::default();
+        let mut variants = VariantTable::default();
         genotypes.clear();
         while self.records.current().is_some() && genotypes.len().max(variants.bytes()) < BATCH {
             let added = self.add_variant(&mut variants, genotypes).and_then(|()| self.records.advance());

@@ -10,6 +10,7 @@ use super::features::Features;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::ColumnOptions;
 use crate::source::coordinates::{Coordinates, SampleOrders};
+use crate::source::formats::parquet::layouts;
 use crate::source::layout::Layout;
 use crate::source::parquet::column::Column;
 use crate::source::parquet::select::Table;
@@ -193,7 +194,7 @@ fn describe(
     options: &ColumnOptions,
     known: &[Column],
 ) -> Result<(Features, Coordinates)> {
-    if let Some((layout, (column, samples))) = Layout::of_footer(metadata, table)? {
+    if let Some((layout, (column, samples))) = layouts::of_footer(metadata, table)? {
         return Ok((Features { layout, columns: vec![column], warning: None }, samples));
     }
     let features = table.features(options, known)?;

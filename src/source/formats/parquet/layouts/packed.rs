@@ -7,9 +7,8 @@ use parquet::data_type::{FixedLenByteArray, FixedLenByteArrayType};
 use parquet::file::metadata::ParquetMetaData;
 use serde::{Deserialize, Serialize};
 
-use super::{Declared, Found, Opening, Reader, Rows, Spec};
+use super::{Declared, Found, Opening, Reader, RowDecoder, Spec};
 use crate::error::{Error, ErrorCode, Result};
-use crate::options::Values;
 use crate::source::coordinates::Coordinates;
 use crate::source::parquet::column::Column;
 use crate::source::parquet::footer;
@@ -22,7 +21,7 @@ const FOUND: Found = Found::ByFooter(|metadata, table| {
     })
 });
 
-pub(super) const SPEC: Spec = Spec { genotypes: Some(Values::PackedCalls), ..Spec::new(FOUND) };
+pub(super) const SPEC: Spec = Spec::new(FOUND);
 
 /// The samples, under the footer's key `fadi`.
 #[derive(Serialize, Deserialize)]
@@ -56,7 +55,7 @@ pub(super) fn declared(
 }
 
 pub(super) fn open<T>(mut opening: Opening) -> Result<Reader<T>> {
-    let (column, row_bytes) = (&opening.site.columns[0], opening.dimension.div_ceil(4));
+    let (column, row_bytes) = (&opening.group.columns[0], opening.dimension.div_ceil(4));
     let reader =
         ColumnReaderImpl::new(column.descriptor(column.max_definition)?, opening.pages(0)?.into_reader());
     Ok(Reader::Packed(Box::new(Packed { reader, rows: Vec::new(), levels: Vec::new(), row_bytes, done: 0 })))
@@ -91,7 +90,7 @@ impl Packed {
     }
 }
 
-impl Rows<u8> for Packed {
+impl RowDecoder<u8> for Packed {
     fn read(&mut self, count: usize, packed: &mut Vec<u8>) -> Result<()> {
         let read = (0..count).try_for_each(|_| self.read_row(packed));
         read.map_err(|error| error.in_column(PackedHeader::COLUMN).at_row(self.done as u64))

@@ -3,7 +3,6 @@
 pub(super) use super::list::open;
 use super::packed::{PackedHeader, declared};
 use super::{Found, Spec};
-use crate::options::Values;
 
 const FOUND: Found = Found::ByFooter(|metadata, table| {
     declared(metadata, table, PackedHeader::DOSAGES, |column, _| {
@@ -11,4 +10,4 @@ const FOUND: Found = Found::ByFooter(|metadata, table| {
     })
 });
 
-pub(super) const SPEC: Spec = Spec { genotypes: Some(Values::Dosages), is_list: true, ..Spec::new(FOUND) };
+pub(super) const SPEC: Spec = Spec { is_list: true, ..Spec::new(FOUND) };

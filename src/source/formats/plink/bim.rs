@@ -2,17 +2,14 @@
 
 use std::sync::Arc;
 
-use arrow_array::builder::{Float64Builder, Int64Builder, StringBuilder};
-use arrow_array::{ArrayRef, RecordBatch};
-use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef};
+use arrow_array::RecordBatch;
+use arrow_schema::Fields;
 
 use super::lines::{Line, Lines, USUAL_WIDTH};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::column_names;
+use crate::source::variants::{Record, TableReader, VariantTable};
 use crate::storage::{Object, Storage};
-
-/// A variant's chromosome, id, centimorgans, position, ALT and REF.
-pub type Record<'a> = [&'a str; 6];
 
 /// Reads the variants one by one, or as Arrow batches.
 pub struct Bim {
@@ -106,16 +103,9 @@ impl Bim {
         }
     }
 
-    pub fn schema() -> SchemaRef {
-        use DataType::{Float64, Int64, Utf8};
-        let fields =
-            [("chrom", Utf8), ("id", Utf8), ("cm", Float64), ("pos", Int64), ("ref", Utf8), ("alt", Utf8)];
-        Arc::new(Schema::new(fields.map(|(name, kind)| Field::new(name, kind, false)).to_vec()))
-    }
-
     /// The fields that `named` gives, or else all.
     pub fn fields(named: &[String]) -> Result<Fields> {
-        let all = Self::schema().fields().clone();
+        let all = VariantTable::schema().fields().clone();
         let find = |name: &String| {
             let problem = format!(
                 "--id-columns {name:?} names no field of a .bim. Choose from chrom, id, cm, pos, ref and alt"
@@ -130,72 +120,16 @@ impl Bim {
             column_names(named, |_| false).iter().map(find).collect()
         }
     }
+}
 
-    /// The next `count` variants, or as many as are left.
-    pub fn next_batch(&mut self, count: usize) -> Result<RecordBatch> {
-        let mut variants = BimBuilder::default();
+impl TableReader for Bim {
+    fn next_rows(&mut self, count: usize) -> Result<Option<RecordBatch>> {
+        let mut variants = VariantTable::default();
         for _ in 0..count {
             if !self.next(|record| variants.push_record(record))? {
                 break;
             }
         }
-        Ok(variants.finish())
-    }
-}
-
-/// Gathers variants into a batch of [`Bim::schema`].
-#[derive(Default)]
-pub struct BimBuilder {
-    chroms: StringBuilder,
-    ids: StringBuilder,
-    distances: Float64Builder,
-    positions: Int64Builder,
-    refs: StringBuilder,
-    alts: StringBuilder,
-}
-
-impl BimBuilder {
-    pub fn push(&mut self, chrom: &str, id: &str, distance: f64, position: i64, [reference, alt]: [&str; 2]) {
-        self.chroms.append_value(chrom);
-        self.ids.append_value(id);
-        self.distances.append_value(distance);
-        self.positions.append_value(position);
-        self.refs.append_value(reference);
-        self.alts.append_value(alt);
-    }
-
-    /// The error is the problem and its remedy.
-    fn push_record(&mut self, [chrom, id, cm, pos, alt, reference]: Record) -> Result<(), String> {
-        let number = |name: &str, text: &str| {
-            let problem = |_| format!("the {name} {text:?} is not a number. Write 0 where it is not known");
-            text.parse::<f64>().map_err(problem)
-        };
-        // R writes round positions as 1e+05, and PLINK reads them.
-        self.push(
-            chrom,
-            id,
-            number("genetic distance", cm)?,
-            number("position", pos)? as i64,
-            [reference, alt],
-        );
-        Ok(())
-    }
-
-    /// The length of the names so far.
-    #[cfg(feature = "cli")]
-    pub fn bytes(&self) -> usize {
-        [&self.chroms, &self.ids, &self.refs, &self.alts].iter().map(|names| names.values_slice().len()).sum()
-    }
-
-    pub fn finish(mut self) -> RecordBatch {
-        let columns: Vec<ArrayRef> = vec![
-            Arc::new(self.chroms.finish()),
-            Arc::new(self.ids.finish()),
-            Arc::new(self.distances.finish()),
-            Arc::new(self.positions.finish()),
-            Arc::new(self.refs.finish()),
-            Arc::new(self.alts.finish()),
-        ];
-        RecordBatch::try_new(Bim::schema(), columns).expect("the columns are the schema's")
+        Ok(Some(variants.finish()).filter(|batch| batch.num_rows() > 0))
     }
 }

@@ -1,55 +1,22 @@
-//! A PLINK 1 file set: the samples of its `.fam`, the variants of its `.bim`, the sites of its `.bed`.
-
-mod bim;
-mod fam;
-mod lines;
-mod padding;
-mod repeats;
+//! PLINK 1 file sets, each checked against its own `.fam` and `.bim`, and against the others.
 
 use std::collections::HashSet;
-use std::ops::Range;
 use std::sync::Arc;
 
-use parquet::basic::Compression;
-
-pub use self::bim::Bim;
-#[cfg(feature = "cli")]
-pub use self::bim::BimBuilder;
-use self::bim::Record;
-use self::fam::{Fam, HashedLines};
-use self::repeats::Repeats;
-use super::coordinates::{Coordinates, SampleOrders};
-use super::genome::{Chromosome, HUMAN, LastName};
-use super::parquet::chunks::Chunk;
-use super::parquet::column::Column;
-use super::site::Site;
+use super::bim::Bim;
+use super::fam::{Fam, HashedLines};
+use super::repeats::Repeats;
+use super::{MAGIC, padding};
 use crate::block::calls::SIDE;
 use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::source::coordinates::{Coordinates, SampleOrders};
+use crate::source::genome::{Chromosome, HUMAN, LastName};
+use crate::source::partition::Partition;
+use crate::source::variants::Record;
 use crate::storage::{Location, Object, Storage};
 
-const MAGIC: [u8; 3] = [0x6c, 0x1b, 0x01];
-
-/// Sites are about this large, so that even a small file has several to deal out.
-const SITE_BYTES: usize = 1 << 20;
-
-/// Whether it is of a kind that PLINK writes beside a `.bed`.
-pub fn is_companion(file: &Object) -> bool {
-    ["bim", "fam", "log", "nosex", "hh"].iter().any(|extension| file.location.has_extension(extension))
-}
-
-/// Leaves out what PLINK writes beside a `.bed`, which comes along in a folder or in `data.*`.
-/// Refuses a `.bim` or a `.fam` without its `.bed`.
-pub fn drop_companions(files: &mut Vec<Arc<Object>>) -> Result<()> {
-    let has =
-        |file: &Object, any: &[&str]| any.iter().any(|extension| file.location.has_extension(extension));
-    let set_name = |file: &Object| file.location.with_extension("");
-    let sets: HashSet<Location> =
-        files.iter().filter(|file| has(file, &["bed"])).map(|bed| set_name(bed)).collect();
-    files.retain(|file| !(is_companion(file) && sets.contains(&set_name(file))));
-    let Some(alone) = files.iter().find(|file| has(file, &["bim", "fam"])) else { return Ok(()) };
-    Err(Error::new(ErrorCode::Unsupported, "this is part of a PLINK file set. Name its .bed")
-        .in_file(&alone.location))
-}
+/// Partitions are about this large, so that even a small file has several to deal out.
+const PARTITION_BYTES: usize = 1 << 20;
 
 /// What one file set holds, or several that are one input.
 #[derive(Default)]
@@ -57,7 +24,7 @@ pub struct Sets {
     /// In the order of the first.
     pub samples: Coordinates,
     pub orders: SampleOrders,
-    pub sites: Vec<Site>,
+    pub partitions: Vec<Partition>,
     /// The `.bed` files whose variants all lie on the chromosomes 1 to 22.
     pub autosomal: HashSet<Location>,
     pub warnings: Vec<Warning>,
@@ -71,7 +38,7 @@ pub fn open_sets(storage: &Storage, files: &[Arc<Object>]) -> Result<Sets> {
             let problem = "the other inputs are PLINK file sets and this is none. Name the .bed files alone, as in '*.bed'";
             return Err(Error::new(ErrorCode::Mismatch, problem).in_file(&file.location));
         }
-        let Set { samples, sites, is_autosomal, warnings } = open(storage, file, |variant| {
+        let Set { samples, partitions, is_autosomal, warnings } = open(storage, file, |variant| {
             if files.len() > 1 {
                 repeats.add(&file.location, variant);
             }
@@ -80,7 +47,7 @@ pub fn open_sets(storage: &Storage, files: &[Arc<Object>]) -> Result<Sets> {
             None => sets.samples = samples,
             Some(_) => sets.orders.add(&file.location, &samples, (&files[0].location, &sets.samples))?,
         }
-        sets.sites.extend(sites);
+        sets.partitions.extend(partitions);
         // Sets of the same samples share their faults, so each warning is given once.
         for warning in warnings {
             if sets.warnings.iter().all(|known| known.code != warning.code) {
@@ -96,7 +63,7 @@ pub fn open_sets(storage: &Storage, files: &[Arc<Object>]) -> Result<Sets> {
 /// What one file set holds.
 struct Set {
     samples: Coordinates,
-    sites: Vec<Site>,
+    partitions: Vec<Partition>,
     /// Whether it has only human autosomes.
     is_autosomal: bool,
     warnings: Vec<Warning>,
@@ -151,31 +118,14 @@ fn open(storage: &Storage, bed: &Arc<Object>, mut on_variant: impl FnMut(Record)
         }
         return Err(located(Error::new(ErrorCode::CorruptFile, problem)));
     }
-    let (step, columns) = ((SITE_BYTES / row_bytes).max(1).next_multiple_of(SIDE), Arc::from([]));
-    let sites = (0..variants)
-        .step_by(step)
-        .map(|first| site(bed, &columns, first..variants.min(first + step), count));
-    let warnings = fam.warning().into_iter().chain(padding::check(bed, &fam, variants)?).collect();
-    Ok(Set { samples: fam.samples, sites: sites.collect(), is_autosomal, warnings })
-}
-
-/// Any `rows` of a `.bed` of so many `samples` can be a site. It has no `columns`, and shares that list.
-pub fn site(bed: &Arc<Object>, columns: &Arc<[Column]>, rows: Range<usize>, samples: usize) -> Site {
-    let [start, end] = [rows.start, rows.end].map(|row| (MAGIC.len() + row * samples.div_ceil(4)) as u64);
-    let chunk = Chunk {
-        range: start..end,
-        dictionary_bytes: 0,
-        codec: Compression::UNCOMPRESSED,
-        decoded_bytes: end - start,
-        levels: rows.len() as u64,
-        page_bytes: 0,
-    };
-    Site {
+    let step = (PARTITION_BYTES / row_bytes).max(1).next_multiple_of(SIDE);
+    let partitions = (0..variants).step_by(step).map(|first| Partition {
         object: bed.clone(),
         row_group: None,
-        first_row: rows.start as u64,
-        rows: rows.len(),
-        columns: columns.clone(),
-        chunks: vec![chunk],
-    }
+        first_row: first as u64,
+        rows: step.min(variants - first),
+        key: 0,
+    });
+    let warnings = fam.warning().into_iter().chain(padding::check(bed, &fam, variants)?).collect();
+    Ok(Set { samples: fam.samples, partitions: partitions.collect(), is_autosomal, warnings })
 }

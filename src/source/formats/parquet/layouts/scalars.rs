@@ -1,17 +1,16 @@
 //! One scalar column for each coordinate. Columns are decoded a few at a time and turned into rows.
 
-use super::{Found, Number, Opening, Reader, Rows, Spec};
+use super::{Decoded, Found, Opening, Reader, RowDecoder, Spec};
 use crate::error::Result;
 use crate::source::parquet::leaf::Leaf;
 
 /// Columns that are turned together, so that each row is written a cache line at a time.
 const GROUP: usize = 16;
 
-/// A step has enough rows to pay for a call to each column, and only a group of those is held at once.
-pub(super) const SPEC: Spec = Spec { least_step: 128, value_bytes: 6, ..Spec::new(Found::AsScalars) };
+pub(super) const SPEC: Spec = Spec::new(Found::ByColumns);
 
-pub(super) fn open<T: Number>(mut opening: Opening) -> Result<Reader<T>> {
-    let leaves = (0..opening.site.columns.len()).map(|index| opening.leaf(index, 1));
+pub(super) fn open<T: Decoded>(mut opening: Opening) -> Result<Reader<T>> {
+    let leaves = (0..opening.group.columns.len()).map(|index| opening.leaf(index, 1));
     Ok(Reader::Numbers(Box::new(Scalars { leaves: leaves.collect::<Result<_>>()?, columns: Vec::new() })))
 }
 
@@ -20,7 +19,7 @@ struct Scalars<T> {
     columns: Vec<T>,
 }
 
-impl<T: Number> Rows<T> for Scalars<T> {
+impl<T: Decoded> RowDecoder<T> for Scalars<T> {
     fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()> {
         let (start, dimension) = (values.len(), self.leaves.len());
         values.resize(start + count * dimension, T::zero());

@@ -9,6 +9,7 @@ use arrow_schema::DataType;
 use self::passed_over::some_names;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::ColumnOptions;
+use crate::source::formats::parquet::layouts;
 use crate::source::layout::Layout;
 use crate::source::parquet::column::Column;
 use crate::source::parquet::select::{Compound, Table};
@@ -134,7 +135,7 @@ impl Table {
         let lists = self.columns.iter().filter(|column| column.is_list()).filter(is_numeric);
         lists
             .map(|list| (Layout::List, vec![list.as_feature()]))
-            .chain(self.compounds.iter().filter_map(Layout::of_compound))
+            .chain(self.compounds.iter().filter_map(layouts::of_compound))
             .map(|(layout, columns)| Features { layout, columns, warning: None })
             .collect()
     }

@@ -9,28 +9,20 @@ use std::sync::{Arc, Mutex, PoisonError};
 use arrow_array::StringArray;
 use arrow_schema::DataType;
 
-use super::{Found, Number, Opening, Reader, Rows, Spec};
+use super::{Decoded, Found, Opening, Reader, RowDecoder, Spec};
 use crate::block::genotype::MISSING;
 use crate::error::{Error, ErrorCode, Result};
-use crate::options::Values;
 use crate::source::coordinates::Coordinates;
+use crate::source::formats::parquet::row_group::RowGroup;
 use crate::source::genome::Call;
+use crate::source::layout::Layout;
 use crate::source::parquet::column::{Column, Presence};
 use crate::source::parquet::leaf::{Nulls, unequal_width};
 use crate::source::parquet::nested::Nested;
 use crate::source::parquet::select::Compound;
 use crate::source::parquet::values::binary;
-use crate::source::site::Site;
 
-pub(super) const SPEC: Spec = Spec {
-    genotypes: Some(Values::Calls),
-    measure: Some(measure),
-    coordinate_bytes: SAMPLE_BYTES,
-    ..Spec::new(Found::AsStruct(find))
-};
-
-/// What is held for each sample: its entry in the table of places, and a row's buffers.
-const SAMPLE_BYTES: usize = 96;
+pub(super) const SPEC: Spec = Spec { measure: Some(measure), ..Spec::new(Found::AsStruct(find)) };
 
 /// The place of an id that the first row lacks.
 const STRANGER: f64 = -1.0;
@@ -45,13 +37,13 @@ fn find(compound: &Compound) -> Option<Vec<Column>> {
 }
 
 /// The samples of the first row. They have no names if it gives none.
-fn measure(sites: &[Site], _: Nulls, memory_cap: u64) -> Result<(usize, Coordinates)> {
-    let site = &sites[0];
+fn measure(groups: &[RowGroup], _: Nulls, memory_cap: u64) -> Result<(usize, Coordinates)> {
+    let group = &groups[0];
     // A cap that is too small is refused by the plan, which can say what would do.
-    let most = (memory_cap.max(64 << 20) / (2 * SAMPLE_BYTES) as u64) as usize;
+    let most = (memory_cap.max(64 << 20) / (2 * Layout::GLOW_SAMPLE_BYTES) as u64) as usize;
     let read = || {
         let mut count = 0;
-        Nested::<f32>::new(site.pages(0)?, &site.columns[0])?.next_row(|piece, _| {
+        Nested::<f32>::new(group.pages(0)?, &group.columns[0])?.next_row(|piece, _| {
             count += piece.repetition.iter().filter(|&&level| level < 2).count();
             if count > most {
                 let problem =
@@ -60,26 +52,26 @@ fn measure(sites: &[Site], _: Nulls, memory_cap: u64) -> Result<(usize, Coordina
             }
             Ok(())
         })?;
-        let ids = if site.columns.len() > 1 { first_ids(site, count)? } else { None };
+        let ids = if group.columns.len() > 1 { first_ids(group, count)? } else { None };
         Ok((count, ids.map_or_else(Coordinates::default, Coordinates::without_families)))
     };
-    read().map_err(|error: Error| site.locate(error.in_column(&site.columns[0].name).at_row(0)))
+    read().map_err(|error: Error| group.locate(error.in_column(&group.columns[0].name).at_row(0)))
 }
 
-fn first_ids(site: &Site, count: usize) -> Result<Option<StringArray>> {
+fn first_ids(group: &RowGroup, count: usize) -> Result<Option<StringArray>> {
     // Each id that the decoder meets is numbered, so the row comes out as a list of those numbers.
     let numbers = Arc::new(Mutex::new(HashMap::<Box<[u8]>, usize>::new()));
     let met = numbers.clone();
-    let decoder = binary::decoder(&site.columns[1], move |id| {
+    let decoder = binary::decoder(&group.columns[1], move |id| {
         let mut met = met.lock().unwrap_or_else(PoisonError::into_inner);
         let next = met.len();
         *met.entry(id.into()).or_insert(next) as f64
     })?;
     let mut row = Vec::<f64>::new();
-    let list = Nested::with_decoder(site.pages(1)?, &site.columns[1], decoder)
+    let list = Nested::with_decoder(group.pages(1)?, &group.columns[1], decoder)
         .next_list(count, STRANGER, &mut row)?;
     if let Some((_, presence)) = list.absent.filter(|(_, presence)| presence.is_row()) {
-        Nulls::Refuse.check(presence, &site.columns[1], 0)?;
+        Nulls::Refuse.check(presence, &group.columns[1], 0)?;
     }
     if row.iter().all(|&number| number == STRANGER) {
         return Ok(None);
@@ -101,10 +93,10 @@ fn misnamed(place: usize, fault: &str) -> Error {
     Error::new(ErrorCode::Mismatch, problem)
 }
 
-pub(super) fn open<T: Number>(mut opening: Opening) -> Result<Reader<T>> {
-    let Opening { site, places, dimension: samples, .. } = opening;
-    let calls = Nested::new(opening.pages(0)?, &site.columns[0])?;
-    let ids = places.cloned().zip(site.columns.get(1)).map(|(places, column)| {
+pub(super) fn open<T: Decoded>(mut opening: Opening) -> Result<Reader<T>> {
+    let Opening { group, places, dimension: samples, .. } = opening;
+    let calls = Nested::new(opening.pages(0)?, &group.columns[0])?;
+    let ids = places.cloned().zip(group.columns.get(1)).map(|(places, column)| {
         let place = move |id: &[u8]| places.get(id).map_or(STRANGER, |&place| place.into());
         Ok::<_, Error>(Nested::with_decoder(opening.pages(1)?, column, binary::decoder(column, place)?))
     });
@@ -123,7 +115,7 @@ struct Glow<T> {
     done: usize,
 }
 
-impl<T: Number> Glow<T> {
+impl<T: Decoded> Glow<T> {
     fn read_genotypes(&mut self) -> Result<()> {
         let (genotypes, samples) = (&mut self.genotypes, self.samples);
         genotypes.clear();
@@ -182,7 +174,7 @@ impl<T: Number> Glow<T> {
     }
 }
 
-impl<T: Number> Rows<T> for Glow<T> {
+impl<T: Decoded> RowDecoder<T> for Glow<T> {
     fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()> {
         for _ in 0..count {
             self.read_row(values).map_err(|error| self.locate(error))?;

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use super::bim::Record;
 use crate::error::Warning;
+use crate::source::variants::Record;
 use crate::storage::Location;
 
 /// The variants with the smallest hashes are a sample that is the same in every set.

@@ -1,20 +1,18 @@
-//! One site from start to end: its rows checked, and only those rows and samples that are taken.
-
-use std::borrow::Cow;
+//! One partition from start to end: its rows checked, and only those rows and samples that are taken.
 
 use arrow_buffer::BooleanBuffer;
 
 use crate::block::CallRow;
 use crate::block::genotype::{self, Alleles};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
 use crate::source::dataset::Dataset;
 use crate::source::filter::{Form, PICKING_BYTES, Picks, Tally, is_within};
-use crate::source::layout::{Number, Reader, Rows};
-use crate::source::site::Site;
+use crate::source::formats::{Number, Reader, RowDecoder};
+use crate::source::partition::Partition;
 
-/// Buffers that serve one site after another.
+/// Buffers that serve one partition after another.
 #[derive(Default)]
 pub struct Scratch<T> {
     stored_calls: Vec<u8>,
@@ -24,37 +22,38 @@ pub struct Scratch<T> {
     pub trail: Option<Vec<u64>>,
 }
 
-pub struct SiteReader<'a, T> {
+pub struct OpenPartition<'a, T> {
     reader: Reader<T>,
     sieve: Sieve<'a>,
 }
 
-/// Decides on the rows of a site, in order.
+/// Decides on the rows of a partition, in order.
 struct Sieve<'a> {
     dataset: &'a Dataset,
-    site: &'a Site,
+    partition: &'a Partition,
     picks: Option<&'a Picks>,
     mask: Option<BooleanBuffer>,
     /// Rows that have been read, whether they were taken or not.
     done: usize,
     tally: Tally,
-    /// What an earlier pass counted in this site. Its missing calls are not counted again.
+    /// What an earlier pass counted in this partition. Its missing calls are not counted again.
     earlier: Option<Tally>,
     /// The id of the first row, for the sample of variants.
     first_id: u64,
 }
 
-impl<'a, T: Number> SiteReader<'a, T> {
-    pub fn new(dataset: &'a Dataset, site: &'a Site, reader: Reader<T>) -> Self {
-        let (picks, mask) = (dataset.filter.picks(site), dataset.filter.mask(site));
-        let first_id = site.file_id() + site.first_row;
-        let earlier = dataset.tally(site).filter(|_| dataset.form == Form::Genotypes);
-        let sieve = Sieve { dataset, site, picks, mask, done: 0, tally: Tally::default(), earlier, first_id };
+impl<'a, T: Number> OpenPartition<'a, T> {
+    pub fn new(dataset: &'a Dataset, partition: &'a Partition, reader: Reader<T>) -> Self {
+        let (picks, mask) = (dataset.filter.picks(partition), dataset.filter.mask(partition));
+        let first_id = partition.file_id() + partition.first_row;
+        let earlier = dataset.tally(partition).filter(|_| dataset.form == Form::Genotypes);
+        let sieve =
+            Sieve { dataset, partition, picks, mask, done: 0, tally: Tally::default(), earlier, first_id };
         Self { reader, sieve }
     }
 
-    pub fn site(&self) -> &'a Site {
-        self.sieve.site
+    pub fn partition(&self) -> &'a Partition {
+        self.sieve.partition
     }
 
     pub fn is_packed(&self) -> bool {
@@ -83,7 +82,7 @@ impl<'a, T: Number> SiteReader<'a, T> {
     }
 
     pub fn is_finished(&self) -> bool {
-        self.sieve.done == self.sieve.site.rows
+        self.sieve.done == self.sieve.partition.rows
     }
 
     /// Checks that nothing follows the last row.
@@ -91,12 +90,12 @@ impl<'a, T: Number> SiteReader<'a, T> {
         self.reader.finish().map(|()| self.sieve.earlier.unwrap_or(self.sieve.tally))
     }
 
-    /// Appends up to `most` rows in PLINK's code, and perhaps none. For a site that is stored so.
+    /// Appends up to `most` rows in PLINK's code, and perhaps none. For a partition that is stored so.
     pub fn read_packed(&mut self, most: usize, packed: &mut Vec<u8>, scratch: &mut Scratch<T>) -> Result<()> {
         let Self { reader: Reader::Packed(reader), sieve } = self else { return Ok(()) };
         let width = sieve.dataset.stored_dimension().div_ceil(4);
         let step = if sieve.picks.is_some() { (PICKING_BYTES / width).max(1) } else { most };
-        let end = sieve.site.rows.min(sieve.done + most);
+        let end = sieve.partition.rows.min(sieve.done + most);
         while sieve.done < end {
             let (rows, buffers) =
                 (step.min(end - sieve.done), (&mut scratch.stored_calls, &mut *packed, &mut scratch.trail));
@@ -128,7 +127,7 @@ impl<'a, T: Number> SiteReader<'a, T> {
             }
             Reader::Numbers(reader) if dataset.form == Form::Numbers => {
                 // Rows may be very short, so they are looked at one by one only where there is a fault.
-                let (start, rows) = (values.len(), most.min(sieve.site.rows - sieve.done));
+                let (start, rows) = (values.len(), most.min(sieve.partition.rows - sieve.done));
                 reader.read(rows, values)?;
                 if is_within(&values[start..], T::max_value()) {
                     sieve.done += rows;
@@ -156,13 +155,13 @@ impl Sieve<'_> {
     /// Reads up to `most` stored rows of `width` items, and appends those that `take` agrees to.
     fn read<V: Copy>(
         &mut self,
-        reader: &mut dyn Rows<V>,
+        reader: &mut dyn RowDecoder<V>,
         (most, width): (usize, usize),
         (stored, output, trail): (&mut Vec<V>, &mut Vec<V>, &mut Trail),
         pick: impl Fn(&Picks, &[V], &mut Vec<V>),
         take: impl Fn(&mut Self, &mut [V]) -> Result<bool>,
     ) -> Result<()> {
-        let rows = most.min(self.site.rows - self.done);
+        let rows = most.min(self.partition.rows - self.done);
         let Some(picks) = self.picks else {
             let start = output.len();
             reader.read(rows, output)?;
@@ -217,7 +216,7 @@ impl Sieve<'_> {
     ) -> Result<bool> {
         let is_taken = self.is_named() && take(self, row).map_err(|error| error.at_row(self.done as u64))?;
         if let (true, Some(trail)) = (is_taken, trail) {
-            trail.push(self.site.first_row + self.done as u64);
+            trail.push(self.partition.first_row + self.done as u64);
         }
         self.done += 1;
         Ok(is_taken)
@@ -243,14 +242,12 @@ impl Sieve<'_> {
     }
 
     fn take_numbers<T: Real>(&mut self, row: &mut [T]) -> Result<bool> {
-        let (rules, picks, columns) = (&self.dataset.filter.rules, self.picks, &*self.site.columns);
+        let Self { dataset, partition, picks, .. } = *self;
+        let rules = &dataset.filter.rules;
         let is_taken = rules.take_row(row, &mut self.tally, |value, position| {
             let position = picks.map_or(position, |picks| picks.place(position));
-            let (column, subject): (_, Cow<str>) = match columns {
-                _ if columns[0].is_list() => (&columns[0], format!("value {position} of the list").into()),
-                _ => (columns.get(position).unwrap_or(&columns[0]), "the value".into()),
-            };
-            rules.fault(value, &subject).in_column(&column.name)
+            let (column, subject) = dataset.decoder.name_value(partition, position);
+            column.into_iter().fold(rules.fault(value, &subject), Error::in_column)
         })?;
         if is_taken {
             rules.offer(self.first_id + self.done as u64, CallRow::Numbers(row));

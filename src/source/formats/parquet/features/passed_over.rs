@@ -9,6 +9,7 @@ use arrow_schema::DataType;
 
 use super::{Features, is_named_as_id};
 use crate::error::Warning;
+use crate::source::formats::parquet::layouts;
 use crate::source::layout::Layout;
 use crate::source::parquet::column::Column;
 use crate::source::parquet::select::{Compound, Table};
@@ -94,7 +95,7 @@ impl Table {
     ) -> Option<Embedding> {
         let needs_name = chosen.is_some_and(Column::is_fractional);
         let is_unread = |compound: &&Compound| {
-            !barred.contains(compound.name()) && Layout::of_compound(compound).is_none()
+            !barred.contains(compound.name()) && layouts::of_compound(compound).is_none()
         };
         let nested = self
             .compounds

@@ -1,4 +1,4 @@
-//! From the footers of Parquet files to their sites.
+//! From the footers of Parquet files to their row groups.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -6,31 +6,44 @@ use std::sync::Arc;
 use parquet::file::metadata::ParquetMetaData;
 
 use super::footers::Footers;
+use super::ids;
+use super::row_group::RowGroup;
 use super::standard::Standard;
-use super::{Catalog, empty_files};
-use crate::error::{Error, ErrorCode, Result};
+use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::ColumnOptions;
-use crate::source::parquet::chunks::{Chunk, USUAL_PAGE, chunk, planned_page};
+use crate::source::formats::OpenRequest;
+use crate::source::parquet::chunks::{USUAL_PAGE, chunk, planned_page};
 use crate::source::parquet::column::Column;
 use crate::source::parquet::footer::{self, Stamp};
 use crate::source::parquet::pages::{self, HEADER_PEEK};
 use crate::source::parquet::select::Table;
-use crate::source::site::Site;
-use crate::storage::{Object, Storage};
+use crate::source::partition::Partition;
+use crate::source::variants::{VariantColumns, VariantField};
+use crate::storage::{Location, Object};
 
-/// Is given a file, its footer and its features.
-pub type OnFooter<'a> = &'a mut dyn FnMut(&Arc<Object>, &ParquetMetaData, &[Column]) -> Result<()>;
+/// What the footers say.
+pub struct Surveyed {
+    /// Those that are data, with rows or without.
+    pub files: Vec<Arc<Object>>,
+    /// Its warnings are those of all files.
+    pub standard: Standard,
+    /// There is at least one. The key of each one's partition is its place here.
+    pub groups: Vec<RowGroup>,
+    /// Files of genotypes that name no chromosome.
+    pub unplaced: HashSet<Location>,
+    /// The most memory that footers took at once.
+    pub footer_bytes: usize,
+}
 
-pub fn read(
-    storage: &Storage,
-    mut files: Vec<Arc<Object>>,
-    options: &ColumnOptions,
-    memory_cap: u64,
-    on_footer: OnFooter,
-) -> Result<Option<Catalog>> {
+/// None if no file has a row.
+pub fn read(request: OpenRequest) -> Result<Option<Surveyed>> {
+    let OpenRequest { storage, mut files, options, memory_cap, ids: mut id_survey } = request;
     let (empty, full): (Vec<_>, Vec<_>) = files.iter().cloned().partition(|file| file.size == 0);
     let mut footers = Footers::new(storage, &full, memory_cap);
-    let (mut standard, mut sites, mut model) = (None::<Standard>, Vec::new(), None);
+    let mut standard = None::<Standard>;
+    let mut groups = Vec::new();
+    let mut unplaced = HashSet::new();
+    let mut model = None;
     let mut held = files.len() * Object::BYTES;
     while let Some((file, metadata)) = footers.next()? {
         let mut add = || {
@@ -52,29 +65,39 @@ pub fn read(
                     }
                 },
             };
-            held += metadata.num_row_groups() * (size_of::<Site>() + columns.len() * size_of::<Chunk>());
+            held += metadata.num_row_groups() * (size_of::<Partition>() + RowGroup::bytes(columns.len()));
             storage.require_room("the list of files and row groups up to this file", held)?;
-            add_sites(&mut sites, file, &metadata, &columns)?;
-            on_footer(file, &metadata, &columns)
+            add_groups(&mut groups, file, &metadata, &columns)?;
+            if let Some(survey) = id_survey.as_deref_mut() {
+                return ids::survey(survey, file, &metadata, &columns)
+                    .inspect_err(|_| survey.has_failed = true);
+            }
+            if options.genotypes
+                && !VariantColumns::of_footer(&file.location, &metadata, &columns)?.has(VariantField::Chrom)
+            {
+                unplaced.insert(file.location.clone());
+            }
+            Ok(())
         };
         add().map_err(|error| error.in_file(&file.location))?;
     }
-    let Some(Standard { layout, coordinates, orders, id_columns, warnings, .. }) = standard else {
+    let Some(mut standard) = standard else {
         let no_data = || Error::new(ErrorCode::Mismatch, "this is a fadi model and no data. Name the data");
         return model.map_or(Ok(None), |model| Err(no_data().in_file(&model.location)));
     };
-    size_pages(&mut sites)?;
-    Ok(Some(Catalog {
-        files,
-        layout,
-        coordinates,
-        orders,
-        id_columns,
-        sites,
-        autosomal: HashSet::new(),
-        warnings: empty_files(&empty).into_iter().chain(warnings).collect(),
-        footer_bytes: footers.bytes(),
-    }))
+    size_pages(&mut groups)?;
+    groups.shrink_to_fit();
+    standard.warnings.splice(0..0, empty_files(&empty));
+    Ok(Some(Surveyed { files, standard, groups, unplaced, footer_bytes: footers.bytes() }))
+}
+
+pub fn empty_files(empty: &[Arc<Object>]) -> Option<Warning> {
+    let first = &empty.first()?.location;
+    let message = format!(
+        "{} files of 0 bytes were skipped, such as {first}. Check that their writer finished",
+        empty.len()
+    );
+    Some(Warning::new("empty_file", message))
 }
 
 /// None for a file without rows. The footer's own total is not trusted: some writers leave it at 0.
@@ -101,8 +124,8 @@ fn typed_later(first: &Table, mut footers: Footers, options: &ColumnOptions) -> 
 }
 
 /// One for each row group that has rows.
-fn add_sites(
-    sites: &mut Vec<Site>,
+fn add_groups(
+    groups: &mut Vec<RowGroup>,
     object: &Arc<Object>,
     metadata: &ParquetMetaData,
     columns: &Arc<[Column]>,
@@ -121,27 +144,29 @@ fn add_sites(
                 .map_err(|error| located(error.in_column(&column.name)))
         };
         let chunks = columns.iter().map(chunk).collect::<Result<_>>()?;
-        let (object, columns) = (object.clone(), columns.clone());
-        sites.push(Site { object, row_group: Some(index), first_row, rows, columns, chunks });
+        let partition =
+            Partition { object: object.clone(), row_group: Some(index), first_row, rows, key: groups.len() };
+        groups.push(RowGroup { partition, columns: columns.clone(), chunks });
         first_row += rows as u64;
     }
     Ok(())
 }
 
 /// Sizes the pages of chunks whose footer does not count them, by the first data page of the largest.
-fn size_pages(sites: &mut [Site]) -> Result<()> {
-    let chunks = sites.iter().flat_map(|site| site.chunks.iter().map(move |chunk| (site, chunk)));
+fn size_pages(groups: &mut [RowGroup]) -> Result<()> {
+    let chunks = groups.iter().flat_map(|group| group.chunks.iter().map(move |chunk| (group, chunk)));
     let large =
         chunks.filter(|(_, chunk)| chunk.page_bytes == 0 && chunk.decoded_bytes > 4 * USUAL_PAGE as u64);
     let mut seen = 4 * USUAL_PAGE;
-    if let Some((site, chunk)) = large.max_by_key(|(_, chunk)| chunk.decoded_bytes) {
+    if let Some((group, chunk)) = large.max_by_key(|(_, chunk)| chunk.decoded_bytes) {
         let start = chunk.range.start + u64::from(chunk.dictionary_bytes);
-        let header = site.object.fetch(start..chunk.range.end.min(start + HEADER_PEEK as u64)).wait()?;
+        let header =
+            group.partition.object.fetch(start..chunk.range.end.min(start + HEADER_PEEK as u64)).wait()?;
         seen = pages::claimed_size(&header).unwrap_or(0);
     }
-    for site in sites {
-        for chunk in site.chunks.iter_mut().filter(|chunk| chunk.page_bytes == 0) {
-            chunk.page_bytes = planned_page(seen, chunk.decoded_bytes, site.rows);
+    for group in groups {
+        for chunk in group.chunks.iter_mut().filter(|chunk| chunk.page_bytes == 0) {
+            chunk.page_bytes = planned_page(seen, chunk.decoded_bytes, group.partition.rows);
         }
     }
     Ok(())

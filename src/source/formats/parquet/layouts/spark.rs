@@ -1,14 +1,14 @@
 //! Spark ML vectors: `struct{type, size, indices, values}`, sparse and dense ones in one column.
 
-use super::{Found, Number, Opening, Reader, Rows, Spec, first_of};
+use super::{Decoded, Found, Opening, Reader, RowDecoder, Spec, first_of};
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::coordinates::Coordinates;
+use crate::source::formats::parquet::row_group::RowGroup;
 use crate::source::parquet::column::{Column, Presence};
 use crate::source::parquet::leaf::{Nulls, unequal_width};
 use crate::source::parquet::nested::Nested;
 use crate::source::parquet::pages::Pages;
 use crate::source::parquet::select::{Compound, SPARK_VECTOR};
-use crate::source::site::Site;
 
 pub(super) const SPEC: Spec = Spec { measure: Some(measure), ..Spec::new(Found::AsStruct(find)) };
 
@@ -27,18 +27,18 @@ fn find(compound: &Compound) -> Option<Vec<Column>> {
 }
 
 /// By the first vector that is not null. No footer has its size.
-fn measure(sites: &[Site], _: Nulls, _memory_cap: u64) -> Result<(usize, Coordinates)> {
-    let first = first_of(sites, |site| {
-        let mut vectors = SparkVectors::<f64>::new(site, |index| site.pages(index), 0, Nulls::Refuse)?;
+fn measure(groups: &[RowGroup], _: Nulls, _memory_cap: u64) -> Result<(usize, Coordinates)> {
+    let first = first_of(groups, |group| {
+        let mut vectors = SparkVectors::<f64>::new(group, |index| group.pages(index), 0, Nulls::Refuse)?;
         let next = |row| vectors.next().map_err(|error| vectors.locate(error, row)).transpose();
-        (0..site.rows).find_map(next).transpose()
+        (0..group.partition.rows).find_map(next).transpose()
     })?;
     Ok((first.size, Coordinates::default()))
 }
 
-pub(super) fn open<T: Number>(mut opening: Opening) -> Result<Reader<T>> {
-    let Opening { site, dimension, nulls, .. } = opening;
-    Ok(Reader::Numbers(Box::new(SparkVectors::new(site, |index| opening.pages(index), dimension, nulls)?)))
+pub(super) fn open<T: Decoded>(mut opening: Opening) -> Result<Reader<T>> {
+    let Opening { group, dimension, nulls, .. } = opening;
+    Ok(Reader::Numbers(Box::new(SparkVectors::new(group, |index| opening.pages(index), dimension, nulls)?)))
 }
 
 struct SparkVectors<T> {
@@ -63,15 +63,15 @@ struct Vector {
     null: Option<usize>,
 }
 
-impl<T: Number> SparkVectors<T> {
+impl<T: Decoded> SparkVectors<T> {
     fn new(
-        site: &Site,
+        group: &RowGroup,
         mut pages: impl FnMut(usize) -> Result<Pages>,
         dimension: usize,
         nulls: Nulls,
     ) -> Result<Self> {
-        let values = Nested::new(pages(0)?, &site.columns[0])?;
-        let mut integers = |index| Nested::new(pages(index)?, &site.columns[index]);
+        let values = Nested::new(pages(0)?, &group.columns[0])?;
+        let mut integers = |index| Nested::new(pages(index)?, &group.columns[index]);
         let (indices, sizes, kinds) = (integers(1)?, integers(2)?, integers(3)?);
         let (row_values, row_indices) = (Vec::new(), Vec::new());
         Ok(Self { values, indices, sizes, kinds, dimension, nulls, row_values, row_indices, done: 0 })
@@ -145,7 +145,7 @@ fn malformed(fault: &str) -> Error {
     )
 }
 
-impl<T: Number> Rows<T> for SparkVectors<T> {
+impl<T: Decoded> RowDecoder<T> for SparkVectors<T> {
     fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()> {
         for _ in 0..count {
             self.read_row(values).map_err(|error| self.locate(error, self.done))?;

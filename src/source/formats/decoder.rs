@@ -1,0 +1,121 @@
+//! What a format must be able to read from files that it has opened.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::Ids;
+use crate::error::{Error, Result};
+use crate::source::parquet::values::Decoded;
+use crate::source::partition::Partition;
+use crate::source::variants::{VariantField, VariantReader};
+use crate::storage::{RangeStream, Storage};
+
+/// Reads the partitions of one [`Catalog`](super::Catalog).
+pub trait Decoder: Send + Sync {
+    /// The bytes of its file that a partition's rows are decoded from. None of the ranges is empty.
+    fn ranges(&self, partition: &Partition) -> Vec<Range<u64>>;
+
+    fn rows_f32(&self, partition: &Partition, streams: Streams) -> Result<Reader<f32>>;
+
+    fn rows_f64(&self, partition: &Partition, streams: Streams) -> Result<Reader<f64>>;
+
+    /// The variants of the partition's whole file. Only the `wanted` fields are sure to be read.
+    fn variants(
+        &self,
+        storage: &Storage,
+        partition: &Partition,
+        wanted: &[VariantField],
+    ) -> Result<VariantReader>;
+
+    /// The id columns of the partition's whole file: those that are `named`, or else all. Every batch
+    /// that is asked for but the last has `batch_rows` rows.
+    fn ids(
+        &self,
+        storage: &Storage,
+        partition: &Partition,
+        named: &[String],
+        batch_rows: usize,
+    ) -> Result<Ids>;
+
+    /// The memory for reading these partitions, which the planner counts.
+    fn footprint(&self, partitions: &[Partition]) -> Footprint;
+
+    /// The size of a row, if all have the same and any run of them can be a partition.
+    fn fixed_row_bytes(&self) -> Option<usize> {
+        None
+    }
+
+    /// Whether a file's variants take so little memory to open that several files may be opened at once.
+    fn opens_variants_cheaply(&self) -> bool {
+        false
+    }
+
+    /// For a message about the value at this position of a stored row: its column, and what to call it.
+    fn name_value(&self, _: &Partition, _position: usize) -> (Option<&str>, Cow<'static, str>) {
+        (None, "the value".into())
+    }
+
+    /// Completes the place of an error from a partition's reader, or finds its true cause.
+    fn explain(&self, partition: &Partition, error: Error) -> Error {
+        partition.locate(error)
+    }
+}
+
+/// The bytes of a partition as they arrive.
+pub struct Streams {
+    /// One for each of [`Decoder::ranges`], in that order.
+    pub streams: Vec<RangeStream>,
+    /// The memory that the plan leaves for pages that are larger than expected.
+    pub page_slack: usize,
+}
+
+#[derive(Default)]
+pub struct Footprint {
+    /// What the decoder holds throughout.
+    pub held_bytes: usize,
+    /// The most that the reader of one partition holds, beside the scratch space of its layout.
+    pub reader_bytes: usize,
+}
+
+/// A type that rows are decoded into. It picks the decoder's method, which cannot be generic.
+pub trait Number: Decoded {
+    fn rows(decoder: &dyn Decoder, partition: &Partition, streams: Streams) -> Result<Reader<Self>>;
+}
+
+impl Number for f32 {
+    fn rows(decoder: &dyn Decoder, partition: &Partition, streams: Streams) -> Result<Reader<Self>> {
+        decoder.rows_f32(partition, streams)
+    }
+}
+
+impl Number for f64 {
+    fn rows(decoder: &dyn Decoder, partition: &Partition, streams: Streams) -> Result<Reader<Self>> {
+        decoder.rows_f64(partition, streams)
+    }
+}
+
+/// Reads one partition from start to end. Rows in its errors count within the partition.
+pub enum Reader<T> {
+    Numbers(Box<dyn RowDecoder<T>>),
+    /// Gives hard calls, four in a byte, in PLINK's code.
+    Packed(Box<dyn RowDecoder<u8>>),
+}
+
+pub trait RowDecoder<T>: Send {
+    /// Appends exactly `count` rows.
+    fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()>;
+
+    /// Checks that the last row was the end of the data.
+    fn finish(&mut self) -> Result<()> {
+        Ok(())
+    }
+}
+
+impl<T> Reader<T> {
+    pub fn finish(&mut self) -> Result<()> {
+        match self {
+            Self::Numbers(reader) => reader.finish(),
+            Self::Packed(reader) => reader.finish(),
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! The file formats that jobs read in place. Each is a folder here and a line in [`FORMATS`].
+//!
+//! A [`Format`] opens listed files into a [`Catalog`], whose [`Decoder`] then reads their rows, variants
+//! and ids. The other modules know files only through these two traits.
+
+mod decoder;
+mod ids;
+mod parquet;
+mod plink;
+mod sketches;
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+pub use self::decoder::{Decoder, Footprint, Number, Reader, RowDecoder, Streams};
+pub use self::ids::{IdSurvey, Ids};
+#[cfg(feature = "cli")]
+pub use self::parquet::PackedHeader;
+pub use self::parquet::empty_files;
+pub use self::sketches::holds_sketches;
+use super::coordinates::{Coordinates, SampleOrders};
+use super::filter::Form;
+use super::layout::Layout;
+use super::partition::Partition;
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::options::{ColumnOptions, Values};
+use crate::storage::{Location, Object, Storage};
+
+/// A file has the first format whose extension it has, or else the last.
+const FORMATS: [&dyn Format; 2] = [&plink::Plink, &parquet::Parquet];
+
+pub trait Format: Sync {
+    /// What messages call a data file together with its companions.
+    fn name(&self) -> &'static str;
+
+    /// Of the file that holds the rows.
+    fn extension(&self) -> &'static str;
+
+    /// The extensions of the files that are read together with a data file, and have its name otherwise.
+    fn companions(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    /// The extensions of what the format's tools leave beside a data file, such as a log.
+    fn by_products(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    /// Checks each file against the first, and reads no row. None if no file has a row.
+    fn open(&self, request: OpenRequest) -> Result<Option<Catalog>>;
+}
+
+pub struct OpenRequest<'a, 'n> {
+    pub storage: &'a Storage,
+    pub files: Vec<Arc<Object>>,
+    pub options: &'a ColumnOptions,
+    pub memory_cap: u64,
+    /// If it is there, it is told the id columns of each file that has its own.
+    pub ids: Option<&'a mut IdSurvey<'n>>,
+}
+
+/// What opening the files of one input has shown.
+pub struct Catalog {
+    /// Those that are data, with rows or without.
+    pub files: Vec<Arc<Object>>,
+    /// There is at least one.
+    pub partitions: Vec<Partition>,
+    pub decoder: Box<dyn Decoder>,
+    pub layout: Layout,
+    pub form: Form,
+    pub values: Values,
+    /// Whether every feature is stored as f32 or f16.
+    pub is_float32: bool,
+    /// The column that holds each row, where options can choose one.
+    pub vector_column: Option<String>,
+    /// Values in a stored row.
+    pub dimension: usize,
+    /// As the first file names them.
+    pub coordinates: Coordinates,
+    pub orders: SampleOrders,
+    /// The names and patterns in the option `id_columns`, one in each.
+    pub id_columns: Vec<String>,
+    /// Files that are known to name no chromosome but human autosomes.
+    pub autosomal: HashSet<Location>,
+    /// Files of genotypes that are known to name no chromosome.
+    pub unplaced: HashSet<Location>,
+    pub warnings: Vec<Warning>,
+    /// The most memory that the files' metadata took at once.
+    pub footer_bytes: usize,
+}
+
+impl Catalog {
+    /// Opens the files in their format. None if no file has a row.
+    pub fn read(mut request: OpenRequest) -> Result<Option<Self>> {
+        drop_companions(&mut request.files);
+        for file in &request.files {
+            if let Some(format) = FORMATS.iter().find(|format| has_any(&file.location, format.companions())) {
+                let problem =
+                    format!("this is part of a {}. Name its .{}", format.name(), format.extension());
+                return Err(Error::new(ErrorCode::Unsupported, problem).in_file(&file.location));
+            }
+        }
+        format_of_input(&request.files).open(request)
+    }
+}
+
+/// What a file's name says of its format.
+pub fn format_of(file: &Location) -> &'static dyn Format {
+    first_format(|format| file.has_extension(format.extension()))
+}
+
+/// The format that these files are opened in. It refuses those of them that have another.
+pub fn format_of_input(files: &[Arc<Object>]) -> &'static dyn Format {
+    first_format(|format| files.iter().any(|file| file.location.has_extension(format.extension())))
+}
+
+fn first_format(fits: impl Fn(&dyn Format) -> bool) -> &'static dyn Format {
+    FORMATS.into_iter().find(|&format| fits(format)).unwrap_or(FORMATS[FORMATS.len() - 1])
+}
+
+/// Where the files lie that are read together with this one.
+pub fn companions_of(file: &Location) -> impl Iterator<Item = Location> {
+    format_of(file).companions().iter().map(|extension| file.with_extension(extension))
+}
+
+/// The data file of this format that `file` is a companion of, or else `file` itself.
+pub fn data_file_of(format: &dyn Format, file: Location) -> Location {
+    if has_any(&file, format.companions()) { file.with_extension(format.extension()) } else { file }
+}
+
+/// Whether a file's name is that of a companion or a by-product in some format.
+pub fn is_companion(file: &Location) -> bool {
+    FORMATS.iter().any(|&format| lies_beside_data(format, file))
+}
+
+/// Leaves out the companions and by-products of the data files, which come along in a folder or in `data.*`.
+pub fn drop_companions(files: &mut Vec<Arc<Object>>) {
+    for format in FORMATS.into_iter().filter(|format| !format.companions().is_empty()) {
+        let data = files.iter().filter(|file| file.location.has_extension(format.extension()));
+        let stems: HashSet<Location> = data.map(|file| file.location.with_extension("")).collect();
+        files.retain(|file| {
+            !(lies_beside_data(format, &file.location) && stems.contains(&file.location.with_extension("")))
+        });
+    }
+}
+
+fn lies_beside_data(format: &dyn Format, file: &Location) -> bool {
+    has_any(file, format.companions()) || has_any(file, format.by_products())
+}
+
+fn has_any(file: &Location, extensions: &[&str]) -> bool {
+    extensions.iter().any(|extension| file.has_extension(extension))
+}

@@ -1,0 +1,39 @@
+//! A partition: consecutive rows of one file that can be read on their own.
+
+use std::sync::Arc;
+
+use sha2::{Digest, Sha256};
+
+use crate::error::Error;
+use crate::storage::Object;
+
+#[derive(Clone)]
+pub struct Partition {
+    pub(crate) object: Arc<Object>,
+    /// Its number in a file that has row groups. Errors name it.
+    pub(crate) row_group: Option<usize>,
+    /// Counted within the file.
+    pub(crate) first_row: u64,
+    pub(crate) rows: usize,
+    /// What the file's decoder knows it by.
+    pub(crate) key: usize,
+}
+
+impl Partition {
+    /// The row after its last, counted within the file.
+    pub(crate) fn end_row(&self) -> u64 {
+        self.first_row + self.rows as u64
+    }
+
+    /// The id of the first row of its file, for the sample of variants. It follows from the file's name,
+    /// so that it is the same in a later run.
+    pub(super) fn file_id(&self) -> u64 {
+        let hash = Sha256::digest(self.object.location.to_string());
+        u64::from_le_bytes(std::array::from_fn(|index| hash[index])) >> 1
+    }
+
+    /// Completes the place of an error whose row, if it has one, counts within this partition.
+    pub(crate) fn locate(&self, error: Error) -> Error {
+        error.after_rows(self.first_row).in_row_group(self.row_group).in_file(&self.object.location)
+    }
+}
