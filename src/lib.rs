@@ -106,6 +106,7 @@ mod federated;
 mod fit;
 #[doc(hidden)]
 pub mod infer;
+mod jobs;
 #[doc(hidden)]
 pub mod kind;
 #[doc(hidden)]
@@ -114,7 +115,8 @@ mod operator;
 #[doc(hidden)]
 pub mod options;
 mod output;
-mod pipeline;
+#[doc(hidden)]
+pub mod plan;
 mod refit;
 mod runtime;
 #[doc(hidden)]
@@ -134,13 +136,15 @@ pub use api::{Builder, Clustering, Input, Location, Model, Pca, Projector, Sketc
 #[doc(hidden)]
 pub use api::{Rounds, ScoreFile};
 pub use error::{Error, ErrorCode, Result, Warning, WarningLevel};
+pub use jobs::transform::TransformOptions;
+pub use jobs::{Pair, ProjectionSummary, Tests, VariantCounts, Written};
 pub use options::{
     Absent, Aggregation, Ambiguous, Cancel, Kernel, Kind, MatchBy, Missing, NoiseRule, OnChange, Order,
-    PlanSummary, Precision, RankRule, Repeats, Split,
+    Precision, RankRule, Repeats, Split,
 };
 pub use output::{Drift, RefitSummary, RoundSummary, Summary};
-pub use pipeline::transform::TransformOptions;
-pub use pipeline::{Pair, Progress, ProjectionSummary, Tests, VariantCounts, Written};
+pub use plan::PlanSummary;
+pub use runtime::Progress;
 pub use source::FilterCounts;
 pub use source::memory::Element;
 pub use {arrow_array, ndarray, object_store};

@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 
 use super::Model;
 use crate::error::{Error, Result};
-use crate::pipeline::Tests;
+use crate::jobs::Tests;
 
 /// The settings of k-means on a model's coordinates. [`Model::clustering`] starts them.
 #[derive(Clone, Debug)]

@@ -26,4 +26,4 @@ pub use rounds::Rounds;
 pub use score_file::ScoreFile;
 pub use sketch::Sketch;
 
-use crate::pipeline::Progress;
+use crate::runtime::Progress;

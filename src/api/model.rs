@@ -11,11 +11,12 @@ use super::stored::Stored;
 use super::task::unblock;
 use super::{Location, Pca};
 use crate::error::{Error, ErrorCode, Result};
+use crate::jobs::{self, ClusterOptions, Tests};
 use crate::linalg::vectors::combine;
 use crate::options::{ByteSize, Cancel, Limits};
 use crate::output::weights::WeightsReader;
 use crate::output::{self, ModelHeader, StoredResult, Summary, read_covariances};
-use crate::pipeline::{self, ClusterOptions, Tests, on_threads};
+use crate::runtime::on_threads;
 use crate::source::parquet::checksums::verify_pages;
 use crate::storage::{self, Storage};
 
@@ -164,7 +165,7 @@ impl Model {
     pub fn test(&self, names: &[impl AsRef<str>], score: bool) -> Result<Tests> {
         self.refuse_weights()?;
         let names: Vec<String> = names.iter().map(|name| name.as_ref().to_owned()).collect();
-        let mut tests = self.content.file.with(|file| pipeline::test(file, &names, score, &self.limits))?;
+        let mut tests = self.content.file.with(|file| jobs::test(file, &names, score, &self.limits))?;
         self.limits.wording.reword_all(&mut tests.warnings, &[]);
         Ok(tests)
     }
@@ -174,7 +175,7 @@ impl Model {
         self.refuse_weights()?;
         let Content { model, header, .. } = &*self.content;
         let options = ClusterOptions { clusters: count, score, seed };
-        on_threads(self.limits.thread_count(), || Ok(pipeline::labels(model, header, &options)?.0))
+        on_threads(self.limits.thread_count(), || Ok(jobs::labels(model, header, &options)?.0))
     }
 
     pub(super) fn refuse_weights(&self) -> Result<()> {

@@ -23,7 +23,7 @@ use crate::options::{FitOptions, Job, Split};
 use crate::output::Summary;
 use crate::source::memory::no_rows;
 use crate::storage::Storage;
-use crate::{pipeline, storage};
+use crate::{jobs, storage};
 
 /// The checked options of a fit. It can be used again and again, from any thread.
 ///
@@ -123,7 +123,7 @@ impl Pca {
             if input.names.is_some() {
                 return Err(Error::usage("files name their own columns. Leave the names out"));
             }
-            return pipeline::fit(&files?, Some(output), options, progress);
+            return jobs::fit(&files?, Some(output), options, progress);
         }
         self.check_for_memory(&input)?;
         if matches!(input.source, Source::Reader(_)) && !options.kind.has_entries() {

@@ -7,8 +7,8 @@ use super::builder::Callback;
 use super::task::unblock;
 use super::{Builder, Location};
 use crate::error::Result;
+use crate::jobs::{self, ProjectionSummary};
 use crate::options::ProjectOptions;
-use crate::pipeline::{self, ProjectionSummary};
 
 /// Places people on the components of a genotype fit, as `fadi project` does.
 #[derive(Clone)]
@@ -33,7 +33,7 @@ impl Projector {
         output: impl Into<Location>,
     ) -> Result<ProjectionSummary> {
         let (weights, inputs, output) = (weights.into().0?, Location::all(inputs)?, output.into().0?);
-        let mut summary = pipeline::project(&weights, &inputs, &output, &self.options, &*self.progress)?;
+        let mut summary = jobs::project(&weights, &inputs, &output, &self.options, &*self.progress)?;
         self.options.limits.wording.reword_all(&mut summary.warnings, &[]);
         Ok(summary)
     }

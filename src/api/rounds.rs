@@ -11,8 +11,10 @@ use crate::fit::{Passes, Publisher, fit};
 use crate::operator::remote::{Answer, Outcome, Request, Sample, Task};
 use crate::operator::rows::RowSource;
 use crate::operator::{MemoryRows, Operator, PassRequest, RemoteOperator, WeightsRequest};
-use crate::options::{Cancel, FitOptions, Job, Order, Plan, Shape};
+use crate::options::{Cancel, FitOptions, Job, Order, Shape};
+use crate::plan::Plan;
 use crate::runtime::on_threads;
+use crate::source::memory;
 use crate::source::memory::no_rows;
 use crate::storage::Storage;
 
@@ -54,7 +56,7 @@ impl Rounds {
             needs_means: memory.rules.needs_means(),
         };
         let description = MemoryRows::part(&memory, &options.input).describe();
-        let mut shape = crate::source::memory::shape(rows, memory.dimension(), memory.values());
+        let mut shape = memory::shape(rows, memory.dimension(), memory.values());
 
         let (answers, answered) = channel();
         let (tell, events) = channel();

@@ -11,10 +11,11 @@ use super::stored::Stored;
 use super::task::unblock;
 use super::{Input, Location, Model};
 use crate::error::{Error, ErrorCode, Result};
+use crate::jobs::transform::{Scorer, TransformOptions, check_model, features, score_in_memory};
+use crate::jobs::{self, Written};
 use crate::options::{ColumnOptions, Missing};
 use crate::output::component_name;
-use crate::pipeline::transform::{Scorer, TransformOptions, check_model, features, score_in_memory};
-use crate::pipeline::{self, Progress, Written, on_threads};
+use crate::runtime::{Progress, on_threads};
 use crate::source::memory::{Copied, Cursor, Memory};
 use crate::source::parquet::footer;
 use crate::source::parquet::ids::Selection;
@@ -68,7 +69,7 @@ impl Model {
     ) -> Result<Written> {
         self.refuse_weights()?;
         let transform =
-            |model: &_| pipeline::transform(model, inputs, output, options, &self.limits, &*self.progress);
+            |model: &_| jobs::transform(model, inputs, output, options, &self.limits, &*self.progress);
         let mut written = self.content.file.with(transform)?;
         self.limits.wording.reword_all(&mut written.warnings, &[]);
         Ok(written)

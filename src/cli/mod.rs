@@ -16,8 +16,8 @@ use std::process::ExitCode;
 use self::arguments::Cli;
 use self::ending::Ending;
 use crate::linalg::blas;
-use crate::pipeline::allocator;
-pub use crate::pipeline::allocator::HugePages;
+use crate::runtime::allocator;
+pub use crate::runtime::allocator::HugePages;
 
 pub fn main() -> ExitCode {
     allocator::tune();

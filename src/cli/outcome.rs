@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::text::{self, counted, fields};
 use crate::error::Warning;
 use crate::federated::Made;
-use crate::pipeline::Written;
+use crate::jobs::Written;
 use crate::storage::Location;
 
 pub struct Outcome {

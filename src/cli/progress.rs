@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use indicatif::{HumanCount, ProgressBar, ProgressState, ProgressStyle};
 
 use super::logging::has_room_for_a_bar;
-use crate::pipeline::{OnProgress, Progress};
+use crate::runtime::{OnProgress, Progress};
 
 /// The least time between two lines, so that a long job's log stays short.
 const PAUSE: Duration = Duration::from_secs(10);

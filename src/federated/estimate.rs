@@ -6,13 +6,14 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::fit::{Passes, Publisher, Start};
 use crate::linalg::vectors::{combine, inner};
 use crate::operator::{Description, Operator, PooledVariants, StoredSums, people};
-use crate::options::{Extent, FitOptions, Float, Kind, MOST_SEARCHED, Method, Plan, Precision, Values};
+use crate::options::{Extent, FitOptions, Float, Kind, Method, Precision, Values};
 use crate::output::ModelInput;
 use crate::output::sketch::SiteSketch;
+use crate::plan::{MOST_SEARCHED, Plan};
 use crate::sketch::Sketch;
 use crate::solve::{Solution, Solver, Step, basis, in_range};
-use crate::source::FilterCounts;
 use crate::source::entries::keys;
+use crate::source::{FilterCounts, Rules};
 
 /// The vectors of a sketch that the error of its estimate is judged from.
 const JUDGED_VECTORS: usize = 32;
@@ -74,9 +75,7 @@ pub fn take_sums(
     let mut fill = sketch.pooled_mean.as_ref().map(|means| means.to_vec());
     if let Some(present) = sketch.present.as_ref().filter(|_| header.recipe.fills_gaps_later()) {
         fill = Some(sketch.moments.mean().to_vec());
-        warnings.extend(crate::source::Rules::empty_columns(
-            present.iter().filter(|&&count| count == 0.0).count(),
-        ));
+        warnings.extend(Rules::empty_columns(present.iter().filter(|&&count| count == 0.0).count()));
     }
     let description = Description {
         coordinates: sketch.names.coordinates.clone(),

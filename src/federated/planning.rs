@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 
 use crate::error::Result;
-use crate::options::{Extent, FitOptions, Method, Order, Rank, Values};
+use crate::options::{Extent, FitOptions, Kind, Method, Order, Rank, Values};
 use crate::output::sketch::Recipe;
 use crate::runtime::on_threads;
 
@@ -37,7 +37,7 @@ pub fn pass_options(options: &FitOptions, width: usize, dimension: usize) -> Fit
         sketch_width: NonZeroUsize::new(part),
         sketch_count: NonZeroUsize::new(width.div_ceil(part).max(1)),
         // A site may have a single row, which a fit could not centre. A mixture is never centred.
-        kind: if options.kind.has_entries() { options.kind } else { crate::options::Kind::Mixture },
+        kind: if options.kind.has_entries() { options.kind } else { Kind::Mixture },
         order: if options.exact { Order::Gram } else { options.order },
         kernel: options.kernel,
         precision: options.precision,

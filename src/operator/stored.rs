@@ -6,7 +6,8 @@ use ndarray::{Array2, s};
 use super::{Control, Description, Operator, Partial, PassRequest};
 use crate::block::Moments;
 use crate::error::{Result, Warning};
-use crate::options::{Kind, Plan};
+use crate::options::Kind;
+use crate::plan::Plan;
 use crate::sketch::{Extremes, Sketch};
 use crate::solve::Solution;
 

@@ -2,7 +2,7 @@
 
 use crate::block::genotype::Calls;
 use crate::error::{Error, ErrorCode, Result};
-use crate::options::Reading;
+use crate::plan::Reading;
 use crate::runtime::overlap;
 use crate::source::variants::{VariantCursor, VariantField, Variants};
 use crate::source::{Dataset, Lane};

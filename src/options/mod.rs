@@ -1,4 +1,4 @@
-//! What the user asked for, checked against the data's shape, and the plan made from it.
+//! What the user asked for, and the method that follows from it for data of a given shape.
 
 mod cancel;
 mod choice;
@@ -12,7 +12,6 @@ mod limits;
 pub mod machine;
 mod method;
 mod names;
-mod plan;
 mod project;
 mod rank;
 mod refit;
@@ -32,7 +31,6 @@ pub use input::{ColumnOptions, Missing, SampleFilters, VariantFilters};
 pub use limits::{CloudOptions, Limits};
 pub use method::{Extent, Float, Method, Refinement, most_sketches};
 pub(crate) use names::column_names;
-pub use plan::{EntryBudget, MOST_SEARCHED, Plan, PlanSummary, Reading};
 pub use project::{Absent, Ambiguous, MatchBy, ProjectOptions};
 pub use rank::{Rank, RankChoice};
 pub use refit::{OnChange, RefitOptions};

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{Drift, RefitSummary};
 use crate::error::Warning;
-use crate::options::{Kind, PlanSummary, Wording};
+use crate::options::{Kind, Wording};
+use crate::plan::PlanSummary;
 use crate::source::FilterCounts;
 
 /// The outcome of a fit. It is also what `--json` prints, and it is stored in the model.

@@ -9,7 +9,8 @@ use super::target::Target;
 use crate::error::Result;
 use crate::kind::spiked::noise_from_trace;
 use crate::kind::{Spectrum, Statistics, law};
-use crate::options::{MOST_SEARCHED, RankChoice};
+use crate::options::RankChoice;
+use crate::plan::MOST_SEARCHED;
 
 /// The rank and the noise depend on each other. They agree after two rounds unless a vote is close.
 const RANK_ROUNDS: usize = 4;

@@ -7,7 +7,7 @@ use crate::block::{Band, Batch, Centring, Dense, genotype};
 use crate::error::Result;
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
-use crate::options::Reading;
+use crate::plan::Reading;
 
 /// Rows that are read in order. A read appends those that the filters take, which may be none.
 pub trait RowReader<T> {

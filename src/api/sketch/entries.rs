@@ -14,8 +14,9 @@ use crate::api::entries::{with_entries, with_tables};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::federated;
 use crate::federated::planning::{site_method, site_recipe};
+use crate::fit::{Passes, Publisher, fit};
 use crate::operator::EntryOperator;
-use crate::options::{Float, Order};
+use crate::options::{Float, Order, Values};
 use crate::output::sketch::{Member, Round, SiteSketch, SketchHeader, Solving};
 use crate::output::{ModelInput, Summary};
 use crate::storage::{self, Storage};
@@ -89,7 +90,7 @@ impl Sketch {
         }
         let recipe = |sketch: &Self| {
             let options = sketch.site_options(true);
-            site_recipe(&options, &site_method(&options, 0, crate::options::Values::Wide)?)
+            site_recipe(&options, &site_method(&options, 0, Values::Wide)?)
         };
         recipe(self)?.check(&recipe(other)?, "the sketch that it is added to")?;
         let folded = self.sums.iter().flat_map(|sums| &sums.header.sites).flat_map(|site| &site.parts);
@@ -146,11 +147,11 @@ impl Sketch {
     pub(super) fn solve_held_entries(&self, output: &storage::Location) -> Result<Summary> {
         let options = &self.pca.options;
         let storage = Storage::new(&options.limits)?;
-        let publisher = crate::fit::Publisher::new(&storage, options, Some(output))?;
+        let publisher = Publisher::new(&storage, options, Some(output))?;
         with_entries(self.entries.batches.clone().into(), &storage, options, |mut entries| {
             entries.shape.catalog_bytes += publisher.bytes() + self.entries.bytes();
             let mut operator = EntryOperator::read(&entries, options, &|_| {})?;
-            crate::fit::fit(&mut operator, crate::fit::Passes::new(options, &|_| {}), &publisher)
+            fit(&mut operator, Passes::new(options, &|_| {}), &publisher)
         })
     }
 

@@ -19,6 +19,7 @@ use crate::options::{FitOptions, Float, Job, Order, Split, Values};
 use crate::output::Summary;
 use crate::output::sketch::{Member, SiteSketch, Stored};
 use crate::runtime::on_threads;
+use crate::source::FilterCounts;
 use crate::source::memory::no_rows;
 use crate::storage::{self, Storage};
 
@@ -206,10 +207,7 @@ impl Sketch {
         federated::check(&sketch, &options)?;
         let storage = Storage::new(&options.limits)?;
         let publisher = Publisher::new(&storage, &options, Some(output))?;
-        let filters = crate::source::FilterCounts::of_sites(
-            sketch.header.sites.iter().map(|site| &site.filters),
-            false,
-        );
+        let filters = FilterCounts::of_sites(sketch.header.sites.iter().map(|site| &site.filters), false);
         filters.require_rows(recipe.center)?;
         let method = estimate::method(&sketch, &options)?;
         let mut sums = estimate::take_sums(&mut sketch, method, None, &publisher)?;

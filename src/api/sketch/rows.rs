@@ -5,9 +5,11 @@ use crate::api::Input;
 use crate::api::rows::Rows;
 use crate::error::{Error, ErrorCode, Result};
 use crate::federated::planning::{pass_options, site_method, site_recipe};
-use crate::operator::PassRequest;
-use crate::options::{FitOptions, Float, Missing, Plan, Precision, Values};
+use crate::operator::{Description, PassRequest};
+use crate::options::{FitOptions, Float, Missing, Precision, Values};
 use crate::output::sketch::{Names, Recipe, Round, SiteSketch, SketchHeader, Solving};
+use crate::plan::Plan;
+use crate::runtime::on_threads;
 use crate::sketch::{GappedGram, Probe};
 use crate::solve::basis;
 use crate::source::memory::shape;
@@ -57,7 +59,7 @@ impl Sketch {
 
         let mut planning = FitOptions { input: options.input.clone(), ..setup.planning.clone() };
         planning.limits.cancel = options.limits.cancel.clone();
-        let header = |description: &crate::operator::Description| {
+        let header = |description: &Description| {
             let mut site = new_site(setup.float);
             site.rows = description.filters.rows_left();
             site.filters = description.filters.clone();
@@ -141,7 +143,7 @@ impl Sketch {
         // A cap that leaves no room to solve is refused before the first row.
         let threads = Plan::new(&options, &any_rows)?.threads;
         let method = site_method(&options, dimension, values)?;
-        crate::runtime::on_threads(threads, || {
+        on_threads(threads, || {
             let probe = if is_gram {
                 Probe::Identity(dimension)
             } else {

@@ -3,8 +3,8 @@ use std::path::PathBuf;
 use crate::cli::outcome::Outcome;
 use crate::cli::text::counted;
 use crate::error::Result;
+use crate::jobs::{self, ClusterOptions};
 use crate::options::Limits;
-use crate::pipeline::{self, ClusterOptions};
 use crate::storage::Location;
 
 /// Group the rows of a model by k-means on its components
@@ -28,7 +28,7 @@ pub struct Cluster {
 impl Cluster {
     pub fn run(self) -> Result<Outcome> {
         let (model, output) = (Location::parse(&self.model)?, Location::parse(&self.output)?);
-        let found = pipeline::cluster(&model, &output, &self.options, &self.limits)?;
+        let found = jobs::cluster(&model, &output, &self.options, &self.limits)?;
         let sizes: Vec<String> = found.sizes.iter().map(usize::to_string).collect();
         let text = format!(
             "Wrote {} to {output}, of sizes {}\n",

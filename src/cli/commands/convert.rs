@@ -5,8 +5,8 @@ use crate::cli::outcome::Outcome;
 use crate::cli::progress::with_bar;
 use crate::cli::text::fields;
 use crate::error::Result;
+use crate::jobs;
 use crate::options::{Given, Limits, TextOptions};
-use crate::pipeline;
 use crate::storage::Location;
 
 /// Convert PLINK 1, VCF or CSV files to Parquet
@@ -35,7 +35,7 @@ impl Convert {
     pub fn run(self) -> Result<Outcome> {
         let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
         let mut converted =
-            with_bar(|progress| pipeline::convert(&inputs, &output, &self.text, &self.limits, progress))?;
+            with_bar(|progress| jobs::convert(&inputs, &output, &self.text, &self.limits, progress))?;
         let mut text = Outcome::written(&converted.written, &output).text;
         if let Some(calls) = &converted.calls {
             let counts = format!(

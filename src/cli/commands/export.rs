@@ -4,9 +4,9 @@ use super::locations;
 use crate::cli::outcome::Outcome;
 use crate::cli::text::{counted, fields};
 use crate::error::Result;
+use crate::jobs::{self, ExportFormat};
 use crate::options::{Given, Limits};
 use crate::output::export::CsvText;
-use crate::pipeline::{self, ExportFormat};
 use crate::storage::Location;
 
 /// Write a model, weights, projections or scores for plink2, a spreadsheet or NumPy
@@ -43,7 +43,7 @@ pub struct Export {
 impl Export {
     pub fn run(self) -> Result<Outcome> {
         let (inputs, prefix) = (locations(&self.inputs)?, Location::parse(&self.output)?);
-        let mut exported = pipeline::export(
+        let mut exported = jobs::export(
             &inputs,
             &prefix,
             (self.format, self.csv_text),

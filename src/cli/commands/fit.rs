@@ -6,8 +6,8 @@ use crate::cli::outcome::Outcome;
 use crate::cli::progress::with_bar;
 use crate::cli::text::{self, fields};
 use crate::error::Result;
+use crate::jobs;
 use crate::options::{FitOptions, Job};
-use crate::pipeline;
 use crate::storage::Location;
 
 /// Fit principal components and write the model
@@ -38,7 +38,7 @@ impl Fit {
         }
         let (inputs, options) = (locations(&self.inputs)?, &self.options);
         let output = self.output.as_ref().map(Location::parse).transpose()?;
-        let mut summary = with_bar(|progress| pipeline::fit(&inputs, output.as_ref(), options, progress))?;
+        let mut summary = with_bar(|progress| jobs::fit(&inputs, output.as_ref(), options, progress))?;
         if summary.round.is_none() {
             summary.warnings.extend(options.unused(Job::FitFiles, summary.filters.samples_in_input > 0));
         }

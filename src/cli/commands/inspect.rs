@@ -4,10 +4,11 @@ use super::locations;
 use crate::cli::outcome::Outcome;
 use crate::cli::text::{self, counted, fields};
 use crate::error::Result;
-use crate::options::{ByteSize, FitOptions, Job, PlanSummary};
+use crate::jobs::{self, Inspection};
+use crate::options::{ByteSize, FitOptions, Job};
 use crate::output::projection::ProjectionHeader;
 use crate::output::weights::WeightsHeader;
-use crate::pipeline::{self, Inspection};
+use crate::plan::PlanSummary;
 
 /// Show what a data set, a sketch or a model holds, and what a fit would take
 #[derive(clap::Args)]
@@ -27,7 +28,7 @@ pub struct Inspect {
 
 impl Inspect {
     pub fn run(self) -> Result<Outcome> {
-        let inspection = pipeline::inspect(&locations(&self.inputs)?, &self.options)?;
+        let inspection = jobs::inspect(&locations(&self.inputs)?, &self.options)?;
         let (text, warnings) = match &inspection {
             Inspection::Model { format_version, header } => {
                 let version = fields(&[("Format version", format_version.to_string())]);

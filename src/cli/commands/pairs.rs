@@ -2,8 +2,8 @@ use std::path::PathBuf;
 
 use crate::cli::outcome::Outcome;
 use crate::error::Result;
+use crate::jobs;
 use crate::options::Limits;
-use crate::pipeline;
 use crate::storage::Location;
 
 /// Test whether rows of a model differ by more than their error bars
@@ -28,13 +28,13 @@ pub struct Test {
 
 impl Test {
     pub fn run(self) -> Result<Outcome> {
-        let tests = pipeline::test(&Location::parse(&self.model)?, &self.ids, self.score, &self.limits)?;
+        let tests = jobs::test(&Location::parse(&self.model)?, &self.ids, self.score, &self.limits)?;
         let width = self.ids.iter().map(|id| id.chars().count()).max().unwrap_or(0).max(6);
         let mut text = format!(
             "{:<width$}  {:<width$}{:>12}{:>12}{:>12}\n",
             "first", "second", "statistic", "p-value", "corrected"
         );
-        for pipeline::Pair { ids: [first, second], statistic, p_value, corrected_p_value } in &tests.pairs {
+        for jobs::Pair { ids: [first, second], statistic, p_value, corrected_p_value } in &tests.pairs {
             let statistic =
                 if *statistic < 1e7 { format!("{statistic:.2}") } else { format!("{statistic:.2e}") };
             text += &format!(

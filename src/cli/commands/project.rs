@@ -7,8 +7,8 @@ use crate::cli::outcome::Outcome;
 use crate::cli::progress::with_bar;
 use crate::cli::text::{counted, fields};
 use crate::error::Result;
+use crate::jobs::{self, ProjectionSummary};
 use crate::options::ProjectOptions;
-use crate::pipeline::{self, ProjectionSummary};
 use crate::storage::Location;
 
 /// Place people on a genotype model's components, by its weights
@@ -35,7 +35,7 @@ impl Project {
         let (weights, inputs, output) =
             (Location::parse(&self.weights)?, locations(&self.inputs)?, Location::parse(&self.output)?);
         let summary =
-            with_bar(|progress| pipeline::project(&weights, &inputs, &output, &self.options, progress))?;
+            with_bar(|progress| jobs::project(&weights, &inputs, &output, &self.options, progress))?;
         Ok(Outcome::new(&summary, text(&summary, &output), &summary.warnings))
     }
 }

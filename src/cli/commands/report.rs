@@ -4,8 +4,8 @@ use super::locations;
 use crate::cli::outcome::Outcome;
 use crate::cli::text::counted;
 use crate::error::Result;
+use crate::jobs::{self, ReportOptions};
 use crate::options::Limits;
-use crate::pipeline::{self, ReportOptions};
 use crate::storage::Location;
 
 /// Draw a model in one HTML file that works offline
@@ -36,7 +36,7 @@ impl Report {
     pub fn run(self) -> Result<Outcome> {
         let (model, output) = (Location::parse(&self.model)?, Location::parse(&self.output)?);
         let files = locations(&self.files)?;
-        let reported = pipeline::report((&model, &files), &output, &self.options, &self.limits)?;
+        let reported = jobs::report((&model, &files), &output, &self.options, &self.limits)?;
         let mut text = format!("Wrote a report of {} to {output}", counted(reported.points, "point"));
         if !reported.label_columns.is_empty() {
             text += &format!(", coloured by {}", reported.label_columns.join(", "));

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use crate::cli::outcome::Outcome;
 use crate::cli::progress::with_bar;
 use crate::error::Result;
+use crate::jobs;
 use crate::options::{CloudOptions, Limits};
-use crate::pipeline;
 use crate::simulate::Settings;
 use crate::storage::Location;
 
@@ -33,7 +33,7 @@ impl Simulate {
         let output = Location::parse(&self.output)?;
         let limits = Limits { cloud: self.cloud, ..Limits::default() };
         let written = with_bar(|progress| {
-            pipeline::simulate(&self.settings, &output, self.files.get(), &limits, progress)
+            jobs::simulate(&self.settings, &output, self.files.get(), &limits, progress)
         })?;
         Ok(Outcome::written(&written, &output))
     }

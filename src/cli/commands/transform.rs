@@ -4,9 +4,9 @@ use super::locations;
 use crate::cli::outcome::Outcome;
 use crate::cli::progress::with_bar;
 use crate::error::Result;
+use crate::jobs;
+use crate::jobs::transform::TransformOptions;
 use crate::options::Limits;
-use crate::pipeline;
-use crate::pipeline::transform::TransformOptions;
 use crate::storage::Location;
 
 /// Score each input row on a model's components
@@ -43,9 +43,8 @@ impl Transform {
         let (model, inputs, output) =
             (Location::parse(&self.model)?, locations(&self.inputs)?, Location::parse(&self.output)?);
         let options = TransformOptions { id_columns: self.id_columns, strict: self.strict };
-        let written = with_bar(|progress| {
-            pipeline::transform(&model, &inputs, &output, &options, &self.limits, progress)
-        })?;
+        let written =
+            with_bar(|progress| jobs::transform(&model, &inputs, &output, &options, &self.limits, progress))?;
         Ok(Outcome::written(&written, &output))
     }
 }

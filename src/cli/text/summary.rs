@@ -1,8 +1,9 @@
 //! The summary of a fit.
 
 use super::{counted, fields, name, size};
-use crate::options::{ByteSize, PlanSummary};
+use crate::options::ByteSize;
 use crate::output::{RoundSummary, Summary, component_name};
+use crate::plan::PlanSummary;
 
 fn components(summary: &Summary) -> String {
     let mut text = format!(

@@ -6,6 +6,7 @@ use serde::de::DeserializeOwned;
 use crate::error::Result;
 use crate::operator::{Partial, PassRequest, Saver};
 use crate::options::Float;
+use crate::output::state::RecordWriter;
 use crate::refit::checkpoint::Checkpoints;
 use crate::refit::listing::Listing;
 
@@ -50,7 +51,7 @@ impl<'a, F> PassCheckpoint<'a, F> {
 
 impl<P, F> Saver<P> for PassCheckpoint<'_, F>
 where
-    F: Fn(&P, &mut crate::output::state::RecordWriter) -> Result<()> + Sync,
+    F: Fn(&P, &mut RecordWriter) -> Result<()> + Sync,
 {
     fn is_due(&self) -> bool {
         self.state.checkpoints.is_due(false)

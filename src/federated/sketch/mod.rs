@@ -13,7 +13,7 @@ use self::site::{Site, Sketched};
 use super::contents::{Contents, Made};
 use super::entries;
 use super::planning::site_method;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorCode, Result};
 use crate::options::{FitOptions, Split};
 use crate::output::ModelInput;
 use crate::output::sketch::Basis;
@@ -73,7 +73,7 @@ fn of_entries(site: &Site, basis: Option<Basis>) -> Result<Sketched> {
     let header = site.header(&method, ModelInput::of_entries(&options.input), member)?;
     let sketched = entries::sketch(files, header, &method, basis, options, site.progress);
     let (mut sketch, warnings) = sketched.map_err(|error| match error.code() {
-        crate::error::ErrorCode::ChangedInput => error.in_file(&site.inputs[0]),
+        ErrorCode::ChangedInput => error.in_file(&site.inputs[0]),
         _ => error,
     })?;
     site.sign(&mut sketch, method.float)?;

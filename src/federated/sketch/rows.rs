@@ -9,11 +9,13 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::federated::planning::{pass_options, site_method};
 use crate::fit::Passes;
 use crate::linalg::vectors::combine;
+use crate::operator::rows::ColumnFold;
 use crate::operator::{FileRows, Operator, Partial, PassRequest, RowOperator, Saver};
-use crate::options::{Float, Order, Plan, Precision};
+use crate::options::{Float, Order, Precision};
 use crate::output::ModelInput;
 use crate::output::sketch::{Basis, Names, SiteSketch, Stored};
 use crate::output::state::RecordWriter;
+use crate::plan::Plan;
 use crate::refit::position::SavedPosition;
 use crate::runtime::on_threads;
 use crate::sketch::{GappedGram, Probe, Sketch};
@@ -129,7 +131,7 @@ struct SitePass<'a> {
 }
 
 impl SitePass<'_> {
-    fn fold_columns<C: crate::operator::rows::ColumnFold>(&mut self) -> Result<C> {
+    fn fold_columns<C: ColumnFold>(&mut self) -> Result<C> {
         self.passes.run(self.operator.rows_left(None), None, |control| self.operator.fold_columns(control))
     }
 

@@ -14,9 +14,10 @@ use super::{Control, Description, Operator, Partial, PassRequest, PooledVariants
 use crate::block::{Sampler, VariantSample};
 use crate::error::{Result, Warning};
 use crate::infer::call_rates;
-use crate::options::{FitOptions, Float, Plan};
+use crate::options::{FitOptions, Float};
 use crate::output::sketch::{Basis, Member, Recipe, Round, SiteSketch, SketchHeader, Solving};
 use crate::output::{Model, ModelInput};
+use crate::plan::Plan;
 use crate::runtime::allocator;
 use crate::sketch::Sketch;
 use crate::source::FilterCounts;

@@ -6,7 +6,8 @@ mod messages;
 pub use self::messages::{Answer, Outcome, Request, Task};
 use super::{Control, Description, Operator, Partial, PassRequest, WeightsRequest, WeightsSink};
 use crate::error::{Error, ErrorCode, Result};
-use crate::options::{FitOptions, Plan, Shape};
+use crate::options::{FitOptions, Shape};
+use crate::plan::Plan;
 use crate::sketch::Sketch;
 use crate::source::Rules;
 

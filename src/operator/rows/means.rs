@@ -9,7 +9,7 @@ use crate::block::{ColumnSums, GappedMoments};
 use crate::error::Result;
 use crate::linalg::simd::Simd;
 use crate::operator::Control;
-use crate::options::Reading;
+use crate::plan::Reading;
 use crate::sketch::GappedGram;
 use crate::source::Position;
 

@@ -7,8 +7,9 @@ use crate::block::Batch;
 use crate::block::genotype::Calls;
 use crate::error::Result;
 use crate::operator::Description;
-use crate::options::{ColumnOptions, FitOptions, Plan, Reading, Shape};
+use crate::options::{ColumnOptions, FitOptions, Shape};
 use crate::output::ModelInput;
+use crate::plan::{Plan, Reading};
 use crate::source::memory::{Cursor, Memory};
 use crate::source::{FilterCounts, Form, Mark, Position, Rules, Tally};
 

@@ -24,7 +24,8 @@ use self::spool::Spool;
 pub use self::strips::Strips;
 use super::filter::FilterCounts;
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{EntryBudget, Extent, Repeats, Shape};
+use crate::options::{Extent, Repeats, Shape};
+use crate::plan::EntryBudget;
 use crate::storage::Object;
 
 /// Entries by which the fetch of an id's slot runs ahead of its use.

@@ -12,7 +12,8 @@ use super::spool::{Spool, Stored};
 use super::strips::{Kept, Strips};
 use crate::block::Strip;
 use crate::error::{Result, Warning};
-use crate::options::{EntryBudget, Repeats};
+use crate::options::Repeats;
+use crate::plan::EntryBudget;
 
 /// Marks the half of an entry that lies in the row of its second id.
 const BACKWARD: u32 = 1 << 31;

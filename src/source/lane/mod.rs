@@ -18,7 +18,7 @@ use super::partition::Partition;
 use crate::block::Batch;
 use crate::block::genotype::Calls;
 use crate::error::Result;
-use crate::options::Reading;
+use crate::plan::Reading;
 
 pub struct Lane<'a, T> {
     reading: Reading,

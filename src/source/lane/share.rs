@@ -5,7 +5,7 @@ use super::decoding::{OpenPartition, Scratch};
 use super::queue::PartitionQueue;
 use crate::block::genotype::Calls;
 use crate::error::Result;
-use crate::options::Reading;
+use crate::plan::Reading;
 use crate::source::blocks::RowReader;
 use crate::source::dataset::Dataset;
 use crate::source::formats::{Number, Streams};

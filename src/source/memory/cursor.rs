@@ -6,7 +6,7 @@ use super::Memory;
 use super::part::{Copied, Room};
 use crate::block::{Batch, CallRow};
 use crate::error::{Error, Result};
-use crate::options::Reading;
+use crate::plan::Reading;
 use crate::source::Form;
 use crate::source::blocks::{Blocks, RowReader};
 use crate::source::filter::{Tally, is_within};

@@ -1,10 +1,11 @@
 //! Writes simulated data as Parquet, with its truth beside it.
 
-use super::{OnProgress, Progress, Written, on_threads};
+use super::Written;
 use crate::error::Result;
 use crate::linalg::parallel::split;
 use crate::options::Limits;
 use crate::output::simulation::{PartWriter, write_truth};
+use crate::runtime::{OnProgress, Progress, on_threads};
 use crate::simulate::{Settings, Simulator};
 use crate::storage::{Location, Storage};
 

@@ -1,10 +1,10 @@
 //! `fadi cluster`: a model's k-means labels, as a file.
 
 use super::k_means::{ClusterOptions, Clusters, labels};
-use super::on_threads;
 use crate::error::Result;
 use crate::options::Limits;
 use crate::output::{Model, TableWriter, clusters};
+use crate::runtime::on_threads;
 use crate::storage::{Location, Storage, refuse_overwriting};
 
 pub fn cluster(

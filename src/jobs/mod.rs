@@ -36,7 +36,6 @@ pub use {
 };
 
 use crate::error::Warning;
-pub use crate::runtime::{OnProgress, Progress, allocator, on_threads, overlap};
 use crate::source::FilterCounts;
 
 /// The report of a job that writes rows.

@@ -6,10 +6,11 @@ mod tables;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::{OnProgress, Progress, Written};
+use super::Written;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ByteSize, Limits, TextOptions};
 use crate::output::TableWriter;
+use crate::runtime::{OnProgress, Progress};
 use crate::source::foreign::{FileType, identify, is_text, without_compression};
 use crate::source::text::Text;
 use crate::source::text::additive::AdditiveTable;

@@ -12,13 +12,15 @@ pub use self::memory::score_in_memory;
 use self::parts::{Part, Parts};
 pub use self::scorer::Scorer;
 use self::scorer::align_samples;
-use super::{OnProgress, Progress, Written, on_threads, overlap};
+use super::Written;
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{ColumnOptions, Float, Limits, Missing, Reading, unused_in_transform};
+use crate::options::{ColumnOptions, Float, Limits, Missing, unused_in_transform};
 use crate::output::{
     ModelFile, ModelHeader, ModelInput, ScoreWriter, ScoresHeader, Summary, TableWriter, no_components,
     short_hash,
 };
+use crate::plan::Reading;
+use crate::runtime::{OnProgress, Progress, on_threads, overlap};
 use crate::source::formats::{IdSurvey, Ids};
 use crate::source::{Coordinates, Dataset, FilterCounts, Lane, Layout, Number};
 use crate::storage::{Location, Storage, refuse_overwriting};

@@ -12,12 +12,12 @@ use serde::Serialize;
 
 use self::labels::Labels;
 use super::k_means::{self, ClusterOptions};
-use super::on_threads;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{Limits, column_names};
 use crate::output::report::{Origin, Page, Part, Run};
 use crate::output::result_file::{Content, ResultFile};
 use crate::output::{Model, ModelHeader, Summary};
+use crate::runtime::on_threads;
 use crate::source::Coordinates;
 use crate::storage::{Location, Storage, refuse_overwriting};
 

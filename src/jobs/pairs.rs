@@ -3,11 +3,11 @@
 use ndarray::Array2;
 use serde::Serialize;
 
-use super::on_threads;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::infer::{Estimate, PairTest, check_score, has_score};
 use crate::options::Limits;
 use crate::output::{Model, read_covariances};
+use crate::runtime::on_threads;
 use crate::storage::{Location, Storage};
 
 /// They make half a million pairs.

@@ -15,9 +15,9 @@ pub use self::memory::MOST_SEARCHED;
 use self::memory::too_small;
 pub use self::reading::Reading;
 use self::search::{Search, halvings};
-use super::{FitOptions, Float, Kernel, Method, Order, Precision, Shape, Values};
 use crate::error::{Error, Result};
 use crate::linalg::simd::Simd;
+use crate::options::{FitOptions, Float, Kernel, Method, Order, Precision, Shape, Values};
 
 #[derive(Clone, Debug)]
 pub struct Plan {

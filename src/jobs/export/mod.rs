@@ -9,9 +9,10 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{Float, Limits, Reading, Shape, Values};
+use crate::options::{Float, Limits, Shape, Values};
 use crate::output::export::{CsvText, ExportFile, plink::write_eigenvalues};
 use crate::output::result_file::{Content, ResultFile};
+use crate::plan::Reading;
 use crate::storage::{AtomicFile, Location, Object, Storage, refuse_overwriting};
 
 /// The parts that the uploads of one export hold at most.
