@@ -13,7 +13,7 @@ use arrow_array::types::{ArrowPrimitiveType, Float32Type, Int8Type};
 use arrow_array::{ArrayRef, ListArray, RecordBatch};
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use fadi::block::calls::SIDE;
-use fadi::block::{Band, Batch, Dense, genotype};
+use fadi::block::{Batch, Dense, PackedBlock, genotype};
 use fadi::linalg::Real;
 use fadi::linalg::random::Stream;
 use fadi::linalg::simd::Simd;
@@ -21,7 +21,7 @@ use fadi::options::{FitOptions, Method, Order, Shape, Values};
 use fadi::plan::Plan;
 use fadi::sketch::{Multiplier, Probe, Sketch};
 use fadi::solve::{Solver, Step};
-use fadi::source::{Dataset, Lane};
+use fadi::source::{Dataset, PartitionReader};
 use fadi::storage::{Location, RangeStream, Storage};
 
 use ndarray::{Array2, ArrayView2, Axis};
@@ -40,25 +40,25 @@ fn calls(rows: usize, samples: usize) -> Array2<f32> {
     normal(rows, samples).mapv(|z| if z < -2.58 { -1.0 } else { f32::from(z > 0.15) + f32::from(z > 1.53) })
 }
 
-/// The rows in one share for each thread, as lanes deliver them.
+/// The rows in one share for each thread, as readers deliver them.
 fn shares(x: &Array2<f32>) -> Vec<ArrayView2<'_, f32>> {
     x.axis_chunks_iter(Axis(0), x.nrows().div_ceil(rayon::current_num_threads())).collect()
 }
 
 fn dense(x: &Array2<f32>) -> Batch<f32> {
     let block = |rows: ArrayView2<f32>| Dense::new(rows.iter().copied().collect(), x.ncols(), true);
-    Batch { dense: shares(x).into_iter().map(block).collect(), bands: Vec::new() }
+    Batch { dense: shares(x).into_iter().map(block).collect(), packed: Vec::new() }
 }
 
 fn packed(calls: &Array2<f32>) -> Batch<f32> {
-    let band = |rows: ArrayView2<f32>| {
+    let packed_block = |rows: ArrayView2<f32>| {
         let mut bytes = vec![0; rows.nrows() * rows.ncols().div_ceil(4)];
         for (row, bytes) in rows.rows().into_iter().zip(bytes.chunks_mut(rows.ncols().div_ceil(4))) {
             genotype::pack(&row.to_vec(), bytes);
         }
-        Band::new(&bytes, rows.ncols())
+        PackedBlock::new(&bytes, rows.ncols())
     };
-    Batch { dense: Vec::new(), bands: calls.axis_chunks_iter(Axis(0), SIDE).map(band).collect() }
+    Batch { dense: Vec::new(), packed: calls.axis_chunks_iter(Axis(0), SIDE).map(packed_block).collect() }
 }
 
 fn folding(probe: &Probe, simd: Simd, mut batch: Batch<f32>) -> impl FnMut() {
@@ -140,7 +140,7 @@ fn write_list<T: ArrowPrimitiveType>(path: &Path, x: &Array2<f32>, convert: fn(f
     writer.close().unwrap();
 }
 
-/// One lane, from the page cache to blocks that are ready to multiply.
+/// One reader, from the page cache to blocks that are ready to multiply.
 fn read_and_decode(c: &mut Criterion) {
     let (folder, storage) = (tempfile::tempdir().unwrap(), Storage::new(&Default::default()).unwrap());
     let [floats, bytes] = ["list_f32", "list_i8"].map(|name| folder.path().join(name));
@@ -168,11 +168,11 @@ fn read_and_decode(c: &mut Criterion) {
             Dataset::open(&storage, &[Location::Local(path.clone())], &options.input, 1 << 30).unwrap();
         let reading = Plan::new(&options, &dataset.shape()).unwrap().reading;
         let mut ours = || {
-            let mut lane = Lane::<f32>::new(&dataset, &dataset.partitions, reading);
-            let mut batch = lane.next_batch().unwrap();
+            let mut reader = PartitionReader::<f32>::new(&dataset, &dataset.partitions, reading);
+            let mut batch = reader.next_batch().unwrap();
             while batch.rows() > 0 {
-                lane.recycle(batch.dense.pop().map(Dense::into_buffer).unwrap_or_default());
-                batch = lane.next_batch().unwrap();
+                reader.recycle(batch.dense.pop().map(Dense::into_buffer).unwrap_or_default());
+                batch = reader.next_batch().unwrap();
             }
         };
         let mut arrow = || {
@@ -203,7 +203,7 @@ fn solve(c: &mut Criterion) {
             rows: 64,
             dimension,
             values,
-            sites: 1,
+            partitions: 1,
             largest_partition: 64,
             bytes: 0,
             requests: 0,

@@ -34,7 +34,7 @@ pub fn scatter(x: ArrayView2<f64>) -> Array2<f64> {
 pub fn batch<T: Real>(x: ArrayView2<f64>, block_rows: usize) -> Batch<T> {
     let block =
         |rows: ArrayView2<f64>| Dense::new(rows.iter().map(|&v| T::from_f64(v)).collect(), x.ncols(), true);
-    Batch { dense: x.axis_chunks_iter(Axis(0), block_rows).map(block).collect(), bands: Vec::new() }
+    Batch { dense: x.axis_chunks_iter(Axis(0), block_rows).map(block).collect(), packed: Vec::new() }
 }
 
 /// A data set in 1,000 partitions on disk, stored at four bytes a value.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, s};
 
 use super::builder::Callback;
-use super::stored::Stored;
+use super::stored::ModelBuffer;
 use super::task::unblock;
 use super::{Location, Pca};
 use crate::error::{Error, ErrorCode, Result};
@@ -32,7 +32,7 @@ pub struct Model {
 }
 
 pub(super) struct Content {
-    pub file: Stored,
+    pub file: ModelBuffer,
     pub model: output::Model,
     pub header: ModelHeader,
     /// These two are from the file's own summary. That of a refit which found nothing new has no drift.
@@ -56,7 +56,7 @@ impl Model {
 
     /// Takes the content of a model file.
     pub fn from_bytes(bytes: impl Into<Vec<u8>>) -> Result<Self> {
-        Self::of(Stored::holding(bytes.into().into())?, &Limits::default())
+        Self::of(ModelBuffer::holding(bytes.into().into())?, &Limits::default())
     }
 
     /// Writes the model as one Parquet file, whole or not at all.
@@ -187,7 +187,7 @@ impl Model {
         limits: &Limits,
         job: impl FnOnce(&storage::Location) -> Result<Summary>,
     ) -> Result<Self> {
-        let file = Stored::empty();
+        let file = ModelBuffer::empty();
         let summary = file.with(job)?;
         let mut model = Self::of(file, limits)?;
         // A refit that finds nothing new leaves the earlier file, and reports on this run.
@@ -206,12 +206,12 @@ impl Model {
             if limits.memory.is_some() {
                 storage.require_room("this model", object.size as usize + reading_bytes)?;
             }
-            Self::of(Stored::copy_of(object)?, limits)
+            Self::of(ModelBuffer::copy_of(object)?, limits)
         };
         read().map_err(|error| error.in_file(&location))
     }
 
-    pub(super) fn of(file: Stored, limits: &Limits) -> Result<Self> {
+    pub(super) fn of(file: ModelBuffer, limits: &Limits) -> Result<Self> {
         let limits = Limits { cancel: Cancel::default(), ..limits.clone() };
         // The cap was checked by the fit that wrote the file, or before the file was fetched.
         let storage = Storage::new(&Limits { memory: Some(ByteSize(1 << 50)), ..limits.clone() })?;

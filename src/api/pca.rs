@@ -12,8 +12,8 @@ use futures::{Stream, StreamExt};
 use super::builder::Callback;
 use super::entries::with_entries;
 use super::input::{Source, failed};
-use super::rows::Rows;
-use super::stored::Stored;
+use super::rows::InputRows;
+use super::stored::ModelBuffer;
 use super::task::unblock;
 use super::{Builder, Input, Location, Model, Sketch};
 use crate::error::{Error, Result};
@@ -86,7 +86,7 @@ impl Pca {
     /// [`Model::from_bytes`] with the limits and the wording of this fit.
     #[doc(hidden)]
     pub fn load_bytes(&self, bytes: impl Into<Vec<u8>>) -> Result<Model> {
-        Model::of(Stored::holding(bytes.into().into())?, &self.options.limits)
+        Model::of(ModelBuffer::holding(bytes.into().into())?, &self.options.limits)
     }
 
     fn with_own_token(&self) -> Self {
@@ -140,7 +140,7 @@ impl Pca {
                 fit(&mut EntryOperator::read(&entries, options, progress)?, passes, &publisher)
             });
         }
-        let mut memory = Rows::require(input, &options.input)?.memory;
+        let mut memory = InputRows::require(input, &options.input)?.memory;
         if memory.rows() == 0 {
             return Err(no_rows());
         }

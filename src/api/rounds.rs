@@ -4,7 +4,7 @@
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Mutex, PoisonError};
 
-use super::rows::Rows;
+use super::rows::InputRows;
 use super::{Input, Model, Pca};
 use crate::error::{Error, Result};
 use crate::fit::{Passes, Publisher, fit};
@@ -44,7 +44,7 @@ impl Rounds {
             return Err(Error::usage(problem));
         }
         let storage = Storage::new(&options.limits)?;
-        let mut memory = Rows::require(sample, &options.input)?.memory;
+        let mut memory = InputRows::require(sample, &options.input)?.memory;
         if rows == 0 {
             return Err(no_rows());
         }
@@ -99,7 +99,7 @@ impl Rounds {
         let is_gram = matches!(&request.task, Task::Product { probe, .. } if probe.vectors().is_none());
         let order = if is_gram { Order::Gram } else { Order::Sketch };
         let options = &FitOptions { order, exact: false, ..pca.options.clone() };
-        let rows = Rows::open_wide(input, &options.input, request.stored_dimension)?;
+        let rows = InputRows::open_wide(input, &options.input, request.stored_dimension)?;
         let Some(mut rows) = rows.filter(|rows| rows.memory.rows() > 0) else { return Ok(None) };
         request.people.iter().for_each(|places| rows.memory.take_samples(places.clone()));
         request.means.iter().for_each(|means| rows.memory.rules.set_means(means.clone()));

@@ -18,12 +18,12 @@ const LEAST_ROWS: usize = 64;
 /// Each has a cost of its own, however few rows it holds.
 const MOST_BATCHES: usize = 1024;
 
-pub(super) struct Rows<'a> {
+pub(super) struct InputRows<'a> {
     pub memory: Memory<'a>,
     rest: Option<Reader<'a>>,
 }
 
-impl<'a> Rows<'a> {
+impl<'a> InputRows<'a> {
     /// Has all rows at hand, or a reader's first stretch. None if there is not even a batch.
     pub fn open(input: Input<'a>, options: &ColumnOptions) -> Result<Option<Self>> {
         Self::open_wide(input, options, 0)

@@ -6,8 +6,8 @@ use ndarray::{Array2, Axis};
 
 use super::input::Source;
 use super::model::Content;
-use super::rows::Rows;
-use super::stored::Stored;
+use super::rows::InputRows;
+use super::stored::ModelBuffer;
 use super::task::unblock;
 use super::{Input, Location, Model};
 use crate::error::{Error, ErrorCode, Result};
@@ -94,12 +94,15 @@ impl Model {
     }
 
     /// Opens an input in memory by the fit's columns and rules. None if it has not even a batch.
-    pub(super) fn open_rows<'a>(&self, input: Input<'a>) -> Result<Option<Rows<'a>>> {
+    pub(super) fn open_rows<'a>(&self, input: Input<'a>) -> Result<Option<InputRows<'a>>> {
         let Content { model, header, .. } = &*self.content;
         self.refuse_weights()?;
         check_model(header)?;
-        let opened =
-            Rows::open_wide(input, &features(&model.coordinates, &header.input), header.summary.dimension);
+        let opened = InputRows::open_wide(
+            input,
+            &features(&model.coordinates, &header.input),
+            header.summary.dimension,
+        );
         let mut rows = opened.map_err(|error| match error.code() {
             ErrorCode::UnknownColumn => {
                 error.explained(ErrorCode::Mismatch, "the input lacks a feature of the model: the fit's")
@@ -115,7 +118,7 @@ impl Model {
     /// Reads the rows to their end, and shows `visit` each stretch with the model lined up for it.
     pub(super) fn for_each_stretch<T: Copied>(
         &self,
-        mut rows: Rows,
+        mut rows: InputRows,
         mut visit: impl FnMut(&Memory, &Scorer<T>) -> Result<()>,
     ) -> Result<()> {
         let Content { model, header, file, .. } = &*self.content;
@@ -148,7 +151,7 @@ impl Model {
     }
 
     fn scores_of_files<T: Copied>(&self, inputs: &[storage::Location]) -> Result<Array2<T>> {
-        let (file, storage) = (Stored::empty(), Storage::new(&self.limits)?);
+        let (file, storage) = (ModelBuffer::empty(), Storage::new(&self.limits)?);
         let rows = file.with(|output| self.write_scores(inputs, output, &TransformOptions::default()))?.rows
             as usize;
         let columns: Vec<String> = (0..self.summary().rank).map(component_name).collect();
@@ -162,7 +165,7 @@ impl Model {
             (columns.len(), ColumnOptions { columns, missing: Some(Missing::Mean), ..Default::default() });
         let mut values = Vec::with_capacity(rows * rank);
         while let Some(batch) = reader.next_batch()? {
-            let memory = Rows::require(batch.into(), &options)?.memory;
+            let memory = InputRows::require(batch.into(), &options)?.memory;
             values.extend(Cursor::<T>::new(&memory, 0..memory.rows()).next_rows(memory.rows())?);
         }
         Array2::from_shape_vec((rows, rank), values).map_err(Error::corrupt)

@@ -14,12 +14,12 @@ use crate::storage::{Location, Object, RangeStream, Storage};
 
 const KEY: &str = "in-memory";
 
-pub(super) struct Stored {
+pub(super) struct ModelBuffer {
     store: Arc<InMemory>,
     pub location: Location,
 }
 
-impl Stored {
+impl ModelBuffer {
     pub fn empty() -> Self {
         let store = Arc::new(InMemory::new());
         Self { location: Location::in_store(store.clone(), KEY), store }

@@ -6,7 +6,7 @@
 use super::genotype::{Alleles, LOW_BITS, inverse_variance};
 use crate::linalg::simd::Simd;
 
-/// Variants in a band, and samples in a tile.
+/// Variants in a packed block, and samples in a tile.
 pub const SIDE: usize = 64;
 
 /// 64 variants by 64 samples, two words a variant. A call counts the variant's rarer allele, and
@@ -19,7 +19,7 @@ pub struct Tile {
 }
 
 /// Up to 64 variants. Absent variants and samples hold zeros, and absent variants have no weight.
-pub struct Band {
+pub struct PackedBlock {
     pub tiles: Vec<Tile>,
     pub rows: usize,
     /// The mean call of each variant, 2f.
@@ -28,7 +28,7 @@ pub struct Band {
     pub weight: [f32; SIDE],
 }
 
-impl Band {
+impl PackedBlock {
     /// Takes up to 64 rows in PLINK's code, laid end to end.
     pub fn new(packed: &[u8], samples: usize) -> Self {
         Simd::best().run(

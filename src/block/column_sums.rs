@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::linalg::Real;
 
-/// Sums of different rows merge, so lanes and sites can each make their own.
+/// Sums of different rows merge, so readers and sites can each make their own.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ColumnSums {
     counts: Vec<u64>,

@@ -2,30 +2,30 @@
 
 pub mod calls;
 pub mod column_sums;
+mod csr;
 pub mod dense;
 mod gapped;
 pub mod genotype;
 pub mod moments;
 mod sampler;
-mod strip;
 mod variant_sample;
 
-pub use calls::Band;
+pub use calls::PackedBlock;
 pub use column_sums::ColumnSums;
+pub use csr::CsrBlock;
 pub use dense::{Centring, Dense};
 pub use gapped::GappedMoments;
 pub use moments::Moments;
 pub use sampler::Sampler;
-pub use strip::Strip;
 pub use variant_sample::{CallRow, VariantSample};
 
 use crate::linalg::Real;
 
-/// The rows that are folded in one step: one dense block or run of bands from each decoder.
+/// The rows that are folded in one step: one dense block or run of packed blocks from each decoder.
 #[derive(Default)]
 pub struct Batch<T> {
     pub dense: Vec<Dense<T>>,
-    pub bands: Vec<Band>,
+    pub packed: Vec<PackedBlock>,
 }
 
 /// Joins the parts of several decoders, in their order.
@@ -33,7 +33,7 @@ impl<T: Default> FromIterator<Self> for Batch<T> {
     fn from_iter<I: IntoIterator<Item = Self>>(parts: I) -> Self {
         parts.into_iter().fold(Self::default(), |mut batch, part| {
             batch.dense.extend(part.dense);
-            batch.bands.extend(part.bands);
+            batch.packed.extend(part.packed);
             batch
         })
     }
@@ -42,11 +42,11 @@ impl<T: Default> FromIterator<Self> for Batch<T> {
 impl<T: Real> Batch<T> {
     pub fn rows(&self) -> u64 {
         let dense: u64 = self.dense.iter().map(|block| block.moments.count).sum();
-        dense + self.bands.iter().map(|band| band.rows as u64).sum::<u64>()
+        dense + self.packed.iter().map(|packed_block| packed_block.rows as u64).sum::<u64>()
     }
 
     pub fn bytes(&self) -> usize {
         let dense: usize = self.dense.iter().map(Dense::bytes).sum();
-        dense + self.bands.iter().map(Band::bytes).sum::<usize>()
+        dense + self.packed.iter().map(PackedBlock::bytes).sum::<usize>()
     }
 }

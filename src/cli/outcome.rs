@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::text::{self, counted, fields};
 use crate::error::Warning;
-use crate::federated::Made;
+use crate::federated::SketchSummary;
 use crate::jobs::Written;
 use crate::storage::Location;
 
@@ -45,7 +45,7 @@ impl Outcome {
         Self::new(written, text + "\n", &written.warnings)
     }
 
-    pub fn sketched(made: &Made, output: &Location) -> Self {
+    pub fn sketched(made: &SketchSummary, output: &Location) -> Self {
         let text = text::sketch::outline(&made.contents) + &fields(&[("Sketch", output.to_string())]);
         Self::new(made, text, &made.contents.warnings)
     }

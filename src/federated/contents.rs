@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::error::Warning;
 use crate::output::ModelInput;
-use crate::output::sketch::{Basis, Member, Names, Recipe, Round, SiteSketch, Solving};
+use crate::output::sketch::{Basis, Names, Round, SiteRecord, SiteSketch, SketchParams, SolveParams};
 use crate::storage::Storage;
 
 #[derive(Serialize)]
@@ -19,12 +19,12 @@ pub struct Contents {
     pub width: usize,
     /// Those of this round and of all before it.
     pub total_width: usize,
-    pub recipe: Recipe,
+    pub recipe: SketchParams,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub solving: Option<Solving>,
+    pub solving: Option<SolveParams>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub input: Option<ModelInput>,
-    pub sites: Vec<Member>,
+    pub sites: Vec<SiteRecord>,
     /// The rest of the file: each column or key, and what it tells.
     pub holds: Vec<Held>,
     pub warnings: Vec<Warning>,
@@ -143,7 +143,7 @@ impl Contents {
 
 /// The report of a job that wrote a sketch.
 #[derive(Serialize)]
-pub struct Made {
+pub struct SketchSummary {
     #[serde(flatten)]
     pub contents: Contents,
     pub checksum: String,
@@ -153,7 +153,7 @@ pub struct Made {
     pub seconds: f64,
 }
 
-impl Made {
+impl SketchSummary {
     pub(super) fn new(
         mut contents: Contents,
         checksum: String,

@@ -10,7 +10,7 @@ use crate::fit::Passes;
 use crate::linalg::random::{Stream, purpose};
 use crate::operator::{EntryOperator, Operator, PassRequest, entries};
 use crate::options::{FitOptions, Method, Order, most_sketches};
-use crate::output::sketch::{Basis, Names, SiteSketch, SketchHeader, Stored};
+use crate::output::sketch::{Basis, Names, SiteSketch, SketchFile, SketchHeader};
 use crate::runtime::{OnProgress, on_threads};
 use crate::sketch::Probe;
 use crate::source::Coordinates;
@@ -45,8 +45,8 @@ pub fn sketch(
     }
     let mut shape = listed.shape();
     let bytes = 8 * extent.dimension * (width + 12);
-    shape.footer_bytes = shape.footer_bytes.max(bytes + Stored::overhead(bytes));
-    let plan = budget.plan(&planning, extent, &shape, listed.strip_bytes())?;
+    shape.footer_bytes = shape.footer_bytes.max(bytes + SketchFile::overhead(bytes));
+    let plan = budget.plan(&planning, extent, &shape, listed.csr_block_bytes())?;
     let mut operator = EntryOperator::sort(&files, listed, plan, options)?;
     let description = operator.describe();
     header.sites[0].filters = description.filters;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::Limits;
-use crate::output::sketch::{SiteSketch, Stored};
+use crate::output::sketch::{SiteSketch, SketchFile};
 use crate::runtime::{allocator, on_threads};
 use crate::storage::{Location, Object, Storage, refuse_overwriting};
 
@@ -29,7 +29,7 @@ pub fn gather(
     let mut warnings = Vec::new();
     for file in listed {
         limits.cancel.check()?;
-        let stored = Stored::open(storage, &file)?;
+        let stored = SketchFile::open(storage, &file)?;
         if stored.is_result() && !inputs.contains(&file.location) {
             continue;
         }
@@ -42,7 +42,7 @@ pub fn gather(
             0
         };
         let scalars = sum.as_ref().map_or(next.min(64 << 20), |sum| held - 8 * sum.product.len());
-        limits.require(held + next + union + 2 * scalars + Stored::overhead(next))?;
+        limits.require(held + next + union + 2 * scalars + SketchFile::overhead(next))?;
         let sketch = SiteSketch::read(&stored)?;
         files.push(file);
         match &mut sum {

@@ -2,17 +2,17 @@
 
 use std::time::Instant;
 
-use super::contents::{Contents, Made};
+use super::contents::{Contents, SketchSummary};
 use super::gather::{Gathered, gather};
 use crate::error::Result;
 use crate::options::Limits;
 use crate::storage::{Location, Storage};
 
-pub fn merge(inputs: &[Location], output: &Location, limits: &Limits) -> Result<Made> {
+pub fn merge(inputs: &[Location], output: &Location, limits: &Limits) -> Result<SketchSummary> {
     let (start, storage) = (Instant::now(), Storage::new(limits)?);
     storage.check_writable(output)?;
     let Gathered { sketch, warnings, .. } =
         gather(&storage, inputs, storage.list(inputs)?, limits, &[output])?;
     let checksum = sketch.write(&storage, output)?;
-    Ok(Made::new(Contents::of_sketch(&sketch), checksum, warnings, &storage, start))
+    Ok(SketchSummary::new(Contents::of_sketch(&sketch), checksum, warnings, &storage, start))
 }

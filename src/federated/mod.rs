@@ -20,7 +20,7 @@ mod sketch;
 pub use fit_sketches::{RoundFit, check};
 #[cfg(feature = "cli")]
 pub use {
-    contents::{Contents, Made},
+    contents::{Contents, SketchSummary},
     merge::merge,
     sketch::sketch,
 };

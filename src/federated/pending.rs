@@ -10,7 +10,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::fit::Passes;
 use crate::operator::StoredSums;
 use crate::options::{FitOptions, Method};
-use crate::output::sketch::{Member, SiteSketch};
+use crate::output::sketch::{SiteRecord, SiteSketch};
 use crate::output::state::StateStore;
 use crate::solve::{Solution, Solver};
 
@@ -41,7 +41,7 @@ fn record(round: usize) -> &'static str {
     ["even_round", "odd_round"][round % 2]
 }
 
-fn ids(sites: &[Member]) -> Vec<String> {
+fn ids(sites: &[SiteRecord]) -> Vec<String> {
     sites.iter().map(|site| site.id.clone()).collect()
 }
 

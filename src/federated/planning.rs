@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 
 use crate::error::Result;
 use crate::options::{Extent, FitOptions, Kind, Method, Order, Rank, Values};
-use crate::output::sketch::Recipe;
+use crate::output::sketch::SketchParams;
 use crate::runtime::on_threads;
 
 /// Stands in for the ids of all sites' entries, which none of them knows: too many to narrow a sketch.
@@ -22,8 +22,8 @@ pub fn site_method(options: &FitOptions, dimension: usize, values: Values) -> Re
     Method::new(&FitOptions { refine: options.refine && options.exact, ..options.clone() }, extent)
 }
 
-pub fn site_recipe(options: &FitOptions, method: &Method) -> Result<Recipe> {
-    let recipe = on_threads(1, || Ok(Recipe::new(options, method)))?;
+pub fn site_params(options: &FitOptions, method: &Method) -> Result<SketchParams> {
+    let recipe = on_threads(1, || Ok(SketchParams::new(options, method)))?;
     Ok(if options.exact { recipe.for_gram() } else { recipe })
 }
 

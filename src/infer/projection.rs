@@ -75,14 +75,14 @@ impl Standardizer {
 }
 
 /// The sums of some consecutive people.
-struct Strip<'a> {
+struct PeopleSums<'a> {
     first: usize,
     scores: ArrayViewMut2<'a, f64>,
     lost: ArrayViewMut2<'a, f64>,
     gaps: &'a mut [i64],
 }
 
-impl Strip<'_> {
+impl PeopleSums<'_> {
     fn add(
         mut self,
         calls: &Calls<f64>,
@@ -147,12 +147,12 @@ impl ProjectionSums {
             .scores
             .axis_chunks_iter_mut(Axis(0), PEOPLE)
             .zip(self.lost.axis_chunks_iter_mut(Axis(0), PEOPLE));
-        let strips: Vec<Strip> = (rows.zip(self.gaps.chunks_mut(PEOPLE)).enumerate())
-            .map(|(index, ((scores, lost), gaps))| Strip { first: index * PEOPLE, scores, lost, gaps })
+        let parts: Vec<PeopleSums> = (rows.zip(self.gaps.chunks_mut(PEOPLE)).enumerate())
+            .map(|(index, ((scores, lost), gaps))| PeopleSums { first: index * PEOPLE, scores, lost, gaps })
             .collect();
-        strips.into_par_iter().for_each_init(
+        parts.into_par_iter().for_each_init(
             || Array2::zeros((VARIANTS, PEOPLE)),
-            |tile, strip| strip.add(calls, everyone, standardizers, weights, tile),
+            |tile, part| part.add(calls, everyone, standardizers, weights, tile),
         );
     }
 

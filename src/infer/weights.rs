@@ -6,7 +6,7 @@
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 use rayon::prelude::*;
 
-use crate::block::Band;
+use crate::block::PackedBlock;
 use crate::block::calls::SIDE;
 use crate::block::genotype::{self, Alleles, Calls};
 use crate::linalg::simd::Simd;
@@ -72,13 +72,15 @@ impl<'a> Weigher<'a> {
             });
             return products;
         };
-        let bands: Vec<Band> =
-            packed.par_chunks(SIDE * samples.div_ceil(4)).map(|rows| Band::new(rows, samples)).collect();
-        kernel.weighted_scores(&bands, products.view_mut());
+        let packed_blocks: Vec<PackedBlock> = packed
+            .par_chunks(SIDE * samples.div_ceil(4))
+            .map(|rows| PackedBlock::new(rows, samples))
+            .collect();
+        kernel.weighted_scores(&packed_blocks, products.view_mut());
         for (mut row, mean) in
             products.rows_mut().into_iter().zip(alleles.iter().map(|alleles| alleles.mean()))
         {
-            // A band counts the rarer allele, and the kernel gives √w·Zu.
+            // A packed block counts the rarer allele, and the kernel gives √w·Zu.
             let (weight, sign) = (genotype::inverse_variance(mean), if mean > 1.0 { -1.0 } else { 1.0 });
             row.mapv_inplace(|score| if weight > 0.0 { sign * score / weight.sqrt() } else { 0.0 });
         }

@@ -9,7 +9,7 @@ use crate::operator::entries::list_and_plan;
 use crate::operator::{FileRows, Operator, RowOperator};
 use crate::options::{FitOptions, Limits};
 use crate::output::projection::{ProjectionHeader, ProjectionReader};
-use crate::output::sketch::{Basis, SiteSketch, Stored};
+use crate::output::sketch::{Basis, SiteSketch, SketchFile};
 use crate::output::weights::{WeightsHeader, WeightsReader};
 use crate::output::{Model, ModelHeader, ModelInput};
 use crate::plan::PlanSummary;
@@ -120,8 +120,8 @@ fn own_result(storage: &Storage, path: &Location, limits: &Limits) -> Result<Opt
     let Some(object) = storage.find(path)? else { return Ok(None) };
     let metadata = footer::read(storage, &object).ok();
     let stored = || {
-        limits.require(object.size as usize + Stored::overhead(object.size as usize))?;
-        Stored::open(storage, &object)
+        limits.require(object.size as usize + SketchFile::overhead(object.size as usize))?;
+        SketchFile::open(storage, &object)
     };
     let Some(Stamp { format, format_version }) = metadata.as_ref().and_then(Stamp::of) else {
         return Ok(None);

@@ -12,14 +12,14 @@ use crate::runtime::{OnProgress, Progress, allocator, on_threads};
 use crate::sketch::{Multiplier, Sketch};
 use crate::solve::Solution;
 use crate::source::Coordinates;
-use crate::source::entries::{EntryFiles, Listed, Strips, keys};
+use crate::source::entries::{CsrBlocks, EntryFiles, Listed, keys};
 
 pub struct EntryOperator {
     plan: Plan,
     description: Description,
     first_side: Option<usize>,
     /// None once the fit has finished.
-    strips: Option<Strips>,
+    csr_blocks: Option<CsrBlocks>,
 }
 
 /// Reads the entries. Nothing can be planned before this, since only they tell the dimension.
@@ -39,7 +39,7 @@ pub fn list_and_plan<'a>(
     progress: OnProgress,
 ) -> Result<(Listed<'a>, Plan)> {
     let (listed, budget) = list(files, &options.limits, progress)?;
-    let plan = budget.plan(options, listed.extent(), &listed.shape(), listed.strip_bytes())?;
+    let plan = budget.plan(options, listed.extent(), &listed.shape(), listed.csr_block_bytes())?;
     Ok((listed, plan))
 }
 
@@ -62,19 +62,20 @@ impl EntryOperator {
             warnings: files.warnings.clone(),
         };
         let first_side = listed.extent().first_side;
-        let (strips, repeats) = on_threads(plan.threads, || listed.into_strips(plan.reading.keep_bytes))?;
+        let (csr_blocks, repeats) =
+            on_threads(plan.threads, || listed.into_csr_blocks(plan.reading.keep_bytes))?;
         description.warnings.extend(repeats);
         allocator::release();
-        Ok(Self { plan, description, first_side, strips: Some(strips) })
+        Ok(Self { plan, description, first_side, csr_blocks: Some(csr_blocks) })
     }
 
     fn multiply<T: Real>(&self, request: &PassRequest, control: &Control<()>) -> Result<Sketch> {
         let mut sketch = Sketch::new(request.probe);
         let multiplier = Multiplier::<T>::new(request.probe, Simd::best(), request.wants_diagonal);
         (control.report)(0);
-        self.strips.as_ref().expect("the fit has not finished").for_each(|strips| {
-            sketch.update_entries(strips, &multiplier);
-            (control.report)(strips[strips.len() - 1].rows().end as u64);
+        self.csr_blocks.as_ref().expect("the fit has not finished").for_each(|csr_blocks| {
+            sketch.update_entries(csr_blocks, &multiplier);
+            (control.report)(csr_blocks[csr_blocks.len() - 1].rows().end as u64);
         })?;
         Ok(sketch)
     }
@@ -114,9 +115,10 @@ impl Operator for EntryOperator {
 
     /// The noise of an incomplete matrix is the mean squared residual of its entries.
     fn finish(&mut self, solution: &mut Solution) -> Result<()> {
-        if let Some(strips) = self.strips.take().filter(|_| self.plan.method.kind == Kind::Incomplete) {
+        if let Some(csr_blocks) = self.csr_blocks.take().filter(|_| self.plan.method.kind == Kind::Incomplete)
+        {
             let mut squares = 0.0;
-            strips.for_each(|strips| squares += solution.residual_squares(strips))?;
+            csr_blocks.for_each(|csr_blocks| squares += solution.residual_squares(csr_blocks))?;
             solution.noise_variance = squares / solution.statistics.rows as f64;
         }
         allocator::release();

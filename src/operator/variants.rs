@@ -5,7 +5,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::plan::Reading;
 use crate::runtime::overlap;
 use crate::source::variants::{VariantCursor, VariantField, Variants};
-use crate::source::{Dataset, Lane};
+use crate::source::{Dataset, PartitionReader};
 use crate::storage::Storage;
 
 /// Refuses genotypes whose variants could not be found again in another input. `flag` is what needs that.
@@ -31,10 +31,10 @@ pub fn read_variants(
     for (&partitions, names) in files.iter().zip(dataset.variant_readers(storage, &files, &VariantField::ALL))
     {
         let mut names = VariantCursor::new(names?);
-        let mut lane = Lane::<f64>::new(dataset, partitions, reading);
+        let mut reader = PartitionReader::<f64>::new(dataset, partitions, reading);
         let consume =
             |(rows, calls): (Vec<u64>, _)| visit(take_names(&mut names, &rows)?, calls).map(|()| None);
-        overlap(|_| lane.next_variants(), consume)?;
+        overlap(|_| reader.next_variants(), consume)?;
     }
     Ok(())
 }
@@ -74,12 +74,12 @@ pub fn read_calls(
     {
         first += dataset.filter.rows(partition) as usize;
     }
-    let mut lane = Lane::<f64>::new(dataset, partitions, reading);
+    let mut reader = PartitionReader::<f64>::new(dataset, partitions, reading);
     let consume = |(rows, calls): (Vec<u64>, _)| {
         first += rows.len();
         visit(first - rows.len(), calls).map(|()| None)
     };
-    overlap(|_| lane.next_variants(), consume)
+    overlap(|_| reader.next_variants(), consume)
 }
 
 fn take_names(names: &mut VariantCursor, rows: &[u64]) -> Result<Vec<Variants>> {

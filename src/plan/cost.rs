@@ -34,7 +34,7 @@ pub fn expected_passes(method: &Method) -> usize {
     }
 }
 
-/// For the entries of a matrix, once they are in strips. At large d the time between passes outweighs them.
+/// For the entries of a matrix, once they are in CSR blocks. At large d the time between passes outweighs them.
 pub fn entry_seconds(method: &Method, entries: u64, is_kept: bool) -> f64 {
     let (d, halves) = (method.dimension as f64, 2.0 * entries as f64);
     let (width, history) = method.refinement.map_or((method.total_width(), 0), |r| (r.width, r.history));
@@ -52,7 +52,7 @@ pub fn seconds(method: &Method, shape: &Shape, threads: usize, reading: &Reading
     let values = shape.rows as f64 * d;
     let flop = if reading.float == Float::F32 { FLOP } else { 2.0 * FLOP };
     let packed = reading.packed_rows > 0 && shape.values != Values::Dosages;
-    let together = if reading.apart { 1 } else { reading.lanes };
+    let together = if reading.apart { 1 } else { reading.readers };
     let batch_rows = (together * if packed { reading.packed_rows } else { reading.dense_rows }) as f64;
 
     let by_width = |width: usize| match packed {
@@ -74,12 +74,12 @@ pub fn seconds(method: &Method, shape: &Shape, threads: usize, reading: &Reading
     let reads = if reading.keep_bytes > 0 { 1.0 } else { passes };
     let decode = if packed && shape.values == Values::PackedCalls { TILE } else { DECODE };
     let (byte, latency) = if shape.requests > 0 { (S3_BYTE, 32 * MIB) } else { (DISK_BYTE, MIB / 4) };
-    let waits = 1.0 + latency as f64 / (reading.lanes * reading.read_ahead) as f64;
+    let waits = 1.0 + latency as f64 / (reading.readers * reading.read_ahead) as f64;
     // The batches' memory is faulted in once, or once in each pass if it is given back in between.
     let faults =
         2.0 * memory::batch(shape, reading) * FAULT_BYTE * if reading.releases { reads } else { 1.0 };
     let input = reads * (values * decode + shape.bytes as f64 * byte * waits) + faults;
-    let serial = input / reading.lanes as f64;
+    let serial = input / reading.readers as f64;
     // Threads wait for each other: at the end of each batch, or, working apart, at the end of the pass.
     let waiting = if reading.apart {
         0.5 * (shape.largest_partition * threads) as f64 / shape.rows as f64
@@ -87,6 +87,6 @@ pub fn seconds(method: &Method, shape: &Shape, threads: usize, reading: &Reading
         0.15
     };
     let arithmetic = arithmetic * (1.0 + waiting);
-    // Fewer lanes than threads cost a little even where the arithmetic hides the decoding.
+    // Fewer readers than threads cost a little even where the arithmetic hides the decoding.
     1e-9 * (((arithmetic + input) / threads as f64).max(serial) + 0.05 * serial)
 }

@@ -8,7 +8,7 @@ use super::{Plan, Reading, cost, order_of, variants};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::{ByteSize, Extent, FitOptions, Float, Limits, Method, Shape};
 
-/// The cap, shared out for reading entries and sorting them into strips.
+/// The cap, shared out for reading entries and sorting them into CSR blocks.
 #[derive(Clone, Copy)]
 pub struct EntryBudget {
     cap: u64,
@@ -21,7 +21,7 @@ impl EntryBudget {
     /// Below this there is no room to sort in.
     const LEAST: usize = 24 * MIB;
 
-    /// Memory for one half of an entry while its strip is sorted: as stored, as sorted, and as kept.
+    /// Memory for one half of an entry while its CSR block is sorted: as stored, as sorted, and as kept.
     const SORTING_BYTES: usize = 80;
 
     /// `shape` is that of the files. Its dimension is not used.
@@ -48,27 +48,27 @@ impl EntryBudget {
         self.free / 4
     }
 
-    /// For the buffers in which entries are dealt to their strips.
+    /// For the buffers in which entries are dealt to their CSR blocks.
     pub fn dealing_bytes(&self) -> usize {
         self.free / 16
     }
 
-    /// Halves of entries in one strip.
-    pub fn strip_length(&self) -> usize {
+    /// Halves of entries in one CSR block.
+    pub fn csr_block_length(&self) -> usize {
         (self.free / 16 / self.threads / Self::SORTING_BYTES).min(1 << 18)
     }
 
-    /// The plan of the solve. `shape` now has the ids in its catalog, and `strip_bytes` is the most
-    /// that all strips can take. Those that `keep_bytes` has no room for stay on disk.
+    /// The plan of the solve. `shape` now has the ids in its catalog, and `CSR block_bytes` is the most
+    /// that all CSR blocks can take. Those that `keep_bytes` has no room for stay on disk.
     pub fn plan(
         &self,
         options: &FitOptions,
         extent: Extent,
         shape: &Shape,
-        strip_bytes: usize,
+        csr_block_bytes: usize,
     ) -> Result<Plan> {
         let (method, threads, cap) = (Method::new(options, extent)?, self.threads, self.cap as usize);
-        let loading = threads * self.strip_length() * Self::SORTING_BYTES;
+        let loading = threads * self.csr_block_length() * Self::SORTING_BYTES;
         let peak = |method: &Method| {
             let float = if method.may_widen { Float::F64 } else { method.float };
             // A panel of the probe is never narrower than 16.
@@ -77,14 +77,18 @@ impl EntryBudget {
         };
         let candidates = variants(&method, order_of(options));
         let rate = |method: &Method| {
-            let keep_bytes = strip_bytes.min(cap.checked_sub(peak(method))? / 8 * 7).min(self.free / 2);
-            Some((cost::entry_seconds(method, extent.rows, keep_bytes == strip_bytes), *method, keep_bytes))
+            let keep_bytes = csr_block_bytes.min(cap.checked_sub(peak(method))? / 8 * 7).min(self.free / 2);
+            Some((
+                cost::entry_seconds(method, extent.rows, keep_bytes == csr_block_bytes),
+                *method,
+                keep_bytes,
+            ))
         };
         let best = candidates.iter().filter_map(rate).min_by(|a, b| a.0.total_cmp(&b.0));
         let smallest = || too_small(self.cap, candidates.iter().map(peak).min().unwrap_or(usize::MAX));
         let (_, method, keep_bytes) = best.ok_or_else(smallest)?;
         let reading = Reading { keep_bytes, releases: true, ..Reading::bare(method.float) };
-        let sorting = cap - self.free + (5 * strip_bytes).min(self.free / 8 * 7);
+        let sorting = cap - self.free + (5 * csr_block_bytes).min(self.free / 8 * 7);
         let memory_bytes = (peak(&method) + keep_bytes).max(sorting);
         Ok(Plan {
             method,

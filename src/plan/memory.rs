@@ -3,7 +3,7 @@
 //! Sums are in f64, so that absurd sizes give an absurd answer and no overflow.
 
 use super::Reading;
-use crate::block::Band;
+use crate::block::PackedBlock;
 use crate::block::calls::SIDE;
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::parallel::TASKS_PER_THREAD;
@@ -46,7 +46,7 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
 
     let first_width = total_width + method.noise_block as f64;
     let pass_of = |width: f64| {
-        let rows = (reading.lanes * (reading.dense_rows + reading.packed_rows + 1)) as f64;
+        let rows = (reading.readers * (reading.dense_rows + reading.packed_rows + 1)) as f64;
         let partial_sums = float * width * (2.0 * rows + tasks * span.max(rows.min(2048.0)));
         let tables = if reading.packed_rows > 0 { tasks * 0.5 * MIB as f64 } else { 0.0 };
         // The probe, its scaled and its rounded copy, and the accumulators.
@@ -91,7 +91,7 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
     let kept = reading.keep_bytes as f64;
     // Kept batches are the very ones that were read, so they are not counted again.
     let batches = kept.max(if reading.apart { 1.0 } else { 2.0 } * batch(shape, reading));
-    let passing = pass + lanes(shape, reading) + batches;
+    let passing = pass + readers(shape, reading) + batches;
     // Regions are formed a span at a time, from sums of up to K⁴ values, and make a wide column.
     let sums = if method.kind.has_entries() { 3.0 * rank.powi(4) + 4.0 * span * rank * rank } else { 0.0 };
     let regions = if method.inference {
@@ -107,17 +107,17 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
 
 /// For a job that holds nothing but the rows that pass through it.
 pub fn streaming(shape: &Shape, threads: usize, reading: &Reading) -> usize {
-    total(shape, threads, lanes(shape, reading) + 2.0 * batch(shape, reading))
+    total(shape, threads, readers(shape, reading) + 2.0 * batch(shape, reading))
 }
 
 /// All the rows, decoded. Floats that may be dosages are counted as the calls they may be.
 pub fn all_batches(shape: &Shape, reading: &Reading) -> usize {
     let (rows, bytes) = if reading.packed_rows > 0 {
-        (SIDE, Band::bytes_for(shape.dimension) as f64)
+        (SIDE, PackedBlock::bytes_for(shape.dimension) as f64)
     } else {
         (reading.dense_rows, dense_block(shape, reading))
     };
-    ((shape.rows as f64 / rows as f64 + reading.lanes as f64) * bytes) as usize
+    ((shape.rows as f64 / rows as f64 + reading.readers as f64) * bytes) as usize
 }
 
 impl Limits {
@@ -150,13 +150,13 @@ fn dense_block(shape: &Shape, reading: &Reading) -> f64 {
 }
 
 pub fn batch(shape: &Shape, reading: &Reading) -> f64 {
-    let bands = (reading.packed_rows / SIDE) as f64 * Band::bytes_for(shape.dimension) as f64;
-    reading.lanes as f64 * (dense_block(shape, reading) + bands)
+    let packed_blocks = (reading.packed_rows / SIDE) as f64 * PackedBlock::bytes_for(shape.dimension) as f64;
+    reading.readers as f64 * (dense_block(shape, reading) + packed_blocks)
 }
 
-/// Fetched ranges, pages, and the rows of the band that is being filled.
-fn lanes(shape: &Shape, reading: &Reading) -> f64 {
-    let staged = if reading.packed_rows > 0 { Band::bytes_for(shape.dimension) } else { 0 };
+/// Fetched ranges, pages, and the rows of the packed block that is being filled.
+fn readers(shape: &Shape, reading: &Reading) -> f64 {
+    let staged = if reading.packed_rows > 0 { PackedBlock::bytes_for(shape.dimension) } else { 0 };
     let ahead = (reading.read_ahead + reading.read_ahead / 4).min(2 * shape.bytes as usize);
-    (reading.lanes * (ahead + staged + shape.decoder_bytes)) as f64
+    (reading.readers * (ahead + staged + shape.decoder_bytes)) as f64
 }

@@ -7,19 +7,19 @@ use crate::options::Float;
 pub struct Reading {
     pub float: Float,
     /// Partitions that are decoded side by side.
-    pub lanes: usize,
-    /// Whether each lane folds into a sketch of its own, on one thread, to be merged at the end.
+    pub readers: usize,
+    /// Whether each reader folds into a sketch of its own, on one thread, to be merged at the end.
     /// Otherwise all threads fold each batch into the one sketch.
     pub apart: bool,
-    /// The most rows that a lane adds to a batch as floats.
+    /// The most rows that a reader adds to a batch as floats.
     pub dense_rows: usize,
     /// The most that it adds as packed calls; 0 where calls are not packed.
     pub packed_rows: usize,
-    /// Bytes that a lane requests ahead of its decoder.
+    /// Bytes that a reader requests ahead of its decoder.
     pub read_ahead: usize,
     /// Bytes that decoded batches may take between passes; 0 to read again each time.
     pub keep_bytes: usize,
-    /// Bytes by which a lane's pages may exceed their planned size.
+    /// Bytes by which a reader's pages may exceed their planned size.
     pub page_slack: usize,
     /// Whether freed memory must go back to the system between a pass and a solve. It then has to
     /// be faulted in again, so with room to spare it is kept.
@@ -27,11 +27,11 @@ pub struct Reading {
 }
 
 impl Reading {
-    /// One lane that holds nothing, to be filled in.
+    /// One reader that holds nothing, to be filled in.
     pub(super) fn bare(float: Float) -> Self {
         Self {
             float,
-            lanes: 1,
+            readers: 1,
             apart: false,
             dense_rows: 0,
             packed_rows: 0,

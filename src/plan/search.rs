@@ -23,22 +23,28 @@ impl Search<'_> {
         let packs = may_pack && float == Float::F32 && shape.values.are_genotypes();
         let dense = dense_batch(shape, self.threads);
         let (most, least) = if packs { (packed_batch(shape, self.threads), SIDE) } else { (dense, 1) };
-        let together = halvings(self.threads.min(shape.partitions), 1).map(|lanes| (lanes, false));
+        let together = halvings(self.threads.min(shape.partitions), 1).map(|readers| (readers, false));
         let apart =
             (!packs && (2..=shape.partitions).contains(&self.threads)).then_some((self.threads, true));
         let mut readings = Vec::new();
-        for (lanes, apart) in together.chain(apart) {
+        for (readers, apart) in together.chain(apart) {
             // Together two batches are in memory, and apart one, which may then be twice as large.
             for rows in batch_sizes(self.limits, shape, if apart { 2 * most } else { most }, least) {
-                let share = rows.div_ceil(lanes);
+                let share = rows.div_ceil(readers);
                 let (dense_rows, packed_rows) = match shape.values {
                     _ if !packs => (share, 0),
                     Values::Dosages => ((share * dense / most).clamp(1, share), share.next_multiple_of(SIDE)),
                     _ => (0, share.next_multiple_of(SIDE)),
                 };
-                for read_ahead in halvings((most_read_ahead(shape, self.threads) / lanes).max(MIB), MIB) {
-                    let reading =
-                        Reading { lanes, apart, dense_rows, packed_rows, read_ahead, ..Reading::bare(float) };
+                for read_ahead in halvings((most_read_ahead(shape, self.threads) / readers).max(MIB), MIB) {
+                    let reading = Reading {
+                        readers,
+                        apart,
+                        dense_rows,
+                        packed_rows,
+                        read_ahead,
+                        ..Reading::bare(float)
+                    };
                     readings.push(reading);
                     if !apart && cost::expected_passes(self.method) > 1 {
                         readings
@@ -66,7 +72,7 @@ impl Search<'_> {
         let (seconds, mut reading, peak) =
             readings.iter().filter_map(rate).min_by(|a, b| a.0.total_cmp(&b.0))?;
         let spare = (self.cap as usize).saturating_sub(peak) / 2;
-        reading.page_slack = spare / reading.lanes;
+        reading.page_slack = spare / reading.readers;
         if reading.keep_bytes > 0 {
             reading.keep_bytes += spare;
         }
@@ -120,7 +126,7 @@ fn batch_sizes(limits: &Limits, shape: &Shape, most: usize, least: usize) -> Vec
         .map_or_else(|| halvings(most.min(rows), least).collect(), |given| vec![given.get().min(rows)])
 }
 
-/// For all lanes together. S3 answers slowly, so it takes many bytes under way to keep them busy.
+/// For all readers together. S3 answers slowly, so it takes many bytes under way to keep them busy.
 fn most_read_ahead(shape: &Shape, threads: usize) -> usize {
     if shape.requests > 0 { (64 * threads).min(1024) * MIB } else { 2 * threads * MIB }
 }

@@ -6,7 +6,7 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::block::{Moments, Strip};
+use crate::block::{CsrBlock, Moments};
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
 use crate::linalg::vectors::SPAN;
@@ -43,29 +43,31 @@ impl<T: Real> EntryKernel<T> {
         Self { panels: probe.axis_chunks_iter(Axis(0), WIDTH).map(panel).collect() }
     }
 
-    /// Y += AΩ for the rows of these strips, which ascend.
-    pub fn add_sketch(&self, strips: &[&Strip], sum: &mut Array2<f64>) {
+    /// Y += AΩ for the rows of these CSR blocks, which ascend.
+    pub fn add_sketch(&self, csr_blocks: &[&CsrBlock], sum: &mut Array2<f64>) {
         let mut tasks = Vec::new();
         for (panel, mut rest) in self.panels.iter().zip(sum.axis_chunks_iter_mut(Axis(0), WIDTH)) {
             let mut done = 0;
-            for &strip in strips {
+            for &csr_block in csr_blocks {
                 let (Range { start, end }, own);
-                Range { start, end } = strip.rows();
+                Range { start, end } = csr_block.rows();
                 (own, rest) = rest.split_at(Axis(1), start - done).1.split_at(Axis(1), end - start);
                 done = end;
-                tasks.push((strip, panel, own));
+                tasks.push((csr_block, panel, own));
             }
         }
-        tasks.into_par_iter().with_max_len(1).for_each(|(strip, panel, sum)| match strip.values.is_empty() {
-            true => gather(strip, panel, sum, |_| 1.0),
-            false => gather(strip, panel, sum, |at| strip.values[at]),
+        tasks.into_par_iter().with_max_len(1).for_each(|(csr_block, panel, sum)| {
+            match csr_block.values.is_empty() {
+                true => gather(csr_block, panel, sum, |_| 1.0),
+                false => gather(csr_block, panel, sum, |at| csr_block.values[at]),
+            }
         });
     }
 }
 
 /// The sums are f64, since a hub's row is long and the time goes into waiting for memory anyway.
 fn gather<T: Real>(
-    strip: &Strip,
+    csr_block: &CsrBlock,
     panel: &[Coordinate<T>],
     mut sum: ArrayViewMut2<f64>,
     value: impl Fn(usize) -> f64,
@@ -73,13 +75,13 @@ fn gather<T: Real>(
     Simd::best().run(
         #[inline(always)]
         |simd| {
-            for (row, mut images) in strip.rows().zip(sum.columns_mut()) {
+            for (row, mut images) in csr_block.rows().zip(sum.columns_mut()) {
                 let mut sums = [0.0; WIDTH];
-                for at in strip.places(row) {
-                    if let Some(&later) = strip.columns.get(at + LEAD) {
+                for at in csr_block.places(row) {
+                    if let Some(&later) = csr_block.columns.get(at + LEAD) {
                         simd.prefetch(&panel[later as usize]);
                     }
-                    let (coordinate, value) = (&panel[strip.columns[at] as usize].0, value(at));
+                    let (coordinate, value) = (&panel[csr_block.columns[at] as usize].0, value(at));
                     for vector in 0..WIDTH {
                         sums[vector] += value * coordinate[vector].into_f64();
                     }
@@ -91,24 +93,24 @@ fn gather<T: Real>(
 }
 
 /// Adds the entries to the whole matrix.
-pub fn add_matrix(strips: &[&Strip], sum: &mut Array2<f64>) {
-    strips
+pub fn add_matrix(csr_blocks: &[&CsrBlock], sum: &mut Array2<f64>) {
+    csr_blocks
         .iter()
-        .flat_map(|strip| strip.entries())
+        .flat_map(|csr_block| csr_block.entries())
         .for_each(|(row, column, value)| sum[[row, column]] += value);
 }
 
 /// Counts each unordered pair once, and adds up the squares in each row.
-pub fn add_moments(strips: &[&Strip], moments: &mut Moments, extremes: &mut Extremes) {
-    for strip in strips {
-        for (row, places) in strip.rows().map(|row| (row, strip.places(row))) {
-            let below = strip.columns[places.clone()].partition_point(|&column| (column as usize) < row);
+pub fn add_moments(csr_blocks: &[&CsrBlock], moments: &mut Moments, extremes: &mut Extremes) {
+    for csr_block in csr_blocks {
+        for (row, places) in csr_block.rows().map(|row| (row, csr_block.places(row))) {
+            let below = csr_block.columns[places.clone()].partition_point(|&column| (column as usize) < row);
             moments.count += (places.len() - below) as u64;
             let squares = |values: &[f64]| values.iter().map(|value| value * value).sum();
-            moments.squares[row] += strip.values.get(places.clone()).map_or(places.len() as f64, squares);
+            moments.squares[row] += csr_block.values.get(places.clone()).map_or(places.len() as f64, squares);
         }
-        let ones = (strip.values.is_empty() && !strip.columns.is_empty()).then_some(&1.0);
-        let values = strip.values.iter().chain(ones).filter(|value| **value != 0.0);
+        let ones = (csr_block.values.is_empty() && !csr_block.columns.is_empty()).then_some(&1.0);
+        let values = csr_block.values.iter().chain(ones).filter(|value| **value != 0.0);
         values.for_each(|&value| extremes.merge(Extremes(Some([value; 2]))));
     }
 }

@@ -25,7 +25,7 @@ pub use genotype_kernels::GenotypeKernel;
 pub use pooled::{PooledBatch, PooledVariant, Scores};
 pub use probe::{Multiplier, Probe};
 
-use crate::block::{Batch, Moments, Strip};
+use crate::block::{Batch, CsrBlock, Moments};
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
 use crate::linalg::blas::mirror;
@@ -57,15 +57,15 @@ impl Sketch {
         Self { moments, extremes, product, fingerprint: probe.fingerprint() }
     }
 
-    /// Folds in rows of a sparse matrix, on the current rayon pool. The strips ascend.
-    pub fn update_entries<T: Real>(&mut self, strips: &[&Strip], multiplier: &Multiplier<T>) {
+    /// Folds in rows of a sparse matrix, on the current rayon pool. The CSR blocks ascend.
+    pub fn update_entries<T: Real>(&mut self, csr_blocks: &[&CsrBlock], multiplier: &Multiplier<T>) {
         let Self { moments, extremes, product, .. } = self;
         let multiply = || match multiplier.entries() {
-            Some(kernel) => kernel.add_sketch(strips, product),
-            None => entry_kernels::add_matrix(strips, product),
+            Some(kernel) => kernel.add_sketch(csr_blocks, product),
+            None => entry_kernels::add_matrix(csr_blocks, product),
         };
         rayon::join(multiply, || {
-            multiplier.wants_diagonal.then(|| entry_kernels::add_moments(strips, moments, extremes))
+            multiplier.wants_diagonal.then(|| entry_kernels::add_moments(csr_blocks, moments, extremes))
         });
     }
 
@@ -81,11 +81,12 @@ impl Sketch {
                 None => blas_kernels::add_gram(&blocks, &mut self.product),
             }
         }
-        if !batch.bands.is_empty() {
-            self.moments.count += batch.bands.iter().map(|band| band.rows as u64).sum::<u64>();
-            multiplier.genotype().add_sketch(&batch.bands, &mut self.product);
+        if !batch.packed.is_empty() {
+            self.moments.count +=
+                batch.packed.iter().map(|packed_block| packed_block.rows as u64).sum::<u64>();
+            multiplier.genotype().add_sketch(&batch.packed, &mut self.product);
             if multiplier.wants_diagonal {
-                multiplier.genotype().add_diagonal(&batch.bands, &mut self.moments.squares);
+                multiplier.genotype().add_diagonal(&batch.packed, &mut self.moments.squares);
             }
         }
     }

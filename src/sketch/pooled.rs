@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::GenotypeKernel;
-use crate::block::Band;
+use crate::block::PackedBlock;
 use crate::block::calls::SIDE;
 use crate::block::genotype::{self, Alleles, Calls, inverse_variance};
 use crate::linalg::simd::Simd;
@@ -50,19 +50,25 @@ impl PooledBatch {
         Self { calls, people, variants, dense_rows }
     }
 
-    /// Bands whose weights are the slopes. None unless the calls are packed.
-    fn bands(&self) -> Option<Vec<Band>> {
+    /// Packed blocks whose weights are the slopes. None unless the calls are packed.
+    fn packed_blocks(&self) -> Option<Vec<PackedBlock>> {
         let (Calls::Packed(packed), row_bytes) = (&self.calls, self.people.div_ceil(4)) else { return None };
-        let band = |(rows, variants): (&[u8], &[Option<PooledVariant>])| {
-            let mut band = Band::new(rows, self.people);
+        let packed_block = |(rows, variants): (&[u8], &[Option<PooledVariant>])| {
+            let mut packed_block = PackedBlock::new(rows, self.people);
             for (at, (row, &variant)) in rows.chunks_exact(row_bytes).zip(variants).enumerate() {
-                // A band counts the allele that is rarer among these people.
+                // A packed block counts the allele that is rarer among these people.
                 let (slope, centre) = line(variant, Alleles::in_packed(row, self.people).mean() > 1.0);
-                (band.weight[at], band.mean[at]) = (slope as f32, centre as f32);
+                (packed_block.weight[at], packed_block.mean[at]) = (slope as f32, centre as f32);
             }
-            band
+            packed_block
         };
-        Some(packed.par_chunks(SIDE * row_bytes).zip(self.variants.par_chunks(SIDE)).map(band).collect())
+        Some(
+            packed
+                .par_chunks(SIDE * row_bytes)
+                .zip(self.variants.par_chunks(SIDE))
+                .map(packed_block)
+                .collect(),
+        )
     }
 
     /// Runs of the variants, each with its rows of Zᵀ.
@@ -154,9 +160,10 @@ impl Scores {
         let entry = |vector: usize, at: usize| {
             batch.variants[at].map_or(0.0, |own| vectors[[vector, own.coordinate]])
         };
-        if let Some((kernel, bands)) = self.kernel.as_ref().and_then(|kernel| Some((kernel, batch.bands()?)))
+        if let Some((kernel, packed_blocks)) =
+            self.kernel.as_ref().and_then(|kernel| Some((kernel, batch.packed_blocks()?)))
         {
-            return kernel.add_weighted_calls(&bands, entry, &mut self.sums);
+            return kernel.add_weighted_calls(&packed_blocks, entry, &mut self.sums);
         }
         for (rows, block) in batch.blocks() {
             let own = Array2::from_shape_fn((vectors.nrows(), rows.len()), |(vector, at)| {
@@ -176,10 +183,10 @@ impl Scores {
                 });
             }
         };
-        match self.kernel.as_ref().and_then(|kernel| Some((kernel, batch.bands()?))) {
-            Some((kernel, bands)) => {
+        match self.kernel.as_ref().and_then(|kernel| Some((kernel, batch.packed_blocks()?))) {
+            Some((kernel, packed_blocks)) => {
                 let mut products = Array2::zeros((batch.variants.len(), self.sums.nrows()));
-                kernel.weighted_scores(&bands, products.view_mut());
+                kernel.weighted_scores(&packed_blocks, products.view_mut());
                 add(0..batch.variants.len(), products);
             }
             None => batch.blocks().for_each(|(rows, block)| add(rows, inner(block.view(), self.sums.view()))),

@@ -2,7 +2,7 @@ use ndarray::{Array2, ArrayView2, s};
 
 use super::*;
 use crate::block::calls::SIDE;
-use crate::block::{Band, genotype};
+use crate::block::{PackedBlock, genotype};
 use crate::linalg::random::Stream;
 use crate::linalg::simd::Simd;
 use crate::testing::{assert_close, batch, scatter, spiked_rows};
@@ -84,15 +84,15 @@ fn genotypes(variants: usize, samples: usize) -> Array2<f64> {
     })
 }
 
-fn bands(calls: ArrayView2<f64>) -> Batch<f32> {
-    let band = |rows: ArrayView2<f64>| {
+fn packed_blocks(calls: ArrayView2<f64>) -> Batch<f32> {
+    let packed_block = |rows: ArrayView2<f64>| {
         let mut packed = vec![0; rows.nrows() * rows.ncols().div_ceil(4)];
         for (row, bytes) in rows.rows().into_iter().zip(packed.chunks_mut(rows.ncols().div_ceil(4))) {
             assert!(genotype::pack(&row.to_vec(), bytes));
         }
-        Band::new(&packed, rows.ncols())
+        PackedBlock::new(&packed, rows.ncols())
     };
-    Batch { dense: Vec::new(), bands: calls.axis_chunks_iter(Axis(0), SIDE).map(band).collect() }
+    Batch { dense: Vec::new(), packed: calls.axis_chunks_iter(Axis(0), SIDE).map(packed_block).collect() }
 }
 
 #[test]
@@ -112,7 +112,7 @@ fn every_genotype_kernel_gives_the_dense_product_and_the_same_bits() {
             });
         }
         let probe = Probe::Vectors(omega.clone());
-        let run = |simd| fold(&probe, simd, [bands(calls.view())]).finish(&probe);
+        let run = |simd| fold(&probe, simd, [packed_blocks(calls.view())]).finish(&probe);
         let (moments, product) = run(Simd::PORTABLE);
         assert_close(&product, &omega.dot(&z.t()).dot(&z), 3e-6);
         assert_close(&moments.squares, &z.powi(2).sum_axis(Axis(0)), 1e-6);

@@ -10,7 +10,7 @@ use super::range::is_zero;
 use super::sparse;
 use super::target::Target;
 use super::warnings;
-use crate::block::Strip;
+use crate::block::CsrBlock;
 use crate::error::{Result, Warning};
 use crate::infer::Regions;
 use crate::kind::spiked::noise_from_trace;
@@ -181,7 +181,7 @@ impl Solution {
     }
 
     /// Σ (entry − fitted entry)² over these strips, each unordered pair once.
-    pub fn residual_squares(&self, strips: &[&Strip]) -> f64 {
+    pub fn residual_squares(&self, strips: &[&CsrBlock]) -> f64 {
         // A dilation's eigenvalues come in ± pairs that add alike between its sides.
         let values: Vec<f64> =
             self.eigenvalues.iter().map(|value| value * self.method.vectors_for(1) as f64).collect();
@@ -195,7 +195,7 @@ impl Solution {
             (entry - terms.sum::<f64>()).powi(2)
         };
         let of_strip =
-            |strip: &&Strip| strip.entries().filter(|(row, column, _)| row <= column).map(square).sum();
+            |strip: &&CsrBlock| strip.entries().filter(|(row, column, _)| row <= column).map(square).sum();
         strips.par_iter().map(of_strip).collect::<Vec<f64>>().iter().sum()
     }
 }

@@ -3,7 +3,7 @@
 use super::filter::Form;
 use super::layout::Layout;
 use crate::block::calls::SIDE;
-use crate::block::{Band, Batch, Centring, Dense, genotype};
+use crate::block::{Batch, Centring, Dense, PackedBlock, genotype};
 use crate::error::Result;
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
@@ -29,7 +29,7 @@ pub struct Blocks<T> {
     step: usize,
     /// The buffer of an earlier block, for the next one.
     spare: Vec<T>,
-    /// Rows in PLINK's code that wait for their band to fill.
+    /// Rows in PLINK's code that wait for their packed block to fill.
     staged: Vec<u8>,
     /// Rows of numbers that wait to be packed.
     unpacked: Vec<T>,
@@ -50,7 +50,7 @@ impl<T: Real> Blocks<T> {
     pub fn next_batch(&mut self, rows: &mut impl RowReader<T>, reading: &Reading) -> Result<Batch<T>> {
         let (mut batch, dimension) = (Batch::default(), self.dimension);
         if reading.packed_rows > 0 {
-            let dosages = self.next_calls(rows, reading, &mut batch.bands)?;
+            let dosages = self.next_calls(rows, reading, &mut batch.packed)?;
             batch.dense.extend((!dosages.is_empty()).then(|| Dense::new(dosages, dimension, false)));
         } else {
             let mut centring = Centring::new(dimension, self.form == Form::Numbers);
@@ -94,18 +94,18 @@ impl<T: Real> Blocks<T> {
         Ok(values)
     }
 
-    /// Packs hard calls into bands. Rows with dosages come back as standardised floats.
+    /// Packs hard calls into packed blocks. Rows with dosages come back as standardised floats.
     fn next_calls(
         &mut self,
         rows: &mut impl RowReader<T>,
         &Reading { packed_rows, dense_rows, .. }: &Reading,
-        bands: &mut Vec<Band>,
+        packed_blocks: &mut Vec<PackedBlock>,
     ) -> Result<Vec<T>> {
         let (dimension, Self { staged, unpacked, spare, .. }) = (self.dimension, self);
         let (row_bytes, room) = (dimension.div_ceil(4), dense_rows.max(1) * dimension);
         let mut dosages = std::mem::take(spare);
         staged.reserve_exact(SIDE * row_bytes);
-        while bands.len() * SIDE < packed_rows && dosages.len() < room && rows.has_rows()? {
+        while packed_blocks.len() * SIDE < packed_rows && dosages.len() < room && rows.has_rows()? {
             let most = SIDE - staged.len() / row_bytes;
             if !rows.read_packed(most, staged)? {
                 unpacked.clear();
@@ -121,12 +121,12 @@ impl<T: Real> Blocks<T> {
                 );
             }
             if staged.len() == SIDE * row_bytes {
-                bands.push(Band::new(staged, dimension));
+                packed_blocks.push(PackedBlock::new(staged, dimension));
                 staged.clear();
             }
         }
         if !staged.is_empty() {
-            bands.push(Band::new(staged, dimension));
+            packed_blocks.push(PackedBlock::new(staged, dimension));
             staged.clear();
         }
         Ok(dosages)

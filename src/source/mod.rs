@@ -1,7 +1,7 @@
 //! From files to blocks of numbers.
 //!
 //! Opening a [`Dataset`] reads only the files' metadata. A pass then deals its partitions, such as the
-//! row groups of Parquet, to lanes. Each lane fetches ahead of its own decoding.
+//! row groups of Parquet, to readers. Each reader fetches ahead of its own decoding.
 //!
 //! A module imports only from those above it in this table.
 //!
@@ -16,7 +16,7 @@
 //! | `formats` | The `Format` trait, and a folder for each format that is read in place |
 //! | `blocks` | From checked rows to the blocks of a batch |
 //! | `dataset` | All inputs as one table |
-//! | `lane` | A pass over a dataset's rows |
+//! | `reading` | A pass over a dataset's rows |
 //! | `entries`, `memory` | The other two inputs: edge lists, and a caller's arrays |
 
 mod blocks;
@@ -27,11 +27,11 @@ mod filter;
 pub(crate) mod foreign;
 pub(crate) mod formats;
 pub(crate) mod genome;
-mod lane;
 mod layout;
 pub(crate) mod memory;
 pub(crate) mod parquet;
 mod partition;
+mod reading;
 pub(crate) mod spelling;
 pub(crate) mod text;
 pub(crate) mod variants;
@@ -41,9 +41,9 @@ pub use dataset::Dataset;
 pub use filter::FilterCounts;
 pub(crate) use filter::{Form, Rules, Tally};
 pub(crate) use formats::Number;
-pub use lane::Lane;
-pub(crate) use lane::{Mark, Position};
 pub(crate) use layout::Layout;
 pub(crate) use partition::Partition;
+pub use reading::PartitionReader;
+pub(crate) use reading::{PartitionProgress, Position};
 #[cfg(feature = "cli")]
-pub(crate) use {formats::PackedHeader, lane::PartitionQueue};
+pub(crate) use {formats::PackedHeader, reading::PartitionQueue};

@@ -13,11 +13,11 @@ use crate::api::Input;
 use crate::api::entries::{with_entries, with_tables};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::federated;
-use crate::federated::planning::{site_method, site_recipe};
+use crate::federated::planning::{site_method, site_params};
 use crate::fit::{Passes, Publisher, fit};
 use crate::operator::EntryOperator;
 use crate::options::{Float, Order, Values};
-use crate::output::sketch::{Member, Round, SiteSketch, SketchHeader, Solving};
+use crate::output::sketch::{Round, SiteRecord, SiteSketch, SketchHeader, SolveParams};
 use crate::output::{ModelInput, Summary};
 use crate::storage::{self, Storage};
 
@@ -35,7 +35,7 @@ impl HeldEntries {
     }
 
     /// Refuses a sketch of these `sites` if it has entries that are held here.
-    pub fn refuse_repeats(&self, sites: &[Member]) -> Result<()> {
+    pub fn refuse_repeats(&self, sites: &[SiteRecord]) -> Result<()> {
         refuse_shared(sites.iter().flat_map(|site| &site.parts), self.sources.iter())
     }
 
@@ -90,7 +90,7 @@ impl Sketch {
         }
         let recipe = |sketch: &Self| {
             let options = sketch.site_options(true);
-            site_recipe(&options, &site_method(&options, 0, Values::Wide)?)
+            site_params(&options, &site_method(&options, 0, Values::Wide)?)
         };
         recipe(self)?.check(&recipe(other)?, "the sketch that it is added to")?;
         let folded = self.sums.iter().flat_map(|sums| &sums.header.sites).flat_map(|site| &site.parts);
@@ -133,11 +133,11 @@ impl Sketch {
         with_entries(self.entries.batches.clone().into(), &storage, options, |entries| {
             let method = site_method(options, 0, entries.shape.values)?;
             let header = SketchHeader {
-                recipe: site_recipe(options, &method)?,
-                solving: Solving::new(options),
+                recipe: site_params(options, &method)?,
+                solving: SolveParams::new(options),
                 input: ModelInput::of_entries(&options.input),
                 round: Round::opening(1),
-                sites: vec![Member { parts: self.entries.sources.clone(), ..new_site(method.float) }],
+                sites: vec![SiteRecord { parts: self.entries.sources.clone(), ..new_site(method.float) }],
             };
             Ok(Some(federated::entries::sketch(entries, header, &method, None, options, &|_| {})?.0))
         })

@@ -11,13 +11,13 @@ use self::entries::HeldEntries;
 use self::rows::Setup;
 use super::{Input, Location, Model, Pca};
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::federated::planning::{site_method, site_recipe};
+use crate::federated::planning::{site_method, site_params};
 use crate::federated::{self, estimate};
 use crate::fit::{Passes, Publisher};
 use crate::operator::Operator;
 use crate::options::{FitOptions, Float, Job, Order, Split, Values};
 use crate::output::Summary;
-use crate::output::sketch::{Member, SiteSketch, Stored};
+use crate::output::sketch::{SiteRecord, SiteSketch, SketchFile};
 use crate::runtime::on_threads;
 use crate::source::FilterCounts;
 use crate::source::memory::no_rows;
@@ -118,7 +118,7 @@ impl Sketch {
         let mut merge = || {
             let absent = || Error::new(ErrorCode::NoFiles, "there is no such sketch. Check the name");
             let object = storage.find(&location)?.ok_or_else(absent)?;
-            self.add(SiteSketch::read(&Stored::open(&storage, &object)?)?)
+            self.add(SiteSketch::read(&SketchFile::open(&storage, &object)?)?)
         };
         merge().map_err(|error| error.in_file(&location))
     }
@@ -162,7 +162,7 @@ impl Sketch {
         }
         let options = self.site_options(recipe.is_gram() || self.pca.options.exact);
         let values = if options.input.genotypes { Values::Dosages } else { Values::Narrow };
-        let own = site_recipe(&options, &site_method(&options, other.dimension(), values)?)?;
+        let own = site_params(&options, &site_method(&options, other.dimension(), values)?)?;
         if self.sums.is_none() {
             own.check(recipe, "the options")?;
         }
@@ -240,9 +240,9 @@ impl Sketch {
 }
 
 /// A site with no rows yet. Rows in memory have no files to be known by, so its id is random.
-fn new_site(precision: Float) -> Member {
+fn new_site(precision: Float) -> SiteRecord {
     let half = || RandomState::new().hash_one((std::process::id(), SystemTime::now()));
-    Member::new(format!("{:016x}{:016x}", half(), half()), 0, precision)
+    SiteRecord::new(format!("{:016x}{:016x}", half(), half()), 0, precision)
 }
 
 impl fmt::Debug for Sketch {

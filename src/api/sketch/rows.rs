@@ -2,12 +2,12 @@
 
 use super::{Sketch, new_site};
 use crate::api::Input;
-use crate::api::rows::Rows;
+use crate::api::rows::InputRows;
 use crate::error::{Error, ErrorCode, Result};
-use crate::federated::planning::{pass_options, site_method, site_recipe};
+use crate::federated::planning::{pass_options, site_method, site_params};
 use crate::operator::{Description, PassRequest};
 use crate::options::{FitOptions, Float, Missing, Precision, Values};
-use crate::output::sketch::{Names, Recipe, Round, SiteSketch, SketchHeader, Solving};
+use crate::output::sketch::{Names, Round, SiteSketch, SketchHeader, SketchParams, SolveParams};
 use crate::plan::Plan;
 use crate::runtime::on_threads;
 use crate::sketch::{GappedGram, Probe};
@@ -20,7 +20,7 @@ const MANY_ROWS: u64 = 1 << 30;
 
 /// What follows from the options and the dimension.
 pub(super) struct Setup {
-    recipe: Recipe,
+    recipe: SketchParams,
     probe: Probe,
     float: Float,
     /// The options that each update is planned by.
@@ -36,7 +36,7 @@ impl Sketch {
         let takes_all = samples.keep.is_empty() && samples.remove.is_empty();
         let merged = self.sums.as_ref().filter(|_| takes_all).map_or(0, SiteSketch::dimension);
         let length = self.setup.as_ref().map_or(merged, |setup| setup.stored_dimension);
-        let Some(mut rows) = Rows::open_wide(input, &options.input, length)? else { return Ok(()) };
+        let Some(mut rows) = InputRows::open_wide(input, &options.input, length)? else { return Ok(()) };
         if !takes_all {
             rows.memory.filter_samples(
                 &Storage::new(&options.limits)?,
@@ -65,7 +65,7 @@ impl Sketch {
             site.filters = description.filters.clone();
             SketchHeader {
                 recipe: setup.recipe.clone(),
-                solving: Solving::new(options),
+                solving: SolveParams::new(options),
                 input: description.input.clone(),
                 round: Round::opening(1),
                 sites: vec![site],
@@ -150,7 +150,7 @@ impl Sketch {
                 Probe::Vectors(basis::first(&method, None))
             };
             Ok(Setup {
-                recipe: site_recipe(&options, &method)?,
+                recipe: site_params(&options, &method)?,
                 planning: pass_options(&options, probe.width(), dimension),
                 probe,
                 float: method.float,

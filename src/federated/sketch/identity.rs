@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 use crate::error::Result;
 use crate::options::Float;
 use crate::output::short_hash;
-use crate::output::sketch::Member;
+use crate::output::sketch::SiteRecord;
 use crate::source::Dataset;
 use crate::storage::{Object, Storage, Task};
 
@@ -32,20 +32,20 @@ fn sample(storage: &Storage, files: &[&Arc<Object>]) -> Result<Vec<Sha256>> {
     Ok(hashes)
 }
 
-fn member(parts: impl IntoIterator<Item = Sha256>) -> Member {
+fn site_record(parts: impl IntoIterator<Item = Sha256>) -> SiteRecord {
     let mut parts: Vec<String> = parts.into_iter().map(short_hash).collect();
     parts.sort_unstable();
     let id = short_hash(Sha256::new().chain_update(parts.concat()));
-    Member { parts, ..Member::new(id, 0, Float::F64) }
+    SiteRecord { parts, ..SiteRecord::new(id, 0, Float::F64) }
 }
 
 /// With no rows yet.
-pub fn of_files(storage: &Storage, files: &[&Arc<Object>]) -> Result<Member> {
-    sample(storage, files).map(member)
+pub fn of_files(storage: &Storage, files: &[&Arc<Object>]) -> Result<SiteRecord> {
+    sample(storage, files).map(site)
 }
 
 /// The same where filters may take other people or variants from one file.
-pub fn of_dataset(storage: &Storage, dataset: &Dataset) -> Result<Member> {
+pub fn of_dataset(storage: &Storage, dataset: &Dataset) -> Result<SiteRecord> {
     let files: Vec<_> = dataset.partitions_by_file().map(|partitions| &partitions[0].object).collect();
     let mut names: Vec<_> =
         (0..dataset.coordinates.count().unwrap_or(0)).map(|at| dataset.coordinates.name(at)).collect();
@@ -61,5 +61,5 @@ pub fn of_dataset(storage: &Storage, dataset: &Dataset) -> Result<Member> {
             }
         }
     }
-    Ok(member(hashes))
+    Ok(site_record(hashes))
 }

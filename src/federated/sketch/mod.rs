@@ -10,7 +10,7 @@ use std::time::Instant;
 
 use self::checkpoint::SiteState;
 use self::site::{Site, Sketched};
-use super::contents::{Contents, Made};
+use super::contents::{Contents, SketchSummary};
 use super::entries;
 use super::planning::site_method;
 use crate::error::{Error, ErrorCode, Result};
@@ -30,7 +30,7 @@ pub fn sketch(
     basis: Option<&Location>,
     options: &FitOptions,
     progress: OnProgress,
-) -> Result<Made> {
+) -> Result<SketchSummary> {
     let flags = [
         ("--align-to", &options.refit.align_to),
         ("--next-basis", &options.next_basis),
@@ -61,7 +61,10 @@ pub fn sketch(
     allocator::release();
     let checksum = sketch.write(&storage, output)?;
     site.state.iter().try_for_each(|state| state.checkpoints.discard())?;
-    Ok(Made { resumed, ..Made::new(Contents::of_sketch(&sketch), checksum, warnings, &storage, start) })
+    Ok(SketchSummary {
+        resumed,
+        ..SketchSummary::new(Contents::of_sketch(&sketch), checksum, warnings, &storage, start)
+    })
 }
 
 fn of_entries(site: &Site, basis: Option<Basis>) -> Result<Sketched> {
@@ -69,8 +72,8 @@ fn of_entries(site: &Site, basis: Option<Basis>) -> Result<Sketched> {
     let files = EntryFiles::open(storage, site.listed.clone(), options)?;
     refuse_overwriting(files.listed.iter().map(|file| &file.location), site.output)?;
     let method = site_method(options, 0, files.shape.values)?;
-    let member = identity::of_files(storage, &files.with_rows())?;
-    let header = site.header(&method, ModelInput::of_entries(&options.input), member)?;
+    let record = identity::of_files(storage, &files.with_rows())?;
+    let header = site.header(&method, ModelInput::of_entries(&options.input), record)?;
     let sketched = entries::sketch(files, header, &method, basis, options, site.progress);
     let (mut sketch, warnings) = sketched.map_err(|error| match error.code() {
         ErrorCode::ChangedInput => error.in_file(&site.inputs[0]),

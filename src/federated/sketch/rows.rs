@@ -13,7 +13,7 @@ use crate::operator::rows::ColumnFold;
 use crate::operator::{FileRows, Operator, Partial, PassRequest, RowOperator, Saver};
 use crate::options::{Float, Order, Precision};
 use crate::output::ModelInput;
-use crate::output::sketch::{Basis, Names, SiteSketch, Stored};
+use crate::output::sketch::{Basis, Names, SiteSketch, SketchFile};
 use crate::output::state::RecordWriter;
 use crate::plan::Plan;
 use crate::refit::position::SavedPosition;
@@ -66,7 +66,7 @@ pub fn sketch(site: &Site, basis: Option<Basis>) -> Result<Sketched> {
     };
     // Like the footers, the writing has the memory to itself.
     let bytes = 8 * dimension * (width + 12) + names.coordinates.bytes();
-    shape.footer_bytes = shape.footer_bytes.max(bytes + Stored::overhead(bytes));
+    shape.footer_bytes = shape.footer_bytes.max(bytes + SketchFile::overhead(bytes));
     shape.catalog_bytes += site.held + 8 * dimension * (given + 8) + names.coordinates.bytes();
     let mut planning = pass_options(options, width, dimension);
     if round == 0 {

@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use super::checkpoint::SiteState;
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::federated::planning::site_recipe;
+use crate::federated::planning::site_params;
 use crate::options::{FitOptions, Float, Method, Precision};
 use crate::output::ModelInput;
-use crate::output::sketch::{Basis, Member, Recipe, Round, SiteSketch, SketchHeader, Solving, Stored};
+use crate::output::sketch::{
+    Basis, Round, SiteRecord, SiteSketch, SketchFile, SketchHeader, SketchParams, SolveParams,
+};
 use crate::runtime::OnProgress;
 use crate::storage::{Location, Object, Storage, refuse_overwriting};
 
@@ -23,7 +25,7 @@ pub struct Site<'a> {
     /// With the basis's recipe filled in.
     pub options: FitOptions,
     /// The recipe and the round of the basis, if there is one.
-    opened: Option<(Recipe, Round)>,
+    opened: Option<(SketchParams, Round)>,
     pub progress: OnProgress<'a>,
     /// That of `--state`, and the memory that it takes.
     pub state: Option<SiteState<'a>>,
@@ -61,8 +63,8 @@ impl<'a> Site<'a> {
                 "there is no such basis. Name the file that `fadi fit --next-basis` wrote",
             )
         };
-        let stored = Stored::open(self.storage, &self.storage.find(file)?.ok_or_else(absent)?)?;
-        self.options.limits.require(stored.bytes() + Stored::overhead(stored.bytes()))?;
+        let stored = SketchFile::open(self.storage, &self.storage.find(file)?.ok_or_else(absent)?)?;
+        self.options.limits.require(stored.bytes() + SketchFile::overhead(stored.bytes()))?;
         let (basis, round) = Basis::read(&stored)?;
         let recipe = basis.header.recipe.clone();
         // The basis settles the shape.
@@ -82,21 +84,27 @@ impl<'a> Site<'a> {
     }
 
     /// Refuses, before the pass, a site that the basis does not know.
-    pub fn header(&self, method: &Method, input: ModelInput, member: Member) -> Result<SketchHeader> {
+    pub fn header(&self, method: &Method, input: ModelInput, record: SiteRecord) -> Result<SketchHeader> {
         let (recipe, round) = match self.opened.clone() {
             Some(opened) => opened,
             None => {
-                let recipe = site_recipe(&self.options, method)?;
+                let recipe = site_params(&self.options, method)?;
                 let round = Round::opening(usize::from(!recipe.needs_round_zero()));
                 (recipe, round)
             }
         };
-        if round.basis.is_some() && round.expected_sites.iter().all(|site| site.id != member.id) {
+        if round.basis.is_some() && round.expected_sites.iter().all(|site| site.id != record.id) {
             let problem = "these rows are not those of any site of the first round. Give the same files and filters in every round, or start the rounds again";
             return Err(Error::new(ErrorCode::Mismatch, problem).in_file(&self.inputs[0]));
         }
         self.storage.check_writable(self.output)?;
-        Ok(SketchHeader { recipe, solving: Solving::new(&self.options), input, round, sites: vec![member] })
+        Ok(SketchHeader {
+            recipe,
+            solving: SolveParams::new(&self.options),
+            input,
+            round,
+            sites: vec![record],
+        })
     }
 
     /// Fills in what the pass showed of the site, and refuses rows that changed since the last round.
@@ -105,7 +113,7 @@ impl<'a> Site<'a> {
         let (own, trace) = (&mut sites[0], sketch.moments.squares.sum());
         (own.rows, own.precision, own.trace) =
             (sketch.moments.count, precision, (round.round > 0).then_some(trace));
-        let differs = |before: &Member| {
+        let differs = |before: &SiteRecord| {
             before.rows != own.rows
                 || before.trace.is_some_and(|known| (known - trace).abs() > SAME_TRACE * known)
         };

@@ -27,7 +27,7 @@ use crate::output::weights::WeightsReader;
 use crate::plan::Reading;
 use crate::runtime::{OnProgress, Progress, allocator, on_threads, overlap};
 use crate::source::variants::VariantReader;
-use crate::source::{Coordinates, Dataset, FilterCounts, Lane};
+use crate::source::{Coordinates, Dataset, FilterCounts, PartitionReader};
 use crate::storage::{Location, Storage, refuse_overwriting};
 
 /// The outcome of a projection. It is also what `--json` prints.
@@ -206,13 +206,13 @@ fn add_up(
     plausibility: &mut Plausibility,
     progress: OnProgress,
 ) -> Result<ProjectionSums> {
-    let mut lane = Lane::<f64>::new(dataset, &dataset.partitions, reading);
+    let mut reader = PartitionReader::<f64>::new(dataset, &dataset.partitions, reading);
     let rank = panel.weights.ncols();
     let (mut sums, mut done) = (ProjectionSums::new(dataset.dimension, rank), 0);
     let standardizer =
         |found: &Match| Standardizer::new(panel.alt_frequency[found.variant as usize], found.swapped);
     overlap(
-        |_| lane.next_variants(),
+        |_| reader.next_variants(),
         |(rows, calls)| {
             let own = &matches[done..][..rows.len()];
             let weights = Array2::from_shape_fn((own.len(), rank), |(row, component)| {

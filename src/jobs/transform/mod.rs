@@ -22,7 +22,7 @@ use crate::output::{
 use crate::plan::Reading;
 use crate::runtime::{OnProgress, Progress, on_threads, overlap};
 use crate::source::formats::{IdSurvey, Ids};
-use crate::source::{Coordinates, Dataset, FilterCounts, Lane, Layout, Number};
+use crate::source::{Coordinates, Dataset, FilterCounts, Layout, Number, PartitionReader};
 use crate::storage::{Location, Storage, refuse_overwriting};
 
 /// How scores are written.
@@ -186,7 +186,7 @@ impl Job<'_> {
         let (step, partitions) =
             (self.reading.dense_rows, self.parts.iter().flat_map(|part| part.partitions));
         let total = partitions.clone().map(|partition| partition.rows as u64).sum();
-        let mut lane = Lane::<T>::new(self.dataset, partitions, self.reading);
+        let mut reader = PartitionReader::<T>::new(self.dataset, partitions, self.reading);
         // Each batch lies in one file: its part, its rows, and whether it is that file's last.
         let mut batches = self.parts.iter().enumerate().flat_map(|(index, part)| {
             let rows: usize = part.partitions.iter().map(|partition| partition.rows).sum();
@@ -195,9 +195,9 @@ impl Job<'_> {
         let decode = |used: Option<(_, Vec<T>)>| {
             if let Some((_, mut buffer)) = used {
                 buffer.clear();
-                lane.recycle(buffer);
+                reader.recycle(buffer);
             }
-            batches.next().map(|batch| Ok((batch, lane.next_rows(batch.1)?))).transpose()
+            batches.next().map(|batch| Ok((batch, reader.next_rows(batch.1)?))).transpose()
         };
 
         let (mut open_ids, mut open_writer, mut done) = (None::<Ids>, None::<ScoreWriter>, 0);

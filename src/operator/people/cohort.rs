@@ -14,7 +14,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::operator::variants::{read_calls, read_names, read_variants, require_variant_names};
 use crate::operator::{Control, Partial, PassRequest, PooledVariants};
 use crate::options::{FitOptions, Float, Kernel, Missing};
-use crate::output::sketch::Stored;
+use crate::output::sketch::SketchFile;
 use crate::plan::Reading;
 use crate::runtime::{allocator, on_threads};
 use crate::sketch::{PooledBatch, PooledVariant, Scores, Sketch};
@@ -129,7 +129,8 @@ impl<'a> Cohort<'a> {
         let sums = 8 * width * dimension + VARIANT_BYTES * shape.rows as usize;
         let held = held
             + sums
-            + (8 * width * dimension + VariantReader::BYTES + shape.footer_bytes).max(Stored::overhead(sums));
+            + (8 * width * dimension + VariantReader::BYTES + shape.footer_bytes)
+                .max(SketchFile::overhead(sums));
         let float = if self.options.kernel == Kernel::Blas { Float::F64 } else { float };
         let mut step = width.max(1);
         loop {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::cohort::Cohort;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::FitOptions;
-use crate::output::sketch::Stored;
+use crate::output::sketch::SketchFile;
 use crate::source::formats::drop_companions;
 use crate::source::variants::VariantField;
 use crate::source::{Dataset, SampleIndex};
@@ -33,7 +33,7 @@ fn group(storage: &Storage, mut files: Vec<Arc<Object>>, options: &FitOptions) -
     let mut passed_over = None;
     for object in &files {
         let file = [object.location.clone()];
-        let is_result = || Stored::open(storage, object).is_ok_and(|stored| stored.is_result());
+        let is_result = || SketchFile::open(storage, object).is_ok_and(|stored| stored.is_result());
         let dataset =
             match Dataset::open_unfiltered(storage, &file, &options.input, options.limits.memory_cap(), None)
             {

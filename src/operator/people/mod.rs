@@ -15,7 +15,7 @@ use crate::block::{Sampler, VariantSample};
 use crate::error::{Result, Warning};
 use crate::infer::call_rates;
 use crate::options::{FitOptions, Float};
-use crate::output::sketch::{Basis, Member, Recipe, Round, SiteSketch, SketchHeader, Solving};
+use crate::output::sketch::{Basis, Round, SiteRecord, SiteSketch, SketchHeader, SketchParams, SolveParams};
 use crate::output::{Model, ModelInput};
 use crate::plan::Plan;
 use crate::runtime::allocator;
@@ -124,13 +124,13 @@ impl Operator for PeopleOperator<'_> {
         let mut of_frequencies = Vec::new();
         for (index, cohort) in self.cohorts.iter().enumerate() {
             let counts = cohort.count(held, control)?;
-            let site = Member {
+            let site = SiteRecord {
                 filters: cohort.dataset.filter_counts(),
-                ..Member::new(index.to_string(), counts.people, Float::F64)
+                ..SiteRecord::new(index.to_string(), counts.people, Float::F64)
             };
             let header = SketchHeader {
-                recipe: Recipe::new(options, &self.plan.method),
-                solving: Solving::default(),
+                recipe: SketchParams::new(options, &self.plan.method),
+                solving: SolveParams::default(),
                 input: ModelInput::of_rows(&cohort.dataset, &options.input),
                 round: Round::opening(0),
                 sites: vec![site],

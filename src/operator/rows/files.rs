@@ -1,7 +1,7 @@
 //! Rows in files, as a source for the row operator.
 
 use super::{BatchReader, RowSource, Value, VariantVisitor};
-use crate::block::{Band, Batch};
+use crate::block::{Batch, PackedBlock};
 use crate::error::{Result, Warning};
 use crate::infer::Hotspots;
 use crate::operator::Description;
@@ -10,7 +10,7 @@ use crate::options::{ByteSize, ColumnOptions, FitOptions, Float, Limits, Shape};
 use crate::output::{Model, ModelInput, TableWriter};
 use crate::plan::{Plan, Reading};
 use crate::source::variants::VariantReader;
-use crate::source::{Dataset, Lane, Mark, Position, Rules};
+use crate::source::{Dataset, PartitionProgress, PartitionReader, Position, Rules};
 use crate::storage::{Location, Storage};
 
 #[derive(Clone, Copy)]
@@ -55,7 +55,7 @@ impl RowSource for FileRows<'_> {
     }
 
     fn readers<T: Value>(&self, reading: Reading, from: &Position) -> Vec<impl BatchReader<T>> {
-        Lane::deal_from(self.dataset, reading, from)
+        PartitionReader::deal_from(self.dataset, reading, from)
     }
 
     fn refuse_overwriting(&self, output: &Location) -> Result<()> {
@@ -79,21 +79,21 @@ impl RowSource for FileRows<'_> {
     }
 }
 
-impl<T: Value> BatchReader<T> for Lane<'_, T> {
+impl<T: Value> BatchReader<T> for PartitionReader<'_, T> {
     fn next_batch(&mut self) -> Result<Batch<T>> {
-        Lane::next_batch(self)
+        PartitionReader::next_batch(self)
     }
 
     fn next_rows(&mut self, most: usize) -> Result<Vec<T>> {
-        Lane::next_rows(self, most)
+        PartitionReader::next_rows(self, most)
     }
 
-    fn take_marks(&mut self) -> Vec<Mark> {
-        Lane::take_marks(self)
+    fn take_marks(&mut self) -> Vec<PartitionProgress> {
+        PartitionReader::take_marks(self)
     }
 
     fn recycle(&mut self, buffer: Vec<T>) {
-        Lane::recycle(self, buffer);
+        PartitionReader::recycle(self, buffer);
     }
 }
 
@@ -104,7 +104,7 @@ fn weights_memory(shape: &Shape, rank: usize, limits: &Limits) -> (usize, usize)
     let file = TableWriter::BYTES.min((4 * (8 * rank + 128)).saturating_mul(shape.rows as usize));
     let names = VariantReader::BYTES + shape.footer_bytes + Hotspots::bytes(rank, shape.rows);
     // A batch has up to 16 packed rows for each row of floats, and each has its weights.
-    (vectors + file + names + Band::bytes_for(shape.dimension), 16 * 32 * (rank + 8))
+    (vectors + file + names + PackedBlock::bytes_for(shape.dimension), 16 * 32 * (rank + 8))
 }
 
 /// Has the planner leave room for the pass for the weights, so that a refusal names a cap that serves it too.

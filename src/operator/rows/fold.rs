@@ -13,7 +13,7 @@ use crate::options::Float;
 use crate::plan::{Plan, Reading};
 use crate::runtime::{each_on_a_thread, overlap};
 use crate::sketch::{Multiplier, Probe, Sketch};
-use crate::source::{Mark, Position};
+use crate::source::{PartitionProgress, Position};
 
 /// A sketch for each thread pays only if there are this many rows for each vector of the probe.
 const ROWS_PER_VECTOR: u64 = 8;
@@ -27,7 +27,7 @@ pub struct Folder<T> {
 }
 
 /// A batch, and how far it brings its partitions.
-type MarkedBatch<T> = (Batch<T>, Vec<Mark>);
+type MarkedBatch<T> = (Batch<T>, Vec<PartitionProgress>);
 
 impl<T: Value> Folder<T> {
     pub fn new(plan: &Plan, float: Float) -> Self {
@@ -136,7 +136,7 @@ fn fold_apart<T: Value, R: BatchReader<T>>(
 ) -> Result<()> {
     let failed = AtomicBool::new(false);
     // Gives whether the reader is used up.
-    let run = |reader: &mut R, sketch: &mut Sketch, marks: &mut Vec<Mark>| loop {
+    let run = |reader: &mut R, sketch: &mut Sketch, marks: &mut Vec<PartitionProgress>| loop {
         let mut batch = reader.next_batch().inspect_err(|_| failed.store(true, Ordering::Relaxed))?;
         if batch.rows() == 0 {
             return Ok(true);

@@ -11,7 +11,7 @@ use crate::options::{ColumnOptions, FitOptions, Shape};
 use crate::output::ModelInput;
 use crate::plan::{Plan, Reading};
 use crate::source::memory::{Cursor, Memory};
-use crate::source::{FilterCounts, Form, Mark, Position, Rules, Tally};
+use crate::source::{FilterCounts, Form, PartitionProgress, Position, Rules, Tally};
 
 pub struct MemoryRows<'a> {
     memory: &'a Memory<'a>,
@@ -91,7 +91,7 @@ impl RowSource for MemoryRows<'_> {
     fn readers<T: Value>(&self, reading: Reading, _: &Position) -> Vec<impl BatchReader<T>> {
         self.tallies().clear();
         let reader = |rows| MemoryReader { cursor: Cursor::new(self.memory, rows), reading, source: self };
-        self.memory.runs(reading.lanes).map(reader).collect()
+        self.memory.runs(reading.readers).map(reader).collect()
     }
 
     fn end_pass(&self, are_centred: bool) -> Result<()> {
@@ -130,7 +130,7 @@ impl<T: Value> BatchReader<T> for MemoryReader<'_, T> {
         self.cursor.next_rows(most)
     }
 
-    fn take_marks(&mut self) -> Vec<Mark> {
+    fn take_marks(&mut self) -> Vec<PartitionProgress> {
         Vec::new()
     }
 

@@ -24,7 +24,7 @@ use crate::sketch::Sketch;
 use crate::solve::Solution;
 use crate::source::memory::Copied;
 use crate::source::variants::Variants;
-use crate::source::{Mark, Number, Position, Rules};
+use crate::source::{Number, PartitionProgress, Position, Rules};
 use crate::storage::Location;
 
 /// A type that rows are multiplied in: f32 or f64.
@@ -41,7 +41,7 @@ pub trait BatchReader<T>: Send {
     fn next_rows(&mut self, most: usize) -> Result<Vec<T>>;
 
     /// How far the batches since the last call have brought their partitions.
-    fn take_marks(&mut self) -> Vec<Mark>;
+    fn take_marks(&mut self) -> Vec<PartitionProgress>;
 
     /// Takes back the buffer of a batch that has been used.
     fn recycle(&mut self, buffer: Vec<T>);

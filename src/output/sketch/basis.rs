@@ -3,8 +3,8 @@
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
-use super::sealed::{self, Content, Stored};
-use super::{Member, Names, Recipe, Round};
+use super::container::{self, Content, SketchFile};
+use super::{Names, Round, SiteRecord, SketchParams};
 use crate::error::Result;
 use crate::options::Float;
 use crate::output::table::misshapen;
@@ -12,11 +12,11 @@ use crate::storage::{AtomicFile, Location, Storage};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct BasisHeader {
-    pub recipe: Recipe,
+    pub recipe: SketchParams,
     /// The round that it opens.
     pub round: usize,
     /// Those that must answer.
-    pub sites: Vec<Member>,
+    pub sites: Vec<SiteRecord>,
     /// The widths of the earlier rounds, added up.
     pub earlier_width: usize,
     /// The least that the sites must multiply in.
@@ -43,7 +43,7 @@ impl Basis {
         let (mut file, mut columns) = (storage.create(location)?, self.names.columns());
         columns.add_numbers("pooled_mean", self.pooled_mean.as_ref());
         columns.add_numbers("scale", self.scale.as_ref());
-        let id = sealed::write(
+        let id = container::write(
             &mut file,
             Self::FORMAT,
             serde_json::json!(self.header),
@@ -55,7 +55,7 @@ impl Basis {
 
     /// The basis, and the round that it opens.
     #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only `fadi sketch` answers a basis"))]
-    pub fn read(stored: &Stored) -> Result<(Self, Round)> {
+    pub fn read(stored: &SketchFile) -> Result<(Self, Round)> {
         let read = || {
             let Content::<BasisHeader> { header, checksum, columns, vectors } =
                 stored.read(Self::FORMAT, "fadi fit --next-basis")?;

@@ -5,7 +5,7 @@ use std::io::Write;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::sealed::{self, Content, Stored};
+use super::container::{self, Content, SketchFile};
 use super::{Names, SiteSketch, SketchHeader};
 use crate::block::Moments;
 use crate::error::Result;
@@ -42,7 +42,7 @@ impl SiteSketch {
         }
         columns.add_numbers("present", self.present.as_ref());
         columns.add_numbers("pooled_mean", self.pooled_mean.as_ref());
-        sealed::write(sink, Self::FORMAT, serde_json::json!(footer), &columns, self.product.view())
+        container::write(sink, Self::FORMAT, serde_json::json!(footer), &columns, self.product.view())
     }
 
     /// Gives the checksum.
@@ -58,10 +58,10 @@ impl SiteSketch {
     }
 
     pub fn from_bytes(bytes: impl Into<Bytes>) -> Result<Self> {
-        Self::read(&Stored::in_memory(bytes.into())?)
+        Self::read(&SketchFile::in_memory(bytes.into())?)
     }
 
-    pub fn read(stored: &Stored) -> Result<Self> {
+    pub fn read(stored: &SketchFile) -> Result<Self> {
         let content = stored.read(Self::FORMAT, "fadi sketch");
         content
             .and_then(|content| Self::of(content).ok_or_else(misshapen))

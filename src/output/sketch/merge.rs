@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use ndarray::Array2;
 
-use super::{Member, SiteSketch, SketchHeader, Solving};
+use super::{SiteRecord, SiteSketch, SketchHeader, SolveParams};
 use crate::block::Moments;
 use crate::error::{Error, ErrorCode, Result};
 use crate::sketch::{Centre, merge_by_centres};
@@ -15,7 +15,7 @@ impl SiteSketch {
     pub fn merge(&mut self, mut other: Self, owner: &str) -> Result<()> {
         self.check(&other, owner)?;
         if self.header.solving != other.header.solving {
-            self.header.solving = Solving::default();
+            self.header.solving = SolveParams::default();
         }
         self.header.sites.append(&mut other.header.sites);
         self.header.sites.sort_by(|a, b| a.id.cmp(&b.id));
@@ -124,7 +124,7 @@ impl SiteSketch {
     }
 }
 
-fn refuse_repeats(ours: &[Member], theirs: &[Member]) -> Result<()> {
+fn refuse_repeats(ours: &[SiteRecord], theirs: &[SiteRecord]) -> Result<()> {
     let known: HashSet<&String> = ours.iter().flat_map(|site| site.parts.iter().chain([&site.id])).collect();
     let repeated =
         theirs.iter().find(|site| site.parts.iter().chain([&site.id]).any(|id| known.contains(id)));

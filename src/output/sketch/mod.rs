@@ -2,20 +2,20 @@
 //! `docs/formats.md` describes its file, and that of the basis which the sites multiply by next.
 
 mod basis;
+mod container;
 mod file;
 mod frequencies;
 mod merge;
 mod names;
-mod recipe;
-mod sealed;
+mod params;
 
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
 pub use basis::{Basis, BasisHeader};
+pub use container::SketchFile;
 pub use names::Names;
-pub use recipe::{Recipe, Solving};
-pub use sealed::Stored;
+pub use params::{SketchParams, SolveParams};
 
 use super::ModelInput;
 use crate::block::{GappedMoments, Moments};
@@ -25,7 +25,7 @@ use crate::source::FilterCounts;
 
 /// One site's part in a sketch.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Member {
+pub struct SiteRecord {
     /// Follows from the site's data, so it is the same in every round.
     pub id: String,
     /// The same for each of its files, so that none is counted twice.
@@ -37,7 +37,7 @@ pub struct Member {
     pub filters: FilterCounts,
 }
 
-impl Member {
+impl SiteRecord {
     pub fn new(id: String, rows: u64, precision: Float) -> Self {
         Self { id, parts: Vec::new(), rows, trace: None, precision, filters: FilterCounts::default() }
     }
@@ -51,7 +51,7 @@ pub struct Round {
     /// The id of the basis that opened the round, if one did.
     pub basis: Option<String>,
     /// The sites of the round before, all of which this one needs.
-    pub expected_sites: Vec<Member>,
+    pub expected_sites: Vec<SiteRecord>,
     /// The widths of the earlier rounds, added up.
     pub earlier_width: usize,
 }
@@ -65,13 +65,13 @@ impl Round {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct SketchHeader {
-    pub recipe: Recipe,
-    pub solving: Solving,
+    pub recipe: SketchParams,
+    pub solving: SolveParams,
     pub input: ModelInput,
     #[serde(flatten)]
     pub round: Round,
     /// Sorted by id.
-    pub sites: Vec<Member>,
+    pub sites: Vec<SiteRecord>,
 }
 
 #[derive(Clone, Debug)]

@@ -4,8 +4,8 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, Int64Array, StringArray};
 use ndarray::Array1;
 
-use super::Recipe;
-use super::sealed::Columns;
+use super::SketchParams;
+use super::container::Columns;
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::Coordinates;
 use crate::source::entries::Id;
@@ -53,7 +53,7 @@ impl Names {
     }
 
     /// None if the columns lack what the `recipe` calls for.
-    pub(super) fn of(columns: &Columns, first_side: Option<usize>, recipe: &Recipe) -> Option<Self> {
+    pub(super) fn of(columns: &Columns, first_side: Option<usize>, recipe: &SketchParams) -> Option<Self> {
         let text = |name: &str| columns.get(name)?.as_string_opt().cloned();
         if recipe.adds_people() {
             let pos = Int64Array::from_iter_values(columns.numbers("pos")?.into_iter().map(|pos| pos as i64));

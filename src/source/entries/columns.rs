@@ -84,7 +84,7 @@ pub struct Columns {
     /// In a network without weights, a column of numbers that may have been meant as those.
     pub passed_over: Option<String>,
     /// What to say of an excluded name that is nearly that of the weights.
-    pub slip: Option<String>,
+    pub typo_hint: Option<String>,
 }
 
 impl Columns {
@@ -147,7 +147,7 @@ impl Columns {
                 )));
             }
         }
-        let slip = |name: &String| {
+        let typo_hint = |name: &String| {
             let advice = suggestion(name, names[2..].iter().copied());
             (find(name).is_none() && named.value_column.is_none() && !advice.is_empty()).then(|| {
                 format!("--exclude-columns {name:?} names no column, so the weights stay in.{advice}")
@@ -162,7 +162,7 @@ impl Columns {
                 && find(name).is_some_and(DataType::is_numeric)
         };
         Ok(Self {
-            slip: excluded.iter().find_map(slip),
+            typo_hint: excluded.iter().find_map(typo_hint),
             passed_over: names_in_file().find(may_be_weight).cloned(),
             is_narrow: names.get(2).and_then(|name| find(name)).is_none_or(is_narrow),
             names: names.into_iter().map(str::to_owned).collect(),

@@ -140,7 +140,7 @@ impl<'a> EntryFiles<'a> {
             );
             self.warnings.push(Warning::new("unweighted", message));
         }
-        if let Some(message) = columns.slip.as_ref().filter(|_| self.full.is_empty()) {
+        if let Some(message) = columns.typo_hint.as_ref().filter(|_| self.full.is_empty()) {
             self.warnings.push(Warning::new("option_unused", message));
         }
         self.has_values = columns.has_values();

@@ -1,14 +1,14 @@
 //! A matrix that comes as a list of its entries: the edges of a network, or observed values.
 //!
-//! The files are read once. Ids become numbers, and the entries are sorted into strips of rows, where
-//! repeats meet. Each later pass runs over the strips, in memory or in a temporary file.
+//! The files are read once. Ids become numbers, and the entries are sorted into CSR blocks of rows, where
+//! repeats meet. Each later pass runs over the CSR blocks, in memory or in a temporary file.
 
 mod columns;
+mod csr_blocks;
 mod files;
 mod nodes;
 mod sort;
 mod spool;
-mod strips;
 
 use std::sync::Arc;
 
@@ -16,12 +16,12 @@ use arrow_array::{Array, StringArray};
 
 use self::columns::Batch;
 pub use self::columns::Id;
+pub use self::csr_blocks::CsrBlocks;
 pub use self::files::{BATCH_ROWS, EntryFiles, Tables};
 use self::nodes::Nodes;
 pub use self::nodes::keys;
 use self::sort::{Conflict, Pairs, Sorter};
 use self::spool::Spool;
-pub use self::strips::Strips;
 use super::filter::FilterCounts;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{Extent, Repeats, Shape};
@@ -107,22 +107,22 @@ impl<'a> Listed<'a> {
         Shape { dimension, catalog_bytes, decoder_bytes: 0, ..shape }
     }
 
-    /// The most that the strips can take.
-    pub fn strip_bytes(&self) -> usize {
+    /// The most that the CSR blocks can take.
+    pub fn csr_block_bytes(&self) -> usize {
         let has_values = self.files.has_values || self.files.options.entries.repeats == Repeats::Sum;
         2 * self.entries as usize * if has_values { 12 } else { 4 } + 8 * self.ids.len()
     }
 
-    /// Sorts the entries into strips, of which `keep_bytes` stay in memory. The warnings tell what
+    /// Sorts the entries into CSR blocks, of which `keep_bytes` stay in memory. The warnings tell what
     /// was done about repeats.
-    pub fn into_strips(self, keep_bytes: usize) -> Result<(Strips, Vec<Warning>)> {
+    pub fn into_csr_blocks(self, keep_bytes: usize) -> Result<(CsrBlocks, Vec<Warning>)> {
         let Self { files, budget, ids, first_side, places, degrees, spool, blocks, .. } = self;
         let repeats = files.options.entries.repeats;
         let sorter = Sorter::new(&spool, budget, degrees, repeats);
         let buckets = sorter.deal(blocks, &places)?;
         drop(places);
         match sorter.sort(buckets, keep_bytes)? {
-            Ok((strips, tally)) => Ok((strips, tally.warnings(repeats, first_side.is_some()))),
+            Ok((csr_blocks, tally)) => Ok((csr_blocks, tally.warnings(repeats, first_side.is_some()))),
             Err(conflict) => Err(blame(files, &ids, conflict).unwrap_or_else(|error| error)),
         }
     }

@@ -1,16 +1,16 @@
-//! From entries in any order to strips, within a fixed memory.
+//! From entries in any order to CSR blocks, within a fixed memory.
 //!
 //! Each entry off the diagonal is cut into two halves, one for each of its rows. One scan deals the
-//! halves to buckets, one for each strip. A bucket is then small enough to sort, and all listings of
+//! halves to buckets, one for each CSR block. A bucket is then small enough to sort, and all listings of
 //! a pair meet in it, whichever way round they were given.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::spool::{Spool, Stored};
-use super::strips::{Kept, Strips};
-use crate::block::Strip;
+use super::csr_blocks::{CsrBlocks, Kept};
+use super::spool::{Spool, Spooled};
+use crate::block::CsrBlock;
 use crate::error::{Result, Warning};
 use crate::options::Repeats;
 use crate::plan::EntryBudget;
@@ -19,7 +19,7 @@ use crate::plan::EntryBudget;
 const BACKWARD: u32 = 1 << 31;
 
 /// Pairs of numbers, with their values if the input has any.
-pub struct Pairs(Stored<[u32; 2]>, Stored<f64>);
+pub struct Pairs(Spooled<[u32; 2]>, Spooled<f64>);
 
 impl Pairs {
     pub fn store(spool: &Spool, pairs: Vec<[u32; 2]>, values: Vec<f64>) -> Result<Self> {
@@ -56,37 +56,37 @@ pub struct Sorter<'a> {
     spool: &'a Spool,
     budget: EntryBudget,
     repeats: Repeats,
-    /// The rows of each strip.
-    strips: Vec<Range<usize>>,
+    /// The rows of each CSR block.
+    csr_blocks: Vec<Range<usize>>,
 }
 
 impl<'a> Sorter<'a> {
     pub fn new(spool: &'a Spool, budget: EntryBudget, degrees: Vec<u64>, repeats: Repeats) -> Self {
-        let (mut strips, mut first, mut halves) = (Vec::new(), 0, 0);
+        let (mut csr_blocks, mut first, mut halves) = (Vec::new(), 0, 0);
         for (row, &degree) in degrees.iter().enumerate() {
-            if halves + degree > budget.strip_length() as u64 && row > first {
-                strips.push(first..row);
+            if halves + degree > budget.csr_block_length() as u64 && row > first {
+                csr_blocks.push(first..row);
                 (first, halves) = (row, 0);
             }
             halves += degree;
         }
-        strips.push(first..degrees.len());
-        Self { spool, budget, repeats, strips }
+        csr_blocks.push(first..degrees.len());
+        Self { spool, budget, repeats, csr_blocks }
     }
 
     /// `places` has the coordinate of each number: one table, or one for each side.
     pub fn deal(&self, blocks: Vec<Pairs>, places: &[Vec<u32>]) -> Result<Vec<Vec<Pairs>>> {
-        let length = (self.budget.dealing_bytes() / 16 / self.strips.len()).min(1 << 14);
+        let length = (self.budget.dealing_bytes() / 16 / self.csr_blocks.len()).min(1 << 14);
         if length < 16 {
             return Err(self.budget.outgrown("entries"));
         }
-        // A number's coordinate and its strip lie side by side, so that they cost one fetch.
-        let with_strip =
-            |&row: &u32| [row, self.strips.partition_point(|rows| rows.end <= row as usize) as u32];
+        // A number's coordinate and its CSR block lie side by side, so that they cost one fetch.
+        let with_csr_block =
+            |&row: &u32| [row, self.csr_blocks.partition_point(|rows| rows.end <= row as usize) as u32];
         let places: Vec<Vec<[u32; 2]>> =
-            places.iter().map(|side| side.par_iter().map(with_strip).collect()).collect();
-        let mut buckets: Vec<Vec<Pairs>> = self.strips.iter().map(|_| Vec::new()).collect();
-        let mut buffers = vec![(Vec::new(), Vec::new()); self.strips.len()];
+            places.iter().map(|side| side.par_iter().map(with_csr_block).collect()).collect();
+        let mut buckets: Vec<Vec<Pairs>> = self.csr_blocks.iter().map(|_| Vec::new()).collect();
+        let mut buffers = vec![(Vec::new(), Vec::new()); self.csr_blocks.len()];
         for block in blocks {
             let (pairs, values) = block.take(self.spool)?;
             let placed: Vec<_> = pairs
@@ -95,8 +95,8 @@ impl<'a> Sorter<'a> {
                 .collect();
             for (at, [[i, first], [j, second]]) in placed.into_iter().enumerate() {
                 let halves = [(first, [i, j]), (second, [j, i | BACKWARD])];
-                for (strip, half) in halves.into_iter().take(1 + usize::from(i != j)) {
-                    let (halves, kept) = &mut buffers[strip as usize];
+                for (csr_block, half) in halves.into_iter().take(1 + usize::from(i != j)) {
+                    let (halves, kept) = &mut buffers[csr_block as usize];
                     if halves.is_empty() {
                         halves.reserve_exact(length);
                         kept.reserve_exact(if values.is_empty() { 0 } else { length });
@@ -105,7 +105,7 @@ impl<'a> Sorter<'a> {
                     kept.extend(values.get(at));
                     if halves.len() == length {
                         let full = Pairs::store(self.spool, std::mem::take(halves), std::mem::take(kept))?;
-                        buckets[strip as usize].push(full);
+                        buckets[csr_block as usize].push(full);
                     }
                 }
             }
@@ -120,33 +120,34 @@ impl<'a> Sorter<'a> {
         &self,
         buckets: Vec<Vec<Pairs>>,
         keep_bytes: usize,
-    ) -> Result<Result<(Strips, Tally), Conflict>> {
-        let mut strips = Strips { spool: Spool::new(keep_bytes), all: Vec::new() };
+    ) -> Result<Result<(CsrBlocks, Tally), Conflict>> {
+        let mut csr_blocks = CsrBlocks { spool: Spool::new(keep_bytes), all: Vec::new() };
         let sort = |(bucket, rows): (Vec<Pairs>, &Range<usize>)| match self.cells(bucket)? {
-            Ok(cells) => {
-                Ok(Ok((Kept::new(&strips.spool, self.strip(&cells, rows.clone()))?, Tally::of(&cells))))
-            }
+            Ok(cells) => Ok(Ok((
+                Kept::new(&csr_blocks.spool, self.csr_block(&cells, rows.clone()))?,
+                Tally::of(&cells),
+            ))),
             Err(conflict) => Ok(Err(conflict)),
         };
         let sorted: Vec<Result<_>> =
-            buckets.into_par_iter().zip(&self.strips).with_max_len(1).map(sort).collect();
+            buckets.into_par_iter().zip(&self.csr_blocks).with_max_len(1).map(sort).collect();
         let mut total = Tally::default();
         for outcome in sorted {
             match outcome? {
                 Ok((kept, tally)) => {
-                    strips.all.push(kept);
+                    csr_blocks.all.push(kept);
                     total.add(tally);
                 }
                 Err(conflict) => return Ok(Err(conflict)),
             }
         }
-        Ok(Ok((strips, total)))
+        Ok(Ok((csr_blocks, total)))
     }
 
     /// One cell for each place. A row that is listed very often is merged on the way, so that only
     /// its distinct entries need room.
     fn cells(&self, bucket: Vec<Pairs>) -> Result<Result<Vec<Cell>, Conflict>> {
-        let (mut cells, mut limit) = (Vec::new(), self.budget.strip_length());
+        let (mut cells, mut limit) = (Vec::new(), self.budget.csr_block_length());
         for block in bucket {
             let (halves, values) = block.take(self.spool)?;
             if cells.len() > limit {
@@ -190,7 +191,7 @@ impl<'a> Sorter<'a> {
             .map_or(Ok(()), |[row, column]| Err(Conflict { coordinates: [row.min(column), row.max(column)] }))
     }
 
-    fn strip(&self, cells: &[Cell], rows: Range<usize>) -> Strip {
+    fn csr_block(&self, cells: &[Cell], rows: Range<usize>) -> CsrBlock {
         let mut offsets = vec![0; rows.len() + 1];
         cells.iter().for_each(|cell| offsets[(cell.place >> 32) as usize - rows.start + 1] += 1);
         (1..offsets.len()).for_each(|row| offsets[row] += offsets[row - 1]);
@@ -202,7 +203,7 @@ impl<'a> Sorter<'a> {
         } else {
             cells.iter().map(value).collect()
         };
-        Strip {
+        CsrBlock {
             first_row: rows.start,
             offsets,
             columns: cells.iter().map(|cell| cell.place as u32).collect(),

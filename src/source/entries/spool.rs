@@ -16,7 +16,7 @@ pub struct Spool {
     end: AtomicU64,
 }
 
-pub enum Stored<T> {
+pub enum Spooled<T> {
     Memory(Vec<T>),
     Disk(OnDisk),
 }
@@ -37,21 +37,21 @@ impl Spool {
         self.room.fetch_update(Relaxed, Relaxed, |room| room.checked_sub(bytes)).is_ok()
     }
 
-    pub fn put<T: Pod>(&self, mut values: Vec<T>) -> Result<Stored<T>> {
+    pub fn put<T: Pod>(&self, mut values: Vec<T>) -> Result<Spooled<T>> {
         if !self.reserve(size_of_val(&*values)) {
-            return self.write(&values).map(Stored::Disk);
+            return self.write(&values).map(Spooled::Disk);
         }
         values.shrink_to_fit();
-        Ok(Stored::Memory(values))
+        Ok(Spooled::Memory(values))
     }
 
-    pub fn take<T: Pod>(&self, stored: Stored<T>) -> Result<Vec<T>> {
+    pub fn take<T: Pod>(&self, stored: Spooled<T>) -> Result<Vec<T>> {
         match stored {
-            Stored::Memory(values) => {
+            Spooled::Memory(values) => {
                 self.room.fetch_add(size_of_val(&*values), Relaxed);
                 Ok(values)
             }
-            Stored::Disk(place) => self.read(place),
+            Spooled::Disk(place) => self.read(place),
         }
     }
 

@@ -22,7 +22,7 @@ use arrow_buffer::BooleanBuffer;
 pub use self::counts::{FilterCounts, Tally};
 pub use self::list::Lists;
 pub use self::naming::Naming;
-pub use self::picks::{PICKING_BYTES, Picks};
+pub use self::picks::{PICKING_BYTES, SamplePicker};
 pub use self::rules::{Form, Rules, is_within};
 pub use self::runs::narrow;
 pub use self::samples::choose_samples;
@@ -44,8 +44,8 @@ pub struct Filter {
     /// Values in a stored row.
     pub(super) stored: usize,
     /// How samples are taken from a file whose order is that of the first, and from the others.
-    picks: Option<Arc<Picks>>,
-    reordered: HashMap<Location, Arc<Picks>>,
+    picks: Option<Arc<SamplePicker>>,
+    reordered: HashMap<Location, Arc<SamplePicker>>,
     /// For each file of which not every row is taken.
     masks: HashMap<Location, BooleanBuffer>,
     /// What was settled on opening.
@@ -64,7 +64,7 @@ impl Filter {
         orders: SampleOrders,
     ) -> Result<Self> {
         let reordered = orders.into_orders().filter_map(|(places, files)| {
-            let picks = Arc::new(Picks::new(places, stored)?);
+            let picks = Arc::new(SamplePicker::new(places, stored)?);
             Some(files.into_iter().map(move |file| (file, picks.clone())))
         });
         let settled = FilterCounts {
@@ -83,7 +83,7 @@ impl Filter {
         })
     }
 
-    pub(super) fn picks(&self, partition: &Partition) -> Option<&Picks> {
+    pub(super) fn picks(&self, partition: &Partition) -> Option<&SamplePicker> {
         self.reordered.get(&partition.object.location).or(self.picks.as_ref()).map(Arc::as_ref)
     }
 
@@ -117,17 +117,17 @@ impl Filter {
 
     /// Takes only the samples at these places among the present ones, in this order.
     pub(super) fn take_samples(&mut self, places: &[u32]) {
-        let own = |picks: Option<&Picks>| {
+        let own = |picks: Option<&SamplePicker>| {
             let stored_place = |&place: &u32| picks.map_or(place, |picks| picks.place(place as usize) as u32);
             places.iter().map(stored_place).collect::<Vec<u32>>()
         };
         // Files that shared their picks still do. The old ones are kept, so that no address is used twice.
         let mut shared = HashMap::new();
         for picks in self.reordered.values_mut() {
-            let renew = || (picks.clone(), Arc::new(Picks::of(own(Some(picks)), self.stored)));
+            let renew = || (picks.clone(), Arc::new(SamplePicker::of(own(Some(picks)), self.stored)));
             *picks = shared.entry(Arc::as_ptr(picks)).or_insert_with(renew).1.clone();
         }
-        self.picks = Picks::new(own(self.picks.as_deref()), self.stored).map(Arc::new);
+        self.picks = SamplePicker::new(own(self.picks.as_deref()), self.stored).map(Arc::new);
     }
 
     /// Takes only the rows whose bit is set, with one mask for each file that it names.

@@ -6,14 +6,14 @@ pub const PICKING_BYTES: usize = 1 << 18;
 /// Calls in a word.
 const WORD: usize = 32;
 
-pub struct Picks {
+pub struct SamplePicker {
     /// Where each sample that is taken lies in the stored row.
     places: Vec<u32>,
     /// One for each stored word, if the samples keep their order.
     squeezes: Option<Vec<Squeeze>>,
 }
 
-impl Picks {
+impl SamplePicker {
     /// None if `places` takes each of the `stored` samples where it is.
     pub fn new(places: Vec<u32>, stored: usize) -> Option<Self> {
         (places.len() < stored || !places.is_sorted()).then(|| Self::of(places, stored))
@@ -119,7 +119,7 @@ mod tests {
                 places.reverse();
             }
             let expected: Vec<f32> = places.iter().map(|&place| row[place as usize]).collect();
-            if let Some(picks) = Picks::new(places, row.len()).filter(|_| !expected.is_empty()) {
+            if let Some(picks) = SamplePicker::new(places, row.len()).filter(|_| !expected.is_empty()) {
                 let (mut stored, mut picked, mut found) = (vec![0; row.len().div_ceil(4)], vec![], vec![]);
                 pack(&row, &mut stored);
                 picks.append_packed(&stored, &mut picked);

@@ -1,4 +1,4 @@
-//! Turns a run of rows in memory into the blocks of each batch, as a lane does for files.
+//! Turns a run of rows in memory into the blocks of each batch, as a reader does for files.
 
 use std::ops::Range;
 

@@ -19,7 +19,7 @@ pub use self::frame::Frame;
 pub use self::part::{Copied, Element, Matrix, Part, Sparse};
 pub use self::plain::plain;
 use super::dataset::check_dimension;
-use super::filter::{Lists, Picks, Rules, choose_samples};
+use super::filter::{Lists, Rules, SamplePicker, choose_samples};
 use super::{Coordinates, FilterCounts, Form, Layout};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, SampleFilters, Shape, Values};
@@ -45,7 +45,7 @@ pub struct Memory<'a> {
 
 /// The people who are taken from each row of genotypes.
 struct People {
-    picks: Picks,
+    picks: SamplePicker,
     count: usize,
     names: Coordinates,
 }
@@ -98,7 +98,8 @@ impl<'a> Memory<'a> {
     pub fn take_samples(&mut self, places: Vec<u32>) {
         let count = places.len();
         let names = self.frame.coordinates.take(&places);
-        self.people = Picks::new(places, self.frame.dimension).map(|picks| People { picks, count, names });
+        self.people =
+            SamplePicker::new(places, self.frame.dimension).map(|picks| People { picks, count, names });
     }
 
     /// The values that are taken from each row.

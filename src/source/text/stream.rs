@@ -55,7 +55,7 @@ impl Text {
         let is_zipped = stream.peek(2)?.starts_with(&[0x1f, 0x8b]);
         let size = stream.end();
         let stored = Arc::default();
-        let bytes = Stored { stream, taken: Arc::clone(&stored) };
+        let bytes = CountedStream { stream, taken: Arc::clone(&stored) };
         let bytes: Box<dyn Read + Send> =
             if is_zipped { Box::new(MultiGzDecoder::new(bytes)) } else { Box::new(bytes) };
         let text: Box<dyn Read + Send> = Box::new(transcode(bytes).map_err(failure)?);
@@ -113,12 +113,12 @@ pub fn failure(cause: io::Error) -> Error {
     cause.downcast::<Error>().unwrap_or_else(Error::corrupt)
 }
 
-struct Stored {
+struct CountedStream {
     stream: RangeStream,
     taken: Arc<AtomicU64>,
 }
 
-impl Read for Stored {
+impl Read for CountedStream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = self.stream.read_some(buffer)?;
         self.taken.fetch_add(length as u64, Ordering::Relaxed);

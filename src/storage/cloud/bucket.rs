@@ -42,13 +42,13 @@ pub struct Bucket {
 }
 
 /// An object as it stands.
-pub struct Stored {
+pub struct CurrentObject {
     pub meta: ObjectMeta,
     /// Empty if somebody else wrote it.
     pub mark: String,
 }
 
-impl Stored {
+impl CurrentObject {
     /// The condition that `found`, or its absence, still stands.
     pub fn unchanged(found: Option<&Self>) -> PutMode {
         found.map_or(PutMode::Create, |Self { meta, .. }| {
@@ -67,11 +67,11 @@ impl Bucket {
         })
     }
 
-    pub async fn head(&self, key: &str) -> Result<Option<Stored>> {
+    pub async fn head(&self, key: &str) -> Result<Option<CurrentObject>> {
         match self.store.get_opts(&path(key)?, GetOptions { head: true, ..GetOptions::default() }).await {
             Ok(found) => {
                 let mark = found.attributes.get(&MARK).map(|mark| mark.to_string()).unwrap_or_default();
-                Ok(Some(Stored { meta: found.meta, mark }))
+                Ok(Some(CurrentObject { meta: found.meta, mark }))
             }
             Err(object_store::Error::NotFound { .. }) => Ok(None),
             Err(cause) => Err(failure(cause)),

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 
-use super::bucket::{Bucket, Stored, unique_mark};
+use super::bucket::{Bucket, CurrentObject, unique_mark};
 use crate::error::{Error, ErrorCode, Result};
 
 const HEARTBEAT: Duration = Duration::from_secs(2);
@@ -31,7 +31,7 @@ impl Lease {
         let lease = Self { bucket, key, holder: unique_mark() };
         let first = lease.look().await?;
         let (since, mut latest) = (Instant::now(), None);
-        let is_held = |found: &&Stored| found.meta.size > 0;
+        let is_held = |found: &&CurrentObject| found.meta.size > 0;
         while let Some(held) = latest.as_ref().unwrap_or(&first).as_ref().filter(is_held) {
             if first.as_ref().is_some_and(|first| first.meta.e_tag != held.meta.e_tag) {
                 return Ok(None);
@@ -83,18 +83,18 @@ impl Lease {
         Err(Error::new(ErrorCode::Storage, problem))
     }
 
-    fn is_ours(&self, found: &Stored) -> bool {
+    fn is_ours(&self, found: &CurrentObject) -> bool {
         found.meta.size > 0 && found.mark.starts_with(&self.holder)
     }
 
-    async fn look(&self) -> Result<Option<Stored>> {
+    async fn look(&self) -> Result<Option<CurrentObject>> {
         self.bucket.head(&self.key).await
     }
 
-    async fn write(&self, seen: Option<&Stored>, held: bool) -> Result<bool> {
+    async fn write(&self, seen: Option<&CurrentObject>, held: bool) -> Result<bool> {
         let mark = format!("{}-{}", self.holder, unique_mark());
         // An ETag follows from the content, so that must differ each time.
         let content = if held { Bytes::from(mark.clone()) } else { Bytes::new() };
-        Ok(self.bucket.put(&self.key, content, Stored::unchanged(seen), &mark).await?.is_some())
+        Ok(self.bucket.put(&self.key, content, CurrentObject::unchanged(seen), &mark).await?.is_some())
     }
 }

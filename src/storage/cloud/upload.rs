@@ -7,7 +7,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use object_store::{MultipartUpload, PutMode};
 
-use super::bucket::{Bucket, Stored, unique_mark};
+use super::bucket::{Bucket, CurrentObject, unique_mark};
 use super::refusal::failure;
 use crate::error::{Error, ErrorCode, Result};
 use crate::storage::task::{Shared, Task};
@@ -125,7 +125,7 @@ impl Target {
                 if found.as_ref().map(|found| found.meta.e_tag.clone().unwrap_or_default()) != expected {
                     return Ok(None);
                 }
-                Stored::unchanged(found.as_ref())
+                CurrentObject::unchanged(found.as_ref())
             }
         };
         if let Some(bytes) = whole {

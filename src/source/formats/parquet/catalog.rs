@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use parquet::file::metadata::ParquetMetaData;
 
+use super::expected::ExpectedSchema;
 use super::footers::Footers;
 use super::ids;
 use super::row_group::RowGroup;
-use super::standard::Standard;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::ColumnOptions;
 use crate::source::formats::OpenRequest;
@@ -26,7 +26,7 @@ pub struct Surveyed {
     /// Those that are data, with rows or without.
     pub files: Vec<Arc<Object>>,
     /// Its warnings are those of all files.
-    pub standard: Standard,
+    pub expected: ExpectedSchema,
     /// There is at least one. The key of each one's partition is its place here.
     pub groups: Vec<RowGroup>,
     /// Files of genotypes that name no chromosome.
@@ -40,7 +40,7 @@ pub fn read(request: OpenRequest) -> Result<Option<Surveyed>> {
     let OpenRequest { storage, mut files, options, memory_cap, ids: mut id_survey } = request;
     let (empty, full): (Vec<_>, Vec<_>) = files.iter().cloned().partition(|file| file.size == 0);
     let mut footers = Footers::new(storage, &full, memory_cap);
-    let mut standard = None::<Standard>;
+    let mut expected = None::<ExpectedSchema>;
     let mut groups = Vec::new();
     let mut unplaced = HashSet::new();
     let mut model = None;
@@ -55,13 +55,13 @@ pub fn read(request: OpenRequest) -> Result<Option<Surveyed>> {
                 return Ok(());
             }
             let Some(table) = table(file, &metadata)? else { return Ok(()) };
-            let columns = match &mut standard {
-                Some(standard) => standard.admit(file, &metadata, &table, options)?,
-                None => match Standard::of(file, &metadata, &table, options) {
-                    Ok(own) => standard.insert(own).columns.clone(),
+            let columns = match &mut expected {
+                Some(expected) => expected.admit(file, &metadata, &table, options)?,
+                None => match ExpectedSchema::of(file, &metadata, &table, options) {
+                    Ok(own) => expected.insert(own).columns.clone(),
                     Err(error) => {
                         let later = typed_later(&table, Footers::new(storage, &full, memory_cap), options)?;
-                        standard.insert(later.ok_or(error)?).admit(file, &metadata, &table, options)?
+                        expected.insert(later.ok_or(error)?).admit(file, &metadata, &table, options)?
                     }
                 },
             };
@@ -81,14 +81,14 @@ pub fn read(request: OpenRequest) -> Result<Option<Surveyed>> {
         };
         add().map_err(|error| error.in_file(&file.location))?;
     }
-    let Some(mut standard) = standard else {
+    let Some(mut expected) = expected else {
         let no_data = || Error::new(ErrorCode::Mismatch, "this is a fadi model and no data. Name the data");
         return model.map_or(Ok(None), |model| Err(no_data().in_file(&model.location)));
     };
     size_pages(&mut groups)?;
     groups.shrink_to_fit();
-    standard.warnings.splice(0..0, empty_files(&empty));
-    Ok(Some(Surveyed { files, standard, groups, unplaced, footer_bytes: footers.bytes() }))
+    expected.warnings.splice(0..0, empty_files(&empty));
+    Ok(Some(Surveyed { files, expected, groups, unplaced, footer_bytes: footers.bytes() }))
 }
 
 pub fn empty_files(empty: &[Arc<Object>]) -> Option<Warning> {
@@ -108,16 +108,20 @@ fn table(file: &Object, metadata: &ParquetMetaData) -> Result<Option<Table>> {
 
 /// The `first` table may show no features because their column is void there. Then the standard
 /// is the first file in which that column has a type.
-fn typed_later(first: &Table, mut footers: Footers, options: &ColumnOptions) -> Result<Option<Standard>> {
+fn typed_later(
+    first: &Table,
+    mut footers: Footers,
+    options: &ColumnOptions,
+) -> Result<Option<ExpectedSchema>> {
     if !first.columns.iter().any(Column::is_void) {
         return Ok(None);
     }
     while let Some((file, metadata)) = footers.next()? {
         if let Ok(Some(table)) = table(file, &metadata)
-            && let Ok(standard) = Standard::of(file, &metadata, &table, options)
-            && standard.void_in(first).is_some()
+            && let Ok(expected) = ExpectedSchema::of(file, &metadata, &table, options)
+            && expected.void_in(first).is_some()
         {
-            return Ok(Some(standard));
+            return Ok(Some(expected));
         }
     }
     Ok(None)

@@ -2,12 +2,12 @@
 
 mod catalog;
 mod decoder;
+mod expected;
 mod features;
 mod footers;
 mod ids;
 mod layouts;
 mod row_group;
-mod standard;
 
 use std::collections::HashSet;
 
@@ -16,11 +16,11 @@ use arrow_schema::DataType;
 use self::catalog::Surveyed;
 pub use self::catalog::empty_files;
 use self::decoder::ParquetDecoder;
+use self::expected::ExpectedSchema;
 #[cfg(feature = "cli")]
 pub use self::layouts::packed::PackedHeader;
 use self::layouts::{list, void};
 use self::row_group::{RowGroup, distinct_columns};
-use self::standard::Standard;
 use super::{Catalog, Format, OpenRequest};
 use crate::error::Result;
 use crate::options::Values;
@@ -41,11 +41,11 @@ impl Format for Parquet {
 
     fn open(&self, request: OpenRequest) -> Result<Option<Catalog>> {
         let OpenRequest { options, memory_cap, .. } = request;
-        let Some(Surveyed { files, standard, groups, unplaced, footer_bytes }) = catalog::read(request)?
+        let Some(Surveyed { files, expected, groups, unplaced, footer_bytes }) = catalog::read(request)?
         else {
             return Ok(None);
         };
-        let Standard { layout, coordinates, orders, id_columns, warnings, .. } = standard;
+        let ExpectedSchema { layout, coordinates, orders, id_columns, warnings, .. } = expected;
         let is_genotypes = options.genotypes || layout.implied_genotypes().is_some();
         let form = if is_genotypes { Form::Genotypes } else { Form::Numbers };
         let nulls = form.nulls(options.missing);

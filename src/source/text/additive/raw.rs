@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use arrow_array::builder::{ArrayBuilder, StringBuilder};
 
-use super::rows::{Rows, has_fractions};
+use super::rows::{AdditiveLines, has_fractions};
 use super::transposer::Transposer;
 use crate::error::Result;
 use crate::source::coordinates::Coordinates;
@@ -32,7 +32,7 @@ pub struct Raw {
 impl Raw {
     /// Reads the whole file, and holds no more than `room` bytes beside the stream's.
     pub fn open(object: &Arc<Object>, room: usize) -> Result<Self> {
-        let mut rows = Rows::open(object, room / 2)?;
+        let mut rows = AdditiveLines::open(object, room / 2)?;
         // `--export AD` adds a column that says whether the person is heterozygous.
         let is_count = |heading: &&str| !heading.ends_with("_HET");
         let wanted: Vec<bool> = rows.headings().map(|heading| is_count(&heading)).collect();

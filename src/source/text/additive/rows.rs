@@ -9,7 +9,7 @@ use crate::source::text::decoder::decode_line;
 use crate::source::text::{Text, on_line, shown};
 use crate::storage::Object;
 
-pub struct Rows {
+pub struct AdditiveLines {
     /// The first line.
     header: String,
     /// The number of its columns.
@@ -22,7 +22,7 @@ pub struct Rows {
     number: u64,
 }
 
-impl Rows {
+impl AdditiveLines {
     /// Reads the header. It and one more line take up to half of the `room`.
     pub fn open(object: &Arc<Object>, room: usize) -> Result<Self> {
         let text = Text::open(object, room / 8)?;

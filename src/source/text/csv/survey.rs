@@ -1,6 +1,6 @@
 //! The type of each column of a CSV file, from all of its rows.
 //!
-//! A column of numbers with one slip in it must not pass as text, or a fit would leave it out
+//! A column of numbers with one typo in it must not pass as text, or a fit would leave it out
 //! without a word. So what is neither plainly numbers nor plainly text is an error or a warning.
 
 use super::cell::{self, Number};

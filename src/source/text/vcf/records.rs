@@ -1,7 +1,7 @@
 //! The samples of a VCF, and its records one by one.
 //!
 //! noodles takes each record apart. Of the header only the version and the samples are read, so that
-//! a slip in the definition of a field that is never used does not refuse the file.
+//! a mistake in the definition of a field that is never used does not refuse the file.
 
 use std::collections::HashSet;
 use std::sync::Arc;

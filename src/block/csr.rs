@@ -4,7 +4,7 @@ use std::ops::Range;
 
 /// An entry off the diagonal stands in both of its rows, so that a product only gathers.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Strip {
+pub struct CsrBlock {
     pub first_row: usize,
     /// Where each row starts in `columns`, and where the last one ends.
     pub offsets: Vec<u32>,
@@ -14,7 +14,7 @@ pub struct Strip {
     pub values: Vec<f64>,
 }
 
-impl Strip {
+impl CsrBlock {
     pub fn rows(&self) -> Range<usize> {
         self.first_row..self.first_row + self.offsets.len() - 1
     }

@@ -1,42 +1,46 @@
-//! The whole matrix as strips of rows, each in memory or on disk.
+//! The whole matrix as CSR blocks of rows, each in memory or on disk.
 
 use std::borrow::Cow;
 
 use rayon::prelude::*;
 
 use super::spool::{OnDisk, Spool};
-use crate::block::Strip;
+use crate::block::CsrBlock;
 use crate::error::Result;
 
-/// Strips in memory that are handed out at once. Between two such runs the threads wait for each other.
+/// CSR blocks in memory that are handed out at once. Between two such runs the threads wait for each other.
 const RUN: usize = 64;
 
-pub struct Strips {
+pub struct CsrBlocks {
     pub(super) spool: Spool,
     pub(super) all: Vec<Kept>,
 }
 
 pub(super) enum Kept {
-    Memory(Strip),
+    Memory(CsrBlock),
     /// The first row, and the offsets, columns and values.
     Disk(usize, [OnDisk; 3]),
 }
 
 impl Kept {
-    pub fn new(spool: &Spool, strip: Strip) -> Result<Self> {
-        if spool.reserve(strip.bytes()) {
-            return Ok(Self::Memory(strip));
+    pub fn new(spool: &Spool, csr_block: CsrBlock) -> Result<Self> {
+        if spool.reserve(csr_block.bytes()) {
+            return Ok(Self::Memory(csr_block));
         }
         Ok(Self::Disk(
-            strip.first_row,
-            [spool.write(&strip.offsets)?, spool.write(&strip.columns)?, spool.write(&strip.values)?],
+            csr_block.first_row,
+            [
+                spool.write(&csr_block.offsets)?,
+                spool.write(&csr_block.columns)?,
+                spool.write(&csr_block.values)?,
+            ],
         ))
     }
 
-    fn load(&self, spool: &Spool) -> Result<Cow<'_, Strip>> {
+    fn load(&self, spool: &Spool) -> Result<Cow<'_, CsrBlock>> {
         Ok(match *self {
-            Self::Memory(ref strip) => Cow::Borrowed(strip),
-            Self::Disk(first_row, [offsets, columns, values]) => Cow::Owned(Strip {
+            Self::Memory(ref csr_block) => Cow::Borrowed(csr_block),
+            Self::Disk(first_row, [offsets, columns, values]) => Cow::Owned(CsrBlock {
                 first_row,
                 offsets: spool.read(offsets)?,
                 columns: spool.read(columns)?,
@@ -46,9 +50,9 @@ impl Kept {
     }
 }
 
-impl Strips {
-    /// Visits all strips in order, a few at a time.
-    pub fn for_each(&self, mut visit: impl FnMut(&[&Strip])) -> Result<()> {
+impl CsrBlocks {
+    /// Visits all CSR blocks in order, a few at a time.
+    pub fn for_each(&self, mut visit: impl FnMut(&[&CsrBlock])) -> Result<()> {
         let threads = rayon::current_num_threads();
         let is_in_memory = self.all.iter().all(|kept| matches!(kept, Kept::Memory(_)));
         for run in self.all.chunks(if is_in_memory { RUN * threads } else { 2 * threads }) {

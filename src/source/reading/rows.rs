@@ -1,6 +1,6 @@
-//! A lane's share of the partitions, as one run of rows.
+//! A reader's share of the partitions, as one run of rows.
 
-use super::Mark;
+use super::PartitionProgress;
 use super::decoding::{OpenPartition, Scratch};
 use super::queue::PartitionQueue;
 use crate::block::genotype::Calls;
@@ -11,7 +11,7 @@ use crate::source::dataset::Dataset;
 use crate::source::formats::{Number, Streams};
 use crate::source::partition::Partition;
 
-pub struct Share<'a, T> {
+pub struct AssignedRows<'a, T> {
     dataset: &'a Dataset,
     page_slack: usize,
     queue: PartitionQueue<'a>,
@@ -23,7 +23,7 @@ pub struct Share<'a, T> {
     finished: Vec<&'a Partition>,
 }
 
-impl<'a, T: Number> Share<'a, T> {
+impl<'a, T: Number> AssignedRows<'a, T> {
     pub fn new(
         dataset: &'a Dataset,
         partitions: impl IntoIterator<Item = &'a Partition>,
@@ -41,7 +41,7 @@ impl<'a, T: Number> Share<'a, T> {
         }
     }
 
-    pub fn take_marks(&mut self) -> Vec<Mark> {
+    pub fn take_marks(&mut self) -> Vec<PartitionProgress> {
         let partitions = self.finished.drain(..).map(|partition| (partition, partition.rows));
         let partitions =
             partitions.chain(self.current.as_ref().map(|current| (current.partition(), current.done())));
@@ -64,11 +64,11 @@ impl<'a, T: Number> Share<'a, T> {
         } else {
             Calls::Numbers(Vec::with_capacity(most * dimension))
         };
-        self.scratch.trail = Some(Vec::new());
+        self.scratch.row_numbers = Some(Vec::new());
         loop {
-            let room = most - self.scratch.trail.as_ref().map_or(0, Vec::len);
+            let room = most - self.scratch.row_numbers.as_ref().map_or(0, Vec::len);
             if room == 0 || !self.has_rows()? || self.is_packed() != is_packed {
-                return Ok(self.scratch.trail.take().map(|rows| (rows, calls)));
+                return Ok(self.scratch.row_numbers.take().map(|rows| (rows, calls)));
             }
             self.read(|partition, scratch| match &mut calls {
                 Calls::Packed(packed) => partition.read_packed(room, packed, scratch),
@@ -96,7 +96,7 @@ impl<'a, T: Number> Share<'a, T> {
     }
 }
 
-impl<T: Number> RowReader<T> for Share<'_, T> {
+impl<T: Number> RowReader<T> for AssignedRows<'_, T> {
     /// Opens the next partition if none is open.
     fn has_rows(&mut self) -> Result<bool> {
         if self.current.is_some() {

@@ -1,4 +1,4 @@
-//! The partitions of one lane, in order, with requests under way for those that come next.
+//! The partitions of one reader, in order, with requests under way for those that come next.
 
 use std::collections::VecDeque;
 use std::ops::Range;

@@ -18,7 +18,7 @@ use crate::storage::Object;
 
 const MIXED_TYPES: &str = "mixed_types";
 
-pub struct Standard {
+pub struct ExpectedSchema {
     first: Arc<Object>,
     pub layout: Layout,
     pub columns: Arc<[Column]>,
@@ -33,7 +33,7 @@ pub struct Standard {
     pub orders: SampleOrders,
 }
 
-impl Standard {
+impl ExpectedSchema {
     pub fn of(
         first: &Arc<Object>,
         metadata: &ParquetMetaData,

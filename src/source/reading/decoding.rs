@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
 use crate::source::dataset::Dataset;
-use crate::source::filter::{Form, PICKING_BYTES, Picks, Tally, is_within};
+use crate::source::filter::{Form, PICKING_BYTES, SamplePicker, Tally, is_within};
 use crate::source::formats::{Number, Reader, RowDecoder};
 use crate::source::partition::Partition;
 
@@ -19,19 +19,19 @@ pub struct Scratch<T> {
     stored_numbers: Vec<T>,
     calls: Vec<u8>,
     /// If it is there, the number in its file of each row that is taken is added to it.
-    pub trail: Option<Vec<u64>>,
+    pub row_numbers: Option<Vec<u64>>,
 }
 
 pub struct OpenPartition<'a, T> {
     reader: Reader<T>,
-    sieve: Sieve<'a>,
+    filter: RowFilter<'a>,
 }
 
 /// Decides on the rows of a partition, in order.
-struct Sieve<'a> {
+struct RowFilter<'a> {
     dataset: &'a Dataset,
     partition: &'a Partition,
-    picks: Option<&'a Picks>,
+    picks: Option<&'a SamplePicker>,
     mask: Option<BooleanBuffer>,
     /// Rows that have been read, whether they were taken or not.
     done: usize,
@@ -47,13 +47,21 @@ impl<'a, T: Number> OpenPartition<'a, T> {
         let (picks, mask) = (dataset.filter.picks(partition), dataset.filter.mask(partition));
         let first_id = partition.file_id() + partition.first_row;
         let earlier = dataset.tally(partition).filter(|_| dataset.form == Form::Genotypes);
-        let sieve =
-            Sieve { dataset, partition, picks, mask, done: 0, tally: Tally::default(), earlier, first_id };
-        Self { reader, sieve }
+        let filter = RowFilter {
+            dataset,
+            partition,
+            picks,
+            mask,
+            done: 0,
+            tally: Tally::default(),
+            earlier,
+            first_id,
+        };
+        Self { reader, filter }
     }
 
     pub fn partition(&self) -> &'a Partition {
-        self.sieve.partition
+        self.filter.partition
     }
 
     pub fn is_packed(&self) -> bool {
@@ -62,12 +70,12 @@ impl<'a, T: Number> OpenPartition<'a, T> {
 
     /// Stored rows that have been read.
     pub fn done(&self) -> usize {
-        self.sieve.done
+        self.filter.done
     }
 
     /// Reads and drops the first `rows` stored rows, so that the tally still covers them.
     pub fn skip(&mut self, rows: usize, scratch: &mut Scratch<T>) -> Result<()> {
-        let step = (PICKING_BYTES / self.sieve.dataset.stored_dimension()).max(1);
+        let step = (PICKING_BYTES / self.filter.dataset.stored_dimension()).max(1);
         let (mut packed, mut values) = (Vec::new(), Vec::new());
         while self.done() < rows {
             let most = step.min(rows - self.done());
@@ -82,31 +90,39 @@ impl<'a, T: Number> OpenPartition<'a, T> {
     }
 
     pub fn is_finished(&self) -> bool {
-        self.sieve.done == self.sieve.partition.rows
+        self.filter.done == self.filter.partition.rows
     }
 
     /// Checks that nothing follows the last row.
     pub fn finish(mut self) -> Result<Tally> {
-        self.reader.finish().map(|()| self.sieve.earlier.unwrap_or(self.sieve.tally))
+        self.reader.finish().map(|()| self.filter.earlier.unwrap_or(self.filter.tally))
     }
 
     /// Appends up to `most` rows in PLINK's code, and perhaps none. For a partition that is stored so.
     pub fn read_packed(&mut self, most: usize, packed: &mut Vec<u8>, scratch: &mut Scratch<T>) -> Result<()> {
-        let Self { reader: Reader::Packed(reader), sieve } = self else { return Ok(()) };
-        let width = sieve.dataset.stored_dimension().div_ceil(4);
-        let step = if sieve.picks.is_some() { (PICKING_BYTES / width).max(1) } else { most };
-        let end = sieve.partition.rows.min(sieve.done + most);
-        while sieve.done < end {
-            let (rows, buffers) =
-                (step.min(end - sieve.done), (&mut scratch.stored_calls, &mut *packed, &mut scratch.trail));
-            sieve.read(reader.as_mut(), (rows, width), buffers, Picks::append_packed, Sieve::take_packed)?;
+        let Self { reader: Reader::Packed(reader), filter } = self else { return Ok(()) };
+        let width = filter.dataset.stored_dimension().div_ceil(4);
+        let step = if filter.picks.is_some() { (PICKING_BYTES / width).max(1) } else { most };
+        let end = filter.partition.rows.min(filter.done + most);
+        while filter.done < end {
+            let (rows, buffers) = (
+                step.min(end - filter.done),
+                (&mut scratch.stored_calls, &mut *packed, &mut scratch.row_numbers),
+            );
+            filter.read(
+                reader.as_mut(),
+                (rows, width),
+                buffers,
+                SamplePicker::append_packed,
+                RowFilter::take_packed,
+            )?;
         }
         Ok(())
     }
 
     /// Appends up to `most` rows, and perhaps none: few enough to be still in the cache.
     pub fn read_numbers(&mut self, most: usize, values: &mut Vec<T>, scratch: &mut Scratch<T>) -> Result<()> {
-        let (dataset, sieve) = (self.sieve.dataset, &mut self.sieve);
+        let (dataset, filter) = (self.filter.dataset, &mut self.filter);
         let (dimension, width) = (dataset.dimension, dataset.stored_dimension());
         let most = most.min(dataset.layout.step(width));
         match &mut self.reader {
@@ -127,45 +143,45 @@ impl<'a, T: Number> OpenPartition<'a, T> {
             }
             Reader::Numbers(reader) if dataset.form == Form::Numbers => {
                 // Rows may be very short, so they are looked at one by one only where there is a fault.
-                let (start, rows) = (values.len(), most.min(sieve.partition.rows - sieve.done));
+                let (start, rows) = (values.len(), most.min(filter.partition.rows - filter.done));
                 reader.read(rows, values)?;
                 if is_within(&values[start..], T::max_value()) {
-                    sieve.done += rows;
+                    filter.done += rows;
                     return Ok(());
                 }
-                sieve.sift(values, start, width, &mut scratch.trail, Sieve::take_numbers)
+                filter.sift(values, start, width, &mut scratch.row_numbers, RowFilter::take_numbers)
             }
             Reader::Numbers(reader) => {
-                let buffers = (&mut scratch.stored_numbers, values, &mut scratch.trail);
-                sieve.read(
+                let buffers = (&mut scratch.stored_numbers, values, &mut scratch.row_numbers);
+                filter.read(
                     reader.as_mut(),
                     (most, width),
                     buffers,
-                    Picks::append_numbers,
-                    Sieve::take_numbers,
+                    SamplePicker::append_numbers,
+                    RowFilter::take_numbers,
                 )
             }
         }
     }
 }
 
-type Trail = Option<Vec<u64>>;
+type RowNumbers = Option<Vec<u64>>;
 
-impl Sieve<'_> {
+impl RowFilter<'_> {
     /// Reads up to `most` stored rows of `width` items, and appends those that `take` agrees to.
     fn read<V: Copy>(
         &mut self,
         reader: &mut dyn RowDecoder<V>,
         (most, width): (usize, usize),
-        (stored, output, trail): (&mut Vec<V>, &mut Vec<V>, &mut Trail),
-        pick: impl Fn(&Picks, &[V], &mut Vec<V>),
+        (stored, output, row_numbers): (&mut Vec<V>, &mut Vec<V>, &mut RowNumbers),
+        pick: impl Fn(&SamplePicker, &[V], &mut Vec<V>),
         take: impl Fn(&mut Self, &mut [V]) -> Result<bool>,
     ) -> Result<()> {
         let rows = most.min(self.partition.rows - self.done);
         let Some(picks) = self.picks else {
             let start = output.len();
             reader.read(rows, output)?;
-            return self.sift(output, start, width, trail, take);
+            return self.sift(output, start, width, row_numbers, take);
         };
         stored.clear();
         reader.read(rows, stored)?;
@@ -174,7 +190,7 @@ impl Sieve<'_> {
             if self.is_named() {
                 pick(picks, row, output);
             }
-            if !self.decide(&mut output[start..], trail, &take)? {
+            if !self.decide(&mut output[start..], row_numbers, &take)? {
                 output.truncate(start);
             }
         }
@@ -187,12 +203,12 @@ impl Sieve<'_> {
         rows: &mut Vec<V>,
         start: usize,
         width: usize,
-        trail: &mut Trail,
+        row_numbers: &mut RowNumbers,
         take: impl Fn(&mut Self, &mut [V]) -> Result<bool>,
     ) -> Result<()> {
         let mut end = start;
         for first in (start..rows.len()).step_by(width) {
-            if self.decide(&mut rows[first..first + width], trail, &take)? {
+            if self.decide(&mut rows[first..first + width], row_numbers, &take)? {
                 if end < first {
                     rows.copy_within(first..first + width, end);
                 }
@@ -211,12 +227,12 @@ impl Sieve<'_> {
     fn decide<V>(
         &mut self,
         row: &mut [V],
-        trail: &mut Trail,
+        row_numbers: &mut RowNumbers,
         take: impl Fn(&mut Self, &mut [V]) -> Result<bool>,
     ) -> Result<bool> {
         let is_taken = self.is_named() && take(self, row).map_err(|error| error.at_row(self.done as u64))?;
-        if let (true, Some(trail)) = (is_taken, trail) {
-            trail.push(self.partition.first_row + self.done as u64);
+        if let (true, Some(row_numbers)) = (is_taken, row_numbers) {
+            row_numbers.push(self.partition.first_row + self.done as u64);
         }
         self.done += 1;
         Ok(is_taken)

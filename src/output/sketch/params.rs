@@ -17,7 +17,7 @@ const IDENTITY: &str = "identity";
 
 /// What sketches must agree on to be added. Most fields are the flags of the same name.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Recipe {
+pub struct SketchParams {
     pub kind: Kind,
     pub genotypes: bool,
     pub split: Option<Split>,
@@ -41,7 +41,7 @@ pub struct Recipe {
     pub fingerprint: String,
 }
 
-impl Recipe {
+impl SketchParams {
     pub fn new(options: &FitOptions, method: &Method) -> Self {
         let corner = Probe::Vectors(Stream::new(method.seed, purpose::SKETCH).matrix(0..4, 4));
         let genotypes = method.genotypes || options.split == Some(Split::Samples);
@@ -212,7 +212,7 @@ fn unless_default(rule: Option<Missing>, genotypes: bool) -> Option<Missing> {
 /// Options that only the solve reads. Where all sites gave the same, they are its defaults.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Solving {
+pub struct SolveParams {
     inference: bool,
     rank_rule: RankRule,
     rank_threshold: Option<f64>,
@@ -223,7 +223,7 @@ pub struct Solving {
     tol: Option<f64>,
 }
 
-impl Solving {
+impl SolveParams {
     pub fn new(options: &FitOptions) -> Self {
         Self {
             inference: options.inference,

@@ -1,16 +1,16 @@
-//! A lane decodes its share of the partitions, one after another, into the blocks of each batch.
+//! A reader decodes its share of the partitions, one after another, into the blocks of each batch.
 //!
-//! The shares are fixed before the pass, so batches do not depend on which lane is faster.
+//! The shares are fixed before the pass, so batches do not depend on which reader is faster.
 
 mod decoding;
 mod position;
 mod queue;
-mod share;
+mod rows;
 
-pub use self::position::{Mark, Position};
+pub use self::position::{PartitionProgress, Position};
 #[cfg(feature = "cli")]
 pub use self::queue::PartitionQueue;
-use self::share::Share;
+use self::rows::AssignedRows;
 use super::blocks::Blocks;
 use super::dataset::Dataset;
 use super::formats::Number;
@@ -20,19 +20,19 @@ use crate::block::genotype::Calls;
 use crate::error::Result;
 use crate::plan::Reading;
 
-pub struct Lane<'a, T> {
+pub struct PartitionReader<'a, T> {
     reading: Reading,
-    share: Share<'a, T>,
+    rows: AssignedRows<'a, T>,
     blocks: Blocks<T>,
 }
 
-impl<'a, T: Number> Lane<'a, T> {
-    /// Shares out the rows from `position` on. Each partition goes to the lane that has the fewest rows so far.
+impl<'a, T: Number> PartitionReader<'a, T> {
+    /// Shares out the rows from `position` on. Each partition goes to the reader that has the fewest rows so far.
     pub(crate) fn deal_from(dataset: &'a Dataset, reading: Reading, position: &Position) -> Vec<Self> {
-        let mut shares = vec![(0, Vec::new()); reading.lanes];
+        let mut shares = vec![(0, Vec::new()); reading.readers];
         for (partition, left) in position.rows_left(dataset) {
             let (rows, partitions) =
-                shares.iter_mut().min_by_key(|(rows, _)| *rows).expect("there is a lane");
+                shares.iter_mut().min_by_key(|(rows, _)| *rows).expect("there is a reader");
             *rows += left;
             partitions.push(partition);
         }
@@ -57,32 +57,32 @@ impl<'a, T: Number> Lane<'a, T> {
         reading: Reading,
         begun: Vec<(&'a Partition, usize)>,
     ) -> Self {
-        let share = Share::new(dataset, partitions, &reading, begun);
-        Self { reading, share, blocks: Blocks::new(dataset.dimension, dataset.form, dataset.layout) }
+        let rows = AssignedRows::new(dataset, partitions, &reading, begun);
+        Self { reading, rows, blocks: Blocks::new(dataset.dimension, dataset.form, dataset.layout) }
     }
 
     /// How far the batches since the last call have brought their partitions.
-    pub(crate) fn take_marks(&mut self) -> Vec<Mark> {
-        self.share.take_marks()
+    pub(crate) fn take_marks(&mut self) -> Vec<PartitionProgress> {
+        self.rows.take_marks()
     }
 
     pub fn recycle(&mut self, buffer: Vec<T>) {
         self.blocks.recycle(buffer);
     }
 
-    /// The lane's part of the next batch. It is empty once the partitions are used up.
+    /// The reader's part of the next batch. It is empty once the partitions are used up.
     pub fn next_batch(&mut self) -> Result<Batch<T>> {
-        self.blocks.next_batch(&mut self.share, &self.reading)
+        self.blocks.next_batch(&mut self.rows, &self.reading)
     }
 
     /// Up to `most` rows, end to end. Genotypes come standardised.
     pub(crate) fn next_rows(&mut self, most: usize) -> Result<Vec<T>> {
-        self.blocks.next_rows(&mut self.share, most)
+        self.blocks.next_rows(&mut self.rows, most)
     }
 
     /// The next variants as they are stored, each with its number in its file. They take no more
     /// memory than a batch of floats, even when packed calls are copied once. None at the end.
     pub(crate) fn next_variants(&mut self) -> Result<Option<(Vec<u64>, Calls<T>)>> {
-        self.share.next_variants(self.reading.dense_rows)
+        self.rows.next_variants(self.reading.dense_rows)
     }
 }

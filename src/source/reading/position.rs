@@ -1,10 +1,10 @@
-//! How far a pass has come, in terms that do not depend on its lanes, so that any run can go on from there.
+//! How far a pass has come, in terms that do not depend on its readers, so that any run can go on from there.
 
 use crate::source::dataset::Dataset;
 use crate::source::partition::Partition;
 
 /// A partition's index, and how many of its stored rows have been read.
-pub type Mark = (usize, usize);
+pub type PartitionProgress = (usize, usize);
 
 /// For each partition of a dataset, the stored rows that are behind.
 #[derive(Clone, Default)]
@@ -19,12 +19,12 @@ impl Position {
         self.0.iter().all(|&rows| rows == 0)
     }
 
-    pub fn advance(&mut self, marks: &[Mark]) {
+    pub fn advance(&mut self, marks: &[PartitionProgress]) {
         marks.iter().for_each(|&(partition, rows)| self.0[partition] = rows);
     }
 
     /// Of the partitions that have been begun.
-    pub fn marks(&self) -> impl Iterator<Item = Mark> {
+    pub fn marks(&self) -> impl Iterator<Item = PartitionProgress> {
         self.0.iter().copied().enumerate().filter(|(_, rows)| *rows > 0)
     }
 

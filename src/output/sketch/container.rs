@@ -119,7 +119,7 @@ enum Origin {
 }
 
 /// A sketch or a basis of which only the footer has been read.
-pub struct Stored {
+pub struct SketchFile {
     origin: Origin,
     metadata: ParquetMetaData,
 }
@@ -132,7 +132,7 @@ pub struct Content<H> {
     pub vectors: Array2<f64>,
 }
 
-impl Stored {
+impl SketchFile {
     /// The memory that reading or writing takes beside so much content: a row group, and parts of an upload.
     pub fn overhead(content: usize) -> usize {
         content.saturating_mul(4).min(40 << 20)
