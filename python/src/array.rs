@@ -54,7 +54,8 @@ impl Lent {
         if rows == 0 || columns == 0 {
             return ArrayView2::from_shape((rows, columns), &[]).map_err(|_| unreadable());
         }
-        let (size, mut first) = (size_of::<E>() as isize, self.first::<E>()?);
+        let size = size_of::<E>() as isize;
+        let mut first = self.first::<E>()?;
         let mut steps = [0; 2];
         for ((step, &stride), length) in steps.iter_mut().zip(strides).zip([rows, columns]) {
             if length > 1 && stride % size != 0 {

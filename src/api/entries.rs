@@ -34,7 +34,8 @@ pub(super) fn with_tables<T>(
     match input.source {
         Source::Matrix(matrix) => {
             let names = input.names.map(StringArray::from);
-            let (rows, columns) = (matrix.rows(), matrix.dimension());
+            let rows = matrix.rows();
+            let columns = matrix.dimension();
             if rows != columns && !options.entries.directed {
                 return Err(Error::usage(format!(
                     "the matrix is {rows} × {columns}. Give --directed for one that is not square"

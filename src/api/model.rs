@@ -50,7 +50,8 @@ impl Model {
 
     /// [`Self::load`] without blocking.
     pub async fn load_async(location: impl Into<Location>) -> Result<Self> {
-        let (location, limits) = (location.into(), Limits::default());
+        let location = location.into();
+        let limits = Limits::default();
         unblock(limits.cancel.clone(), move || Self::load_with(location, &limits)).await
     }
 
@@ -66,7 +67,8 @@ impl Model {
 
     /// [`Self::save`] without blocking.
     pub async fn save_async(&self, location: impl Into<Location>) -> Result<()> {
-        let (job, location) = (self.with_own_token(), location.into());
+        let job = self.with_own_token();
+        let location = location.into();
         unblock(job.limits.cancel.clone(), move || job.save(location)).await
     }
 
@@ -129,8 +131,8 @@ impl Model {
 
     /// The rows that these scores stand for: scores · components × scale + mean.
     pub fn inverse_transform(&self, scores: ArrayView2<f64>) -> Result<Array2<f64>> {
-        let (mismatch, rank) =
-            (|problem: String| Error::new(ErrorCode::Mismatch, problem), self.summary().rank);
+        let mismatch = |problem: String| Error::new(ErrorCode::Mismatch, problem);
+        let rank = self.summary().rank;
         let Some([mean, scale]) = &self.content.model.standardization else {
             return Err(mismatch(
                 "a model of genotypes or of entries keeps no means, so it cannot give rows back".into(),
@@ -147,7 +149,8 @@ impl Model {
 
     /// d × K × K: the covariance of each coordinate's place. It needs a fit with `inference`.
     pub fn covariances(&self) -> Result<Array3<f64>> {
-        let (Summary { dimension, rank, .. }, header) = (self.summary(), &self.content.header);
+        let Summary { dimension, rank, .. } = self.summary();
+        let header = &self.content.header;
         let mut all =
             Array2::zeros((header.covariance_checksum.as_ref().map_or(0, |_| *dimension), rank * rank));
         let storage = Storage::new(&self.limits)?;
@@ -196,7 +199,8 @@ impl Model {
     }
 
     pub(super) fn load_with(location: Location, limits: &Limits) -> Result<Self> {
-        let (location, storage) = (location.0?, Storage::new(limits)?);
+        let location = location.0?;
+        let storage = Storage::new(limits)?;
         let read = || {
             // Data that was named by mistake is not fetched whole.
             let (object, reading_bytes) = match StoredResult::open(&storage, &location)? {

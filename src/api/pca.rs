@@ -54,7 +54,8 @@ impl Pca {
 
     /// [`Self::fit`] without blocking. Dropping the future cancels the job.
     pub async fn fit_async(&self, input: impl Into<Input<'static>>) -> Result<Model> {
-        let (job, input) = (self.with_own_token(), input.into());
+        let job = self.with_own_token();
+        let input = input.into();
         unblock(job.options.limits.cancel.clone(), move || job.fit(input)).await
     }
 
@@ -117,7 +118,8 @@ impl Pca {
     }
 
     fn fit_source(&self, input: Input, output: &storage::Location) -> Result<Summary> {
-        let (options, progress) = (&self.options, &*self.progress);
+        let options = &self.options;
+        let progress = &*self.progress;
         options.limits.cancel.check()?;
         if let Source::Files(files) = input.source {
             if input.names.is_some() {

@@ -32,7 +32,9 @@ impl Projector {
         inputs: impl IntoIterator<Item = impl Into<Location>>,
         output: impl Into<Location>,
     ) -> Result<ProjectionSummary> {
-        let (weights, inputs, output) = (weights.into().0?, Location::all(inputs)?, output.into().0?);
+        let weights = weights.into().0?;
+        let inputs = Location::all(inputs)?;
+        let output = output.into().0?;
         let mut summary = jobs::project(&weights, &inputs, &output, &self.options, &*self.progress)?;
         self.options.limits.wording.reword_all(&mut summary.warnings, &[]);
         Ok(summary)

@@ -157,7 +157,8 @@ impl<'a> InputRows<'a> {
 
     fn fill(&mut self, is_whole: bool) -> Result<()> {
         for count in 0.. {
-            let (rows, dimension) = (self.memory.rows(), self.memory.frame.dimension);
+            let rows = self.memory.rows();
+            let dimension = self.memory.frame.dimension;
             let is_full = rows >= LEAST_ROWS && (rows * dimension >= STRETCH_VALUES || count >= MOST_BATCHES);
             if is_full && dimension > 0 && !is_whole {
                 break;

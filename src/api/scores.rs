@@ -35,7 +35,8 @@ impl Model {
 
     /// [`Self::transform`] without blocking. Dropping the future cancels the job.
     pub async fn transform_async(&self, input: impl Into<Input<'static>>) -> Result<Array2<f64>> {
-        let (job, input) = (self.with_own_token(), input.into());
+        let job = self.with_own_token();
+        let input = input.into();
         unblock(job.limits.cancel.clone(), move || job.transform(input)).await
     }
 
@@ -151,7 +152,8 @@ impl Model {
     }
 
     fn scores_of_files<T: Copied>(&self, inputs: &[storage::Location]) -> Result<Array2<T>> {
-        let (file, storage) = (ModelBuffer::empty(), Storage::new(&self.limits)?);
+        let file = ModelBuffer::empty();
+        let storage = Storage::new(&self.limits)?;
         let rows = file.with(|output| self.write_scores(inputs, output, &TransformOptions::default()))?.rows
             as usize;
         let columns: Vec<String> = (0..self.summary().rank).map(component_name).collect();
@@ -161,8 +163,8 @@ impl Model {
         let mut reader =
             Selection::new(&metadata, &columns, &[])?.open(&object, metadata, 1 << 14)?.ok_or_else(absent)?;
         // With no means to fill in, a null is read as NaN.
-        let (rank, options) =
-            (columns.len(), ColumnOptions { columns, missing: Some(Missing::Mean), ..Default::default() });
+        let rank = columns.len();
+        let options = ColumnOptions { columns, missing: Some(Missing::Mean), ..Default::default() };
         let mut values = Vec::with_capacity(rows * rank);
         while let Some(batch) = reader.next_batch()? {
             let memory = InputRows::require(batch.into(), &options)?.memory;

@@ -18,7 +18,8 @@ pub(super) async fn unblock<T: Send + 'static>(
             self.0.cancel();
         }
     }
-    let (_guard, (sender, outcome)) = (CancelOnDrop(token), oneshot::channel());
+    let _guard = CancelOnDrop(token);
+    let (sender, outcome) = oneshot::channel();
     std::thread::Builder::new()
         .spawn(move || sender.send(catch_unwind(AssertUnwindSafe(job))).ok())
         .map_err(|cause| Error::usage(format!("cannot start a thread ({cause})")))?;

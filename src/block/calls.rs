@@ -41,14 +41,17 @@ impl PackedBlock {
     fn build(packed: &[u8], samples: usize) -> Self {
         let rows: Vec<Row> =
             packed.chunks_exact(samples.div_ceil(4)).map(|row| Row::new(row, samples)).collect();
-        let (mut mean, mut weight, mut flips) = ([0.0; SIDE], [0.0; SIDE], [0; 2 * SIDE]);
+        let mut mean = [0.0; SIDE];
+        let mut weight = [0.0; SIDE];
+        let mut flips = [0; 2 * SIDE];
         for (variant, row) in packed.chunks_exact(samples.div_ceil(4)).enumerate() {
             let mut average = Alleles::in_packed(row, samples).mean();
             if average > 1.0 {
                 average = 2.0 - average;
                 flips[2 * variant..][..2].fill(u64::MAX);
             }
-            (mean[variant], weight[variant]) = (average as f32, inverse_variance(average) as f32);
+            mean[variant] = average as f32;
+            weight[variant] = inverse_variance(average) as f32;
         }
         let mut tiles = Vec::with_capacity(samples.div_ceil(SIDE));
         for strip in 0..samples.div_ceil(SIDE) {
@@ -57,7 +60,8 @@ impl PackedBlock {
                 *words = row.strip(strip);
             }
             for (word, flip) in words[..2 * rows.len()].iter_mut().zip(&flips) {
-                let (low, high) = (*word, *word >> 1);
+                let low = *word;
+                let high = *word >> 1;
                 let doubled_or_missing = low & flip | !high & !flip;
                 *word = (low ^ high) & LOW_BITS | (doubled_or_missing & LOW_BITS) << 1;
             }

@@ -107,10 +107,12 @@ impl Centring {
         self.shift.fill(0.0);
         let rest = add_rows::<T, 4>(run, &self.origin, &mut self.shift);
         add_rows::<T, 1>(rest, &self.origin, &mut self.shift);
-        let (before, rows) = (self.done as f64, rows as f64);
+        let before = self.done as f64;
+        let rows = rows as f64;
         let weight = (before / (before + rows)).sqrt();
         for (shift, sum) in self.shift.iter_mut().zip(&mut self.sums) {
-            let (earlier, own) = (*sum / before.max(1.0), *shift / rows);
+            let earlier = *sum / before.max(1.0);
+            let own = *shift / rows;
             *sum += *shift;
             *shift = own - weight * (own - earlier);
         }
@@ -121,7 +123,8 @@ impl Centring {
 #[inline(always)]
 fn add_rows<'a, T: Real, const ROWS: usize>(values: &'a [T], origin: &[f64], sums: &mut [f64]) -> &'a [T] {
     let dimension = origin.len();
-    let (mut groups, sums) = (values.chunks_exact(ROWS * dimension), &mut sums[..dimension]);
+    let mut groups = values.chunks_exact(ROWS * dimension);
+    let sums = &mut sums[..dimension];
     for group in &mut groups {
         let rows: [&[T]; ROWS] = std::array::from_fn(|row| &group[row * dimension..][..dimension]);
         for column in 0..dimension {
@@ -153,7 +156,8 @@ mod tests {
 
     #[test]
     fn runs_with_different_means_give_the_scatter_of_the_block() {
-        let (dimension, run) = (600, Centring::run_rows(600));
+        let dimension = 600;
+        let run = Centring::run_rows(600);
         for rows in [1, run, run + 1, 3 * run + 7] {
             let mut x = spiked_rows(rows, dimension);
             x.indexed_iter_mut().for_each(|((row, _), value)| *value += row as f64);

@@ -55,8 +55,8 @@ impl<T: Real> Calls<T> {
 /// The samples of a packed row that have no, one and two copies.
 #[inline(always)]
 pub fn count_calls(row: &[u8], samples: usize) -> [f64; 3] {
-    let (alleles, (last, whole)) =
-        (Alleles::in_packed(row, samples), row.split_last().expect("a row has a sample"));
+    let alleles = Alleles::in_packed(row, samples);
+    let (last, whole) = row.split_last().expect("a row has a sample");
     // Places past the last sample read as "no copies".
     let last = last | (0xff_u16 << (2 * (samples - 4 * whole.len()))) as u8;
     let ones = |byte: &u8| u64::from((!byte & byte >> 1 & 0x55).count_ones());
@@ -90,7 +90,8 @@ impl Alleles {
     #[inline(always)]
     pub fn in_packed(row: &[u8], samples: usize) -> Self {
         let (whole, last) = split_words(row, samples);
-        let (mut zero_bits, mut missing) = (0, 0);
+        let mut zero_bits = 0;
+        let mut missing = 0;
         for part in [whole, &[last.to_le_bytes()]] {
             for &bytes in part {
                 let word = u64::from_le_bytes(bytes);
@@ -185,7 +186,8 @@ pub fn pack<T: Real>(row: &[T], packed: &mut [u8]) -> bool {
     for (values, bytes) in row.chunks(RUN).zip(packed.chunks_mut(RUN / 4)) {
         let mut codes = [0u8; RUN];
         for (code, &value) in codes.iter_mut().zip(values) {
-            let (low, high) = (value <= zero, (value == zero) | (value == one));
+            let low = value <= zero;
+            let high = (value == zero) | (value == one);
             soft |= u32::from(!(low | high | (value == two)));
             *code = u8::from(low) | u8::from(high) << 1;
         }
@@ -218,7 +220,8 @@ mod tests {
 
     #[test]
     fn the_code_is_plinks() {
-        let (row, mut packed) = ([2.0f32, -1.0, 1.0, 0.0, 1.0], [0; 2]);
+        let row = [2.0f32, -1.0, 1.0, 0.0, 1.0];
+        let mut packed = [0; 2];
         assert!(pack(&row, &mut packed));
         assert_eq!(packed, [0b11_10_01_00, 0b10]);
         let mut back = Vec::<f32>::new();

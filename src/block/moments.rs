@@ -65,7 +65,8 @@ impl Moments {
     pub fn merge_with_gaps(&mut self, present: &mut Array1<f64>, other: &Self, theirs: &Array1<f64>) {
         for (at, &added) in theirs.iter().enumerate().filter(|(_, added)| **added > 0.0) {
             if present[at] == 0.0 {
-                (self.origin[at], self.offset[at]) = (other.origin[at], other.offset[at]);
+                self.origin[at] = other.origin[at];
+                self.offset[at] = other.offset[at];
             }
             let share = added / (present[at] + added);
             let step = (other.origin[at] - self.origin[at]) + (other.offset[at] - self.offset[at]);

@@ -28,7 +28,9 @@ pub fn apply(command: &Command, words: &mut Vec<OsString>) -> Result<(), clap::E
     root.build();
     let job = root.find_subcommand(name).expect("this command was just parsed");
 
-    let (mut flags, mut positionals, mut fault) = (Vec::new(), Vec::new(), None);
+    let mut flags = Vec::new();
+    let mut positionals = Vec::new();
+    let mut fault = None;
     for (key, value) in read(path).map_err(refuse)? {
         let entry = translate(job, given, &key, &value).and_then(|(position, entry)| {
             // Tried alone, so that a bad value is reported as the file's.

@@ -41,10 +41,12 @@ fn under_bar<T>(job: impl FnOnce(OnProgress) -> T) -> T {
 
 /// One line when the first pass ends, and others at intervals. The ends of later passes are details.
 fn in_lines<T>(job: impl FnOnce(OnProgress) -> T) -> T {
-    let (start, last) = (Instant::now(), Mutex::new(None));
+    let start = Instant::now();
+    let last = Mutex::new(None);
     job(&|Progress { pass, rows_done, rows }| {
         let mut last = last.lock().unwrap_or_else(PoisonError::into_inner);
-        let (is_whole, is_due) = (rows_done >= rows, last.unwrap_or(start).elapsed() >= PAUSE);
+        let is_whole = rows_done >= rows;
+        let is_due = last.unwrap_or(start).elapsed() >= PAUSE;
         let line = || {
             format!(
                 "pass {pass}: {} of {} rows after {:.1} s",

@@ -63,9 +63,11 @@ const POOLED: &str = "each coordinate's mean over all sites";
 
 impl Contents {
     pub fn of_sketch(sketch: &SiteSketch) -> Self {
-        let (header, width, rows) = (sketch.header.clone(), sketch.width(), sketch.moments.count);
-        let (total_width, has_entries) =
-            (header.round.earlier_width + width, header.recipe.kind.has_entries());
+        let header = sketch.header.clone();
+        let width = sketch.width();
+        let rows = sketch.moments.count;
+        let total_width = header.round.earlier_width + width;
+        let has_entries = header.recipe.kind.has_entries();
         let rest = [
             (
                 true,

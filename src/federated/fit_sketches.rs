@@ -170,7 +170,8 @@ fn pool_statistics(
 
 /// Refuses sketches that cannot be solved under these options.
 pub fn check(sketch: &SiteSketch, options: &FitOptions) -> Result<()> {
-    let (header, has_next) = (&sketch.header, options.next_basis.is_some());
+    let header = &sketch.header;
+    let has_next = options.next_basis.is_some();
     let round = header.round.round;
     let absent: Vec<_> = header
         .round

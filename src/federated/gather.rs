@@ -33,7 +33,8 @@ pub fn gather(
         if stored.is_result() && !inputs.contains(&file.location) {
             continue;
         }
-        let (held, next) = (sum.as_ref().map_or(0, SiteSketch::bytes), stored.bytes());
+        let held = sum.as_ref().map_or(0, SiteSketch::bytes);
+        let next = stored.bytes();
         // The ids of two entry lists may have none in common.
         let union = if sum.as_ref().is_some_and(|sum| sum.header.recipe.kind.has_entries()) {
             // The union of two Gram matrices also has the pairs of an id from each.

@@ -9,7 +9,8 @@ use crate::options::Limits;
 use crate::storage::{Location, Storage};
 
 pub fn merge(inputs: &[Location], output: &Location, limits: &Limits) -> Result<SketchSummary> {
-    let (start, storage) = (Instant::now(), Storage::new(limits)?);
+    let start = Instant::now();
+    let storage = Storage::new(limits)?;
     storage.check_writable(output)?;
     let Gathered { sketch, warnings, .. } =
         gather(&storage, inputs, storage.list(inputs)?, limits, &[output])?;

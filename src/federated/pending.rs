@@ -100,8 +100,8 @@ pub fn carry_on(
     given: &FitOptions,
     asked: &Method,
 ) -> Result<Solved> {
-    let (round, mismatch) =
-        (sketch.header.round.round, |problem: String| Error::new(ErrorCode::Mismatch, problem));
+    let round = sketch.header.round.round;
+    let mismatch = |problem: String| Error::new(ErrorCode::Mismatch, problem);
     let is_asked_for = |pending: &PendingRound| Some(&pending.basis) == sketch.header.round.basis.as_ref();
     let (settled, mut solver) = match load(store, round, is_asked_for)? {
         Some((pending, Some(solver))) => (pending.settled, solver),
@@ -116,7 +116,8 @@ pub fn carry_on(
             )));
         }
     };
-    let (kept, tol) = (solver.method(), |method: &Method| method.refinement.map(|goal| goal.tol));
+    let kept = solver.method();
+    let tol = |method: &Method| method.refinement.map(|goal| goal.tol);
     let width = |method: &Method| method.refinement.map(|goal| goal.width);
     let changed = [
         ("-k", given.rank.is_some() && (kept.rank, kept.choice) != (asked.rank, asked.choice)),

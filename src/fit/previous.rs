@@ -113,7 +113,8 @@ impl Previous {
         // A weight changes its sign with the allele that is counted.
         let hasher = ahash::RandomState::new();
         let key = |of: &Variants, row: usize| {
-            let (reference, alt) = (of.reference.value(row), of.alt.value(row));
+            let reference = of.reference.value(row);
+            let alt = of.alt.value(row);
             let name = (
                 of.chrom.value(row),
                 of.pos.value(row),
@@ -128,7 +129,8 @@ impl Previous {
         storage.require_room("the previous weights", bytes).map_err(|error| error.in_file(&location))?;
         let places: HashMap<u64, usize> =
             (0..variants.len()).map(|row| (key(variants, row).0, row)).collect();
-        let (mut components, mut shared) = (Array2::zeros((reader.header.rank(), variants.len())), 0);
+        let mut components = Array2::zeros((reader.header.rank(), variants.len()));
+        let mut shared = 0;
         while let Some(batch) = reader.next_batch()? {
             for (row, weights) in batch.weights.rows().into_iter().enumerate() {
                 let (name, sign) = key(&batch.variants, row);
@@ -243,7 +245,8 @@ impl Previous {
                 vectors[[row, places[at][side]]]
             })
         };
-        let (mut new, old) = (shared(model.components.view(), 0), shared(previous.components.view(), 1));
+        let mut new = shared(model.components.view(), 0);
+        let old = shared(previous.components.view(), 1);
         let turn = match options.rotate {
             true => align::rotation(new.view(), old.view())?,
             false => align::signs(new.view(), old.view()),
@@ -253,7 +256,8 @@ impl Previous {
             combine_in_place(turn.view(), model.components.view_mut());
         }
         let component_angles = align::component_angles(new.view(), old.view());
-        let (principal_angles, before) = (align::principal_angles(new, old)?, &self.summary);
+        let principal_angles = align::principal_angles(new, old)?;
+        let before = &self.summary;
         let (largest_angle, moved) = match principal_angles.first().copied().unwrap_or(0.0) {
             angle if summary.rank == before.rank => (angle, format!("are up to {angle:.3}° from")),
             _ => (90.0, format!("number {}, against {} for", summary.rank, before.rank)),

@@ -17,7 +17,8 @@ const STALL: f64 = 1e-6;
 pub fn k_means(points: ArrayView2<f64>, clusters: usize, seed: u64) -> Vec<usize> {
     let attempt = |number| lloyd(points, first_centres(points, clusters, seed, number));
     let (_, mut labels) = (0..TRIES).map(attempt).min_by(|a, b| a.0.total_cmp(&b.0)).expect("there is a try");
-    let (mut names, mut used) = (vec![None; clusters], 0..);
+    let mut names = vec![None; clusters];
+    let mut used = 0..;
     for label in &mut labels {
         *label = *names[*label].get_or_insert_with(|| used.next().expect("the range has no end"));
     }
@@ -58,7 +59,8 @@ fn lloyd(points: ArrayView2<f64>, mut centres: Array2<f64>) -> (f64, Vec<usize>)
             return (total, labels);
         }
         before = total;
-        let (mut sums, mut counts) = (Array2::zeros(centres.dim()), vec![0.0; centres.nrows()]);
+        let mut sums = Array2::zeros(centres.dim());
+        let mut counts = vec![0.0; centres.nrows()];
         for (point, &label) in points.rows().into_iter().zip(&labels) {
             sums.row_mut(label).zip_mut_with(&point, |sum, value| *sum += value);
             counts[label] += 1.0;

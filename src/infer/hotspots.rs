@@ -89,13 +89,17 @@ impl Hotspots {
 
     /// About the `component` whose squares are in this `column`.
     fn warning(&self, column: usize, component: usize) -> Option<Warning> {
-        let (count, total) = (self.total.variants, self.total.squares[column]);
+        let count = self.total.variants;
+        let total = self.total.squares[column];
         let regions = self.chromosomes.iter().flat_map(|(name, bins)| {
             bins.keys().map(move |&first| {
-                let (mut variants, mut squares, mut last) = (0.0, 0.0, first);
+                let mut variants = 0.0;
+                let mut squares = 0.0;
+                let mut last = first;
                 for (&bin, mass) in bins.range(first..first + REGION) {
-                    (variants, squares, last) =
-                        (variants + mass.variants, squares + mass.squares[column], bin);
+                    variants = variants + mass.variants;
+                    squares = squares + mass.squares[column];
+                    last = bin;
                 }
                 (name, first..last + 1, variants / count, squares / total)
             })

@@ -50,7 +50,8 @@ pub struct PairTest {
 impl PairTest {
     /// The estimates must have at least one entry.
     pub fn new(first: &Estimate, second: &Estimate) -> Result<Self> {
-        let (point, covariance) = (&first.point - &second.point, &first.covariance + &second.covariance);
+        let point = &first.point - &second.point;
+        let covariance = &first.covariance + &second.covariance;
         let law = ChiSquared::new(point.len() as f64).expect("there is a degree of freedom");
         let statistic = Estimate { point, covariance }.distance()?;
         Ok(Self { statistic, p_value: law.sf(statistic) })

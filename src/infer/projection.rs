@@ -35,7 +35,8 @@ pub struct Standardizer {
 impl Standardizer {
     /// From the frequency in the fit, and whether the input counts the other allele.
     pub fn new(frequency: f64, swapped: bool) -> Self {
-        let (mean, scale) = (2.0 * frequency, inverse_variance(2.0 * frequency).sqrt());
+        let mean = 2.0 * frequency;
+        let scale = inverse_variance(2.0 * frequency).sqrt();
         let (slope, at_zero) = if swapped { (-scale, 2.0) } else { (scale, 0.0) };
         Self { slope, intercept: (at_zero - mean) * scale }
     }
@@ -96,7 +97,8 @@ impl PeopleSums<'_> {
         for (part, weights) in weights.axis_chunks_iter(Axis(0), VARIANTS).enumerate() {
             let mut z = tile.slice_mut(s![..weights.nrows(), ..people]);
             for (offset, (z, own)) in z.rows_mut().into_iter().zip(weights.rows()).enumerate() {
-                let (variant, z) = (part * VARIANTS + offset, z.into_slice().expect("a row is contiguous"));
+                let variant = part * VARIANTS + offset;
+                let z = z.into_slice().expect("a row is contiguous");
                 let own = own.to_slice().expect("a row is contiguous");
                 let gap = |person: usize| {
                     self.gaps[person] += 1;

@@ -47,14 +47,16 @@ enum Form {
 impl Regions {
     /// Σⱼ = factorⱼ · core.
     pub fn scaled(factors: Array1<f64>, core: Array2<f64>) -> Self {
-        let (rank, rows) = (core.nrows(), 0..factors.len());
+        let rank = core.nrows();
+        let rows = 0..factors.len();
         Self { rank, parts: vec![(rows, Form::Scaled { factors, core: flat(&core) })], fit: None, turn: None }
     }
 
     /// For Sⱼₖ = tⱼtₖ / Σt, where only each row's total variance tⱼ is known.
     pub fn by_row_totals(fit: &LowRank, totals: &Array1<f64>) -> Self {
         let part = |(rows, columns): (Range<usize>, Range<usize>)| {
-            let (weights, w) = (totals.slice(s![columns.clone()]), fit.sensitivity.slice(s![.., columns]));
+            let weights = totals.slice(s![columns.clone()]);
+            let w = fit.sensitivity.slice(s![.., columns]);
             let core = inner((&w * &weights).view(), w) / weights.sum().max(f64::MIN_POSITIVE);
             (rows.clone(), Form::Scaled { factors: totals.slice(s![rows]).to_owned(), core: flat(&core) })
         };
@@ -108,7 +110,8 @@ impl Regions {
                 &factors.slice(s![offset..offset + rows.len()]).insert_axis(Axis(1)) * core
             }
             Form::Clipped { columns, polynomial: [constant, linear, square] } => {
-                let (fit, mut sum) = (fit(), Array2::zeros((rows.len(), self.rank * self.rank)));
+                let fit = fit();
+                let mut sum = Array2::zeros((rows.len(), self.rank * self.rank));
                 let loadings = fit.loadings(rows);
                 for span in spans(columns.clone()) {
                     let means = loadings.t().dot(&fit.vectors.slice(s![.., span.clone()]));
@@ -200,10 +203,13 @@ mod tests {
 
     #[test]
     fn both_forms_equal_the_sum_over_the_dense_variances() {
-        let (dimension, polynomial) = (600, [30.0, 0.5, 2.0]);
+        let dimension = 600;
+        let polynomial = [30.0, 0.5, 2.0];
         for first_side in [None, Some(270)] {
             let random = |seed| Stream::new(seed, 0).matrix(0..3, dimension);
-            let (vectors, sensitivity, values) = (random(1), random(2), ndarray::array![3.0, -2.0, 1.0]);
+            let vectors = random(1);
+            let sensitivity = random(2);
+            let values = ndarray::array![3.0, -2.0, 1.0];
             let means = vectors.t().dot(&Array2::from_diag(&values)).dot(&vectors);
             let variance = |(row, column): (usize, usize)| match first_side {
                 Some(side) if (row < side) == (column < side) => 0.0,
@@ -218,7 +224,9 @@ mod tests {
                 dense.push_row(flat(&(&sensitivity * &row).dot(&sensitivity.t())).view()).unwrap();
             }
             for clips in [false, true] {
-                let (vectors, values, sensitivity) = (vectors.clone(), values.clone(), sensitivity.clone());
+                let vectors = vectors.clone();
+                let values = values.clone();
+                let sensitivity = sensitivity.clone();
                 let fit = LowRank { vectors, values, sensitivity, first_side };
                 assert_close(
                     &Regions::by_polynomial(fit, polynomial, clips).of(100..590).unwrap(),

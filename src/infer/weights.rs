@@ -81,7 +81,8 @@ impl<'a> Weigher<'a> {
             products.rows_mut().into_iter().zip(alleles.iter().map(|alleles| alleles.mean()))
         {
             // A packed block counts the rarer allele, and the kernel gives √w·Zu.
-            let (weight, sign) = (genotype::inverse_variance(mean), if mean > 1.0 { -1.0 } else { 1.0 });
+            let weight = genotype::inverse_variance(mean);
+            let sign = if mean > 1.0 { -1.0 } else { 1.0 };
             row.mapv_inplace(|score| if weight > 0.0 { sign * score / weight.sqrt() } else { 0.0 });
         }
         products

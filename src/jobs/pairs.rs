@@ -52,7 +52,8 @@ pub fn test(model_file: &Location, ids: &[String], score: bool, limits: &Limits)
     if !(2..=MOST_IDS).contains(&ids.len()) {
         return Err(Error::usage(format!("every pair of the ids is tested. Give from 2 to {MOST_IDS}")));
     }
-    let (storage, count) = (Storage::new(limits)?, ids.len() * (ids.len() - 1) / 2);
+    let storage = Storage::new(limits)?;
+    let count = ids.len() * (ids.len() - 1) / 2;
     let (model, header) = Model::read_within(&storage, model_file, limits, count * PAIR_BYTES)?;
     let rank = model.components.nrows();
     let run = || {
@@ -83,8 +84,8 @@ pub fn test(model_file: &Location, ids: &[String], score: bool, limits: &Limits)
         let estimates: Vec<_> = rows.iter().zip(covariances).zip(ids).map(estimate).collect::<Result<_>>()?;
         let pair = |(first, second): (usize, usize)| {
             let test = PairTest::new(&estimates[first], &estimates[second])?;
-            let (ids, corrected_p_value) =
-                ([first, second].map(|at| ids[at].clone()), test.corrected_p_value(count));
+            let ids = [first, second].map(|at| ids[at].clone());
+            let corrected_p_value = test.corrected_p_value(count);
             Ok(Pair { ids, statistic: test.statistic, p_value: test.p_value, corrected_p_value })
         };
         (0..ids.len())

@@ -28,7 +28,9 @@ pub fn simulate(
             Simulator::Rows(factors) => (settings.row_count(), factors.dimension()),
             Simulator::Entries(entries) => (truth.components.ncols(), entries.in_row),
         };
-        let (shares, step, mut written) = (split(rows, files), (BATCH / in_row).max(1), 0);
+        let shares = split(rows, files);
+        let step = (BATCH / in_row).max(1);
+        let mut written = 0;
         for (index, share) in shares.iter().enumerate() {
             let mut writer = PartWriter::create(&storage, &part(index), settings, &simulator)?;
             for batch in share.clone().step_by(step).map(|first| first..share.end.min(first + step)) {

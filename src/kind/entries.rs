@@ -31,7 +31,8 @@ pub fn row_totals(statistics: &Statistics, spectrum: Spectrum) -> Array1<f64> {
 /// of noise reaches 2√(Σ vⱼ²tⱼ): past that, v would make the Bethe Hessian r² − rM̂ + diag(t) negative,
 /// which only signal does. A flat edge would count every hub as a component.
 pub fn edges(statistics: &Statistics, spectrum: Spectrum) -> Vec<f64> {
-    let (mut rest, dimension) = (statistics.diagonal.clone(), statistics.dimension());
+    let mut rest = statistics.diagonal.clone();
+    let dimension = statistics.dimension();
     let [searched, live] =
         [spectrum.space(statistics).dimension, statistics.live_dimension()].map(|size| size.max(1) as f64);
     let factor = (searched / live).sqrt() * (1.0 + TRACY_WIDOM / 2.0 * searched.powf(-2.0 / 3.0));

@@ -18,8 +18,8 @@ impl Law for Heterogeneous {
     fn edges(&self, statistics: &Statistics, spectrum: Spectrum) -> Vec<f64> {
         let noises = noises_of(spectrum);
         let dimension = spectrum.space(statistics).dimension.max(1);
-        let (mean, excess) =
-            (mean_noise(statistics, noises), largest_of_noise(statistics.divisor, dimension as f64) - 1.0);
+        let mean = mean_noise(statistics, noises);
+        let excess = largest_of_noise(statistics.divisor, dimension as f64) - 1.0;
         spectrum
             .vectors
             .rows()

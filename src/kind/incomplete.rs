@@ -23,7 +23,8 @@ impl Law for Incomplete {
 
     /// d·σ̂₀·log d / √(pθ̂) / 12, with σ̂₀ the root mean square of the observed entries.
     fn rank_threshold(&self, statistics: &Statistics, _: f64, sketch_width: f64) -> f64 {
-        let (dimension, share) = (statistics.dimension() as f64, statistics.divisor);
+        let dimension = statistics.dimension() as f64;
+        let share = statistics.divisor;
         let mean_square = statistics.trace() * share * share / (2.0 * statistics.rows as f64);
         dimension * dimension.ln() * (mean_square / (sketch_width * share)).sqrt() / 12.0
     }

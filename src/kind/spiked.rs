@@ -19,7 +19,8 @@ impl Law for Spiked {
     fn edges(&self, statistics: &Statistics, spectrum: Spectrum) -> Vec<f64> {
         let Subspace { dimension, trace: mut rest } = spectrum.space(statistics);
         let edge = |(taken, value): (usize, &f64)| {
-            let (rows, dimension) = (statistics.divisor - taken as f64, dimension as f64 - taken as f64);
+            let rows = statistics.divisor - taken as f64;
+            let dimension = dimension as f64 - taken as f64;
             let edge = rest.max(0.0) / dimension * largest_of_noise(rows, dimension);
             rest -= value;
             if rows >= 1.0 && dimension >= 1.0 { edge } else { f64::INFINITY }
@@ -127,7 +128,8 @@ impl LiveSpace {
 
     /// M̂Ω = Σ̂Ω − σ̂²·PΩ, with P the projector on this space.
     pub fn shifted(&self, images: ArrayView2<f64>, probe: ArrayView2<f64>, noise: f64) -> Array2<f64> {
-        let (mut shifted, count) = (images.to_owned(), self.varies.sum().max(1.0));
+        let mut shifted = images.to_owned();
+        let count = self.varies.sum().max(1.0);
         for (image, vector) in shifted.rows_mut().into_iter().zip(probe.rows()) {
             let mean = if self.sums_to_zero { vector.dot(&self.varies) / count } else { 0.0 };
             Zip::from(image).and(vector).and(&self.varies).for_each(|image, value, varies| {

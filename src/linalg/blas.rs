@@ -60,8 +60,11 @@ macro_rules! real {
                 let stride = if rows == 1 { width as isize } else { x.strides()[0] };
                 assert!(stride >= width as isize && (width == 1 || x.strides()[1] == 1));
                 assert!(sum.dim() == (width, width) && sum.is_standard_layout());
-                let (n, k, lda) = (int(width), int(rows), int(stride as usize));
-                let (a, c) = (x.as_ptr(), sum.as_mut_ptr());
+                let n = int(width);
+                let k = int(rows);
+                let lda = int(stride as usize);
+                let a = x.as_ptr();
+                let c = sum.as_mut_ptr();
                 // SAFETY: the assertions above show that both matrices have the layout passed.
                 unsafe { $syrk(CblasRowMajor, CblasUpper, CblasTrans, n, k, 1.0, a, lda, 1.0, c, n) }
             }
@@ -104,7 +107,10 @@ pub fn leading_eigen(matrix: &mut Array2<f64>, count: usize) -> Result<(Array1<f
     let mut support = vec![0; 2 * size];
     // LAPACK asks for at least 26n and 10n, and runs blocked with (block size + 6)n.
     let (mut work, mut integers) = (vec![0.0; 70 * size], vec![0; 10 * size]);
-    let (n, first, mut found, mut info) = (int(size), int(size - count + 1), 0, 0);
+    let n = int(size);
+    let first = int(size - count + 1);
+    let mut found = 0;
+    let mut info = 0;
     // SAFETY: every buffer has the size that dsyevr documents. Its "U" is our lower triangle.
     unsafe {
         #[rustfmt::skip]

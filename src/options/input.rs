@@ -80,7 +80,8 @@ impl ColumnOptions {
     }
 
     fn list_flag(&self) -> Option<&'static str> {
-        let (samples, variants) = (&self.samples, &self.variants);
+        let samples = &self.samples;
+        let variants = &self.variants;
         first_given([
             ("--keep", !samples.keep.is_empty()),
             ("--remove", !samples.remove.is_empty()),

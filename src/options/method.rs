@@ -152,7 +152,8 @@ impl Method {
     /// length of the history, which change no result beyond rounding or `tol`.
     pub fn new(options: &FitOptions, extent: Extent) -> Result<Self> {
         let given = |option: Option<NonZeroUsize>| option.map(NonZeroUsize::get);
-        let (Extent { dimension, first_side, .. }, genotypes) = (extent, extent.values.are_genotypes());
+        let Extent { dimension, first_side, .. } = extent;
+        let genotypes = extent.values.are_genotypes();
         if extent.rows < 2 && centres(options, extent) {
             let problem = "the input has one row, and a covariance needs two. Give more rows";
             return Err(Error::new(ErrorCode::NoRows, problem));

@@ -59,7 +59,8 @@ choice! {
 
 impl RefitOptions {
     pub(crate) fn check(&self, has_weights: bool) -> Result<()> {
-        let (has_state, follows) = (self.state.is_some(), self.state.is_some() || self.align_to.is_some());
+        let has_state = self.state.is_some();
+        let follows = self.state.is_some() || self.align_to.is_some();
         let faults = [
             (
                 !has_state && (self.on_change == OnChange::Error || self.checkpoint_every.is_some()),

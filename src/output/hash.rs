@@ -18,7 +18,8 @@ pub(super) fn add_texts(hash: &mut Sha256, texts: &StringArray) {
 
 /// Little-endian, and in pieces, since a call for each number is slow.
 pub(super) fn add_numbers<'a>(hash: &mut Sha256, numbers: impl IntoIterator<Item = &'a f64>) {
-    let (mut numbers, mut piece) = (numbers.into_iter().peekable(), Vec::new());
+    let mut numbers = numbers.into_iter().peekable();
+    let mut piece = Vec::new();
     while numbers.peek().is_some() {
         piece.clear();
         piece.extend(numbers.by_ref().take(4096).map(|number| number.to_le_bytes()));

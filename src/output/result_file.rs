@@ -85,7 +85,8 @@ impl ResultFile {
         };
         let reading_bytes =
             selection.bytes(object, metadata)?.0 + 2 * metadata.memory_size() + whole as usize;
-        let (object, fields) = (object.clone(), selection.fields);
+        let object = object.clone();
+        let fields = selection.fields;
         Ok(Self { object, content, model_id, eigenvalues, rows, fields, components, reading_bytes })
     }
 
@@ -100,7 +101,8 @@ impl ResultFile {
             let selection = Selection::new(&metadata, &[], &[])?;
             let row_bytes = selection.bytes(&self.object, &metadata)?.1;
             let batch_rows = (Self::BATCH_BYTES / 4 / row_bytes.max(1)).clamp(1, 8192);
-            let (mut columns, mut rows) = (selection.open(&self.object, metadata, batch_rows)?, 0);
+            let mut columns = selection.open(&self.object, metadata, batch_rows)?;
+            let mut rows = 0;
             while let Some(batch) = columns.as_mut().map_or(Ok(None), |columns| columns.next_batch())? {
                 take(&batch).map_err(|error| error.after_rows(rows))?;
                 rows += batch.num_rows() as u64;

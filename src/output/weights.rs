@@ -150,7 +150,8 @@ impl WeightsReader {
                 Some(_) => shares("call_rate")?,
                 None => vec![1.0; table.num_rows()],
             };
-            let (alt_frequency, weights) = (shares("alt_frequency")?, components(table, rank)?);
+            let alt_frequency = shares("alt_frequency")?;
+            let weights = components(table, rank)?;
             Some(Weights { variants, alt_frequency, call_rate, weights })
         })
     }

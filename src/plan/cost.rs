@@ -36,7 +36,8 @@ pub fn expected_passes(method: &Method) -> usize {
 
 /// For the entries of a matrix, once they are in CSR blocks. At large d the time between passes outweighs them.
 pub fn entry_seconds(method: &Method, entries: u64, is_kept: bool) -> f64 {
-    let (d, halves) = (method.dimension as f64, 2.0 * entries as f64);
+    let d = method.dimension as f64;
+    let halves = 2.0 * entries as f64;
     let (width, history) = method.refinement.map_or((method.total_width(), 0), |r| (r.width, r.history));
     let pass = halves * (GATHER * width.div_ceil(16) as f64 + if is_kept { 0.0 } else { 12.0 * DISK_BYTE });
     let restarts = if history == 0 { 1.0 } else { 1.0 + width as f64 / history as f64 };
@@ -48,7 +49,8 @@ pub fn entry_seconds(method: &Method, entries: u64, is_kept: bool) -> f64 {
 }
 
 pub fn seconds(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -> f64 {
-    let (d, passes) = (shape.dimension as f64, expected_passes(method) as f64);
+    let d = shape.dimension as f64;
+    let passes = expected_passes(method) as f64;
     let values = shape.rows as f64 * d;
     let flop = if reading.float == Float::F32 { FLOP } else { 2.0 * FLOP };
     let packed = reading.packed_rows > 0 && shape.values != Values::Dosages;

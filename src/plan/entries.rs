@@ -26,7 +26,8 @@ impl EntryBudget {
 
     /// `shape` is that of the files. Its dimension is not used.
     pub fn new(limits: &Limits, shape: &Shape) -> Result<Self> {
-        let (cap, threads) = (limits.memory_cap(), limits.thread_count());
+        let cap = limits.memory_cap();
+        let threads = limits.thread_count();
         let fixed = |threads| memory::total(shape, threads, shape.decoder_bytes as f64);
         let fits = |&threads: &usize| (fixed(threads) + Self::LEAST * threads.div_ceil(4)) as u64 <= cap;
         let threads = (1..=threads).rfind(fits).ok_or_else(|| too_small(cap, fixed(1) + Self::LEAST))?;
@@ -67,7 +68,9 @@ impl EntryBudget {
         shape: &Shape,
         csr_block_bytes: usize,
     ) -> Result<Plan> {
-        let (method, threads, cap) = (Method::new(options, extent)?, self.threads, self.cap as usize);
+        let method = Method::new(options, extent)?;
+        let threads = self.threads;
+        let cap = self.cap as usize;
         let loading = threads * self.csr_block_length() * Self::SORTING_BYTES;
         let peak = |method: &Method| {
             let float = if method.may_widen { Float::F64 } else { method.float };

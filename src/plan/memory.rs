@@ -38,7 +38,8 @@ pub struct Peak {
 pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -> Peak {
     let [d, rank, total_width, threads_f] =
         [method.dimension, method.rank, method.total_width(), threads].map(|size| size as f64);
-    let (vector, float) = (8.0 * d, reading.float.bytes() as f64);
+    let vector = 8.0 * d;
+    let float = reading.float.bytes() as f64;
     let (sketches, tasks) =
         if reading.apart { (threads_f, threads_f) } else { (1.0, (TASKS_PER_THREAD + 1) as f64 * threads_f) };
     let (width, history) = method.refinement.map_or((0.0, 0.0), |r| (r.width as f64, r.history as f64));

@@ -60,9 +60,11 @@ impl Plan {
 
     /// With room for a saved solver that keeps so many vectors between passes.
     fn with_history(options: &FitOptions, shape: &Shape, history: usize) -> Result<Self> {
-        let (method, simd) = (Method::new(options, shape.into())?, simd(options.kernel)?);
+        let method = Method::new(options, shape.into())?;
+        let simd = simd(options.kernel)?;
         let cap = options.limits.memory_cap();
-        let (mut best, mut smallest) = (None::<(f64, Self)>, usize::MAX);
+        let mut best = None::<(f64, Self)>;
+        let mut smallest = usize::MAX;
         let has_room = |method: &Method| method.refinement.is_none_or(|goal| goal.history >= history);
         for method in variants(&method, order_of(options)).into_iter().filter(has_room) {
             for threads in halvings(options.limits.thread_count(), 1) {
@@ -105,7 +107,8 @@ impl Plan {
     }
 
     pub fn summary(&self, shape: &Shape) -> PlanSummary {
-        let (passes, keeps_blocks) = (cost::expected_passes(&self.method), self.reading.keep_bytes > 0);
+        let passes = cost::expected_passes(&self.method);
+        let keeps_blocks = self.reading.keep_bytes > 0;
         PlanSummary {
             order: if self.method.gram_order { Order::Gram } else { Order::Sketch },
             sketch_count: self.method.sketch_count,
@@ -171,8 +174,8 @@ mod tests {
 
     fn plan(shape: &Shape, refine: bool, mebibytes: u64, threads: usize) -> Result<Plan> {
         let mut options = FitOptions { refine, ..FitOptions::default() };
-        (options.limits.memory, options.limits.threads) =
-            (Some(ByteSize(mebibytes << 20)), NonZeroUsize::new(threads));
+        options.limits.memory = Some(ByteSize(mebibytes << 20));
+        options.limits.threads = NonZeroUsize::new(threads);
         Plan::new(&options, shape)
     }
 

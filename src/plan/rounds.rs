@@ -62,7 +62,8 @@ impl Plan {
     }
 
     fn solving(method: Method, limits: &Limits, held: usize) -> Result<Self> {
-        let (reading, memory_cap) = (Reading::bare(method.float), limits.memory_cap());
+        let reading = Reading::bare(method.float);
+        let memory_cap = limits.memory_cap();
         let peak =
             |threads| memory::peak(&method, &no_input(method.dimension, held), threads, &reading).bytes;
         let threads = (1..=limits.thread_count()).rfind(|&threads| peak(threads) as u64 <= memory_cap);

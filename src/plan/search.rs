@@ -90,7 +90,8 @@ impl Reading {
         held: usize,
         row_bytes: usize,
     ) -> Result<(Self, usize)> {
-        let (cap, mut smallest) = (limits.memory_cap(), usize::MAX);
+        let cap = limits.memory_cap();
+        let mut smallest = usize::MAX;
         for threads in halvings(limits.thread_count(), 1) {
             for dense_rows in batch_sizes(limits, shape, dense_batch(shape, threads), 1) {
                 for read_ahead in halvings(most_read_ahead(shape, 1), MIB) {

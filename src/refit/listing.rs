@@ -52,7 +52,9 @@ impl Listing {
             versions: set.iter().map(|object| object.version.clone()).collect(),
             rows: set.first().filter(|file| file.size == 0).map(|_| 0),
         };
-        let (mut recorded, mut lists, mut list_records) = (given_options(options), Vec::new(), Vec::new());
+        let mut recorded = given_options(options);
+        let mut lists = Vec::new();
+        let mut list_records = Vec::new();
         let ColumnOptions { samples, variants, .. } = &options.input;
         for (key, paths) in [
             ("keep", &samples.keep),
@@ -118,7 +120,8 @@ impl Listing {
     }
 
     pub fn changes_since(&self, earlier: &Manifest) -> Changes {
-        let (mut changes, mut known) = (Changes::default(), by_name(&earlier.files));
+        let mut changes = Changes::default();
+        let mut known = by_name(&earlier.files);
         for (record, set) in self.manifest.files.iter().zip(&self.files) {
             match known.remove(record.name.as_str()).map(|old| (is_same(old, set), old.is_data())) {
                 Some((true, true)) => drop(changes.unchanged.insert(record.name.clone())),
@@ -132,7 +135,8 @@ impl Listing {
             known.into_values().filter(|old| old.is_data()).map(|old| old.name.clone()).collect();
         changes.removed.sort();
 
-        let (new, old) = (&self.manifest.options, &earlier.options);
+        let new = &self.manifest.options;
+        let old = &earlier.options;
         changes.options =
             new.keys().chain(old.keys()).filter(|&key| new.get(key) != old.get(key)).cloned().collect();
         let mut known = by_name(&earlier.lists);

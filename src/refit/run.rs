@@ -205,14 +205,15 @@ impl<'a> Refit<'a> {
     /// Copies the state's model to an output.
     pub fn deliver(&self, output: &Location) -> Result<()> {
         const PIECE: usize = 1 << 20;
-        let (storage, location) = (&self.store.storage, self.store.location(MODEL));
+        let storage = &self.store.storage;
+        let location = self.store.location(MODEL);
         let gone = || {
             Error::new(ErrorCode::Locked, "the state was removed during the run. Try again")
                 .in_file(&location)
         };
         let model = storage.find(&location)?.ok_or_else(gone)?;
-        let (mut copy, mut stream) =
-            (storage.create(output)?, RangeStream::new(model.clone(), 0..model.size, PIECE));
+        let mut copy = storage.create(output)?;
+        let mut stream = RangeStream::new(model.clone(), 0..model.size, PIECE);
         while stream.position() < stream.end() {
             let piece = stream.take(PIECE.min((stream.end() - stream.position()) as usize))?;
             // The commit gives the cause.

@@ -54,8 +54,8 @@ impl Network {
     }
 
     fn new(ends: Vec<usize>, profiles: Array2<f64>, affinity: Array2<f64>) -> Self {
-        let (chances, activity) =
-            (profiles.dot(&affinity).dot(&profiles.t()), Array1::ones(ends[ends.len() - 1]));
+        let chances = profiles.dot(&affinity).dot(&profiles.t());
+        let activity = Array1::ones(ends[ends.len() - 1]);
         Self { ends, profiles, affinity, chances, activity, self_loops: false }
     }
 
@@ -88,7 +88,8 @@ impl Network {
 
     /// The eigenvectors of ΘΠPΠᵀΘ, from the small matrix that it is within the span of ΘΠ.
     pub fn truth(&self) -> Result<Truth> {
-        let (rank, dimension) = (self.profiles.ncols(), self.activity.len());
+        let rank = self.profiles.ncols();
+        let dimension = self.activity.len();
         let runs: Vec<usize> = (0..dimension).map(|node| self.run_of(node)).collect();
         let factors = Array2::from_shape_fn((rank, dimension), |(block, node)| {
             self.activity[node] * self.profiles[[runs[node], block]]
@@ -108,7 +109,8 @@ impl Network {
 impl EntryLaw for Network {
     /// Candidates are drawn as if every other θ were 1, and then thinned.
     fn draw(&self, row: usize, random: &mut Xoshiro256PlusPlus, entries: &mut Vec<Entry>) {
-        let (own, mut first) = (self.run_of(row), row + usize::from(!self.self_loops));
+        let own = self.run_of(row);
+        let mut first = row + usize::from(!self.self_loops);
         for (run, &end) in self.ends.iter().enumerate().skip(own) {
             sample(first..end, self.activity[row] * self.chances[[own, run]], random, |column, random| {
                 if random.random_bool(self.activity[column]) {

@@ -180,7 +180,8 @@ impl Settings {
             };
             network = network.with_mean_degree(degree).ok_or_else(too_dense)?;
         }
-        let (truth, in_row) = (network.truth()?, network.mean_degree() as usize + 1);
+        let truth = network.truth()?;
+        let in_row = network.mean_degree() as usize + 1;
         Ok((
             Simulator::Entries(Entries {
                 law: Box::new(network),
@@ -193,7 +194,8 @@ impl Settings {
     }
 
     fn incomplete(&self, dimension: usize) -> Result<(Simulator, Truth)> {
-        let (eigenvalues, observed) = (self.spikes_or([6.0, 4.0, 2.0]), self.observed.unwrap_or(0.4));
+        let eigenvalues = self.spikes_or([6.0, 4.0, 2.0]);
+        let observed = self.observed.unwrap_or(0.4);
         let components = random_directions(eigenvalues.len(), dimension, self.seed)?;
         let deviation = self.noise.map_or(8.0 / dimension as f64, f64::sqrt);
         let law = Box::new(Incomplete { directions: components.clone(), eigenvalues, observed, deviation });

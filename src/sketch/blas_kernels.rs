@@ -28,7 +28,8 @@ pub fn add_sketch<T: Real>(blocks: &[ArrayView2<T>], probe: ArrayView2<T>, sum: 
     let slices: Vec<_> = scores.axis_chunks_iter_mut(Axis(0), height).collect();
     let siblings = slices.len();
     slices.into_par_iter().with_max_len(1).enumerate().for_each(|(index, mut scores)| {
-        let (top, shape) = (index * height, scores.dim());
+        let top = index * height;
+        let shape = scores.dim();
         let partial = |columns: Range<usize>| {
             let mut partial = Array2::zeros(shape);
             let probe = probe.slice(s![.., columns.clone()]);
@@ -47,7 +48,8 @@ pub fn add_sketch<T: Real>(blocks: &[ArrayView2<T>], probe: ArrayView2<T>, sum: 
         let partial = |rows| {
             let mut partial = Array2::zeros(shape);
             for (rows, x) in overlapping(blocks, rows) {
-                let (scores, x) = (scores.slice(s![rows, ..]), x.slice(s![.., first..first + shape.1]));
+                let scores = scores.slice(s![rows, ..]);
+                let x = x.slice(s![.., first..first + shape.1]);
                 general_mat_mul(T::one(), &scores.t(), &x, T::one(), &mut partial);
             }
             partial
@@ -72,7 +74,8 @@ pub fn add_gram<T: Real>(blocks: &[ArrayView2<T>], sum: &mut Array2<f64>) {
             tiles.push((row * side, column * side, tile));
         }
     }
-    let (siblings, rows) = (tiles.len(), row_count(blocks));
+    let siblings = tiles.len();
+    let rows = row_count(blocks);
     // Each part has a tile to clear and to add, so parts are long unless that would leave a thread idle.
     let grain = (rows * siblings / rayon::current_num_threads()).clamp(MIN_ROWS, 4 * MIN_ROWS);
     tiles.into_par_iter().with_max_len(1).for_each(|(top, left, tile)| {

@@ -81,7 +81,8 @@ fn gather<T: Real>(
                     if let Some(&later) = csr_block.columns.get(at + LEAD) {
                         simd.prefetch(&panel[later as usize]);
                     }
-                    let (coordinate, value) = (&panel[csr_block.columns[at] as usize].0, value(at));
+                    let coordinate = &panel[csr_block.columns[at] as usize].0;
+                    let value = value(at);
                     for vector in 0..WIDTH {
                         sums[vector] += value * coordinate[vector].into_f64();
                     }

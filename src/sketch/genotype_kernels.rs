@@ -28,7 +28,8 @@ pub struct GenotypeKernel {
 
 impl GenotypeKernel {
     pub fn new(probe: ArrayView2<f64>, simd: Simd) -> Self {
-        let (mut full, mut half) = (Vec::new(), None);
+        let mut full = Vec::new();
+        let mut half = None;
         for vectors in probe.axis_chunks_iter(Axis(0), FullLine::WIDTH) {
             if vectors.nrows() > HalfLine::WIDTH {
                 full.push(Panel::new(vectors, simd));
@@ -80,7 +81,8 @@ impl GenotypeKernel {
 
     /// Adds Σ z² for each sample.
     pub fn add_diagonal(&self, blocks: &[PackedBlock], squares: &mut Array1<f64>) {
-        let (samples, tile_columns) = (squares.len(), squares.len().div_ceil(SIDE));
+        let samples = squares.len();
+        let tile_columns = squares.len().div_ceil(SIDE);
         let sweep = chunk_len(tile_columns, 4 * SWEEP);
         for_each_span(squares.view_mut().insert_axis(Axis(0)), sweep * SIDE, |first, mut squares| {
             let part = |part: Range<usize>| {
@@ -127,7 +129,8 @@ struct Panel<L> {
 impl<L: Line> Panel<L> {
     fn new(vectors: ArrayView2<f64>, simd: Simd) -> Self {
         let mut tile_columns = zeros::<L>(vectors.ncols().div_ceil(SIDE));
-        let (mut sums, mut total) = (vec![0.0; L::WIDTH], L::default());
+        let mut sums = vec![0.0; L::WIDTH];
+        let mut total = L::default();
         for (line, sample) in tile_columns.as_flattened_mut().iter_mut().zip(vectors.columns()) {
             for ((rounded, sum), &value) in line.values_mut().iter_mut().zip(&mut sums).zip(sample) {
                 *rounded = value as f32;
@@ -149,7 +152,8 @@ impl<L: Line> Panel<L> {
         entry: impl Fn(usize, usize) -> f64 + Sync,
         sum: ArrayViewMut2<f64>,
     ) {
-        let (mut scores, width) = (zeros::<L>(blocks.len()), sum.nrows());
+        let mut scores = zeros::<L>(blocks.len());
+        let width = sum.nrows();
         scores.par_iter_mut().zip(blocks).enumerate().for_each(|(index, (lines, block))| {
             for (variant, line) in lines[..block.rows].iter_mut().enumerate() {
                 for (vector, value) in line.values_mut()[..width].iter_mut().enumerate() {
@@ -222,7 +226,8 @@ impl<L: Line> Panel<L> {
 
     /// (G + m·missing)·Ω over some of the samples.
     fn by_variant(&self, blocks: &[PackedBlock], tile_columns: Range<usize>) -> Vec<[L; SIDE]> {
-        let (mut tables, mut scores) = (Tables::new(), zeros::<L>(blocks.len()));
+        let mut tables = Tables::new();
+        let mut scores = zeros::<L>(blocks.len());
         self.simd.run(
             #[inline(always)]
             |simd| {
@@ -258,7 +263,8 @@ impl<L: Line> Panel<L> {
         scores: &[[L; SIDE]],
         tile_columns: Range<usize>,
     ) -> Vec<[L; SIDE]> {
-        let (mut tables, mut images) = (Tables::new(), zeros::<L>(tile_columns.len()));
+        let mut tables = Tables::new();
+        let mut images = zeros::<L>(tile_columns.len());
         self.simd.run(
             #[inline(always)]
             |simd| {

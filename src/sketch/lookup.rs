@@ -21,7 +21,8 @@ const STRIDE: usize = 171;
 
 /// The 81 bytes without a missing call, counted in base 3.
 const BYTES: [u8; 81] = {
-    let (mut bytes, mut n) = ([0; 81], 0);
+    let mut bytes = [0; 81];
+    let mut n = 0;
     while n < 81 {
         bytes[n as usize] = (n % 3) | (n / 3 % 3) << 2 | (n / 9 % 3) << 4 | (n / 27) << 6;
         n += 1;

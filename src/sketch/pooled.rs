@@ -58,7 +58,8 @@ impl PooledBatch {
             for (at, (row, &variant)) in rows.chunks_exact(row_bytes).zip(variants).enumerate() {
                 // A packed block counts the allele that is rarer among these people.
                 let (slope, centre) = line(variant, Alleles::in_packed(row, self.people).mean() > 1.0);
-                (packed_block.weight[at], packed_block.mean[at]) = (slope as f32, centre as f32);
+                packed_block.weight[at] = slope as f32;
+                packed_block.mean[at] = centre as f32;
             }
             packed_block
         };

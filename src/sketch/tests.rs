@@ -8,7 +8,8 @@ use crate::linalg::simd::Simd;
 use crate::testing::{assert_close, batch, scatter, spiked_rows};
 
 fn fold<T: Real>(probe: &Probe, simd: Simd, batches: impl IntoIterator<Item = Batch<T>>) -> Sketch {
-    let (mut sketch, multiplier) = (Sketch::new(probe), Multiplier::new(probe, simd, true));
+    let mut sketch = Sketch::new(probe);
+    let multiplier = Multiplier::new(probe, simd, true);
     batches.into_iter().for_each(|mut batch| sketch.update(&mut batch, &multiplier));
     sketch
 }
@@ -25,9 +26,11 @@ fn omega(width: usize, dimension: usize) -> Array2<f64> {
 fn both_orders_give_the_dense_product_in_both_types() {
     // The second shape is cut into spans and tiles, and both end in a batch of one row.
     for (rows, dimension) in [(2201, 37), (1101, 1100)] {
-        let (x, omega) = (spiked_rows(rows, dimension), omega(24, dimension));
-        let (dense, by_vectors, by_identity) =
-            (scatter(x.view()), Probe::Vectors(omega.clone()), Probe::Identity(dimension));
+        let x = spiked_rows(rows, dimension);
+        let omega = omega(24, dimension);
+        let dense = scatter(x.view());
+        let by_vectors = Probe::Vectors(omega.clone());
+        let by_identity = Probe::Identity(dimension);
         for (sketch_of, tolerance) in
             [(sketch_of::<f64> as fn(ArrayView2<f64>, &Probe) -> Sketch, 1e-13), (sketch_of::<f32>, 2e-6)]
         {
@@ -73,9 +76,12 @@ fn sketches_of_different_probes_do_not_merge() {
 fn genotypes(variants: usize, samples: usize) -> Array2<f64> {
     let uniform =
         |purpose| Stream::new(8, purpose).matrix(0..variants, samples).mapv(|z| (z * 1e4).rem_euclid(1.0));
-    let (first, second, lost) = (uniform(0), uniform(1), uniform(2));
+    let first = uniform(0);
+    let second = uniform(1);
+    let lost = uniform(2);
     Array2::from_shape_fn((variants, samples), |at| {
-        let (frequency, missing) = ((at.0 % 21) as f64 / 20.0, [0.0, 0.01, 0.01, 0.4, 1.0][at.0 % 5]);
+        let frequency = (at.0 % 21) as f64 / 20.0;
+        let missing = [0.0, 0.01, 0.01, 0.4, 1.0][at.0 % 5];
         if lost[at] < missing {
             -1.0
         } else {
@@ -98,7 +104,8 @@ fn packed_blocks(calls: ArrayView2<f64>) -> Batch<f32> {
 #[test]
 fn every_genotype_kernel_gives_the_dense_product_and_the_same_bits() {
     for (variants, samples, width) in [(70, 3, 2), (130, 64, 16), (4300, 131, 19), (67, 4201, 33)] {
-        let (calls, omega) = (genotypes(variants, samples), omega(width, samples));
+        let calls = genotypes(variants, samples);
+        let omega = omega(width, samples);
         let mut z = calls.clone();
         for mut row in z.rows_mut() {
             let called: Vec<f64> = row.iter().copied().filter(|&call| call >= 0.0).collect();

@@ -83,7 +83,8 @@ impl Eigenpairs {
     /// The first pair past K, but for −λ_K itself, which a bipartite graph has. A residual sets that
     /// one well apart, and which of the two to take is a matter of convention.
     fn after_gap(&self) -> usize {
-        let (rank, values) = (self.rank(), &self.values);
+        let rank = self.rank();
+        let values = &self.values;
         let is_mirrored = self.is_signed
             && rank > 0
             && rank < values.len()
@@ -131,8 +132,8 @@ impl Eigenpairs {
         let bounded = !goal.bound_miss || self.miss_estimate() <= MISS_TARGET;
         let gap_can_move = self.errors.len() > self.after_gap() && !self.is_stalled(self.after_gap());
         let is_unsettled = |&index: &usize| {
-            let (coarse, unbounded) =
-                (self.residual(index) >= goal.tol, !bounded && self.miss(index) > share);
+            let coarse = self.residual(index) >= goal.tol;
+            let unbounded = !bounded && self.miss(index) > share;
             (coarse || unbounded) && !self.is_stalled(index) || unbounded && gap_can_move
         };
         (0..self.rank()).filter(is_unsettled).collect()

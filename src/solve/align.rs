@@ -21,7 +21,8 @@ pub fn signs(components: ArrayView2<f64>, previous: ArrayView2<f64>) -> Array2<f
 /// The orthogonal R that minimises ‖RV − P‖: UWᵀ, where PVᵀ = UΣWᵀ (Procrustes). Where the ranks
 /// differ, it turns the components that both have.
 pub fn rotation(components: ArrayView2<f64>, previous: ArrayView2<f64>) -> Result<Array2<f64>> {
-    let (mut turn, shared) = (Array2::eye(components.nrows()), components.nrows().min(previous.nrows()));
+    let mut turn = Array2::eye(components.nrows());
+    let shared = components.nrows().min(previous.nrows());
     if shared > 0 {
         let overlap = inner(previous.slice(s![..shared, ..]), components.slice(s![..shared, ..]));
         let (Some(left), _, Some(right)) = overlap.svd(true, true)? else {
@@ -35,7 +36,8 @@ pub fn rotation(components: ArrayView2<f64>, previous: ArrayView2<f64>) -> Resul
 /// The principal angles between the two spans in degrees, largest first, as many as the smaller has
 /// dimensions. They come from their sines, since a cosine cannot show a small angle.
 pub fn principal_angles(one: Array2<f64>, other: Array2<f64>) -> Result<Vec<f64>> {
-    let (count, none) = (one.nrows().min(other.nrows()), Array2::zeros((0, one.ncols())));
+    let count = one.nrows().min(other.nrows());
+    let none = Array2::zeros((0, one.ncols()));
     let is_blank = |vectors: &Array2<f64>| vectors.iter().all(|&value| value == 0.0);
     if is_blank(&one) || is_blank(&other) {
         return Ok(vec![90.0; count]);
@@ -52,8 +54,8 @@ pub fn principal_angles(one: Array2<f64>, other: Array2<f64>) -> Result<Vec<f64>
 pub fn component_angles(components: ArrayView2<f64>, previous: ArrayView2<f64>) -> Vec<f64> {
     let lengths: [Array1<f64>; 2] = [norms(components), norms(previous)];
     let angle = |index: usize| {
-        let (new, old) =
-            (&components.row(index) / lengths[0][index], &previous.row(index) / lengths[1][index]);
+        let new = &components.row(index) / lengths[0][index];
+        let old = &previous.row(index) / lengths[1][index];
         let cosine = new.dot(&old);
         let rest = new - old * cosine;
         if cosine.is_nan() { 90.0 } else { rest.dot(&rest).sqrt().atan2(cosine.abs()).to_degrees() }

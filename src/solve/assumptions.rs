@@ -69,7 +69,8 @@ fn unequal_noise(statistics: &Statistics, fitted: Spectrum, method: &Method) -> 
         .collect();
     variances.sort_by(f64::total_cmp);
     let tail = variances.len() / 20;
-    let (low, high) = (variances[tail], variances[variances.len() - 1 - tail]);
+    let low = variances[tail];
+    let high = variances[variances.len() - 1 - tail];
     // Three standard errors of a variance, each way.
     let sampling = (6.0 * (2.0 / statistics.divisor).sqrt()).exp();
     let affected = match method.choice {

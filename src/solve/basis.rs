@@ -19,12 +19,14 @@ const HISTORY_VALUES: usize = 1 << 26;
 /// The method of the rounds after the `first`. Their width follows from the options, d and K alone.
 pub fn refining(first: &Method, options: &FitOptions) -> Method {
     let mut goal = Refinement::new(options, first.block_width(), first.dimension);
-    let (dimension, block) = (first.dimension, goal.width);
+    let dimension = first.dimension;
+    let block = goal.width;
     let single = if first.sketch_count == 1 { first.sketch_width } else { 0 };
     let usual = (block * (BASIS_VALUES / (block * dimension)).clamp(4, 8)).max(single).min(dimension / 4);
     goal.width = options.next_width.map_or(usual, |width| width.get().min(dimension)).max(block);
     goal.history = (goal.width * (HISTORY_VALUES / (goal.width * dimension)).clamp(3, 8)).min(dimension);
-    (goal.width_step, goal.max_passes) = (goal.width, usize::MAX);
+    goal.width_step = goal.width;
+    goal.max_passes = usize::MAX;
     let float = if goal.needs_f64() { Float::F64 } else { first.float };
     Method { refinement: Some(goal), float, may_widen: float == Float::F32, ..*first }
 }

@@ -123,7 +123,8 @@ impl Krylov {
             let sampling = (self.method.dimension as f64 / statistics.rows as f64).sqrt();
             self.goal.tol = self.goal.tol.min(SHARE_OF_SAMPLING * sampling);
         }
-        let (len, dimension) = (self.len(), self.method.dimension);
+        let len = self.len();
+        let dimension = self.method.dimension;
         let mut target = self.target.take().unwrap_or_else(|| Target::new(&self.method, statistics));
         let (values, weights, edges) = self.settle(&mut target, statistics)?;
         // At a large dimension, fresh memory costs as much as the product that fills it.
@@ -173,7 +174,8 @@ impl Krylov {
         target: &mut Target,
         statistics: &Statistics,
     ) -> Result<(Array1<f64>, Array2<f64>, Vec<f64>)> {
-        let (len, tracked) = (self.len(), self.goal.width.min(self.len()));
+        let len = self.len();
+        let tracked = self.goal.width.min(self.len());
         for round in 1.. {
             if let Some(shift) = target.shift(statistics) {
                 self.shift_diagonal(shift);
@@ -198,13 +200,14 @@ impl Krylov {
     /// Makes the images those of the matrix less `shift` on its diagonal. That needs no pass.
     fn shift_diagonal(&mut self, shift: Array1<f64>) {
         let step = self.shift.as_ref().map_or_else(|| shift.clone(), |old| &shift - old);
-        let (basis, mut images) =
-            (self.basis.slice(s![..self.len(), ..]), self.images.slice_mut(s![..self.projected.nrows(), ..]));
+        let basis = self.basis.slice(s![..self.len(), ..]);
+        let mut images = self.images.slice_mut(s![..self.projected.nrows(), ..]);
         Zip::from(&mut images)
             .and(basis)
             .and_broadcast(&step)
             .for_each(|image, value, step| *image -= step * value);
-        (self.projected, self.shift) = (inner(images.view(), basis), Some(shift));
+        self.projected = inner(images.view(), basis);
+        self.shift = Some(shift);
     }
 
     /// Whether rounding keeps the errors from falling, as it does in the end where eigenvalues tie at K.
@@ -218,7 +221,8 @@ impl Krylov {
     /// Whether the first value below the noise edge may yet rise above it. At the edge of the noise
     /// it closes in as 1/steps², so its last rise times the steps so far is twice what is to come.
     fn may_pass_edge(&mut self, pairs: &Eigenpairs, edges: &[f64]) -> bool {
-        let (next, sizes) = (pairs.rank(), (0..pairs.values.len()).map(|index| pairs.size(index)).collect());
+        let next = pairs.rank();
+        let sizes = (0..pairs.values.len()).map(|index| pairs.size(index)).collect();
         let earlier: Vec<f64> = std::mem::replace(&mut self.sizes, sizes);
         let Some(edge) = edges.get(next).filter(|_| next < self.method.rank) else { return false };
         let rise = earlier.get(next).map_or(f64::INFINITY, |before| (pairs.size(next) - before).abs());
@@ -228,14 +232,16 @@ impl Krylov {
 
     /// Gives the images back, for their memory.
     fn append(&mut self, block: Array2<f64>, mut images: Array2<f64>) -> Array2<f64> {
-        (self.multiplied, self.steps) = (self.multiplied + block.nrows(), self.steps + 1);
+        self.multiplied = self.multiplied + block.nrows();
+        self.steps = self.steps + 1;
         if let Some(shift) = &self.shift {
             Zip::from(&mut images)
                 .and(&block)
                 .and_broadcast(shift)
                 .for_each(|image, value, shift| *image -= shift * value);
         }
-        let (old, new) = (self.len(), self.len() + block.nrows());
+        let old = self.len();
+        let new = self.len() + block.nrows();
         for kept in [&mut self.basis, &mut self.images].into_iter().filter(|kept| kept.nrows() < new) {
             let mut grown = Array2::zeros((new, kept.ncols()));
             grown.slice_mut(s![..old, ..]).assign(&kept.slice(s![..old, ..]));
@@ -265,7 +271,8 @@ impl Krylov {
 
     /// A thick restart: where `needed` more vectors would not fit, keeps the leading Ritz vectors.
     fn make_room(&mut self, needed: usize) -> Result<()> {
-        let (len, history) = (self.len(), self.goal.history);
+        let len = self.len();
+        let history = self.goal.history;
         if len + needed > history {
             let kept = (history * 2 / 3).max(self.goal.width).min(history - needed);
             let (values, weights) = ritz(&mut self.projected, kept, &self.method)?;

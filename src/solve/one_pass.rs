@@ -53,7 +53,8 @@ impl Sketches<'_> {
     }
 
     pub fn shifted_by(&self, rank: usize, shift: f64) -> Result<Estimate> {
-        let (dimension, count) = (self.method.dimension, self.method.vectors_for(rank));
+        let dimension = self.method.dimension;
+        let count = self.method.vectors_for(rank);
         if rank == 0 {
             return Ok(Estimate { values: Array1::zeros(0), vectors: Array2::zeros((0, dimension)), shift });
         }
@@ -62,8 +63,8 @@ impl Sketches<'_> {
             false => aggregate(self.bases(count, shift)?.view(), count, self.method)?,
         };
         // Solves Λ̃ = (ṼᵀY)(ṼᵀΩ)⁺, symmetrises it, and rotates Ṽ by its eigenvectors.
-        let (inputs, outputs) =
-            (inner(self.probe.view(), basis.view()), inner(self.images.view(), basis.view()));
+        let inputs = inner(self.probe.view(), basis.view());
+        let outputs = inner(self.images.view(), basis.view());
         let core = least_squares(inputs, outputs)?;
         let mut core = ((&core + &core.t()) / 2.0).as_standard_layout().into_owned();
         let (values, rotation) = ritz(&mut core, rank, self.method)?;
@@ -113,8 +114,8 @@ impl Sketches<'_> {
         };
         let blocks: Vec<_> =
             (0..self.method.sketch_count).into_par_iter().map(block).collect::<Result<_>>()?;
-        let (mut weights, mut agreement) =
-            (Array2::zeros((0, components.nrows())), Array2::zeros(blocks[0].1.dim()));
+        let mut weights = Array2::zeros((0, components.nrows()));
+        let mut agreement = Array2::zeros(blocks[0].1.dim());
         for (own, overlap) in blocks {
             weights.append(Axis(0), own.view()).expect("every block has K columns");
             agreement += &overlap;

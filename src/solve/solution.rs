@@ -101,8 +101,9 @@ impl Solution {
         passes: usize,
     ) -> Result<Self> {
         let Draft { mut values, vectors, errors, target, accuracy, sensitivity } = draft;
-        let (rank, law, first) =
-            (target.rank, law(method.kind), values.first().map_or(0.0, |value| value.abs()));
+        let rank = target.rank;
+        let law = law(method.kind);
+        let first = values.first().map_or(0.0, |value| value.abs());
         // A tiny eigenvalue may be real where some column is as tiny. It then stands, with a warning.
         let largest =
             if statistics.has_column_lost_beside(first) && !method.kind.has_entries() { 0.0 } else { first };
@@ -121,7 +122,8 @@ impl Solution {
         let people = if method.genotypes { method.dimension as u64 } else { statistics.rows };
         let shows_further_ancestry = gaps.shows_further_ancestry(rank, people);
         let carriers = assumptions::carriers(fitted, method);
-        let (eigenvalues, trace) = (fitted.values.to_vec(), statistics.trace());
+        let eigenvalues = fitted.values.to_vec();
+        let trace = statistics.trace();
 
         let mut components = vectors.slice_move(s![..rank, ..]);
         if let Some(threshold) = method.sparse_threshold.filter(|_| rank > 0) {

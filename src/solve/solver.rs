@@ -77,7 +77,8 @@ impl Solver {
 
     /// Sets up a first pass.
     fn start(self) -> Result<Self> {
-        let (method, dimension) = (self.method, self.method.dimension);
+        let method = self.method;
+        let dimension = self.method.dimension;
         // With one sketch there is nothing to aggregate, and it is simply refinement's first block.
         let direct = method.refinement.filter(|_| !method.starts_with_sketches());
         let (stage, mut vectors) = match direct {
@@ -144,7 +145,8 @@ impl Solver {
             vectors *= &statistics.scale;
         }
         if first && self.method.noise_block > 0 {
-            let (side, width) = (self.method.noise_block, vectors.nrows() - self.method.noise_block);
+            let side = self.method.noise_block;
+            let width = vectors.nrows() - self.method.noise_block;
             let lengths = statistics.scale.slice(s![..side]).insert_axis(Axis(1));
             self.noise = Some(noise_from_block((&images.slice(s![width.., ..side]) / &lengths).view())?);
             (vectors, images) = (vectors.slice_move(s![..width, ..]), images.slice_move(s![..width, ..]));

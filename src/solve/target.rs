@@ -35,7 +35,8 @@ impl Target {
 
     /// Ends the search for the rank.
     pub fn fix_rank(&mut self, rank: usize) {
-        (self.rank, self.method.choice) = (rank, RankChoice::Given);
+        self.rank = rank;
+        self.method.choice = RankChoice::Given;
     }
 
     pub fn seeks_edge(&self) -> bool {
@@ -74,7 +75,8 @@ impl Target {
             let speeds =
                 (1.0 - fitted.vectors.powi(2).sum_axis(Axis(0))).powi(2).mapv_into(|speed| speed.max(1e-12));
             self.drift = ((&next - noises) / speeds).fold(0.0, |most, way| way.abs().max(most));
-            (self.noises, self.mean_noise) = (Some(next), mean);
+            self.noises = Some(next);
+            self.mean_noise = mean;
             if self.drift > (tol * (values[rank.max(1) - 1] - mean).abs()).max(1e-14 * values[0].abs()) {
                 return true;
             }
@@ -85,7 +87,8 @@ impl Target {
 
     /// The rank that these eigenpairs call for.
     pub fn choose(&self, statistics: &Statistics, spectrum: Spectrum) -> usize {
-        let (values, largest) = (spectrum.values, self.method.rank.min(spectrum.values.len()));
+        let values = spectrum.values;
+        let largest = self.method.rank.min(spectrum.values.len());
         match self.method.choice {
             RankChoice::Given | RankChoice::Sketches(_) => self.rank,
             // A weak component may follow a hub, or be hidden until a stronger one is taken out.

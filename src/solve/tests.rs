@@ -57,11 +57,13 @@ fn each_basis_and_the_aggregate_match_a_dense_calculation_on_the_same_omega() {
         papers_settings(options);
         options.noise_rule = NoiseRule::Paper;
     });
-    let (omega, covariance) = (Solver::new(method).unwrap().omega(), covariance(&x));
+    let omega = Solver::new(method).unwrap().omega();
+    let covariance = covariance(&x);
     let noise = covariance.slice(s![..4, ..4]).to_owned().eigh(UPLO::Upper).unwrap().0[0];
     let shifted = &covariance - Array2::<f64>::eye(150) * noise;
 
-    let (images, live) = (omega.dot(&covariance), LiveSpace::new(&covariance.diag().to_owned(), false));
+    let images = omega.dot(&covariance);
+    let live = LiveSpace::new(&covariance.diag().to_owned(), false);
     let stacked = Sketches { probe: omega.clone(), images, live, method: &method }.bases(3, noise).unwrap();
     let mut mean_projector = Array2::zeros((150, 150));
     for (block, basis) in omega.axis_chunks_iter(Axis(0), 12).zip(stacked.axis_chunks_iter(Axis(0), 3)) {

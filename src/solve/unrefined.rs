@@ -33,7 +33,8 @@ impl<'a> Unrefined<'a> {
     pub fn new(sketches: Sketches<'a>, statistics: &'a Statistics, noise: Option<f64>) -> Self {
         let method = sketches.method;
         let known_noise = if method.kind.has_entries() { Some(0.0) } else { noise };
-        let (target, shifted) = (Target::new(method, statistics), Array1::zeros(method.dimension));
+        let target = Target::new(method, statistics);
+        let shifted = Array1::zeros(method.dimension);
         Self { sketches, statistics, target, known_noise, shifted }
     }
 
@@ -48,7 +49,8 @@ impl<'a> Unrefined<'a> {
                 rank => estimate = self.settle(rank)?,
             }
         }
-        let (rank, shift) = (estimate.values.len(), estimate.shift);
+        let rank = estimate.values.len();
+        let shift = estimate.shift;
         let room = method.sketch_width >= method.vectors_for(rank + 1) && rank < method.dimension;
         let next =
             (is_final && room && rank > 0).then(|| self.sketches.shifted_by(rank + 1, shift)).transpose()?;
@@ -98,7 +100,9 @@ impl<'a> Unrefined<'a> {
     }
 
     fn choose_rank(&self, fitted: &Estimate) -> Result<usize> {
-        let (method, statistics, sketches) = (self.sketches.method, self.statistics, &self.sketches);
+        let method = self.sketches.method;
+        let statistics = self.statistics;
+        let sketches = &self.sketches;
         let search = Target::new(method, statistics);
         Ok(match method.choice {
             RankChoice::Given => method.rank,

@@ -20,7 +20,8 @@ pub fn about(solution: &Solution, method: &Method, float: Float, passes: usize) 
 }
 
 fn rank(solution: &Solution, method: &Method) -> Option<Warning> {
-    let (rank, largest) = (solution.eigenvalues.len(), method.rank);
+    let rank = solution.eigenvalues.len();
+    let largest = method.rank;
     let is_cut_short = match method.choice {
         _ if rank == 0 => {
             let message = "no component stands out of the noise, so the rank is 0 and the model has none. Give -k N to fit some anyway";
@@ -102,7 +103,9 @@ fn accuracy(solution: &Solution, method: &Method, passes: usize) -> Option<Warni
 
 fn precision(solution: &Solution, method: &Method, float: Float) -> Option<String> {
     let Solution { eigenvalues, statistics, .. } = solution;
-    let (rank, largest, last) = (eigenvalues.len(), eigenvalues.first()?.abs(), eigenvalues.last()?.abs());
+    let rank = eigenvalues.len();
+    let largest = eigenvalues.first()?.abs();
+    let last = eigenvalues.last()?.abs();
     let has_rows = !method.kind.has_entries();
     // One pass can put a weak eigenvalue at 0, but none is below the mean of those after it.
     let weakest = if has_rows {

@@ -48,7 +48,8 @@ impl<T: Real> Blocks<T> {
 
     /// It is empty only once the rows are used up.
     pub fn next_batch(&mut self, rows: &mut impl RowReader<T>, reading: &Reading) -> Result<Batch<T>> {
-        let (mut batch, dimension) = (Batch::default(), self.dimension);
+        let mut batch = Batch::default();
+        let dimension = self.dimension;
         if reading.packed_rows > 0 {
             let dosages = self.next_calls(rows, reading, &mut batch.packed)?;
             batch.dense.extend((!dosages.is_empty()).then(|| Dense::new(dosages, dimension, false)));
@@ -72,7 +73,8 @@ impl<T: Real> Blocks<T> {
         most: usize,
         mut visit: impl FnMut(&mut [T]),
     ) -> Result<Vec<T>> {
-        let (dimension, mut values) = (self.dimension, std::mem::take(&mut self.spare));
+        let dimension = self.dimension;
+        let mut values = std::mem::take(&mut self.spare);
         while values.len() < most * dimension && rows.has_rows()? {
             let start = values.len();
             values.reserve_exact((most + 1) * dimension - start);
@@ -101,8 +103,10 @@ impl<T: Real> Blocks<T> {
         &Reading { packed_rows, dense_rows, .. }: &Reading,
         packed_blocks: &mut Vec<PackedBlock>,
     ) -> Result<Vec<T>> {
-        let (dimension, Self { staged, unpacked, spare, .. }) = (self.dimension, self);
-        let (row_bytes, room) = (dimension.div_ceil(4), dense_rows.max(1) * dimension);
+        let dimension = self.dimension;
+        let Self { staged, unpacked, spare, .. } = self;
+        let row_bytes = dimension.div_ceil(4);
+        let room = dense_rows.max(1) * dimension;
         let mut dosages = std::mem::take(spare);
         staged.reserve_exact(SIDE * row_bytes);
         while packed_blocks.len() * SIDE < packed_rows && dosages.len() < room && rows.has_rows()? {

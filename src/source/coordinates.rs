@@ -155,7 +155,8 @@ impl SampleOrders {
         own: &Coordinates,
         first: (&Location, &Coordinates),
     ) -> Result<()> {
-        let ((owner, samples), theirs) = (first, own.count().unwrap_or(0));
+        let (owner, samples) = first;
+        let theirs = own.count().unwrap_or(0);
         let ours = samples.count().unwrap_or(0);
         if ours != theirs {
             let problem = format!(

@@ -86,7 +86,8 @@ impl RangeStream {
         while self.queued < wanted && !self.rest.is_empty() {
             let range = self.rest.start..self.rest.end.min(self.rest.start + piece);
             let size = (range.end - range.start) as usize;
-            (self.rest.start, self.queued) = (range.end, self.queued + size);
+            self.rest.start = range.end;
+            self.queued = self.queued + size;
             self.pieces.push_back((size, self.object.fetch(range)));
         }
     }

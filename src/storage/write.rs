@@ -42,7 +42,8 @@ impl Storage {
     pub(crate) fn check_writable(&self, location: &Location) -> Result<()> {
         self.create(location)?;
         let Location::Cloud { store, key } = location else { return Ok(()) };
-        let (bucket, key) = (self.bucket(store)?, key.clone());
+        let bucket = self.bucket(store)?;
+        let key = key.clone();
         let listed = self.spawn(async move { bucket.holds(&key, |_| true).await }).wait();
         listed.map(drop).map_err(|error| error.in_file(location))
     }
@@ -56,7 +57,8 @@ impl Storage {
                 _ => Ok(()),
             },
             Location::Cloud { store, key } => {
-                let (bucket, key) = (self.bucket(store)?, key.clone());
+                let bucket = self.bucket(store)?;
+                let key = key.clone();
                 self.spawn(async move { bucket.delete(&key).await }).wait()
             }
         };

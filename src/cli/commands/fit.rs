@@ -36,7 +36,8 @@ impl Fit {
         if self.options.refit.state.is_some() {
             self.options.limits.cancel = interrupt::token();
         }
-        let (inputs, options) = (locations(&self.inputs)?, &self.options);
+        let inputs = locations(&self.inputs)?;
+        let options = &self.options;
         let output = self.output.as_ref().map(Location::parse).transpose()?;
         let mut summary = with_bar(|progress| jobs::fit(&inputs, output.as_ref(), options, progress))?;
         if summary.round.is_none() {

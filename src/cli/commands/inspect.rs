@@ -96,7 +96,8 @@ fn cost(plan: &PlanSummary) -> String {
 }
 
 fn weights(header: &WeightsHeader) -> String {
-    let (variants, samples) = (counted(header.variants, "variant"), counted(header.samples, "sample"));
+    let variants = counted(header.variants, "variant");
+    let samples = counted(header.samples, "sample");
     let factors: Vec<_> = header.shrinkage.iter().map(|factor| format!("{factor:.2}")).collect();
     fields(&[
         ("Weights", format!("{variants} from {samples}")),

@@ -32,8 +32,9 @@ pub struct Project {
 
 impl Project {
     pub fn run(self) -> Result<Outcome> {
-        let (weights, inputs, output) =
-            (Location::parse(&self.weights)?, locations(&self.inputs)?, Location::parse(&self.output)?);
+        let weights = Location::parse(&self.weights)?;
+        let inputs = locations(&self.inputs)?;
+        let output = Location::parse(&self.output)?;
         let summary =
             with_bar(|progress| jobs::project(&weights, &inputs, &output, &self.options, progress))?;
         Ok(Outcome::new(&summary, text(&summary, &output), &summary.warnings))
@@ -45,7 +46,8 @@ fn text(summary: &ProjectionSummary, output: &Location) -> String {
         let given = parts.iter().filter(|(count, _)| *count > 0);
         given.map(|(count, what)| format!(", {} {what}", HumanCount(*count))).collect::<String>()
     };
-    let (variants, people) = (&summary.variants, summary.samples as u64);
+    let variants = &summary.variants;
+    let people = summary.samples as u64;
     let corrected = summary.samples_in_fit.map_or(0, |fitted| people - fitted as u64);
     let used = list(&[
         (variants.assumed_reference, "absent and taken as reference"),

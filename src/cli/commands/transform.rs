@@ -40,8 +40,9 @@ pub struct Transform {
 
 impl Transform {
     pub fn run(self) -> Result<Outcome> {
-        let (model, inputs, output) =
-            (Location::parse(&self.model)?, locations(&self.inputs)?, Location::parse(&self.output)?);
+        let model = Location::parse(&self.model)?;
+        let inputs = locations(&self.inputs)?;
+        let output = Location::parse(&self.output)?;
         let options = TransformOptions { id_columns: self.id_columns, strict: self.strict };
         let written =
             with_bar(|progress| jobs::transform(&model, &inputs, &output, &options, &self.limits, progress))?;

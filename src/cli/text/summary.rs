@@ -33,7 +33,8 @@ pub fn fitted(summary: &Summary) -> String {
         (Some(_), false) => "not converged".to_owned(),
         (None, _) => "one-pass estimate, not refined".to_owned(),
     };
-    let (passes, read) = (counted(summary.passes as u64, "pass"), ByteSize(summary.bytes_read));
+    let passes = counted(summary.passes as u64, "pass");
+    let read = ByteSize(summary.bytes_read);
     let files = summary
         .refit
         .as_ref()

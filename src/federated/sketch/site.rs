@@ -110,9 +110,11 @@ impl<'a> Site<'a> {
     /// Fills in what the pass showed of the site, and refuses rows that changed since the last round.
     pub fn sign(&self, sketch: &mut SiteSketch, precision: Float) -> Result<()> {
         let SketchHeader { round, sites, .. } = &mut sketch.header;
-        let (own, trace) = (&mut sites[0], sketch.moments.squares.sum());
-        (own.rows, own.precision, own.trace) =
-            (sketch.moments.count, precision, (round.round > 0).then_some(trace));
+        let own = &mut sites[0];
+        let trace = sketch.moments.squares.sum();
+        own.rows = sketch.moments.count;
+        own.precision = precision;
+        own.trace = (round.round > 0).then_some(trace);
         let differs = |before: &SiteRecord| {
             before.rows != own.rows
                 || before.trace.is_some_and(|known| (known - trace).abs() > SAME_TRACE * known)

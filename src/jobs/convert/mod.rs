@@ -148,9 +148,12 @@ fn sort_out(
     // A folder of genotypes also holds lists of people and other notes, and perhaps earlier results.
     let has_genotypes = found.iter().any(|(_, format, _)| matches!(format, FileType::Bed | FileType::Vcf));
     let has_additive = found.iter().any(|(.., additive)| additive.is_some());
-    let (mut due, mut sources, mut passed_over) = (Vec::new(), HashMap::new(), Vec::new());
+    let mut due = Vec::new();
+    let mut sources = HashMap::new();
+    let mut passed_over = Vec::new();
     for (file, format, additive) in found {
-        let (location, is_named) = (&file.location, named.contains(&file.location));
+        let location = &file.location;
+        let is_named = named.contains(&file.location);
         match format {
             FileType::Companion => {}
             FileType::Parquet | FileType::Unknown if !is_named => passed_over.push(location),

@@ -38,7 +38,8 @@ impl ColumnCounts {
 
 impl Job<'_> {
     pub(super) fn tables(&mut self, inputs: &[&Input]) -> Result<()> {
-        let (mut csvs, mut surveyed) = (Csvs::new(self.options, self.room), Vec::new());
+        let mut csvs = Csvs::new(self.options, self.room);
+        let mut surveyed = Vec::new();
         for &input in inputs {
             match csvs.survey(&input.file).map_err(|error| error.in_file(&input.file.location))? {
                 Some(survey) => surveyed.push((input, survey)),
@@ -61,7 +62,8 @@ impl Job<'_> {
 
     fn table(&mut self, input: &Input, csvs: &Csvs, survey: &Surveyed) -> Result<()> {
         let mut csv = csvs.open(&input.file, survey)?;
-        let (fields, rows) = (csv.fields(), survey.rows());
+        let fields = csv.fields();
+        let rows = survey.rows();
         let group_bytes = (fields.len() * CHUNK_BYTES).min(self.room / 16).max(TableWriter::ROW_GROUP_BYTES);
         let groups = (rows as usize * fields.len() * size_of::<f64>()).div_ceil(group_bytes);
         self.check_room("the footer of so wide a table", groups * fields.len() * CHUNK_METADATA, 4)?;

@@ -51,7 +51,9 @@ pub fn digest(name: impl Hash) -> u128 {
 /// The model comes first. Its people may have been projected too, and then keep the model's rows.
 fn write_people(export: &mut Export, inputs: &[&ResultFile]) -> Result<()> {
     let mut file = Eigenvectors::new(export.create(".eigenvec")?, export.report.rank)?;
-    let (mut seen, mut fitted_again, mut has_families) = (HashMap::<u128, &ResultFile>::new(), 0, false);
+    let mut seen = HashMap::<u128, &ResultFile>::new();
+    let mut fitted_again = 0;
+    let mut has_families = false;
     for &input in inputs {
         let mut take = |fids: Option<&StringArray>, ids: &StringArray, scores: ArrayView2<f64>| {
             for (row, scores) in scores.rows().into_iter().enumerate() {

@@ -22,7 +22,8 @@ pub fn write(export: &mut Export, inputs: &[ResultFile], as_matrix: bool, text: 
     let fields =
         |chosen: &[usize]| chosen.iter().map(|&index| first.fields[index].clone()).collect::<Fields>();
 
-    let (mut matrix, mut table) = (None, None);
+    let mut matrix = None;
+    let mut table = None;
     if as_matrix {
         matrix = Some(NpyWriter::new(export.create(".npy")?, export.report.rows, &fields(&numbers))?);
     }

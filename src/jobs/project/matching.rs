@@ -101,11 +101,13 @@ struct Claims<'a> {
 impl Claims<'_> {
     /// Gives the input's row to the variant that it fits best, of those that have no better one.
     fn add(&mut self, variants: &Variants, at: usize, place: Option<Place>, (file, row): (u32, u64)) {
-        let (panel, id) = (self.panel, variants.id.value(at));
+        let panel = self.panel;
+        let id = variants.id.value(at);
         let alleles = alleles(variants, at);
         let by_id = if self.by == MatchBy::Position { &[] } else { panel.with_id(id) };
         let by_place = place.filter(|_| self.by != MatchBy::Id).map_or(&[][..], |place| panel.at(place));
-        let (mut chosen, mut fits) = (None::<(usize, Claim)>, false);
+        let mut chosen = None::<(usize, Claim)>;
+        let mut fits = false;
         for variant in by_id.iter().chain(by_place).map(|&variant| variant as usize) {
             let same_id = is_id(id) && panel.ids.value(variant) == id;
             let same_place = place.is_some() && panel.places[variant] == place;
@@ -147,10 +149,12 @@ impl Matching {
         let count = panel.count();
         let (best, has_other_alleles) = (vec![None; count], vec![false; count]);
         let mut claims = Claims { panel, by: options.match_by, best, has_other_alleles, duplicates: 0 };
-        let (mut files, mut last) = (Vec::new(), LastName::new());
+        let mut files = Vec::new();
+        let mut last = LastName::new();
         let inputs: Vec<_> = dataset.partitions_by_file().collect();
         for (file, reader) in dataset.variant_readers(storage, &inputs, &VariantField::ALL).enumerate() {
-            let (mut reader, location) = (reader?, &inputs[file][0].object.location);
+            let mut reader = reader?;
+            let location = &inputs[file][0].object.location;
             if !reader.can_name() {
                 let problem = "the variants have no column \"id\", nor \"chrom\" and \"pos\", to be matched by. Add them, with \"ref\" and \"alt\"";
                 return Err(Error::new(ErrorCode::Mismatch, problem).in_file(location));

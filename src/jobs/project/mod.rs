@@ -118,7 +118,8 @@ pub fn project(
     });
     warnings.extend(family_warning.flatten().into_iter().chain(panel.warnings));
 
-    let (samples, Coordinates { ids, fids }) = (dataset.dimension, dataset.coordinates.clone());
+    let samples = dataset.dimension;
+    let Coordinates { ids, fids } = dataset.coordinates.clone();
     let samples_in_fit = in_fit.as_ref().map(|in_fit| in_fit.iter().filter(|&&in_fit| in_fit).count());
     let header = ProjectionHeader {
         model_id: weights.model_id.clone(),
@@ -168,7 +169,8 @@ struct Planner<'a> {
 
 impl<'a> Planner<'a> {
     fn new(dataset: &Dataset, reader: &WeightsReader, options: &'a ProjectOptions) -> Self {
-        let (shape, weights) = (dataset.shape(), &reader.header);
+        let shape = dataset.shape();
+        let weights = &reader.header;
         let rank = weights.rank();
         let output = TableWriter::BYTES.min(4 * (8 * rank + 64) * shape.dimension);
         let names = 2 * VariantReader::BYTES + shape.footer_bytes + shape.rows as usize / 8;
@@ -208,7 +210,8 @@ fn add_up(
 ) -> Result<ProjectionSums> {
     let mut reader = PartitionReader::<f64>::new(dataset, &dataset.partitions, reading);
     let rank = panel.weights.ncols();
-    let (mut sums, mut done) = (ProjectionSums::new(dataset.dimension, rank), 0);
+    let mut sums = ProjectionSums::new(dataset.dimension, rank);
+    let mut done = 0;
     let standardizer =
         |found: &Match| Standardizer::new(panel.alt_frequency[found.variant as usize], found.swapped);
     overlap(

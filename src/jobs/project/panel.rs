@@ -51,13 +51,16 @@ impl Panel {
     /// `admit` is asked about any bytes beyond [`Self::bytes`], and the last answer is returned too.
     pub fn read<T>(reader: &mut WeightsReader, admit: impl Fn(usize) -> Result<T>) -> Result<(Self, T)> {
         let mut admitted = admit(0)?;
-        let (count, rank) = (reader.header.variants as usize, reader.header.rank());
+        let count = reader.header.variants as usize;
+        let rank = reader.header.rank();
         let planned = reader.text_bytes;
         let mut texts =
             planned.map(|bytes| StringBuilder::with_capacity(count, bytes.min(i32::MAX as usize)));
         let (mut places, mut alt_frequency) = (Vec::with_capacity(count), Vec::with_capacity(count));
-        let (mut weights, mut hotspots) = (Vec::with_capacity(count * rank), Hotspots::new(rank));
-        let (mut chromosomes, mut last) = (HashMap::new(), LastName::new());
+        let mut weights = Vec::with_capacity(count * rank);
+        let mut hotspots = Hotspots::new(rank);
+        let mut chromosomes = HashMap::new();
+        let mut last = LastName::new();
         let mut chromosome_names = Vec::new();
         let mut usual_squares = Array1::<f64>::zeros(rank);
         while let Some(batch) = reader.next_batch()? {

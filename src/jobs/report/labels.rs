@@ -66,7 +66,8 @@ impl Labels {
         options: &ReportOptions,
         fits: &dyn Fn(usize) -> Result<()>,
     ) -> Result<()> {
-        (self.place_name, self.bytes) = ("lines", Sheet::BYTES);
+        self.place_name = "lines";
+        self.bytes = Sheet::BYTES;
         let sheet = Sheet::open(object, |cell| is_heading(cell, options))?;
         // A header that is not known as one is read as a row, whose id no point has.
         let numbered = || (1..=sheet.head[0].len()).map(|number| format!("column {number}")).collect();
@@ -94,12 +95,14 @@ impl Labels {
             self.choose(&names, false, options)?.into_iter().map(|column| names[column].clone()).collect();
         let selection = Selection::new(&metadata, &wanted, &[])?;
         let (pages, row) = selection.bytes(object, &metadata)?;
-        (self.place_name, self.bytes) = ("rows", pages + 4 * BATCH_ROWS * row + 2 * metadata.memory_size());
+        self.place_name = "rows";
+        self.bytes = pages + 4 * BATCH_ROWS * row + 2 * metadata.memory_size();
         // With no room even to count the rows, the footer must tell what they would take.
         let rows = metadata.file_metadata().num_rows().max(0) as usize;
         let all = rows.saturating_mul(ROW_BYTES + wanted.len() * CELL_BYTES + row);
         fits(self.bytes).or_else(|_| fits(self.bytes.saturating_add(all)))?;
-        let (mut reader, mut place) = (selection.open(object, metadata, BATCH_ROWS)?.ok_or_else(few)?, 0);
+        let mut reader = selection.open(object, metadata, BATCH_ROWS)?.ok_or_else(few)?;
+        let mut place = 0;
         while let Some(batch) = reader.next_batch()? {
             let columns = wanted.iter().map(|name| texts(batch.column_by_name(name).ok_or_else(few)?));
             let columns: Vec<Vec<String>> = columns.collect::<Result<_>>()?;

@@ -27,7 +27,8 @@ impl Report<'_> {
             else {
                 return Err(Error::corrupt("it lacks the variants' names"));
             };
-            let (values, mut loci) = (input.leading(batch, width), Loci::default());
+            let values = input.leading(batch, width);
+            let mut loci = Loci::default();
             let rows = batch.num_rows();
             let runs = (0..rows).step_by(run).map(|first| first..rows.min(first + run));
             for row in runs.flat_map(|rows| peaks(&values, width, rows)) {

@@ -183,8 +183,8 @@ impl Job<'_> {
     /// Returns the number of rows that were scored.
     fn run<T: Number>(&self, scorer: &Scorer<T>) -> Result<u64> {
         self.folder.filter(|_| !self.parts.is_empty()).map_or(Ok(()), Folder::mark_incomplete)?;
-        let (step, partitions) =
-            (self.reading.dense_rows, self.parts.iter().flat_map(|part| part.partitions));
+        let step = self.reading.dense_rows;
+        let partitions = self.parts.iter().flat_map(|part| part.partitions);
         let total = partitions.clone().map(|partition| partition.rows as u64).sum();
         let mut reader = PartitionReader::<T>::new(self.dataset, partitions, self.reading);
         // Each batch lies in one file: its part, its rows, and whether it is that file's last.
@@ -200,9 +200,12 @@ impl Job<'_> {
             batches.next().map(|batch| Ok((batch, reader.next_rows(batch.1)?))).transpose()
         };
 
-        let (mut open_ids, mut open_writer, mut done) = (None::<Ids>, None::<ScoreWriter>, 0);
+        let mut open_ids = None::<Ids>;
+        let mut open_writer = None::<ScoreWriter>;
+        let mut done = 0;
         overlap(decode, |(batch, mut values)| {
-            let ((index, rows, ends_file), scores) = (batch, scorer.score(&mut values));
+            let (index, rows, ends_file) = batch;
+            let scores = scorer.score(&mut values);
             let Part { partitions, output, header } = &self.parts[index];
             let mut write = || {
                 let mut ids = open_ids.take().map_or_else(

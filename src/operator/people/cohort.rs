@@ -125,7 +125,8 @@ impl<'a> Cohort<'a> {
 
     /// For `width` vectors of this `dimension` and their products, beside `held` bytes.
     pub fn plan(&self, width: usize, dimension: usize, float: Float, held: usize) -> Result<CohortPlan> {
-        let (shape, limits) = (self.dataset.shape(), &self.options.limits);
+        let shape = self.dataset.shape();
+        let limits = &self.options.limits;
         let sums = 8 * width * dimension + VARIANT_BYTES * shape.rows as usize;
         let held = held
             + sums
@@ -135,8 +136,8 @@ impl<'a> Cohort<'a> {
         let mut step = width.max(1);
         loop {
             // A batch has up to 16 packed rows for each row of floats.
-            let (scores, row_bytes) =
-                (12 * (step + 16) * shape.dimension, 16 * 24 * (step + 16) + 12 * shape.dimension);
+            let scores = 12 * (step + 16) * shape.dimension;
+            let row_bytes = 16 * 24 * (step + 16) + 12 * shape.dimension;
             match Reading::in_order(&shape, limits, Float::F64, held + scores, row_bytes) {
                 Ok((reading, threads)) => return Ok(CohortPlan { reading, threads, step, float }),
                 Err(refusal) if step <= 16 => return Err(refusal),

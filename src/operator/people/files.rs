@@ -29,7 +29,9 @@ pub fn open_cohorts<'a>(
 /// files name nobody, a cohort starts at each one that starts with the first variant.
 fn group(storage: &Storage, mut files: Vec<Arc<Object>>, options: &FitOptions) -> Result<Vec<Vec<Location>>> {
     drop_companions(&mut files);
-    let (mut groups, mut known, mut opening) = (Vec::<Vec<Location>>::new(), HashMap::new(), None);
+    let mut groups = Vec::<Vec<Location>>::new();
+    let mut known = HashMap::new();
+    let mut opening = None;
     let mut passed_over = None;
     for object in &files {
         let file = [object.location.clone()];

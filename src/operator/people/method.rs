@@ -39,7 +39,8 @@ pub fn method(options: &FitOptions, people: u64, variants: usize) -> Result<Meth
 
 /// A cohort's round 0.
 pub fn counted(header: SketchHeader, counts: Counts) -> SiteSketch {
-    let (dimension, people) = (counts.variants.len(), counts.people);
+    let dimension = counts.variants.len();
+    let people = counts.people;
     let moments = Moments { count: people, offset: counts.means, ..Moments::empty(dimension) };
     let mut sketch =
         SiteSketch::uncentred(header, Names::from(counts.variants), moments, Array2::zeros((0, dimension)));

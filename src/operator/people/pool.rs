@@ -12,7 +12,9 @@ use crate::source::Rules;
 /// The basis that opens round 1. `options` has the recipe filled in.
 pub fn basis(sketch: SiteSketch, options: &FitOptions) -> Result<(Basis, Vec<Warning>)> {
     let SiteSketch { header, mut names, moments, present, .. } = sketch;
-    let (present, mut means, mut sites) = (present.unwrap_or_default(), moments.mean(), header.sites);
+    let present = present.unwrap_or_default();
+    let mut means = moments.mean();
+    let mut sites = header.sites;
     let mut warnings = Vec::new();
     if let Some(variants) = names.variants.take() {
         let alleles = means

@@ -257,7 +257,8 @@ impl MatrixShape {
         if bytes.len() != size_of::<f64>() * self.values() {
             return Err(garbled("its length is wrong"));
         }
-        let (mut matrix, mut rest) = (Array2::zeros((self.width, self.dimension)), bytes.as_chunks().0);
+        let mut matrix = Array2::zeros((self.width, self.dimension));
+        let mut rest = bytes.as_chunks().0;
         for (index, row) in matrix.rows_mut().into_iter().enumerate() {
             let row = &mut row.into_slice().expect("a new array is contiguous")[self.first_column(index)..];
             row.iter_mut().zip(rest).for_each(|(slot, &value)| *slot = f64::from_le_bytes(value));

@@ -53,8 +53,8 @@ pub fn read_covariances(
     mut visit: impl FnMut(usize, ArrayView2<f64>),
 ) -> Result<()> {
     let absent = || Error::usage("the model has no error bars. Fit it again with --inference");
-    let (expected, width) =
-        (header.covariance_checksum.as_ref().ok_or_else(absent)?, header.summary.rank.pow(2));
+    let expected = header.covariance_checksum.as_ref().ok_or_else(absent)?;
+    let width = header.summary.rank.pow(2);
     let gone =
         || Error::new(ErrorCode::ChangedInput, "the model was removed while it was being read. Run again");
     let object = storage.find(location)?.ok_or_else(gone)?;
@@ -62,7 +62,8 @@ pub fn read_covariances(
     let table = Table::new(&metadata)?;
     let column = table.column(NAME).filter(|column| column.is_list() && column.element == DataType::Float64);
     let column = column.ok_or_else(|| Error::corrupt("the covariances are missing"))?;
-    let (mut hash, mut first) = (Sha256::new(), 0);
+    let mut hash = Sha256::new();
+    let mut first = 0;
     for group in metadata.row_groups().iter().filter(|group| group.num_rows() > 0) {
         let count = group.num_rows() as usize;
         let chunk = chunk(group.column(column.leaf), &object, count)?;

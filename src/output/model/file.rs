@@ -22,7 +22,8 @@ impl Model {
         header: &mut ModelHeader,
         regions: Option<&Regions>,
     ) -> Result<()> {
-        let (numbers, (rank, dimension)) = (self.numbers(), self.components.dim());
+        let numbers = self.numbers();
+        let (rank, dimension) = self.components.dim();
         let mut fields = vec![Field::new("index", DataType::Int64, false)];
         fields.extend(self.key_fields());
         fields.extend(numbers.iter().map(|(name, _)| Field::new(name, DataType::Float64, false)));

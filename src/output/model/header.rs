@@ -27,7 +27,8 @@ impl ModelHeader {
     pub(super) const VERSION: u32 = 1;
 
     pub fn new(summary: Summary, input: ModelInput, options: &FitOptions) -> Self {
-        let (model_id, options) = (summary.model_id.clone(), serde_json::json!(options));
+        let model_id = summary.model_id.clone();
+        let options = serde_json::json!(options);
         Self { model_id, input, options, summary, covariance_checksum: None }
     }
 

@@ -40,7 +40,8 @@ impl Basis {
 
     /// Gives the file, which is invisible until it is committed, and its id.
     pub fn write(&self, storage: &Storage, location: &Location) -> Result<(AtomicFile, String)> {
-        let (mut file, mut columns) = (storage.create(location)?, self.names.columns());
+        let mut file = storage.create(location)?;
+        let mut columns = self.names.columns();
         columns.add_numbers("pooled_mean", self.pooled_mean.as_ref());
         columns.add_numbers("scale", self.scale.as_ref());
         let id = container::write(

@@ -85,8 +85,10 @@ pub fn write(
     vectors: ArrayView2<f64>,
 ) -> Result<String> {
     let (width, dimension) = vectors.dim();
-    (header["format"], header["format_version"]) = (format.into(), VERSION.into());
-    (header["width"], header["dimension"]) = (width.into(), dimension.into());
+    header["format"] = format.into();
+    header["format_version"] = VERSION.into();
+    header["width"] = width.into();
+    header["dimension"] = dimension.into();
     let checksum = checksum(&header, columns, vectors);
     header["checksum"] = checksum.as_str().into();
 
@@ -204,7 +206,8 @@ impl SketchFile {
         let metadata = guarded(|| ArrowReaderMetadata::try_new(Arc::new(self.metadata.clone()), options))?;
         let mut parts =
             vec![Vec::new(); metadata.schema().fields().len().checked_sub(1).ok_or_else(misshapen)?];
-        let (mut vectors, mut done) = (Array2::zeros((width, dimension)), 0);
+        let mut vectors = Array2::zeros((width, dimension));
+        let mut done = 0;
         for group in 0..self.metadata.num_row_groups() {
             let builder =
                 ParquetRecordBatchReaderBuilder::new_with_metadata(self.window(group)?, metadata.clone());

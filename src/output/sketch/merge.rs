@@ -33,7 +33,8 @@ impl SiteSketch {
     }
 
     fn check(&self, other: &Self, owner: &str) -> Result<()> {
-        let (ours, theirs) = (&self.header, &other.header);
+        let ours = &self.header;
+        let theirs = &other.header;
         let has_entries = ours.recipe.kind.has_entries();
         // Another d also gives another L, so it is named first.
         let is_alike =
@@ -70,7 +71,9 @@ impl SiteSketch {
 
     fn add_rows(&mut self, other: Self) {
         if self.moments.count == 0 {
-            (self.moments, self.product, self.centres) = (other.moments, other.product, other.centres);
+            self.moments = other.moments;
+            self.product = other.product;
+            self.centres = other.centres;
             return;
         }
         merge_by_centres(
@@ -120,7 +123,9 @@ impl SiteSketch {
             }
         }
         self.centres = vec![Centre::default(); width];
-        (self.names, self.moments, self.product) = (names, moments, product);
+        self.names = names;
+        self.moments = moments;
+        self.product = product;
     }
 }
 

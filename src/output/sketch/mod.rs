@@ -101,7 +101,8 @@ impl SiteSketch {
 
     /// Sums of rows whose mean is zero, or with no product, need no probe.
     pub fn uncentred(header: SketchHeader, names: Names, moments: Moments, product: Array2<f64>) -> Self {
-        let (extremes, centres) = (Extremes::default(), vec![Centre::default(); product.nrows()]);
+        let extremes = Extremes::default();
+        let centres = vec![Centre::default(); product.nrows()];
         Self { header, names, moments, extremes, product, present: None, pooled_mean: None, centres }
     }
 

@@ -108,7 +108,8 @@ impl Names {
     /// The ids of two entry lists together, in the order of one, and where each one's own now lie.
     pub fn union(&self, other: &Self) -> (Self, [Vec<usize>; 2]) {
         let mut lists = [self, other].map(|names| names.nodes().peekable());
-        let (mut all, mut places) = (Vec::new(), [Vec::new(), Vec::new()]);
+        let mut all = Vec::new();
+        let mut places = [Vec::new(), Vec::new()];
         let mut first_side = self.first_side.map(|_| 0);
         while let Some(next) = lists.iter_mut().filter_map(|list| list.peek().copied()).min() {
             for (list, places) in lists.iter_mut().zip(&mut places) {
@@ -152,7 +153,8 @@ impl Names {
         let pairs: Vec<_> = (0..ours.len()).map(settle).collect();
         let [reference, alt] =
             [0, 1].map(|side| StringArray::from_iter_values(pairs.iter().map(|pair| pair[side])));
-        (ours.reference, ours.alt) = (reference, alt);
+        ours.reference = reference;
+        ours.alt = alt;
         flips
     }
 }

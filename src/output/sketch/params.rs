@@ -150,8 +150,8 @@ impl SketchParams {
         }
         let has = |name| given.given.has(name);
         let may_centre = !self.genotypes && matches!(self.kind, Kind::Spiked | Kind::Heterogeneous);
-        let (size, variants) =
-            (|size: Option<NonZeroUsize>| size.map(NonZeroUsize::get), &given.input.variants);
+        let size = |size: Option<NonZeroUsize>| size.map(NonZeroUsize::get);
+        let variants = &given.input.variants;
         let asked = Self {
             kind: or(has("kind"), given.kind, self.kind),
             genotypes: given.input.genotypes || self.genotypes,
@@ -174,10 +174,14 @@ impl SketchParams {
         options.kind = self.kind;
         options.split = self.split;
         options.exact = self.is_gram();
-        (options.entries.directed, options.entries.repeats) = (self.directed, self.repeats);
-        (options.center, options.scale) = (self.center || self.genotypes, self.scale);
-        (options.input.genotypes, options.input.missing) = (self.genotypes, self.missing);
-        (options.input.variants.maf, options.input.variants.geno) = (self.maf, self.geno);
+        options.entries.directed = self.directed;
+        options.entries.repeats = self.repeats;
+        options.center = self.center || self.genotypes;
+        options.scale = self.scale;
+        options.input.genotypes = self.genotypes;
+        options.input.missing = self.missing;
+        options.input.variants.maf = self.maf;
+        options.input.variants.geno = self.geno;
         options.rank =
             Some(given.rank.map_or_else(|| self.rank.parse::<Rank>(), Ok).map_err(Error::corrupt)?);
         // A Gram matrix serves any rank and any method.

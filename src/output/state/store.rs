@@ -67,7 +67,8 @@ impl StateStore {
 
     /// Replaces a record, whole or not at all.
     pub fn write(&self, name: &str, write: impl FnOnce(&mut RecordWriter) -> Result<()>) -> Result<()> {
-        let (location, known) = (self.location(name), self.seen().get(name).cloned());
+        let location = self.location(name);
+        let known = self.seen().get(name).cloned();
         let version = match known {
             Some(version) => version,
             None => self.storage.find(&location)?.map(|object| object.version.clone()),

@@ -75,7 +75,8 @@ impl<'a> RowCheckpointer<'a> {
 
     /// Of all rows, when a first pass has ended that began with the sums of `earlier` ones.
     fn findings(&self, earlier: Option<&Findings>, only_new: bool) -> Findings {
-        let (mut filters, mut warnings) = (self.dataset.filter_counts(), self.dataset.all_warnings());
+        let mut filters = self.dataset.filter_counts();
+        let mut warnings = self.dataset.all_warnings();
         warnings.retain(|warning| filters.warnings().all(|counted| counted != *warning));
         if let Some(earlier) = earlier {
             filters.add_tallies(&earlier.filters);
@@ -164,7 +165,8 @@ impl Checkpointer<Position> for RowCheckpointer<'_> {
         if !is_additive(solver, self.method) {
             return Ok(sketch);
         }
-        let (probe, extremes) = (solver.probe(), sketch.extremes());
+        let probe = solver.probe();
+        let extremes = sketch.extremes();
         let (moments, product) = sketch.finish(probe);
         let mut sample = self.dataset.filter.rules.variant_sample();
         if let Some(sample) = &mut sample {
@@ -187,7 +189,8 @@ impl Checkpointer<Position> for RowCheckpointer<'_> {
             sample.as_deref().map_or(Ok(()), |sample| writer.value(sample))
         })?;
         self.refit.checkpoints.discard()?;
-        (work.sums, work.log.has_recorded) = (Some(sums), true);
+        work.sums = Some(sums);
+        work.log.has_recorded = true;
         Ok(Sketch::from_sums(probe, moments, extremes, product))
     }
 }

@@ -83,7 +83,8 @@ impl RowRefit<'_> {
 
     /// None if the new files can be judged only together with the others.
     fn open_new(&mut self) -> Result<Option<Dataset>> {
-        let (options, variants) = (self.refit.options, &self.refit.options.input.variants);
+        let options = self.refit.options;
+        let variants = &self.refit.options.input.variants;
         let names_variants = [&variants.extract, &variants.exclude, &variants.exclude_range]
             .iter()
             .any(|lists| !lists.is_empty())

@@ -12,14 +12,15 @@ use crate::solve::{Solution, Step};
 impl Solver {
     /// Refines an earlier `solution` of the same rows, with `guess` in its first block.
     pub fn after(solution: &Solution, method: Method, guess: Array2<f64>) -> Result<Self> {
-        let (goal, statistics) =
-            (method.refinement.expect("the method refines"), solution.statistics.clone());
+        let goal = method.refinement.expect("the method refines");
+        let statistics = solution.statistics.clone();
         let mut target = Target::new(&method, &statistics);
         if let RankChoice::Sketches(_) = method.choice {
             target.fix_rank(solution.eigenvalues.len());
         }
         let noise = (method.noise_block > 0).then_some(solution.noise_variance);
-        let (stage, probe) = (Stage::Sketch, Probe::Identity(0));
+        let stage = Stage::Sketch;
+        let probe = Probe::Identity(0);
         let solver = Self {
             method,
             keys: None,

@@ -19,14 +19,16 @@ impl Dataset {
     /// Takes only the samples at these places among the present ones, in this order.
     pub(crate) fn take_samples(&mut self, places: &[u32]) {
         self.filter.take_samples(places);
-        (self.coordinates, self.dimension) = (self.coordinates.take(places), places.len());
+        self.coordinates = self.coordinates.take(places);
+        self.dimension = places.len();
     }
 
     /// Takes only the rows whose bit is set, with one mask for each file that it names. Partitions that
     /// have none are not read.
     pub(crate) fn take_rows(&mut self, masks: HashMap<Location, BooleanBuffer>) -> Result<()> {
         for partitions in self.partitions_by_file() {
-            let (file, last) = (&partitions[0].object.location, &partitions[partitions.len() - 1]);
+            let file = &partitions[0].object.location;
+            let last = &partitions[partitions.len() - 1];
             if masks.get(file).is_some_and(|mask| mask.len() as u64 != last.end_row()) {
                 return Err(
                     Error::corrupt("the variants' names and their genotypes differ in number").in_file(file)
@@ -76,7 +78,8 @@ impl Dataset {
             return Ok(());
         }
         fields.push(VariantField::Chrom);
-        let (mut counts, mut verdicts) = (self.filter.settled.clone(), Vec::new());
+        let mut counts = self.filter.settled.clone();
+        let mut verdicts = Vec::new();
         let mut files = Vec::new();
         for partitions in self.partitions_by_file() {
             let file = &partitions[0].object.location;
@@ -120,7 +123,8 @@ impl Dataset {
         }
         let counts = self.filter_counts();
         let dropped = counts.rows_dropped + counts.geno + counts.maf;
-        let (left, least) = (self.rows() - dropped, if self.form == Form::Numbers { 2 } else { 1 });
+        let left = self.rows() - dropped;
+        let least = if self.form == Form::Numbers { 2 } else { 1 };
         if dropped > 0 && left < least { Err(self.in_first_file(counts.too_few(left))) } else { Ok(()) }
     }
 

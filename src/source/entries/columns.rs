@@ -176,7 +176,8 @@ impl Columns {
     /// `drops` leaves out rows with a null or a NaN, which are otherwise refused.
     pub fn decode(&self, table: &RecordBatch, first_row: u64, drops: bool) -> Result<Batch> {
         let mut rows: Vec<u64> = (first_row..).take(table.num_rows()).collect();
-        let (mut ids, mut values) = (Vec::new(), Vec::new());
+        let mut ids = Vec::new();
+        let mut values = Vec::new();
         for (place, name) in self.names.iter().enumerate() {
             let column = table.column_by_name(name).ok_or_else(|| Error::corrupt("a column is missing"))?;
             let numbers =

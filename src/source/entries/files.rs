@@ -69,9 +69,12 @@ impl<'a> EntryFiles<'a> {
         tables: Tables<'a>,
         options: &'a FitOptions,
     ) -> Result<Self> {
-        let (mut files, columns) = (Self::empty(storage, options)?, Columns::find(fields, options)?);
-        (files.tables, files.has_values) = (Some(tables), columns.has_values());
-        (files.shape.rows, files.shape.decoder_bytes) = (rows, 256 * BATCH_ROWS);
+        let mut files = Self::empty(storage, options)?;
+        let columns = Columns::find(fields, options)?;
+        files.tables = Some(tables);
+        files.has_values = columns.has_values();
+        files.shape.rows = rows;
+        files.shape.decoder_bytes = 256 * BATCH_ROWS;
         files.shape.values = if columns.is_narrow { Values::Narrow } else { Values::Wide };
         Ok(files)
     }
@@ -128,8 +131,8 @@ impl<'a> EntryFiles<'a> {
                 .filter(is_read)
                 .map(|chunk| chunk.compressed_size() as u64)
                 .sum::<u64>();
-            (shape.rows, shape.partitions) =
-                (shape.rows.saturating_add(group.num_rows() as u64), shape.partitions + 1);
+            shape.rows = shape.rows.saturating_add(group.num_rows() as u64);
+            shape.partitions = shape.partitions + 1;
         }
         if !columns.is_narrow {
             shape.values = Values::Wide;

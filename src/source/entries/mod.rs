@@ -57,7 +57,9 @@ impl<'a> Listed<'a> {
         let mut sides: Vec<Nodes> =
             (0..1 + usize::from(directed)).map(|_| Nodes::new(budget.dealing_bytes())).collect();
         let spool = Spool::new(budget.waiting_bytes());
-        let (mut blocks, mut entries, mut read) = (Vec::new(), 0, 0);
+        let mut blocks = Vec::new();
+        let mut entries = 0;
+        let mut read = 0;
         files.for_each_batch(|_, batch| {
             let mut pairs = Vec::with_capacity(batch.rows.len());
             let mut later = batch.ids().skip(LEAD);
@@ -72,7 +74,8 @@ impl<'a> Listed<'a> {
             drop(later);
             budget.check_ids(sides.iter().map(Nodes::bytes).sum())?;
             sides.iter().try_for_each(Nodes::check_limits)?;
-            (entries, read) = (entries + pairs.len() as u64, read + batch.listed as u64);
+            entries = entries + pairs.len() as u64;
+            read = read + batch.listed as u64;
             blocks.push(Pairs::store(&spool, pairs, batch.values)?);
             report(read);
             Ok(())
@@ -102,7 +105,8 @@ impl<'a> Listed<'a> {
 
     /// That of the files, with the ids and their keys in memory.
     pub fn shape(&self) -> Shape {
-        let (dimension, shape) = (self.ids.len(), self.files.shape.clone());
+        let dimension = self.ids.len();
+        let shape = self.files.shape.clone();
         let catalog_bytes = shape.catalog_bytes + self.ids.get_array_memory_size() + 8 * dimension;
         Shape { dimension, catalog_bytes, decoder_bytes: 0, ..shape }
     }
@@ -139,7 +143,8 @@ fn blame(files: &EntryFiles, ids: &StringArray, conflict: Conflict) -> Result<Er
             if !is_forward && (directed || (j, i) != (first, second)) {
                 continue;
             }
-            let (row, value) = (batch.rows[at], batch.values.get(at).copied().unwrap_or(1.0));
+            let row = batch.rows[at];
+            let value = batch.values.get(at).copied().unwrap_or(1.0);
             let (other_file, other_row, other, was_forward) =
                 earlier.get_or_insert_with(|| (file.cloned(), row, value, is_forward));
             if !sort::agree(value, *other) {

@@ -105,7 +105,8 @@ impl Nodes {
     pub fn sort(sides: Vec<Self>) -> (StringArray, Vec<Vec<u32>>, Vec<u64>) {
         let (count, bytes) =
             sides.iter().fold((0, 0), |(count, bytes), side| (count + side.count(), bytes + side.text_bytes));
-        let (mut ids, mut degrees) = (StringBuilder::with_capacity(count, bytes), Vec::with_capacity(count));
+        let mut ids = StringBuilder::with_capacity(count, bytes);
+        let mut degrees = Vec::with_capacity(count);
         let sort_side = |side: Self| {
             let small = (0..).zip(&side.small).filter(|(_, slot)| slot.degree > 0);
             let integers = small.chain(side.integers.iter().map(|(id, slot)| (*id, slot)));

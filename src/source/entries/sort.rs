@@ -62,11 +62,14 @@ pub struct Sorter<'a> {
 
 impl<'a> Sorter<'a> {
     pub fn new(spool: &'a Spool, budget: EntryBudget, degrees: Vec<u64>, repeats: Repeats) -> Self {
-        let (mut csr_blocks, mut first, mut halves) = (Vec::new(), 0, 0);
+        let mut csr_blocks = Vec::new();
+        let mut first = 0;
+        let mut halves = 0;
         for (row, &degree) in degrees.iter().enumerate() {
             if halves + degree > budget.csr_block_length() as u64 && row > first {
                 csr_blocks.push(first..row);
-                (first, halves) = (row, 0);
+                first = row;
+                halves = 0;
             }
             halves += degree;
         }
@@ -147,7 +150,8 @@ impl<'a> Sorter<'a> {
     /// One cell for each place. A row that is listed very often is merged on the way, so that only
     /// its distinct entries need room.
     fn cells(&self, bucket: Vec<Pairs>) -> Result<Result<Vec<Cell>, Conflict>> {
-        let (mut cells, mut limit) = (Vec::new(), self.budget.csr_block_length());
+        let mut cells = Vec::new();
+        let mut limit = self.budget.csr_block_length();
         for block in bucket {
             let (halves, values) = block.take(self.spool)?;
             if cells.len() > limit {
@@ -183,8 +187,8 @@ impl<'a> Sorter<'a> {
             } else {
                 kept.value + next.value
             };
-            (kept.listings, kept.directions) =
-                (kept.listings.saturating_add(next.listings), kept.directions | next.directions);
+            kept.listings = kept.listings.saturating_add(next.listings);
+            kept.directions = kept.directions | next.directions;
             true
         });
         conflict

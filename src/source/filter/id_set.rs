@@ -25,7 +25,8 @@ fn hash(id: &str) -> u128 {
 impl IdSet {
     /// As in PLINK, every word of the files is an id. None without a file.
     pub fn read(lists: &mut Lists, flag: &'static str, files: &[PathBuf]) -> Result<Option<Self>> {
-        let (mut hashes, mut lines) = (Vec::new(), 0);
+        let mut hashes = Vec::new();
+        let mut lines = 0;
         for file in files {
             let list = lists.read(flag, file)?;
             let ids = || {

@@ -114,7 +114,8 @@ impl List {
 
     /// A line's fields by the file's separator, or none if that is white space. Some may be empty.
     pub fn cells<'a>(&self, line: &'a str) -> Option<impl Iterator<Item = &'a str> + use<'a>> {
-        let (separator, mut is_quoted) = (self.separator?, false);
+        let separator = self.separator?;
+        let mut is_quoted = false;
         let parts = move |letter| {
             is_quoted ^= letter == '"';
             letter == separator && !is_quoted

@@ -119,7 +119,8 @@ impl<'a> Naming<'a> {
             let problem = format!("{flag} needs a column {:?} beside the genotypes. Add it", field.name());
             return Err(Error::new(ErrorCode::UnknownColumn, problem));
         }
-        let (autosomes, drops) = (self.options.chr_set.unwrap_or(HUMAN), !self.options.all_chromosomes);
+        let autosomes = self.options.chr_set.unwrap_or(HUMAN);
+        let drops = !self.options.all_chromosomes;
         let (mut taken, mut numbered) = (BooleanBufferBuilder::new(0), BooleanBufferBuilder::new(0));
         let mut last = LastName::new();
         while let Some(variants) = reader.next_batch()? {

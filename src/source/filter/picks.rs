@@ -53,13 +53,15 @@ impl SamplePicker {
         let (whole, rest) = row.as_chunks::<8>();
         let mut last = [0; 8];
         last[..rest.len()].copy_from_slice(rest);
-        let (mut pending, mut bits) = (0u128, 0);
+        let mut pending = 0u128;
+        let mut bits = 0;
         let mut add = |bytes: &[u8; 8], squeeze: &Squeeze| {
             pending |= u128::from(squeeze.apply(u64::from_le_bytes(*bytes))) << (bits % 64);
             bits += squeeze.bits;
             if bits >= 64 {
                 packed.extend_from_slice(&(pending as u64).to_le_bytes());
-                (pending, bits) = (pending >> 64, bits - 64);
+                pending = pending >> 64;
+                bits = bits - 64;
             }
         };
         whole.iter().zip(squeezes).for_each(|(bytes, squeeze)| add(bytes, squeeze));
@@ -105,28 +107,30 @@ mod tests {
     use crate::block::genotype::{pack, unpack};
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+            #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
-        #[test]
-        fn packed_calls_are_picked_as_numbers_are(
-            samples in prop::collection::vec((-1i8..3, 0.0..1.0), 1..300),
-            share in 0.0..1.2,
-            reversed: bool,
-        ) {
-            let row: Vec<f32> = samples.iter().map(|(call, _)| f32::from(*call)).collect();
-            let mut places: Vec<u32> = (0..row.len() as u32).filter(|&at| samples[at as usize].1 < share).collect();
-            if reversed {
-                places.reverse();
-            }
-            let expected: Vec<f32> = places.iter().map(|&place| row[place as usize]).collect();
-            if let Some(picks) = SamplePicker::new(places, row.len()).filter(|_| !expected.is_empty()) {
-                let (mut stored, mut picked, mut found) = (vec![0; row.len().div_ceil(4)], vec![], vec![]);
-                pack(&row, &mut stored);
-                picks.append_packed(&stored, &mut picked);
-                prop_assert_eq!(picked.len(), expected.len().div_ceil(4));
-                unpack::<f32>(&picked, expected.len(), &mut found);
-                prop_assert_eq!(found, expected);
+            #[test]
+            fn packed_calls_are_picked_as_numbers_are(
+                samples in prop::collection::vec((-1i8..3, 0.0..1.0), 1..300),
+                share in 0.0..1.2,
+                reversed: bool,
+            ) {
+                let row: Vec<f32> = samples.iter().map(|(call, _)| f32::from(*call)).collect();
+                let mut places: Vec<u32> = (0..row.len() as u32).filter(|&at| samples[at as usize].1 < share).collect();
+                if reversed {
+                    places.reverse();
+                }
+                let expected: Vec<f32> = places.iter().map(|&place| row[place as usize]).collect();
+                if let Some(picks) = SamplePicker::new(places, row.len()).filter(|_| !expected.is_empty()) {
+    let mut stored = vec![0; row.len().div_ceil(4)];
+    let mut picked = vec![];
+    let mut found = vec![];
+                    pack(&row, &mut stored);
+                    picks.append_packed(&stored, &mut picked);
+                    prop_assert_eq!(picked.len(), expected.len().div_ceil(4));
+                    unpack::<f32>(&picked, expected.len(), &mut found);
+                    prop_assert_eq!(found, expected);
+                }
             }
         }
-    }
 }

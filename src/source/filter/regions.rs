@@ -108,11 +108,14 @@ fn read_list(list: &List, add: &mut impl FnMut((&str, Span))) -> Result<()> {
         );
         list.error(ErrorCode::CorruptFile, problem)
     };
-    let (mut columns, mut has_begun, mut title) = ([0, 1, 2], false, None);
+    let mut columns = [0, 1, 2];
+    let mut has_begun = false;
+    let mut title = None;
     for (number, line) in list.lines() {
         let readings: Vec<_> = list.readings(line).collect();
         if let Some(named) = readings.iter().find_map(|fields| header(fields)) {
-            (columns, title) = (named, None);
+            columns = named;
+            title = None;
             continue;
         }
         let found = readings.iter().find_map(|fields| match columns.map(|at| fields.get(at)) {

@@ -141,7 +141,8 @@ impl Rules {
         samples: usize,
         own: &FilterCounts,
     ) -> Result<(Vec<bool>, FilterCounts)> {
-        let (rules, mut tally) = (Self::new(options, Form::Genotypes)?, Tally::default());
+        let rules = Self::new(options, Form::Genotypes)?;
+        let mut tally = Tally::default();
         let taken =
             alleles.map(|alleles| rules.take_variant(alleles, samples, &mut tally)).collect::<Result<_>>()?;
         let mut counts =
@@ -158,7 +159,8 @@ impl Rules {
         fault: impl FnOnce(T, usize) -> Error,
     ) -> Result<bool> {
         let are_genotypes = self.form == Form::Genotypes;
-        let (highest, mut gaps) = (if are_genotypes { T::from_f64(2.0) } else { T::max_value() }, 0);
+        let highest = if are_genotypes { T::from_f64(2.0) } else { T::max_value() };
+        let mut gaps = 0;
         let is_complete = are_genotypes && is_between(row, T::zero(), highest);
         if !is_complete && !is_within(row, highest) {
             for (position, value) in row.iter_mut().enumerate() {

@@ -30,7 +30,8 @@ pub fn choose_samples(
     places.retain(|&place| keep.is_empty() || kept[place as usize]);
     let after_keep = places.len();
     places.retain(|&place| !removed[place as usize]);
-    (counts.keep, counts.remove) = ((index.len() - after_keep) as u64, (after_keep - places.len()) as u64);
+    counts.keep = (index.len() - after_keep) as u64;
+    counts.remove = (after_keep - places.len()) as u64;
     if places.is_empty() {
         let problem = format!(
             "nobody is left: --keep took {} people, and --remove {}. Check the lists",
@@ -111,8 +112,11 @@ fn find(samples: &SampleIndex, (fid, id): (Option<&str>, &str)) -> Option<Vec<us
 }
 
 fn mark(list: &List, samples: &SampleIndex, is_named: &mut [bool]) -> Result<Option<Warning>> {
-    let (mut header, mut found, mut unknown) = (None, 0, 0);
-    let (mut example, mut other_family) = (None, None);
+    let mut header = None;
+    let mut found = 0;
+    let mut unknown = 0;
+    let mut example = None;
+    let mut other_family = None;
     for (number, line) in list.lines() {
         let readings: Vec<_> = list.readings(line).collect();
         let by = |header| readings.iter().filter_map(move |fields| ids(fields, header));
@@ -121,11 +125,14 @@ fn mark(list: &List, samples: &SampleIndex, is_named: &mut [bool]) -> Result<Opt
         let named = layouts.find_map(|header| Some((header, by(header).find_map(|ids| find(samples, ids))?)));
         if let Some((layout, named)) = named {
             named.into_iter().for_each(|sample| is_named[sample] = true);
-            (header, found) = (layout, found + 1);
+            header = layout;
+            found = found + 1;
         } else if let Some(own) = readings.iter().find_map(|fields| Header::of(fields)) {
             // What stands above the first header is a title.
             if found == 0 {
-                (header, unknown, example) = (Some(own), 0, None);
+                header = Some(own);
+                unknown = 0;
+                example = None;
             }
         } else if !List::is_comment(line) {
             unknown += 1;

@@ -51,7 +51,8 @@ impl<'a> IdSurvey<'a> {
             None => self.fields.push(field.clone()),
             Some(known) if known == field || self.conflict.is_some() => {}
             Some(known) => {
-                let (here, before) = (field.data_type(), known.data_type());
+                let here = field.data_type();
+                let before = known.data_type();
                 let problem = format!(
                     "this id column is {here} here and {before} in an earlier file. Choose other ids with --id-columns, or write to a folder"
                 );

@@ -85,7 +85,8 @@ fn copy_vector<T: Real>(
     let vector = column.as_struct_opt().map(|vectors| SparkVector::at(vectors, row)).transpose()?;
     let (values, run) =
         vector.as_ref().map_or_else(|| list(column, row), |vector| Ok(vector.values.clone()))?;
-    let (length, dimension) = (vector.as_ref().map_or(run.len(), |vector| vector.size), target.len());
+    let length = vector.as_ref().map_or(run.len(), |vector| vector.size);
+    let dimension = target.len();
     if length == 0 && nulls == Nulls::NotANumber {
         target.fill(T::nan());
         return Ok(());

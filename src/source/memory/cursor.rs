@@ -89,8 +89,8 @@ impl<T: Copied> RowReader<T> for Run<'_, T> {
         let (end, part) = &parts[parts.partition_point(|(end, _)| *end <= first)];
         // A cache line of an array that lies by columns has up to 16 rows. Genotypes may be too wide for that.
         let step = frame.layout.step(frame.dimension).max(if *form == Form::Numbers { 16 } else { 1 });
-        let (count, nulls) =
-            (most.min(self.rest.len()).min(end - first).min(step), form.nulls(rules.missing));
+        let count = most.min(self.rest.len()).min(end - first).min(step);
+        let nulls = form.nulls(rules.missing);
         let before = end - part.rows();
         self.stored.clear();
         let target = if people.is_some() { &mut self.stored } else { &mut *values };

@@ -78,7 +78,9 @@ impl Frame {
     /// Gives names to the columns of a matrix, which then count as scalar columns, or to the people
     /// in a list of genotypes.
     pub fn name(&mut self, names: &[String], form: Form) -> Result<()> {
-        let (count, dimension, ids) = (names.len(), self.dimension, StringArray::from_iter_values(names));
+        let count = names.len();
+        let dimension = self.dimension;
+        let ids = StringArray::from_iter_values(names);
         if count != dimension {
             return Err(Error::usage(format!(
                 "there are {count} names for {dimension} columns. Give one for each"

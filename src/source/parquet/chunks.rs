@@ -54,7 +54,8 @@ impl Chunk {
 
     /// The most that reading this chunk of `column` holds at once.
     pub fn decoder_bytes(&self, column: &Column) -> usize {
-        let (page, whole) = (self.page_bytes, self.decoded_bytes as usize);
+        let page = self.page_bytes;
+        let whole = self.decoded_bytes as usize;
         let decoder = (12 << 10) + LARGEST_GAP + if column.is_list() { LEVEL_BUFFERS } else { 0 };
         // Only its compressed size is known.
         let stored = self.dictionary_bytes as usize;

@@ -42,7 +42,8 @@ async fn fetch_unverified(object: Arc<Object>, guess: usize, memory_cap: u64) ->
         let problem = "this is not a Parquet file, or it is truncated. Copy it again, or leave it out with a glob such as '*.parquet'";
         Error::new(ErrorCode::CorruptFile, problem)
     };
-    let (size, tail_size) = (object.size, FOOTER_SIZE as u64);
+    let size = object.size;
+    let tail_size = FOOTER_SIZE as u64;
     let tail_start = size.saturating_sub(guess as u64 + tail_size);
     let tail = object.clone().read(tail_start..size).await?;
     let (before, last) = tail.split_last_chunk().ok_or_else(not_parquet)?;

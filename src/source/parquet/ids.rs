@@ -32,7 +32,8 @@ pub struct Selection {
 impl Selection {
     /// The columns that `named` gives, or else the scalar columns that are not `features`.
     pub fn new(metadata: &ParquetMetaData, named: &[String], features: &[Column]) -> Result<Self> {
-        let (file, table) = (metadata.file_metadata(), Table::new(metadata)?);
+        let file = metadata.file_metadata();
+        let table = Table::new(metadata)?;
         let mut derived = table.derived();
         derived.retain(|(name, ..)| named.is_empty() || named.iter().any(|named| named == name));
         let is_stored = |named: &&String| !derived.iter().any(|(name, ..)| name == named);
@@ -70,9 +71,12 @@ impl Selection {
 
     /// The memory that reading takes for pages, and for each row of a batch.
     pub fn bytes(&self, object: &Arc<Object>, metadata: &ParquetMetaData) -> Result<(usize, usize)> {
-        let (mut pages, mut row) = (0, 0);
+        let mut pages = 0;
+        let mut row = 0;
         for group in metadata.row_groups().iter().filter(|group| group.num_rows() > 0) {
-            let (rows, mut own_pages, mut own_row) = (group.num_rows() as usize, 0, 0);
+            let rows = group.num_rows() as usize;
+            let mut own_pages = 0;
+            let mut own_row = 0;
             for column in &self.columns {
                 let mut chunk = chunk(group.column(column.leaf), object, rows)
                     .map_err(|error| error.in_column(&column.name))?;
@@ -90,7 +94,8 @@ impl Selection {
                     (chunk.decoded_bytes as usize / rows).max(chunk.dictionary_bytes.min(512) as usize);
                 own_row += 8 + column.element.primitive_width().unwrap_or(text);
             }
-            (pages, row) = (pages.max(own_pages), row.max(own_row));
+            pages = pages.max(own_pages);
+            row = row.max(own_row);
         }
         Ok((pages, row))
     }

@@ -108,7 +108,8 @@ impl<T: Decoded> Leaf<T> {
             let step = count.min(self.unread);
             let read = if step > 0 { self.read_from_page(step, values) } else { self.load_page() };
             read.map_err(|error| self.locate(error))?;
-            (count, self.unread) = (count - step, self.unread - step);
+            count = count - step;
+            self.unread = self.unread - step;
         }
         Ok(())
     }
@@ -142,7 +143,8 @@ impl<T: Decoded> Leaf<T> {
                     if level == 0 && (length > 0 || count > 1 && !is_row) {
                         return Ok(Some(length.max(1)));
                     }
-                    (length, repeats) = (length + if is_row { 0 } else { count }, repeats - count);
+                    length = length + if is_row { 0 } else { count };
+                    repeats = repeats - count;
                 }
             }
         }
@@ -180,7 +182,8 @@ impl<T: Decoded> Leaf<T> {
 
     /// Checks the row that ends at place `end`.
     fn check_row(&self, end: u64) -> Result<()> {
-        let (length, width) = (end - self.row_start, self.width as u64);
+        let length = end - self.row_start;
+        let width = self.width as u64;
         if length == width {
             Ok(())
         } else {
@@ -191,8 +194,11 @@ impl<T: Decoded> Leaf<T> {
     /// The next data page with its count of values, or none at the end of the chunk.
     fn check_page(&mut self) -> Result<Option<(Parts, usize)>> {
         let Some(mut parts) = self.next_parts()? else { return Ok(None) };
-        let (mut definition, width) = (parts.definition.clone(), self.width as u64);
-        let (mut place, mut left, mut present) = (self.checked, parts.count, 0);
+        let mut definition = parts.definition.clone();
+        let width = self.width as u64;
+        let mut place = self.checked;
+        let mut left = parts.count;
+        let mut present = 0;
         while left > 0 {
             let (level, repeats) = definition.next_run(left)?;
             let presence = self.column.presence(level);
@@ -204,7 +210,8 @@ impl<T: Decoded> Leaf<T> {
             }
             self.check_rows(&mut parts.repetition, place, repeats, stride)?;
             present += if presence == Presence::Value { repeats } else { 0 };
-            (place, left) = (place + repeats as u64 * stride, left - repeats);
+            place = place + repeats as u64 * stride;
+            left = left - repeats;
         }
         self.definition = (present < parts.count).then(|| parts.definition.clone());
         (self.checked, self.unread) = (place, (place - self.checked) as usize);
@@ -231,7 +238,8 @@ impl<T: Decoded> Leaf<T> {
                     self.row_start = start;
                 }
             }
-            (place, left) = (place + repeats as u64 * stride, left - repeats);
+            place = place + repeats as u64 * stride;
+            left = left - repeats;
         }
         Ok(())
     }
@@ -239,7 +247,8 @@ impl<T: Decoded> Leaf<T> {
     fn read_from_page(&mut self, count: usize, values: &mut Vec<T>) -> Result<()> {
         let Some(definition) = &mut self.definition else { return self.values.read(count, values) };
         self.gaps.clear();
-        let (mut seen, mut present) = (0, 0);
+        let mut seen = 0;
+        let mut present = 0;
         while seen < count {
             if self.owed == 0 {
                 let (level, repeats) = definition.next_run(count - seen)?;
@@ -251,7 +260,8 @@ impl<T: Decoded> Leaf<T> {
             } else {
                 let gap = self.owed.min(count - seen);
                 self.gaps.push(seen..seen + gap);
-                (self.owed, seen) = (self.owed - gap, seen + gap);
+                self.owed = self.owed - gap;
+                seen = seen + gap;
             }
         }
         // Decode the values that are there in one call, then spread them out from the back.
@@ -260,7 +270,9 @@ impl<T: Decoded> Leaf<T> {
             self.values.read(present, values)?;
         }
         values.resize(start + count, T::zero());
-        let (values, mut end, filler) = (&mut values[start..], count, T::from_f64(self.nulls.filler()));
+        let values = &mut values[start..];
+        let mut end = count;
+        let filler = T::from_f64(self.nulls.filler());
         for gap in self.gaps.iter().rev() {
             present -= end - gap.end;
             values.copy_within(present..present + end - gap.end, gap.end);

@@ -60,7 +60,8 @@ impl Levels {
         let mut found = 0;
         while count > 0 {
             let (level, repeats) = self.next_run(count)?;
-            (found, count) = (found + if i16::from(level) == wanted { repeats } else { 0 }, count - repeats);
+            found = found + if i16::from(level) == wanted { repeats } else { 0 };
+            count = count - repeats;
         }
         Ok(found)
     }
@@ -92,19 +93,22 @@ impl Levels {
             self.level = (self.bits & mask) as u8;
             let differences = self.bits ^ (self.ones * u32::from(self.level));
             let same = (differences.trailing_zeros() / self.width).min(self.in_bits);
-            (self.bits, self.in_bits, self.repeats) =
-                (self.bits.unbounded_shr(same * self.width), self.in_bits - same, same as usize);
+            self.bits = self.bits.unbounded_shr(same * self.width);
+            self.in_bits = self.in_bits - same;
+            self.repeats = same as usize;
         } else if self.groups > 0 {
             // Some writers leave out the padding of the last group.
             let length = self.bytes.len().min(self.width as usize);
             self.bits = self.bytes.try_get_uint_le(length).ok().filter(|_| length > 0)? as u32;
-            (self.in_bits, self.groups) = (8 * length as u32 / self.width, self.groups - 1);
+            self.in_bits = 8 * length as u32 / self.width;
+            self.groups = self.groups - 1;
         } else {
             let header = varint(&mut self.bytes)?;
             if header & 1 == 1 {
                 self.groups = (header >> 1) as usize;
             } else {
-                (self.level, self.repeats) = (self.bytes.try_get_u8().ok()?, (header >> 1) as usize);
+                self.level = self.bytes.try_get_u8().ok()?;
+                self.repeats = (header >> 1) as usize;
             }
         }
         Some(())
@@ -120,7 +124,8 @@ mod tests {
     use super::*;
 
     fn expand(bytes: &'static [u8], max_level: i16, count: usize) -> Result<Vec<u8>> {
-        let (mut levels, mut all) = (Levels::new(Bytes::from_static(bytes), max_level), Vec::new());
+        let mut levels = Levels::new(Bytes::from_static(bytes), max_level);
+        let mut all = Vec::new();
         while all.len() < count {
             let (level, repeats) = levels.next_run(count - all.len())?;
             all.extend(std::iter::repeat_n(level, repeats));
@@ -173,7 +178,9 @@ mod tests {
             let bytes: Bytes = (0..next() % 40).map(|_| (next() % [8, 256][next() % 2]) as u8).collect();
             let levels = Levels::new(bytes.clone(), 1 + (next() % Levels::MOST as usize) as i16);
             let expected = plainly(&bytes, levels.width as usize, MOST);
-            let (mut by_runs, mut by_batches, mut found) = (levels.clone(), levels, Vec::new());
+            let mut by_runs = levels.clone();
+            let mut by_batches = levels;
+            let mut found = Vec::new();
             for batch in expected.chunks(1 + next() % 50) {
                 by_batches.spell_out(batch.len(), &mut found).unwrap();
                 assert_eq!(found, batch, "{bytes:?}");

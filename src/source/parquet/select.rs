@@ -91,12 +91,14 @@ impl Table {
         let descriptor = metadata.file_metadata().schema_descr();
         // Without the writer's Arrow schema, every kind of list is a list and no column is a dictionary.
         let schema = guarded(|| parquet_to_arrow_schema(descriptor, None))?;
-        let (mut columns, mut compounds) = (Vec::new(), Vec::new());
+        let mut columns = Vec::new();
+        let mut compounds = Vec::new();
         let leaves: Vec<usize> = (0..descriptor.num_columns()).collect();
         let root = |leaf: &usize| descriptor.get_column_root_idx(*leaf);
         for leaves in leaves.chunk_by(|a, b| root(a) == root(b)) {
             let Some(field) = schema.fields().get(root(&leaves[0])) else { continue };
-            let (element, leaf) = (element(field.data_type()), leaves[0]);
+            let element = element(field.data_type());
+            let leaf = leaves[0];
             if element.is_nested() {
                 let schema = metadata.file_metadata().schema_descr_ptr();
                 compounds.push(Compound { field: field.clone(), leaves: leaves.to_vec(), schema });

@@ -76,7 +76,8 @@ impl<'a, T: Number> OpenPartition<'a, T> {
     /// Reads and drops the first `rows` stored rows, so that the tally still covers them.
     pub fn skip(&mut self, rows: usize, scratch: &mut Scratch<T>) -> Result<()> {
         let step = (PICKING_BYTES / self.filter.dataset.stored_dimension()).max(1);
-        let (mut packed, mut values) = (Vec::new(), Vec::new());
+        let mut packed = Vec::new();
+        let mut values = Vec::new();
         while self.done() < rows {
             let most = step.min(rows - self.done());
             match self.is_packed() {
@@ -105,10 +106,8 @@ impl<'a, T: Number> OpenPartition<'a, T> {
         let step = if filter.picks.is_some() { (PICKING_BYTES / width).max(1) } else { most };
         let end = filter.partition.rows.min(filter.done + most);
         while filter.done < end {
-            let (rows, buffers) = (
-                step.min(end - filter.done),
-                (&mut scratch.stored_calls, &mut *packed, &mut scratch.row_numbers),
-            );
+            let rows = step.min(end - filter.done);
+            let buffers = (&mut scratch.stored_calls, &mut *packed, &mut scratch.row_numbers);
             filter.read(
                 reader.as_mut(),
                 (rows, width),
@@ -122,7 +121,8 @@ impl<'a, T: Number> OpenPartition<'a, T> {
 
     /// Appends up to `most` rows, and perhaps none: few enough to be still in the cache.
     pub fn read_numbers(&mut self, most: usize, values: &mut Vec<T>, scratch: &mut Scratch<T>) -> Result<()> {
-        let (dataset, filter) = (self.filter.dataset, &mut self.filter);
+        let dataset = self.filter.dataset;
+        let filter = &mut self.filter;
         let (dimension, width) = (dataset.dimension, dataset.stored_dimension());
         let most = most.min(dataset.layout.step(width));
         match &mut self.reader {
@@ -143,7 +143,8 @@ impl<'a, T: Number> OpenPartition<'a, T> {
             }
             Reader::Numbers(reader) if dataset.form == Form::Numbers => {
                 // Rows may be very short, so they are looked at one by one only where there is a fault.
-                let (start, rows) = (values.len(), most.min(filter.partition.rows - filter.done));
+                let start = values.len();
+                let rows = most.min(filter.partition.rows - filter.done);
                 reader.read(rows, values)?;
                 if is_within(&values[start..], T::max_value()) {
                     filter.done += rows;
@@ -239,7 +240,8 @@ impl RowFilter<'_> {
     }
 
     fn take_packed(&mut self, row: &mut [u8]) -> Result<bool> {
-        let (samples, rules) = (self.dataset.dimension, &self.dataset.filter.rules);
+        let samples = self.dataset.dimension;
+        let rules = &self.dataset.filter.rules;
         if !rules.count_every_variant() && genotype::packed_surely_varies(row) {
             if self.earlier.is_none() {
                 self.tally.count_calls(samples, genotype::count_missing(row, samples));

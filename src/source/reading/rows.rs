@@ -87,7 +87,8 @@ impl<'a, T: Number> AssignedRows<'a, T> {
         read: impl FnOnce(&mut OpenPartition<'a, T>, &mut Scratch<T>) -> Result<()>,
     ) -> Result<()> {
         let current = self.current.as_mut().expect("there are rows");
-        let (partition, outcome) = (current.partition(), read(current, &mut self.scratch));
+        let partition = current.partition();
+        let outcome = read(current, &mut self.scratch);
         let finished = self.current.take_if(|current| current.is_finished());
         self.finished.extend(finished.is_some().then_some(partition));
         let tally = outcome.and_then(|()| finished.map(OpenPartition::finish).transpose());

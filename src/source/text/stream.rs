@@ -45,7 +45,8 @@ impl Text {
 
     /// The first `length` bytes of the text, or as many as can be decoded.
     pub fn head(object: &Arc<Object>, length: usize) -> Result<Vec<u8>> {
-        let (stream, mut head) = (RangeStream::new(object.clone(), 0..object.size, 0), Vec::new());
+        let stream = RangeStream::new(object.clone(), 0..object.size, 0);
+        let mut head = Vec::new();
         let read = Self::new(stream, usize::MAX)?.take(length as u64).read_to_end(&mut head);
         if head.is_empty() { read.map(|_| head).map_err(failure) } else { Ok(head) }
     }

@@ -74,7 +74,8 @@ impl VariantCursor {
     pub fn take(&mut self, rows: &[u64]) -> Result<Variants> {
         loop {
             if let Some(batch) = self.batch.as_ref().filter(|_| rows[0] < self.end) {
-                let (first, mut chosen) = (self.end - batch.len() as u64, vec![false; batch.len()]);
+                let first = self.end - batch.len() as u64;
+                let mut chosen = vec![false; batch.len()];
                 rows.iter()
                     .take_while(|&&row| row < self.end)
                     .for_each(|row| chosen[(row - first) as usize] = true);
@@ -82,7 +83,8 @@ impl VariantCursor {
             }
             let short = || Error::corrupt("the variants' names and their genotypes differ in number");
             let batch = self.reader.next_batch()?.ok_or_else(|| short().in_file(&self.reader.location))?;
-            (self.end, self.batch) = (self.end + batch.len() as u64, Some(batch));
+            self.end = self.end + batch.len() as u64;
+            self.batch = Some(batch);
         }
     }
 }

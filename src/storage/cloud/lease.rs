@@ -30,7 +30,8 @@ impl Lease {
     pub async fn acquire(bucket: Bucket, key: String) -> Result<Option<Self>> {
         let lease = Self { bucket, key, holder: unique_mark() };
         let first = lease.look().await?;
-        let (since, mut latest) = (Instant::now(), None);
+        let since = Instant::now();
+        let mut latest = None;
         let is_held = |found: &&CurrentObject| found.meta.size > 0;
         while let Some(held) = latest.as_ref().unwrap_or(&first).as_ref().filter(is_held) {
             if first.as_ref().is_some_and(|first| first.meta.e_tag != held.meta.e_tag) {

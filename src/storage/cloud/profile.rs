@@ -135,7 +135,8 @@ fn read(path_variable: &str, name: &str) -> Result<HashMap<String, Section>> {
 fn parse(text: &str) -> Result<HashMap<String, Section>, String> {
     let mut syntax = Ini::new_cs().defaults();
     // `#` and `;` may be part of a secret or a command.
-    (syntax.multiline, syntax.enable_inline_comments) = (true, false);
+    syntax.multiline = true;
+    syntax.enable_inline_comments = false;
     let sections = Ini::new_from_defaults(syntax).read(text.trim_start_matches('\u{feff}').to_owned())?;
     let tidy = |(name, entries): (String, HashMap<String, Option<String>>)| {
         let words: Vec<&str> = name.split_whitespace().map(|word| word.trim_matches('"')).collect();

@@ -80,7 +80,8 @@ impl HttpService for Connection {
         if completes && let Ok(Some((name, value))) = CONDITION.try_with(Clone::clone) {
             request.headers_mut().insert(name, value);
         }
-        let (is_head, is_ranged) = (request.method() == Method::HEAD, request.headers().contains_key(RANGE));
+        let is_head = request.method() == Method::HEAD;
+        let is_ranged = request.headers().contains_key(RANGE);
         let patience = self.settings.stall * (1 + request.body().content_length() / SLOWEST_UPLOAD) as u32;
         let response = within(patience, self.client.execute(request)).await?.map_err(broken)?;
         // A server that ignores the range sends the whole object. object_store refuses that unread.
@@ -107,7 +108,8 @@ impl HttpService for Connection {
 
 impl Connection {
     async fn read_to_end(&self, body: HttpResponseBody, length: usize) -> Result<Bytes, HttpError> {
-        let (mut chunks, mut bytes) = (body.bytes_stream(), Vec::with_capacity(length.min(256 << 20)));
+        let mut chunks = body.bytes_stream();
+        let mut bytes = Vec::with_capacity(length.min(256 << 20));
         while let Some(chunk) = within(self.settings.stall, chunks.next()).await? {
             bytes.extend_from_slice(&chunk.map_err(broken)?);
         }

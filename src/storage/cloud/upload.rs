@@ -53,7 +53,8 @@ pub struct Upload {
 impl Upload {
     pub fn new(bucket: Bucket, key: String, shared: Arc<Shared>) -> Result<Self> {
         let (parts, _unfinished) = Unfinished::begin(|| {
-            let (parts, shared) = (Parts::default(), shared.clone());
+            let parts = Parts::default();
+            let shared = shared.clone();
             Ok::<_, Error>((parts.clone(), move || Some(shared.attempt(ABORT_TIME, parts.clone().abort()))))
         })?;
         let target = Target { bucket, key, mark: unique_mark(), parts };
@@ -81,7 +82,8 @@ impl Upload {
             self.shared.spawn(self.target.clone().begin()).wait()?;
         }
         let part = std::mem::take(&mut self.buffer).into();
-        (self.sending, self.sent) = (Some(self.shared.spawn(self.target.clone().send(part))), self.sent + 1);
+        self.sending = Some(self.shared.spawn(self.target.clone().send(part)));
+        self.sent = self.sent + 1;
         Ok(())
     }
 

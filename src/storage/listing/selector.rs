@@ -21,7 +21,8 @@ impl Selector {
     pub fn from_glob(glob: &Path) -> Result<Option<(PathBuf, Self)>> {
         let is_fixed = |part: &&std::ffi::OsStr| !part.to_string_lossy().contains(['*', '?', '[', '{']);
         let root: PathBuf = glob.iter().take_while(is_fixed).collect();
-        let (mut pattern, mut prefixes) = (PathBuf::new(), Vec::new());
+        let mut pattern = PathBuf::new();
+        let mut prefixes = Vec::new();
         for part in glob.iter().skip_while(is_fixed) {
             pattern.push(part);
             let built = GlobBuilder::new(&pattern.to_string_lossy()).literal_separator(true).build();

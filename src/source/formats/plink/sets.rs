@@ -32,7 +32,8 @@ pub struct Sets {
 
 /// Several file sets, such as one for each chromosome, are one input if they have the same samples.
 pub fn open_sets(storage: &Storage, files: &[Arc<Object>]) -> Result<Sets> {
-    let (mut sets, mut repeats) = (Sets::default(), Repeats::default());
+    let mut sets = Sets::default();
+    let mut repeats = Repeats::default();
     for file in files {
         if !file.location.has_extension("bed") {
             let problem = "the other inputs are PLINK file sets and this is none. Name the .bed files alone, as in '*.bed'";
@@ -83,7 +84,8 @@ fn open(storage: &Storage, bed: &Arc<Object>, mut on_variant: impl FnMut(Record)
     let mut fam = Fam::read(storage, bed, HashedLines::Samples)?;
     let mut bim = Bim::open(storage, bed)?;
     let mut variants = 0;
-    let (mut last, mut is_autosomal) = (LastName::new(), true);
+    let mut last = LastName::new();
+    let mut is_autosomal = true;
     let mut note = |variant @ [chrom, ..]: Record| {
         on_variant(variant);
         is_autosomal &= *last.get(chrom, |chromosome| matches!(chromosome, Chromosome::Number(1..=HUMAN)));

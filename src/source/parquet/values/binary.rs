@@ -17,7 +17,9 @@ pub fn decoder<T: Decoded>(
     column: &Column,
     number: impl FnMut(&[u8]) -> f64 + Send + 'static,
 ) -> Result<Box<dyn Values<T>>> {
-    let (descriptor, entries, number) = (column.descriptor(0)?, doubles()?, Box::new(number));
+    let descriptor = column.descriptor(0)?;
+    let entries = doubles()?;
+    let number = Box::new(number);
     // A value of varying length has that length in four bytes before it.
     let fixed_width = descriptor.type_length().max(1) as usize;
     Ok(if column.physical == Physical::BYTE_ARRAY {
@@ -35,7 +37,8 @@ pub fn integer(bytes: &[u8]) -> f64 {
     let sign = -i128::from(high.first().is_some_and(|byte| byte & 0x80 != 0));
     let high = high.iter().fold(sign, |sum, &byte| sum << 8 | i128::from(byte));
     // Leading bytes that only repeat the sign must not use up the digits of an f64.
-    let (mut exact, mut shift) = (high, 0);
+    let mut exact = high;
+    let mut shift = 0;
     for &byte in low {
         match exact.checked_mul(256).filter(|_| shift == 0) {
             Some(wider) => exact = wider | i128::from(byte),

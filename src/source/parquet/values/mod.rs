@@ -189,7 +189,8 @@ impl<T> Values<T> for Halves<T> {
             _ => {
                 let mut decoder = Decoder::<FixedLenByteArrayType>::new(self.descriptor.clone());
                 decoder.push_data(bytes, count, encoding)?;
-                let (mut plain, mut halves) = (Vec::new(), Vec::new());
+                let mut plain = Vec::new();
+                let mut halves = Vec::new();
                 for first in (0..count).step_by(1024) {
                     decoder.read((count - first).min(1024), &mut halves)?;
                     halves.drain(..).for_each(|half| plain.extend_from_slice(half.data()));

@@ -112,7 +112,8 @@ impl Sheet {
 }
 
 fn rows(sample: &[u8], separator: u8) -> Result<Vec<Row>> {
-    let (mut records, mut rows) = (Records::new(sample, separator), Vec::new());
+    let mut records = Records::new(sample, separator);
+    let mut rows = Vec::new();
     while rows.len() < SAMPLE_ROWS && records.advance(|_| {})? {
         rows.push((records.line, records.cells().map(Cow::into_owned).collect()));
     }

@@ -73,9 +73,12 @@ impl Survey {
         let is_probe_id = |name: &String| dialect.is_series_matrix && name == geo::ID_COLUMN;
         let is_text: Vec<bool> =
             table.names.iter().map(|name| text_columns.contains(name) || is_probe_id(name)).collect();
-        let (mut tallies, mut rows, mut total) = (vec![Tally::default(); is_text.len()], 0, None);
+        let mut tallies = vec![Tally::default(); is_text.len()];
+        let mut rows = 0;
+        let mut total = None;
         while table.advance()? {
-            (rows, total) = (rows + 1, None);
+            rows = rows + 1;
+            total = None;
             for (column, text) in table.cells().enumerate().filter(|(column, _)| !is_text[*column]) {
                 if !cell::is_missing(&text, &options.missing_text)
                     && !tallies[column].add(&text, table.line())
@@ -99,7 +102,8 @@ impl Survey {
             .map(|mark| tallies.iter().any(|tally| tally.is_whole(mark) && tally.own_mark() == Some(mark)));
         let files_mark =
             MARKS.into_iter().find(|&mark| shown_marks[mark as usize] && shown_marks != [true; 2]);
-        let (mut columns, mut mixed) = (Vec::new(), Vec::new());
+        let mut columns = Vec::new();
+        let mut mixed = Vec::new();
         for (column, (tally, name)) in tallies.iter().zip(&table.names).enumerate() {
             let mut decide = || {
                 let mark = options.decimal_mark.or(tally.own_mark()).or(files_mark);
@@ -217,7 +221,8 @@ impl Tally {
             return Ok(Kind::Boolean);
         }
         // Integers among many words are ids, as chromosomes are. Among very few they are data.
-        let (strays, other) = (self.present - numbers, self.by_mark[1 - mark as usize].numbers);
+        let strays = self.present - numbers;
+        let other = self.by_mark[1 - mark as usize].numbers;
         let is_meant_as_numbers = 2 * (numbers + self.formatted) >= self.present
             && fractions + self.formatted > 0
             || *numbers >= 5 && strays <= 1 + numbers / 200

@@ -45,7 +45,8 @@ impl Table {
         while records.advance(Text::begin_line)? && records.line < dialect.header_line {}
         let mark =
             usize::from(dialect.has_long_header && records.cells().next().is_some_and(|text| text == "#"));
-        let (width, has_header) = (records.width() - mark, dialect.header_line > 0);
+        let width = records.width() - mark;
+        let has_header = dialect.header_line > 0;
         if width * COLUMN_BYTES > room / 2 {
             let problem =
                 format!("the cap has no room for {width} columns. Raise --memory by 16MiB for each 1,000");
@@ -78,7 +79,8 @@ impl Table {
     /// Moves to the next row of data. False at the end.
     pub fn advance(&mut self) -> Result<bool> {
         while std::mem::take(&mut self.is_ahead) || self.records.advance(Text::begin_line)? {
-            let (records, width) = (&self.records, self.names.len());
+            let records = &self.records;
+            let width = self.names.len();
             if self.awaits_end && records.cells().next().is_some_and(|text| text == geo::TABLE_END) {
                 self.awaits_end = false;
                 continue;

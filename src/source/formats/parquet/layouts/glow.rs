@@ -100,7 +100,9 @@ pub(super) fn open<T: Decoded>(mut opening: Opening) -> Result<Reader<T>> {
         let place = move |id: &[u8]| places.get(id).map_or(STRANGER, |&place| place.into());
         Ok::<_, Error>(Nested::with_decoder(opening.pages(1)?, column, binary::decoder(column, place)?))
     });
-    let (ids, genotypes, places) = (ids.transpose()?, Vec::new(), Vec::new());
+    let ids = ids.transpose()?;
+    let genotypes = Vec::new();
+    let places = Vec::new();
     Ok(Reader::Numbers(Box::new(Glow { calls, ids, samples, genotypes, places, done: 0 })))
 }
 
@@ -117,9 +119,11 @@ struct Glow<T> {
 
 impl<T: Decoded> Glow<T> {
     fn read_genotypes(&mut self) -> Result<()> {
-        let (genotypes, samples) = (&mut self.genotypes, self.samples);
+        let genotypes = &mut self.genotypes;
+        let samples = self.samples;
         genotypes.clear();
-        let (mut call, mut count) = (None::<Call>, 0);
+        let mut call = None::<Call>;
+        let mut count = 0;
         let mut close = |call: Option<Call>| {
             let Some(call) = call else { return Ok(()) };
             let number = call.count().map_err(|problem| {

@@ -55,7 +55,8 @@ pub(super) fn declared(
 }
 
 pub(super) fn open<T>(mut opening: Opening) -> Result<Reader<T>> {
-    let (column, row_bytes) = (&opening.group.columns[0], opening.dimension.div_ceil(4));
+    let column = &opening.group.columns[0];
+    let row_bytes = opening.dimension.div_ceil(4);
     let reader =
         ColumnReaderImpl::new(column.descriptor(column.max_definition)?, opening.pages(0)?.into_reader());
     Ok(Reader::Packed(Box::new(Packed { reader, rows: Vec::new(), levels: Vec::new(), row_bytes, done: 0 })))

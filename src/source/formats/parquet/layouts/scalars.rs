@@ -21,7 +21,8 @@ struct Scalars<T> {
 
 impl<T: Decoded> RowDecoder<T> for Scalars<T> {
     fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()> {
-        let (start, dimension) = (values.len(), self.leaves.len());
+        let start = values.len();
+        let dimension = self.leaves.len();
         values.resize(start + count * dimension, T::zero());
         for (group, leaves) in self.leaves.chunks_mut(GROUP).enumerate() {
             self.columns.clear();

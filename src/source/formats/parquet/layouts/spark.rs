@@ -17,7 +17,10 @@ const DENSE: f64 = 1.0;
 
 fn find(compound: &Compound) -> Option<Vec<Column>> {
     let [values, indices, size, kind] = SPARK_VECTOR.map(|name| compound.member(name));
-    let (values, indices, size, kind) = (values?, indices?, size?, kind?);
+    let values = values?;
+    let indices = indices?;
+    let size = size?;
+    let kind = kind?;
     let is_vector = values.element.is_floating()
         && [&values, &indices].iter().all(|list| list.max_repetition == 1)
         && [&indices, &size, &kind].iter().all(|column| column.element.is_integer())
@@ -72,8 +75,11 @@ impl<T: Decoded> SparkVectors<T> {
     ) -> Result<Self> {
         let values = Nested::new(pages(0)?, &group.columns[0])?;
         let mut integers = |index| Nested::new(pages(index)?, &group.columns[index]);
-        let (indices, sizes, kinds) = (integers(1)?, integers(2)?, integers(3)?);
-        let (row_values, row_indices) = (Vec::new(), Vec::new());
+        let indices = integers(1)?;
+        let sizes = integers(2)?;
+        let kinds = integers(3)?;
+        let row_values = Vec::new();
+        let row_indices = Vec::new();
         Ok(Self { values, indices, sizes, kinds, dimension, nulls, row_values, row_indices, done: 0 })
     }
 
@@ -132,7 +138,8 @@ impl<T: Decoded> SparkVectors<T> {
                     vector.size
                 )));
             }
-            (values[start + index as usize], least) = (value, index + 1.0);
+            values[start + index as usize] = value;
+            least = index + 1.0;
         }
         Ok(())
     }
