@@ -1,6 +1,6 @@
 """The compiled module. It is internal, and may change in any release."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias, final
 
 import numpy as np
@@ -49,6 +49,9 @@ class Model:
     def transform(self, job: Job, data: Data, single: bool) -> NDArray[np.floating[Any]]: ...
     def transform_to(
         self, job: Job, inputs: Sequence[str], output: str, ids: Sequence[str], strict: bool
+    ) -> str: ...
+    def transform_chunks_to(
+        self, job: Job, chunks: Iterator[Data], output: str, ids: Sequence[str], strict: bool
     ) -> str: ...
     def inverse_transform(self, job: Job, scores: _Floats) -> _Floats: ...
     def covariances(self, job: Job) -> _Floats: ...

@@ -80,12 +80,14 @@ class Model:
                 if progress:
                     progress(1, done, None)
             return np.concatenate(parts) if parts else np.empty((0, self.summary["rank"]))
+        return self._scores(self._as_data(source), _data.is_single(source), whiten, progress)
+
+    def _as_data(self, source: Any) -> _fadi.Data:
         is_frame = _data.is_a(source, "pandas", "DataFrame")
         # A frame that is just the model's features needs no column to be chosen.
         is_plain = is_frame and source.shape[1] == self.summary["dimension"]
         whole = _data.frame(source, _data.labels(source)) if is_plain else None
-        data = whole or _data.data(source, by_name=is_frame)
-        return self._scores(data, _data.is_single(source), whiten, progress)
+        return whole or _data.data(source, by_name=is_frame)
 
     def _scores(
         self, data: _fadi.Data, single: bool, whiten: bool, progress: Progress | None = None
@@ -97,22 +99,28 @@ class Model:
 
     def transform_to(
         self,
-        source: Location | Sequence[Location],
+        source: Any,
         output: Location,
         *,
         id_columns: Sequence[str] = (),
         strict: bool = False,
         progress: Progress | None = None,
     ) -> dict[str, Any]:
-        """Write the scores of files beside their id columns, as `fadi transform` does.
+        """Write the scores beside their id columns, as `fadi transform` does.
+
+        The source is any that `fit` takes. Files can go to a folder, and any other source goes to
+        one file. A stream or an iterator is never held whole.
 
         `strict` raises, before any file is written, where a folder holds the scores of another
         input under the same name. Otherwise they are replaced, with a warning.
         """
-        if (files := _data.paths(source)) is None:
-            raise TypeError("the source must be files. For data in memory, use transform")
         job = self._job(progress)
-        written = self._fitted.transform_to(job, files, os.fspath(output), id_columns, strict)
+        path = os.fspath(output)
+        if (files := _data.paths(source)) is not None:
+            written = self._fitted.transform_to(job, files, path, id_columns, strict)
+        else:
+            chunks = map(self._as_data, source if _data.is_chunked(source) else [source])
+            written = self._fitted.transform_chunks_to(job, chunks, path, id_columns, strict)
         summary: dict[str, Any] = json.loads(written)
         warn(summary["warnings"])
         return summary

@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
+use pyo3::types::{PyBytes, PyIterator};
 
 use crate::array::{Lent, to_numpy};
 use crate::data::Data;
@@ -22,6 +22,13 @@ impl Model {
     ) -> PyResult<T> {
         job.run(py, || work(self.0.using(&job.pca)))
     }
+}
+
+fn transform_options(id_columns: Vec<String>, strict: bool) -> fadi::TransformOptions {
+    let mut options = fadi::TransformOptions::default();
+    options.id_columns = id_columns;
+    options.strict = strict;
+    options
 }
 
 #[pymethods]
@@ -107,12 +114,30 @@ impl Model {
         ids: Vec<String>,
         strict: bool,
     ) -> PyResult<String> {
-        let mut options = fadi::TransformOptions::default();
-        options.id_columns = ids;
-        options.strict = strict;
+        let options = transform_options(ids, strict);
         self.run(py, job, |model| {
             model.transform_to_with(inputs, output, &options).map(|written| json(&written))
         })
+    }
+
+    /// The same for an iterator of [`Data`] in memory, whose scores go to one file as they come.
+    fn transform_chunks_to(
+        &self,
+        py: Python,
+        job: &Job,
+        chunks: Bound<PyIterator>,
+        output: PathBuf,
+        ids: Vec<String>,
+        strict: bool,
+    ) -> PyResult<String> {
+        let options = transform_options(ids, strict);
+        let mut file = self.run(py, job, |model| fadi::ScoreFile::new(&model, output, &options))?;
+        for chunk in chunks {
+            let data = chunk?.cast_into::<Data>()?;
+            let input = data.get().input(py)?;
+            job.run(py, || file.write(input))?;
+        }
+        job.run(py, || file.finish().map(|written| json(&written)))
     }
 
     fn inverse_transform(&self, py: Python, job: &Job, scores: &Bound<PyAny>) -> PyResult<Py<PyAny>> {

@@ -41,7 +41,7 @@ fn site_record(parts: impl IntoIterator<Item = Sha256>) -> SiteRecord {
 
 /// With no rows yet.
 pub fn of_files(storage: &Storage, files: &[&Arc<Object>]) -> Result<SiteRecord> {
-    sample(storage, files).map(site)
+    sample(storage, files).map(site_record)
 }
 
 /// The same where filters may take other people or variants from one file.
