@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
-use flate2::Crc;
+use crc32fast::Hasher;
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_writer::{
     ArrowColumnWriter, ArrowRowGroupWriterFactory, ArrowWriterOptions, compute_leaves,
@@ -38,7 +38,8 @@ impl<W: Write + Send> ParquetWriter<W> {
         let properties = properties.set_dictionary_enabled(false).build();
         let options =
             ArrowWriterOptions::new().with_properties(properties).with_skip_arrow_metadata(!stores_schema);
-        let sink = ChecksumSink { sink, pages: Vec::new(), written: 0, crc: Crc::new(), footer: None };
+        let sink =
+            ChecksumSink { sink, pages: Vec::new(), written: 0, crc: Hasher::new(), hashed: 0, footer: None };
         let (mut file, factory) =
             ArrowWriter::try_new_with_options(sink, schema, options)?.into_serialized_writer()?;
         // The leading magic number must have passed before the first page is announced.
@@ -112,9 +113,11 @@ struct ChecksumSink<W> {
     sink: W,
     /// The length of each page that was announced, and its CRC-32 once it is written.
     pages: Vec<[u32; 2]>,
-    /// The number of pages that are written, and the checksum of the next one so far.
+    /// The number of pages that are written.
     written: usize,
-    crc: Crc,
+    /// The checksum of the next page so far, and the bytes that it covers.
+    crc: Hasher,
+    hashed: u32,
     footer: Option<Vec<u8>>,
 }
 
@@ -124,11 +127,13 @@ impl<W: Write> Write for ChecksumSink<W> {
             return footer.write(bytes);
         }
         let Some([length, crc]) = self.pages.get_mut(self.written) else { return self.sink.write(bytes) };
-        let wanted = bytes.len().min((*length - self.crc.amount()) as usize);
+        let wanted = bytes.len().min((*length - self.hashed) as usize);
         let taken = self.sink.write(&bytes[..wanted])?;
         self.crc.update(&bytes[..taken]);
-        if self.crc.amount() == *length {
-            *crc = std::mem::take(&mut self.crc).sum();
+        self.hashed += taken as u32;
+        if self.hashed == *length {
+            *crc = std::mem::take(&mut self.crc).finalize();
+            self.hashed = 0;
             self.written += 1;
         }
         Ok(taken)

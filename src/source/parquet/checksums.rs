@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use flate2::Crc;
+use crc32fast::hash as crc32;
 
 use crate::error::{Error, Result};
 use crate::storage::{Object, PageChecksum, RangeStream};
@@ -74,10 +74,4 @@ pub fn verify_pages(object: &Arc<Object>) -> Result<()> {
         pages.iter().try_for_each(|&page| take_page(&mut stream, page).map(drop))
     };
     verify().map_err(|error| error.in_file(&object.location))
-}
-
-fn crc32(bytes: &[u8]) -> u32 {
-    let mut crc = Crc::new();
-    crc.update(bytes);
-    crc.sum()
 }
