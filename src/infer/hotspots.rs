@@ -97,8 +97,8 @@ impl Hotspots {
                 let mut squares = 0.0;
                 let mut last = first;
                 for (&bin, mass) in bins.range(first..first + REGION) {
-                    variants = variants + mass.variants;
-                    squares = squares + mass.squares[column];
+                    variants += mass.variants;
+                    squares += mass.squares[column];
                     last = bin;
                 }
                 (name, first..last + 1, variants / count, squares / total)

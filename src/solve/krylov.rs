@@ -232,8 +232,8 @@ impl Krylov {
 
     /// Gives the images back, for their memory.
     fn append(&mut self, block: Array2<f64>, mut images: Array2<f64>) -> Array2<f64> {
-        self.multiplied = self.multiplied + block.nrows();
-        self.steps = self.steps + 1;
+        self.multiplied += block.nrows();
+        self.steps += 1;
         if let Some(shift) = &self.shift {
             Zip::from(&mut images)
                 .and(&block)

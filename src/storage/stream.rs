@@ -87,7 +87,7 @@ impl RangeStream {
             let range = self.rest.start..self.rest.end.min(self.rest.start + piece);
             let size = (range.end - range.start) as usize;
             self.rest.start = range.end;
-            self.queued = self.queued + size;
+            self.queued += size;
             self.pieces.push_back((size, self.object.fetch(range)));
         }
     }

@@ -132,7 +132,7 @@ impl<'a> EntryFiles<'a> {
                 .map(|chunk| chunk.compressed_size() as u64)
                 .sum::<u64>();
             shape.rows = shape.rows.saturating_add(group.num_rows() as u64);
-            shape.partitions = shape.partitions + 1;
+            shape.partitions += 1;
         }
         if !columns.is_narrow {
             shape.values = Values::Wide;

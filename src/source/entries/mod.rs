@@ -74,8 +74,8 @@ impl<'a> Listed<'a> {
             drop(later);
             budget.check_ids(sides.iter().map(Nodes::bytes).sum())?;
             sides.iter().try_for_each(Nodes::check_limits)?;
-            entries = entries + pairs.len() as u64;
-            read = read + batch.listed as u64;
+            entries += pairs.len() as u64;
+            read += batch.listed as u64;
             blocks.push(Pairs::store(&spool, pairs, batch.values)?);
             report(read);
             Ok(())

@@ -188,7 +188,7 @@ impl<'a> Sorter<'a> {
                 kept.value + next.value
             };
             kept.listings = kept.listings.saturating_add(next.listings);
-            kept.directions = kept.directions | next.directions;
+            kept.directions |= next.directions;
             true
         });
         conflict

@@ -60,8 +60,8 @@ impl SamplePicker {
             bits += squeeze.bits;
             if bits >= 64 {
                 packed.extend_from_slice(&(pending as u64).to_le_bytes());
-                pending = pending >> 64;
-                bits = bits - 64;
+                pending >>= 64;
+                bits -= 64;
             }
         };
         whole.iter().zip(squeezes).for_each(|(bytes, squeeze)| add(bytes, squeeze));

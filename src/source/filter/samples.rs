@@ -126,7 +126,7 @@ fn mark(list: &List, samples: &SampleIndex, is_named: &mut [bool]) -> Result<Opt
         if let Some((layout, named)) = named {
             named.into_iter().for_each(|sample| is_named[sample] = true);
             header = layout;
-            found = found + 1;
+            found += 1;
         } else if let Some(own) = readings.iter().find_map(|fields| Header::of(fields)) {
             // What stands above the first header is a title.
             if found == 0 {

@@ -108,8 +108,8 @@ impl<T: Decoded> Leaf<T> {
             let step = count.min(self.unread);
             let read = if step > 0 { self.read_from_page(step, values) } else { self.load_page() };
             read.map_err(|error| self.locate(error))?;
-            count = count - step;
-            self.unread = self.unread - step;
+            count -= step;
+            self.unread -= step;
         }
         Ok(())
     }
@@ -143,8 +143,8 @@ impl<T: Decoded> Leaf<T> {
                     if level == 0 && (length > 0 || count > 1 && !is_row) {
                         return Ok(Some(length.max(1)));
                     }
-                    length = length + if is_row { 0 } else { count };
-                    repeats = repeats - count;
+                    length += if is_row { 0 } else { count };
+                    repeats -= count;
                 }
             }
         }
@@ -210,8 +210,8 @@ impl<T: Decoded> Leaf<T> {
             }
             self.check_rows(&mut parts.repetition, place, repeats, stride)?;
             present += if presence == Presence::Value { repeats } else { 0 };
-            place = place + repeats as u64 * stride;
-            left = left - repeats;
+            place += repeats as u64 * stride;
+            left -= repeats;
         }
         self.definition = (present < parts.count).then(|| parts.definition.clone());
         (self.checked, self.unread) = (place, (place - self.checked) as usize);
@@ -238,8 +238,8 @@ impl<T: Decoded> Leaf<T> {
                     self.row_start = start;
                 }
             }
-            place = place + repeats as u64 * stride;
-            left = left - repeats;
+            place += repeats as u64 * stride;
+            left -= repeats;
         }
         Ok(())
     }
@@ -260,8 +260,8 @@ impl<T: Decoded> Leaf<T> {
             } else {
                 let gap = self.owed.min(count - seen);
                 self.gaps.push(seen..seen + gap);
-                self.owed = self.owed - gap;
-                seen = seen + gap;
+                self.owed -= gap;
+                seen += gap;
             }
         }
         // Decode the values that are there in one call, then spread them out from the back.

@@ -60,8 +60,8 @@ impl Levels {
         let mut found = 0;
         while count > 0 {
             let (level, repeats) = self.next_run(count)?;
-            found = found + if i16::from(level) == wanted { repeats } else { 0 };
-            count = count - repeats;
+            found += if i16::from(level) == wanted { repeats } else { 0 };
+            count -= repeats;
         }
         Ok(found)
     }
@@ -94,14 +94,14 @@ impl Levels {
             let differences = self.bits ^ (self.ones * u32::from(self.level));
             let same = (differences.trailing_zeros() / self.width).min(self.in_bits);
             self.bits = self.bits.unbounded_shr(same * self.width);
-            self.in_bits = self.in_bits - same;
+            self.in_bits -= same;
             self.repeats = same as usize;
         } else if self.groups > 0 {
             // Some writers leave out the padding of the last group.
             let length = self.bytes.len().min(self.width as usize);
             self.bits = self.bytes.try_get_uint_le(length).ok().filter(|_| length > 0)? as u32;
             self.in_bits = 8 * length as u32 / self.width;
-            self.groups = self.groups - 1;
+            self.groups -= 1;
         } else {
             let header = varint(&mut self.bytes)?;
             if header & 1 == 1 {

@@ -70,8 +70,8 @@ impl<T: Decoded> Nested<T> {
             let present = count_present(definition, &self.column);
             let values = &self.values[self.value_at..][..present];
             take(Piece { repetition: &rest[..length], definition, values }, &self.column)?;
-            self.level_at = self.level_at + length;
-            self.value_at = self.value_at + present;
+            self.level_at += length;
+            self.value_at += present;
             if !self.fill()? || self.repetition[self.level_at] == 0 {
                 return Ok(());
             }

@@ -83,7 +83,7 @@ impl VariantCursor {
             }
             let short = || Error::corrupt("the variants' names and their genotypes differ in number");
             let batch = self.reader.next_batch()?.ok_or_else(|| short().in_file(&self.reader.location))?;
-            self.end = self.end + batch.len() as u64;
+            self.end += batch.len() as u64;
             self.batch = Some(batch);
         }
     }

@@ -83,7 +83,7 @@ impl Upload {
         }
         let part = std::mem::take(&mut self.buffer).into();
         self.sending = Some(self.shared.spawn(self.target.clone().send(part)));
-        self.sent = self.sent + 1;
+        self.sent += 1;
         Ok(())
     }
 

@@ -54,7 +54,7 @@ impl<'a> Footers<'a> {
         });
         let metadata = bytes.and_then(|bytes| {
             let size = bytes.len();
-            self.done = self.done + 1;
+            self.done += 1;
             self.largest = self.largest.max(size);
             self.guess = if size < SMALL_FOOTER { size + size / 16 + 32 } else { 0 };
             footer::parse(&bytes, file)

@@ -159,7 +159,7 @@ fn rows(sample: &[u8], separator: u8, first_line: u64) -> Result<Vec<Row>> {
             Row { line, width, extent: 0, filled: 0, numbers: 0, has_list: false, starts_blank: true };
         for (index, text) in records.cells().enumerate().filter(|(_, text)| !text.is_empty()) {
             row.extent = index + 1;
-            row.filled = row.filled + 1;
+            row.filled += 1;
             row.numbers += usize::from(is_numeric(&text));
             row.has_list |= list::is_list(&text);
             row.starts_blank &= index > 0;
@@ -174,8 +174,8 @@ fn usual_width(rows: &[Row]) -> usize {
     let mut counts = BTreeMap::<usize, (usize, usize)>::new();
     for row in rows {
         let (with_numbers, all) = counts.entry(row.width).or_default();
-        *with_numbers = *with_numbers + usize::from(row.numbers > 0);
-        *all = *all + 1;
+        *with_numbers += usize::from(row.numbers > 0);
+        *all += 1;
     }
     counts.into_iter().max_by_key(|&(_, count)| count).map_or(0, |(width, _)| width)
 }

@@ -77,7 +77,7 @@ impl Survey {
         let mut rows = 0;
         let mut total = None;
         while table.advance()? {
-            rows = rows + 1;
+            rows += 1;
             total = None;
             for (column, text) in table.cells().enumerate().filter(|(column, _)| !is_text[*column]) {
                 if !cell::is_missing(&text, &options.missing_text)
