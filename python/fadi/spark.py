@@ -68,7 +68,9 @@ def fit(
     if given.get("weights") is not None:
         columns |= _variant_columns(dataframe, is_glow=samples is not None)
     # mapInArrow takes a dot in a name for a path, so the columns travel under plain names.
-    named = dataframe.select(*(values.alias(f"c{at}") for at, values in enumerate(columns.values())))
+    named = dataframe.select(
+        *(values.alias(f"c{at}") for at, values in enumerate(columns.values()))
+    )
     rows = named.select("c0")
     parts = rows.select(F.spark_partition_id().alias("part"))
     count, last = parts.agg(F.count("*"), F.max("part")).first()
@@ -177,7 +179,9 @@ def _as_stream(dataframe: DataFrame) -> pa.RecordBatchReader:
         for batch in batches:
             yield _row(0, batch.serialize().to_pybytes())
 
-    plain = dataframe.select(*(values.alias(f"c{at}") for at, values in enumerate(columns.values())))
+    plain = dataframe.select(
+        *(values.alias(f"c{at}") for at, values in enumerate(columns.values()))
+    )
     first = plain.limit(0).toArrow().schema
     schema = pa.schema([field.with_name(name) for field, name in zip(first, names, strict=True)])
     packed = plain.mapInArrow(pack, _ANSWERS).toLocalIterator(prefetchPartitions=True)

@@ -146,7 +146,9 @@ def test_a_network_whose_edges_are_listed_both_ways(fit):
     model = fit(pa.table({"i": i, "j": j}), adjacency, 3, kind="network")
     values, vectors = np.linalg.eigh(adjacency)
     np.testing.assert_allclose(model.eigenvalues, values[::-1][:3], rtol=1e-6)
-    np.testing.assert_allclose(abs((model.components * vectors.T[::-1][:3]).sum(axis=1)), 1, atol=1e-5)
+    np.testing.assert_allclose(
+        abs((model.components * vectors.T[::-1][:3]).sum(axis=1)), 1, atol=1e-5
+    )
 
 
 def test_stored_sketches_of_a_network(tmp_path):
@@ -163,7 +165,9 @@ def test_stored_sketches_of_a_network(tmp_path):
     one_pass = fadi.fit(edges, 3, kind="network", refine=False)
     for model in (merged.solve(), fadi.fit([tmp_path / "first", tmp_path / "second"])):
         np.testing.assert_allclose(model.components, one_pass.components, atol=1e-5)
-    assert {"one_pass", "entries_in_parts"} <= {w["code"] for w in merged.solve().summary["warnings"]}
+    assert {"one_pass", "entries_in_parts"} <= {
+        w["code"] for w in merged.solve().summary["warnings"]
+    }
 
 
 @pytest.mark.parametrize("form", ["array", "table", "stream", "iterator"])

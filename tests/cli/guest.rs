@@ -56,7 +56,7 @@ fn with_action(action: impl Fn() + Send + Sync + 'static) -> Builder<Pca> {
 }
 
 fn fit(builder: Builder<Pca>) -> fadi::Result<Model> {
-    builder.build()?.fit(&noise(100, 6, 1))
+    builder.build()?.fit(noise(100, 6, 1))
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use clap::Parser;
 use fadi::Kind;
-use fadi::block::{Batch, Dense, Moments, Strip};
+use fadi::block::{Batch, CsrBlock, Dense, Moments};
 use fadi::linalg::simd::Simd;
 use fadi::linalg::vectors::combine;
 use fadi::options::FitOptions;
@@ -45,15 +45,15 @@ pub struct Data {
     extremes: Extremes,
     /// The scatter matrix, or the matrix of the entries.
     pub matrix: Array2<f64>,
-    strip: Option<Strip>,
+    block: Option<CsrBlock>,
     values: Values,
 }
 
 impl Data {
-    fn of_sketch(sketch: Sketch, probe: &Probe, strip: Option<Strip>) -> Self {
+    fn of_sketch(sketch: Sketch, probe: &Probe, block: Option<CsrBlock>) -> Self {
         let extremes = sketch.extremes();
         let (moments, matrix) = sketch.finish(probe);
-        Self { moments, extremes, matrix, strip, values: Values::Wide }
+        Self { moments, extremes, matrix, block, values: Values::Wide }
     }
 
     fn sketch(&self, probe: &Probe) -> Sketch {
@@ -74,7 +74,7 @@ impl Data {
         for first in rows.clone().step_by(BATCH) {
             let block =
                 Dense::new(factors.rows(first..rows.end.min(first + BATCH)), factors.dimension(), true);
-            sketch.update(&mut Batch { dense: vec![block], bands: Vec::new() }, &multiplier);
+            sketch.update(&mut Batch { dense: vec![block], packed: Vec::new() }, &multiplier);
         }
         Self::of_sketch(sketch, &probe, None)
     }
@@ -85,7 +85,7 @@ impl Data {
         let (mut sketch, block) =
             (Sketch::new(&probe), Dense::new(rows.iter().copied().collect(), rows.ncols(), false));
         sketch.update(
-            &mut Batch { dense: vec![block], bands: Vec::new() },
+            &mut Batch { dense: vec![block], packed: Vec::new() },
             &Multiplier::new(&probe, Simd::best(), true),
         );
         Self { values: Values::Dosages, ..Self::of_sketch(sketch, &probe, None) }
@@ -97,7 +97,7 @@ impl Data {
             entries.iter().filter(|(i, j, _)| i != j).map(|&(i, j, value)| (j, i, value)).collect();
         entries.extend(mirrored);
         entries.sort_unstable_by_key(|&(i, j, _)| (i, j));
-        let strip = Strip {
+        let block = CsrBlock {
             first_row: 0,
             offsets: (0..=dimension)
                 .map(|row| entries.partition_point(|entry| entry.0 < row) as u32)
@@ -107,8 +107,8 @@ impl Data {
         };
         let probe = Probe::Identity(dimension);
         let mut sketch = Sketch::new(&probe);
-        sketch.update_entries(&[&strip], &Multiplier::<f64>::new(&probe, Simd::best(), true));
-        Self::of_sketch(sketch, &probe, Some(strip))
+        sketch.update_entries(&[&block], &Multiplier::<f64>::new(&probe, Simd::best(), true));
+        Self::of_sketch(sketch, &probe, Some(block))
     }
 
     /// The rows of both.
@@ -121,8 +121,8 @@ impl Data {
 
     /// The same data in another unit.
     pub fn times(&self, factor: f64) -> Self {
-        if let Some(strip) = &self.strip {
-            let upper = strip.entries().filter(|(i, j, _)| i <= j);
+        if let Some(block) = &self.block {
+            let upper = block.entries().filter(|(i, j, _)| i <= j);
             return Self::of_entries(
                 upper.map(|(i, j, value)| (i, j, value * factor)).collect(),
                 self.dimension(),
@@ -168,8 +168,8 @@ impl Data {
                 Step::Done(solution) => break *solution,
             }
         };
-        if let Some(strip) = self.strip.as_ref().filter(|_| method.kind == Kind::Incomplete) {
-            solution.noise_variance = solution.residual_squares(&[strip]) / self.moments.count as f64;
+        if let Some(block) = self.block.as_ref().filter(|_| method.kind == Kind::Incomplete) {
+            solution.noise_variance = solution.residual_squares(&[block]) / self.moments.count as f64;
         }
         solution
     }

@@ -117,7 +117,8 @@ fn the_padding_shows_a_line_too_few_or_too_many() {
 
 #[test]
 fn other_writers_padding_is_no_sample() {
-    let paddings: [(usize, fn(usize) -> u8); 3] =
+    type PaddingOfRow = fn(usize) -> u8;
+    let paddings: [(usize, PaddingOfRow); 3] =
         [(15, |_| 0xc0), (13, |_| 0x54), (14, |variant| if variant % 3 == 0 { 0xf0 } else { 0 })];
     for (people, padding) in paddings {
         let workspace = set(people);
