@@ -9,23 +9,24 @@ use crate::linalg::Real;
 use crate::linalg::simd::Simd;
 use crate::plan::Reading;
 
-/// Rows that are read in order. A read appends those that the filters take, which may be none.
+/// A source of rows that are read in order. A read appends the rows that pass the filters, which may be none.
 pub trait RowReader<T> {
-    /// False after the last row. A read may only follow a true answer.
+    /// Returns false after the last row. A read may only follow a true answer.
     fn has_rows(&mut self) -> Result<bool>;
 
     /// Reads up to `most` rows.
     fn read_numbers(&mut self, most: usize, values: &mut Vec<T>) -> Result<()>;
 
-    /// The same in PLINK's code. False, and nothing is read, if that is not how the rows are stored.
+    /// Reads up to `most` rows in PLINK's 2-bit code. Returns false, and reads nothing, if the rows
+    /// are not stored in that code.
     fn read_packed(&mut self, most: usize, packed: &mut Vec<u8>) -> Result<bool>;
 }
 
-/// Makes blocks, in buffers that serve one batch after another.
+/// Makes blocks, and reuses its buffers from one batch to the next.
 pub struct Blocks<T> {
     dimension: usize,
     form: Form,
-    /// Rows that are read as numbers at a time.
+    /// How many rows are read as numbers at a time.
     step: usize,
     /// The buffer of an earlier block, for the next one.
     spare: Vec<T>,
@@ -46,7 +47,7 @@ impl<T: Real> Blocks<T> {
         self.spare = buffer;
     }
 
-    /// It is empty only once the rows are used up.
+    /// Reads the next batch, which is empty only once the rows are used up.
     pub fn next_batch(&mut self, rows: &mut impl RowReader<T>, reading: &Reading) -> Result<Batch<T>> {
         let mut batch = Batch::default();
         let dimension = self.dimension;
@@ -61,12 +62,12 @@ impl<T: Real> Blocks<T> {
         Ok(batch)
     }
 
-    /// Up to `most` rows, end to end. Genotypes come standardised.
+    /// Reads up to `most` rows, end to end. Genotypes are standardised.
     pub fn next_rows(&mut self, rows: &mut impl RowReader<T>, most: usize) -> Result<Vec<T>> {
         self.read(rows, most, |_| {})
     }
 
-    /// `visit` is shown all the values so far, each time that a few rows have come.
+    /// Reads up to `most` rows, a few at a time. After each step, `visit` is given all the values so far.
     fn read(
         &mut self,
         rows: &mut impl RowReader<T>,

@@ -16,7 +16,7 @@ pub struct Coordinates {
     pub fids: Option<StringArray>,
 }
 
-/// Where each id lies among the coordinates.
+/// A map from each id to its index among the coordinates.
 pub type Places = Arc<HashMap<Box<[u8]>, u32>>;
 
 impl Coordinates {
@@ -24,7 +24,7 @@ impl Coordinates {
         Self { ids: Some(ids), fids: Some(fids) }
     }
 
-    /// For samples that have an id alone. Their family is `0`, as plink2 has it.
+    /// Names samples that have only an id. Their family is `0`, as in plink2.
     pub fn without_families(ids: StringArray) -> Self {
         Self::samples(StringArray::from_iter_values(std::iter::repeat_n("0", ids.len())), ids)
     }
@@ -33,7 +33,7 @@ impl Coordinates {
         self.ids.as_ref().map(Array::len)
     }
 
-    /// Those at these places, in this order.
+    /// Returns the coordinates at these indices, in this order.
     pub fn take(&self, places: &[u32]) -> Self {
         let take = |names: &StringArray| {
             StringArray::from_iter_values(places.iter().map(|&place| names.value(place as usize)))
@@ -49,7 +49,7 @@ impl Coordinates {
         )
     }
 
-    /// As a line of a `.fam` starts.
+    /// The FID, if there is one, and the id, written as at the start of a line of a `.fam`.
     pub fn name(&self, place: usize) -> String {
         match self.key(place) {
             (Some(fid), id) => format!("{fid} {id}"),
@@ -87,7 +87,7 @@ impl Coordinates {
         (0..count).map(place).collect()
     }
 
-    /// None if they have no names.
+    /// Maps each id to its index. Returns `None` if the coordinates have no names.
     pub fn places_by_id(&self) -> Option<Places> {
         let ids = self.ids.as_ref()?.iter().flatten();
         Some(Arc::new(ids.map(|id| id.as_bytes().into()).zip(0..).collect()))
@@ -101,12 +101,12 @@ impl Coordinates {
 /// Finds samples by id, at four bytes each.
 pub struct SampleIndex<'a> {
     samples: &'a Coordinates,
-    /// By id, and then by FID.
+    /// The samples' indices, sorted by id and then by FID.
     sorted: Vec<u32>,
 }
 
 impl<'a> SampleIndex<'a> {
-    /// None if the samples have no names.
+    /// Returns `None` if the samples have no names.
     pub fn new(samples: &'a Coordinates) -> Option<Self> {
         let mut index = Self { samples, sorted: Vec::new() };
         let mut sorted: Vec<u32> = (0..samples.count()? as u32).collect();
@@ -171,7 +171,8 @@ impl SampleOrders {
         Ok(())
     }
 
-    /// Where each sample of the first file lies, and the files of which that holds.
+    /// Yields each order, as the index of every sample of the first file, with the files that have
+    /// that order.
     pub(super) fn into_orders(self) -> impl Iterator<Item = (Vec<u32>, Vec<Location>)> {
         self.0.into_iter()
     }

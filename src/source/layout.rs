@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::options::Values;
 
-/// Models and states store its name in snake case.
+/// How rows lie in a file. Models and states store the layout's name in snake case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Layout {
@@ -18,7 +18,7 @@ pub enum Layout {
 }
 
 impl Layout {
-    /// What Glow's reader holds for each sample: its entry in the table of places, and a row's buffers.
+    /// The memory that Glow's reader holds for each sample: its entry in the map of ids, and a row's buffers.
     pub const GLOW_SAMPLE_BYTES: usize = 96;
 
     /// Whether one column holds each row, and options can choose it.
@@ -47,9 +47,10 @@ impl Layout {
         ((1 << 15) / dimension).max(if self == Self::Scalars { 128 } else { 1 })
     }
 
-    /// What a reader holds beside its pages.
+    /// The memory that a reader holds beside its pages.
     pub fn scratch_bytes(self, dimension: usize) -> usize {
-        // A value is held as stored, as a float, and as the place of a null. Scalar columns go a few at a time.
+        // A value is held as stored, as a float, and as the place of a null. Scalar columns are
+        // decoded a few at a time.
         let value_bytes = if self == Self::Scalars { 6 } else { 24 };
         let coordinate_bytes = if self == Self::Glow { Self::GLOW_SAMPLE_BYTES } else { 0 };
         (value_bytes * self.step(dimension) + coordinate_bytes) * dimension

@@ -10,12 +10,12 @@ use crate::storage::Object;
 #[derive(Clone)]
 pub struct Partition {
     pub(crate) object: Arc<Object>,
-    /// Its number in a file that has row groups. Errors name it.
+    /// The row group's number, in a file that has row groups. Errors name it.
     pub(crate) row_group: Option<usize>,
-    /// Counted within the file.
+    /// The first row, counted within the file.
     pub(crate) first_row: u64,
     pub(crate) rows: usize,
-    /// What the file's decoder knows it by.
+    /// The key by which the format's decoder identifies this partition.
     pub(crate) key: usize,
 }
 
@@ -32,7 +32,8 @@ impl Partition {
         u64::from_le_bytes(std::array::from_fn(|index| hash[index])) >> 1
     }
 
-    /// Completes the place of an error whose row, if it has one, counts within this partition.
+    /// Adds the file and the row group to an error. The error's row, if it has one, must count within
+    /// this partition, and then counts within the file.
     pub(crate) fn locate(&self, error: Error) -> Error {
         error.after_rows(self.first_row).in_row_group(self.row_group).in_file(&self.object.location)
     }

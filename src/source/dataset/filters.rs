@@ -1,4 +1,4 @@
-//! A dataset narrowed to the samples and rows that a job takes, and the account of what that left out.
+//! Narrows a dataset to the samples and rows that a job uses, and counts what was left out.
 
 use std::collections::HashMap;
 
@@ -12,19 +12,19 @@ use crate::source::partition::Partition;
 use crate::source::variants::VariantField;
 use crate::storage::{Location, Storage};
 
-/// The process itself, and the reader of the variants' names.
+/// The memory of the process itself and of the reader of the variants' names.
 const BESIDE_LISTS: usize = 40 << 20;
 
 impl Dataset {
-    /// Takes only the samples at these places among the present ones, in this order.
+    /// Keeps only the samples at these indices among the current ones, in this order.
     pub(crate) fn take_samples(&mut self, places: &[u32]) {
         self.filter.take_samples(places);
         self.coordinates = self.coordinates.take(places);
         self.dimension = places.len();
     }
 
-    /// Takes only the rows whose bit is set, with one mask for each file that it names. Partitions that
-    /// have none are not read.
+    /// Keeps only the rows whose bit is set in their file's mask. A file without a mask keeps all its
+    /// rows. Partitions with no row left are not read.
     pub(crate) fn take_rows(&mut self, masks: HashMap<Location, BooleanBuffer>) -> Result<()> {
         for partitions in self.partitions_by_file() {
             let file = &partitions[0].object.location;
@@ -114,7 +114,7 @@ impl Dataset {
         Lists { storage, memory_cap: memory_cap as usize, held }
     }
 
-    /// Notes what the rules did in a partition. With the last partition it shows whether any row is left.
+    /// Records a partition's tally. After the last partition, fails if the filters left too few rows.
     pub(crate) fn record(&self, partition: &Partition, tally: Tally) -> Result<()> {
         let is_last =
             self.filter.record(partition, tally).is_some_and(|noted| noted >= self.partitions.len());
@@ -128,17 +128,17 @@ impl Dataset {
         if dropped > 0 && left < least { Err(self.in_first_file(counts.too_few(left))) } else { Ok(()) }
     }
 
-    /// What was noted of a partition, once it has been read to its end.
+    /// The tally of a partition, once it has been read to its end.
     pub(crate) fn tally(&self, partition: &Partition) -> Option<Tally> {
         self.filter.tally(partition)
     }
 
-    /// What the filters took. It is complete once every partition has been read.
+    /// What the filters removed. The counts are complete once every partition has been read.
     pub(crate) fn filter_counts(&self) -> FilterCounts {
         self.filter.counts()
     }
 
-    /// What opening the input showed, and what reading it has shown since.
+    /// The warnings from opening the input, and from reading it since.
     pub(crate) fn all_warnings(&self) -> Vec<Warning> {
         let mut warnings = self.warnings.clone();
         warnings.extend(self.filter_counts().warnings());

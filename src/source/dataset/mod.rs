@@ -18,7 +18,7 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::Values;
 use crate::storage::{Location, Object, refuse_overwriting};
 
-/// Far past any real data, and within the 32-bit indices of BLAS.
+/// The largest dimension: far past any real data, and within the 32-bit indices of BLAS.
 pub const MOST_COORDINATES: usize = 100_000_000;
 
 pub(super) fn check_dimension(dimension: usize) -> Result<()> {
@@ -32,9 +32,9 @@ pub(super) fn check_dimension(dimension: usize) -> Result<()> {
 }
 
 pub struct Dataset {
-    /// All that were listed, with rows or without.
+    /// The listed data files, with rows or without.
     pub(crate) files: Vec<Arc<Object>>,
-    /// Those of the filters.
+    /// The list files that the filters name, such as that of `--keep`.
     lists: Vec<Location>,
     pub partitions: Vec<Partition>,
     pub(crate) decoder: Box<dyn Decoder>,
@@ -44,10 +44,10 @@ pub struct Dataset {
     /// Whether every feature is stored as f32 or f16.
     pub(crate) is_float32: bool,
     vector_column: Option<String>,
-    /// With `coordinates`, those that are taken.
+    /// The number of coordinates that the filters keep. `coordinates` has their names.
     pub dimension: usize,
     pub(crate) coordinates: Coordinates,
-    /// The names and patterns in the option `id_columns`, one in each.
+    /// The names and patterns in the option `id_columns`, one per element.
     pub(crate) id_columns: Vec<String>,
     pub(crate) filter: Filter,
     pub(crate) warnings: Vec<Warning>,
@@ -70,12 +70,12 @@ impl Dataset {
         refuse_overwriting(self.files.iter().map(|file| &file.location), &target)
     }
 
-    /// Those that are taken by name and place. A pass may yet leave some out for their values.
+    /// The number of rows that pass the filters on id and position. A pass may drop more for their values.
     pub fn rows(&self) -> u64 {
         self.partitions.iter().map(|partition| self.filter.rows(partition)).sum()
     }
 
-    /// Values in a row as the files hold it, of which `dimension` are taken.
+    /// The number of values in a stored row, of which `dimension` are kept.
     pub(crate) fn stored_dimension(&self) -> usize {
         self.filter.stored
     }

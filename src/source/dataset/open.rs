@@ -21,7 +21,8 @@ impl Dataset {
         Self::open_listed(storage, storage.list(inputs)?, &inputs[0], options, memory_cap)
     }
 
-    /// The same for files that have been listed. An error that is about none of them names `input`.
+    /// Opens files that are already listed, and applies the filters. An error that is about no single
+    /// file names `input`.
     pub(crate) fn open_listed(
         storage: &Storage,
         files: Vec<Arc<Object>>,
@@ -45,7 +46,8 @@ impl Dataset {
         Ok(dataset)
     }
 
-    /// Applies no filter that goes by name. The survey of the `ids` is made while the files are opened.
+    /// Opens the inputs without the filters on samples, variant ids and positions. Fills in the
+    /// survey `ids` while the files are opened.
     pub(crate) fn open_unfiltered(
         storage: &Storage,
         inputs: &[Location],

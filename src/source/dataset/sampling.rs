@@ -1,4 +1,4 @@
-//! A dataset's sample of variants: the ids of its rows, their positions, and the components that one region carries.
+//! Looks up the positions of a dataset's sampled variants, and warns of components that one region carries.
 
 use ndarray::ArrayView2;
 
@@ -9,7 +9,8 @@ use crate::infer::{Hotspots, Shares};
 use crate::source::variants::{VariantField, VariantReader};
 use crate::storage::Storage;
 
-/// A fit needs no positions, so malformed ones do not fail it. These failures are not about the positions.
+/// The errors that still stop a fit while it reads positions. A fit needs no positions, so malformed
+/// ones do not stop it, but these errors have other causes.
 const STOPS_THE_FIT: [ErrorCode; 5] = [
     ErrorCode::Storage,
     ErrorCode::Unavailable,

@@ -8,7 +8,7 @@ use crate::source::partition::Partition;
 use crate::source::variants::{VariantField, VariantReader};
 use crate::storage::Storage;
 
-/// Small remote files that are opened side by side.
+/// How many small remote files are opened concurrently.
 const TOGETHER: usize = 8;
 
 impl Dataset {
@@ -17,8 +17,8 @@ impl Dataset {
         self.decoder.variants(storage, &self.partitions[0], wanted)
     }
 
-    /// The same for each of `files`, in order. Spark writes thousands of small files and S3 is slow to
-    /// answer, so several of those are opened side by side, if that takes little memory.
+    /// Opens a variant reader for each of `files`, in order. Spark writes thousands of small files and S3 is
+    /// slow to answer, so several such files are opened concurrently, if that takes little memory.
     pub(crate) fn variant_readers<'a>(
         &'a self,
         storage: &'a Storage,

@@ -1,4 +1,4 @@
-//! Which columns hold an entry's two ids and its value, and what a batch of them says.
+//! Finds the columns of an entry's two ids and its value, and decodes batches of them.
 
 use std::fmt;
 
@@ -11,12 +11,12 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::options::{FitOptions, Kind, column_names};
 use crate::source::spelling::suggestion;
 
-/// Ours first, then those of GraphFrames, NetworkX, igraph and SciPy.
+/// The usual names of the id columns: fadi's first, then those of GraphFrames, NetworkX, igraph and SciPy.
 const USUAL_IDS: [[&str; 2]; 5] =
     [["i", "j"], ["src", "dst"], ["source", "target"], ["from", "to"], ["row", "col"]];
 const USUAL_VALUES: [&str; 2] = ["weight", "value"];
 
-/// Text that is an integer in its plain spelling is that integer, so files may differ in their types.
+/// A node's id. Text that spells an integer plainly equals that integer, so files may differ in their types.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Id<'a> {
     Integer(i64),
@@ -61,9 +61,9 @@ pub struct Batch {
     first_row: u64,
     /// The row of each entry, in its file.
     pub rows: Vec<u64>,
-    /// Empty if there is no column of values.
+    /// The value of each entry. It is empty if there is no column of values.
     pub values: Vec<f64>,
-    /// Rows with those that were dropped.
+    /// The number of rows that were read, including those that were dropped.
     pub listed: usize,
 }
 
@@ -81,9 +81,9 @@ pub struct Columns {
     pub names: Vec<String>,
     /// Whether f32 holds every value exactly.
     pub is_narrow: bool,
-    /// In a network without weights, a column of numbers that may have been meant as those.
+    /// A numeric column that may have been meant as the weights, in a network that has none.
     pub passed_over: Option<String>,
-    /// What to say of an excluded name that is nearly that of the weights.
+    /// A warning's text, if an excluded name looks like a typo for the column of weights.
     pub typo_hint: Option<String>,
 }
 
@@ -173,7 +173,8 @@ impl Columns {
         self.names.len() > 2
     }
 
-    /// `drops` leaves out rows with a null or a NaN, which are otherwise refused.
+    /// Decodes a batch of entries. A row with a null or a NaN is left out if `drops` is set, and else
+    /// refused.
     pub fn decode(&self, table: &RecordBatch, first_row: u64, drops: bool) -> Result<Batch> {
         let mut rows: Vec<u64> = (first_row..).take(table.num_rows()).collect();
         let mut ids = Vec::new();

@@ -8,7 +8,8 @@ use super::spool::{OnDisk, Spool};
 use crate::block::CsrBlock;
 use crate::error::Result;
 
-/// CSR blocks in memory that are handed out at once. Between two such runs the threads wait for each other.
+/// How many CSR blocks in memory are handed out at once for each thread. The threads wait for each
+/// other between two such runs.
 const RUN: usize = 64;
 
 pub struct CsrBlocks {

@@ -1,4 +1,4 @@
-//! The Parquet files of an entry list, known from their footers, or its Arrow batches; read a batch at a time.
+//! Reads an entry list a batch at a time, from Parquet files or from Arrow batches in memory.
 
 use std::sync::Arc;
 
@@ -17,19 +17,21 @@ use crate::storage::{Object, Storage};
 
 pub const BATCH_ROWS: usize = 1 << 15;
 
-/// Shows its argument each batch of a list in memory, of at most [`BATCH_ROWS`]. A stream has none the second time.
+/// A function that calls its argument with each batch of an entry list in memory. A batch has at most
+/// [`BATCH_ROWS`] rows. A stream gives no batches the second time.
 pub type Tables<'a> = &'a (dyn Fn(&mut dyn FnMut(RecordBatch) -> Result<()>) -> Result<()> + Sync);
 
 pub struct EntryFiles<'a> {
     storage: &'a Storage,
     pub(super) options: &'a FitOptions,
-    /// All that were listed.
+    /// All the listed files.
     pub listed: Vec<Arc<Object>>,
-    /// Those that have rows.
+    /// The files that have rows, each with its columns.
     full: Vec<(Arc<Object>, Columns)>,
-    /// In place of files.
+    /// The batches in memory, if the input is not files.
     tables: Option<Tables<'a>>,
-    /// Its dimension is 0, and so are its rows if they are not known before they are read.
+    /// The input's shape for the planner. Its dimension is 0, and so is its row count if that is not
+    /// known before reading.
     pub shape: Shape,
     pub(super) has_values: bool,
     pub warnings: Vec<Warning>,
@@ -61,7 +63,7 @@ impl<'a> EntryFiles<'a> {
         if files.full.is_empty() { Err(files.no_rows()) } else { Ok(files) }
     }
 
-    /// For batches with these `fields`.
+    /// Opens an entry list in memory, whose batches have these `fields`.
     pub fn in_memory(
         storage: &'a Storage,
         fields: &Fields,
@@ -164,7 +166,7 @@ impl<'a> EntryFiles<'a> {
         self.listed.first().into_iter().fold(error, |error, file| error.in_file(&file.location))
     }
 
-    /// Each batch is visited while the next is decoded.
+    /// Calls `visit` with each batch. A file's next batch is decoded meanwhile.
     pub(super) fn for_each_batch(
         &self,
         mut visit: impl FnMut(Option<&Arc<Object>>, Batch) -> Result<()> + Send,
@@ -214,7 +216,7 @@ impl<'a> EntryFiles<'a> {
     }
 }
 
-/// An option for rows of data must not be passed over in silence.
+/// Refuses the options that apply only to rows of data, so that none is ignored in silence.
 fn check(options: &FitOptions) -> Result<()> {
     let ColumnOptions { exclude_columns, missing, .. } = options.input.clone();
     let usable = ColumnOptions {

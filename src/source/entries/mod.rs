@@ -28,18 +28,18 @@ use crate::options::{Extent, Repeats, Shape};
 use crate::plan::EntryBudget;
 use crate::storage::Object;
 
-/// Entries by which the fetch of an id's slot runs ahead of its use.
+/// How many entries ahead an id's slot is prefetched.
 const LEAD: usize = 16;
 
 /// The entries as they were listed, with their ids numbered.
 pub struct Listed<'a> {
     files: &'a EntryFiles<'a>,
     budget: EntryBudget,
-    /// Of the coordinates: integers in their order, then text by its bytes. In a dilation, those of
-    /// the first side and then those of the second.
+    /// The id of each coordinate: integers in numeric order, then text in byte order. In a dilation,
+    /// the ids of the first side come before those of the second.
     pub ids: StringArray,
     first_side: Option<usize>,
-    /// Rows that were read, and those of them that were taken.
+    /// The number of rows that were read, and the number that were kept as entries.
     read: u64,
     entries: u64,
     /// For each side, the coordinate of each id in the order of their first appearance.
@@ -51,7 +51,7 @@ pub struct Listed<'a> {
 }
 
 impl<'a> Listed<'a> {
-    /// Runs on the current rayon pool. `report` is told the rows read so far.
+    /// Reads the entries on the current rayon pool. `report` is given the number of rows read so far.
     pub fn read(files: &'a EntryFiles, budget: EntryBudget, report: impl Fn(u64) + Sync) -> Result<Self> {
         let directed = files.options.entries.directed;
         let mut sides: Vec<Nodes> =
@@ -103,7 +103,7 @@ impl<'a> Listed<'a> {
         }
     }
 
-    /// That of the files, with the ids and their keys in memory.
+    /// The shape of the files, with the dimension and the memory of the ids and their keys filled in.
     pub fn shape(&self) -> Shape {
         let dimension = self.ids.len();
         let shape = self.files.shape.clone();
@@ -111,7 +111,7 @@ impl<'a> Listed<'a> {
         Shape { dimension, catalog_bytes, decoder_bytes: 0, ..shape }
     }
 
-    /// The most that the CSR blocks can take.
+    /// The most memory that the CSR blocks can take.
     pub fn csr_block_bytes(&self) -> usize {
         let has_values = self.files.has_values || self.files.options.entries.repeats == Repeats::Sum;
         2 * self.entries as usize * if has_values { 12 } else { 4 } + 8 * self.ids.len()

@@ -13,7 +13,7 @@ use super::columns::Id;
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::simd::Simd;
 
-/// For each side. Both sides together stay within 32-bit offsets and the limit on the dimension.
+/// The most ids on one side. Both sides together stay within 32-bit offsets and the limit on the dimension.
 const MOST_NODES: usize = 50_000_000;
 const MOST_TEXT_BYTES: usize = 1_000_000_000;
 
@@ -21,7 +21,7 @@ const MOST_TEXT_BYTES: usize = 1_000_000_000;
 #[derive(Clone, Copy, Default)]
 struct Slot {
     number: u32,
-    /// 0 for an id that has not been seen.
+    /// How often the id was listed, which is 0 if it has not been seen.
     degree: u32,
 }
 
@@ -31,13 +31,13 @@ pub struct Nodes {
     small_limit: usize,
     integers: HashMap<i64, Slot, ahash::RandomState>,
     texts: HashMap<Box<str>, Slot, ahash::RandomState>,
-    /// Of all ids, written out.
+    /// The total length of all ids as text.
     text_bytes: usize,
     count: usize,
 }
 
 impl Nodes {
-    /// `spare_bytes` may go to a table that is faster than it is small.
+    /// `spare_bytes` is the memory that the direct table of small integer ids may take, which saves hashing.
     pub fn new(spare_bytes: usize) -> Self {
         let (integers, texts) = Default::default();
         Self { small: Vec::new(), small_limit: spare_bytes / 16, integers, texts, text_bytes: 0, count: 0 }
@@ -47,7 +47,7 @@ impl Nodes {
         self.count
     }
 
-    /// Starts to fetch the slot of an id that comes soon.
+    /// Prefetches the slot of an id that comes soon.
     #[inline]
     pub fn expect(&self, id: Id) {
         if let Id::Integer(id) = id {
@@ -81,7 +81,7 @@ impl Nodes {
         slot.number
     }
 
-    /// The most that the tables take, with their next growth and with sorting them.
+    /// The most memory that the tables take, including their next growth and their sorting.
     pub fn bytes(&self) -> usize {
         8 * self.small.capacity()
             + 64 * self.count()

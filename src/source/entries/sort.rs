@@ -18,7 +18,7 @@ use crate::plan::EntryBudget;
 /// Marks the half of an entry that lies in the row of its second id.
 const BACKWARD: u32 = 1 << 31;
 
-/// Pairs of numbers, with their values if the input has any.
+/// Pairs of node numbers, with their values if the input has any.
 pub struct Pairs(Spooled<[u32; 2]>, Spooled<f64>);
 
 impl Pairs {
@@ -44,7 +44,7 @@ pub fn agree(first: f64, second: f64) -> bool {
 /// All listings so far of one place in the matrix.
 #[derive(Clone, Copy)]
 struct Cell {
-    /// The row, and the column in the low half.
+    /// The row in the high 32 bits, and the column in the low 32.
     place: u64,
     value: f64,
     listings: u32,
@@ -77,7 +77,8 @@ impl<'a> Sorter<'a> {
         Self { spool, budget, repeats, csr_blocks }
     }
 
-    /// `places` has the coordinate of each number: one table, or one for each side.
+    /// Deals the halves of the entries to one bucket for each CSR block. `places` has the coordinate
+    /// of each node number, in one table or in one for each side.
     pub fn deal(&self, blocks: Vec<Pairs>, places: &[Vec<u32>]) -> Result<Vec<Vec<Pairs>>> {
         let length = (self.budget.dealing_bytes() / 16 / self.csr_blocks.len()).min(1 << 14);
         if length < 16 {
@@ -147,8 +148,8 @@ impl<'a> Sorter<'a> {
         Ok(Ok((csr_blocks, total)))
     }
 
-    /// One cell for each place. A row that is listed very often is merged on the way, so that only
-    /// its distinct entries need room.
+    /// Merges a bucket into one cell for each place in the matrix. A row that is listed very often is
+    /// merged on the way, so that only its distinct entries need memory.
     fn cells(&self, bucket: Vec<Pairs>) -> Result<Result<Vec<Cell>, Conflict>> {
         let mut cells = Vec::new();
         let mut limit = self.budget.csr_block_length();
@@ -221,9 +222,9 @@ impl<'a> Sorter<'a> {
 pub struct Tally {
     one_way: u64,
     both_ways: u64,
-    /// More than once in one direction.
+    /// The pairs that are listed more than once in one direction.
     repeated: u64,
-    /// A list that was doubled by turning each row round has its loops twice.
+    /// The self-loops that are listed twice, as in a list that was doubled by reversing each row.
     loops_twice: u64,
 }
 
@@ -249,7 +250,7 @@ impl Tally {
         self.loops_twice += other.loops_twice;
     }
 
-    /// Whoever chose a rule for repeats needs no word about them.
+    /// Warns of repeats and mixed directions, unless the user chose to sum or average repeats.
     pub fn warnings(self, repeats: Repeats, directed: bool) -> Vec<Warning> {
         let Self { one_way, both_ways, .. } = self;
         let repeated = self.repeated + if both_ways > 0 { 0 } else { self.loops_twice };

@@ -11,7 +11,7 @@ use crate::error::{Error, ErrorCode, Result};
 
 pub struct Spool {
     room: AtomicUsize,
-    /// It has no name, so it is gone however the process ends.
+    /// The temporary file. It has no name, so it is gone however the process ends.
     file: Mutex<Option<Arc<File>>>,
     end: AtomicU64,
 }

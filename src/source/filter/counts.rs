@@ -1,11 +1,11 @@
-//! What the filters and the rule for missing values took from an input.
+//! Counts of what the filters and the rule for missing values removed from an input.
 
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, ErrorCode, Result, Warning};
 
-/// What each filter took, under the name of its flag. They apply in the order of the fields, and a
-/// sample or a row counts for the first that takes it.
+/// What each filter removed, under the name of its flag. The filters apply in the order of the
+/// fields, and a sample or a row counts for the first one that removes it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -41,7 +41,7 @@ pub struct FilterCounts {
     /// Genotypes of the people and variants that stayed in, with a call or without.
     #[serde(skip_serializing_if = "is_zero")]
     pub genotypes: u64,
-    /// Those of them that have no call.
+    /// The `genotypes` that have no call.
     #[serde(skip_serializing_if = "is_zero")]
     pub missing_calls: u64,
 }
@@ -83,11 +83,12 @@ impl Tally {
     }
 }
 
-/// So many of the first fields count people, and the others rows or values.
+/// This many of the first fields count people, and the others count rows or values.
 const OF_PEOPLE: usize = 3;
 
 impl FilterCounts {
-    /// Those of several sites, which share their people and add rows, or the other way round.
+    /// Combines the counts of several sites. They share their people and add rows, or with
+    /// `adds_people` they share their rows and add people.
     pub(crate) fn of_sites<'a>(sites: impl Iterator<Item = &'a Self>, adds_people: bool) -> Self {
         let mut all = Self::default();
         for mut site in sites.cloned() {
@@ -129,14 +130,14 @@ impl FilterCounts {
         ]
     }
 
-    /// The share of a fit's genotypes that have a call, given its `rows` and its `dimension`. None
-    /// unless all were counted, which a state or a sketch of an earlier release has not done.
+    /// The share of a fit's genotypes that have a call, given its `rows` and its `dimension`. Returns `None`
+    /// unless all genotypes were counted. A state or a sketch of an earlier release has no such count.
     pub(crate) fn call_rate(&self, rows: u64, dimension: usize) -> Option<f64> {
         (self.genotypes > 0 && rows.checked_mul(dimension as u64) == Some(self.genotypes))
             .then(|| 1.0 - self.missing_calls as f64 / self.genotypes as f64)
     }
 
-    /// What happened, in a line for people. It is empty if nothing did.
+    /// Describes in one line what the filters did. The line is empty if they did nothing.
     pub(crate) fn describe(&self) -> String {
         let samples = describe(&[("--keep", self.keep), ("--remove", self.remove)]);
         let parts = [
@@ -192,7 +193,7 @@ impl FilterCounts {
         taken.into_iter().fold(self.rows_in_input, u64::saturating_sub)
     }
 
-    /// Refuses what the filters left, if that is nothing, or one row to be centred.
+    /// Fails if the filters left no row, or only one row where rows are centred.
     pub(crate) fn require_rows(&self, are_centred: bool) -> Result<()> {
         let left = self.rows_left();
         if left < self.rows_in_input && left <= u64::from(are_centred) {

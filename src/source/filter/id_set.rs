@@ -8,7 +8,7 @@ use crate::error::{Result, Warning};
 
 pub struct IdSet {
     flag: &'static str,
-    /// Sorted. Two ids of any input have the same 128 bits with a chance below 1e-20.
+    /// The ids' hashes, sorted. Two ids of any input have the same 128 bits with a chance below 1e-20.
     hashes: Vec<u128>,
     was_met: Vec<bool>,
     lines: usize,
@@ -23,7 +23,7 @@ fn hash(id: &str) -> u128 {
 }
 
 impl IdSet {
-    /// As in PLINK, every word of the files is an id. None without a file.
+    /// Reads every word of the `files` as an id, as PLINK does. Returns `None` if there is no file.
     pub fn read(lists: &mut Lists, flag: &'static str, files: &[PathBuf]) -> Result<Option<Self>> {
         let mut hashes = Vec::new();
         let mut lines = 0;
@@ -50,7 +50,8 @@ impl IdSet {
         self.hashes.binary_search(&hash(id)).inspect(|&at| self.was_met[at] = true).is_ok()
     }
 
-    /// For when all of the input's ids have been looked up. `example` is one of them.
+    /// Warns if few of the listed ids are in the input. Call it after all of the input's ids have
+    /// been looked up. `example` is one of them.
     pub fn warning(&self, example: &str) -> Option<Warning> {
         let Self { flag, lines, .. } = self;
         let met = self.was_met.iter().filter(|&&was_met| was_met).count();

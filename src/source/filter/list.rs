@@ -7,20 +7,21 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::source::text::decoder::decode_file;
 use crate::storage::{Location, Storage};
 
-/// What lists are read with.
+/// The storage and the memory budget with which lists are read.
 #[derive(Clone, Copy)]
 pub struct Lists<'a> {
     pub storage: &'a Storage,
     pub memory_cap: usize,
-    /// What the process holds beside the list that is being read.
+    /// The memory that the process holds beside the list that is being read.
     pub held: usize,
 }
 
-/// So much is never refused, so that the planner can name the cap that a job with small lists needs.
+/// A list within this many bytes is never refused, so that the planner can name the cap that a job
+/// with small lists needs.
 const SMALL: usize = 8 << 20;
 
 impl Lists<'_> {
-    /// The file that `flag` names.
+    /// Reads the list at `path`, which `flag` names.
     pub fn read(&self, flag: &'static str, path: &Path) -> Result<List> {
         let location = Location::parse(path)?;
         let text = self.text(flag, &location).map_err(|error| error.in_file(&location))?;
@@ -79,7 +80,7 @@ pub struct List {
     pub flag: &'static str,
     pub location: Location,
     text: String,
-    /// What parts the fields, if not white space.
+    /// The field separator, if it is not white space.
     separator: Option<char>,
 }
 
@@ -107,12 +108,12 @@ impl List {
         })
     }
 
-    /// A line's fields as PLINK parts them, without their quotes.
+    /// Splits a line at white space, as PLINK does, and removes the fields' quotes.
     pub fn words(line: &str) -> impl Iterator<Item = &str> {
         line.split(is_space).map(unquoted).filter(|word| !word.is_empty())
     }
 
-    /// A line's fields by the file's separator, or none if that is white space. Some may be empty.
+    /// Splits a line at the file's separator, or returns `None` if that is white space. Fields may be empty.
     pub fn cells<'a>(&self, line: &'a str) -> Option<impl Iterator<Item = &'a str> + use<'a>> {
         let separator = self.separator?;
         let mut is_quoted = false;
@@ -130,7 +131,7 @@ impl List {
         cells.into_iter().chain([Self::words(line).take(MOST).collect()])
     }
 
-    /// A spreadsheet's failed cell starts with `#` too, and must not pass in silence.
+    /// Whether a line is a comment. A spreadsheet's error value starts with `#` too, and must not be skipped.
     pub fn is_comment(line: &str) -> bool {
         line.starts_with('#')
             && !["#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!"].iter().any(|cell| line.starts_with(cell))

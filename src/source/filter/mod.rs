@@ -1,7 +1,7 @@
-//! Which of an input's rows and samples a job takes, and what becomes of missing values.
+//! Which of an input's rows and samples a job uses, and what becomes of missing values.
 //!
-//! Names and places are judged when the input is opened, and leave one bit for each variant.
-//! Values are judged row by row in each pass, by the [`Rules`].
+//! The filters on ids and positions are applied when the input is opened, and leave one bit for each
+//! variant. The filters on values are applied row by row in each pass, by the [`Rules`].
 
 mod counts;
 mod id_set;
@@ -41,21 +41,21 @@ fn key(partition: &Partition) -> PartitionKey {
 
 pub struct Filter {
     pub rules: Rules,
-    /// Values in a stored row.
+    /// The number of values in a stored row.
     pub(super) stored: usize,
-    /// How samples are taken from a file whose order is that of the first, and from the others.
+    /// The sample picker for files in the first file's order. `reordered` has the pickers of the other files.
     picks: Option<Arc<SamplePicker>>,
     reordered: HashMap<Location, Arc<SamplePicker>>,
-    /// For each file of which not every row is taken.
+    /// The mask of kept rows, for each file that does not keep them all.
     masks: HashMap<Location, BooleanBuffer>,
-    /// What was settled on opening.
+    /// The counts of the filters that were applied when the input was opened.
     pub(super) settled: FilterCounts,
-    /// By partition, so that each counts once however often it is read.
+    /// One tally for each partition, so that a partition counts once however often it is read.
     tallies: Mutex<HashMap<PartitionKey, Tally>>,
 }
 
 impl Filter {
-    /// Takes every row, and every sample in the order of the first file.
+    /// Makes a filter that keeps every row, and every sample in the order of the first file.
     pub(super) fn new(
         options: &ColumnOptions,
         form: Form,
@@ -87,12 +87,12 @@ impl Filter {
         self.reordered.get(&partition.object.location).or(self.picks.as_ref()).map(Arc::as_ref)
     }
 
-    /// Which of the partition's rows are taken, unless all of its file's are.
+    /// The mask of the partition's kept rows, or `None` if its file keeps all rows.
     pub fn mask(&self, partition: &Partition) -> Option<BooleanBuffer> {
         Some(self.masks.get(&partition.object.location)?.slice(partition.first_row as usize, partition.rows))
     }
 
-    /// The partition's rows that are taken, as far as their names tell.
+    /// The number of the partition's rows that pass the filters on id and position.
     pub fn rows(&self, partition: &Partition) -> u64 {
         self.mask(partition).map_or(partition.rows, |mask| mask.count_set_bits()) as u64
     }
@@ -115,13 +115,13 @@ impl Filter {
         self.picks.is_some() || !self.reordered.is_empty()
     }
 
-    /// Takes only the samples at these places among the present ones, in this order.
+    /// Keeps only the samples at these indices among the current ones, in this order.
     pub(super) fn take_samples(&mut self, places: &[u32]) {
         let own = |picks: Option<&SamplePicker>| {
             let stored_place = |&place: &u32| picks.map_or(place, |picks| picks.place(place as usize) as u32);
             places.iter().map(stored_place).collect::<Vec<u32>>()
         };
-        // Files that shared their picks still do. The old ones are kept, so that no address is used twice.
+        // Files that shared a picker still do. The old pickers stay alive, so that no address is used twice.
         let mut shared = HashMap::new();
         for picks in self.reordered.values_mut() {
             let renew = || (picks.clone(), Arc::new(SamplePicker::of(own(Some(picks)), self.stored)));
@@ -130,14 +130,14 @@ impl Filter {
         self.picks = SamplePicker::new(own(self.picks.as_deref()), self.stored).map(Arc::new);
     }
 
-    /// Takes only the rows whose bit is set, with one mask for each file that it names.
+    /// Keeps only the rows whose bit is set in their file's mask. A file without a mask keeps all its rows.
     pub(super) fn take_rows(&mut self, mut masks: HashMap<Location, BooleanBuffer>) {
         masks.retain(|_, mask| mask.count_set_bits() < mask.len());
         masks.shrink_to_fit();
         self.masks = masks;
     }
 
-    /// Notes what the rules did in a partition. If that is its first note, gives how many partitions have one.
+    /// Stores a partition's tally. If it is the partition's first, returns how many partitions have one.
     pub(super) fn record(&self, partition: &Partition, tally: Tally) -> Option<usize> {
         let mut tallies = self.tallies();
         tallies.insert(key(partition), tally).is_none().then(|| tallies.len())

@@ -1,4 +1,4 @@
-//! The filters that go by a variant's name and place. They are settled before any genotype is read.
+//! The filters on a variant's id and position. They are applied before any genotype is read.
 
 use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
 
@@ -24,7 +24,7 @@ pub struct Naming<'a> {
     unplaced: Unplaced,
 }
 
-/// The variants of which the input does not tell whether they are on an autosome.
+/// Counts the variants for which the input does not say whether they are on an autosome.
 #[derive(Default)]
 struct Unplaced {
     without_chromosome: u64,
@@ -62,10 +62,10 @@ impl Unplaced {
     }
 }
 
-/// For each variant of a file, whether it is taken.
+/// For each variant of a file, whether it is kept.
 pub struct Verdicts {
     taken: BooleanBuffer,
-    /// Those of them that are on a sex chromosome only if its number is read as PLINK's code.
+    /// The kept variants that are non-autosomal only if their chromosome's number is read as PLINK's code.
     numbered: BooleanBuffer,
 }
 
@@ -166,12 +166,12 @@ impl<'a> Naming<'a> {
         !self.options.all_chromosomes && self.numbering.is_ambiguous()
     }
 
-    /// Takes a reader of chromosomes and positions for each file of the input.
+    /// Measures the chromosomes, given a reader of chromosomes and positions for each file of the input.
     pub fn take_census(&mut self, readers: impl Iterator<Item = Result<VariantReader>>) -> Result<()> {
         self.numbering.take_census(readers)
     }
 
-    /// The variants that are taken, now that every file has been judged.
+    /// Returns the mask of a file's kept variants. Call it after every file has been judged.
     pub fn settle(&self, Verdicts { taken, numbered }: Verdicts, counts: &mut FilterCounts) -> BooleanBuffer {
         if self.numbering.is_other_species() {
             return taken;
@@ -180,7 +180,7 @@ impl<'a> Naming<'a> {
         &taken ^ &numbered
     }
 
-    /// For an input of so many `variants`.
+    /// The warnings about lists, regions and chromosomes, for an input with this many `variants`.
     pub fn warnings(&self, variants: u64) -> Vec<Warning> {
         let of_chromosomes = self.numbering.warning().into_iter().chain(self.unplaced.warning(variants));
         let lists = [&self.extract, &self.exclude].into_iter().flatten();

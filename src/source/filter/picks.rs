@@ -1,20 +1,20 @@
-//! Takes some of a row's samples, or all of them in another order, without leaving PLINK's code.
+//! Picks some of a row's samples, or all of them in another order, without unpacking PLINK's 2-bit code.
 
 /// Stored rows from which samples are picked are read this many bytes at a time, or one by one.
 pub const PICKING_BYTES: usize = 1 << 18;
 
-/// Calls in a word.
+/// The number of calls in a 64-bit word.
 const WORD: usize = 32;
 
 pub struct SamplePicker {
-    /// Where each sample that is taken lies in the stored row.
+    /// The index in the stored row of each sample that is kept.
     places: Vec<u32>,
-    /// One for each stored word, if the samples keep their order.
+    /// One squeeze for each stored word, if the samples keep their order.
     squeezes: Option<Vec<Squeeze>>,
 }
 
 impl SamplePicker {
-    /// None if `places` takes each of the `stored` samples where it is.
+    /// Returns `None` if `places` keeps all `stored` samples in their order.
     pub fn new(places: Vec<u32>, stored: usize) -> Option<Self> {
         (places.len() < stored || !places.is_sorted()).then(|| Self::of(places, stored))
     }

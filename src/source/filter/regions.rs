@@ -8,7 +8,7 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::VariantFilters;
 use crate::source::genome::{Chromosome, HUMAN};
 
-/// A first and a last position, both from 1 and both inside.
+/// A first and a last position, both 1-based and inclusive.
 type Span = (i64, i64);
 
 const WHOLE: Span = (i64::MIN, i64::MAX);
@@ -24,7 +24,7 @@ pub struct Regions(BTreeMap<Chromosome, OnChromosome>);
 
 #[derive(Default)]
 struct OnChromosome {
-    /// Sorted, and none overlaps another.
+    /// The spans to leave out, sorted and without overlaps.
     spans: Vec<Span>,
     is_in_input: Cell<bool>,
 }
@@ -68,13 +68,14 @@ impl Regions {
         self.0.values().flat_map(|own| &own.spans).any(|span| *span != WHOLE)
     }
 
-    /// For a chromosome of the input.
+    /// Returns the spans on a chromosome, and notes that the input has that chromosome.
     pub fn on(&self, chromosome: &Chromosome) -> Spans<'_> {
         Spans(self.0.get(chromosome).inspect(|own| own.is_in_input.set(true)).map_or(&[], |own| &own.spans))
     }
 
-    /// For when the whole input has been seen. A list for the genome may well be used on a part of
-    /// it, so only a strange name is suspect, or that none is in the input.
+    /// Warns of a region on a chromosome that the input lacks. Call it after the whole input has been
+    /// seen. A list for the whole genome may be used on a part of it, so this warns only of an
+    /// unusual name, or if the input has none of the chromosomes.
     pub fn warning(&self) -> Option<Warning> {
         let any_is_there = self.0.values().any(|own| own.is_in_input.get());
         let is_usual =
@@ -88,7 +89,7 @@ impl Regions {
     }
 }
 
-/// Those of one chromosome.
+/// The spans of one chromosome.
 #[derive(Clone, Copy)]
 pub struct Spans<'a>(&'a [Span]);
 
@@ -158,7 +159,7 @@ fn is_name(text: &str) -> bool {
     !text.is_empty() && !text.contains(|letter: char| letter.is_whitespace() || matches!(letter, ':' | ','))
 }
 
-/// `CHROM:FIRST-LAST`.
+/// Parses `CHROM:FIRST-LAST`.
 fn region(text: &str) -> Option<(&str, Span)> {
     let (name, ends) = text.split_once(':').filter(|(name, _)| is_name(name))?;
     let (first, last) = ends.split_once(['-', '–'])?;
@@ -170,7 +171,7 @@ fn span(first: &str, last: &str, shift: i64) -> Option<Span> {
     (first <= last).then_some((first + shift, last))
 }
 
-/// A whole number, perhaps with commas between its thousands, or as R writes it: `2.5e+07`.
+/// Parses a whole number, perhaps with commas between its thousands, or as R writes it: `2.5e+07`.
 fn position(text: &str) -> Option<i64> {
     let is_grouped = text.split(',').skip(1).all(|group| group.len() == 3);
     // `25.000` may be 25 or 25,000.

@@ -22,16 +22,17 @@ pub enum Form {
 }
 
 pub struct Rules {
-    /// As given. Without one, a missing number is an error and a missing call is its variant's mean.
+    /// The `--missing` option. Without it, a missing number is an error and a missing call is its
+    /// variant's mean.
     pub missing: Option<Missing>,
-    /// Whether a row that `drop` takes keeps its place, as NaN. Scores have a row for each input row.
+    /// Whether a dropped row keeps its place, as a row of NaN. Scores have a row for each input row.
     pub marks_dropped_rows: bool,
     maf: Option<f64>,
     geno: Option<f64>,
     form: Form,
-    /// What stands in for a missing number, and how many columns had no value to go by.
+    /// The column means that replace missing numbers, and the number of columns that had no value at all.
     means: OnceLock<(Vec<f64>, usize)>,
-    /// Is offered each variant that is taken, once a fit has asked for a sample.
+    /// The sampler that is offered each kept variant, once a fit has asked for a sample.
     sampler: OnceLock<Sampler>,
 }
 
@@ -67,7 +68,7 @@ impl Rules {
         })
     }
 
-    /// Whether NaN is a missing value, and no fault.
+    /// Whether NaN is a missing value, and not an error.
     pub fn allows_gaps(&self) -> bool {
         matches!(self.missing, Some(Missing::Drop | Missing::Mean))
     }
@@ -82,7 +83,7 @@ impl Rules {
         self.form == Form::Numbers && self.missing == Some(Missing::Mean)
     }
 
-    /// Takes the sums of all rows, from one site or from many. The first means that are set stand.
+    /// Sets the means from the sums of all rows, of one site or of many. Means that are already set stay.
     pub fn set_sums(&self, sums: &ColumnSums) {
         self.means.get_or_init(|| (sums.means(), sums.empty_columns()));
     }
@@ -95,7 +96,7 @@ impl Rules {
         self.means.get().map(|(means, _)| &means[..])
     }
 
-    /// Makes the passes keep a sample of the variants, if the rows are genotypes. Gives its memory.
+    /// Makes the passes keep a sample of the variants, if the rows are genotypes. Returns its size in bytes.
     pub fn start_sampling(&self, shape: &Shape, memory_cap: u64) -> usize {
         let start = || Sampler::new(VariantSample::new(shape.dimension, shape.rows, memory_cap), shape.rows);
         if self.form == Form::Genotypes { self.sampler.get_or_init(start).bytes } else { 0 }
@@ -108,12 +109,12 @@ impl Rules {
         }
     }
 
-    /// No pass can go on while it is held.
+    /// Locks the sample of variants. No pass can go on while the guard is held.
     pub fn variant_sample(&self) -> Option<MutexGuard<'_, VariantSample>> {
         self.sampler.get().map(Sampler::sample)
     }
 
-    /// Is given each row that is taken. Its `id` must be the same in every pass.
+    /// Offers a kept row to the sample of variants. The row's `id` must be the same in every pass.
     pub(in crate::source) fn offer<T: Real>(&self, id: u64, row: CallRow<T>) {
         if let Some(sampler) = self.sampler.get() {
             sampler.offer(id, row);
@@ -133,8 +134,8 @@ impl Rules {
         (empty > 0).then(|| Warning::new("empty_columns", message))
     }
 
-    /// Which variants are taken, by their `alleles` among the `samples` of all sites, and one site's
-    /// `own` counts with that in place of what it found for itself.
+    /// Decides which variants are kept, by their `alleles` among the `samples` of all sites. Also
+    /// returns one site's `own` counts, with these results in place of its local ones.
     pub fn judge_pooled(
         options: &ColumnOptions,
         alleles: impl Iterator<Item = Alleles>,
@@ -151,7 +152,8 @@ impl Rules {
         Ok((taken, counts))
     }
 
-    /// Checks a row, fills its gaps, and says whether it stays. `fault` is told a bad value and its place.
+    /// Checks a row, fills its missing values, and says whether it stays. `fault` makes the error for
+    /// a bad value and its index.
     pub(in crate::source) fn take_row<T: Real>(
         &self,
         row: &mut [T],
@@ -192,7 +194,7 @@ impl Rules {
         Ok(is_taken || self.marks_dropped_rows)
     }
 
-    /// For NaN, infinity, or a genotype above 2.
+    /// Makes the error for NaN, infinity, or a genotype above 2.
     pub(in crate::source) fn fault<T: Real>(&self, value: T, subject: &str) -> Error {
         let (code, rest) = match self.form {
             _ if value.is_finite() => (
@@ -212,7 +214,7 @@ impl Rules {
         Error::new(code, format!("{subject} is {value}{rest}"))
     }
 
-    /// Whether a row of numbers with so many `gaps`, as NaN, is taken.
+    /// Whether a row of numbers with this many NaN `gaps` is kept. Fills them in if the means are set.
     fn take_numbers<T: Real>(&self, row: &mut [T], gaps: usize, tally: &mut Tally) -> bool {
         if gaps > 0 && self.missing == Some(Missing::Drop) {
             tally.rows_dropped += 1;
@@ -225,14 +227,14 @@ impl Rules {
         true
     }
 
-    /// Whether a variant that is known to vary must still be counted through.
+    /// Whether all of a variant's calls must be counted, even if it is known to vary.
     pub(in crate::source) fn count_every_variant(&self) -> bool {
         self.maf.is_some()
             || self.geno.is_some()
             || matches!(self.missing, Some(Missing::Drop | Missing::Error))
     }
 
-    /// Whether a variant with these `alleles` among so many `samples` is taken.
+    /// Whether a variant with these `alleles` among this many `samples` is kept.
     pub(in crate::source) fn take_variant(
         &self,
         alleles: Alleles,

@@ -1,4 +1,4 @@
-//! Cuts partitions whose rows have a fixed size down to the runs of variants that are taken. A pruned
+//! Cuts partitions whose rows have a fixed size down to the runs of variants that are kept. A pruned
 //! set is a small part of a biobank's file, and every pass would otherwise read all of it.
 
 use std::iter::{once, successors};
@@ -34,7 +34,8 @@ pub fn narrow(partitions: &[Partition], filter: &Filter, row_bytes: usize) -> Ve
     narrowed
 }
 
-/// Rows of the file, parted by gaps of at least `factor` times the usual length.
+/// The runs of kept rows, numbered within the file. A gap of at least `factor` times the usual length
+/// ends a run.
 fn runs(partition: &Partition, filter: &Filter, factor: usize, row_bytes: usize) -> Vec<Range<usize>> {
     let gap = factor * if partition.object.is_remote() { REMOTE_GAP } else { DISK_GAP };
     let gap_rows = gap.div_ceil(row_bytes);

@@ -14,7 +14,7 @@ const IID: [&str; 9] =
     ["iid", "sample_id", "sampleid", "sample id", "individual_id", "participant_id", "eid", "sample", "id"];
 const FID: [&str; 4] = ["fid", "family_id", "family id", "family"];
 
-/// The places of the `samples` that are taken.
+/// Returns the indices of the `samples` that are kept.
 pub fn choose_samples(
     lists: Lists,
     SampleFilters { keep, remove }: &SampleFilters,
@@ -89,7 +89,7 @@ fn ids<'a>(fields: &[&'a str], header: Option<Header>) -> Option<(Option<&'a str
     Some((header.fid.and_then(field), field(header.iid)?))
 }
 
-/// A number that pandas wrote as `1001.0`, or R as `1e+06`, as the id that it was.
+/// Restores an integer id that pandas wrote as `1001.0`, or R as `1e+06`.
 fn as_integer(id: &str) -> Cow<'_, str> {
     let is_rewritten = id.ends_with(".0") || id.contains("e+");
     match id.parse::<f64>() {

@@ -1,4 +1,4 @@
-//! Files in formats that a fit does not read, told by their first bytes and their names.
+//! Recognises files in formats that a fit does not read, by their first bytes and their names.
 
 mod signatures;
 
@@ -21,7 +21,7 @@ pub enum FileType {
     Bgen,
     Bcf,
     Workbook,
-    /// What lies beside data and holds none: an index, a log, or the samples or variants of a set.
+    /// A file that lies beside data and holds none: an index, a log, or the samples or variants of a set.
     Companion,
     Unknown,
 }
@@ -51,7 +51,8 @@ impl FileType {
             .map_or(Self::Unknown, |(format, _)| format)
     }
 
-    /// The first bytes outrank the name, but for the formats that only a name tells apart.
+    /// Detects a file's type. The first bytes outrank the name, except for formats that only a name
+    /// tells apart.
     pub fn of(object: &Arc<Object>) -> Result<Self> {
         let named = Self::named(&object.location);
         if matches!(named, Self::Bed | Self::Pgen | Self::Ped | Self::Companion) {
@@ -73,7 +74,7 @@ impl FileType {
         })
     }
 
-    /// How to make such a file into one that a fit reads. None if there is no advice to give.
+    /// The error that says how to convert such a file for a fit, or `None` if there is no advice to give.
     pub fn refusal(self, file: &Location) -> Option<Error> {
         let stem = without_compression(file).with_extension("");
         let [quoted, stem_quoted] = [file, &stem].map(|name| shell_word(&name.to_string()));
@@ -137,21 +138,21 @@ pub fn without_compression(location: &Location) -> Location {
     }
 }
 
-/// A stray control character may be part of a name. In compressed or binary data, one byte in
-/// ten or more is one.
+/// Whether the bytes look like text. A stray control character may be part of a name, but in
+/// compressed or binary data at least one byte in ten is a control character.
 pub fn is_text(head: &[u8]) -> bool {
     head.iter().filter(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace()).count()
         <= head.len() / 32
 }
 
-/// Whether the bytes are text with something that parts fields.
+/// Whether the bytes are text with a field separator.
 fn is_table(head: &[u8]) -> bool {
     is_text(head)
         && head.iter().any(|byte| b",;\t|".contains(byte))
         && !matches!(head.trim_ascii_start().first(), Some(b'{' | b'[' | b'<'))
 }
 
-/// So that a command in a message can be pasted as it stands.
+/// Quotes a word for the shell, so that a command in a message can be pasted as it stands.
 fn shell_word(text: &str) -> String {
     if text.chars().all(|letter| letter.is_alphanumeric() || "/._-:=+,@".contains(letter)) {
         text.to_owned()

@@ -1,4 +1,4 @@
-//! Formats that no command reads, told by their first bytes, each with the way to one that fadi does.
+//! Recognises formats that no command reads by their first bytes, and says how to convert each.
 
 use std::io::Read;
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use super::{shell_word, without_compression};
 use crate::error::{Error, ErrorCode};
 use crate::storage::{Location, Object};
 
-/// Holds every signature, also after decompression.
+/// How many bytes are examined. They hold every signature, also after decompression.
 const HEAD: u64 = 4096;
 
 const GZIP: &[u8] = &[0x1f, 0x8b];
@@ -49,7 +49,7 @@ pub fn eigenstrat() -> Error {
 
 const EIGENSTRAT: &str = "EIGENSTRAT's .geno, .snp and .ind are not read. Convert them with EIGENSOFT's `convertf` and `outputformat: PACKEDPED`, and name the .bed";
 
-/// For the formats that are read in ranges, which a gzipped file does not allow.
+/// Describes a gzipped file of a format that is read in ranges, which gzip does not allow.
 fn gzipped(head: &[u8], file: &Location) -> Option<String> {
     let (format, others) = match head {
         _ if head.starts_with(BED) => ("PLINK .bed", ", and its .bim and .fam too if they are gzipped"),
@@ -77,7 +77,7 @@ fn compressed(head: &[u8], file: &Location) -> Option<String> {
     ))
 }
 
-/// `file` is the name without `.gz`.
+/// Names the format that `head` shows, and its remedy. `file` is the name without `.gz`.
 fn describe(head: &[u8], file: &Location) -> Option<String> {
     let starts = |start: &[u8]| head.starts_with(start);
     let is_named = |extensions: &[&str]| extensions.iter().any(|extension| file.has_extension(extension));

@@ -12,14 +12,14 @@ use crate::storage::{RangeStream, Storage};
 
 /// Reads the partitions of one [`Catalog`](super::Catalog).
 pub trait Decoder: Send + Sync {
-    /// The bytes of its file that a partition's rows are decoded from. None of the ranges is empty.
+    /// The byte ranges of the file that hold a partition's rows. None of them is empty.
     fn ranges(&self, partition: &Partition) -> Vec<Range<u64>>;
 
     fn rows_f32(&self, partition: &Partition, streams: Streams) -> Result<Reader<f32>>;
 
     fn rows_f64(&self, partition: &Partition, streams: Streams) -> Result<Reader<f64>>;
 
-    /// The variants of the partition's whole file. Only the `wanted` fields are sure to be read.
+    /// Opens the variants of the partition's whole file. Only the `wanted` fields are sure to be read.
     fn variants(
         &self,
         storage: &Storage,
@@ -27,8 +27,8 @@ pub trait Decoder: Send + Sync {
         wanted: &[VariantField],
     ) -> Result<VariantReader>;
 
-    /// The id columns of the partition's whole file: those that are `named`, or else all. Every batch
-    /// that is asked for but the last has `batch_rows` rows.
+    /// Opens the id columns of the partition's whole file: the `named` ones, or else all. The caller
+    /// must ask for `batch_rows` rows in every batch but the last.
     fn ids(
         &self,
         storage: &Storage,
@@ -40,7 +40,7 @@ pub trait Decoder: Send + Sync {
     /// The memory for reading these partitions, which the planner counts.
     fn footprint(&self, partitions: &[Partition]) -> Footprint;
 
-    /// The size of a row, if all have the same and any run of them can be a partition.
+    /// The size of a row in bytes, if all rows have the same size and any run of them can be a partition.
     fn fixed_row_bytes(&self) -> Option<usize> {
         None
     }
@@ -50,12 +50,12 @@ pub trait Decoder: Send + Sync {
         false
     }
 
-    /// For a message about the value at this position of a stored row: its column, and what to call it.
+    /// Describes the value at this position of a stored row for a message: its column, and what to call it.
     fn name_value(&self, _: &Partition, _position: usize) -> (Option<&str>, Cow<'static, str>) {
         (None, "the value".into())
     }
 
-    /// Completes the place of an error from a partition's reader, or finds its true cause.
+    /// Adds the location to an error from a partition's reader, or replaces the error by its true cause.
     fn explain(&self, partition: &Partition, error: Error) -> Error {
         partition.locate(error)
     }
@@ -63,7 +63,7 @@ pub trait Decoder: Send + Sync {
 
 /// The bytes of a partition as they arrive.
 pub struct Streams {
-    /// One for each of [`Decoder::ranges`], in that order.
+    /// One stream for each of [`Decoder::ranges`], in that order.
     pub streams: Vec<RangeStream>,
     /// The memory that the plan leaves for pages that are larger than expected.
     pub page_slack: usize,
@@ -71,9 +71,9 @@ pub struct Streams {
 
 #[derive(Default)]
 pub struct Footprint {
-    /// What the decoder holds throughout.
+    /// The memory that the decoder holds throughout.
     pub held_bytes: usize,
-    /// The most that the reader of one partition holds, beside the scratch space of its layout.
+    /// The most memory that the reader of one partition holds, beside the scratch space of its layout.
     pub reader_bytes: usize,
 }
 

@@ -13,21 +13,21 @@ use crate::storage::Location;
 /// What the files say of their ids, before any row is read.
 pub struct IdSurvey<'a> {
     pub(super) named: &'a [String],
-    /// Those of the `named` values that are a whole column's name, commas and all.
+    /// The `named` values that are a column's whole name, even if they contain commas.
     pub(super) whole: HashSet<&'a str>,
     /// Every id column of any file. A file that lacks one gives nulls.
     fields: Vec<FieldRef>,
-    /// Two files give one name different types, so they cannot share a file of scores.
+    /// The error if two files give one id column different types, and so cannot share a file of scores.
     pub conflict: Option<Error>,
     /// Whether opening the files failed for their ids, and not for their features.
     pub has_failed: bool,
-    /// The most that the ids of one file hold while they are read, and what those of one row take.
+    /// The memory for the pages of one file's ids while they are read, and the memory for one row's ids.
     pub page_bytes: usize,
     pub row_bytes: usize,
 }
 
 impl<'a> IdSurvey<'a> {
-    /// The sizes start at those of variants that are read from text.
+    /// Starts a survey with the sizes that variants take when they are read from text.
     pub fn new(named: &'a [String]) -> Self {
         Self {
             named,
@@ -40,7 +40,7 @@ impl<'a> IdSurvey<'a> {
         }
     }
 
-    /// The names and patterns that were asked for, one in each.
+    /// The names and patterns that were asked for, one per element.
     pub fn names(&self) -> Vec<String> {
         column_names(self.named, |name| self.whole.contains(name))
     }
@@ -71,12 +71,12 @@ impl<'a> IdSurvey<'a> {
 /// The ids of one file, from its first row on.
 pub struct Ids {
     pub fields: Fields,
-    /// None if the file has no id column.
+    /// The reader of the id columns, or `None` if the file has none.
     pub(super) table: Option<Box<dyn TableReader>>,
 }
 
 impl Ids {
-    /// None if the file has no id column.
+    /// Reads the ids of the next `rows` rows. Returns `None` if the file has no id column.
     pub fn next(&mut self, rows: usize) -> Result<Option<RecordBatch>> {
         let Some(table) = &mut self.table else { return Ok(None) };
         let differs = || Error::corrupt("the ids and the features differ in their number of rows");

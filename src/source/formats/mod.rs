@@ -26,17 +26,17 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, Values};
 use crate::storage::{Location, Object, Storage};
 
-/// A file has the first format whose extension it has, or else the last.
+/// The known formats. A file gets the first one whose extension it has, or else the last.
 const FORMATS: [&dyn Format; 2] = [&plink::Plink, &parquet::Parquet];
 
 pub trait Format: Sync {
     /// What messages call a data file together with its companions.
     fn name(&self) -> &'static str;
 
-    /// Of the file that holds the rows.
+    /// The extension of the file that holds the rows.
     fn extension(&self) -> &'static str;
 
-    /// The extensions of the files that are read together with a data file, and have its name otherwise.
+    /// The extensions of the files that are read together with a data file and share its stem.
     fn companions(&self) -> &'static [&'static str] {
         &[]
     }
@@ -46,7 +46,8 @@ pub trait Format: Sync {
         &[]
     }
 
-    /// Checks each file against the first, and reads no row. None if no file has a row.
+    /// Opens the files and checks each against the first, without a pass over the rows. Returns
+    /// `None` if no file has a row.
     fn open(&self, request: OpenRequest) -> Result<Option<Catalog>>;
 }
 
@@ -55,15 +56,15 @@ pub struct OpenRequest<'a, 'n> {
     pub files: Vec<Arc<Object>>,
     pub options: &'a ColumnOptions,
     pub memory_cap: u64,
-    /// If it is there, it is told the id columns of each file that has its own.
+    /// An optional survey, which is given the id columns of each file that stores its own.
     pub ids: Option<&'a mut IdSurvey<'n>>,
 }
 
 /// What opening the files of one input has shown.
 pub struct Catalog {
-    /// Those that are data, with rows or without.
+    /// The data files, with rows or without.
     pub files: Vec<Arc<Object>>,
-    /// There is at least one.
+    /// The partitions of all files. There is at least one.
     pub partitions: Vec<Partition>,
     pub decoder: Box<dyn Decoder>,
     pub layout: Layout,
@@ -73,12 +74,12 @@ pub struct Catalog {
     pub is_float32: bool,
     /// The column that holds each row, where options can choose one.
     pub vector_column: Option<String>,
-    /// Values in a stored row.
+    /// The number of values in a stored row.
     pub dimension: usize,
-    /// As the first file names them.
+    /// The coordinates, as the first file names them.
     pub coordinates: Coordinates,
     pub orders: SampleOrders,
-    /// The names and patterns in the option `id_columns`, one in each.
+    /// The names and patterns in the option `id_columns`, one per element.
     pub id_columns: Vec<String>,
     /// Files that are known to name no chromosome but human autosomes.
     pub autosomal: HashSet<Location>,
@@ -90,7 +91,7 @@ pub struct Catalog {
 }
 
 impl Catalog {
-    /// Opens the files in their format. None if no file has a row.
+    /// Opens the files in their format. Returns `None` if no file has a row.
     pub fn read(mut request: OpenRequest) -> Result<Option<Self>> {
         drop_companions(&mut request.files);
         for file in &request.files {
@@ -109,7 +110,7 @@ pub fn format_of(file: &Location) -> &'static dyn Format {
     first_format(|format| file.has_extension(format.extension()))
 }
 
-/// The format that these files are opened in. It refuses those of them that have another.
+/// The format that these files are opened in. Opening then refuses any file of another format.
 pub fn format_of_input(files: &[Arc<Object>]) -> &'static dyn Format {
     first_format(|format| files.iter().any(|file| file.location.has_extension(format.extension())))
 }

@@ -8,7 +8,7 @@ use crate::error::{ErrorCode, Result};
 use crate::source::parquet::footer::{self, Stamp};
 use crate::storage::{Object, Storage};
 
-/// Whether the first of the `files` that is no result of a fit is a sketch. The footer that this fetches is
+/// Whether the first of the `files` that is not a fit's result is a sketch. The footer that this fetches is
 /// kept for the file's reader. A file that is not Parquet is left for that reader to explain.
 pub fn holds_sketches(storage: &Storage, files: &[Arc<Object>], memory_cap: u64) -> Result<bool> {
     if format_of_input(files).extension() != Parquet.extension() {

@@ -32,7 +32,7 @@ impl Call {
         }
     }
 
-    /// Called or not.
+    /// The number of alleles, called or not.
     #[cfg(feature = "cli")]
     pub fn alleles(self) -> usize {
         self.alleles as usize

@@ -11,12 +11,12 @@ const NUMBERED: [&str; 6] = ["X", "Y", "XY", "MT", "PAR1", "PAR2"];
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Chromosome {
     Number(u32),
-    /// In upper case.
+    /// A name, in upper case.
     Name(String),
 }
 
 impl Chromosome {
-    /// As it is spelled, but for its prefix and its case.
+    /// Parses a chromosome's name, ignoring its prefix and its case.
     pub fn parse(text: &str) -> Self {
         // A database pads text of a fixed width.
         let text = text.trim_matches(|letter: char| letter <= ' ');

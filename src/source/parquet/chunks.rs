@@ -17,18 +17,18 @@ pub const USUAL_PAGE: usize = 5 << 18;
 /// A scalar column's chunk of up to this size is decompressed whole.
 pub const SMALL_CHUNK: usize = 256 << 10;
 
-/// A batch of levels that are spelled out, and its values.
+/// The memory for a batch of expanded levels and its values.
 const LEVEL_BUFFERS: usize = 96 << 10;
 
 /// What is kept of a column chunk's metadata, which is a small part of what the footer holds.
 #[derive(Clone, Debug)]
 pub struct Chunk {
     pub range: Range<u64>,
-    /// What lies before the first data page.
+    /// The size of what lies before the first data page.
     pub dictionary_bytes: u32,
     pub codec: Compression,
     pub decoded_bytes: u64,
-    /// Values and nulls.
+    /// The number of values and nulls.
     pub levels: u64,
     /// The planned size of its largest page, decompressed.
     pub page_bytes: usize,
@@ -52,12 +52,12 @@ impl Chunk {
         }
     }
 
-    /// The most that reading this chunk of `column` holds at once.
+    /// The most memory that reading this chunk of `column` holds at once.
     pub fn decoder_bytes(&self, column: &Column) -> usize {
         let page = self.page_bytes;
         let whole = self.decoded_bytes as usize;
         let decoder = (12 << 10) + LARGEST_GAP + if column.is_list() { LEVEL_BUFFERS } else { 0 };
-        // Only its compressed size is known.
+        // Only the dictionary's compressed size is known.
         let stored = self.dictionary_bytes as usize;
         let dictionary = (8 * stored).min(USUAL_PAGE).max(stored + stored / 8).min(whole);
         let widened = match column.physical {
@@ -131,7 +131,7 @@ pub fn chunk(stored: &ColumnChunkMetaData, object: &Arc<Object>, rows: usize) ->
     })
 }
 
-/// The size to plan for, in a chunk of which a page of `seen` bytes is known.
+/// The page size to plan for, in a chunk that is known to have a page of `seen` bytes.
 pub fn planned_page(seen: usize, decoded_bytes: u64, rows: usize) -> usize {
     let whole = decoded_bytes as usize;
     // A row of dictionary indices is smaller than it is once the dictionary has overflowed.

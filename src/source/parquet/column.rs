@@ -103,7 +103,7 @@ impl Column {
         Self { element, ..self.clone() }
     }
 
-    /// Whether it has no type, as pandas and pyarrow write a column in a file where all its values are missing.
+    /// Whether it has no type. pandas and pyarrow write such a column where all its values are missing.
     pub fn is_void(&self) -> bool {
         self.element.is_null()
     }

@@ -20,10 +20,10 @@ use crate::storage::{Object, SMALLEST_JOB, Storage};
 /// The footer's key under which a file of ours describes itself.
 pub const KEY: &str = "fadi";
 
-/// A parsed footer takes up to this many times its stored size, that included.
+/// A parsed footer and its stored bytes together take up to this many times the stored size.
 pub const EXPANSION: usize = 10;
 
-/// The bytes of the footer. With a good `guess` of their number that takes one request, not two.
+/// Fetches the bytes of the footer. With a good `guess` of their number that takes one request, not two.
 ///
 /// If the file has checksums, the footer is verified, and the `object` keeps those of its pages.
 pub async fn fetch(object: Arc<Object>, guess: usize, memory_cap: u64) -> Result<Bytes> {
@@ -72,7 +72,7 @@ async fn fetch_unverified(object: Arc<Object>, guess: usize, memory_cap: u64) ->
     Ok(if before.is_empty() { head } else { [&head, before].concat().into() })
 }
 
-/// `bytes` are the footer of `file`.
+/// Parses `bytes`, the footer of `file`.
 pub fn parse(bytes: &[u8], file: &Object) -> Result<ParquetMetaData> {
     let options = ParquetMetaDataOptions::new()
         .with_column_stats_policy(ParquetStatisticsPolicy::SkipAll)

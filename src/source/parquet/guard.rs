@@ -14,7 +14,7 @@ thread_local! {
     static SENT: Cell<Option<Error>> = const { Cell::new(None) };
 }
 
-/// Keeps a panic that becomes an error from the host's hook, which may report it or end the process.
+/// Hides a panic that becomes an error from the host's hook, which may report it or end the process.
 /// Every other panic reaches that hook, and a hook that the host sets later is never replaced.
 fn hush_guarded_panics() {
     static ONCE: Once = Once::new();

@@ -20,7 +20,7 @@ use crate::storage::Object;
 
 /// Some of a file's scalar columns.
 pub struct Selection {
-    /// Those that are read, in the file's order.
+    /// The columns that are read, in the file's order.
     columns: Vec<Column>,
     pub fields: Fields,
     /// For each field, the leaf that it comes from and how.
@@ -100,7 +100,7 @@ impl Selection {
         Ok((pages, row))
     }
 
-    /// None if no column is selected.
+    /// Opens a reader of the selected columns, or returns `None` if there are none.
     pub fn open(
         self,
         object: &Arc<Object>,
@@ -123,7 +123,7 @@ impl Selection {
     }
 }
 
-/// Batches of exactly `batch_rows` rows, but for the last.
+/// A reader of batches that have exactly `batch_rows` rows, except for the last.
 pub struct ScalarColumns {
     reader: ParquetRecordBatchReader,
     schema: SchemaRef,

@@ -67,7 +67,7 @@ pub struct Leaf<T> {
     pages: Pages,
     values: Box<dyn Values<T>>,
     column: Column,
-    /// Values in each row.
+    /// The number of values in each row.
     width: usize,
     nulls: Nulls,
     /// Places that have been checked, and how many of those are still to be read.
@@ -77,7 +77,7 @@ pub struct Leaf<T> {
     row_start: u64,
     /// The definition levels of the current page, if it has nulls.
     definition: Option<Levels>,
-    /// Places of a null row that an earlier read stopped short of.
+    /// How many places of a null row an earlier read left unfilled.
     owed: usize,
     gaps: Vec<Range<usize>>,
     padding: NullPadding,
@@ -130,7 +130,7 @@ impl<T: Decoded> Leaf<T> {
         self.check_last_row().map_err(|error| self.locate(error))
     }
 
-    /// The length of the first row that is neither null nor empty. For a leaf that is not yet read.
+    /// The length of the first row that is neither null nor empty. The leaf must not have been read yet.
     pub fn first_row_length(mut self) -> Result<Option<usize>> {
         let mut length = 0;
         while let Some(mut parts) = self.next_parts().map_err(|error| self.locate(error))? {

@@ -66,7 +66,7 @@ impl Levels {
         Ok(found)
     }
 
-    /// Makes `levels` the next `count` levels.
+    /// Replaces the contents of `levels` with the next `count` levels.
     pub fn spell_out(&mut self, count: usize, levels: &mut Vec<u8>) -> Result<()> {
         levels.clear();
         while levels.len() < count {

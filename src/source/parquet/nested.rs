@@ -1,4 +1,4 @@
-//! A column whose rows differ in length or hold lists of lists, with its levels spelled out.
+//! A column whose rows differ in length or hold lists of lists, read with its levels expanded.
 //!
 //! [`Leaf`](super::leaf::Leaf) is faster, and is for rows of one length.
 
@@ -8,7 +8,7 @@ use super::parts::Parts;
 use super::values::{Decoded, Values};
 use crate::error::{Error, Result};
 
-/// Levels that are spelled out at once.
+/// How many levels are expanded at once.
 const BATCH: usize = 4096;
 
 /// Consecutive levels of one row, and the values of those that have one.
@@ -88,8 +88,8 @@ impl<T: Decoded> Nested<T> {
         Ok(value)
     }
 
-    /// Makes `list` the first `most` values of the next row, with `filler` for a null among them.
-    /// Gives the row's whole length, and the place and kind of the first thing that is absent.
+    /// Fills `list` with the first `most` values of the next row, with `filler` for each null.
+    /// Returns the row's whole length, and the index and kind of the first thing that is absent.
     pub fn next_list(&mut self, most: usize, filler: T, list: &mut Vec<T>) -> Result<List> {
         list.clear();
         let mut found = List { length: 0, absent: None };
@@ -120,7 +120,7 @@ impl<T: Decoded> Nested<T> {
         if self.fill()? { Err(Error::corrupt("the column has more rows than its row group")) } else { Ok(()) }
     }
 
-    /// Spells out another batch if this one is used up. False at the end of the chunk.
+    /// Expands another batch of levels if this one is used up. Returns false at the end of the chunk.
     fn fill(&mut self) -> Result<bool> {
         if self.level_at < self.repetition.len() {
             return Ok(true);

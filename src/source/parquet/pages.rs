@@ -42,7 +42,7 @@ fn is_encrypted(header: &[u8]) -> bool {
 /// The pages of one column chunk, decompressed and with their checksums verified.
 pub struct Pages {
     loaded: VecDeque<Page>,
-    /// None once all pages are loaded.
+    /// The page reader, or `None` once all pages are loaded.
     reader: Option<Box<SerializedPageReader<ChunkSource>>>,
 }
 
@@ -88,7 +88,7 @@ impl Pages {
         Ok(())
     }
 
-    /// For pages that were not loaded.
+    /// Returns the crate's page reader. The pages must not have been loaded.
     pub fn into_reader(self) -> Box<dyn PageReader> {
         self.reader.expect("only columns of numbers are loaded")
     }

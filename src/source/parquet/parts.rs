@@ -15,7 +15,7 @@ pub struct Parts {
     pub definition: Levels,
     /// A page of a plain required column, which the `parquet` crate decodes whatever its encoding.
     pub values: Bytes,
-    /// Levels of each kind.
+    /// The number of repetition levels, which is also that of definition levels.
     pub count: usize,
     pub encoding: Encoding,
 }

@@ -13,14 +13,14 @@ const STRUCT: u8 = 12;
 /// The ids of the fields from the footer down to a column's `bloom_filter_length`.
 const BLOOM_FILTER_LENGTH: [u8; 4] = [4, 1, 3, 15];
 
-/// Deeper than any footer.
+/// A limit on nesting that is deeper than any footer.
 const DEEPEST: usize = 16;
 
 /// A dictionary page's header is shorter than this.
 const LONGEST_HEADER: i64 = 100;
 
 /// Dremio kept a list of its own under the id that the format later gave to `bloom_filter_length`.
-/// This gives such fields an id that a parser skips. None if the footer has none.
+/// This gives such fields an id that a parser skips. Returns `None` if the footer has no such field.
 pub fn without_dremios_fields(footer: &[u8]) -> Option<Vec<u8>> {
     let mut walk = Walk { rest: footer, path: Vec::new(), found: Vec::new() };
     walk.value(STRUCT)?;
@@ -116,7 +116,7 @@ pub fn with_whole_chunks(metadata: ParquetMetaData, data_end: u64) -> Result<Par
     Ok(builder.set_row_groups(groups).build())
 }
 
-/// The earliest versions give no number.
+/// Whether the writer is parquet-mr before 1.2.9. The earliest versions give no number.
 fn is_early_parquet_mr(writer: &str) -> bool {
     let Some(rest) = writer.strip_prefix("parquet-mr") else { return false };
     let numbers =

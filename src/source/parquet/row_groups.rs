@@ -17,7 +17,7 @@ use crate::storage::{COLUMN_WINDOW, Object, RangeStream};
 pub struct File {
     pub object: Arc<Object>,
     pub metadata: Arc<ParquetMetaData>,
-    /// Those that are read.
+    /// The columns that are read.
     pub columns: Vec<Column>,
 }
 

@@ -23,12 +23,12 @@ pub const SPARK_VECTOR: [&str; 4] = ["values", "indices", "size", "type"];
 
 /// A file's top-level columns.
 pub struct Table {
-    /// Those that are one scalar or one list of scalars.
+    /// The columns that are one scalar or one list of scalars.
     pub columns: Vec<Column>,
     pub compounds: Vec<Compound>,
     /// "name (type)" for every column, for messages.
     listing: Vec<String>,
-    /// Those that pandas wrote from its index.
+    /// The names of the columns that pandas wrote from its index.
     pub index: Vec<String>,
     /// The keys of the `key=value` folders that the file lies in.
     pub partitions: Vec<String>,
@@ -157,7 +157,7 @@ impl Table {
         }
     }
 
-    /// None for data in memory.
+    /// The average size of a row of `column`, or `None` for data in memory.
     pub fn row_size(&self, column: &Column) -> Option<RowSize> {
         self.row_sizes.get(column.leaf).copied()
     }
@@ -172,12 +172,12 @@ impl Table {
         self.columns.iter().find(|column| column.name == name)
     }
 
-    /// Of all columns.
+    /// The names of all columns.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.names_of(|_| true).chain(self.compounds.iter().map(|compound| compound.field.name().as_str()))
     }
 
-    /// Of the scalars and lists that fit.
+    /// The names of the scalar and list columns for which `is_fit` holds.
     pub fn names_of(&self, is_fit: fn(&Column) -> bool) -> impl Iterator<Item = &str> {
         self.columns.iter().filter(move |column| is_fit(column)).map(|column| column.name.as_str())
     }
@@ -194,7 +194,7 @@ impl Table {
         Ok(self.columns.iter().filter(is_id).cloned().collect())
     }
 
-    /// The names or patterns in an option's values, which commas part unless a value is a column's name.
+    /// Splits an option's values into names or patterns at commas, except a value that is a column's name.
     pub fn parted(&self, values: &[String]) -> Vec<String> {
         if !values.iter().any(|value| value.contains(',')) {
             return values.to_vec();
@@ -235,7 +235,7 @@ impl Table {
         Ok(names)
     }
 
-    /// For a `name` that is none of the `candidates`, which are the columns of this `sort`.
+    /// Makes the error for a `name` that is none of the `candidates`, which are the columns of this `sort`.
     pub fn unknown<'a>(
         &self,
         flag: &str,

@@ -1,4 +1,5 @@
-//! One partition from start to end: its rows checked, and only those rows and samples that are taken.
+//! Reads one partition from start to end, checks its rows, and keeps the rows and samples that pass
+//! the filters.
 
 use arrow_buffer::BooleanBuffer;
 
@@ -12,13 +13,13 @@ use crate::source::filter::{Form, PICKING_BYTES, SamplePicker, Tally, is_within}
 use crate::source::formats::{Number, Reader, RowDecoder};
 use crate::source::partition::Partition;
 
-/// Buffers that serve one partition after another.
+/// Buffers that are reused from one partition to the next.
 #[derive(Default)]
 pub struct Scratch<T> {
     stored_calls: Vec<u8>,
     stored_numbers: Vec<T>,
     calls: Vec<u8>,
-    /// If it is there, the number in its file of each row that is taken is added to it.
+    /// An optional list that collects the number of each kept row within its file.
     pub row_numbers: Option<Vec<u64>>,
 }
 
@@ -33,7 +34,7 @@ struct RowFilter<'a> {
     partition: &'a Partition,
     picks: Option<&'a SamplePicker>,
     mask: Option<BooleanBuffer>,
-    /// Rows that have been read, whether they were taken or not.
+    /// The number of rows that have been read, whether they were kept or not.
     done: usize,
     tally: Tally,
     /// What an earlier pass counted in this partition. Its missing calls are not counted again.
@@ -68,7 +69,7 @@ impl<'a, T: Number> OpenPartition<'a, T> {
         matches!(self.reader, Reader::Packed(_))
     }
 
-    /// Stored rows that have been read.
+    /// The number of stored rows that have been read.
     pub fn done(&self) -> usize {
         self.filter.done
     }
@@ -99,7 +100,8 @@ impl<'a, T: Number> OpenPartition<'a, T> {
         self.reader.finish().map(|()| self.filter.earlier.unwrap_or(self.filter.tally))
     }
 
-    /// Appends up to `most` rows in PLINK's code, and perhaps none. For a partition that is stored so.
+    /// Appends up to `most` rows in PLINK's code, and perhaps none. Does nothing unless the partition
+    /// is packed.
     pub fn read_packed(&mut self, most: usize, packed: &mut Vec<u8>, scratch: &mut Scratch<T>) -> Result<()> {
         let Self { reader: Reader::Packed(reader), filter } = self else { return Ok(()) };
         let width = filter.dataset.stored_dimension().div_ceil(4);
@@ -129,7 +131,7 @@ impl<'a, T: Number> OpenPartition<'a, T> {
             Reader::Packed(_) => {
                 let mut calls = std::mem::take(&mut scratch.calls);
                 calls.clear();
-                // A row that keeps its place must be known by it.
+                // A dropped row that keeps its place must be identified, so rows are then read one at a time.
                 let marks = dataset.filter.rules.marks_dropped_rows;
                 self.read_packed(if marks { 1 } else { most }, &mut calls, scratch)?;
                 calls
@@ -169,7 +171,7 @@ impl<'a, T: Number> OpenPartition<'a, T> {
 type RowNumbers = Option<Vec<u64>>;
 
 impl RowFilter<'_> {
-    /// Reads up to `most` stored rows of `width` items, and appends those that `take` agrees to.
+    /// Reads up to `most` stored rows of `width` items, and appends those that `take` accepts.
     fn read<V: Copy>(
         &mut self,
         reader: &mut dyn RowDecoder<V>,
@@ -198,7 +200,7 @@ impl RowFilter<'_> {
         Ok(())
     }
 
-    /// Closes the gaps that rows from `start` on leave if they are not taken.
+    /// Removes the rejected rows from `start` on, and closes the gaps that they leave.
     fn sift<V: Copy>(
         &mut self,
         rows: &mut Vec<V>,
@@ -220,7 +222,7 @@ impl RowFilter<'_> {
         Ok(())
     }
 
-    /// Whether the next row has passed the filters that go by name and place.
+    /// Whether the next row has passed the filters on id and position.
     fn is_named(&self) -> bool {
         self.mask.as_ref().is_none_or(|mask| mask.value(self.done))
     }

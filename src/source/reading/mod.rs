@@ -27,7 +27,8 @@ pub struct PartitionReader<'a, T> {
 }
 
 impl<'a, T: Number> PartitionReader<'a, T> {
-    /// Shares out the rows from `position` on. Each partition goes to the reader that has the fewest rows so far.
+    /// Shares out the rows from `position` on. Each partition goes to the reader that has the fewest
+    /// rows so far.
     pub(crate) fn deal_from(dataset: &'a Dataset, reading: Reading, position: &Position) -> Vec<Self> {
         let mut shares = vec![(0, Vec::new()); reading.readers];
         for (partition, left) in position.rows_left(dataset) {
@@ -61,7 +62,7 @@ impl<'a, T: Number> PartitionReader<'a, T> {
         Self { reading, rows, blocks: Blocks::new(dataset.dimension, dataset.form, dataset.layout) }
     }
 
-    /// How far the batches since the last call have brought their partitions.
+    /// Returns the progress in each partition that has been read from since the last call.
     pub(crate) fn take_marks(&mut self) -> Vec<PartitionProgress> {
         self.rows.take_marks()
     }
@@ -70,18 +71,18 @@ impl<'a, T: Number> PartitionReader<'a, T> {
         self.blocks.recycle(buffer);
     }
 
-    /// The reader's part of the next batch. It is empty once the partitions are used up.
+    /// Reads this reader's part of the next batch, which is empty once the partitions are used up.
     pub fn next_batch(&mut self) -> Result<Batch<T>> {
         self.blocks.next_batch(&mut self.rows, &self.reading)
     }
 
-    /// Up to `most` rows, end to end. Genotypes come standardised.
+    /// Reads up to `most` rows, end to end. Genotypes are standardised.
     pub(crate) fn next_rows(&mut self, most: usize) -> Result<Vec<T>> {
         self.blocks.next_rows(&mut self.rows, most)
     }
 
-    /// The next variants as they are stored, each with its number in its file. They take no more
-    /// memory than a batch of floats, even when packed calls are copied once. None at the end.
+    /// Reads the next variants as they are stored, each with its row number in its file. They take no more
+    /// memory than a batch of floats, even when packed calls are copied once. Returns `None` at the end.
     pub(crate) fn next_variants(&mut self) -> Result<Option<(Vec<u64>, Calls<T>)>> {
         self.rows.next_variants(self.reading.dense_rows)
     }

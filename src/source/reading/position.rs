@@ -6,7 +6,7 @@ use crate::source::partition::Partition;
 /// A partition's index, and how many of its stored rows have been read.
 pub type PartitionProgress = (usize, usize);
 
-/// For each partition of a dataset, the stored rows that are behind.
+/// For each partition of a dataset, the number of stored rows that have been read.
 #[derive(Clone, Default)]
 pub struct Position(Vec<usize>);
 
@@ -23,12 +23,12 @@ impl Position {
         marks.iter().for_each(|&(partition, rows)| self.0[partition] = rows);
     }
 
-    /// Of the partitions that have been begun.
+    /// The progress of each partition that has been begun.
     pub fn marks(&self) -> impl Iterator<Item = PartitionProgress> {
         self.0.iter().copied().enumerate().filter(|(_, rows)| *rows > 0)
     }
 
-    /// The partitions that are not finished, each with its stored rows that are behind.
+    /// The unfinished partitions, each with the number of its stored rows that have been read.
     pub(super) fn rest<'a>(&self, dataset: &'a Dataset) -> impl Iterator<Item = (&'a Partition, usize)> {
         dataset
             .partitions
@@ -37,7 +37,8 @@ impl Position {
             .filter(|(partition, done)| *done < partition.rows)
     }
 
-    /// Those partitions, each with the rows that it has yet to give, as far as their names tell.
+    /// The unfinished partitions, each with the number of its unread rows that pass the filters on id
+    /// and position.
     pub fn rows_left<'a>(&self, dataset: &'a Dataset) -> impl Iterator<Item = (&'a Partition, u64)> {
         self.rest(dataset).map(|(partition, done)| {
             let left = partition.rows - done;

@@ -8,13 +8,13 @@ use crate::source::formats::Decoder;
 use crate::source::partition::Partition;
 use crate::storage::{COLUMN_WINDOW, LARGEST_GAP, RangeStream};
 
-/// Small partitions each cost a request, whatever their size.
+/// The most partitions that are fetched ahead. Each costs a request, however small it is.
 const MOST_PARTITIONS_AHEAD: usize = 256;
 
 pub struct PartitionQueue<'a> {
     decoder: &'a dyn Decoder,
     partitions: VecDeque<&'a Partition>,
-    /// Streams for the first of `partitions`.
+    /// The streams of the leading `partitions`, whose requests are under way.
     started: VecDeque<Vec<RangeStream>>,
     started_bytes: usize,
     /// Half of the read-ahead is the current partition's, and half is for those after it.

@@ -17,9 +17,9 @@ pub struct AssignedRows<'a, T> {
     queue: PartitionQueue<'a>,
     current: Option<OpenPartition<'a, T>>,
     scratch: Scratch<T>,
-    /// Partitions of which an earlier run has taken the first rows, and how many.
+    /// The partitions whose first rows an earlier run has read, each with the number of those rows.
     begun: Vec<(&'a Partition, usize)>,
-    /// Since the marks were last taken.
+    /// The partitions that were finished since the last call of `take_marks`.
     finished: Vec<&'a Partition>,
 }
 

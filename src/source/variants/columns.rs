@@ -55,12 +55,12 @@ pub struct VariantColumns {
 }
 
 impl VariantColumns {
-    /// Of a [`VariantTable`](super::VariantTable).
+    /// The columns of a [`VariantTable`](super::VariantTable).
     pub fn standard() -> Self {
         Self { names: VariantField::ALL.map(|field| Some(field.name().to_owned())), folder_chromosome: None }
     }
 
-    /// Of a Parquet file with these `features`.
+    /// Finds the variant columns of a Parquet file with these `features`.
     pub fn of_footer(file: &Location, metadata: &ParquetMetaData, features: &[Column]) -> Result<Self> {
         let mut columns = Self::of_table(metadata, features)?;
         if !columns.has(VariantField::Chrom) {
@@ -71,7 +71,7 @@ impl VariantColumns {
         Ok(columns)
     }
 
-    /// Of a table that lies in no folder.
+    /// Finds the variant columns of a table, without looking at the names of folders.
     pub fn of_table(metadata: &ParquetMetaData, features: &[Column]) -> Result<Self> {
         let others = Selection::new(metadata, &[], features)?.fields;
         let is_plain = |kind: &DataType| kind.is_numeric() || is_text(kind);
@@ -108,7 +108,8 @@ impl VariantColumns {
         self.has(VariantField::Id) || self.has(VariantField::Chrom) && self.has(VariantField::Pos)
     }
 
-    /// A field that `table` lacks, or all without one, is left empty.
+    /// Decodes `rows` variants. A field that `table` lacks is left empty, and so is every field
+    /// without a table.
     pub fn decode(&self, table: Option<&RecordBatch>, rows: usize) -> Variants {
         let column = |field| table?.column_by_name(self.get(field)?);
         let repeated = |text: &str| StringArray::from_iter_values(std::iter::repeat_n(text, rows));
@@ -137,7 +138,7 @@ fn is_text(kind: &DataType) -> bool {
     matches!(kind, DataType::Utf8 | DataType::Binary | DataType::FixedSizeBinary(_))
 }
 
-/// Gives the empty string for a null.
+/// Converts a column to text. A null becomes the empty string.
 fn as_text(column: &ArrayRef) -> Option<StringArray> {
     let decode = |bytes: Option<_>| String::from_utf8_lossy(bytes.unwrap_or_default());
     Some(match column.data_type() {
@@ -157,7 +158,7 @@ fn as_text(column: &ArrayRef) -> Option<StringArray> {
     })
 }
 
-/// Gives 0 for a null, and for text that is no number.
+/// Converts a column to integers. A null, or text that is not a number, becomes 0.
 fn as_integers(column: &ArrayRef) -> Option<Int64Array> {
     let numbers = if is_text(column.data_type()) {
         as_text(column)?.iter().map(|text| whole(text?.trim().parse().ok()?)).collect()
@@ -171,7 +172,8 @@ fn whole(number: f64) -> Option<i64> {
     number.is_finite().then_some(number as i64)
 }
 
-/// pandas stores integers with gaps as floats, and warehouses store them as decimals.
+/// Reads any numeric column as integers. pandas stores integers with nulls as floats, and warehouses
+/// store them as decimals.
 fn whole_numbers(array: &dyn Array) -> Option<Vec<Option<i64>>> {
     fn floats<T: ArrowPrimitiveType<Native: Into<f64>>>(array: &dyn Array) -> Vec<Option<i64>> {
         array.as_primitive::<T>().iter().map(|value| whole(value?.into())).collect()

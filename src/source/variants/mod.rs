@@ -35,7 +35,7 @@ impl VariantField {
 #[derive(Clone, Debug)]
 pub struct Variants {
     pub chrom: StringArray,
-    /// From 1.
+    /// The position, from 1.
     pub pos: Int64Array,
     pub id: StringArray,
     pub reference: StringArray,
@@ -48,7 +48,7 @@ impl Variants {
         self.pos.len()
     }
 
-    /// Those that are `chosen`.
+    /// Returns the variants that are `chosen`.
     pub fn filter(&self, chosen: &BooleanArray) -> Self {
         self.map(|column| filter(column, chosen).expect("there is a choice for each variant"))
     }

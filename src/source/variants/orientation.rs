@@ -1,15 +1,15 @@
-//! How the alleles in two records of one variant lie to each other.
+//! How the alleles in two records of one variant correspond to each other.
 
 use super::Variants;
 
-/// Of a variant in the input of a projection, against the weights.
+/// How a variant's alleles in the input of a projection correspond to those in the weights.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Orientation {
     /// The input counts the allele that the weights call `ref`.
     pub swapped: bool,
     /// The input is on the opposite strand.
     pub flipped: bool,
-    /// A/T or C/G, for which a flip looks like a swap. It is taken to be on the same strand.
+    /// The variant is A/T or C/G, for which a flip looks like a swap. It is assumed to be on the same strand.
     pub ambiguous: bool,
 }
 
@@ -53,7 +53,7 @@ fn complement(allele: &str) -> Option<&'static str> {
     pairs.into_iter().find(|(base, _)| allele.eq_ignore_ascii_case(base)).map(|(_, other)| other)
 }
 
-/// Each pair is `ref` and then `alt`. None if they are not the same two alleles.
+/// Matches the alleles, each pair given as `ref` and then `alt`. Returns `None` if they are not the same two.
 pub fn orient(input: [&str; 2], weights: [&str; 2]) -> Option<Orientation> {
     let ambiguous = is_ambiguous(weights);
     let lie = |[reference, alt]: [&str; 2], flipped| {

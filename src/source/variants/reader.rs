@@ -8,7 +8,7 @@ use crate::storage::Location;
 
 /// The columns that lie beside the rows of one file, from its first row on.
 pub trait TableReader: Send {
-    /// The next `count` rows, or as many as are left. None after the last.
+    /// Reads the next `count` rows, or as many as are left. Returns `None` after the last.
     fn next_rows(&mut self, count: usize) -> Result<Option<RecordBatch>>;
 }
 
@@ -25,7 +25,7 @@ impl VariantReader {
     /// The memory for its pages and a batch.
     pub const BYTES: usize = 12 << 20;
 
-    /// Rows in a batch.
+    /// The number of rows in a batch.
     pub const BATCH: usize = 8192;
 
     pub fn new(file: &Location, names: VariantColumns, table: Box<dyn TableReader>) -> Self {
@@ -47,7 +47,7 @@ impl VariantReader {
         self.names.can_name()
     }
 
-    /// None after the last variant.
+    /// Reads the next batch, or returns `None` after the last variant.
     pub fn next_batch(&mut self) -> Result<Option<Variants>> {
         if self.ahead.is_some() {
             return Ok(self.ahead.take());
@@ -60,7 +60,7 @@ impl VariantReader {
 /// The variants of chosen rows of one file.
 pub struct VariantCursor {
     reader: VariantReader,
-    /// The batch in hand, and the row after its last.
+    /// The current batch, and the row after its last.
     batch: Option<Variants>,
     end: u64,
 }
@@ -70,7 +70,8 @@ impl VariantCursor {
         Self { reader, batch: None, end: 0 }
     }
 
-    /// The variants of the first of `rows`, and of as many more as are in hand. Rows only go up.
+    /// Returns the variants of the first of `rows`, and of as many more as are in the current batch.
+    /// Rows must increase, also from call to call.
     pub fn take(&mut self, rows: &[u64]) -> Result<Variants> {
         loop {
             if let Some(batch) = self.batch.as_ref().filter(|_| rows[0] < self.end) {

@@ -37,7 +37,7 @@ impl VariantTable {
         self.alts.append_value(alt);
     }
 
-    /// The error is the problem and its remedy.
+    /// Adds a variant from its text fields. An error states the problem and its remedy.
     pub fn push_record(&mut self, [chrom, id, cm, pos, alt, reference]: Record) -> Result<(), String> {
         let number = |name: &str, text: &str| {
             let problem = |_| format!("the {name} {text:?} is not a number. Write 0 where it is not known");

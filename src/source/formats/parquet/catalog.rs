@@ -23,11 +23,11 @@ use crate::storage::{Location, Object};
 
 /// What the footers say.
 pub struct Surveyed {
-    /// Those that are data, with rows or without.
+    /// The data files, with rows or without.
     pub files: Vec<Arc<Object>>,
-    /// Its warnings are those of all files.
+    /// The schema that the files agree on, with the warnings of all files.
     pub expected: ExpectedSchema,
-    /// There is at least one. The key of each one's partition is its place here.
+    /// The row groups, of which there is at least one. A partition's key is an index into this list.
     pub groups: Vec<RowGroup>,
     /// Files of genotypes that name no chromosome.
     pub unplaced: HashSet<Location>,
@@ -35,7 +35,7 @@ pub struct Surveyed {
     pub footer_bytes: usize,
 }
 
-/// None if no file has a row.
+/// Reads and checks the footers. Returns `None` if no file has a row.
 pub fn read(request: OpenRequest) -> Result<Option<Surveyed>> {
     let OpenRequest { storage, mut files, options, memory_cap, ids: mut id_survey } = request;
     let (empty, full): (Vec<_>, Vec<_>) = files.iter().cloned().partition(|file| file.size == 0);
@@ -100,14 +100,15 @@ pub fn empty_files(empty: &[Arc<Object>]) -> Option<Warning> {
     Some(Warning::new("empty_file", message))
 }
 
-/// None for a file without rows. The footer's own total is not trusted: some writers leave it at 0.
+/// The file's columns, or `None` if it has no rows. The footer's total of rows is not trusted: some
+/// writers leave it at 0.
 fn table(file: &Object, metadata: &ParquetMetaData) -> Result<Option<Table>> {
     let has_rows = metadata.row_groups().iter().any(|group| group.num_rows() != 0);
     has_rows.then(|| Ok(Table::new(metadata)?.partitioned_by(file.location.path()))).transpose()
 }
 
-/// The `first` table may show no features because their column is void there. Then the standard
-/// is the first file in which that column has a type.
+/// Finds the first file that gives the features' column a type, and takes the schema from it. The
+/// `first` table may show no features because that column is void (untyped) there.
 fn typed_later(
     first: &Table,
     mut footers: Footers,
@@ -127,7 +128,7 @@ fn typed_later(
     Ok(None)
 }
 
-/// One for each row group that has rows.
+/// Appends each of the file's row groups that has rows.
 fn add_groups(
     groups: &mut Vec<RowGroup>,
     object: &Arc<Object>,

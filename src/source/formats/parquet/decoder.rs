@@ -19,12 +19,12 @@ use crate::storage::Storage;
 
 pub struct ParquetDecoder {
     pub layout: Layout,
-    /// A partition's key is its place here.
+    /// The row groups. A partition's key is an index into this list.
     pub groups: Vec<RowGroup>,
-    /// Values in a stored row.
+    /// The number of values in a stored row.
     pub dimension: usize,
     pub nulls: Nulls,
-    /// Of the stored coordinates, where every row names them.
+    /// The index of each stored coordinate by its id, for a layout in which every row names its values.
     pub places: Option<Places>,
     pub footer_bytes: usize,
 }

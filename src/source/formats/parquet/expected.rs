@@ -23,13 +23,13 @@ pub struct ExpectedSchema {
     pub layout: Layout,
     pub columns: Arc<[Column]>,
     pub coordinates: Coordinates,
-    /// What the option of that name stands for in the first file.
+    /// The names and patterns in the option `id_columns`, split against the first file's columns.
     pub id_columns: Vec<String>,
     pub warnings: Vec<Warning>,
     /// For each feature, the first file that gives it a type, and the column there. Empty for genotypes,
     /// whose calls and dosages have one scale.
     typed: Vec<Option<(Arc<Object>, Column)>>,
-    /// Of the files that have been admitted.
+    /// The sample orders of the files that have been admitted.
     pub orders: SampleOrders,
 }
 
@@ -68,7 +68,8 @@ impl ExpectedSchema {
         table.column(&self.columns[0].name).filter(|column| self.layout.is_vector() && column.is_void())
     }
 
-    /// Another file's features, in the order of the first file's. Scalar columns are matched by name.
+    /// Checks another file, and returns its features in the first file's order. Scalar columns are
+    /// matched by name.
     pub fn admit(
         &mut self,
         object: &Arc<Object>,
@@ -83,7 +84,7 @@ impl ExpectedSchema {
         Ok(columns)
     }
 
-    /// Integers beside floats may be quantised values, and times in two units are not comparable.
+    /// Warns of integers beside floats, which may be quantised values, and refuses times in different units.
     fn compare_types(&mut self, object: &Arc<Object>, columns: &[Column]) -> Result<()> {
         for (typed, column) in self.typed.iter_mut().zip(columns).filter(|(_, column)| !column.is_void()) {
             let (file, earlier) = typed.get_or_insert_with(|| (object.clone(), column.clone()));
@@ -120,7 +121,7 @@ impl ExpectedSchema {
         if let Some(void) = self.void_in(table) {
             return Ok([void.clone()].into());
         }
-        // What was a wrong call for the first file is a fault of the data in a later one.
+        // What is a usage error in the first file is a mismatch of the data in a later one.
         let blame = |error: Error| match error.code() {
             ErrorCode::UnknownColumn | ErrorCode::AmbiguousColumns => {
                 self.differs(ErrorCode::Mismatch, &format!("other columns ({})", error.with_flags()))
@@ -176,7 +177,7 @@ impl ExpectedSchema {
     }
 }
 
-/// A table that PLINK's `--export A` wrote has people as rows, where genotypes have variants.
+/// Detects a table from PLINK's `--export A`, which has people as rows where genotypes have variants.
 fn plink_raw(table: &Table, options: &ColumnOptions) -> Result<Option<Warning>> {
     if !["IID", "PAT", "MAT", "SEX", "PHENOTYPE"].iter().all(|name| table.column(name).is_some()) {
         return Ok(None);

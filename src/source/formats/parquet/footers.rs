@@ -14,14 +14,14 @@ use crate::storage::{Object, Storage, Task};
 /// Footers up to this size are expected to repeat from file to file, and come in one request.
 const SMALL_FOOTER: usize = 64 << 10;
 
-/// Stored footers that may wait to be parsed.
+/// The most bytes of fetched footers that may wait to be parsed.
 const FOOTERS_AHEAD: usize = 2 << 20;
 
 pub struct Footers<'a> {
     storage: &'a Storage,
     files: &'a [Arc<Object>],
     memory_cap: u64,
-    /// Files whose footers have been given out, and the requests for those after them.
+    /// The number of footers that have been returned, and the requests for the next ones.
     done: usize,
     fetches: VecDeque<Task<Bytes>>,
     /// Stored sizes: what the next footer is expected to have, and the largest so far.
@@ -34,7 +34,7 @@ impl<'a> Footers<'a> {
         Self { storage, files, memory_cap, done: 0, fetches: VecDeque::new(), guess: 0, largest: 0 }
     }
 
-    /// None after the last file.
+    /// Returns the next file with its footer, or `None` after the last.
     pub fn next(&mut self) -> Result<Option<(&'a Arc<Object>, ParquetMetaData)>> {
         // The first footer comes alone, and tells how large the others are likely to be.
         let ahead =

@@ -34,7 +34,7 @@ pub fn survey(
     Ok(())
 }
 
-/// The ids of the file of `group`.
+/// Opens the id columns of the file that holds `group`.
 pub fn open(storage: &Storage, group: &RowGroup, named: &[String], batch_rows: usize) -> Result<Ids> {
     let object = &group.partition.object;
     let metadata = footer::read(storage, object)?;
@@ -47,7 +47,7 @@ pub fn open(storage: &Storage, group: &RowGroup, named: &[String], batch_rows: u
     Ok(Ids { fields, table: has_ids.then(|| Box::new(SideColumns { stored, chromosome, rows_left }) as _) })
 }
 
-/// The variants of the file of `group`.
+/// Opens the variants of the file that holds `group`.
 pub fn open_variants(storage: &Storage, group: &RowGroup, wanted: &[VariantField]) -> Result<VariantReader> {
     let object = &group.partition.object;
     let metadata = footer::read(storage, object)?;
@@ -84,9 +84,10 @@ fn chromosome_field() -> FieldRef {
 }
 
 struct SideColumns {
-    /// Its batches have the size that it was opened with. Without it the rows are only counted.
+    /// The stored columns, in batches of the size they were opened with. Without them the rows are
+    /// only counted.
     stored: Option<ScalarColumns>,
-    /// A further column with this one value.
+    /// The value of an added chromosome column, which is the same in every row.
     chromosome: Option<String>,
     rows_left: usize,
 }

@@ -13,17 +13,17 @@ pub struct RowGroup {
     pub partition: Partition,
     /// The features' columns. Files of one schema share them.
     pub columns: Arc<[Column]>,
-    /// One for each column.
+    /// One chunk for each column.
     pub chunks: Vec<Chunk>,
 }
 
 impl RowGroup {
-    /// The memory that one with so many columns takes.
+    /// The memory that a `RowGroup` with this many columns takes.
     pub fn bytes(columns: usize) -> usize {
         size_of::<Self>() + 32 + columns * size_of::<Chunk>()
     }
 
-    /// The pages of one of its columns, outside a pass.
+    /// Opens the pages of one column, for reading outside a pass.
     pub fn pages(&self, index: usize) -> Result<Pages> {
         let chunk = &self.chunks[index];
         let stream = RangeStream::new(self.partition.object.clone(), chunk.range.clone(), COLUMN_WINDOW);

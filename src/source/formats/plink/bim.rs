@@ -14,7 +14,7 @@ use crate::storage::{Object, Storage};
 /// Reads the variants one by one, or as Arrow batches.
 pub struct Bim {
     lines: Lines,
-    /// Known from the header, or else from the first variant.
+    /// The positions of the fields, known from the header or else from the first variant.
     columns: Option<Columns>,
     /// The first line that starts with `#` and is no header.
     pub(super) first_comment: Option<u64>,
@@ -23,16 +23,17 @@ pub struct Bim {
 /// Where each field of a [`Record`] stands in a line.
 #[derive(Clone, Copy)]
 struct Columns {
-    /// The centimorgans may have no column.
+    /// The index of each field. The centimorgans may have no column.
     places: [Option<usize>; 6],
-    /// A line has at least so many fields.
+    /// The least number of fields in a line.
     width: usize,
-    /// Whether it has exactly that many.
+    /// Whether a line must have exactly `width` fields.
     is_exact: bool,
 }
 
 impl Columns {
-    /// From PLINK 2's header, which starts with `#CHROM`. None if it does not name the fields as PLINK 2 does.
+    /// Reads PLINK 2's header, which starts with `#CHROM`. Returns `None` if the line does not name
+    /// the fields as PLINK 2 does.
     fn of_header(header: &Line) -> Option<Self> {
         let places = ["CHROM", "ID", "CM", "POS", "ALT", "REF"].map(|name| header.column(name));
         let [Some(0), Some(_), _, Some(_), Some(_), Some(_)] = places else { return None };
@@ -79,8 +80,8 @@ impl Bim {
         Ok(Self { lines: Lines::open(storage, bed, "bim")?, columns: None, first_comment: None })
     }
 
-    /// Shows the next variant to `visit`, whose error is the problem and its remedy. False at the end.
-    /// Every reader of a `.bim` goes through here, so all count the same lines.
+    /// Calls `visit` with the next variant, and returns false at the end. An error of `visit` states the
+    /// problem and its remedy. Every reader of a `.bim` goes through here, so all count the same lines.
     pub(super) fn next(&mut self, mut visit: impl FnMut(Record) -> Result<(), String>) -> Result<bool> {
         loop {
             let is_variant = self.lines.next(|line| {

@@ -19,7 +19,7 @@ pub const USUAL_WIDTH: usize = 6;
 
 /// A line that is not blank.
 pub struct Line<'a> {
-    /// From 1.
+    /// The line number, from 1.
     pub number: u64,
     /// The first fields, and then empty ones.
     pub fields: [&'a str; MOST_FIELDS],
@@ -27,8 +27,8 @@ pub struct Line<'a> {
 }
 
 impl<'a> Line<'a> {
-    /// Tabs and spaces both part the fields, as in PLINK. But where tabs alone give six fields, a
-    /// space is part of a name.
+    /// Splits a line at tabs and spaces, as PLINK does. But where tabs alone give six fields, a space
+    /// is part of a name.
     fn split(number: u64, text: &'a str) -> Self {
         let by_blanks = Self::of(number, text.split_ascii_whitespace());
         if by_blanks.width <= USUAL_WIDTH {
@@ -67,7 +67,7 @@ pub struct Lines {
 }
 
 impl Lines {
-    /// The file with this `extension` beside the `bed`.
+    /// Opens the file with this `extension` beside the `bed`.
     pub fn open(storage: &Storage, bed: &Arc<Object>, extension: &str) -> Result<Self> {
         let location = bed.location.with_extension(extension);
         let absent = || {
@@ -80,7 +80,8 @@ impl Lines {
         Ok(Self { location, text, buffer: Vec::new(), number: 0 })
     }
 
-    /// Gives the next line to `parse`, whose error is the problem and its remedy. None at the end.
+    /// Gives the next line to `parse`, whose error states the problem and its remedy. Returns `None`
+    /// at the end.
     pub fn next<T>(&mut self, parse: impl FnOnce(&Line) -> Result<T, String>) -> Result<Option<T>> {
         while self.read_line()? {
             let text = decode_line(&self.buffer);

@@ -10,18 +10,19 @@ use super::fam::Fam;
 use crate::error::{Result, Warning};
 use crate::storage::Object;
 
-/// About so many variants are looked at, in runs that are spread over the file.
+/// About this many variants are examined, in runs that are spread over the file.
 const VARIANTS: usize = 256;
 const RUN_VARIANTS: usize = 64;
 const RUN_BYTES: usize = 1 << 10;
 
-/// The requests that are under way at once. A file in a bucket gets no more than these.
+/// The most requests that are under way at once. A remote file gets no more than this many in all.
 const REQUESTS: usize = 16;
 
-/// The last sample is padding if its code is always 00, though another's is not at so many variants.
+/// The last sample is taken for padding if its code is always 00, while the first sample in its byte
+/// has another code at this many variants or more.
 const EVIDENCE: usize = 48;
 
-/// A warning if the `bed`, whose size fits so many `variants`, has more or fewer samples than the `fam`.
+/// Warns if the `bed`, whose size fits this many `variants`, has more or fewer samples than the `fam`.
 pub fn check(bed: &Arc<Object>, fam: &Fam, variants: usize) -> Result<Option<Warning>> {
     let samples = fam.count();
     let last_bytes = last_bytes(bed, samples.div_ceil(4), variants)?;

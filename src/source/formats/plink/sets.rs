@@ -21,7 +21,7 @@ const PARTITION_BYTES: usize = 1 << 20;
 /// What one file set holds, or several that are one input.
 #[derive(Default)]
 pub struct Sets {
-    /// In the order of the first.
+    /// The samples, in the order of the first set.
     pub samples: Coordinates,
     pub orders: SampleOrders,
     pub partitions: Vec<Partition>,

@@ -9,7 +9,7 @@ use super::{Decoded, Values, doubles};
 use crate::error::Result;
 use crate::source::parquet::column::Column;
 
-/// Values that are held as objects at once.
+/// How many values are held as objects at once.
 const STEP: usize = 1024;
 
 /// Decodes a column of bytes through `number`. A dictionary's entries are converted only once.

@@ -64,7 +64,8 @@ impl<P: DataType> Decoder<P> {
     }
 }
 
-/// A channel would take 7 KiB for its first page, and there may be one for each of 20,000 columns.
+/// A queue of pages. A channel would take 7 KiB for its first page, and there may be one for each of
+/// 20,000 columns.
 #[derive(Clone, Default)]
 struct Queue(Arc<Mutex<VecDeque<Page>>>);
 

@@ -22,15 +22,15 @@ pub struct Features {
 }
 
 impl Features {
-    /// Of a list or a struct.
+    /// The name of the list or struct column.
     fn name(&self) -> &str {
         &self.columns[0].name
     }
 }
 
 impl Table {
-    /// A mistyped name in an exclusion would leave that column in, so in the first file each must
-    /// name something. Later files may lack what is left out anyway.
+    /// Checks that each exclusion names a column of the first file, since a mistyped name would leave
+    /// its column in. Later files may lack a column that is left out anyway.
     pub fn check_exclusions(&self, options: &ColumnOptions) -> Result<()> {
         for (flag, patterns) in exclusions(options) {
             let is_stored = |pattern: &&String| !self.derived().iter().any(|(name, ..)| name == pattern);
@@ -53,7 +53,7 @@ impl Table {
         for (flag, patterns) in exclusions(options) {
             barred.extend(self.matching(flag, patterns, self.names(), None)?);
         }
-        // Some writers repeat a partition's key in its files. Only its very name makes it a feature.
+        // Some writers repeat a `key=value` folder's key as a column. Only its exact name makes it a feature.
         barred.extend(self.partitions.iter().map(String::as_str).filter(|key| !exact.contains(key)));
         let mut vectors = self.vectors();
         vectors.retain(|vector| !barred.contains(vector.name()) && vector.columns[0].time.is_none());
@@ -93,7 +93,8 @@ impl Table {
         Ok(Features { layout: Layout::Scalars, columns, warning })
     }
 
-    /// A list of times, or one inside a struct, holds the features only if it is named.
+    /// Finds the column that `--vector-column` names. A list of times, or a list inside a struct,
+    /// holds the features only if it is named.
     fn named_vector(&self, name: &str) -> Result<Features> {
         let mut vectors = self.vectors();
         let members = self.compounds.iter().flat_map(Compound::leaves);

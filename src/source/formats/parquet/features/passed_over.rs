@@ -30,7 +30,7 @@ const EMBEDDING_WORDS: [&str; 13] = [
     "representation",
 ];
 
-/// These name an embedding in a list or in bytes. In text they may be prose.
+/// Words that name an embedding in a list or in bytes. A text column of such a name may be prose.
 const FEATURE_WORDS: [&str; 5] = ["feat", "feats", "feature", "features", "descriptor"];
 
 /// A name that goes on with one of these, such as `embedding_model`, is about an embedding and holds none.
@@ -87,7 +87,8 @@ impl Embedding {
 }
 
 impl Table {
-    /// The first likely embedding that is not `barred`. Beside a `chosen` list of floats, only its name counts.
+    /// The first likely embedding that is not `barred`. Beside a `chosen` list of floats, a nested
+    /// column counts only if its name suggests one.
     pub(super) fn unread_embedding(
         &self,
         barred: &HashSet<&str>,
@@ -196,7 +197,7 @@ fn longest_series(columns: &[&Column]) -> usize {
     counts.into_values().max().unwrap_or(0)
 }
 
-/// In lower case. `textEmbedding_v2` has the words `text`, `embedding` and `v`.
+/// Splits a name into lower-case words. `textEmbedding_v2` gives `text`, `embedding` and `v`.
 fn words(name: &str) -> Vec<String> {
     let mut spaced = String::new();
     let mut is_after_lower = false;

@@ -27,7 +27,7 @@ pub(super) const SPEC: Spec = Spec { measure: Some(measure), ..Spec::new(Found::
 /// The place of an id that the first row lacks.
 const STRANGER: f64 = -1.0;
 
-/// The calls, and then the ids, which Glow can leave out.
+/// Finds the column of the calls, and then that of the sample ids, which Glow can leave out.
 fn find(compound: &Compound) -> Option<Vec<Column>> {
     let is_text = |ids: &Column| matches!(ids.element, DataType::Utf8 | DataType::Binary);
     let calls =
@@ -36,7 +36,7 @@ fn find(compound: &Compound) -> Option<Vec<Column>> {
     Some([calls].into_iter().chain(ids).collect())
 }
 
-/// The samples of the first row. They have no names if it gives none.
+/// Counts and names the samples of the first row. They have no names if the row gives none.
 fn measure(groups: &[RowGroup], _: Nulls, memory_cap: u64) -> Result<(usize, Coordinates)> {
     let group = &groups[0];
     // A cap that is too small is refused by the plan, which can say what would do.

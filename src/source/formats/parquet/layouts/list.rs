@@ -1,8 +1,8 @@
 //! One list column: a list, a large list or a fixed-size list, which Parquet stores alike. Its values
 //! already lie row after row, so they are decoded straight into place.
 //!
-//! The dimension comes from the footers, as values over rows, so that planning reads no data. With
-//! a ragged row that quotient is wrong, and the length of the very first row is the standard.
+//! The dimension comes from the footers, as values over rows, so that planning reads no data. With a
+//! ragged row that quotient is wrong, and rows are compared with the length of the very first row.
 
 use super::{Decoded, Found, Opening, Reader, RowDecoder, Spec, first_of};
 use crate::error::{Error, Result};

@@ -27,7 +27,7 @@ use crate::storage::RangeStream;
 
 macro_rules! layouts {
     ($($name:ident in $file:ident,)*) => {
-        /// In the order in which they are looked for.
+        /// The layouts, in the order in which they are tried.
         const SPECS: &[(Layout, Spec)] = &[$((Layout::$name, $file::SPEC),)*];
 
         pub fn open<T: Decoded>(layout: Layout, opening: Opening) -> Result<Reader<T>> {
@@ -51,7 +51,7 @@ layouts! {
 /// How a layout is found and measured.
 struct Spec {
     found: Found,
-    /// Needed unless the footer or the columns name the coordinates.
+    /// How to find a row's length. It is needed unless the footer or the columns name the coordinates.
     measure: Option<Measure>,
     /// Whether a row is one list of numbers, so that the footer counts their values.
     is_list: bool,
@@ -69,9 +69,9 @@ impl Spec {
 
 /// How a file is known to have a layout.
 enum Found {
-    /// By the choice of the features among its lists and scalar columns.
+    /// The layout follows from the choice of features among the file's lists and scalar columns.
     ByColumns,
-    /// By the members of a struct. The function gives the columns that `open` reads.
+    /// The members of a struct show the layout. The function returns the columns that `open` reads.
     AsStruct(fn(&Compound) -> Option<Vec<Column>>),
     ByFooter(fn(&ParquetMetaData, &Table) -> Result<Option<Declared>>),
 }
@@ -79,7 +79,8 @@ enum Found {
 /// The column of the rows, and the samples, as a footer gives them.
 type Declared = (Column, Coordinates);
 
-/// From an input's row groups and the memory cap: the length of a row, and the names that it gives its values.
+/// A function from an input's row groups and the memory cap to the length of a row and the names of
+/// its values.
 type Measure = fn(&[RowGroup], Nulls, u64) -> Result<(usize, Coordinates)>;
 
 /// The layout that a footer declares, if it does.
@@ -106,7 +107,8 @@ pub fn is_list(layout: Layout) -> bool {
     Spec::of(layout).is_some_and(|spec| spec.is_list)
 }
 
-/// None for a layout whose coordinates are named before any row is read.
+/// Finds a row's length and the names of its values. Returns `None` for a layout whose coordinates
+/// are named before any row is read.
 pub fn measure(
     layout: Layout,
     groups: &[RowGroup],
@@ -122,12 +124,12 @@ pub fn measure(
 /// What the reader of a row group is made from.
 pub struct Opening<'a> {
     pub group: &'a RowGroup,
-    /// Values in a stored row.
+    /// The number of values in a stored row.
     pub dimension: usize,
     pub nulls: Nulls,
-    /// Of the names that the first row gave its values.
+    /// The index of each name that the first row gave its values.
     pub places: Option<&'a Places>,
-    /// One for each of the row group's chunks, which must be opened in their order.
+    /// One stream for each of the row group's chunks, which must be opened in their order.
     pub streams: std::vec::IntoIter<RangeStream>,
     /// The memory that the plan leaves for pages that are larger than expected.
     pub page_slack: usize,

@@ -38,7 +38,8 @@ impl PackedHeader {
     pub const DOSAGES: &str = "dosages";
 }
 
-/// None unless the file is of this `format`. Its column of that name must `fit` the number of samples.
+/// Returns the column and the samples if the file has this `format`. `fits` checks the column of that
+/// name against the number of samples.
 pub(super) fn declared(
     metadata: &ParquetMetaData,
     table: &Table,
@@ -71,7 +72,7 @@ struct Packed {
 }
 
 impl Packed {
-    /// One row at a time, since each holds on to its whole page.
+    /// Reads one row at a time, since each row keeps its whole page in memory.
     fn read_row(&mut self, packed: &mut Vec<u8>) -> Result<()> {
         self.levels.clear();
         let (records, ..) =

@@ -4,7 +4,7 @@ use super::{Decoded, Found, Opening, Reader, RowDecoder, Spec};
 use crate::error::Result;
 use crate::source::parquet::leaf::Leaf;
 
-/// Columns that are turned together, so that each row is written a cache line at a time.
+/// How many columns are transposed together, so that each row is written a cache line at a time.
 const GROUP: usize = 16;
 
 pub(super) const SPEC: Spec = Spec::new(Found::ByColumns);

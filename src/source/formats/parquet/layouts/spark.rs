@@ -29,7 +29,7 @@ fn find(compound: &Compound) -> Option<Vec<Column>> {
     is_vector.then(|| vec![values, indices, size, kind])
 }
 
-/// By the first vector that is not null. No footer has its size.
+/// Takes the dimension from the first vector that is not null, since no footer has it.
 fn measure(groups: &[RowGroup], _: Nulls, _memory_cap: u64) -> Result<(usize, Coordinates)> {
     let first = first_of(groups, |group| {
         let mut vectors = SparkVectors::<f64>::new(group, |index| group.pages(index), 0, Nulls::Refuse)?;
@@ -87,7 +87,7 @@ impl<T: Decoded> SparkVectors<T> {
         error.in_column(&self.values.column().name).at_row(row as u64)
     }
 
-    /// Reads a row of each field. None for a null vector.
+    /// Reads a row of each field. Returns `None` for a null vector.
     fn next(&mut self) -> Result<Option<Vector>> {
         let (kind, size) = (self.kinds.next_value()?, self.sizes.next_value()?);
         let indices = self.indices.next_list(self.dimension, -1.0, &mut self.row_indices)?;

@@ -1,4 +1,4 @@
-//! What any list or vector becomes in a file where it is void: rows of missing values.
+//! Reads a list or vector column that is void (untyped) in a file as rows of missing values.
 
 use super::{Decoded, Reader, RowDecoder};
 use crate::error::Result;
