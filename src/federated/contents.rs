@@ -15,9 +15,9 @@ pub struct Contents {
     pub round: Round,
     pub rows: u64,
     pub dimension: usize,
-    /// Vectors in this file.
+    /// The number of vectors in this file.
     pub width: usize,
-    /// Those of this round and of all before it.
+    /// The number of vectors in this round and all earlier ones.
     pub total_width: usize,
     pub recipe: SketchParams,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -16,7 +16,7 @@ use crate::sketch::Probe;
 use crate::source::Coordinates;
 use crate::source::entries::EntryFiles;
 
-/// Reads the entries, and multiplies them by Ω or by the `basis`. The `header` has this one site.
+/// Reads the entries, and multiplies them by Ω or by the `basis`. The `header` lists only this site.
 pub fn sketch(
     mut files: EntryFiles,
     mut header: SketchHeader,
@@ -31,7 +31,7 @@ pub fn sketch(
     let extent = listed.extent();
     let coordinates = Coordinates { ids: Some(listed.ids.clone()), fids: None };
     let names = Names { coordinates, first_side: extent.first_side, ..Names::default() };
-    // More ids afford no more sketches, so a fit of all sites never asks for one that is missing here.
+    // The number of sketches never grows with the ids, so a fit of all sites needs none that is missing here.
     let most = || most_sketches(method.kind, extent.dimension, method.sketch_width);
     let width = match &basis {
         Some(basis) => basis.vectors.nrows(),

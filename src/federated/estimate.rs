@@ -15,13 +15,13 @@ use crate::solve::{Solution, Solver, Step, basis, in_range};
 use crate::source::entries::keys;
 use crate::source::{FilterCounts, Rules};
 
-/// The vectors of a sketch that the error of its estimate is judged from.
+/// The number of a sketch's vectors that are used to estimate its one-pass error.
 const JUDGED_VECTORS: usize = 32;
 
 /// Past this subspace error, the user is warned that one round is far from exact PCA.
 const NOTABLE_MISS: f64 = 0.01;
 
-/// The method of the pooled fit of round 1. `options` has the recipe filled in.
+/// Builds the method of the pooled fit of round 1. `options` must be completed from the sketch's parameters.
 pub fn method(sketch: &SiteSketch, options: &FitOptions) -> Result<Method> {
     let recipe = &sketch.header.recipe;
     let dimension = sketch.dimension();
@@ -98,14 +98,14 @@ pub fn take_sums(
     })
 }
 
-/// Solves round 1, which uses up the product.
+/// Solves round 1, which consumes the product.
 pub fn first_round(sums: &mut StoredSums, passes: &mut Passes) -> Result<Solution> {
     let solver = Solver::with_keys(sums.plan.method, sums.keys())?;
     let solution = passes.solve(sums, Start { solver, partial: None }, None)?;
     Ok(solution.expect("only a checkpointer ends a fit early"))
 }
 
-/// Solves a round 1 that no other is to follow, and warns if that is far from exact PCA.
+/// Solves round 1 when no other round follows, and warns if the result is far from exact PCA.
 pub fn single_round(sums: &mut StoredSums, passes: &mut Passes) -> Result<Solution> {
     let method = sums.plan.method;
     if method.gram_order {
@@ -129,7 +129,7 @@ pub fn single_round(sums: &mut StoredSums, passes: &mut Passes) -> Result<Soluti
     Ok(solution)
 }
 
-/// About the Miss of the one-pass estimate, from some rows of its `product`.
+/// Estimates the subspace error (Miss) of the one-pass solution from some rows of its `product`.
 ///
 /// With T the sum of the squared eigenvalues after K, less the noise, L sketches of width p turn component i
 /// by a squared angle of about T / (L(p − K)λᵢ²). T is the mean square of an image outside the components.
@@ -161,7 +161,7 @@ fn expected_miss(solution: &Solution, product: Array2<f64>) -> f64 {
     eigenvalues.iter().map(turned).sum::<f64>() / eigenvalues.len() as f64
 }
 
-/// The first round's estimate, and the solver that goes on from it.
+/// Solves round 1, and returns its estimate with the solver for the later rounds.
 pub fn first_of_several(
     sums: &mut StoredSums,
     passes: &mut Passes,
@@ -174,7 +174,7 @@ pub fn first_of_several(
     Ok((solution, solver))
 }
 
-/// What a later round comes to.
+/// The result of a round after the first.
 pub struct Refined {
     /// The best that is known so far.
     pub solution: Solution,
@@ -183,7 +183,8 @@ pub struct Refined {
     pub next: Solver,
 }
 
-/// One step of refinement. Each round must give a result, so a copy of the solver takes it as its last pass.
+/// Takes one step of refinement. Each round must give a result, so a copy of the solver treats this pass as
+/// its last.
 pub fn later_round(solver: Solver, sums: &mut StoredSums) -> Result<Refined> {
     let product = std::mem::take(&mut sums.product);
     let method = solver.method();
@@ -194,7 +195,7 @@ pub fn later_round(solver: Solver, sums: &mut StoredSums) -> Result<Refined> {
     let mut refined = match solver.clone().accept(sketch.clone())? {
         Step::Done(solution) => {
             drop(solver);
-            // Sites that go on all the same start again from the result.
+            // If the sites run another round anyway, it starts again from the result.
             let next = Solver::after(&solution, method, solution.components.clone())?;
             Refined { solution: *solution, is_final: true, next }
         }

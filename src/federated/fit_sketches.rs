@@ -18,11 +18,11 @@ use crate::solve::{Solution, Solver, basis};
 use crate::source::FilterCounts;
 use crate::storage::{Location, Object, Storage, refuse_shared_output};
 
-/// The call of one round.
+/// The arguments of the fit of one round.
 pub struct RoundFit<'a> {
     pub storage: &'a Storage,
     pub store: Option<&'a StateStore>,
-    /// It may be left out where the round is only to give the next basis.
+    /// Where the result goes. It may be left out if the round only writes the next basis.
     pub output: Option<&'a Location>,
     /// The options as they were given, without those of the sketches.
     pub given: &'a FitOptions,
@@ -89,7 +89,7 @@ impl RoundFit<'_> {
         })
     }
 
-    /// Solves a round by way of the state, and writes the `next` basis if there is to be one.
+    /// Solves a round with the solver that the state keeps, and writes the `next` basis if one is asked for.
     fn one_of_several(
         &self,
         sketch: &SiteSketch,
@@ -142,7 +142,7 @@ fn next_basis(sketch: &SiteSketch, solver: &Solver, round: &RoundSummary) -> Bas
     }
 }
 
-/// Round 0 writes the pooled statistics as the `next` basis. Its summary has no components.
+/// Ends round 0 by writing the pooled statistics as the `next` basis. The summary has no components.
 fn pool_statistics(
     sketch: SiteSketch,
     mut description: Description,
@@ -226,7 +226,8 @@ pub fn check(sketch: &SiteSketch, options: &FitOptions) -> Result<()> {
     faults.iter().find(|(is_there, _)| *is_there).map_or(Ok(()), |(_, problem)| Err(Error::usage(*problem)))
 }
 
-/// With a next round to come, stopping short is no fault, also under `strict`.
+/// Marks the solution as not converged. If another round follows, that gives no warning, and so no failure
+/// under `strict`.
 fn report_unsettled(solution: &mut Solution, round: usize, has_next: bool) {
     solution.warnings.retain(|warning| !["not_converged", "small_gap"].contains(&warning.code.as_str()));
     let Some(accuracy) = &mut solution.accuracy else { return };

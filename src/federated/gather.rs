@@ -11,7 +11,7 @@ use crate::storage::{Location, Object, Storage, refuse_overwriting};
 pub struct Gathered {
     pub sketch: SiteSketch,
     pub files: Vec<Arc<Object>>,
-    /// Of cohorts whose allele frequencies disagree.
+    /// Warnings about cohorts whose allele frequencies disagree.
     pub warnings: Vec<Warning>,
 }
 

@@ -20,11 +20,11 @@ struct PendingRound {
     round: usize,
     basis: String,
     sites: Vec<String>,
-    /// The estimate of Miss at which an earlier round stopped refining, if one has.
+    /// The estimated subspace error (Miss) at which an earlier round stopped refining, if one has.
     settled: Option<f64>,
 }
 
-/// What is in the place of this `round`, with its solver if that is `wanted`.
+/// Loads the record in the slot of this `round`, with its solver if that is `wanted`.
 fn load(
     store: &StateStore,
     round: usize,
@@ -45,7 +45,7 @@ fn ids(sites: &[SiteRecord]) -> Vec<String> {
     sites.iter().map(|site| site.id.clone()).collect()
 }
 
-/// Records that the round after that of the `sketch` is due, and was opened by the basis with this id.
+/// Records that the round after the `sketch`'s is due, and the id of the basis that opens it.
 pub fn save(
     store: &StateStore,
     sketch: &SiteSketch,
@@ -65,12 +65,12 @@ pub fn save(
 
 pub struct Solved {
     pub solution: Solution,
-    /// The estimate of Miss, if refinement has stopped.
+    /// The estimated subspace error (Miss), if refinement has stopped.
     pub settled: Option<f64>,
     pub next: Solver,
 }
 
-/// Round 1, where more are to follow.
+/// Solves round 1 when more rounds are to follow.
 pub fn open(
     store: &StateStore,
     sketch: &SiteSketch,
@@ -92,7 +92,7 @@ pub fn open(
     Ok(Solved { solution, settled: None, next })
 }
 
-/// A later round, with the solver that wrote its basis.
+/// Solves a later round with the solver that wrote its basis.
 pub fn carry_on(
     store: &StateStore,
     sketch: &SiteSketch,
@@ -136,7 +136,7 @@ pub fn carry_on(
     next.finish_as(asked);
     let accuracy = solution.accuracy.as_mut().expect("a refined solution has its accuracy");
     if let Some(known) = settled.filter(|_| !is_final) {
-        // A new start has yet to see the gap that the earlier round saw.
+        // A restarted solver has not yet seen the eigenvalue gap that the earlier round saw.
         accuracy.miss_estimate = accuracy.miss_estimate.min(known);
         solution.warnings.retain(|warning| warning.code != "small_gap");
     }

@@ -7,10 +7,12 @@ use crate::options::{Extent, FitOptions, Kind, Method, Order, Rank, Values};
 use crate::output::sketch::SketchParams;
 use crate::runtime::on_threads;
 
-/// Stands in for the ids of all sites' entries, which none of them knows: too many to narrow a sketch.
+/// A stand-in for the number of ids at all sites, which no site knows. It is too large to limit a sketch's
+/// width.
 const MANY_IDS: usize = 1 << 20;
 
-/// The method of round 1 for any number of rows of this dimension. Entries have no dimension beforehand.
+/// Builds the method of round 1 for any number of rows of this dimension. For entries the dimension is not
+/// yet known, and is ignored.
 pub fn site_method(options: &FitOptions, dimension: usize, values: Values) -> Result<Method> {
     let has_entries = options.kind.has_entries();
     let extent = Extent {
@@ -27,7 +29,7 @@ pub fn site_params(options: &FitOptions, method: &Method) -> Result<SketchParams
     Ok(if options.exact { recipe.for_gram() } else { recipe })
 }
 
-/// Options under which the planner finds room for one pass of this width, and for little else.
+/// Returns options under which the planner finds room for one pass of this width, and for little else.
 pub fn pass_options(options: &FitOptions, width: usize, dimension: usize) -> FitOptions {
     let width = if options.exact { 1 } else { width };
     let part = width.clamp(2, 16).min(dimension);

@@ -11,7 +11,7 @@ use crate::solve::{Solution, Solver, Step};
 
 /// Keeps the work of a fit for a later run. `P` is the operator's position within a pass.
 pub trait Checkpointer<P>: Sync {
-    /// Is called before each pass, with what that pass goes on from. False ends the fit instead.
+    /// Prepares for a pass, given the work that it resumes from. Returns false to end the fit instead.
     fn begin(&self, solver: &Solver, partial: Option<&Partial<P>>) -> Result<bool>;
 
     /// Whether a pass that is under way should be saved now.
@@ -19,13 +19,13 @@ pub trait Checkpointer<P>: Sync {
 
     fn save(&self, solver: &Solver, partial: Option<&Partial<P>>) -> Result<()>;
 
-    /// Is lent the finished sketch of each pass, before the solver gets it.
+    /// Inspects the finished sketch of each pass, and hands it back for the solver.
     fn end(&self, _: &Solver, sketch: Sketch) -> Result<Sketch> {
         Ok(sketch)
     }
 }
 
-/// Where a fit takes up the work.
+/// The point from which a fit starts or resumes.
 pub struct Start<P> {
     pub solver: Solver,
     /// The part of the solver's next pass that is done already.
@@ -68,7 +68,8 @@ impl<'a> Passes<'a> {
         self.run(operator.rows_left(None), None, |control| operator.find_means(control))
     }
 
-    /// Runs on the current rayon pool. None if the checkpointer ended the fit.
+    /// Runs passes on the current rayon pool until the solver is done. Returns None if the checkpointer ended
+    /// the fit.
     pub fn solve<O: Operator>(
         &mut self,
         operator: &mut O,

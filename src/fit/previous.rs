@@ -1,4 +1,4 @@
-//! The model that a fit follows: its signs, and the drift from it.
+//! The previous model that a fit is aligned to: matching its signs, and measuring the drift from it.
 
 use std::collections::HashMap;
 
@@ -15,10 +15,10 @@ use crate::source::variants::Variants;
 use crate::source::{Coordinates, SampleIndex};
 use crate::storage::{Location, Storage};
 
-/// Past this many degrees a component is more another feature than the same one.
+/// A component that has turned by more than this many degrees counts as mixed with others.
 const MIXED: f64 = 30.0;
 
-/// None in place of the failure to read a file of ours that is absent, damaged or some other file.
+/// Turns the failure to read a fadi file that is absent, damaged or of another kind into None.
 pub fn if_whole<T>(read: Result<T>) -> Result<Option<T>> {
     use ErrorCode::{CorruptFile, Mismatch, NoFiles, Unsupported};
     match read {
@@ -33,18 +33,18 @@ fn held_bytes(rank: usize, dimension: usize) -> usize {
 }
 
 pub struct Previous {
-    /// An error if it is damaged, or too large for the memory cap. That refusal waits until the model
-    /// is used, since the fit's plan comes first, counts `bytes`, and names a cap for the whole job.
+    /// The model, or an error if it is damaged or too large for the memory cap. The error is raised only when
+    /// the model is used: the fit is planned first, counts `bytes`, and names a cap for the whole job.
     model: Result<Model>,
     bytes: usize,
     pub summary: Summary,
     location: Location,
-    /// Whether `--align-to` named it, so that it must fit.
+    /// Whether `--align-to` named the model, in which case it must share coordinates with the input.
     is_named: bool,
 }
 
 impl Previous {
-    /// The model of `--align-to`, if that was given.
+    /// Reads the model of `--align-to`, if that was given.
     pub fn named(storage: &Storage, options: &RefitOptions) -> Result<Option<Self>> {
         let Some(location) = options.align_to.as_ref().map(Location::parse).transpose()? else {
             return Ok(None);
@@ -52,8 +52,8 @@ impl Previous {
         Self::read(storage, location, true).map(Some)
     }
 
-    /// The model that a run with a state replaces. The one at the `output` is what its users have
-    /// seen, and the state's `copy` serves where that is absent, damaged or some other file.
+    /// Reads the model that a run with a state replaces. The file at `output` comes first, since users have
+    /// seen it. The state's `copy` is used if that file is absent, damaged or not a model.
     pub fn replaced(storage: &Storage, output: &Location, copy: &Location) -> Result<Option<Self>> {
         match if_whole(Self::read(storage, output.clone(), false))? {
             Some(previous) => Ok(Some(previous)),
@@ -87,7 +87,7 @@ impl Previous {
         Ok(Self { model, bytes, summary, location, is_named })
     }
 
-    /// The weights of `--align-to`, or else any `earlier` ones, as components over these `variants`.
+    /// Reads the weights of `--align-to`, or else any `earlier` ones, as components over these `variants`.
     pub fn of_weights(
         storage: &Storage,
         options: &RefitOptions,
@@ -157,7 +157,7 @@ impl Previous {
         })
     }
 
-    /// The memory that it takes.
+    /// The memory that the previous model takes.
     pub fn bytes(&self) -> usize {
         self.bytes
     }
@@ -166,8 +166,8 @@ impl Previous {
         self.model.as_ref().map_err(Error::clone)
     }
 
-    /// For each coordinate that both have, its place in the new fit and in this model. Names decide
-    /// where both have them, and otherwise the position does.
+    /// Lists each shared coordinate's index in the new fit and in this model. Coordinates are matched by name
+    /// if both sides have names, and otherwise by position.
     fn places(
         model: &Model,
         coordinates: &Coordinates,
@@ -191,7 +191,7 @@ impl Previous {
         (0..dimension).filter_map(find).collect()
     }
 
-    /// Refuses, before the work, a named model that is about other coordinates.
+    /// Refuses, before the fit, a model from `--align-to` that shares no coordinate with the input.
     pub fn check(&self, coordinates: &Coordinates, method: &Method) -> Result<()> {
         if self.is_named
             && Self::places(self.model()?, coordinates, method.dimension, method.first_side).is_empty()

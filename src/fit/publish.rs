@@ -14,11 +14,12 @@ use crate::output::{Model, ModelHeader, ModelInput, Summary};
 use crate::solve::Solution;
 use crate::storage::{AtomicFile, Location, Storage, refuse_shared_output};
 
-/// It is set up before the work, since the model that it follows takes memory throughout, and may be refused.
+/// Writes the result of a fit. It is set up before the passes, because the previous model takes memory
+/// throughout and may be refused.
 pub struct Publisher<'a> {
     pub storage: &'a Storage,
     pub options: &'a FitOptions,
-    /// None in a round between sites that is only to give the next basis.
+    /// Where the result goes. It is None in a round between sites that only writes the next basis.
     output: Option<&'a Location>,
     /// The file of `--weights`.
     weights: Option<Location>,
@@ -26,7 +27,8 @@ pub struct Publisher<'a> {
     pub started: Instant,
     /// The model whose signs the new one follows.
     pub previous: Option<Previous>,
-    /// The same under `--split samples`. Weights can be matched only once the variants are known.
+    /// The weights whose signs the new ones follow under `--split samples`. They are read later, because they
+    /// can be matched only once the variants are known.
     pub previous_weights: Option<Location>,
 }
 
@@ -86,8 +88,8 @@ impl<'a> Publisher<'a> {
         Ok(())
     }
 
-    /// Does all that comes before the result is written, on the current rayon pool. The weights take
-    /// one more of the `passes` over the operator.
+    /// Builds the model, its summary and any weights on the current rayon pool, and commits no file. The
+    /// weights take one more of the `passes` over the operator.
     pub fn prepare(
         &self,
         description: Description,
@@ -97,7 +99,7 @@ impl<'a> Publisher<'a> {
     ) -> Result<Fitted> {
         let Self { storage, options, .. } = *self;
         if description.pooled.is_some() {
-            // Its remedy is another --kind, and variants are standardised anyway.
+            // This warning advises another --kind, but variants are standardised anyway.
             solution.warnings.retain(|warning| warning.code != "unequal_noise");
             solution.advise_on_genotypes();
         }

@@ -7,7 +7,8 @@ use crate::options::RankChoice;
 use crate::output::{Model, Summary};
 use crate::solve::{Carriers, Solution};
 
-/// The summary says nothing yet of time, passes or bytes. Fails under `strict` if refinement stopped short.
+/// Builds the model, its regions and its summary, which has no times, passes or bytes yet. Fails under
+/// `strict` if refinement did not converge.
 pub fn summarize(
     solution: Solution,
     description: &Description,

@@ -14,7 +14,7 @@ use crate::output::weights::{Weights, WeightsHeader, WeightsWriter};
 use crate::output::{Model, Summary, batches};
 use crate::storage::{AtomicFile, Location, Storage};
 
-/// Refuses a fit whose components no weights can return.
+/// Refuses `--weights` for a fit whose components cannot be reproduced from variant weights.
 pub fn check(method: &Method) -> Result<()> {
     if !method.genotypes || method.kind != Kind::Spiked {
         return Err(Error::usage(
@@ -29,7 +29,8 @@ pub fn check(method: &Method) -> Result<()> {
     Ok(())
 }
 
-/// Weighs the operator's variants into a file that is not committed yet, and adds its warnings to the summary.
+/// Writes the weights of the operator's variants to an uncommitted file, and adds their warnings to the
+/// summary.
 pub fn write(
     Publisher { storage, options, .. }: &Publisher,
     file: &Location,
@@ -91,7 +92,7 @@ impl PooledWeights {
         Self { header, pooled, weights }
     }
 
-    /// The file is invisible until it is committed.
+    /// Writes the weights to a file that stays invisible until it is committed.
     pub fn write(&self, storage: &Storage, file: &Location) -> Result<AtomicFile> {
         let PooledVariants { variants, means, call_rates } = &self.pooled;
         let mut writer = WeightsWriter::create(storage, file, &self.header)?;

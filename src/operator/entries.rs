@@ -18,7 +18,7 @@ pub struct EntryOperator {
     plan: Plan,
     description: Description,
     first_side: Option<usize>,
-    /// None once the fit has finished.
+    /// The sorted entries. They are dropped once the fit has finished.
     csr_blocks: Option<CsrBlocks>,
 }
 
@@ -92,7 +92,7 @@ impl Operator for EntryOperator {
         self.description.clone()
     }
 
-    /// A pass goes by the rows of the matrix, and not by those of the files.
+    /// Counts the rows of the matrix, which a pass runs over, and not the rows of the files.
     fn rows_left(&self, _: Option<&()>) -> u64 {
         self.description.coordinates.count().unwrap_or(0) as u64
     }

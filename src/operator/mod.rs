@@ -48,7 +48,7 @@ pub trait Operator: Send {
     /// The rows that a pass has to read, from its start or from a position.
     fn rows_left(&self, from: Option<&Self::Position>) -> u64;
 
-    /// One pass: the scatter matrix, or the matrix of entries, times the request's probe.
+    /// Runs one pass, which multiplies the scatter matrix, or the matrix of entries, by the request's probe.
     fn apply(
         &mut self,
         request: &PassRequest,
@@ -56,7 +56,7 @@ pub trait Operator: Send {
         control: &Control<Self::Position>,
     ) -> Result<Sketch>;
 
-    /// What the random vectors are keyed on, where that is not each coordinate's position.
+    /// The key of each coordinate for generating the random vectors, or None to use its position.
     fn keys(&self) -> Option<Vec<u64>> {
         None
     }
@@ -66,7 +66,7 @@ pub trait Operator: Send {
         false
     }
 
-    /// The pass that finds what `--missing mean` fills in, or the pooled allele frequencies of cohorts.
+    /// Runs the pass that finds the means for `--missing mean`, or the pooled allele frequencies of cohorts.
     fn find_means(&mut self, _: &Control<Self::Position>) -> Result<()> {
         Ok(())
     }
@@ -76,12 +76,12 @@ pub trait Operator: Send {
         Ok(())
     }
 
-    /// For genotypes, whether the passes saw missing calls that are uneven enough to make false structure.
+    /// Warns if the passes saw missing genotype calls that are uneven enough to make false structure.
     fn call_rate_warning(&self, _: &Model) -> Option<Warning> {
         None
     }
 
-    /// For variants that have positions, the components that one region carries. This makes no pass.
+    /// Warns of components that one genomic region dominates, if variants have positions. It makes no pass.
     fn regional_warnings(&self, _: &Model, _eigenvalues: &[f64]) -> Result<Vec<Warning>> {
         Ok(Vec::new())
     }
@@ -96,7 +96,7 @@ pub trait Operator: Send {
         Err(no_variants())
     }
 
-    /// The pass after a genotype fit that gives `write` the weights of the variants, in order.
+    /// Runs the pass after a genotype fit that gives `write` the weights of the variants, in order.
     fn weigh(&mut self, _: &WeightsRequest, _: &Control<Self::Position>, _write: WeightsSink) -> Result<()> {
         Err(no_variants())
     }
@@ -124,7 +124,7 @@ impl<'a> PassRequest<'a> {
     }
 }
 
-/// The finished genotype fit that variants are weighed by.
+/// The finished genotype fit from which the variants' weights are computed.
 #[derive(Clone, Copy)]
 pub struct WeightsRequest<'a> {
     /// One component over the people in each row.
@@ -154,7 +154,7 @@ pub trait Saver<P>: Sync {
 /// How a pass is watched, stopped and saved.
 pub struct Control<'a, P> {
     pub cancel: &'a Cancel,
-    /// Is told the rows that the pass has done so far.
+    /// The callback that receives the number of rows done so far in this pass.
     pub report: &'a (dyn Fn(u64) + Sync),
     pub saver: Option<&'a dyn Saver<P>>,
 }
@@ -164,7 +164,7 @@ impl<P> Control<'_, P> {
         self.cancel.is_cancelled() || self.saver.is_some_and(Saver::is_due)
     }
 
-    /// Call it between batches. It fails if the job is cancelled, and saves the pass if that is due.
+    /// Runs between batches: fails if the job is cancelled, and saves the pass if a checkpoint is due.
     fn pause(&self, partial: &Partial<P>) -> Result<()> {
         self.cancel.check()?;
         self.saver.filter(|saver| saver.is_due()).map_or(Ok(()), |saver| saver.save(partial))
@@ -179,7 +179,7 @@ impl<P> Control<'_, P> {
         let Err(error) = rest(&mut partial) else { return Ok(partial.sketch) };
         match (self.saver, error.code()) {
             (Some(saver), ErrorCode::Interrupted) => saver.save(&partial)?,
-            // The state may be as far out of reach as the data.
+            // Ignore a failure to save: the state may be as unreachable as the data.
             (Some(saver), ErrorCode::Unavailable) => drop(saver.save(&partial)),
             _ => {}
         }
@@ -191,9 +191,9 @@ impl<P> Control<'_, P> {
 #[derive(Clone)]
 pub struct Description {
     pub coordinates: Coordinates,
-    /// Its `fill` has the means that were filled in, if any were.
+    /// How the input was read. Its `fill` holds the means that replaced missing values, if any did.
     pub input: ModelInput,
-    /// Where people are the rows, the variants that are the coordinates.
+    /// The variants that are the coordinates, if people are the rows.
     pub pooled: Option<PooledVariants>,
     pub plan: PlanSummary,
     pub rows_read: u64,
@@ -213,7 +213,7 @@ pub struct PooledVariants {
 }
 
 impl PooledVariants {
-    /// None unless the coordinates are variants whose `means` have been pooled.
+    /// Returns None unless the coordinates are variants whose `means` have been pooled.
     pub fn of(names: &Names, means: Option<&Array1<f64>>) -> Option<Self> {
         Some(Self {
             variants: names.variants.clone()?,

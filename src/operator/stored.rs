@@ -17,8 +17,8 @@ pub struct StoredSums {
     pub keys: Option<Vec<u64>>,
     pub moments: Moments,
     pub extremes: Extremes,
-    /// The Gram matrix. Or the product with Ω, and below it the product with the unit vectors of the
-    /// paper's noise rule. The last request uses it up.
+    /// The Gram matrix, or else the product with Ω followed by the product with the unit vectors of the
+    /// paper's noise rule. The last request consumes it.
     pub product: Array2<f64>,
 }
 

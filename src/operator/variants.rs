@@ -8,7 +8,8 @@ use crate::source::variants::{VariantCursor, VariantField, Variants};
 use crate::source::{Dataset, PartitionReader};
 use crate::storage::Storage;
 
-/// Refuses genotypes whose variants could not be found again in another input. `flag` is what needs that.
+/// Refuses genotypes whose variants could not be matched in another input. `flag` is the option that needs
+/// their names.
 pub fn require_variant_names(storage: &Storage, dataset: &Dataset, flag: &str) -> Result<()> {
     let first = &dataset.partitions[0];
     if dataset.first_variants(storage, &[])?.can_name() {
@@ -39,7 +40,7 @@ pub fn read_variants(
     Ok(())
 }
 
-/// Shows `visit` the names of the variants that the filters by name take. It reads no genotype.
+/// Shows `visit` the names of the variants that pass the filters on id and position. It reads no genotype.
 pub fn read_names(storage: &Storage, dataset: &Dataset, mut visit: impl FnMut(Variants)) -> Result<()> {
     const ROWS_AT_ONCE: usize = 1 << 16;
     let files: Vec<_> = dataset.partitions_by_file().collect();

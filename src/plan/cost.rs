@@ -20,11 +20,11 @@ const DISK_BYTE: f64 = 0.7;
 const S3_BYTE: f64 = 4.0;
 /// Touching one byte of fresh memory.
 const FAULT_BYTE: f64 = 1.0;
-/// The Gram order is exact whatever the gap at K, which is worth this much.
+/// The penalty for refining in the sketch order, since the Gram order is exact whatever the gap at K.
 const EXACTNESS: f64 = 5e8;
 
-/// Passes over the data. Under refinement it is typical: population structure stands clear of
-/// the noise, while other spectra tend to decay smoothly through K.
+/// The number of passes over the data. Under refinement it is a typical figure: population structure stands
+/// clear of the noise, while other spectra tend to decay smoothly through K.
 pub fn expected_passes(method: &Method) -> usize {
     let statistics = usize::from(method.scale);
     match method.refinement {
@@ -34,7 +34,8 @@ pub fn expected_passes(method: &Method) -> usize {
     }
 }
 
-/// For the entries of a matrix, once they are in CSR blocks. At large d the time between passes outweighs them.
+/// Estimates the seconds to fit entries that are already in CSR blocks. At large d the work between passes
+/// outweighs the passes.
 pub fn entry_seconds(method: &Method, entries: u64, is_kept: bool) -> f64 {
     let d = method.dimension as f64;
     let halves = 2.0 * entries as f64;

@@ -13,18 +13,18 @@ use crate::options::{ByteSize, Extent, FitOptions, Float, Limits, Method, Shape}
 pub struct EntryBudget {
     cap: u64,
     pub threads: usize,
-    /// What the process, the footers and the decoders leave.
+    /// The bytes that remain after the process, the footers and the decoders.
     free: usize,
 }
 
 impl EntryBudget {
-    /// Below this there is no room to sort in.
+    /// The fewest free bytes in which entries can be sorted.
     const LEAST: usize = 24 * MIB;
 
     /// Memory for one half of an entry while its CSR block is sorted: as stored, as sorted, and as kept.
     const SORTING_BYTES: usize = 80;
 
-    /// `shape` is that of the files. Its dimension is not used.
+    /// Shares out the cap. `shape` is that of the files, and its dimension is not used.
     pub fn new(limits: &Limits, shape: &Shape) -> Result<Self> {
         let cap = limits.memory_cap();
         let threads = limits.thread_count();
@@ -44,23 +44,23 @@ impl EntryBudget {
         Error::new(ErrorCode::MemoryTooSmall, problem)
     }
 
-    /// For entries that wait to be sorted. The rest of them go to disk.
+    /// The bytes for entries that wait to be sorted. Any further entries go to disk.
     pub fn waiting_bytes(&self) -> usize {
         self.free / 4
     }
 
-    /// For the buffers in which entries are dealt to their CSR blocks.
+    /// The bytes for the buffers that distribute entries to their CSR blocks.
     pub fn dealing_bytes(&self) -> usize {
         self.free / 16
     }
 
-    /// Halves of entries in one CSR block.
+    /// The number of half-entries in one CSR block. Each entry gives a half to each of its two rows.
     pub fn csr_block_length(&self) -> usize {
         (self.free / 16 / self.threads / Self::SORTING_BYTES).min(1 << 18)
     }
 
-    /// The plan of the solve. `shape` now has the ids in its catalog, and `CSR block_bytes` is the most
-    /// that all CSR blocks can take. Those that `keep_bytes` has no room for stay on disk.
+    /// Plans the solve. `shape` now has the ids in its catalog, and `csr_block_bytes` is the most that all
+    /// CSR blocks can take. Blocks that do not fit in `keep_bytes` stay on disk.
     pub fn plan(
         &self,
         options: &FitOptions,

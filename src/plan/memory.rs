@@ -31,7 +31,7 @@ const WASTE: f64 = 1.06;
 pub struct Peak {
     /// The largest of the stages: reading footers, a pass, a solve, and writing the model.
     pub bytes: usize,
-    /// The same if what a pass frees is not given back before the solve, nor the other way round.
+    /// The peak if freed memory is not returned to the system between a pass and a solve.
     pub without_release: usize,
 }
 
@@ -73,7 +73,7 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
     };
     let search = searched * (2.0 * vector + 6.0 * 8.0 * searched);
     let one_pass = (2.0 * first_width + stacked + 6.0 * rank) * vector + aggregate.max(svds).max(search);
-    // A target that moves needs the Ritz vectors at each step.
+    // A solver target that changes between passes needs the Ritz vectors at each step.
     let moves = method.choice != RankChoice::Given || method.kind == Kind::Heterogeneous;
     let refine = kept_vectors
         + (3.0 * width + rank + if moves { 6.0 } else { 0.0 }) * vector
@@ -90,7 +90,7 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
 
     let statistics = (8.0 + 4.0 * sketches) * vector;
     let kept = reading.keep_bytes as f64;
-    // Kept batches are the very ones that were read, so they are not counted again.
+    // Cached batches are the same buffers that were read, so they are not counted again.
     let batches = kept.max(if reading.apart { 1.0 } else { 2.0 } * batch(shape, reading));
     let passing = pass + readers(shape, reading) + batches;
     // Regions are formed a span at a time, from sums of up to K⁴ values, and make a wide column.
@@ -106,12 +106,12 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
     Peak { bytes: with_rest(passing.max(solve + kept)), without_release: with_rest(passing + solve - shared) }
 }
 
-/// For a job that holds nothing but the rows that pass through it.
+/// Estimates the peak of a job that holds nothing but the rows that pass through it.
 pub fn streaming(shape: &Shape, threads: usize, reading: &Reading) -> usize {
     total(shape, threads, readers(shape, reading) + 2.0 * batch(shape, reading))
 }
 
-/// All the rows, decoded. Floats that may be dosages are counted as the calls they may be.
+/// The bytes of all rows once decoded. Floats that may be dosages are counted as packed hard calls.
 pub fn all_batches(shape: &Shape, reading: &Reading) -> usize {
     let (rows, bytes) = if reading.packed_rows > 0 {
         (SIDE, PackedBlock::bytes_for(shape.dimension) as f64)
@@ -122,7 +122,7 @@ pub fn all_batches(shape: &Shape, reading: &Reading) -> usize {
 }
 
 impl Limits {
-    /// Refuses a job that reads one file of ours and holds this much, unless that fits in the cap.
+    /// Refuses a job that reads one fadi file and holds `bytes`, unless that fits in the cap.
     pub(crate) fn require(&self, bytes: usize) -> Result<()> {
         let peak = (PROCESS + self.thread_count() * THREAD + NETWORK).saturating_add(bytes);
         if peak as u64 <= self.memory_cap() { Ok(()) } else { Err(too_small(self.memory_cap(), peak)) }
@@ -146,7 +146,7 @@ pub fn total(shape: &Shape, threads: usize, working: f64) -> usize {
 
 fn dense_block(shape: &Shape, reading: &Reading) -> f64 {
     let values = (reading.dense_rows + 1) as f64 * reading.float.bytes() as f64;
-    // Its moments, and the shift of the run that is being centred.
+    // The 32 bytes are for the block's moments, and the shift of the run that is being centred.
     if reading.dense_rows > 0 { shape.dimension as f64 * (values + 32.0) } else { 0.0 }
 }
 
@@ -155,7 +155,7 @@ pub fn batch(shape: &Shape, reading: &Reading) -> f64 {
     reading.readers as f64 * (dense_block(shape, reading) + packed_blocks)
 }
 
-/// Fetched ranges, pages, and the rows of the packed block that is being filled.
+/// The bytes that readers hold: fetched ranges, pages, and the rows of the packed block being filled.
 fn readers(shape: &Shape, reading: &Reading) -> f64 {
     let staged = if reading.packed_rows > 0 { PackedBlock::bytes_for(shape.dimension) } else { 0 };
     let ahead = (reading.read_ahead + reading.read_ahead / 4).min(2 * shape.bytes as usize);

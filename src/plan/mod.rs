@@ -23,10 +23,10 @@ use crate::options::{FitOptions, Float, Kernel, Method, Order, Precision, Shape,
 pub struct Plan {
     pub method: Method,
     pub threads: usize,
-    /// The instructions of the genotype kernels, or none to multiply genotypes by BLAS.
+    /// The instruction set of the genotype kernels, or None to multiply genotypes by BLAS.
     pub simd: Option<Simd>,
     pub reading: Reading,
-    /// How to read if the fit goes over to f64.
+    /// How to read if the fit switches to f64.
     pub wide_reading: Reading,
     memory_cap: u64,
     memory_bytes: usize,
@@ -48,7 +48,7 @@ pub struct PlanSummary {
     pub memory_bytes: u64,
     /// Whether decoded rows stay in memory between passes.
     pub keeps_blocks: bool,
-    /// Exact in the Gram order and without refinement; otherwise typical.
+    /// The number of passes: exact in the Gram order and without refinement, and otherwise typical.
     pub passes: usize,
     pub bytes_to_read: u64,
 }
@@ -58,7 +58,7 @@ impl Plan {
         Self::with_history(options, shape, 0)
     }
 
-    /// With room for a saved solver that keeps so many vectors between passes.
+    /// Plans with room for a saved solver that keeps `history` vectors between passes.
     fn with_history(options: &FitOptions, shape: &Shape, history: usize) -> Result<Self> {
         let method = Method::new(options, shape.into())?;
         let simd = simd(options.kernel)?;
@@ -136,7 +136,7 @@ fn order_of(options: &FitOptions) -> Order {
     if options.exact { Order::Gram } else { options.order }
 }
 
-/// The method in each order that is allowed, and with each length of history.
+/// Lists the method in each allowed order, and with each length of history.
 fn variants(method: &Method, order: Order) -> Vec<Method> {
     let orders =
         [(false, Order::Gram), (true, Order::Sketch)].into_iter().filter(|(_, other)| order != *other);

@@ -6,7 +6,7 @@ use super::Plan;
 use crate::error::Result;
 use crate::options::{ByteSize, FitOptions, Float, Method, Order, Precision, Shape};
 
-/// Up to this dimension the Gram order is taken wherever it fits, if a further pass is dear. Past it,
+/// Up to this dimension the Gram order is taken wherever it fits, if further passes are expensive. Past it,
 /// the one pass would take many times as long as all those of the sketch order.
 const GRAM_DIMENSION: usize = 4096;
 
@@ -14,12 +14,13 @@ const GRAM_DIMENSION: usize = 4096;
 const GAPPED_ROWS: usize = 1024;
 
 impl Plan {
-    /// For a first fit with a state. In the Gram order its refits are exact from the new files alone.
+    /// Plans a first fit with a state. It prefers the Gram order, whose refits are exact from the new files
+    /// alone.
     pub fn for_refits(options: &FitOptions, shape: &Shape) -> Result<Self> {
         Self::gram_if_small(options, shape).map_or_else(|| Self::new(options, shape), Ok)
     }
 
-    /// For rows on a cluster, where each pass is a round that costs far more than its arithmetic.
+    /// Plans for rows on a cluster, where each pass is a round that costs far more than its arithmetic.
     pub fn for_cluster(options: &FitOptions, shape: &Shape) -> Result<Self> {
         let in_sketch_order = || Self::new(&in_order(options, Order::Sketch), shape);
         let mut plan = Self::gram_if_small(options, shape).map_or_else(in_sketch_order, Ok)?;
@@ -28,8 +29,8 @@ impl Plan {
         Ok(plan)
     }
 
-    /// For work that goes on from sums in this order and type, unless the options ask for another order.
-    /// It has room for a saved solver that keeps `history` vectors between passes.
+    /// Plans work that continues from sums in this order and float type, unless the options ask for another
+    /// order. It has room for a saved solver that keeps `history` vectors between passes.
     pub fn continuing(
         options: &FitOptions,
         shape: &Shape,
@@ -44,8 +45,9 @@ impl Plan {
         Self::with_history(&options, shape, history)
     }
 
-    /// Whether the sums of rows that are read once are to be the Gram matrix. They are if the result is
-    /// to be exact, and the cap has room for `matrices` of them and for the copies that a merge and a solve make.
+    /// Whether a stream, which is read once, should accumulate the Gram matrix. By default it does if the
+    /// options need that matrix and the cap has room for `matrices` of them, and for the copies that a merge
+    /// and a solve make.
     pub fn keeps_gram_of_stream(options: &FitOptions, shape: &Shape, matrices: usize) -> bool {
         let fits = || {
             let copies = 8 * (3 * matrices as u64 - 1) * (shape.dimension as u64).pow(2);
@@ -60,8 +62,8 @@ impl Plan {
         }
     }
 
-    /// The type of sums whose rows cannot be read again, so that it must suffice from the start.
-    /// The spectrum of genotypes is narrow enough for f32.
+    /// Chooses the precision for rows that cannot be read again, so it must suffice from the start. The
+    /// spectrum of genotypes is narrow enough for f32.
     pub fn precision_of_single_read(options: &FitOptions, method: &Method) -> Precision {
         match options.precision {
             Precision::Auto if method.genotypes && method.float == Float::F32 => Precision::F32,
@@ -70,10 +72,10 @@ impl Plan {
         }
     }
 
-    /// For the one pass that makes a Gram matrix whose gaps are filled later. One reader feeds it, and all
-    /// threads multiply.
+    /// Plans the one pass that makes a Gram matrix whose missing values are filled later. One reader feeds
+    /// it, and all threads multiply.
     pub fn for_gapped_gram(options: &FitOptions, shape: &Shape) -> Result<Self> {
-        // The Gram order has one of the three sums. A batch is copied four times, in f64.
+        // The Gram order's plan counts one of the three sums. A batch is copied four times, in f64.
         let rows = options.limits.batch_rows.map_or(GAPPED_ROWS, NonZeroUsize::get);
         let held = 8 * shape.dimension * (2 * shape.dimension + 4 * rows);
         let mut options = in_order(options, Order::Gram);
@@ -89,7 +91,7 @@ impl Plan {
     }
 }
 
-/// The options with this order, unless they have one of their own.
+/// Returns the options with this order, unless they already ask for one.
 fn in_order(options: &FitOptions, order: Order) -> FitOptions {
     let is_open = options.order == Order::Auto && !options.exact;
     FitOptions { order: if is_open { order } else { options.order }, ..options.clone() }

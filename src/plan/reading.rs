@@ -6,14 +6,14 @@ use crate::options::Float;
 #[derive(Clone, Copy, Debug)]
 pub struct Reading {
     pub float: Float,
-    /// Partitions that are decoded side by side.
+    /// The number of readers, which decode partitions in parallel.
     pub readers: usize,
     /// Whether each reader folds into a sketch of its own, on one thread, to be merged at the end.
     /// Otherwise all threads fold each batch into the one sketch.
     pub apart: bool,
     /// The most rows that a reader adds to a batch as floats.
     pub dense_rows: usize,
-    /// The most that it adds as packed calls; 0 where calls are not packed.
+    /// The most rows that a reader adds as packed calls; 0 where calls are not packed.
     pub packed_rows: usize,
     /// Bytes that a reader requests ahead of its decoder.
     pub read_ahead: usize,
@@ -27,7 +27,7 @@ pub struct Reading {
 }
 
 impl Reading {
-    /// One reader that holds nothing, to be filled in.
+    /// Returns a reading with one reader and no buffers, for the caller to fill in.
     pub(super) fn bare(float: Float) -> Self {
         Self {
             float,

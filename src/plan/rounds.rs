@@ -1,4 +1,4 @@
-//! Plans for a solver whose products are made elsewhere, so that no pass is its to plan.
+//! Plans for a solver whose products are made elsewhere, so that it has no passes of its own to plan.
 
 use super::memory::{self, too_small};
 use super::{Plan, PlanSummary, Reading, variants};
@@ -21,7 +21,7 @@ fn no_input(dimension: usize, held: usize) -> Shape {
 }
 
 impl Plan {
-    /// For one round between sites, beside `held` bytes. `later` is the method of the rounds after the
+    /// Plans one round between sites, beside `held` bytes. `later` is the method of the rounds after the
     /// first, if there are to be any.
     pub fn of_round(
         first: &Method,
@@ -44,14 +44,15 @@ impl Plan {
         Ok(Self { method: *first, ..Self::solving(method, limits, held + more * vector)? })
     }
 
-    /// For solving a Gram matrix that sites or a stream have made, with the longest history that fits.
+    /// Plans the solve of a Gram matrix that sites or a stream have made, with the longest history that fits.
     pub fn of_gram(method: &Method, limits: &Limits, held: usize) -> Result<Self> {
         let plans =
             variants(method, Order::Gram).into_iter().map(|method| Self::solving(method, limits, held));
         plans.reduce(Result::or).expect("there is a history")
     }
 
-    /// With the longest history that leaves half of the cap to the passes, or else the shortest.
+    /// Plans a solver with the longest history that leaves half of the cap to the passes, or else the
+    /// shortest.
     pub fn of_solver(method: &Method, limits: &Limits, held: usize) -> Result<Self> {
         let mut plans = variants(method, Order::Sketch).into_iter().map(|mut method| {
             method.refinement.iter_mut().for_each(|goal| goal.width_step = goal.width);

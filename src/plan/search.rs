@@ -28,7 +28,8 @@ impl Search<'_> {
             (!packs && (2..=shape.partitions).contains(&self.threads)).then_some((self.threads, true));
         let mut readings = Vec::new();
         for (readers, apart) in together.chain(apart) {
-            // Together two batches are in memory, and apart one, which may then be twice as large.
+            // Readers that work together keep two batches in memory. Working apart they keep one, which may
+            // then be twice as large.
             for rows in batch_sizes(self.limits, shape, if apart { 2 * most } else { most }, least) {
                 let share = rows.div_ceil(readers);
                 let (dense_rows, packed_rows) = match shape.values {
@@ -60,7 +61,8 @@ impl Search<'_> {
         memory::peak(self.method, self.shape, self.threads, reading)
     }
 
-    /// The seconds, the reading with what is left of the cap shared out, and the peak before that.
+    /// Picks the fastest reading that fits. Returns its seconds, the reading with the spare memory shared
+    /// out, and its peak before that sharing.
     pub fn fastest(&self, readings: &[Reading]) -> Option<(f64, Reading, usize)> {
         let rate = |reading: &Reading| {
             let Peak { bytes, without_release } = self.peak(reading);
@@ -81,8 +83,8 @@ impl Search<'_> {
 }
 
 impl Reading {
-    /// For a job that takes the rows once and in order, as floats, and itself holds `held` bytes
-    /// and `row_bytes` for each row of a batch. Gives the threads too.
+    /// Plans the reading and thread count of a job that takes the rows once and in order, as floats. The job
+    /// itself holds `held` bytes, and `row_bytes` for each row of a batch.
     pub fn in_order(
         shape: &Shape,
         limits: &Limits,
@@ -127,12 +129,13 @@ fn batch_sizes(limits: &Limits, shape: &Shape, most: usize, least: usize) -> Vec
         .map_or_else(|| halvings(most.min(rows), least).collect(), |given| vec![given.get().min(rows)])
 }
 
-/// For all readers together. S3 answers slowly, so it takes many bytes under way to keep them busy.
+/// The most bytes of read-ahead for all readers together. S3 answers slowly, so many bytes must be in flight
+/// to keep them busy.
 fn most_read_ahead(shape: &Shape, threads: usize) -> usize {
     if shape.requests > 0 { (64 * threads).min(1024) * MIB } else { 2 * threads * MIB }
 }
 
-/// `most`, then its half, and so on while that is at least `least`.
+/// Yields `most`, then its half, and so on while that is at least `least`.
 pub fn halvings(most: usize, least: usize) -> impl Iterator<Item = usize> {
     successors(Some(most), move |size| (size / 2 >= least).then_some(size / 2))
 }

@@ -1,5 +1,5 @@
-//! Unfinished work. A checkpoint holds the solver's own fields, so it is disposable: one that this
-//! release cannot understand, or that no longer stands for the input, only costs its work again.
+//! Checkpoints of unfinished work. A checkpoint holds the solver's own fields, so it is disposable: if this
+//! release cannot read it, or the input has changed, its work is simply done again.
 
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -39,14 +39,14 @@ impl<'a> Checkpoints<'a> {
         Self { store, every, last: Mutex::new((Instant::now(), Duration::from_millis(10))) }
     }
 
-    /// The end of a pass is a good moment, and needs only to be worth its cost.
+    /// Whether it is time to save. By default, a save between passes needs only to be worth its cost.
     pub fn is_due(&self, between_passes: bool) -> bool {
         let (ended, took) = *self.last.lock().unwrap_or_else(PoisonError::into_inner);
         let least = if between_passes { Duration::ZERO } else { SHORTEST };
         ended.elapsed() >= self.every.unwrap_or(least.max(took * WORK_PER_SAVE))
     }
 
-    /// `about` is what a later run decides by, and `work` writes the rest.
+    /// Saves a checkpoint. A later run decides from `about` whether to use it, and `work` writes the rest.
     pub fn save(
         &self,
         listing: &Listing,
@@ -66,8 +66,8 @@ impl<'a> Checkpoints<'a> {
         Ok(())
     }
 
-    /// Shows `read` how the input differs from the checkpoint's, and what the checkpoint is about.
-    /// None if there is none that can be understood.
+    /// Calls `read` with the changes since the checkpoint and the `about` that was saved with it. Returns
+    /// None if there is no readable checkpoint from this release.
     pub fn load<A: DeserializeOwned, T>(
         &self,
         listing: &Listing,

@@ -21,13 +21,14 @@ const UNRECORDED: [&str; 3] = ["strict", "kernel", "weights"];
 /// The input as it is now.
 pub struct Listing {
     pub manifest: Manifest,
-    /// For each of the manifest's files and lists, what its versions are of.
+    /// For each of the manifest's files and lists, the objects whose versions it records.
     files: Vec<Vec<Arc<Object>>>,
     lists: Vec<Vec<Arc<Object>>>,
 }
 
 impl Listing {
-    /// Reads no data. The run's own `outputs` are passed over if they lie among the inputs.
+    /// Builds the manifest without reading data. The run's own `outputs` are skipped if they lie among the
+    /// inputs.
     pub fn new(
         storage: &Storage,
         listed: Vec<Arc<Object>>,
@@ -100,7 +101,7 @@ impl Listing {
         }
     }
 
-    /// Takes over what `earlier` counted in the files that are as they were.
+    /// Copies the row counts of unchanged files from the `earlier` manifest.
     pub fn inherit(&mut self, earlier: &Manifest) {
         let known = by_name(&earlier.files);
         for (record, set) in self.manifest.files.iter_mut().zip(&self.files) {
@@ -110,7 +111,7 @@ impl Listing {
         }
     }
 
-    /// Whether `earlier` has these very names and texts of versions, so that there is nothing to record.
+    /// Whether `earlier` has exactly these names and version strings, so that there is nothing to record.
     pub fn is_recorded_in(&self, earlier: &Manifest) -> bool {
         let key = |file: &FileRecord| (file.name.clone(), file.versions.clone());
         let keys = |manifest: &Manifest| {
@@ -182,7 +183,7 @@ fn given_options(options: &FitOptions) -> BTreeMap<String, Value> {
     given.into_iter().filter(counts).collect()
 }
 
-/// Of the files that hold data, by name; and of the options, by key.
+/// The differences from an earlier run: data files by name, and options by key.
 #[derive(Default)]
 pub struct Changes {
     pub new: HashSet<String>,
@@ -193,7 +194,7 @@ pub struct Changes {
 }
 
 impl Changes {
-    /// For a state that holds nothing.
+    /// Marks every data file as new, for a state that holds nothing.
     pub fn all_new(listing: &Listing) -> Self {
         let data = listing.manifest.files.iter().filter(|file| file.is_data());
         Self { new: data.map(|file| file.name.clone()).collect(), ..Self::default() }
@@ -203,8 +204,8 @@ impl Changes {
         self.new.is_empty() && self.describe().is_none()
     }
 
-    /// Whether sums of the earlier rows are still sums of rows of the input. The options that leave
-    /// the rows alone only reach the solver, whose probe is compared on its own.
+    /// Whether sums of the earlier rows are still valid for this input. Options that do not affect the rows
+    /// reach only the solver, whose probe is compared separately.
     pub fn spare_the_rows(&self) -> bool {
         let reading = json!(ColumnOptions::default());
         let shapes_rows = |key: &String| {
@@ -226,7 +227,7 @@ impl Changes {
         self.options.iter().map(flag).collect()
     }
 
-    /// All but the new files, in a line.
+    /// Describes in one line every change other than new files.
     pub fn describe(&self) -> Option<String> {
         let files = |names: &[String], fate: &str| match names {
             [] => None,

@@ -19,8 +19,8 @@ use crate::source::entries::EntryFiles;
 use crate::storage::Location;
 
 impl Refit<'_> {
-    /// Brings the state and the output up to date with the listed files. An error that is about none of
-    /// them names the `first_input`.
+    /// Brings the state and the output up to date with the listed files. An error that concerns no single
+    /// file names the `first_input`.
     pub fn fit(mut self, first_input: &Location, progress: OnProgress) -> Result<Summary> {
         let Self { storage, options, .. } = self;
         let publisher = self.publisher()?;

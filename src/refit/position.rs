@@ -19,7 +19,7 @@ struct PartitionProgress {
     first_row: u64,
     rows: usize,
     done: usize,
-    /// What the filters did, if the partition has been read to its end.
+    /// The filters' counts, if the partition has been read to its end.
     tally: Option<Tally>,
 }
 
@@ -45,7 +45,7 @@ impl SavedPosition {
         self.0.is_empty()
     }
 
-    /// None if the dataset is cut into other partitions.
+    /// Finds this position in the dataset. Returns None if the dataset is partitioned differently.
     pub fn position_in(&self, dataset: &Dataset) -> Option<Position> {
         let marks: Vec<_> =
             self.find(dataset).into_iter().map(|(index, saved)| (index, saved.done)).collect();

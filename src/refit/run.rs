@@ -1,5 +1,5 @@
-//! What every fit with a state does, whatever its model: compare the input with the state's, leave a
-//! model that still stands as it is, and publish a new one.
+//! The steps of every fit with a state, whatever its model: compare the input with the state's, keep a model
+//! that is still valid, or publish a new one.
 //!
 //! The order of the commits makes a crash harmless: first the files with their sums, in one record;
 //! then the state's copy of the model, which names that record; and last the output.
@@ -34,12 +34,12 @@ pub struct Refit<'a> {
     pub store: &'a StateStore,
     pub checkpoints: Checkpoints<'a>,
     pub listing: Listing,
-    /// What the state held when the run began, and how the input differs from that.
+    /// The state's manifest when the run began. `changes` says how the input differs from it.
     pub earlier: Option<Manifest>,
     pub changes: Changes,
     /// Why the state could not be read, if it is there.
     damage: Option<String>,
-    /// The stored sums, if they are still those of some of the input's rows.
+    /// The stored sums, if they are still valid for these files and options.
     pub sums: Option<Sums>,
 }
 
@@ -47,7 +47,7 @@ pub struct Refit<'a> {
 #[derive(Default)]
 pub struct Work {
     pub files_read_again: usize,
-    /// Why, where no change explains it.
+    /// Why unchanged files were read again, if no change explains it.
     pub reason: Option<String>,
     pub resumed: bool,
 }
@@ -92,7 +92,7 @@ impl<'a> Refit<'a> {
         Ok(refit)
     }
 
-    /// The listed files that the state does not know as they are.
+    /// Returns the listed data files that are new or have changed since the last run.
     pub fn unknown_files(&self) -> Vec<Arc<Object>> {
         let is_unknown = |name: &String| !self.changes.unchanged.contains(name);
         let unknown =
@@ -100,7 +100,7 @@ impl<'a> Refit<'a> {
         unknown.map(|(file, _)| file.clone()).collect()
     }
 
-    /// A publisher that follows the model of `--align-to`, or else the last result.
+    /// Builds a publisher that aligns to the model of `--align-to`, or else to the last result.
     pub fn publisher(&self) -> Result<Publisher<'a>> {
         let mut publisher = Publisher::new(self.storage, self.options, Some(self.output))?;
         let copy = self.store.location(MODEL);
@@ -113,7 +113,7 @@ impl<'a> Refit<'a> {
         Ok(publisher)
     }
 
-    /// Again once the listing knows which files hold no data.
+    /// Compares the listing with the state's. Call it again once the listing knows which files hold no data.
     pub fn compare(&mut self) {
         let Some(earlier) = &self.earlier else {
             self.changes = Changes::all_new(&self.listing);
@@ -125,7 +125,7 @@ impl<'a> Refit<'a> {
         }
     }
 
-    /// None if there is no state, or a damaged one that may be made anew.
+    /// Reads the state's record. Returns None if there is none, or if it is damaged and may be rebuilt.
     pub fn read<T>(
         &mut self,
         read: impl FnOnce(Manifest, Option<Sums>, &mut RecordReader) -> Result<T>,
@@ -162,7 +162,7 @@ impl<'a> Refit<'a> {
         self.store.bytes() + self.listing.manifest.files.len() * (2 << 10)
     }
 
-    /// Publishes a result whose files have been recorded, by way of the state's copy.
+    /// Writes a result to the state, and then copies it to the output. Its files must be recorded already.
     pub fn publish(&self, publisher: &Publisher, mut fitted: Fitted, work: Work) -> Result<Summary> {
         self.report(&mut fitted.summary, work);
         publisher.publish_to(fitted, Some(&self.store.location(MODEL)), |summary| {
@@ -216,7 +216,7 @@ impl<'a> Refit<'a> {
         let mut stream = RangeStream::new(model.clone(), 0..model.size, PIECE);
         while stream.position() < stream.end() {
             let piece = stream.take(PIECE.min((stream.end() - stream.position()) as usize))?;
-            // The commit gives the cause.
+            // The commit below reports the cause of a failed write.
             if copy.write_all(&piece).is_err() {
                 break;
             }

@@ -11,7 +11,8 @@ use crate::output::{Model, ModelHeader, Summary, read_covariances};
 use crate::storage::Location;
 
 impl Refit<'_> {
-    /// None unless the state's result is whole, and that of this very input.
+    /// Keeps the state's result and returns its summary, if it is intact and was made from exactly this
+    /// input.
     pub fn keep_result(&self, publisher: &Publisher) -> Result<Option<Summary>> {
         if self.earlier.is_none() || !self.changes.are_none() {
             return Ok(None);
@@ -76,7 +77,7 @@ impl Refit<'_> {
         summary.refit.as_ref().is_some_and(|refit| refit.state_id == self.listing.manifest.id)
     }
 
-    /// Whether a model is all that this call asks for. `named` is the id of the one in `--align-to`.
+    /// Whether a stored model satisfies this call. `named` is the id of the model in `--align-to`.
     fn stands(&self, summary: &Summary, named: Option<&String>) -> Result<bool> {
         let followed =
             [Some(&summary.model_id), summary.drift.as_ref().map(|drift| &drift.previous_model_id)];
@@ -97,8 +98,8 @@ impl Refit<'_> {
             .is_some_and(|header| header.model_id == summary.model_id))
     }
 
-    /// The model's summary as this run's. Versions whose text has moved, as with a new hard link, are
-    /// recorded, so that the next change is judged against them.
+    /// Returns the stored summary as that of a run that read nothing. It also records version strings that
+    /// changed for the same content, as with a new hard link, so that the next run compares with them.
     fn idle(&self, stored: Summary, publisher: &Publisher) -> Result<Summary> {
         // A run may have been killed between its model and the removal of its checkpoint.
         self.checkpoints.discard()?;

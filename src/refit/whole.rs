@@ -1,5 +1,5 @@
-//! A refit that keeps no sums, because a new file changes what the old ones count for. It reads all
-//! files again, and its state holds only checkpoints and the last result.
+//! A refit that keeps no sums, because a new file changes what the old files contribute. It reads all files
+//! again, and its state holds only checkpoints and the last result.
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -13,7 +13,7 @@ use crate::output::{Summary, short_hash};
 use crate::runtime::on_threads;
 use crate::solve::Solver;
 
-/// What a checkpoint says before its solver.
+/// The header that precedes the solver in a checkpoint.
 #[derive(Clone, Serialize, Deserialize)]
 struct CheckpointHeader {
     /// A hash of the coordinates' keys, whose order follows that of the files.
@@ -52,7 +52,7 @@ impl<P: Serialize> Checkpointer<P> for SolverCheckpointer<'_> {
 }
 
 impl Refit<'_> {
-    /// `reason` tells the user why files that have not changed are read again.
+    /// Fits all files, with checkpoints. `reason` tells the user why unchanged files are read again.
     pub fn fit_whole<O>(
         &self,
         operator: &mut O,
@@ -95,7 +95,7 @@ impl Refit<'_> {
         })
     }
 
-    /// The checkpoint's work, if it is of this very input and the `planned` fit has room for it.
+    /// Loads the checkpoint's solver, if it is for exactly this input and the `planned` fit has room for it.
     fn load_solver<P: DeserializeOwned>(
         &self,
         planned: &CheckpointHeader,

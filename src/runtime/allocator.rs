@@ -40,9 +40,9 @@ unsafe impl GlobalAlloc for HugePages {
     }
 }
 
-/// For the whole process, so only the command calls it. One arena lets any thread reuse what
-/// another freed, and fixed thresholds keep pages and fetched ranges from being mapped afresh,
-/// and faulted in, one after another.
+/// Tunes glibc's allocator. This affects the whole process, so only the command calls it. One arena lets any
+/// thread reuse what another freed, and fixed thresholds keep pages and fetched ranges from being mapped
+/// afresh, and faulted in, one after another.
 pub fn tune() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     for (setting, value) in

@@ -10,13 +10,13 @@ use crate::output::state::RecordWriter;
 use crate::refit::checkpoint::Checkpoints;
 use crate::refit::listing::Listing;
 
-/// A site's state, and the files that its checkpoint must be of.
+/// A site's checkpoints, and the listing of the files that they must match.
 pub struct SiteState<'a> {
     pub checkpoints: Checkpoints<'a>,
     pub listing: Listing,
 }
 
-/// What a checkpoint must agree in, beside the files and the options, to be of the same pass.
+/// What must match, besides the files and the options, for a checkpoint to belong to this pass.
 #[derive(PartialEq, Serialize, serde::Deserialize)]
 struct PassKey {
     /// The id of the basis, whose means and scales the pass depends on.
@@ -38,7 +38,7 @@ impl<'a, F> PassCheckpoint<'a, F> {
         Self { state, key, store }
     }
 
-    /// What an earlier run saved of this very pass, with its position as it was written.
+    /// Loads what an earlier run saved of this same pass, with its position in the stored form.
     pub fn load<S: DeserializeOwned>(&self) -> Result<Option<Partial<S>>> {
         self.state.checkpoints.load(&self.state.listing, |changes, key: PassKey, reader| {
             if !changes.are_none() || key != self.key {

@@ -1,5 +1,5 @@
-//! What a site is known by. It follows from the bytes of its files and from what is taken of them,
-//! and not from a path, a machine or the rounding of a sum.
+//! The id of a site. It follows from the bytes of its files and from which rows and columns are selected, and
+//! not from a path, a machine or the rounding of a sum.
 
 use std::sync::Arc;
 
@@ -15,7 +15,7 @@ use crate::storage::{Object, Storage, Task};
 /// Bytes that are read at the start, in the middle and at the end of a file.
 const SAMPLE: u64 = 16 << 10;
 
-/// The hash of each file's size and samples, still open for more.
+/// Hashes each file's size and sampled bytes. The hashes are not finalised, so callers can add to them.
 fn sample(storage: &Storage, files: &[&Arc<Object>]) -> Result<Vec<Sha256>> {
     let fetch = |file: &&Arc<Object>| match file.size.checked_sub(3 * SAMPLE) {
         None => vec![file.fetch(0..file.size)],
@@ -39,12 +39,12 @@ fn site_record(parts: impl IntoIterator<Item = Sha256>) -> SiteRecord {
     SiteRecord { parts, ..SiteRecord::new(id, 0, Float::F64) }
 }
 
-/// With no rows yet.
+/// Identifies a site by its files. The record's row count is still 0.
 pub fn of_files(storage: &Storage, files: &[&Arc<Object>]) -> Result<SiteRecord> {
     sample(storage, files).map(site_record)
 }
 
-/// The same where filters may take other people or variants from one file.
+/// Identifies a site by its files and by the people and variants that the filters select from them.
 pub fn of_dataset(storage: &Storage, dataset: &Dataset) -> Result<SiteRecord> {
     let files: Vec<_> = dataset.partitions_by_file().map(|partitions| &partitions[0].object).collect();
     let mut names: Vec<_> =

@@ -64,7 +64,7 @@ pub fn sketch(site: &Site, basis: Option<Basis>) -> Result<Sketched> {
         1 => method.total_width() + method.noise_block,
         _ => given,
     };
-    // Like the footers, the writing has the memory to itself.
+    // Writing the sketch, like the reading of footers, never overlaps the pass, so it uses that field.
     let bytes = 8 * dimension * (width + 12) + names.coordinates.bytes();
     shape.footer_bytes = shape.footer_bytes.max(bytes + SketchFile::overhead(bytes));
     shape.catalog_bytes += site.held + 8 * dimension * (given + 8) + names.coordinates.bytes();
@@ -123,7 +123,7 @@ pub fn sketch(site: &Site, basis: Option<Basis>) -> Result<Sketched> {
 /// A site's work on its rows. It runs on the current rayon pool.
 struct SitePass<'a> {
     site: &'a Site<'a>,
-    /// The id of the basis that is answered.
+    /// The id of the basis that this sketch answers.
     basis: Option<String>,
     operator: RowOperator<FileRows<'a>>,
     passes: Passes<'a>,
@@ -135,7 +135,8 @@ impl SitePass<'_> {
         self.passes.run(self.operator.rows_left(None), None, |control| self.operator.fold_columns(control))
     }
 
-    /// One pass in the plan's order, and another in f64 if the values turn out to be past f32.
+    /// Runs one pass in the plan's order, and another in f64 if the values turn out to be out of range for
+    /// f32.
     fn multiply(&mut self, probe: &Probe) -> Result<(Sketch, Float)> {
         let method = self.operator.plan().method;
         let identity = Probe::Identity(probe.dimension());
@@ -154,7 +155,7 @@ impl SitePass<'_> {
         Ok((Sketch::from_sums(probe, moments, Default::default(), product), precision))
     }
 
-    /// Goes on from the site's checkpoint, if that is of this pass.
+    /// Runs one pass, and resumes from the site's checkpoint if that belongs to it.
     fn pass(&mut self, probe: &Probe, float: Float) -> Result<Sketch> {
         let request = PassRequest { probe, float, wants_diagonal: true };
         let dataset = self.operator.source.dataset;

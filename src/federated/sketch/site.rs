@@ -1,4 +1,4 @@
-//! What every kind of site does around its pass: follow the basis, and vouch for its rows.
+//! The steps around every site's pass: adopt the basis's options, and check that the rows are unchanged.
 
 use std::sync::Arc;
 
@@ -22,12 +22,12 @@ pub struct Site<'a> {
     pub inputs: &'a [Location],
     pub listed: Vec<Arc<Object>>,
     pub output: &'a Location,
-    /// With the basis's recipe filled in.
+    /// The options, completed by the parameters of the basis.
     pub options: FitOptions,
-    /// The recipe and the round of the basis, if there is one.
+    /// The sketch parameters and the round of the basis, if there is one.
     opened: Option<(SketchParams, Round)>,
     pub progress: OnProgress<'a>,
-    /// That of `--state`, and the memory that it takes.
+    /// The state of `--state`. `held` is the memory that it takes.
     pub state: Option<SiteState<'a>>,
     pub held: usize,
 }
@@ -83,7 +83,7 @@ impl<'a> Site<'a> {
         Ok(basis)
     }
 
-    /// Refuses, before the pass, a site that the basis does not know.
+    /// Builds the sketch's header. It refuses, before the pass, a site that the basis does not list.
     pub fn header(&self, method: &Method, input: ModelInput, record: SiteRecord) -> Result<SketchHeader> {
         let (recipe, round) = match self.opened.clone() {
             Some(opened) => opened,

@@ -26,12 +26,12 @@ use crate::storage::{Location, Storage};
 /// About the memory for one variant's names and numbers, with the copies that are made of them.
 pub const VARIANT_BYTES: usize = 320;
 
-/// Some people, in any number of files that share the variants out.
+/// A set of people, whose variants may be spread over any number of files.
 pub struct Cohort<'a> {
     storage: &'a Storage,
     options: &'a FitOptions,
     pub dataset: Dataset,
-    /// If it is set, the products feed it the variants that the pooled filters left.
+    /// An optional sampler, which the passes feed with the variants that the pooled filters left.
     pub sampler: Option<Sampler>,
     /// For each variant of the files, its coordinate if it has one, and whether it counts the other
     /// allele. It is empty until the first product.
@@ -51,7 +51,7 @@ pub struct Counts {
 pub struct CohortPlan {
     reading: Reading,
     pub threads: usize,
-    /// The vectors that two reads multiply by. Scores for more do not fit.
+    /// The number of vectors that one pair of reads multiplies by. Scores for more would not fit in memory.
     step: usize,
     pub float: Float,
 }
@@ -59,9 +59,9 @@ pub struct CohortPlan {
 /// How far a pass over cohorts has come.
 #[derive(Default, Serialize, Deserialize)]
 pub struct PeoplePosition {
-    /// The cohorts before this one are done.
+    /// The index of the current cohort. Those before it are done.
     cohort: usize,
-    /// For this cohort, so are the vectors before this one.
+    /// The first vector that is not yet done for this cohort.
     first_vector: usize,
     /// The people's scores on the vectors that are under way.
     scores: Option<Scores>,
@@ -69,8 +69,8 @@ pub struct PeoplePosition {
     variants_done: usize,
 }
 
-/// One pass over all `cohorts`, beside `held` bytes: ZᵀZ times the probe, with Z standardised by the
-/// `pooled` mean genotypes.
+/// Runs one pass over all `cohorts`: ZᵀZ times the probe, with Z standardised by the `pooled` mean genotypes.
+/// The caller holds `held` bytes meanwhile.
 pub fn multiply(
     cohorts: &mut [Cohort],
     pooled: &PooledVariants,
@@ -103,7 +103,7 @@ pub fn multiply(
 }
 
 impl<'a> Cohort<'a> {
-    /// Filters that go by values are left for the pooled counts.
+    /// Opens the files without the filters on genotype values, which are applied to the pooled counts.
     pub fn open(storage: &'a Storage, inputs: &[Location], options: &'a FitOptions) -> Result<Self> {
         let mut own = options.input.clone();
         own.variants.check()?;
@@ -123,7 +123,7 @@ impl<'a> Cohort<'a> {
         &self.dataset.files[0].location
     }
 
-    /// For `width` vectors of this `dimension` and their products, beside `held` bytes.
+    /// Plans a pass for `width` vectors of this `dimension` and their products, beside `held` bytes.
     pub fn plan(&self, width: usize, dimension: usize, float: Float, held: usize) -> Result<CohortPlan> {
         let shape = self.dataset.shape();
         let limits = &self.options.limits;
@@ -146,7 +146,7 @@ impl<'a> Cohort<'a> {
         }
     }
 
-    /// Round 0, beside `held` bytes.
+    /// Counts the alleles of each variant (round 0), while the caller holds `held` bytes.
     pub fn count(&self, held: usize, control: &Control<PeoplePosition>) -> Result<Counts> {
         let plan = self.plan(0, 0, Float::F64, held)?;
         let people = self.dataset.dimension;

@@ -12,7 +12,7 @@ use crate::source::variants::VariantField;
 use crate::source::{Dataset, SampleIndex};
 use crate::storage::{Location, Object, Storage};
 
-/// Gives at least one cohort, and refuses a person who is in two.
+/// Opens at least one cohort, and refuses a person who is in two.
 pub fn open_cohorts<'a>(
     storage: &'a Storage,
     files: Vec<Arc<Object>>,
@@ -25,8 +25,8 @@ pub fn open_cohorts<'a>(
     Ok(cohorts)
 }
 
-/// The files of each cohort. Those that name the same people share that cohort's variants out. Where
-/// files name nobody, a cohort starts at each one that starts with the first variant.
+/// Groups the files by cohort. Files that name the same people hold different variants of one cohort. If
+/// files name nobody, a new cohort begins at each file that starts with the first variant.
 fn group(storage: &Storage, mut files: Vec<Arc<Object>>, options: &FitOptions) -> Result<Vec<Vec<Location>>> {
     drop_companions(&mut files);
     let mut groups = Vec::<Vec<Location>>::new();

@@ -1,4 +1,4 @@
-//! What holds wherever people are the rows: at a site, in a fit of their sketches, and in one of their files.
+//! The checks and method for people as rows, shared by a site, a fit of sketches and a fit of files.
 
 use ndarray::Array2;
 
@@ -30,14 +30,14 @@ pub fn check(options: &FitOptions) -> Result<()> {
     faults.iter().find(|(is_there, _)| *is_there).map_or(Ok(()), |(_, problem)| Err(Error::usage(*problem)))
 }
 
-/// With people as the rows, which the pooled frequencies have centred already.
+/// Builds the method for people as rows. It does not centre, since the pooled frequencies have done so.
 pub fn method(options: &FitOptions, people: u64, variants: usize) -> Result<Method> {
     check(options)?;
     let extent = Extent { rows: people, dimension: variants, values: Values::Narrow, first_side: None };
     Method::new(&FitOptions { center: false, ..options.clone() }, extent)
 }
 
-/// A cohort's round 0.
+/// Turns a cohort's allele counts into its sketch for round 0.
 pub fn counted(header: SketchHeader, counts: Counts) -> SiteSketch {
     let dimension = counts.variants.len();
     let people = counts.people;

@@ -1,6 +1,6 @@
 //! The operator of `--split samples`: people are the rows, and variants are the coordinates.
 //!
-//! Each cohort is some people, in any number of files. A first pass pools their allele frequencies.
+//! Each cohort is a set of people, in any number of files. A first pass pools their allele frequencies.
 
 mod cohort;
 mod files;
@@ -27,11 +27,11 @@ use std::sync::Arc;
 pub struct PeopleOperator<'a> {
     cohorts: Vec<Cohort<'a>>,
     options: &'a FitOptions,
-    /// For all the variants until they have been counted, and then for those that the filters left.
+    /// The plan for all variants until they have been counted, and then for those that the filters left.
     plan: Plan,
     /// The memory that the cohorts and the caller hold throughout.
     held: usize,
-    /// What pooling the counts gave, once that has been done.
+    /// The pooled variants and allele frequencies, once the cohorts have been counted.
     pooled: Option<Basis>,
     warnings: Vec<Warning>,
 }
@@ -65,7 +65,7 @@ impl<'a> PeopleOperator<'a> {
         self.cohorts[0].dataset.rows()
     }
 
-    /// Of the person at this place among the people of all cohorts.
+    /// Names the person at this index among the people of all cohorts.
     fn name(&self, mut person: usize) -> String {
         for Cohort { dataset, .. } in &self.cohorts {
             match person.checked_sub(dataset.dimension) {
@@ -107,7 +107,7 @@ impl Operator for PeopleOperator<'_> {
         }
     }
 
-    /// Progress goes by the variants of each read.
+    /// Counts variants, since progress is reported in variants for each read.
     fn rows_left(&self, _: Option<&PeoplePosition>) -> u64 {
         self.variants()
     }
@@ -116,7 +116,7 @@ impl Operator for PeopleOperator<'_> {
         self.pooled.is_none()
     }
 
-    /// This is round 0 of sites, with each cohort as a site.
+    /// Pools the allele counts as round 0 of a fit across sites does, with each cohort as a site.
     fn find_means(&mut self, control: &Control<PeoplePosition>) -> Result<()> {
         let options = self.options;
         let held = self.held + VARIANT_BYTES * self.variants() as usize;

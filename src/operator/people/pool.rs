@@ -9,7 +9,7 @@ use crate::options::{FitOptions, Float, Missing};
 use crate::output::sketch::{Basis, BasisHeader, SiteSketch};
 use crate::source::Rules;
 
-/// The basis that opens round 1. `options` has the recipe filled in.
+/// Builds the basis that opens round 1. `options` must be completed from the sketch's parameters.
 pub fn basis(sketch: SiteSketch, options: &FitOptions) -> Result<(Basis, Vec<Warning>)> {
     let SiteSketch { header, mut names, moments, present, .. } = sketch;
     let present = present.unwrap_or_default();

@@ -23,9 +23,9 @@ pub struct Request {
     pub task: Task,
     /// The values in a row, before any people are left out.
     pub stored_dimension: usize,
-    /// The places of the people who are taken, unless all are.
+    /// The indices of the selected people, or None if all are used.
     pub people: Option<Vec<u32>>,
-    /// What `--missing mean` fills in, once that is known.
+    /// The means that `--missing mean` fills in, once they are known.
     pub means: Option<Vec<f64>>,
 }
 
@@ -38,7 +38,7 @@ pub enum Task {
     Weights { components: Array2<f64>, eigenvalues: Vec<f64>, variants: u64, packs: bool },
 }
 
-/// What some rows made of a request.
+/// The reply to a request from one or more parts of the rows.
 pub struct Answer {
     pub outcome: Outcome,
     pub counts: FilterCounts,
@@ -118,7 +118,8 @@ impl Request {
         Ok(Self { task, stored_dimension, people, means })
     }
 
-    /// About the bytes of one answer. It is 0 for weights, which grow with the rows and gain nothing by merging.
+    /// Estimates the bytes of one answer. It gives 0 for weights, which grow with the rows and gain nothing
+    /// by merging.
     pub fn answer_bytes(&self) -> usize {
         let numbers = match &self.task {
             Task::Means => 3 * self.stored_dimension,
@@ -128,7 +129,7 @@ impl Request {
         size_of::<f64>() * numbers
     }
 
-    /// Adds up the answers to this request in their order. None if there are none.
+    /// Adds up the answers to this request in their order. Returns None if there are none.
     pub fn merge(&self, answers: &[&[u8]]) -> Result<Option<Answer>> {
         let mut answers = answers.iter().map(|bytes| Answer::from_bytes(bytes, self));
         let Some(mut sum) = answers.next().transpose()? else { return Ok(None) };
@@ -219,7 +220,7 @@ impl From<WeightsRows> for Weights {
     }
 }
 
-/// The shape of a probe, and so of its product. Of a Gram matrix only the upper triangle travels.
+/// The shape of a probe, and so of its product. Only the upper triangle of a Gram matrix is sent.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct MatrixShape {
     width: usize,
@@ -275,7 +276,7 @@ fn opening(header: &impl Serialize) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// The header, and the bytes after it.
+/// Checks a message's release, and returns its header and the bytes after it.
 fn opened<H: DeserializeOwned>(mut bytes: &[u8]) -> Result<(H, &[u8])> {
     let release: String = ciborium::from_reader(&mut bytes).map_err(garbled)?;
     if release != RELEASE {

@@ -17,7 +17,7 @@ pub type Exchange<'a> = &'a mut (dyn FnMut(Request) -> Result<Answer> + Send);
 pub struct RemoteOperator<'a> {
     pub plan: Plan,
     pub shape: Shape,
-    /// As a sample of the rows shows it. Each round brings the counts.
+    /// The input's description, taken from a sample of the rows. Each round updates its counts.
     pub description: Description,
     pub sample: Sample,
     pub exchange: Exchange<'a>,
@@ -27,7 +27,7 @@ pub struct RemoteOperator<'a> {
 pub struct Sample {
     /// The values in a row, before any people are left out.
     pub stored_dimension: usize,
-    /// The places of the people who are taken, unless all are.
+    /// The indices of the selected people, or None if all are used.
     pub people: Option<Vec<u32>>,
     /// Whether the rows have columns that name their variants.
     pub names_variants: bool,

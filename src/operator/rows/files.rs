@@ -97,7 +97,7 @@ impl<T: Value> BatchReader<T> for PartitionReader<'_, T> {
     }
 }
 
-/// What the pass for the weights holds, and what it takes for each row of floats in a batch.
+/// Returns the bytes that the weights pass holds throughout, and its bytes for each dense row of a batch.
 fn weights_memory(shape: &Shape, rank: usize, limits: &Limits) -> (usize, usize) {
     // The model, the kernel's copy of it, what is left of the solution, and a row for each thread.
     let vectors = (2 * rank + 16 + limits.thread_count()) * shape.dimension * size_of::<f64>();
@@ -107,14 +107,14 @@ fn weights_memory(shape: &Shape, rank: usize, limits: &Limits) -> (usize, usize)
     (vectors + file + names + PackedBlock::bytes_for(shape.dimension), 16 * 32 * (rank + 8))
 }
 
-/// Has the planner leave room for the pass for the weights, so that a refusal names a cap that serves it too.
+/// Makes the planner leave room for the weights pass, so that a refusal names a cap that covers it too.
 pub fn make_room_for_weights(shape: &mut Shape, options: &FitOptions) -> Result<()> {
     let mut unlimited = options.clone();
     unlimited.limits.memory = Some(ByteSize(1 << 50));
     let (held, row_bytes) = weights_memory(shape, Plan::new(&unlimited, shape)?.method.rank, &options.limits);
     let rows = options.limits.batch_rows.map_or(1, |rows| rows.get().min(shape.rows as usize));
     let batches = rows * row_bytes + 16 * (rows + 4) * shape.dimension;
-    // Like the footers, the pass has the memory to itself.
+    // The weights pass, like the reading of footers, never overlaps the fit, so it uses that field.
     shape.footer_bytes = held + batches + shape.decoder_bytes + (2 << 20);
     Ok(())
 }

@@ -18,15 +18,15 @@ use crate::source::{PartitionProgress, Position};
 /// A sketch for each thread pays only if there are this many rows for each vector of the probe.
 const ROWS_PER_VECTOR: u64 = 8;
 
-/// Makes the passes that multiply in `T`.
+/// Folds rows into a sketch, multiplying in the float type `T`.
 pub struct Folder<T> {
     reading: Reading,
     simd: Simd,
-    /// Every batch, once a pass has found room for all of them.
+    /// All decoded batches, cached for later passes if they fit in memory.
     kept: Option<Vec<MarkedBatch<T>>>,
 }
 
-/// A batch, and how far it brings its partitions.
+/// A batch, with the position that each of its partitions reaches after it.
 type MarkedBatch<T> = (Batch<T>, Vec<PartitionProgress>);
 
 impl<T: Value> Folder<T> {
@@ -73,8 +73,8 @@ impl<T: Value> Folder<T> {
         }
     }
 
-    /// Each reader adds a block to a batch, and all threads fold that batch. The batches are kept if
-    /// they are all that there are, and fit in what the plan allows.
+    /// Folds into one sketch: each reader adds a block to a batch, and all threads fold that batch. The
+    /// batches are cached if they cover the whole input and fit in what the plan allows.
     fn fold_together<S: RowSource>(
         &mut self,
         source: &S,
@@ -135,7 +135,7 @@ fn fold_apart<T: Value, R: BatchReader<T>>(
     fold_into: impl Fn(&mut Sketch, &mut Batch<T>) + Sync,
 ) -> Result<()> {
     let failed = AtomicBool::new(false);
-    // Gives whether the reader is used up.
+    // Returns true if the reader has no rows left.
     let run = |reader: &mut R, sketch: &mut Sketch, marks: &mut Vec<PartitionProgress>| loop {
         let mut batch = reader.next_batch().inspect_err(|_| failed.store(true, Ordering::Relaxed))?;
         if batch.rows() == 0 {

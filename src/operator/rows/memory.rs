@@ -16,9 +16,9 @@ use crate::source::{FilterCounts, Form, PartitionProgress, Position, Rules, Tall
 pub struct MemoryRows<'a> {
     memory: &'a Memory<'a>,
     options: &'a ColumnOptions,
-    /// False for one part of a stream or of a cluster's rows, which says nothing of the whole.
+    /// Whether these are all the rows. It is false for one part of a stream or of a cluster's rows.
     is_whole: bool,
-    /// What the rules did in each reader's share of the last pass.
+    /// The filter counts from each reader's share of the last pass.
     tallies: Mutex<Vec<Tally>>,
 }
 
@@ -98,7 +98,7 @@ impl RowSource for MemoryRows<'_> {
         if self.is_whole { self.counts().require_rows(are_centred) } else { Ok(()) }
     }
 
-    /// The pass for the weights holds less than one of the fit in f64.
+    /// Reuses the fit's f64 reading, because the weights pass holds less memory than a pass in f64.
     fn plan_weights(&self, _: &FitOptions, plan: &Plan) -> Result<Reading> {
         Ok(plan.wide_reading)
     }

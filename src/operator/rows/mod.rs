@@ -34,20 +34,20 @@ impl<T: Number + Copied> Value for T {}
 
 /// Reads one share of the rows, a batch at a time.
 pub trait BatchReader<T>: Send {
-    /// The batch is empty once the rows are used up.
+    /// Returns the next batch, which is empty once the rows are used up.
     fn next_batch(&mut self) -> Result<Batch<T>>;
 
-    /// Up to `most` rows, end to end and not centred.
+    /// Returns up to `most` rows, concatenated and not centred.
     fn next_rows(&mut self, most: usize) -> Result<Vec<T>>;
 
-    /// How far the batches since the last call have brought their partitions.
+    /// Returns how far the batches since the last call have advanced their partitions.
     fn take_marks(&mut self) -> Vec<PartitionProgress>;
 
     /// Takes back the buffer of a batch that has been used.
     fn recycle(&mut self, buffer: Vec<T>);
 }
 
-/// Is shown a batch of genotypes, with the names of its variants in consecutive parts.
+/// A callback that receives a batch of genotypes, with the names of its variants in consecutive parts.
 pub type VariantVisitor<'a> = &'a mut (dyn FnMut(Vec<Variants>, Calls<f64>) -> Result<()> + Send);
 
 /// Rows that can be read again and again.
@@ -59,16 +59,16 @@ pub trait RowSource: Sync + Send {
     fn shape(&self) -> Shape;
     fn rules(&self) -> &Rules;
 
-    /// With the default of `PlanSummary`, which the operator replaces.
+    /// Describes the input. The plan is left at its default, for the operator to replace.
     fn describe(&self) -> Description;
 
     fn start(&self) -> Position;
     fn rows_left(&self, from: &Position) -> u64;
 
-    /// Shares the rows from a position on among as many readers as `reading` asks for.
+    /// Divides the rows from a position onwards among as many readers as `reading` asks for.
     fn readers<T: Value>(&self, reading: Reading, from: &Position) -> Vec<impl BatchReader<T>>;
 
-    /// Is called when the readers have given every row and are gone. It may refuse what the filters left.
+    /// Ends a pass, after its readers have been dropped. It may fail if the filters left too few rows.
     fn end_pass(&self, _are_centred: bool) -> Result<()> {
         Ok(())
     }
@@ -82,24 +82,24 @@ pub trait RowSource: Sync + Send {
         Ok(Vec::new())
     }
 
-    /// How to read the variants for `rank` weights each, or why they cannot have weights.
+    /// Plans how the weights pass reads the variants, or fails if they cannot have weights.
     fn plan_weights(&self, options: &FitOptions, plan: &Plan) -> Result<Reading>;
 
-    /// One read of the genotypes in order, beside their names.
+    /// Reads the genotypes once, in order, together with the names of their variants.
     fn read_variants(&self, reading: Reading, visit: VariantVisitor) -> Result<()>;
 }
 
 pub struct RowOperator<S> {
     pub source: S,
     plan: Plan,
-    /// What the plan was made for. In a refit it includes rows that `source` lacks.
+    /// The shape that the plan was made for. In a refit it includes rows that `source` lacks.
     shape: Shape,
     folder: AnyFolder,
     /// How the pass for the weights reads, if there is to be one.
     weights_reading: Option<Reading>,
 }
 
-/// The folder of the last pass, which may hold that pass's batches.
+/// The `Folder` of the last pass in either float type. It may hold that pass's cached batches.
 enum AnyFolder {
     None,
     F32(Folder<f32>),
@@ -121,7 +121,7 @@ impl<S: RowSource> RowOperator<S> {
         Ok(Self::new(source, Plan::new(options, &shape)?, shape))
     }
 
-    /// One pass that adds up something for each column, before any means have been filled in.
+    /// Runs one pass that accumulates statistics for each column, before any means have been filled in.
     pub fn fold_columns<C: ColumnFold>(&self, control: &Control<Position>) -> Result<C> {
         let sums = match (self.plan.reading.float, S::IS_STORED) {
             (Float::F32, true) => means::fold::<f32, C>(&self.source, self.plan.reading, control),
@@ -137,7 +137,7 @@ impl<S: RowSource> RowOperator<S> {
         }
     }
 
-    /// Drops the batches that were kept in another type than `float`.
+    /// Switches to multiplying in `float`, and drops any batches that were cached in the other type.
     fn use_type(&mut self, float: Float) {
         if matches!((&self.folder, float), (AnyFolder::F32(_), Float::F32) | (AnyFolder::F64(_), Float::F64))
         {

@@ -16,7 +16,8 @@ use crate::sketch::Sketch;
 use crate::solve::Solver;
 use crate::source::{Dataset, Position};
 
-/// Whether the pass that is due has a probe that no row has a say in, so that its sums can be added to.
+/// Whether the next pass has a probe that does not depend on the rows, so that a later run can add new rows
+/// to its sums.
 pub fn is_additive(solver: &Solver, method: &Method) -> bool {
     solver.wants_diagonal() && (method.gram_order || method.refinement.is_none())
 }
@@ -24,9 +25,9 @@ pub fn is_additive(solver: &Solver, method: &Method) -> bool {
 /// What a run has read so far.
 #[derive(Default)]
 pub struct ReadLog {
-    /// By file, each row once.
+    /// The number of rows read from each file, counting each row once.
     pub rows: HashMap<String, u64>,
-    /// Why files that the state knew are among them.
+    /// Why files that the state already knew were read again.
     pub reason: Option<String>,
     pub resumed: bool,
     /// Whether the state's sums now hold every listed file.
@@ -34,7 +35,7 @@ pub struct ReadLog {
 }
 
 impl ReadLog {
-    /// The rows from `position` on are about to be read.
+    /// Records that the rows from `position` onwards are about to be read.
     pub fn note(&mut self, dataset: &Dataset, position: &Position) {
         let left: Vec<_> = position.rows_left(dataset).collect();
         for partitions in left.chunk_by(|(a, _), (b, _)| Arc::ptr_eq(&a.object, &b.object)) {
@@ -73,7 +74,8 @@ impl<'a> RowCheckpointer<'a> {
         self.work.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Of all rows, when a first pass has ended that began with the sums of `earlier` ones.
+    /// Gathers the filter counts and warnings of all rows after a first pass, which may have begun with the
+    /// sums of `earlier` rows.
     fn findings(&self, earlier: Option<&Findings>, only_new: bool) -> Findings {
         let mut filters = self.dataset.filter_counts();
         let mut warnings = self.dataset.all_warnings();
@@ -83,7 +85,8 @@ impl<'a> RowCheckpointer<'a> {
             if only_new {
                 filters.rows_in_input += earlier.filters.rows_in_input;
             }
-            // Opening and the means show these again, unless they were passed over.
+            // Carry over the warnings that this run cannot raise again, having skipped old files or the pass
+            // for the means.
             let is_hidden =
                 |code: &str| if only_new { code != "empty_file" } else { code == "empty_columns" };
             let hidden = earlier

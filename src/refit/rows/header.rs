@@ -8,7 +8,7 @@ use crate::output::state::{Features, Findings};
 use crate::refit::position::SavedPosition;
 use crate::source::Dataset;
 
-/// The solver follows it, unless the pass is additive, and then the sketch.
+/// The first record of a checkpoint. The solver follows it, unless the pass is additive, and then the sketch.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct CheckpointHeader {
     pub features: Features,
@@ -19,7 +19,7 @@ pub struct CheckpointHeader {
     pub only_new: bool,
     pub reason: Option<String>,
     pub column_sums: Option<ColumnSums>,
-    /// It is known once a first pass has ended.
+    /// The filter counts and warnings of all rows, once a first pass has ended.
     pub findings: Option<Findings>,
     pub is_additive: bool,
     pub gram_order: bool,

@@ -45,7 +45,7 @@ struct RowRefit<'a> {
 
 impl RowRefit<'_> {
     fn run(mut self) -> Result<Summary> {
-        // Where the new files alone will do, not even the footers of the others are read.
+        // If the new files alone are enough, not even the footers of the others are read.
         if let Some(dataset) = self.open_new()?
             && let Some(summary) = self.fit(&dataset, true)?
         {
@@ -81,7 +81,7 @@ impl RowRefit<'_> {
         Ok(dataset)
     }
 
-    /// None if the new files can be judged only together with the others.
+    /// Opens only the new files. Returns None if the other files must be opened too.
     fn open_new(&mut self) -> Result<Option<Dataset>> {
         let options = self.refit.options;
         let variants = &self.refit.options.input.variants;
@@ -118,7 +118,7 @@ impl RowRefit<'_> {
     fn count_rows(&mut self, dataset: &Dataset, only_new: bool) {
         let mut rows = HashMap::new();
         if dataset.form == Form::Genotypes {
-            // One whose every variant is filtered out still counts in what the filters took.
+            // A file whose variants are all filtered out still adds to the filter counts.
             rows.extend(
                 dataset.files.iter().filter(|file| file.size > 0).map(|file| (Arc::as_ptr(file), None)),
             );
@@ -142,7 +142,7 @@ impl RowRefit<'_> {
         }
     }
 
-    /// None if the fit needs files that `dataset`, which has `only_new` ones, lacks.
+    /// Fits and publishes. Returns None if `dataset` has `only_new` files and the fit needs the others too.
     fn fit(&mut self, dataset: &Dataset, only_new: bool) -> Result<Option<Summary>> {
         let Refit { storage, options, .. } = self.refit;
         let mut shape = dataset.shape();
@@ -188,7 +188,7 @@ impl RowRefit<'_> {
         })
     }
 
-    /// The `findings` are those of all rows, also of the ones that this run did not read.
+    /// Publishes the solution. The `findings` cover all rows, including those that this run did not read.
     fn publish(
         &mut self,
         solution: Solution,

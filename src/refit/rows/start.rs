@@ -1,4 +1,4 @@
-//! Where a fit of rows takes up the work, and by which plan: at a checkpoint, on the stored sums, or anew.
+//! Where a fit of rows starts, and with which plan: at a checkpoint, on the stored sums, or from scratch.
 
 use super::RowRefit;
 use super::checkpointer::is_additive;
@@ -16,7 +16,7 @@ use crate::sketch::Sketch;
 use crate::solve::Solver;
 use crate::source::{Dataset, Partition, Position};
 
-/// Where the passes take up the work, by which plan, and what their checkpoints will say.
+/// The starting point of the passes, their plan, and the header of their checkpoints.
 pub struct Beginning {
     pub plan: Plan,
     pub start: Start<Position>,
@@ -24,7 +24,7 @@ pub struct Beginning {
 }
 
 impl RowRefit<'_> {
-    /// None if the work cannot start from a dataset of `only_new` files.
+    /// Chooses the starting point. Returns None if a dataset of `only_new` files is not enough to start from.
     pub(super) fn start(
         &mut self,
         dataset: &Dataset,
@@ -51,12 +51,12 @@ impl RowRefit<'_> {
         }
     }
 
-    /// What the checkpoint is about, if its work is still some of this run's.
+    /// Loads the checkpoint's header, if its work is still valid for this run.
     pub(super) fn checkpoint(&self) -> Result<Option<CheckpointHeader>> {
         let serves = |changes: &Changes, header: &CheckpointHeader| {
             let has_base = self.sums.is_some()
                 && self.refit.earlier.as_ref().map(|state| &state.id) == header.base.as_ref();
-            // A first pass takes further files in its stride, unless it fills in means.
+            // An additive first pass stays valid when files are added, unless it fills in means.
             let is_open = header.is_additive && header.column_sums.is_none() && changes.spare_the_rows();
             (changes.are_none() || is_open) && (header.base.is_none() || has_base)
         };
@@ -101,7 +101,7 @@ impl RowRefit<'_> {
         Ok(Some(Beginning { plan, start: Start { solver, partial }, header }))
     }
 
-    /// None, with the reason noted, if there are no sums that this run can add to.
+    /// Starts from the stored sums. Returns None, and logs any reason, if this run cannot add to them.
     fn start_on_sums(
         &mut self,
         dataset: &Dataset,
@@ -190,7 +190,8 @@ impl RowRefit<'_> {
         })
     }
 
-    /// Sets what `--missing mean` fills in, by a pass if the checkpoint and the stored sums cannot tell.
+    /// Sets the means for `--missing mean`. It makes a pass if neither the checkpoint nor the stored sums
+    /// have them.
     pub(super) fn find_means(
         &mut self,
         operator: &RowOperator<FileRows>,
@@ -208,7 +209,8 @@ impl RowRefit<'_> {
             (Some(sums), _) => rules.set_sums(sums),
             (None, Some((_, means))) if !header.only_new => rules.set_means(means),
             (None, stored) => {
-                // Earlier rows serve only if they had no gaps, so each column has all of them.
+                // Stored sums are reused only if their rows had no missing values, so each column counts all
+                // of those rows.
                 let (rows, means) = stored.unwrap_or_else(|| (0, vec![0.0; dataset.dimension]));
                 let mut sums = ColumnSums::of_full_rows(rows, means);
                 sums.merge(
