@@ -104,7 +104,7 @@ impl fmt::Display for Place {
 pub struct Error {
     code: ErrorCode,
     place: Box<Place>,
-    /// It names options by the command's flags.
+    /// The problem and its remedy, with options named by the command's flags.
     problem: String,
     source: Option<Source>,
 }
@@ -145,7 +145,7 @@ impl Error {
         self.place.row
     }
 
-    /// The text, with the options named as another language does.
+    /// The text, with the options named as in the caller's interface: Rust, Python or scikit-learn.
     #[doc(hidden)]
     pub fn worded(&self, wording: Wording) -> String {
         let cause = self.source.as_ref().map(|source| source.to_string());
@@ -181,19 +181,19 @@ impl Error {
         Self::corrupt(&cause).caused_by(cause)
     }
 
-    /// The same fault as a caller further up sees it.
+    /// Gives the error a new code, and puts the caller's `context` before its message.
     pub(crate) fn explained(self, code: ErrorCode, context: &str) -> Self {
         Self { code, problem: format!("{context} {}", self.problem), ..self }
     }
 
-    // Each stage adds the part of the place that it knows. The innermost stage's word stands.
+    // Each stage adds the part of the place that it knows. A part that is already set is kept.
 
     pub(crate) fn in_file(mut self, file: impl fmt::Display) -> Self {
         self.place.file.get_or_insert_with(|| file.to_string());
         self
     }
 
-    /// For a file whose name means nothing to the caller.
+    /// Removes a file name that means nothing to the caller from the place and the message.
     pub(crate) fn without_file(mut self, name: &str) -> Self {
         self.place.file.take_if(|file| file == name);
         Self { problem: self.problem.replace(&format!(" {name}"), ""), ..self }

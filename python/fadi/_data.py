@@ -1,4 +1,4 @@
-"""Whatever holds rows, as an input of the engine. No library is imported that is not in use."""
+"""Turns arrays, tables, streams and paths into the engine's input. It imports no unused library."""
 
 import importlib.util
 import os
@@ -78,7 +78,7 @@ def is_single(source: Any) -> bool:
 
 
 def data(source: Any, names: Sequence[str] | None = None, *, by_name: bool = False) -> Data:
-    """`by_name` says that columns are to be chosen, so that a table must stay one."""
+    """Wrap `source` for the engine. `by_name` keeps a table a table, so columns can be chosen."""
     names = None if names is None else [str(name) for name in names]
     if (files := paths(source)) is not None:
         if names is not None:
@@ -98,7 +98,7 @@ def data(source: Any, names: Sequence[str] | None = None, *, by_name: bool = Fal
 
 
 def unmasked(source: Any) -> Any:
-    """With NaN for what a masked array hides."""
+    """Replace the masked values of a masked array with NaN."""
     if not isinstance(source, np.ma.MaskedArray):
         return source
     return np.ma.filled(source.astype(np.result_type(source.dtype, np.float32)), np.nan)
@@ -112,13 +112,13 @@ def dense(source: Any, names: list[str] | None = None) -> Data:
 
 
 def labels(source: Any) -> list[str] | None:
-    """Labels such as years are names too, as they are in Arrow. Only 0, 1, 2, ... are positions."""
+    """The column labels as text, or `None` for 0, 1, 2, ... Years are names too, as in Arrow."""
     given = list(source.columns)
     return None if given == list(range(len(given))) else [str(label) for label in given]
 
 
 def frame(source: Any, names: list[str] | None) -> Data | None:
-    """A pandas frame that is one block of numbers, in place, or one that is a sparse matrix."""
+    """Wrap a pandas frame that is a sparse matrix or, in place, one block of numbers."""
     if _stays_sparse(source):
         return _from_scipy(source.sparse.to_coo(), names)
     if not _are_numbers(source):
@@ -131,7 +131,7 @@ def frame(source: Any, names: list[str] | None) -> Data | None:
 
 
 def all_columns(table: Any) -> Data | None:
-    """A frame of numbers with every column as a feature, integers too, if that needs no copy."""
+    """Wrap a numeric frame with every column as a feature, integers too, if that needs no copy."""
     if is_a(table, "polars", "DataFrame"):
         is_numeric = all(dtype.is_numeric() for dtype in table.dtypes)
         return Data.stream(table.__arrow_c_stream__(), True, table.columns) if is_numeric else None
@@ -161,7 +161,7 @@ def _numbers(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def _as_table(source: Any) -> Any:
-    """A lone column as a table, and a query as a stream."""
+    """Turn a lone column into a table, and a lazy query into a stream."""
     if is_a(source, "pandas", "Series") or is_a(source, "polars", "Series"):
         return source.to_frame()
     if is_a(source, "pyarrow", "Array") or is_a(source, "pyarrow", "ChunkedArray"):
@@ -204,7 +204,7 @@ def _stays_sparse(source: Any) -> bool:
 
 
 def _with_dense_columns(source: Any) -> Any:
-    """Arrow has no sparse columns."""
+    """Make the sparse columns of a pandas frame dense, since Arrow has no sparse columns."""
     places = [at for at, dtype in enumerate(source.dtypes) if _is_sparse_column(dtype)]
     if not places:
         return source

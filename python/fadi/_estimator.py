@@ -23,7 +23,7 @@ Array = NDArray[np.floating[Any]]
 
 _EXACT_SOLVERS = ("full", "arpack")
 
-# The others bear on error bars or on the choice of K, and are in `model_.summary`.
+# The codes of the warnings that the estimator issues. All others are only in `model_.summary`.
 _WARNINGS = ("not_converged", "one_pass", "booleans_left_out", "empty_file", "option_unused")
 
 # The parameters of scikit-learn's randomised solver, with their defaults.
@@ -38,7 +38,7 @@ class _TooFewRowsError(InputError, NotFittedError):
 
 @dataclass
 class _Fit:
-    """What a fit leaves. After `partial_fit`, the sketch is solved only when that is asked for."""
+    """The fitted state. After `partial_fit`, the sketch is solved only when a result is needed."""
 
     dtype: type[np.floating[Any]]
     model: Model | None = None
@@ -184,7 +184,7 @@ class PCA(sklearn.decomposition.PCA):
         return self._scores(X)
 
     def inverse_transform(self, X: Any) -> Array:
-        """The rows that these scores stand for."""
+        """Reconstruct rows from their scores."""
         check_is_fitted(self)
         scores = check_array(X, dtype=[np.float64, np.float32])
         rows = self.model_.inverse_transform(scores, whiten=self.whiten)
@@ -206,7 +206,7 @@ class PCA(sklearn.decomposition.PCA):
 
     @property
     def model_(self) -> Model:
-        """The fit as fadi has it, to `save` or to read the `summary` of."""
+        """The underlying `fadi.Model`, which has `save` and `summary`."""
         if not hasattr(self, "_fit_"):
             raise AttributeError("this PCA is not fitted yet")
         return self._solved()
@@ -294,7 +294,7 @@ class PCA(sklearn.decomposition.PCA):
         return model
 
     def _note_features(self, count: int, names: list[str] | None) -> None:
-        """For a file or an Arrow input, whose columns only the engine knows."""
+        """Record the features of a file or an Arrow input, whose columns only the engine knows."""
         if not hasattr(self, "n_features_in_"):
             self.n_features_in_ = count
             if names is not None:
@@ -310,7 +310,7 @@ class PCA(sklearn.decomposition.PCA):
     def _checked(
         self, X: Any, *, reset: bool, least: int
     ) -> tuple[_fadi.Data, type[np.floating[Any]], tuple[int, int] | None]:
-        """X for the engine, the type of its results, and its shape if it is a matrix."""
+        """Validate X. Return the engine's input, the results' dtype, and a matrix's shape."""
         by_name = _data.chooses_columns(dict(self.options or {}))
         is_frame = _data.is_frame(X) and not (by_name or _data.has_lists(X) or _data.has_times(X))
         if not is_frame and (_data.paths(X) or _data.is_table(X)):

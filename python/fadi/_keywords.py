@@ -1,4 +1,4 @@
-"""The keyword of each option, with its type. A test holds them to the command's flags.
+"""The keyword of each option, with its type. A test checks them against the command's flags.
 
 `fadi fit --help` and `fadi project --help` describe them. `None` stands for the default.
 """

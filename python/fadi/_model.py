@@ -18,7 +18,7 @@ Floats = NDArray[np.float64]
 
 
 class Model:
-    """What `fit` and `load` give. It pickles, as the content of its file."""
+    """A fitted model, from `fit` or `load`. It pickles as the content of its file."""
 
     summary: dict[str, Any]
     """What `fadi fit --json` prints."""
@@ -52,17 +52,17 @@ class Model:
 
     @property
     def mean(self) -> Floats | None:
-        """What is taken off each row before it is scored. Genotypes and entries have none."""
+        """The mean subtracted from each row before scoring, or `None` for genotypes and entries."""
         return self._fitted.mean()
 
     @property
     def scale(self) -> Floats | None:
-        """What the row is then divided by."""
+        """The scale that each row is divided by after the mean is subtracted."""
         return self._fitted.scale()
 
     @cached_property
     def names(self) -> list[str] | None:
-        """Of the coordinates, if they have names: columns, nodes, or samples as `FID:IID`."""
+        """The coordinates' names, if they have any: columns, nodes, or samples as `FID:IID`."""
         return self._fitted.names()
 
     def transform(
@@ -126,7 +126,7 @@ class Model:
         return summary
 
     def inverse_transform(self, scores: ArrayLike, *, whiten: bool = False) -> Floats:
-        """The rows that these scores stand for. `whiten` says that the scores are whitened."""
+        """Reconstruct rows from their scores. `whiten` says that the scores are whitened."""
         array = np.require(scores, np.float64, "A")
         if array.ndim != 2:
             raise ValueError(f"the scores have shape {array.shape}. Give one row for each")
@@ -135,7 +135,7 @@ class Model:
         return self._fitted.inverse_transform(self._job(), array)
 
     def covariances(self) -> Floats:
-        """d × K × K: the covariance of each coordinate's place. It needs `inference=True`."""
+        """d × K × K: the covariance of each coordinate's loadings. It needs `inference=True`."""
         return self._fitted.covariances(self._job())
 
     def test(self, names: Sequence[str | int], *, score: bool = False) -> list[dict[str, Any]]:
@@ -175,6 +175,6 @@ class Model:
 
 
 def _read_only(array: Floats) -> Floats:
-    """Scores come from the engine's own copy, so a change here would be passed over in silence."""
+    """Forbid writes. Scores come from the engine's own copy, so a change would have no effect."""
     array.flags.writeable = False
     return array

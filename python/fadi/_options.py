@@ -10,7 +10,7 @@ from ._fadi import Job
 from ._keywords import Rank, Resources
 
 Progress: TypeAlias = Callable[[int, int, int | None], object]
-"""Is told the pass, the rows done in it, and the rows in all if that is known."""
+"""A callback that receives the pass, the rows done in it, and the total rows if known."""
 
 FOR_ESTIMATOR = "_for_estimator"
 """Options with this key are those of `PCA`, whose messages name its own parameters."""
@@ -19,7 +19,7 @@ _RESOURCES = Resources.__optional_keys__
 
 
 def words(options: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """`None` stands for the default, and a list gives its option once for each item."""
+    """Turn options into (name, text) pairs. `None` gives no pair, and a list one for each item."""
     pairs = []
     for name, value in options.items():
         is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes)
@@ -47,12 +47,12 @@ def job(options: Mapping[str, Any], progress: Progress | None = None) -> Job:
 
 
 def resources(options: Mapping[str, Any]) -> dict[str, Any]:
-    """What a model's later jobs inherit from its fit."""
+    """The options that a model's later jobs inherit from its fit."""
     return {name: value for name, value in options.items() if name in {*_RESOURCES, FOR_ESTIMATOR}}
 
 
 def only_resources(options: Mapping[str, Any]) -> Mapping[str, Any]:
-    """For a call that fits nothing."""
+    """Refuse all options but those for resources and S3, in a call that fits nothing."""
     for name in options.keys() - _RESOURCES:
         raise TypeError(f"{name!r} is no option here. These are: {', '.join(sorted(_RESOURCES))}")
     return options

@@ -135,7 +135,7 @@ def transform(
 def _answer(
     rows: DataFrame, columns: list[str], request: bytes, options: dict[str, Any]
 ) -> DataFrame:
-    """One row for each partition that has any. A task has no other effect, so it may be retried."""
+    """Answer `request` in one row per non-empty partition. Tasks are pure, so retries are safe."""
 
     def answer(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         from pyspark import TaskContext
@@ -197,7 +197,7 @@ def _scalar_columns(dataframe: DataFrame) -> dict[str, Column]:
 
 
 def _variant_columns(dataframe: DataFrame, *, is_glow: bool) -> dict[str, Column]:
-    """The columns that may name the variants. Glow has some as arrays, and counts from 0."""
+    """The columns that may name the variants. Glow has some as arrays, and 0-based positions."""
     if not is_glow:
         return _scalar_columns(dataframe)
     derived = {
@@ -215,7 +215,7 @@ def _in_order(table: pa.Table) -> list[bytes]:
 
 
 def _row(part: int, sketch: bytes) -> pa.RecordBatch:
-    """From buffers, since `pa.array` would copy the sketch, and import pandas in every worker."""
+    """Build a row from buffers. `pa.array` would copy the sketch, and import pandas in workers."""
     number = pa.py_buffer(np.array([part], np.int64))
     ends = pa.py_buffer(np.array([0, len(sketch)], np.int32))
     columns = [
@@ -232,7 +232,7 @@ def _task_threads() -> int:
 
 
 def _named(dataframe: DataFrame, column: str) -> Column:
-    """A dot in the name is no path into a struct."""
+    """Select a column by its exact name, so that a dot is not read as a path into a struct."""
     return dataframe["`" + column.replace("`", "``") + "`"]
 
 

@@ -1,4 +1,4 @@
-//! Arrays that cross the border without a copy.
+//! Arrays that pass between numpy and Rust without a copy.
 
 use std::any::Any;
 
@@ -28,7 +28,7 @@ plain!(half::f16, f32, f64, i8, i16, i32, i64, u8, u16, u32, u64);
 /// release the GIL, the caller must not write to the array from another thread meanwhile.
 pub struct Lent {
     buffer: PyUntypedBuffer,
-    /// As numpy has it, without the byte order: `f4`, `i8`, `b1` and so on.
+    /// numpy's type code, without the byte order: `f4`, `i8`, `b1` and so on.
     pub code: String,
 }
 
@@ -73,7 +73,7 @@ impl Lent {
         Ok(view)
     }
 
-    /// The same for a contiguous array.
+    /// Views a contiguous array as a slice, whose elements have the size and alignment of `E`.
     pub fn slice<E: Plain>(&self) -> PyResult<&[E]> {
         match self.buffer.item_count() {
             0 => Ok(&[]),
@@ -105,7 +105,7 @@ struct Owner {
     interface: Py<PyDict>,
 }
 
-/// `F` is `f32` or `f64`.
+/// Hands an array over to numpy. `F` must be `f32` or `f64`.
 pub fn to_numpy<F: Clone + Send + Sync + 'static, D: Dimension + 'static>(
     py: Python,
     array: Array<F, D>,

@@ -71,7 +71,7 @@ macro_rules! by_element {
 }
 
 impl Data {
-    /// A stream is used up by this.
+    /// Lends the data as an input of the engine. A stream can be taken only once.
     pub fn input(&self, py: Python) -> PyResult<Input<'_>> {
         let input = match &self.source {
             Source::Files(paths) => Input::files(paths),

@@ -1,6 +1,6 @@
 //! The compiled part of the Python package: fadi's Rust API, with arrays lent both ways and the GIL released.
 //!
-//! `fadi/_fadi.pyi` describes it, and the modules beside that give it a Python face.
+//! `fadi/_fadi.pyi` describes it, and the Python modules beside that file wrap it.
 
 mod array;
 mod data;

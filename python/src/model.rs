@@ -33,7 +33,7 @@ fn transform_options(id_columns: Vec<String>, strict: bool) -> fadi::TransformOp
 
 #[pymethods]
 impl Model {
-    /// The model, and the summary of this run as JSON.
+    /// Fits a model, and returns it with the summary of this run as JSON.
     #[staticmethod]
     fn fit(py: Python, job: &Job, data: &Data, output: Option<PathBuf>) -> PyResult<(Self, String)> {
         let input = data.input(py)?;
@@ -120,7 +120,7 @@ impl Model {
         })
     }
 
-    /// The same for an iterator of [`Data`] in memory, whose scores go to one file as they come.
+    /// Scores an iterator of [`Data`] in memory, and writes the scores to one file as they come.
     fn transform_chunks_to(
         &self,
         py: Python,

@@ -1,4 +1,4 @@
-//! Options as they are given, by their typed setters or by name.
+//! The builder, which collects options from typed setters or by name.
 
 use std::fmt::{self, Display};
 use std::sync::Arc;
@@ -26,7 +26,7 @@ pub struct Builder<T> {
     refusal: Option<Error>,
 }
 
-/// What the options of every job have.
+/// Access to the options that fits and projections share.
 pub(super) trait JobOptions: Member {
     fn limits(&mut self) -> &mut Limits;
 
@@ -73,7 +73,7 @@ impl<T> Builder<T> {
         self
     }
 
-    /// What becomes of nulls and NaN, and of a missing call.
+    /// The rule for nulls, NaN and missing genotype calls.
     pub fn missing(self, rule: Missing) -> Self {
         self.set("missing", |builder| {
             builder.job_options().set_missing(rule);
@@ -81,7 +81,7 @@ impl<T> Builder<T> {
         })
     }
 
-    /// Is called after each batch, from the job's threads.
+    /// Sets a callback, which the job's threads call after each batch.
     pub fn on_progress(self, callback: impl Fn(Progress) + Send + Sync + 'static) -> Self {
         Self { progress: Arc::new(callback), ..self }
     }
@@ -92,14 +92,14 @@ impl<T> Builder<T> {
         self
     }
 
-    /// The job's warnings then name the options as another language does.
+    /// Makes the job's warnings use another interface's names for the options, such as Python's keywords.
     #[doc(hidden)]
     pub fn wording(mut self, wording: Wording) -> Self {
         self.limits().wording = wording;
         self
     }
 
-    /// Notes that the option was given. A `change` that fails gives the value and the remedy.
+    /// Applies `change`, and records that the option was given. Its error holds the value and the remedy.
     pub(super) fn set(mut self, name: &str, change: impl FnOnce(&mut Self) -> Result<(), String>) -> Self {
         self.given.add(name);
         if let Err(problem) = change(&mut self) {

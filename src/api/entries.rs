@@ -25,7 +25,8 @@ pub(super) fn with_entries<T>(
     })
 }
 
-/// Lends `run` an empty batch with the input's columns, its rows if they are known, and its batches.
+/// Calls `run` with an empty batch that has the input's columns, the row count (0 if unknown), and the
+/// input's batches.
 pub(super) fn with_tables<T>(
     input: Input,
     options: &FitOptions,
@@ -70,7 +71,8 @@ pub(super) fn with_tables<T>(
     }
 }
 
-/// A network's are those that are not 0, and an incomplete matrix's those that are stored and not NaN.
+/// Passes the matrix's entries to `visit` in batches. A network's entries are the nonzero values, and an
+/// incomplete matrix's are the stored values that are not NaN.
 fn entries(
     matrix: &dyn Matrix,
     options: &FitOptions,

@@ -1,4 +1,4 @@
-//! Where data is: in files, in memory, or yet to come.
+//! The inputs of a job: files, data in memory, or a stream.
 
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
@@ -92,7 +92,7 @@ impl<'a> Input<'a> {
     }
 
     /// Names the columns of a matrix, which the model then finds by name, or the people in a list
-    /// of genotypes. Of a table's scalar columns, it chooses these.
+    /// of genotypes. For a table of scalar columns, the names select the features.
     pub fn named(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { names: Some(names.into_iter().map(Into::into).collect()), ..self }
     }

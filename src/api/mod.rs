@@ -1,4 +1,4 @@
-//! The public API: a thin layer that opens a caller's input and hands it to the pipeline.
+//! The public API: a thin layer that opens a caller's input and hands it to the jobs.
 
 mod builder;
 mod coordinates;

@@ -35,7 +35,8 @@ pub(super) struct Content {
     pub file: ModelBuffer,
     pub model: output::Model,
     pub header: ModelHeader,
-    /// These two are from the file's own summary. That of a refit which found nothing new has no drift.
+    /// This field and the next come from the summary stored in the file. `header` may hold this run's
+    /// summary instead, which lacks the drift after a refit that found nothing new.
     rotation: Option<Array2<f64>>,
     score_variances: Array1<f64>,
     /// Whether the file holds weights, so that the coordinates are variants.
@@ -55,7 +56,7 @@ impl Model {
         unblock(limits.cancel.clone(), move || Self::load_with(location, &limits)).await
     }
 
-    /// Takes the content of a model file.
+    /// Reads a model from the bytes of its file.
     pub fn from_bytes(bytes: impl Into<Vec<u8>>) -> Result<Self> {
         Self::of(ModelBuffer::holding(bytes.into().into())?, &Limits::default())
     }
@@ -72,7 +73,7 @@ impl Model {
         unblock(job.limits.cancel.clone(), move || job.save(location)).await
     }
 
-    /// What [`Self::save`] writes.
+    /// The bytes that [`Self::save`] writes.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         self.content.file.bytes().map(Into::into)
     }
@@ -97,12 +98,12 @@ impl Model {
         self.content.model.components.view()
     }
 
-    /// What is taken off each row before it is scored. Genotypes and entries have none.
+    /// The mean subtracted from each row before it is scored. Models of genotypes or entries have none.
     pub fn mean(&self) -> Option<ArrayView1<'_, f64>> {
         self.content.model.standardization.as_ref().map(|[mean, _]| mean.view())
     }
 
-    /// What it is then divided by.
+    /// The scale that each row is divided by after the mean is subtracted.
     pub fn scale(&self) -> Option<ArrayView1<'_, f64>> {
         self.content.model.standardization.as_ref().map(|[_, scale]| scale.view())
     }
@@ -129,7 +130,7 @@ impl Model {
         self.explained_variance().mapv(|variance| if variance > 0.0 { variance.sqrt().recip() } else { 0.0 })
     }
 
-    /// The rows that these scores stand for: scores · components × scale + mean.
+    /// Reconstructs rows from their scores: scores · components × scale + mean.
     pub fn inverse_transform(&self, scores: ArrayView2<f64>) -> Result<Array2<f64>> {
         let mismatch = |problem: String| Error::new(ErrorCode::Mismatch, problem);
         let rank = self.summary().rank;
@@ -147,7 +148,7 @@ impl Model {
         on_threads(self.limits.thread_count(), || Ok(combine(scores, self.components()) * scale + mean))
     }
 
-    /// d × K × K: the covariance of each coordinate's place. It needs a fit with `inference`.
+    /// d × K × K: the covariance of each coordinate's K loadings. It needs a fit with `inference`.
     pub fn covariances(&self) -> Result<Array3<f64>> {
         let Summary { dimension, rank, .. } = self.summary();
         let header = &self.content.header;

@@ -105,7 +105,7 @@ impl Pca {
         self.finish(self.fit_source(input, output), job)
     }
 
-    /// The last step of every fit in the library.
+    /// Adds the warnings about unused options, and rewords all warnings. Every fit in the library ends here.
     pub(super) fn finish(&self, outcome: Result<Summary>, job: Job) -> Result<Summary> {
         let mut summary = outcome?;
         // A fit of sketches knows more of its options than the caller gave, and has warned already.

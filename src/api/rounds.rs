@@ -1,4 +1,4 @@
-//! A fit whose passes run elsewhere, as on Spark's executors. The one fit runs on a thread of its own,
+//! A fit whose passes run elsewhere, as on Spark's executors. The usual fit loop runs on its own thread,
 //! and the caller carries its requests and their answers, as bytes, between processes of one release.
 
 use std::sync::mpsc::{Receiver, Sender, channel};
@@ -18,23 +18,23 @@ use crate::source::memory;
 use crate::source::memory::no_rows;
 use crate::storage::Storage;
 
-/// The driver's side.
+/// The driver's side of a distributed fit.
 pub struct Rounds {
-    /// The request that awaits its answers. None once there is a model, or a failure.
+    /// The request that awaits its answers, or `None` once the fit has finished or failed.
     request: Option<Request>,
     answers: Sender<Answer>,
     events: Mutex<Receiver<Event>>,
     threads: usize,
 }
 
-/// What the fit's thread has come to.
+/// A message from the fit's thread: its next request, or its result.
 enum Event {
     Asks(Request),
     Ends(Result<Model>),
 }
 
 impl Rounds {
-    /// `sample` has at least one row like the `rows` that there are in all.
+    /// Starts the fit. `sample` holds at least one row of the data, and `rows` is the total row count.
     pub fn new(pca: &Pca, sample: Input, rows: u64) -> Result<Self> {
         pca.check_for_memory(&sample)?;
         let pca = pca.clone();
@@ -86,14 +86,14 @@ impl Rounds {
         Ok(rounds)
     }
 
-    /// What each part of the rows must answer next, and about how many bytes an answer takes. That is 0
-    /// where answers grow with their rows, and merging them gains nothing.
+    /// Returns the next request for all partitions, and the approximate size of an answer in bytes. The size
+    /// is 0 where answers grow with their rows, so that merging them gains nothing.
     pub fn request(&mut self) -> Result<(Vec<u8>, usize)> {
         let request = self.request.as_ref().ok_or_else(ended)?;
         Ok((request.to_bytes()?, request.answer_bytes()))
     }
 
-    /// An executor's side: the answer of these rows, or none if there are none.
+    /// Answers `request` for one partition's rows, on an executor. Returns `None` if there are no rows.
     pub fn answer(pca: &Pca, request: &[u8], input: Input) -> Result<Option<Vec<u8>>> {
         let request = Request::from_bytes(request)?;
         let is_gram = matches!(&request.task, Task::Product { probe, .. } if probe.vectors().is_none());
@@ -132,7 +132,7 @@ impl Rounds {
         on_threads(1, || Answer { outcome, counts: description.filters }.into_bytes(&request).map(Some))
     }
 
-    /// Several answers to `request` as one.
+    /// Merges several answers to `request` into one.
     pub fn merge(request: &[u8], answers: &[&[u8]]) -> Result<Vec<u8>> {
         let request = Request::from_bytes(request)?;
         on_threads(1, || request.merge(answers)?.ok_or_else(no_rows)?.into_bytes(&request))

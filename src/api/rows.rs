@@ -1,4 +1,5 @@
-//! An input in memory, opened as rows: whole, or for a reader a stretch at a time.
+//! An input in memory, opened as rows. An array or a table is opened whole. A stream is buffered one
+//! *stretch* of consecutive batches at a time.
 
 use super::input::{Input, Reader, Source};
 use crate::error::{Error, Result};
@@ -11,11 +12,11 @@ use crate::sketch::Sketch;
 use crate::source::Position;
 use crate::source::memory::{Frame, Memory, no_rows};
 
-/// A reader's batches wait until they hold this many values, and enough rows for BLAS.
+/// A stream's batches are buffered until they hold this many values, and enough rows for BLAS.
 const STRETCH_VALUES: usize = 1 << 22;
 const LEAST_ROWS: usize = 64;
 
-/// Each has a cost of its own, however few rows it holds.
+/// The limit on buffered batches, since each has an overhead however few rows it holds.
 const MOST_BATCHES: usize = 1024;
 
 pub(super) struct InputRows<'a> {
@@ -24,12 +25,13 @@ pub(super) struct InputRows<'a> {
 }
 
 impl<'a> InputRows<'a> {
-    /// Has all rows at hand, or a reader's first stretch. None if there is not even a batch.
+    /// Opens all rows of an array or a table, or a stream's first stretch. Returns `None` if it has no batch.
     pub fn open(input: Input<'a>, options: &ColumnOptions) -> Result<Option<Self>> {
         Self::open_wide(input, options, 0)
     }
 
-    /// For lists whose `length` is known, so that a first row of another is the one at fault.
+    /// Like `open`, with the expected `length` of a list (0 if unknown). A first row of another length is
+    /// then reported as the faulty one.
     pub fn open_wide(input: Input<'a>, options: &ColumnOptions, length: usize) -> Result<Option<Self>> {
         let (mut batches, is_whole): (Reader, _) = match input.source {
             Source::Files(_) => return Err(Error::usage("this call takes data in memory, and no files")),
@@ -42,14 +44,14 @@ impl<'a> InputRows<'a> {
             Source::Reader(reader) => (reader, false),
         };
         let Some(first) = batches.next().transpose()? else { return Ok(None) };
-        // Names that are those of scalar columns choose them.
+        // If the given names are scalar columns of the table, they select the features.
         let is_scalar =
             |name: &String| first.column_by_name(name).is_some_and(|column| !column.data_type().is_nested());
         let (chosen, names) = match input.names {
             Some(columns) if columns.first().is_some_and(is_scalar) => {
                 (ColumnOptions { columns, ..options.clone() }, None)
             }
-            // A lone list column is the rows, whatever the earlier one was called.
+            // A lone list column holds the rows, even if earlier input called it something else.
             names if length > 0 && matches!(first.columns(), [only] if only.data_type().is_nested()) => {
                 (ColumnOptions { genotypes: options.genotypes, ..ColumnOptions::default() }, names)
             }
@@ -146,7 +148,7 @@ impl<'a> InputRows<'a> {
         Ok((sum.expect("there was a stretch"), description))
     }
 
-    /// Replaces the rows at hand by the next. False if there are none.
+    /// Replaces the buffered rows with the next stretch. Returns false at the end of the input.
     pub fn advance(&mut self, cancel: &Cancel) -> Result<bool> {
         cancel.check()?;
         self.memory.clear();

@@ -16,13 +16,13 @@ use crate::storage::{self, Storage};
 
 /// A file of scores that takes one input after another. It appears only when it is finished.
 pub struct ScoreFile {
-    /// None until the first rows have shown their id columns and their type.
+    /// The writer, which is created once the first rows have shown their id columns and float type.
     writer: Option<Open>,
     model: Model,
     output: storage::Location,
     id_columns: Vec<String>,
     counts: FilterCounts,
-    /// It comes last, since the writer needs it until that is dropped.
+    /// The storage is the last field, so that it is dropped after the writer that uses it.
     storage: Storage,
 }
 
@@ -101,7 +101,7 @@ impl ScoreFile {
     }
 
     fn append_all<T: Copied>(&mut self, memory: &Memory, scorer: &Scorer<T>) -> Result<()> {
-        /// The scores that are held at once.
+        /// The number of scores that are held in memory at once.
         const VALUES: usize = 1 << 20;
         for rows in memory.runs_within_parts(VALUES.div_ceil(self.model.summary().rank)) {
             let scores = self.model.score_rows(memory, rows.clone(), scorer)?;
@@ -110,7 +110,7 @@ impl ScoreFile {
         Ok(())
     }
 
-    /// Takes the `scores` of the rows from `first` on, which lie in one part of the `memory`.
+    /// Writes the `scores` of the rows from `first` on, which lie in one part of the `memory`.
     fn append<T: Copied>(&mut self, memory: &Memory, first: usize, scores: Array2<T>) -> Result<()> {
         let ids = memory.ids(first..first + scores.nrows(), &self.id_columns)?;
         let fields = ids.as_ref().map(|ids| ids.schema_ref().fields().clone()).unwrap_or_default();
@@ -139,7 +139,7 @@ impl ScoreFile {
     }
 }
 
-/// The file's columns are those of the first rows, so a later id column would be lost.
+/// Refuses an id column that the first rows lacked. They fixed the file's columns, so it would be lost.
 fn refuse_other_ids(known: &Fields, ids: Option<&RecordBatch>) -> Result<()> {
     let is_known = |name: &str, kind| known.find(name).is_some_and(|(_, field)| field.data_type() == kind);
     let mut fields = ids.into_iter().flat_map(|ids| ids.schema_ref().fields());

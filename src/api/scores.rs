@@ -94,7 +94,7 @@ impl Model {
         Ok(scores)
     }
 
-    /// Opens an input in memory by the fit's columns and rules. None if it has not even a batch.
+    /// Opens an input in memory with the fit's columns and rules. Returns `None` if it has no batch.
     pub(super) fn open_rows<'a>(&self, input: Input<'a>) -> Result<Option<InputRows<'a>>> {
         let Content { model, header, .. } = &*self.content;
         self.refuse_weights()?;
@@ -116,7 +116,7 @@ impl Model {
         Ok(rows)
     }
 
-    /// Reads the rows to their end, and shows `visit` each stretch with the model lined up for it.
+    /// Reads the rows to their end, and calls `visit` with each stretch and a scorer matched to its columns.
     pub(super) fn for_each_stretch<T: Copied>(
         &self,
         mut rows: InputRows,
@@ -137,7 +137,7 @@ impl Model {
         }
     }
 
-    /// One row of scores for each of these rows.
+    /// Computes one row of scores for each of these rows.
     pub(super) fn score_rows<T: Copied>(
         &self,
         memory: &Memory,

@@ -1,4 +1,4 @@
-//! The typed setter of each option. A test holds them to the command's flags.
+//! The typed setter of each option. A test checks that they match the command's flags.
 
 use std::fmt::Display;
 use std::num::{NonZeroU32, NonZeroUsize};
@@ -33,9 +33,9 @@ impl<T> Builder<T> {
     setters! { limits:
         /// A cap on what the job adds to the process's memory, with its unit, such as `"512MiB"`.
         memory(size: &str) => ByteSize::parse(size).map_err(|remedy| format!("{size:?}: {remedy}"))?;
-        /// The job runs on so many threads of its own. The default is `OMP_NUM_THREADS`, or else the cores.
+        /// The number of threads that the job starts. The default is `OMP_NUM_THREADS`, or else the cores.
         threads(count: usize) => positive(count)?;
-        /// The rows that are multiplied at once. The default is planned.
+        /// The number of rows that are multiplied at once. The default is planned.
         batch_rows(count: usize) => positive(count)?;
         /// Whether the files that are named one by one are the live ones of a Delta, Iceberg or Hudi table.
         live_files(on: bool) => on;

@@ -1,4 +1,4 @@
-//! Files of ours, held in memory. The jobs that read and write files then serve the API unchanged.
+//! fadi's own files, held in memory. The jobs that read and write files then serve the API unchanged.
 
 use std::io::Write;
 use std::sync::Arc;
@@ -40,7 +40,7 @@ impl ModelBuffer {
         block_on(async { self.store.get(&KEY.into()).await?.bytes().await }).map_err(lost)
     }
 
-    /// Whole or not at all.
+    /// Writes the file to `location` atomically.
     pub fn save(&self, location: &Location, limits: &Limits) -> Result<()> {
         let storage = Storage::new(limits)?;
         let mut file = storage.create(location)?;
@@ -51,7 +51,7 @@ impl ModelBuffer {
         file.commit()
     }
 
-    /// Runs a job on this file, whose name would mean nothing in an error.
+    /// Runs a job on this file, and removes the file's internal name from any error.
     pub fn with<T>(&self, job: impl FnOnce(&Location) -> Result<T>) -> Result<T> {
         job(&self.location).map_err(|error| error.without_file(&self.location.to_string()))
     }

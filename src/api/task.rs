@@ -7,7 +7,7 @@ use futures::channel::oneshot;
 use crate::error::{Error, Result};
 use crate::options::Cancel;
 
-/// Dropping the future cancels `token`, which the job is to obey.
+/// Runs `job` on a new thread. Dropping the future cancels `token`, which the job must check.
 pub(super) async fn unblock<T: Send + 'static>(
     token: Cancel,
     job: impl FnOnce() -> Result<T> + Send + 'static,

@@ -1,4 +1,4 @@
-//! From the words of a call to its command and options.
+//! Parses the command line into a command and its options.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -48,7 +48,7 @@ fn command() -> clap::Command {
     switches::with_opposites(described().args_override_self(true))
 }
 
-/// A wrong call, or a call for help, with the forms in which it asks to be answered.
+/// A usage error or a request for help, with the output formats that the command line asked for.
 pub struct Refusal {
     pub error: clap::Error,
     pub json: bool,
@@ -56,7 +56,7 @@ pub struct Refusal {
 }
 
 impl Refusal {
-    /// The parser stops at the fault, so the forms are looked for in the words themselves.
+    /// Finds `--json` and `--log-format` in the raw arguments, since the parser stops at the error.
     fn new(error: clap::Error, words: &[OsString]) -> Self {
         let flags = words.iter().filter_map(|word| word.to_str()).take_while(|word| *word != "--");
         let flags: Vec<&str> = flags.collect();
@@ -67,7 +67,7 @@ impl Refusal {
         Self { error, json, logging: Logging::in_format(format) }
     }
 
-    /// Whether it is a wrong call whose answer will be read as JSON.
+    /// Whether this is a usage error that must be reported as JSON.
     pub fn is_for_a_program(&self) -> bool {
         self.error.use_stderr() && (self.json || self.logging.is_json())
     }

@@ -13,9 +13,9 @@ use super::switches::{is_switch, opposite};
 use crate::source::spelling::suggestion;
 use crate::source::text::decoder::decode_file;
 
-/// Adds what the config file says, if the words name one.
+/// Adds the config file's entries to the arguments, if they name a config file.
 pub fn apply(command: &Command, words: &mut Vec<OsString>) -> Result<(), clap::Error> {
-    // The file may supply what the words lack. Any fault that remains shows when they are parsed again.
+    // The file may supply missing arguments. Any error that remains shows when they are parsed again.
     let matches = command.clone().ignore_errors(true).try_get_matches_from(&*words)?;
     let (Some(path), Some((name, given))) = (matches.get_one::<PathBuf>("config"), matches.subcommand())
     else {
@@ -33,7 +33,7 @@ pub fn apply(command: &Command, words: &mut Vec<OsString>) -> Result<(), clap::E
     let mut fault = None;
     for (key, value) in read(path).map_err(refuse)? {
         let entry = translate(job, given, &key, &value).and_then(|(position, entry)| {
-            // Tried alone, so that a bad value is reported as the file's.
+            // Each entry is parsed alone, so that a bad value is reported as the file's.
             let alone = [OsString::new(), name.into()].into_iter().chain(entry.iter().cloned());
             match (position, command.clone().try_get_matches_from(alone)) {
                 (None, Err(error)) if error.kind() != ErrorKind::MissingRequiredArgument => {
@@ -63,8 +63,8 @@ fn read(path: &Path) -> Result<Table, String> {
     decode_file(&bytes).parse().map_err(|cause: toml::de::Error| cause.to_string().trim_end().to_owned())
 }
 
-/// The words for one entry, with its position if it is a positional argument. There are none if
-/// the command line has its own say in the matter.
+/// Turns one entry into arguments, with its position if it is positional. It gives no arguments if the
+/// command line has the same option, its opposite, or one that conflicts with it.
 fn translate(
     job: &Command,
     given: &ArgMatches,
@@ -109,7 +109,7 @@ fn translate(
     Ok((arg.get_index(), values.into_iter().filter(|_| !overruled).map(word).collect()))
 }
 
-/// What a file may set, each with its key.
+/// Lists the arguments that a config file may set, each with its key.
 fn keys(job: &Command) -> impl Iterator<Item = (&str, &Arg)> {
     let options = job.get_arguments().filter(|arg| !["config", "help"].contains(&arg.get_id().as_str()));
     options.flat_map(|arg| {

@@ -17,7 +17,7 @@ pub struct Ending {
 impl Ending {
     /// Reports the outcome, and gives the exit code.
     pub fn report(self, outcome: Result<Outcome>) -> u8 {
-        // Locked for good, so that of the job's end and a signal only the first is reported.
+        // Stdout is never unlocked, so if the job ends as a signal arrives, only the first is reported.
         std::mem::forget(std::io::stdout().lock());
         let Err(error) = outcome.and_then(|outcome| self.succeed(&outcome)) else { return 0 };
         log::error!("{}", error.with_flags());

@@ -15,12 +15,13 @@ const GRACE: Duration = Duration::from_secs(24);
 
 static SAVING_JOB: OnceLock<Cancel> = OnceLock::new();
 
-/// For a job that has work to save: the first signal only cancels this token, and leaves the job to end itself.
+/// Returns the token for a job that has work to save. The first signal then only cancels this token, and
+/// leaves the job to end itself.
 pub fn token() -> Cancel {
     SAVING_JOB.get_or_init(Cancel::default).clone()
 }
 
-/// If the handler cannot be set, the signals keep their usual effect.
+/// Installs the signal handler. If that fails, the signals keep their usual effect.
 pub fn on_signal(fail: impl FnOnce(Error) -> u8 + Send + 'static) {
     // A write past `ulimit -f` then fails like one to a full disk, and does not kill the process.
     let _ = signal_hook::flag::register(SIGXFSZ, Default::default());

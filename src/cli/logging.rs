@@ -34,7 +34,7 @@ enum Format {
 static LOGGING: OnceLock<Logging> = OnceLock::new();
 
 impl Logging {
-    /// For a call that could not be parsed, and whose last `--log-format` has this value.
+    /// The logging for a command line that could not be parsed. `name` is its last `--log-format`.
     pub fn in_format(name: Option<&str>) -> Self {
         let log_format = name.and_then(|name| Format::from_str(name, false).ok()).unwrap_or_default();
         Self { log_format, ..Self::default() }
@@ -45,7 +45,7 @@ impl Logging {
     }
 
     pub fn start(self) {
-        // Only a second start can fail, and the first then stands.
+        // This fails only if a logger is set already, and that one then stays.
         let _ = log::set_logger(LOGGING.get_or_init(|| self));
         log::set_max_level(match (self.quiet, self.verbose) {
             (true, _) => LevelFilter::Warn,
@@ -55,7 +55,7 @@ impl Logging {
     }
 }
 
-/// Whether a bar would be wanted, and would not be torn by other lines.
+/// Whether a progress bar is wanted, and no verbose or JSON log lines would break it up.
 pub fn has_room_for_a_bar() -> bool {
     log::max_level() == LevelFilter::Info && LOGGING.get().is_some_and(|logging| !logging.is_json())
 }

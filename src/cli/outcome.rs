@@ -12,7 +12,7 @@ pub struct Outcome {
     pub json: serde_json::Value,
     pub text: String,
     pub warnings: Vec<Warning>,
-    /// Whether the text is what was asked for, and no mere account of a job.
+    /// Whether the text is the result that was asked for, rather than a report on a job.
     pub is_answer: bool,
 }
 
@@ -23,7 +23,7 @@ impl Outcome {
         Self { json, text, warnings: warnings.to_vec(), is_answer: false }
     }
 
-    /// The same, to be printed under `--quiet` too.
+    /// Marks the text as the result, so that it is printed under `--quiet` too.
     pub fn answer(self) -> Self {
         Self { is_answer: true, ..self }
     }

@@ -17,7 +17,7 @@ pub fn with_bar<T>(job: impl FnOnce(OnProgress) -> T) -> T {
     if std::io::stderr().is_terminal() && has_room_for_a_bar() { under_bar(job) } else { in_lines(job) }
 }
 
-/// The bar is gone again when the job returns.
+/// Runs `job` with a progress bar, which is cleared when the job returns.
 fn under_bar<T>(job: impl FnOnce(OnProgress) -> T) -> T {
     let rate = |state: &ProgressState, out: &mut dyn std::fmt::Write| {
         let _ = write!(out, "{}", HumanCount(state.per_sec() as u64));
@@ -39,7 +39,7 @@ fn under_bar<T>(job: impl FnOnce(OnProgress) -> T) -> T {
     outcome
 }
 
-/// One line when the first pass ends, and others at intervals. The ends of later passes are details.
+/// Logs one line when the first pass ends, and others at intervals. Later passes end with a debug line.
 fn in_lines<T>(job: impl FnOnce(OnProgress) -> T) -> T {
     let start = Instant::now();
     let last = Mutex::new(None);

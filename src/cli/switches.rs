@@ -12,7 +12,7 @@ pub fn opposite(name: &str) -> String {
     name.strip_prefix("no-").map_or_else(|| format!("no-{name}"), str::to_owned)
 }
 
-/// An opposite only cancels its switch, which leaves the default.
+/// Adds a hidden opposite for each switch. It only cancels the switch, which leaves the default.
 pub fn with_opposites(command: Command) -> Command {
     let cancel = |switch: &Arg| {
         let name: &str = opposite(switch.get_long()?).leak();

@@ -21,7 +21,7 @@ impl Cancel {
         self.0.load(Ordering::Relaxed) || self.1.as_ref().is_some_and(|parent| parent.is_cancelled())
     }
 
-    /// A token that this one cancels, and that can also be cancelled alone.
+    /// Makes a token that is cancelled with this one, and can also be cancelled alone.
     pub(crate) fn child(&self) -> Self {
         Self(Arc::default(), Some(Arc::new(self.clone())))
     }

@@ -29,7 +29,7 @@ pub(crate) trait Member {
     /// Adds the options in this member, whose field has these `names`.
     fn collect<'a>(&'a mut self, names: Names, fields: &mut Vec<Field<'a>>);
 
-    /// Every option, with those of the inner structs.
+    /// Lists every option, including those of nested structs.
     fn fields(&mut self) -> Vec<Field<'_>> {
         let mut fields = Vec::new();
         self.collect(("", &[]), &mut fields);
@@ -37,7 +37,7 @@ pub(crate) trait Member {
     }
 
     /// Sets the option of this name from text, and gives its field's name with the outcome. A switch
-    /// may also be named with `no_` before it. There is none if no option has the name.
+    /// may also be named with `no_` before it. Returns `None` if no option has the name.
     fn set(&mut self, name: &str, text: &str) -> Option<(&'static str, Result<(), String>)> {
         let opposite = name.strip_prefix("no_");
         self.fields().into_iter().find_map(|field| {
@@ -69,7 +69,7 @@ no_options!(Cancel, Given, Wording);
 
 /// The value of one option: a scalar, a scalar that may be left out, or a list that each setting adds to.
 pub(crate) trait Value {
-    /// What a typed setter gives.
+    /// The type that a typed setter assigns.
     type Typed
     where
         Self: Sized;
@@ -78,7 +78,7 @@ pub(crate) trait Value {
     where
         Self: Sized;
 
-    /// The error says what to give instead.
+    /// Sets the value from text. The error says what to give instead.
     fn set(&mut self, text: &str) -> Result<(), String>;
 
     fn is_switch(&self) -> bool {
@@ -130,7 +130,7 @@ impl<T: Scalar> Value for Vec<T> {
 pub(crate) trait Scalar: Sized {
     const IS_SWITCH: bool = false;
 
-    /// The error says what to give instead.
+    /// Parses the value from text. The error says what to give instead.
     fn parse(text: &str) -> Result<Self, String>;
 }
 

@@ -27,7 +27,7 @@ impl Given {
     }
 }
 
-/// It must be the first field of the struct that it is flattened into, because clap removes each
+/// `Given` must be the first field of the struct that it is flattened into, because clap removes each
 /// value from the matches as it fills that value's field.
 #[cfg(feature = "cli")]
 impl clap::FromArgMatches for Given {

@@ -69,7 +69,7 @@ impl ColumnOptions {
             .flatten()
     }
 
-    /// One of the given flags that mean nothing but for genotypes.
+    /// The first given flag that applies only to genotypes.
     pub(crate) fn genotype_flag(&self) -> Option<&'static str> {
         let flags = [
             ("--maf", self.variants.maf.is_some()),
@@ -197,7 +197,7 @@ impl VariantFilters {
     }
 }
 
-/// A record of the options must not fail on a name that is not UTF-8.
+/// Serialises paths lossily, so that recording the options cannot fail on a name that is not UTF-8.
 fn paths<'a, S: Serializer>(
     paths: impl IntoIterator<Item = &'a PathBuf>,
     serializer: S,
@@ -205,7 +205,7 @@ fn paths<'a, S: Serializer>(
     serializer.collect_seq(paths.into_iter().map(|path| path.to_string_lossy()))
 }
 
-/// The same for one name.
+/// Serialises one optional path lossily, as `paths` does.
 pub(super) fn path<S: Serializer>(path: &Option<PathBuf>, serializer: S) -> Result<S::Ok, S::Error> {
     path.as_ref().map(|path| path.to_string_lossy()).serialize(serializer)
 }

@@ -28,7 +28,8 @@ const WIDTH_STEP: usize = 8;
 /// The most values in a default one-pass sketch: 128 MiB of f64. Below it, Lp reaches d.
 const SKETCH_VALUES: usize = 1 << 24;
 
-/// The most vectors in it for entries. A site must make that many, since it knows only its own ids.
+/// The most vectors in a default one-pass sketch of entries. A site must make that many, since it knows
+/// only its own ids.
 const ENTRY_VECTORS: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -80,7 +81,7 @@ impl Refinement {
     }
 }
 
-/// The default L at its largest. It never rises with the dimension.
+/// The upper limit on the default number of sketches, L. It never rises with the dimension.
 pub fn most_sketches(kind: Kind, dimension: usize, width: usize) -> usize {
     let affordable = (SKETCH_VALUES / (dimension * width)).max(1);
     if kind.has_entries() { affordable.min(ENTRY_VECTORS.div_ceil(width)) } else { affordable }
@@ -90,14 +91,14 @@ fn block_width(rank: usize, dimension: usize) -> usize {
     (rank + OVERSAMPLING).next_multiple_of(WIDTH_STEP).min(dimension)
 }
 
-/// What a method needs to know of the data.
+/// The size and the value type of the data, from which a method is derived.
 #[derive(Clone, Copy, Debug)]
 pub struct Extent {
-    /// Rows, or entries.
+    /// The number of rows, or of entries.
     pub rows: u64,
     pub dimension: usize,
     pub values: Values,
-    /// For a dilation, the coordinates of its first side.
+    /// The number of coordinates on the first side, if a directed matrix is solved as its symmetric dilation.
     pub first_side: Option<usize>,
 }
 
@@ -110,36 +111,36 @@ impl From<&Shape> for Extent {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Method {
     pub kind: Kind,
-    /// d
+    /// The dimension, d.
     pub dimension: usize,
-    /// For a dilation, the coordinates of its first side.
+    /// The number of coordinates on the first side, if a directed matrix is solved as its symmetric dilation.
     pub first_side: Option<usize>,
-    /// K, or the largest that may be chosen.
+    /// The rank K, or the largest rank that may be chosen.
     pub rank: usize,
     pub choice: RankChoice,
-    /// μ₀, if it is not to be the paper's.
+    /// The threshold of the paper's rank rules, μ₀, if one was given.
     pub rank_threshold: Option<f64>,
-    /// μ₁
+    /// The threshold for sparse components, μ₁.
     pub sparse_threshold: Option<f64>,
     pub inference: bool,
     pub genotypes: bool,
     pub center: bool,
     pub scale: bool,
     pub gram_order: bool,
-    /// L
+    /// The number of sketches, L.
     pub sketch_count: usize,
-    /// p
+    /// The width of each sketch, p.
     pub sketch_width: usize,
     pub seed: u64,
     pub aggregation: Aggregation,
-    /// q
+    /// The iterations of the powered aggregation, q.
     pub power_iterations: usize,
-    /// p′
+    /// The width of the powered aggregation, p′.
     pub power_width: usize,
-    /// K′ under the paper's noise rule, and otherwise 0.
+    /// The side of the block in the paper's noise rule, K′, or 0 under the other rule.
     pub noise_block: usize,
     pub refinement: Option<Refinement>,
-    /// The type of the first pass.
+    /// The float type of the first pass.
     pub float: Float,
     /// Whether a later pass may go over to f64.
     pub may_widen: bool,
@@ -148,7 +149,7 @@ pub struct Method {
 }
 
 impl Method {
-    /// All that follows from the options, d and K alone. The planner then sets the order and the
+    /// Derives all that follows from the options, d and K alone. The planner then sets the order and the
     /// length of the history, which change no result beyond rounding or `tol`.
     pub fn new(options: &FitOptions, extent: Extent) -> Result<Self> {
         let given = |option: Option<NonZeroUsize>| option.map(NonZeroUsize::get);
@@ -231,7 +232,7 @@ impl Method {
         block_width(self.rank, self.dimension)
     }
 
-    /// Lp
+    /// The width of all sketches together, Lp.
     pub fn total_width(&self) -> usize {
         self.sketch_count * self.sketch_width
     }
@@ -241,18 +242,18 @@ impl Method {
         self.refinement.is_none() || self.sketch_count > 1 || matches!(self.choice, RankChoice::Sketches(_))
     }
 
-    /// Whether eigenvalues lead by their size, whatever their sign. A dilation's negative ones only
+    /// Whether eigenvalues are ranked by absolute value. A dilation's are not, since its negative ones only
     /// mirror the positive.
     pub fn is_signed(&self) -> bool {
         self.kind.has_entries() && self.first_side.is_none()
     }
 
-    /// What an eigenvalue leads by.
+    /// The key that eigenvalues are ranked by: the absolute value if they are signed, or else the value.
     pub fn size(&self, value: f64) -> f64 {
         if self.is_signed() { value.abs() } else { value }
     }
 
-    /// The eigenvectors of M̂ that this many components stand for.
+    /// The number of eigenvectors of M̂ that `rank` components stand for.
     pub fn vectors_for(&self, rank: usize) -> usize {
         if self.first_side.is_some() { 2 * rank } else { rank }
     }

@@ -10,7 +10,7 @@ use crate::error::{Error, ErrorCode, Result};
 
 const DEFAULT_RANK: usize = 10;
 
-/// The default limits of a search. With the vectors past K, each fills whole panels of the kernels.
+/// The default limits on a searched rank. With the vectors past K, each fills whole panels of the kernels.
 const MOST_FOR_ROWS: usize = 60;
 const MOST_FOR_ENTRIES: usize = 28;
 
@@ -26,18 +26,18 @@ const SHARE_DIMENSION: usize = 4096;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Rank {
-    /// This many.
+    /// A fixed number of components.
     Count(NonZeroUsize),
-    /// Those that stand out of the noise, which may be none.
+    /// The components that stand out of the noise, which may be none.
     Auto,
-    /// The fewest that explain this share of the variance, between 0 and 1.
+    /// The fewest components that explain this share of the variance, between 0 and 1.
     Share(f64),
-    /// As many as there are coordinates, or rows if those are fewer.
+    /// One component for each coordinate, or for each row if rows are fewer.
     All,
 }
 
 impl Rank {
-    /// This many components, or none for 0.
+    /// A fixed number of components, or `None` if `count` is 0.
     pub fn count(count: usize) -> Option<Self> {
         NonZeroUsize::new(count).map(Self::Count)
     }
@@ -71,7 +71,7 @@ impl Serialize for Rank {
     }
 }
 
-/// How the solver comes by K.
+/// How the solver determines K.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum RankChoice {
@@ -107,7 +107,7 @@ pub(super) fn choice(options: &FitOptions) -> Result<RankChoice> {
     Ok(choice)
 }
 
-/// The choice, with K or the largest K to search.
+/// Returns how K is chosen, with K itself or the largest K to search.
 pub(super) fn plan(options: &FitOptions, extent: Extent) -> Result<(RankChoice, usize)> {
     let Extent { dimension, first_side, rows, .. } = extent;
     let most = first_side.map_or(dimension, |side| side.min(dimension - side));

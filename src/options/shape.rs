@@ -27,7 +27,7 @@ pub struct Shape {
     pub dimension: usize,
     pub values: Values,
     pub partitions: usize,
-    /// Rows in the largest of them.
+    /// The number of rows in the largest partition.
     pub largest_partition: usize,
     /// Stored bytes in one pass.
     pub bytes: u64,
@@ -35,7 +35,7 @@ pub struct Shape {
     pub requests: usize,
     /// Memory for the footers and ids, held throughout.
     pub catalog_bytes: usize,
-    /// The most that reading the footers took at once.
+    /// The peak memory that reading the footers took.
     pub footer_bytes: usize,
     /// Memory for the pages and scratch space of one decoder.
     pub decoder_bytes: usize,

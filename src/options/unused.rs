@@ -9,7 +9,7 @@
 use super::{Aggregation, FitOptions, Kernel, Kind, NoiseRule, Order, Precision, Rank, RankRule, Split};
 use crate::error::Warning;
 
-/// What is done with the options of a fit.
+/// The kind of job that the options of a fit are used for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Job {
     /// A fit of files, or the plan for one.
@@ -25,10 +25,10 @@ pub enum Job {
     Sketch,
 }
 
-/// Whether it applies, the names of the options that then have no effect, and the reason.
+/// A rule: whether it applies, the names of the options that then have no effect, and the reason.
 type Rule<'a> = (bool, &'a [&'a str], &'a str);
 
-/// These choose what is read of the data.
+/// The options that choose which rows and columns are read.
 const READING: &[&str] = &[
     "vector_column",
     "columns",
@@ -219,7 +219,7 @@ impl FitOptions {
         apply(rules, |name| self.asks_for(name))
     }
 
-    /// A switch that is left off asks for nothing, and neither does a choice that is left to fadi.
+    /// Whether the option was given and asks for something. A default switch or `auto` does not.
     fn asks_for(&self, name: &str) -> bool {
         self.given.has(name)
             && match name {
@@ -270,7 +270,8 @@ impl super::Given {
 
 #[cfg(feature = "cli")]
 impl FitOptions {
-    /// For a site's sketch. `completed` are these options with those that a basis records, if there is one.
+    /// Warns of options that have no effect on a site's sketch. `completed` is these options filled in from
+    /// the basis, if there is one.
     pub(crate) fn unused_at_site(&self, completed: &Self, has_genotypes: bool) -> Vec<Warning> {
         let reason = "with a basis that was made for another value. Leave it out";
         let is_searched = matches!(completed.rank, Some(Rank::Auto | Rank::Share(_)));
@@ -284,7 +285,7 @@ impl FitOptions {
         [apply(rules, |name| self.asks_for(name)), completed.unused(Job::Sketch, has_genotypes)].concat()
     }
 
-    /// For `inspect` of a model or another of fadi's own files, which is shown as it was written.
+    /// Warns of fit options given to `inspect` of one of fadi's own files, which is shown as it was written.
     pub(crate) fn unused_on_result(&self) -> Vec<Warning> {
         use super::fields::Member;
         let mut limits = super::Limits::default();
@@ -297,7 +298,7 @@ impl FitOptions {
     }
 }
 
-/// Each option that was asked for gets the reason of the first rule that applies to it.
+/// Makes one warning for each option that was asked for, from the first rule that applies to it.
 fn apply(rules: &[Rule], is_asked_for: impl Fn(&str) -> bool) -> Vec<Warning> {
     let mut named = Vec::new();
     let mut warnings = Vec::new();

@@ -47,7 +47,7 @@ impl Wording {
         }
     }
 
-    /// There is none for a flag that is no option of the library.
+    /// The caller's name for a flag, or `None` if the library has no such option.
     fn name_of(self, flag: &str) -> Option<String> {
         let name = flag.trim_start_matches('-').replace('-', "_");
         let renamed = match (self, name.as_str()) {
@@ -74,7 +74,7 @@ fn is_option(name: &str) -> bool {
     has(&mut FitOptions::default()) || has(&mut ProjectOptions::default())
 }
 
-/// The words that look like flags, but for those that are part of a path.
+/// Finds the words that look like flags, except those that are part of a path.
 fn flags(message: &str) -> impl Iterator<Item = Range<usize>> {
     message.match_indices('-').filter_map(|(start, _)| {
         let before = &message[..start];

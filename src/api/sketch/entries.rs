@@ -1,7 +1,7 @@
 //! The entries of a network or an incomplete matrix in a [`Sketch`].
 //!
-//! Two listings of one entry must meet to count once, and sums cannot show them. So the entries are
-//! kept as they came for as long as there is room, and become sums only when they must.
+//! An entry that is listed twice must count once, and duplicates cannot be found in sums. So the entries are
+//! kept as they came for as long as there is room, and are folded into sums only when they must be.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -118,7 +118,7 @@ impl Sketch {
         folded
     }
 
-    /// The held entries as one site's sketch. None if there are none.
+    /// Folds the held entries into one site's sketch. Returns `None` if no entries are held.
     pub(super) fn sketch_of_held_entries(&self) -> Result<Option<SiteSketch>> {
         if self.entries.batches.is_empty() {
             return Ok(None);
@@ -143,7 +143,7 @@ impl Sketch {
         })
     }
 
-    /// While all entries are held, they are fitted as a table is.
+    /// Fits the held entries as a table is fitted. It applies only while none has been folded into sums.
     pub(super) fn solve_held_entries(&self, output: &storage::Location) -> Result<Summary> {
         let options = &self.pca.options;
         let storage = Storage::new(&options.limits)?;
@@ -155,7 +155,7 @@ impl Sketch {
         })
     }
 
-    /// Sums of entries cannot show an entry that was listed in two of their parts.
+    /// Warns if the entries were summed in several parts, since duplicates across parts cannot be detected.
     pub(super) fn warning_of_parts(sketch: &SiteSketch) -> Option<Warning> {
         let parts = sketch.header.sites.len();
         let message = format!(

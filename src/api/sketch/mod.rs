@@ -35,14 +35,14 @@ use crate::storage::{self, Storage};
 /// quarter of the cap, and solve exactly. Past that, and in a file, they are a sketch of either kind.
 pub struct Sketch {
     pca: Pca,
-    /// None until there are rows.
+    /// The accumulated sums, or `None` until rows have been added.
     sums: Option<SiteSketch>,
     /// The id of the site that further rows join. A merge closes it.
     open_site: Option<String>,
-    /// How rows are folded. It is made when the first ones come.
+    /// The probe and the parameters for folding rows, made when the first rows arrive.
     setup: Option<Setup>,
     entries: HeldEntries,
-    /// What opening the first rows showed.
+    /// The warnings from opening the first rows.
     warnings: Vec<Warning>,
     /// The time that the updates took.
     seconds: f64,
@@ -92,7 +92,7 @@ impl Sketch {
         })
     }
 
-    /// Rows that have been folded in.
+    /// The number of rows that have been folded in.
     pub fn rows(&self) -> u64 {
         let sites = self.sums.iter().flat_map(|sums| &sums.header.sites);
         sites.map(|site| site.rows).sum::<u64>() + self.entries.rows()
@@ -105,7 +105,7 @@ impl Sketch {
         self.to_site_sketch()?.ok_or_else(no_rows)?.write(&storage, &location).map(drop)
     }
 
-    /// What [`Self::save`] writes.
+    /// The bytes that [`Self::save`] writes.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         self.to_site_sketch()?.ok_or_else(no_rows)?.to_bytes()
     }
@@ -123,12 +123,12 @@ impl Sketch {
         merge().map_err(|error| error.in_file(&location))
     }
 
-    /// The same for the content of such a file.
+    /// Merges a sketch from the bytes of its file.
     pub fn merge_bytes(&mut self, bytes: impl Into<Vec<u8>>) -> Result<()> {
         self.add(SiteSketch::from_bytes(bytes.into())?)
     }
 
-    /// The same sketch, whose later calls take the callback and the token of `pca`.
+    /// Makes later calls use the progress callback and the cancellation token of `pca`.
     #[doc(hidden)]
     pub fn watched_by(&mut self, pca: &Pca) -> &mut Self {
         self.pca.progress = pca.progress.clone();
@@ -136,7 +136,7 @@ impl Sketch {
         self
     }
 
-    /// Once there are rows: their length, and the names of their columns if they have any.
+    /// The length of a row and the column names, if any. Returns `None` until rows have been added.
     #[doc(hidden)]
     pub fn columns(&self) -> Option<(usize, Option<Vec<String>>)> {
         let sums = self.sums.as_ref()?;
@@ -144,7 +144,7 @@ impl Sketch {
         Some((sums.dimension(), ids.map(|ids| ids.iter().flatten().map(str::to_owned).collect())))
     }
 
-    /// The options under which this is a site, with sums that are `exact` or not.
+    /// The options that `fadi sketch` would have at a site, with or without `exact`.
     fn site_options(&self, exact: bool) -> FitOptions {
         let mut options = self.pca.options.clone();
         options.split = options.input.genotypes.then_some(Split::Variants);
@@ -181,7 +181,7 @@ impl Sketch {
         Ok(())
     }
 
-    /// All that it holds, in the form that merges and is stored. None if it has no rows.
+    /// Combines the sums and the held entries in the form that is merged and stored, if there are any rows.
     fn to_site_sketch(&self) -> Result<Option<SiteSketch>> {
         let Some(mut all) = self.sketch_of_held_entries()? else { return Ok(self.sums.clone()) };
         if let Some(sums) = self.sums.clone() {
@@ -226,7 +226,7 @@ impl Sketch {
         passes.seconds.push(self.seconds);
         on_threads(sums.plan.threads, || {
             let mut solution = estimate::first_round(&mut sums, &mut passes)?;
-            // Its remedy is an option that was not given, and `one_pass` has the right one.
+            // `weak_component` advises on an option that was not given; `one_pass` has the right remedy.
             solution.warnings.retain(|warning| !given.refine || warning.code != "weak_component");
             let mut fitted = publisher.prepare(sums.describe(), solution, &mut sums, &mut passes)?;
             fitted.summary.seconds += self.seconds;
@@ -239,7 +239,7 @@ impl Sketch {
     }
 }
 
-/// A site with no rows yet. Rows in memory have no files to be known by, so its id is random.
+/// Makes the record of a site with no rows. Rows in memory have no files to be known by, so its id is random.
 fn new_site(precision: Float) -> SiteRecord {
     let half = || RandomState::new().hash_one((std::process::id(), SystemTime::now()));
     SiteRecord::new(format!("{:016x}{:016x}", half(), half()), 0, precision)

@@ -18,7 +18,7 @@ use crate::storage::Storage;
 /// More rows than any default depends on, for a plan that is made before they have been counted.
 const MANY_ROWS: u64 = 1 << 30;
 
-/// What follows from the options and the dimension.
+/// The probe and the parameters of every update, which follow from the options and the dimension.
 pub(super) struct Setup {
     recipe: SketchParams,
     probe: Probe,
@@ -83,7 +83,7 @@ impl Sketch {
             (self.on_threads(|| Ok(SiteSketch::new(header, names, sums, &setup.probe)))?, description)
         };
         if let Some(sums) = &self.sums {
-            // A lone list column is the rows, whatever it is called.
+            // A lone list column holds the rows whatever it is called, so the first name is kept.
             new.header.input = sums.header.input.clone();
         }
 
@@ -97,7 +97,7 @@ impl Sketch {
         Ok(())
     }
 
-    /// Counts the site that was just added as part of this sketch's own, so that updates leave no list.
+    /// Merges the record of the site just added into the open site's, so that updates do not grow the list.
     fn join_open_site(&mut self, id: String) {
         let sites = &mut self.sums.as_mut().expect("rows have been added").header.sites;
         let Some(open) = &self.open_site else {

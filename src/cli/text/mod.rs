@@ -1,4 +1,4 @@
-//! Results in words and tables, where several commands tell the same.
+//! The text and tables that several commands print.
 
 pub mod sketch;
 pub mod summary;
@@ -19,12 +19,12 @@ pub fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{plural}", HumanCount(count))
 }
 
-/// A choice as JSON and the flags spell it.
+/// The name of an enum's variant, as JSON and the flags spell it.
 pub fn name(choice: impl Serialize) -> String {
     serde_json::json!(choice).as_str().unwrap_or_default().to_owned()
 }
 
-/// A line for each value that is not empty.
+/// Formats a labelled line for each value that is not empty.
 pub fn fields(rows: &[(&str, String)]) -> String {
     rows.iter()
         .filter(|(_, value)| !value.is_empty())
@@ -32,7 +32,7 @@ pub fn fields(rows: &[(&str, String)]) -> String {
         .collect()
 }
 
-/// `value` is what the values of a row are called.
+/// Describes the size of the data. `value` is the noun for a row's values, such as "genotype".
 pub fn size(kind: Kind, rows: u64, dimension: usize, value: &str) -> String {
     match kind.has_entries() {
         true => format!("{} among {}", counted(rows, "pair"), counted(dimension as u64, "id")),

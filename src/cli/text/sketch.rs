@@ -21,7 +21,7 @@ pub fn outline(contents: &Contents) -> String {
     ])
 }
 
-/// Everything in a sketch or a basis.
+/// Lists everything in a sketch or a basis.
 pub fn inventory(contents: &Contents) -> String {
     let settings = |value: serde_json::Value| {
         let is_set = |(_, value): &(&String, &serde_json::Value)| !value.is_null() && **value != false;

@@ -81,7 +81,7 @@ pub fn features(names: &[String]) -> String {
     }
 }
 
-/// For round 0 between sites, which gives no components.
+/// The summary of round 0 between sites, which gives no components.
 pub fn pooled(summary: &Summary) -> String {
     fields(&[
         ("Round", round(summary) + ": statistics are pooled, and there is no model yet"),
@@ -90,7 +90,7 @@ pub fn pooled(summary: &Summary) -> String {
     ])
 }
 
-/// What the run made of its state, and the drift.
+/// Describes how a refit used its state, and the drift.
 pub fn refit(summary: &Summary) -> String {
     let mut rows = Vec::new();
     if let Some(refit) = &summary.refit {

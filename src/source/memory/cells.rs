@@ -16,7 +16,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
 use crate::source::parquet::leaf::Nulls;
 
-/// Each column with its name. None of the data is copied until a pass asks for it.
+/// The feature columns of a batch, each with its name. No data is copied until a pass asks for it.
 pub enum Cells {
     Vectors(String, ArrayRef),
     Scalars(Vec<(String, ArrayRef)>),
@@ -39,7 +39,7 @@ impl Part for Cells {
 }
 
 impl Cells {
-    /// None if every row is null or empty.
+    /// The number of values in a row, or `None` if every row is null or empty.
     pub fn dimension(&self) -> Result<Option<usize>> {
         match self {
             Self::Scalars(columns) => Ok(Some(columns.len())),
@@ -108,7 +108,7 @@ fn copy_vector<T: Real>(
     Ok(())
 }
 
-/// The values of all rows, and which of them are this row's.
+/// Returns a list column's flat array of values, and the range of it that holds `row`.
 fn list(column: &ArrayRef, row: usize) -> Result<(&ArrayRef, Range<usize>)> {
     let (values, start, length) = match column.data_type() {
         DataType::List(_) => {
@@ -130,7 +130,7 @@ fn list(column: &ArrayRef, row: usize) -> Result<(&ArrayRef, Range<usize>)> {
 struct SparkVector<'a> {
     size: usize,
     values: (&'a ArrayRef, Range<usize>),
-    /// Of the values, if the vector is sparse.
+    /// The indices of the values, if the vector is sparse.
     places: Option<&'a [i32]>,
 }
 

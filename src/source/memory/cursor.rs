@@ -1,4 +1,4 @@
-//! Turns a run of rows in memory into the blocks of each batch, as a reader does for files.
+//! Turns a run of rows in memory into the blocks of each batch, as a `PartitionReader` does for files.
 
 use std::ops::Range;
 
@@ -21,9 +21,9 @@ struct Run<'a, T> {
     memory: &'a Memory<'a>,
     rest: Range<usize>,
     tally: Tally,
-    /// Whole rows, before their people are picked.
+    /// A buffer of whole rows, before the kept people are picked from them.
     stored: Vec<T>,
-    /// If it is there, the number of each row that is taken is added to it.
+    /// The numbers of the rows that pass the filters, recorded only while this is `Some`.
     trail: Option<Vec<usize>>,
 }
 
@@ -36,7 +36,7 @@ impl<'a, T: Copied> Cursor<'a, T> {
         }
     }
 
-    /// Rows that have not been read.
+    /// The number of rows that have not been read.
     pub fn left(&self) -> usize {
         self.run.rest.len()
     }
@@ -49,17 +49,18 @@ impl<'a, T: Copied> Cursor<'a, T> {
         self.blocks.recycle(buffer);
     }
 
-    /// It is empty only once the rows are used up.
+    /// Reads the next batch, which is empty only once the rows are used up.
     pub fn next_batch(&mut self, reading: &Reading) -> Result<Batch<T>> {
         self.blocks.next_batch(&mut self.run, reading)
     }
 
-    /// Up to `most` rows, end to end. Genotypes come standardised.
+    /// Reads up to `most` rows into one flat buffer. Genotypes come standardised.
     pub fn next_rows(&mut self, most: usize) -> Result<Vec<T>> {
         self.blocks.next_rows(&mut self.run, most)
     }
 
-    /// Up to `most` variants that are taken: the numbers of their rows, and their genotypes as they are stored.
+    /// Reads up to `most` variants that pass the filters. Returns their row numbers, and their genotypes as
+    /// they are stored.
     pub fn next_variants(&mut self, most: usize) -> Result<(Vec<usize>, Vec<T>)> {
         let dimension = self.run.memory.dimension();
         let mut values = Vec::new();
@@ -80,14 +81,14 @@ impl<T: Copied> RowReader<T> for Run<'_, T> {
         Ok(false)
     }
 
-    /// Reads no more than stay in the cache.
+    /// Reads up to `most` rows, but no more than fit in the cache.
     fn read_numbers(&mut self, most: usize, values: &mut Vec<T>) -> Result<()> {
         let Memory { frame, form, rules, parts, earlier, people, .. } = self.memory;
         let first = self.rest.start;
         let dimension = self.memory.dimension();
         let start = values.len();
         let (end, part) = &parts[parts.partition_point(|(end, _)| *end <= first)];
-        // A cache line of an array that lies by columns has up to 16 rows. Genotypes may be too wide for that.
+        // A cache line of a column-major array spans up to 16 rows. Genotypes may be too wide for that.
         let step = frame.layout.step(frame.dimension).max(if *form == Form::Numbers { 16 } else { 1 });
         let count = most.min(self.rest.len()).min(end - first).min(step);
         let nulls = form.nulls(rules.missing);

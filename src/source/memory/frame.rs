@@ -21,7 +21,7 @@ use crate::source::{Coordinates, Form, Layout};
 
 #[derive(Clone)]
 pub struct Frame {
-    /// 0 until a row of a list column has been seen.
+    /// The number of values in a row. For a list column it is 0 until a row has been seen.
     pub dimension: usize,
     pub coordinates: Coordinates,
     pub layout: Layout,
@@ -45,7 +45,7 @@ impl Frame {
         }
     }
 
-    /// Chooses the features by the very rules of a Parquet file with this schema.
+    /// Chooses the features by the same rules as for a Parquet file with this schema.
     pub fn of_schema(schema: &Schema, options: &ColumnOptions) -> Result<Self> {
         let footer = as_footer(schema)?;
         let mut table = Table::new(&footer)?;
@@ -138,7 +138,7 @@ fn member(name: &str, column: &ArrayRef, path: &str) -> Option<ArrayRef> {
     nullif(&found, &BooleanArray::from_iter((0..column.len()).map(|row| Some(column.is_null(row))))).ok()
 }
 
-/// The footer of an empty file with this schema, but for the columns that Parquet cannot hold.
+/// The footer of an empty file with this schema, without the columns that Parquet cannot hold.
 pub(super) fn as_footer(schema: &Schema) -> Result<ParquetMetaData> {
     let convert = |schema: &Schema| ArrowSchemaConverter::new().convert(schema);
     let fields = schema.fields().iter().filter(|field| {
@@ -151,7 +151,7 @@ pub(super) fn as_footer(schema: &Schema) -> Result<ParquetMetaData> {
     Ok(ParquetMetaData::new(FileMetaData::new(2, 0, None, pandas, Arc::new(descriptor), None), Vec::new()))
 }
 
-/// The converter panics on one.
+/// Whether the type contains a union, on which the Arrow-to-Parquet schema converter panics.
 fn has_union(found: &DataType) -> bool {
     use DataType::*;
     match found {

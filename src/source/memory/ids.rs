@@ -11,15 +11,15 @@ use crate::source::Layout;
 use crate::source::parquet::ids::Selection;
 
 impl Memory<'_> {
-    /// The rows cut at the ends of the parts, and into runs of at most `most`.
+    /// Splits the rows into ranges of at most `most` that never cross the end of a part.
     pub fn runs_within_parts(&self, most: usize) -> impl Iterator<Item = Range<usize>> {
         self.parts.iter().flat_map(move |(end, part)| {
             (end - part.rows()..*end).step_by(most).map(move |first| first..(first + most).min(*end))
         })
     }
 
-    /// The columns that are `named`, or else the scalar columns that are no features, for rows of one part.
-    /// None if there are no such columns.
+    /// Returns the id columns for `rows` of one part: the `named` columns, or else the scalar columns that
+    /// are not features. Returns `None` if there are no such columns.
     pub fn ids(&self, rows: Range<usize>, named: &[String]) -> Result<Option<RecordBatch>> {
         let part = self.parts.partition_point(|(end, _)| *end <= rows.start);
         let Some(table) = self.tables.get(part) else {

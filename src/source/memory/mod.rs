@@ -29,15 +29,15 @@ pub struct Memory<'a> {
     pub frame: Frame,
     pub form: Form,
     pub rules: Rules,
-    /// Each with the row after its last.
+    /// The matrices or batches in order, each after the number of the row at which it ends (exclusive).
     parts: Vec<(usize, Box<dyn Part + 'a>)>,
-    /// Rows that came before these, for the places in errors.
+    /// The number of rows that came before these, so that errors give the right row number.
     pub earlier: u64,
-    /// What opening the rows showed.
+    /// The warnings from opening the rows.
     pub warnings: Vec<Warning>,
-    /// None if every value of a row is taken.
+    /// The people who are kept, or `None` if every value of a row is taken.
     people: Option<People>,
-    /// What `--keep` and `--remove` left out.
+    /// The counts of people that `--keep` and `--remove` left out.
     people_counts: FilterCounts,
     /// The table of each part, whose other columns hold ids. A matrix has none.
     tables: Vec<RecordBatch>,
@@ -51,7 +51,7 @@ struct People {
 }
 
 impl<'a> Memory<'a> {
-    /// With no rows yet.
+    /// Starts with no rows.
     pub fn new(frame: Frame, options: &ColumnOptions) -> Result<Self> {
         let form = if options.genotypes { Form::Genotypes } else { Form::Numbers };
         Ok(Self {
@@ -67,7 +67,7 @@ impl<'a> Memory<'a> {
         })
     }
 
-    /// Applies `--keep` and `--remove`, and gives the places of the people who are taken. None if
+    /// Applies `--keep` and `--remove`, and returns the indices of the people who are kept, or `None` if
     /// neither was given.
     pub fn filter_samples(
         &mut self,
@@ -94,7 +94,7 @@ impl<'a> Memory<'a> {
         Ok(Some(places))
     }
 
-    /// Takes only the people at these places of each row.
+    /// Keeps only the people at these indices of each row.
     pub fn take_samples(&mut self, places: Vec<u32>) {
         let count = places.len();
         let names = self.frame.coordinates.take(&places);
@@ -102,12 +102,12 @@ impl<'a> Memory<'a> {
             SamplePicker::new(places, self.frame.dimension).map(|picks| People { picks, count, names });
     }
 
-    /// The values that are taken from each row.
+    /// The number of values that are taken from each row.
     pub fn dimension(&self) -> usize {
         self.people.as_ref().map_or(self.frame.dimension, |people| people.count)
     }
 
-    /// The names of those values.
+    /// The names of the values that are taken.
     pub fn coordinates(&self) -> &Coordinates {
         self.people.as_ref().map_or(&self.frame.coordinates, |people| &people.names)
     }
@@ -133,7 +133,7 @@ impl<'a> Memory<'a> {
         }
     }
 
-    /// The first row that has values settles the length of a list.
+    /// Appends a batch. The first row that has values sets the length of a list column.
     pub fn push_batch(&mut self, batch: &RecordBatch) -> Result<()> {
         let cells = self.frame.cells(batch)?;
         if self.frame.dimension == 0 {
@@ -165,7 +165,7 @@ impl<'a> Memory<'a> {
         }
     }
 
-    /// The rows cut into so many runs of equal length.
+    /// Splits the rows into `count` ranges of equal length.
     pub fn runs(&self, count: usize) -> impl Iterator<Item = Range<usize>> + use<> {
         let rows = self.rows();
         (0..count).map(move |run| rows * run / count..rows * (run + 1) / count)
@@ -185,7 +185,7 @@ pub fn no_rows() -> Error {
     Error::new(ErrorCode::NoRows, "the input has no rows. Check how it was made")
 }
 
-/// Of rows in memory, which the cap does not count.
+/// The planner's shape for rows in memory, which do not count toward the memory cap.
 pub fn shape(rows: u64, dimension: usize, values: Values) -> Shape {
     // Any run of rows can be read on its own. One this long is worth a thread.
     let partition = ((1 << 20) / dimension).max(64);

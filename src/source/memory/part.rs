@@ -19,7 +19,7 @@ pub trait Sealed {
     fn number(self) -> f64;
 }
 
-/// What decides the type that values are multiplied and scored in.
+/// The properties of an element type that decide which float type it is multiplied and scored in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Class {
     /// Whether f32 holds every value exactly.
@@ -146,7 +146,7 @@ fn copy_dense<E: Element, T: Real>(
         );
     }
     let mut target = room.zeros();
-    // Columns that lie apart are taken a few at a time, so that each cache line is fetched once.
+    // Strided columns are copied a few at a time, so that each cache line is fetched once.
     let width = if source.strides()[1] == 1 { source.ncols() } else { 16 };
     for (target, source) in
         target.axis_chunks_iter_mut(Axis(1), width).zip(source.axis_chunks_iter(Axis(1), width))

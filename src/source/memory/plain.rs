@@ -1,4 +1,4 @@
-//! Arrow has several types for text. The readers of ids and names know only those that a file gives.
+//! Normalises Arrow's several text types, since the code for ids and names knows only those from files.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use arrow_schema::DataType;
 use super::no_rows;
 use crate::error::{Error, Result};
 
-/// The batch with every kind of string, and every dictionary, as a file's reader gives it.
+/// Converts every kind of string to `Utf8` and decodes every dictionary, as reading a file does.
 pub fn plain(batch: &RecordBatch) -> Result<RecordBatch> {
     fn column(array: &ArrayRef) -> Result<ArrayRef> {
         Ok(match array.data_type() {
