@@ -6,7 +6,7 @@
 use super::genotype::{Alleles, LOW_BITS, inverse_variance};
 use crate::linalg::simd::Simd;
 
-/// Variants in a packed block, and samples in a tile.
+/// The number of variants in a packed block, and of samples in a tile.
 pub const SIDE: usize = 64;
 
 /// 64 variants by 64 samples, two words a variant. A call counts the variant's rarer allele, and
@@ -29,7 +29,7 @@ pub struct PackedBlock {
 }
 
 impl PackedBlock {
-    /// Takes up to 64 rows in PLINK's code, laid end to end.
+    /// Builds a block from up to 64 rows in PLINK's code, laid end to end.
     pub fn new(packed: &[u8], samples: usize) -> Self {
         Simd::best().run(
             #[inline(always)]
@@ -83,7 +83,7 @@ impl PackedBlock {
     }
 }
 
-/// One packed row as strips of 64 samples. Places past the last sample read as "no copies".
+/// One packed row, split into tile columns of 64 samples. Positions past the last sample read as "no copies".
 struct Row<'a> {
     whole: &'a [[u8; 16]],
     last: [u8; 16],

@@ -1,10 +1,10 @@
-//! Each column's count and sum over the values that are there: what `--missing mean` fills in from.
+//! Each column's count and sum over its non-missing values. `--missing mean` imputes from these.
 
 use serde::{Deserialize, Serialize};
 
 use crate::linalg::Real;
 
-/// Sums of different rows merge, so readers and sites can each make their own.
+/// Per-column counts and sums. They can be merged, so each reader or site can accumulate its own.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ColumnSums {
     counts: Vec<u64>,
@@ -18,12 +18,12 @@ impl ColumnSums {
         Self { counts: vec![0; dimension], origins: vec![0.0; dimension], sums: vec![0.0; dimension] }
     }
 
-    /// Of so many rows without a gap, from their means.
+    /// Builds the sums of `rows` rows that have no missing value, from their means.
     pub fn of_full_rows(rows: u64, means: Vec<f64>) -> Self {
         Self { counts: vec![rows; means.len()], sums: vec![0.0; means.len()], origins: means }
     }
 
-    /// Takes rows laid end to end, in which NaN is missing.
+    /// Adds rows laid end to end, in which NaN is missing.
     pub fn add<T: Real>(&mut self, values: &[T]) {
         for row in values.chunks_exact(self.counts.len()) {
             for (((count, origin), sum), value) in
@@ -48,7 +48,7 @@ impl ColumnSums {
         }
     }
 
-    /// 0 for a column with no value.
+    /// Returns each column's mean, or 0 for a column with no value.
     pub fn means(&self) -> Vec<f64> {
         let mean =
             |column: usize| self.origins[column] + self.sums[column] / self.counts[column].max(1) as f64;

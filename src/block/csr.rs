@@ -2,15 +2,16 @@
 
 use std::ops::Range;
 
-/// An entry off the diagonal stands in both of its rows, so that a product only gathers.
+/// A block of rows in CSR format. An off-diagonal entry is stored in both of its rows, so that a product
+/// only gathers and never scatters.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct CsrBlock {
     pub first_row: usize,
     /// Where each row starts in `columns`, and where the last one ends.
     pub offsets: Vec<u32>,
-    /// Ascending within a row.
+    /// The column of each entry, ascending within a row.
     pub columns: Vec<u32>,
-    /// Empty where every entry is 1.
+    /// The value of each entry. The vector is empty if every entry is 1.
     pub values: Vec<f64>,
 }
 
@@ -24,7 +25,7 @@ impl CsrBlock {
         self.offsets[row - self.first_row] as usize..self.offsets[row - self.first_row + 1] as usize
     }
 
-    /// Row, column and value of each.
+    /// Iterates over the row, column and value of each entry.
     pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
         let entry =
             |row, at: usize| (row, self.columns[at] as usize, self.values.get(at).copied().unwrap_or(1.0));

@@ -14,7 +14,7 @@ pub struct Dense<T> {
 }
 
 impl<T: Real> Dense<T> {
-    /// Takes rows laid end to end. There must be at least one.
+    /// Builds a block from rows laid end to end. There must be at least one.
     pub fn new(values: Vec<T>, dimension: usize, center: bool) -> Self {
         Centring::new(dimension, center).finish(values)
     }
@@ -47,10 +47,10 @@ impl<T: Real> Dense<T> {
 /// Its products then sum to its own scatter plus the bbᵀ of Chan's update, with no further row.
 pub struct Centring {
     center: bool,
-    /// Rows that have been shifted.
+    /// The number of rows that have been shifted.
     done: usize,
     origin: Vec<f64>,
-    /// Of row − origin.
+    /// The column sums of row − origin.
     sums: Vec<f64>,
     squares: Vec<f64>,
     shift: Vec<f64>,
@@ -62,7 +62,8 @@ impl Centring {
         Self { center, done: 0, origin, sums, squares, shift }
     }
 
-    /// Rows in a run: as many as the second cache holds, but enough to pay for working out the shift.
+    /// The number of rows in a run: as many as the L2 cache holds, but enough to amortise computing the
+    /// shift.
     pub fn run_rows(dimension: usize) -> usize {
         ((1 << 15) / dimension).max(32).next_multiple_of(4)
     }
@@ -74,7 +75,8 @@ impl Centring {
         runs.for_each(|run| self.take(run));
     }
 
-    /// Takes all of the block's rows. There must be at least one.
+    /// Shifts the remaining rows and returns the block. `values` holds all of its rows. There must be at
+    /// least one.
     pub fn finish<T: Real>(mut self, mut values: Vec<T>) -> Dense<T> {
         self.advance(&mut values);
         self.take(&mut values[self.done * self.origin.len()..]);

@@ -1,4 +1,4 @@
-//! The moments of rows with gaps: what sites pool in round 0.
+//! The moments of rows with missing values. Sites pool these in round 0.
 
 use ndarray::Array1;
 
@@ -7,9 +7,9 @@ use crate::linalg::Real;
 
 #[derive(Clone)]
 pub struct GappedMoments {
-    /// Each coordinate's are of the values that it has.
+    /// Each coordinate's moments over its non-missing values.
     pub moments: Moments,
-    /// The number of those.
+    /// The number of non-missing values in each coordinate.
     pub present: Array1<f64>,
 }
 
@@ -18,7 +18,7 @@ impl GappedMoments {
         Self { moments: Moments::empty(dimension), present: Array1::zeros(dimension) }
     }
 
-    /// Takes rows laid end to end, in which NaN is missing.
+    /// Adds rows laid end to end, in which NaN is missing.
     #[inline(always)]
     pub fn add<T: Real>(&mut self, values: &[T]) {
         let dimension = self.present.len();

@@ -34,7 +34,7 @@ impl<T: Real> Calls<T> {
         }
     }
 
-    /// Of each variant, on the current rayon pool.
+    /// Counts each variant's alleles, on the current rayon pool.
     pub fn alleles(&self, samples: usize) -> Vec<Alleles> {
         let of_row = |row: usize| {
             Simd::best().run(
@@ -52,7 +52,7 @@ impl<T: Real> Calls<T> {
     }
 }
 
-/// The samples of a packed row that have no, one and two copies.
+/// Counts the samples of a packed row that have zero, one and two copies.
 #[inline(always)]
 pub fn count_calls(row: &[u8], samples: usize) -> [f64; 3] {
     let alleles = Alleles::in_packed(row, samples);
@@ -69,7 +69,7 @@ pub fn count_calls(row: &[u8], samples: usize) -> [f64; 3] {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Alleles {
     pub copies: f64,
-    /// Samples that have a call.
+    /// The number of samples that have a call.
     pub called: usize,
 }
 
@@ -118,7 +118,7 @@ fn split_words(row: &[u8], samples: usize) -> (&[[u8; 8]], u64) {
     (whole.as_chunks().0, u64::from_le_bytes(last) | u64::MAX << (2 * (samples % 32)))
 }
 
-/// Those of the words that hold a sample.
+/// Iterates over the 64-bit words of a packed row that hold at least one sample.
 #[inline(always)]
 pub fn packed_words(row: &[u8], samples: usize) -> impl Iterator<Item = u64> {
     let (whole, last) = split_words(row, samples);
@@ -131,7 +131,7 @@ pub fn missing_bits(word: u64) -> u64 {
     word & !(word >> 1) & LOW_BITS
 }
 
-/// The missing calls of a packed row. A complete row costs only one vectorised scan.
+/// Counts the missing calls of a packed row. A complete row costs only one vectorised scan.
 pub fn count_missing(row: &[u8], samples: usize) -> usize {
     Simd::best().run(
         #[inline(always)]
@@ -142,20 +142,20 @@ pub fn count_missing(row: &[u8], samples: usize) -> usize {
     )
 }
 
-/// Whether someone has both alleles, which for nearly every variant shows in its first bytes.
+/// Whether a heterozygote shows that the variant varies. For nearly every variant the first bytes have one.
 pub fn packed_surely_varies(row: &[u8]) -> bool {
     // The last byte may end in padding.
     let mut words = row[..row.len() - 1].as_chunks::<8>().0.iter().map(|&bytes| u64::from_le_bytes(bytes));
     words.any(|word| !word & word >> 1 & LOW_BITS != 0)
 }
 
-/// The same for numbers.
+/// Whether a genotype strictly between 0 and 2 shows that an unpacked variant varies.
 pub fn surely_varies<T: Real>(row: &[T]) -> bool {
     let two = T::from_f64(2.0);
     row.chunks(64).any(|run| run.iter().fold(false, |any, &value| any | (value > T::zero()) & (value < two)))
 }
 
-/// z = (g − 2f) / √(2f(1 − f)), and 0 for a missing call. Returns 2f.
+/// Replaces each genotype g by z = (g − 2f) / √(2f(1 − f)), or by 0 for a missing call. Returns 2f.
 #[inline(always)]
 pub fn standardize<T: Real>(row: &mut [T]) -> f64 {
     let mean = Alleles::in_numbers(row).mean();

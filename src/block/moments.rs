@@ -3,7 +3,8 @@
 use ndarray::{Array1, Zip};
 use serde::{Deserialize, Serialize};
 
-/// Rows that are not to be centred have a mean of zero here, so one merge serves both kinds.
+/// The moments of a set of rows. Rows that are not to be centred have a mean of zero here, so one merge
+/// serves both kinds.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Moments {
     pub count: u64,
@@ -61,7 +62,8 @@ impl Moments {
         bridge
     }
 
-    /// The same for rows with gaps, where each coordinate's moments are of the values that are `present`.
+    /// Applies Chan's update to rows with missing values. `present` and `theirs` count each coordinate's
+    /// non-missing values on the two sides.
     pub fn merge_with_gaps(&mut self, present: &mut Array1<f64>, other: &Self, theirs: &Array1<f64>) {
         for (at, &added) in theirs.iter().enumerate().filter(|(_, added)| **added > 0.0) {
             if present[at] == 0.0 {

@@ -6,7 +6,7 @@ use super::variant_sample::{CallRow, Threshold, VariantSample};
 use crate::linalg::Real;
 
 pub struct Sampler {
-    /// A copy of the sample's, so that a variant which is not sampled takes no lock.
+    /// A copy of the sample's threshold, so that a variant which is not sampled takes no lock.
     threshold: Threshold,
     /// The most memory that the sample takes.
     pub bytes: usize,
@@ -14,7 +14,7 @@ pub struct Sampler {
 }
 
 impl Sampler {
-    /// For an input of so many `variants`.
+    /// Wraps `sample` for an input with this number of `variants`.
     pub fn new(sample: VariantSample, variants: u64) -> Self {
         Self { threshold: sample.threshold(), bytes: sample.bytes(variants), sample: Mutex::new(sample) }
     }

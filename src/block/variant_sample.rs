@@ -2,7 +2,7 @@
 //! without a further pass.
 //!
 //! Each variant has an id, which alone decides whether it is sampled. The sample is therefore the same
-//! for any number of threads and passes, and a later run can add to it. Of a
+//! for any number of threads and passes, and a later run can add to it. For each
 //! sampled variant it keeps the calls of the *panel*: everyone, or about 2,048 evenly spaced people.
 
 use std::collections::BTreeMap;
@@ -17,7 +17,7 @@ use crate::linalg::simd::Simd;
 /// The most people in a panel. They are taken four at a time, as a byte of a packed row holds them.
 const PANEL: usize = 2048;
 
-/// The variants in a sample: as many as a share of the memory cap holds, within these limits.
+/// The limits on the number of sampled variants. Between them, a share of the memory cap decides.
 const FEWEST_VARIANTS: usize = 2048;
 const MOST_VARIANTS: usize = 16_384;
 const SHARE_OF_CAP: u64 = 32;
@@ -37,7 +37,7 @@ pub enum CallRow<'a, T> {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct SampledVariant {
-    /// The panel's calls in PLINK's code, with dosages rounded. Places past the last read as "no copies".
+    /// The panel's calls in PLINK's code, with dosages rounded. Padding reads as "no copies".
     pub words: Vec<u64>,
     /// The chromosome and the position, once they have been looked up.
     pub place: Option<(String, i64)>,
@@ -56,7 +56,7 @@ impl Threshold {
         id.wrapping_mul(GOLDEN) <= self.0
     }
 
-    /// The variants that a sampled one stands for.
+    /// The number of variants that each sampled one represents.
     fn weight(self) -> f64 {
         u64::MAX as f64 / self.0 as f64
     }
@@ -64,10 +64,10 @@ impl Threshold {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct VariantSample {
-    /// People in the panel.
+    /// The number of people in the panel.
     panel: usize,
     threshold: Threshold,
-    /// By id. The variants of a file have consecutive ids.
+    /// The sampled variants by id. The variants of a file have consecutive ids.
     variants: BTreeMap<u64, SampledVariant>,
     /// Estimates of how many variants there are, and how many of them each person lacks.
     total: f64,
@@ -75,14 +75,15 @@ pub struct VariantSample {
 }
 
 impl VariantSample {
-    /// An empty sample of up to so many `variants`.
+    /// Creates an empty sample for an input that has at most this number of `variants`.
     pub fn new(people: usize, variants: u64, memory_cap: u64) -> Self {
         let panel = people.min(PANEL);
         let affordable = (memory_cap / SHARE_OF_CAP) as usize / entry_bytes(panel);
         Self::with_size(people, variants, panel, affordable.clamp(FEWEST_VARIANTS, MOST_VARIANTS))
     }
 
-    /// The same for the call rates of one cohort, which has its share of the panel of `everyone`.
+    /// Creates an empty sample for one cohort's call rates. The cohort gets a share of the panel in
+    /// proportion to its share of `everyone`.
     pub fn of_cohort(people: usize, everyone: usize, variants: u64) -> Self {
         let panel = (people * PANEL).div_ceil(everyone).next_multiple_of(4).min(people);
         Self::with_size(people, variants, panel, FEWEST_VARIANTS)
@@ -98,7 +99,7 @@ impl VariantSample {
         }
     }
 
-    /// The most memory that it takes once so many `variants` have been offered.
+    /// The peak memory of the sample once this number of `variants` has been offered.
     pub fn bytes(&self, variants: u64) -> usize {
         // Many small files may draw somewhat more than their share.
         let sampled = (1.125 * variants as f64 / self.threshold.weight()) as usize;
@@ -126,7 +127,7 @@ impl VariantSample {
         self.missing.iter().map(|&missing| (f64::from(missing) / self.total).min(1.0))
     }
 
-    /// Takes a variant if its id is to be sampled and is not there yet.
+    /// Adds a variant if its id passes the threshold and is not in the sample yet.
     pub fn offer<T: Real>(&mut self, id: u64, row: CallRow<T>) {
         if !self.threshold.admits(id) || self.variants.contains_key(&id) {
             return;
@@ -167,7 +168,7 @@ impl VariantSample {
         }
     }
 
-    /// Goes on from the sample that an earlier run stored, thinned to this one's threshold. Its variants
+    /// Continues from the sample that an earlier run stored, thinned to this one's threshold. Its variants
     /// may be offered again.
     pub fn resume(&mut self, earlier: Self) {
         let threshold = self.threshold.min(earlier.threshold);

@@ -16,7 +16,8 @@ const GROUP_EXCESS: f64 = 0.05;
 /// The smallest share of the people that counts as a group.
 const GROUP: f64 = 0.05;
 
-/// `cohorts` are samples of the same variants in different people. `name` is given a person's place among all.
+/// Warns if call rates are uneven. `cohorts` are samples of the same variants in different people. `name`
+/// maps a person's index across all cohorts to their name.
 pub fn warning(cohorts: &[&VariantSample], name: impl Fn(usize) -> String) -> Option<Warning> {
     // A run that resumed in its last pass has not seen the same variants in every cohort.
     let variants = cohorts.first()?.variants().len();
@@ -69,7 +70,7 @@ struct Gap {
 }
 
 impl Gap {
-    /// Whether mostly the same people, of so many, lack both variants, beyond chance.
+    /// Whether mostly the same people lack both variants, beyond chance. `panel` is the number of people.
     fn matches(&self, other: &Self, panel: f64) -> bool {
         const CORRELATION: f64 = 0.5;
         const CHI_SQUARED: f64 = 16.0;
@@ -81,9 +82,10 @@ impl Gap {
     }
 }
 
-/// Batches may have equal call rates and still lack different variants, as two merged arrays do.
+/// Looks for a group of people who lack the same variants. Batches may have equal call rates and still lack
+/// different variants, as two merged genotyping arrays do.
 fn between_batches(cohorts: &[&VariantSample]) -> Option<String> {
-    /// The variants that are examined, and those among them whose gap is sought in the others.
+    /// How many variants are examined, and how many of their missingness patterns are sought in the rest.
     const EXAMINED: usize = 2048;
     const SOUGHT: usize = 64;
     let panel = cohorts.iter().map(|cohort| cohort.panel()).sum::<usize>() as f64;
@@ -107,7 +109,8 @@ fn between_batches(cohorts: &[&VariantSample]) -> Option<String> {
     ))
 }
 
-/// Up to `most` of the items, from all parts of the list. Their spacing varies, so that no period is missed.
+/// Picks up to `most` items from all parts of the list. Their spacing varies, so that no periodic pattern
+/// is missed.
 fn spread_out<T>(items: &[T], most: usize) -> impl Iterator<Item = &T> {
     let count = items.len().min(most);
     (0..count).map(move |index| {

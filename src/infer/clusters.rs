@@ -25,7 +25,8 @@ pub fn k_means(points: ArrayView2<f64>, clusters: usize, seed: u64) -> Vec<usize
     labels
 }
 
-/// Each next centre is the best of a few points drawn in proportion to their squared distance.
+/// Picks the starting centres. Each is the best of a few points drawn in proportion to their squared
+/// distance.
 fn first_centres(points: ArrayView2<f64>, clusters: usize, seed: u64, attempt: u64) -> Array2<f64> {
     let mut random = Stream::new(seed, purpose::CLUSTERS).generator(attempt);
     let distances = |centre: usize| nearest(points, points.select(Axis(0), &[centre]).view()).1;
@@ -49,7 +50,7 @@ fn first_centres(points: ArrayView2<f64>, clusters: usize, seed: u64, attempt: u
     points.select(Axis(0), &chosen)
 }
 
-/// The sum of squared distances, and the labels.
+/// Runs Lloyd's iterations. Returns the sum of squared distances and the labels.
 fn lloyd(points: ArrayView2<f64>, mut centres: Array2<f64>) -> (f64, Vec<usize>) {
     let mut before = f64::INFINITY;
     for iteration in 1.. {

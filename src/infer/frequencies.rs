@@ -22,7 +22,7 @@ const MOST_PARTS: usize = 4096;
 #[derive(Clone, Copy)]
 pub struct Frequency {
     pub value: f64,
-    /// The people who have a call.
+    /// The number of people who have a call.
     pub calls: f64,
 }
 
@@ -37,15 +37,15 @@ pub enum Division {
 #[derive(Clone, Copy, Default)]
 struct Votes {
     all: i64,
-    /// The allele is clearly minor in the input too.
+    /// Variants whose minor allele is clearly minor in the input too.
     agreeing: i64,
-    /// It is clearly major in the input.
+    /// Variants whose minor allele is clearly major in the input.
     opposed: i64,
-    /// It is rare in the reference, and both sides have enough calls.
+    /// Variants whose minor allele is rare in the reference, with enough calls on both sides.
     rare: i64,
-    /// Of the rare ones, those for which the input has the mirror image: the other allele is rare, but there.
+    /// Rare variants that the input mirrors: there the other allele is rare, but present.
     mirrored: i64,
-    /// Of the rare ones, those that have no clear minor allele in the input.
+    /// Rare variants that have no clear minor allele in the input.
     halfway: i64,
 }
 
@@ -130,7 +130,7 @@ impl Fault {
         self.shows_in(whole, 0.05)
     }
 
-    /// Linked variants vote together, so a part must differ by more than the whole.
+    /// Tests one file or chromosome. Linked variants vote together, so its margin is wider than the whole's.
     fn shows_in_part(self, part: Part) -> bool {
         self.shows_in(part, 0.25)
     }
@@ -149,12 +149,12 @@ pub struct Wording<'a> {
 #[derive(Default)]
 pub struct FrequencyComparison {
     whole: Part,
-    /// For each [`Division`], its parts by number.
+    /// The votes of each file and each chromosome, indexed by [`Division`] and then by number.
     parts: [Vec<Part>; 2],
 }
 
 impl FrequencyComparison {
-    /// The most memory that it takes.
+    /// The peak memory of a comparison.
     pub const BYTES: usize = 2 * MOST_PARTS * size_of::<Part>();
 
     /// Adds a variant, with the number of its file and of its chromosome where those are known.

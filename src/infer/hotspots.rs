@@ -1,4 +1,4 @@
-//! Finds components that one region of the genome carries: an inversion or the HLA, and no ancestry.
+//! Finds components that reflect one region of the genome, such as an inversion or the HLA, not ancestry.
 
 use std::collections::BTreeMap;
 
@@ -6,17 +6,18 @@ use ndarray::{Array1, ArrayView2};
 
 use crate::error::Warning;
 
-/// Base pairs in a bin, and bins in a region.
+/// The number of base pairs in a bin, and of bins in a region.
 const BIN: i64 = 1_000_000;
 const REGION: i64 = 10;
 
-/// Of the squared weights that lie elsewhere by right, the share that a region must draw to itself.
+/// The excess at which a region stands out, as a share of the squared weights expected outside it.
 const EXCESS: f64 = 0.1;
 
-/// Ten times a human genome's. The variants of further bins count only in the totals.
+/// The most bins that are kept: ten times a human genome's. The variants of further bins count only in the
+/// totals.
 const MOST_BINS: usize = 1 << 15;
 
-/// Variants, and their squared weights for each component.
+/// A number of variants, and the sum of their squared weights for each component.
 #[derive(Clone)]
 struct Mass {
     variants: f64,
@@ -38,12 +39,12 @@ impl Hotspots {
         }
     }
 
-    /// The most memory that so many `variants` can take, each on a contig of its own.
+    /// The peak memory for this number of `variants`, which is reached if each is on its own contig.
     pub fn bytes(rank: usize, variants: u64) -> usize {
         MOST_BINS.min(variants as usize) * (8 * rank + 256)
     }
 
-    /// `place` gives the chromosome and the position of each row of `weights`.
+    /// Adds a variant for each row of `weights`. `place` gives a row's chromosome and position.
     pub fn add<'a>(&mut self, weights: ArrayView2<f64>, place: impl Fn(usize) -> (&'a str, i64)) {
         for (row, weights) in weights.rows().into_iter().enumerate() {
             if weights.iter().any(|&weight| weight != 0.0) {
@@ -71,8 +72,8 @@ impl Hotspots {
         }
     }
 
-    /// For one `component`, from each variant's share of its squared weights and that variant's place.
-    /// What the shares lack of 1 lies in no region.
+    /// Checks one `component`, given each variant's share of its squared weights and the variant's position.
+    /// If the shares sum to less than 1, the remainder belongs to no region.
     pub fn warning_from_shares<'a>(
         component: usize,
         variants: impl Iterator<Item = (f64, (&'a str, i64))>,
@@ -87,7 +88,7 @@ impl Hotspots {
         (0..self.total.squares.len()).filter_map(|component| self.warning(component, component))
     }
 
-    /// About the `component` whose squares are in this `column`.
+    /// Warns if one region dominates `component`, whose squared weights are in this `column`.
     fn warning(&self, column: usize, component: usize) -> Option<Warning> {
         let count = self.total.variants;
         let total = self.total.squares[column];

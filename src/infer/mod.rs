@@ -1,5 +1,5 @@
 //! What can be said once there are components: each row's region, tests of pairs, clusters,
-//! scores, and for genotypes the variants' weights and the places of new people.
+//! scores, and for genotypes the variants' weights and the projections of new people.
 
 pub mod call_rates;
 mod clusters;

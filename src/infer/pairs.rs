@@ -15,8 +15,9 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    /// With at least `variance` in every direction. Rows of a network's separate parts have next to
-    /// none in each other's components, where the solver's own error is then all that they differ by.
+    /// Raises the variance to at least `variance` in every direction. Rows of a network's separate parts
+    /// have next to none in each other's components, where the solver's own error is then all that they
+    /// differ by.
     pub fn at_least(mut self, variance: f64) -> Result<Self> {
         let (variances, axes) = leading_eigen(&mut self.covariance, self.point.len())?;
         let lacking = variances.mapv(|own| (variance - own).max(0.0)).insert_axis(Axis(1));
@@ -24,7 +25,7 @@ impl Estimate {
         Ok(self)
     }
 
-    /// The same after SCORE, by the delta method. The first entry must not be zero.
+    /// Returns the estimate after the SCORE transform, by the delta method. The first entry must not be zero.
     pub fn scored(&self) -> Self {
         let (point, jacobian) = linearised(self.point.view());
         let covariance = jacobian.dot(&self.covariance).dot(&jacobian.t());
@@ -48,7 +49,7 @@ pub struct PairTest {
 }
 
 impl PairTest {
-    /// The estimates must have at least one entry.
+    /// Tests whether two estimates are equal. They must have at least one entry.
     pub fn new(first: &Estimate, second: &Estimate) -> Result<Self> {
         let point = &first.point - &second.point;
         let covariance = &first.covariance + &second.covariance;

@@ -8,12 +8,12 @@ use rayon::prelude::*;
 
 use crate::block::genotype::{Calls, inverse_variance};
 
-/// A tile of z is so many variants by so many people, and stays in the cache.
+/// The size of a tile of z in variants and people, chosen so that it stays in the cache.
 const VARIANTS: usize = 128;
 const PEOPLE: usize = 256;
 
 pub struct ProjectionSums {
-    /// One row for each person.
+    /// Σ z·weight so far, with one row for each person.
     scores: Array2<f64>,
     /// Σ weight² over each person's missing calls, and their number.
     lost: Array2<f64>,
@@ -33,7 +33,8 @@ pub struct Standardizer {
 }
 
 impl Standardizer {
-    /// From the frequency in the fit, and whether the input counts the other allele.
+    /// Builds the map from the allele's frequency in the fit. `swapped` means the input counts the other
+    /// allele.
     pub fn new(frequency: f64, swapped: bool) -> Self {
         let mean = 2.0 * frequency;
         let scale = inverse_variance(2.0 * frequency).sqrt();

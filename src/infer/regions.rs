@@ -21,7 +21,8 @@ pub struct LowRank {
     pub vectors: Array2<f64>,
     pub values: Array1<f64>,
     pub sensitivity: Array2<f64>,
-    /// For a dilation, the coordinates of its first side. Entries within a side are exactly zero.
+    /// The number of coordinates on the first side, if M̃ is a dilation. Entries within a side are exactly
+    /// zero.
     pub first_side: Option<usize>,
 }
 
@@ -39,8 +40,8 @@ enum Form {
     Scaled { factors: Array1<f64>, core: Array1<f64> },
     /// Sⱼₖ = max(0, c₀ + c₁·M̃ⱼₖ + c₂·M̃ⱼₖ²) for the columns k.
     Clipped { columns: Range<usize>, polynomial: [f64; 3] },
-    /// The same without clipping, which lets the sum over k be taken once for all rows: one row of
-    /// K² sums for each monomial of degree up to 2 in row j of ṼΛ̃.
+    /// The polynomial of `Clipped` without the clipping, which lets the sum over k be taken once for all
+    /// rows: one row of K² sums for each monomial of degree up to 2 in row j of ṼΛ̃.
     Summed { sums: Array2<f64> },
 }
 
@@ -52,7 +53,7 @@ impl Regions {
         Self { rank, parts: vec![(rows, Form::Scaled { factors, core: flat(&core) })], fit: None, turn: None }
     }
 
-    /// For Sⱼₖ = tⱼtₖ / Σt, where only each row's total variance tⱼ is known.
+    /// Builds the covariances for Sⱼₖ = tⱼtₖ / Σt, where only each row's total variance tⱼ is known.
     pub fn by_row_totals(fit: &LowRank, totals: &Array1<f64>) -> Self {
         let part = |(rows, columns): (Range<usize>, Range<usize>)| {
             let weights = totals.slice(s![columns.clone()]);
@@ -63,7 +64,7 @@ impl Regions {
         Self { rank: fit.values.len(), parts: fit.blocks().map(part).collect(), fit: None, turn: None }
     }
 
-    /// For Sⱼₖ = c₀ + c₁·M̃ⱼₖ + c₂·M̃ⱼₖ², and never below zero.
+    /// Builds the covariances for Sⱼₖ = c₀ + c₁·M̃ⱼₖ + c₂·M̃ⱼₖ², and never below zero.
     pub fn by_entries(fit: LowRank, polynomial: [f64; 3]) -> Self {
         let may_be_negative = polynomial[1] != 0.0 || polynomial[2] < 0.0;
         let clips = may_be_negative && fit.vectors.ncols() <= MOST_CLIPPED;
@@ -78,12 +79,12 @@ impl Regions {
         Self { rank: fit.values.len(), parts: fit.blocks().map(part).collect(), fit: Some(fit), turn: None }
     }
 
-    /// Makes them RΣⱼRᵀ: those of the components after the orthogonal `turn`.
+    /// Makes each covariance RΣⱼRᵀ, to match components that were rotated by the orthogonal R, `turn`.
     pub fn turn(&mut self, turn: Array2<f64>) {
         self.turn = Some(turn);
     }
 
-    /// One row of K² values for each of `rows`.
+    /// Forms the covariance of each of `rows`, flattened into one row of K² values.
     pub fn of(&self, rows: Range<usize>) -> Result<Array2<f64>> {
         let mut all = Array2::zeros((rows.len(), self.rank * self.rank));
         for (part, form) in &self.parts {
@@ -183,8 +184,8 @@ fn monomials(vectors: ArrayView2<f64>) -> Array2<f64> {
     ndarray::concatenate![Axis(0), Array2::ones((1, vectors.ncols())), vectors, pairwise(vectors)]
 }
 
-/// Without clipping, a row whose fitted entries stray out of range can get a negative variance in
-/// some direction. Its size is taken instead, which errs towards a wide region.
+/// Repairs a covariance. Without clipping, a row whose fitted entries stray out of range can get a negative
+/// variance in some direction. Its absolute value is taken instead, which errs towards a wide region.
 fn make_definite(mut flat: ArrayViewMut1<f64>, rank: usize) -> Result<()> {
     let mut matrix = Array2::from_shape_fn((rank, rank), |(row, column)| flat[row * rank + column]);
     if matrix.cholesky(UPLO::Lower).is_err() {

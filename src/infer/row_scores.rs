@@ -1,4 +1,4 @@
-//! The places of rows on the components: (x − mean)·weights, where weights = PC / scale.
+//! The scores of rows on the components: (x − mean)·weights, where weights = PC / scale.
 
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};

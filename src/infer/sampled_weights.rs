@@ -11,13 +11,13 @@ use super::weights::Weigher;
 use crate::block::VariantSample;
 use crate::block::genotype::{Calls, inverse_variance};
 
-/// χ²₁ passes this once in 20 million draws.
+/// χ²₁ exceeds this once in 20 million draws.
 const NOISE_LIMIT: f64 = 30.0;
 
 /// One variant counts for no more than this share, since it may stand for many that are unlike it.
 const LARGEST_SHARE: f64 = 0.04;
 
-/// The components and the variants that are multiplied at a time.
+/// The numbers of components and of variants that are multiplied at a time.
 const COMPONENTS_IN_STEP: usize = 16;
 const VARIANTS_IN_STEP: usize = 1024;
 
@@ -30,7 +30,7 @@ pub struct Shares {
 }
 
 impl Shares {
-    /// Each component's in turn, on the current rayon pool.
+    /// Computes the shares of each component in turn, on the current rayon pool.
     pub fn of_each<'a>(
         sample: &'a VariantSample,
         components: ArrayView2<'a, f64>,

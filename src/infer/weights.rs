@@ -12,12 +12,12 @@ use crate::block::genotype::{self, Alleles, Calls};
 use crate::linalg::simd::Simd;
 use crate::sketch::GenotypeKernel;
 
-/// Rows of floats that one thread multiplies at a time.
+/// The number of rows of floats that one thread multiplies at a time.
 const ROWS_IN_TASK: usize = 32;
 
 /// The weights from components over the variants, one in each row. With v such a component and λ its
-/// eigenvalue as PLINK scales it, the people's own is Zv/√(nλ), so the weights are v/√(nλ). A variant
-/// whose mean genotype shows that it does not vary gets 0.
+/// eigenvalue as PLINK scales it, the component over the people is Zv/√(nλ), so the weights are v/√(nλ). A
+/// variant whose mean genotype shows that it does not vary gets 0.
 pub fn from_variant_components(
     components: Array2<f64>,
     eigenvalues: &[f64],
@@ -32,7 +32,7 @@ pub fn from_variant_components(
 
 /// Gives the weights from components over the people, as the variants go by.
 pub struct Weigher<'a> {
-    /// One in each row.
+    /// The components, one in each row.
     components: ArrayView2<'a, f64>,
     /// 1/(nλ).
     factors: Array1<f64>,
@@ -40,7 +40,7 @@ pub struct Weigher<'a> {
 }
 
 impl<'a> Weigher<'a> {
-    /// Unless it `packs`, hard calls too are multiplied as f64.
+    /// Creates a weigher. If `packs` is false, hard calls are multiplied as f64, like dosages.
     pub fn new(components: ArrayView2<'a, f64>, eigenvalues: &[f64], variants: u64, packs: bool) -> Self {
         let divide = |value: &f64| if *value > 0.0 { (variants as f64 * value).recip() } else { 0.0 };
         let kernel = (packs && components.nrows() > 0).then(|| GenotypeKernel::new(components, Simd::best()));
@@ -57,7 +57,7 @@ impl<'a> Weigher<'a> {
         (alleles, products * &self.factors)
     }
 
-    /// Zu.
+    /// Computes Zu from packed calls.
     fn multiply_packed(&self, packed: &[u8], alleles: &[Alleles]) -> Array2<f64> {
         let (rank, samples) = self.components.dim();
         let mut products = Array2::zeros((alleles.len(), rank));

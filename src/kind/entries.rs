@@ -27,9 +27,10 @@ pub fn row_totals(statistics: &Statistics, spectrum: Spectrum) -> Array1<f64> {
     rest
 }
 
-/// Noise whose rows all have the total variance t reaches 2√t. Where they differ, an eigenvector v
-/// of noise reaches 2√(Σ vⱼ²tⱼ): past that, v would make the Bethe Hessian r² − rM̂ + diag(t) negative,
-/// which only signal does. A flat edge would count every hub as a component.
+/// Returns the noise edge at each eigenpair. Noise whose rows all have the total variance t reaches 2√t.
+/// Where they differ, an eigenvector v of noise reaches 2√(Σ vⱼ²tⱼ): past that, v would make the Bethe
+/// Hessian r² − rM̂ + diag(t) negative, which only signal does. A flat edge would count every hub as a
+/// component.
 pub fn edges(statistics: &Statistics, spectrum: Spectrum) -> Vec<f64> {
     let mut rest = statistics.diagonal.clone();
     let dimension = statistics.dimension();
@@ -69,8 +70,8 @@ pub fn coupling(statistics: &Statistics, spectrum: Spectrum, index: usize) -> f6
     (local.product() / totals.sum().max(f64::MIN_POSITIVE)).sqrt()
 }
 
-/// A row's noise also reaches it back through its neighbours. That makes an eigenvalue λ come out as
-/// λ̃ = λ + t/λ, while the error stays over λ, so W is scaled up by λ̃/λ.
+/// Builds the fitted matrix and its W. A row's noise also returns to it through its neighbours. That makes
+/// an eigenvalue λ come out as λ̃ = λ + t/λ, while the error stays over λ, so W is scaled up by λ̃/λ.
 pub fn low_rank(statistics: &Statistics, fit: Fit) -> LowRank {
     let Spectrum { values, vectors, .. } = fit.spectrum;
     let totals = vectors.powi(2).dot(&row_totals(statistics, fit.spectrum));

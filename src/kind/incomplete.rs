@@ -10,7 +10,7 @@ impl Law for Incomplete {
         entries::edges(statistics, spectrum)
     }
 
-    /// The mean square of the observed entries less that of the fitted matrix. Whoever still has
+    /// The mean square of the observed entries less that of the fitted matrix. A caller that still has
     /// the entries does better with their mean squared residual.
     fn noise_variance(&self, statistics: &Statistics, spectrum: Spectrum) -> f64 {
         let fitted = statistics.trace() - entries::row_totals(statistics, spectrum).sum();

@@ -22,14 +22,14 @@ pub struct Spectrum<'a> {
     pub vectors: ArrayView2<'a, f64>,
     /// Each coordinate's own noise variance, in the model that has them.
     pub noises: Option<ArrayView1<'a, f64>>,
-    /// Where the pairs are those of M̂ within a random subspace, that subspace.
+    /// The random subspace, if the pairs are those of M̂ restricted to one.
     pub subspace: Option<Subspace>,
 }
 
 #[derive(Clone, Copy)]
 pub struct Subspace {
     pub dimension: usize,
-    /// Of M̂ within it.
+    /// The trace of M̂ restricted to the subspace.
     pub trace: f64,
 }
 
@@ -43,7 +43,7 @@ impl Spectrum<'_> {
         }
     }
 
-    /// The space that the pairs are the leading ones of.
+    /// The space in which these are the leading pairs: the random subspace, or else all live dimensions.
     fn space(&self, statistics: &Statistics) -> Subspace {
         let whole = || Subspace { dimension: statistics.live_dimension(), trace: statistics.trace() };
         self.subspace.unwrap_or_else(whole)
@@ -54,13 +54,13 @@ impl Spectrum<'_> {
 pub struct Fit<'a> {
     pub spectrum: Spectrum<'a>,
     pub noise_variance: f64,
-    /// After one pass, W and M̂W with no shift. Refined, W = ṼΛ̃⁻¹.
+    /// W and M̂W with no shift, for a one-pass fit. A refined fit has `None`, since there W = ṼΛ̃⁻¹.
     pub sensitivity: Option<[Array2<f64>; 2]>,
 }
 
 /// What a statistical model says about the noise in M̂.
 pub trait Law: Sync {
-    /// For each eigenvalue, the size that noise alone reaches there in 1% of data sets.
+    /// The noise edge at each eigenvalue: the size that noise alone reaches there in 1% of data sets.
     fn edges(&self, statistics: &Statistics, spectrum: Spectrum) -> Vec<f64>;
 
     /// σ̂², given the K components.

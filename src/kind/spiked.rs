@@ -28,7 +28,7 @@ impl Law for Spiked {
         spectrum.values.iter().enumerate().map(edge).collect()
     }
 
-    /// Over the directions in which the rows vary. Constant columns would water it down.
+    /// Averages over the directions in which the rows vary. Constant columns would dilute the estimate.
     fn noise_variance(&self, statistics: &Statistics, spectrum: Spectrum) -> f64 {
         noise_from_trace(statistics.trace(), &spectrum.values.to_vec(), statistics.live_dimension())
     }
@@ -73,8 +73,8 @@ impl Law for Spiked {
     }
 }
 
-/// What the largest sample eigenvalue of unit noise passes in 1% of data sets: about (1 + √(d/n))²,
-/// with Johnstone's centring and scaling.
+/// The value that the largest sample eigenvalue of unit noise exceeds in 1% of data sets: about (1 +
+/// √(d/n))², with Johnstone's centring and scaling.
 pub fn largest_of_noise(rows: f64, dimension: f64) -> f64 {
     let [rows_root, dimension_root] = [rows, dimension].map(|size| (size - 0.5).sqrt());
     let sum = rows_root + dimension_root;

@@ -17,7 +17,7 @@ pub const LOST: f64 = 1e-12;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Statistics {
-    /// Rows, or entries.
+    /// The number of rows, or of entries.
     pub rows: u64,
     /// What a score subtracts: the mean, or zero.
     pub center: Array1<f64>,
@@ -28,12 +28,12 @@ pub struct Statistics {
     pub constant_columns: usize,
     /// Whether every row sums to zero, as standardised genotypes do.
     pub sums_to_zero: bool,
-    /// Of the entries.
+    /// The least and the greatest non-zero entry, for a matrix of entries.
     pub extremes: Extremes,
-    /// For a dilation, the coordinates of its first side.
+    /// The number of coordinates on the first side, if the matrix is a dilation.
     pub first_side: Option<usize>,
     pub divisor: f64,
-    /// √n·D⁻¹μ, where the mean is to stay in.
+    /// √n·D⁻¹μ, if the rows are not to be centred.
     kept_mean: Option<Array1<f64>>,
 }
 
@@ -84,7 +84,7 @@ impl Statistics {
         varying.saturating_sub(self.sums_to_zero.into())
     }
 
-    /// The entries that the matrix has room for, each unordered pair once.
+    /// The number of possible entries in the matrix, counting each unordered pair once.
     pub fn places(&self) -> f64 {
         places(self.dimension(), self.first_side)
     }

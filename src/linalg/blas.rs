@@ -14,7 +14,7 @@ unsafe extern "C" {
     safe fn openblas_get_corename() -> *const c_char;
 }
 
-/// Keeps OpenBLAS from starting threads, for good. Only a program that owns its process may call this.
+/// Permanently keeps OpenBLAS from starting threads. Only a program that owns its process may call this.
 pub fn use_one_thread_for_each_call() {
     std::mem::forget(SingleThreadGuard::acquire());
     limit_current_thread();

@@ -17,7 +17,7 @@ const PTHREADS: c_int = 1;
 const OPENMP: c_int = 2;
 
 struct Shared {
-    /// The guards that exist. Jobs may overlap, and only the last to end restores the count.
+    /// The number of live guards. Jobs may overlap, and only the last to end restores the count.
     guards: usize,
     /// The count that the host had set, if a guard replaced it.
     host_threads: Option<c_int>,

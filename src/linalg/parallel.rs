@@ -8,7 +8,7 @@ use rayon::prelude::*;
 /// Several tasks for each thread even out the work of decoding, which shares the pool.
 pub const TASKS_PER_THREAD: usize = 4;
 
-/// `0..len` as `parts` ranges of nearly equal length.
+/// Splits `0..len` into `parts` ranges of nearly equal length.
 pub fn split(len: usize, parts: usize) -> Vec<Range<usize>> {
     let parts = parts.clamp(1, len.max(1));
     (0..parts).map(|part| part * len / parts..(part + 1) * len / parts).collect()

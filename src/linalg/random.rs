@@ -49,12 +49,12 @@ impl Stream {
         Xoshiro256PlusPlus::seed_from_u64(mix(self.0, key))
     }
 
-    /// One row for each of `columns`, over the keys `0..dimension`.
+    /// Draws a matrix with one row for each of `columns`, over the keys `0..dimension`.
     pub fn matrix(self, columns: Range<usize>, dimension: usize) -> Array2<f64> {
         self.keyed_matrix(columns, dimension, |place| place as u64)
     }
 
-    /// The same where the coordinates have keys of their own.
+    /// Draws such a matrix for coordinates that have their own keys. `key` maps an index to its key.
     pub fn keyed_matrix(
         self,
         columns: Range<usize>,

@@ -77,7 +77,7 @@ impl Simd {
     }
 }
 
-/// A few f32 that are added together by vector instructions.
+/// A short array of f32 that is added to another by vector instructions.
 pub trait Line: Copy + Default + Debug + Send + Sync {
     const WIDTH: usize;
 
@@ -85,7 +85,8 @@ pub trait Line: Copy + Default + Debug + Send + Sync {
 
     fn values_mut(&mut self) -> &mut [f32];
 
-    /// Written with intrinsics, since the compiler's own vectorisation falls apart on long chains.
+    /// Adds element by element. It uses intrinsics, since auto-vectorisation fails on long chains of
+    /// additions.
     fn plus(self, other: Self, simd: Simd) -> Self;
 
     #[inline(always)]

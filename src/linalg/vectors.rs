@@ -8,10 +8,10 @@ use super::blas::leading_eigen;
 use super::parallel::sum_over_parts;
 use crate::error::Result;
 
-/// Coordinates in one task.
+/// The number of coordinates in one parallel task.
 pub const SPAN: usize = 1024;
 
-/// Calls `work` in parallel on spans of the columns, with the index of each span's first.
+/// Calls `work` in parallel on spans of the columns, with the index of each span's first column.
 pub fn for_each_span<T: Send + Sync>(
     mut vectors: ArrayViewMut2<T>,
     span: usize,
@@ -48,7 +48,7 @@ pub fn combine(weights: ArrayView2<f64>, vectors: ArrayView2<f64>) -> Array2<f64
     sum
 }
 
-/// [`combine`] over the first rows of `vectors`, without a second copy of them.
+/// Writes the result of [`combine`] over the first rows of `vectors`, without a second copy of them.
 pub fn combine_in_place(weights: ArrayView2<f64>, vectors: ArrayViewMut2<f64>) {
     for_each_span(vectors, SPAN, |_, mut span| {
         let combined = weights.dot(&span);

@@ -32,8 +32,8 @@ impl Factors {
         }
     }
 
-    /// Columns in equal clusters. Each of the `rows` features has a centre for each cluster, of
-    /// variance n^⅔ / 2n as in the paper, in units of the noise.
+    /// Builds a mixture whose columns fall into equal clusters. Each of the `rows` features has a centre
+    /// for each cluster, of variance n^⅔ / 2n as in the paper, in units of the noise.
     pub fn mixture(
         rows: usize,
         dimension: usize,
@@ -57,7 +57,7 @@ impl Factors {
         self.deviations.len()
     }
 
-    /// These rows, end to end.
+    /// Draws these rows, laid end to end.
     pub fn rows(&self, rows: Range<usize>) -> Vec<f32> {
         let mut values = vec![0.0; rows.len() * self.dimension()];
         let draw = |sum: &mut Array1<f64>, (row, values): (usize, &mut [f32])| {

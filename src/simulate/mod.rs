@@ -1,5 +1,5 @@
 //! Synthetic data with a known truth. A row, or a row of entries, depends on the seed and its number
-//! alone, so on no cut into files or threads.
+//! alone, and not on how the work is split into files or threads.
 
 mod factors;
 mod incomplete;
@@ -44,14 +44,14 @@ trait EntryLaw: Sync + Send {
 pub struct Entries {
     law: Box<dyn EntryLaw>,
     seed: u64,
-    /// About how many a row of the upper triangle has, at most.
+    /// A rough upper bound on the number of entries in a row of the upper triangle.
     pub in_row: usize,
-    /// Whether they have values other than 1.
+    /// Whether the entries have values other than 1.
     pub has_values: bool,
 }
 
 impl Entries {
-    /// Those on and above the diagonal in these rows.
+    /// Draws the entries on and above the diagonal in these rows.
     pub fn of_rows(&self, rows: Range<usize>) -> Vec<Entry> {
         let draw = |row: usize| {
             let mut entries = Vec::new();
@@ -71,7 +71,7 @@ fn random_directions(count: usize, dimension: usize, seed: u64) -> Result<Array2
     orthonormalize(directions, Array2::zeros((0, dimension)).view())
 }
 
-/// The places in `range` that each come up with this chance, at a cost that follows their number.
+/// Visits each index in `range` with this probability, at a cost proportional to the number visited.
 fn sample(
     mut range: Range<usize>,
     chance: f64,

@@ -25,7 +25,8 @@ pub struct Network {
 }
 
 impl Network {
-    /// The paper's: three pure profiles with a sixth of the nodes each, and four mixed with an eighth.
+    /// The paper's network: three pure profiles with a sixth of the nodes each, and four mixed with an
+    /// eighth.
     pub fn papers(dimension: usize) -> Self {
         let ends = [4, 8, 12, 15, 18, 21, 24].map(|parts| dimension * parts / 24).to_vec();
         let third = 1.0 / 3.0;
@@ -70,7 +71,7 @@ impl Network {
         Self { self_loops, ..self }
     }
 
-    /// Scales all chances. None if that would take one above 1.
+    /// Scales all edge probabilities to this mean degree. Returns `None` if one would exceed 1.
     pub fn with_mean_degree(mut self, degree: f64) -> Option<Self> {
         self.chances *= degree / self.mean_degree();
         self.chances.iter().all(|chance| (0.0..=1.0).contains(chance)).then_some(self)

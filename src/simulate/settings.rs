@@ -142,7 +142,7 @@ impl Settings {
         })
     }
 
-    /// Strongest first.
+    /// The given spikes, or else the `usual` ones, strongest first.
     fn spikes_or(&self, usual: [f64; 3]) -> Array1<f64> {
         let mut spikes = if self.spikes.is_empty() { usual.to_vec() } else { self.spikes.clone() };
         spikes.sort_by(|a, b| b.abs().total_cmp(&a.abs()));

@@ -13,7 +13,7 @@ use crate::linalg::parallel::{chunk_len, sum_over_parts};
 use crate::linalg::simd::Simd;
 use crate::linalg::vectors::{SPAN, for_each_span};
 
-/// Fewer rows than this in a task, and BLAS spends its time packing the other factor.
+/// The fewest rows in a task. With fewer, BLAS spends its time packing the other factor.
 const MIN_ROWS: usize = 256;
 
 /// Y += (XΩᵀ)ᵀX, with Ω and Y one vector in each row.

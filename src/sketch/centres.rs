@@ -14,7 +14,7 @@ use crate::linalg::vectors::add_combinations;
 pub struct Centre([f64; 3]);
 
 impl Centre {
-    /// One for each vector of the probe, on the current rayon pool.
+    /// Computes one `Centre` for each vector of the probe, on the current rayon pool.
     pub fn all(probe: &Probe, moments: &Moments) -> Vec<Self> {
         match probe.vectors() {
             None => {
@@ -34,7 +34,8 @@ impl Centre {
     }
 }
 
-/// Chan's update, as in [`super::Sketch::merge`], of moments and a product. The first sums have rows.
+/// Merges moments and a product by Chan's update, as [`super::Sketch::merge`] does. The first sums must
+/// cover at least one row.
 pub fn merge_by_centres(
     (moments, product, centres): (&mut Moments, &mut Array2<f64>, &mut [Centre]),
     (other_moments, other_product, other_centres): (&Moments, &Array2<f64>, &[Centre]),

@@ -11,10 +11,10 @@ use crate::linalg::Real;
 use crate::linalg::simd::Simd;
 use crate::linalg::vectors::SPAN;
 
-/// Vectors that are multiplied together.
+/// The number of vectors in a panel, which are multiplied together.
 const WIDTH: usize = 16;
 
-/// Entries by which a fetch from memory runs ahead of its use.
+/// The prefetch distance, in entries.
 const LEAD: usize = 24;
 
 /// One coordinate of each vector of a panel, so that an entry costs one random access.
@@ -65,7 +65,8 @@ impl<T: Real> EntryKernel<T> {
     }
 }
 
-/// The sums are f64, since a hub's row is long and the time goes into waiting for memory anyway.
+/// Adds one CSR block times one panel to `sum`. The sums are f64, since a hub's row is long and the time
+/// goes into waiting for memory anyway.
 fn gather<T: Real>(
     csr_block: &CsrBlock,
     panel: &[Coordinate<T>],
@@ -128,7 +129,7 @@ impl Extremes {
         };
     }
 
-    /// The value that all have, if they are equal.
+    /// The common value of the non-zero entries, if they are all equal.
     pub fn only_value(self) -> Option<f64> {
         self.0.filter(|[least, greatest]| least == greatest).map(|[value, _]| value)
     }

@@ -23,7 +23,7 @@ pub struct GappedGram {
 }
 
 impl GappedGram {
-    /// The d × d matrices that it holds.
+    /// The number of d × d matrices in `sums`.
     pub const MATRICES: usize = 3;
 
     pub fn empty(dimension: usize) -> Self {
@@ -31,7 +31,7 @@ impl GappedGram {
         Self { moments: GappedMoments::empty(dimension), sums }
     }
 
-    /// Takes rows laid end to end, in which NaN is missing. It runs on the current rayon pool.
+    /// Adds rows laid end to end, in which NaN is missing. It runs on the current rayon pool.
     pub fn add<T: Real>(&mut self, values: &[T]) {
         let dimension = self.sums.ncols();
         let before = self.moments.moments.clone();

@@ -16,7 +16,7 @@ use crate::linalg::parallel::{chunk_len, sum_over_parts};
 use crate::linalg::simd::{FullLine, HalfLine, Line, Simd};
 use crate::linalg::vectors::for_each_span;
 
-/// Tiles that share one filling of the tables. More would push their sums out of the L2 cache.
+/// The number of tiles that share one filling of the tables. More would push their sums out of the L2 cache.
 const SWEEP: usize = 64;
 
 /// The probe in panels of 16 vectors, and a last one of 8 where that is enough.
@@ -141,7 +141,7 @@ impl<L: Line> Panel<L> {
         Self { tile_columns, total, simd }
     }
 
-    /// `panels` like this one run at once.
+    /// Adds ZᵀZΩ for this panel's vectors to `sum`. `panels` is the number of panels that run at once.
     fn add_sketch(&self, blocks: &[PackedBlock], sum: ArrayViewMut2<f64>, panels: usize) {
         self.add_images(blocks, &self.weighted_scores(blocks, panels), sum, panels);
     }

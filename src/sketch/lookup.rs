@@ -12,11 +12,11 @@ use crate::block::calls::{SIDE, Tile};
 use crate::block::genotype::LOW_BITS;
 use crate::linalg::simd::{Line, Simd};
 
-/// Bytes in one row of a tile, and so tables in use at once.
+/// The number of bytes in one row of a tile, and so of tables in use at once.
 const GROUPS: usize = SIDE / 4;
 
-/// Lines from one table to the next: past the largest byte, 0xAA, and odd, so that the common
-/// entries of the tables fall into different cache sets.
+/// The distance in lines from one table to the next. It is past the largest byte, 0xAA, and odd, so that
+/// the common entries of the tables fall into different cache sets.
 const STRIDE: usize = 171;
 
 /// The 81 bytes without a missing call, counted in base 3.
@@ -30,7 +30,7 @@ const BYTES: [u8; 81] = {
     bytes
 };
 
-/// Long enough that no byte needs a bounds check.
+/// The length of all tables together, padded so that no byte needs a bounds check.
 const LINES: usize = (GROUPS - 1) * STRIDE + 256;
 
 pub struct Tables<L>(Box<[L; LINES]>);
@@ -75,7 +75,7 @@ impl<L: Line> Tables<L> {
         sum.plus(tree!(((0 1 2 3) (4 5 6 7)) ((8 9 10 11) (12 13 14 15))), simd)
     }
 
-    /// With tables of the samples' vectors: `sums[variant] += Σ call · vector[sample]`.
+    /// Computes `sums[variant] += Σ call · vector[sample]`. The tables must hold the samples' vectors.
     #[inline(always)]
     pub fn add_by_variant(&self, simd: Simd, tile: &Tile, sums: &mut [L; SIDE]) {
         let mut words = [0; 2 * SIDE];
@@ -87,7 +87,7 @@ impl<L: Line> Tables<L> {
         }
     }
 
-    /// With tables of the variants' vectors: `sums[slot(sample)] += Σ call · vector[variant]`.
+    /// Computes `sums[slot(sample)] += Σ call · vector[variant]`. The tables must hold the variants' vectors.
     #[inline(always)]
     pub fn add_by_sample(&self, simd: Simd, tile: &Tile, sums: &mut [L; SIDE]) {
         let mut words = [0; 2 * SIDE];
@@ -120,7 +120,8 @@ pub fn for_each_missing(tile: &Tile, mut visit: impl FnMut(usize, usize)) {
     }
 }
 
-/// For each four variants, the sum of `value(variant, call)` for every byte, missing calls too.
+/// Builds a table for each four variants: the sum of `value(variant, call)` for every byte, including bytes
+/// with missing calls.
 #[inline(always)]
 pub fn scalar_tables(value: impl Fn(usize, usize) -> f32) -> [[f32; 256]; GROUPS] {
     from_fn(|group| {

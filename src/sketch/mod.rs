@@ -37,7 +37,7 @@ pub struct Sketch {
     extremes: Extremes,
     /// One row for each vector of the probe. In the Gram order only the upper triangle counts.
     product: Array2<f64>,
-    /// Of the probe, so that sketches of different probes are never added.
+    /// The probe's fingerprint, so that sketches of different probes are never added.
     fingerprint: u64,
 }
 
@@ -91,7 +91,7 @@ impl Sketch {
         }
     }
 
-    /// Adds the sketch of other rows, as if they had been folded in here. `probe` is this one's.
+    /// Adds the sketch of other rows, as if they had been folded in here. `probe` is this sketch's probe.
     pub fn merge(&mut self, other: &Self, probe: &Probe) -> Result<()> {
         if self.fingerprint != other.fingerprint {
             let problem = "the sketches differ in seed, shape or basis. Make them with the same options";
@@ -122,7 +122,8 @@ impl Sketch {
         (&mut self.moments, &mut self.product)
     }
 
-    /// What [`Self::from_sums`] takes. In the Gram order only the upper triangle counts.
+    /// Returns the moments and the product, as [`Self::from_sums`] takes them. In the Gram order only the
+    /// upper triangle counts.
     pub fn into_raw(self) -> (Moments, Array2<f64>) {
         (self.moments, self.product)
     }

@@ -17,14 +17,14 @@ use crate::linalg::vectors::{add_combinations, inner};
 #[derive(Clone, Copy)]
 pub struct PooledVariant {
     pub coordinate: usize,
-    /// The mean genotype of all sites.
+    /// The mean genotype over all sites (institutions).
     pub mean: f64,
     /// Whether the calls here count the other allele.
     pub swapped: bool,
 }
 
-/// z = slope·(g − centre), for calls that count the pooled allele or, if `flipped`, the other one
-/// than they do now. A variant that is no coordinate has z = 0.
+/// Returns the slope and centre in z = slope·(g − centre). If `flipped`, g counts the opposite allele
+/// from the stored calls. A variant that is not a coordinate has z = 0.
 fn line(variant: Option<PooledVariant>, flipped: bool) -> (f64, f64) {
     let Some(PooledVariant { mean, swapped, .. }) = variant else { return (0.0, 0.0) };
     let slope = inverse_variance(mean).sqrt();
@@ -50,7 +50,7 @@ impl PooledBatch {
         Self { calls, people, variants, dense_rows }
     }
 
-    /// Packed blocks whose weights are the slopes. None unless the calls are packed.
+    /// Builds packed blocks whose weights are the slopes. Returns `None` if the calls are not packed.
     fn packed_blocks(&self) -> Option<Vec<PackedBlock>> {
         let (Calls::Packed(packed), row_bytes) = (&self.calls, self.people.div_ceil(4)) else { return None };
         let packed_block = |(rows, variants): (&[u8], &[Option<PooledVariant>])| {
@@ -136,7 +136,8 @@ impl PooledBatch {
 #[derive(Serialize, Deserialize)]
 pub struct Scores {
     sums: Array2<f64>,
-    /// For packed calls, unless they too are multiplied as f64. It holds the sums as they were when the read began.
+    /// The kernel for packed calls, or `None` if they are multiplied as f64. It holds the sums as they were
+    /// when the read began.
     #[serde(skip)]
     kernel: Option<GenotypeKernel>,
 }
@@ -150,7 +151,8 @@ impl Scores {
         self.sums.nrows()
     }
 
-    /// Call it before each read of the variants. Unless it `packs`, hard calls too are multiplied as f64.
+    /// Prepares the kernel, before each read of the variants. If `packs` is false, hard calls are
+    /// multiplied as f64, like dosages.
     pub fn begin_read(&mut self, packs: bool) {
         self.kernel = None;
         self.kernel = packs.then(|| GenotypeKernel::new(self.sums.view(), Simd::best()));

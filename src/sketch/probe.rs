@@ -15,7 +15,7 @@ use crate::linalg::simd::Simd;
 pub enum Probe {
     /// The identity of this dimension: the Gram order, which keeps the whole matrix.
     Identity(usize),
-    /// All L Ω side by side, or a basis for refinement, one vector in each row.
+    /// The L random matrices Ω side by side, or a basis for refinement, one vector in each row.
     Vectors(Array2<f64>),
 }
 
@@ -55,7 +55,8 @@ impl Probe {
 pub struct Multiplier<'a, T> {
     probe: &'a Probe,
     simd: Simd,
-    /// The diagonal of packed genotypes, or of entries, is a walk of its own, and only a first pass needs it.
+    /// Whether to compute the diagonal of packed genotypes or of entries. That takes a separate traversal,
+    /// and only a first pass needs it.
     pub(super) wants_diagonal: bool,
     dense: OnceLock<Array2<T>>,
     genotype: OnceLock<GenotypeKernel>,

@@ -72,7 +72,7 @@ fn sketches_of_different_probes_do_not_merge() {
     assert_eq!(refusal.code(), ErrorCode::Mismatch);
 }
 
-/// Frequencies from 0 to 1, and missing calls from none to all.
+/// Draws genotypes whose frequencies and missing rates both range from 0 to 1.
 fn genotypes(variants: usize, samples: usize) -> Array2<f64> {
     let uniform =
         |purpose| Stream::new(8, purpose).matrix(0..variants, samples).mapv(|z| (z * 1e4).rem_euclid(1.0));

@@ -7,7 +7,7 @@ use super::range::is_zero;
 use super::target::Target;
 use crate::options::{Float, Refinement};
 
-/// The promise of a default fit: 1 − ‖UᵀV‖²_F / K against the exact components.
+/// A default fit's bound on Miss, the subspace error 1 − ‖UᵀV‖²_F / K against the exact components.
 pub const MISS_TARGET: f64 = 1e-4;
 
 /// A residual is relative to max(λ, ε·λ₁), with this ε.
@@ -21,7 +21,7 @@ fn rounding(float: Float) -> f64 {
     }
 }
 
-/// What summing thousands of rows in f32 adds to a residual, unseen, whatever the spectrum.
+/// The error that summing thousands of rows in f32 adds to a residual, unseen, whatever the spectrum.
 const F32_SUMS: f64 = 3e-6;
 
 /// Residuals within this factor of the rounding may not fall any further.
@@ -33,11 +33,11 @@ pub struct Eigenpairs {
     pub values: Array1<f64>,
     /// ‖Σ̂v − λv‖ for each value.
     pub errors: Array1<f64>,
-    /// One for each of the first values, in rows.
+    /// The eigenvectors of the first values, one in each row.
     pub vectors: Array2<f64>,
     /// K, and the shift that the pairs belong to.
     pub target: Target,
-    /// Whether a negative value counts by its size.
+    /// Whether eigenvalues may be negative, and are ranked by absolute value.
     pub is_signed: bool,
     /// Whether the search has gone on long enough for the pair after K to mean anything.
     pub gap_is_probed: bool,
@@ -80,7 +80,7 @@ impl Eigenpairs {
             .max(unseen)
     }
 
-    /// The first pair past K, but for −λ_K itself, which a bipartite graph has. A residual sets that
+    /// The index of the first pair past K, skipping −λ_K, which a bipartite graph has. A residual sets that
     /// one well apart, and which of the two to take is a matter of convention.
     fn after_gap(&self) -> usize {
         let rank = self.rank();
@@ -126,7 +126,7 @@ impl Eigenpairs {
         (0..self.rank()).all(|index| self.residual(index) < tol)
     }
 
-    /// The components that another pass has to improve, and can. None means that it is time to stop.
+    /// The components that another pass has to improve, and can. Refinement stops when this is empty.
     pub fn unsettled(&self, goal: &Refinement) -> Vec<usize> {
         let share = MISS_TARGET / self.rank() as f64;
         let bounded = !goal.bound_miss || self.miss_estimate() <= MISS_TARGET;

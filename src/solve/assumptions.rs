@@ -15,7 +15,7 @@ const FEW: usize = 10;
 pub fn about(gaps: &Gaps, rank: usize) -> Vec<Warning> {
     let Gaps { statistics, method, spectrum, .. } = *gaps;
     let gap = no_gap(gaps, rank).map(|message| warning_if(method.inference, "no_gap", message));
-    // Under unequal noise a search takes the noisy columns for components, which hides them.
+    // A rank search takes noisy columns for components, which hides the unequal noise.
     let seeks_edge = method.choice == RankChoice::Edge;
     let before_those = (seeks_edge && rank > method.dimension / 4).then_some(method.dimension / 10);
     let noise = [rank]
@@ -85,7 +85,7 @@ fn unequal_noise(statistics: &Statistics, fitted: Spectrum, method: &Method) -> 
 /// A component of which a few coordinates carry more than half.
 pub struct Carriers {
     pub component: usize,
-    /// Heaviest first.
+    /// The coordinates that dominate the component, heaviest first.
     pub coordinates: Vec<usize>,
     kind: Kind,
     /// Whether error bars were asked for.
@@ -117,7 +117,7 @@ pub fn carriers(fitted: Spectrum, method: &Method) -> Vec<Carriers> {
 }
 
 impl Carriers {
-    /// One warning for all, if there are any.
+    /// Returns one warning that covers all such components, if there are any.
     pub fn warning(all: &[Self], genotypes: bool, name: impl Fn(usize) -> String) -> Option<Warning> {
         const SHOWN: usize = 12;
         let &Self { kind, inference, .. } = all.first()?;

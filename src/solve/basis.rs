@@ -1,4 +1,4 @@
-//! What sites multiply by in their rounds, and how wide it is.
+//! The basis that sites multiply by in each federated round, and its width.
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 
@@ -10,10 +10,10 @@ use crate::linalg::vectors::{combine, inner};
 use crate::options::{FitOptions, Float, Method, Refinement};
 
 /// A round costs people's time, and width little, so a basis has from 4 to 8 blocks of refinement: as
-/// many as fit in these values.
+/// many as fit in this number of values.
 const BASIS_VALUES: usize = 1 << 22;
 
-/// The values that each half of the history may take: 512 MiB. It has from 3 to 8 bases.
+/// The number of values that each half of the history may take (512 MiB). The history has 3 to 8 bases.
 const HISTORY_VALUES: usize = 1 << 26;
 
 /// The method of the rounds after the `first`. Their width follows from the options, d and K alone.
@@ -31,7 +31,7 @@ pub fn refining(first: &Method, options: &FitOptions) -> Method {
     Method { refinement: Some(goal), float, may_widen: float == Float::F32, ..*first }
 }
 
-/// That of round 1: Ω over the pooled `scale`, and then the unit vectors of the paper's noise rule.
+/// The basis of round 1: Ω over the pooled `scale`, and then the unit vectors of the paper's noise rule.
 pub fn first(method: &Method, scale: Option<&Array1<f64>>) -> Array2<f64> {
     let mut vectors = omega(method, method.total_width());
     if let Some(scale) = scale {

@@ -19,14 +19,14 @@ pub struct Gaps<'a> {
     pub method: &'a Method,
     /// Every eigenpair that the solver tracked.
     pub spectrum: Spectrum<'a>,
-    /// The noise edge at each of them.
+    /// The noise edge at each eigenpair.
     pub edges: &'a [f64],
-    /// The length of each residual. One pass gives none.
+    /// The norm of each residual. The slice is empty after a one-pass fit.
     pub errors: &'a [f64],
 }
 
 impl Gaps<'_> {
-    /// None if this rank is at a gap, as far as the spectrum shows.
+    /// Says why this rank is not at a gap. Returns `None` if it is at one, as far as the spectrum shows.
     pub fn fault(&self, rank: usize) -> Option<NoGap> {
         // With every direction kept, or none, there is nothing to be mixed with.
         if rank == 0 || rank >= self.statistics.live_dimension() {
@@ -54,7 +54,7 @@ impl Gaps<'_> {
         (1..count).map(at_distance).find(|ranks| !ranks.is_empty()).unwrap_or_default()
     }
 
-    /// Whether a search that ended at `rank` among so many `people` was still finding ancestry.
+    /// Whether a search that ended at `rank` among this number of `people` was still finding ancestry.
     ///
     /// Ancestry gives a few strong components, after which the eigenvalues drop. Linkage gives a
     /// continuum of eigenvalues above the noise edge, and relatives give a weak one for each family.
@@ -73,7 +73,8 @@ impl Gaps<'_> {
         self.method.size(self.spectrum.values[index])
     }
 
-    /// The pairs after the components have not converged, so their values may still rise.
+    /// An eigenvalue's size plus its residual. The pairs after the components have not converged, so their
+    /// values may still rise.
     fn upper_size(&self, index: usize) -> f64 {
         self.size(index) + self.errors.get(index).unwrap_or(&0.0)
     }

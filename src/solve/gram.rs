@@ -11,7 +11,8 @@ use crate::kind::Statistics;
 use crate::linalg::vectors::{combine, norms};
 use crate::options::{Float, Method, Refinement};
 
-/// Products in memory are cheap, so they go on until the vectors are as good as LAPACK's for any use.
+/// The residual tolerance. Products in memory are cheap, so they go on until the vectors are as good as
+/// LAPACK's for any use.
 const TOL: f64 = 1e-9;
 
 /// Tries Krylov, which costs d² a vector and runs on all threads. If that has not settled by the

@@ -24,27 +24,27 @@ use crate::options::{Float, Method, Refinement};
 /// The fewest vectors past the unsettled components in a block.
 const GUARDS: usize = 3;
 
-/// The same in a search for the noise edge, where they are to find further components.
+/// The fewest such vectors in a search for the noise edge, where they must find further components.
 const SEARCH_GUARDS: usize = 13;
 
-/// Steps that such a search takes at least, so that a weak component can come out of a random start.
+/// The fewest steps in such a search, so that a weak component can come out of a random start.
 const SEARCH_STEPS: usize = 6;
 
-/// Regions count only the sampling error, whose residual is of order √(d/n). With many rows the
-/// usual tolerance is not far enough below that.
+/// The largest tolerance under inference, as a share of √(d/n). Confidence regions count only the sampling
+/// error, whose residual is of that order. With many rows the usual tolerance is not far enough below that.
 const SHARE_OF_SAMPLING: f64 = 0.02;
 
-/// Steps in which an error near rounding must halve.
+/// The number of steps within which an error near rounding must halve, or refinement stops.
 const PATIENCE: usize = 12;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Krylov {
     goal: Refinement,
     method: Method,
-    /// None until the first pass has given the statistics.
+    /// The rank and noise being solved for. It is `None` until the first pass has given the statistics.
     target: Option<Target>,
     float: Float,
-    /// Vectors that have been multiplied, kept or not.
+    /// The number of vectors that have been multiplied, whether or not they were kept.
     multiplied: usize,
     steps: usize,
     /// The error when it was last halved near rounding, and that step.
@@ -167,7 +167,7 @@ impl Krylov {
         Ok(Advance::Stop(Box::new(pairs)))
     }
 
-    /// Rayleigh-Ritz, again and again while the target's shift moves. Gives the values, the weights
+    /// Repeats Rayleigh-Ritz until the target's shift stops moving. Gives the values, the weights
     /// of their vectors, and in a search for the noise edge the edges.
     fn settle(
         &mut self,
@@ -230,7 +230,7 @@ impl Krylov {
             || pairs.size(next) + pairs.errors[next].min(rise * self.steps as f64) > *edge
     }
 
-    /// Gives the images back, for their memory.
+    /// Appends a block and its images to the space. Returns the images, so that their memory can be reused.
     fn append(&mut self, block: Array2<f64>, mut images: Array2<f64>) -> Array2<f64> {
         self.multiplied += block.nrows();
         self.steps += 1;
@@ -260,8 +260,8 @@ impl Krylov {
         images
     }
 
-    /// The unsettled components, then the pairs just past K, then the weakest settled ones, up to a
-    /// width that the kernels have to pay for anyway.
+    /// Chooses the next block: the unsettled components, then the pairs just past K, then the weakest
+    /// settled ones, up to a width that the kernels have to pay for anyway.
     fn choose(&self, unsettled: &[usize], pairs: &Eigenpairs) -> Vec<usize> {
         let guards = if pairs.target.seeks_edge() { SEARCH_GUARDS } else { GUARDS };
         let width = (unsettled.len() + guards).next_multiple_of(self.goal.width_step);

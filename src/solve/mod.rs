@@ -29,7 +29,8 @@ use crate::error::Result;
 use crate::linalg::blas::leading_eigen;
 use crate::options::Method;
 
-/// A bipartite graph has each eigenvalue with both signs. Rounding must not decide which comes first.
+/// The factor that ranks λ ahead of −λ. A bipartite graph has each eigenvalue with both signs, and rounding
+/// must not decide which comes first.
 const POSITIVE_FIRST: f64 = 1.0 + 1e-5;
 
 /// The `count` leading eigenpairs of a symmetric matrix, in the model's order: by size where

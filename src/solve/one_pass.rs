@@ -33,8 +33,8 @@ impl Sketches<'_> {
         self.method.sketch_width == self.method.dimension
     }
 
-    /// Without a known `noise`, the shift starts at the mean variance and is then corrected once, by
-    /// the eigenvalues that it gave.
+    /// Estimates `rank` eigenpairs. Without a known `noise`, the shift starts at the mean variance and is
+    /// then corrected once, by the eigenvalues that it gave.
     pub fn estimate(&self, rank: usize, trace: f64, noise: Option<f64>) -> Result<Estimate> {
         if self.are_exact() || rank == 0 || noise.is_some() {
             return self.shifted_by(rank, noise.unwrap_or(0.0));
@@ -88,7 +88,7 @@ impl Sketches<'_> {
         Ok(stacked)
     }
 
-    /// One row for each shifted sketch.
+    /// The singular values of each shifted sketch, one sketch in each row.
     pub fn singular_values(&self, shift: f64) -> Result<Array2<f64>> {
         let values = |index| Ok(with_plain_strides(self.sketch(index, shift)).svddc_into(JobSvd::None)?.1);
         let rows: Vec<_> =
@@ -152,7 +152,7 @@ pub fn aggregate(stacked: ArrayView2<f64>, count: usize, method: &Method) -> Res
     }
 }
 
-/// ndarray-linalg refuses the stride of 0 that an axis of length 1 may have.
+/// Copies a matrix that has an axis of length 1, since ndarray-linalg refuses the stride of 0 it may have.
 fn with_plain_strides(matrix: Array2<f64>) -> Array2<f64> {
     if matrix.shape().contains(&1) { Array2::from_shape_fn(matrix.dim(), |at| matrix[at]) } else { matrix }
 }

@@ -20,8 +20,8 @@ pub fn must_widen(moments: &Moments, float: Float, may_widen: bool) -> Result<bo
     }
 }
 
-/// The same for one site's rows in f32. Whether f64 will do is judged on the rows of all sites, and
-/// a column that is tiny here may be large there.
+/// Whether one site's f32 pass must be made again in f64. Whether f64 will do is judged on the rows of all
+/// sites, and a column that is tiny here may be large there.
 pub fn site_must_widen(moments: &Moments, may_widen: bool) -> Result<bool> {
     match may_widen {
         true => Ok(!in_range(moments, Float::F32)),
@@ -36,7 +36,7 @@ pub fn in_range(moments: &Moments, float: Float) -> bool {
         && (float == Float::F64 || moments.squares.iter().all(|&squares| is_usable(squares, moments, float)))
 }
 
-/// The same, where columns may vanish beside the largest.
+/// Whether the largest column stays clear of overflow and underflow. Smaller columns may vanish beside it.
 fn largest_in_range(moments: &Moments, float: Float) -> bool {
     let largest = moments.squares.fold(0.0, |largest: f64, &squares| largest.max(squares));
     let underflows = largest == 0.0 && moments.offset.iter().any(|&offset| offset != 0.0);
@@ -50,7 +50,7 @@ fn is_usable(squares: f64, moments: &Moments, float: Float) -> bool {
     squares == 0.0 || squares / moments.count as f64 > 1.0 / limit(float)
 }
 
-/// The solver squares eigenvalues once more, which halves the range of f64.
+/// The largest safe sum of squares. The solver squares eigenvalues once more, which halves the range of f64.
 fn limit(float: Float) -> f64 {
     if float == Float::F32 { 1e28 } else { 1e140 }
 }

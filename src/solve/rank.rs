@@ -9,7 +9,7 @@ use crate::linalg::blas::leading_eigen;
 use crate::linalg::vectors::{combine, inner};
 use crate::options::{Method, RankRule};
 
-/// Of Ω's directions, those shorter than a hundredth of the longest would magnify rounding.
+/// Directions of Ω shorter than a hundredth of the longest would magnify rounding, and are left out.
 const SHORTEST_SQUARE: f64 = 1e-4;
 
 /// min{k < p : σₖ₊₁ − σₚ ≤ √p·μ₀}, for the singular values of one sketch.

@@ -21,11 +21,11 @@ use crate::options::{Float, Kind, Method, RankChoice};
 pub struct Draft {
     pub values: Array1<f64>,
     pub vectors: Array2<f64>,
-    /// The length of each pair's residual. One pass gives none.
+    /// The norm of each pair's residual. The vector is empty after a one-pass fit.
     errors: Vec<f64>,
     pub target: Target,
     pub accuracy: Option<Accuracy>,
-    /// After one pass, W and its images.
+    /// W and its images M̂W, for a one-pass fit with inference.
     pub sensitivity: Option<[Array2<f64>; 2]>,
 }
 
@@ -75,7 +75,7 @@ pub struct Solution {
     pub noise_variance: f64,
     /// The size that noise alone reaches after the last component.
     pub noise_edge: Option<f64>,
-    /// Unknown after one pass alone.
+    /// The accuracy that refinement reached. It is `None` for an unrefined fit.
     pub accuracy: Option<Accuracy>,
     pub statistics: Statistics,
     pub warnings: Vec<Warning>,
@@ -84,7 +84,7 @@ pub struct Solution {
     pub method: Method,
     /// Whether, if these are genotypes, a higher rank would find more ancestry.
     shows_further_ancestry: bool,
-    /// The noise of the columns that vary, where `noise_variance` is over all.
+    /// The noise variance over the columns that vary, if `noise_variance` is averaged over all columns.
     live_noise: Option<f64>,
     noises: Option<Array1<f64>>,
     sensitivity: Option<[Array2<f64>; 2]>,
@@ -155,7 +155,8 @@ impl Solution {
         Ok(solution)
     }
 
-    /// Suits the warnings to genotypes. With people as the rows, only the caller knows that they are.
+    /// Rewords the warnings for genotypes. With people as the rows, only the caller knows that the data are
+    /// genotypes.
     pub fn advise_on_genotypes(&mut self) {
         if self.method.choice == RankChoice::Edge && !self.shows_further_ancestry {
             for warning in self.warnings.iter_mut().filter(|warning| warning.code == "rank_limit") {
@@ -182,7 +183,7 @@ impl Solution {
             .then(|| law(self.method.kind).regions(&self.statistics, fit()))
     }
 
-    /// Σ (entry − fitted entry)² over these strips, each unordered pair once.
+    /// Σ (entry − fitted entry)² over these CSR blocks, each unordered pair once.
     pub fn residual_squares(&self, strips: &[&CsrBlock]) -> f64 {
         // A dilation's eigenvalues come in ± pairs that add alike between its sides.
         let values: Vec<f64> =

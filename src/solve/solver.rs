@@ -24,26 +24,26 @@ use crate::sketch::{Probe, Sketch};
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Solver {
     method: Method,
-    /// What Ω is keyed on, where that is not the position.
+    /// Each coordinate's key for Ω, if that is not its index.
     keys: Option<Vec<u64>>,
     float: Float,
     passes: usize,
     stage: Stage,
     probe: Probe,
-    /// Known once there has been a pass.
+    /// The statistics of the data, known after the first pass.
     statistics: Option<Statistics>,
-    /// By the paper's rule, where that was asked for.
+    /// The noise variance by the paper's rule, if that rule was asked for.
     noise: Option<f64>,
-    /// Set only in a checkpoint of an earlier release that started from the components of other data.
-    /// Those can hide a stronger component, so such a solver starts again.
+    /// Whether the solver was warm-started from the components of other data, as only a checkpoint of an
+    /// earlier release can be. Such a start can hide a stronger component, so such a solver starts again.
     is_warm: bool,
 }
 
-/// What the pass that is due is for.
+/// The purpose of the next pass.
 #[derive(Clone, Serialize, Deserialize)]
 enum Stage {
     Gram,
-    /// The standard deviations, which `scale` needs before it can multiply.
+    /// Finding the standard deviations, which `scale` needs before it can multiply.
     Scales,
     Sketch,
     Refine(Box<Krylov>),
@@ -59,7 +59,7 @@ impl Solver {
         Self::with_keys(method, None)
     }
 
-    /// For coordinates that have keys of their own, so that Ω does not depend on their order.
+    /// Creates a solver for coordinates that have their own keys, so that Ω does not depend on their order.
     pub fn with_keys(method: Method, keys: Option<Vec<u64>>) -> Result<Self> {
         Self {
             method,
@@ -99,7 +99,7 @@ impl Solver {
         Ok(Self { stage, probe, statistics: None, noise: None, ..self })
     }
 
-    /// All L Ω, joined.
+    /// The L random matrices Ω, joined into one.
     pub fn omega(&self) -> Array2<f64> {
         let Method { seed, dimension, .. } = self.method;
         let key = |place: usize| self.keys.as_ref().map_or(place as u64, |keys| keys[place]);
@@ -111,12 +111,12 @@ impl Solver {
         &self.probe
     }
 
-    /// The type that it must multiply in.
+    /// The float type that the next pass must multiply in.
     pub fn float(&self) -> Float {
         self.float
     }
 
-    /// Whether it must also gather the diagonal.
+    /// Whether the next pass must also accumulate the diagonal.
     pub fn wants_diagonal(&self) -> bool {
         self.statistics.is_none()
     }
@@ -221,7 +221,8 @@ impl Solver {
             .solve(is_final)
     }
 
-    /// The paper's rules have the last word on the rank. Refinement searches again for any other.
+    /// The target for refinement. A rank that was given or chosen by the paper's rules is final, and any
+    /// other is searched for again.
     fn target_after(&self, found: Target, statistics: &Statistics) -> Target {
         match self.method.choice {
             RankChoice::Given | RankChoice::Sketches(_) => found,

@@ -6,8 +6,8 @@ use crate::error::{Error, Result};
 use crate::linalg::blas::leading_eigen;
 use crate::linalg::vectors::{combine, inner};
 
-/// What is left is made orthonormal again by (ṼᵀṼ)^−½, the smallest change that does so. It keeps
-/// the zeros.
+/// Zeroes the short rows. What is left is made orthonormal again by (ṼᵀṼ)^−½, the smallest change that does
+/// so. It keeps the zeros.
 pub fn threshold(mut components: Array2<f64>, threshold: f64) -> Result<Array2<f64>> {
     let mut longest = 0f64;
     for mut row in components.columns_mut() {

@@ -1,4 +1,4 @@
-//! What the solver is after, where that moves as it learns: the rank, and each coordinate's noise.
+//! The parts of the problem that may change between passes: the rank, and each coordinate's noise.
 
 use ndarray::{Array1, ArrayView1, ArrayView2, Axis, s};
 use serde::{Deserialize, Serialize};
@@ -15,14 +15,15 @@ pub struct Target {
     pub rank: usize,
     /// σⱼ², under the heterogeneous model.
     pub noises: Option<Array1<f64>>,
-    /// Their mean before the last update, which is part of each eigenvalue. Otherwise 0.
+    /// The mean of `noises` before the last update, which is part of each eigenvalue. It is 0 in other
+    /// models.
     pub mean_noise: f64,
-    /// The most that one of them may yet have to move.
+    /// The most that one of `noises` may still have to move.
     pub drift: f64,
 }
 
 impl Target {
-    /// Until there are components, all of the diagonal counts as noise.
+    /// Creates the first target. Until there are components, all of the diagonal counts as noise.
     pub fn new(method: &Method, statistics: &Statistics) -> Self {
         Self {
             method: *method,

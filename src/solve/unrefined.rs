@@ -15,7 +15,7 @@ use crate::plan::MOST_SEARCHED;
 /// The rank and the noise depend on each other. They agree after two rounds unless a vote is close.
 const RANK_ROUNDS: usize = 4;
 
-/// For filling in the diagonal. One pass is far less exact than this.
+/// The limits on iterating the diagonal. A one-pass fit is far less exact than this tolerance.
 const DIAGONAL_ROUNDS: usize = 30;
 const DIAGONAL_TOL: f64 = 1e-5;
 
@@ -38,7 +38,8 @@ impl<'a> Unrefined<'a> {
         Self { sketches, statistics, target, known_noise, shifted }
     }
 
-    /// `is_final` adds what only a finished fit needs: the next eigenvalue and the sensitivity.
+    /// Solves the sketches. `is_final` adds what only a finished fit needs: the next eigenvalue and the
+    /// sensitivity.
     pub fn solve(mut self, is_final: bool) -> Result<Draft> {
         let method = self.sketches.method;
         let mut estimate = self.settle(self.target.rank)?;

@@ -41,7 +41,7 @@ fn rank(solution: &Solution, method: &Method) -> Option<Warning> {
     is_cut_short.then(|| Warning::new("rank_limit", message))
 }
 
-/// What `rank_limit` says of genotypes whose search for the noise edge is past their ancestry.
+/// The `rank_limit` message for genotypes whose rank search has gone past the ancestry components.
 pub fn linkage_or_relatives(limit: usize) -> String {
     format!(
         "the search for the rank ended at its limit of {limit}. Linkage between variants and relatives also give components above the noise edge, so a longer search is unlikely to find more ancestry. Prune the variants and remove relatives, or choose -k from the eigenvalues"

@@ -35,7 +35,7 @@ pub enum Scheme {
     Azure,
 }
 
-/// Each scheme's own name comes first.
+/// The URL schemes by name. Each scheme's canonical name comes before its aliases.
 const SCHEMES: &[(&str, Scheme)] = &[
     ("s3", Scheme::S3),
     ("s3a", Scheme::S3),
@@ -136,7 +136,7 @@ impl Location {
         self.with_path(self.path().join(name))
     }
 
-    /// With another extension, or with none for `""`.
+    /// Replaces the extension, or removes it for `""`.
     pub(crate) fn with_extension(&self, extension: &str) -> Self {
         self.with_path(self.path().with_extension(extension))
     }
@@ -153,7 +153,7 @@ impl Location {
         }
     }
 
-    /// The same for every spelling of one file, also of one that is not there yet.
+    /// Returns a name that is equal for every spelling of one file, even if the file does not exist yet.
     pub(crate) fn canonical(&self) -> Self {
         let Self::Local(path) = self else { return self.clone() };
         let path = std::path::absolute(path).unwrap_or_else(|_| path.clone());
@@ -172,7 +172,8 @@ impl Location {
     }
 }
 
-/// Spark's and Hive's rule. `_key=value` is a partition, and `._COPYING_` ends a file that is on its way.
+/// Whether listings skip this name, by Spark's and Hive's rule. `_key=value` is a partition folder, and
+/// `._COPYING_` ends a file that is still being copied.
 pub fn is_hidden(name: &Path) -> bool {
     name.iter().map(|part| part.to_string_lossy()).any(|part| {
         part.starts_with('.') || part.starts_with('_') && !part.contains('=') || part.ends_with("._COPYING_")

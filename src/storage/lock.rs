@@ -15,7 +15,7 @@ use crate::error::{Error, ErrorCode, Result};
 /// A lease that cannot be released in this time is left to expire.
 const RELEASE_TIME: Duration = Duration::from_secs(5);
 
-/// Held until it is dropped. Its heartbeat runs on the [`Storage`], which must outlive it.
+/// A lock that is held until it is dropped. Its heartbeat runs on the [`Storage`], which must outlive it.
 pub struct Lock {
     location: Location,
     hold: Hold,
@@ -55,7 +55,8 @@ impl Storage {
     }
 }
 
-/// None if another run holds it. Fails as `Unsupported` on a file system that has no locks.
+/// Locks a local file. Returns `None` if another run holds it, and fails as `Unsupported` on a file system
+/// that has no locks.
 fn flock(path: &Path) -> Result<Option<File>> {
     fs::create_dir_all(local::folder_of(path)).map_err(local::write_failure)?;
     let file = File::options().write(true).create(true).truncate(false).open(path);
@@ -75,7 +76,7 @@ fn flock(path: &Path) -> Result<Option<File>> {
 }
 
 impl Lock {
-    /// Has the lock remove its file from a disk when it is dropped. In an object store the file stays,
+    /// Makes the lock remove its file from a disk when it is dropped. In an object store the file stays,
     /// since a deletion there could hit the lease of a successor.
     pub fn removing_its_file(mut self) -> Self {
         self.removes_file = true;

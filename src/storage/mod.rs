@@ -59,7 +59,7 @@ pub struct Storage {
 }
 
 impl Storage {
-    /// Each connection has buffers, so the requests under way are limited by the memory cap.
+    /// Starts the I/O threads. Each connection has buffers, so the memory cap limits the requests under way.
     pub fn new(limits: &Limits) -> Result<Self> {
         let memory_cap = limits.memory_cap();
         let requests = (memory_cap >> 23).clamp(16, 256) as usize;
@@ -115,7 +115,7 @@ impl Storage {
         self.requests
     }
 
-    /// The same for reading these files. It is 0 if all are on disk.
+    /// The most requests to S3 under way at once while these files are read. It is 0 if all are on disk.
     pub(crate) fn requests_for(&self, files: &[Arc<Object>]) -> usize {
         if files.iter().any(|file| file.is_remote()) { self.requests } else { 0 }
     }

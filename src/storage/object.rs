@@ -45,7 +45,7 @@ impl Storage {
         self.look_for(location)()
     }
 
-    /// Starts [`Self::find`], and gives what waits for its answer.
+    /// Starts [`Self::find`], and returns a closure that waits for its answer.
     pub(super) fn look_for<'a>(
         &'a self,
         location: &'a Location,
@@ -122,7 +122,7 @@ impl Storage {
 }
 
 impl Object {
-    /// The memory that one takes: its names and version, and the data that came with its footer.
+    /// The memory that one object takes: its names and version, and the data that came with its footer.
     pub(crate) const BYTES: usize = 1024;
 
     pub(crate) fn is_remote(&self) -> bool {
@@ -145,7 +145,7 @@ impl Object {
         self.in_hand.get_or_init(|| (offset, Bytes::copy_from_slice(bytes)));
     }
 
-    /// In the order of the file. They are known once its footer has been fetched, if it has any.
+    /// The page checksums in file order. They are known once the footer has been fetched, if it has any.
     pub(crate) fn page_checksums(&self) -> Option<&[PageChecksum]> {
         self.page_checksums.get().map(AsRef::as_ref)
     }

@@ -25,7 +25,7 @@ const LARGEST_DISK_PIECE: usize = 1 << 20;
 
 pub struct RangeStream {
     object: Arc<Object>,
-    /// What has not been requested yet.
+    /// The range that has not been requested yet.
     rest: Range<u64>,
     /// The bounded queue between storage and decoder: pieces under way or waiting, with their sizes.
     pieces: VecDeque<(usize, Task<Bytes>)>,
@@ -125,7 +125,7 @@ impl RangeStream {
         Ok(joined.into())
     }
 
-    /// As [`io::Read::read`]. That trait is not implemented, since its `take` would hide ours.
+    /// Reads as [`io::Read::read`] does. That trait is not implemented, since its `take` would hide ours.
     pub(crate) fn read_some(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = self.peek(1).map_err(io::Error::other)?.len().min(buffer.len());
         self.current.copy_to_slice(&mut buffer[..length]);

@@ -37,8 +37,8 @@ impl Drop for Unfinished {
     }
 }
 
-/// For a process that is about to end without unwinding. From here on, a thread that begins or
-/// ends a file waits for good, and so cannot report the discarded file as a failure.
+/// Discards all unfinished writes, in a process that is about to end without unwinding. From here on, a
+/// thread that begins or ends a file waits for good, and so cannot report the discarded file as a failure.
 #[cfg(feature = "cli")]
 pub fn discard_unfinished_files() {
     let writes = writes();

@@ -10,10 +10,11 @@ use super::location::Location;
 use super::version::Condition;
 use crate::error::{Error, ErrorCode, Result};
 
-/// Nothing is visible at the destination until [`AtomicFile::commit`]. Dropping it leaves no trace.
+/// A file being written. Nothing is visible at the destination until [`AtomicFile::commit`], and dropping
+/// it leaves no trace.
 pub struct AtomicFile {
     location: Location,
-    /// After a write has failed, why. A file with a gap must never be committed.
+    /// Where the bytes go, or the error of a failed write. A file with a gap must never be committed.
     sink: Result<Sink>,
 }
 
@@ -48,7 +49,7 @@ impl Storage {
         listed.map(drop).map_err(|error| error.in_file(location))
     }
 
-    /// A file that is not there is no failure.
+    /// Removes a file. It is not an error if the file does not exist.
     pub fn remove(&self, location: &Location) -> Result<()> {
         let removed = match location {
             _ if self.find(location)?.is_none() => Ok(()),
@@ -98,7 +99,7 @@ impl AtomicFile {
         self.commit_on(Condition::Still(version.map(str::to_owned)))
     }
 
-    /// For a complete file that is to appear later, together with others.
+    /// Closes a complete file that is to be committed later, together with others.
     #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only `convert` sets files aside"))]
     pub(crate) fn set_aside(self) -> Result<SetAside> {
         let located = |error: Error| error.in_file(&self.location);

@@ -42,20 +42,20 @@ impl Solver {
         self.method
     }
 
-    /// Before it is saved.
+    /// Frees the unused room in the Krylov history. Call it before the solver is saved.
     pub fn compact(&mut self) {
         if let Stage::Refine(krylov) = &mut self.stage {
             krylov.compact();
         }
     }
 
-    /// Takes from `asked` what is only done to finished components.
+    /// Adopts the options of `asked` that only affect finished components: inference and sparsity.
     pub fn finish_as(&mut self, asked: &Method) {
         self.method.inference |= asked.inference;
         self.method.sparse_threshold = asked.sparse_threshold.or(self.method.sparse_threshold);
     }
 
-    /// Makes the pass that is due the last one.
+    /// Makes the next pass the last one.
     pub fn for_last_pass(mut self) -> Self {
         self.method.refinement.iter_mut().for_each(|goal| goal.max_passes = self.passes + 1);
         self

@@ -37,19 +37,20 @@ pub fn unique_mark() -> String {
 #[derive(Clone)]
 pub struct Bucket {
     store: Arc<dyn ObjectStore>,
-    /// A caller's store may refuse metadata, so it gets a mark only where a condition needs one.
+    /// Whether every write carries a mark. A caller's store may refuse metadata, so it gets a mark only
+    /// where a condition needs one.
     always_marks: bool,
 }
 
-/// An object as it stands.
+/// The current metadata of an object.
 pub struct CurrentObject {
     pub meta: ObjectMeta,
-    /// Empty if somebody else wrote it.
+    /// The mark of the write that made the object. It is empty if another program wrote it.
     pub mark: String,
 }
 
 impl CurrentObject {
-    /// The condition that `found`, or its absence, still stands.
+    /// The write condition that the object is still as `found`, or still absent.
     pub fn unchanged(found: Option<&Self>) -> PutMode {
         found.map_or(PutMode::Create, |Self { meta, .. }| {
             PutMode::Update(UpdateVersion { e_tag: meta.e_tag.clone(), version: meta.version.clone() })
@@ -83,7 +84,7 @@ impl Bucket {
         Ok(self.store.list(Some(&path(prefix)?)).map_err(failure).boxed())
     }
 
-    /// Whether a key below `prefix` is `wanted`. Where listing is not allowed, none is.
+    /// Whether a key below `prefix` is `wanted`. If listing is denied, the answer is false.
     pub async fn holds(&self, prefix: &str, wanted: impl Fn(&str) -> bool) -> Result<bool> {
         let mut listing = self.store.list(Some(&path(prefix)?));
         while let Some(listed) = listing.next().await {
@@ -121,7 +122,7 @@ impl Bucket {
         }
     }
 
-    /// Gives the new version, or none if the condition did not hold.
+    /// Writes an object in one request. Returns its new version, or `None` if the condition did not hold.
     pub async fn put(&self, key: &str, bytes: Bytes, mode: PutMode, mark: &str) -> Result<Option<String>> {
         let attributes = self.attributes(mark, mode != PutMode::Overwrite);
         let options = PutOptions { mode, attributes, ..PutOptions::default() };
@@ -134,7 +135,7 @@ impl Bucket {
         self.store.put_multipart_opts(&path(key)?, options).await.map_err(failure)
     }
 
-    /// As [`Self::put`]. Only S3 is told the condition.
+    /// Completes a multipart upload, and returns what [`Self::put`] does. Only S3 is told the condition.
     pub async fn complete_parts(
         &self,
         key: &str,
@@ -177,7 +178,7 @@ impl Bucket {
     }
 }
 
-/// `Path::from` would escape `%` and non-ASCII letters, and so name another object.
+/// Parses a key as written. `Path::from` would escape `%` and non-ASCII letters, and so name another object.
 fn path(key: &str) -> Result<Path> {
     Path::parse(key).map_err(|cause| Error::usage(format!("this is no usable key ({cause}). Check the URL")))
 }

@@ -81,7 +81,8 @@ fn client_options(profile: &Profile) -> Result<ClientOptions> {
     Ok(certificates.into_iter().fold(ClientOptions::new(), ClientOptions::with_root_certificate))
 }
 
-/// Without any of these, object_store would turn to the cloud's metadata service, unasked.
+/// Fails unless credentials are given or waived. Otherwise object_store would turn to the cloud's metadata
+/// service, unasked.
 #[cfg(any(feature = "gcp", feature = "azure"))]
 fn require_credentials(given: bool, remedy: &str, options: &CloudOptions) -> Result<()> {
     if given || options.anonymous || options.instance_role {

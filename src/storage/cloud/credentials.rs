@@ -15,7 +15,8 @@ use crate::options::CloudOptions;
 /// A metadata service is near, so one that does not answer soon is not there.
 const METADATA_RETRIES: u32 = 3;
 
-/// `service` holds what a service that hands out credentials shares with S3: region and certificates.
+/// Chooses the source of credentials. `service` holds the settings that a credential service shares with
+/// S3: region and certificates.
 pub fn find(
     options: &CloudOptions,
     profile: &Profile,

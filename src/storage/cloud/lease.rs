@@ -26,7 +26,7 @@ pub struct Lease {
 }
 
 impl Lease {
-    /// None if a live run holds it.
+    /// Takes the lease. Returns `None` if a live run holds it.
     pub async fn acquire(bucket: Bucket, key: String) -> Result<Option<Self>> {
         let lease = Self { bucket, key, holder: unique_mark() };
         let first = lease.look().await?;
@@ -47,7 +47,7 @@ impl Lease {
         Ok(taken.then_some(lease))
     }
 
-    /// Ends only when the lease is lost.
+    /// Renews the lease at each heartbeat, and returns only when it is lost.
     pub async fn keep_alive(self) -> Result<()> {
         let mut beats = tokio::time::interval_at(tokio::time::Instant::now() + HEARTBEAT, HEARTBEAT);
         beats.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);

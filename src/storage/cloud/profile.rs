@@ -12,7 +12,7 @@ use crate::options::CloudOptions;
 
 type Section = HashMap<String, String>;
 
-/// An empty variable counts as unset.
+/// Reads an environment variable. An empty one counts as unset.
 pub fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|value| !value.is_empty())
 }
@@ -28,7 +28,8 @@ impl Setting {
         Some(Self { origin: name.to_owned(), value: variable(name)? })
     }
 
-    /// object_store panics on a value that cannot stand in a header, as a file saved on Windows gives.
+    /// Returns the value if it is valid in an HTTP header. object_store panics on one that is not, such as
+    /// a value from a file saved on Windows.
     pub fn token(self) -> Result<String> {
         let is_secret = self.origin.to_ascii_lowercase().contains("secret");
         let is_stray = |c: char| !c.is_ascii_graphic() || matches!(c, '"' | '\'' | '<' | '>') && !is_secret;
@@ -57,7 +58,7 @@ impl Setting {
 
 pub struct Profile {
     pub name: String,
-    /// From both files. The credentials file wins.
+    /// The profile's entries from the config and credentials files. The credentials file wins.
     entries: Section,
     /// The `[services NAME]` section that the profile names.
     services: Section,
@@ -134,7 +135,7 @@ fn read(path_variable: &str, name: &str) -> Result<HashMap<String, Section>> {
 
 fn parse(text: &str) -> Result<HashMap<String, Section>, String> {
     let mut syntax = Ini::new_cs().defaults();
-    // `#` and `;` may be part of a secret or a command.
+    // `#` and `;` may be part of a secret or a command, so inline comments are turned off.
     syntax.multiline = true;
     syntax.enable_inline_comments = false;
     let sections = Ini::new_from_defaults(syntax).read(text.trim_start_matches('\u{feff}').to_owned())?;

@@ -14,7 +14,8 @@ use super::refusal::{Answer, failure};
 use super::transport::Transport;
 use crate::error::{Error, ErrorCode, Result};
 
-/// Longer than a request is retried for, so that none outlives its credentials.
+/// How early credentials are renewed. It is longer than a request is retried for, so that no request
+/// outlives its credentials.
 const RENEW_BEFORE: Duration = Duration::from_secs(360);
 
 pub fn absent(problem: impl Into<String>) -> Error {
@@ -86,7 +87,7 @@ struct Issued {
     renew_at: Option<SystemTime>,
 }
 
-/// The command line may hold a secret.
+/// Shows only where the command was configured, since the command line may hold a secret.
 impl fmt::Debug for Process {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.command.origin)
@@ -109,7 +110,7 @@ impl CredentialProvider for Process {
     }
 }
 
-/// Neither of the command's streams is shown, since either may hold a secret.
+/// Runs the command. Neither its stdout nor its stderr is shown, since either may hold a secret.
 fn run(command: &Setting) -> Result<Issued> {
     #[derive(Deserialize)]
     #[serde(rename_all = "PascalCase")]

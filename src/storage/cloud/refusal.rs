@@ -1,4 +1,4 @@
-//! What a store's refusals mean. Of an answer's body only its code is kept, since the rest may
+//! What a store's refusals mean. Only the error code of a response is kept, since the rest may
 //! echo a key, a token or a signature.
 
 use std::error::Error as _;
@@ -22,7 +22,7 @@ fn causes(error: &object_store::Error) -> impl Iterator<Item = &(dyn std::error:
     std::iter::successors(error.source(), |&cause| cause.source())
 }
 
-/// All of a failure that is safe to show.
+/// The parts of a failure that are safe to show.
 #[derive(Debug, thiserror::Error)]
 #[error("{}", self.describe().unwrap_or_default())]
 pub struct Answer {
@@ -33,7 +33,7 @@ pub struct Answer {
 }
 
 impl Answer {
-    /// object_store gives the status and the body only as text.
+    /// Parses the error's message, since object_store gives the status and the body only as text.
     pub fn of(error: &object_store::Error) -> Self {
         let text = error.to_string();
         // An answer that came whole and cannot be parsed is quoted in its error.

@@ -44,7 +44,7 @@ pub fn retry_config(retries: u32) -> RetryConfig {
 #[derive(Clone, Debug)]
 pub struct Transport {
     stall: Duration,
-    /// Like the AWS tools, take an endpoint that says http:// at its word.
+    /// Whether plain HTTP is allowed. As in the AWS tools, it is if the endpoint starts with http://.
     pub allow_http: bool,
     /// The region that requests are signed for.
     pub region: Option<String>,

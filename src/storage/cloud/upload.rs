@@ -14,7 +14,7 @@ use crate::storage::task::{Shared, Task};
 use crate::storage::unfinished::Unfinished;
 use crate::storage::version::Condition;
 
-/// A scheduler soon follows its SIGTERM with a SIGKILL.
+/// The time allowed for an abort after a signal. A scheduler soon follows its SIGTERM with a SIGKILL.
 const ABORT_TIME: Duration = Duration::from_secs(5);
 
 /// S3 wants parts of at least 5 MiB, and at most 10,000 of them.
@@ -25,7 +25,7 @@ const PART: usize = 8 << 20;
 struct Parts(Arc<tokio::sync::Mutex<Option<Box<dyn MultipartUpload>>>>);
 
 impl Parts {
-    /// S3 keeps, and bills for, the parts of an upload that is neither completed nor aborted.
+    /// Aborts the upload. S3 keeps, and bills for, the parts of one that is neither completed nor aborted.
     async fn abort(self) -> Result<()> {
         let mut open = self.0.lock().await;
         let Some(mut upload) = open.take() else { return Ok(()) };
@@ -95,7 +95,7 @@ impl Upload {
         self.sending.take().map_or(Ok(()), Task::wait)
     }
 
-    /// Gives the new version, or none if the condition did not hold.
+    /// Completes the upload. Returns the new version, or `None` if the condition did not hold.
     pub fn commit(mut self, condition: Condition) -> Result<Option<String>> {
         if self.sent > 0 {
             self.send_rest()?;

@@ -6,7 +6,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::options::ByteSize;
 use crate::storage::Object;
 
-/// The program and its I/O threads.
+/// The memory of the program itself and its I/O threads.
 const BESIDE_LISTING: u64 = 28 << 20;
 
 /// A short listing passes under any cap, because the plan's refusal then names the cap that would do.

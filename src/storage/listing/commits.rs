@@ -36,7 +36,7 @@ impl Commits {
         }
     }
 
-    /// The files that are left, which are at least one, and the warnings.
+    /// Drops the dead files, and returns the live ones with the warnings. Fails if none is live.
     pub fn apply(self, files: Vec<Found>) -> Result<(Vec<Arc<Object>>, Vec<Warning>)> {
         let judged: Vec<(Found, bool)> = files.into_iter().zip(self.is_dead).collect();
         let live: Vec<_> =

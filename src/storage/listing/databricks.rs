@@ -2,7 +2,8 @@
 //!
 //! A job creates `_started_ID`, writes files with `-tid-ID-` in their names, and commits by writing
 //! `_committed_ID`, which names the files that it added and removed. Vacuuming deletes old markers,
-//! so a file whose job has no marker is live. Its own markers, `_committed_vacuumID`, remove other markers.
+//! so a file whose job has no marker is live. A vacuum's own markers, `_committed_vacuumID`, remove other
+//! markers.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
@@ -32,7 +33,7 @@ struct Commit {
 /// What the commit markers of one folder say together.
 #[derive(Default)]
 struct Changes<'a> {
-    /// By the id of the job.
+    /// The names of the added files, by the id of their job.
     added: HashMap<&'a str, BTreeSet<String>>,
     removed: HashSet<String>,
 }
@@ -47,7 +48,7 @@ fn job_of(name: &str) -> Option<&str> {
     rest.split_once('-').map(|(id, _)| id)
 }
 
-/// A cancelled job can leave an empty marker, which commits nothing.
+/// The commit markers that are not empty. A cancelled job can leave an empty one, which commits nothing.
 fn commit_markers(markers: &LogFiles) -> impl Iterator<Item = &Arc<Object>> {
     markers.values().filter(|marker| marker.size > 0 && file_name(marker).starts_with(COMMITTED))
 }
@@ -73,7 +74,7 @@ impl Listing<'_> {
             .iter()
             .filter_map(|folder| Some((folder, self.logs.in_folder(&folder.location, Log::Databricks)?)))
             .collect();
-        // Each partition has markers of its own, so the requests run ahead across folders.
+        // Each partition folder has markers of its own, so the requests run ahead across folders.
         let all: Vec<_> = marked.iter().flat_map(|(_, markers)| commit_markers(markers)).collect();
         let mut streams = self.storage.log_streams(&all);
         for (folder, markers) in marked {

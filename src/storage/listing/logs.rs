@@ -15,7 +15,7 @@ use crate::storage::{Location, Object, RangeStream, Storage, Task};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Log {
-    /// Only its presence matters.
+    /// The log of a Delta, Hudi or Iceberg table. Only its presence matters.
     Table(Format),
     SparkStreaming,
     /// Markers beside the data, which are about their own folder alone.
@@ -23,7 +23,7 @@ pub enum Log {
 }
 
 impl Log {
-    /// Those that are a folder in a table's root.
+    /// The logs that are kept in a folder in a table's root.
     const IN_ROOTS: [Self; 4] = [
         Self::Table(Format::Delta),
         Self::Table(Format::Hudi),
@@ -31,7 +31,7 @@ impl Log {
         Self::SparkStreaming,
     ];
 
-    /// The folder that holds its files, below the folder that it is about.
+    /// The folder that holds the log's files, below the folder that it is about.
     fn folder(self) -> &'static str {
         match self {
             Self::Table(format) => format.log(),
@@ -55,7 +55,7 @@ pub struct Logs(HashMap<(Location, Log), LogFiles>);
 pub type LogFiles = BTreeMap<String, Arc<Object>>;
 
 impl Logs {
-    /// Keeps what a key in a bucket shows of a log.
+    /// Records a listed object if its key shows that it belongs to a log.
     pub fn note(&mut self, object: &Arc<Object>, budget: &mut Budget) -> Result<()> {
         let location = &object.location;
         let key = location.path();
@@ -111,7 +111,7 @@ fn possible_roots(folder: &Path) -> impl Iterator<Item = &Path> {
 }
 
 impl Listing<'_> {
-    /// Completes `self.logs` with those that bear on `folders`.
+    /// Adds to `self.logs` the logs that apply to `folders`.
     pub(super) fn find_logs(&mut self, folders: &[Folder]) -> Result<()> {
         let mut asked = HashSet::new();
         let mut probes = Vec::new();
@@ -154,7 +154,8 @@ impl Listing<'_> {
         }
     }
 
-    /// A store that refuses to list, or cannot, shows no log. One that does not answer may yet have one.
+    /// Waits for the probes and records the logs they found. A store that refuses to list, or cannot,
+    /// counts as having no log. One that does not answer may have a log, so that is an error.
     fn settle_probes(&mut self, probes: &mut Vec<(Location, Log, Task<bool>)>) -> Result<()> {
         for (root, log, probe) in probes.drain(..) {
             match probe.wait() {

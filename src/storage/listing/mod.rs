@@ -25,7 +25,7 @@ use super::{Location, Object, Storage};
 use crate::error::{Error, ErrorCode, Result, Warning};
 
 impl Storage {
-    /// Inputs in the order given, and each one's files sorted by bytes.
+    /// Lists the files of the inputs: inputs in the order given, and each one's files in byte order of name.
     pub fn list(&self, inputs: &[Location]) -> Result<Vec<Arc<Object>>> {
         if inputs.is_empty() {
             return Err(Error::usage("there is no input. Name a file, a folder, a glob or an s3:// URL"));
@@ -37,12 +37,12 @@ impl Storage {
         Ok(files)
     }
 
-    /// What the commit logs showed in the latest [`Self::list`].
+    /// The warnings about commit logs from the latest [`Self::list`].
     pub(crate) fn listing_warnings(&self) -> Vec<Warning> {
         self.listing_warnings.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    /// Every file in or below `folder`, hidden ones too, sorted by bytes. Links are not followed, and a
+    /// Every file in or below `folder`, hidden ones too, in byte order of name. Links are not followed, and a
     /// folder that is not there is empty.
     pub fn contents(&self, folder: &Location) -> Result<Vec<Arc<Object>>> {
         let mut budget = Budget::new(self.memory_cap);
@@ -73,7 +73,7 @@ struct Found<'a> {
     is_named: bool,
 }
 
-/// A folder by its resolved name, with the places in the listing of the files that lie directly in it.
+/// A folder by its resolved name, with the indices in the listing of the files that lie directly in it.
 struct Folder {
     location: Location,
     files: Vec<usize>,
@@ -205,7 +205,8 @@ fn sort(objects: &mut [Arc<Object>]) {
     objects.sort_by(|a, b| a.name.as_os_str().cmp(b.name.as_os_str()));
 }
 
-/// The shell's `data/*` also names what Spark and Hive leave beside the data, half-written files too.
+/// Drops the markers and half-written files that Spark and Hive leave beside the data, which the shell's
+/// `data/*` also names.
 fn without_markers(inputs: &[Location]) -> Vec<&Location> {
     const NAMES: [&str; 6] =
         ["_SUCCESS", "_temporary", "_metadata", "_common_metadata", "_spark_metadata", "_delta_log"];

@@ -21,10 +21,10 @@ pub const LOG_FOLDER: &str = "_spark_metadata";
 
 const COMPACT: &str = ".compact";
 
-/// Far longer than any path.
+/// The longest line of a log, which is far longer than any path.
 const LONGEST_LINE: usize = 1 << 20;
 
-/// A compact file may take hundreds of megabytes.
+/// The read-ahead for a log file. A compact file may take hundreds of megabytes, so it is streamed.
 const READ_AHEAD: usize = 1 << 20;
 
 #[derive(Deserialize)]
@@ -44,15 +44,15 @@ enum Action {
     Delete,
 }
 
-/// A table's listed files, as their paths below its root and their places in the listing.
+/// A table's listed files, as their paths below its root and their indices in the listing.
 type Members = HashMap<PathBuf, usize>;
 
 /// What a log says of the files that the inputs reach.
 #[derive(Default)]
 struct Replay {
-    /// Places in the listing.
+    /// The committed files, as indices in the listing.
     live: BTreeSet<usize>,
-    /// Paths below the table's root.
+    /// The committed files that are absent, as paths below the table's root.
     missing: BTreeSet<PathBuf>,
 }
 
@@ -128,7 +128,8 @@ fn endings(path: &Path) -> impl Iterator<Item = &Path> {
     })
 }
 
-/// Those that may be the path below the table's root, which can itself be named like a partition.
+/// The endings of `path` that may be relative to the table's root, which can itself be named like a
+/// partition folder (`key=value`).
 fn partitioned_endings(path: &Path) -> impl Iterator<Item = &Path> {
     endings(path).filter(|ending| ending.components().rev().skip(1).all(is_partition))
 }
@@ -181,7 +182,8 @@ fn read_batch(
     Ok(())
 }
 
-/// False at the end of the file. A line that is too long is cut, and then fails to parse.
+/// Reads a line, and returns false at the end of the file. A line that is too long is cut, and then fails
+/// to parse.
 fn read_line(stream: &mut RangeStream, line: &mut Vec<u8>) -> Result<bool> {
     line.clear();
     while !line.ends_with(b"\n") && line.len() < LONGEST_LINE {

@@ -23,7 +23,8 @@ impl Format {
         }
     }
 
-    /// Anybody may have a folder called `metadata`.
+    /// Whether a file in the log's folder proves a table. Any folder may be called `metadata`, so Iceberg
+    /// needs a `*.metadata.json`.
     pub fn is_log_entry(self, name: &str) -> bool {
         !matches!(self, Self::Iceberg) || name.trim_end_matches(".gz").ends_with(".metadata.json")
     }

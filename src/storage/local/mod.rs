@@ -44,7 +44,7 @@ pub fn is_at(file: &File, path: &Path) -> bool {
     found.is_some_and(|(open, named)| (open.dev(), open.ino()) == (named.dev(), named.ino()))
 }
 
-/// The file is opened for each range, so that thousands of files need no more than a few handles.
+/// Reads a range. The file is opened each time, so that thousands of files need no more than a few handles.
 pub fn read(path: &Path, listed_version: &str, range: Range<u64>) -> Result<Bytes> {
     let mut file = File::open(path)
         .map_err(|cause| if cause.kind() == io::ErrorKind::NotFound { changed() } else { failure(cause) })?;

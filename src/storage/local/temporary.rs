@@ -55,7 +55,7 @@ impl Temporary {
         Ok(Closed { path: file.into_temp_path(), destination, _unfinished })
     }
 
-    /// Gives the new version, or none if the condition did not hold.
+    /// Renames the file into place. Returns its new version, or `None` if the condition did not hold.
     pub fn commit(self, condition: Condition) -> io::Result<Option<String>> {
         let Self { file, destination, _unfinished } = self;
         file.as_file().sync_all()?;
@@ -98,13 +98,13 @@ pub fn claim_abandoned(path: &Path) -> Option<File> {
     open_to_lock(path).ok().filter(|file| file.try_lock().is_ok() && is_at(file, path))
 }
 
-/// NFS locks only what is open for writing.
+/// Opens a file for writing if possible, since NFS locks only what is open for writing.
 fn open_to_lock(path: &Path) -> io::Result<File> {
     File::options().write(true).open(path).or_else(|_| File::open(path))
 }
 
-/// The lock tells [`claim_abandoned`] that the writer lives. Where there are no locks, it
-/// claims nothing. If it came first, `make_in` tries another name.
+/// Creates and locks a file. The lock tells [`claim_abandoned`] that the writer lives. Where there are no
+/// locks, it claims nothing. If it came first, `make_in` tries another name.
 fn create_locked(path: &Path) -> io::Result<File> {
     let file = File::create_new(path)?;
     let swept = file.lock().is_ok() && !path.exists();
@@ -122,7 +122,8 @@ fn hold(destination: &Path, expected: &str) -> io::Result<Option<File>> {
     Ok(unchanged.then_some(file))
 }
 
-/// The file is in place already. Some file systems cannot sync a folder, and that is no failure.
+/// Syncs the folder and ignores a failure: the file is in place already, and some file systems cannot sync
+/// a folder.
 fn sync_folder_of(file: &Path) {
     let _ = File::open(folder_of(file)).and_then(|folder| folder.sync_all());
 }
