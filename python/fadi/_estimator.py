@@ -24,7 +24,12 @@ Array = NDArray[np.floating[Any]]
 _EXACT_SOLVERS = ("full", "arpack")
 
 # The codes of the warnings that the estimator issues. All others are only in `model_.summary`.
-_WARNINGS = ("not_converged", "one_pass", "booleans_left_out", "empty_file", "option_unused")
+_WARNINGS = (
+    *("not_converged", "one_pass", "option_unused", "entries_in_parts", "unweighted"),
+    *("booleans_left_out", "embedding_passed_over", "floats_passed_over", "mixed_types"),
+    *("empty_file", "uncommitted_files", "committed_files_missing", "commit_log_denied"),
+    *("people_as_rows", "uneven_call_rates", "regional_component", "no_chromosomes"),
+)
 
 # The parameters of scikit-learn's randomised solver, with their defaults.
 _UNUSED = {"iterated_power": "auto", "n_oversamples": 10, "power_iteration_normalizer": "auto"}

@@ -40,7 +40,7 @@ impl Model {
         job.run(py, || match output {
             Some(output) => {
                 let summary = job.pca.fit_to(input, &output)?;
-                Ok((Self(job.pca.load(output)?), json(&summary)))
+                Ok((Self(job.pca.load_result(output)?), json(&summary)))
             }
             None => job.pca.fit(input).map(|model| (Self(model.clone()), json(model.summary()))),
         })

@@ -45,16 +45,16 @@ impl Sketch {
         job.run(py, || self.0.watched_by(&job.pca).merge_bytes(content))
     }
 
-    fn solve(&self, py: Python, job: &Job) -> PyResult<Model> {
-        job.run(py, || self.0.solve().map(Model))
+    fn solve(&mut self, py: Python, job: &Job) -> PyResult<Model> {
+        job.run(py, || self.0.watched_by(&job.pca).solve().map(Model))
     }
 
-    fn save(&self, py: Python, job: &Job, path: PathBuf) -> PyResult<()> {
-        job.run(py, || self.0.save(path))
+    fn save(&mut self, py: Python, job: &Job, path: PathBuf) -> PyResult<()> {
+        job.run(py, || self.0.watched_by(&job.pca).save(path))
     }
 
-    fn to_bytes(&self, py: Python, job: &Job) -> PyResult<Py<PyBytes>> {
-        job.bytes(py, || self.0.to_bytes())
+    fn to_bytes(&mut self, py: Python, job: &Job) -> PyResult<Py<PyBytes>> {
+        job.bytes(py, || self.0.watched_by(&job.pca).to_bytes())
     }
 }
 

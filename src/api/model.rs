@@ -46,7 +46,7 @@ pub(super) struct Content {
 impl Model {
     /// Reads a file that `fadi fit` or [`Self::save`] wrote. For cloud options, see [`Pca::load`].
     pub fn load(location: impl Into<Location>) -> Result<Self> {
-        Self::load_with(location.into(), &Limits::default())
+        Self::load_with(location.into(), &Limits::default(), false)
     }
 
     /// [`Self::load`] without blocking.
@@ -199,7 +199,7 @@ impl Model {
         Ok(model)
     }
 
-    pub(super) fn load_with(location: Location, limits: &Limits) -> Result<Self> {
+    pub(super) fn load_with(location: Location, limits: &Limits, checks_cap: bool) -> Result<Self> {
         let location = location.0?;
         let storage = Storage::new(limits)?;
         let read = || {
@@ -208,7 +208,7 @@ impl Model {
                 StoredResult::Model(file) => (file.object.clone(), file.reading_bytes()),
                 StoredResult::Weights(object) => (object.clone(), 2 * object.size as usize),
             };
-            if limits.memory.is_some() {
+            if checks_cap && limits.memory.is_some() {
                 storage.require_room("this model", object.size as usize + reading_bytes)?;
             }
             Self::of(ModelBuffer::copy_of(object)?, limits)

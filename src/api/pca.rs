@@ -81,7 +81,13 @@ impl Pca {
 
     /// [`Model::load`] with the limits and the cloud options of this fit.
     pub fn load(&self, location: impl Into<Location>) -> Result<Model> {
-        Model::load_with(location.into(), &self.options.limits)
+        Model::load_with(location.into(), &self.options.limits, true)
+    }
+
+    /// Loads the model that this fit wrote. A result is the caller's, and does not count against the cap.
+    #[doc(hidden)]
+    pub fn load_result(&self, location: impl Into<Location>) -> Result<Model> {
+        Model::load_with(location.into(), &self.options.limits, false)
     }
 
     /// [`Model::from_bytes`] with the limits and the wording of this fit.

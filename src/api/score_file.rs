@@ -21,6 +21,8 @@ pub struct ScoreFile {
     model: Model,
     output: storage::Location,
     id_columns: Vec<String>,
+    /// Whether they are the fit's, which a matrix need not have.
+    are_ids_of_fit: bool,
     counts: FilterCounts,
     /// The storage is the last field, so that it is dropped after the writer that uses it.
     storage: Storage,
@@ -67,6 +69,7 @@ impl ScoreFile {
             model: model.clone(),
             output,
             id_columns,
+            are_ids_of_fit: options.id_columns.is_empty(),
             counts: FilterCounts::default(),
             storage,
         })
@@ -74,6 +77,9 @@ impl ScoreFile {
 
     /// Scores the rows of an array, a table or a stream, after those that came before.
     pub fn write(&mut self, input: Input) -> Result<()> {
+        if self.are_ids_of_fit && self.writer.is_none() && matches!(input.source, Source::Matrix(_)) {
+            self.id_columns.clear();
+        }
         let model = self.model.clone();
         let Some(mut rows) = model.open_rows(input)? else { return Ok(()) };
         rows.memory.earlier = self.counts.rows_in_input;

@@ -54,10 +54,10 @@ impl PackedBlock {
             weight[variant] = inverse_variance(average) as f32;
         }
         let mut tiles = Vec::with_capacity(samples.div_ceil(SIDE));
-        for strip in 0..samples.div_ceil(SIDE) {
+        for tile_column in 0..samples.div_ceil(SIDE) {
             let Tile { words, gaps } = tiles.push_mut(Tile { words: [0; 2 * SIDE], gaps: [0; 2] });
             for (row, words) in rows.iter().zip(words.as_chunks_mut::<2>().0) {
-                *words = row.strip(strip);
+                *words = row.tile_column(tile_column);
             }
             for (word, flip) in words[..2 * rows.len()].iter_mut().zip(&flips) {
                 let low = *word;
@@ -100,7 +100,7 @@ impl<'a> Row<'a> {
     }
 
     #[inline(always)]
-    fn strip(&self, index: usize) -> [u64; 2] {
+    fn tile_column(&self, index: usize) -> [u64; 2] {
         let bits = u128::from_le_bytes(*self.whole.get(index).unwrap_or(&self.last));
         [bits as u64, (bits >> 64) as u64]
     }

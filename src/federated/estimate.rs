@@ -9,14 +9,11 @@ use crate::operator::{Description, Operator, PooledVariants, StoredSums, people}
 use crate::options::{Extent, FitOptions, Float, Kind, Method, Precision, Values};
 use crate::output::ModelInput;
 use crate::output::sketch::SiteSketch;
-use crate::plan::{MOST_SEARCHED, Plan};
+use crate::plan::{JUDGED_VECTORS, MOST_SEARCHED, Plan};
 use crate::sketch::Sketch;
 use crate::solve::{Solution, Solver, Step, basis, in_range};
 use crate::source::entries::keys;
 use crate::source::{FilterCounts, Rules};
-
-/// The number of a sketch's vectors that are used to estimate its one-pass error.
-const JUDGED_VECTORS: usize = 32;
 
 /// Past this subspace error, the user is warned that one round is far from exact PCA.
 const NOTABLE_MISS: f64 = 0.01;

@@ -60,6 +60,11 @@ impl RoundFit<'_> {
         };
         // Exact sketches leave nothing to refine.
         let next = next.filter(|_| number == 0 || !header.recipe.is_gram());
+        if next.is_none() && output.is_none() && weights.is_none() {
+            return Err(Error::usage(
+                "exact sketches need no further round. Name the model to write with -o MODEL",
+            ));
+        }
         let method = estimate::method(&sketch, &options)?;
         let later = (number > 1 || number == 1 && next.is_some()).then(|| basis::refining(&method, &options));
         let mut sums = estimate::take_sums(&mut sketch, method, later.as_ref(), &publisher)?;

@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::infer::Regions;
 use crate::operator::{Description, Operator};
 use crate::options::{FitOptions, Split};
+use crate::output::weights::WeightsReader;
 use crate::output::{Model, ModelHeader, ModelInput, Summary};
 use crate::solve::Solution;
 use crate::storage::{AtomicFile, Location, Storage, refuse_shared_output};
@@ -60,6 +61,10 @@ impl<'a> Publisher<'a> {
             refuse_shared_output("--weights", weights, output)?;
         }
         output.into_iter().chain(&weights).try_for_each(|file| storage.check_writable(file))?;
+        if let Some(named) = options.refit.align_to.as_ref().filter(|_| gives_weights) {
+            // They are matched to the variants after the fit, but a wrong name must show now.
+            WeightsReader::open(storage, &Location::parse(named)?)?;
+        }
         let previous = if gives_weights { None } else { Previous::named(storage, &options.refit)? };
         Ok(Self { storage, options, output, weights, started, previous, previous_weights: None })
     }

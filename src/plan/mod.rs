@@ -14,6 +14,7 @@ pub use self::entries::EntryBudget;
 pub use self::memory::MOST_SEARCHED;
 use self::memory::too_small;
 pub use self::reading::Reading;
+pub use self::rounds::JUDGED_VECTORS;
 use self::search::{Search, halvings};
 use crate::error::{Error, Result};
 use crate::linalg::simd::Simd;

@@ -20,6 +20,9 @@ fn no_input(dimension: usize, held: usize) -> Shape {
     }
 }
 
+/// The number of a sketch's vectors that are used to estimate its one-pass error.
+pub const JUDGED_VECTORS: usize = 32;
+
 impl Plan {
     /// Plans one round between sites, beside `held` bytes. `later` is the method of the rounds after the
     /// first, if there are to be any.
@@ -35,7 +38,8 @@ impl Plan {
             later.and_then(|method| method.refinement).map_or(0, |goal| 2 * goal.history + 2 * goal.width);
         let (method, more) = match later {
             _ if round == 0 => (Method { sketch_count: 1, ..*first }, 0),
-            None => (*first, 0),
+            // The vectors by which the one-pass error is judged.
+            None => (*first, first.total_width().min(JUDGED_VECTORS)),
             // A copy of the product for the next basis, and the history of a round that is run again.
             Some(_) if round == 1 => (*first, 2 * first.total_width() + 2 * history),
             // The solver is copied, to see what it would give if it stopped.

@@ -84,7 +84,13 @@ impl Listing {
         })
     }
 
-    /// Each file, with its record.
+    /// Returns a hash of the order of the files, which sets that of the coordinates and of the cohorts.
+    pub fn order(&self) -> String {
+        let names: Vec<_> = self.manifest.files.iter().map(|file| &file.name).collect();
+        short_hash(Sha256::new_with_prefix(json!(names).to_string()))
+    }
+
+    /// Returns each file with its record.
     pub fn objects(&self) -> impl Iterator<Item = (&Arc<Object>, &FileRecord)> {
         self.files.iter().map(|set| &set[0]).zip(&self.manifest.files)
     }

@@ -18,6 +18,9 @@ use crate::solve::Solver;
 struct CheckpointHeader {
     /// A hash of the coordinates' keys, whose order follows that of the files.
     keys: String,
+    /// [`Listing::order`](super::listing::Listing::order), unless the coordinates have keys.
+    #[serde(default)]
+    file_order: Option<String>,
     gram_order: bool,
     history: usize,
     /// Whether a pass that was under way follows the solver.
@@ -71,6 +74,7 @@ impl Refit<'_> {
             let key_bytes = bytemuck::cast_slice::<u64, u8>(keys.as_deref().unwrap_or_default());
             let header = CheckpointHeader {
                 keys: short_hash(Sha256::new_with_prefix(key_bytes)),
+                file_order: keys.is_none().then(|| self.listing.order()),
                 gram_order: method.gram_order,
                 history: method.refinement.map_or(0, |goal| goal.history),
                 has_partial: false,
@@ -103,6 +107,7 @@ impl Refit<'_> {
         self.checkpoints.load(&self.listing, |changes, saved: CheckpointHeader, reader| {
             let is_valid = changes.are_none()
                 && saved.keys == planned.keys
+                && saved.file_order == planned.file_order
                 && saved.gram_order == planned.gram_order
                 && saved.history <= planned.history;
             if !is_valid {

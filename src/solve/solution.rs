@@ -184,7 +184,7 @@ impl Solution {
     }
 
     /// Σ (entry − fitted entry)² over these CSR blocks, each unordered pair once.
-    pub fn residual_squares(&self, strips: &[&CsrBlock]) -> f64 {
+    pub fn residual_squares(&self, blocks: &[&CsrBlock]) -> f64 {
         // A dilation's eigenvalues come in ± pairs that add alike between its sides.
         let values: Vec<f64> =
             self.eigenvalues.iter().map(|value| value * self.method.vectors_for(1) as f64).collect();
@@ -197,8 +197,8 @@ impl Solution {
                 .map(|(vector, value)| vector[row] * value * vector[column]);
             (entry - terms.sum::<f64>()).powi(2)
         };
-        let of_strip =
-            |strip: &&CsrBlock| strip.entries().filter(|(row, column, _)| row <= column).map(square).sum();
-        strips.par_iter().map(of_strip).collect::<Vec<f64>>().iter().sum()
+        let of_block =
+            |block: &&CsrBlock| block.entries().filter(|(row, column, _)| row <= column).map(square).sum();
+        blocks.par_iter().map(of_block).collect::<Vec<f64>>().iter().sum()
     }
 }

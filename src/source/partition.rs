@@ -25,10 +25,10 @@ impl Partition {
         self.first_row + self.rows as u64
     }
 
-    /// The id of the first row of its file, for the sample of variants. It follows from the file's name,
-    /// so that it is the same in a later run.
+    /// Returns the id of its file's first row, for the sample of variants. The id follows from the file's name
+    /// and size, so it is the same in a later run and under any spelling of the path.
     pub(super) fn file_id(&self) -> u64 {
-        let hash = Sha256::digest(self.object.location.to_string());
+        let hash = Sha256::digest(format!("{} {}", self.object.name.display(), self.object.size));
         u64::from_le_bytes(std::array::from_fn(|index| hash[index])) >> 1
     }
 

@@ -16,17 +16,20 @@ use crate::federated;
 use crate::federated::planning::{site_method, site_params};
 use crate::fit::{Passes, Publisher, fit};
 use crate::operator::EntryOperator;
+use crate::operator::entries::list;
 use crate::options::{Float, Order, Values};
 use crate::output::sketch::{Round, SiteRecord, SiteSketch, SketchHeader, SolveParams};
 use crate::output::{ModelInput, Summary};
 use crate::storage::{self, Storage};
 
 /// The entries that have not been folded into sums.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct HeldEntries {
     batches: Vec<RecordBatch>,
     /// An id for each sketch that they came from, so that none is merged twice.
     sources: Vec<String>,
+    /// The memory that the batches take.
+    bytes: usize,
 }
 
 impl HeldEntries {
@@ -37,10 +40,6 @@ impl HeldEntries {
     /// Refuses a sketch of these `sites` if it has entries that are held here.
     pub fn refuse_repeats(&self, sites: &[SiteRecord]) -> Result<()> {
         refuse_shared(sites.iter().flat_map(|site| &site.parts), self.sources.iter())
-    }
-
-    fn bytes(&self) -> usize {
-        self.batches.iter().map(RecordBatch::get_array_memory_size).sum()
     }
 }
 
@@ -59,28 +58,50 @@ fn refuse_shared<'a>(
 
 impl Sketch {
     pub(super) fn add_entries(&mut self, input: Input) -> Result<()> {
-        let options = &self.pca.options;
-        let batches = Mutex::new(Vec::new());
-        with_tables(input, options, |_, _, tables| {
+        // The new entries gather in a sketch of their own, so that a failure leaves this one as it was.
+        let mut pca = self.pca.clone();
+        pca.options.exact = self.keeps_gram_of_entries();
+        let new = Mutex::new(Self::new(&pca)?);
+        with_tables(input, &pca.options, |_, _, tables| {
             tables(&mut |table| {
+                pca.options.limits.cancel.check()?;
                 // The caller may reuse its buffers, so the entries are copied.
                 let copy = concat_batches(table.schema_ref(), [&table, &table.slice(0, 0)])
                     .map_err(Error::corrupt)?;
-                batches.lock().unwrap_or_else(PoisonError::into_inner).push(copy);
-                options.limits.cancel.check()
+                let mut new = new.lock().unwrap_or_else(PoisonError::into_inner);
+                let sources = Vec::from_iter(new.entries.sources.is_empty().then(|| new_site(Float::F64).id));
+                new.hold(HeldEntries { bytes: copy.get_array_memory_size(), batches: vec![copy], sources })
             })
         })?;
-        let batches = batches.into_inner().unwrap_or_else(PoisonError::into_inner);
-        if batches.is_empty() {
+        let mut new = new.into_inner().unwrap_or_else(PoisonError::into_inner);
+        if new.sums.is_some() {
+            return self.add_site_sketch(new.to_site_sketch()?.expect("it has sums"), "the earlier entries");
+        }
+        if new.entries.batches.is_empty() {
             return Ok(());
         }
-        // A bad entry is refused now, while the sketch is still as it was.
-        let storage = Storage::new(&options.limits)?;
-        with_entries(batches.clone().into(), &storage, options, |entries| {
-            crate::operator::entries::list(&entries, &options.limits, &*self.pca.progress).map(drop)
-        })?;
-        let sources = Vec::from_iter(self.entries.sources.is_empty().then(|| new_site(Float::F64).id));
-        self.hold(HeldEntries { batches, sources })
+        self.check_entries(&new.entries.batches)?;
+        if !self.entries.sources.is_empty() {
+            new.entries.sources.clear();
+        }
+        self.hold(new.entries)
+    }
+
+    /// Refuses a bad entry in `batches`, and columns that are not like those of the held entries.
+    fn check_entries(&self, batches: &[RecordBatch]) -> Result<()> {
+        let options = &self.pca.options;
+        let held = self.entries.batches.first().map(|batch| batch.slice(0, batch.num_rows().min(1)));
+        let all: Vec<_> = held.into_iter().chain(batches.iter().cloned()).collect();
+        with_entries(all.into(), &Storage::new(&options.limits)?, options, |entries| {
+            list(&entries, &options.limits, &*self.pca.progress).map(drop)
+        })
+    }
+
+    /// Whether entries that become sums are to be the whole matrix.
+    fn keeps_gram_of_entries(&self) -> bool {
+        let given = &self.pca.options;
+        let of_options = given.exact || given.order == Order::Gram;
+        self.sums.as_ref().map_or(of_options, |sums| sums.header.recipe.is_gram())
     }
 
     /// Adds a sketch that has no sums, and so can only hold entries.
@@ -95,24 +116,24 @@ impl Sketch {
         recipe(self)?.check(&recipe(other)?, "the sketch that it is added to")?;
         let folded = self.sums.iter().flat_map(|sums| &sums.header.sites).flat_map(|site| &site.parts);
         refuse_shared(other.entries.sources.iter(), folded.chain(&self.entries.sources))?;
-        self.hold(HeldEntries {
-            batches: other.entries.batches.clone(),
-            sources: other.entries.sources.clone(),
-        })
+        self.check_entries(&other.entries.batches[..1])?;
+        self.hold(other.entries.clone())
     }
 
     /// Adds entries to those that are held, and folds them all into the sums if they are too many.
     fn hold(&mut self, new: HeldEntries) -> Result<()> {
-        let before = (self.entries.batches.len(), self.entries.sources.len());
+        let before = (self.entries.batches.len(), self.entries.sources.len(), self.entries.bytes);
+        self.entries.bytes += new.bytes;
         self.entries.batches.extend(new.batches);
         self.entries.sources.extend(new.sources);
-        if self.entries.bytes() as u64 <= self.pca.options.limits.memory_cap() / 4 {
+        if self.entries.bytes as u64 <= self.pca.options.limits.memory_cap() / 4 {
             return Ok(());
         }
         let folded = self
             .sketch_of_held_entries()
             .and_then(|sums| self.add_site_sketch(sums.expect("there are entries"), "the earlier entries"));
-        let (batches, sources) = if folded.is_ok() { (0, 0) } else { before };
+        let (batches, sources, bytes) = if folded.is_ok() { (0, 0, 0) } else { before };
+        self.entries.bytes = bytes;
         self.entries.batches.truncate(batches);
         self.entries.sources.truncate(sources);
         folded
@@ -123,12 +144,7 @@ impl Sketch {
         if self.entries.batches.is_empty() {
             return Ok(None);
         }
-        let given = &self.pca.options;
-        let is_gram = self
-            .sums
-            .as_ref()
-            .map_or(given.exact || given.order == Order::Gram, |sums| sums.header.recipe.is_gram());
-        let options = &self.site_options(is_gram);
+        let options = &self.site_options(self.keeps_gram_of_entries());
         let storage = Storage::new(&options.limits)?;
         with_entries(self.entries.batches.clone().into(), &storage, options, |entries| {
             let method = site_method(options, 0, entries.shape.values)?;
@@ -149,7 +165,7 @@ impl Sketch {
         let storage = Storage::new(&options.limits)?;
         let publisher = Publisher::new(&storage, options, Some(output))?;
         with_entries(self.entries.batches.clone().into(), &storage, options, |mut entries| {
-            entries.shape.catalog_bytes += publisher.bytes() + self.entries.bytes();
+            entries.shape.catalog_bytes += publisher.bytes() + self.entries.bytes;
             let mut operator = EntryOperator::read(&entries, options, &|_| {})?;
             fit(&mut operator, Passes::new(options, &|_| {}), &publisher)
         })

@@ -88,7 +88,9 @@ impl Sketch {
     /// The model of all rows so far. The sketch can take more afterwards.
     pub fn solve(&self) -> Result<Model> {
         Model::written_by(&self.pca.options.limits, |output| {
-            self.pca.finish(self.solve_to(output), Job::FitStream)
+            // Entries that are all held are fitted as a table is.
+            let job = if self.sums.is_none() { Job::FitMemory } else { Job::FitStream };
+            self.pca.finish(self.solve_to(output), job)
         })
     }
 

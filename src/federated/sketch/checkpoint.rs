@@ -22,6 +22,7 @@ struct PassKey {
     /// The id of the basis, whose means and scales the pass depends on.
     basis: Option<String>,
     fingerprint: u64,
+    file_order: String,
     float: Float,
 }
 
@@ -34,7 +35,12 @@ pub struct PassCheckpoint<'a, F> {
 
 impl<'a, F> PassCheckpoint<'a, F> {
     pub fn new(state: &'a SiteState<'a>, basis: Option<String>, request: &PassRequest, store: F) -> Self {
-        let key = PassKey { basis, fingerprint: request.probe.fingerprint(), float: request.float };
+        let key = PassKey {
+            basis,
+            fingerprint: request.probe.fingerprint(),
+            file_order: state.listing.order(),
+            float: request.float,
+        };
         Self { state, key, store }
     }
 

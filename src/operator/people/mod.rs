@@ -7,6 +7,8 @@ mod files;
 mod method;
 pub mod pool;
 
+use std::sync::Arc;
+
 use self::cohort::VARIANT_BYTES;
 pub use self::cohort::{Cohort, PeoplePosition, multiply};
 pub use self::method::{check, counted, method};
@@ -22,7 +24,6 @@ use crate::runtime::allocator;
 use crate::sketch::Sketch;
 use crate::source::FilterCounts;
 use crate::storage::{Location, Object, Storage};
-use std::sync::Arc;
 
 pub struct PeopleOperator<'a> {
     cohorts: Vec<Cohort<'a>>,
@@ -45,6 +46,8 @@ impl<'a> PeopleOperator<'a> {
         held: usize,
     ) -> Result<Self> {
         check(options)?;
+        // Each cohort lists its own files again, which forgets what the commit logs showed.
+        let warnings = storage.listing_warnings();
         let mut cohorts = files::open_cohorts(storage, listed, options)?;
         let variants = cohorts[0].dataset.rows() as usize;
         let everyone = people_in(&cohorts) as usize;
@@ -57,7 +60,7 @@ impl<'a> PeopleOperator<'a> {
         let held = held + catalogs.sum::<usize>();
         let method = method(options, people_in(&cohorts), variants)?;
         let plan = Plan::of_solver(&method, &options.limits, held + VARIANT_BYTES * variants)?;
-        Ok(Self { cohorts, options, plan, held, pooled: None, warnings: Vec::new() })
+        Ok(Self { cohorts, options, plan, held, pooled: None, warnings })
     }
 
     /// The variants of the files, before the filters that go by their values.
@@ -148,7 +151,7 @@ impl Operator for PeopleOperator<'_> {
         let method = method(options, people_in(&self.cohorts), basis.vectors.ncols())?;
         self.plan = Plan::of_solver(&method, &options.limits, held)?;
         self.pooled = Some(basis);
-        self.warnings = [of_frequencies, warnings].concat();
+        self.warnings.extend(of_frequencies.into_iter().chain(warnings));
         Ok(())
     }
 

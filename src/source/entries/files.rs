@@ -73,6 +73,7 @@ impl<'a> EntryFiles<'a> {
     ) -> Result<Self> {
         let mut files = Self::empty(storage, options)?;
         let columns = Columns::find(fields, options)?;
+        files.warn_of_columns(&columns);
         files.tables = Some(tables);
         files.has_values = columns.has_values();
         files.shape.rows = rows;
@@ -139,18 +140,22 @@ impl<'a> EntryFiles<'a> {
         if !columns.is_narrow {
             shape.values = Values::Wide;
         }
-        if let Some(name) = columns.passed_over.as_ref().filter(|_| self.full.is_empty()) {
+        if self.full.is_empty() {
+            self.warn_of_columns(&columns);
+        }
+        self.has_values = columns.has_values();
+        self.full.push((file.clone(), columns));
+        Ok(())
+    }
+
+    fn warn_of_columns(&mut self, columns: &Columns) {
+        if let Some(name) = &columns.passed_over {
             let message = format!(
                 "every edge counts 1, and the column {name:?} is not used. Give it as --value-column, or in --exclude-columns"
             );
             self.warnings.push(Warning::new("unweighted", message));
         }
-        if let Some(message) = columns.typo_hint.as_ref().filter(|_| self.full.is_empty()) {
-            self.warnings.push(Warning::new("option_unused", message));
-        }
-        self.has_values = columns.has_values();
-        self.full.push((file.clone(), columns));
-        Ok(())
+        self.warnings.extend(columns.typo_hint.iter().map(|hint| Warning::new("option_unused", hint)));
     }
 
     #[cfg(feature = "cli")]

@@ -71,7 +71,11 @@ impl Numbering {
     /// Whether the input shows that its numbers are not a human's, and no other species was given.
     pub fn is_other_species(&self) -> bool {
         let has_autosomes_past_mt = |census: &Census| {
-            self.highest > MT && (census.typical_variants().is_none() || census.likely_autosomes().is_some())
+            // Beside a chromosome 23, the numbers 27 and 28 are PAR1 and PAR2 only if it is as long as X.
+            let has_short_x = census.of(X).variants > 0 && census.of(X).last_position < NEAR_END_OF_X;
+            let is_like_autosomes =
+                census.typical_variants().is_none() || census.likely_autosomes().is_some();
+            self.highest > MT && (has_short_x || is_like_autosomes)
         };
         self.chr_set.is_none()
             && (self.highest > PAR2
@@ -158,6 +162,13 @@ impl Census {
         let has_lengths = last_position > 10_000_000 && first_position < last_position / 2;
         let has_human_mt =
             (1..=END_OF_MT).contains(&self.of(MT).last_position) && last_position > 10 * END_OF_MT;
+        // A bird's small chromosomes have few variants, but are too short for X and too long for MT.
+        if has_lengths
+            && self.of(X).last_position < NEAR_END_OF_X
+            && self.of(MT).last_position > 10 * END_OF_MT
+        {
+            return Some(MT);
+        }
         let candidates = X..=if has_human_mt { XY } else { MT };
         let last = candidates.take_while(|&number| 3 * self.of(number).variants >= typical).last()?;
         let is_likely = match last {

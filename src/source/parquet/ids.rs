@@ -34,6 +34,7 @@ impl Selection {
     pub fn new(metadata: &ParquetMetaData, named: &[String], features: &[Column]) -> Result<Self> {
         let file = metadata.file_metadata();
         let table = Table::new(metadata)?;
+        let named = &table.parted(named);
         let mut derived = table.derived();
         derived.retain(|(name, ..)| named.is_empty() || named.iter().any(|named| named == name));
         let is_stored = |named: &&String| !derived.iter().any(|(name, ..)| name == named);

@@ -118,7 +118,9 @@ pub fn with_whole_chunks(metadata: ParquetMetaData, data_end: u64) -> Result<Par
 
 /// Whether the writer is parquet-mr before 1.2.9. The earliest versions give no number.
 fn is_early_parquet_mr(writer: &str) -> bool {
-    let Some(rest) = writer.strip_prefix("parquet-mr") else { return false };
+    let Some(rest) = writer.strip_prefix("parquet-mr").filter(|rest| !rest.starts_with('-')) else {
+        return false;
+    };
     let numbers =
         rest.trim_start_matches(" version ").split(['.', ' ', '-']).map_while(|part| part.parse().ok());
     numbers.take(3).collect::<Vec<u32>>() < vec![1, 2, 9]

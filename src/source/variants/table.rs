@@ -47,7 +47,7 @@ impl VariantTable {
         self.push(
             chrom,
             id,
-            number("genetic distance", cm)?,
+            if matches!(cm, "NA" | ".") { 0.0 } else { number("genetic distance", cm)? },
             number("position", pos)? as i64,
             [reference, alt],
         );

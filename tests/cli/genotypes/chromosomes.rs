@@ -157,6 +157,11 @@ fn autosomes_past_22_are_told_from_a_humans_sex_chromosomes() {
     assert_eq!(outcome(&sheep, "--chr-set 26"), (25, false, false));
     assert_eq!(outcome(&sheep, "--chr-set 19"), (78, false, true));
 
+    let bird = |small: usize| genome(autosomes(22).chain((0..small).map(|_| (10, 6000))));
+    assert_eq!(outcome(&bird(6), ""), (0, false, true));
+    let many = autosomes(22).map(|(variants, length)| (3 * variants, length));
+    assert_eq!(outcome(&genome(many.chain([(10, 6000); 4])), ""), (40, true, false));
+
     // X, Y, XY, MT, PAR1 and PAR2, as on an array and with many more variants than any array has.
     let lengths = [155_000, 28_000, 155_000, 16, 2700, 155_000];
     for counts in [&[30][..], &[30, 3, 2, 1], &[30, 30, 30, 30], &[30, 3, 2, 1, 2, 1]] {

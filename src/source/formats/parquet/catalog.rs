@@ -69,8 +69,15 @@ pub fn read(request: OpenRequest) -> Result<Option<Surveyed>> {
             storage.require_room("the list of files and row groups up to this file", held)?;
             add_groups(&mut groups, file, &metadata, &columns)?;
             if let Some(survey) = id_survey.as_deref_mut() {
-                return ids::survey(survey, file, &metadata, &columns)
-                    .inspect_err(|_| survey.has_failed = true);
+                let implied = expected.as_ref().and_then(|expected| expected.layout.implied_genotypes());
+                return ids::survey(
+                    survey,
+                    file,
+                    &metadata,
+                    &columns,
+                    options.genotypes || implied.is_some(),
+                )
+                .inspect_err(|_| survey.has_failed = true);
             }
             if options.genotypes
                 && !VariantColumns::of_footer(&file.location, &metadata, &columns)?.has(VariantField::Chrom)

@@ -78,7 +78,7 @@ impl Decoder for ParquetDecoder {
         named: &[String],
         batch_rows: usize,
     ) -> Result<Ids> {
-        ids::open(storage, &self.groups[partition.key], named, batch_rows)
+        ids::open(storage, &self.groups[partition.key], named, batch_rows, self.nulls == Nulls::MissingCall)
     }
 
     fn footprint(&self, partitions: &[Partition]) -> Footprint {

@@ -21,6 +21,7 @@ pub fn survey(
     object: &Arc<Object>,
     metadata: &ParquetMetaData,
     features: &[Column],
+    is_genotypes: bool,
 ) -> Result<()> {
     let selection = Selection::new(metadata, survey.named, features)?;
     let is_selected = |name: &&str| selection.fields.find(name).is_some();
@@ -28,19 +29,25 @@ pub fn survey(
     let (page_bytes, row_bytes) = selection.bytes(object, metadata)?;
     survey.page_bytes = survey.page_bytes.max(page_bytes);
     survey.row_bytes = survey.row_bytes.max(row_bytes);
-    let from_folder =
-        folder_chromosome(object, metadata, survey.named, features)?.map(|_| chromosome_field());
+    let from_folder = folder_chromosome(object, metadata, survey.named, features, is_genotypes)?
+        .map(|_| chromosome_field());
     from_folder.iter().chain(&selection.fields).for_each(|field| survey.add(&object.location, field));
     Ok(())
 }
 
 /// Opens the id columns of the file that holds `group`.
-pub fn open(storage: &Storage, group: &RowGroup, named: &[String], batch_rows: usize) -> Result<Ids> {
+pub fn open(
+    storage: &Storage,
+    group: &RowGroup,
+    named: &[String],
+    batch_rows: usize,
+    is_genotypes: bool,
+) -> Result<Ids> {
     let object = &group.partition.object;
     let metadata = footer::read(storage, object)?;
     let selection = Selection::new(&metadata, named, &group.columns)?;
     let fields = selection.fields.clone();
-    let chromosome = folder_chromosome(object, &metadata, named, &group.columns)?;
+    let chromosome = folder_chromosome(object, &metadata, named, &group.columns, is_genotypes)?;
     let rows_left = count_rows(&metadata);
     let stored = selection.open(object, metadata, batch_rows)?;
     let has_ids = stored.is_some() || chromosome.is_some();
@@ -74,9 +81,13 @@ fn folder_chromosome(
     metadata: &ParquetMetaData,
     named: &[String],
     features: &[Column],
+    is_genotypes: bool,
 ) -> Result<Option<String>> {
+    if !is_genotypes || !named.is_empty() {
+        return Ok(None);
+    }
     let columns = VariantColumns::of_footer(&object.location, metadata, features)?;
-    Ok(columns.folder_chromosome().filter(|_| named.is_empty()).map(str::to_owned))
+    Ok(columns.folder_chromosome().map(str::to_owned))
 }
 
 fn chromosome_field() -> FieldRef {

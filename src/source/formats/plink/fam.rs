@@ -105,7 +105,8 @@ impl Parser {
         }
         let names_ids = fields[0].eq_ignore_ascii_case("FID") && fields[1].eq_ignore_ascii_case("IID");
         let may_be_header = self.first.is_none() && self.header.is_none();
-        if names_ids || may_be_header && !is_sex(fields[4]) && !fields[2..4].contains(&"0") {
+        let has_number = || fields[2..].iter().any(|field| field.parse::<i64>().is_ok());
+        if names_ids || may_be_header && !is_sex(fields[4]) && !has_number() {
             return Err("it is a header or a title. Remove it, or start it with #".to_owned());
         }
         let (first_line, first_width) = *self.first.get_or_insert((line.number, line.width));

@@ -15,7 +15,8 @@ const VARIANTS: usize = 256;
 const RUN_VARIANTS: usize = 64;
 const RUN_BYTES: usize = 1 << 10;
 
-/// The most requests that are under way at once. A remote file gets no more than this many in all.
+/// The most requests that are under way at once. A remote file gets more only while its last sample looks
+/// like padding.
 const REQUESTS: usize = 16;
 
 /// The last sample is taken for padding if its code is always 00, while the first sample in its byte
@@ -25,8 +26,8 @@ const EVIDENCE: usize = 48;
 /// Warns if the `bed`, whose size fits this many `variants`, has more or fewer samples than the `fam`.
 pub fn check(bed: &Arc<Object>, fam: &Fam, variants: usize) -> Result<Option<Warning>> {
     let samples = fam.count();
-    let last_bytes = last_bytes(bed, samples.div_ceil(4), variants)?;
     let used = (samples - 1) % 4 + 1;
+    let last_bytes = last_bytes(bed, samples.div_ceil(4), used, variants)?;
     let finding = if has_calls_in_padding(&last_bytes, used) {
         "has calls in the bits after the last of them, so the .fam lacks a line"
     } else if ends_with_padding(&last_bytes, used) {
@@ -41,13 +42,12 @@ pub fn check(bed: &Arc<Object>, fam: &Fam, variants: usize) -> Result<Option<War
     Ok(Some(Warning::new("fam_mismatch", message)))
 }
 
-fn last_bytes(bed: &Arc<Object>, row_bytes: usize, variants: usize) -> Result<Vec<u8>> {
+fn last_bytes(bed: &Arc<Object>, row_bytes: usize, used: usize, variants: usize) -> Result<Vec<u8>> {
     if variants == 0 {
         return Ok(Vec::new());
     }
     let run = (RUN_BYTES / row_bytes).clamp(1, RUN_VARIANTS).min(variants);
-    let most_runs = if bed.is_remote() { REQUESTS } else { VARIANTS };
-    let runs = (variants.min(VARIANTS) / run).min(most_runs);
+    let runs = variants.min(VARIANTS) / run;
     let last_byte = |variant: usize| (MAGIC.len() + (variant + 1) * row_bytes - 1) as u64;
     let starts: Vec<usize> = (0..runs).map(|index| index * (variants / runs)).collect();
     let mut bytes = Vec::new();
@@ -55,6 +55,9 @@ fn last_bytes(bed: &Arc<Object>, row_bytes: usize, variants: usize) -> Result<Ve
         let fetch = |&first: &usize| bed.fetch(last_byte(first)..last_byte(first + run - 1) + 1);
         for request in group.iter().map(fetch).collect::<Vec<_>>() {
             bytes.extend(request.wait()?.iter().step_by(row_bytes));
+        }
+        if bed.is_remote() && bytes.iter().any(|&byte| code(byte, used - 1) != 0) {
+            break;
         }
     }
     Ok(bytes)
