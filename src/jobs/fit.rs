@@ -14,7 +14,7 @@ use crate::source::entries::EntryFiles;
 use crate::source::formats::holds_sketches;
 use crate::storage::{Location, Storage, refuse_overwriting};
 
-/// `output` may be left out where a round between sites is only to give the next basis.
+/// Fits a model to the files. `output` may be `None` if a federated round is only to write the next basis.
 pub fn fit(
     inputs: &[Location],
     output: Option<&Location>,
@@ -37,7 +37,7 @@ pub fn fit(
     let refit =
         store.as_ref().map(|store| Refit::open(store, storage, listed.clone(), first_output, options));
     let refit = refit.transpose()?;
-    // A file that the state has is known to be data, and is not looked at again.
+    // A file that the state already lists is known to be data, and is not examined again.
     if holds_sketches(storage, refit.as_ref().map(Refit::unknown_files).as_ref().unwrap_or(&listed), cap)? {
         return round.run(inputs, listed);
     }

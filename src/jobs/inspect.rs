@@ -1,5 +1,5 @@
-//! What a data set or a model holds, and what a fit would take, from footers alone. Only entries
-//! must be read, for their dimension.
+//! `fadi inspect`: what a data set or a model holds, and what a fit would take. For data the footers are
+//! enough, except that entries must be read to find their dimension.
 
 use serde::Serialize;
 
@@ -24,11 +24,11 @@ use crate::storage::{Location, Storage};
 pub enum Inspection {
     Data {
         files: usize,
-        /// The partitions, under the name that the JSON has for them.
+        /// The number of partitions. The JSON calls them `sites`.
         sites: usize,
         rows: u64,
         dimension: usize,
-        /// What the filters that need no pass took.
+        /// What was removed by the filters that need no pass over the data.
         filters: FilterCounts,
         layout: Layout,
         vector_column: Option<String>,
@@ -114,8 +114,8 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
     })
 }
 
-/// None for anything but a model, a sketch, a basis, weights or a projection, which are read whole so
-/// that damage is found out. Other files' faults are reported when they are opened as data.
+/// Inspects a model, a sketch, a basis, weights or a projection, and reads it whole to detect damage. Returns
+/// `None` for any other file, whose faults are reported when it is opened as data.
 fn own_result(storage: &Storage, path: &Location, limits: &Limits) -> Result<Option<Inspection>> {
     let Some(object) = storage.find(path)? else { return Ok(None) };
     let metadata = footer::read(storage, &object).ok();

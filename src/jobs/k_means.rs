@@ -29,12 +29,12 @@ pub struct ClusterOptions {
 pub struct Clusters {
     pub model_id: String,
     pub rows: usize,
-    /// Of cluster 0, 1 and so on.
+    /// The number of rows in cluster 0, 1 and so on.
     pub sizes: Vec<usize>,
     pub warnings: Vec<Warning>,
 }
 
-/// A label for each row of the model, on the current rayon pool.
+/// Finds a cluster label for each row of the model, on the current rayon pool.
 pub fn labels(
     model: &Model,
     header: &ModelHeader,

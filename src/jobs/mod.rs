@@ -6,7 +6,7 @@ mod pairs;
 mod project;
 pub mod transform;
 
-// The jobs of the command alone.
+// These jobs belong to the command only, and not to the library.
 #[cfg(feature = "cli")]
 mod cluster;
 #[cfg(feature = "cli")]
@@ -42,18 +42,18 @@ use crate::source::FilterCounts;
 #[derive(Debug, Default, serde::Serialize)]
 #[non_exhaustive]
 pub struct Written {
-    /// In the files that were written.
+    /// The number of rows in the files that were written.
     pub rows: u64,
-    /// By this run.
+    /// The number of files that this run wrote.
     pub files_written: usize,
-    /// Those that an earlier run had written already.
+    /// The number of files that were skipped because an earlier run had written them.
     pub files_skipped: usize,
-    /// Of the model that gave the rows.
+    /// The id of the model that produced the rows, if one did.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub model_id: Option<String>,
     /// What the fit's rule for missing values did, if it has one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub filters: Option<FilterCounts>,
-    /// What the user should know about them.
+    /// What the user should know about this result.
     pub warnings: Vec<Warning>,
 }

@@ -10,13 +10,13 @@ use crate::output::{Model, read_covariances};
 use crate::runtime::on_threads;
 use crate::storage::{Location, Storage};
 
-/// They make half a million pairs.
+/// The most ids in one call. This many make half a million pairs.
 const MOST_IDS: usize = 1000;
 
 /// Memory for one pair in the report.
 const PAIR_BYTES: usize = 1500;
 
-/// The fit's warnings that bear on its regions.
+/// The codes of the fit's warnings that cast doubt on its confidence regions.
 const BROKEN_ASSUMPTIONS: [&str; 6] =
     ["no_gap", "small_gap", "weak_component", "localized_component", "unequal_noise", "not_converged"];
 
@@ -24,17 +24,17 @@ const BROKEN_ASSUMPTIONS: [&str; 6] =
 #[derive(Debug, Serialize)]
 #[non_exhaustive]
 pub struct Tests {
-    /// Of the model that was tested.
+    /// The id of the model that was tested.
     pub model_id: String,
-    /// Of each statistic's χ² distribution.
+    /// The degrees of freedom of each statistic's χ² distribution.
     pub degrees_of_freedom: usize,
-    /// In the order of the names.
+    /// One test for each pair, in the order in which the names were given.
     pub pairs: Vec<Pair>,
     /// The fit's warnings that bear on the tests.
     pub warnings: Vec<Warning>,
 }
 
-/// The test of whether two coordinates have the same place.
+/// The test of whether two coordinates have the same position on the components.
 #[derive(Debug, Serialize)]
 #[non_exhaustive]
 pub struct Pair {
@@ -42,9 +42,9 @@ pub struct Pair {
     pub ids: [String; 2],
     /// Their squared distance, in units of its covariance.
     pub statistic: f64,
-    /// For this pair alone.
+    /// The p-value of this pair, without a correction for multiple tests.
     pub p_value: f64,
-    /// By Bonferroni, over all these pairs.
+    /// The p-value after Bonferroni's correction over all the pairs.
     pub corrected_p_value: f64,
 }
 

@@ -9,7 +9,7 @@ use crate::runtime::{OnProgress, Progress, on_threads};
 use crate::simulate::{Settings, Simulator};
 use crate::storage::{Location, Storage};
 
-/// Values that are drawn at once.
+/// The number of values that are drawn at once.
 const BATCH: usize = 1 << 20;
 
 pub fn simulate(

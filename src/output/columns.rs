@@ -24,7 +24,7 @@ pub fn component_columns(values: ArrayView2<f64>) -> Vec<ArrayRef> {
         .collect()
 }
 
-/// None unless the column is there and has no null. So it is for those below.
+/// Returns the column if it exists and has no null. The functions below have the same condition.
 pub fn column<'a>(table: &'a RecordBatch, name: &str) -> Option<&'a ArrayRef> {
     table.column_by_name(name).filter(|column| column.null_count() == 0)
 }
@@ -37,7 +37,7 @@ pub fn numbers<'a>(table: &'a RecordBatch, name: &str) -> Option<&'a [f64]> {
     Some(column(table, name)?.as_primitive_opt::<Float64Type>()?.values())
 }
 
-/// `PC1` to `PCK`, side by side. None unless all are finite.
+/// Returns `PC1` to `PCK` as the columns of a matrix, if all their values are finite.
 pub fn components(table: &RecordBatch, rank: usize) -> Option<Array2<f64>> {
     let columns: Vec<_> =
         (0..rank).map(|index| numbers(table, &component_name(index))).collect::<Option<_>>()?;

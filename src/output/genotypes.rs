@@ -64,7 +64,7 @@ impl GenotypeWriter {
         self.write_packed(variants, packed)
     }
 
-    /// The same for rows in PLINK's code.
+    /// Writes rows that are already packed in PLINK's two-bit code, one for each variant.
     pub fn write_packed(&mut self, variants: &RecordBatch, packed: Vec<u8>) -> Result<()> {
         let rows = FixedSizeBinaryArray::new(self.samples.div_ceil(4) as i32, Buffer::from_vec(packed), None);
         self.write_beside(variants, Arc::new(rows))

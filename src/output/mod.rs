@@ -1,4 +1,5 @@
-//! The files that fadi writes. Each, but for exports, is one Parquet file that describes itself in its footer.
+//! The files that fadi writes. Except for exports and the report, each is one Parquet file that describes
+//! itself in its footer.
 
 #[cfg(feature = "cli")]
 pub mod clusters;

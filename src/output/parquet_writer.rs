@@ -17,11 +17,11 @@ use parquet::file::writer::SerializedFileWriter;
 use crate::error::{Error, Result};
 use crate::source::parquet::checksums::{MAGIC, append_trailer};
 
-/// Does the work of the crate's `ArrowWriter`, which does not tell where its pages end.
+/// A replacement for the `parquet` crate's `ArrowWriter`, which does not tell where its pages end.
 pub struct ParquetWriter<W: Write + Send> {
     file: SerializedFileWriter<ChecksumSink<W>>,
     factory: ArrowRowGroupWriterFactory,
-    /// The row group that is being filled: a writer for each leaf column, and its rows.
+    /// The row group that is being filled: a writer for each leaf column, and the number of rows.
     columns: Vec<ArrowColumnWriter>,
     rows: usize,
 }
@@ -42,7 +42,7 @@ impl<W: Write + Send> ParquetWriter<W> {
             ChecksumSink { sink, pages: Vec::new(), written: 0, crc: Hasher::new(), hashed: 0, footer: None };
         let (mut file, factory) =
             ArrowWriter::try_new_with_options(sink, schema, options)?.into_serialized_writer()?;
-        // The leading magic number must have passed before the first page is announced.
+        // The leading magic number must reach the sink before the first page's length is announced to it.
         file.flush().map_err(ParquetError::from)?;
         Ok(Self { file, factory, columns: Vec::new(), rows: 0 })
     }
@@ -90,7 +90,7 @@ impl<W: Write + Send> ParquetWriter<W> {
         Ok(())
     }
 
-    /// Writes the footer, and lends the sink.
+    /// Writes the footer, and returns the sink.
     pub fn finish(&mut self) -> Result<&mut W> {
         self.end_row_group()?;
         self.file.flush().map_err(ParquetError::from)?;
@@ -115,7 +115,7 @@ struct ChecksumSink<W> {
     pages: Vec<[u32; 2]>,
     /// The number of pages that are written.
     written: usize,
-    /// The checksum of the next page so far, and the bytes that it covers.
+    /// The running checksum of the current page, and the number of bytes that it covers.
     crc: Hasher,
     hashed: u32,
     footer: Option<Vec<u8>>,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 #[serde(default)]
 #[non_exhaustive]
 pub struct RefitSummary {
-    /// Stands for the files, their versions and the options that the model rests on.
+    /// A hash of the files, their versions and the options that the model depends on.
     pub state_id: String,
     /// Files that the state did not know.
     pub files_new: usize,
@@ -17,15 +17,15 @@ pub struct RefitSummary {
     pub files_removed: usize,
     /// Files that it knew as they are.
     pub files_unchanged: usize,
-    /// Those of the unchanged files that were read all the same.
+    /// Unchanged files that were read again anyway.
     pub files_read_again: usize,
-    /// Why they were.
+    /// Why unchanged files were read again.
     pub reason: Option<String>,
     /// The flags that differ from the state's.
     pub options_changed: Vec<String>,
     /// Whether the run went on from a checkpoint.
     pub resumed: bool,
-    /// Whether refinement started from the previous components. Only models of an earlier release did.
+    /// Whether refinement started from the previous components, which only an earlier release did.
     pub warm_start: bool,
 }
 
@@ -34,13 +34,13 @@ pub struct RefitSummary {
 #[serde(default)]
 #[non_exhaustive]
 pub struct Drift {
-    /// The model that was followed.
+    /// The id of the previous model.
     pub previous_model_id: String,
     /// What `max_drift` limits: the largest principal angle, or 90 if the rank has changed.
     pub largest_angle: f64,
-    /// Between the two spans, largest first.
+    /// The principal angles between the two subspaces, largest first.
     pub principal_angles: Vec<f64>,
-    /// Between each component, as written, and the previous one of its number.
+    /// The angle between each component, as written, and the previous component with the same number.
     pub component_angles: Vec<f64>,
     /// (λ − previous λ) / |previous λ| for each component, or none where the previous was 0.
     pub eigenvalue_changes: Vec<Option<f64>>,

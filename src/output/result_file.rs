@@ -30,7 +30,7 @@ pub struct ResultFile {
     pub object: Arc<Object>,
     pub content: Content,
     pub model_id: String,
-    /// Scores have none. A rotated model has the variance along each component in their place.
+    /// The eigenvalues, or for a rotated model the variance along each component. A scores file has none.
     pub eigenvalues: Vec<f64>,
     pub rows: u64,
     pub fields: Fields,
@@ -41,7 +41,7 @@ pub struct ResultFile {
 }
 
 impl ResultFile {
-    /// A batch of rows, as read and as rearranged.
+    /// The memory for a batch of rows, both as read and as rearranged.
     pub const BATCH_BYTES: usize = 8 << 20;
 
     /// Reads only the footer.
@@ -76,7 +76,7 @@ impl ResultFile {
         if rows > object.size.saturating_mul(1 << 10) {
             return Err(Error::corrupt("its footer claims more rows than it can hold"));
         }
-        // A model is checked whole: as a table that grows, and as a matrix.
+        // A model is read whole to be checked, which takes room for a growing table and for a matrix.
         let whole = match content {
             Content::Model { .. } => {
                 groups.map(|group| 3.0 * group.total_byte_size() as f64).sum::<f64>().min(1e18)
@@ -94,7 +94,7 @@ impl ResultFile {
     pub fn read(&self, storage: &Storage, mut take: impl FnMut(&RecordBatch) -> Result<()>) -> Result<()> {
         let mut read = || {
             if let Content::Model { .. } = self.content {
-                // Only this finds out a model that is damaged.
+                // Reading the whole model checks its content against its id.
                 Model::read(storage, &self.object.location)?;
             }
             let metadata = footer::read(storage, &self.object)?;

@@ -25,17 +25,17 @@ pub struct ScoresHeader {
     /// A hash of what else the scores depend on, such as the rule for missing values.
     #[serde(default)]
     pub settings: String,
-    /// Where there is one file of scores for each input file: that file, and its version.
+    /// The input file and its version, if there is one file of scores for each input file.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub input: Option<String>,
     pub input_version: Option<String>,
-    /// For a `.bed`, the versions of its `.bim` and `.fam`.
+    /// The versions of the input's companion files, such as the `.bim` and `.fam` of a `.bed`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub companion_versions: Vec<String>,
 }
 
 impl ScoresHeader {
-    /// Whether both stand for the same scores of one input file, which may have been moved.
+    /// Whether both headers describe the same scores of one input file, which may have been moved.
     pub fn has_same_scores(&self, other: &Self) -> bool {
         self.model_id == other.model_id
             && self.id_columns == other.id_columns
@@ -44,12 +44,13 @@ impl ScoresHeader {
             && self.companion_versions == other.companion_versions
     }
 
-    /// An empty version comes from a store that has none, and equals no other.
+    /// Whether both inputs have the same version. An empty version comes from a store that has no versions,
+    /// and equals no other.
     pub fn has_same_input_version(&self, other: &Self) -> bool {
         self.input_version == other.input_version && self.input_version.as_deref() != Some("")
     }
 
-    /// None if the file holds no scores.
+    /// Reads the header from a footer. Returns `None` if the file holds no scores.
     pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
         footer::header(metadata, FORMAT, VERSION)
     }
@@ -62,7 +63,7 @@ pub struct ScoreWriter {
 }
 
 impl ScoreWriter {
-    /// If it `has_gaps`, a score of NaN is written as null.
+    /// Starts the file. If `has_gaps` is set, a score of NaN is written as null.
     pub fn create<T: Real>(
         storage: &Storage,
         location: &Location,
@@ -107,7 +108,7 @@ impl ScoreWriter {
         self.table.write(columns)
     }
 
-    /// The file is still invisible until it is committed.
+    /// Writes the footer. The file stays invisible until it is committed.
     pub fn finish(self) -> Result<AtomicFile> {
         self.table.finish()
     }

@@ -34,7 +34,8 @@ impl<'a> PartWriter<'a> {
         Ok(Self { table, simulator })
     }
 
-    /// Draws these rows of the matrix. Gives the rows that the file gains, which for entries are more.
+    /// Draws and writes these rows of the matrix. Returns the number of rows added to the file, which is
+    /// larger for entries.
     pub fn write(&mut self, rows: Range<usize>) -> Result<usize> {
         let columns = arrays(draw(self.simulator, rows));
         let count = columns[0].len();
@@ -90,7 +91,7 @@ fn draw(simulator: &Simulator, rows: Range<usize>) -> Columns {
     }
 }
 
-/// As a model has them, so that the two can be joined on `id`.
+/// Lays the truth out in the columns of a model, so that the two can be joined on `id`.
 fn describe(truth: Truth) -> Columns {
     let coordinates = 0..truth.components.ncols();
     let ids = StringArray::from_iter_values(coordinates.clone().map(|index| index.to_string()));

@@ -12,7 +12,7 @@ use crate::source::FilterCounts;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Summary {
-    /// `ok`.
+    /// The status, which is always `ok`.
     pub status: String,
     /// A hash of the model's content.
     pub model_id: String,
@@ -23,10 +23,10 @@ pub struct Summary {
     pub rows: u64,
     /// Rows that this run read, each counted once.
     pub rows_read: u64,
-    /// What the filters and the rule for missing values took.
+    /// What the filters and the rule for missing values removed.
     #[serde(default)]
     pub filters: FilterCounts,
-    /// For genotypes, the share that have a call, among the people and variants of the fit.
+    /// The share of genotypes that are not missing, among the people and variants of a genotype fit.
     #[serde(default)]
     pub call_rate: Option<f64>,
     /// Coordinates, d.
@@ -43,7 +43,7 @@ pub struct Summary {
     /// Coordinates that a threshold left in the components, if there was one.
     #[serde(default)]
     pub support: Option<usize>,
-    /// For rows, of the covariance: over n − 1 when centred, and otherwise over n.
+    /// The eigenvalues. For rows they are the covariance's, whose divisor is n − 1 if centred, or else n.
     pub eigenvalues: Vec<f64>,
     /// Each eigenvalue over the trace; for entries, its square over the sum of squares.
     pub explained_variance_ratio: Vec<f64>,
@@ -68,7 +68,7 @@ pub struct Summary {
     pub bytes_read: u64,
     /// The time from listing to the finished components.
     pub seconds: f64,
-    /// For a fit from sketches, where the exchange between the sites stands.
+    /// The state of the exchange between the sites, if the fit is from sketches.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub round: Option<RoundSummary>,
     /// What the planner chose.
@@ -76,7 +76,7 @@ pub struct Summary {
     /// What the run made of its state, if it had one.
     #[serde(default)]
     pub refit: Option<RefitSummary>,
-    /// From the previous model, if there was one to follow.
+    /// The drift from the previous model, if there was one to compare with.
     #[serde(default)]
     pub drift: Option<Drift>,
     /// What the user should know about this result.
@@ -104,7 +104,7 @@ pub struct RoundSummary {
     pub sites: usize,
     /// Vectors in each site's sketch.
     pub width: usize,
-    /// The same for all rounds so far.
+    /// Vectors in each site's sketches, added up over all rounds so far.
     pub total_width: usize,
     /// Vectors in the basis that was written, if it has any.
     pub next_width: Option<usize>,

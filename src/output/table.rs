@@ -17,7 +17,7 @@ use crate::source::parquet::footer::{self, KEY, Stamp};
 use crate::source::parquet::ids::{ScalarColumns, Selection};
 use crate::storage::{AtomicFile, Location, Storage};
 
-/// `0..rows` in runs of about a mebibyte, for rows of this many numbers.
+/// Splits `0..rows` into ranges of about a mebibyte, for rows of `width` numbers.
 pub fn batches(rows: usize, width: usize) -> impl Iterator<Item = Range<usize>> {
     let step = ((1 << 17) / width.max(4)).max(1);
     (0..rows).step_by(step).map(move |first| first..rows.min(first + step))
@@ -27,7 +27,7 @@ pub fn misshapen() -> Error {
     Error::corrupt("its rows and columns are not those that its footer describes")
 }
 
-/// The rows of all row groups. The sum is wide enough for the counts of a damaged footer.
+/// Counts the rows of all row groups. The type is wide enough for the counts of a damaged footer.
 pub fn stored_rows(metadata: &ParquetMetaData) -> i128 {
     metadata.row_groups().iter().map(|group| i128::from(group.num_rows())).sum()
 }
@@ -80,7 +80,7 @@ impl TableWriter {
             .set_statistics_enabled(EnabledStatistics::Chunk)
             .set_write_batch_size(((1 << 17) / widest.max().unwrap_or(1)).clamp(1, 1024))
             .set_key_value_metadata(Some(vec![KeyValue::new(KEY.to_owned(), json.clone())]));
-        // Only times need an Arrow schema. pyarrow then shows that one's metadata, so our key is there too.
+        // Only times need an Arrow schema. pyarrow then shows the schema's metadata, so it has our key too.
         let has_times = fields
             .iter()
             .any(|field| matches!(field.data_type(), DataType::Timestamp(..) | DataType::Duration(_)));
@@ -115,14 +115,14 @@ impl TableWriter {
 pub struct TableReader {
     location: Location,
     columns: Option<ScalarColumns>,
-    /// Why the pages do not fit in the memory cap. It waits for the first batch, since the job's
-    /// own plan comes before that, and names a better cap.
+    /// The error, if the pages do not fit in the memory cap. It is held back until the first batch is read,
+    /// since the job makes its own plan before that, and its refusal names a better cap.
     refusal: Option<Error>,
 }
 
 impl TableReader {
-    /// `header` gives the rows and the rank that the file should have, and its header; or none if
-    /// the file is not of the `format`, in which case the error ends with the `remedy`.
+    /// Opens the file. `header` returns the row count and the rank that the file should have, and its header.
+    /// It returns `None` if the file is not of the `format`, and the error then ends with the `remedy`.
     pub fn open<H>(
         storage: &Storage,
         location: &Location,
@@ -151,7 +151,7 @@ impl TableReader {
         open().map_err(|error: Error| error.in_file(location))
     }
 
-    /// `parse` gives none if the columns are not those of the format.
+    /// Reads and parses the next batch. `parse` returns `None` if the columns do not match the format.
     pub fn next<T>(&mut self, parse: impl FnOnce(&RecordBatch) -> Option<T>) -> Result<Option<T>> {
         if let Some(refusal) = &self.refusal {
             return Err(refusal.clone().in_file(&self.location));

@@ -25,7 +25,7 @@ pub struct WeightsHeader {
     pub samples: u64,
     /// Rows of the file, n.
     pub variants: u64,
-    /// Of ZᵀZ/n, one for each component.
+    /// The eigenvalues of ZᵀZ/n, one for each component.
     pub eigenvalues: Vec<f64>,
     /// How far from the origin a person outside the fit is expected to lie, as a share of where
     /// the same person would lie in it. One for each component.
@@ -35,7 +35,7 @@ pub struct WeightsHeader {
 impl WeightsHeader {
     pub const FORMAT: &str = "weights";
 
-    /// None if the file holds no weights.
+    /// Reads the header from a footer. Returns `None` if the file holds no weights.
     pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
         footer::header(metadata, Self::FORMAT, VERSION)
     }
@@ -48,7 +48,7 @@ impl WeightsHeader {
 /// Consecutive rows of a weights file.
 pub struct Weights {
     pub variants: Variants,
-    /// Among the people of the fit. At 0 or 1 the variant did not vary, and its weights are 0.
+    /// The ALT frequency among the people of the fit. At 0 or 1 the variant's weights are 0.
     pub alt_frequency: Vec<f64>,
     /// The share of the people of the fit who had a call.
     pub call_rate: Vec<f64>,
@@ -97,7 +97,7 @@ impl WeightsWriter {
         self.0.write(columns)
     }
 
-    /// The file is still invisible until it is committed.
+    /// Writes the footer. The file stays invisible until it is committed.
     pub fn finish(self) -> Result<AtomicFile> {
         self.0.finish()
     }

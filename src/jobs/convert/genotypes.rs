@@ -13,7 +13,7 @@ use crate::source::text::vcf::Vcf;
 const READ_AHEAD: usize = 4 << 20;
 
 impl Job<'_> {
-    /// For a format whose rows are packed calls already, and whose ids are a `VariantTable`.
+    /// Converts a format whose rows are already packed calls, and whose ids are a `VariantTable`.
     pub(super) fn packed(&mut self, input: &Input) -> Result<()> {
         let storage = self.storage;
         let files = vec![input.file.clone()];
@@ -28,7 +28,7 @@ impl Job<'_> {
         warnings.into_iter().for_each(|warning| self.warn_once(warning));
         let first = &partitions[0];
         let row_bytes = dimension.div_ceil(4);
-        // A partition is held as read and as encoded, and the samples as text and in the footer.
+        // A partition is held both as read and as encoded, and the sample ids as text and in the footer.
         self.check_room("the samples", 3 * first.rows * row_bytes + 12 * samples.bytes(), 1)?;
         let rows = partitions.iter().map(|partition| partition.rows as u64).sum();
         let mut queue = PartitionQueue::new(&*decoder, &partitions, READ_AHEAD);
@@ -80,7 +80,7 @@ impl Job<'_> {
         while let Some(variants) = batch {
             writer.write(&variants, &genotypes)?;
             let done = rows + variants.num_rows() as u64;
-            // A text does not count its variants, so their number is guessed.
+            // A text file does not state its number of variants, so the total is estimated.
             self.show(rows, (done as f64 / source.share_read()) as u64);
             rows = done;
             batch = source.next_batch(&mut genotypes)?;

@@ -19,23 +19,23 @@ use crate::storage::{AtomicFile, Location, Object, SetAside, Storage};
 
 const MIB: usize = 1 << 20;
 
-/// The process, its connections, a stream and a writer.
+/// The fixed memory of a conversion: the process, its connections, a text stream and a writer.
 const HELD: usize = 32 * MIB + Text::BYTES + TableWriter::BYTES;
 
-/// The least that is needed beside those, for lines and names.
+/// The least memory that is needed beside `HELD`, for lines and names.
 const LEAST_ROOM: usize = 8 * MIB;
 
-/// What is kept of each input and of its finished output.
+/// The memory that is kept for each input file and its finished output.
 const FILE_BYTES: usize = 2 << 10;
 
 #[derive(Default, serde::Serialize)]
 pub struct Converted {
     #[serde(flatten)]
     pub written: Written,
-    /// For VCF.
+    /// The counts of unusual variants and calls, if a VCF was converted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub calls: Option<CallCounts>,
-    /// For CSV: how many columns have each type, in the last file.
+    /// The number of columns of each type in the last CSV file, if one was converted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub columns: Option<tables::ColumnCounts>,
 }
@@ -43,7 +43,7 @@ pub struct Converted {
 struct Input {
     file: Arc<Object>,
     format: FileType,
-    /// Set for one of PLINK's tables of allele counts.
+    /// Which of PLINK's tables of allele counts the file is, if it is one.
     additive: Option<AdditiveTable>,
     output: Location,
 }
@@ -52,7 +52,7 @@ struct Job<'a> {
     storage: &'a Storage,
     options: &'a TextOptions,
     progress: OnProgress<'a>,
-    /// What the cap leaves for lines, names and a footer.
+    /// The bytes that the memory cap leaves for lines, names and a footer.
     room: usize,
     finished: Vec<SetAside>,
     report: Converted,
@@ -117,7 +117,7 @@ pub fn convert(
     Ok(report)
 }
 
-/// The files to convert, and a warning if others were passed over.
+/// Returns the files to convert, and a warning if others were skipped.
 fn sort_out(
     files: &[Arc<Object>],
     named: &[Location],
@@ -132,7 +132,7 @@ fn sort_out(
         {
             return Err(refusal);
         }
-        // Whatever is named alone and is text may be a table, even of one column or parted by spaces.
+        // Any text file that the user names may be a table, even with one column or spaces as separators.
         let is_table = format == FileType::Unknown
             && named.contains(&file.location)
             && is_text(&Text::head(file, 1024)?);
@@ -207,7 +207,7 @@ impl Job<'_> {
         (self.progress)(Progress { pass: 1, rows_done, rows });
     }
 
-    /// Keeps a finished file for the commit, at next to no cost.
+    /// Sets a finished file aside until the commit, where it costs almost no memory.
     fn keep(&mut self, file: AtomicFile, rows: u64) -> Result<()> {
         self.finished.push(file.set_aside()?);
         self.report.written.rows += rows;
@@ -226,7 +226,7 @@ impl Job<'_> {
         }
     }
 
-    /// Refuses a file of which `bytes` must be held at once, if those are more than their `share` of the room.
+    /// Refuses a file if the `bytes` that must be held at once are more than `room / share`.
     fn check_room(&self, what: &str, bytes: usize, share: usize) -> Result<()> {
         let Some(lack) = bytes.saturating_mul(share).checked_sub(self.room) else { return Ok(()) };
         let problem = format!("the cap has no room for {what}. Raise --memory by {}MiB", lack / MIB + 1);

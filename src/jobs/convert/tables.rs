@@ -10,11 +10,11 @@ use crate::source::text::csv::{Csvs, Surveyed};
 
 const FORMAT: (&str, u32) = ("table", 1);
 
-/// A row group gives each column this much, if there is room. Far less, and the footer of a wide
-/// table would outgrow its data.
+/// The target size of a column chunk, if memory allows. With far smaller chunks, the footer of a wide table
+/// would outgrow its data.
 const CHUNK_BYTES: usize = 16 << 10;
 
-/// What the writer keeps of each column of each row group, for the footer.
+/// The bytes of metadata that the writer keeps for each column chunk, for the footer.
 const CHUNK_METADATA: usize = 1 << 10;
 
 #[derive(serde::Serialize)]

@@ -15,7 +15,7 @@ use crate::output::result_file::{Content, ResultFile};
 use crate::plan::Reading;
 use crate::storage::{AtomicFile, Location, Object, Storage, refuse_overwriting};
 
-/// The parts that the uploads of one export hold at most.
+/// The most memory that the multipart uploads of one export hold.
 const UPLOAD_BYTES: usize = 48 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -42,7 +42,7 @@ impl ExportFormat {
 pub struct Exported {
     pub model_id: String,
     pub rank: usize,
-    /// People, variants or other rows.
+    /// The number of people, variants or other rows that were exported.
     pub rows: u64,
     pub files: Vec<String>,
     /// The flags with which plink2 scores people on the exported weights.
@@ -103,7 +103,7 @@ pub fn export(
     Ok(export.report)
 }
 
-/// Refuses files that do not come from one model.
+/// Opens the files, and refuses them unless they all come from one model.
 fn open_all(storage: &Storage, objects: &[Arc<Object>]) -> Result<Vec<ResultFile>> {
     let mut inputs: Vec<ResultFile> = Vec::new();
     for object in objects {
@@ -147,7 +147,7 @@ fn check_memory(storage: &Storage, inputs: &[ResultFile], held: usize, limits: &
     Reading::in_order(&shape, limits, Float::F64, held + ResultFile::BATCH_BYTES, 0).map(drop)
 }
 
-/// The files of one export, as they come about.
+/// An export in progress, with the files that it has finished so far.
 struct Export<'a> {
     storage: &'a Storage,
     inputs: &'a [Arc<Object>],

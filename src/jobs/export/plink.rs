@@ -1,4 +1,4 @@
-//! People for plink2, under names that it will match, each of them once.
+//! Exports people for plink2: each person once, under a name that plink2 will match.
 
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -14,7 +14,7 @@ use crate::output::export::plink::Eigenvectors;
 use crate::output::projection::ProjectionReader;
 use crate::output::result_file::{Content, ResultFile};
 
-/// The memory that telling names apart takes.
+/// The memory that is needed to detect duplicate names.
 pub fn bytes(inputs: &[ResultFile]) -> usize {
     let each = |input: &ResultFile| if input.content == Content::Weights { 32 } else { 112 };
     inputs.iter().map(|input| input.rows as usize * each(input)).sum()
@@ -39,7 +39,7 @@ pub fn write(export: &mut Export, inputs: &[ResultFile], name_by_position: bool)
     })
 }
 
-/// Stands for a name, in less memory.
+/// Hashes a name to 128 bits, which take less memory than the name.
 pub fn digest(name: impl Hash) -> u128 {
     let mut hasher = DefaultHasher::new();
     name.hash(&mut hasher);
@@ -48,7 +48,8 @@ pub fn digest(name: impl Hash) -> u128 {
     u128::from(high) << 64 | u128::from(hasher.finish())
 }
 
-/// The model comes first. Its people may have been projected too, and then keep the model's rows.
+/// Writes the `.eigenvec`. The model must come first in `inputs`, so that a person who was both fitted and
+/// projected keeps the model's row.
 fn write_people(export: &mut Export, inputs: &[&ResultFile]) -> Result<()> {
     let mut file = Eigenvectors::new(export.create(".eigenvec")?, export.report.rank)?;
     let mut seen = HashMap::<u128, &ResultFile>::new();

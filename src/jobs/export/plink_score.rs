@@ -21,9 +21,9 @@ const LONGEST_ALLELE_IN_ID: usize = 1000;
 
 /// A row of the weights.
 struct Variant<'a> {
-    /// As the weights spell it.
+    /// The chromosome's name, as the weights spell it.
     chrom: &'a str,
-    /// None for what plink2 calls an extra contig.
+    /// The standard chromosome code, or `None` for what plink2 calls an extra contig.
     code: Option<&'a Chromosome>,
     pos: i64,
     id: &'a str,
@@ -33,7 +33,8 @@ struct Variant<'a> {
 }
 
 impl Variant<'_> {
-    /// The others weigh nothing and are not exported, since plink2 cannot standardise them.
+    /// Whether the variant varied in the fit. Monomorphic variants have no weight and are not exported, since
+    /// plink2 cannot standardise them.
     fn varies(&self) -> bool {
         self.frequency > 0.0 && self.frequency < 1.0
     }
@@ -67,18 +68,19 @@ fn each_variant(
     Ok(())
 }
 
-/// What decides how plink2 has to be called.
+/// The properties of the weights that decide which flags plink2 needs.
 #[derive(Default)]
 struct Survey {
-    /// The variants that are exported.
+    /// The number of variants that are exported.
     variants: usize,
     longest_allele: usize,
-    /// The standard codes among their chromosomes.
+    /// The standard chromosome codes that occur among the exported variants.
     codes: Vec<Chromosome>,
     /// Whether plink2 is told to read the numbers above 22 as autosomes, which is how the fit used them.
     /// It then knows no PAR1 and PAR2.
     numbers_are_autosomes: bool,
-    /// plink2 refuses to standardise X and MT. With those it only centres, and the weights are scaled instead.
+    /// Whether plink2 is told only to centre, since it refuses to standardise X and MT. The weights are then
+    /// scaled instead.
     only_centres: bool,
 }
 
@@ -117,7 +119,8 @@ impl Survey {
         self.codes.iter().any(|code| self.read_as(code).is_any_of(names))
     }
 
-    /// One more than any exported allele has, so that a longer allele in plink2's data is not cut down to it.
+    /// The most letters of an allele in an id. It is one more than the longest exported allele has, so that a
+    /// longer allele in plink2's data is not truncated to an exported one.
     fn allele_letters(&self) -> usize {
         (self.longest_allele + 1).min(LONGEST_ALLELE_IN_ID)
     }
@@ -151,12 +154,12 @@ impl Survey {
 enum Naming {
     Ids,
     Places,
-    /// By place only where there is no id.
+    /// A variant keeps its id, and is named by position only if it has none.
     IdsOrPlaces,
 }
 
 impl Naming {
-    /// None if the variant lacks what it takes.
+    /// Returns the variant's name, or `None` if it lacks the id or position that this naming needs.
     fn name(self, variant: &Variant, survey: &Survey) -> Option<String> {
         match self {
             Self::Ids | Self::IdsOrPlaces if variant.has_id() => Some(variant.id.to_owned()),
@@ -165,8 +168,9 @@ impl Naming {
         }
     }
 
-    /// The first of the `candidates` that gives each exported variant a name of its own. plink2's data also has the variants
-    /// that did not vary, so a name that one of those shares is a last resort.
+    /// Chooses the first of the `candidates` that gives each exported variant a unique name. plink2's data
+    /// also has the monomorphic variants, so a naming under which one of them shares an exported name is a
+    /// last resort.
     fn choose(candidates: &[Self], storage: &Storage, input: &ResultFile, survey: &Survey) -> Result<Self> {
         let mut last_resort = None;
         for &naming in candidates {

@@ -1,4 +1,4 @@
-//! Files of one kind, one after the other, as CSV or as a matrix with its rows' names beside it.
+//! Concatenates files of one kind into a CSV file, or into a `.npy` matrix with a CSV file of row names.
 
 use arrow_schema::Fields;
 

@@ -11,7 +11,7 @@ use crate::source::variants::orientation::is_ambiguous;
 /// Up to this share of the listed variants may disagree with the rest about which allele is the reference.
 const STRAY_SHARE: f64 = 0.002;
 
-/// A chromosome without any record was not sequenced, if one person would have this many records on it.
+/// A chromosome with no record counts as not sequenced if one person is expected to have this many on it.
 const SURELY_LISTED: f64 = 15.0;
 
 /// The variants of the weights that are taken to be homozygous for the genome's reference allele.
@@ -21,7 +21,7 @@ pub struct Assumed<'a> {
     /// The chance that the weights' ALT is the genome's reference. An absent variant does not show
     /// which allele that is, so this is the share among the listed variants.
     swap_chance: f64,
-    /// The people in the files, any of whom would have had a variant listed.
+    /// The number of people in the files. A variant would be listed if any of them carried it.
     people: usize,
     warnings: Vec<Warning>,
 }
@@ -72,7 +72,7 @@ impl<'a> Assumed<'a> {
         (1.0 - self.swap_chance) * (1.0 - frequency).powi(copies) + self.swap_chance * frequency.powi(copies)
     }
 
-    /// The variants of a chromosome of which the input lists nothing stay missing.
+    /// Leaves missing the variants of any chromosome that the input should list and does not.
     fn leave_out_unlisted_chromosomes(&mut self) {
         // For each chromosome, the variants that the input has, and those that one person would have.
         let mut chromosomes = BTreeMap::<Option<u32>, (usize, f64)>::new();
@@ -87,8 +87,8 @@ impl<'a> Assumed<'a> {
         });
     }
 
-    /// Absent variants are also what another build, an exome or an array looks like. So this holds
-    /// the number of `listed` variants against what the fit's frequencies predict.
+    /// Compares the number of `listed` variants with what the fit's frequencies predict, because variants are
+    /// also absent from data on another build, from an exome and from an array.
     fn check_listed(&mut self, listed: u64, matches: &[Match], min_overlap: f64) -> Result<()> {
         let absent = || self.variants.iter().map(|&variant| variant as usize);
         let covered = || matches.iter().map(|found| found.variant as usize).chain(absent());
@@ -117,7 +117,7 @@ impl<'a> Assumed<'a> {
         let log_odds = |chance: f64| (chance / (1.0 - chance)).ln();
         for variant in self.variants.into_iter().map(|variant| variant as usize) {
             let frequency = self.panel.alt_frequency[variant];
-            // By Bayes's rule, the odds that everyone has two copies of the weights' ALT and not of their REF.
+            // By Bayes's rule, the log odds that everyone has two copies of the weights' ALT and not REF.
             let odds = log_odds(self.swap_chance) + 2.0 * self.people as f64 * log_odds(frequency);
             let count = 2.0 / (1.0 + (-odds).exp());
             sums.add_shared(count, Standardizer::new(frequency, false), self.panel.weights.row(variant));

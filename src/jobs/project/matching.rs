@@ -1,4 +1,4 @@
-//! Which row of the input stands for each variant of the weights. Only names are read for this.
+//! Matches each variant of the weights with a row of the input. No genotypes are read for this.
 
 use std::collections::HashMap;
 
@@ -16,52 +16,52 @@ use crate::source::variants::orientation::{
 use crate::source::variants::{VariantField, Variants};
 use crate::storage::{Location, Storage};
 
-/// What became of the weights' variants. Those that did not vary in the fit are not counted.
+/// What became of the weights' variants. Variants that did not vary in the fit are not counted.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct VariantCounts {
-    /// All of them: `used` + `absent` + `other_alleles` + `ambiguous_dropped`.
+    /// All variants: `used` + `absent` + `other_alleles` + `ambiguous_dropped`.
     pub in_weights: u64,
-    /// Those that the scores rest on.
+    /// Variants that the scores are computed from.
     pub used: u64,
-    /// Those that the input lacks, and that are not used.
+    /// Variants that the input lacks, and that are not used.
     pub absent: u64,
-    /// Those whose id or place the input has, but with other alleles.
+    /// Variants whose id or position the input has, but with other alleles.
     pub other_alleles: u64,
     /// A/T and C/G variants that the input has, used or not.
     pub ambiguous: u64,
-    /// Those of them that were left out.
+    /// A/T and C/G variants that were left out.
     pub ambiguous_dropped: u64,
-    /// Used, though the input lacks them, with everyone homozygous for the reference allele.
+    /// Used variants that the input lacks, at which everyone is taken as homozygous for the reference allele.
     pub assumed_reference: u64,
-    /// Used, and found by place under another id.
+    /// Used variants that were found by position, under another id.
     pub by_position: u64,
-    /// Used, with `ref` and `alt` the other way round.
+    /// Used variants whose `ref` and `alt` are swapped in the input.
     pub swapped: u64,
-    /// Used, from the opposite strand.
+    /// Used variants that the input has on the opposite strand.
     pub flipped: u64,
-    /// Used, with no alleles to compare.
+    /// Used variants that had no alleles to compare.
     pub unchecked: u64,
-    /// Further rows of the input for a variant that one row already stands for.
+    /// Extra rows of the input for a variant that another row already matches.
     pub duplicates: u64,
 }
 
 /// A row of the input that is used.
 #[derive(Clone, Copy)]
 pub struct Match {
-    /// Its place in the panel.
+    /// The index of its variant in the panel.
     pub variant: u32,
-    /// Its place among the files that have rows.
+    /// The index of its file, among the files that have rows.
     pub file: u32,
     pub swapped: bool,
 }
 
 pub struct Matching {
-    /// In the order of the input.
+    /// The rows that are used, in the order of the input.
     pub matches: Vec<Match>,
     pub masks: HashMap<Location, BooleanBuffer>,
     pub counts: VariantCounts,
-    /// The places in the panel of the variants that the input lacks.
+    /// The indices in the panel of the variants that the input lacks.
     pub absent: Vec<u32>,
     pub drops_ambiguous: bool,
 }
@@ -99,7 +99,7 @@ struct Claims<'a> {
 }
 
 impl Claims<'_> {
-    /// Gives the input's row to the variant that it fits best, of those that have no better one.
+    /// Assigns the input's row to the variant that it fits best, among the variants that have no better row.
     fn add(&mut self, variants: &Variants, at: usize, place: Option<Place>, (file, row): (u32, u64)) {
         let panel = self.panel;
         let id = variants.id.value(at);
@@ -111,7 +111,7 @@ impl Claims<'_> {
         for variant in by_id.iter().chain(by_place).map(|&variant| variant as usize) {
             let same_id = is_id(id) && panel.ids.value(variant) == id;
             let same_place = place.is_some() && panel.places[variant] == place;
-            // An id that the weights give to several places does not say which is meant.
+            // An id that the weights have at several positions does not say which one is meant.
             if !same_place && by_id.iter().any(|&other| panel.places[other as usize] != panel.places[variant])
             {
                 continue;

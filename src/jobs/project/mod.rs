@@ -38,7 +38,7 @@ pub struct ProjectionSummary {
     pub model_id: String,
     /// People who were placed: the rows of the output.
     pub samples: usize,
-    /// Those of them who were in the fit, if the model was given.
+    /// How many of these people were in the fit, if the model was given.
     pub samples_in_fit: Option<usize>,
     /// Components, K.
     pub rank: usize,
@@ -46,7 +46,7 @@ pub struct ProjectionSummary {
     pub variants: VariantCounts,
     /// For each component, the expected score of a person outside the fit over that of one in it.
     pub shrinkage: Vec<f64>,
-    /// What `keep` and `remove` took.
+    /// How many people `keep` and `remove` left out.
     pub filters: FilterCounts,
     /// Files that were listed as input.
     pub files_read: usize,
@@ -147,7 +147,8 @@ pub fn project(
     })
 }
 
-/// The weights alone say which variants count, and a missing call is dealt with in the sums.
+/// The options for opening the input. The weights alone say which variants count, and missing calls are
+/// handled in the sums.
 fn input_options(options: &ProjectOptions) -> ColumnOptions {
     ColumnOptions {
         vector_column: options.vector_column.clone(),
@@ -178,7 +179,7 @@ impl<'a> Planner<'a> {
             + ProjectionSums::bytes(shape.dimension, rank)
             + FrequencyComparison::BYTES
             + output;
-        // The model is read and let go before the weights are.
+        // The model is read and dropped before the weights are read.
         let model = options
             .correct_shrinkage
             .as_ref()
@@ -186,7 +187,7 @@ impl<'a> Planner<'a> {
         Self { held: pass.max(model).min(1 << 60) + names, shape, options, rank }
     }
 
-    /// With room for so many `more` bytes.
+    /// Plans the reading and the number of threads, with room for `more` extra bytes.
     fn reading(&self, more: usize) -> Result<(Reading, usize)> {
         // A batch has up to 16 packed rows for each row of floats, and each has its weights.
         Reading::in_order(
@@ -199,7 +200,7 @@ impl<'a> Planner<'a> {
     }
 }
 
-/// One pass over the rows that were matched.
+/// Adds up everyone's projection in one pass over the rows that were matched.
 fn add_up(
     dataset: &Dataset,
     reading: Reading,

@@ -29,7 +29,7 @@ pub fn shrinkage_warning(weights: &WeightsHeader) -> Option<Warning> {
     Some(Warning::new("shrinkage", message))
 }
 
-/// For each of the `people`, whether the model names them; and a warning if FIDs seem to be wrong.
+/// Returns whether the model names each of the `people`, and a warning if FIDs seem to be wrong.
 pub fn in_fit(
     storage: &Storage,
     model_file: &Location,
@@ -78,7 +78,8 @@ pub fn in_fit(
     Ok((in_fit, warning))
 }
 
-/// Warns of components whose factor may fall short.
+/// Divides the scores of people outside the fit by the shrinkage, and warns of components on which that
+/// correction may fall short.
 pub fn correct(scores: &mut Array2<f64>, in_fit: &[bool], weights: &WeightsHeader) -> Option<Warning> {
     for (mut scores, _) in scores.rows_mut().into_iter().zip(in_fit).filter(|(_, in_fit)| !**in_fit) {
         scores /= &ArrayView1::from(&weights.shrinkage);

@@ -1,4 +1,4 @@
-//! The variants of a weights file in memory, to be looked up by id and by place.
+//! The variants of a weights file in memory, to be looked up by id and by position.
 
 use std::collections::HashMap;
 
@@ -12,16 +12,16 @@ use crate::output::weights::WeightsReader;
 use crate::source::genome::{Chromosome, HUMAN, LastName};
 use crate::source::variants::orientation::alleles;
 
-/// An id or a place that more variants share than this tells nothing.
+/// An id or a position that more variants share than this is not used for matching.
 const MOST_NAMESAKES: usize = 64;
 
-/// Well within the 32-bit offsets of Arrow's strings.
+/// The most bytes in a column of ids or alleles. It is well within the 32-bit offsets of Arrow's strings.
 const MOST_TEXT: usize = 1 << 30;
 
 /// A chromosome's number among those of the weights, and a position.
 pub type Place = (u32, i64);
 
-/// Only the variants that varied in the fit. The others have no weight.
+/// The variants that varied in the fit. Monomorphic variants have no weight, and are left out.
 pub struct Panel {
     pub ids: StringArray,
     /// `ref` and `alt`.
@@ -34,7 +34,7 @@ pub struct Panel {
     pub usual_squares: Array1<f64>,
     pub warnings: Vec<Warning>,
     chromosomes: HashMap<Chromosome, u32>,
-    /// As the weights spell them.
+    /// The chromosomes' names, as the weights spell them.
     chromosome_names: Vec<String>,
     by_id: Vec<u32>,
     by_place: Vec<u32>,
@@ -48,7 +48,8 @@ impl Panel {
         variants + reader.text_bytes.iter().sum::<usize>() + Hotspots::bytes(header.rank(), header.variants)
     }
 
-    /// `admit` is asked about any bytes beyond [`Self::bytes`], and the last answer is returned too.
+    /// Reads the panel. `admit` must approve any memory beyond [`Self::bytes`], and its last answer is
+    /// returned with the panel.
     pub fn read<T>(reader: &mut WeightsReader, admit: impl Fn(usize) -> Result<T>) -> Result<(Self, T)> {
         let mut admitted = admit(0)?;
         let count = reader.header.variants as usize;
@@ -126,7 +127,7 @@ impl Panel {
         self.places.len()
     }
 
-    /// Its number here, if the weights have it.
+    /// Returns the chromosome's number in this panel, if the weights have it.
     pub fn chromosome(&self, chromosome: Chromosome) -> Option<u32> {
         self.chromosomes.get(&chromosome.named(HUMAN)).copied()
     }

@@ -65,14 +65,14 @@ impl<'a> Plausibility<'a> {
         );
         self.without_carrier.found += f64::from(alleles.copies < 0.5);
         self.without_carrier.expected += (1.0 - expected).powi(2 * alleles.called as i32);
-        // Inverted counts would show as more than heterozygous here, and are another matter.
+        // Inverted counts would give a frequency well above 0.5 here, and have a warning of their own.
         if alleles.called < self.people && expected < 0.25 && observed < 0.65 {
             self.mostly_reference_with_gaps.found += f64::from(observed < 0.5);
             self.mostly_reference_with_gaps.expected += 1.0 - expected;
         }
     }
 
-    /// `lacking` is the number of variants that the input lacks, and `meaning` what the user said of those.
+    /// Returns the warnings. `lacking` counts the variants that the input lacks, and `meaning` is `--absent`.
     pub fn warnings(&self, files: &[Location], lacking: u64, meaning: Option<Absent>) -> Vec<Warning> {
         let gaps = &self.mostly_reference_with_gaps;
         if gaps.expected >= 50.0 && gaps.is_below(0.01) {
@@ -81,9 +81,9 @@ impl<'a> Plausibility<'a> {
         }
         let could_be_left_out = 2.0 * lacking as f64 >= self.without_carrier.expected;
         let lists_carriers_only = could_be_left_out && self.without_carrier.is_below(0.05);
-        // A list of the sites at which someone has ALT has misleading frequencies.
+        // An input that lists only the variants at which someone carries ALT has misleading frequencies.
         let mut warnings = if lists_carriers_only { Vec::new() } else { self.frequency_warnings(files) };
-        // A gVCF also lists the first site of each block of reference calls.
+        // A gVCF also lists the first position of each block of reference calls.
         let lists_few_others = could_be_left_out
             && self.people <= 2
             && self.without_carrier.is_below(0.4)

@@ -8,7 +8,7 @@ use crate::options::column_names;
 use crate::source::Coordinates;
 use crate::source::spelling::suggestion;
 
-/// Headings as [`plain`] leaves them, each list from the likeliest to the least.
+/// Known headings, as [`plain`] normalises them. Each list runs from the most to the least likely.
 const IDS: [&str; 12] = [
     "iid",
     "id",
@@ -38,11 +38,11 @@ const LABELS: [&str; 12] = [
     "superpop",
     "populationcode",
 ];
-/// What a `.fam` has beside the ids.
+/// The headings of the pedigree columns that a `.fam` has beside the ids.
 const PEDIGREE: [&str; 9] =
     ["pat", "mat", "dad", "mom", "father", "mother", "paternalid", "maternalid", "sid"];
 
-/// Without case and punctuation, so that `#IID` and `Sample ID` are known.
+/// Removes case and punctuation from a heading, so that `#IID` and `Sample ID` are recognised.
 fn plain(heading: &str) -> String {
     heading.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
@@ -84,8 +84,8 @@ pub fn label_columns(names: &[String], options: &ReportOptions) -> Result<Vec<us
     wanted.iter().map(|name| named(names, "--label-column", name)).collect()
 }
 
-/// Whether the rows start with FID and IID, as PLINK's lists without a header do. With no
-/// people to look for, whether they may.
+/// Whether the rows start with FID and IID, as PLINK's lists without a header do. If there are no `people` to
+/// look for, any table of more than two columns is assumed to.
 pub fn starts_with_family(rows: &[Vec<String>], people: Option<&Coordinates>) -> bool {
     let Some(people) = people else { return rows[0].len() > 2 };
     let known = |column: usize| {

@@ -15,7 +15,7 @@ use crate::source::parquet::ids::Selection;
 use crate::source::text::csv::Sheet;
 use crate::storage::{Location, Object, Storage};
 
-/// What a row and a cell take beside their text. The list of rows is there thrice while it grows.
+/// The memory of a row and of a cell, beside their text. A growing list of rows takes three times its size.
 const ROW_BYTES: usize = 112;
 const CELL_BYTES: usize = 56;
 
@@ -25,18 +25,19 @@ pub struct Labels {
     /// The headings of the labels, and of the ids.
     pub names: Vec<String>,
     pub id_name: String,
-    /// Whether `fadi cluster` wrote it, so that it is about the rows of a model.
+    /// Whether `fadi cluster` wrote the file, in which case it labels the rows of a model.
     pub are_clusters: bool,
-    /// What its places are called: lines or rows.
+    /// The word for positions in the file, for messages: "lines" or "rows".
     place_name: &'static str,
-    /// Each row's place, and its cells in the order of [`Columns::all`]. They are sorted by id.
+    /// Each row's line or row number, and its cells in the order of [`Columns::all`]. Rows are sorted by id.
     rows: Vec<(u64, Vec<String>)>,
     bytes: usize,
     is_past_cap: bool,
 }
 
 impl Labels {
-    /// `held` is the memory that the rest of the job takes. `people` are the model's, unless it did not fit.
+    /// Reads the file. `held` is the memory that the rest of the job takes. `people` are the model's, or
+    /// `None` if the model did not fit in the memory cap.
     pub fn read(
         storage: &Storage,
         location: &Location,
@@ -121,7 +122,7 @@ impl Labels {
         Ok(columns.all())
     }
 
-    /// Past the cap rows are only counted, so that the refusal names a cap that is enough.
+    /// Adds a row. Past the memory cap rows are only counted, so that the refusal names a cap that is enough.
     fn add(&mut self, place: u64, cells: Vec<String>, fits: &dyn Fn(usize) -> Result<()>) {
         let before = self.bytes;
         self.bytes += ROW_BYTES + cells.iter().map(|cell| CELL_BYTES + cell.len()).sum::<usize>();

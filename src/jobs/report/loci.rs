@@ -1,4 +1,4 @@
-//! Weights along the genome. Of very many variants the page takes the peaks.
+//! Weights along the genome. If there are very many variants, the page keeps only the peaks.
 
 use std::ops::Range;
 

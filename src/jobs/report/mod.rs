@@ -21,13 +21,13 @@ use crate::runtime::on_threads;
 use crate::source::Coordinates;
 use crate::storage::{Location, Storage, refuse_overwriting};
 
-/// A browser holds the whole page in memory.
+/// The most points on a page. A browser holds the whole page in memory.
 const MOST_POINTS: u64 = 5_000_000;
 
-/// What a page holds of components by default, and again of covariances: 64 MB of text each.
+/// The most component values on a page by default, and also the most covariance values: 64 MB of text each.
 const MOST_VALUES: u64 = 12_000_000;
 
-/// The pages of one column of a model, while its covariances are read.
+/// The memory for the Parquet pages of one column, while a model's covariances are read.
 const COVARIANCE_BYTES: usize = 16 << 20;
 
 #[derive(clap::Args)]
@@ -57,9 +57,9 @@ pub struct ReportOptions {
 #[derive(Serialize)]
 pub struct Reported {
     pub model_id: String,
-    /// Rows of the model, projected people and scored rows.
+    /// The number of points: rows of the model, projected people and scored rows.
     pub points: u64,
-    /// Those that the file of labels names.
+    /// The number of points that the file of labels names.
     pub labelled: u64,
     pub label_columns: Vec<String>,
     pub variants: u64,
@@ -67,14 +67,14 @@ pub struct Reported {
     pub warnings: Vec<Warning>,
 }
 
-/// A page, as it comes about.
+/// A report that is being written.
 struct Report<'a> {
     storage: &'a Storage,
     options: &'a ReportOptions,
     page: Page,
     labels: Option<Labels>,
     components: usize,
-    /// For each [`Origin`].
+    /// The counts of points, one for each [`Origin`].
     tallies: [Tally; 3],
 }
 
@@ -219,7 +219,8 @@ fn check(inputs: &[ResultFile], model_file: &Location, header: &ModelHeader) -> 
 }
 
 impl Report<'_> {
-    /// Labels that name no point are the wrong ones. People are projected for want of a label.
+    /// Refuses labels that name no point, and warns of points without one. Projected people need no label,
+    /// since they are often projected to find one.
     fn check_labels(&self) -> Result<Option<Warning>> {
         let example = self.tallies.iter().rev().find_map(|tally| tally.first_id.as_ref());
         let Some((labels, example)) = self.labels.as_ref().zip(example) else { return Ok(None) };

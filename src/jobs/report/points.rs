@@ -12,7 +12,7 @@ use crate::output::result_file::ResultFile;
 use crate::output::{Model, ModelHeader, batches, read_covariances};
 use crate::storage::Location;
 
-/// What a point's texts weigh, in numbers.
+/// The size of a point's ids and labels, counted in numbers, for choosing the size of a batch.
 const TEXT_WIDTH: usize = 32;
 
 impl Report<'_> {
@@ -36,7 +36,7 @@ impl Report<'_> {
         Ok(())
     }
 
-    /// Of the leading `kept` components.
+    /// Adds each model row's covariance of the leading `kept` components.
     pub(super) fn add_covariances(
         &mut self,
         file: &Location,

@@ -18,26 +18,26 @@ const SUCCESS: &str = "_SUCCESS";
 const REMEDY: &str =
     "To keep both, name the inputs' common folder as the input, or write to separate folders";
 
-/// Holds the folder's lock until it is dropped.
+/// The output folder. It holds the folder's lock until it is dropped.
 pub struct Folder<'a> {
     storage: &'a Storage,
     location: &'a Location,
-    /// None on a file system that has no locks.
+    /// The folder's lock, or `None` on a file system that has no locks.
     lock: Option<Lock>,
 }
 
-/// What lies where the scores of an input are to go.
+/// The kind of file that already exists where an input's scores are to be written.
 enum Existing {
     UpToDate,
     /// Scores of the same input, which has changed or was scored in another way.
     Outdated,
     Damaged,
-    /// A file whose loss the user may not expect, in words.
+    /// A file that the user may not expect to lose, with a description of its content.
     Other(String),
 }
 
 impl<'a> Folder<'a> {
-    /// Fails as `Locked` while another run writes there.
+    /// Locks the folder. Fails as `Locked` while another run writes there.
     pub fn open(storage: &'a Storage, location: &'a Location, inputs: &[Location]) -> Result<Self> {
         if let Some(input) = inputs.iter().find(|input| input.would_list(location)) {
             let problem = format!(
@@ -128,7 +128,7 @@ impl<'a> Folder<'a> {
         self.storage.create(&self.location.join(SUCCESS))?.commit()
     }
 
-    /// Adds the name of the `input`, and the version of each file that it depends on.
+    /// Returns the `header` with the name of the `input`, and the version of each file that it depends on.
     fn header_for(&self, input: &Object, header: &ScoresHeader) -> Result<ScoresHeader> {
         let mut companion_versions = Vec::new();
         for companion in companions_of(&input.location) {
@@ -168,7 +168,7 @@ impl<'a> Folder<'a> {
         })
     }
 
-    /// Warns of the files that are none of this run's `outputs`, and of another model's scores among them.
+    /// Warns of files that are not among this run's `outputs`, and of any that hold another model's scores.
     fn check_others(
         &self,
         outputs: &HashSet<Location>,
@@ -203,7 +203,7 @@ impl<'a> Folder<'a> {
     }
 }
 
-/// For a message that names the first of `count` files.
+/// The suffix that counts the other files, for a message that names the first of `count`.
 fn and_more(count: usize) -> String {
     match count {
         0 | 1 => String::new(),
@@ -212,7 +212,7 @@ fn and_more(count: usize) -> String {
     }
 }
 
-/// The input's path below its folder, so that partitions stay partitions.
+/// Names the scores by the input's path below its folder, so that Hive partition folders are kept.
 fn score_name(input: &Object) -> PathBuf {
     if input.name.extension().is_some_and(|own| own == format_of(&input.location).extension()) {
         input.name.with_extension("parquet")

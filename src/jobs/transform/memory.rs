@@ -8,7 +8,8 @@ use crate::error::Result;
 use crate::options::Cancel;
 use crate::source::memory::{Copied, Cursor, Memory};
 
-/// Fills `scores` with those of the rows from `first_row` on, on the current rayon pool. The rules must mark the rows that they drop.
+/// Fills `scores` for the rows from `first_row` on, on the current rayon pool. The rules for missing values
+/// must mark the rows that they drop.
 pub fn score_in_memory<T: Copied>(
     memory: &Memory,
     first_row: usize,

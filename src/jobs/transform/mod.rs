@@ -29,7 +29,7 @@ use crate::storage::{Location, Storage, refuse_overwriting};
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct TransformOptions {
-    /// The columns to copy beside the scores. With none, they are those of the fit.
+    /// The columns to copy beside the scores. If this is empty, the fit's id columns are copied.
     pub id_columns: Vec<String>,
     /// Fail, before any file is written, where a folder holds the scores of another input under the
     /// same name. Otherwise they are replaced, with the warning `replaced_scores`.
@@ -155,8 +155,8 @@ pub fn features(coordinates: &Coordinates, input: &ModelInput) -> ColumnOptions 
     }
 }
 
-/// A hash of what scores depend on beside the model's numbers and their own input file. The other
-/// input files have a say in the `float`, and in the order of the coordinates if the model names none.
+/// Hashes what scores depend on beside the model's numbers and their own input file. The other input files
+/// affect the `float`, and the order of the coordinates if the model names none.
 fn settings(input: &ModelInput, coordinates: &Coordinates, dataset: &Dataset, float: Float) -> String {
     let ModelInput { genotypes, vector_column, missing, fill, .. } = input;
     let rules = serde_json::json!([genotypes, vector_column, missing, fill, float.bytes()]);
@@ -187,7 +187,7 @@ impl Job<'_> {
         let partitions = self.parts.iter().flat_map(|part| part.partitions);
         let total = partitions.clone().map(|partition| partition.rows as u64).sum();
         let mut reader = PartitionReader::<T>::new(self.dataset, partitions, self.reading);
-        // Each batch lies in one file: its part, its rows, and whether it is that file's last.
+        // No batch spans two files. Each is its part's index, its row count, and whether it ends the file.
         let mut batches = self.parts.iter().enumerate().flat_map(|(index, part)| {
             let rows: usize = part.partitions.iter().map(|partition| partition.rows).sum();
             (0..rows).step_by(step).map(move |first| (index, step.min(rows - first), first + step >= rows))

@@ -15,7 +15,7 @@ pub struct Part<'a> {
 #[derive(Default)]
 pub struct Parts<'a> {
     pub due: Vec<Part<'a>>,
-    /// Files that are scored already.
+    /// The number of input files whose scores are already up to date.
     pub skipped: usize,
     pub warnings: Vec<Warning>,
 }

@@ -17,7 +17,7 @@ pub struct Scorer<T> {
     mean: Vec<f64>,
 }
 
-/// Has the dataset take the model's people in the model's order, where it names its own.
+/// Makes a dataset of genotypes select the model's people in the model's order, if both name their people.
 pub fn align_samples(
     ours: &Coordinates,
     input: &ModelInput,
@@ -46,8 +46,8 @@ impl<T: Real> Scorer<T> {
         scorer.map_err(|error| error.in_file(&dataset.partitions[0].object.location))
     }
 
-    /// For rows of `width` values. Refuses coordinates that are not the model's, and gives the
-    /// `rules` the values that the fit filled in.
+    /// Makes a scorer for rows of `width` values. Refuses coordinates that are not the model's, and gives the
+    /// `rules` the values with which the fit filled gaps.
     pub fn over(
         model: &Model,
         input: &ModelInput,

@@ -15,7 +15,7 @@ pub enum Cell {
     Text(String),
 }
 
-/// Floats get the fewest digits that read back as the same bits.
+/// Formats one value. Floats get the fewest digits that read back as the same bits.
 pub fn cell(column: &dyn Array, row: usize) -> Result<Cell> {
     let plain = |value: &dyn Debug| Cell::Plain(format!("{value:?}"));
     let hex = |bytes: &[u8]| Cell::Text(bytes.iter().map(|byte| format!("{byte:02x}")).collect());
@@ -40,13 +40,13 @@ pub fn cell(column: &dyn Array, row: usize) -> Result<Cell> {
     })
 }
 
-/// Each value of a column. A null is empty.
+/// Formats each value of a column. A null becomes the empty string.
 pub fn texts(column: &ArrayRef) -> Result<Vec<String>> {
     let text = |(Cell::Plain(text) | Cell::Text(text)): Cell| text;
     (0..column.len()).map(|row| cell(column, row).map(text)).collect()
 }
 
-/// In ISO 8601, and in UTC where the column has a zone. A duration is a count of its unit.
+/// Formats a time in ISO 8601, and in UTC if the column has a zone. A duration is a count of its unit.
 fn time(column: &dyn Array, row: usize) -> Result<String> {
     use arrow_schema::TimeUnit::*;
     let kind = column.data_type();

@@ -136,14 +136,15 @@ fn is_long_integer(text: &str) -> bool {
     digits.len() > SPREADSHEET_DIGITS && is_digits(digits)
 }
 
-/// A lone dash, which is an allele, and a negative integer are harmless.
+/// Whether a spreadsheet would run the text as a formula. A lone dash, which is an allele, and a negative
+/// integer are harmless.
 fn is_formula(text: &str) -> bool {
     let is_harmless = text.strip_prefix('-').is_some_and(|rest| rest.is_empty() || is_digits(rest));
     !is_harmless
         && (text.starts_with(['\t', '\r', '\n']) || text.trim_start().starts_with(['=', '+', '-', '@']))
 }
 
-/// Such as `007`, `1.10` and `12E3`.
+/// Whether the text would change if it were read as a number, as `007`, `1.10` and `12E3` would.
 fn changes_as_a_number(text: &str) -> bool {
     is_long_integer(text)
         || text.parse::<f64>().is_ok_and(|number| number.is_finite() && number.to_string() != text)

@@ -27,7 +27,7 @@ impl ExportFile {
         self.file.write_all(bytes.as_ref()).map_err(failure)
     }
 
-    /// The file is still invisible until it is committed.
+    /// Flushes the buffer. The file stays invisible until it is committed.
     pub fn finish(self) -> Result<(Location, AtomicFile)> {
         Ok((self.location, self.file.into_inner().map_err(|cause| failure(cause.into_error()))?))
     }

@@ -16,7 +16,7 @@ const ALIGNMENT: usize = 64;
 pub struct NpyWriter(ExportFile);
 
 impl NpyWriter {
-    /// The `fields` are all float32 or all float64.
+    /// Writes the header. The `fields` must be all float32 or all float64.
     pub fn new(mut file: ExportFile, rows: u64, fields: &Fields) -> Result<Self> {
         let kind = if *fields[0].data_type() == DataType::Float32 { "<f4" } else { "<f8" };
         let header =

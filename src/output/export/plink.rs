@@ -45,7 +45,7 @@ impl Eigenvectors {
 pub struct AlleleWeights {
     pub weights: ExportFile,
     pub counts: ExportFile,
-    /// From our weights, Zu/(nλ), to half of plink2's, Zu/√λ.
+    /// Each component's factor from our weights, Zu/(nλ), to half of plink2's, which are Zu/√λ.
     factors: Vec<f64>,
     alleles: f64,
 }
@@ -65,7 +65,7 @@ impl AlleleWeights {
         Ok(Self { weights, counts, factors, alleles: 2.0 * samples as f64 })
     }
 
-    /// `variant` is the chromosome, the id, REF and ALT.
+    /// Writes one variant to both files. `variant` is the chromosome, the id, REF and ALT.
     pub fn write(&mut self, variant: [&str; 4], alt_frequency: f64, weights: ArrayView1<f64>) -> Result<()> {
         let [chrom, id, reference, alt] = variant;
         // A genotype counts all ALT alleles together. Several are therefore scored through REF alone, and

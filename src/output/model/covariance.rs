@@ -44,8 +44,8 @@ pub fn checksum(regions: &Regions, rank: usize, dimension: usize) -> Result<Stri
     Ok(short_hash(hash))
 }
 
-/// Shows `visit` runs of rows, each of K² values, with the index of the first. What it was shown
-/// is sound only if this succeeds.
+/// Calls `visit` with the index of each batch's first row and with its rows, each of K² values. The checksum
+/// is verified last, so the values can be trusted only if this function succeeds.
 pub fn read_covariances(
     storage: &Storage,
     location: &Location,

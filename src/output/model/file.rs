@@ -14,7 +14,7 @@ use crate::output::table::{TableWriter, batches};
 use crate::storage::{Location, Storage};
 
 impl Model {
-    /// Adds the checksum of the `regions` to the `header`.
+    /// Writes the model, and adds the checksum of the `regions` to the `header`.
     pub fn write(
         &self,
         storage: &Storage,
@@ -32,7 +32,7 @@ impl Model {
             regions.map(|regions| covariance::checksum(regions, rank, dimension)).transpose()?;
         let stamp = (ModelHeader::FORMAT, ModelHeader::VERSION);
         let mut writer = TableWriter::create(storage, location, fields, stamp, header)?;
-        // The checksum was taken over the same runs, and a product's rounding may depend on its shape.
+        // These must be the checksum's batches, since a product's rounding may depend on its shape.
         for rows in batches(dimension, regions.map_or(numbers.len(), |_| rank * rank)) {
             let mut columns: Vec<ArrayRef> =
                 vec![Arc::new(Int64Array::from_iter_values(rows.clone().map(|index| index as i64)))];

@@ -14,10 +14,10 @@ use crate::source::parquet::footer;
 pub struct ModelHeader {
     pub model_id: String,
     pub input: ModelInput,
-    /// As given. They are a record, and nothing is read back from them.
+    /// The fit's options, as given. They are only a record, and nothing is read back from them.
     pub options: serde_json::Value,
     pub summary: Summary,
-    /// Of the column `covariance`, if the model has it.
+    /// The checksum of the column `covariance`, if the model has it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub covariance_checksum: Option<String>,
 }
@@ -32,7 +32,7 @@ impl ModelHeader {
         Self { model_id, input, options, summary, covariance_checksum: None }
     }
 
-    /// About the most that refinement has left wrong in one entry of a component, as a variance.
+    /// An approximate bound on the error that refinement left in one entry of a component, as a variance.
     pub fn solver_variance(&self) -> f64 {
         self.summary.miss_estimate.unwrap_or(0.0).max(1e-16) / self.summary.dimension as f64
     }
@@ -53,7 +53,7 @@ impl ModelHeader {
         }
     }
 
-    /// None if the file is no model.
+    /// Reads the header from a footer. Returns `None` if the file is not a model.
     pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
         footer::header(metadata, Self::FORMAT, Self::VERSION)
     }

@@ -1,4 +1,4 @@
-//! How a fit found and read its features, which is how `transform` does so again.
+//! How a fit found and read its features, so that `transform` can read them in the same way.
 
 use serde::{Deserialize, Serialize};
 
@@ -14,13 +14,13 @@ pub struct ModelInput {
     pub id_columns: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub missing: Option<Missing>,
-    /// What `--missing mean` filled in, unless that is the model's own `mean`.
+    /// The values that `--missing mean` filled in, unless they are the model's own `mean`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fill: Option<Vec<f64>>,
 }
 
 impl ModelInput {
-    /// Entries are read from scalar columns, and there is nothing to score with their model.
+    /// Describes a fit of entries. They are read from scalar columns, and their model scores nothing.
     pub fn of_entries(options: &ColumnOptions) -> Self {
         Self {
             layout: Layout::Scalars,
@@ -32,7 +32,7 @@ impl ModelInput {
         }
     }
 
-    /// Before it is known what fills the gaps.
+    /// Describes a fit of rows. `fill` is left unset, since the means are not known yet.
     pub fn of_rows(dataset: &Dataset, options: &ColumnOptions) -> Self {
         Self {
             layout: dataset.layout,

@@ -26,7 +26,7 @@ use super::hash::{add_numbers, add_texts, short_hash};
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::Coordinates;
 
-/// Of a dilation: the coordinates of the left singular vectors, and of the right.
+/// The names of a dilation's two sides: the coordinates of the left singular vectors, and of the right.
 const SIDES: [&str; 2] = ["row", "column"];
 
 pub fn no_components() -> Error {
@@ -38,16 +38,17 @@ pub fn no_components() -> Error {
 
 pub struct Model {
     pub coordinates: Coordinates,
-    /// One component in each row.
+    /// The components, one in each row.
     pub components: Array2<f64>,
-    /// The mean and the scale. Genotypes are standardised by variant and entries not at all, so they have neither.
+    /// The mean and the scale. Genotypes are standardised by variant and entries not at all, so their models
+    /// have neither.
     pub standardization: Option<[Array1<f64>; 2]>,
-    /// For a dilation, the coordinates of its first side.
+    /// The number of coordinates on the first side, if the model is of a dilation.
     pub first_side: Option<usize>,
 }
 
 impl Model {
-    /// A hash of all that scores depend on. It also shows whether a stored model is whole.
+    /// A hash of all that scores depend on. It also shows whether a stored model is intact.
     pub fn id(&self) -> String {
         let mut hash = Sha256::new();
         for (_, column) in self.numbers() {
@@ -92,13 +93,13 @@ impl Model {
         (fid.or(side), if self.coordinates.ids.is_some() { id.into() } else { row.to_string().into() })
     }
 
-    /// As [`Self::find_rows`] takes it.
+    /// The row's full name, in the form that [`Self::find_rows`] takes.
     pub fn name(&self, row: usize) -> String {
         let (group, id) = self.key(row);
         group.map_or_else(|| id.to_string(), |group| format!("{group}:{id}"))
     }
 
-    /// The row of each name: an id, or the FID or side, a colon and the id.
+    /// Finds the row of each name. A name is an id, `FID:id` or `side:id`.
     pub fn find_rows(&self, names: &[String]) -> Result<Vec<usize>> {
         let mut found: HashMap<&str, [Vec<usize>; 2]> =
             names.iter().map(|name| (name.as_str(), Default::default())).collect();

@@ -10,8 +10,8 @@ use crate::output::weights::{WeightsHeader, WeightsReader};
 use crate::source::{Coordinates, Layout};
 
 impl Model {
-    /// A variant's weight is its entry of a component over √(nλ), so the components have unit length
-    /// again. The summary has only what the file's footer holds.
+    /// Reads weights as a model. A variant's weight is its entry of a component over √(nλ), so multiplying by
+    /// that restores components of unit length. The summary has only what the file's footer holds.
     pub fn of_weights(mut reader: WeightsReader) -> Result<(Self, ModelHeader)> {
         let WeightsHeader { model_id, samples, variants, eigenvalues, .. } = reader.header.clone();
         let lengths: ndarray::Array1<f64> =

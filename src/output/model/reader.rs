@@ -55,7 +55,7 @@ fn find(storage: &Storage, location: &Location) -> Result<(Arc<Object>, ParquetM
 }
 
 impl<'a> ModelFile<'a> {
-    /// Refuses any other file.
+    /// Reads the footer, and refuses a file that is not a model.
     pub fn open(storage: &'a Storage, location: &Location) -> Result<Self> {
         let (object, metadata) = find(storage, location)?;
         Self::of(storage, object, metadata)
@@ -103,7 +103,7 @@ impl<'a> ModelFile<'a> {
         read().map_err(|error| error.in_file(&self.object.location))
     }
 
-    /// Refuses a model that does not fit in the memory cap, before any row is read.
+    /// Reads the model. One that does not fit in the memory cap is refused before any row is read.
     pub fn read(self) -> Result<(Model, ModelHeader)> {
         let model = self.read_model().map_err(|error| error.in_file(&self.object.location))?;
         Ok((model, self.header))
@@ -132,8 +132,8 @@ impl<'a> ModelFile<'a> {
         if model.id() == self.header.model_id { Ok(model) } else { Err(damaged()) }
     }
 
-    /// Reads these `columns`, or all if none is named, and gathers the names among them. `take` is
-    /// shown each batch with the index of its first row, and gives none if a column is amiss.
+    /// Reads these `columns`, or all if none is named, and returns the coordinates' names. `take` gets each
+    /// batch with the index of its first row, and returns `None` if a column is missing or invalid.
     fn read_rows(
         &self,
         columns: &[String],
@@ -161,7 +161,8 @@ impl<'a> ModelFile<'a> {
         Ok(Coordinates { ids: joined.next().transpose()?, fids: joined.next().transpose()? })
     }
 
-    /// `id`, and then `fid`. The ids of a list are only its positions, and are left out.
+    /// The columns that name the coordinates: `id`, then `fid`. The ids of a list column are only its
+    /// positions, and are left out.
     fn name_columns(&self) -> Vec<String> {
         let are_named = self.header.input.layout == Layout::Scalars || self.has_column("fid");
         ["id", "fid"]
@@ -194,12 +195,12 @@ impl Model {
         file.read()
     }
 
-    /// What [`Self::read_within`] allows for the model itself.
+    /// The memory that [`Self::read_within`] allows for the model itself.
     pub fn bytes(summary: &Summary) -> usize {
         (summary.dimension as f64 * (24.0 * summary.rank as f64 + 160.0)) as usize
     }
 
-    /// `check` may refuse the model by its footer, before its rows are read.
+    /// Reads a model, unless `check` refuses it by its footer before any row is read.
     #[cfg(feature = "cli")]
     pub fn read_if(
         storage: &Storage,

@@ -22,11 +22,11 @@ const VERSION: u32 = 1;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ProjectionHeader {
     pub model_id: String,
-    /// Rows of the file.
+    /// The number of people, which is the number of rows in the file.
     pub samples: u64,
-    /// The model's, one for each component.
+    /// The model's eigenvalues, one for each component.
     pub eigenvalues: Vec<f64>,
-    /// What the scores of people outside the fit were divided by, if they were.
+    /// The factors that the scores of people outside the fit were divided by, if they were corrected.
     pub shrinkage_corrected: Option<Vec<f64>>,
 }
 
@@ -36,12 +36,12 @@ impl ProjectionHeader {
 
 /// A projection, or consecutive rows of one.
 pub struct Projection {
-    /// None where the input has no family ids.
+    /// The family ids, if the input has them.
     pub fids: Option<StringArray>,
     pub ids: StringArray,
     /// One row for each person.
     pub scores: Array2<f64>,
-    /// The variants that each person's scores rest on.
+    /// The number of variants that each person's scores are computed from.
     pub variants: Vec<i64>,
     /// Whether each person was in the fit, where the model was given.
     pub in_fit: Option<BooleanArray>,

@@ -13,7 +13,7 @@ use crate::source::parquet::footer;
 use crate::storage::{Location, Storage};
 
 impl ProjectionHeader {
-    /// None if the file holds no projection.
+    /// Reads the header from a footer. Returns `None` if the file holds no projection.
     pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
         footer::header(metadata, Self::FORMAT, VERSION)
     }

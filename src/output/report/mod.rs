@@ -16,7 +16,7 @@ const TEMPLATE: &str = include_str!("page/page.html");
 const STYLE: &str = include_str!("page/page.css");
 const LICENCE: &str = include_str!("page/plotly-licence.txt");
 
-/// Each may use those before it.
+/// The page's scripts, in order. Each may use the ones before it.
 const SCRIPTS: [&str; 14] = [
     include_str!(concat!(env!("OUT_DIR"), "/plotly.js")),
     include_str!("page/text.js"),
@@ -34,7 +34,7 @@ const SCRIPTS: [&str; 14] = [
     include_str!("page/main.js"),
 ];
 
-/// Written as the base64 of their little-endian bytes.
+/// Floats that are serialised as the base64 of their little-endian bytes.
 #[derive(Default)]
 pub struct Floats(pub Vec<f32>);
 
@@ -60,9 +60,9 @@ pub struct Points {
     pub ids: Vec<String>,
     /// FIDs, or the sides of a dilation.
     pub groups: Option<Vec<String>>,
-    /// For each way to colour them, its name and their labels. An empty label is none.
+    /// The colourings, each as its name and a label for every point. An empty string means no label.
     pub labels: Vec<(String, Vec<String>)>,
-    /// Point by point.
+    /// The values on the components, point by point.
     pub values: Floats,
 }
 
@@ -73,21 +73,21 @@ pub struct Loci {
     pub chromosomes: Vec<(String, usize)>,
     pub positions: Vec<i64>,
     pub ids: Vec<String>,
-    /// Variant by variant.
+    /// The weights on the components, variant by variant.
     pub values: Floats,
 }
 
 #[derive(Serialize)]
 pub struct Run<'a> {
     pub release: &'static str,
-    /// The model's file, without its folder.
+    /// The name of the model's file, without its folder.
     pub name: String,
     pub model: &'a ModelHeader,
-    /// The leading components that points and variants have values for.
+    /// The number of leading components that points and variants have values for.
     pub components: usize,
-    /// Those that the covariances are of.
+    /// The number of leading components that the covariances cover.
     pub ellipse_components: usize,
-    /// In the file of weights, of which the page may hold fewer.
+    /// The number of variants in the weights file. The page may hold fewer.
     pub variants: u64,
     pub warnings: &'a [Warning],
 }
@@ -96,7 +96,7 @@ pub struct Run<'a> {
 #[serde(tag = "part", rename_all = "snake_case")]
 pub enum Part<'a> {
     Points(Points),
-    /// For consecutive rows of the model, the lower triangle, row by row.
+    /// The covariances of consecutive rows of the model, each as its lower triangle, row by row.
     Covariances {
         values: Floats,
     },
@@ -106,7 +106,7 @@ pub enum Part<'a> {
 
 pub struct Page {
     file: ExportFile,
-    /// What follows the data.
+    /// The rest of the template, which follows the data and the scripts.
     end: &'static str,
 }
 

@@ -13,13 +13,13 @@ use crate::storage::{AtomicFile, Location, Storage};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct BasisHeader {
     pub recipe: SketchParams,
-    /// The round that it opens.
+    /// The number of the round that this basis opens.
     pub round: usize,
-    /// Those that must answer.
+    /// The sites that must send a sketch in this round.
     pub sites: Vec<SiteRecord>,
     /// The widths of the earlier rounds, added up.
     pub earlier_width: usize,
-    /// The least that the sites must multiply in.
+    /// The lowest precision in which the sites may multiply.
     pub precision: Float,
     pub first_side: Option<usize>,
 }
@@ -27,9 +27,9 @@ pub struct BasisHeader {
 pub struct Basis {
     pub header: BasisHeader,
     pub names: Names,
-    /// One in each row. Round 1 has none, since it multiplies by Ω.
+    /// The vectors to multiply by, one in each row. Round 1 has none, since it multiplies by Ω.
     pub vectors: Array2<f64>,
-    /// What fills a gap, or a variant's mean genotype.
+    /// The mean over all sites: the value that fills a gap, or a variant's mean genotype.
     pub pooled_mean: Option<Array1<f64>>,
     /// The standard deviations that Ω is divided by.
     pub scale: Option<Array1<f64>>,
@@ -38,7 +38,7 @@ pub struct Basis {
 impl Basis {
     pub const FORMAT: &str = "basis";
 
-    /// Gives the file, which is invisible until it is committed, and its id.
+    /// Writes the basis. Returns the file, which is invisible until it is committed, and its id.
     pub fn write(&self, storage: &Storage, location: &Location) -> Result<(AtomicFile, String)> {
         let mut file = storage.create(location)?;
         let mut columns = self.names.columns();
@@ -54,7 +54,7 @@ impl Basis {
         Ok((file, id))
     }
 
-    /// The basis, and the round that it opens.
+    /// Reads the basis, and returns it with the round that it opens.
     #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only `fadi sketch` answers a basis"))]
     pub fn read(stored: &SketchFile) -> Result<(Self, Round)> {
         let read = || {

@@ -34,7 +34,7 @@ use crate::storage::{Object, Storage};
 const VERSION: u32 = 1;
 const VECTORS: &str = "vectors";
 
-/// Batches, of about a mebibyte each, in a row group.
+/// The number of batches in a row group. Each is about a mebibyte.
 const BATCHES_IN_GROUP: usize = 4;
 
 /// The columns other than the vectors: text or float64.
@@ -59,7 +59,7 @@ impl Columns {
     }
 }
 
-/// Of the header's compact JSON with its keys sorted, then each column, then each vector.
+/// Hashes the header's compact JSON with its keys sorted, then each column, then each vector.
 fn checksum(header: &Value, columns: &Columns, vectors: ArrayView2<f64>) -> String {
     let mut sorted = header.clone();
     sorted.sort_all_objects();
@@ -76,7 +76,7 @@ fn checksum(header: &Value, columns: &Columns, vectors: ArrayView2<f64>) -> Stri
     short_hash(hash)
 }
 
-/// Adds the stamp, the shape and the checksum to the `header`, and gives that checksum.
+/// Writes the file, with the format, the shape and the checksum added to the `header`. Returns the checksum.
 pub fn write(
     sink: impl Write + Send,
     format: &str,
@@ -126,7 +126,7 @@ pub struct SketchFile {
     metadata: ParquetMetaData,
 }
 
-/// A whole file, checked.
+/// The content of a whole file, verified against its checksum.
 pub struct Content<H> {
     pub header: H,
     pub checksum: String,
@@ -135,7 +135,7 @@ pub struct Content<H> {
 }
 
 impl SketchFile {
-    /// The memory that reading or writing takes beside so much content: a row group, and parts of an upload.
+    /// The memory that reading or writing takes beside the `content`: a row group, and parts of an upload.
     pub fn overhead(content: usize) -> usize {
         content.saturating_mul(4).min(40 << 20)
     }
@@ -174,7 +174,7 @@ impl SketchFile {
         }
     }
 
-    /// `maker` is the call that writes files of this `format`.
+    /// Reads and verifies the file. `maker` is the command that writes this `format`, for the error message.
     pub(super) fn read<H: DeserializeOwned>(&self, format: &str, maker: &str) -> Result<Content<H>> {
         let other = || {
             Error::new(
@@ -245,7 +245,7 @@ impl SketchFile {
     }
 }
 
-/// None unless every list has `width` numbers.
+/// Views a list column as a matrix, if every list has `width` numbers.
 fn lists(column: &ArrayRef, width: usize) -> Option<ArrayView2<'_, f64>> {
     let lists =
         column.as_list_opt::<i32>().filter(|lists| lists.offsets().lengths().all(|own| own == width))?;

@@ -26,7 +26,7 @@ struct Footer {
 impl SiteSketch {
     pub const FORMAT: &str = "sketch";
 
-    /// Gives the checksum.
+    /// Writes the sketch, and returns its checksum.
     pub fn write_to(&self, sink: impl Write + Send) -> Result<String> {
         let footer = Footer {
             header: self.header.clone(),
@@ -45,7 +45,7 @@ impl SiteSketch {
         container::write(sink, Self::FORMAT, serde_json::json!(footer), &columns, self.product.view())
     }
 
-    /// Gives the checksum.
+    /// Writes the sketch, and returns its checksum.
     pub fn write(&self, storage: &Storage, location: &Location) -> Result<String> {
         let mut file = storage.create(location)?;
         let checksum = self.write_to(&mut file)?;

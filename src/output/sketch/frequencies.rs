@@ -8,8 +8,9 @@ use crate::infer::frequencies::{Frequency, FrequencyComparison, Wording};
 use crate::source::variants::orientation::{alleles, is_ambiguous, is_swapped};
 
 impl SiteSketch {
-    /// Warns of inverted counts and flipped strands in the `other` cohort, which is about to be merged
-    /// into this one. `owner` names this one's first cohort. Only round 0 of people has anything to compare.
+    /// Warns of inverted counts and flipped strands in the `other` cohort, which is about to be merged into
+    /// this sketch. `owner` names this sketch's first cohort. Only round 0 of `--split samples` has
+    /// frequencies to compare.
     pub fn compare_frequencies(&self, other: &Self, owner: &str, other_name: &str) -> Vec<Warning> {
         let (Some(ours), Some(our_calls)) = (&self.names.variants, &self.present) else { return Vec::new() };
         let (Some(theirs), Some(their_calls)) = (&other.names.variants, &other.present) else {

@@ -10,8 +10,8 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::sketch::{Centre, merge_by_centres};
 
 impl SiteSketch {
-    /// Adds the sketch of other rows. A refusal speaks of `other` as here and of this one as `owner`,
-    /// and leaves this one as it was.
+    /// Adds the sketch of other rows. An error message calls `other` "here" and this sketch `owner`. After an
+    /// error this sketch is unchanged.
     pub fn merge(&mut self, mut other: Self, owner: &str) -> Result<()> {
         self.check(&other, owner)?;
         if self.header.solving != other.header.solving {
@@ -36,7 +36,7 @@ impl SiteSketch {
         let ours = &self.header;
         let theirs = &other.header;
         let has_entries = ours.recipe.kind.has_entries();
-        // Another d also gives another L, so it is named first.
+        // Another dimension also gives another sketch count, so the dimension is checked first.
         let is_alike =
             |header: &SketchHeader| (header.recipe.kind, header.recipe.genotypes, header.recipe.split);
         if !has_entries && is_alike(ours) == is_alike(theirs) && ours.round.round == theirs.round.round {
@@ -90,7 +90,7 @@ impl SiteSketch {
         self.product = sum.sums;
     }
 
-    /// Chan's update for each coordinate on its own, since each has its own count.
+    /// Merges the statistics of round 0 by Chan's update, for each coordinate with its own count.
     fn add_tally(&mut self, mut other: Self) {
         let flips = self.names.settle_alleles(&other.names);
         for (moments, flips) in [&mut self.moments, &mut other.moments].into_iter().zip(flips) {
@@ -102,7 +102,8 @@ impl SiteSketch {
         }
     }
 
-    /// By the union of the ids. Vectors that only one of the two has are of no use to a fit.
+    /// Adds a sketch of entries over the union of the ids. Probe vectors that only one of the two sketches
+    /// has are of no use to a fit, and are dropped.
     fn add_entries(&mut self, other: &Self) {
         let (names, places) = self.names.union(&other.names);
         let dimension = names.coordinates.count().unwrap_or(0);

@@ -1,4 +1,4 @@
-//! A sketch as it travels: the sums of some sites, with what they were made with and what they are of.
+//! A sketch as the sites exchange it: their sums, with the options and the names of the coordinates.
 //! `docs/formats.md` describes its file, and that of the basis which the sites multiply by next.
 
 mod basis;
@@ -26,12 +26,12 @@ use crate::source::FilterCounts;
 /// One site's part in a sketch.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct SiteRecord {
-    /// Follows from the site's data, so it is the same in every round.
+    /// The site's id. It follows from the site's data, so it is the same in every round.
     pub id: String,
-    /// The same for each of its files, so that none is counted twice.
+    /// An id for each of the site's files, so that no file is counted twice.
     pub parts: Vec<String>,
     pub rows: u64,
-    /// Σ squares, by which a change of the data between rounds shows. Round 0 has none.
+    /// The sum of squares, which reveals a change of the data between rounds. Round 0 has none.
     pub trace: Option<f64>,
     pub precision: Float,
     pub filters: FilterCounts,
@@ -57,7 +57,7 @@ pub struct Round {
 }
 
 impl Round {
-    /// A round that no other came before.
+    /// Makes the first round of an exchange.
     pub fn opening(round: usize) -> Self {
         Self { round, basis: None, expected_sites: Vec::new(), earlier_width: 0 }
     }
@@ -70,7 +70,7 @@ pub struct SketchHeader {
     pub input: ModelInput,
     #[serde(flatten)]
     pub round: Round,
-    /// Sorted by id.
+    /// The sites whose sums the sketch holds, sorted by id.
     pub sites: Vec<SiteRecord>,
 }
 
@@ -82,11 +82,12 @@ pub struct SiteSketch {
     pub extremes: Extremes,
     /// S times each vector of the probe, one in each row.
     pub product: Array2<f64>,
-    /// In round 0, and where gaps are filled later, the values that each coordinate has. Its mean and squares are of those.
+    /// The number of non-missing values of each coordinate, in round 0 and where gaps are filled later. The
+    /// mean and the squares then cover only those values.
     pub present: Option<Array1<f64>>,
-    /// After a round 0, the means that it gave: what fills a gap, or a variant's mean genotype.
+    /// The means from round 0, if there was one: the value that fills a gap, or a variant's mean genotype.
     pub pooled_mean: Option<Array1<f64>>,
-    /// One for each vector of the probe.
+    /// The centring terms, one for each vector of the probe.
     centres: Vec<Centre>,
 }
 
@@ -99,14 +100,14 @@ impl SiteSketch {
         Self { header, names, moments, extremes, product, present: None, pooled_mean: None, centres }
     }
 
-    /// Sums of rows whose mean is zero, or with no product, need no probe.
+    /// Makes a sketch without a probe, from the sums of rows whose mean is zero or from sums with no product.
     pub fn uncentred(header: SketchHeader, names: Names, moments: Moments, product: Array2<f64>) -> Self {
         let extremes = Extremes::default();
         let centres = vec![Centre::default(); product.nrows()];
         Self { header, names, moments, extremes, product, present: None, pooled_mean: None, centres }
     }
 
-    /// Sums of rows with gaps: those of round 0, or with a product those of a [`GappedGram`].
+    /// Makes a sketch of rows with gaps: the statistics of round 0, or with a product a [`GappedGram`].
     pub fn with_gaps(
         header: SketchHeader,
         names: Names,

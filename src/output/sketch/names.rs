@@ -15,11 +15,11 @@ use crate::source::variants::orientation::{alleles, is_swapped, is_unknown};
 #[derive(Clone, Debug, Default)]
 pub struct Names {
     pub coordinates: Coordinates,
-    /// For a dilation, the coordinates of its first side.
+    /// The number of coordinates on the first side, if the sketch is of a dilation.
     pub first_side: Option<usize>,
-    /// Where people are the rows.
+    /// The variants, if they are the coordinates and people are the rows.
     pub variants: Option<Variants>,
-    /// After their round 0, the share of the people of all sites who have a call at each variant.
+    /// Each variant's call rate among the people of all sites. It is known after round 0.
     pub call_rate: Option<Array1<f64>>,
 }
 
@@ -52,7 +52,7 @@ impl Names {
         columns
     }
 
-    /// None if the columns lack what the `recipe` calls for.
+    /// Reads the names from the columns. Returns `None` if one that the sketch's parameters need is missing.
     pub(super) fn of(columns: &Columns, first_side: Option<usize>, recipe: &SketchParams) -> Option<Self> {
         let text = |name: &str| columns.get(name)?.as_string_opt().cloned();
         if recipe.adds_people() {
@@ -66,7 +66,7 @@ impl Names {
         (has_ids || !recipe.kind.has_entries()).then_some(Self { coordinates, first_side, ..Self::default() })
     }
 
-    /// Refuses the `other` coordinates unless they are these, in this order. Each comes with its count.
+    /// Refuses the `other` coordinates unless they are these, in this order. Each list comes with its length.
     pub fn check(&self, dimension: usize, other: (&Self, usize), owner: &str) -> Result<()> {
         let (ours, theirs) = (&self.coordinates, &other.0.coordinates);
         let (noun, remedy) = match (&self.variants, &ours.fids) {
@@ -105,7 +105,7 @@ impl Names {
         Err(Error::new(ErrorCode::Mismatch, format!("{difference}. {remedy}")))
     }
 
-    /// The ids of two entry lists together, in the order of one, and where each one's own now lie.
+    /// Merges the sorted ids of two entry lists. Also returns the new index of each id of either list.
     pub fn union(&self, other: &Self) -> (Self, [Vec<usize>; 2]) {
         let mut lists = [self, other].map(|names| names.nodes().peekable());
         let mut all = Vec::new();
@@ -122,7 +122,7 @@ impl Names {
         (Self { coordinates, first_side, ..Self::default() }, places)
     }
 
-    /// For each id: whether it is of the second side, what it is sorted by, and its text.
+    /// Yields for each id whether it is on the second side, its sort key, and its text.
     fn nodes(&self) -> impl Iterator<Item = (bool, Id<'_>, &str)> {
         (0..self.coordinates.ids.as_ref().map_or(0, Array::len)).map(|at| {
             let id = self.coordinates.key(at).1;
@@ -130,8 +130,9 @@ impl Names {
         })
     }
 
-    /// Settles which allele each variant counts, and tells for each of the two lists where it counted
-    /// the other one. Lists that disagree go by the alleles' bytes, so no order of merging matters.
+    /// Decides which allele each variant counts, and returns for each list the variants at which it counted
+    /// the other allele. If the lists disagree, the alleles' byte order decides, so the order of merging does
+    /// not matter.
     pub(super) fn settle_alleles(&mut self, other: &Self) -> [Vec<bool>; 2] {
         let mut flips = [Vec::new(), Vec::new()];
         let (Some(ours), Some(theirs)) = (&mut self.variants, &other.variants) else { return flips };

@@ -12,7 +12,7 @@ use crate::options::{
 };
 use crate::sketch::Probe;
 
-/// The fingerprint of no Ω.
+/// The fingerprint of an exact sketch, which has no Ω.
 const IDENTITY: &str = "identity";
 
 /// What sketches must agree on to be added. Most fields are the flags of the same name.
@@ -24,11 +24,12 @@ pub struct SketchParams {
     pub directed: bool,
     pub repeats: Repeats,
     pub seed: u64,
-    /// As `-k` takes it.
+    /// The rank, in the form that `-k` takes.
     pub rank: String,
     pub max_rank: usize,
     pub sketch_width: usize,
-    /// None for entries, where the default follows from the ids of all sites together.
+    /// The sketch count L. It is `None` for entries unless it was given, since their default follows from the
+    /// ids of all sites together.
     pub sketch_count: Option<usize>,
     pub center: bool,
     pub scale: bool,
@@ -71,7 +72,7 @@ impl SketchParams {
         }
     }
 
-    /// For an exact sketch, whose product is the Gram matrix itself.
+    /// Marks the sketch as exact, which means that its product is the Gram matrix itself.
     pub fn for_gram(self) -> Self {
         Self { fingerprint: IDENTITY.to_owned(), ..self }
     }
@@ -96,7 +97,7 @@ impl SketchParams {
         self.is_gram() && self.missing == Some(Missing::Mean)
     }
 
-    /// Each field, under the name that a user knows it by. Causes come before their effects.
+    /// Lists each field under the name that a user knows it by. A field comes before any that depend on it.
     pub fn fields(&self) -> Vec<(&'static str, Value)> {
         let shared = vec![
             ("--exact", json!(self.is_gram())),
@@ -123,7 +124,7 @@ impl SketchParams {
         if self.is_gram() { shared } else { [shared, of_omega].concat() }
     }
 
-    /// Refuses the `other` recipe unless it is this one, which is that of `owner`.
+    /// Refuses the `other` parameters unless they agree with these, which belong to `owner`.
     pub fn check(&self, other: &Self, owner: &str) -> Result<()> {
         let shown = |value: &Value| match value {
             Value::Null => "not given".to_owned(),
@@ -142,8 +143,8 @@ impl SketchParams {
         })
     }
 
-    /// The `given` options with this recipe's in place of those that were left out. Any that it
-    /// contradicts is refused, but for the rank. `owner` is what has the recipe.
+    /// Fills in from these parameters the options that `given` leaves out. Refuses any option that
+    /// contradicts them, except the rank. `owner` names the sketch or basis that the parameters come from.
     pub fn complete(&self, given: &FitOptions, owner: &str) -> Result<FitOptions> {
         fn or<T>(is_given: bool, given: T, recorded: T) -> T {
             if is_given { given } else { recorded }
@@ -184,7 +185,7 @@ impl SketchParams {
         options.input.variants.geno = self.geno;
         options.rank =
             Some(given.rank.map_or_else(|| self.rank.parse::<Rank>(), Ok).map_err(Error::corrupt)?);
-        // A Gram matrix serves any rank and any method.
+        // A Gram matrix can be solved for any rank and by any method.
         if self.is_gram() {
             options.max_rank =
                 given.max_rank.or(NonZeroUsize::new(self.max_rank).filter(|_| given.rank.is_none()));
@@ -208,7 +209,8 @@ impl SketchParams {
     }
 }
 
-/// A site that names the default rule for missing values must agree with one that names none.
+/// Drops the rule for missing values if it is the default, so that a site that names the default agrees with
+/// a site that names none.
 fn unless_default(rule: Option<Missing>, genotypes: bool) -> Option<Missing> {
     rule.filter(|&rule| rule != if genotypes { Missing::Mean } else { Missing::Error })
 }

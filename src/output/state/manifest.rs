@@ -7,11 +7,11 @@ use serde_json::Value;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Manifest {
-    /// Changes whenever the model would.
+    /// An id that changes whenever the model would.
     pub id: String,
-    /// Those that differ from their defaults, so that an option of a later release is no change.
+    /// The options that differ from their defaults, so that an option added by a later release is no change.
     pub options: BTreeMap<String, Value>,
-    /// The files of `--keep` and its like, each named by its flag and its place.
+    /// The files of `--keep` and similar options, each named by its flag and its place.
     pub lists: Vec<FileRecord>,
     pub files: Vec<FileRecord>,
 }
@@ -19,9 +19,9 @@ pub struct Manifest {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct FileRecord {
     pub name: String,
-    /// Its own, and for a `.bed` those of the `.bim` and the `.fam`.
+    /// The file's version, and for a `.bed` also the versions of the `.bim` and the `.fam`.
     pub versions: Vec<String>,
-    /// Rows that the filters by name take, where they were counted. 0 for a file that is no data.
+    /// The number of rows that pass the filters by name, if they were counted. It is 0 for a non-data file.
     pub rows: Option<u64>,
 }
 

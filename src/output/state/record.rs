@@ -49,12 +49,12 @@ impl RecordWriter {
         })
     }
 
-    /// As little-endian f64, with no count before them.
+    /// Writes the numbers as little-endian f64, with no count before them.
     pub fn numbers<'a>(&mut self, numbers: impl IntoIterator<Item = &'a f64>) -> Result<()> {
         numbers.into_iter().try_for_each(|number| self.push(&number.to_le_bytes()))
     }
 
-    /// The file is still invisible until it is committed.
+    /// Writes the last row and the footer. The file stays invisible until it is committed.
     pub fn finish(mut self) -> Result<AtomicFile> {
         if !self.row.is_empty() {
             self.end_row()?;
@@ -106,7 +106,7 @@ impl RecordReader {
         Ok(Self { rows, row: Vec::new(), taken: 0, checksum: Hasher::new() })
     }
 
-    /// A value of another shape is a `CorruptFile`.
+    /// Reads one CBOR value. A value of another shape fails as `CorruptFile`.
     pub fn value<T: DeserializeOwned>(&mut self) -> Result<T> {
         ciborium::from_reader(self).map_err(|fault| match fault {
             ciborium::de::Error::Io(cause) => unwrapped(cause),
@@ -123,7 +123,7 @@ impl RecordReader {
         Ok(())
     }
 
-    /// Passes on all that has not been read.
+    /// Copies all that has not been read to the `writer`.
     pub fn copy_rest(&mut self, writer: &mut RecordWriter) -> Result<()> {
         loop {
             writer.write_all(&self.row[self.taken..]).map_err(unwrapped)?;
@@ -133,7 +133,7 @@ impl RecordReader {
         }
     }
 
-    /// False after the last.
+    /// Loads and verifies the next row. Returns false after the last one.
     fn next_row(&mut self) -> Result<bool> {
         let Some(batch) = self.rows.next_batch()? else { return Ok(false) };
         let row = || {

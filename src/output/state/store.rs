@@ -8,11 +8,11 @@ use crate::error::{Error, Result};
 use crate::options::{Cancel, FitOptions, Limits};
 use crate::storage::{Location, Lock, Storage};
 
-/// Holds the state's lock until it is dropped.
+/// An open state folder. It holds the state's lock until it is dropped.
 pub struct StateStore {
-    /// Before the storage, which its release needs.
+    /// The lock. It is declared first so that it is dropped before the storage, which its release needs.
     lock: Lock,
-    /// Its own, so that a cancelled run can still save, and `bytes_read` counts the data alone.
+    /// A separate storage, so that a cancelled run can still save, and `bytes_read` counts only the data.
     pub storage: Storage,
     pub folder: Location,
     /// The version of each record as this run last saw it, on which its next commit depends.
@@ -20,7 +20,7 @@ pub struct StateStore {
 }
 
 impl StateStore {
-    /// None without `--state`. Fails as `Locked` while another run has the state.
+    /// Opens the state, or returns `None` without `--state`. Fails as `Locked` while another run has it.
     pub fn open(options: &FitOptions, output: &Location) -> Result<Option<Self>> {
         let Some(folder) = options.refit.state.as_ref().map(Location::parse).transpose()? else {
             return Ok(None);
@@ -42,7 +42,7 @@ impl StateStore {
         RecordWriter::BYTES + if matches!(self.folder, Location::Local(_)) { 0 } else { UPLOAD }
     }
 
-    /// Listings skip these names, so a state may lie among its data.
+    /// The file of a record. Listings skip names that start with `_`, so a state may lie among its data.
     pub fn location(&self, name: &str) -> Location {
         self.folder.join(format!("_{name}.parquet"))
     }
@@ -52,7 +52,8 @@ impl StateStore {
         self.lock.confirm()
     }
 
-    /// None if there is no such record. A damaged one is a `CorruptFile`, and a newer `Unsupported`.
+    /// Reads a record, or returns `None` if it does not exist. A damaged record fails as `CorruptFile`, and
+    /// one in a newer format as `Unsupported`.
     pub fn read<T>(
         &self,
         name: &str,

@@ -12,7 +12,7 @@ use crate::output::hash::{add_texts, short_hash};
 use crate::sketch::{Extremes, Probe, Sketch};
 use crate::source::{Dataset, FilterCounts, Form, Layout};
 
-/// What the coordinates are. Sums of rows add up only if this is the same.
+/// A description of the coordinates. Sums of rows can be added only if it is the same for both.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Features {
     layout: Layout,
@@ -43,23 +43,23 @@ impl Features {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Findings {
     pub filters: FilterCounts,
-    /// Those that do not follow from `filters`.
+    /// The warnings that cannot be derived from `filters`.
     pub warnings: Vec<Warning>,
 }
 
-/// All but the numbers, which follow it in the record.
+/// The header of the stored sums. The numbers follow it in the record.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Sums {
     pub features: Features,
     pub rows: u64,
-    /// The type that they were multiplied in.
+    /// The float type that the rows were multiplied in.
     pub precision: Float,
-    /// Whether some input holds values that f32 does not.
+    /// Whether some input has values that f32 cannot hold.
     pub wide_values: bool,
     pub gram_order: bool,
-    /// The probe's.
+    /// The fingerprint of the probe.
     pub fingerprint: u64,
-    /// What `--missing mean` filled in, or would have.
+    /// The values that `--missing mean` filled in, or would have.
     pub fill: Option<Vec<f64>>,
     pub findings: Findings,
     /// Whether a sample of the variants follows the numbers.
@@ -68,8 +68,8 @@ pub struct Sums {
 }
 
 impl Sums {
-    /// The origin, offset and squares of the moments, then the product's rows: in the Gram order, each
-    /// from its diagonal on.
+    /// Writes the origin, offset and squares of the moments, and then the product's rows. In the Gram order,
+    /// each row is written from its diagonal on.
     pub fn write_sketch(
         &self,
         writer: &mut RecordWriter,
@@ -83,7 +83,7 @@ impl Sums {
             .try_for_each(|row| writer.numbers(product.slice(s![row, usize::from(self.gram_order) * row..])))
     }
 
-    /// `probe` must have the stored fingerprint.
+    /// Reads the numbers back as a sketch. `probe` must have the stored fingerprint.
     pub fn read_sketch(&self, reader: &mut RecordReader, probe: &Probe) -> Result<Sketch> {
         let mut vector = || {
             let mut values = Array1::zeros(probe.dimension());

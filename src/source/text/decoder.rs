@@ -9,7 +9,7 @@ use std::io::{self, BufRead, BufReader, Read};
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-/// The stream without its byte-order mark, in UTF-8 if it was UTF-16, and with line feeds for line endings.
+/// Strips the byte-order mark, converts UTF-16 to UTF-8, and turns every line ending into a line feed.
 pub fn transcode<R: Read>(mut bytes: R) -> io::Result<impl Read + use<R>> {
     let mut start = Vec::new();
     bytes.by_ref().take(8).read_to_end(&mut start)?;
@@ -27,12 +27,12 @@ pub fn transcode<R: Read>(mut bytes: R) -> io::Result<impl Read + use<R>> {
     Ok(LineFeeds { text, after_return: false })
 }
 
-/// A line or a field of a transcoded stream. If it is not UTF-8 it is Windows-1252, as Excel saves it.
+/// Decodes a line or a field of a transcoded stream: as UTF-8 if valid, or else as Excel's Windows-1252.
 pub fn decode_line(bytes: &[u8]) -> Cow<'_, str> {
     str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Into::into)
 }
 
-/// A whole file. Each line of the result ends with a line feed.
+/// Decodes a whole file. Each line of the result ends with a line feed.
 pub fn decode_file(bytes: &[u8]) -> String {
     const IN_MEMORY: &str = "reading from memory cannot fail";
     let mut text = String::with_capacity(bytes.len() + 1);

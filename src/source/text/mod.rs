@@ -27,7 +27,7 @@ fn on_line(error: Error, line: u64) -> Error {
     error.explained(code, &format!("line {line}:"))
 }
 
-/// A user's text in a message: quoted, and cut short if it is long.
+/// Quotes a user's text for a message, and cuts it short if it is long.
 #[cfg(feature = "cli")]
 fn shown(text: &str) -> String {
     const MOST: usize = 40;

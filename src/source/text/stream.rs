@@ -19,10 +19,10 @@ const BGZF_END: &[u8] = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0\x1b\0\x03
 
 pub struct Text {
     reader: BufReader<Box<dyn Read + Send>>,
-    /// How much of the file has been taken in, and its size, as it is stored.
+    /// The bytes of the file that have been read, and its size, both before decompression.
     stored: Arc<AtomicU64>,
     size: u64,
-    /// The most that one line or record may take, and what is left of that for the current one.
+    /// The most bytes that one line or record may have, and how many of them the current one has left.
     longest: usize,
     left: usize,
 }
@@ -51,7 +51,7 @@ impl Text {
         if head.is_empty() { read.map(|_| head).map_err(failure) } else { Ok(head) }
     }
 
-    /// The text of a stream, whose lines may have up to `longest` bytes.
+    /// Reads a stream as text, whose lines may have up to `longest` bytes.
     pub fn new(mut stream: RangeStream, longest: usize) -> Result<Self> {
         let is_zipped = stream.peek(2)?.starts_with(&[0x1f, 0x8b]);
         let size = stream.end();
@@ -63,17 +63,17 @@ impl Text {
         Ok(Self { reader: BufReader::with_capacity(BUFFER, text), stored, size, longest, left: longest })
     }
 
-    /// How much of the file has been taken in, from 0 to 1.
+    /// The share of the file that has been read, from 0 to 1.
     pub fn share_read(&self) -> f64 {
         self.stored.load(Ordering::Relaxed) as f64 / self.size as f64
     }
 
-    /// Starts the allowance of a new line or record.
+    /// Resets the length limit for a new line or record.
     pub fn begin_line(&mut self) {
         self.left = self.longest;
     }
 
-    /// Makes `line` the next line, without its ending. False at the end of the file.
+    /// Reads the next line into `line`, without its ending. Returns false at the end of the file.
     pub fn next_line(&mut self, line: &mut Vec<u8>) -> Result<bool> {
         self.begin_line();
         line.clear();
@@ -109,7 +109,7 @@ impl Read for Text {
     }
 }
 
-/// An error of ours comes out as it went in. Any other is a decoder's, about damaged bytes.
+/// Unwraps our own error from an I/O error. Any other error is a decoder's, and means damaged bytes.
 pub fn failure(cause: io::Error) -> Error {
     cause.downcast::<Error>().unwrap_or_else(Error::corrupt)
 }

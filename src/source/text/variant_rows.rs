@@ -8,21 +8,21 @@ use crate::source::coordinates::Coordinates;
 /// A batch ends once it holds this many genotypes, or bytes of its variants' fields.
 pub const BATCH: usize = 1 << 17;
 
-/// What a sample costs in all: its names here and in the footer, and a row's buffers.
+/// The total memory for one sample: its names here and in the footer, and its share of a row's buffers.
 const SAMPLE_BYTES: usize = 256;
 
 /// Genotypes in batches, with a row for each variant.
 pub trait VariantRows {
     fn samples(&self) -> &Coordinates;
 
-    /// False if every genotype is a hard call.
+    /// Whether the genotypes are dosages. It is false only if every genotype is a hard call.
     fn has_dosages(&self) -> bool;
 
-    /// About how much of the input has been given out, from 0 to 1.
+    /// The approximate share of the input that has been returned, from 0 to 1.
     fn share_read(&self) -> f64;
 
-    /// The next variants, as in a `.bim`. `genotypes` becomes their rows, with a negative number
-    /// for a missing call. None after the last variant.
+    /// Returns the next variants with the columns of a `.bim`, or `None` after the last one. `genotypes` is
+    /// filled with their rows, with a negative number for a missing call.
     fn next_batch(&mut self, genotypes: &mut Vec<f32>) -> Result<Option<RecordBatch>>;
 }
 

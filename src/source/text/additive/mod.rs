@@ -17,10 +17,10 @@ use super::Text;
 use crate::error::Result;
 use crate::storage::Object;
 
-/// Both tables have so many columns before the first genotype.
+/// The number of columns before the first genotype, in both tables.
 const FIXED: usize = 6;
 
-/// Enough for the heading of the first variant, whose id may hold a long allele.
+/// The bytes that are read to recognise a table. The first variant's heading may hold a long allele.
 const HEAD_BYTES: usize = 16 << 10;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,7 +30,7 @@ pub enum AdditiveTable {
 }
 
 impl AdditiveTable {
-    /// By the file's header. None for any other file.
+    /// Recognises a table by its header line. Returns `None` for any other file.
     pub fn of(object: &Arc<Object>) -> Result<Option<Self>> {
         let head = Text::head(object, HEAD_BYTES)?;
         let line = head.trim_ascii_start().split(|&byte| byte == b'\n').next().unwrap_or_default();
@@ -46,7 +46,7 @@ impl AdditiveTable {
         })
     }
 
-    /// For a message.
+    /// The table's name in a message.
     pub fn description(self) -> &'static str {
         match self {
             Self::Raw => "PLINK's .raw, whose rows are people",

@@ -13,7 +13,7 @@ use crate::source::text::{BATCH, VariantRows, check_room_for_samples};
 use crate::source::variants::VariantTable;
 use crate::storage::Object;
 
-/// A larger band of people would save few reads of the temporary file.
+/// The most memory for the transposer's band of rows. More would save few reads of the temporary file.
 const LARGEST_BAND_BYTES: usize = 256 << 20;
 
 /// The most variants in a batch, where the people are few.
@@ -24,7 +24,7 @@ pub struct Raw {
     has_dosages: bool,
     /// The headings of the variants, each followed by a line feed.
     headings: String,
-    /// Where those that have not been given out start.
+    /// The offset in `headings` of the first variant that has not been returned yet.
     offset: usize,
     transposer: Transposer,
 }

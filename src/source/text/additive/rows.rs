@@ -10,9 +10,9 @@ use crate::source::text::{Text, on_line, shown};
 use crate::storage::Object;
 
 pub struct AdditiveLines {
-    /// The first line.
+    /// The header line.
     header: String,
-    /// The number of its columns.
+    /// The number of columns in the header.
     width: usize,
     separator: char,
     /// 1 if each line starts with the index that pandas and R add under no name, or else 0.
@@ -53,7 +53,7 @@ impl AdditiveLines {
         fields(&self.header, self.separator).skip(self.index_fields + FIXED)
     }
 
-    /// Passes over blank lines.
+    /// Reads the next line that is not blank. Returns false at the end of the file.
     fn next_line(&mut self) -> Result<bool> {
         loop {
             self.number += 1;
@@ -64,8 +64,8 @@ impl AdditiveLines {
         }
     }
 
-    /// Shows the first fields of the next row to `visit`, and adds the genotypes of the columns that are
-    /// `wanted` to `genotypes`. The columns of genotypes count from 0. False at the end.
+    /// Reads the next row. Passes its fixed fields to `visit`, and appends the `wanted` columns to
+    /// `genotypes`. The genotype columns count from 0. Returns false at the end of the file.
     pub fn next(
         &mut self,
         genotypes: &mut Vec<f32>,
@@ -102,7 +102,7 @@ impl AdditiveLines {
     }
 }
 
-/// Where spaces part the fields, several count as one.
+/// Splits a line into fields. If the separator is a space, several in a row count as one.
 fn fields(line: &str, separator: char) -> impl Iterator<Item = &str> {
     let parts = line.split(separator);
     parts

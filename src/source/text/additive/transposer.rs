@@ -10,7 +10,7 @@ use std::os::unix::fs::FileExt;
 use crate::error::{Error, ErrorCode, Result};
 
 pub struct Transposer {
-    /// It has no name, so it is gone however the process ends.
+    /// The temporary file. It has no name, so it is removed however the process ends.
     file: BufWriter<File>,
     columns: usize,
     rows: usize,
@@ -40,7 +40,7 @@ impl Transposer {
         if self.rows.is_multiple_of(self.band_rows) { self.write_band().map_err(failure) } else { Ok(()) }
     }
 
-    /// Call it after the last row.
+    /// Writes the last band and frees its memory. Call it after the last row.
     pub fn finish(&mut self) -> Result<()> {
         self.write_band().and_then(|()| self.file.flush()).map_err(failure)?;
         self.band = Vec::new();
@@ -57,7 +57,7 @@ impl Transposer {
         Ok(())
     }
 
-    /// Makes `values` the next `count` columns, laid end to end.
+    /// Reads the next `count` columns into `values`, laid end to end.
     pub fn next_columns(&mut self, count: usize, values: &mut Vec<f32>) -> Result<()> {
         values.resize(count * self.rows, 0.0);
         let mut tile = Vec::<f32>::new();

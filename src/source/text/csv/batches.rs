@@ -17,12 +17,12 @@ use crate::options::DecimalMark;
 /// A batch ends once it holds this many bytes.
 const BATCH_BYTES: usize = 2 << 20;
 
-/// An item of a list may have two bytes as text, and has 16 on its way through the writer.
+/// How much a list grows in memory: an item may have two bytes as text, and has 16 in the writer.
 const LIST_GROWTH: usize = 8;
 
 pub struct Csv<'a> {
     table: Table,
-    /// None for a column that is left out.
+    /// A builder for each column, or `None` for a column that is left out.
     columns: Vec<Option<Builder>>,
     missing: &'a [String],
 }
@@ -41,9 +41,9 @@ impl<'a> Csv<'a> {
             .collect()
     }
 
-    /// One array for each field. None after the last row.
+    /// Reads the next rows, as one array for each field. Returns `None` after the last row.
     pub fn next_batch(&mut self) -> Result<Option<Vec<ArrayRef>>> {
-        // Enough rows to pay for a call to each column's writer.
+        // A batch needs enough rows to pay for a call to each column's writer.
         let most = BATCH_BYTES.max(self.columns.len() * COLUMN_BYTES / 8);
         let mut bytes = 0;
         while bytes < most && self.table.advance()? {
@@ -95,8 +95,8 @@ impl Builder {
         }
     }
 
-    /// The survey has seen that whatever is not of the column's type is missing. In a column of
-    /// text only an empty field is: NA is also Namibia.
+    /// Appends a field. The survey has checked that any field not of the column's type marks a missing value.
+    /// In a text column only an empty field is missing, since NA is also Namibia.
     fn append(&mut self, text: &str, missing: &[String]) {
         let number = |mark| cell::number(text, mark).filter(|_| !missing.iter().any(|word| word == text));
         match self {
@@ -131,7 +131,7 @@ impl Builder {
     }
 }
 
-/// A field without items, such as `NA` or `[]`, is a missing list.
+/// Appends a list. A field without items, such as `NA` or `[]`, is a missing list.
 fn append_list<T: ArrowPrimitiveType>(
     lists: &mut Lists<T>,
     text: &str,

@@ -5,11 +5,11 @@ use std::borrow::Cow;
 use crate::options::DecimalMark;
 use crate::source::text::decoder::decode_line;
 
-/// As R, pandas, databases, spreadsheets and statistics packages write a missing value.
+/// The words that R, pandas, databases, spreadsheets and statistics packages write for a missing value.
 const MISSING: [&str; 15] =
     ["", "NA", "N/A", "#N/A", "<NA>", "n.a.", "NaN", "-NaN", "NULL", "None", "\\N", ".", "-", "–", "?"];
 
-/// What stands between groups of digits whichever the decimal mark is.
+/// The thousands separators that go with either decimal mark.
 const GROUPERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,7 +29,7 @@ impl Number {
     }
 }
 
-/// Without the blanks around it, or quotes that those blanks hid from the reader.
+/// Decodes a field, and strips the blanks around it and any quotes that they hid from the CSV reader.
 pub fn text(field: &[u8]) -> Cow<'_, str> {
     fn bare(text: &str) -> &str {
         let text = text

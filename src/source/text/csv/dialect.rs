@@ -1,4 +1,4 @@
-//! How a CSV file is laid out, from its first rows: what parts the fields, and where the header is.
+//! Detects the layout of a CSV file from its first rows: its separator, and where the header is.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use crate::options::TextOptions;
 use crate::source::text::{Text, on_line};
 use crate::storage::Object;
 
-/// Where two fit equally well, the earlier one is less likely to be part of a value.
+/// The candidate separators. The earlier one wins a tie, since it is less likely to be part of a value.
 pub const SEPARATORS: [u8; 5] = *b"\t;|, ";
 
 const SAMPLE_ROWS: usize = 500;
@@ -23,13 +23,13 @@ const FEWEST_LINES: usize = 16;
 #[derive(Clone, Copy)]
 pub struct Dialect {
     pub separator: u8,
-    /// From 1, or 0 if there is no header.
+    /// The header's line number, from 1, or 0 if there is no header.
     pub header_line: u64,
-    /// Rows that hold something and stand above the header.
+    /// The number of non-empty rows above the header.
     pub titles: usize,
     /// Whether each row starts with a name that the header has no field for, as R writes them.
     pub has_row_names: bool,
-    /// Whether spaces part the fields and the header has one more, which may be NumPy's `#`.
+    /// Whether the separator is a space and the header has one field too many, which may be NumPy's `#`.
     pub has_long_header: bool,
     /// Whether the table stands between the marks of a GEO series matrix.
     pub is_series_matrix: bool,
@@ -39,10 +39,10 @@ pub struct Dialect {
 struct Row {
     line: u64,
     width: usize,
-    /// Up to the last field that holds something.
+    /// The number of fields up to the last non-empty one.
     extent: usize,
     filled: usize,
-    /// A list of numbers counts as one.
+    /// The number of numeric fields. A list of numbers counts as one.
     numbers: usize,
     has_list: bool,
     starts_blank: bool,
@@ -60,7 +60,7 @@ impl Dialect {
         }
     }
 
-    /// None for a file that holds nothing.
+    /// Detects the file's dialect. Returns `None` for a file that holds nothing.
     pub fn detect(object: &Arc<Object>, options: &TextOptions, longest_line: usize) -> Result<Option<Self>> {
         let sample = sample(object, longest_line)?;
         if options.header_line.is_none() && geo::is_series_matrix(&sample) {
@@ -110,7 +110,7 @@ impl Dialect {
     }
 }
 
-/// The first row that spans the table is data. The row `above` it may be a header that is too short.
+/// The error for a file whose first full row is data. The row `above` it may be a header that is too short.
 fn no_header(first: &Row, above: Option<&Row>) -> Error {
     let error = match above
         .filter(|above| above.numbers == 0 && above.filled > 1 && above.width < first.width)
@@ -133,7 +133,7 @@ fn no_header(first: &Row, above: Option<&Row>) -> Error {
     on_line(error, first.line)
 }
 
-/// Whole lines from the start of the file.
+/// Reads a sample of whole lines from the start of the file.
 pub fn sample(object: &Arc<Object>, longest_line: usize) -> Result<Vec<u8>> {
     let mut length = SAMPLE_BYTES.min(longest_line);
     loop {
@@ -184,7 +184,8 @@ fn is_numeric(text: &str) -> bool {
     cell::any_number(text).is_some() || list::is_list(text)
 }
 
-/// The right separator leaves lists whole. Beyond that it gives rows of one width, and fields that are numbers.
+/// Scores a separator by the rows that it gives. Above all the right one leaves lists whole. It also gives
+/// rows of one width, and fields that are numbers.
 fn score(rows: &[Row]) -> (bool, f64) {
     let width = usual_width(rows);
     let usual = rows.iter().filter(|row| row.width == width);
@@ -193,7 +194,7 @@ fn score(rows: &[Row]) -> (bool, f64) {
     (usual.clone().any(|row| row.has_list && (width > 1 || rows[0].width == 1)), regularity)
 }
 
-/// The first row that spans the table. A spreadsheet pads a title with empty fields.
+/// Finds the header: the first row that spans the table. A spreadsheet pads a title with empty fields.
 fn find_header(rows: &[Row], width: usize, extent: usize) -> usize {
     let spans = |row: &Row| {
         let filled = row.filled + usize::from(row.starts_blank);

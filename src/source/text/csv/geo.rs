@@ -24,7 +24,8 @@ pub fn is_series_matrix(sample: &[u8]) -> bool {
     starts_with(sample, "!Series_") || starts_with(sample, "!Sample_")
 }
 
-/// Finds the table. The metadata has lines for each sample, and so may be longer than any sample of the file.
+/// Finds the table. The metadata grows with the number of samples in the study, so it may be longer than the
+/// part of the file that dialect detection reads.
 pub fn dialect(object: &Arc<Object>, options: &TextOptions, longest_line: usize) -> Result<Dialect> {
     let mut text = Text::open(object, longest_line)?;
     let mut line = Vec::new();

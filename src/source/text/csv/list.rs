@@ -3,7 +3,7 @@
 use super::cell;
 use crate::source::text::shown;
 
-/// What stands before the bracket in the `repr` of an array.
+/// The prefixes before the bracket in the `repr` of an array.
 const WRAPPERS: [&str; 3] = ["array(", "np.array(", "tensor("];
 
 /// The text after the opening bracket, if the field starts as a list does.
@@ -56,7 +56,7 @@ fn has_ellipsis(text: &str) -> bool {
     text.contains("...") || text.contains('…')
 }
 
-/// Shows each item to `visit`, up to the first fault. The error is the problem and its remedy.
+/// Passes each item to `visit`, up to the first fault. The error is the problem and its remedy.
 pub fn parse(text: &str, mut visit: impl FnMut(Item)) -> Result<(), String> {
     let opened = opened(text).ok_or_else(|| format!("{} is not a list. Correct it", shown(text)))?;
     for (place, text) in (1..).zip(items(opened)) {
@@ -83,7 +83,7 @@ pub fn parse(text: &str, mut visit: impl FnMut(Item)) -> Result<(), String> {
     }
 }
 
-/// What the fields of one column that start as lists have shown.
+/// Statistics of those fields of one column that start as lists.
 #[derive(Clone, Default)]
 pub struct ListTally {
     pub count: u64,
@@ -113,7 +113,7 @@ impl ListTally {
         }
     }
 
-    /// An empty list is a missing one.
+    /// Checks that a list is as long as the first one. An empty list is a missing one, and passes.
     fn check_length(&mut self, line: u64, length: usize) -> Result<(), String> {
         if length == 0 {
             return Ok(());

@@ -33,7 +33,7 @@ pub struct Csvs<'a> {
     pub warnings: Vec<Warning>,
 }
 
-/// What the first reading found of a file.
+/// What the first pass over a file found.
 pub struct Surveyed {
     dialect: Dialect,
     survey: Survey,
@@ -50,7 +50,7 @@ impl<'a> Csvs<'a> {
         Self { options, room, kinds: HashMap::new(), warnings: Vec::new() }
     }
 
-    /// None for a file without rows.
+    /// Makes the first pass over a file, to find its columns' types. Returns `None` if it has no rows.
     pub fn survey(&mut self, object: &Arc<Object>) -> Result<Option<Surveyed>> {
         let Some(dialect) = Dialect::detect(object, self.options, table::longest_line(self.room))? else {
             return Ok(None);
@@ -103,7 +103,7 @@ impl<'a> Csvs<'a> {
         Ok(Some(Surveyed { dialect, survey }))
     }
 
-    /// For the second reading, after every file's survey.
+    /// Opens a file for the second pass. Every file must have been surveyed first.
     pub fn open(&self, object: &Arc<Object>, surveyed: &Surveyed) -> Result<Csv<'a>> {
         let table = Table::open(object, surveyed.dialect, self.room)?;
         let mut columns = Vec::new();

@@ -17,7 +17,7 @@ pub struct Records<R> {
     separator: u8,
     /// The lines of the file before the text that is read.
     lines_above: u64,
-    /// Where the current record starts, from 1.
+    /// The line on which the current record starts, from 1.
     pub line: u64,
 }
 
@@ -26,7 +26,7 @@ impl<R: Read> Records<R> {
         Self::below(0, text, separator)
     }
 
-    /// For a text of which so many lines have been read.
+    /// Reads a text of which `lines_above` lines have been consumed already.
     pub fn below(lines_above: u64, text: R, separator: u8) -> Self {
         let mut builder = ReaderBuilder::new();
         let reader = builder
@@ -37,7 +37,7 @@ impl<R: Read> Records<R> {
         Self { reader, record: ByteRecord::new(), separator, lines_above, line: 0 }
     }
 
-    /// Moves to the next row, and shows the text to `begin` before each record. False at the end.
+    /// Moves to the next row, and calls `begin` on the text before each record. Returns false at the end.
     pub fn advance(&mut self, begin: impl Fn(&mut R)) -> Result<bool> {
         loop {
             begin(self.reader.get_mut().get_mut().0);
@@ -47,7 +47,7 @@ impl<R: Read> Records<R> {
                     ErrorKind::Io(cause) => on_line(failure(cause), start),
                     other => Error::corrupt(format!("{other:?}")),
                 })?;
-            // The reader passes over empty lines before a record, so its end is counted from.
+            // The reader skips empty lines before a record, so the line is counted back from its end.
             let inner = self.record.as_slice().iter().filter(|&&byte| byte == b'\n').count() as u64;
             self.line =
                 (self.lines_above + self.reader.position().line()).saturating_sub(inner + 1).max(start);
@@ -58,7 +58,7 @@ impl<R: Read> Records<R> {
         }
     }
 
-    /// Where spaces part the fields, several count as one.
+    /// The current record's fields. If the separator is a space, several in a row count as one.
     fn fields(&self) -> impl Iterator<Item = &[u8]> {
         self.record.iter().filter(|field| self.separator != b' ' || !field.is_empty())
     }

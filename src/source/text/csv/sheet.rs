@@ -1,5 +1,5 @@
-//! A table of words, such as labels. No numbers tell where its fields part or where its header is,
-//! and it may have no header at all.
+//! A table of words, such as labels. It has no numbers from which to detect its separator or its header, and
+//! it may have no header at all.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -19,11 +19,11 @@ const MOST_TITLES: usize = 20;
 pub struct Sheet {
     object: Arc<Object>,
     separator: u8,
-    /// Of the header, or else of the first row of the table.
+    /// The line number of the header, or else of the first row of the table.
     first_line: u64,
-    /// The first rows from there on. All have the table's width.
+    /// The first rows from that line on. All have the table's width.
     pub head: Vec<Vec<String>>,
-    /// Whether the first of them holds a known heading.
+    /// Whether the first row of `head` holds a known heading.
     pub has_header: bool,
 }
 
@@ -79,8 +79,8 @@ impl Sheet {
         Ok(Self { object: object.clone(), separator, first_line, head, has_header: header.is_some() })
     }
 
-    /// Shows `visit` the line and the `columns` of each row below a known header. A short row is
-    /// filled with empty cells.
+    /// Calls `visit` with the line number and the `columns` of each row, except a known header. A short row
+    /// is filled with empty cells.
     pub fn read(&self, columns: &[usize], mut visit: impl FnMut(u64, Vec<String>)) -> Result<()> {
         let mut records = Records::new(Text::open(&self.object, LONGEST_LINE)?, self.separator);
         let width = self.head[0].len();

@@ -17,7 +17,7 @@ const MARKS: [DecimalMark; 2] = [DecimalMark::Point, DecimalMark::Comma];
 /// What a spreadsheet's last row is called where it sums up the others.
 const TOTALS: [&str; 6] = ["total", "totals", "grand total", "sum", "mean", "average"];
 
-/// From the narrowest to the widest.
+/// A column's type. The variants run from the narrowest to the widest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
     /// Every value is missing.
@@ -53,7 +53,7 @@ struct Tally {
     not_list: Example,
 }
 
-/// A column as one decimal mark reads it.
+/// The counts of a column's fields, as they parse with one decimal mark.
 #[derive(Clone, Default)]
 struct Reading {
     numbers: u64,
@@ -134,7 +134,7 @@ impl Survey {
 }
 
 impl Tally {
-    /// Whether the field is a number.
+    /// Counts a field, and returns whether it is a number.
     fn add(&mut self, text: &str, line: u64) -> bool {
         let example = || (line, text.chars().take(64).collect());
         let numbers = MARKS.map(|mark| cell::number(text, mark));
@@ -174,8 +174,8 @@ impl Tally {
         (point != comma).then_some(if point > comma { DecimalMark::Point } else { DecimalMark::Comma })
     }
 
-    /// For a column that either mark reads, in a file that shows neither. Only 1.234 outside a
-    /// file with semicolons is safe to guess.
+    /// Guesses the decimal mark of a column that parses with either, when no other column settles it. The
+    /// only safe guess is a point, for a value such as 1.234 in a file that is not separated by semicolons.
     fn likely_mark(&self, separator: u8) -> Result<DecimalMark> {
         let is_open = |(_, text): &&(u64, String)| separator == b';' || text.contains(',');
         let Some((line, text)) = self.two_ways.as_ref().filter(is_open) else {
@@ -188,7 +188,7 @@ impl Tally {
         Err(on_line(Error::new(ErrorCode::AmbiguousColumns, problem), *line))
     }
 
-    /// The type of a column that holds mostly lists. Integers in lists of unequal length are tokens or labels.
+    /// The type of a column of mostly lists. Integer lists of unequal length are tokens or labels, so text.
     fn list_kind(&self) -> Result<Kind> {
         let stray = self.not_list.as_ref().map(|(line, text)| {
             (*line, format!("{} is not a list of numbers, in a column of such lists. Correct it, or pass --missing-text if it marks a missing value", shown(text)))

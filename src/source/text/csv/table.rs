@@ -14,15 +14,15 @@ use crate::storage::Object;
 /// What pandas calls an index without a name. A fit never takes it as a feature.
 pub const INDEX: &str = "__index_level_0__";
 
-/// What a column costs in all, most of it in the Parquet writer.
+/// The total memory for one column, most of it in the Parquet writer.
 pub const COLUMN_BYTES: usize = 8 << 10;
 
 pub struct Table {
     pub names: Vec<String>,
-    /// The header as it is written. It comes again where files were joined.
+    /// The header as it is written. It is repeated where files were concatenated.
     header: Vec<String>,
     records: Records<Text>,
-    /// Whether the current row has not been given out.
+    /// Whether the current row was read ahead, and has not been returned yet.
     is_ahead: bool,
     /// Whether the table is that of a GEO series matrix, whose closing mark is still to come.
     awaits_end: bool,
@@ -76,7 +76,7 @@ impl Table {
         own.and_then(|own| self.header.get(own)).is_none_or(String::is_empty)
     }
 
-    /// Moves to the next row of data. False at the end.
+    /// Moves to the next row of data. Returns false at the end.
     pub fn advance(&mut self) -> Result<bool> {
         while std::mem::take(&mut self.is_ahead) || self.records.advance(Text::begin_line)? {
             let records = &self.records;
@@ -113,7 +113,7 @@ impl Table {
         if self.awaits_end { Err(geo::lacks(geo::TABLE_END)) } else { Ok(false) }
     }
 
-    /// A header of numbers is never looked for again, since a row of data may equal it.
+    /// Whether the current row repeats the header. A header of numbers never counts, since data may equal it.
     fn is_header(&self) -> bool {
         self.records.cells().eq(self.header.iter().map(String::as_str))
             && self.header.iter().any(|name| !name.is_empty() && super::cell::any_number(name).is_none())
@@ -124,7 +124,7 @@ impl Table {
         self.records.line
     }
 
-    /// One for each column.
+    /// The current row's cells, one for each column.
     pub fn cells(&self) -> impl Iterator<Item = Cow<'_, str>> {
         self.records.cells().chain(std::iter::repeat(Cow::Borrowed(""))).take(self.names.len())
     }

@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-/// Any other allele, as GATK, the specification and old samtools write it, and a spanning deletion.
+/// The placeholders: "any other allele" in GATK, the specification and old samtools, and a spanning deletion.
 const PLACEHOLDERS: [&str; 4] = ["<NON_REF>", "<*>", "<X>", "*"];
 
 /// The ALT of a record at which nobody has a copy of any ALT allele.
@@ -27,7 +27,7 @@ pub struct Copies {
 
 #[derive(Default)]
 pub struct Alleles {
-    /// One for each ALT allele.
+    /// The state of each ALT allele of the current record.
     states: Vec<State>,
 }
 

@@ -6,23 +6,23 @@ use super::format::Key;
 use crate::error::Warning;
 use crate::options::TextOptions;
 
-/// What was not a plain diploid call of a variant with two alleles.
+/// The counts of whatever was not a plain diploid call of a variant with two alleles.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct CallCounts {
-    /// Those at which several ALT alleles are carried.
+    /// Variants at which several ALT alleles are carried.
     pub multiallelic_variants: u64,
-    /// Those whose FORMAT has no field that is read. All their calls are missing.
+    /// Variants whose FORMAT has no field that is read. All their calls are missing.
     pub variants_without_field: u64,
-    /// Those whose FORMAT lacks the dosages that were asked for, so that another field was read.
+    /// Variants whose FORMAT lacks the dosages that were asked for, so that another field was read.
     pub variants_without_dosages: u64,
     /// The records of a gVCF that stand for several positions.
     pub reference_blocks: u64,
     pub missing_calls: u64,
-    /// Among the missing ones: those that lack one allele.
+    /// Missing calls that lack only one allele.
     pub half_missing_calls: u64,
-    /// Among the missing ones: those below the least depth or quality.
+    /// Calls that were set to missing for being below the least depth or quality.
     pub filtered_calls: u64,
-    /// Among the missing ones: those with an allele such as `<NON_REF>` or `*`.
+    /// Calls that were set to missing for having an allele such as `<NON_REF>` or `*`.
     pub symbolic_calls: u64,
     /// Calls of 0/0 that no read supports, and that were kept.
     pub calls_without_reads: u64,
@@ -32,12 +32,12 @@ pub struct CallCounts {
     pub(super) seen: Seen,
 }
 
-/// What the warnings say of the fields.
+/// The FORMAT fields that were seen, for the text of the warnings.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Seen {
     /// What the first of the `variants_without_field` lacks, and what it has.
     pub without_field: Option<String>,
-    /// The same for the `variants_without_dosages`.
+    /// What the first of the `variants_without_dosages` lacks, and what it has.
     pub without_dosages: Option<String>,
     pub first_format: Option<String>,
     pub has_depth: bool,

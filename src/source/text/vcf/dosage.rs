@@ -10,7 +10,8 @@ fn up_to(most: f32, text: &[u8]) -> Option<f32> {
     number(text).filter(|value| (0.0..=most).contains(value))
 }
 
-/// DS has a dosage for each ALT allele. A haploid one is not doubled here, since DS does not show the ploidy.
+/// Reads DS, which has a dosage for each ALT allele. A haploid dosage is not doubled here, since DS does not
+/// show the ploidy.
 #[inline]
 pub fn from_ds(text: &[u8], alleles: &mut Alleles) -> Result<Copies, &'static str> {
     const PROBLEM: &str = "has no dosage from 0 to 2 for each ALT allele. Write a missing one as `.`";
@@ -22,7 +23,7 @@ pub fn from_ds(text: &[u8], alleles: &mut Alleles) -> Result<Copies, &'static st
     if copies.counted <= 2.0 * ONE_COPY { Ok(copies) } else { Err(PROBLEM) }
 }
 
-/// HDS has a dosage for each haplotype. None if a diploid sample lacks one of its two.
+/// Reads HDS, which has a dosage for each haplotype. Returns `None` if a diploid sample lacks one of its two.
 pub fn from_hds(
     text: &[u8],
     is_diploid: bool,
@@ -52,8 +53,8 @@ pub fn from_hds(
     Ok(Some(copies))
 }
 
-/// GP has a probability for each genotype, in the order 0/0, 0/1, 1/1, 0/2 and so on, or for each
-/// allele if the sample is haploid. None if all are 0, which is how IMPUTE writes a missing genotype.
+/// Reads GP, which has a probability for each genotype, in the order 0/0, 0/1, 1/1, 0/2 and so on, or for
+/// each allele if the sample is haploid. Returns `None` if all are 0, as IMPUTE writes a missing genotype.
 pub fn from_gp(text: &[u8], alleles: &mut Alleles) -> Result<Option<Copies>, &'static str> {
     let count = items(text).count();
     let allele_count = alleles.alternates().max(usize::from(count > 1)) + 1;

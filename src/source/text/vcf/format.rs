@@ -1,4 +1,4 @@
-//! Where the fields that are read stand among those of each sample.
+//! A record's FORMAT: the position of each field that is read, among a sample's fields.
 
 use noodles_vcf::record::samples::Keys;
 
@@ -23,7 +23,7 @@ impl Key {
     }
 
     fn named(name: &str) -> Option<Self> {
-        // VCF 4.5 may give the depths of a sample's own alleles alone.
+        // VCF 4.5 may give LAD in place of AD: the depths of only the sample's own alleles.
         let name = if name == "LAD" { "AD" } else { name };
         Self::ALL.into_iter().find(|key| key.name() == name)
     }
@@ -75,13 +75,13 @@ impl Format {
 pub struct Values<'a>([&'a [u8]; Key::ALL.len()]);
 
 impl<'a> Values<'a> {
-    /// Empty if the sample has no such field.
+    /// Returns the field's text, which is empty if the sample has no such field.
     #[inline]
     pub fn text(&self, key: Key) -> &'a [u8] {
         self.0[key as usize]
     }
 
-    /// None if the field is absent, or all of its values are missing.
+    /// Returns the field's text, or `None` if the field is absent or all of its values are missing.
     #[inline]
     pub fn get(&self, key: Key) -> Option<&'a [u8]> {
         Some(self.text(key)).filter(|text| !text.iter().all(|byte| matches!(byte, b'.' | b',')))

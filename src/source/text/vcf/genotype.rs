@@ -14,9 +14,9 @@ use crate::source::genome::Call;
 const PLACEHOLDER_COPIES: f32 = 0.5;
 
 pub struct Genotype {
-    /// The copies of ALT, from 0 to 2. None if it is missing.
+    /// The copies of ALT, from 0 to 2, or `None` if the genotype is missing.
     pub value: Option<f32>,
-    /// As the sample's call shows it.
+    /// The ploidy that the sample's call shows.
     pub ploidy: Ploidy,
     /// Whether the value is from DS, and no call says whether to double it.
     pub needs_ploidy: bool,
@@ -75,7 +75,7 @@ impl Genotyper {
         }
     }
 
-    /// The sample's dosage if it has one, or else its call.
+    /// Reads the sample's dosage if it has one, or else its call.
     #[inline]
     pub fn read(
         &self,
@@ -126,7 +126,7 @@ impl Genotyper {
         [self.field.into(), Key::Ds].into_iter().find_map(|key| Some((key, values.get(key)?)))
     }
 
-    /// A sample whose depth or quality is not given passes, as in plink2.
+    /// Whether the sample is below the least depth or quality. A missing value passes, as in plink2.
     #[inline]
     fn is_filtered(&self, values: &Values) -> Result<bool, Fault> {
         let is_below = |key: Key, least: f32| {
@@ -180,8 +180,8 @@ fn copies_of_call(count: u8, indices: [usize; 2], alleles: &mut Alleles) -> Copi
     Copies { counted: count.into(), ..copies }
 }
 
-/// The call, and the indices of its first two alleles. noodles would box an iterator for each call,
-/// and a VCF has billions.
+/// Parses a call, and returns it with the indices of its first two alleles. noodles is not used here, since
+/// it would box an iterator for each call, and a VCF has billions.
 #[inline]
 fn parse_call(text: &[u8], alternates: usize) -> Option<(Call, [usize; 2])> {
     let mut call = Call::default();

@@ -39,7 +39,7 @@ pub struct Vcf<'a> {
 
 impl<'a> Vcf<'a> {
     /// Reads up to the first variant, and holds no more than `room` bytes beside the stream's.
-    /// `counts` are those of earlier files.
+    /// `counts` holds the totals of earlier files.
     pub fn open(
         object: &Arc<Object>,
         options: &'a TextOptions,

@@ -14,7 +14,7 @@ pub enum Ploidy {
 
 /// A dosage that waits for its ploidy.
 struct Pending {
-    /// Its place in the batch.
+    /// The dosage's index in the batch.
     place: usize,
     is_beside_haploid: bool,
 }
@@ -22,9 +22,9 @@ struct Pending {
 #[derive(Default)]
 pub struct Ploidies {
     chromosome: String,
-    /// Each sample's, in the current stretch.
+    /// Each sample's ploidy in the current stretch.
     known: Vec<Ploidy>,
-    /// Each sample's, in the current variant.
+    /// Each sample's ploidy at the current variant.
     current: Vec<Ploidy>,
     /// The samples of the current variant whose dosage needs a ploidy.
     open: Vec<usize>,
@@ -71,7 +71,7 @@ impl Ploidies {
     }
 }
 
-/// A haploid dosage runs from 0 to 1, unless its writer has doubled it already.
+/// Doubles a haploid dosage, which runs from 0 to 1. A larger one has been doubled by its writer already.
 pub fn doubled(dosage: f32) -> f32 {
     if dosage <= ONE_COPY { 2.0 * dosage.min(1.0) } else { dosage }
 }

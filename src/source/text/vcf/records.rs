@@ -21,7 +21,7 @@ const FIXED: [&str; 9] = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER",
 pub struct Records {
     pub samples: Coordinates,
     pub text: Text,
-    /// The current line, from 1.
+    /// The number of the current line, from 1.
     pub number: u64,
     line: Vec<u8>,
     /// The tabs that were trimmed from the end of the line.
@@ -60,12 +60,12 @@ impl Records {
         self.advance()
     }
 
-    /// None after the last one.
+    /// Returns the current record, or `None` after the last one.
     pub fn current(&self) -> Option<&Record> {
         self.has_record.then_some(&self.record)
     }
 
-    /// Passes over blank lines.
+    /// Reads the next line that is not blank. Returns false at the end of the file.
     fn next_line(&mut self) -> Result<bool> {
         loop {
             self.number += 1;
@@ -111,7 +111,7 @@ impl Records {
         noodles_vcf::io::Reader::new(line.as_bytes()).read_record(&mut self.record).map(drop)
     }
 
-    /// noodles refuses an empty field. It becomes `.` where VCF allows it, and is named where it does not.
+    /// Replaces each empty field, which noodles refuses, by `.`. Fails and names it if VCF forbids it there.
     fn fill_empty_samples(&mut self) -> Result<()> {
         let mut filled = Vec::with_capacity(self.line.len() + self.samples.count().unwrap_or(0));
         for (index, field) in self.line.split_inclusive(|byte| matches!(byte, b'\t' | b'\n')).enumerate() {
