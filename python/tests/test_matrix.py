@@ -220,3 +220,24 @@ def test_cohorts_of_other_people_give_weights(has_output, tmp_path):
         np.testing.assert_array_equal(again.components, model.components)
     with pytest.raises(ValueError, match="project"):
         model.transform(calls.T)
+
+
+def test_an_array_is_scored_without_the_ids_of_the_fit(tmp_path):
+    rows = make_rows(50, 4)
+    model = fadi.fit(pa.table({"id": range(50), "x": rows.tolist()}), 2, id_columns=["id"])
+    model.transform_to(rows, tmp_path / "scores.parquet")
+    assert pq.read_table(tmp_path / "scores.parquet").column_names == ["PC1", "PC2"]
+
+
+def test_a_sketch_of_entries_warns_of_unused_weights_and_refuses_other_columns():
+    random = np.random.default_rng(1)
+    ends = np.sort(random.integers(0, 40, (300, 2)))
+    edges = pa.table({"i": ends[:, 0], "j": ends[:, 1]})
+    sketch = fadi.Sketch(2, kind="network").update(edges.append_column("strength", [[0.5] * 300]))
+    assert "unweighted" in [entry["code"] for entry in sketch.solve().summary["warnings"]]
+
+    sketch = fadi.Sketch(2, kind="network").update(edges.append_column("weight", [[1.0] * 300]))
+    before = sketch.solve().eigenvalues
+    with pytest.raises(ValueError, match="column"):
+        sketch.update(edges)
+    np.testing.assert_array_equal(sketch.solve().eigenvalues, before)

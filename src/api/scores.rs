@@ -162,8 +162,8 @@ impl Model {
         let metadata = footer::read(&storage, &object)?;
         let mut reader =
             Selection::new(&metadata, &columns, &[])?.open(&object, metadata, 1 << 14)?.ok_or_else(absent)?;
-        // With no means to fill in, a null is read as NaN.
         let rank = columns.len();
+        // With no means to fill in, a null is read as NaN.
         let options = ColumnOptions { columns, missing: Some(Missing::Mean), ..Default::default() };
         let mut values = Vec::with_capacity(rows * rank);
         while let Some(batch) = reader.next_batch()? {

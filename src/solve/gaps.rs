@@ -45,6 +45,7 @@ impl Gaps<'_> {
         let count = self.spectrum.values.len();
         let has_gap = |&rank: &usize| {
             (1..count).contains(&rank)
+                && rank <= self.statistics.live_dimension()
                 && !self.is_in_noise(rank - 1)
                 && !self.is_tied(rank, self.upper_size(rank))
         };

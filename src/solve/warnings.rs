@@ -96,7 +96,7 @@ fn accuracy(solution: &Solution, method: &Method, passes: usize) -> Option<Warni
         (false, false) => "Lower --tol, or leave it out",
     };
     let message = format!(
-        "the gap after component {rank} is too small for these residuals to bound Miss by {MISS_TARGET:.0e} (they allow {miss:.1e}), so the last components may be mixed with later ones. {remedy}"
+        "the gap after component {rank} is too small for these residuals to bound the subspace error by {MISS_TARGET:.0e} (they allow {miss:.1e}), so the last components may be mixed with later ones. {remedy}"
     );
     Some(Warning::new("small_gap", message))
 }

@@ -1,6 +1,7 @@
 //! `fadi convert` from PLINK to packed Parquet, and what it does with any input.
 
 mod additive;
+mod lookalikes;
 mod plink_text;
 
 use std::sync::{Arc, Mutex};

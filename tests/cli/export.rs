@@ -285,3 +285,15 @@ fn what_cannot_be_exported_leaves_no_file() {
     workspace.fit("calls.parquet --genotypes -k 2");
     workspace.refuse("export model.parquet --format plink", "mismatch").mentions("name its people");
 }
+
+#[test]
+fn the_scores_of_a_dropped_row_are_nan_in_npy() {
+    let mut data = spiked(30, 5, 1);
+    data[[7, 2]] = f64::NAN;
+    let workspace = Workspace::with(Table::doubles(&data));
+    workspace.fit("data.parquet -k 2 --missing drop");
+    workspace.succeed("transform model.parquet data.parquet -o scores");
+    workspace.succeed("export scores --format npy -o scores");
+    let (_, values) = read_npy(&workspace, "scores.npy");
+    assert_eq!(Vec::from_iter((0..60).filter(|&at| values[at].is_nan())), [14, 15]);
+}

@@ -29,7 +29,9 @@ fn components(summary: &Summary) -> String {
 /// The table of components, and how they came about.
 pub fn fitted(summary: &Summary) -> String {
     let accuracy = match (summary.miss_estimate, summary.converged) {
-        (Some(miss), true) => format!("converged, Miss estimated at most {miss:.0e}"),
+        (Some(miss), true) => {
+            format!("converged, with a subspace error below {miss:.0e} (0 is identical to exact PCA)")
+        }
         (Some(_), false) => "not converged".to_owned(),
         (None, _) => "one-pass estimate, not refined".to_owned(),
     };

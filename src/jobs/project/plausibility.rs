@@ -94,6 +94,9 @@ impl<'a> Plausibility<'a> {
                 "the input seems to list variant sites only: it has {found} variants at which nobody carries ALT, where about {expected:.0} are expected, and it lacks {lacking} of the weights' variants. Taking those as missing biases the scores. Give --absent reference if the input covers whole genomes, or else --absent missing"
             );
             warnings.push(Warning::new("variant_sites_only", message));
+        } else if lists_carriers_only {
+            let message = "the input lists only variants at which someone carries ALT, so its allele frequencies were not checked for inverted counts and flipped strands";
+            warnings.push(Warning::note("frequencies_not_checked", message));
         }
         warnings
     }

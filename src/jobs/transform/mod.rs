@@ -32,7 +32,8 @@ pub struct TransformOptions {
     /// The columns to copy beside the scores. If this is empty, the fit's id columns are copied.
     pub id_columns: Vec<String>,
     /// Fail, before any file is written, where a folder holds the scores of another input under the
-    /// same name. Otherwise they are replaced, with the warning `replaced_scores`.
+    /// same name, or those of another model. Otherwise these give the warnings `replaced_scores` and
+    /// `mixed_models`.
     pub strict: bool,
 }
 

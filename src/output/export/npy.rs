@@ -6,7 +6,7 @@ use arrow_array::types::{Float32Type, Float64Type};
 use arrow_schema::{DataType, Fields};
 
 use super::ExportFile;
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 const MAGIC: &[u8] = b"\x93NUMPY\x01\x00";
 
@@ -29,14 +29,18 @@ impl NpyWriter {
     }
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        if batch.columns().iter().any(|column| column.null_count() > 0) {
-            return Err(Error::corrupt("a component holds a null"));
-        }
         for row in 0..batch.num_rows() {
             for column in batch.columns() {
+                // The scores of a dropped row are null, and NumPy has only NaN for that.
+                let is_null = column.is_null(row);
                 match column.as_primitive_opt::<Float32Type>() {
-                    Some(narrow) => self.0.put(narrow.value(row).to_le_bytes())?,
-                    None => self.0.put(column.as_primitive::<Float64Type>().value(row).to_le_bytes())?,
+                    Some(narrow) => {
+                        self.0.put(if is_null { f32::NAN } else { narrow.value(row) }.to_le_bytes())?
+                    }
+                    None => {
+                        let wide = column.as_primitive::<Float64Type>();
+                        self.0.put(if is_null { f64::NAN } else { wide.value(row) }.to_le_bytes())?;
+                    }
                 }
             }
         }

@@ -17,6 +17,12 @@ impl SiteSketch {
         if self.header.solving != other.header.solving {
             self.header.solving = SolveParams::default();
         }
+        // Only exact sketches can differ in their default rank. The larger stands, in any order of merging.
+        let (ours, theirs) = (&mut self.header.recipe, &other.header.recipe);
+        if (theirs.max_rank, &theirs.rank) > (ours.max_rank, &ours.rank) {
+            ours.max_rank = theirs.max_rank;
+            ours.rank.clone_from(&theirs.rank);
+        }
         self.header.sites.append(&mut other.header.sites);
         self.header.sites.sort_by(|a, b| a.id.cmp(&b.id));
         self.extremes.merge(other.extremes);

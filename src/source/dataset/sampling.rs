@@ -19,6 +19,9 @@ const STOPS_THE_FIT: [ErrorCode; 5] = [
     ErrorCode::Interrupted,
 ];
 
+/// The sample is drawn before `--maf` and `--geno`. If they leave fewer of it, it can miss a region.
+const FEWEST_SAMPLED: usize = 500;
+
 impl Dataset {
     /// Warns of each component that one region carries, on the current rayon pool. The variants'
     /// positions are read only if some component may be regional.
@@ -29,6 +32,14 @@ impl Dataset {
         eigenvalues: &[f64],
     ) -> Result<Vec<Warning>> {
         let Some(mut sample) = self.filter.rules.variant_sample() else { return Ok(Vec::new()) };
+        let taken = self.filter_counts().rows_left();
+        let sampled = sample.variants().len();
+        if sampled < FEWEST_SAMPLED && taken > 4 * sampled as u64 {
+            let message = format!(
+                "the filters left only {sampled} of the sampled variants, which is too few to check for components that one region carries. Give --weights to check all variants"
+            );
+            return Ok(vec![Warning::note("regions_not_checked", message)]);
+        }
         if !Shares::of_each(&sample, components, eigenvalues).any(|shares| shares.may_be_regional()) {
             return Ok(Vec::new());
         }

@@ -29,6 +29,15 @@ fn kill_and_rerun(workspace: &Workspace, call: &str, check: impl Fn(&Value) -> b
     assert!(resumed > 1, "{call}: {resumed} runs went on from a checkpoint");
 }
 
+/// Kills the `call` at this sync, by which it must have saved a checkpoint.
+fn kill_at(workspace: &Workspace, call: &str, sync: usize) {
+    let mut command = workspace.command(env!("CARGO_BIN_EXE_fadi"));
+    let preload = Preload::build();
+    preload.kill_at_sync(command.args(call.split_whitespace()), sync);
+    assert!(!command.output().unwrap().status.success());
+    assert!(workspace.list("state").iter().any(|name| name == "_checkpoint.parquet"));
+}
+
 #[test]
 fn a_sketch_of_rows() {
     let data = spiked(600, 20, 1);
@@ -44,11 +53,7 @@ fn a_checkpoint_of_other_rows_is_not_taken_up() {
     let [old, new] = [1, 2].map(|seed| spiked(600, 20, seed));
     let workspace = with_sites([Table::doubles(&old)]);
     let call = "sketch a --exact --batch-rows 100 -o result --state state --checkpoint-every 0";
-    let mut command = workspace.command(env!("CARGO_BIN_EXE_fadi"));
-    let preload = Preload::build();
-    preload.kill_at_sync(command.args(call.split_whitespace()), 5);
-    assert!(!command.output().unwrap().status.success());
-    assert!(workspace.list("state").iter().any(|name| name.contains("checkpoint")));
+    kill_at(&workspace, call, 5);
 
     workspace.write("a", Table::doubles(&new));
     assert_eq!(workspace.succeed(call)["resumed"], false);
@@ -98,4 +103,14 @@ fn a_sketch_of_people() {
             made["resumed"] == true
         },
     );
+}
+
+#[test]
+fn a_checkpoint_of_files_in_another_order_is_not_taken_up() {
+    let (workspace, whole) = two_cohorts();
+    let flags =
+        "--split samples -k 2 --tol 1e-8 --batch-rows 128 -o result --state state --checkpoint-every 0";
+    kill_at(&workspace, &format!("fit a.bed b.bed {flags}"), 13);
+    assert_eq!(workspace.succeed(&format!("fit b.bed a.bed {flags}"))["refit"]["resumed"], false);
+    assert!(miss(directions(&workspace, "result").view(), whole.view()) < 1e-9);
 }

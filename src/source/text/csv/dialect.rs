@@ -191,7 +191,9 @@ fn score(rows: &[Row]) -> (bool, f64) {
     let usual = rows.iter().filter(|row| row.width == width);
     let regularity =
         usual.clone().filter(|_| width > 1).map(|row| 1.0 + row.numbers as f64 / row.filled as f64).sum();
-    (usual.clone().any(|row| row.has_list && (width > 1 || rows[0].width == 1)), regularity)
+    // A citation such as [1,2] in one cell is no column of lists.
+    let with_lists = usual.filter(|row| row.has_list && (width > 1 || rows[0].width == 1)).count();
+    (with_lists > 0 && 2 * with_lists >= rows.len(), regularity)
 }
 
 /// Finds the header: the first row that spans the table. A spreadsheet pads a title with empty fields.

@@ -197,6 +197,8 @@ impl Tally {
             (None, true) => Ok(Kind::FloatList),
             (None, false) => Ok(Kind::IntegerList),
             (Some(_), false) => Ok(Kind::Text),
+            // R's `cut` labels intervals as [0,0.5) and [0.5,1].
+            (Some(_), true) if self.lists.longest <= 2 => Ok(Kind::Text),
             (Some((line, problem)), true) => {
                 let problem = format!("{problem}. To keep the column as text, name it in --text-columns");
                 Err(on_line(Error::new(ErrorCode::CorruptFile, problem), line))
