@@ -53,7 +53,8 @@ impl Sketch {
         job.run(py, || self.0.watched_by(&job.pca).save(path))
     }
 
-    fn to_bytes(&mut self, py: Python, job: &Job) -> PyResult<Py<PyBytes>> {
+    #[pyo3(name = "to_bytes")]
+    fn serialize(&mut self, py: Python, job: &Job) -> PyResult<Py<PyBytes>> {
         job.bytes(py, || self.0.watched_by(&job.pca).to_bytes())
     }
 }

@@ -53,7 +53,7 @@ impl Model {
     pub async fn load_async(location: impl Into<Location>) -> Result<Self> {
         let location = location.into();
         let limits = Limits::default();
-        unblock(limits.cancel.clone(), move || Self::load_with(location, &limits)).await
+        unblock(limits.cancel.clone(), move || Self::load_with(location, &limits, false)).await
     }
 
     /// Reads a model from the bytes of its file.

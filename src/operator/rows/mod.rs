@@ -11,7 +11,7 @@ pub use self::means::ColumnFold;
 pub use self::memory::MemoryRows;
 use super::{Control, Description, Operator, Partial, PassRequest, WeightsRequest, WeightsSink};
 use crate::block::genotype::Calls;
-use crate::block::{Batch, ColumnSums};
+use crate::block::{Batch, ColumnSums, VariantSample};
 use crate::error::{Result, Warning};
 use crate::infer::call_rates;
 use crate::infer::weights::Weigher;
@@ -106,6 +106,17 @@ enum AnyFolder {
     F64(Folder<f64>),
 }
 
+/// Makes the passes over genotypes keep a sample of the variants, and counts it in the `shape`. The sample
+/// is the smallest where the fit has no room for more, so that the cap which a refusal names is enough.
+pub fn start_sampling(rules: &Rules, shape: &mut Shape, options: &FitOptions) {
+    let cap = options.limits.memory_cap();
+    let has_room = || {
+        let bytes = VariantSample::new(shape.dimension, shape.rows, cap).bytes(shape.rows);
+        Plan::new(options, &Shape { catalog_bytes: shape.catalog_bytes + bytes, ..shape.clone() }).is_ok()
+    };
+    shape.catalog_bytes += rules.start_sampling(shape, || if has_room() { cap } else { 0 });
+}
+
 impl<S: RowSource> RowOperator<S> {
     pub fn new(source: S, plan: Plan, shape: Shape) -> Self {
         Self { source, plan, shape, folder: AnyFolder::None, weights_reading: None }
@@ -114,10 +125,11 @@ impl<S: RowSource> RowOperator<S> {
     /// Plans a fit that holds `held` bytes beside its own.
     pub fn planned(source: S, options: &FitOptions, held: usize) -> Result<Self> {
         let mut shape = source.shape();
-        shape.catalog_bytes += held + source.rules().start_sampling(&shape, options.limits.memory_cap());
+        shape.catalog_bytes += held;
         if options.weights.is_some() && S::IS_STORED {
             make_room_for_weights(&mut shape, options)?;
         }
+        start_sampling(source.rules(), &mut shape, options);
         Ok(Self::new(source, Plan::new(options, &shape)?, shape))
     }
 

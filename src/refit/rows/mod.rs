@@ -12,7 +12,7 @@ use self::start::Beginning;
 use super::run::{Refit, Work};
 use crate::error::{Error, ErrorCode, Result};
 use crate::fit::{Passes, Publisher};
-use crate::operator::rows::make_room_for_weights;
+use crate::operator::rows::{make_room_for_weights, start_sampling};
 use crate::operator::{Description, FileRows, Operator, RowOperator};
 use crate::options::Values;
 use crate::output::Summary;
@@ -154,7 +154,7 @@ impl RowRefit<'_> {
             shape.rows += sums.rows;
             shape.values = if sums.wide_values { Values::Wide } else { shape.values };
         }
-        shape.catalog_bytes += dataset.filter.rules.start_sampling(&shape, options.limits.memory_cap());
+        start_sampling(&dataset.filter.rules, &mut shape, options);
         let Some(Beginning { plan, start, mut header }) =
             on_threads(options.limits.thread_count(), || self.start(dataset, &shape, only_new))?
         else {

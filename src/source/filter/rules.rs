@@ -97,8 +97,9 @@ impl Rules {
     }
 
     /// Makes the passes keep a sample of the variants, if the rows are genotypes. Returns its size in bytes.
-    pub fn start_sampling(&self, shape: &Shape, memory_cap: u64) -> usize {
-        let start = || Sampler::new(VariantSample::new(shape.dimension, shape.rows, memory_cap), shape.rows);
+    pub fn start_sampling(&self, shape: &Shape, memory_cap: impl FnOnce() -> u64) -> usize {
+        let start =
+            || Sampler::new(VariantSample::new(shape.dimension, shape.rows, memory_cap()), shape.rows);
         if self.form == Form::Genotypes { self.sampler.get_or_init(start).bytes } else { 0 }
     }
 
