@@ -239,6 +239,16 @@ def _through_arrow(source: Any, names: list[str] | None) -> Data:
     return Data.stream(table.__arrow_c_stream__(), True, names)
 
 
+def with_ids(source: Any, are_named: bool) -> Any:
+    """A pandas frame that has ids, as the table that its Parquet file would hold, index and all."""
+    if not is_a(source, "pandas", "DataFrame") or not (are_named or any(source.index.names)):
+        return source
+    import pyarrow as pa
+
+    keeps_index = any(source.index.names)
+    return pa.Table.from_pandas(_with_dense_columns(source), preserve_index=keeps_index, nthreads=1)
+
+
 def chooses_columns(options: dict[str, Any]) -> bool:
     keys = ("vector_column", "columns", "exclude_columns", "id_columns")
     has_entries = options.get("kind") in ("network", "incomplete")

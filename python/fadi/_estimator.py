@@ -316,7 +316,10 @@ class PCA(sklearn.decomposition.PCA):
         self, X: Any, *, reset: bool, least: int
     ) -> tuple[_fadi.Data, type[np.floating[Any]], tuple[int, int] | None]:
         """Validate X. Return the engine's input, the results' dtype, and a matrix's shape."""
-        by_name = _data.chooses_columns(dict(self.options or {}))
+        options = dict(self.options or {})
+        # The model lacks the people who were left out, so its own are found by name.
+        lacks_people = not reset and bool(options.get("keep") or options.get("remove"))
+        by_name = lacks_people or _data.chooses_columns(options)
         is_frame = _data.is_frame(X) and not (by_name or _data.has_lists(X) or _data.has_times(X))
         if not is_frame and (_data.paths(X) or _data.is_table(X)):
             if reset:

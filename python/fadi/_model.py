@@ -102,7 +102,7 @@ class Model:
         source: Any,
         output: Location,
         *,
-        id_columns: Sequence[str] = (),
+        id_columns: str | Sequence[str] = (),
         strict: bool = False,
         progress: Progress | None = None,
     ) -> dict[str, Any]:
@@ -116,11 +116,13 @@ class Model:
         """
         job = self._job(progress)
         path = os.fspath(output)
+        ids = [id_columns] if isinstance(id_columns, str) else id_columns
         if (files := _data.paths(source)) is not None:
-            written = self._fitted.transform_to(job, files, path, id_columns, strict)
+            written = self._fitted.transform_to(job, files, path, ids, strict)
         else:
-            chunks = map(self._as_data, source if _data.is_chunked(source) else [source])
-            written = self._fitted.transform_chunks_to(job, chunks, path, id_columns, strict)
+            parts = source if _data.is_chunked(source) else [source]
+            chunks = (self._as_data(_data.with_ids(part, bool(ids))) for part in parts)
+            written = self._fitted.transform_chunks_to(job, chunks, path, ids, strict)
         summary: dict[str, Any] = json.loads(written)
         warn(summary["warnings"])
         return summary

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -159,8 +160,11 @@ def test_stored_sketches_of_a_network(tmp_path):
     exact = pickle.loads(pickle.dumps(exact)).update(edges[200:]).solve()
     np.testing.assert_allclose(exact.eigenvalues, expected, rtol=1e-6)
 
-    fadi.Sketch(3, kind="network").update(edges[:200]).save(tmp_path / "first")
-    fadi.Sketch(3, kind="network").update(edges[200:]).save(tmp_path / "second")
+    small = pickle.loads(pickle.dumps(fadi.Sketch(3, kind="network").update(edges))).solve()
+    np.testing.assert_allclose(small.eigenvalues, expected, rtol=1e-6)
+
+    fadi.Sketch(3, kind="network", order="sketch").update(edges[:200]).save(tmp_path / "first")
+    fadi.Sketch(3, kind="network", order="sketch").update(edges[200:]).save(tmp_path / "second")
     merged = fadi.Sketch(3, kind="network").merge(tmp_path / "first").merge(tmp_path / "second")
     one_pass = fadi.fit(edges, 3, kind="network", refine=False)
     for model in (merged.solve(), fadi.fit([tmp_path / "first", tmp_path / "second"])):
@@ -241,3 +245,31 @@ def test_a_sketch_of_entries_warns_of_unused_weights_and_refuses_other_columns()
     with pytest.raises(ValueError, match="column"):
         sketch.update(edges)
     np.testing.assert_array_equal(sketch.solve().eigenvalues, before)
+
+
+def test_the_rows_of_a_matrix_of_entries_are_not_laid_over_each_other():
+    matrix = (np.random.default_rng(1).random((60, 40)) < 0.3) * 1.0
+    with pytest.raises(ValueError, match="whole matrix"):
+        fadi.fit(iter([matrix[:30], matrix[30:]]), 3, kind="network", directed=True)
+
+
+def test_the_ids_of_pandas_frames_stand_beside_their_scores(tmp_path):
+    frame = pd.DataFrame(make_rows(50, 4), columns=list("abcd"))
+    model = fadi.fit(frame, 2)
+    output = tmp_path / "scores.parquet"
+    model.transform_to(frame.set_index(pd.Index(range(100, 150), name="key")), output)
+    assert pq.read_table(output)["key"].to_pylist() == list(range(100, 150))
+    model.transform_to(frame, output, id_columns="a")
+    assert pq.read_table(output).column_names == ["a", "PC1", "PC2"]
+    model.transform_to(iter([frame.assign(id="x"), frame.assign(id=None)]), output)
+    assert pq.read_table(output)["id"].to_pylist() == ["x"] * 50 + [None] * 50
+
+
+def test_the_estimator_scores_the_frame_whose_people_it_filtered(tmp_path):
+    calls, _ = make_calls(300, 30)
+    frame = pd.DataFrame(calls.astype(float), columns=PEOPLE)
+    (tmp_path / "keep.txt").write_text("\n".join(PEOPLE[:20]))
+    options = {"genotypes": True, "keep": tmp_path / "keep.txt"}
+    scores = fadi.PCA(2, options=options).fit_transform(frame)
+    kept = fadi.PCA(2, options={"genotypes": True}).fit_transform(frame[PEOPLE[:20]])
+    np.testing.assert_allclose(scores, kept, atol=1e-5)

@@ -62,6 +62,13 @@ impl Plan {
         }
     }
 
+    /// Whether entries over so many ids are stored as their whole matrix, where no option says.
+    pub fn keeps_gram_of_entries(options: &FitOptions, dimension: usize) -> bool {
+        // A merge with other ids may make the matrix four times as large, and copies it.
+        let bytes = 16 * size_of::<f64>() as u64 * (dimension as u64).pow(2);
+        options.refine && dimension <= GRAM_DIMENSION / 2 && bytes <= options.limits.memory_cap() / 2
+    }
+
     /// Chooses the precision for rows that cannot be read again, so it must suffice from the start. The
     /// spectrum of genotypes is narrow enough for f32.
     pub fn precision_of_single_read(options: &FitOptions, method: &Method) -> Precision {

@@ -11,6 +11,7 @@ use arrow_select::concat::concat_batches;
 use super::{Sketch, new_site};
 use crate::api::Input;
 use crate::api::entries::{with_entries, with_tables};
+use crate::api::input::Source;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::federated;
 use crate::federated::planning::{site_method, site_params};
@@ -20,6 +21,7 @@ use crate::operator::entries::list;
 use crate::options::{Float, Order, Values};
 use crate::output::sketch::{Round, SiteRecord, SiteSketch, SketchHeader, SolveParams};
 use crate::output::{ModelInput, Summary};
+use crate::plan::Plan;
 use crate::storage::{self, Storage};
 
 /// The entries that have not been folded into sums.
@@ -58,6 +60,12 @@ fn refuse_shared<'a>(
 
 impl Sketch {
     pub(super) fn add_entries(&mut self, input: Input) -> Result<()> {
+        let has_positions = matches!(input.source, Source::Matrix(_)) && input.names.is_none();
+        if has_positions && self.pca.options.entries.directed && self.rows() > 0 {
+            return Err(Error::usage(
+                "a matrix numbers its rows from 0, so a second one would lie on top of the first. Give the whole matrix at once, or its parts as tables of entries",
+            ));
+        }
         // The new entries gather in a sketch of their own, so that a failure leaves this one as it was.
         let mut pca = self.pca.clone();
         pca.options.exact = self.keeps_gram_of_entries();
@@ -104,6 +112,25 @@ impl Sketch {
         self.sums.as_ref().map_or(of_options, |sums| sums.header.recipe.is_gram())
     }
 
+    /// Whether the held entries are stored as the whole matrix. Unless the options or the sums settle it,
+    /// they are if the matrix is small, so that a saved sketch still solves exactly.
+    pub(super) fn stores_gram_of_entries(&self) -> Result<bool> {
+        let options = &self.pca.options;
+        let is_open = self.sums.is_none() && options.order == Order::Auto && !self.entries.batches.is_empty();
+        if self.keeps_gram_of_entries() || !is_open {
+            return Ok(self.keeps_gram_of_entries());
+        }
+        with_entries(
+            self.entries.batches.clone().into(),
+            &Storage::new(&options.limits)?,
+            options,
+            |entries| {
+                let dimension = list(&entries, &options.limits, &|_| {})?.0.shape().dimension;
+                Ok(Plan::keeps_gram_of_entries(options, dimension))
+            },
+        )
+    }
+
     /// Adds a sketch that has no sums, and so can only hold entries.
     pub(super) fn merge_entries(&mut self, other: &Self) -> Result<()> {
         if other.entries.batches.is_empty() {
@@ -130,7 +157,7 @@ impl Sketch {
             return Ok(());
         }
         let folded = self
-            .sketch_of_held_entries()
+            .sketch_of_held_entries(self.keeps_gram_of_entries())
             .and_then(|sums| self.add_site_sketch(sums.expect("there are entries"), "the earlier entries"));
         let (batches, sources, bytes) = if folded.is_ok() { (0, 0, 0) } else { before };
         self.entries.bytes = bytes;
@@ -140,11 +167,11 @@ impl Sketch {
     }
 
     /// Folds the held entries into one site's sketch. Returns `None` if no entries are held.
-    pub(super) fn sketch_of_held_entries(&self) -> Result<Option<SiteSketch>> {
+    pub(super) fn sketch_of_held_entries(&self, is_gram: bool) -> Result<Option<SiteSketch>> {
         if self.entries.batches.is_empty() {
             return Ok(None);
         }
-        let options = &self.site_options(self.keeps_gram_of_entries());
+        let options = &self.site_options(is_gram);
         let storage = Storage::new(&options.limits)?;
         with_entries(self.entries.batches.clone().into(), &storage, options, |entries| {
             let method = site_method(options, 0, entries.shape.values)?;

@@ -185,7 +185,9 @@ impl Sketch {
 
     /// Combines the sums and the held entries in the form that is merged and stored, if there are any rows.
     fn to_site_sketch(&self) -> Result<Option<SiteSketch>> {
-        let Some(mut all) = self.sketch_of_held_entries()? else { return Ok(self.sums.clone()) };
+        let Some(mut all) = self.sketch_of_held_entries(self.stores_gram_of_entries()?)? else {
+            return Ok(self.sums.clone());
+        };
         if let Some(sums) = self.sums.clone() {
             self.on_threads(|| all.merge(sums, "the entries"))?;
         }

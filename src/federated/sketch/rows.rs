@@ -5,7 +5,7 @@ use ndarray::Array2;
 use super::checkpoint::PassCheckpoint;
 use super::identity;
 use super::site::{Site, Sketched};
-use crate::error::{Error, ErrorCode, Result};
+use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::federated::planning::{pass_options, site_method};
 use crate::fit::Passes;
 use crate::linalg::vectors::combine;
@@ -117,7 +117,12 @@ pub fn sketch(site: &Site, basis: Option<Basis>) -> Result<Sketched> {
     })?;
     sketch.header.sites[0].filters = dataset.filter_counts();
     site.sign(&mut sketch, precision)?;
-    Ok(Sketched { sketch, warnings: dataset.all_warnings(), resumed: pass.resumed })
+    let mut warnings = dataset.all_warnings();
+    if fills_later && site.state.is_some() {
+        let message = "--state has no effect on an exact sketch under --missing mean, whose pass has no checkpoints. Sketch the files in smaller groups, and merge the sketches";
+        warnings.push(Warning::new("option_unused", message));
+    }
+    Ok(Sketched { sketch, warnings, resumed: pass.resumed })
 }
 
 /// A site's work on its rows. It runs on the current rayon pool.

@@ -1,5 +1,6 @@
 //! The id columns of tables in memory, which are copied beside their scores.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use arrow_array::RecordBatch;
@@ -34,10 +35,13 @@ impl Memory<'_> {
             .ids
             .as_ref()
             .filter(|_| self.frame.layout == Layout::Scalars && named.is_empty());
-        let features: std::collections::HashSet<&str> = features.into_iter().flatten().flatten().collect();
+        let features: HashSet<&str> = features.into_iter().flatten().flatten().collect();
         let scalars = Selection::new(&as_footer(table.schema_ref())?, named, &[])?.fields;
         let names = scalars.iter().map(|field| field.name()).filter(|name| !features.contains(name.as_str()));
-        let places: Vec<usize> = names.filter_map(|name| table.schema_ref().index_of(name).ok()).collect();
+        // A batch whose ids are all null may give them no type. It then counts as one that lacks them.
+        let has_type = |&place: &usize| !table.column(place).data_type().is_null();
+        let places: Vec<usize> =
+            names.filter_map(|name| table.schema_ref().index_of(name).ok()).filter(has_type).collect();
         if places.is_empty() {
             return Ok(None);
         }
