@@ -17,7 +17,7 @@ pub use dense::{Centring, Dense};
 pub use gapped::GappedMoments;
 pub use moments::Moments;
 pub use sampler::Sampler;
-pub use variant_sample::{CallRow, VariantSample};
+pub use variant_sample::{CallRow, SampledVariant, VariantSample};
 
 use crate::linalg::Real;
 

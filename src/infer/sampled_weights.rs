@@ -5,11 +5,12 @@
 //! a noise of about (1 − m/n)·χ²₁. Linked variants share that noise, so it does not average out over a
 //! region, and values that it could explain are dropped.
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{Array2, ArrayView2, Axis, s};
+use rayon::prelude::*;
 
 use super::weights::Weigher;
-use crate::block::VariantSample;
 use crate::block::genotype::{Calls, inverse_variance};
+use crate::block::{SampledVariant, VariantSample};
 
 /// χ²₁ exceeds this once in 20 million draws.
 const NOISE_LIMIT: f64 = 30.0;
@@ -18,8 +19,8 @@ const NOISE_LIMIT: f64 = 30.0;
 const LARGEST_SHARE: f64 = 0.04;
 
 /// The numbers of components and of variants that are multiplied at a time.
-const COMPONENTS_IN_STEP: usize = 16;
-const VARIANTS_IN_STEP: usize = 1024;
+const COMPONENTS_IN_STEP: usize = 32;
+const VARIANTS_IN_STEP: usize = 256;
 
 /// One component over the sampled variants that vary.
 pub struct Shares {
@@ -78,22 +79,24 @@ fn panel_products(sample: &VariantSample, components: ArrayView2<f64>) -> (Vec<u
     let weigher = Weigher::new(directions.view(), &vec![1.0; directions.nrows()], 1, true);
     let row_bytes = sample.panel().div_ceil(4);
     let variants: Vec<_> = sample.variants().iter().collect();
-    let mut ids = Vec::new();
-    let mut products = Array2::zeros((0, directions.nrows()));
-    for variants in variants.chunks(VARIANTS_IN_STEP) {
-        let mut packed = Vec::new();
+    let weigh = |variants: &[(&u64, &SampledVariant)]| {
+        let mut packed = Vec::with_capacity(variants.len() * (row_bytes + 8));
         for (_, variant) in variants {
             let end = packed.len() + row_bytes;
-            packed.extend(variant.words.iter().flat_map(|word| word.to_le_bytes()));
+            variant.words.iter().for_each(|word| packed.extend_from_slice(&word.to_le_bytes()));
             packed.truncate(end);
         }
-        let (alleles, rows) = weigher.weigh(Calls::Packed(packed));
-        for (((id, _), alleles), row) in variants.iter().zip(alleles).zip(rows.rows()) {
-            if inverse_variance(alleles.mean()) > 0.0 {
-                ids.push(**id);
-                products.push_row(row).expect("a row has a product for each component");
-            }
-        }
+        let (alleles, products) = weigher.weigh(Calls::Packed(packed));
+        let varies = |&row: &usize| inverse_variance(alleles[row].mean()) > 0.0;
+        let rows: Vec<usize> = (0..variants.len()).filter(varies).collect();
+        (Vec::from_iter(rows.iter().map(|&row| *variants[row].0)), products.select(Axis(0), &rows))
+    };
+    let parts: Vec<_> = variants.par_chunks(VARIANTS_IN_STEP).map(weigh).collect();
+    let mut ids = Vec::new();
+    let mut products = Array2::zeros((0, directions.nrows()));
+    for (own_ids, own_products) in parts {
+        ids.extend(own_ids);
+        products.append(Axis(0), own_products.view()).expect("a row has a product for each component");
     }
     (ids, products)
 }

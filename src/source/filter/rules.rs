@@ -164,8 +164,8 @@ impl Rules {
         let are_genotypes = self.form == Form::Genotypes;
         let highest = if are_genotypes { T::from_f64(2.0) } else { T::max_value() };
         let mut gaps = 0;
-        let is_complete = are_genotypes && is_between(row, T::zero(), highest);
-        if !is_complete && !is_within(row, highest) {
+        let (is_valid, negatives) = check_and_count_negatives(row, highest);
+        if !is_valid {
             for (position, value) in row.iter_mut().enumerate() {
                 if value.is_nan() && self.allows_gaps() {
                     *value = if are_genotypes { T::from_f64(MISSING) } else { *value };
@@ -178,7 +178,7 @@ impl Rules {
         let is_taken = match self.form {
             Form::Numbers => self.take_numbers(row, gaps, tally),
             Form::Genotypes if !self.count_every_variant() && genotype::surely_varies(row) => {
-                tally.count_calls(row.len(), if is_complete { 0 } else { count_negative(row) });
+                tally.count_calls(row.len(), negatives + gaps);
                 true
             }
             Form::Genotypes => {
@@ -270,25 +270,30 @@ impl Rules {
 
 /// Whether every value is finite, and at most `highest`.
 pub fn is_within<T: Real>(values: &[T], highest: T) -> bool {
-    is_between(values, T::min_value(), highest)
-}
-
-fn count_negative<T: Real>(values: &[T]) -> usize {
     Simd::best().run(
         #[inline(always)]
-        |_| values.iter().map(|&value| u32::from(value < T::zero())).sum::<u32>() as usize,
+        |_| values.iter().fold(0, |bad, &value| bad | is_outside(value, highest)) == 0,
     )
 }
 
-fn is_between<T: Real>(values: &[T], lowest: T, highest: T) -> bool {
+/// Gives [`is_within`] and the number of negative values, which are missing calls, from one scan.
+fn check_and_count_negatives<T: Real>(values: &[T], highest: T) -> (bool, usize) {
     Simd::best().run(
         #[inline(always)]
         |_| {
-            let mut bad = 0u32;
+            let mut bad = 0;
+            let mut negatives = 0u32;
             for &value in values {
-                bad |= u32::from(!((value >= lowest) & (value <= highest)));
+                bad |= is_outside(value, highest);
+                negatives += u32::from(value < T::zero());
             }
-            bad == 0
+            (bad == 0, negatives as usize)
         },
     )
+}
+
+/// Gives 1 for NaN, infinity or a value above `highest`, and otherwise 0. It has no branch, so loops vectorise.
+#[inline(always)]
+fn is_outside<T: Real>(value: T, highest: T) -> u32 {
+    u32::from(!((value >= T::min_value()) & (value <= highest)))
 }
