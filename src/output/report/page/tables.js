@@ -40,7 +40,12 @@ function showHeadline({ name, release, model: { summary } }, words) {
 
 function showWarnings(section, warnings) {
   section.hidden = warnings.length === 0;
-  section.querySelector("summary").textContent = counted(warnings.length, "warning");
+  const notes = warnings.filter(({ level }) => level === "note").length;
+  const counts = [
+    [warnings.length - notes, "warning"],
+    [notes, "note"],
+  ].filter(([count]) => count > 0);
+  section.querySelector("summary").textContent = counts.map((count) => counted(...count)).join(" and ");
   const item = ({ code, message }) => element("li", element("code", code), message);
   section.querySelector("ul").append(...warnings.map(item));
 }
