@@ -100,6 +100,11 @@ impl FitOptions {
             ),
             (is_sketch, &["on_change"], "on a sketch, whose state holds only a checkpoint. Leave it out"),
             (
+                self.exact && !self.refine && of_data,
+                &["exact"],
+                "with --no-refine, which gives the one-pass estimate. Leave one of the two out",
+            ),
+            (
                 self.exact && adds_people && of_data,
                 &["exact"],
                 "on a fit under --split samples, which refines until it is exact. Leave it out",

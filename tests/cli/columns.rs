@@ -132,6 +132,11 @@ fn lists_of_floats_and_of_integers_give_a_warning_unless_they_are_genotypes() {
     workspace.write("data/b.parquet", Table::bytes(&genotypes));
     assert!(workspace.fit("data -k 2").warns("mixed_types"));
     assert!(!workspace.fit("data -k 2 --genotypes").warns("mixed_types"));
+
+    assert!(!workspace.fit("data/a.parquet -k 2 --state state").warns("mixed_types"));
+    let refit = workspace.fit("data -k 2 --state state");
+    assert!(refit.warns("mixed_types"));
+    assert_eq!(refit.count("rows_read"), 60);
 }
 
 #[test]

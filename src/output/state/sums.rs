@@ -65,6 +65,9 @@ pub struct Sums {
     /// Whether a sample of the variants follows the numbers.
     #[serde(default)]
     pub has_sample: bool,
+    /// The number of feature columns that the first file stores as integers, if that was recorded.
+    #[serde(default)]
+    pub integer_columns: Option<usize>,
 }
 
 impl Sums {

@@ -178,6 +178,7 @@ impl Checkpointer<Position> for RowCheckpointer<'_> {
         }
         let sums = Sums {
             has_sample: sample.is_some(),
+            integer_columns: Some(self.dataset.integer_columns),
             features: work.header.features.clone(),
             rows: moments.count,
             precision: solver.float(),

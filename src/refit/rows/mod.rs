@@ -107,7 +107,9 @@ impl RowRefit<'_> {
         // Whether a number stands for a sex chromosome depends on the numbers in all files.
         let has_sex_chromosomes =
             sums.findings.filters.non_autosomal + dataset.filter_counts().non_autosomal > 0;
-        if Features::of(&dataset) != sums.features || has_sex_chromosomes {
+        // Integers beside floats give their warning only where the old files are opened too.
+        let has_other_types = sums.integer_columns.is_some_and(|stored| stored != dataset.integer_columns);
+        if Features::of(&dataset) != sums.features || has_sex_chromosomes || has_other_types {
             return Ok(None);
         }
         self.count_rows(&dataset, true);

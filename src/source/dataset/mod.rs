@@ -43,6 +43,8 @@ pub struct Dataset {
     values: Values,
     /// Whether every feature is stored as f32 or f16.
     pub(crate) is_float32: bool,
+    /// The number of feature columns that the first file stores as integers. It is 0 for genotypes.
+    pub(crate) integer_columns: usize,
     vector_column: Option<String>,
     /// The number of coordinates that the filters keep. `coordinates` has their names.
     pub dimension: usize,

@@ -81,6 +81,7 @@ impl Dataset {
             form,
             values: catalog.values,
             is_float32: catalog.is_float32,
+            integer_columns: catalog.integer_columns,
             vector_column: catalog.vector_column,
             dimension,
             coordinates: catalog.coordinates,

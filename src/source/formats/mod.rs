@@ -72,6 +72,8 @@ pub struct Catalog {
     pub values: Values,
     /// Whether every feature is stored as f32 or f16.
     pub is_float32: bool,
+    /// The number of feature columns that the first file stores as integers. It is 0 for genotypes.
+    pub integer_columns: usize,
     /// The column that holds each row, where options can choose one.
     pub vector_column: Option<String>,
     /// The number of values in a stored row.

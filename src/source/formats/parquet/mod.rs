@@ -63,6 +63,7 @@ impl Format for Parquet {
         {
             return Err(list::first_fault(&groups, nulls));
         }
+        let is_integer = |column: &&Column| !is_genotypes && !column.is_void() && !column.is_fractional();
         Ok(Some(Catalog {
             files,
             partitions: groups.iter().map(|group| group.partition.clone()).collect(),
@@ -70,6 +71,7 @@ impl Format for Parquet {
             form,
             values: layout.implied_genotypes().unwrap_or_else(|| values(&groups, form)),
             is_float32: is_float32(&groups),
+            integer_columns: groups[0].columns.iter().filter(is_integer).count(),
             vector_column: layout.is_vector().then(|| groups[0].columns[0].name.clone()),
             dimension,
             coordinates,

@@ -56,6 +56,7 @@ impl Format for Plink {
             form: Form::Genotypes,
             values: Values::PackedCalls,
             is_float32: false,
+            integer_columns: 0,
             vector_column: None,
             dimension,
             coordinates: samples,
