@@ -318,7 +318,9 @@ class PCA(sklearn.decomposition.PCA):
         """Validate X. Return the engine's input, the results' dtype, and a matrix's shape."""
         options = dict(self.options or {})
         # The model lacks the people who were left out, so its own are found by name.
-        lacks_people = not reset and bool(options.get("keep") or options.get("remove"))
+        lacks_people = not reset and (
+            bool(options.get("keep") or options.get("remove")) or options.get("mind") is not None
+        )
         by_name = lacks_people or _data.chooses_columns(options)
         is_frame = _data.is_frame(X) and not (by_name or _data.has_lists(X) or _data.has_times(X))
         if not is_frame and (_data.paths(X) or _data.is_table(X)):

@@ -38,6 +38,7 @@ class _Reading(Resources, total=False):
     missing: Literal["error", "drop", "mean"] | None
     keep: _Files
     remove: _Files
+    mind: float | None
 
 
 class FitOptions(_Reading, total=False):
@@ -84,6 +85,9 @@ class FitOptions(_Reading, total=False):
     exclude_range: _Files
     maf: float | None
     geno: float | None
+    hwe: float | None
+    snps_only: bool | None
+    drop_ambiguous: bool | None
     all_chromosomes: bool | None
     chr_set: _Count
     weights: Location | None

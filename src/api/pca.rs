@@ -154,11 +154,18 @@ impl Pca {
         }
         memory.check_dimension()?;
         memory.filter_samples(&storage, &options.input.samples, options.limits.memory_cap())?;
+        memory.filter_by_call_rate(options.input.samples.mind)?;
         if options.weights.is_some() {
             memory.note_unnamed_variants();
         }
         let rows = MemoryRows::whole(&memory, &options.input);
         fit(&mut RowOperator::planned(rows, options, publisher.bytes())?, passes, &publisher)
+    }
+
+    /// Refuses `--mind` for rows that come in parts, of which none shows a person's call rate.
+    pub(super) fn check_for_parts(&self) -> Result<()> {
+        let problem = "--mind needs all variants before it can leave anybody out, and these come in parts. Fit files or one array, or name the people with --remove";
+        self.options.input.samples.mind.map_or(Ok(()), |_| Err(Error::usage(problem)))
     }
 
     /// Refuses the options that data in memory cannot obey, each with its reason.
@@ -167,6 +174,8 @@ impl Pca {
         let variants = &columns.variants;
         let is_matrix = matches!(input.source, Source::Matrix(_));
         let by_name = "goes by each variant's id or place, which only files have to read beforehand. Filter the rows first";
+        let by_alleles =
+            "goes by each variant's alleles, which only files have to read beforehand. Filter the rows first";
         let by_column =
             "chooses among a table's columns, and every column of a matrix is a feature. Leave it out";
         let refusals = [
@@ -189,6 +198,8 @@ impl Pca {
             (!variants.exclude.is_empty(), "--exclude", by_name),
             (!variants.exclude_region.is_empty(), "--exclude-region", by_name),
             (!variants.exclude_range.is_empty(), "--exclude-range", by_name),
+            (variants.snps_only, "--snps-only", by_alleles),
+            (variants.drop_ambiguous, "--drop-ambiguous", by_alleles),
             (variants.chr_set.is_some(), "--chr-set", by_name),
             (is_matrix && columns.vector_column.is_some(), "--vector-column", by_column),
             (is_matrix && !columns.columns.is_empty(), "--columns", by_column),

@@ -37,6 +37,7 @@ impl Rounds {
     /// Starts the fit. `sample` holds at least one row of the data, and `rows` is the total row count.
     pub fn new(pca: &Pca, sample: Input, rows: u64) -> Result<Self> {
         pca.check_for_memory(&sample)?;
+        pca.check_for_parts()?;
         let pca = pca.clone();
         let options = pca.options.clone();
         if options.kind.has_entries() {

@@ -173,6 +173,8 @@ impl Builder<Pca> {
         keep(file: impl Into<PathBuf>) in input.samples => vec![path(file)?];
         /// Leaves out the people in this file.
         remove(file: impl Into<PathBuf>) in input.samples => vec![path(file)?];
+        /// Leaves out people who lack more than this share of their calls. It takes one more read.
+        mind(share: f64) in input.samples => share;
         /// Takes only the variants whose ids are in this file.
         extract(file: impl Into<PathBuf>) in input.variants => vec![path(file)?];
         /// Leaves out the variants whose ids are in this file.
@@ -185,6 +187,12 @@ impl Builder<Pca> {
         maf(frequency: f64) in input.variants => frequency;
         /// Leaves out variants that are missing in more than this share of the kept people.
         geno(share: f64) in input.variants => share;
+        /// Leaves out variants whose exact test of Hardy-Weinberg equilibrium has a p-value below this.
+        hwe(p_value: f64) in input.variants => p_value;
+        /// Whether to leave out variants with an allele of more than one letter.
+        snps_only(on: bool) in input.variants => on;
+        /// Whether to leave out A/T and C/G variants.
+        drop_ambiguous(on: bool) in input.variants => on;
         /// Whether to take the sex chromosomes and the mitochondria too.
         all_chromosomes(on: bool) in input.variants => on;
         /// The species' number of autosomes. The default is 22.
@@ -242,6 +250,8 @@ impl Builder<Projector> {
         keep(file: impl Into<PathBuf>) in samples => vec![path(file)?];
         /// Leaves out the people in this file.
         remove(file: impl Into<PathBuf>) in samples => vec![path(file)?];
+        /// Leaves out people who lack more than this share of their calls. It takes one more read.
+        mind(share: f64) in samples => share;
     }
 
     fn projection(&mut self) -> &mut ProjectOptions {

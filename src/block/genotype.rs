@@ -56,11 +56,8 @@ impl<T: Real> Calls<T> {
 #[inline(always)]
 pub fn count_calls(row: &[u8], samples: usize) -> [f64; 3] {
     let alleles = Alleles::in_packed(row, samples);
-    let (last, whole) = row.split_last().expect("a row has a sample");
-    // Places past the last sample read as "no copies".
-    let last = last | (0xff_u16 << (2 * (samples - 4 * whole.len()))) as u8;
-    let ones = |byte: &u8| u64::from((!byte & byte >> 1 & 0x55).count_ones());
-    let one = (whole.iter().map(ones).sum::<u64>() + ones(&last)) as f64;
+    let ones = |word: u64| u64::from((!word & word >> 1 & LOW_BITS).count_ones());
+    let one = packed_words(row, samples).map(ones).sum::<u64>() as f64;
     let two = (alleles.copies - one) / 2.0;
     [alleles.called as f64 - one - two, one, two]
 }

@@ -6,6 +6,7 @@ mod csr;
 pub mod dense;
 mod gapped;
 pub mod genotype;
+pub mod hardy_weinberg;
 pub mod moments;
 mod sampler;
 mod variant_sample;

@@ -74,6 +74,10 @@ impl ColumnOptions {
         let flags = [
             ("--maf", self.variants.maf.is_some()),
             ("--geno", self.variants.geno.is_some()),
+            ("--hwe", self.variants.hwe.is_some()),
+            ("--mind", self.samples.mind.is_some()),
+            ("--snps-only", self.variants.snps_only),
+            ("--drop-ambiguous", self.variants.drop_ambiguous),
             ("--chr-set", self.variants.chr_set.is_some()),
         ];
         self.list_flag().or_else(|| first_given(flags))
@@ -134,6 +138,16 @@ options! {
         #[arg(long, value_name = "FILE")]
         #[serde(serialize_with = "paths")]
         pub remove: Vec<PathBuf>,
+
+        /// Leave out people who lack more than this share of their calls. It takes one more read
+        #[arg(long, value_name = "X")]
+        pub mind: Option<f64>,
+    }
+}
+
+impl SampleFilters {
+    pub(crate) fn check(&self) -> Result<()> {
+        check_share("--mind", self.mind, 1.0)
     }
 }
 
@@ -170,6 +184,18 @@ options! {
         #[arg(long, value_name = "X")]
         pub geno: Option<f64>,
 
+        /// Leave out variants whose exact test of Hardy-Weinberg equilibrium has a p-value below P
+        #[arg(long, value_name = "P")]
+        pub hwe: Option<f64>,
+
+        /// Leave out variants with an allele of more than one letter, such as insertions and deletions
+        #[arg(long)]
+        pub snps_only: bool,
+
+        /// Leave out A/T and C/G variants, whose strand cannot be told from their alleles
+        #[arg(long)]
+        pub drop_ambiguous: bool,
+
         /// Take the sex chromosomes and the mitochondria too
         #[arg(long)]
         pub all_chromosomes: bool,
@@ -182,19 +208,23 @@ options! {
 
 impl VariantFilters {
     pub(crate) fn check(&self) -> Result<()> {
-        let Self { maf, geno, chr_set, .. } = *self;
-        for (flag, share, most) in [("--maf", maf, 0.5), ("--geno", geno, 1.0)] {
-            if let Some(share) = share.filter(|share| !(0.0..=most).contains(share)) {
-                return Err(Error::usage(format!(
-                    "{flag} is {share}. Give a share from 0 to {most}, such as 0.05"
-                )));
-            }
+        let Self { maf, geno, hwe, chr_set, .. } = *self;
+        check_share("--maf", maf, 0.5)?;
+        check_share("--geno", geno, 1.0)?;
+        if let Some(p) = hwe.filter(|p| !(0.0..=1.0).contains(p)) {
+            return Err(Error::usage(format!("--hwe is {p}. Give a p-value from 0 to 1, such as 1e-6")));
         }
         if chr_set == Some(0) {
             return Err(Error::usage("--chr-set is 0. Give the species' number of autosomes"));
         }
         Ok(())
     }
+}
+
+fn check_share(flag: &str, share: Option<f64>, most: f64) -> Result<()> {
+    let refusal =
+        |share| Error::usage(format!("{flag} is {share}. Give a share from 0 to {most}, such as 0.05"));
+    share.filter(|share| !(0.0..=most).contains(share)).map(refusal).map_or(Ok(()), Err)
 }
 
 /// Serialises paths lossily, so that recording the options cannot fail on a name that is not UTF-8.

@@ -108,6 +108,31 @@ impl Reading {
         }
         Err(too_small(cap, smallest))
     }
+
+    /// Plans a read that only counts. Each reader runs on a thread of its own, takes small batches, and
+    /// holds `coordinate_bytes` for each coordinate.
+    pub fn in_any_order(
+        shape: &Shape,
+        limits: &Limits,
+        float: Float,
+        coordinate_bytes: usize,
+    ) -> Result<Self> {
+        let cap = limits.memory_cap();
+        let dense_rows = ((1 << 17) / shape.dimension).max(1);
+        let mut smallest = usize::MAX;
+        for readers in halvings(limits.thread_count().min(shape.partitions), 1) {
+            for read_ahead in halvings(most_read_ahead(shape, 1), MIB) {
+                let reading = Self { readers, dense_rows, read_ahead, ..Self::bare(float) };
+                let counts = (readers + 1) * coordinate_bytes * shape.dimension;
+                let peak = memory::streaming(shape, readers, &reading) + counts;
+                if let Some(slack) = (cap as usize).checked_sub(peak) {
+                    return Ok(Self { page_slack: slack / readers, ..reading });
+                }
+                smallest = smallest.min(peak);
+            }
+        }
+        Err(too_small(cap, smallest))
+    }
 }
 
 /// Rows in a batch of floats: some millions of values for each thread, and enough rows for BLAS.

@@ -20,6 +20,7 @@ mod version;
 mod write;
 
 use std::collections::HashMap;
+use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -56,6 +57,7 @@ pub struct Storage {
     listing_warnings: Mutex<Vec<Warning>>,
     requests: usize,
     memory_cap: u64,
+    threads: Option<NonZeroUsize>,
 }
 
 impl Storage {
@@ -87,11 +89,17 @@ impl Storage {
             listing_warnings: Mutex::default(),
             requests,
             memory_cap,
+            threads: limits.threads,
         })
     }
 
     pub(crate) fn memory_cap(&self) -> u64 {
         self.memory_cap
+    }
+
+    /// The job's threads and this cap, for work that is done while an input is opened.
+    pub(crate) fn limits_within(&self, memory_cap: u64) -> Limits {
+        Limits { memory: Some(ByteSize(memory_cap)), threads: self.threads, ..Limits::default() }
     }
 
     /// Refuses to read `what` unless its `bytes` fit in the cap beside the program itself. A few

@@ -1,5 +1,7 @@
 //! Which people and variants a genotype fit takes, against the same data cut beforehand and plink2.
 
+mod quality;
+
 use ndarray::{Array1, Axis, concatenate};
 use serde_json::{Value, json};
 

@@ -31,6 +31,7 @@ pub(super) struct Setup {
 
 impl Sketch {
     pub(super) fn add_rows(&mut self, input: Input) -> Result<()> {
+        self.pca.check_for_parts()?;
         let options = &self.pca.options;
         let samples = &options.input.samples;
         let takes_all = samples.keep.is_empty() && samples.remove.is_empty();

@@ -46,7 +46,7 @@ pub struct ProjectionSummary {
     pub variants: VariantCounts,
     /// For each component, the expected score of a person outside the fit over that of one in it.
     pub shrinkage: Vec<f64>,
-    /// How many people `keep` and `remove` left out.
+    /// How many people `keep`, `remove` and `mind` left out.
     pub filters: FilterCounts,
     /// Files that were listed as input.
     pub files_read: usize,
@@ -131,7 +131,6 @@ pub fn project(
         ids.unwrap_or_else(|| StringArray::from_iter_values((0..samples).map(|place| place.to_string())));
     Projection { fids, ids, scores, variants: calls, in_fit: in_fit.map(Into::into) }
         .write(&storage, output, &header)?;
-    let FilterCounts { samples_in_input, keep, remove, rows_in_input, .. } = dataset.filter_counts();
     Ok(ProjectionSummary {
         model_id: header.model_id,
         samples,
@@ -139,7 +138,7 @@ pub fn project(
         rank: weights.rank(),
         variants: counts,
         shrinkage: weights.shrinkage,
-        filters: FilterCounts { samples_in_input, keep, remove, rows_in_input, ..FilterCounts::default() },
+        filters: dataset.filter_counts().of_people(),
         files_read: dataset.files.len(),
         bytes_read: storage.bytes_read(),
         seconds: start.elapsed().as_secs_f64(),

@@ -107,6 +107,10 @@ impl<'a> Cohort<'a> {
     pub fn open(storage: &'a Storage, inputs: &[Location], options: &'a FitOptions) -> Result<Self> {
         let mut own = options.input.clone();
         own.variants.check()?;
+        if own.variants.hwe.is_some() {
+            let problem = "--hwe needs the numbers of heterozygotes, and --split samples pools only allele counts. Choose the variants beforehand, and give them to --extract";
+            return Err(Error::usage(problem));
+        }
         own.variants.maf = None;
         own.variants.geno = None;
         own.missing = own.missing.filter(|&rule| rule != Missing::Drop);

@@ -36,6 +36,8 @@ pub struct SketchParams {
     pub missing: Option<Missing>,
     pub maf: Option<f64>,
     pub geno: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hwe: Option<f64>,
     /// K′ under the paper's noise rule, and otherwise 0.
     pub noise_block: usize,
     /// A hash of some values of Ω, which shows that two releases draw the same.
@@ -67,6 +69,7 @@ impl SketchParams {
             missing: unless_default(options.input.missing, genotypes),
             maf: options.input.variants.maf,
             geno: options.input.variants.geno,
+            hwe: options.input.variants.hwe,
             noise_block: method.noise_block,
             fingerprint: format!("{:016x}", corner.fingerprint()),
         }
@@ -111,6 +114,7 @@ impl SketchParams {
             ("--missing", json!(self.missing)),
             ("--maf", json!(self.maf)),
             ("--geno", json!(self.geno)),
+            ("--hwe", json!(self.hwe)),
         ];
         let of_omega = vec![
             ("--seed", json!(self.seed)),
@@ -166,6 +170,7 @@ impl SketchParams {
             missing: unless_default(given.input.missing.or(self.missing), self.genotypes),
             maf: variants.maf.or(self.maf),
             geno: variants.geno.or(self.geno),
+            hwe: variants.hwe.or(self.hwe),
             noise_block: size(given.noise_block).filter(|_| self.noise_block > 0).unwrap_or(self.noise_block),
             fingerprint: if given.exact { IDENTITY.to_owned() } else { self.fingerprint.clone() },
             ..self.clone()
@@ -183,6 +188,7 @@ impl SketchParams {
         options.input.missing = self.missing;
         options.input.variants.maf = self.maf;
         options.input.variants.geno = self.geno;
+        options.input.variants.hwe = self.hwe;
         options.rank =
             Some(given.rank.map_or_else(|| self.rank.parse::<Rank>(), Ok).map_err(Error::corrupt)?);
         // A Gram matrix can be solved for any rank and by any method.

@@ -90,7 +90,9 @@ impl RowRefit<'_> {
             .any(|lists| !lists.is_empty())
             || !variants.exclude_region.is_empty();
         let Some(sums) = &self.sums else { return Ok(None) };
-        if self.refit.changes.new.is_empty() || options.weights.is_some() || names_variants {
+        // A person's call rate depends on all files.
+        let needs_all = options.weights.is_some() || names_variants || options.input.samples.mind.is_some();
+        if self.refit.changes.new.is_empty() || needs_all {
             return Ok(None);
         }
         if self.checkpoint()?.is_some_and(|header| !header.only_new) {

@@ -74,6 +74,10 @@ impl Dataset {
         let mut naming = Naming::new(self.lists(storage, memory_cap), options)?;
         let mut fields: Vec<VariantField> = naming.needs().into_iter().map(|(field, _)| field).collect();
         let reads_all = !fields.is_empty() || options.chr_set.is_some();
+        if options.hwe.is_some() && options.all_chromosomes {
+            let message = "--hwe takes everyone for diploid, so with --all-chromosomes it leaves out most variants on X, Y and MT. Test the autosomes alone";
+            self.warnings.push(Warning::new("hwe_not_diploid", message));
+        }
         if fields.is_empty() && options.all_chromosomes {
             return Ok(());
         }
@@ -122,7 +126,7 @@ impl Dataset {
             return Ok(());
         }
         let counts = self.filter_counts();
-        let dropped = counts.rows_dropped + counts.geno + counts.maf;
+        let dropped = counts.rows_dropped + counts.geno + counts.hwe + counts.maf;
         let left = self.rows() - dropped;
         let least = if self.form == Form::Numbers { 2 } else { 1 };
         if dropped > 0 && left < least { Err(self.in_first_file(counts.too_few(left))) } else { Ok(()) }

@@ -42,6 +42,10 @@ impl Dataset {
         if dataset.form == Form::Genotypes {
             dataset.filter_samples(storage, &options.samples, memory_cap)?;
             dataset.filter_variants(storage, &options.variants, memory_cap)?;
+            if let Some(mind) = options.samples.mind {
+                let filtered = dataset.filter_by_call_rate(mind, &storage.limits_within(memory_cap));
+                filtered.map_err(|error| error.in_file(input))?;
+            }
         }
         Ok(dataset)
     }

@@ -16,6 +16,8 @@ pub struct FilterCounts {
     pub keep: u64,
     /// People that `remove` names.
     pub remove: u64,
+    /// People who lack too many of their calls.
+    pub mind: u64,
     /// Rows in the input, before any filter.
     pub rows_in_input: u64,
     /// Variants that `extract` does not name.
@@ -24,12 +26,18 @@ pub struct FilterCounts {
     pub exclude: u64,
     /// Variants in `exclude_region` or `exclude_range`.
     pub regions: u64,
+    /// Variants with an allele of more than one letter.
+    pub snps_only: u64,
+    /// A/T and C/G variants.
+    pub drop_ambiguous: u64,
     /// Variants on a sex chromosome or in the mitochondria.
     pub non_autosomal: u64,
     /// Rows that were left out for a missing value.
     pub rows_dropped: u64,
     /// Variants that are missing in too many people.
     pub geno: u64,
+    /// Variants that are too far from Hardy-Weinberg equilibrium.
+    pub hwe: u64,
     /// Variants that are too rare.
     pub maf: u64,
     /// Missing values that became their column's mean. Missing genotypes are not counted.
@@ -56,6 +64,7 @@ fn is_zero(count: &u64) -> bool {
 pub struct Tally {
     pub(super) rows_dropped: u64,
     pub(super) geno: u64,
+    pub(super) hwe: u64,
     pub(super) maf: u64,
     pub(super) values_filled: u64,
     pub(super) monomorphic: u64,
@@ -68,6 +77,7 @@ impl Tally {
     pub fn add_to(&self, counts: &mut FilterCounts) {
         counts.rows_dropped += self.rows_dropped;
         counts.geno += self.geno;
+        counts.hwe += self.hwe;
         counts.maf += self.maf;
         counts.values_filled += self.values_filled;
         counts.monomorphic += self.monomorphic;
@@ -84,7 +94,7 @@ impl Tally {
 }
 
 /// This many of the first fields count people, and the others count rows or values.
-const OF_PEOPLE: usize = 3;
+const OF_PEOPLE: usize = 4;
 
 impl FilterCounts {
     /// Combines the counts of several sites. They share their people and add rows, or with
@@ -105,22 +115,32 @@ impl FilterCounts {
             samples_in_input: other.samples_in_input,
             keep: other.keep,
             remove: other.remove,
+            mind: other.mind,
             ..self.clone()
         }
     }
 
-    fn fields(&mut self) -> [&mut u64; 16] {
+    /// Only the counts of people, and the number of rows in the input.
+    pub(crate) fn of_people(&self) -> Self {
+        Self { rows_in_input: self.rows_in_input, ..Self::default() }.with_people_of(self)
+    }
+
+    fn fields(&mut self) -> [&mut u64; 20] {
         [
             &mut self.samples_in_input,
             &mut self.keep,
             &mut self.remove,
+            &mut self.mind,
             &mut self.rows_in_input,
             &mut self.extract,
             &mut self.exclude,
             &mut self.regions,
+            &mut self.snps_only,
+            &mut self.drop_ambiguous,
             &mut self.non_autosomal,
             &mut self.rows_dropped,
             &mut self.geno,
+            &mut self.hwe,
             &mut self.maf,
             &mut self.values_filled,
             &mut self.monomorphic,
@@ -139,7 +159,7 @@ impl FilterCounts {
 
     /// Describes in one line what the filters did. The line is empty if they did nothing.
     pub(crate) fn describe(&self) -> String {
-        let samples = describe(&[("--keep", self.keep), ("--remove", self.remove)]);
+        let samples = describe(&[("--keep", self.keep), ("--remove", self.remove), ("--mind", self.mind)]);
         let parts = [
             (!samples.is_empty(), format!("of {} samples, {samples}", self.samples_in_input)),
             (
@@ -160,9 +180,12 @@ impl FilterCounts {
             ("--extract", self.extract),
             ("--exclude", self.exclude),
             ("regions", self.regions),
+            ("--snps-only", self.snps_only),
+            ("--drop-ambiguous", self.drop_ambiguous),
             ("non-autosomal chromosomes", self.non_autosomal),
             ("--missing drop", self.rows_dropped),
             ("--geno", self.geno),
+            ("--hwe", self.hwe),
             ("--maf", self.maf),
         ])
     }
@@ -172,7 +195,7 @@ impl FilterCounts {
             Self { rows_dropped: 1.., .. } => {
                 "Use --missing mean, or leave out the columns with the most gaps"
             }
-            Self { non_autosomal: 1.., geno: 0, maf: 0, .. } => "--all-chromosomes takes those too",
+            Self { non_autosomal: 1.., geno: 0, hwe: 0, maf: 0, .. } => "--all-chromosomes takes those too",
             _ => "Check the filters",
         };
         let problem =
@@ -185,9 +208,12 @@ impl FilterCounts {
             self.extract,
             self.exclude,
             self.regions,
+            self.snps_only,
+            self.drop_ambiguous,
             self.non_autosomal,
             self.rows_dropped,
             self.geno,
+            self.hwe,
             self.maf,
         ];
         taken.into_iter().fold(self.rows_in_input, u64::saturating_sub)
@@ -215,6 +241,7 @@ impl FilterCounts {
         let &Self {
             rows_dropped,
             geno,
+            hwe,
             maf,
             values_filled,
             monomorphic,
@@ -223,7 +250,7 @@ impl FilterCounts {
             missing_calls,
             ..
         } = earlier;
-        Tally { rows_dropped, geno, maf, values_filled, monomorphic, no_call, genotypes, missing_calls }
+        Tally { rows_dropped, geno, hwe, maf, values_filled, monomorphic, no_call, genotypes, missing_calls }
             .add_to(self);
     }
 

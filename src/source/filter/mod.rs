@@ -6,6 +6,7 @@
 mod counts;
 mod id_set;
 mod list;
+mod missing_calls;
 mod naming;
 mod picks;
 mod regions;
@@ -21,6 +22,7 @@ use arrow_buffer::BooleanBuffer;
 
 pub use self::counts::{FilterCounts, Tally};
 pub use self::list::Lists;
+pub use self::missing_calls::MissingCalls;
 pub use self::naming::Naming;
 pub use self::picks::{PICKING_BYTES, SamplePicker};
 pub use self::rules::{Form, Rules, is_within};
@@ -135,6 +137,12 @@ impl Filter {
         masks.retain(|_, mask| mask.count_set_bits() < mask.len());
         masks.shrink_to_fit();
         self.masks = masks;
+    }
+
+    /// Puts other rules in force, forgets what the present ones have counted, and returns them.
+    pub(super) fn replace_rules(&mut self, rules: Rules) -> Rules {
+        self.tallies().clear();
+        std::mem::replace(&mut self.rules, rules)
     }
 
     /// Stores a partition's tally. If it is the partition's first, returns how many partitions have one.

@@ -1,4 +1,4 @@
-//! The filters on a variant's id and position. They are applied before any genotype is read.
+//! The filters on a variant's id, position and alleles. They are applied before any genotype is read.
 
 use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
 
@@ -10,6 +10,7 @@ use super::species::Numbering;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::VariantFilters;
 use crate::source::genome::{HUMAN, LastName};
+use crate::source::variants::orientation::{alleles, is_ambiguous};
 use crate::source::variants::{VariantField, VariantReader};
 use crate::storage::Location;
 
@@ -80,6 +81,11 @@ struct OnChromosome<'a> {
     is_known: bool,
 }
 
+/// Whether every allele has one letter at most. ALT may list several.
+fn is_snp(alleles: [&str; 2]) -> bool {
+    alleles.iter().flat_map(|listed| listed.split(',')).all(|allele| allele.len() <= 1)
+}
+
 impl<'a> Naming<'a> {
     pub fn new(mut lists: Lists, options: &'a VariantFilters) -> Result<Self> {
         Ok(Self {
@@ -100,6 +106,10 @@ impl<'a> Naming<'a> {
             (self.exclude.is_some(), VariantField::Id, "--exclude"),
             (!self.regions.is_empty(), VariantField::Chrom, "leaving out a region"),
             (self.regions.need_positions(), VariantField::Pos, "leaving out a region"),
+            (self.options.snps_only, VariantField::Ref, "--snps-only"),
+            (self.options.snps_only, VariantField::Alt, "--snps-only"),
+            (self.options.drop_ambiguous, VariantField::Ref, "--drop-ambiguous"),
+            (self.options.drop_ambiguous, VariantField::Alt, "--drop-ambiguous"),
         ];
         all.into_iter().filter(|(is_needed, ..)| *is_needed).map(|(_, field, flag)| (field, flag)).collect()
     }
@@ -150,6 +160,12 @@ impl<'a> Naming<'a> {
                     (Some(false), _) => Some(&mut counts.extract),
                     (_, Some(true)) => Some(&mut counts.exclude),
                     _ if spans.contain(variants.pos.value(row)) => Some(&mut counts.regions),
+                    _ if self.options.snps_only && !is_snp(alleles(&variants, row)) => {
+                        Some(&mut counts.snps_only)
+                    }
+                    _ if self.options.drop_ambiguous && is_ambiguous(alleles(&variants, row)) => {
+                        Some(&mut counts.drop_ambiguous)
+                    }
                     _ if drops && is_named => Some(&mut counts.non_autosomal),
                     _ => None,
                 };

@@ -1,10 +1,10 @@
-//! What is decided row by row, from the values: `--missing`, `--geno` and `--maf`.
+//! What is decided row by row, from the values: `--missing`, `--geno`, `--hwe` and `--maf`.
 
 use std::sync::{MutexGuard, OnceLock};
 
 use super::counts::{FilterCounts, Tally};
 use crate::block::genotype::{self, Alleles, MISSING};
-use crate::block::{CallRow, ColumnSums, Sampler, VariantSample};
+use crate::block::{CallRow, ColumnSums, Sampler, VariantSample, hardy_weinberg};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
@@ -12,7 +12,7 @@ use crate::options::{ColumnOptions, Missing, Shape, VariantFilters};
 use crate::source::parquet::leaf::Nulls;
 
 /// A frequency that equals its threshold stays in, however the threshold was rounded.
-const SLACK: f64 = 1e-12;
+pub(super) const SLACK: f64 = 1e-12;
 
 /// What the values stand for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,6 +29,7 @@ pub struct Rules {
     pub marks_dropped_rows: bool,
     maf: Option<f64>,
     geno: Option<f64>,
+    hwe: Option<f64>,
     form: Form,
     /// The column means that replace missing numbers, and the number of columns that had no value at all.
     means: OnceLock<(Vec<f64>, usize)>,
@@ -48,7 +49,8 @@ impl Form {
 
 impl Rules {
     pub(in crate::source) fn new(options: &ColumnOptions, form: Form) -> Result<Self> {
-        let VariantFilters { maf, geno, .. } = options.variants;
+        let VariantFilters { maf, geno, hwe, .. } = options.variants;
+        options.samples.check()?;
         options.variants.check()?;
         if form == Form::Numbers
             && let Some(flag) = options.genotype_flag()
@@ -62,10 +64,25 @@ impl Rules {
             marks_dropped_rows: false,
             maf,
             geno,
+            hwe,
             form,
             means: OnceLock::new(),
             sampler: OnceLock::new(),
         })
+    }
+
+    /// Rules that accept the same values, and keep every variant.
+    pub(in crate::source) fn without_filters(&self) -> Self {
+        Self {
+            missing: self.allows_gaps().then_some(Missing::Mean),
+            marks_dropped_rows: false,
+            maf: None,
+            geno: None,
+            hwe: None,
+            form: self.form,
+            means: OnceLock::new(),
+            sampler: OnceLock::new(),
+        }
     }
 
     /// Whether NaN is a missing value, and not an error.
@@ -145,8 +162,10 @@ impl Rules {
     ) -> Result<(Vec<bool>, FilterCounts)> {
         let rules = Self::new(options, Form::Genotypes)?;
         let mut tally = Tally::default();
-        let taken =
-            alleles.map(|alleles| rules.take_variant(alleles, samples, &mut tally)).collect::<Result<_>>()?;
+        let no_table = || unreachable!("cohorts refuse --hwe");
+        let taken = alleles
+            .map(|alleles| rules.take_variant(alleles, samples, no_table, &mut tally))
+            .collect::<Result<_>>()?;
         let mut counts =
             FilterCounts { monomorphic: 0, no_call: 0, genotypes: 0, missing_calls: 0, ..own.clone() };
         tally.add_to(&mut counts);
@@ -186,7 +205,13 @@ impl Rules {
                     #[inline(always)]
                     |_| Alleles::in_numbers(row),
                 );
-                self.take_variant(alleles, row.len(), tally)?
+                let table = || {
+                    Simd::best().run(
+                        #[inline(always)]
+                        |_| hardy_weinberg::count_hard_calls(row),
+                    )
+                };
+                self.take_variant(alleles, row.len(), table, tally)?
             }
         };
         if !is_taken && self.marks_dropped_rows {
@@ -232,14 +257,17 @@ impl Rules {
     pub(in crate::source) fn count_every_variant(&self) -> bool {
         self.maf.is_some()
             || self.geno.is_some()
+            || self.hwe.is_some()
             || matches!(self.missing, Some(Missing::Drop | Missing::Error))
     }
 
-    /// Whether a variant with these `alleles` among this many `samples` is kept.
+    /// Whether a variant with these `alleles` among this many `samples` is kept. `table` counts the
+    /// people with zero, one and two copies, and is called only for `--hwe`.
     pub(in crate::source) fn take_variant(
         &self,
         alleles: Alleles,
         samples: usize,
+        table: impl FnOnce() -> [f64; 3],
         tally: &mut Tally,
     ) -> Result<bool> {
         if alleles.called < samples && self.missing == Some(Missing::Error) {
@@ -255,6 +283,8 @@ impl Rules {
             &mut tally.rows_dropped
         } else if self.geno.is_some_and(|geno| gaps > geno * samples as f64 * (1.0 + SLACK)) {
             &mut tally.geno
+        } else if self.hwe.is_some_and(|least| hardy_weinberg::p_value(table()) < least * (1.0 - SLACK)) {
+            &mut tally.hwe
         } else if self.maf.is_some_and(|maf| minor < maf * all * (1.0 - SLACK)) {
             &mut tally.maf
         } else {

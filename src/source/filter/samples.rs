@@ -17,7 +17,7 @@ const FID: [&str; 4] = ["fid", "family_id", "family id", "family"];
 /// Returns the indices of the `samples` that are kept.
 pub fn choose_samples(
     lists: Lists,
-    SampleFilters { keep, remove }: &SampleFilters,
+    SampleFilters { keep, remove, .. }: &SampleFilters,
     samples: &Coordinates,
     counts: &mut FilterCounts,
     warnings: &mut Vec<Warning>,

@@ -19,8 +19,9 @@ pub use self::frame::Frame;
 pub use self::part::{Copied, Element, Matrix, Part, Sparse};
 pub use self::plain::plain;
 use super::dataset::check_dimension;
-use super::filter::{Lists, Rules, SamplePicker, choose_samples};
+use super::filter::{Lists, MissingCalls, Rules, SamplePicker, choose_samples};
 use super::{Coordinates, FilterCounts, Form, Layout};
+use crate::block::genotype::Calls;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, SampleFilters, Shape, Values};
 use crate::storage::Storage;
@@ -37,7 +38,7 @@ pub struct Memory<'a> {
     pub warnings: Vec<Warning>,
     /// The people who are kept, or `None` if every value of a row is taken.
     people: Option<People>,
-    /// The counts of people that `--keep` and `--remove` left out.
+    /// The counts of people that the filters left out.
     people_counts: FilterCounts,
     /// The table of each part, whose other columns hold ids. A matrix has none.
     tables: Vec<RecordBatch>,
@@ -92,6 +93,26 @@ impl<'a> Memory<'a> {
         )?;
         self.take_samples(places.clone());
         Ok(Some(places))
+    }
+
+    /// Applies `--mind`, which looks at every row.
+    pub fn filter_by_call_rate(&mut self, mind: Option<f64>) -> Result<()> {
+        let Some(mind) = mind else { return Ok(()) };
+        MissingCalls::require_ids(self.coordinates())?;
+        let lenient = self.rules.without_filters();
+        let rules = std::mem::replace(&mut self.rules, lenient);
+        let mut missing = MissingCalls::new(self.dimension());
+        let mut cursor = Cursor::<f64>::new(self, 0..self.rows());
+        while cursor.left() > 0 {
+            let (_, values) = cursor.next_variants(Layout::List.step(self.dimension()))?;
+            missing.add(&Calls::Numbers(values));
+        }
+        self.rules = rules;
+        let kept = missing.choose(mind, &mut self.people_counts)?;
+        let stored =
+            |at: u32| self.people.as_ref().map_or(at, |people| people.picks.place(at as usize) as u32);
+        self.take_samples(kept.into_iter().map(stored).collect());
+        Ok(())
     }
 
     /// Keeps only the people at these indices of each row.

@@ -253,7 +253,13 @@ impl RowFilter<'_> {
                 #[inline(always)]
                 |_| Alleles::in_packed(row, samples),
             );
-            if !rules.take_variant(alleles, samples, &mut self.tally)? {
+            let table = || {
+                Simd::best().run(
+                    #[inline(always)]
+                    |_| genotype::count_calls(row, samples),
+                )
+            };
+            if !rules.take_variant(alleles, samples, table, &mut self.tally)? {
                 return Ok(false);
             }
         }

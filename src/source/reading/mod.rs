@@ -3,6 +3,7 @@
 //! The shares are fixed before the pass, so batches do not depend on which reader is faster.
 
 mod decoding;
+mod mind;
 mod position;
 mod queue;
 mod rows;
