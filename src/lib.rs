@@ -132,15 +132,14 @@ pub mod storage;
 #[cfg(test)]
 mod testing;
 
-pub use api::{Builder, Clustering, Input, Location, Model, Pca, Projector, Sketch};
+pub use api::{Builder, Clustering, Input, Location, Model, Pca, Projector, Scores, Sketch};
 #[doc(hidden)]
 pub use api::{Rounds, ScoreFile};
 pub use error::{Error, ErrorCode, Result, Warning, WarningLevel};
-pub use jobs::transform::TransformOptions;
 pub use jobs::{Pair, ProjectionSummary, Tests, VariantCounts, Written};
 pub use options::{
-    Absent, Aggregation, Ambiguous, Cancel, Kernel, Kind, MatchBy, Missing, NoiseRule, OnChange, Order,
-    Precision, RankRule, Repeats, Split,
+    Absent, Aggregation, Ambiguous, Cancel, Dtype, Kernel, Kind, MatchBy, Missing, NoiseRule, OnChange,
+    Order, Precision, RankRule, Repeats, Split, TransformOptions,
 };
 pub use output::{Drift, RefitSummary, RoundSummary, Summary};
 pub use plan::PlanSummary;

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from ._errors import FadiError, FadiWarning
 from ._fadi import VERSION
 from ._jobs import fit, load, project
-from ._keywords import FitOptions, ProjectOptions
-from ._model import Model
+from ._keywords import FitOptions, ProjectOptions, TransformOptions
+from ._model import Model, Scores
 from ._sketch import Sketch
 
 if TYPE_CHECKING:
@@ -27,7 +27,9 @@ __all__ = [
     "FitOptions",
     "Model",
     "ProjectOptions",
+    "Scores",
     "Sketch",
+    "TransformOptions",
     "fit",
     "load",
     "project",

@@ -310,7 +310,8 @@ class PCA(sklearn.decomposition.PCA):
             return np.concatenate([self._scores(chunk) for chunk in X])
         model = self.model_
         data, dtype, _ = self._checked(X, reset=False, least=1)
-        return model._scores(data, dtype == self._fit_.dtype == np.float32, self.whiten)
+        single = dtype == self._fit_.dtype == np.float32
+        return model._scores(data, single, {"whiten": self.whiten})[0]
 
     def _checked(
         self, X: Any, *, reset: bool, least: int

@@ -7,6 +7,8 @@ import os
 from collections.abc import Iterable
 from typing import Literal, SupportsIndex, TypeAlias, TypedDict
 
+from numpy.typing import DTypeLike
+
 Location: TypeAlias = str | os.PathLike[str]
 Rank: TypeAlias = SupportsIndex | float | str | None
 
@@ -110,6 +112,26 @@ class FitOptions(_Reading, total=False):
     target_column: str | None
     weight_column: str | None
     rectangular: bool | None
+
+
+class ScoreOptions(TypedDict, total=False):
+    """The keywords of `Model.transform` and `spark.transform`, beside `diagnostics`."""
+
+    k: _Count
+    rank: _Count
+    whiten: bool | None
+    normalize: bool | None
+    dtype: Literal["f16", "f32", "f64"] | DTypeLike | None
+
+
+class TransformOptions(ScoreOptions, total=False):
+    """The keywords of `Model.transform_to`, beside `id_columns`."""
+
+    diagnostics: bool | None
+    scores_column: str | None
+    base: Location | None
+    delete_stale: bool | None
+    strict: bool | None
 
 
 class ProjectOptions(_Reading, total=False):

@@ -4,17 +4,28 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, Unpack
+from typing import Any, Literal, NamedTuple, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _data, _fadi, _options
 from ._errors import warn
-from ._keywords import Location, Resources
+from ._keywords import Location, Resources, ScoreOptions, TransformOptions
 from ._options import Progress
 
 Floats = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
+
+
+class Scores(NamedTuple):
+    """What `Model.transform` returns with `diagnostics=True`."""
+
+    scores: Array
+    reconstruction_error: Array
+    """The squared distance of each standardised row from the span of the components."""
+    t_squared: Array
+    """Hotelling's T²: the squared distance from the mean within that span, in deviations."""
 
 
 class Model:
@@ -65,22 +76,58 @@ class Model:
         """The coordinates' names, if they have any: columns, nodes, or samples as `FID:IID`."""
         return self._fitted.names()
 
+    @overload
     def transform(
-        self, source: Any, *, whiten: bool = False, progress: Progress | None = None
-    ) -> NDArray[np.floating[Any]]:
-        """n × K scores for any source that `fit` takes: float32 for a matrix of float32.
+        self,
+        source: Any,
+        *,
+        diagnostics: Literal[False] = False,
+        progress: Progress | None = None,
+        **options: Unpack[ScoreOptions],
+    ) -> Array: ...
 
-        `whiten` gives each component unit variance, and zeros for one that has none.
+    @overload
+    def transform(
+        self,
+        source: Any,
+        *,
+        diagnostics: Literal[True],
+        progress: Progress | None = None,
+        **options: Unpack[ScoreOptions],
+    ) -> Scores: ...
+
+    def transform(
+        self,
+        source: Any,
+        *,
+        whiten: bool | None = False,
+        diagnostics: bool = False,
+        progress: Progress | None = None,
+        **options: Any,
+    ) -> Array | Scores:
+        """n × K scores for any source that `fit` takes.
+
+        Args:
+            whiten: Give each component unit variance, and zeros for one that has none.
+            diagnostics: Return `Scores`, with each row's reconstruction error and T².
+            k: Score on the leading `k` components only.
+            normalize: Give each row unit length, after any whitening.
+            dtype: float16, float32 or float64. The default is float32 for a matrix of float32, and
+                otherwise float64.
         """
-        if _data.is_chunked(source):
-            parts, done = [], 0
-            for chunk in source:
-                parts.append(self.transform(chunk, whiten=whiten))
-                done += len(parts[-1])
-                if progress:
-                    progress(1, done, None)
-            return np.concatenate(parts) if parts else np.empty((0, self.summary["rank"]))
-        return self._scores(self._as_data(source), _data.is_single(source), whiten, progress)
+        options = {**options, "whiten": whiten, "diagnostics": diagnostics}
+        parts, done = [], 0
+        is_chunked = _data.is_chunked(source)
+        for chunk in source if is_chunked else [source]:
+            data, single = self._as_data(chunk), _data.is_single(chunk)
+            parts.append(self._scores(data, single, options, None if is_chunked else progress))
+            done += len(parts[-1][0])
+            if progress and is_chunked:
+                progress(1, done, None)
+        if not parts:
+            parts = [self._scores(_data.dense(np.empty((0, self.summary["dimension"]))), False, options)]
+        arrays = parts[0] if len(parts) == 1 else list(map(np.concatenate, zip(*parts, strict=True)))
+        return Scores(*arrays) if diagnostics else arrays[0]
 
     def _as_data(self, source: Any) -> _fadi.Data:
         is_frame = _data.is_a(source, "pandas", "DataFrame")
@@ -90,12 +137,18 @@ class Model:
         return whole or _data.data(source, by_name=is_frame)
 
     def _scores(
-        self, data: _fadi.Data, single: bool, whiten: bool, progress: Progress | None = None
-    ) -> NDArray[np.floating[Any]]:
-        scores = self._fitted.transform(self._job(progress), data, single)
-        if whiten:
-            scores *= self._fitted.whitening()
-        return scores
+        self,
+        data: _fadi.Data,
+        single: bool,
+        options: Mapping[str, Any],
+        progress: Progress | None = None,
+    ) -> list[Array]:
+        """The scores, followed by the diagnostics if the options ask for them."""
+        dtype = _options.dtype_of(options)
+        single = single and dtype != np.float64 if dtype is not None else single
+        words = _options.score_words(options)
+        scores, *rest = self._fitted.transform(self._job(progress), data, single, words)
+        return [scores if dtype is None else scores.astype(dtype, copy=False), *rest]
 
     def transform_to(
         self,
@@ -103,26 +156,26 @@ class Model:
         output: Location,
         *,
         id_columns: str | Sequence[str] = (),
-        strict: bool = False,
         progress: Progress | None = None,
+        **options: Unpack[TransformOptions],
     ) -> dict[str, Any]:
         """Write the scores beside their id columns, as `fadi transform` does.
 
         The source is any that `fit` takes. Files can go to a folder, and any other source goes to
         one file. A stream or an iterator is never held whole.
 
-        `strict` raises, before any file is written, where a folder holds the scores of another
-        input under the same name. Otherwise they are replaced, with a warning.
+        The options are the command's flags, such as `scores_column="vector"`, `whiten=True` or
+        `delete_stale=True`.
         """
         job = self._job(progress)
         path = os.fspath(output)
-        ids = [id_columns] if isinstance(id_columns, str) else id_columns
+        words = _options.score_words({**options, "id_columns": id_columns})
         if (files := _data.paths(source)) is not None:
-            written = self._fitted.transform_to(job, files, path, ids, strict)
+            written = self._fitted.transform_to(job, files, path, words)
         else:
             parts = source if _data.is_chunked(source) else [source]
-            chunks = (self._as_data(_data.with_ids(part, bool(ids))) for part in parts)
-            written = self._fitted.transform_chunks_to(job, chunks, path, ids, strict)
+            chunks = (self._as_data(_data.with_ids(part, bool(id_columns))) for part in parts)
+            written = self._fitted.transform_chunks_to(job, chunks, path, words)
         summary: dict[str, Any] = json.loads(written)
         warn(summary["warnings"])
         return summary

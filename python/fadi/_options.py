@@ -15,6 +15,7 @@ Progress: TypeAlias = Callable[[int, int, int | None], object]
 FOR_ESTIMATOR = "_for_estimator"
 """Options with this key are those of `PCA`, whose messages name its own parameters."""
 
+_DTYPES = ("f16", "f32", "f64")
 _RESOURCES = Resources.__optional_keys__
 
 
@@ -35,6 +36,23 @@ def _text(name: str, value: Any) -> str:
     if name == "memory" and isinstance(value, int | np.integer):
         return f"{value}B"
     return os.fsdecode(value) if isinstance(value, bytes | os.PathLike) else str(value)
+
+
+def dtype_of(options: Mapping[str, Any]) -> np.dtype[Any] | None:
+    """The type that `dtype` asks for. To numpy, "f16" would be a float of 16 bytes."""
+    if (given := options.get("dtype")) is None:
+        return None
+    name = f"float{given[1:]}" if isinstance(given, str) and given in _DTYPES else given
+    dtype: np.dtype[Any] = np.dtype(name)
+    if f"f{8 * dtype.itemsize}" not in _DTYPES or dtype.kind != "f":
+        raise ValueError(f"dtype cannot be {given!r}: give float16, float32 or float64")
+    return dtype
+
+
+def score_words(options: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """`words` for the options of a transform, whose `dtype` may be numpy's."""
+    dtype = dtype_of(options)
+    return words(options if dtype is None else {**options, "dtype": f"f{8 * dtype.itemsize}"})
 
 
 def with_rank(options: Mapping[str, Any], k: Rank) -> dict[str, Any]:

@@ -7,18 +7,19 @@ step of refinement, so cache a DataFrame that is dear to compute.
 
 from collections.abc import Iterator, Sequence
 from itertools import chain
-from typing import Any, Unpack
+from typing import Any, SupportsIndex, Unpack
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import DTypeLike
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F  # noqa: N812
-from pyspark.sql.types import ArrayType, DoubleType, StructField, StructType, UserDefinedType
+from pyspark.sql.types import ArrayType, DoubleType, FloatType, StructField, StructType, UserDefinedType
 
 from . import _data, _fadi, _jobs, _options
 from ._errors import exception, warn
 from ._keywords import FitOptions, Rank
-from ._model import Model
+from ._model import Model, Scores
 from ._options import Progress
 
 __all__ = ["fit", "transform"]
@@ -99,37 +100,57 @@ def transform(
     column: str | None = None,
     *,
     output: str = "scores",
-    whiten: bool = False,
+    whiten: bool | None = False,
+    k: SupportsIndex | None = None,
+    normalize: bool = False,
+    dtype: DTypeLike | None = None,
+    diagnostics: bool = False,
+    scores_column: str | None = None,
 ) -> DataFrame:
     """The DataFrame with one more column, `output`: an array of each row's scores.
 
     It is null for a row that the fit's `missing="drop"` leaves out. For MLlib, apply
     `pyspark.ml.functions.array_to_vector` to it.
+
+    The options are those of `Model.transform`, and `scores_column` is the command's name for
+    `output`. `diagnostics` adds the columns `reconstruction_error` and `t_squared`. The scores are
+    doubles unless `dtype` is float32.
     """
     column = column or _only_vector_column(dataframe)
-    if output in dataframe.columns:
-        raise ValueError(f"the DataFrame has a column {output!r} already. Give another output")
+    options = {"whiten": whiten, "k": k, "normalize": normalize, "dtype": dtype}
+    options["diagnostics"] = diagnostics
+    # A wrong option shows now, and not when a task first runs.
+    empty = _data.dense(np.empty((0, model.summary["dimension"])))
+    kind = model._scores(empty, False, options)[0].dtype
+    if kind == np.float16:
+        raise ValueError("Spark has no float16. Give dtype float32, or use Model.transform_to")
+    element = FloatType() if kind == np.float32 else DoubleType()
+    added = [StructField(scores_column or output, ArrayType(element))]
+    added += [StructField(name, element) for name in Scores._fields[1:] if diagnostics]
+    for field in added:
+        if field.name in dataframe.columns:
+            raise ValueError(f"the DataFrame has a column {field.name!r} already. Give another output, or rename it")
     samples = _glow_samples(dataframe, column)
     if samples is not None and model.names is not None:
         samples = [name.split(":", 1)[-1] for name in model.names]
-    names = [*dataframe.columns, output]
+    schema = StructType([*dataframe.schema.fields, *added])
+    names, words = schema.names, _options.score_words(options)
 
     def score(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         job = _options.job({"threads": _task_threads()})
         for batch in batches:
             values = pa.record_batch({column: batch.columns[-1]})
-            scores = model._fitted.transform(job, _data.data(values), False)
-            if whiten:
-                scores *= model._fitted.whitening()
+            arrays = model._fitted.transform(job, _data.data(values), False, words)
+            scores, *rest = (array.astype(kind, copy=False) for array in arrays)
             offsets = pa.array(np.arange(len(scores) + 1, dtype=np.int32) * scores.shape[1])
-            dropped = pa.array(np.isnan(scores[:, 0]))
-            lists = pa.ListArray.from_arrays(offsets, scores.ravel(), mask=dropped)
-            yield pa.record_batch([*batch.columns[:-1], lists], names=names)
+            dropped = np.isnan(scores[:, 0])
+            lists = pa.ListArray.from_arrays(offsets, scores.ravel(), mask=pa.array(dropped))
+            extra = [pa.array(array, mask=dropped) for array in rest]
+            yield pa.record_batch([*batch.columns[:-1], lists, *extra], names=names)
 
-    schema = StructType([*dataframe.schema.fields, StructField(output, ArrayType(DoubleType()))])
     extended = dataframe.select("*", _values(dataframe, column, samples))
     # mapInArrow takes a dot in a name for a path.
-    return extended.toDF(*(f"c{at}" for at in range(len(names)))).mapInArrow(score, schema)
+    return extended.toDF(*(f"c{at}" for at in range(len(extended.columns)))).mapInArrow(score, schema)
 
 
 def _answer(

@@ -12,7 +12,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 /// Names and values, as [`Builder::option`] takes them.
-type Options = Vec<(String, String)>;
+pub type Options = Vec<(String, String)>;
 
 #[derive(Clone)]
 struct Watch {

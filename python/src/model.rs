@@ -8,7 +8,7 @@ use pyo3::types::{PyBytes, PyIterator};
 
 use crate::array::{Lent, to_numpy};
 use crate::data::Data;
-use crate::job::{Job, json};
+use crate::job::{Job, Options, json};
 
 #[pyclass(frozen, module = "fadi._fadi")]
 pub struct Model(pub fadi::Model);
@@ -24,11 +24,14 @@ impl Model {
     }
 }
 
-fn transform_options(id_columns: Vec<String>, strict: bool) -> fadi::TransformOptions {
-    let mut options = fadi::TransformOptions::default();
-    options.id_columns = id_columns;
-    options.strict = strict;
-    options
+fn transform_options(options: &Options) -> fadi::Result<fadi::TransformOptions> {
+    options.iter().try_fold(fadi::TransformOptions::default(), |all, (name, value)| all.option(name, value))
+}
+
+/// The scores, followed by the diagnostics if there are any.
+fn arrays<F: Clone + Send + Sync + 'static>(py: Python, scores: fadi::Scores<F>) -> PyResult<Vec<Py<PyAny>>> {
+    let diagnostics = [scores.reconstruction_error, scores.t_squared].into_iter().flatten();
+    [to_numpy(py, scores.values)].into_iter().chain(diagnostics.map(|column| to_numpy(py, column))).collect()
 }
 
 #[pymethods]
@@ -84,10 +87,6 @@ impl Model {
         to_numpy(py, self.0.explained_variance().to_owned())
     }
 
-    fn whitening(&self, py: Python) -> PyResult<Py<PyAny>> {
-        to_numpy(py, self.0.whitening())
-    }
-
     fn to_bytes(&self, py: Python, job: &Job) -> PyResult<Py<PyBytes>> {
         job.bytes(py, || self.0.to_bytes())
     }
@@ -96,12 +95,22 @@ impl Model {
         self.run(py, job, |model| model.save(path))
     }
 
-    fn transform(&self, py: Python, job: &Job, data: &Data, single: bool) -> PyResult<Py<PyAny>> {
+    fn transform(
+        &self,
+        py: Python,
+        job: &Job,
+        data: &Data,
+        single: bool,
+        options: Options,
+    ) -> PyResult<Vec<Py<PyAny>>> {
         let input = data.input(py)?;
         if single {
-            to_numpy(py, self.run(py, job, |model| model.transform_f32(input))?)
+            arrays(
+                py,
+                self.run(py, job, |model| model.transform_f32_with(input, &transform_options(&options)?))?,
+            )
         } else {
-            to_numpy(py, self.run(py, job, |model| model.transform(input))?)
+            arrays(py, self.run(py, job, |model| model.transform_with(input, &transform_options(&options)?))?)
         }
     }
 
@@ -111,12 +120,12 @@ impl Model {
         job: &Job,
         inputs: Vec<PathBuf>,
         output: PathBuf,
-        ids: Vec<String>,
-        strict: bool,
+        options: Options,
     ) -> PyResult<String> {
-        let options = transform_options(ids, strict);
         self.run(py, job, |model| {
-            model.transform_to_with(inputs, output, &options).map(|written| json(&written))
+            model
+                .transform_to_with(inputs, output, &transform_options(&options)?)
+                .map(|written| json(&written))
         })
     }
 
@@ -127,11 +136,10 @@ impl Model {
         job: &Job,
         chunks: Bound<PyIterator>,
         output: PathBuf,
-        ids: Vec<String>,
-        strict: bool,
+        options: Options,
     ) -> PyResult<String> {
-        let options = transform_options(ids, strict);
-        let mut file = self.run(py, job, |model| fadi::ScoreFile::new(&model, output, &options))?;
+        let mut file =
+            self.run(py, job, |model| fadi::ScoreFile::new(&model, output, &transform_options(&options)?))?;
         for chunk in chunks {
             let data = chunk?.cast_into::<Data>()?;
             let input = data.get().input(py)?;

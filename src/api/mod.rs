@@ -24,6 +24,7 @@ pub use pca::Pca;
 pub use projector::Projector;
 pub use rounds::Rounds;
 pub use score_file::ScoreFile;
+pub use scores::Scores;
 pub use sketch::Sketch;
 
 use crate::runtime::Progress;

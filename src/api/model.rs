@@ -11,6 +11,7 @@ use super::stored::ModelBuffer;
 use super::task::unblock;
 use super::{Location, Pca};
 use crate::error::{Error, ErrorCode, Result};
+use crate::infer::whitening;
 use crate::jobs::{self, ClusterOptions, Tests};
 use crate::linalg::vectors::combine;
 use crate::options::{ByteSize, Cancel, Limits};
@@ -35,8 +36,9 @@ pub(super) struct Content {
     pub file: ModelBuffer,
     pub model: output::Model,
     pub header: ModelHeader,
-    /// This field and the next come from the summary stored in the file. `header` may hold this run's
-    /// summary instead, which lacks the drift after a refit that found nothing new.
+    /// The summary of the run that gave this model, if that is not the one stored in `header`. After a refit
+    /// that found nothing new it lacks the drift, and so the rotation.
+    summary: Option<Summary>,
     rotation: Option<Array2<f64>>,
     score_variances: Array1<f64>,
     /// Whether the file holds weights, so that the coordinates are variants.
@@ -90,7 +92,7 @@ impl Model {
 
     /// The eigenvalues, the accuracy, the warnings, and what the fit took.
     pub fn summary(&self) -> &Summary {
-        &self.content.header.summary
+        self.content.summary.as_ref().unwrap_or(&self.content.header.summary)
     }
 
     /// K × d: one component of unit length in each row.
@@ -127,7 +129,7 @@ impl Model {
 
     /// Multiply scores by this to give each unit variance. It is 0 for a component that has none.
     pub fn whitening(&self) -> Array1<f64> {
-        self.explained_variance().mapv(|variance| if variance > 0.0 { variance.sqrt().recip() } else { 0.0 })
+        whitening(self.explained_variance())
     }
 
     /// Reconstructs rows from their scores: scores · components × scale + mean.
@@ -195,7 +197,7 @@ impl Model {
         let summary = file.with(job)?;
         let mut model = Self::of(file, limits)?;
         // A refit that finds nothing new leaves the earlier file, and reports on this run.
-        Arc::get_mut(&mut model.content).expect("it has no clone yet").header.summary = summary;
+        Arc::get_mut(&mut model.content).expect("it has no clone yet").summary = Some(summary);
         Ok(model)
     }
 
@@ -234,6 +236,7 @@ impl Model {
         })?;
         header.summary.reword(limits.wording);
         let content = Content {
+            summary: None,
             rotation: header.rotation(),
             score_variances: header.score_variances(),
             is_weights,

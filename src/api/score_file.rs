@@ -7,9 +7,11 @@ use ndarray::Array2;
 use super::input::Source;
 use super::{Input, Location, Model};
 use crate::error::{Error, ErrorCode, Result};
+use crate::infer::RowScorer;
 use crate::jobs::Written;
-use crate::jobs::transform::{Scorer, TransformOptions, null_scores};
-use crate::output::{ScoreWriter, ScoresHeader};
+use crate::jobs::transform::null_scores;
+use crate::options::{Dtype, Float, TransformOptions};
+use crate::output::{ScoreColumns, ScoreWriter, ScoresHeader};
 use crate::source::FilterCounts;
 use crate::source::memory::{Copied, Memory, no_rows};
 use crate::storage::{self, Storage};
@@ -20,6 +22,7 @@ pub struct ScoreFile {
     writer: Option<Open>,
     model: Model,
     output: storage::Location,
+    options: TransformOptions,
     id_columns: Vec<String>,
     /// Whether they are the fit's, which a matrix need not have.
     are_ids_of_fit: bool,
@@ -68,6 +71,7 @@ impl ScoreFile {
             writer: None,
             model: model.clone(),
             output,
+            options: options.clone(),
             id_columns,
             are_ids_of_fit: options.id_columns.is_empty(),
             counts: FilterCounts::default(),
@@ -84,10 +88,12 @@ impl ScoreFile {
         let Some(mut rows) = model.open_rows(input)? else { return Ok(()) };
         rows.memory.earlier = self.counts.rows_in_input;
         let class = rows.memory.frame.class;
-        if self.writer.as_ref().map_or(class.is_narrow && !class.is_integer, |open| open.is_single) {
-            model.for_each_stretch::<f32>(rows, |memory, scorer| self.append_all(memory, scorer))
+        let options = self.options.clone();
+        let is_single = class.is_narrow && !class.is_integer && options.dtype != Some(Dtype::F64);
+        if self.writer.as_ref().map_or(is_single, |open| open.is_single) {
+            model.for_each_stretch::<f32>(rows, &options, |memory, scorer| self.append_all(memory, scorer))
         } else {
-            model.for_each_stretch::<f64>(rows, |memory, scorer| self.append_all(memory, scorer))
+            model.for_each_stretch::<f64>(rows, &options, |memory, scorer| self.append_all(memory, scorer))
         }
     }
 
@@ -95,18 +101,20 @@ impl ScoreFile {
         self.writer.take().ok_or_else(no_rows)?.writer.finish()?.commit()?;
         let header = &self.model.content.header;
         let mut warnings = Vec::from_iter(null_scores(&self.counts));
+        warnings.extend(self.options.unused_on_one_file());
         self.model.limits.wording.reword_all(&mut warnings, &[]);
         Ok(Written {
             rows: self.counts.rows_in_input,
             files_written: 1,
             files_skipped: 0,
+            files_deleted: None,
             model_id: Some(header.model_id.clone()),
             warnings,
             filters: header.input.missing.map(|_| self.counts.clone()),
         })
     }
 
-    fn append_all<T: Copied>(&mut self, memory: &Memory, scorer: &Scorer<T>) -> Result<()> {
+    fn append_all<T: Copied>(&mut self, memory: &Memory, scorer: &RowScorer<T>) -> Result<()> {
         /// The number of scores that are held in memory at once.
         const VALUES: usize = 1 << 20;
         for rows in memory.runs_within_parts(VALUES.div_ceil(self.model.summary().rank)) {
@@ -123,22 +131,21 @@ impl ScoreFile {
         let open = match &mut self.writer {
             Some(open) => open,
             None => {
+                let is_single = size_of::<T>() == size_of::<f32>();
+                let float = if is_single { Float::F32 } else { Float::F64 };
                 let header = ScoresHeader {
+                    columns: Some(ScoreColumns::new(&self.options, self.model.summary().rank, float)?),
                     model_id: self.model.content.header.model_id.clone(),
                     id_columns: self.id_columns.clone(),
                     ..ScoresHeader::default()
                 };
-                let shape = (scores.ncols(), memory.rules.marks_dropped_rows);
-                let writer = ScoreWriter::create::<T>(&self.storage, &self.output, &fields, shape, &header)?;
-                self.writer.insert(Open {
-                    writer,
-                    ids: fields.clone(),
-                    is_single: size_of::<T>() == size_of::<f32>(),
-                })
+                let has_gaps = memory.rules.marks_dropped_rows;
+                let writer = ScoreWriter::create(&self.storage, &self.output, &fields, &header, has_gaps)?;
+                self.writer.insert(Open { writer, ids: fields.clone(), is_single })
             }
         };
         refuse_other_ids(&open.ids, ids.as_ref())?;
-        open.writer.write(ids.as_ref(), scores.t())?;
+        open.writer.write(ids.as_ref(), scores.view())?;
         self.counts.rows_in_input += scores.nrows() as u64;
         self.counts.rows_dropped += scores.column(0).iter().filter(|score| score.is_nan()).count() as u64;
         Ok(())

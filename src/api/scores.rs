@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, Axis};
+use ndarray::{Array1, Array2, Axis, s};
 
 use super::input::Source;
 use super::model::Content;
@@ -11,9 +11,10 @@ use super::stored::ModelBuffer;
 use super::task::unblock;
 use super::{Input, Location, Model};
 use crate::error::{Error, ErrorCode, Result};
-use crate::jobs::transform::{Scorer, TransformOptions, check_model, features, score_in_memory};
+use crate::infer::{DIAGNOSTICS, RowScorer};
+use crate::jobs::transform::{Scoring, check_model, features, score_in_memory};
 use crate::jobs::{self, Written};
-use crate::options::{ColumnOptions, Missing};
+use crate::options::{ColumnOptions, Dtype, Missing, TransformOptions};
 use crate::output::component_name;
 use crate::runtime::{Progress, on_threads};
 use crate::source::memory::{Copied, Cursor, Memory};
@@ -21,16 +22,63 @@ use crate::source::parquet::footer;
 use crate::source::parquet::ids::Selection;
 use crate::storage::{self, Storage};
 
+/// The scores of rows, with the diagnostics that were asked for.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Scores<T> {
+    /// n × K.
+    pub values: Array2<T>,
+    /// The squared distance of each standardised row from the span of the K components.
+    pub reconstruction_error: Option<Array1<T>>,
+    /// Hotelling's T²: the squared distance of each row from the mean within that span, in standard deviations.
+    pub t_squared: Option<Array1<T>>,
+}
+
+impl<T: Copied> Scores<T> {
+    /// Splits the diagnostics off the scores, and rounds the scores to the `dtype`.
+    fn of(all: Array2<T>, options: &TransformOptions) -> Result<Self> {
+        let rank = all.ncols() - if options.diagnostics { DIAGNOSTICS.len() } else { 0 };
+        let diagnostic = |index| options.diagnostics.then(|| all.column(rank + index).to_owned());
+        let reconstruction_error = diagnostic(0);
+        let t_squared = diagnostic(1);
+        let mut values = if options.diagnostics { all.slice(s![.., ..rank]).to_owned() } else { all };
+        if let Some(dtype) = options.dtype {
+            dtype.check_range(values.fold(0.0, |largest, value| value.into_f64().abs().max(largest)))?;
+            values.mapv_inplace(|value| T::from_f64(dtype.round(value.into_f64())));
+        }
+        Ok(Self { values, reconstruction_error, t_squared })
+    }
+}
+
 impl Model {
     /// n × K: ((x − mean) / scale) · components for each row, in order. Named columns are found by
     /// name. A row that the fit's rule for missing values drops gets NaN.
     pub fn transform<'a>(&self, input: impl Into<Input<'a>>) -> Result<Array2<f64>> {
-        self.scores(input.into())
+        self.scores(input.into(), &TransformOptions::default())
     }
 
     /// [`Self::transform`] in `f32`, which is twice as fast and half as large.
     pub fn transform_f32<'a>(&self, input: impl Into<Input<'a>>) -> Result<Array2<f32>> {
-        self.scores(input.into())
+        self.scores(input.into(), &TransformOptions::default())
+    }
+
+    /// [`Self::transform`] with the options `rank`, `whiten`, `normalize` and `diagnostics`. With `dtype`, the
+    /// scores are rounded as a file of that type would hold them.
+    pub fn transform_with<'a>(
+        &self,
+        input: impl Into<Input<'a>>,
+        options: &TransformOptions,
+    ) -> Result<Scores<f64>> {
+        Scores::of(self.scores(input.into(), options)?, options)
+    }
+
+    /// [`Self::transform_with`] in `f32`.
+    pub fn transform_f32_with<'a>(
+        &self,
+        input: impl Into<Input<'a>>,
+        options: &TransformOptions,
+    ) -> Result<Scores<f32>> {
+        Scores::of(self.scores(input.into(), options)?, options)
     }
 
     /// [`Self::transform`] without blocking. Dropping the future cancels the job.
@@ -76,13 +124,18 @@ impl Model {
         Ok(written)
     }
 
-    fn scores<T: Copied>(&self, input: Input) -> Result<Array2<T>> {
+    /// Returns a row for each input row: its scores, and then any diagnostics.
+    fn scores<T: Copied>(&self, input: Input, options: &TransformOptions) -> Result<Array2<T>> {
+        options.check_for_array()?;
+        let rank = options.rank_within(self.summary().rank)?;
+        let diagnostics = if options.diagnostics { &DIAGNOSTICS[..] } else { &[] };
         if let Source::Files(files) = input.source {
-            return self.scores_of_files(&files?);
+            let names = (0..rank).map(component_name).chain(diagnostics.iter().map(|&name| name.to_owned()));
+            return self.scores_of_files(&files?, options, names.collect());
         }
-        let mut scores = Array2::zeros((0, self.summary().rank));
+        let mut scores = Array2::zeros((0, rank + diagnostics.len()));
         let Some(rows) = self.open_rows(input)? else { return Ok(scores) };
-        self.for_each_stretch(rows, |memory, scorer| {
+        self.for_each_stretch(rows, options, |memory, scorer| {
             let part = self.score_rows(memory, 0..memory.rows(), scorer)?;
             if scores.is_empty() {
                 scores = part;
@@ -120,12 +173,13 @@ impl Model {
     pub(super) fn for_each_stretch<T: Copied>(
         &self,
         mut rows: InputRows,
-        mut visit: impl FnMut(&Memory, &Scorer<T>) -> Result<()>,
+        options: &TransformOptions,
+        mut visit: impl FnMut(&Memory, &RowScorer<T>) -> Result<()>,
     ) -> Result<()> {
         let Content { model, header, file, .. } = &*self.content;
         let Memory { frame, rules, .. } = &rows.memory;
         let scorer = file.with(|name| {
-            Scorer::over(model, &header.input, name, frame.dimension, &frame.coordinates, rules)
+            Scoring { model, header, name, options }.over(frame.dimension, &frame.coordinates, rules)
         })?;
         loop {
             visit(&rows.memory, &scorer)?;
@@ -142,21 +196,27 @@ impl Model {
         &self,
         memory: &Memory,
         rows: Range<usize>,
-        scorer: &Scorer<T>,
+        scorer: &RowScorer<T>,
     ) -> Result<Array2<T>> {
-        let mut scores = Array2::zeros((rows.len(), self.summary().rank));
+        let mut scores = Array2::zeros((rows.len(), scorer.width()));
         on_threads(self.limits.thread_count(), || {
             score_in_memory(memory, rows.start, scorer, scores.view_mut(), &self.limits.cancel)
         })?;
         Ok(scores)
     }
 
-    fn scores_of_files<T: Copied>(&self, inputs: &[storage::Location]) -> Result<Array2<T>> {
+    fn scores_of_files<T: Copied>(
+        &self,
+        inputs: &[storage::Location],
+        options: &TransformOptions,
+        columns: Vec<String>,
+    ) -> Result<Array2<T>> {
+        // The scores are rounded to a narrower type by the caller, and only once.
+        let options =
+            TransformOptions { dtype: options.dtype.filter(|&dtype| dtype == Dtype::F64), ..options.clone() };
         let file = ModelBuffer::empty();
         let storage = Storage::new(&self.limits)?;
-        let rows = file.with(|output| self.write_scores(inputs, output, &TransformOptions::default()))?.rows
-            as usize;
-        let columns: Vec<String> = (0..self.summary().rank).map(component_name).collect();
+        let rows = file.with(|output| self.write_scores(inputs, output, &options))?.rows as usize;
         let absent = || Error::corrupt("the scores are missing");
         let object = storage.find(&file.location)?.ok_or_else(absent)?;
         let metadata = footer::read(&storage, &object)?;

@@ -42,6 +42,9 @@ impl Outcome {
         if written.files_skipped > 0 {
             text += &format!(", and skipped {} scored before", counted(written.files_skipped as u64, "file"));
         }
+        if let Some(deleted @ 1..) = written.files_deleted {
+            text += &format!(", and removed {}", counted(deleted as u64, "stale file"));
+        }
         Self::new(written, text + "\n", &written.warnings)
     }
 

@@ -19,6 +19,6 @@ pub use hotspots::Hotspots;
 pub use pairs::{Estimate, PairTest};
 pub use projection::{ProjectionSums, Standardizer};
 pub use regions::{LowRank, Regions};
-pub use row_scores::row_scores;
+pub use row_scores::{DIAGNOSTICS, Finishing, Hotelling, RowScorer, whitening};
 pub use sampled_weights::Shares;
 pub use score::{check_score, has_score, ratios};

@@ -48,6 +48,9 @@ pub struct Written {
     pub files_written: usize,
     /// The number of files that were skipped because an earlier run had written them.
     pub files_skipped: usize,
+    /// The number of stale files of scores that were removed, if that was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub files_deleted: Option<usize>,
     /// The id of the model that produced the rows, if one did.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub model_id: Option<String>,

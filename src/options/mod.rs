@@ -19,6 +19,7 @@ mod shape;
 mod size;
 #[cfg(feature = "cli")]
 mod text;
+mod transform;
 mod unused;
 mod wording;
 
@@ -38,6 +39,6 @@ pub use shape::{Shape, Values};
 pub use size::ByteSize;
 #[cfg(feature = "cli")]
 pub use text::{DecimalMark, TextOptions, VcfField};
+pub use transform::{Dtype, TransformOptions};
 pub use unused::Job;
-pub(crate) use unused::unused_in_transform;
 pub use wording::Wording;

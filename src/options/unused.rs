@@ -247,9 +247,16 @@ impl FitOptions {
     }
 }
 
-pub(crate) fn unused_in_transform(is_strict: bool, writes_folder: bool) -> Vec<Warning> {
-    let reason = "on one file of scores, because it guards the files of a folder. Leave it out";
-    apply(&[(!writes_folder, &["strict"], reason)], |_| is_strict)
+impl super::TransformOptions {
+    /// Warns of the options for a folder of scores, in a job that writes one file.
+    pub(crate) fn unused_on_one_file(&self) -> Vec<Warning> {
+        let reason = "on one file of scores, because it applies to the files of a folder. Leave it out";
+        apply(&[(true, &["strict", "base", "delete_stale"], reason)], |name| match name {
+            "strict" => self.strict,
+            "base" => self.base.is_some(),
+            _ => self.delete_stale,
+        })
+    }
 }
 
 /// The rules of the jobs that only the command has.

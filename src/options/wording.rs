@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::fields::Member;
-use super::{FitOptions, ProjectOptions};
+use super::{FitOptions, ProjectOptions, TransformOptions};
 use crate::error::Warning;
 
 /// Whose names for the options a message uses.
@@ -71,7 +71,9 @@ impl Wording {
 
 fn is_option(name: &str) -> bool {
     let has = |options: &mut dyn Member| options.fields().iter().any(|field| field.name == name);
-    has(&mut FitOptions::default()) || has(&mut ProjectOptions::default())
+    has(&mut FitOptions::default())
+        || has(&mut ProjectOptions::default())
+        || has(&mut TransformOptions::default())
 }
 
 /// Finds the words that look like flags, except those that are part of a path.

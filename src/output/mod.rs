@@ -32,6 +32,6 @@ pub use genotypes::{GenotypeWriter, Storing};
 pub use hash::short_hash;
 pub use model::{Model, ModelFile, ModelHeader, ModelInput, StoredResult, no_components, read_covariances};
 pub use refit_summary::{Drift, RefitSummary};
-pub use scores::{ScoreWriter, ScoresHeader};
+pub use scores::{ScoreColumns, ScoreWriter, ScoresHeader};
 pub use summary::{RoundSummary, Summary};
 pub use table::{TableWriter, batches};

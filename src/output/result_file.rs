@@ -12,10 +12,11 @@ use parquet::file::metadata::ParquetMetaData;
 use super::model::no_components;
 use super::projection::ProjectionHeader;
 use super::weights::WeightsHeader;
-use super::{Model, ModelHeader, ScoresHeader, component_name};
+use super::{Model, ModelHeader, ScoreColumns, ScoresHeader, component_name};
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::parquet::footer;
 use crate::source::parquet::ids::Selection;
+use crate::source::parquet::lists::ListRows;
 use crate::storage::{Object, Storage};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,6 +39,8 @@ pub struct ResultFile {
     pub components: Range<usize>,
     /// The most memory that reading it takes, beside a batch.
     pub reading_bytes: usize,
+    /// The form of scores that are stored as one vector or in float16. They are read as `PC` columns too.
+    compact: Option<ScoreColumns>,
 }
 
 impl ResultFile {
@@ -51,6 +54,7 @@ impl ResultFile {
     }
 
     fn of(object: &Arc<Object>, metadata: &ParquetMetaData) -> Result<Self> {
+        let mut compact = None;
         let (content, model_id, eigenvalues) = if let Some(model) = ModelHeader::of(metadata)? {
             let variances = model.score_variances().to_vec();
             (Content::Model { genotypes: model.input.genotypes }, model.model_id, variances)
@@ -59,6 +63,7 @@ impl ResultFile {
         } else if let Some(projection) = ProjectionHeader::of(metadata)? {
             (Content::Projection, projection.model_id, projection.eigenvalues)
         } else if let Some(scores) = ScoresHeader::of(metadata)? {
+            compact = scores.columns.filter(|columns| !columns.is_plain());
             (Content::Scores, scores.model_id, Vec::new())
         } else {
             let problem = "this is no model, weights, projection or scores. Name a file that `fadi fit`, `project` or `transform` wrote";
@@ -68,7 +73,10 @@ impl ResultFile {
             return Err(no_components());
         }
         let selection = Selection::new(metadata, &[], &[])?;
-        let components = find_components(&selection.fields)
+        let scalars = &selection.fields;
+        let fields =
+            compact.as_ref().map_or_else(|| Ok(scalars.clone()), |form| form.plain_fields(scalars))?;
+        let components = find_components(&fields)
             .filter(|found| eigenvalues.is_empty() || found.len() == eigenvalues.len())
             .ok_or_else(|| Error::corrupt("its columns are not those that its footer describes"))?;
         let groups = metadata.row_groups().iter();
@@ -81,13 +89,13 @@ impl ResultFile {
             Content::Model { .. } => {
                 groups.map(|group| 3.0 * group.total_byte_size() as f64).sum::<f64>().min(1e18)
             }
+            _ if compact.is_some() => ListRows::<f64>::BYTES as f64,
             _ => 0.0,
         };
         let reading_bytes =
             selection.bytes(object, metadata)?.0 + 2 * metadata.memory_size() + whole as usize;
         let object = object.clone();
-        let fields = selection.fields;
-        Ok(Self { object, content, model_id, eigenvalues, rows, fields, components, reading_bytes })
+        Ok(Self { object, content, model_id, eigenvalues, rows, fields, components, reading_bytes, compact })
     }
 
     /// Hands each batch of rows to `take`, with every column.
@@ -99,13 +107,21 @@ impl ResultFile {
             }
             let metadata = footer::read(storage, &self.object)?;
             let selection = Selection::new(&metadata, &[], &[])?;
-            let row_bytes = selection.bytes(&self.object, &metadata)?.1;
+            let vector_bytes = self.compact.as_ref().map_or(0, |form| 16 * form.rank);
+            let row_bytes = selection.bytes(&self.object, &metadata)?.1 + vector_bytes;
             let batch_rows = (Self::BATCH_BYTES / 4 / row_bytes.max(1)).clamp(1, 8192);
-            let mut columns = selection.open(&self.object, metadata, batch_rows)?;
             let mut rows = 0;
-            while let Some(batch) = columns.as_mut().map_or(Ok(None), |columns| columns.next_batch())? {
-                take(&batch).map_err(|error| error.after_rows(rows))?;
+            let mut take = |batch: &RecordBatch| {
+                take(batch).map_err(|error| error.after_rows(rows))?;
                 rows += batch.num_rows() as u64;
+                Ok(())
+            };
+            if let Some(form) = &self.compact {
+                form.read_plain(&self.object, metadata, batch_rows, take)?;
+            } else if let Some(mut columns) = selection.open(&self.object, metadata, batch_rows)? {
+                while let Some(batch) = columns.next_batch()? {
+                    take(&batch)?;
+                }
             }
             if rows == self.rows {
                 Ok(())

@@ -9,6 +9,7 @@ use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use parquet::basic::Compression;
 use parquet::file::metadata::{KeyValue, ParquetMetaData};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use parquet::schema::types::ColumnPath;
 use serde::Serialize;
 
 use super::parquet_writer::ParquetWriter;
@@ -80,13 +81,25 @@ impl TableWriter {
             .set_statistics_enabled(EnabledStatistics::Chunk)
             .set_write_batch_size(((1 << 17) / widest.max().unwrap_or(1)).clamp(1, 1024))
             .set_key_value_metadata(Some(vec![KeyValue::new(KEY.to_owned(), json.clone())]));
-        // Only times need an Arrow schema. pyarrow then shows the schema's metadata, so it has our key too.
-        let has_times = fields
-            .iter()
-            .any(|field| matches!(field.data_type(), DataType::Timestamp(..) | DataType::Duration(_)));
+        // Vectors of scores are most of their file, and gain nothing from compression or statistics.
+        let vectors = fields.iter().filter(|field| matches!(field.data_type(), DataType::FixedSizeList(..)));
+        let properties = vectors.fold(properties, |properties, field| {
+            let path = ColumnPath::new([field.name(), "list", "element"].map(str::to_owned).into());
+            properties
+                .set_column_compression(path.clone(), Compression::UNCOMPRESSED)
+                .set_column_statistics_enabled(path, EnabledStatistics::None)
+        });
+        // Only times and the size of a list need an Arrow schema. pyarrow then shows the schema's metadata, so
+        // it has our key too.
+        let needs_schema = fields.iter().any(|field| {
+            matches!(
+                field.data_type(),
+                DataType::Timestamp(..) | DataType::Duration(_) | DataType::FixedSizeList(..)
+            )
+        });
         let schema = Arc::new(Schema::new(fields).with_metadata(HashMap::from([(KEY.to_owned(), json)])));
         Ok(Self {
-            writer: ParquetWriter::new(storage.create(location)?, schema.clone(), properties, has_times)?,
+            writer: ParquetWriter::new(storage.create(location)?, schema.clone(), properties, needs_schema)?,
             schema,
             row_group_bytes: Self::ROW_GROUP_BYTES,
         })

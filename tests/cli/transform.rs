@@ -1,6 +1,7 @@
 //! `fadi transform`: a score for each input row.
 
 mod folder;
+mod options;
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;

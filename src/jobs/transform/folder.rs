@@ -1,9 +1,10 @@
 //! A folder with one file of scores for each input file: its lock, and which files are up to date.
 
 use std::collections::HashSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::others::Scope;
 use super::parts::{Part, Parts};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::output::ScoresHeader;
@@ -16,12 +17,14 @@ use crate::storage::{Location, Lock, Object, Storage};
 const SUCCESS: &str = "_SUCCESS";
 
 const REMEDY: &str =
-    "To keep both, name the inputs' common folder as the input, or write to separate folders";
+    "To keep both, name the inputs' common folder as the input or as --base, or write to separate folders";
 
 /// The output folder. It holds the folder's lock until it is dropped.
 pub struct Folder<'a> {
     storage: &'a Storage,
     location: &'a Location,
+    scope: Scope<'a>,
+    base: Option<Location>,
     /// The folder's lock, or `None` on a file system that has no locks.
     lock: Option<Lock>,
 }
@@ -38,7 +41,9 @@ enum Existing {
 
 impl<'a> Folder<'a> {
     /// Locks the folder. Fails as `Locked` while another run writes there.
-    pub fn open(storage: &'a Storage, location: &'a Location, inputs: &[Location]) -> Result<Self> {
+    pub fn open(scope: Scope<'a>, location: &'a Location) -> Result<Self> {
+        let Scope { storage, inputs, options, .. } = scope;
+        let base = options.base.as_ref().map(Location::parse).transpose()?;
         if let Some(input) = inputs.iter().find(|input| input.would_list(location)) {
             let problem = format!(
                 "this folder lies in the input {input}, so the scores would be read as data next time. Write elsewhere"
@@ -49,22 +54,23 @@ impl<'a> Folder<'a> {
             Err(error) if error.code() == ErrorCode::Unsupported => None,
             lock => Some(lock?.removing_its_file()),
         };
-        Ok(Self { storage, location, lock })
+        Ok(Self { storage, location, scope, base, lock })
     }
 
-    /// Finds the input files that must be scored. If `strict`, it fails where the scores would replace
+    /// Finds the input files that must be scored. Under `strict`, it fails where the scores would replace
     /// anything but those of the same input, or would lie beside those of another model.
-    pub fn parts<'d>(&self, dataset: &'d Dataset, header: &ScoresHeader, strict: bool) -> Result<Parts<'d>> {
+    pub fn parts<'d>(&self, dataset: &'d Dataset, header: &ScoresHeader) -> Result<Parts<'d>> {
+        let strict = self.scope.options.strict;
         let mut parts = Parts::default();
         let mut outputs = HashSet::new();
         let mut replaced = Vec::new();
         let mut damaged = Vec::new();
         for partitions in dataset.partitions_by_file() {
             let input = &partitions[0].object;
-            let output = self.location.join(score_name(input));
+            let output = self.location.join(self.name_for(input)?);
             if !outputs.insert(output.clone()) {
                 let problem = format!(
-                    "another input is also scored into {output}. Name their common folder as the input"
+                    "another input is also scored into {output}. Name their common folder as the input, or as --base"
                 );
                 return Err(Error::usage(problem).in_file(&input.location));
             }
@@ -103,7 +109,15 @@ impl<'a> Folder<'a> {
                 format!("{first} was damaged, and is written again{more}. Check the storage"),
             )
         }));
-        parts.warnings.extend(self.check_others(&outputs, &header.model_id, strict)?);
+        let mut others = match self.storage.list(std::slice::from_ref(self.location)) {
+            Err(error) if self.scope.options.delete_stale && error.code() != ErrorCode::NoFiles => {
+                return Err(error);
+            }
+            // An empty folder cannot be listed, and holds nothing stale.
+            listed => listed.unwrap_or_default(),
+        };
+        others.retain(|file| !outputs.contains(&self.location.join(&file.name)));
+        self.scope.review(others, dataset, &header.model_id, &mut parts)?;
         parts.warnings.extend(self.lock.is_none().then(|| {
             let message = format!(
                 "the file system of {} has no locks. Make sure that no other run writes there at the same time",
@@ -119,13 +133,45 @@ impl<'a> Folder<'a> {
         self.lock.as_ref().map_or(Ok(()), Lock::confirm)
     }
 
-    pub fn mark_incomplete(&self) -> Result<()> {
+    /// Marks the folder as incomplete, if this run changes it.
+    pub fn begin(&self, parts: &Parts) -> Result<()> {
+        if parts.due.is_empty() && parts.stale.is_empty() {
+            return Ok(());
+        }
         self.storage.remove(&self.location.join(SUCCESS))
     }
 
-    pub fn mark_complete(&self) -> Result<()> {
+    /// Removes the stale scores, and marks the folder as complete.
+    pub fn finish(&self, parts: &Parts) -> Result<()> {
+        for file in &parts.stale {
+            self.confirm()?;
+            self.storage.remove(file)?;
+            if let Location::Local(path) = file {
+                // A partition's folder goes with its last file. One that is not empty refuses.
+                let folders = path.ancestors().skip(1).take_while(|folder| *folder != self.location.path());
+                _ = folders.map(std::fs::remove_dir).find(Result::is_err);
+            }
+        }
         self.confirm()?;
         self.storage.create(&self.location.join(SUCCESS))?.commit()
+    }
+
+    /// Names the scores by the input's path below the base, or else below the folder that was named, so that
+    /// partition folders are kept.
+    fn name_for(&self, input: &Object) -> Result<PathBuf> {
+        let outside = |base| {
+            let problem =
+                format!("this file does not lie below --base {base}. Give a folder above all inputs");
+            Error::usage(problem).in_file(&input.location)
+        };
+        let name = match &self.base {
+            Some(base) => path_below(&input.location, base).ok_or_else(|| outside(base))?,
+            None => input.name.clone(),
+        };
+        Ok(match name.extension().is_some_and(|own| own == format_of(&input.location).extension()) {
+            true => name.with_extension("parquet"),
+            false => name.with_added_extension("parquet"),
+        })
     }
 
     /// Returns the `header` with the name of the `input`, and the version of each file that it depends on.
@@ -167,44 +213,10 @@ impl<'a> Folder<'a> {
             _ => Err(error),
         })
     }
-
-    /// Warns of files that are not among this run's `outputs`, and of any that hold another model's scores.
-    fn check_others(
-        &self,
-        outputs: &HashSet<Location>,
-        model_id: &str,
-        strict: bool,
-    ) -> Result<Vec<Warning>> {
-        // An empty folder cannot be listed, and holds nothing stale.
-        let mut others = self.storage.list(std::slice::from_ref(self.location)).unwrap_or_default();
-        others.retain(|file| !outputs.contains(&self.location.join(&file.name)));
-        let Some(first) = others.first() else { return Ok(Vec::new()) };
-        let message = format!(
-            "{} belongs to no input of this run{}. Remove such files if their inputs are gone",
-            first.location,
-            and_more(others.len())
-        );
-        let mut warnings = vec![Warning::new("stale_scores", message)];
-        for file in others {
-            let header = footer::read(self.storage, &file).and_then(|metadata| ScoresHeader::of(&metadata));
-            if header.ok().flatten().is_none_or(|header| header.model_id == model_id) {
-                continue;
-            }
-            let problem = "holds the scores of another model, which cannot be compared with the new ones. Score all inputs in one run, remove the file, or write to another folder";
-            if strict {
-                return Err(
-                    Error::new(ErrorCode::Mismatch, format!("this file {problem}")).in_file(&file.location)
-                );
-            }
-            warnings.push(Warning::new("mixed_models", format!("{} {problem}", file.location)));
-            break;
-        }
-        Ok(warnings)
-    }
 }
 
 /// The suffix that counts the other files, for a message that names the first of `count`.
-fn and_more(count: usize) -> String {
+pub(super) fn and_more(count: usize) -> String {
     match count {
         0 | 1 => String::new(),
         2 => " (as for 1 other file)".to_owned(),
@@ -212,11 +224,19 @@ fn and_more(count: usize) -> String {
     }
 }
 
-/// Names the scores by the input's path below its folder, so that Hive partition folders are kept.
-fn score_name(input: &Object) -> PathBuf {
-    if input.name.extension().is_some_and(|own| own == format_of(&input.location).extension()) {
-        input.name.with_extension("parquet")
-    } else {
-        input.name.with_added_extension("parquet")
+/// The path of a `file` below a `folder`, as they are written or else with their links resolved. For a file in
+/// a bucket, a folder without a scheme is a key.
+fn path_below(file: &Location, folder: &Location) -> Option<PathBuf> {
+    let below = |file: &Path, folder: &Path| {
+        let rest = file.strip_prefix(folder).ok()?;
+        (rest.file_name().is_some() && rest.iter().all(|part| part != "..")).then(|| rest.to_owned())
+    };
+    match (file, folder) {
+        (Location::Local(path), Location::Local(base)) => {
+            let as_written = || below(&std::path::absolute(path).ok()?, &std::path::absolute(base).ok()?);
+            as_written().or_else(|| below(file.canonical().path(), folder.canonical().path()))
+        }
+        (_, Location::Cloud { .. }) if file.with_path("") != folder.with_path("") => None,
+        _ => below(file.path(), folder.path()),
     }
 }

@@ -3,8 +3,8 @@
 use ndarray::{ArrayViewMut2, Axis};
 use rayon::prelude::*;
 
-use super::Scorer;
 use crate::error::Result;
+use crate::infer::RowScorer;
 use crate::options::Cancel;
 use crate::source::memory::{Copied, Cursor, Memory};
 
@@ -13,7 +13,7 @@ use crate::source::memory::{Copied, Cursor, Memory};
 pub fn score_in_memory<T: Copied>(
     memory: &Memory,
     first_row: usize,
-    scorer: &Scorer<T>,
+    scorer: &RowScorer<T>,
     mut scores: ArrayViewMut2<T>,
     cancel: &Cancel,
 ) -> Result<()> {
@@ -23,10 +23,10 @@ pub fn score_in_memory<T: Copied>(
     let run = |(task, mut scores): (usize, ArrayViewMut2<T>)| {
         let first = first_row + task * BLOCKS_IN_TASK * block;
         let mut cursor = Cursor::new(memory, first..first + scores.nrows());
-        scores.axis_chunks_iter_mut(Axis(0), block).try_for_each(|mut scores| {
+        scores.axis_chunks_iter_mut(Axis(0), block).try_for_each(|scores| {
             cancel.check()?;
             let mut rows = cursor.next_rows(block)?;
-            scores.assign(&scorer.score(&mut rows).t());
+            scorer.score_into(&mut rows, scores);
             cursor.recycle(rows);
             Ok(())
         })

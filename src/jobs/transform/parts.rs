@@ -17,6 +17,8 @@ pub struct Parts<'a> {
     pub due: Vec<Part<'a>>,
     /// The number of input files whose scores are already up to date.
     pub skipped: usize,
+    /// The files of scores that are to be removed.
+    pub stale: Vec<Location>,
     pub warnings: Vec<Warning>,
 }
 

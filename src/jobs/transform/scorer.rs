@@ -2,19 +2,24 @@
 
 use std::collections::HashMap;
 
-use ndarray::Array2;
+use ndarray::{ArrayView1, s};
 
 use crate::error::{Error, ErrorCode, Result};
-use crate::infer::row_scores;
+use crate::infer::{Finishing, Hotelling, RowScorer, whitening};
 use crate::linalg::Real;
-use crate::output::{Model, ModelInput};
+use crate::options::TransformOptions;
+use crate::output::{Model, ModelHeader, ModelInput};
 use crate::source::{Coordinates, Dataset, Form, Rules};
 use crate::storage::Location;
 
-pub struct Scorer<T> {
-    /// PC / scale, one component in each row.
-    weights: Array2<T>,
-    mean: Vec<f64>,
+/// A model, and what is asked of its scores.
+#[derive(Clone, Copy)]
+pub struct Scoring<'a> {
+    pub model: &'a Model,
+    pub header: &'a ModelHeader,
+    /// The model's file, for messages.
+    pub name: &'a Location,
+    pub options: &'a TransformOptions,
 }
 
 /// Makes a dataset of genotypes select the model's people in the model's order, if both name their people.
@@ -33,30 +38,30 @@ pub fn align_samples(
     Ok(())
 }
 
-impl<T: Real> Scorer<T> {
-    pub fn new(model: &Model, input: &ModelInput, name: &Location, dataset: &Dataset) -> Result<Self> {
+impl Scoring<'_> {
+    pub fn of_files<T: Real>(&self, dataset: &Dataset) -> Result<RowScorer<T>> {
+        let Self { model, name, .. } = *self;
         let scorer = if dataset.form == Form::Genotypes && model.standardization.is_some() {
             let problem = format!(
                 "these are genotypes, and the model {name} was not fitted on genotypes. Give data like that of the fit"
             );
             Err(Error::new(ErrorCode::Mismatch, problem))
         } else {
-            Self::over(model, input, name, dataset.dimension, &dataset.coordinates, &dataset.filter.rules)
+            self.over(dataset.dimension, &dataset.coordinates, &dataset.filter.rules)
         };
         scorer.map_err(|error| error.in_file(&dataset.partitions[0].object.location))
     }
 
     /// Makes a scorer for rows of `width` values. Refuses coordinates that are not the model's, and gives the
     /// `rules` the values with which the fit filled gaps.
-    pub fn over(
-        model: &Model,
-        input: &ModelInput,
-        name: &Location,
+    pub fn over<T: Real>(
+        &self,
         width: usize,
         coordinates: &Coordinates,
         rules: &Rules,
-    ) -> Result<Self> {
-        let (rank, dimension) = model.components.dim();
+    ) -> Result<RowScorer<T>> {
+        let Self { model, header, name, options } = *self;
+        let (most, dimension) = model.components.dim();
         let mismatch = |problem: String| Error::new(ErrorCode::Mismatch, problem);
         if width != dimension {
             return Err(mismatch(format!(
@@ -80,27 +85,31 @@ impl<T: Real> Scorer<T> {
             }
             _ => (0..dimension).collect(),
         };
-        let standard = |at: usize| {
-            model
-                .standardization
-                .as_ref()
-                .map_or((0.0, 1.0), |[mean, scale]| (mean[order[at]], scale[order[at]]))
-        };
-        let weight = |(component, at): (usize, usize)| {
-            T::from_f64(model.components[[component, order[at]]] / standard(at).1)
-        };
+        let rank = options.rank_within(most)?;
+        let components = model.components.slice(s![..rank, ..]);
+        let scorer =
+            RowScorer::new(components, model.standardization.as_ref(), &order, self.finishing(rank)?);
         if rules.needs_means() {
-            let stored = |at: usize| input.fill.as_ref()?.get(order[at]).copied();
-            rules.set_means((0..dimension).map(|at| stored(at).unwrap_or(standard(at).0)).collect());
+            let stored = |at: usize| header.input.fill.as_ref()?.get(order[at]).copied();
+            rules.set_means((0..dimension).map(|at| stored(at).unwrap_or(scorer.mean[at])).collect());
         }
-        Ok(Self {
-            weights: Array2::from_shape_fn((rank, dimension), weight),
-            mean: (0..dimension).map(|at| standard(at).0).collect(),
-        })
+        Ok(scorer)
     }
 
-    /// Centres `rows` in place, and gives one row of scores for each component. A row with a NaN gets NaN.
-    pub fn score(&self, rows: &mut [T]) -> Array2<T> {
-        row_scores(rows, &self.mean, self.weights.view())
+    fn finishing(&self, rank: usize) -> Result<Finishing> {
+        let Self { header, options, .. } = *self;
+        let factors = || whitening(header.score_variances().slice(s![..rank]));
+        let hotelling = || match header.rotation() {
+            Some(rotation) => Hotelling::of_rotated(
+                ArrayView1::from(&header.summary.eigenvalues),
+                rotation.slice(s![..rank, ..]),
+            ),
+            None => Ok(Hotelling::Uncorrelated(factors())),
+        };
+        Ok(Finishing {
+            whitening: options.whiten.then(factors),
+            normalize: options.normalize,
+            hotelling: options.diagnostics.then(hotelling).transpose()?,
+        })
     }
 }

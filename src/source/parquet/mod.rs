@@ -13,6 +13,8 @@ pub mod guard;
 pub mod ids;
 pub mod leaf;
 mod levels;
+#[cfg(feature = "cli")]
+pub mod lists;
 pub mod nested;
 mod padding;
 pub mod pages;

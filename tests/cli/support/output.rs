@@ -82,7 +82,10 @@ impl Contents {
 
     /// A list column, one list in each row.
     pub fn vectors(&self, name: &str) -> Array2<f64> {
-        let lists = self.chunks(name).flat_map(|chunk| chunk.as_list::<i32>().iter());
+        let lists = self.chunks(name).flat_map(|chunk| match chunk.as_fixed_size_list_opt() {
+            Some(fixed) => Vec::from_iter(fixed.iter()),
+            None => Vec::from_iter(chunk.as_list::<i32>().iter()),
+        });
         let rows: Vec<_> = lists.map(|list| numbers(&list.unwrap())).collect();
         Array2::from_shape_vec((rows.len(), rows[0].len()), rows.concat()).unwrap()
     }

@@ -113,3 +113,66 @@ fn the_scores_of_another_model_that_stay_behind_are_pointed_out() {
     let same_model = workspace.succeed("transform a.model b.parquet -o scores/ --strict");
     assert_eq!(same_model["warnings"].as_array().unwrap().len(), 1);
 }
+
+#[test]
+fn each_form_of_the_scores_is_up_to_date_only_for_itself() {
+    let workspace = Workspace::with(Table::floats(&spiked(30, 4, 1)));
+    workspace.fit("data.parquet -k 2");
+    for flags in ["", "-k 1", "--whiten", "--normalize", "--dtype f16", "--scores-column v", "--diagnostics"]
+    {
+        let call = format!("model.parquet data.parquet {flags}");
+        assert_eq!([(); 2].map(|()| files_written(&workspace, &call)), [1, 0], "{flags}");
+    }
+}
+
+fn lake() -> Workspace {
+    let workspace = Workspace::new();
+    for day in 1..=3 {
+        workspace.write(&format!("lake/dt={day}/part-0.parquet"), Table::doubles(&spiked(30, 4, day)));
+    }
+    workspace.fit("lake -k 2");
+    workspace
+}
+
+#[test]
+fn days_that_are_scored_one_by_one_keep_their_folders_under_a_base() {
+    let workspace = lake();
+    for input in ["lake/dt=1", "./lake/dt=2/part-0.parquet", "lake/dt=[3]/*"] {
+        assert_eq!(
+            files_written(&workspace, &format!("model.parquet {input} --base lake/ --delete-stale")),
+            1
+        );
+    }
+    assert_eq!(workspace.list("scores"), ["_SUCCESS", "dt=1", "dt=2", "dt=3"]);
+    assert_eq!(files_written(&workspace, "model.parquet lake"), 0);
+    let outside = "transform model.parquet lake --base lake/dt=1 -o scores/";
+    workspace.fail(outside, "usage").in_file("dt=2/part-0.parquet").mentions("--base");
+}
+
+#[test]
+fn only_scores_whose_input_is_gone_are_deleted() {
+    let workspace = lake();
+    files_written(&workspace, "model.parquet lake");
+    workspace.write("scores/notes.parquet", Table::doubles(&spiked(5, 4, 9)));
+    workspace.succeed("transform model.parquet lake -o scores/all.parquet");
+    fs::remove_dir_all(workspace.path("lake/dt=1")).unwrap();
+    let call = "transform model.parquet lake/dt=3 --base lake -o scores/";
+    assert!(workspace.succeed(call)["warnings"].to_string().contains("2 other files"));
+    assert!(workspace.path("scores/dt=1/part-0.parquet").exists());
+
+    let report = workspace.succeed(&format!("{call} --delete-stale"));
+    assert_eq!(report["files_deleted"], 1);
+    assert_eq!(workspace.list("scores"), ["_SUCCESS", "all.parquet", "dt=2", "dt=3", "notes.parquet"]);
+}
+
+#[test]
+fn a_failed_run_deletes_nothing() {
+    let workspace = lake();
+    files_written(&workspace, "model.parquet lake");
+    fs::remove_dir_all(workspace.path("lake/dt=1")).unwrap();
+    workspace.write("lake/dt=4/part-0.parquet", Table::doubles(&(f64::NAN * spiked(30, 4, 4))));
+    workspace.fail("transform model.parquet lake -o scores/ --delete-stale", "not_finite");
+    assert!(
+        workspace.path("scores/dt=1/part-0.parquet").exists() && !workspace.path("scores/_SUCCESS").exists()
+    );
+}
