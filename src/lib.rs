@@ -131,6 +131,7 @@ pub mod source;
 pub mod storage;
 #[cfg(test)]
 mod testing;
+mod words;
 
 pub use api::{Builder, Clustering, Input, Location, Model, Pca, Projector, Scores, Sketch};
 #[doc(hidden)]

@@ -185,7 +185,7 @@ impl Model {
     }
 
     pub(super) fn refuse_weights(&self) -> Result<()> {
-        let problem = "this model is a file of weights, whose coordinates are variants and not people. Save it, and project people on it";
+        let problem = "this model is a file of weights, with a row for each variant and none for people. Save it, and project people on it";
         if self.content.is_weights { Err(Error::new(ErrorCode::Mismatch, problem)) } else { Ok(()) }
     }
 

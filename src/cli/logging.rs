@@ -13,7 +13,7 @@ pub struct Logging {
     #[arg(short, long, global = true, conflicts_with = "verbose")]
     pub quiet: bool,
 
-    /// Also tell the plan, and each pass with its residuals
+    /// Also print the plan, each pass with its residuals, and every component
     #[arg(short, long, global = true)]
     verbose: bool,
 

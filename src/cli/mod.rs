@@ -4,6 +4,7 @@ mod arguments;
 mod commands;
 mod config;
 mod ending;
+mod help;
 mod interrupt;
 mod logging;
 mod outcome;

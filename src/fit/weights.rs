@@ -23,7 +23,7 @@ pub fn check(method: &Method) -> Result<()> {
     }
     if method.sparse_threshold.is_some() {
         return Err(Error::usage(
-            "no weights return components whose rows were zeroed. Leave out --sparse-threshold or --weights",
+            "--sparse-threshold sets some samples to zero, and no weights can reproduce that. Leave out --sparse-threshold or --weights",
         ));
     }
     Ok(())
@@ -57,7 +57,7 @@ pub fn write(
     passes.run(header.variants, None, |control| operator.weigh(&request, control, &mut write))?;
     if written != header.variants {
         let problem = format!(
-            "the model rests on {} variants and this input has {written}. Fit again from all of them with --weights",
+            "the model was fitted on {} variants and this input has {written}. Fit again from all of them with --weights",
             header.variants
         );
         return Err(Error::new(ErrorCode::Mismatch, problem).in_file(file));

@@ -7,6 +7,7 @@ use serde::Serialize;
 use crate::error::{Error, Result, Warning};
 use crate::infer::{check_score, has_score, k_means, ratios};
 use crate::output::{Model, ModelHeader};
+use crate::words::counted;
 
 #[derive(Clone, Default)]
 #[cfg_attr(feature = "cli", derive(clap::Args))]
@@ -47,7 +48,7 @@ pub fn labels(
         options.clusters.map_or(dimension.min(rank + usize::from(header.input.genotypes)), NonZeroUsize::get);
     if wanted > dimension {
         return Err(Error::usage(format!(
-            "the model has {dimension} rows, too few for {wanted} clusters. Lower --clusters"
+            "the model has {dimension} points, too few for {wanted} clusters. Lower --clusters"
         )));
     }
     let points = if options.score {
@@ -59,12 +60,12 @@ pub fn labels(
     let mut sizes = vec![0; labels.iter().max().map_or(0, |last| last + 1)];
     labels.iter().for_each(|&label| sizes[label] += 1);
     let message =
-        format!("the rows lie at only {} distinct points, so there are no {wanted} clusters", sizes.len());
+        format!("the model has only {}, which is too few for {wanted} clusters", counted(sizes.len(), "distinct point"));
     let mut warnings = Vec::from_iter((sizes.len() < wanted).then(|| Warning::new("few_clusters", message)));
     let is_outside = |&&entry: &&f64| entry < 0.0 || !has_score(entry, header.solver_variance());
     if let (true, count @ 1..) = (options.score, model.components.row(0).iter().filter(is_outside).count()) {
         let message = format!(
-            "{count} rows have no positive part in the first component, so SCORE is undefined and their clusters are arbitrary. Fit each connected part of the network on its own, or leave out --score"
+            "PC1 is not positive for {}. SCORE divides by PC1, so the cluster of such a node is arbitrary. Fit each connected part of the network on its own, or leave out --score", counted(count, "node")
         );
         warnings.push(Warning::new("score_undefined", message));
     }

@@ -75,7 +75,7 @@ pub fn test(model_file: &Location, ids: &[String], score: bool, limits: &Limits)
             let estimate = estimate.at_least(header.solver_variance())?;
             if score && !has_score(estimate.point[0], header.solver_variance()) {
                 let problem = format!(
-                    "{id:?} has no part in the first component, so SCORE is undefined for it. Fit each connected part of the network on its own, or leave out --score"
+                    "PC1 is 0 for {id:?}, and SCORE divides by PC1. Fit each connected part of the network on its own, or leave out --score"
                 );
                 return Err(Error::new(ErrorCode::Mismatch, problem));
             }

@@ -5,11 +5,11 @@ use super::define::choice;
 choice! {
     /// The statistical model.
     Kind {
-        /// Rows with a covariance of low rank plus equal noise
+        /// Ordinary PCA of rows. Error bars assume that every feature is equally noisy
         Spiked,
-        /// The same with noise that differs by column
+        /// Rows whose features each have their own amount of noise
         Heterogeneous,
-        /// Rows of features, whose columns are samples from K clusters; not centred
+        /// Each row is a feature, and each column is a sample from one of a few clusters; not centred
         Mixture,
         /// The edges of a graph: columns i, j and perhaps weight
         Network,
@@ -23,6 +23,17 @@ impl Kind {
     pub(crate) fn has_entries(self) -> bool {
         matches!(self, Self::Network | Self::Incomplete)
     }
+
+    /// What a message calls a coordinate of the components, which is a row of the model.
+    pub(crate) fn coordinate_noun(self, genotypes: bool) -> &'static str {
+        match self {
+            _ if genotypes => "sample",
+            Self::Spiked | Self::Heterogeneous => "feature",
+            Self::Mixture => "sample",
+            Self::Network => "node",
+            Self::Incomplete => "id",
+        }
+    }
 }
 
 choice! {
@@ -30,15 +41,15 @@ choice! {
     Order {
         /// Whichever is expected to be faster within the memory cap
         Auto,
-        /// Xᵀ(XΩ): memory linear in the dimension, and one read for each pass
+        /// Multiply the data by a few vectors in each pass. Memory grows with the number of features
         Sketch,
-        /// (XᵀX)Ω: memory quadratic in the dimension, and one read in all
+        /// Build the whole covariance matrix in one pass. Memory grows with the square of the number of features
         Gram
     }
 }
 
 choice! {
-    /// How the L bases become one.
+    /// How the components of several one-pass sketches are combined.
     Aggregation {
         /// The leading singular vectors of the stacked bases
         Exact,
@@ -60,7 +71,7 @@ choice! {
 choice! {
     /// The type that batches are multiplied in. Their sum is always f64.
     Precision {
-        /// f32 for narrow inputs, going over to f64 when the spectrum calls for it
+        /// f32 where that holds the input exactly, changing to f64 if the eigenvalues need it
         Auto,
         /// Always f32
         F32,
@@ -88,7 +99,7 @@ choice! {
 choice! {
     /// How `-k auto` chooses the rank.
     RankRule {
-        /// The eigenvalues above the edge of the noise
+        /// The eigenvalues that are larger than noise alone would give
         Edge,
         /// The paper's: the median of the sketches' ranks
         Median,

@@ -22,8 +22,8 @@ options! {
         #[serde(skip)]
         pub given: Given,
 
-        /// The number of components, K; or `all`; or `auto` for those that stand out of the noise; or a share of
-        /// the variance, such as 0.9 [default: 10, or as many as the data has]
+        /// The number of components; or `all`; or `auto` for those that stand out of the noise; or the share of
+        /// the variance to explain, such as 0.9 [default: 10, or as many as the data has]
         #[arg(short = 'k', long, value_name = "N")]
         pub rank: Option<Rank>,
 
@@ -31,65 +31,65 @@ options! {
         #[arg(long, value_enum, default_value_t)]
         pub kind: Kind,
 
-        /// Add each row's K×K covariance to the model, for error bars and `fadi test`
+        /// Add error bars for each sample, feature or node to the model, for `fadi report` and `fadi test`
         #[arg(long)]
         pub inference: bool,
 
-        /// How `-k auto` chooses
+        /// How `-k auto` chooses the number of components
         #[arg(long, value_enum, default_value_t, help_heading = "Rank")]
         pub rank_rule: RankRule,
 
-        /// The largest K that `-k auto` or a share may choose [default: 60 for rows, 28 for entries;
-        /// for a share, up to 1024]
+        /// The most components that `-k auto` or a share of the variance may choose [default: 60, or 28 for a
+        /// network or an incomplete matrix; for a share, up to 1024]
         #[arg(long, value_name = "N", help_heading = "Rank")]
         pub max_rank: Option<NonZeroUsize>,
 
-        /// The threshold of the paper's rank rules, μ₀ [default: the paper's, times the noise]
+        /// The threshold of the FADI paper's rank rules, its μ₀ [default: the paper's, times the noise]
         #[arg(long, value_name = "X", help_heading = "Rank")]
         pub rank_threshold: Option<f64>,
 
-        /// Sparse components: zero the rows of the model that are shorter than X, the paper's μ₁
+        /// Sparse components: set a feature's loadings to zero if their norm is below X (the paper's μ₁)
         #[arg(long, value_name = "X")]
         pub sparse_threshold: Option<f64>,
 
-        /// Do not subtract each column's mean
+        /// Do not subtract each feature's mean
         #[arg(long = "no-center", action = clap::ArgAction::SetFalse)]
         pub center: bool = true,
 
-        /// Divide each column by its standard deviation
+        /// Divide each feature by its standard deviation
         #[arg(long)]
         pub scale: bool,
 
-        /// Give the paper's estimator, from one read of the data
+        /// Read the data once, and give the FADI paper's estimate without refining it
         #[arg(long = "no-refine", action = clap::ArgAction::SetFalse, help_heading = "Accuracy")]
         pub refine: bool = true,
 
-        /// Refine until the largest residual is below X [default: 5e-3, and on until Miss is
-        /// estimated to be below 1e-4]
+        /// Refine until the largest residual is below X [default: 5e-3, and then until the subspace error
+        /// is estimated to be below 1e-4]
         #[arg(long, value_name = "X", help_heading = "Accuracy")]
         pub tol: Option<f64>,
 
-        /// Stop refining after N passes [default: 50 for rows, 500 for entries]
+        /// Stop refining after N passes [default: 50, or 500 for a network or an incomplete matrix]
         #[arg(long, value_name = "N", help_heading = "Accuracy")]
         pub max_passes: Option<NonZeroUsize>,
 
-        /// Fail, and write no model, if refinement stops short
+        /// Fail, and write no model, if refinement stops before it meets the tolerance
         #[arg(long, help_heading = "Accuracy")]
         pub strict: bool,
 
-        /// The type that batches are multiplied in
+        /// The floating-point type that batches are multiplied in
         #[arg(long, value_enum, default_value_t, help_heading = "Accuracy")]
         pub precision: Precision,
 
-        /// The order of the products
+        /// Whether to build the whole covariance matrix, or only sketches of it
         #[arg(long, value_enum, default_value_t, help_heading = "Method")]
         pub order: Order,
 
-        /// The number of sketches, L [default: planned]
+        /// The number of random sketches, the paper's L [default: chosen by fadi]
         #[arg(long, value_name = "L", help_heading = "Method")]
         pub sketch_count: Option<NonZeroUsize>,
 
-        /// The width of each sketch, p [default: planned]
+        /// The number of vectors in each sketch, the paper's p [default: chosen by fadi]
         #[arg(long, value_name = "P", help_heading = "Method")]
         pub sketch_width: Option<NonZeroUsize>,
 
@@ -97,15 +97,15 @@ options! {
         #[arg(long, value_name = "S", default_value_t, help_heading = "Method")]
         pub seed: u64,
 
-        /// How the sketches' bases become one
+        /// How the components of several one-pass sketches are combined
         #[arg(long, value_enum, default_value_t, help_heading = "Method")]
         pub aggregation: Aggregation,
 
-        /// Powered aggregation's iterations, q [default: ⌈log d / log log d + 3⌉]
+        /// The iterations of --aggregation powered [default: ⌈log d / log log d + 3⌉, for d features]
         #[arg(long, value_name = "Q", help_heading = "Method")]
         pub power_iterations: Option<NonZeroUsize>,
 
-        /// Powered aggregation's width, p′ [default: max(2K, K + 7)]
+        /// The number of vectors in --aggregation powered [default: max(2K, K + 7), for K components]
         #[arg(long, value_name = "P", help_heading = "Method")]
         pub power_width: Option<NonZeroUsize>,
 
@@ -113,7 +113,7 @@ options! {
         #[arg(long, value_enum, default_value_t, help_heading = "Method")]
         pub noise_rule: NoiseRule,
 
-        /// The side of the block in the paper's noise rule, K′ [default: K + 1]
+        /// The number of features that --noise-rule paper looks at [default: one more than the components]
         #[arg(long, value_name = "N", help_heading = "Method")]
         pub noise_block: Option<NonZeroUsize>,
 
@@ -141,7 +141,7 @@ options! {
         pub next_basis: Option<PathBuf>,
 
         /// The most vectors in each basis, given in round 1. Fewer reveal less and take more rounds
-        /// [default: 4 to 8 times K + 4, and at most d/4]
+        /// [default: 4 to 8 times K + 4 for K components, and at most a quarter of the features]
         #[arg(long, value_name = "N", help_heading = "Sites")]
         #[serde(skip)]
         pub next_width: Option<NonZeroUsize>,

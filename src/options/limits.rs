@@ -24,7 +24,7 @@ options! {
         #[arg(long, value_name = "N")]
         pub threads: Option<NonZeroUsize>,
 
-        /// Rows that are multiplied at once [default: planned]
+        /// The number of rows that are multiplied at once [default: chosen by fadi]
         #[arg(long, value_name = "N")]
         pub batch_rows: Option<NonZeroUsize>,
 
@@ -83,7 +83,7 @@ options! {
         #[arg(long)]
         pub instance_role: bool,
 
-        /// How often a request that failed is repeated [default: 10]
+        /// How many times a failed request is repeated [default: 10]
         #[arg(long, value_name = "N")]
         pub retries: Option<u32>,
 

@@ -66,7 +66,7 @@ impl ResultFile {
             compact = scores.columns.filter(|columns| !columns.is_plain());
             (Content::Scores, scores.model_id, Vec::new())
         } else {
-            let problem = "this is no model, weights, projection or scores. Name a file that `fadi fit`, `project` or `transform` wrote";
+            let problem = "this is not a file of a model, weights, a projection or scores. Name a file that `fadi fit`, `project` or `transform` wrote";
             return Err(Error::new(ErrorCode::Mismatch, problem));
         };
         if eigenvalues.is_empty() && content != Content::Scores {

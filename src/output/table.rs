@@ -147,7 +147,7 @@ impl TableReader {
             let object = storage.find(location)?.ok_or_else(absent)?;
             let metadata = footer::read(storage, &object)?;
             let other =
-                || Error::new(ErrorCode::Mismatch, format!("this is no fadi {format} file. {remedy}"));
+                || Error::new(ErrorCode::Mismatch, format!("this is not a fadi {format} file. {remedy}"));
             let (rows, rank, header) = header(&metadata)?.ok_or_else(other)?;
             let columns = metadata.file_metadata().schema_descr().num_columns();
             if stored_rows(&metadata) != i128::from(rows) || rank > columns {

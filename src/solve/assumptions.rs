@@ -5,6 +5,7 @@ use crate::error::Warning;
 use crate::kind::heterogeneous::residual_variances;
 use crate::kind::{Spectrum, Statistics, law};
 use crate::options::{Kind, Method, RankChoice};
+use crate::words::counted;
 
 /// Noise variances may differ by this factor, beyond sampling, before the regions are misleading.
 const UNEQUAL: f64 = 2.0;
@@ -35,10 +36,10 @@ fn warning_if(bears_on_result: bool, code: &str, message: String) -> Warning {
 fn no_gap(gaps: &Gaps, rank: usize) -> Option<String> {
     let finding = match gaps.fault(rank)? {
         NoGap::InNoise => format!(
-            "component {rank} does not stand out of the noise, so another sample would give a different one"
+            "component {rank} does not stand out of the noise, so other data from the same source would give a different one"
         ),
         NoGap::Tied => format!(
-            "eigenvalues {rank} and {} differ by less than their sampling error, so another sample would mix those components",
+            "eigenvalues {rank} and {} differ by less than their sampling error, so other data from the same source would mix those components",
             rank + 1
         ),
     };
@@ -47,7 +48,7 @@ fn no_gap(gaps: &Gaps, rank: usize) -> Option<String> {
         true => "this fit shows none".to_owned(),
         false => format!("the nearest that this fit shows is at {}", nearest.join(" or ")),
     };
-    Some(format!("{finding}. The fit still describes these data. Error bars need a gap, and {advice}"))
+    Some(format!("{finding}. The fit still describes these data. Error bars need a gap after the last eigenvalue, and {advice}"))
 }
 
 fn unequal_noise(statistics: &Statistics, fitted: Spectrum, method: &Method) -> Option<String> {
@@ -78,7 +79,7 @@ fn unequal_noise(statistics: &Statistics, fitted: Spectrum, method: &Method) -> 
         _ => "error bars assume",
     };
     (high > UNEQUAL * sampling * low).then(|| format!(
-        "the noise variance runs from {low:.3e} to {high:.3e} across the columns, and {affected} that it is equal. The components are still those of ordinary PCA. Use --kind heterogeneous only if the columns measure a few shared factors, each with noise of its own"
+        "the noise variance runs from {low:.3e} to {high:.3e} across the features, and {affected} that it is equal. The components are still those of ordinary PCA. Use --kind heterogeneous only if the features measure a few shared factors, each with noise of its own"
     ))
 }
 
@@ -121,18 +122,11 @@ impl Carriers {
     pub fn warning(all: &[Self], genotypes: bool, name: impl Fn(usize) -> String) -> Option<Warning> {
         const SHOWN: usize = 12;
         let &Self { kind, inference, .. } = all.first()?;
-        let noun = match kind {
-            _ if genotypes => "sample",
-            Kind::Spiked | Kind::Heterogeneous => "feature",
-            Kind::Mixture => "sample",
-            Kind::Network => "node",
-            Kind::Incomplete => "id",
-        };
+        let noun = kind.coordinate_noun(genotypes);
         let describe = |carriers: &Self| {
             let names: Vec<String> = carriers.coordinates.iter().map(|&at| name(at)).collect();
-            let plural = if names.len() == 1 { "" } else { "s" };
             let component = carriers.component + 1;
-            format!("PC{component} is dominated by {} {noun}{plural}: {}", names.len(), names.join(", "))
+            format!("PC{component} is dominated by {}: {}", counted(names.len(), noun), names.join(", "))
         };
         let mut parts: Vec<String> = all.iter().take(SHOWN).map(describe).collect();
         parts.extend((all.len() > SHOWN).then(|| format!("and likewise {} more", all.len() - SHOWN)));

@@ -8,6 +8,7 @@ use crate::error::Warning;
 use crate::kind::LOST;
 use crate::kind::spiked::noise_from_trace;
 use crate::options::{Float, Kind, Method, RankChoice};
+use crate::words::{agree, counted};
 
 pub fn about(solution: &Solution, method: &Method, float: Float, passes: usize) -> Vec<Warning> {
     let precision = precision(solution, method, float).map(|message| Warning::new("low_precision", message));
@@ -54,7 +55,7 @@ fn search(method: &Method) -> Option<Warning> {
         RankChoice::Sketches(_) => true,
         RankChoice::Edge | RankChoice::Share(_) => method.refinement.is_none(),
     };
-    let message = "the rank comes from sketches that are together narrower than the data, which is unreliable for components near the noise. Refine under the default --rank-rule, or raise --sketch-count";
+    let message = "the rank was chosen from sketches that have fewer vectors than the data has features, which is unreliable for components near the noise. Refine with the default --rank-rule, or raise --sketch-count";
     (is_by_sketches && method.total_width() < method.dimension)
         .then(|| Warning::new("rank_uncertain", message))
 }
@@ -78,12 +79,12 @@ fn accuracy(solution: &Solution, method: &Method, passes: usize) -> Option<Warni
         let remedy = match method.kind {
             _ if out_of_passes => "Raise --max-passes",
             Kind::Heterogeneous => {
-                "The data may not tell this many components from the noise of single columns: lower -k, or use --scale"
+                "The data may not tell this many components from the noise of single features: lower -k, or use --scale"
             }
-            _ => "Rounding allows no less: raise --tol",
+            _ => "Rounding keeps the residual from falling further, so raise --tol",
         };
         let message = format!(
-            "refinement stopped at pass {passes} with a largest residual of {reached}, short of {:.1e}. {remedy}",
+            "refinement stopped at pass {passes} with a largest residual of {reached}, above the tolerance of {:.1e}. {remedy}",
             goal.tol
         );
         return Some(Warning::new("not_converged", message));
@@ -91,12 +92,12 @@ fn accuracy(solution: &Solution, method: &Method, passes: usize) -> Option<Warni
     let miss =
         solution.accuracy.as_ref().map(|known| known.miss_estimate).filter(|&miss| miss > MISS_TARGET)?;
     let remedy = match (out_of_passes, goal.bound_miss || method.gram_order) {
-        (true, _) => "Choose -k at a clear gap, or raise --max-passes",
-        (false, true) => "Choose -k at a clear gap",
+        (true, _) => "Choose -k at a clear gap between eigenvalues, or raise --max-passes",
+        (false, true) => "Choose -k at a clear gap between eigenvalues",
         (false, false) => "Lower --tol, or leave it out",
     };
     let message = format!(
-        "the gap after component {rank} is too small for these residuals to bound the subspace error by {MISS_TARGET:.0e} (they allow {miss:.1e}), so the last components may be mixed with later ones. {remedy}"
+        "eigenvalue {rank} is so close to the next that the last components may be mixed with later ones: the subspace error could be {miss:.1e}, and the target is {MISS_TARGET:.0e}. {remedy}"
     );
     Some(Warning::new("small_gap", message))
 }
@@ -117,7 +118,7 @@ fn precision(solution: &Solution, method: &Method, float: Float) -> Option<Strin
         |&mean: &f64, &variance: &f64, &scale: &f64| f32_suffices(mean.abs(), variance.sqrt() * scale, None);
     if has_rows && last <= LOST * largest && statistics.has_column_lost_beside(largest) {
         Some(format!(
-            "some columns are a million times smaller than others, so rounding may hide component {rank}. Use --scale, or leave out the large columns"
+            "some features are a million times smaller than others, so rounding may hide component {rank}. Use --scale, or leave out the large features"
         ))
     } else if float == Float::F32 && !f32_suffices(largest, weakest, method.refinement.map(|goal| goal.tol)) {
         Some(format!(
@@ -126,7 +127,7 @@ fn precision(solution: &Solution, method: &Method, float: Float) -> Option<Strin
     } else if method.rounds_input
         && !Zip::from(&statistics.center).and(&statistics.diagonal).and(&statistics.scale).all(keeps_spread)
     {
-        Some("a column's mean is so large that f32 loses its spread. Leave out --precision f32".to_owned())
+        Some("a feature's mean is so large that f32 loses its spread. Leave out --precision f32".to_owned())
     } else {
         None
     }
@@ -135,9 +136,9 @@ fn precision(solution: &Solution, method: &Method, float: Float) -> Option<Strin
 fn constant_columns(solution: &Solution, method: &Method) -> Option<String> {
     match solution.statistics.constant_columns {
         count @ 1.. if method.genotypes => {
-            Some(format!("{count} samples have no call at any variant that varies, and lie at the origin"))
+            Some(format!("{} {} no call at any variant that varies. Such samples lie at the origin", counted(count, "sample"), agree(count, "has", "have")))
         }
-        count @ 1.. if method.scale => Some(format!("{count} columns are constant, and keep a scale of 1")),
+        count @ 1.. if method.scale => Some(format!("{} {} constant. Such features cannot be scaled, and keep a scale of 1", counted(count, "feature"), agree(count, "is", "are"))),
         _ => None,
     }
 }

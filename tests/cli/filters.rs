@@ -255,7 +255,7 @@ fn lists_that_miss_are_never_silent() {
     workspace.write_bytes("empty.txt", "");
     assert_eq!(workspace.fit("set.bed -k 1 --remove empty.txt --exclude empty.txt").count("rows"), 60);
     workspace.refuse("fit set.bed --keep empty.txt", "no_rows");
-    workspace.refuse("fit set.bed --extract some.txt", "no_rows").mentions("--extract took 60");
+    workspace.refuse("fit set.bed --extract some.txt", "no_rows").mentions("--extract removed 60 of");
     workspace.refuse("fit set.bed --keep set.bed", "unsupported");
     workspace.refuse("fit set.bed --keep absent.txt", "no_files").in_file("absent.txt");
     for flags in ["--maf 5", "--geno 2", "--maf NaN", "--exclude-region 6:9-5", "--chr-set 0"] {
@@ -268,7 +268,7 @@ fn lists_that_miss_are_never_silent() {
     workspace.refuse("fit plain.parquet --maf 0.1", "usage").mentions("--genotypes");
     workspace.refuse("fit plain.parquet --genotypes --keep some.txt", "usage").mentions("sample ids");
     workspace.refuse("fit plain.parquet --genotypes --extract some.txt", "unknown_column");
-    workspace.refuse("fit plain.parquet --genotypes -k 1 --maf 0.2", "no_rows").mentions("--maf took 1");
+    workspace.refuse("fit plain.parquet --genotypes -k 1 --maf 0.2", "no_rows").mentions("--maf removed 1 of");
 }
 
 #[test]

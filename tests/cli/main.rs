@@ -48,3 +48,4 @@ mod transform;
 mod unused_options;
 mod usage;
 mod vcf;
+mod wording;

@@ -7,7 +7,7 @@ use crate::jobs::{self, ClusterOptions};
 use crate::options::Limits;
 use crate::storage::Location;
 
-/// Group the rows of a model by k-means on its components
+/// Group a model's samples, features or nodes by k-means on its components
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  fadi cluster model.parquet --score -o communities.parquet")]
 pub struct Cluster {

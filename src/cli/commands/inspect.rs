@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use super::locations;
 use crate::cli::outcome::Outcome;
-use crate::cli::text::{self, counted, fields};
+use crate::cli::text::{self, Axes, counted, fields};
 use crate::error::Result;
 use crate::jobs::{self, Inspection};
 use crate::options::{ByteSize, FitOptions, Job};
@@ -57,19 +57,19 @@ impl Inspect {
                 plan,
                 warnings,
             } => {
-                let value = if *genotypes { "genotype" } else { "value" };
+                let axes = Axes::new(self.options.kind, *genotypes);
                 let files = counted(*files as u64, "file");
                 let column =
                     vector_column.as_ref().map_or(String::new(), |name| format!(" in column {name:?}"));
                 let data = fields(&[
-                    ("Data", text::size(self.options.kind, *rows, *dimension, value)),
+                    ("Data", axes.size(*rows, *dimension)),
                     ("Stored", format!("{} in {files}", ByteSize(*bytes))),
-                    ("Filters", filters.describe()),
+                    ("Filters", filters.steps().join("\n")),
                     ("Layout", text::name(layout) + &column),
                     ("Features", text::summary::features(features)),
                     ("Components", rank.to_string()),
                 ]);
-                (data + &cost(plan), &warnings[..])
+                (data + &cost(plan, self.options.refine), &warnings[..])
             }
         };
         let unused = match inspection {
@@ -84,12 +84,12 @@ impl Inspect {
     }
 }
 
-fn cost(plan: &PlanSummary) -> String {
+fn cost(plan: &PlanSummary, is_refined: bool) -> String {
     let kept = if plan.keeps_blocks { ", with the rows kept in memory after the first" } else { "" };
     let about = if plan.passes > 2 { "about " } else { "" };
     fields(&[
-        ("Method", text::summary::method(plan)),
-        ("Memory", format!("at most {} of {}", ByteSize(plan.memory_bytes), ByteSize(plan.memory_cap))),
+        ("Method", text::summary::method(plan, is_refined)),
+        ("Memory", format!("at most {}, under a cap of {}", ByteSize(plan.memory_bytes), ByteSize(plan.memory_cap))),
         ("Passes", format!("{about}{}{kept}", plan.passes)),
         ("Bytes to read", ByteSize(plan.bytes_to_read).to_string()),
     ])

@@ -1,24 +1,25 @@
 use std::path::PathBuf;
 
 use crate::cli::outcome::Outcome;
+use crate::cli::text::counted;
 use crate::error::Result;
 use crate::jobs;
 use crate::options::Limits;
 use crate::storage::Location;
 
-/// Test whether rows of a model differ by more than their error bars
+/// Test whether samples, features or nodes differ by more than their error bars
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  fadi test model.parquet NA12878 NA12891 NA19238")]
 pub struct Test {
     /// The file that `fadi fit --inference` wrote
     model: PathBuf,
 
-    /// Ids of the model's rows; every pair is tested. Where an id is not unique, write FID:IID, or
+    /// Their ids in the model; every pair is tested. Where an id is not unique, write FID:IID, or
     /// row:ID and column:ID
     #[arg(required = true, num_args = 2.., value_name = "ID", allow_negative_numbers = true)]
     ids: Vec<String>,
 
-    /// Compare memberships whatever the degrees: divide each row by its first component (SCORE)
+    /// Networks: ignore differences in degree, by dividing each node's components by its PC1 (SCORE)
     #[arg(long)]
     score: bool,
 
@@ -42,7 +43,7 @@ impl Test {
             );
         }
         text +=
-            &format!("\nχ² with {} degrees of freedom, corrected by Bonferroni\n", tests.degrees_of_freedom);
+            &format!("\nχ² test with {} of freedom; the last column has Bonferroni's correction\n", counted(tests.degrees_of_freedom, "degree"));
         Ok(Outcome::new(&tests, text, &tests.warnings))
     }
 }

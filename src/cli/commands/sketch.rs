@@ -9,7 +9,7 @@ use crate::federated;
 use crate::options::FitOptions;
 use crate::storage::Location;
 
-/// Fold one site's rows into a sketch, for `fadi merge` and `fadi fit`
+/// Summarise one site's data as a sketch, for `fadi merge` and `fadi fit`
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  fadi sketch ward.bed --split samples -k 10 -o ward.parquet\n\nEvery site gives the same options."

@@ -1,23 +1,27 @@
 //! What a sketch or a basis holds.
 
-use super::{counted, fields, name, size};
+use super::{Axes, counted, fields, name};
 use crate::federated::Contents;
+use crate::options::Split;
 
 pub fn outline(contents: &Contents) -> String {
     let Contents { round, rows, dimension, width, total_width, recipe, sites, .. } = contents;
     let purpose = if round.round == 0 { ", which pools statistics" } else { "" };
-    let value = if recipe.genotypes { "genotype" } else { "value" };
+    let axes = match recipe.split {
+        Some(Split::Samples) => Axes::SamplesByVariants,
+        _ => Axes::new(recipe.kind, recipe.genotypes),
+    };
     fields(&[
         ("Round", format!("{}{purpose}", round.round)),
         (
             "Data",
             format!(
-                "{} at {}",
-                size(recipe.kind, *rows, *dimension, value),
+                "{}, from {}",
+                axes.size(*rows, *dimension),
                 counted(sites.len() as u64, "site")
             ),
         ),
-        ("Width", format!("{width}, and {total_width} with the earlier rounds")),
+        ("Width", format!("{}, and {total_width} with those of the earlier rounds", counted(*width, "vector"))),
     ])
 }
 

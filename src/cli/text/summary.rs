@@ -1,18 +1,25 @@
 //! The summary of a fit.
 
-use super::{counted, fields, name, size};
-use crate::options::ByteSize;
+use super::{Axes, counted, fields, is_verbose, name};
+use crate::options::{ByteSize, Order, Precision};
 use crate::output::{RoundSummary, Summary, component_name};
 use crate::plan::PlanSummary;
+
+/// The most components that are listed without `--verbose`.
+const MOST_LISTED: usize = 10;
+
+/// A subspace error below this is lost in the rounding of the sums.
+const ROUNDING: f64 = 1e-10;
 
 fn components(summary: &Summary) -> String {
     let mut text = format!(
         "{:<10}{:>14}{:>11}{:>12}{:>11}\n",
         "component", "eigenvalue", "variance", "cumulative", "residual"
     );
+    let listed = if is_verbose() { usize::MAX } else { MOST_LISTED };
     let mut cumulative = 0.0;
     for (index, ((value, ratio), residual)) in
-        summary.eigenvalues.iter().zip(&summary.explained_variance_ratio).zip(&summary.residuals).enumerate()
+        summary.eigenvalues.iter().zip(&summary.explained_variance_ratio).zip(&summary.residuals).enumerate().take(listed)
     {
         cumulative += 100.0 * ratio;
         let residual = residual.map_or("-".to_owned(), |residual| format!("{residual:.1e}"));
@@ -23,18 +30,41 @@ fn components(summary: &Summary) -> String {
             100.0 * ratio
         );
     }
+    if let more @ 1.. = summary.eigenvalues.len().saturating_sub(listed) {
+        text += &format!(
+            "... and {}, for {:.2}% of the variance in all (--verbose lists every one)\n",
+            counted(more, "more component"),
+            100.0 * summary.explained_variance_ratio.iter().sum::<f64>()
+        );
+    }
     text
+}
+
+fn accuracy(summary: &Summary) -> String {
+    match (summary.miss_estimate, summary.converged) {
+        (Some(error), true) if error < ROUNDING => "equal to exact PCA, but for rounding".to_owned(),
+        (Some(error), true) => {
+            let unit = 10_f64.powf(error.log10().floor());
+            let bound = (error / unit).ceil() * unit;
+            format!("subspace error below {bound:.0e} (0 is identical to exact PCA)")
+        }
+        (Some(_), false) => "not converged".to_owned(),
+        (None, _) => "not known, since a one-pass estimate is not refined".to_owned(),
+    }
+}
+
+fn axes(summary: &Summary) -> Axes {
+    let filters = &summary.filters;
+    let genotypes = filters.samples_in_input > 0;
+    // Under `--split samples` the fit's rows are the people, and its columns the variants.
+    match genotypes && filters.rows_left() == summary.dimension as u64 {
+        true => Axes::SamplesByVariants,
+        false => Axes::new(summary.kind, genotypes),
+    }
 }
 
 /// The table of components, and how they came about.
 pub fn fitted(summary: &Summary) -> String {
-    let accuracy = match (summary.miss_estimate, summary.converged) {
-        (Some(miss), true) => {
-            format!("converged, with a subspace error below {miss:.0e} (0 is identical to exact PCA)")
-        }
-        (Some(_), false) => "not converged".to_owned(),
-        (None, _) => "one-pass estimate, not refined".to_owned(),
-    };
     let passes = counted(summary.passes as u64, "pass");
     let read = ByteSize(summary.bytes_read);
     let files = summary
@@ -48,25 +78,25 @@ pub fn fitted(summary: &Summary) -> String {
                 "Data",
                 format!(
                     "{} in {}",
-                    size(summary.kind, summary.rows, summary.dimension, "value"),
+                    axes(summary).size(summary.rows, summary.dimension),
                     counted(files as u64, "file")
                 ),
             ),
             ("Features", features(&summary.features)),
-            ("Filters", summary.filters.describe()),
+            ("Filters", summary.filters.steps().join("\n")),
             ("Call rate", summary.call_rate.map_or(String::new(), |rate| format!("{:.2}%", 100.0 * rate))),
             (
                 "Rank",
                 summary
                     .max_rank
-                    .map_or(String::new(), |most| format!("{}, of up to {most} searched", summary.rank)),
+                    .map_or(String::new(), |most| format!("{}, chosen from at most {most}", summary.rank)),
             ),
-            ("Support", summary.support.map_or(String::new(), |rows| counted(rows as u64, "row"))),
+            ("Not zero", summary.support.map_or(String::new(), |count| counted(count, axes(summary).column()))),
             ("Noise variance", six_digits(summary.noise_variance)),
-            ("Noise edge", summary.noise_edge.map_or(String::new(), six_digits)),
+            ("Noise edge", summary.noise_edge.map_or(String::new(), |edge| six_digits(edge) + " (the largest eigenvalue expected of noise)")),
             ("Round", round(summary)),
-            ("Accuracy", accuracy),
-            ("Method", method(&summary.plan)),
+            ("Accuracy", accuracy(summary)),
+            ("Method", method(&summary.plan, summary.miss_estimate.is_some())),
             ("Cost", format!("{passes}, {read} read, {:.2} s", summary.seconds)),
             ("Model id", summary.model_id.clone()),
         ])
@@ -87,8 +117,8 @@ pub fn features(names: &[String]) -> String {
 pub fn pooled(summary: &Summary) -> String {
     fields(&[
         ("Round", round(summary) + ": statistics are pooled, and there is no model yet"),
-        ("Data", size(summary.kind, summary.rows, summary.dimension, "value")),
-        ("Filters", summary.filters.describe()),
+        ("Data", axes(summary).size(summary.rows, summary.dimension)),
+        ("Filters", summary.filters.steps().join("\n")),
     ])
 }
 
@@ -123,7 +153,7 @@ pub fn refit(summary: &Summary) -> String {
         let change =
             drift.eigenvalue_changes.iter().flatten().fold(0.0, |most: f64, change| most.max(change.abs()));
         let text = format!(
-            "up to {:.3}° in the span and {:.2}% in an eigenvalue, from {}",
+            "the components turned by up to {:.3}°, and an eigenvalue changed by up to {:.2}%, since model {}",
             drift.largest_angle,
             100.0 * change,
             drift.previous_model_id
@@ -133,20 +163,31 @@ pub fn refit(summary: &Summary) -> String {
     fields(&rows)
 }
 
-pub fn method(plan: &PlanSummary) -> String {
-    let PlanSummary { sketch_count, sketch_width, .. } = plan;
-    let threads = counted(plan.threads as u64, "thread");
-    format!(
-        "{} order, L = {sketch_count}, p = {sketch_width}, {} by {} on {threads}",
-        name(plan.order),
-        name(plan.precision),
-        name(plan.kernel)
-    )
+/// How the components are computed. `--verbose` adds a line with the planner's choices.
+pub fn method(plan: &PlanSummary, is_refined: bool) -> String {
+    let how = match plan.order {
+        _ if !is_refined => "one-pass estimate, from random sketches",
+        Order::Gram => "exact, from the covariance matrix",
+        _ => "iterative, refined from a random sketch",
+    };
+    let float = if plan.precision == Precision::F32 { "float32" } else { "float64" };
+    let mut text = format!("{how} ({float})");
+    if is_verbose() {
+        text += &format!(
+            "\n{} order, {} of {}, {} kernel, {}",
+            name(plan.order),
+            counted(plan.sketch_count, "sketch"),
+            counted(plan.sketch_width, "vector"),
+            name(plan.kernel),
+            counted(plan.threads, "thread")
+        );
+    }
+    text
 }
 
 fn round(summary: &Summary) -> String {
     let describe =
-        |round: &RoundSummary| format!("{}, of {}", round.number, counted(round.sites as u64, "site"));
+        |round: &RoundSummary| format!("{}, with {}", round.number, counted(round.sites as u64, "site"));
     summary.round.as_ref().map_or(String::new(), describe)
 }
 

@@ -115,13 +115,13 @@ impl Model {
             .map(Vec::as_slice)
         {
             Some(&[row]) if taken.insert(row) => Ok(row),
-            Some([_]) => Err(Error::usage(format!("the row {name:?} is named twice. Name it once"))),
+            Some([_]) => Err(Error::usage(format!("the id {name:?} is named twice. Name it once"))),
             Some([first, ..]) => Err(Error::usage(format!(
-                "several rows have the id {name:?}. Name one in full, as in {:?}",
+                "the model has the id {name:?} more than once. Name one in full, as in {:?}",
                 self.name(*first)
             ))),
             _ => Err(Error::usage(format!(
-                "the model has no row with the id {name:?}. Its first is {:?}",
+                "the model has no id {name:?}. Its first id is {:?}",
                 self.key(0).1
             ))),
         };

@@ -64,7 +64,7 @@ impl<'a> ModelFile<'a> {
     fn of(storage: &'a Storage, object: Arc<Object>, metadata: ParquetMetaData) -> Result<Self> {
         let location = &object.location.clone();
         let open = || {
-            let other = "this is no fadi model. Name the file that `fadi fit` wrote, before the inputs";
+            let other = "this is not a fadi model. Name the file that `fadi fit` wrote, before the inputs";
             let header = ModelHeader::of(&metadata)?.ok_or_else(|| Error::new(ErrorCode::Mismatch, other))?;
             let Summary { dimension, rank, .. } = header.summary;
             let columns = metadata.file_metadata().schema_descr().num_columns();

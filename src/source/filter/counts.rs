@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::words::{agree, counted, grouped, listed};
 
 /// What each filter removed, under the name of its flag. The filters apply in the order of the
 /// fields, and a sample or a row counts for the first one that removes it.
@@ -159,47 +160,46 @@ impl FilterCounts {
 
     /// Describes in one line what the filters did. The line is empty if they did nothing.
     pub(crate) fn describe(&self) -> String {
-        let samples = describe(&[("--keep", self.keep), ("--remove", self.remove), ("--mind", self.mind)]);
-        let parts = [
-            (!samples.is_empty(), format!("of {} samples, {samples}", self.samples_in_input)),
-            (
-                !self.describe_rows().is_empty(),
-                format!("of {} rows, {}", self.rows_in_input, self.describe_rows()),
-            ),
-            (self.values_filled > 0, format!("--missing mean filled {} values", self.values_filled)),
-        ];
-        parts
-            .into_iter()
-            .filter_map(|(happened, text)| happened.then_some(text))
-            .collect::<Vec<_>>()
-            .join("; ")
+        self.steps().join(". ")
+    }
+
+    /// Describes what the filters did to the samples, to the rows and to missing values, where they did anything.
+    pub(crate) fn steps(&self) -> Vec<String> {
+        let samples = describe(&[("--keep", self.keep), ("--remove", self.remove), ("--mind", self.mind)], self.samples_in_input, "sample");
+        let filled = (self.values_filled > 0).then(|| format!("--missing mean filled {}", counted(self.values_filled, "value")));
+        [samples, self.describe_rows()].into_iter().filter(|step| !step.is_empty()).chain(filled).collect()
     }
 
     fn describe_rows(&self) -> String {
-        describe(&[
+        let filters = [
             ("--extract", self.extract),
             ("--exclude", self.exclude),
-            ("regions", self.regions),
+            ("the region filter", self.regions),
             ("--snps-only", self.snps_only),
             ("--drop-ambiguous", self.drop_ambiguous),
-            ("non-autosomal chromosomes", self.non_autosomal),
+            ("the autosome filter", self.non_autosomal),
             ("--missing drop", self.rows_dropped),
             ("--geno", self.geno),
             ("--hwe", self.hwe),
             ("--maf", self.maf),
-        ])
+        ];
+        describe(&filters, self.rows_in_input, self.row_noun())
+    }
+
+    fn row_noun(&self) -> &'static str {
+        if self.samples_in_input > 0 { "variant" } else { "row" }
     }
 
     pub(crate) fn too_few(&self, left: u64) -> Error {
         let remedy = match self {
             Self { rows_dropped: 1.., .. } => {
-                "Use --missing mean, or leave out the columns with the most gaps"
+                "Use --missing mean, or leave out the columns with the most missing values"
             }
-            Self { non_autosomal: 1.., geno: 0, hwe: 0, maf: 0, .. } => "--all-chromosomes takes those too",
+            Self { non_autosomal: 1.., geno: 0, hwe: 0, maf: 0, .. } => "Give --all-chromosomes to use X, Y and MT too",
             _ => "Check the filters",
         };
         let problem =
-            format!("{left} of {} rows are left: {}. {remedy}", self.rows_in_input, self.describe_rows());
+            format!("a fit needs more than {}: {}. {remedy}", counted(left, self.row_noun()), self.describe_rows());
         Error::new(ErrorCode::NoRows, problem)
     }
 
@@ -256,20 +256,28 @@ impl FilterCounts {
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = Warning> + use<> {
         let idle = [
-            ("monomorphic_variants", self.monomorphic, "one allele only", "--maf"),
+            ("monomorphic_variants", self.monomorphic, "only one allele", "--maf"),
             ("uncalled_variants", self.no_call, "no call", "--geno"),
         ];
         idle.into_iter().filter(|(_, count, ..)| *count > 0).map(|(code, count, fault, flag)| {
             let message = format!(
-                "{count} variants have {fault} among the people taken. They add nothing, but count in the divisor of the eigenvalues. {flag} leaves them out"
+                "{} {} {fault} among the samples in the fit. Such variants add nothing, but make every eigenvalue slightly smaller. {flag} leaves them out", counted(count, "variant"), agree(count, "has", "have")
             );
             Warning::new(code, message)
         })
     }
 }
 
-fn describe(filters: &[(&str, u64)]) -> String {
-    let took =
-        filters.iter().filter(|(_, count)| *count > 0).map(|(name, count)| format!("{name} took {count}"));
-    took.collect::<Vec<_>>().join(", ")
+/// For example: "--keep removed 735 of 7,935 samples and --remove another 2; 7,198 remain".
+fn describe(filters: &[(&str, u64)], before: u64, noun: &str) -> String {
+    let active = filters.iter().filter(|(_, count)| *count > 0);
+    let left = active.clone().fold(before, |left, (_, count)| left.saturating_sub(*count));
+    let steps = active.enumerate().map(|(step, (name, count))| match step {
+        0 => format!("{name} removed {} of {}", grouped(*count), counted(before, noun)),
+        _ => format!("{name} another {}", grouped(*count)),
+    });
+    match listed(steps, filters.len()) {
+        steps if steps.is_empty() => steps,
+        steps => format!("{steps}; {} {}", grouped(left), agree(left, "remains", "remain")),
+    }
 }

@@ -37,7 +37,7 @@ impl Lists<'_> {
     fn text(&self, flag: &str, location: &Location) -> Result<String> {
         let text = decode_file(&self.bytes(flag, location)?);
         if text.trim_end_matches(is_space).contains('\0') {
-            let problem = "this is no plain text in UTF-8, UTF-16 or Windows-1252. Decompress it, or save it as text or CSV";
+            let problem = "this is not plain text in UTF-8, UTF-16 or Windows-1252. Decompress it, or save it as text or CSV";
             return Err(Error::new(ErrorCode::Unsupported, problem));
         }
         Ok(text)

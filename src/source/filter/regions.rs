@@ -39,7 +39,7 @@ impl Regions {
         for text in &options.exclude_region {
             add(region(text).or(is_name(text).then_some((text, WHOLE))).ok_or_else(|| {
                 Error::usage(format!(
-                    "--exclude-region {text:?} is no region. Write CHROM or CHROM:FIRST-LAST, with the flag once for each; a file goes to --exclude-range"
+                    "--exclude-region {text:?} is not a region. Write CHROM or CHROM:FIRST-LAST, with the flag once for each; a file goes to --exclude-range"
                 ))
             })?);
         }
@@ -104,7 +104,7 @@ fn read_list(list: &List, add: &mut impl FnMut((&str, Span))) -> Result<()> {
     let shift = i64::from(list.location.has_extension("bed"));
     let bad_line = |(number, line): (usize, &str)| {
         let problem = format!(
-            "line {number}, {}, is no region. Give the chromosome, the first position and the last",
+            "line {number}, {}, is not a region. Give the chromosome, the first position and the last",
             excerpt(line)
         );
         list.error(ErrorCode::CorruptFile, problem)

@@ -10,6 +10,7 @@ use crate::linalg::Real;
 use crate::linalg::simd::Simd;
 use crate::options::{ColumnOptions, Missing, Shape, VariantFilters};
 use crate::source::parquet::leaf::Nulls;
+use crate::words::{agree, counted};
 
 /// A frequency that equals its threshold stays in, however the threshold was rounded.
 pub(super) const SLACK: f64 = 1e-12;
@@ -148,7 +149,7 @@ impl Rules {
     }
 
     pub fn empty_columns(empty: usize) -> Option<Warning> {
-        let message = format!("{empty} columns have no value at all, and were filled with 0. Leave them out");
+        let message = format!("{} {} no value at all. Such features are filled with 0, so leave them out", counted(empty, "feature"), agree(empty, "has", "have"));
         (empty > 0).then(|| Warning::new("empty_columns", message))
     }
 

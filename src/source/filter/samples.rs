@@ -8,6 +8,7 @@ use super::list::{List, Lists, excerpt};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::SampleFilters;
 use crate::source::coordinates::{Coordinates, SampleIndex};
+use crate::words::{agree, counted, grouped};
 
 /// What a header may call the two ids, best first.
 const IID: [&str; 9] =
@@ -34,8 +35,8 @@ pub fn choose_samples(
     counts.remove = (after_keep - places.len()) as u64;
     if places.is_empty() {
         let problem = format!(
-            "nobody is left: --keep took {} people, and --remove {}. Check the lists",
-            counts.keep, counts.remove
+            "no sample is left: --keep removed {}, and --remove {}. Check the lists",
+            grouped(counts.keep), grouped(counts.remove)
         );
         return Err(Error::new(ErrorCode::NoRows, problem));
     }
@@ -114,7 +115,7 @@ fn find(samples: &SampleIndex, (fid, id): (Option<&str>, &str)) -> Option<Vec<us
 fn mark(list: &List, samples: &SampleIndex, is_named: &mut [bool]) -> Result<Option<Warning>> {
     let mut header = None;
     let mut found = 0;
-    let mut unknown = 0;
+    let mut unknown = 0_usize;
     let mut example = None;
     let mut other_family = None;
     for (number, line) in list.lines() {
@@ -160,8 +161,8 @@ fn mark(list: &List, samples: &SampleIndex, is_named: &mut [bool]) -> Result<Opt
         return Err(list.error(ErrorCode::Mismatch, problem));
     }
     let message = format!(
-        "{unknown} lines of {flag} {} name nobody in the input, such as line {number}, {line}. {hint}",
-        list.location
+        "{} of {flag} {} {} nobody in the input, such as line {number}, {line}. {hint}",
+        counted(unknown, "line"), list.location, agree(unknown, "names", "name")
     );
     Ok(Some(Warning::new("unknown_ids", message)))
 }

@@ -122,7 +122,7 @@ impl Stamp {
 }
 
 pub fn refuse_sketch(metadata: &ParquetMetaData) -> Result<()> {
-    let problem = "this is a fadi sketch and no data. Give sketches to `fadi merge` or `fadi fit`, with no data among them";
+    let problem = "this is a fadi sketch, not data. Give sketches to `fadi merge` or `fadi fit`, with no data among them";
     let is_sketch = Stamp::of(metadata).is_some_and(|stamp| stamp.format == "sketch");
     if is_sketch { Err(Error::new(ErrorCode::Mismatch, problem)) } else { Ok(()) }
 }

@@ -23,19 +23,20 @@ struct Flag {
 }
 
 impl Flag {
-    /// From an entry of `-h`, such as `-k, --rank <N>  Components [default: 10]`, on one line.
+    /// From an entry of `--help`, such as `-k, --rank <N> Components [default: 10]`.
     fn from_help(entry: &str) -> Self {
         let note = |label: &str| -> Vec<String> {
             let text = entry.split_once(label).and_then(|(_, rest)| rest.split_once(']'));
             text.map_or(Vec::new(), |(list, _)| list.split(", ").map(str::to_owned).collect())
         };
-        let mut words = entry.split(' ').peekable();
+        let mut words = entry.split_whitespace().peekable();
         let short =
             words.next_if(|word| word.ends_with(',')).map(|word| word.trim_end_matches(',').to_owned());
         let long = words.next().unwrap().to_owned();
         let mut spellings: Vec<String> = [long.clone()].into_iter().chain(short).collect();
         spellings.extend([note("[alias: "), note("[aliases: ")].concat());
         let mut values = note("[possible values: ");
+        values.extend(entry.lines().skip(1).filter_map(|choice| choice.split([':', ' ']).next()).map(str::to_owned));
         // A default that is told in a phrase is checked by the results that follow from it.
         let default = Some(note("[default: ").join(" "))
             .filter(|text| values.contains(text) || text.parse::<f64>().is_ok());
@@ -75,15 +76,18 @@ fn example(placeholder: &str) -> &'static str {
     }
 }
 
-/// The entries under the headings of `-h`, each on one line.
+/// The entries under the headings of `--help`. Each is one line, and a further one for each described choice.
 fn help_entries(release: &Release, command: &str) -> Vec<String> {
-    let output = release.run(&Workspace::new(), &format!("{command} -h"));
+    let output = release.run(&Workspace::new(), &format!("{command} --help"));
     assert!(output.status.success(), "there is no command {command}");
     let mut entries: Vec<String> = Vec::new();
     for line in String::from_utf8(output.stdout).unwrap().lines() {
         let words = Vec::from_iter(line.split_whitespace()).join(" ");
-        match entries.last_mut() {
-            Some(entry) if line.starts_with("        ") => *entry += &format!(" {words}"),
+        match entries.iter_mut().rfind(|entry| !entry.is_empty()) {
+            Some(entry) if line.starts_with("        ") => match words.strip_prefix("- ") {
+                Some(choice) => *entry += &format!("\n{choice}"),
+                None => *entry += &format!(" {words}"),
+            },
             _ => entries.push(words),
         }
     }

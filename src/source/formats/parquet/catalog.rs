@@ -20,6 +20,7 @@ use crate::source::parquet::select::Table;
 use crate::source::partition::Partition;
 use crate::source::variants::{VariantColumns, VariantField};
 use crate::storage::{Location, Object};
+use crate::words::counted;
 
 /// What the footers say.
 pub struct Surveyed {
@@ -89,7 +90,7 @@ pub fn read(request: OpenRequest) -> Result<Option<Surveyed>> {
         add().map_err(|error| error.in_file(&file.location))?;
     }
     let Some(mut expected) = expected else {
-        let no_data = || Error::new(ErrorCode::Mismatch, "this is a fadi model and no data. Name the data");
+        let no_data = || Error::new(ErrorCode::Mismatch, "this is a fadi model, not data. Name the data");
         return model.map_or(Ok(None), |model| Err(no_data().in_file(&model.location)));
     };
     size_pages(&mut groups)?;
@@ -101,8 +102,8 @@ pub fn read(request: OpenRequest) -> Result<Option<Surveyed>> {
 pub fn empty_files(empty: &[Arc<Object>]) -> Option<Warning> {
     let first = &empty.first()?.location;
     let message = format!(
-        "{} files of 0 bytes were skipped, such as {first}. Check that their writer finished",
-        empty.len()
+        "fadi skipped {} of 0 bytes, starting with {first}. Check that the job which writes the data has finished",
+        counted(empty.len(), "file")
     );
     Some(Warning::new("empty_file", message))
 }

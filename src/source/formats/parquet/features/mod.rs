@@ -13,6 +13,7 @@ use crate::source::formats::parquet::layouts;
 use crate::source::layout::Layout;
 use crate::source::parquet::column::Column;
 use crate::source::parquet::select::{Compound, Table};
+use crate::words::counted;
 
 pub struct Features {
     pub layout: Layout,
@@ -185,8 +186,8 @@ impl Table {
         }
         Ok(open.first().map(|Column { name, .. }| {
             let message = format!(
-                "{} boolean columns, such as {name:?}, were taken as ids. Make them features with --columns '*', or name them in --id-columns",
-                open.len()
+                "fadi treats {} as ids, starting with {name:?}. Make such columns features with --columns '*', or name them in --id-columns",
+                counted(open.len(), "boolean column")
             );
             Warning::new("booleans_left_out", message)
         }))

@@ -1,0 +1,64 @@
+//! The short help, `-h`, of the commands that have too many flags for one screen.
+
+use clap::{Arg, Command};
+
+/// An argument's id, and a description that fits beside it in 80 columns.
+type Entry = (&'static str, &'static str);
+
+/// The flags that a first fit needs. Any other flag is under `--help` only.
+const COMMON: &[Entry] = &[
+    ("rank", "The number of components, or auto [default: 10]"),
+    ("kind", "network for an edge list [default: spiked]"),
+    ("vector_column", "The list column that holds the features"),
+    ("scale", "Give every feature a variance of 1"),
+    ("keep", "Genotypes: use only these samples"),
+    ("extract", "Genotypes: use only these variants"),
+    ("memory", "A cap on peak memory, such as 512MiB"),
+];
+
+const FIT: &[Entry] = &[
+    ("inputs", "Files, folders, globs or s3:// URLs"),
+    ("output", "The model to write, as one Parquet file"),
+    ("inference", "Add error bars to the model"),
+    ("weights", "Genotypes: also write weights for `fadi project`"),
+    ("state", "Keep the work, so a rerun reads only new files"),
+];
+
+const SKETCH: &[Entry] = &[
+    ("inputs", "Files, folders, globs or s3:// URLs"),
+    ("output", "The sketch to write, as one Parquet file"),
+    ("basis", "The coordinator's basis, in a later round"),
+    ("exact", "Keep the whole covariance, for an exact fit"),
+    ("split", "Genotypes: sites differ in samples or variants"),
+];
+
+const INSPECT: &[Entry] = &[("inputs", "The inputs of a fit, or a file that fadi wrote")];
+
+/// Each command with its own entries and an example.
+const SHORT: [(&str, &[Entry], &str); 3] = [
+    ("fit", FIT, "s3://lake/embeddings/ -k 32 -o model.parquet"),
+    ("sketch", SKETCH, "north.parquet -k 10 --exact -o north-sketch.parquet"),
+    ("inspect", INSPECT, "cohort.bed -k 20 --memory 256MiB"),
+];
+
+/// The command as `-h` shows it. It takes the same arguments as before.
+pub fn shortened(mut command: Command) -> Command {
+    // This hands the global flags down to the subcommands, so that they can be hidden there.
+    command.build();
+    command.mut_subcommands(|job| {
+        let Some(&(name, own, example)) = SHORT.iter().find(|(name, ..)| *name == job.get_name()) else {
+            return job;
+        };
+        job.mut_args(|argument| shorten(argument, own)).after_help(format!(
+            "Example: fadi {name} {example}\n`fadi {name} --help` lists every option."
+        ))
+    })
+}
+
+fn shorten(argument: Arg, own: &[Entry]) -> Arg {
+    let Some((_, text)) = own.iter().chain(COMMON).find(|(id, _)| argument.get_id() == id) else {
+        return argument.hide_short_help(true);
+    };
+    let takes_values = argument.get_action().takes_values();
+    argument.help(*text).help_heading(None).hide_possible_values(takes_values).hide_default_value(takes_values)
+}
