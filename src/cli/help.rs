@@ -49,9 +49,8 @@ pub fn shortened(mut command: Command) -> Command {
         let Some(&(name, own, example)) = SHORT.iter().find(|(name, ..)| *name == job.get_name()) else {
             return job;
         };
-        job.mut_args(|argument| shorten(argument, own)).after_help(format!(
-            "Example: fadi {name} {example}\n`fadi {name} --help` lists every option."
-        ))
+        job.mut_args(|argument| shorten(argument, own))
+            .after_help(format!("Example: fadi {name} {example}\n`fadi {name} --help` lists every option."))
     })
 }
 
@@ -60,5 +59,9 @@ fn shorten(argument: Arg, own: &[Entry]) -> Arg {
         return argument.hide_short_help(true);
     };
     let takes_values = argument.get_action().takes_values();
-    argument.help(*text).help_heading(None).hide_possible_values(takes_values).hide_default_value(takes_values)
+    argument
+        .help(*text)
+        .help_heading(None)
+        .hide_possible_values(takes_values)
+        .hide_default_value(takes_values)
 }

@@ -40,7 +40,10 @@ impl Outcome {
             counted(written.files_written as u64, "file")
         );
         if written.files_skipped > 0 {
-            text += &format!(", and skipped {} with up-to-date scores", counted(written.files_skipped as u64, "file"));
+            text += &format!(
+                ", and skipped {} with up-to-date scores",
+                counted(written.files_skipped as u64, "file")
+            );
         }
         if let Some(deleted @ 1..) = written.files_deleted {
             text += &format!(", and removed {}", counted(deleted as u64, "stale file"));

@@ -59,13 +59,16 @@ pub fn labels(
     let labels = k_means(points.view(), wanted, options.seed);
     let mut sizes = vec![0; labels.iter().max().map_or(0, |last| last + 1)];
     labels.iter().for_each(|&label| sizes[label] += 1);
-    let message =
-        format!("the model has only {}, which is too few for {wanted} clusters", counted(sizes.len(), "distinct point"));
+    let message = format!(
+        "the model has only {}, which is too few for {wanted} clusters",
+        counted(sizes.len(), "distinct point")
+    );
     let mut warnings = Vec::from_iter((sizes.len() < wanted).then(|| Warning::new("few_clusters", message)));
     let is_outside = |&&entry: &&f64| entry < 0.0 || !has_score(entry, header.solver_variance());
     if let (true, count @ 1..) = (options.score, model.components.row(0).iter().filter(is_outside).count()) {
         let message = format!(
-            "PC1 is not positive for {}. SCORE divides by PC1, so the cluster of such a node is arbitrary. Fit each connected part of the network on its own, or leave out --score", counted(count, "node")
+            "PC1 is not positive for {}. SCORE divides by PC1, so the cluster of such a node is arbitrary. Fit each connected part of the network on its own, or leave out --score",
+            counted(count, "node")
         );
         warnings.push(Warning::new("score_undefined", message));
     }

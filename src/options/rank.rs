@@ -134,9 +134,8 @@ pub(super) fn plan(options: &FitOptions, extent: Extent) -> Result<(RankChoice, 
         }
     };
     if rank > most {
-        let problem = format!(
-            "-k {rank} is above the number of components that the data has. Ask for at most {most}"
-        );
+        let problem =
+            format!("-k {rank} is above the number of components that the data has. Ask for at most {most}");
         return Err(Error::new(ErrorCode::RankTooLarge, problem));
     }
     Ok((choice, rank))

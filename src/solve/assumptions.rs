@@ -48,7 +48,9 @@ fn no_gap(gaps: &Gaps, rank: usize) -> Option<String> {
         true => "this fit shows none".to_owned(),
         false => format!("the nearest that this fit shows is at {}", nearest.join(" or ")),
     };
-    Some(format!("{finding}. The fit still describes these data. Error bars need a gap after the last eigenvalue, and {advice}"))
+    Some(format!(
+        "{finding}. The fit still describes these data. Error bars need a gap after the last eigenvalue, and {advice}"
+    ))
 }
 
 fn unequal_noise(statistics: &Statistics, fitted: Spectrum, method: &Method) -> Option<String> {

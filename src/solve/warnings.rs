@@ -135,10 +135,16 @@ fn precision(solution: &Solution, method: &Method, float: Float) -> Option<Strin
 
 fn constant_columns(solution: &Solution, method: &Method) -> Option<String> {
     match solution.statistics.constant_columns {
-        count @ 1.. if method.genotypes => {
-            Some(format!("{} {} no call at any variant that varies. Such samples lie at the origin", counted(count, "sample"), agree(count, "has", "have")))
-        }
-        count @ 1.. if method.scale => Some(format!("{} {} constant. Such features cannot be scaled, and keep a scale of 1", counted(count, "feature"), agree(count, "is", "are"))),
+        count @ 1.. if method.genotypes => Some(format!(
+            "{} {} no call at any variant that varies. Such samples lie at the origin",
+            counted(count, "sample"),
+            agree(count, "has", "have")
+        )),
+        count @ 1.. if method.scale => Some(format!(
+            "{} {} constant. Such features cannot be scaled, and keep a scale of 1",
+            counted(count, "feature"),
+            agree(count, "is", "are")
+        )),
         _ => None,
     }
 }

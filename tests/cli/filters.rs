@@ -268,7 +268,9 @@ fn lists_that_miss_are_never_silent() {
     workspace.refuse("fit plain.parquet --maf 0.1", "usage").mentions("--genotypes");
     workspace.refuse("fit plain.parquet --genotypes --keep some.txt", "usage").mentions("sample ids");
     workspace.refuse("fit plain.parquet --genotypes --extract some.txt", "unknown_column");
-    workspace.refuse("fit plain.parquet --genotypes -k 1 --maf 0.2", "no_rows").mentions("--maf removed 1 of");
+    workspace
+        .refuse("fit plain.parquet --genotypes -k 1 --maf 0.2", "no_rows")
+        .mentions("--maf removed 1 of");
 }
 
 #[test]

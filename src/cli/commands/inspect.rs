@@ -89,7 +89,10 @@ fn cost(plan: &PlanSummary, is_refined: bool) -> String {
     let about = if plan.passes > 2 { "about " } else { "" };
     fields(&[
         ("Method", text::summary::method(plan, is_refined)),
-        ("Memory", format!("at most {}, under a cap of {}", ByteSize(plan.memory_bytes), ByteSize(plan.memory_cap))),
+        (
+            "Memory",
+            format!("at most {}, under a cap of {}", ByteSize(plan.memory_bytes), ByteSize(plan.memory_cap)),
+        ),
         ("Passes", format!("{about}{}{kept}", plan.passes)),
         ("Bytes to read", ByteSize(plan.bytes_to_read).to_string()),
     ])

@@ -42,8 +42,10 @@ impl Test {
                 "{first:<width$}  {second:<width$}{statistic:>12}{p_value:>12.2e}{corrected_p_value:>12.2e}\n"
             );
         }
-        text +=
-            &format!("\nχ² test with {} of freedom; the last column has Bonferroni's correction\n", counted(tests.degrees_of_freedom, "degree"));
+        text += &format!(
+            "\nχ² test with {} of freedom; the last column has Bonferroni's correction\n",
+            counted(tests.degrees_of_freedom, "degree")
+        );
         Ok(Outcome::new(&tests, text, &tests.warnings))
     }
 }

@@ -13,15 +13,11 @@ pub fn outline(contents: &Contents) -> String {
     };
     fields(&[
         ("Round", format!("{}{purpose}", round.round)),
+        ("Data", format!("{}, from {}", axes.size(*rows, *dimension), counted(sites.len() as u64, "site"))),
         (
-            "Data",
-            format!(
-                "{}, from {}",
-                axes.size(*rows, *dimension),
-                counted(sites.len() as u64, "site")
-            ),
+            "Width",
+            format!("{}, and {total_width} with those of the earlier rounds", counted(*width, "vector")),
         ),
-        ("Width", format!("{}, and {total_width} with those of the earlier rounds", counted(*width, "vector"))),
     ])
 }
 

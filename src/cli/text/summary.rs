@@ -18,8 +18,13 @@ fn components(summary: &Summary) -> String {
     );
     let listed = if is_verbose() { usize::MAX } else { MOST_LISTED };
     let mut cumulative = 0.0;
-    for (index, ((value, ratio), residual)) in
-        summary.eigenvalues.iter().zip(&summary.explained_variance_ratio).zip(&summary.residuals).enumerate().take(listed)
+    for (index, ((value, ratio), residual)) in summary
+        .eigenvalues
+        .iter()
+        .zip(&summary.explained_variance_ratio)
+        .zip(&summary.residuals)
+        .enumerate()
+        .take(listed)
     {
         cumulative += 100.0 * ratio;
         let residual = residual.map_or("-".to_owned(), |residual| format!("{residual:.1e}"));
@@ -91,9 +96,17 @@ pub fn fitted(summary: &Summary) -> String {
                     .max_rank
                     .map_or(String::new(), |most| format!("{}, chosen from at most {most}", summary.rank)),
             ),
-            ("Not zero", summary.support.map_or(String::new(), |count| counted(count, axes(summary).column()))),
+            (
+                "Not zero",
+                summary.support.map_or(String::new(), |count| counted(count, axes(summary).column())),
+            ),
             ("Noise variance", six_digits(summary.noise_variance)),
-            ("Noise edge", summary.noise_edge.map_or(String::new(), |edge| six_digits(edge) + " (the largest eigenvalue expected of noise)")),
+            (
+                "Noise edge",
+                summary.noise_edge.map_or(String::new(), |edge| {
+                    six_digits(edge) + " (the largest eigenvalue expected of noise)"
+                }),
+            ),
             ("Round", round(summary)),
             ("Accuracy", accuracy(summary)),
             ("Method", method(&summary.plan, summary.miss_estimate.is_some())),

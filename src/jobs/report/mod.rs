@@ -30,7 +30,7 @@ const MOST_VALUES: u64 = 12_000_000;
 /// The memory for the Parquet pages of one column, while a model's covariances are read.
 const COVARIANCE_BYTES: usize = 16 << 20;
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 pub struct ReportOptions {
     /// Colour the points by this table of ids and labels: CSV, TSV, Parquet, or what `fadi cluster` wrote
     #[arg(long, value_name = "FILE")]

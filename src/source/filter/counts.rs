@@ -165,8 +165,13 @@ impl FilterCounts {
 
     /// Describes what the filters did to the samples, to the rows and to missing values, where they did anything.
     pub(crate) fn steps(&self) -> Vec<String> {
-        let samples = describe(&[("--keep", self.keep), ("--remove", self.remove), ("--mind", self.mind)], self.samples_in_input, "sample");
-        let filled = (self.values_filled > 0).then(|| format!("--missing mean filled {}", counted(self.values_filled, "value")));
+        let samples = describe(
+            &[("--keep", self.keep), ("--remove", self.remove), ("--mind", self.mind)],
+            self.samples_in_input,
+            "sample",
+        );
+        let filled = (self.values_filled > 0)
+            .then(|| format!("--missing mean filled {}", counted(self.values_filled, "value")));
         [samples, self.describe_rows()].into_iter().filter(|step| !step.is_empty()).chain(filled).collect()
     }
 
@@ -195,11 +200,16 @@ impl FilterCounts {
             Self { rows_dropped: 1.., .. } => {
                 "Use --missing mean, or leave out the columns with the most missing values"
             }
-            Self { non_autosomal: 1.., geno: 0, hwe: 0, maf: 0, .. } => "Give --all-chromosomes to use X, Y and MT too",
+            Self { non_autosomal: 1.., geno: 0, hwe: 0, maf: 0, .. } => {
+                "Give --all-chromosomes to use X, Y and MT too"
+            }
             _ => "Check the filters",
         };
-        let problem =
-            format!("a fit needs more than {}: {}. {remedy}", counted(left, self.row_noun()), self.describe_rows());
+        let problem = format!(
+            "a fit needs more than {}: {}. {remedy}",
+            counted(left, self.row_noun()),
+            self.describe_rows()
+        );
         Error::new(ErrorCode::NoRows, problem)
     }
 

@@ -149,7 +149,11 @@ impl Rules {
     }
 
     pub fn empty_columns(empty: usize) -> Option<Warning> {
-        let message = format!("{} {} no value at all. Such features are filled with 0, so leave them out", counted(empty, "feature"), agree(empty, "has", "have"));
+        let message = format!(
+            "{} {} no value at all. Such features are filled with 0, so leave them out",
+            counted(empty, "feature"),
+            agree(empty, "has", "have")
+        );
         (empty > 0).then(|| Warning::new("empty_columns", message))
     }
 

@@ -36,7 +36,8 @@ pub fn choose_samples(
     if places.is_empty() {
         let problem = format!(
             "no sample is left: --keep removed {}, and --remove {}. Check the lists",
-            grouped(counts.keep), grouped(counts.remove)
+            grouped(counts.keep),
+            grouped(counts.remove)
         );
         return Err(Error::new(ErrorCode::NoRows, problem));
     }
@@ -162,7 +163,9 @@ fn mark(list: &List, samples: &SampleIndex, is_named: &mut [bool]) -> Result<Opt
     }
     let message = format!(
         "{} of {flag} {} {} nobody in the input, such as line {number}, {line}. {hint}",
-        counted(unknown, "line"), list.location, agree(unknown, "names", "name")
+        counted(unknown, "line"),
+        list.location,
+        agree(unknown, "names", "name")
     );
     Ok(Some(Warning::new("unknown_ids", message)))
 }

@@ -36,7 +36,9 @@ impl Flag {
         let mut spellings: Vec<String> = [long.clone()].into_iter().chain(short).collect();
         spellings.extend([note("[alias: "), note("[aliases: ")].concat());
         let mut values = note("[possible values: ");
-        values.extend(entry.lines().skip(1).filter_map(|choice| choice.split([':', ' ']).next()).map(str::to_owned));
+        values.extend(
+            entry.lines().skip(1).filter_map(|choice| choice.split([':', ' ']).next()).map(str::to_owned),
+        );
         // A default that is told in a phrase is checked by the results that follow from it.
         let default = Some(note("[default: ").join(" "))
             .filter(|text| values.contains(text) || text.parse::<f64>().is_ok());
