@@ -138,7 +138,16 @@ class ProjectOptions(_Reading, total=False):
     """The keywords of `project`."""
 
     correct_shrinkage: Location | None
+    relatives: Location | None
+    linkage: bool | None
+    linkage_block: float | None
+    covariance: bool | None
+    split: Literal["variants", "samples"] | None
+    exclude_columns: _Texts
     absent: Literal["missing", "reference"] | None
     match_by: Literal["auto", "id", "position"] | None
     ambiguous: Literal["auto", "keep", "drop"] | None
     min_overlap: float | None
+
+    # The flags' other names.
+    no_covariance: bool | None

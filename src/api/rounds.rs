@@ -116,8 +116,8 @@ impl Rounds {
                     rows.fold(options, &PassRequest { probe, float, wants_diagonal }, progress)?;
                 (Outcome::Product(sketch), description)
             }
-            &Task::Weights { ref components, ref eigenvalues, variants, packs } => {
-                let weighing = WeightsRequest { components: components.view(), eigenvalues, variants, packs };
+            &Task::Weights { ref components, packs } => {
+                let weighing = WeightsRequest { components: components.view(), packs };
                 let mut batches = Vec::new();
                 let description =
                     rows.for_each_stretch(options, Plan::new, progress, |operator, control| {

@@ -234,6 +234,18 @@ impl Builder<Projector> {
     setters! { projection:
         /// Scales the people who were not in this model's fit up to the scale of those who were.
         correct_shrinkage(model: impl Into<PathBuf>) => path(model)?;
+        /// Corrects relatives of fitted people by their kinship, from the pairs in this file.
+        relatives(pairs: impl Into<PathBuf>) => path(pairs)?;
+        /// Whether the covariances allow for linkage, by blocks of the genome. It takes one more pass.
+        linkage(on: bool) => on;
+        /// The length of those blocks. The default is 50.
+        linkage_block(megabases: f64) => megabases;
+        /// Whether to write each person's K×K covariance. The default is to.
+        covariance(on: bool) => on;
+        /// What each file adds. The default is variants, unless the files name different people.
+        split(split: Split) => split;
+        /// Columns that are not people.
+        exclude_columns(names: impl IntoIterator<Item = impl Display>) => texts(names);
         /// What it means when the input lacks a variant of the weights.
         absent(meaning: Absent) => meaning;
         /// What a variant is known by.

@@ -131,8 +131,9 @@ impl Previous {
             (0..variants.len()).map(|row| (key(variants, row).0, row)).collect();
         let mut components = Array2::zeros((reader.header.rank(), variants.len()));
         let mut shared = 0;
+        let to_unit_length = reader.header.scaling(0.5);
         while let Some(batch) = reader.next_batch()? {
-            for (row, weights) in batch.weights.rows().into_iter().enumerate() {
+            for (row, weights) in batch.weights.dot(&to_unit_length).rows().into_iter().enumerate() {
                 let (name, sign) = key(&batch.variants, row);
                 let Some(&place) = places.get(&name) else { continue };
                 components.column_mut(place).assign(&(&weights * (sign * key(variants, place).1)));

@@ -122,7 +122,7 @@ impl<'a> Publisher<'a> {
             previous
                 .iter()
                 .try_for_each(|previous| previous.align(&mut model, None, &mut summary, &options.refit))?;
-            let result = PooledWeights::new(model, pooled, &mut summary);
+            let result = PooledWeights::new(model, pooled, operator.cohort_fingerprints(), &mut summary);
             weights = self.weights.as_ref().map(|file| result.write(storage, file)).transpose()?;
             FitResult::Weights(result)
         } else {

@@ -40,16 +40,17 @@ pub fn write(
     passes: &mut Passes,
 ) -> Result<AtomicFile> {
     let header = header(summary, summary.dimension as u64, summary.rows);
+    // Each eigenvector's part of Zu is divided by its own nλ, which after a rotation takes a matrix.
+    let scaling = header.scaling(-1.0);
     let request = WeightsRequest {
         components: model.components.view(),
-        eigenvalues: &header.eigenvalues,
-        variants: header.variants,
         packs: options.precision != Precision::F64 && options.kernel != Kernel::Blas,
     };
     let mut writer = WeightsWriter::create(storage, file, &header)?;
     let mut hotspots = Hotspots::new(header.rank());
     let mut written = 0;
-    let mut write = |Weights { variants, alt_frequency, call_rate, weights }| {
+    let mut write = |Weights { variants, alt_frequency, call_rate, weights }: Weights| {
+        let weights = weights.dot(&scaling);
         hotspots.add(weights.view(), |row| (variants.chrom.value(row), variants.pos.value(row)));
         written += variants.len() as u64;
         writer.write(variants, alt_frequency, call_rate, weights.view())
@@ -82,9 +83,9 @@ impl PooledWeights {
     }
 
     /// Takes components over the variants and their rescaled summary, to which it adds its warnings.
-    pub fn new(model: Model, pooled: PooledVariants, summary: &mut Summary) -> Self {
-        let header = header(summary, summary.rows, summary.dimension as u64);
-        let weights = from_variant_components(model.components, &header.eigenvalues, &pooled.means);
+    pub fn new(model: Model, pooled: PooledVariants, cohorts: Vec<String>, summary: &mut Summary) -> Self {
+        let header = WeightsHeader { cohorts, ..header(summary, summary.rows, summary.dimension as u64) };
+        let weights = from_variant_components(model.components, &header.scaling(-0.5), &pooled.means);
         let mut hotspots = Hotspots::new(header.rank());
         hotspots
             .add(weights.view(), |row| (pooled.variants.chrom.value(row), pooled.variants.pos.value(row)));
@@ -120,5 +121,8 @@ fn header(summary: &Summary, samples: u64, variants: u64) -> WeightsHeader {
         variants,
         eigenvalues: eigenvalues.clone(),
         shrinkage: eigenvalues.iter().map(|&value| shrinkage::factor(value, noise, ratio)).collect(),
+        rotation: summary.drift.as_ref().and_then(|drift| drift.rotation.clone()),
+        fills_missing: false,
+        cohorts: Vec::new(),
     }
 }

@@ -76,7 +76,7 @@ fn panel_products(sample: &VariantSample, components: ArrayView2<f64>) -> (Vec<u
     for mut direction in directions.rows_mut() {
         direction /= direction.dot(&direction).sqrt().max(f64::MIN_POSITIVE);
     }
-    let weigher = Weigher::new(directions.view(), &vec![1.0; directions.nrows()], 1, true);
+    let weigher = Weigher::new(directions.view(), true);
     let row_bytes = sample.panel().div_ceil(4);
     let variants: Vec<_> = sample.variants().iter().collect();
     let weigh = |variants: &[(&u64, &SampledVariant)]| {

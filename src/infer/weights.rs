@@ -10,51 +10,50 @@ use crate::block::PackedBlock;
 use crate::block::calls::SIDE;
 use crate::block::genotype::{self, Alleles, Calls};
 use crate::linalg::simd::Simd;
+use crate::linalg::vectors::combine_in_place;
 use crate::sketch::GenotypeKernel;
 
 /// The number of rows of floats that one thread multiplies at a time.
 const ROWS_IN_TASK: usize = 32;
 
 /// The weights from components over the variants, one in each row. With v such a component and λ its
-/// eigenvalue as PLINK scales it, the component over the people is Zv/√(nλ), so the weights are v/√(nλ). A
-/// variant whose mean genotype shows that it does not vary gets 0.
+/// eigenvalue as PLINK scales it, the component over the people is Zv/√(nλ), so the weights are v/√(nλ).
+/// `scaling` is the matrix that divides by that. A variant whose mean genotype shows that it does not vary gets 0.
 pub fn from_variant_components(
-    components: Array2<f64>,
-    eigenvalues: &[f64],
+    mut components: Array2<f64>,
+    scaling: &Array2<f64>,
     means: &Array1<f64>,
 ) -> Array2<f64> {
-    let divide = |value: &f64| if *value > 0.0 { (means.len() as f64 * value).sqrt().recip() } else { 0.0 };
+    if !scaling.is_empty() {
+        combine_in_place(scaling.view(), components.view_mut());
+    }
     let mut weights = components.reversed_axes();
-    weights *= &eigenvalues.iter().map(divide).collect::<Array1<f64>>();
     weights *= &means.mapv(|mean| f64::from(genotype::inverse_variance(mean) > 0.0)).insert_axis(Axis(1));
     weights
 }
 
-/// Gives the weights from components over the people, as the variants go by.
+/// Gives Zu for components u over the people, as the variants go by. Over nλ, that is the weights.
 pub struct Weigher<'a> {
     /// The components, one in each row.
     components: ArrayView2<'a, f64>,
-    /// 1/(nλ).
-    factors: Array1<f64>,
     kernel: Option<GenotypeKernel>,
 }
 
 impl<'a> Weigher<'a> {
     /// Creates a weigher. If `packs` is false, hard calls are multiplied as f64, like dosages.
-    pub fn new(components: ArrayView2<'a, f64>, eigenvalues: &[f64], variants: u64, packs: bool) -> Self {
-        let divide = |value: &f64| if *value > 0.0 { (variants as f64 * value).recip() } else { 0.0 };
+    pub fn new(components: ArrayView2<'a, f64>, packs: bool) -> Self {
         let kernel = (packs && components.nrows() > 0).then(|| GenotypeKernel::new(components, Simd::best()));
-        Self { components, factors: eigenvalues.iter().map(divide).collect(), kernel }
+        Self { components, kernel }
     }
 
-    /// Each variant's alleles and its row of weights, on the current rayon pool.
+    /// Each variant's alleles and its row of Zu, on the current rayon pool.
     pub fn weigh(&self, calls: Calls<f64>) -> (Vec<Alleles>, Array2<f64>) {
         let alleles = calls.alleles(self.components.ncols());
         let products = match calls {
             Calls::Packed(packed) => self.multiply_packed(&packed, &alleles),
             Calls::Numbers(mut values) => self.multiply_numbers(&mut values),
         };
-        (alleles, products * &self.factors)
+        (alleles, products)
     }
 
     /// Computes Zu from packed calls.

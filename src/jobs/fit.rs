@@ -24,7 +24,7 @@ pub fn fit(
     let next_basis = options.next_basis.as_ref().map(Location::parse).transpose()?;
     let no_output = || Error::usage("--output is required. Name the model to write with -o MODEL");
     let first_output = output.or(next_basis.as_ref()).ok_or_else(no_output)?;
-    options.refit.check(options.weights.is_some())?;
+    options.refit.check()?;
     let cap = options.limits.memory_cap();
     let storage = &Storage::new(&options.limits)?;
     let store = StateStore::open(options, first_output)?;

@@ -8,7 +8,7 @@ use crate::federated::Contents;
 use crate::operator::entries::list_and_plan;
 use crate::operator::{FileRows, Operator, RowOperator};
 use crate::options::{FitOptions, Limits};
-use crate::output::projection::{ProjectionHeader, ProjectionReader};
+use crate::output::projection::{CovarianceReader, ProjectionHeader, ProjectionReader};
 use crate::output::sketch::{Basis, SiteSketch, SketchFile};
 use crate::output::weights::{WeightsHeader, WeightsReader};
 use crate::output::{Model, ModelHeader, ModelInput};
@@ -142,6 +142,11 @@ fn own_result(storage: &Storage, path: &Location, limits: &Limits) -> Result<Opt
         ProjectionHeader::FORMAT => {
             let mut reader = ProjectionReader::open(storage, path)?;
             while reader.next_batch()?.is_some() {}
+            if let Some(mut covariances) =
+                CovarianceReader::open(storage, path, reader.header.eigenvalues.len())?
+            {
+                while covariances.next_batch()?.is_some() {}
+            }
             Inspection::Projection(reader.header)
         }
         _ => return Ok(None),

@@ -9,6 +9,7 @@ pub mod blas_threads;
 pub mod parallel;
 pub mod random;
 pub mod simd;
+pub mod small;
 pub mod vectors;
 
 pub use blas::Real;

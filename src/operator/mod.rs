@@ -86,6 +86,11 @@ pub trait Operator: Send {
         Ok(Vec::new())
     }
 
+    /// Under `--split samples`, what lets a projection recognise each cohort that this process read.
+    fn cohort_fingerprints(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Refuses an output that would replace a file of the input.
     fn refuse_overwriting(&self, _output: &Location) -> Result<()> {
         Ok(())
@@ -96,7 +101,7 @@ pub trait Operator: Send {
         Err(no_variants())
     }
 
-    /// Runs the pass after a genotype fit that gives `write` the weights of the variants, in order.
+    /// Runs the pass after a genotype fit that gives `write` the variants in order, with Zu as their weights.
     fn weigh(&mut self, _: &WeightsRequest, _: &Control<Self::Position>, _write: WeightsSink) -> Result<()> {
         Err(no_variants())
     }
@@ -129,9 +134,6 @@ impl<'a> PassRequest<'a> {
 pub struct WeightsRequest<'a> {
     /// One component over the people in each row.
     pub components: ArrayView2<'a, f64>,
-    pub eigenvalues: &'a [f64],
-    /// The number of variants in the fit.
-    pub variants: u64,
     /// Whether hard calls may go to the 2-bit kernels, which work in f32.
     pub packs: bool,
 }

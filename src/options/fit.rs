@@ -174,6 +174,6 @@ impl FitOptions {
         check_features(self.input.vector_column.as_deref(), &self.input.columns)?;
         self.limits.cloud.check()?;
         method::check_without_data(self)?;
-        self.refit.check(self.weights.is_some())
+        self.refit.check()
     }
 }

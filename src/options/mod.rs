@@ -32,6 +32,7 @@ pub use input::{ColumnOptions, Missing, SampleFilters, VariantFilters};
 pub use limits::{CloudOptions, Limits};
 pub use method::{Extent, Float, Method, Refinement, most_sketches};
 pub(crate) use names::column_names;
+pub(crate) use project::block_bases;
 pub use project::{Absent, Ambiguous, MatchBy, ProjectOptions};
 pub use rank::{Rank, RankChoice};
 pub use refit::{OnChange, RefitOptions};

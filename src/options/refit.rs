@@ -58,7 +58,7 @@ choice! {
 }
 
 impl RefitOptions {
-    pub(crate) fn check(&self, has_weights: bool) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         let has_state = self.state.is_some();
         let follows = self.state.is_some() || self.align_to.is_some();
         let faults = [
@@ -73,10 +73,6 @@ impl RefitOptions {
             (
                 self.max_drift.is_some_and(|degrees| !(0.0..=90.0).contains(&degrees)),
                 "--max-drift is an angle in degrees. Give one from 0 to 90, such as 5",
-            ),
-            (
-                self.rotate && has_weights,
-                "--weights needs eigenvectors, and --rotate mixes them. Leave one of the two out",
             ),
         ];
         faults

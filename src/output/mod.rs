@@ -9,6 +9,7 @@ pub mod export;
 #[cfg(feature = "cli")]
 mod genotypes;
 mod hash;
+pub mod kinship;
 mod model;
 mod parquet_writer;
 pub mod projection;

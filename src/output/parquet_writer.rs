@@ -11,6 +11,7 @@ use parquet::arrow::arrow_writer::{
 };
 use parquet::errors::ParquetError;
 use parquet::file::FOOTER_SIZE;
+use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{DEFAULT_MAX_ROW_GROUP_ROW_COUNT, WriterPropertiesBuilder};
 use parquet::file::writer::SerializedFileWriter;
 
@@ -62,6 +63,11 @@ impl<W: Write + Send> ParquetWriter<W> {
         }
         self.rows += batch.num_rows();
         if self.rows >= DEFAULT_MAX_ROW_GROUP_ROW_COUNT { self.end_row_group() } else { Ok(()) }
+    }
+
+    /// Adds a key to the footer.
+    pub fn add_metadata(&mut self, pair: KeyValue) {
+        self.file.append_key_value_metadata(pair);
     }
 
     /// The memory that the unfinished row group takes.

@@ -59,7 +59,8 @@ impl ResultFile {
             let variances = model.score_variances().to_vec();
             (Content::Model { genotypes: model.input.genotypes }, model.model_id, variances)
         } else if let Some(weights) = WeightsHeader::of(metadata)? {
-            (Content::Weights, weights.model_id, weights.eigenvalues)
+            let variances = weights.variances();
+            (Content::Weights, weights.model_id, variances)
         } else if let Some(projection) = ProjectionHeader::of(metadata)? {
             (Content::Projection, projection.model_id, projection.eigenvalues)
         } else if let Some(scores) = ScoresHeader::of(metadata)? {

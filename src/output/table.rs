@@ -41,9 +41,23 @@ pub fn column_bytes(metadata: &ParquetMetaData, name: &str) -> usize {
     own.fold(0, |sum, chunk| (sum + chunk.uncompressed_size().clamp(0, MOST as i64) as usize).min(MOST))
 }
 
+/// The JSON of a footer.
+fn stamped(stamp: (&str, u32), header: &impl Serialize) -> String {
+    #[derive(Serialize)]
+    struct Stamped<H> {
+        #[serde(flatten)]
+        stamp: Stamp,
+        #[serde(flatten)]
+        header: H,
+    }
+    let stamp = Stamp { format: stamp.0.to_owned(), format_version: stamp.1 };
+    serde_json::to_string(&Stamped { stamp, header }).expect("a header is a plain struct")
+}
+
 pub struct TableWriter {
     writer: ParquetWriter<AtomicFile>,
     schema: SchemaRef,
+    header: String,
     /// A row group is held in memory until it is this large.
     pub row_group_bytes: usize,
 }
@@ -61,15 +75,7 @@ impl TableWriter {
         stamp: (&str, u32),
         header: &impl Serialize,
     ) -> Result<Self> {
-        #[derive(Serialize)]
-        struct Stamped<H> {
-            #[serde(flatten)]
-            stamp: Stamp,
-            #[serde(flatten)]
-            header: H,
-        }
-        let stamp = Stamp { format: stamp.0.to_owned(), format_version: stamp.1 };
-        let json = serde_json::to_string(&Stamped { stamp, header }).expect("a header is a plain struct");
+        let json = stamped(stamp, header);
         // Floats and packed calls hardly compress, and rarely repeat. A write batch is the unit in
         // which pages are cut, and one value may be a whole row of genotypes.
         let widest = fields.iter().filter_map(|field| match field.data_type() {
@@ -79,8 +85,7 @@ impl TableWriter {
         let properties = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
             .set_statistics_enabled(EnabledStatistics::Chunk)
-            .set_write_batch_size(((1 << 17) / widest.max().unwrap_or(1)).clamp(1, 1024))
-            .set_key_value_metadata(Some(vec![KeyValue::new(KEY.to_owned(), json.clone())]));
+            .set_write_batch_size(((1 << 17) / widest.max().unwrap_or(1)).clamp(1, 1024));
         // Vectors of scores are most of their file, and gain nothing from compression or statistics.
         let vectors = fields.iter().filter(|field| matches!(field.data_type(), DataType::FixedSizeList(..)));
         let properties = vectors.fold(properties, |properties, field| {
@@ -97,10 +102,12 @@ impl TableWriter {
                 DataType::Timestamp(..) | DataType::Duration(_) | DataType::FixedSizeList(..)
             )
         });
-        let schema = Arc::new(Schema::new(fields).with_metadata(HashMap::from([(KEY.to_owned(), json)])));
+        let schema =
+            Arc::new(Schema::new(fields).with_metadata(HashMap::from([(KEY.to_owned(), json.clone())])));
         Ok(Self {
             writer: ParquetWriter::new(storage.create(location)?, schema.clone(), properties, needs_schema)?,
             schema,
+            header: json,
             row_group_bytes: Self::ROW_GROUP_BYTES,
         })
     }
@@ -114,8 +121,14 @@ impl TableWriter {
         Ok(())
     }
 
+    /// Replaces the header, for one that is known only after the rows.
+    pub fn set_header(&mut self, stamp: (&str, u32), header: &impl Serialize) {
+        self.header = stamped(stamp, header);
+    }
+
     /// Writes the footer. The file is still invisible until it is committed.
     pub fn finish(mut self) -> Result<AtomicFile> {
+        self.writer.add_metadata(KeyValue::new(KEY.to_owned(), self.header));
         Ok(self.writer.finish()?.take())
     }
 

@@ -8,10 +8,13 @@ use arrow_schema::{DataType, Field};
 use ndarray::{Array2, ArrayView2};
 use parquet::file::metadata::ParquetMetaData;
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 
 use super::columns::{column, component_columns, component_fields, components, numbers, texts};
+use super::hash::short_hash;
 use super::table::{TableReader, TableWriter, column_bytes};
 use crate::error::{Error, Result};
+use crate::source::Coordinates;
 use crate::source::parquet::footer;
 use crate::source::variants::Variants;
 use crate::storage::{AtomicFile, Location, Storage};
@@ -30,6 +33,24 @@ pub struct WeightsHeader {
     /// How far from the origin a person outside the fit is expected to lie, as a share of where
     /// the same person would lie in it. One for each component.
     pub shrinkage: Vec<f64>,
+    /// Under `--rotate`, the R for which component i is Σⱼ Rᵢⱼ · eigenvector j. The eigenvalues and the
+    /// shrinkage are those of the eigenvectors.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rotation: Option<Vec<Vec<f64>>>,
+    /// Whether the fit filled missing calls from its own components.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub fills_missing: bool,
+    /// The [`cohort_fingerprint`] of each cohort that a fit under `--split samples` read itself.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cohorts: Vec<String>,
+}
+
+/// A hash of the names of all people of a cohort, in any order. Only someone who has the whole list can
+/// recognise it. Returns `None` if the people have no names.
+pub fn cohort_fingerprint(people: &Coordinates) -> Option<String> {
+    let mut names: Vec<String> = (0..people.count()?).map(|place| people.name(place)).collect();
+    names.sort_unstable();
+    Some(short_hash(Sha256::new_with_prefix(names.join("\n"))))
 }
 
 impl WeightsHeader {
@@ -37,11 +58,44 @@ impl WeightsHeader {
 
     /// Reads the header from a footer. Returns `None` if the file holds no weights.
     pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
-        footer::header(metadata, Self::FORMAT, VERSION)
+        let header: Option<Self> = footer::header(metadata, Self::FORMAT, VERSION)?;
+        let is_misshapen = |header: &Self| {
+            let rows = header.rotation.iter();
+            let mut lengths = rows.flat_map(|rows| rows.iter().map(Vec::len).chain([rows.len()]));
+            lengths.any(|length| length != header.rank())
+        };
+        if header.as_ref().is_some_and(is_misshapen) {
+            return Err(Error::corrupt("the rotation does not match the components"));
+        }
+        Ok(header)
     }
 
     pub fn rank(&self) -> usize {
         self.eigenvalues.len()
+    }
+
+    /// The symmetric matrix that multiplies each eigenvector's part of a row by its `factor`: R·diag·Rᵀ.
+    pub fn along_eigenvectors(&self, factor: impl Fn(usize) -> f64) -> Array2<f64> {
+        let rank = self.rank();
+        Array2::from_shape_fn((rank, rank), |(row, column)| match &self.rotation {
+            Some(rows) => (0..rank).map(|index| rows[row][index] * factor(index) * rows[column][index]).sum(),
+            None if row == column => factor(row),
+            None => 0.0,
+        })
+    }
+
+    /// The matrix that multiplies by (nλ) to this power along each eigenvector, and by 0 where λ is 0. The
+    /// power ½ takes weights to components of unit length over the variants.
+    pub fn scaling(&self, power: f64) -> Array2<f64> {
+        self.along_eigenvectors(|index| match self.variants as f64 * self.eigenvalues[index] {
+            value if value > 0.0 => value.powf(power),
+            _ => 0.0,
+        })
+    }
+
+    /// The variance along each component: its eigenvalue, unless the components were rotated.
+    pub fn variances(&self) -> Vec<f64> {
+        self.along_eigenvectors(|index| self.eigenvalues[index]).diag().to_vec()
     }
 }
 

@@ -2,6 +2,9 @@
 
 mod absent;
 mod frequencies;
+mod least_squares;
+mod refits;
+mod relatives;
 
 use ndarray::{Array1, Array2, Axis, s};
 use serde_json::Value;
@@ -217,14 +220,15 @@ fn missing_calls_and_absent_variants_do_not_pull_to_the_origin() {
 }
 
 #[test]
-fn a_fit_with_missing_calls_keeps_its_scale() {
+fn missing_calls_in_the_fit_leave_everyone_on_the_scale_of_complete_genotypes() {
     let mut cohort = Cohort::new(calls(3000, 120, 0.1, 18));
     cohort.calls.column_mut(7).mapv_inplace(|call| call.max(0.0));
     let (workspace, model) = fitted(&cohort);
     let rate =
         |calls: ndarray::ArrayView1<f64>| calls.iter().filter(|&&call| call >= 0.0).count() as f64 / 120.0;
     assert_eq!(workspace.read("weights.parquet").numbers("call_rate"), cohort.calls.map_axis(Axis(1), rate));
-    let (scores, _) = project(&workspace, "set.bed");
+    let (scores, report) = project(&workspace, "set.bed");
+    assert!(warns(&report, "model_scale"));
     let [found, expected] = [&scores, &model.components].map(|rows| rows.slice(s![7..8, ..]).to_owned());
     assert_absolute(&found, &expected, 1e-3, "no missing call");
 
@@ -232,7 +236,7 @@ fn a_fit_with_missing_calls_keeps_its_scale() {
     thin.calls.mapv_inplace(|call| if random.chance(0.3) { -1.0 } else { call });
     for scores in [scores, project_cohort(&workspace, &thin, "").0] {
         let slopes = slopes(&scores, &model.components);
-        assert!(slopes.iter().all(|slope| (slope - 1.0).abs() < 0.02), "{slopes}");
+        assert!(slopes.iter().all(|slope| (slope - 1.0 / 0.9).abs() < 0.02), "{slopes}");
     }
 }
 

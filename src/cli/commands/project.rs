@@ -61,8 +61,14 @@ fn text(summary: &ProjectionSummary, output: &Location) -> String {
         (variants.other_alleles, "with other alleles"),
         (variants.ambiguous_dropped, "ambiguous"),
     ]);
+    let placed = list(&[
+        (corrected, "corrected for shrinkage"),
+        (summary.samples_with_relatives.unwrap_or(0) as u64, "of those as relatives"),
+        (summary.pseudo_haploid as u64, "pseudo-haploid"),
+        (summary.outliers as u64, "not described by the components"),
+    ]);
     fields(&[
-        ("Placed", counted(people, "sample") + &list(&[(corrected, "corrected for shrinkage")])),
+        ("Placed", counted(people, "sample") + &placed),
         ("Used", counted(variants.used, "variant") + &used),
         ("Not used", counted(variants.in_weights - variants.used, "variant") + &unused),
         ("Model id", summary.model_id.clone()),

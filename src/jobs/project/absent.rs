@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::matching::{Match, Matching};
 use super::panel::Panel;
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::infer::{ProjectionSums, Standardizer};
+use crate::infer::projection::{ProjectionSums, Standardizer};
 use crate::source::variants::orientation::is_ambiguous;
 
 /// Up to this share of the listed variants may disagree with the rest about which allele is the reference.
@@ -23,7 +23,7 @@ pub struct Assumed<'a> {
     swap_chance: f64,
     /// The number of people in the files. A variant would be listed if any of them carried it.
     people: usize,
-    warnings: Vec<Warning>,
+    pub warnings: Vec<Warning>,
 }
 
 impl<'a> Assumed<'a> {
@@ -112,16 +112,15 @@ impl<'a> Assumed<'a> {
         Ok(())
     }
 
-    /// Adds the variants to everyone's sums, and returns the warnings about them.
-    pub fn add_to(self, sums: &mut ProjectionSums) -> Vec<Warning> {
+    /// Adds the variants to everyone's sums.
+    pub fn add_to(&self, sums: &mut ProjectionSums) {
         let log_odds = |chance: f64| (chance / (1.0 - chance)).ln();
-        for variant in self.variants.into_iter().map(|variant| variant as usize) {
+        for variant in self.variants.iter().map(|&variant| variant as usize) {
             let frequency = self.panel.alt_frequency[variant];
             // By Bayes's rule, the log odds that everyone has two copies of the weights' ALT and not REF.
             let odds = log_odds(self.swap_chance) + 2.0 * self.people as f64 * log_odds(frequency);
             let count = 2.0 / (1.0 + (-odds).exp());
             sums.add_shared(count, Standardizer::new(frequency, false), self.panel.weights.row(variant));
         }
-        self.warnings
     }
 }

@@ -1,18 +1,30 @@
 //! People who were not in the fit lie nearer the origin: the warning, and the correction.
+//!
+//! A fitted person's own noise is part of the weights, and a relative shares 2φ of that noise. With ρ the
+//! shrinkage and k = Σ 2φ·u over the scores u of their fitted relatives, a person's score s therefore
+//! becomes k + (s − k)/ρ. For a stranger that is s/ρ.
 
-use ndarray::{Array2, ArrayView1};
+use ndarray::{Array1, Array2};
 
-use crate::error::{Error, ErrorCode, Result, Warning};
+use super::fitted::{Directory, FittedPeople};
+use super::relatives::{Pairs, Relatives};
+use crate::error::{Result, Warning};
+use crate::infer::projection::Placement;
+use crate::linalg::small::transformed;
+use crate::output::component_name;
 use crate::output::weights::WeightsHeader;
-use crate::output::{ModelFile, component_name};
-use crate::source::{Coordinates, SampleIndex};
-use crate::storage::{Location, Storage};
+use crate::source::Coordinates;
+use crate::storage::Storage;
 
 /// Shrinkage by more than 5% is worth a warning.
 const NOTABLE: f64 = 0.95;
 
 /// Below this factor the noise is over a third of a component, and neighbouring components mix.
 const WEAK: f64 = 2.0 / 3.0;
+
+/// A projected person is a row of the model if the two differ by under this share of a usual row's length.
+/// That is a few times what refinement leaves by default.
+const SAME_ROW: f64 = 0.03;
 
 pub fn shrinkage_warning(weights: &WeightsHeader) -> Option<Warning> {
     let notable: Vec<_> =
@@ -29,66 +41,83 @@ pub fn shrinkage_warning(weights: &WeightsHeader) -> Option<Warning> {
     Some(Warning::new("shrinkage", message))
 }
 
-/// Returns whether the model names each of the `people`, and a warning if FIDs seem to be wrong.
-pub fn in_fit(
-    storage: &Storage,
-    model_file: &Location,
-    weights: &WeightsHeader,
-    people: &Coordinates,
-) -> Result<(Vec<bool>, Option<Warning>)> {
-    let file = ModelFile::open(storage, model_file)?;
-    let mismatch = |problem: String| Error::new(ErrorCode::Mismatch, problem).in_file(model_file);
-    if file.header.model_id != weights.model_id {
-        return Err(mismatch(format!(
-            "this is the model {}, and the weights belong to {}. Give the model that was written with them",
-            file.header.model_id, weights.model_id
-        )));
-    }
-    let (model, _) = file.read()?;
-    let (Some(fitted), Some(count)) = (SampleIndex::new(&model.coordinates), people.count()) else {
-        let problem = "--correct-shrinkage needs sample ids in the fit and in the input, and a plain list column has none. Use a .bed or converted genotypes";
-        return Err(mismatch(problem.to_owned()));
-    };
-    // A VCF has no families, and gives everyone the FID 0.
-    let has_families = |samples: &Coordinates| samples.fids.iter().flatten().any(|fid| fid != Some("0"));
-    let by_family = has_families(people) && has_families(&model.coordinates);
-    let is_fitted = |person| {
-        let (fid, id) = people.key(person);
-        fitted.find(fid.filter(|_| by_family), id).next().is_some()
-            || !by_family && fitted.find_joined(id).next().is_some()
-    };
-    let mut in_fit: Vec<bool> = (0..count).map(is_fitted).collect();
-    if let Some(index) = SampleIndex::new(people).filter(|_| !by_family) {
-        let ids = model.coordinates.ids.iter().flatten().flatten();
-        ids.flat_map(|id| index.find_joined(id)).for_each(|person| in_fit[person] = true);
-    }
-    // With a wrong FID, a fitted person is taken for a new one and scaled up.
-    let is_namesake =
-        |&person: &usize| !in_fit[person] && fitted.find(None, people.key(person).1).next().is_some();
-    let namesakes: Vec<usize> = (0..count).filter(is_namesake).collect();
-    let mostly = 2 * namesakes.len() > in_fit.iter().filter(|&&in_fit| in_fit).count();
-    let warning = namesakes.first().filter(|_| mostly).map(|&person| {
-        let message = format!(
-            "{} people, such as {:?}, have the IID of someone in the fit but another FID, and were corrected as new. Check the FIDs",
-            namesakes.len(),
-            people.name(person)
-        );
-        Warning::new("unknown_ids", message)
-    });
-    Ok((in_fit, warning))
+pub struct Correction {
+    /// Whether each person was in the fit.
+    pub in_fit: Vec<bool>,
+    pub relatives: Option<Relatives>,
+    /// The model's components, if people without ids must be recognised by their scores.
+    unnamed: Option<Array2<f64>>,
+    /// The matrix that divides each eigenvector's score by its ρ.
+    inverse: Array2<f64>,
+    warnings: Vec<Warning>,
 }
 
-/// Divides the scores of people outside the fit by the shrinkage, and warns of components on which that
-/// correction may fall short.
-pub fn correct(scores: &mut Array2<f64>, in_fit: &[bool], weights: &WeightsHeader) -> Option<Warning> {
-    for (mut scores, _) in scores.rows_mut().into_iter().zip(in_fit).filter(|(_, in_fit)| !**in_fit) {
-        scores /= &ArrayView1::from(&weights.shrinkage);
+impl Correction {
+    /// `everyone` are the people of the `cohorts`, one cohort after another.
+    pub fn new(
+        storage: &Storage,
+        fitted: FittedPeople,
+        pairs: Option<Pairs>,
+        weights: &WeightsHeader,
+        everyone: &Coordinates,
+        cohorts: &[(&Coordinates, usize)],
+    ) -> Result<Self> {
+        let (in_fit, warning) = fitted.find(everyone, cohorts, weights);
+        let mut warnings = Vec::from_iter(warning);
+        let mut relatives = None;
+        if let Some(pairs) = pairs {
+            let found = Relatives::find(storage, pairs, &fitted, &Directory::new(everyone), &in_fit)?;
+            warnings.extend(found.warning());
+            relatives = Some(found);
+        }
+        let has_ids = cohorts.iter().all(|(people, _)| people.ids.is_some());
+        let unnamed = fitted.model.filter(|model| !has_ids || model.coordinates.ids.is_none());
+        let inverse = weights.along_eigenvectors(|index| weights.shrinkage[index].recip());
+        Ok(Self { in_fit, relatives, unnamed: unnamed.map(|model| model.components), inverse, warnings })
     }
-    let first =
-        weights.shrinkage.iter().position(|&factor| factor < WEAK).filter(|_| in_fit.contains(&false))?;
-    let message = format!(
-        "from {} on, over a third of each component is the fit's own noise, and people outside the fit may lie nearer the origin even after the correction. Compare the two groups on earlier components, or fit on more people",
-        component_name(first)
-    );
-    Some(Warning::new("weak_correction", message))
+
+    /// Without ids, someone was in the fit if their Σ z·weight is the model's row of the same number.
+    pub fn recognise(&mut self, person: usize, scores: impl FnOnce() -> Array1<f64>) {
+        if let Some(components) = self.unnamed.as_ref().filter(|components| person < components.ncols()) {
+            let difference = scores() - components.column(person);
+            let usual = components.nrows() as f64 / components.ncols() as f64;
+            self.in_fit[person] = difference.dot(&difference) < SAME_ROW * SAME_ROW * usual;
+        }
+    }
+
+    pub fn apply(&self, person: usize, placement: &mut Placement) {
+        if self.in_fit[person] || placement.calls == 0 {
+            return;
+        }
+        placement.scores = match self.relatives.as_ref().and_then(|relatives| relatives.of(person)) {
+            Some((_, shared)) => self.inverse.dot(&(&placement.scores - shared)) + shared,
+            None => self.inverse.dot(&placement.scores),
+        };
+        placement.covariance = transformed(&self.inverse, &placement.covariance);
+    }
+
+    pub fn fitted_count(&self) -> usize {
+        self.in_fit.iter().filter(|&&in_fit| in_fit).count()
+    }
+
+    pub fn warnings(&self, weights: &WeightsHeader) -> Vec<Warning> {
+        let first_weak = weights.shrinkage.iter().position(|&factor| factor < WEAK);
+        let weak = first_weak.filter(|_| self.in_fit.contains(&false)).map(|first| {
+            let message = format!(
+                "from {} on, over a third of each component is the fit's own noise, and people outside the fit may lie nearer the origin even after the correction. Compare the two groups on earlier components, or fit on more people",
+                component_name(first)
+            );
+            Warning::new("weak_correction", message)
+        });
+        let by_scores = self.unnamed.as_ref().map(|components| {
+            let message = format!(
+                "the fit or the input has no sample ids, so people count as fitted only if they have the same place and genotypes as in the fit. That holds for {} of the fit's {}, and all others were corrected as new",
+                self.fitted_count(),
+                components.ncols()
+            );
+            let level = if self.fitted_count() < components.ncols() { Warning::new } else { Warning::note };
+            level("fitted_not_recognised", message)
+        });
+        weak.into_iter().chain(by_scores).chain(self.warnings.iter().cloned()).collect()
+    }
 }

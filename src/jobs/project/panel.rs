@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use arrow_array::builder::StringBuilder;
 use arrow_array::{Array, StringArray};
-use ndarray::{Array1, Array2};
+use ndarray::Array2;
 
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::infer::Hotspots;
@@ -30,8 +30,8 @@ pub struct Panel {
     pub alt_frequency: Vec<f64>,
     /// One row for each variant.
     pub weights: Array2<f64>,
-    /// For each component, Σ weight² over a person's calls, as a mean over the people of the fit.
-    pub usual_squares: Array1<f64>,
+    /// The share of these variants at which a usual person of the fit had a call, or one that was filled in.
+    call_rate: f64,
     pub warnings: Vec<Warning>,
     chromosomes: HashMap<Chromosome, u32>,
     /// The chromosomes' names, as the weights spell them.
@@ -63,7 +63,7 @@ impl Panel {
         let mut chromosomes = HashMap::new();
         let mut last = LastName::new();
         let mut chromosome_names = Vec::new();
-        let mut usual_squares = Array1::<f64>::zeros(rank);
+        let mut call_rates = 0.0;
         while let Some(batch) = reader.next_batch()? {
             let variants = &batch.variants;
             hotspots.add(batch.weights.view(), |row| (variants.chrom.value(row), variants.pos.value(row)));
@@ -85,9 +85,7 @@ impl Panel {
                 places.push(place(chromosome, variants.pos.value(row)));
                 alt_frequency.push(batch.alt_frequency[row]);
                 weights.extend(batch.weights.row(row));
-                usual_squares.zip_mut_with(&batch.weights.row(row), |sum, weight| {
-                    *sum += batch.call_rate[row] * weight * weight
-                });
+                call_rates += batch.call_rate[row];
             }
             // A tool that rewrote the file may have stored the text in a dictionary, and so smaller.
             let lengths = texts.each_ref().map(|text| text.values_slice().len());
@@ -109,6 +107,7 @@ impl Panel {
         by_place.sort_unstable_by_key(|&at| (places[at as usize], at));
         let panel = Self {
             weights: Array2::from_shape_vec((ids.len(), rank), weights).expect("each variant has a row"),
+            call_rate: if reader.header.fills_missing { 1.0 } else { call_rates / ids.len() as f64 },
             warnings: hotspots.warnings().collect(),
             alleles: [references, alts],
             ids,
@@ -118,9 +117,17 @@ impl Panel {
             chromosome_names,
             by_id,
             by_place,
-            usual_squares,
         };
         Ok((panel, admitted))
+    }
+
+    /// Notes that least squares does not return the model's rows, if the fit lacked many calls.
+    pub fn scale_note(&self) -> Option<Warning> {
+        let message = format!(
+            "the fit lacked {:.0}% of its calls, which drew the model's rows that much towards the origin. Projected scores make up for missing calls, so compare them with each other and not with the model, or fit with --missing model",
+            100.0 * (1.0 - self.call_rate)
+        );
+        (self.call_rate < 0.97).then(|| Warning::note("model_scale", message))
     }
 
     pub fn count(&self) -> usize {

@@ -22,10 +22,6 @@ pub fn check(options: &FitOptions) -> Result<()> {
             options.scale || !options.center,
             "--scale and --no-center do not apply to genotypes, which are standardised by variant. Leave them out",
         ),
-        (
-            options.refit.rotate,
-            "--rotate mixes eigenvectors, which the weights of --split samples need. Leave it out",
-        ),
     ];
     faults.iter().find(|(is_there, _)| *is_there).map_or(Ok(()), |(_, problem)| Err(Error::usage(*problem)))
 }

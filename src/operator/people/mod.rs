@@ -11,6 +11,7 @@ use std::sync::Arc;
 
 use self::cohort::VARIANT_BYTES;
 pub use self::cohort::{Cohort, PeoplePosition, multiply};
+pub use self::files::{group_by_cohort, refuse_shared_people};
 pub use self::method::{check, counted, method};
 use super::{Control, Description, Operator, Partial, PassRequest, PooledVariants};
 use crate::block::{Sampler, VariantSample};
@@ -18,6 +19,7 @@ use crate::error::{Result, Warning};
 use crate::infer::call_rates;
 use crate::options::{FitOptions, Float};
 use crate::output::sketch::{Basis, Round, SiteRecord, SiteSketch, SketchHeader, SketchParams, SolveParams};
+use crate::output::weights::cohort_fingerprint;
 use crate::output::{Model, ModelInput};
 use crate::plan::Plan;
 use crate::runtime::allocator;
@@ -175,6 +177,10 @@ impl Operator for PeopleOperator<'_> {
             self.cohorts.iter().flat_map(|cohort| &cohort.sampler).map(Sampler::sample).collect();
         let samples: Vec<&VariantSample> = guards.iter().map(|guard| &**guard).collect();
         call_rates::warning(&samples, |person| self.name(person))
+    }
+
+    fn cohort_fingerprints(&self) -> Vec<String> {
+        self.cohorts.iter().filter_map(|cohort| cohort_fingerprint(&cohort.dataset.coordinates)).collect()
     }
 
     fn refuse_overwriting(&self, output: &Location) -> Result<()> {

@@ -35,7 +35,7 @@ pub enum Task {
     /// Multiply the scatter matrix by a probe.
     Product { probe: Probe, float: Float, wants_diagonal: bool },
     /// Weigh each variant by the components of a finished fit.
-    Weights { components: Array2<f64>, eigenvalues: Vec<f64>, variants: u64, packs: bool },
+    Weights { components: Array2<f64>, packs: bool },
 }
 
 /// The reply to a request from one or more parts of the rows.
@@ -62,7 +62,7 @@ struct RequestHeader {
 enum TaskHeader {
     Means,
     Product { shape: MatrixShape, float: Float, wants_diagonal: bool },
-    Weights { shape: MatrixShape, eigenvalues: Vec<f64>, variants: u64, packs: bool },
+    Weights { shape: MatrixShape, packs: bool },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -83,9 +83,9 @@ impl Request {
                     probe.vectors().map(|rows| (shape, rows)),
                 )
             }
-            &Task::Weights { ref components, ref eigenvalues, variants, packs } => {
+            &Task::Weights { ref components, packs } => {
                 let shape = MatrixShape::of_full(components);
-                let header = TaskHeader::Weights { shape, eigenvalues: eigenvalues.clone(), variants, packs };
+                let header = TaskHeader::Weights { shape, packs };
                 (header, Some((shape, components.view())))
             }
         };
@@ -111,9 +111,7 @@ impl Request {
                 };
                 Task::Product { probe, float, wants_diagonal }
             }
-            TaskHeader::Weights { shape, eigenvalues, variants, packs } => {
-                Task::Weights { components: shape.read(rest)?, eigenvalues, variants, packs }
-            }
+            TaskHeader::Weights { shape, packs } => Task::Weights { components: shape.read(rest)?, packs },
         };
         Ok(Self { task, stored_dimension, people, means })
     }

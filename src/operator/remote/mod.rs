@@ -105,13 +105,8 @@ impl Operator for RemoteOperator<'_> {
     }
 
     fn weigh(&mut self, request: &WeightsRequest, _: &Control<()>, write: WeightsSink) -> Result<()> {
-        let &WeightsRequest { components, eigenvalues, variants, packs } = request;
-        let task = Task::Weights {
-            components: components.to_owned(),
-            eigenvalues: eigenvalues.to_vec(),
-            variants,
-            packs,
-        };
+        let &WeightsRequest { components, packs } = request;
+        let task = Task::Weights { components: components.to_owned(), packs };
         let Outcome::Weights(batches) = self.ask(task)? else { return Err(messages::other_request()) };
         batches.into_iter().try_for_each(write)
     }

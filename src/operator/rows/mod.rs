@@ -263,7 +263,7 @@ impl<S: RowSource> Operator for RowOperator<S> {
         write: WeightsSink,
     ) -> Result<()> {
         let reading = self.weights_reading.expect("the weights were planned");
-        let weigher = Weigher::new(request.components, request.eigenvalues, request.variants, request.packs);
+        let weigher = Weigher::new(request.components, request.packs);
         let people = request.components.ncols() as f64;
         let mut done = 0;
         self.source.read_variants(reading, &mut |names, calls| {

@@ -1,6 +1,6 @@
 //! A model: one row for each coordinate. `docs/formats.md` describes its file.
 
-mod covariance;
+pub(super) mod covariance;
 mod file;
 mod header;
 mod input;

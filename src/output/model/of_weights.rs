@@ -5,23 +5,22 @@ use ndarray::{Array2, s};
 
 use super::{Model, ModelHeader, ModelInput};
 use crate::error::Result;
-use crate::output::Summary;
 use crate::output::weights::{WeightsHeader, WeightsReader};
+use crate::output::{Drift, Summary};
 use crate::source::{Coordinates, Layout};
 
 impl Model {
     /// Reads weights as a model. A variant's weight is its entry of a component over √(nλ), so multiplying by
     /// that restores components of unit length. The summary has only what the file's footer holds.
     pub fn of_weights(mut reader: WeightsReader) -> Result<(Self, ModelHeader)> {
-        let WeightsHeader { model_id, samples, variants, eigenvalues, .. } = reader.header.clone();
-        let lengths: ndarray::Array1<f64> =
-            eigenvalues.iter().map(|value| (variants as f64 * value).sqrt()).collect();
+        let WeightsHeader { model_id, samples, variants, eigenvalues, rotation, .. } = reader.header.clone();
+        let to_unit_length = reader.header.scaling(0.5);
         let mut components = Array2::zeros((eigenvalues.len(), variants as usize));
         let mut ids = StringBuilder::new();
         let mut done = 0;
         while let Some(batch) = reader.next_batch()? {
             let end = done + batch.variants.len();
-            components.slice_mut(s![.., done..end]).assign(&(batch.weights * &lengths).t());
+            components.slice_mut(s![.., done..end]).assign(&batch.weights.dot(&to_unit_length).t());
             ids.extend(&batch.variants.id);
             done = end;
         }
@@ -33,6 +32,7 @@ impl Model {
             dimension: variants as usize,
             rank: eigenvalues.len(),
             eigenvalues,
+            drift: rotation.map(|rotation| Drift { rotation: Some(rotation), ..Drift::default() }),
             ..Summary::default()
         };
         let input = ModelInput {

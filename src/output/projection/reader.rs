@@ -1,4 +1,4 @@
-//! A projection read back, to be exported, drawn or inspected.
+//! A projection read back, without its covariances, which [`CovarianceReader`](super::CovarianceReader) reads.
 
 use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
@@ -25,6 +25,9 @@ pub struct ProjectionReader {
 }
 
 impl ProjectionReader {
+    /// About the memory of the pages and of a batch.
+    pub const BYTES: usize = 8 << 20;
+
     pub fn open(storage: &Storage, location: &Location) -> Result<Self> {
         let remedy = "Name the file that `fadi project` wrote";
         let (header, table) =
@@ -41,12 +44,19 @@ impl ProjectionReader {
     pub fn next_batch(&mut self) -> Result<Option<Projection>> {
         let rank = self.header.eigenvalues.len();
         self.table.next(|table: &RecordBatch| {
+            let flags = |name| column(table, name).and_then(|column| column.as_boolean_opt().cloned());
             Some(Projection {
                 fids: texts(table, "fid"),
                 ids: texts(table, "id")?,
                 scores: components(table, rank)?,
                 variants: column(table, "variants")?.as_primitive_opt::<Int64Type>()?.values().to_vec(),
-                in_fit: column(table, "in_fit").and_then(|column| column.as_boolean_opt().cloned()),
+                in_fit: flags("in_fit"),
+                relatives: column(table, "relatives").and_then(|column| column.as_primitive_opt().cloned()),
+                residuals: table
+                    .column_by_name("residual")
+                    .and_then(|column| column.as_primitive_opt().cloned()),
+                outliers: flags("outlier"),
+                pseudo_haploid: flags("pseudo_haploid"),
             })
         })
     }

@@ -32,7 +32,10 @@ fn absent_variants_are_reference_calls_on_request() {
             let counts = &report["variants"];
             assert!(counts["used"] == counts["in_weights"] && counts["assumed_reference"] != 0, "{counts}");
             let warnings = report["warnings"].as_array().unwrap();
-            assert!(warnings.iter().all(|warning| warning["code"] == "shrinkage"), "{report}");
+            assert!(
+                warnings.iter().all(|warning| warning["code"] == "shrinkage" || warning["level"] == "note"),
+                "{report}"
+            );
 
             let thinned = people.with_variants((0..2200).filter(|row| row % 3 > 0));
             assert!(!warns(&project_cohort(&workspace, &thinned, "").1, "variant_sites_only"));

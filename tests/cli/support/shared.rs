@@ -41,3 +41,14 @@ pub fn hapmap(workspace: &Workspace) -> &'static HapMap {
         HapMap { oracle: Oracle::genotypes(&calls), calls }
     })
 }
+
+/// `FID IID` and the population of each person of HapMap3, in the order of its `.fam`.
+pub fn populations(workspace: &Workspace) -> Vec<(String, String)> {
+    let rows = |name: &str| -> Vec<Vec<String>> {
+        let text = String::from_utf8(workspace.read_bytes(name)).unwrap();
+        text.lines().map(|line| line.split_whitespace().map(str::to_owned).collect()).collect()
+    };
+    let table = rows("shared/hapmap3_populations.txt");
+    let population = |id: &String| table.iter().find(|row| row[1] == *id).unwrap()[6].clone();
+    rows("shared/hapmap3.fam").iter().map(|row| (row[..2].join(" "), population(&row[1]))).collect()
+}
