@@ -220,6 +220,12 @@ impl Error {
         self
     }
 
+    /// Gives the row at fault, if there is one, the number that it has in another count.
+    pub(crate) fn renumbered(mut self, renumber: impl FnOnce(u64) -> u64) -> Self {
+        self.place.row = self.place.row.map(renumber);
+        self
+    }
+
     #[cfg(feature = "cli")]
     pub(crate) fn to_json(&self) -> serde_json::Value {
         let mut json = serde_json::json!(self.place);

@@ -34,6 +34,8 @@ class Resources(TypedDict, total=False):
 class _Reading(Resources, total=False):
     """The options of every job that reads data."""
 
+    where: str | None
+    table_version: _Count
     live_files: bool | None
     vector_column: str | None
     columns: _Texts

@@ -20,7 +20,7 @@ macro_rules! setters {
     )*) => {$(
         $(#[$doc])*
         pub fn $name(self, $argument: $type) -> Self {
-            self.set(stringify!($name), |builder| {
+            self.set(stringify!($name).trim_start_matches("r#"), |builder| {
                 builder.$options()$($(.$group)+)?.$name.assign($value);
                 Ok(())
             })
@@ -37,6 +37,10 @@ impl<T> Builder<T> {
         threads(count: usize) => positive(count)?;
         /// The number of rows that are multiplied at once. The default is planned.
         batch_rows(count: usize) => positive(count)?;
+        /// Reads only the partitions that meet this condition on their keys, such as `"dt >= '2026-11-25'"`.
+        r#where(condition: &str) => condition.to_owned();
+        /// The version of a Delta table to read. The default is the latest.
+        table_version(version: u64) => version;
         /// Whether the files that are named one by one are the live ones of a Delta, Iceberg or Hudi table.
         live_files(on: bool) => on;
         /// The profile in `~/.aws` to use, even where variables hold keys.

@@ -46,7 +46,7 @@ macro_rules! options {
                 _: $crate::options::fields::Names,
                 fields: &mut Vec<$crate::options::fields::Field<'a>>,
             ) {$(
-                let names = (stringify!($field), &[$($($alias),*)?] as &[&str]);
+                let names = (stringify!($field).trim_start_matches("r#"), &[$($($alias),*)?] as &[&str]);
                 $crate::options::fields::Member::collect(&mut self.$field, names, fields);
             )*}
         }

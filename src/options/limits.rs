@@ -28,6 +28,17 @@ options! {
         #[arg(long, value_name = "N")]
         pub batch_rows: Option<NonZeroUsize>,
 
+        /// Read only the partitions that meet this condition on their keys, such as
+        /// "dt >= '2026-11-25' and region in ('eu', 'us')"
+        #[arg(long, value_name = "CONDITION", help_heading = "Input")]
+        #[serde(skip)]
+        pub r#where: Option<String>,
+
+        /// Read this version of a Delta table [default: the latest]
+        #[arg(long, value_name = "N", help_heading = "Input")]
+        #[serde(skip)]
+        pub table_version: Option<u64>,
+
         /// The files that are named one by one are the live ones of a Delta, Iceberg or Hudi table
         #[arg(long, help_heading = "Input")]
         #[serde(skip)]

@@ -12,7 +12,7 @@ pub struct Partition {
     pub(crate) object: Arc<Object>,
     /// The row group's number, in a file that has row groups. Errors name it.
     pub(crate) row_group: Option<usize>,
-    /// The first row, counted within the file.
+    /// The first row, counted within the file. Rows that a table has deleted count neither here nor in `rows`.
     pub(crate) first_row: u64,
     pub(crate) rows: usize,
     /// The key by which the format's decoder identifies this partition.
@@ -33,8 +33,9 @@ impl Partition {
     }
 
     /// Adds the file and the row group to an error. The error's row, if it has one, must count within
-    /// this partition, and then counts within the file.
+    /// this partition, and then counts among the file's stored rows.
     pub(crate) fn locate(&self, error: Error) -> Error {
-        error.after_rows(self.first_row).in_row_group(self.row_group).in_file(&self.object.location)
+        let stored = |row| self.object.deleted_rows().map_or(row, |deleted| deleted.stored_row(row));
+        error.after_rows(self.first_row).renumbered(stored).in_row_group(self.row_group).in_file(&self.object.location)
     }
 }

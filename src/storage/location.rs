@@ -87,6 +87,11 @@ impl Location {
         }
     }
 
+    /// Parses a path as a table's log or catalog writes it. Hadoop writes `file:/path` for a local one.
+    pub(super) fn parse_uri(text: &str) -> Result<Self> {
+        Self::parse(text.strip_prefix("file:").filter(|path| !path.starts_with("//")).unwrap_or(text))
+    }
+
     fn from_url(name: &str, rest: &str) -> Result<Self> {
         let Some(&(_, scheme)) = SCHEMES.iter().find(|(known, _)| *known == name) else {
             let remedy = match name {

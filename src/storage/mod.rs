@@ -7,14 +7,17 @@
 //! between them, and stand in the file of their job: `object`, `listing`, `write` and `lock`.
 
 mod cloud;
+mod delta;
 mod listing;
 mod local;
 mod location;
 mod lock;
 mod object;
 mod overwriting;
+mod partitions;
 mod stream;
 mod task;
+pub(crate) mod text;
 mod unfinished;
 mod version;
 mod write;
@@ -27,10 +30,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 use tokio::runtime::Runtime;
 use tokio::sync::Semaphore;
 
+pub(crate) use delta::{ColumnMapping, DeletedRows, MappedColumn};
 pub use location::Location;
 pub(crate) use lock::Lock;
 pub use object::{Object, PageChecksum};
 pub(crate) use overwriting::{refuse_overwriting, refuse_shared_output};
+pub(crate) use partitions::PartitionValue;
 pub use stream::{COLUMN_WINDOW, LARGEST_GAP, RangeStream};
 pub(crate) use task::Task;
 #[cfg(feature = "cli")]
@@ -41,6 +46,7 @@ pub(crate) use write::SetAside;
 
 use self::cloud::Bucket;
 use self::location::Store;
+use self::partitions::PartitionFilter;
 use self::task::Shared;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ByteSize, CloudOptions, Limits};
@@ -54,6 +60,8 @@ pub struct Storage {
     buckets: Mutex<HashMap<Store, Bucket>>,
     options: CloudOptions,
     live_files: bool,
+    partition_filter: Option<PartitionFilter>,
+    table_version: Option<u64>,
     listing_warnings: Mutex<Vec<Warning>>,
     requests: usize,
     memory_cap: u64,
@@ -63,6 +71,7 @@ pub struct Storage {
 impl Storage {
     /// Starts the I/O threads. Each connection has buffers, so the memory cap limits the requests under way.
     pub fn new(limits: &Limits) -> Result<Self> {
+        let partition_filter = limits.r#where.as_deref().map(PartitionFilter::parse).transpose()?;
         let memory_cap = limits.memory_cap();
         let requests = (memory_cap >> 23).clamp(16, 256) as usize;
         let workers = std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(4).min(8));
@@ -86,6 +95,8 @@ impl Storage {
             buckets: Mutex::default(),
             options: limits.cloud.clone(),
             live_files: limits.live_files,
+ partition_filter,
+ table_version: limits.table_version,
             listing_warnings: Mutex::default(),
             requests,
             memory_cap,

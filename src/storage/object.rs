@@ -1,7 +1,7 @@
 //! One file, pinned to the version that was listed.
 
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -9,7 +9,9 @@ use bytes::Bytes;
 use object_store::ObjectMeta;
 
 use super::cloud::Bucket;
+use super::delta::{self, ColumnMapping, DeletedRows, TableEntry};
 use super::location::Location;
+use super::partitions::{self, PartitionValue};
 use super::task::{Shared, Task, task_failed};
 use super::version::{self, changed};
 use super::{Storage, local};
@@ -20,8 +22,10 @@ pub struct Object {
     /// The path below the input that found it, or its own name.
     pub name: PathBuf,
     pub size: u64,
-    /// The ETag, or what the file system knows of changes. Compare it by [`Object::has_version`].
+    /// The ETag, or what the file system knows of changes. In a Delta table it also covers the file's deleted
+    /// rows and the names of its columns. Compare it by [`Object::has_version`].
     pub version: String,
+    table: Option<Box<TableEntry>>,
     bucket: Option<Bucket>,
     shared: Arc<Shared>,
     /// Data that came along with the footer, from this offset on. It is not fetched again.
@@ -99,7 +103,7 @@ impl Storage {
         self.object(location, name, meta.size, meta.e_tag.unwrap_or_default(), Some(bucket))
     }
 
-    fn object(
+    pub(super) fn object(
         &self,
         location: Location,
         name: PathBuf,
@@ -112,6 +116,7 @@ impl Storage {
             name,
             size,
             version,
+            table: None,
             bucket,
             shared: self.shared.clone(),
             in_hand: OnceLock::new(),
@@ -124,6 +129,40 @@ impl Storage {
 impl Object {
     /// The memory that one object takes: its names and version, and the data that came with its footer.
     pub(crate) const BYTES: usize = 1024;
+
+    /// Makes this the file of a table's `entry`.
+    pub(super) fn in_table(mut self, name: PathBuf, entry: TableEntry) -> Self {
+        self.version.extend(entry.fingerprint().map(|fingerprint| format!("{}{fingerprint}", version::IN_TABLE)));
+        Self { name, table: Some(Box::new(entry)), ..self }
+    }
+
+    /// The file's partition keys with their values: from its table's log, or else from `key=value` folders.
+    pub(crate) fn partition(&self) -> Vec<PartitionValue> {
+        match &self.table {
+            Some(entry) => entry.partition.clone(),
+            None => partitions::of_folder(self.location.path().parent().unwrap_or(Path::new(""))),
+        }
+    }
+
+    /// The file's partition as in `dt=2026-11-25/region=eu`. It is empty if there is none.
+    pub fn partition_name(&self) -> String {
+        partitions::folder_name(&self.partition())
+    }
+
+    /// The rows that the file's table has deleted, if there are any.
+    pub(crate) fn deleted_rows(&self) -> Option<&DeletedRows> {
+        self.table.as_ref().map(|entry| &entry.deleted).filter(|deleted| deleted.count() > 0)
+    }
+
+    pub(crate) fn column_mapping(&self) -> Option<&ColumnMapping> {
+        self.table.as_ref()?.mapping.as_deref()
+    }
+
+    /// The memory that these listed files take, with what listing them has left behind.
+    pub(crate) fn bytes_of_all(files: &[Arc<Self>]) -> usize {
+        let kernel = if files.iter().any(|file| file.table.is_some()) { delta::KERNEL_BYTES } else { 0 };
+        kernel + files.iter().map(|file| file.bytes()).sum::<usize>()
+    }
 
     pub(crate) fn is_remote(&self) -> bool {
         self.bucket.is_some()
@@ -154,9 +193,9 @@ impl Object {
         self.page_checksums.get_or_init(|| pages);
     }
 
-    /// [`Self::BYTES`], and the memory of the checksums.
+    /// [`Self::BYTES`], and the memory of the checksums and of what a table says of the file.
     pub(crate) fn bytes(&self) -> usize {
-        Self::BYTES + self.page_checksums().map_or(0, size_of_val)
+        Self::BYTES + self.page_checksums().map_or(0, size_of_val) + self.table.as_ref().map_or(0, |entry| entry.bytes())
     }
 
     pub(crate) fn keep_footer(&self, footer: Bytes) {
@@ -197,12 +236,16 @@ impl Object {
         let length = range.end - range.start;
         let _permit = self.shared.permits.acquire().await;
         let bytes = match (&self.bucket, &self.location) {
+            (Some(bucket), Location::Cloud { key, .. }) if self.table.is_some() => {
+                let read = self.shared.unless_cancelled(bucket.read(key, "", range)).await;
+                read.map_err(|error| if error.code() == ErrorCode::ChangedInput { delta::vacuumed() } else { error })?
+            }
             (Some(bucket), Location::Cloud { key, .. }) => {
                 self.shared.unless_cancelled(bucket.read(key, &self.version, range)).await?
             }
             _ => {
                 let object = self.clone();
-                let read = move || local::read(object.location.path(), &object.version, range);
+                let read = move || local::read(object.location.path(), version::of_bytes(&object.version), range);
                 tokio::task::spawn_blocking(read).await.map_err(task_failed)??
             }
         };

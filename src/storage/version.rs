@@ -11,6 +11,9 @@ use std::time::UNIX_EPOCH;
 
 use crate::error::{Error, ErrorCode};
 
+/// Parts a file's own version from what its table adds, such as deleted rows.
+pub const IN_TABLE: char = '+';
+
 /// When a write may take the place of its destination.
 pub enum Condition {
     Always,
@@ -34,9 +37,17 @@ pub fn of(file: &Metadata) -> String {
     format!("{content}/{:x}.{:x}/{access}", file.ctime(), file.ctime_nsec())
 }
 
+/// The part of a version on disk that is about the file's own bytes.
+pub fn of_bytes(version: &str) -> &str {
+    version.split(IN_TABLE).next().unwrap_or(version)
+}
+
 /// Whether two versions stand for the same content.
 pub fn same(one: &str, other: &str) -> bool {
-    let [one, other] = [one, other].map(|version| version.split('/').collect::<Vec<_>>());
+    if one[of_bytes(one).len()..] != other[of_bytes(other).len()..] {
+        return false;
+    }
+    let [one, other] = [one, other].map(|version| of_bytes(version).split('/').collect::<Vec<_>>());
     match (&one[..], &other[..]) {
         ([content, change, access], [other_content, other_change, other_access]) => {
             content == other_content && (change == other_change || access != other_access)

@@ -1,6 +1,8 @@
 //! Which files an input names.
 
 pub mod commit_logs;
+pub mod delta;
+pub mod partitions;
 
 use std::os::unix::fs::symlink;
 
@@ -94,9 +96,9 @@ fn a_file_named_twice_is_refused() {
 /// `put` stores valid data under a name, which `root` turns into an input.
 pub fn assert_tables_are_refused(workspace: &Workspace, root: &str, put: impl Fn(&str)) {
     let tables = [
-        ("delta", "_delta_log/00000000000000000000.json", "year=1", "delta_scan"),
-        ("hudi", ".hoodie/hoodie.properties", "2024/01/31", "format('hudi')"),
-        ("iceberg", "metadata/00001-a.gz.metadata.json", "data/year=1", "iceberg_scan"),
+        ("delta", "_delta_log/00000000000000000000.json", "year=1", "the table's root"),
+        ("hudi", ".hoodie/hoodie.properties", "2024/01/31", "inputFiles"),
+        ("iceberg", "metadata/00001-a.gz.metadata.json", "data/year=1", "iceberg_metadata"),
     ];
     for (name, log, partition, recipe) in tables {
         let table = format!("{name}-lake/table");
@@ -104,7 +106,7 @@ pub fn assert_tables_are_refused(workspace: &Workspace, root: &str, put: impl Fn
             put(&format!("{table}/{file}"));
         }
         put(&format!("{name}-lake/table2/a.parquet"));
-        let inside = ["", "/**/*.parquet", &format!("/{partition}"), &format!("/{partition}/*.parquet")]
+        let inside = [if name == "delta" { "/*" } else { "" }, "/**/*.parquet", &format!("/{partition}"), &format!("/{partition}/*.parquet")]
             .map(|rest| format!("{table}{rest}"));
         for input in inside.into_iter().chain([format!("{name}-lake"), format!("{name}-*/t*/**/a.parquet")]) {
             workspace.refuse(&format!("fit {root}{input}"), "unsupported").mentions(recipe).mentions(&table);
@@ -146,7 +148,7 @@ fn what_the_shell_expands_gives_what_the_folder_gives() {
         workspace.refuse(&format!("fit {inputs}"), "unsupported").mentions("Delta").mentions("--live-files");
     }
     assert_reads(&workspace, "d/a.parquet d/b.parquet --live-files", &[0, 1]);
-    workspace.refuse("fit d --live-files", "unsupported");
+    workspace.refuse("fit d/*.parquet --live-files", "unsupported");
 }
 
 #[test]

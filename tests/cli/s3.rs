@@ -8,6 +8,8 @@ use std::sync::{Arc, Mutex};
 use ndarray::s;
 
 use crate::inputs::commit_logs::Lake;
+use crate::inputs::delta::{assert_live_rows_are_read, three_days};
+use crate::inputs::partitions::{PARTITIONED, inspect_where};
 use crate::inputs::{HIVE_DATA, HIVE_MARKERS, assert_tables_are_refused};
 use crate::support::data::{slow_decay, spiked};
 use crate::support::minio::{Minio, sign_in};
@@ -174,6 +176,30 @@ fn hive_folders_are_read_and_tables_refused() {
     }
     assert_eq!(workspace.fit("s3://bucket/d/city=Zürich%2F8").count("files_read"), 1);
     assert_tables_are_refused(&workspace, "s3://bucket/", |key| minio.put(key, data.clone()));
+}
+
+#[test]
+fn a_delta_table_gives_its_live_rows() {
+    let (minio, workspace) = serve(Table::doubles(&spiked(20, 5, 9)));
+    let (data, live) = three_days(|path, bytes| minio.put(&format!("a#%20é/t/{path}"), bytes));
+    assert_live_rows_are_read(&workspace, "s3://bucket/a#%20é/t", &data, &live);
+    minio.put("live.txt", URL.into());
+    assert_eq!(workspace.fit("@s3://bucket/live.txt").count("rows"), 20);
+}
+
+#[test]
+fn excluded_partitions_are_not_listed() {
+    let (minio, mut workspace) = serve(Table::doubles(&spiked(20, 5, 9)));
+    PARTITIONED.iter().for_each(|key| minio.put(key, workspace.read_bytes(KEY)));
+    let proxy = proxy::start(minio.address, |request| {
+        let line = request.line();
+        let is_deep = line.contains("list-type") && !line.contains("delimiter") && line.contains("prefix=d%2F") && !line.contains("_delta_log");
+        let is_excluded = ["2026-1-9", "20260111", "011"].iter().any(|value| line.contains(value));
+        if is_deep || is_excluded { Verdict::refusal("400 Bad Request", "Listed") } else { Verdict::Forward }
+    });
+    sign_in(&mut workspace, proxy);
+    let found = inspect_where(&workspace, "s3://bucket/d", "dt = '2026-01-10' and n = 10").success();
+    assert_eq!(found["rows"], 20);
 }
 
 #[test]

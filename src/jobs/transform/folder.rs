@@ -109,7 +109,7 @@ impl<'a> Folder<'a> {
                 format!("{first} was damaged, and is written again{more}. Check the storage"),
             )
         }));
-        let mut others = match self.storage.list(std::slice::from_ref(self.location)) {
+        let mut others = match self.storage.list_output(self.location) {
             Err(error) if self.scope.options.delete_stale && error.code() != ErrorCode::NoFiles => {
                 return Err(error);
             }

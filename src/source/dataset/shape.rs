@@ -5,6 +5,7 @@ use crate::options::Shape;
 use crate::source::filter::PICKING_BYTES;
 use crate::source::formats::Footprint;
 use crate::source::partition::Partition;
+use crate::storage::Object;
 
 impl Dataset {
     pub fn shape(&self) -> Shape {
@@ -20,7 +21,7 @@ impl Dataset {
             largest_partition: self.partitions.iter().map(|partition| partition.rows).max().unwrap_or(0),
             bytes: ranges.map(|range| range.end - range.start).sum(),
             requests: self.requests,
-            catalog_bytes: self.files.iter().map(|file| file.bytes()).sum::<usize>()
+            catalog_bytes: Object::bytes_of_all(&self.files)
                 + self.partitions.len() * size_of::<Partition>()
                 + held_bytes
                 + self.coordinates.bytes()

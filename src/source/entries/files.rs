@@ -43,7 +43,7 @@ impl<'a> EntryFiles<'a> {
         files.listed = listed;
         let listed = &files.listed;
         files.shape.requests = storage.requests_for(listed);
-        files.shape.catalog_bytes = Object::BYTES * listed.len();
+        files.shape.catalog_bytes = Object::bytes_of_all(listed);
         let (empty, stored): (Vec<_>, Vec<_>) = listed.iter().cloned().partition(|file| file.size == 0);
         files.warnings.extend(storage.listing_warnings().into_iter().chain(empty_files(&empty)));
         for group in stored.chunks(storage.requests()) {
@@ -209,7 +209,7 @@ impl<'a> EntryFiles<'a> {
                     let (visited, decoded) = rayon::join(|| visit(Some(file), batch), &mut next);
                     ready = visited.and(decoded)?;
                 }
-                if done == rows {
+                if done + file.deleted_rows().map_or(0, |deleted| deleted.count()) == rows {
                     Ok(())
                 } else {
                     Err(Error::corrupt("the columns are not as long as the footer says"))

@@ -105,6 +105,11 @@ pub trait RowDecoder<T>: Send {
     /// Appends exactly `count` rows.
     fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()>;
 
+    /// Passes over the next row.
+    fn skip_row(&mut self) -> Result<()> {
+        self.read(1, &mut Vec::new())
+    }
+
     /// Checks that the last row was the end of the data.
     fn finish(&mut self) -> Result<()> {
         Ok(())

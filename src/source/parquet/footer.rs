@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::checksums::verify_footer;
 use super::guard::guarded;
-use super::quirks;
+use super::{mapping, quirks};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ByteSize;
 use crate::storage::{Object, SMALLEST_JOB, Storage};
@@ -72,7 +72,7 @@ async fn fetch_unverified(object: Arc<Object>, guess: usize, memory_cap: u64) ->
     Ok(if before.is_empty() { head } else { [&head, before].concat().into() })
 }
 
-/// Parses `bytes`, the footer of `file`.
+/// Parses `bytes`, the footer of `file`. Its columns get the names that they have in its table.
 pub fn parse(bytes: &[u8], file: &Object) -> Result<ParquetMetaData> {
     let options = ParquetMetaDataOptions::new()
         .with_column_stats_policy(ParquetStatisticsPolicy::SkipAll)
@@ -82,9 +82,17 @@ pub fn parse(bytes: &[u8], file: &Object) -> Result<ParquetMetaData> {
         |bytes: &[u8]| guarded(|| ParquetMetaDataReader::decode_metadata_with_options(bytes, Some(&options)));
     let metadata =
         decode(bytes).or_else(|error| decode(&quirks::without_dremios_fields(bytes).ok_or(error)?))?;
-    guarded(|| {
+    let metadata = guarded(|| {
         quirks::with_whole_chunks(metadata, file.size.saturating_sub((bytes.len() + FOOTER_SIZE) as u64))
-    })
+    })?;
+    let rows = metadata.row_groups().iter().map(|group| group.num_rows() as u64).fold(0, u64::saturating_add);
+    if file.deleted_rows().is_some_and(|deleted| deleted.next_from(rows).is_some()) {
+        return Err(Error::corrupt("its table deletes rows that it does not have"));
+    }
+    match file.column_mapping() {
+        Some(columns) => guarded(|| mapping::apply(&metadata, columns)),
+        None => Ok(metadata),
+    }
 }
 
 pub fn read(storage: &Storage, object: &Arc<Object>) -> Result<ParquetMetaData> {

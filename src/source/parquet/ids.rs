@@ -13,6 +13,7 @@ use super::chunks::chunk;
 use super::column::Column;
 use super::derived::Derivation;
 use super::guard::guarded;
+use super::live::LiveBatches;
 use super::row_groups::File;
 use super::select::Table;
 use crate::error::Result;
@@ -120,13 +121,16 @@ impl Selection {
         })?;
         let place = |leaf| file.columns.partition_point(|column| column.leaf < leaf);
         let sources = self.sources.into_iter().map(|(leaf, derivation)| (place(leaf), derivation)).collect();
-        Ok(Some(ScalarColumns { reader, schema: Arc::new(Schema::new(self.fields)), sources }))
+        let live = object.deleted_rows().map(|deleted| LiveBatches::new(deleted.clone(), batch_rows));
+        Ok(Some(ScalarColumns { reader, live, schema: Arc::new(Schema::new(self.fields)), sources }))
     }
 }
 
-/// A reader of batches that have exactly `batch_rows` rows, except for the last.
+/// A reader of batches that have exactly `batch_rows` rows, except for the last. It leaves out the rows
+/// that the file's table has deleted.
 pub struct ScalarColumns {
     reader: ParquetRecordBatchReader,
+    live: Option<LiveBatches>,
     schema: SchemaRef,
     /// For each field, its place among the columns that are read, and how it comes from that one.
     sources: Vec<(usize, Option<Derivation>)>,
@@ -135,7 +139,11 @@ pub struct ScalarColumns {
 impl ScalarColumns {
     pub fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
         guarded(|| {
-            let Some(stored) = self.reader.next().transpose()? else { return Ok(None) };
+            let stored = match &mut self.live {
+                Some(live) => live.next(&mut self.reader)?,
+                None => self.reader.next().transpose()?,
+            };
+            let Some(stored) = stored else { return Ok(None) };
             let column = |&(place, derivation): &(usize, Option<Derivation>)| {
                 let source = stored.column(place);
                 derivation.map_or_else(|| source.clone(), |derivation| derivation.apply(source))

@@ -15,6 +15,8 @@ pub mod leaf;
 mod levels;
 #[cfg(feature = "cli")]
 pub mod lists;
+mod live;
+mod mapping;
 pub mod nested;
 mod padding;
 pub mod pages;

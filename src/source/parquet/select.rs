@@ -1,7 +1,6 @@
 //! A file's columns, and those that names and patterns pick.
 
 use std::collections::{HashMap, HashSet};
-use std::path::Path;
 use std::sync::Arc;
 
 use arrow_schema::{DataType, FieldRef, Fields, IntervalUnit, TimeUnit};
@@ -17,6 +16,7 @@ use super::levels::Levels;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::column_names;
 use crate::source::spelling::suggestion;
+use crate::storage::Object;
 
 /// The members of a Spark ML vector, by which messages know one from other structs.
 pub const SPARK_VECTOR: [&str; 4] = ["values", "indices", "size", "type"];
@@ -30,7 +30,7 @@ pub struct Table {
     listing: Vec<String>,
     /// The names of the columns that pandas wrote from its index.
     pub index: Vec<String>,
-    /// The keys of the `key=value` folders that the file lies in.
+    /// The file's partition keys, from its table or from the `key=value` folders that it lies in.
     pub partitions: Vec<String>,
     /// For each leaf, the size of a row in the first row group that has rows. Empty without one.
     row_sizes: Vec<RowSize>,
@@ -162,10 +162,8 @@ impl Table {
         self.row_sizes.get(column.leaf).copied()
     }
 
-    pub fn partitioned_by(self, file: &Path) -> Self {
-        let folders =
-            file.parent().into_iter().flatten().filter_map(|folder| folder.to_str()?.split_once('='));
-        Self { partitions: folders.map(|(key, _)| key.to_owned()).collect(), ..self }
+    pub fn partitioned_by(self, file: &Object) -> Self {
+        Self { partitions: file.partition().into_iter().map(|value| value.key).collect(), ..self }
     }
 
     pub fn column(&self, name: &str) -> Option<&Column> {

@@ -3,7 +3,6 @@
 pub mod additive;
 #[cfg(feature = "cli")]
 pub mod csv;
-pub mod decoder;
 #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "the library converts no text"))]
 mod stream;
 #[cfg(feature = "cli")]
@@ -12,6 +11,7 @@ mod variant_rows;
 pub mod vcf;
 
 pub use stream::Text;
+pub(crate) use crate::storage::text as decoder;
 #[cfg(feature = "cli")]
 pub use variant_rows::VariantRows;
 #[cfg(feature = "cli")]

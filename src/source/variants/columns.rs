@@ -18,7 +18,7 @@ use super::{VariantField, Variants};
 use crate::error::Result;
 use crate::source::parquet::column::Column;
 use crate::source::parquet::ids::Selection;
-use crate::storage::Location;
+use crate::storage::Object;
 
 /// The value in the name of a folder whose rows have a null key.
 const HIVE_NULL: &str = "__HIVE_DEFAULT_PARTITION__";
@@ -61,12 +61,14 @@ impl VariantColumns {
     }
 
     /// Finds the variant columns of a Parquet file with these `features`.
-    pub fn of_footer(file: &Location, metadata: &ParquetMetaData, features: &[Column]) -> Result<Self> {
+    pub fn of_footer(file: &Object, metadata: &ParquetMetaData, features: &[Column]) -> Result<Self> {
         let mut columns = Self::of_table(metadata, features)?;
         if !columns.has(VariantField::Chrom) {
             // The folder may be the working directory, or lie behind a link.
-            columns.folder_chromosome =
-                chromosome_in_path(file.path()).or_else(|| chromosome_in_path(file.canonical().path()));
+            let path = &file.location;
+            columns.folder_chromosome = chromosome_in_table(file)
+                .or_else(|| chromosome_in_path(path.path()))
+                .or_else(|| chromosome_in_path(path.canonical().path()));
         }
         Ok(columns)
     }
@@ -122,6 +124,13 @@ impl VariantColumns {
             alt: text(VariantField::Alt),
         }
     }
+}
+
+/// The value of the partition key of the file's table that is a name for the chromosome.
+fn chromosome_in_table(file: &Object) -> Option<String> {
+    let is_heading = |key: &str| headings(VariantField::Chrom).iter().any(|name| key.eq_ignore_ascii_case(name));
+    let found = file.partition().into_iter().find(|own| own.declared.is_some() && is_heading(&own.key))?;
+    Some(found.value.unwrap_or_default())
 }
 
 /// The value of the innermost `key=value` folder around `file` whose key is a name for the chromosome.

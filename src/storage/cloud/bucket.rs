@@ -14,7 +14,7 @@ use http::HeaderValue;
 use http::header::{IF_MATCH, IF_NONE_MATCH};
 use object_store::path::Path;
 use object_store::{
-    Attribute, Attributes, GetOptions, MultipartUpload, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode,
+    Attribute, Attributes, GetOptions, ListResult, MultipartUpload, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode,
     PutMultipartOptions, PutOptions, PutResult, UpdateVersion,
 };
 
@@ -68,6 +68,11 @@ impl Bucket {
         })
     }
 
+    /// The client itself, for a library that makes its own requests.
+    pub fn client(&self) -> Arc<dyn ObjectStore> {
+        self.store.clone()
+    }
+
     pub async fn head(&self, key: &str) -> Result<Option<CurrentObject>> {
         match self.store.get_opts(&path(key)?, GetOptions { head: true, ..GetOptions::default() }).await {
             Ok(found) => {
@@ -82,6 +87,11 @@ impl Bucket {
     /// Every object below the folder `prefix`. Pages are requested as the stream is read.
     pub fn list(&self, prefix: &str) -> Result<BoxStream<'static, Result<ObjectMeta>>> {
         Ok(self.store.list(Some(&path(prefix)?)).map_err(failure).boxed())
+    }
+
+    /// The objects and the folders that lie directly in the folder `prefix`.
+    pub async fn list_folder(&self, prefix: &str) -> Result<ListResult> {
+        self.store.list_with_delimiter(Some(&path(prefix)?)).await.map_err(failure)
     }
 
     /// Whether a key below `prefix` is `wanted`. If listing is denied, the answer is false.

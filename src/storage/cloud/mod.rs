@@ -12,4 +12,5 @@ mod upload;
 
 pub use bucket::Bucket;
 pub use lease::Lease;
+pub use refusal::explain;
 pub use upload::Upload;

@@ -63,14 +63,22 @@ impl Answer {
 }
 
 pub fn failure(error: object_store::Error) -> Error {
-    if let Some(own) = causes(&error).find_map(|cause| cause.downcast_ref::<Error>()) {
+    let explained = explain(&error);
+    // The error itself is the source only where the message shows all of it.
+    let is_shown = explained.source().is_some_and(|shown| shown.to_string() == error.to_string());
+    if is_shown { explained.caused_by(error) } else { explained }
+}
+
+/// [`failure`] for an error that another holds.
+pub fn explain(error: &object_store::Error) -> Error {
+    if let Some(own) = causes(error).find_map(|cause| cause.downcast_ref::<Error>()) {
         return own.clone();
     }
-    if let Some(region) = causes(&error).find_map(|cause| cause.downcast_ref::<WrongRegion>()) {
+    if let Some(region) = causes(error).find_map(|cause| cause.downcast_ref::<WrongRegion>()) {
         let problem = format!("the bucket is in another region. Set AWS_REGION={region}");
         return Error::new(ErrorCode::Storage, problem);
     }
-    let answer = Answer::of(&error);
+    let answer = Answer::of(error);
     let detail = answer.describe().unwrap_or_else(|| {
         error
             .to_string()
@@ -111,10 +119,8 @@ pub fn failure(error: object_store::Error) -> Error {
         _ => (ErrorCode::Storage, "the store failed", "Check the URL, AWS_REGION and AWS_ENDPOINT_URL"),
     };
     let failure = Error::new(code, format!("{problem} ({detail}). {remedy}"));
-    // The error itself is the source only where the message shows all of it.
     match answer.describe() {
         Some(_) => failure.caused_by(answer),
-        None if detail == error.to_string() => failure.caused_by(error),
         None => failure.caused_by(detail),
     }
 }

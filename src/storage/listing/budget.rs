@@ -30,6 +30,11 @@ impl Budget {
         self.check(0)
     }
 
+    pub fn add_bytes(&mut self, bytes: u64) -> Result<()> {
+        self.bytes = self.bytes.saturating_add(bytes);
+        self.check(0)
+    }
+
     /// Refuses unless there is room for `bytes` beside the files.
     pub fn check(&self, bytes: u64) -> Result<()> {
         if self.bytes.saturating_add(bytes)

@@ -1,5 +1,6 @@
 //! Globs, and the parts of the storage that the folders and globs among the inputs reach.
 
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
@@ -8,17 +9,25 @@ use globset::{GlobBuilder, GlobMatcher};
 use crate::error::{Error, Result};
 use crate::storage::Location;
 use crate::storage::location::is_hidden;
+use crate::storage::partitions::PartitionFilter;
 
 /// Which names below a root are input. A folder that a glob matches is taken whole.
-#[derive(Default)]
-pub struct Selector {
+pub struct Selector<'a> {
+    root: PathBuf,
+    /// The condition of `--where`, which keeps the listing out of folders.
+    pub filter: Option<&'a PartitionFilter>,
+    has_excluded: Cell<bool>,
     /// The glob's first component, its first two, and so on. Empty for a plain folder.
     prefixes: Vec<GlobMatcher>,
 }
 
-impl Selector {
+impl<'a> Selector<'a> {
+    pub fn whole(root: &Path, filter: Option<&'a PartitionFilter>) -> Self {
+        Self { root: root.to_owned(), filter, has_excluded: Cell::new(false), prefixes: Vec::new() }
+    }
+
     /// Splits a glob into its fixed start and the rest. Gives none for a plain path.
-    pub fn from_glob(glob: &Path) -> Result<Option<(PathBuf, Self)>> {
+    pub fn from_glob(glob: &Path, filter: Option<&'a PartitionFilter>) -> Result<Option<Self>> {
         let is_fixed = |part: &&std::ffi::OsStr| !part.to_string_lossy().contains(['*', '?', '[', '{']);
         let root: PathBuf = glob.iter().take_while(is_fixed).collect();
         let mut pattern = PathBuf::new();
@@ -30,7 +39,23 @@ impl Selector {
                 built.map_err(|cause| Error::usage(format!("{cause}. Check the pattern")))?.compile_matcher(),
             );
         }
-        Ok((!prefixes.is_empty()).then_some((root, Self { prefixes })))
+        Ok((!prefixes.is_empty()).then_some(Self { prefixes, ..Self::whole(&root, filter) }))
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    /// Whether `--where` rules out all that lies in this folder below the root.
+    pub fn excludes(&self, folder: &Path) -> bool {
+        let excludes = self.filter.is_some_and(|filter| !filter.may_take_below(&self.root.join(folder)));
+        self.has_excluded.update(|before| before || excludes);
+        excludes
+    }
+
+    /// Whether [`Self::excludes`] has ruled a folder out.
+    pub fn has_excluded(&self) -> bool {
+        self.has_excluded.get()
     }
 
     fn matches(&self, name: &Path) -> bool {
@@ -50,10 +75,10 @@ impl Selector {
 
 /// The folders that were listed, by their resolved names, each with what the inputs take from it.
 #[derive(Default)]
-pub struct Scopes(HashMap<Location, Vec<Selector>>);
+pub struct Scopes<'a>(HashMap<Location, Vec<Selector<'a>>>);
 
-impl Scopes {
-    pub fn add(&mut self, root: &Location, selector: Selector) {
+impl<'a> Scopes<'a> {
+    pub fn add(&mut self, root: &Location, selector: Selector<'a>) {
         self.0.entry(resolved(root)).or_default().push(selector);
     }
 
@@ -66,7 +91,9 @@ impl Scopes {
     pub fn take(&self, file: &Location) -> bool {
         file.path().ancestors().skip(1).any(|root| {
             let name = file.path().strip_prefix(root).unwrap_or(root);
-            self.0.get(&file.with_path(root)).into_iter().flatten().any(|selector| selector.takes(name))
+            let folder = name.parent().unwrap_or(Path::new(""));
+            let mut selectors = self.0.get(&file.with_path(root)).into_iter().flatten();
+            selectors.any(|selector| selector.takes(name) && !selector.excludes(folder))
         })
     }
 }

@@ -2,7 +2,7 @@
 //! their logs tell apart, so no folder or glob is expanded inside one, by us or by the shell.
 
 use crate::error::{Error, ErrorCode};
-use crate::storage::Location;
+use crate::storage::{Location, delta};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Format {
@@ -17,7 +17,7 @@ impl Format {
     /// The folder in a table's root that holds its log.
     pub fn log(self) -> &'static str {
         match self {
-            Self::Delta => "_delta_log",
+            Self::Delta => delta::LOG_FOLDER,
             Self::Hudi => ".hoodie",
             Self::Iceberg => "metadata",
         }
@@ -30,24 +30,17 @@ impl Format {
     }
 
     pub fn refusal(self, root: &Location) -> Error {
-        let (table, recipe) = match self {
-            Self::Delta => (
-                "a Delta",
-                format!(
-                    "in DuckDB, COPY (FROM delta_scan('{root}')) TO 'live.parquet'. Or, if it has no deletion vectors, name the files that deltalake's DeltaTable.file_uris() lists, with --live-files"
-                ),
+        let problem = match self {
+            Self::Delta => format!(
+                "{root} is a Delta table, whose folders also hold deleted and replaced rows. Name the table's root as the input, and choose its partitions with --where. If the named files are the live ones and have no deletion vectors, give --live-files"
             ),
-            Self::Iceberg => {
-                ("an Iceberg", format!("in DuckDB, COPY (FROM iceberg_scan('{root}')) TO 'live.parquet'"))
-            }
-            Self::Hudi => (
-                "a Hudi",
-                format!("in Spark, spark.read.format('hudi').load('{root}').write.parquet('live')"),
+            Self::Iceberg => format!(
+                "{root} is an Iceberg table, whose folders also hold deleted and replaced rows. List its live files, and give the list as the input @live.txt. In DuckDB: COPY (SELECT file_path FROM iceberg_metadata('{root}') WHERE manifest_content = 'DATA' AND status <> 'DELETED') TO 'live.txt' (HEADER false). If the table has delete files, export its rows instead: COPY (FROM iceberg_scan('{root}')) TO 'live.parquet'"
+            ),
+            Self::Hudi => format!(
+                "{root} is a Hudi table, whose folders also hold deleted and replaced rows. List its live files, and give the list as the input @live.txt. In Spark: print(*spark.read.format('hudi').load('{root}').inputFiles(), sep='\\n', file=open('live.txt', 'w')). If the table is merge-on-read, export its rows instead: spark.read.format('hudi').load('{root}').write.parquet('live')"
             ),
         };
-        let problem = format!(
-            "{root} is {table} table, whose folders also hold deleted and replaced rows. Export its live rows to plain Parquet and name that: {recipe}"
-        );
         Error::new(ErrorCode::Unsupported, problem)
     }
 }

@@ -17,6 +17,13 @@ use crate::storage::{Location, Object, Storage, local};
 /// As many keys as S3 gives in one answer.
 const PAGE: usize = 1000;
 
+const FOLDERS_AT_ONCE: usize = 16;
+
+fn name_below(folder: &Location, key: &str) -> PathBuf {
+    let folder = folder.path().strip_prefix("/").unwrap_or(folder.path());
+    Path::new(key).strip_prefix(folder).map(Path::to_owned).unwrap_or_default()
+}
+
 impl Storage {
     /// Shows `visit` every file in or below `folder`, hidden ones too. Links are not followed, and a
     /// folder that is not there is empty.
@@ -52,14 +59,43 @@ impl Storage {
             (page, rest) = next_page.wait().map_err(|error| error.in_file(folder))?;
             let is_last = page.len() < PAGE;
             for meta in page {
-                let name = Path::new(meta.location.as_ref()).strip_prefix(key.trim_start_matches('/'));
-                let name = name.map(Path::to_owned).unwrap_or_default();
+                let name = name_below(folder, meta.location.as_ref());
                 visit(self.cloud_object(folder, bucket.clone(), name, meta))?;
             }
             if is_last {
                 return Ok(());
             }
         }
+    }
+
+    /// Shows `visit` every object below `root`, but lists folder by folder, and none that `--where` excludes.
+    fn visit_partitions(
+        &self,
+        root: &Location,
+        selector: &Selector,
+        mut visit: impl FnMut(Arc<Object>) -> Result<()>,
+    ) -> Result<()> {
+        let Location::Cloud { store, key } = root else { return self.visit_contents(root, visit) };
+        let bucket = self.bucket(store)?;
+        let mut due = vec![key.clone()];
+        while !due.is_empty() {
+            self.shared.cancel.check()?;
+            let list = |folder: String| {
+                let bucket = bucket.clone();
+                self.spawn(async move { bucket.list_folder(&folder).await })
+            };
+            let listings: Vec<_> = due.drain(..due.len().min(FOLDERS_AT_ONCE)).map(list).collect();
+            for listing in listings {
+                let listing = listing.wait()?;
+                for meta in listing.objects {
+                    let name = name_below(root, meta.location.as_ref());
+                    visit(self.cloud_object(root, bucket.clone(), name, meta))?;
+                }
+                let folders = listing.common_prefixes.into_iter().map(String::from);
+                due.extend(folders.filter(|folder| !selector.excludes(&name_below(root, folder))));
+            }
+        }
+        Ok(())
     }
 
     /// The objects below `root` that `selector` takes. `logs` is shown every key on the way.
@@ -73,7 +109,7 @@ impl Storage {
         // Consoles and Hadoop mark folders with empty objects, which are listed before their contents.
         let mut objects = Vec::new();
         let mut empty = HashSet::<PathBuf>::new();
-        self.visit_contents(root, |object| {
+        let visit = |object: Arc<Object>| {
             let path = object.location.path();
             logs.note(&object, budget)?;
             if !empty.is_empty() {
@@ -89,7 +125,11 @@ impl Storage {
                 objects.push(object);
             }
             Ok(())
-        })?;
+        };
+        match selector.filter {
+            Some(_) => self.visit_partitions(root, selector, visit)?,
+            None => self.visit_contents(root, visit)?,
+        }
         objects.retain(|object| object.size > 0 || empty.contains(object.location.path()));
         Ok(objects)
     }
@@ -118,7 +158,7 @@ impl Storage {
             let wanted = selector.takes(&name) || is_folder && selector.may_take_below(&name);
             let failed = |cause: walkdir::Error| local::failure(cause.into()).in_file(found.display());
             match entry {
-                Ok(_) if is_folder && !wanted => walk.skip_current_dir(),
+                Ok(_) if is_folder && (!wanted || selector.excludes(&name)) => walk.skip_current_dir(),
                 Ok(_) if is_folder => {}
                 _ if !wanted => {}
                 entry => {

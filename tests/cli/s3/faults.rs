@@ -9,6 +9,7 @@ use bytes::Bytes;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 
 use super::{URL, serve};
+use crate::inputs::delta::three_days;
 use crate::support::command::Outcome;
 use crate::support::data::spiked;
 use crate::support::minio::{Minio, sign_in};
@@ -29,13 +30,14 @@ const LARGE: &str = "large/part-00000.parquet";
 const SWEPT: &[&str] = &[
     "fit {store}/set -k 3 -o {store}/out",
     "transform {store}/model.parquet {store}/set/part-0 -o {store}/out",
+    "fit {store}/delta -k 3 --where dt<2026-01-02 -o {store}/out",
     "sketch {store}/set -k 3 --sketch-count 1 -o {store}/out",
     "merge {store}/sketches -o {store}/out",
     "fit {store}/sketches/0 {store}/sketches/1 -o {store}/out",
 ];
 
-/// A server and a workspace that both hold a data set in `set`, its `model.parquet`, and `sketches` of
-/// its first two files.
+/// A server and a workspace that both hold a data set in `set`, its `model.parquet`, `sketches` of
+/// its first two files, and a Delta table in `delta`.
 fn data_set(files: u64) -> (Minio, Workspace) {
     let (minio, workspace) = serve(Table::doubles(&spiked(10, 5, 0)));
     for file in 0..files {
@@ -48,6 +50,10 @@ fn data_set(files: u64) -> (Minio, Workspace) {
             minio.put(&sketch, workspace.read_bytes(&sketch));
         }
     }
+    three_days(|path, bytes| {
+        workspace.write_bytes(&format!("delta/{path}"), &bytes);
+        minio.put(&format!("delta/{path}"), bytes);
+    });
     workspace.fit("set -k 3");
     minio.put("model.parquet", workspace.read_bytes("model.parquet"));
     (minio, workspace)
@@ -200,7 +206,8 @@ fn the_disk_fills_at_every_point() {
             let call = trials.next().unwrap()(call);
             workspace.write_bytes("out", EARLIER);
             let mut command = workspace.command("sh");
-            command.args(["-c", &format!("ulimit -f {blocks}; exec \"$0\" {call} --json"), FADI]);
+            command.args(["-c", &format!("ulimit -f {blocks}; exec \"$0\" \"$@\" --json"), FADI]);
+            command.args(call.split(' '));
             let outcome = Outcome::of(command, &call);
             let has_room = !outcome.stdout.contains(r#""status":"error""#);
             if has_room {

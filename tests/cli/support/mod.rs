@@ -3,6 +3,7 @@
 pub mod cohort;
 pub mod command;
 pub mod data;
+pub mod delta;
 pub mod edges;
 pub mod minio;
 pub mod oracle;

@@ -81,7 +81,7 @@ pub fn read(request: OpenRequest) -> Result<Option<Surveyed>> {
                 .inspect_err(|_| survey.has_failed = true);
             }
             if options.genotypes
-                && !VariantColumns::of_footer(&file.location, &metadata, &columns)?.has(VariantField::Chrom)
+                && !VariantColumns::of_footer(file, &metadata, &columns)?.has(VariantField::Chrom)
             {
                 unplaced.insert(file.location.clone());
             }
@@ -89,7 +89,7 @@ pub fn read(request: OpenRequest) -> Result<Option<Surveyed>> {
         };
         add().map_err(|error| error.in_file(&file.location))?;
     }
-    let Some(mut expected) = expected else {
+    let Some(mut expected) = expected.filter(|_| !groups.is_empty()) else {
         let no_data = || Error::new(ErrorCode::Mismatch, "this is a fadi model, not data. Name the data");
         return model.map_or(Ok(None), |model| Err(no_data().in_file(&model.location)));
     };
@@ -112,7 +112,7 @@ pub fn empty_files(empty: &[Arc<Object>]) -> Option<Warning> {
 /// writers leave it at 0.
 fn table(file: &Object, metadata: &ParquetMetaData) -> Result<Option<Table>> {
     let has_rows = metadata.row_groups().iter().any(|group| group.num_rows() != 0);
-    has_rows.then(|| Ok(Table::new(metadata)?.partitioned_by(file.location.path()))).transpose()
+    has_rows.then(|| Ok(Table::new(metadata)?.partitioned_by(file))).transpose()
 }
 
 /// Finds the first file that gives the features' column a type, and takes the schema from it. The
@@ -136,7 +136,7 @@ fn typed_later(
     Ok(None)
 }
 
-/// Appends each of the file's row groups that has rows.
+/// Appends each of the file's row groups that has live rows.
 fn add_groups(
     groups: &mut Vec<RowGroup>,
     object: &Arc<Object>,
@@ -159,7 +159,10 @@ fn add_groups(
         let chunks = columns.iter().map(chunk).collect::<Result<_>>()?;
         let partition =
             Partition { object: object.clone(), row_group: Some(index), first_row, rows, key: groups.len() };
-        groups.push(RowGroup { partition, columns: columns.clone(), chunks });
+        let group = RowGroup { partition, columns: columns.clone(), chunks };
+        if group.live_rows().rows > 0 {
+            groups.push(group);
+        }
         first_row += rows as u64;
     }
     Ok(())

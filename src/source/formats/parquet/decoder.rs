@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::ids;
 use super::layouts::{self, Opening, list, void};
+use super::live::only_live;
 use super::row_group::{RowGroup, distinct_columns};
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::coordinates::Places;
@@ -41,10 +42,11 @@ impl ParquetDecoder {
             return Ok(void::open(dimension));
         }
         let places = self.places.as_ref();
-        layouts::open(
-            layout,
-            Opening { group, dimension, nulls, places, streams: streams.into_iter(), page_slack },
-        )
+        // A deleted row may hold nulls. Those of a live row are then refused as NaN.
+        let is_lenient = nulls == Nulls::Refuse && group.has_deleted_rows() && !(layouts::is_list(layout) && list::is_uneven(group, dimension));
+        let nulls = if is_lenient { Nulls::NotANumber } else { nulls };
+        let opening = Opening { group, dimension, nulls, places, streams: streams.into_iter(), page_slack };
+        Ok(only_live(layouts::open(layout, opening)?, group))
     }
 }
 
@@ -108,7 +110,8 @@ impl Decoder for ParquetDecoder {
 
     fn explain(&self, partition: &Partition, error: Error) -> Error {
         // The footers' counts can agree by chance on a dimension that no row has.
-        if error.code() == ErrorCode::UnequalWidth && layouts::is_list(self.layout) && partition.key == 0 {
+        let is_measured = partition.key == 0 && !self.groups[0].has_deleted_rows();
+        if error.code() == ErrorCode::UnequalWidth && layouts::is_list(self.layout) && is_measured {
             return list::first_fault(&self.groups, self.nulls);
         }
         partition.locate(error)

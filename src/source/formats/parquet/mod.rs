@@ -7,6 +7,7 @@ mod features;
 mod footers;
 mod ids;
 mod layouts;
+mod live;
 mod row_group;
 
 use std::collections::HashSet;
@@ -66,7 +67,7 @@ impl Format for Parquet {
         let is_integer = |column: &&Column| !is_genotypes && !column.is_void() && !column.is_fractional();
         Ok(Some(Catalog {
             files,
-            partitions: groups.iter().map(|group| group.partition.clone()).collect(),
+            partitions: groups.iter().map(RowGroup::live_rows).collect(),
             layout,
             form,
             values: layout.implied_genotypes().unwrap_or_else(|| values(&groups, form)),

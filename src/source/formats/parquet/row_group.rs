@@ -10,6 +10,7 @@ use crate::source::partition::Partition;
 use crate::storage::{COLUMN_WINDOW, RangeStream};
 
 pub struct RowGroup {
+    /// All its stored rows, with any that its table has deleted.
     pub partition: Partition,
     /// The features' columns. Files of one schema share them.
     pub columns: Arc<[Column]>,
@@ -30,8 +31,25 @@ impl RowGroup {
         Pages::new(stream, &self.columns[index], chunk, usize::MAX / 2)
     }
 
+    /// The partition that the later stages read, whose rows count among the file's live rows.
+    pub fn live_rows(&self) -> Partition {
+        let stored = &self.partition;
+        let Some(deleted) = stored.object.deleted_rows() else { return stored.clone() };
+        Partition {
+            first_row: stored.first_row - deleted.before(stored.first_row),
+            rows: stored.rows - deleted.count_in(stored.first_row..stored.end_row()) as usize,
+            ..stored.clone()
+        }
+    }
+
+    pub fn has_deleted_rows(&self) -> bool {
+        self.live_rows().rows < self.partition.rows
+    }
+
+    /// Locates an error whose row counts among the row group's stored rows.
     pub fn locate(&self, error: Error) -> Error {
-        self.partition.locate(error)
+        let Partition { object, row_group, first_row, .. } = &self.partition;
+        error.after_rows(*first_row).in_row_group(*row_group).in_file(&object.location)
     }
 }
 

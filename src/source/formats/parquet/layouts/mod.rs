@@ -9,6 +9,7 @@ pub mod list;
 pub mod packed;
 mod scalars;
 mod spark;
+mod uneven;
 pub mod void;
 
 use parquet::file::metadata::ParquetMetaData;
