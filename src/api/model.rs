@@ -220,7 +220,8 @@ impl Model {
 
     pub(super) fn of(file: ModelBuffer, limits: &Limits) -> Result<Self> {
         // The choice of partitions and of a version was about the fit's input.
-        let limits = Limits { cancel: Cancel::default(), r#where: None, table_version: None, ..limits.clone() };
+        let limits =
+            Limits { cancel: Cancel::default(), r#where: None, table_version: None, ..limits.clone() };
         // The cap was checked by the fit that wrote the file, or before the file was fetched.
         let storage = Storage::new(&Limits { memory: Some(ByteSize(1 << 50)), ..limits.clone() })?;
         let mut is_weights = false;

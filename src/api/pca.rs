@@ -178,7 +178,8 @@ impl Pca {
             "goes by each variant's alleles, which only files have to read beforehand. Filter the rows first";
         let by_column =
             "chooses among a table's columns, and every column of a matrix is a feature. Leave it out";
-        let by_file = "chooses among the files of a table, and data in memory has none. Filter the rows first";
+        let by_file =
+            "chooses among the files of a table, and data in memory has none. Filter the rows first";
         let refusals = [
             (self.options.limits.r#where.is_some(), "--where", by_file),
             (self.options.limits.table_version.is_some(), "--table-version", by_file),

@@ -36,6 +36,10 @@ impl Partition {
     /// this partition, and then counts among the file's stored rows.
     pub(crate) fn locate(&self, error: Error) -> Error {
         let stored = |row| self.object.deleted_rows().map_or(row, |deleted| deleted.stored_row(row));
-        error.after_rows(self.first_row).renumbered(stored).in_row_group(self.row_group).in_file(&self.object.location)
+        error
+            .after_rows(self.first_row)
+            .renumbered(stored)
+            .in_row_group(self.row_group)
+            .in_file(&self.object.location)
     }
 }

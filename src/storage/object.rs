@@ -132,7 +132,8 @@ impl Object {
 
     /// Makes this the file of a table's `entry`.
     pub(super) fn in_table(mut self, name: PathBuf, entry: TableEntry) -> Self {
-        self.version.extend(entry.fingerprint().map(|fingerprint| format!("{}{fingerprint}", version::IN_TABLE)));
+        self.version
+            .extend(entry.fingerprint().map(|fingerprint| format!("{}{fingerprint}", version::IN_TABLE)));
         Self { name, table: Some(Box::new(entry)), ..self }
     }
 
@@ -195,7 +196,9 @@ impl Object {
 
     /// [`Self::BYTES`], and the memory of the checksums and of what a table says of the file.
     pub(crate) fn bytes(&self) -> usize {
-        Self::BYTES + self.page_checksums().map_or(0, size_of_val) + self.table.as_ref().map_or(0, |entry| entry.bytes())
+        Self::BYTES
+            + self.page_checksums().map_or(0, size_of_val)
+            + self.table.as_ref().map_or(0, |entry| entry.bytes())
     }
 
     pub(crate) fn keep_footer(&self, footer: Bytes) {
@@ -238,14 +241,17 @@ impl Object {
         let bytes = match (&self.bucket, &self.location) {
             (Some(bucket), Location::Cloud { key, .. }) if self.table.is_some() => {
                 let read = self.shared.unless_cancelled(bucket.read(key, "", range)).await;
-                read.map_err(|error| if error.code() == ErrorCode::ChangedInput { delta::vacuumed() } else { error })?
+                read.map_err(
+                    |error| if error.code() == ErrorCode::ChangedInput { delta::vacuumed() } else { error },
+                )?
             }
             (Some(bucket), Location::Cloud { key, .. }) => {
                 self.shared.unless_cancelled(bucket.read(key, &self.version, range)).await?
             }
             _ => {
                 let object = self.clone();
-                let read = move || local::read(object.location.path(), version::of_bytes(&object.version), range);
+                let read =
+                    move || local::read(object.location.path(), version::of_bytes(&object.version), range);
                 tokio::task::spawn_blocking(read).await.map_err(task_failed)??
             }
         };

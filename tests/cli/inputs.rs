@@ -106,8 +106,13 @@ pub fn assert_tables_are_refused(workspace: &Workspace, root: &str, put: impl Fn
             put(&format!("{table}/{file}"));
         }
         put(&format!("{name}-lake/table2/a.parquet"));
-        let inside = [if name == "delta" { "/*" } else { "" }, "/**/*.parquet", &format!("/{partition}"), &format!("/{partition}/*.parquet")]
-            .map(|rest| format!("{table}{rest}"));
+        let inside = [
+            if name == "delta" { "/*" } else { "" },
+            "/**/*.parquet",
+            &format!("/{partition}"),
+            &format!("/{partition}/*.parquet"),
+        ]
+        .map(|rest| format!("{table}{rest}"));
         for input in inside.into_iter().chain([format!("{name}-lake"), format!("{name}-*/t*/**/a.parquet")]) {
             workspace.refuse(&format!("fit {root}{input}"), "unsupported").mentions(recipe).mentions(&table);
         }

@@ -193,7 +193,10 @@ fn excluded_partitions_are_not_listed() {
     PARTITIONED.iter().for_each(|key| minio.put(key, workspace.read_bytes(KEY)));
     let proxy = proxy::start(minio.address, |request| {
         let line = request.line();
-        let is_deep = line.contains("list-type") && !line.contains("delimiter") && line.contains("prefix=d%2F") && !line.contains("_delta_log");
+        let is_deep = line.contains("list-type")
+            && !line.contains("delimiter")
+            && line.contains("prefix=d%2F")
+            && !line.contains("_delta_log");
         let is_excluded = ["2026-1-9", "20260111", "011"].iter().any(|value| line.contains(value));
         if is_deep || is_excluded { Verdict::refusal("400 Bad Request", "Listed") } else { Verdict::Forward }
     });

@@ -46,8 +46,11 @@ impl LiveBatches {
         let first = self.next_row;
         self.next_row += batch.num_rows() as u64;
         let mut is_live = vec![true; batch.num_rows()];
-        let deleted = std::iter::successors(self.deleted.next_from(first), |row| self.deleted.next_from(row + 1));
-        deleted.take_while(|&row| row < self.next_row).for_each(|row| is_live[(row - first) as usize] = false);
+        let deleted =
+            std::iter::successors(self.deleted.next_from(first), |row| self.deleted.next_from(row + 1));
+        deleted
+            .take_while(|&row| row < self.next_row)
+            .for_each(|row| is_live[(row - first) as usize] = false);
         filter_record_batch(batch, &BooleanArray::from(is_live))
     }
 }

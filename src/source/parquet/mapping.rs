@@ -27,7 +27,10 @@ pub fn apply(metadata: &ParquetMetaData, mapping: &ColumnMapping) -> Result<Parq
     };
     let groups = metadata.row_groups().iter().map(group).collect::<Result<_>>()?;
     let writer = file.created_by().map(str::to_owned);
-    Ok(ParquetMetaData::new(FileMetaData::new(file.version(), file.num_rows(), writer, None, schema, None), groups))
+    Ok(ParquetMetaData::new(
+        FileMetaData::new(file.version(), file.num_rows(), writer, None, schema, None),
+        groups,
+    ))
 }
 
 /// A walk over the stored schema, which notes for each leaf whether it stays.

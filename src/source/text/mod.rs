@@ -10,8 +10,8 @@ mod variant_rows;
 #[cfg(feature = "cli")]
 pub mod vcf;
 
-pub use stream::Text;
 pub(crate) use crate::storage::text as decoder;
+pub use stream::Text;
 #[cfg(feature = "cli")]
 pub use variant_rows::VariantRows;
 #[cfg(feature = "cli")]

@@ -128,7 +128,8 @@ impl VariantColumns {
 
 /// The value of the partition key of the file's table that is a name for the chromosome.
 fn chromosome_in_table(file: &Object) -> Option<String> {
-    let is_heading = |key: &str| headings(VariantField::Chrom).iter().any(|name| key.eq_ignore_ascii_case(name));
+    let is_heading =
+        |key: &str| headings(VariantField::Chrom).iter().any(|name| key.eq_ignore_ascii_case(name));
     let found = file.partition().into_iter().find(|own| own.declared.is_some() && is_heading(&own.key))?;
     Some(found.value.unwrap_or_default())
 }

@@ -14,8 +14,8 @@ use http::HeaderValue;
 use http::header::{IF_MATCH, IF_NONE_MATCH};
 use object_store::path::Path;
 use object_store::{
-    Attribute, Attributes, GetOptions, ListResult, MultipartUpload, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode,
-    PutMultipartOptions, PutOptions, PutResult, UpdateVersion,
+    Attribute, Attributes, GetOptions, ListResult, MultipartUpload, ObjectMeta, ObjectStore, ObjectStoreExt,
+    PutMode, PutMultipartOptions, PutOptions, PutResult, UpdateVersion,
 };
 
 use super::connect::connect;

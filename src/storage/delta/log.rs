@@ -100,7 +100,14 @@ impl<'a> TableLog<'a> {
             return Err(unsupported(format!("the feature {:?}", feature.to_string())));
         }
         log::debug!("reading version {} of the Delta table at {root}", snapshot.version());
-        Ok(Self { storage, store, root, engine, mapping: ColumnMapping::of(&snapshot).map(Arc::new), snapshot })
+        Ok(Self {
+            storage,
+            store,
+            root,
+            engine,
+            mapping: ColumnMapping::of(&snapshot).map(Arc::new),
+            snapshot,
+        })
     }
 
     pub fn version(&self) -> u64 {
@@ -137,7 +144,10 @@ impl<'a> TableLog<'a> {
     pub fn deleted_rows(&self, files: &[LiveFile]) -> Result<Vec<DeletedRows>> {
         // A vector may be named by its full path, so this engine has the whole store.
         let engine = engine(self.storage, self.store.clone());
-        let escaped = self.root.parts().map(|part| format!("{}/", utf8_percent_encode(part.as_ref(), NON_ALPHANUMERIC)));
+        let escaped = self
+            .root
+            .parts()
+            .map(|part| format!("{}/", utf8_percent_encode(part.as_ref(), NON_ALPHANUMERIC)));
         let root = Url::parse(&format!("store:///{}", escaped.collect::<String>())).map_err(damaged)?;
         let read = |file: &LiveFile| {
             let rows = file.deletions.get_row_indexes(&engine, &root).map_err(failure)?.unwrap_or_default();
@@ -156,7 +166,9 @@ impl<'a> TableLog<'a> {
                     .iter_mut()
                     .map(|(file, slot)| scope.spawn(|| read(file).map(|rows| **slot = rows)))
                     .collect();
-                threads.into_iter().try_for_each(|own| own.join().unwrap_or_else(|panic| resume_unwind(panic)))
+                threads
+                    .into_iter()
+                    .try_for_each(|own| own.join().unwrap_or_else(|panic| resume_unwind(panic)))
             })?;
         }
         Ok(deleted)

@@ -52,7 +52,12 @@ fn column(field: &StructField, mode: ColumnMappingMode) -> MappedColumn {
         Some(&MetadataValue::Number(id)) if mode == ColumnMappingMode::Id => Some(id),
         _ => None,
     };
-    MappedColumn { name: field.name().clone(), stored_name: field.physical_name(mode).to_owned(), id, members }
+    MappedColumn {
+        name: field.name().clone(),
+        stored_name: field.physical_name(mode).to_owned(),
+        id,
+        members,
+    }
 }
 
 pub(super) struct PartitionKey {
@@ -66,7 +71,8 @@ impl PartitionKey {
     pub fn all_of(snapshot: &Snapshot) -> Vec<Self> {
         let configuration = snapshot.table_configuration();
         let schema = snapshot.schema();
-        let fields = configuration.metadata().partition_columns().iter().filter_map(|name| schema.field(name));
+        let fields =
+            configuration.metadata().partition_columns().iter().filter_map(|name| schema.field(name));
         let key = |field: &StructField| Self {
             name: field.name().clone(),
             stored_name: field.physical_name(configuration.column_mapping_mode()).to_owned(),

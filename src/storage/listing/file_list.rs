@@ -37,7 +37,8 @@ impl Storage {
     }
 
     fn read_list(&self, list: &Location, budget: &mut Budget) -> Result<Vec<Location>> {
-        let absent = || Error::new(ErrorCode::NoFiles, "there is no such list of files. Check the path after `@`");
+        let absent =
+            || Error::new(ErrorCode::NoFiles, "there is no such list of files. Check the path after `@`");
         // A local list is read as a stream, since it may be a pipe.
         let bytes: Box<dyn Read> = match list {
             Location::Local(path) if !path.exists() || path.is_dir() => return Err(absent()),
@@ -56,7 +57,9 @@ impl Storage {
                 break;
             }
             if length as u64 == LONGEST_LINE || line.contains(&0) {
-                let problem = format!("line {number} is no path. After `@`, name a text file with one path on each line");
+                let problem = format!(
+                    "line {number} is no path. After `@`, name a text file with one path on each line"
+                );
                 return Err(Error::new(ErrorCode::CorruptFile, problem));
             }
             let line = decode_line(&line);

@@ -18,8 +18,8 @@ use std::path::Path;
 use std::sync::{Arc, PoisonError};
 
 pub use self::budget::Budget;
-use self::file_list::Input;
 use self::commits::Commits;
+use self::file_list::Input;
 use self::logs::{Log, Logs};
 use self::selector::{Scopes, Selector, resolved};
 use self::tables::Format;
@@ -199,7 +199,8 @@ impl<'a> Listing<'a> {
     /// Refuses a `--where` that leaves no file, and a `--table-version` that applies to no input.
     fn check_choices(&self, first: &Location) -> Result<()> {
         if self.storage.table_version.is_some() && !self.has_delta_table {
-            let problem = "--table-version applies to a Delta table, and no input is the root of one. Leave it out";
+            let problem =
+                "--table-version applies to a Delta table, and no input is the root of one. Leave it out";
             return Err(Error::usage(problem).in_file(first));
         }
         if self.files.is_empty() {
@@ -242,7 +243,8 @@ impl<'a> Listing<'a> {
         let checks_named = named > 1 && !self.storage.live_files;
         let mut folders = Vec::new();
         let mut places = HashMap::new();
-        let is_checked = |file: &Found| file.origin == Origin::Expanded || file.origin == Origin::Named && checks_named;
+        let is_checked =
+            |file: &Found| file.origin == Origin::Expanded || file.origin == Origin::Named && checks_named;
         for (index, file) in self.files.iter().enumerate().filter(|(_, file)| is_checked(file)) {
             let location = &file.object.location;
             let parent = location.with_path(location.path().parent().unwrap_or(Path::new("")));

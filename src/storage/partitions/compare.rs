@@ -14,12 +14,18 @@ pub struct Literal {
 
 /// Compares the partition's `value` with the `literal`. If only one of the two is a date, or the literal
 /// is a bare number and the value is no number, they have no order, and the error says why.
-pub fn compare(value: &str, declared: Option<&DataType>, literal: &Literal) -> Result<Ordering, &'static str> {
+pub fn compare(
+    value: &str,
+    declared: Option<&DataType>,
+    literal: &Literal,
+) -> Result<Ordering, &'static str> {
     let given = literal.text.as_str();
     if time(value).is_some() || time(given).is_some() {
         let as_time = |text| time(text).or_else(|| compact_date(text));
         let both = as_time(value).zip(as_time(given));
-        return both.map(|(value, given)| value.cmp(&given)).ok_or("only one of them is a date as in 2026-11-25");
+        return both
+            .map(|(value, given)| value.cmp(&given))
+            .ok_or("only one of them is a date as in 2026-11-25");
     }
     let is_text = literal.is_quoted && declared == Some(&DataType::Utf8);
     match numbers(value, given).filter(|_| !is_text) {

@@ -33,7 +33,11 @@ pub fn condition(text: &str) -> Parsed<(Condition, Vec<String>)> {
     tokens.reverse();
     let mut parser = Parser { tokens, keys: Vec::new() };
     let condition = parser.any(0)?;
-    if parser.tokens.is_empty() { Ok((condition, parser.keys)) } else { Err(parser.expected("`and` or `or`")) }
+    if parser.tokens.is_empty() {
+        Ok((condition, parser.keys))
+    } else {
+        Err(parser.expected("`and` or `or`"))
+    }
 }
 
 fn tokens(text: &str) -> Parsed<Vec<Token>> {

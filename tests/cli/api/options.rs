@@ -36,7 +36,10 @@ fn setters(job: &str) -> BTreeSet<&'static str> {
     let blocks = SETTERS.split("\nimpl").filter(|block| block.starts_with("<T>") || block.starts_with(job));
     let lines = blocks.flat_map(str::lines).filter(|line| line.contains(" => "));
     // `missing` is written by hand, since a fit and a projection store it differently.
-    lines.map(|line| line.split('(').next().unwrap().trim().trim_start_matches("r#")).chain(["missing"]).collect()
+    lines
+        .map(|line| line.split('(').next().unwrap().trim().trim_start_matches("r#"))
+        .chain(["missing"])
+        .collect()
 }
 
 /// Each keyword of this class and its bases, with its type. Aliases are left out.

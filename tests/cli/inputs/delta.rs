@@ -60,7 +60,8 @@ fn a_table_gives_its_live_rows_at_any_version() {
     let (data, live) = three_days(|path, bytes| workspace.write_bytes(&format!("a#%20é/t/{path}"), bytes));
     assert_live_rows_are_read(&workspace, "a#%20é/t", &data, &live);
     workspace.succeed("sketch a#%20é/t -k 3 --exact -o sketch");
-    Oracle::centred(&data.select(Axis(0), &live)).assert_matches(&workspace.fit("sketch -k 3"), &crate::support::oracle::SINGLE);
+    Oracle::centred(&data.select(Axis(0), &live))
+        .assert_matches(&workspace.fit("sketch -k 3"), &crate::support::oracle::SINGLE);
 
     workspace.refuse("fit a#%20é/t --table-version 3", "usage").mentions("latest version of this table is 2");
     workspace.refuse("fit sketch --table-version 0", "usage").mentions("no input is the root");
@@ -151,7 +152,8 @@ fn variants_and_edges_lose_their_deleted_rows_too() {
     let integers = |numbers: &[f64]| values(&arrow_schema::DataType::Int64, numbers);
     let data = calls(200, 30, 0.02, 7);
     let positions: Vec<f64> = (1..=200).map(f64::from).collect();
-    let variants = Table::new(Layout::List, &arrow_schema::DataType::Int8, &data).with("pos", integers(&positions));
+    let variants =
+        Table::new(Layout::List, &arrow_schema::DataType::Int8, &data).with("pos", integers(&positions));
     let schema = [column("x", list_of("byte")), column("pos", "long"), column("contigName", "string")];
     let mut table = on_disk(&workspace, &schema, &["contigName"]);
     table.add("r1/a", json!({"contigName": "2"}), variants.clone().group_rows(64));
@@ -167,7 +169,8 @@ fn variants_and_edges_lose_their_deleted_rows_too() {
         let (i, j): (Vec<f64>, Vec<f64>) = pairs.iter().map(|&(i, j)| (i as f64, j as f64)).unzip();
         Table::empty(true).with("i", integers(&i)).with("j", integers(&j))
     };
-    let pairs: Vec<_> = (0..12).flat_map(|i| (0..i).map(move |j| (i, j))).filter(|(i, j)| i * j % 5 != 1).collect();
+    let pairs: Vec<_> =
+        (0..12).flat_map(|i| (0..i).map(move |j| (i, j))).filter(|(i, j)| i * j % 5 != 1).collect();
     let mut table = on_disk(&workspace, &[column("i", "long"), column("j", "long")], &[]);
     table.add("a", json!({}), edges(&pairs)).commit().delete_rows("a", &[0, 1, 2]).commit();
     workspace.write("plain", edges(&pairs[3..]));

@@ -32,7 +32,8 @@ pub fn list_of(element: impl Into<Value>) -> Value {
 
 impl<'a> Delta<'a> {
     pub fn new(put: impl Fn(&str, Vec<u8>) + 'a, columns: &[Value], keys: &[&str]) -> Self {
-        let mut table = Self { put: Box::new(put), actions: Vec::new(), live: Vec::new(), version: 0, vectors: 0 };
+        let mut table =
+            Self { put: Box::new(put), actions: Vec::new(), live: Vec::new(), version: 0, vectors: 0 };
         table.require(&[]).set_schema(columns, keys);
         table
     }
@@ -110,5 +111,9 @@ fn uri(path: &str) -> String {
 /// Delta's magic number, and a portable 64-bit Roaring bitmap with one array container.
 fn bitmap(rows: &[u16]) -> Vec<u8> {
     let header = [1_681_511_377, 1, 0, 0, 12_346, 1, (rows.len() as u32 - 1) << 16, 16];
-    header.into_iter().flat_map(u32::to_le_bytes).chain(rows.iter().flat_map(|row| row.to_le_bytes())).collect()
+    header
+        .into_iter()
+        .flat_map(u32::to_le_bytes)
+        .chain(rows.iter().flat_map(|row| row.to_le_bytes()))
+        .collect()
 }

@@ -43,7 +43,9 @@ impl ParquetDecoder {
         }
         let places = self.places.as_ref();
         // A deleted row may hold nulls. Those of a live row are then refused as NaN.
-        let is_lenient = nulls == Nulls::Refuse && group.has_deleted_rows() && !(layouts::is_list(layout) && list::is_uneven(group, dimension));
+        let is_lenient = nulls == Nulls::Refuse
+            && group.has_deleted_rows()
+            && !(layouts::is_list(layout) && list::is_uneven(group, dimension));
         let nulls = if is_lenient { Nulls::NotANumber } else { nulls };
         let opening = Opening { group, dimension, nulls, places, streams: streams.into_iter(), page_slack };
         Ok(only_live(layouts::open(layout, opening)?, group))

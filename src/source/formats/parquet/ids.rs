@@ -103,9 +103,12 @@ impl FileIds {
         let mut keys = object.partition();
         keys.retain(|own| table.column(&own.key).is_none());
         if named.is_empty() {
-            let chromosome = is_genotypes.then(|| folder_chromosome(object, metadata, features)).transpose()?;
+            let chromosome =
+                is_genotypes.then(|| folder_chromosome(object, metadata, features)).transpose()?;
             let chromosome = chromosome.flatten();
-            keys.retain(|own| own.declared.is_some() && chromosome.as_ref().is_none_or(|made| made.key != own.key));
+            keys.retain(|own| {
+                own.declared.is_some() && chromosome.as_ref().is_none_or(|made| made.key != own.key)
+            });
             let constants = chromosome.iter().chain(&keys).map(Constant::of).collect::<Result<_>>()?;
             let stored = Selection::new(metadata, &[], features)?;
             return Ok(Self { fields: stored.fields.clone(), stored: Some(stored), constants });
@@ -119,7 +122,8 @@ impl FileIds {
                 None => columns.push(name),
             }
         }
-        let stored = (!columns.is_empty()).then(|| Selection::new(metadata, &columns, features)).transpose()?;
+        let stored =
+            (!columns.is_empty()).then(|| Selection::new(metadata, &columns, features)).transpose()?;
         let fields = stored.iter().flat_map(|stored| &stored.fields);
         let fields = fields.chain(constants.iter().map(|constant| &constant.field)).cloned().collect();
         Ok(Self { stored, constants, fields })

@@ -27,7 +27,13 @@ impl<T> LiveRows<T> {
     fn new(stored: Box<dyn RowDecoder<T>>, group: &RowGroup) -> Self {
         let partition = &group.partition;
         let deleted = partition.object.deleted_rows().cloned().unwrap_or_default();
-        Self { stored, deleted, first: partition.first_row, next: partition.first_row, end: partition.end_row() }
+        Self {
+            stored,
+            deleted,
+            first: partition.first_row,
+            next: partition.first_row,
+            end: partition.end_row(),
+        }
     }
 
     /// Moves to the next live row, and returns how many live rows follow each other from there.

@@ -34,7 +34,9 @@ impl Table {
     /// its column in. Later files may lack a column that is left out anyway.
     pub fn check_exclusions(&self, options: &ColumnOptions) -> Result<()> {
         for (flag, patterns) in exclusions(options) {
-            let is_stored = |pattern: &&String| !self.derived().iter().any(|(name, ..)| name == pattern) && !self.partitions.contains(pattern);
+            let is_stored = |pattern: &&String| {
+                !self.derived().iter().any(|(name, ..)| name == pattern) && !self.partitions.contains(pattern)
+            };
             let stored: Vec<String> = self.parted(patterns).iter().filter(is_stored).cloned().collect();
             self.matching(flag, &stored, self.names(), Some("known"))?;
         }

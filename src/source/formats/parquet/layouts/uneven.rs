@@ -52,7 +52,8 @@ impl<T: Decoded> Uneven<T> {
 impl<T: Decoded> RowDecoder<T> for Uneven<T> {
     fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()> {
         for _ in 0..count {
-            self.read_row(values).map_err(|error| error.in_column(&self.lists.column().name).at_row(self.done))?;
+            self.read_row(values)
+                .map_err(|error| error.in_column(&self.lists.column().name).at_row(self.done))?;
             self.done += 1;
         }
         Ok(())
