@@ -62,7 +62,7 @@ pub enum ErrorCode {
     DuplicateInput,
     /// Refinement stopped short under `strict`.
     NotConverged,
-    /// The components are further from the previous ones than `max_drift` allows.
+    /// The fit is further from the previous model than a limit allows. [`Error::drift`] has the measures.
     Drifted,
     /// The storage did not answer, after retries. Try again.
     Unavailable,
@@ -107,6 +107,8 @@ pub struct Error {
     /// The problem and its remedy, with options named by the command's flags.
     problem: String,
     source: Option<Source>,
+    /// What a check that failed had measured.
+    figures: Option<Arc<serde_json::Value>>,
 }
 
 /// The cause is only ever read, so a panic cannot leave it half changed.
@@ -159,12 +161,20 @@ impl Error {
     }
 
     pub(crate) fn new(code: ErrorCode, problem: impl Into<String>) -> Self {
-        Self { code, place: Box::default(), problem: problem.into(), source: None }
+        Self { code, place: Box::default(), problem: problem.into(), source: None, figures: None }
     }
 
     /// Keeps the error that this one reports, as its `source()`.
     pub(crate) fn caused_by(self, cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
         Self { source: Some(Arc::new(AssertUnwindSafe(cause.into()))), ..self }
+    }
+
+    pub(crate) fn with_figures(self, figures: serde_json::Value) -> Self {
+        Self { figures: Some(Arc::new(figures)), ..self }
+    }
+
+    pub(crate) fn figures(&self) -> Option<&serde_json::Value> {
+        self.figures.as_deref()
     }
 
     pub(crate) fn usage(problem: impl Into<String>) -> Self {

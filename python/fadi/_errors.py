@@ -1,19 +1,23 @@
 """The engine's errors and warnings, as Python's."""
 
+import json
 import warnings
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 
 class FadiError(Exception):
     """Any failure of fadi's. Each is also the built-in exception that fits, such as `ValueError`.
 
     `code` is the command's error code. `file`, `column` and `row` give the place, where known.
+    `drift` has the measures of a fit that ended as `drifted`.
     """
 
     code: str
     file: str | None = None
     column: str | None = None
     row: int | None = None
+    drift: dict[str, Any] | None = None
 
 
 class FadiWarning(UserWarning):
@@ -61,9 +65,11 @@ def exception(
     file: str | None = None,
     column: str | None = None,
     row: int | None = None,
+    drift: str | None = None,
 ) -> FadiError:
     error = _CLASSES.get(code, InputError)(message)
     error.code, error.file, error.column, error.row = code, file, column, row
+    error.drift = None if drift is None else json.loads(drift)
     return error
 
 

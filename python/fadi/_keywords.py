@@ -101,6 +101,9 @@ class FitOptions(_Reading, total=False):
     on_change: Literal["reread", "error", "refit", "rebuild"] | None
     checkpoint_every: _Count
     align_to: Location | None
+    max_variance_loss: float | None
+    max_mean_shift: float | None
+    drift_rank: _Count
     max_drift: float | None
     rotate: bool | None
     exact: bool | None

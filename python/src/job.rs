@@ -73,7 +73,8 @@ impl Watch {
 fn exception(error: fadi::Error, wording: Wording) -> PyErr {
     Python::attach(|py| {
         let code = serde_json::json!(error.code());
-        let facts = (code.as_str(), error.worded(wording), error.file(), error.column(), error.row());
+        let drift = error.drift().map(|drift| json(&drift));
+        let facts = (code.as_str(), error.worded(wording), error.file(), error.column(), error.row(), drift);
         match py.import("fadi._errors").and_then(|errors| errors.call_method1("exception", facts)) {
             Ok(exception) => PyErr::from_value(exception),
             Err(failure) => failure,

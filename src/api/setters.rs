@@ -221,6 +221,13 @@ impl Builder<Pca> {
         align_to(model: impl Into<PathBuf>) in refit => path(model)?;
         /// The fit fails if a principal angle to the previous components is above this.
         max_drift(degrees: f64) in refit => degrees;
+        /// Fails as `Drifted` if the previous components lose more than this share of the variance that the
+        /// new ones hold.
+        max_variance_loss(share: f64) in refit => share;
+        /// Fails as `Drifted` if the mean has moved by more than this many roots of the previous total variance.
+        max_mean_shift(distance: f64) in refit => distance;
+        /// Measures the variance loss and the principal angles on this many leading components.
+        drift_rank(count: usize) in refit => positive(count)?;
         /// Whether to rotate the components, within their span, as near as they go to the previous ones.
         rotate(on: bool) in refit => on;
         /// Whether to keep the whole covariance, so that a [`Sketch`](super::Sketch) solves to exact PCA. A cap

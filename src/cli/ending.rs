@@ -22,8 +22,11 @@ impl Ending {
         let Err(error) = outcome.and_then(|outcome| self.succeed(&outcome)) else { return 0 };
         log::error!("{}", error.with_flags());
         if self.json {
-            let _ =
-                print(&format!("{}\n", serde_json::json!({ "status": "error", "error": error.to_json() })));
+            let mut json = serde_json::json!({ "status": "error", "error": error.to_json() });
+            if let Some(drift) = error.drift() {
+                json["drift"] = serde_json::json!(drift);
+            }
+            let _ = print(&format!("{json}\n"));
         }
         exit_code(error.code())
     }

@@ -211,8 +211,8 @@ pub fn check(sketch: &SiteSketch, options: &FitOptions) -> Result<()> {
     }
     let faults = [
         (
-            options.refit.align_to.is_none() && (options.refit.rotate || options.refit.max_drift.is_some()),
-            "the state of rounds holds no earlier model for --max-drift or --rotate. Name one with --align-to",
+            options.refit.align_to.is_none() && options.refit.needs_previous(),
+            "the state of rounds holds no earlier model for --max-drift, the other options of drift, or --rotate. Name one with --align-to",
         ),
         (
             round == 0 && !has_next,

@@ -1,6 +1,8 @@
 //! The one fit: passes over an [`Operator`] until the solver is done, and then the publisher.
 //! Refits, sites and Spark use the same [`Passes`] and the same [`Publisher`].
 
+mod drift;
+mod follow;
 mod passes;
 pub mod previous;
 mod publish;

@@ -1,22 +1,16 @@
-//! The previous model that a fit is aligned to: matching its signs, and measuring the drift from it.
+//! The previous model that a fit follows: reading it, and matching its coordinates to those of the fit.
 
 use std::collections::HashMap;
 
-use ndarray::{Array2, ArrayView2, Axis};
+use ndarray::Array2;
 
-use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::infer::Regions;
-use crate::linalg::vectors::combine_in_place;
+use crate::error::{Error, ErrorCode, Result};
 use crate::options::{Method, RefitOptions};
 use crate::output::weights::{WeightsHeader, WeightsReader};
-use crate::output::{Drift, Model, ModelFile, Summary};
-use crate::solve::align;
+use crate::output::{Model, ModelFile, Summary};
 use crate::source::variants::Variants;
 use crate::source::{Coordinates, SampleIndex};
 use crate::storage::{Location, Storage};
-
-/// A component that has turned by more than this many degrees counts as mixed with others.
-const MIXED: f64 = 30.0;
 
 /// Turns the failure to read a fadi file that is absent, damaged or of another kind into None.
 pub fn if_whole<T>(read: Result<T>) -> Result<Option<T>> {
@@ -27,9 +21,9 @@ pub fn if_whole<T>(read: Result<T>) -> Result<Option<T>> {
     }
 }
 
-/// The memory of a model's numbers, and of a copy of its components over other coordinates.
+/// The memory of a model's numbers, and of two copies of its components over other coordinates.
 fn held_bytes(rank: usize, dimension: usize) -> usize {
-    (2 * rank + 5) * dimension * size_of::<f64>()
+    (3 * rank + 5) * dimension * size_of::<f64>()
 }
 
 pub struct Previous {
@@ -38,9 +32,9 @@ pub struct Previous {
     model: Result<Model>,
     bytes: usize,
     pub summary: Summary,
-    location: Location,
+    pub(super) location: Location,
     /// Whether `--align-to` named the model, in which case it must share coordinates with the input.
-    is_named: bool,
+    pub(super) is_named: bool,
 }
 
 impl Previous {
@@ -163,13 +157,13 @@ impl Previous {
         self.bytes
     }
 
-    fn model(&self) -> Result<&Model> {
+    pub(super) fn model(&self) -> Result<&Model> {
         self.model.as_ref().map_err(Error::clone)
     }
 
     /// Lists each shared coordinate's index in the new fit and in this model. Coordinates are matched by name
     /// if both sides have names, and otherwise by position.
-    fn places(
+    pub(super) fn places(
         model: &Model,
         coordinates: &Coordinates,
         dimension: usize,
@@ -202,101 +196,8 @@ impl Previous {
         Ok(())
     }
 
-    fn unrelated(&self) -> Error {
+    pub(super) fn unrelated(&self) -> Error {
         let problem = "this model's coordinates are not those of the input. Give --align-to a model of the same columns, samples or nodes";
         Error::new(ErrorCode::Mismatch, problem).in_file(&self.location)
-    }
-
-    /// Turns the components and their covariances to follow this model, and reports the drift. Fails
-    /// as `Drifted` past the limit.
-    pub fn align(
-        &self,
-        model: &mut Model,
-        regions: Option<&mut Regions>,
-        summary: &mut Summary,
-        options: &RefitOptions,
-    ) -> Result<()> {
-        let previous = match self.model() {
-            // Without the previous model, nothing shows that the drift is within its limit.
-            Err(damage) if damage.code() == ErrorCode::CorruptFile && options.max_drift.is_none() => {
-                let message = format!(
-                    "the previous model, {}, is damaged, so the signs do not follow it. Fit again with --align-to and a sound copy",
-                    self.location
-                );
-                summary.warnings.push(Warning::new("not_aligned", message));
-                return Ok(());
-            }
-            previous => previous?,
-        };
-        let places = Self::places(previous, &model.coordinates, summary.dimension, model.first_side);
-        if places.is_empty() {
-            if self.is_named {
-                return Err(self.unrelated());
-            }
-            self.limit(90.0, "have no coordinate in common with", options)?;
-            let message = format!(
-                "the previous model, {}, has other coordinates, so the signs do not follow it. Train what uses the scores again",
-                self.location
-            );
-            summary.warnings.push(Warning::new("not_aligned", message));
-            return Ok(());
-        }
-        let shared = |vectors: ArrayView2<f64>, side: usize| {
-            Array2::from_shape_fn((vectors.nrows(), places.len()), |(row, at)| {
-                vectors[[row, places[at][side]]]
-            })
-        };
-        let mut new = shared(model.components.view(), 0);
-        let old = shared(previous.components.view(), 1);
-        let turn = match options.rotate {
-            true => align::rotation(new.view(), old.view())?,
-            false => align::signs(new.view(), old.view()),
-        };
-        if summary.rank > 0 {
-            combine_in_place(turn.view(), new.view_mut());
-            combine_in_place(turn.view(), model.components.view_mut());
-        }
-        let component_angles = align::component_angles(new.view(), old.view());
-        let principal_angles = align::principal_angles(new, old)?;
-        let before = &self.summary;
-        let (largest_angle, moved) = match principal_angles.first().copied().unwrap_or(0.0) {
-            angle if summary.rank == before.rank => (angle, format!("are up to {angle:.3}° from")),
-            _ => (90.0, format!("number {}, against {} for", summary.rank, before.rank)),
-        };
-        self.limit(largest_angle, &moved, options)?;
-
-        let mixed =
-            component_angles.iter().position(|&angle| angle > MIXED).filter(|_| largest_angle < MIXED);
-        summary.warnings.extend(mixed.map(|index| {
-            let message = format!(
-                "PC{} is {:.0}° from the previous one although the span has held: components with close eigenvalues have mixed. --rotate keeps them in place",
-                index + 1,
-                component_angles[index]
-            );
-            Warning::new("components_mixed", message)
-        }));
-        let change = |(new, old): (&f64, &f64)| (*old != 0.0).then(|| (new - old) / old.abs());
-        summary.drift = Some(Drift {
-            previous_model_id: self.summary.model_id.clone(),
-            largest_angle,
-            principal_angles,
-            component_angles,
-            eigenvalue_changes: summary.eigenvalues.iter().zip(&before.eigenvalues).map(change).collect(),
-            rotation: options.rotate.then(|| turn.axis_iter(Axis(0)).map(|row| row.to_vec()).collect()),
-        });
-        summary.model_id = model.id();
-        if let Some(regions) = regions {
-            regions.turn(turn);
-        }
-        Ok(())
-    }
-
-    fn limit(&self, angle: f64, moved: &str, options: &RefitOptions) -> Result<()> {
-        let Some(most) = options.max_drift.filter(|&most| angle > most) else { return Ok(()) };
-        let problem = format!(
-            "the new components {moved} those of {}, which is past --max-drift {most}. No model was written. Check the new data, or run once without --max-drift to accept it",
-            self.location
-        );
-        Err(Error::new(ErrorCode::Drifted, problem))
     }
 }

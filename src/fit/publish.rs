@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use super::Passes;
+use super::drift;
 use super::previous::Previous;
 use super::summary::summarize;
 use super::weights::{self, PooledWeights};
@@ -82,6 +83,7 @@ impl<'a> Publisher<'a> {
     pub fn check(&self, operator: &mut impl Operator) -> Result<()> {
         let description = operator.describe();
         let method = operator.plan().method;
+        drift::check_limits(self.options, operator)?;
         if let Some(previous) = &self.previous {
             previous.check(&description.coordinates, &method)?;
         }
@@ -108,6 +110,15 @@ impl<'a> Publisher<'a> {
             solution.warnings.retain(|warning| warning.code != "unequal_noise");
             solution.advise_on_genotypes();
         }
+        let watched = match &self.previous {
+            Some(previous) => previous.watched_span(&description.coordinates, &solution, &options.refit)?,
+            None => None,
+        };
+        let variance_loss = match watched {
+            Some(span) => drift::variance_loss(span.view(), &solution, operator, passes, &options.refit)?,
+            None => None,
+        };
+        solution.covariance = None;
         let (mut model, mut regions, mut summary) = summarize(solution, &description, options.strict)?;
         summary.warnings.extend(operator.call_rate_warning(&model));
         // The weights show a regional component exactly, and give that warning themselves.
@@ -121,13 +132,13 @@ impl<'a> Publisher<'a> {
             PooledWeights::rescale(&mut summary);
             previous
                 .iter()
-                .try_for_each(|previous| previous.align(&mut model, None, &mut summary, &options.refit))?;
+                .try_for_each(|previous| previous.align(&mut model, None, &mut summary, None, &options.refit))?;
             let result = PooledWeights::new(model, pooled, operator.cohort_fingerprints(), &mut summary);
             weights = self.weights.as_ref().map(|file| result.write(storage, file)).transpose()?;
             FitResult::Weights(result)
         } else {
             if let Some(previous) = &self.previous {
-                previous.align(&mut model, regions.as_mut(), &mut summary, &options.refit)?;
+                previous.align(&mut model, regions.as_mut(), &mut summary, variance_loss, &options.refit)?;
             }
             if let Some(file) = &self.weights {
                 weights = Some(weights::write(self, file, &model, &mut summary, operator, passes)?);

@@ -61,6 +61,11 @@ pub trait Operator: Send {
         None
     }
 
+    /// Whether a pass after the fit can multiply by vectors of the caller's choice.
+    fn takes_any_probe(&self) -> bool {
+        false
+    }
+
     /// Whether [`Self::find_means`] must come before the first product.
     fn needs_means(&self) -> bool {
         false

@@ -1,5 +1,6 @@
 //! The options of a fit that follows an earlier one. The doc comments are also the command's help.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use serde::Serialize;
@@ -35,6 +36,23 @@ options! {
         #[serde(skip)]
         pub align_to: Option<PathBuf>,
 
+        /// Fail, and keep the old model, if its components hold less of the new data's variance than the new
+        /// components do, by more than this share, such as 0.02
+        #[arg(long, value_name = "X")]
+        #[serde(skip)]
+        pub max_variance_loss: Option<f64>,
+
+        /// Fail, and keep the old model, if the mean has moved by more than X times the root of the previous
+        /// total variance, such as 0.2
+        #[arg(long, value_name = "X")]
+        #[serde(skip)]
+        pub max_mean_shift: Option<f64>,
+
+        /// Measure the variance loss and the principal angles on the leading N components only [default: all]
+        #[arg(long, value_name = "N")]
+        #[serde(skip)]
+        pub drift_rank: Option<NonZeroUsize>,
+
         /// Fail, and keep the old model, if a principal angle to the previous components is above this
         #[arg(long, value_name = "DEGREES")]
         #[serde(skip)]
@@ -58,6 +76,16 @@ choice! {
 }
 
 impl RefitOptions {
+    /// Whether some measure of drift has a limit.
+    pub(crate) fn limits_drift(&self) -> bool {
+        [self.max_drift, self.max_variance_loss, self.max_mean_shift].iter().any(Option::is_some)
+    }
+
+    /// Whether some option has a meaning only beside a previous model.
+    pub(crate) fn needs_previous(&self) -> bool {
+        self.rotate || self.limits_drift() || self.drift_rank.is_some()
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         let has_state = self.state.is_some();
         let follows = self.state.is_some() || self.align_to.is_some();
@@ -67,8 +95,16 @@ impl RefitOptions {
                 "--on-change and --checkpoint-every apply to a state. Give --state too",
             ),
             (
-                !follows && (self.rotate || self.max_drift.is_some()),
-                "--max-drift and --rotate need a previous model. Give --state or --align-to too",
+                !follows && self.needs_previous(),
+                "the limits on drift, --drift-rank and --rotate need a previous model. Give --state or --align-to too",
+            ),
+            (
+                self.max_variance_loss.is_some_and(|share| !(0.0..=1.0).contains(&share)),
+                "--max-variance-loss is a share of the variance. Give one from 0 to 1, such as 0.02",
+            ),
+            (
+                self.max_mean_shift.is_some_and(|shift| !(0.0..f64::INFINITY).contains(&shift)),
+                "--max-mean-shift is a distance. Give one from 0, such as 0.2",
             ),
             (
                 self.max_drift.is_some_and(|degrees| !(0.0..=90.0).contains(&degrees)),

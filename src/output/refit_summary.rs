@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::error::Error;
+
 /// What a run found in its state, and what it made of that.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -36,6 +38,14 @@ pub struct RefitSummary {
 pub struct Drift {
     /// The id of the previous model.
     pub previous_model_id: String,
+    /// The share of the new components' variance that the previous components fail to hold. It is `None` for
+    /// entries, and where it would take a further pass that no limit asks for.
+    pub variance_loss: Option<f64>,
+    /// The distance between the two means, over the square root of the previous total variance. It is `None`
+    /// for fits that subtract no mean.
+    pub mean_shift: Option<f64>,
+    /// The new total variance over the previous one.
+    pub variance_ratio: Option<f64>,
     /// What `max_drift` limits: the largest principal angle, or 90 if the rank has changed.
     pub largest_angle: f64,
     /// The principal angles between the two subspaces, largest first.
@@ -47,4 +57,15 @@ pub struct Drift {
     /// Under `rotate`, the R for which component i is Σⱼ R\[i\]\[j\] · eigenvector j.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rotation: Option<Vec<Vec<f64>>>,
+}
+
+impl Error {
+    /// The measures that were taken, if the code is `Drifted`.
+    pub fn drift(&self) -> Option<Drift> {
+        Drift::deserialize(self.figures()?).ok()
+    }
+
+    pub(crate) fn with_drift(self, drift: &Drift) -> Self {
+        self.with_figures(serde_json::json!(drift))
+    }
 }

@@ -1,5 +1,6 @@
 //! What a fit reports. `docs/reference.md` describes each key.
 
+use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
 use super::{Drift, RefitSummary};
@@ -84,6 +85,13 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// Under `--rotate`, the R for which component i is Σⱼ Rᵢⱼ · eigenvector j.
+    pub(crate) fn rotation(&self) -> Option<Array2<f64>> {
+        let rows = self.drift.as_ref()?.rotation.as_ref()?;
+        let rank = self.eigenvalues.len();
+        Array2::from_shape_vec((rank, rank), rows.concat()).ok()
+    }
+
     /// Names the options in the warnings, and in the reason for a refit, as a user of the library knows them.
     pub(crate) fn reword(&mut self, wording: Wording) {
         let features: Vec<&str> = self.features.iter().map(String::as_str).collect();

@@ -78,6 +78,8 @@ pub struct Solution {
     /// The accuracy that refinement reached. It is `None` for an unrefined fit.
     pub accuracy: Option<Accuracy>,
     pub statistics: Statistics,
+    /// Σ̂ itself, where the fit of rows formed it.
+    pub covariance: Option<Array2<f64>>,
     pub warnings: Vec<Warning>,
     /// Components that a few coordinates carry. Only the caller knows their names.
     pub carriers: Vec<Carriers>,
@@ -141,6 +143,7 @@ impl Solution {
             noise_edge: edges.get(rank).or(edges.last()).copied().filter(|edge| edge.is_finite()),
             accuracy,
             statistics,
+            covariance: None,
             warnings: Vec::new(),
             carriers,
             method: *method,

@@ -54,6 +54,19 @@ pub enum Step {
     Done(Box<Solution>),
 }
 
+impl Step {
+    /// Leaves the matrix that was solved with a finished fit of rows, with its own diagonal put back.
+    fn with_covariance(mut self, mut matrix: Array2<f64>) -> Self {
+        if let Self::Done(solution) = &mut self
+            && !solution.method.kind.has_entries()
+        {
+            matrix.diag_mut().assign(&solution.statistics.diagonal);
+            solution.covariance = Some(matrix);
+        }
+        self
+    }
+}
+
 impl Solver {
     pub fn new(method: Method) -> Result<Self> {
         Self::with_keys(method, None)
@@ -195,9 +208,8 @@ impl Solver {
         };
         let Some(goal) = self.method.refinement else {
             let (images, omega) = sketches(&matrix);
-            drop(matrix);
             let draft = self.one_pass(omega, images, &statistics, true)?;
-            return self.done(draft, statistics);
+            return Ok(self.done(draft, statistics)?.with_covariance(matrix));
         };
         let mut target = Target::new(&self.method, &statistics);
         if let RankChoice::Sketches(_) = self.method.choice {
@@ -205,8 +217,7 @@ impl Solver {
             target = self.one_pass(omega, images, &statistics, false)?.target;
         }
         let pairs = gram::eigenpairs(&mut matrix, &statistics, target, &self.method, goal, self.float)?;
-        drop(matrix);
-        self.conclude(pairs, goal, statistics)
+        Ok(self.conclude(pairs, goal, statistics)?.with_covariance(matrix))
     }
 
     fn one_pass(

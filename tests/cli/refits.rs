@@ -1,5 +1,6 @@
 //! `--state`: a refit reads what it must and no more, and gives what a fresh fit gives.
 
+mod alarms;
 mod crashes;
 mod drift;
 mod newcomers;

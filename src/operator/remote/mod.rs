@@ -85,6 +85,10 @@ impl Operator for RemoteOperator<'_> {
         }
     }
 
+    fn takes_any_probe(&self) -> bool {
+        true
+    }
+
     fn needs_means(&self) -> bool {
         self.sample.needs_means
     }

@@ -223,6 +223,10 @@ impl<S: RowSource> Operator for RowOperator<S> {
         Ok(sketch)
     }
 
+    fn takes_any_probe(&self) -> bool {
+        true
+    }
+
     fn needs_means(&self) -> bool {
         self.source.rules().needs_means()
     }

@@ -39,9 +39,7 @@ impl ModelHeader {
 
     /// Under `--rotate`, the R for which component i is Σⱼ Rᵢⱼ · eigenvector j.
     pub fn rotation(&self) -> Option<Array2<f64>> {
-        let rows = self.summary.drift.as_ref()?.rotation.as_ref()?;
-        let rank = self.summary.eigenvalues.len();
-        Array2::from_shape_vec((rank, rank), rows.concat()).ok()
+        self.summary.rotation()
     }
 
     /// The variance of each component's scores: its eigenvalue, or after a rotation Σⱼ Rᵢⱼ² λⱼ.
