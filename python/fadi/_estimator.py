@@ -13,7 +13,7 @@ from sklearn.utils import check_array, check_random_state
 from sklearn.utils._param_validation import Interval, Options, RealNotInt, StrOptions
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from . import _data, _fadi, _options
+from . import _data, _fadi, _options, _serving
 from ._errors import InputError, warn
 from ._keywords import FitOptions
 from ._model import Model
@@ -209,6 +209,16 @@ class PCA(sklearn.decomposition.PCA):
         """The inverse of `get_covariance`."""
         return sklearn.decomposition.PCA.get_precision(self._unrotated())
 
+    def to_sklearn(self) -> Any:
+        """The same fit as scikit-learn's own `PCA`, for skl2onnx or a server without fadi.
+
+        Under the option `scale` it is a pipeline of a `StandardScaler` and a `PCA`.
+        """
+        check_is_fitted(self)
+        model = self.model_
+        names = getattr(self, "feature_names_in_", None)
+        return _serving.to_sklearn(model, self.whiten, self._fit_.dtype, names)
+
     @property
     def model_(self) -> Model:
         """The underlying `fadi.Model`, which has `save` and `summary`."""
@@ -253,11 +263,7 @@ class PCA(sklearn.decomposition.PCA):
 
     @property
     def noise_variance_(self) -> float:
-        """The mean of the other eigenvalues, of which scikit-learn counts no more than the rows."""
-        summary = self.model_.summary
-        rank, dimension = summary["rank"], summary["dimension"]
-        others = min(dimension, summary["rows"]) - rank
-        return float(summary["noise_variance"] * (dimension - rank) / others) if others > 0 else 0.0
+        return _serving.noise_variance(self.model_.summary)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fit_")

@@ -209,6 +209,13 @@ class Model:
         """A label for each coordinate, as `fadi cluster` gives."""
         return np.array(self._fitted.cluster(self._job(), count, score, seed), dtype=np.int64)
 
+    def to_sklearn(self, *, whiten: bool = False) -> Any:
+        """The model as scikit-learn's own `PCA`, as `fadi.PCA.to_sklearn` gives it."""
+        # scikit-learn takes a second to import.
+        from ._serving import to_sklearn
+
+        return to_sklearn(self, whiten, np.float64, self.names)
+
     def save(self, path: Location, **options: Unpack[Resources]) -> None:
         """Write one Parquet file, whole or not at all. `options` are as for `load`."""
         job = _options.job({**self._resources, **_options.only_resources(options)})

@@ -68,7 +68,9 @@ pub fn variance_loss(
     };
     let rank = previous.nrows().min(solution.eigenvalues.len());
     // Other components are not eigenvectors of Σ̂, so the variance that they hold is measured too.
-    let are_exact = method.kind != Kind::Heterogeneous && method.refinement.is_some() && method.sparse_threshold.is_none();
+    let are_exact = method.kind != Kind::Heterogeneous
+        && method.refinement.is_some()
+        && method.sparse_threshold.is_none();
     let best = match are_exact {
         true => solution.eigenvalues[..rank].iter().sum(),
         false => variance_along(solution.components.slice(s![..rank, ..]))?,
@@ -95,7 +97,9 @@ pub fn enforce(drift: &Drift, moved: &str, previous: &Location, options: &RefitO
         past("--max-mean-shift", drift.mean_shift, options.max_mean_shift, &|shift| {
             format!("the mean has moved by {shift:.4} times the spread of the data")
         }),
-        past("--max-drift", Some(drift.largest_angle), options.max_drift, &|_| format!("the new components {moved}")),
+        past("--max-drift", Some(drift.largest_angle), options.max_drift, &|_| {
+            format!("the new components {moved}")
+        }),
     ];
     let alarms: Vec<String> = alarms.into_iter().flatten().collect();
     if alarms.is_empty() {

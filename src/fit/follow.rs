@@ -89,7 +89,8 @@ impl Previous {
             previous => previous?,
         };
         let before = &self.summary;
-        let mut drift = Drift { previous_model_id: before.model_id.clone(), largest_angle: 90.0, ..Drift::default() };
+        let mut drift =
+            Drift { previous_model_id: before.model_id.clone(), largest_angle: 90.0, ..Drift::default() };
         let places = Self::places(previous, &model.coordinates, summary.dimension, model.first_side);
         if places.is_empty() {
             if self.is_named {
@@ -118,7 +119,8 @@ impl Previous {
         }
         drift.component_angles = align::component_angles(new.view(), old.view());
         let old_count = old_rank.min(old.nrows());
-        drift.principal_angles = align::principal_angles(leading.unwrap_or(new), self.leading(old, old_count))?;
+        drift.principal_angles =
+            align::principal_angles(leading.unwrap_or(new), self.leading(old, old_count))?;
         let moved = if new_rank == old_rank {
             drift.largest_angle = drift.principal_angles.first().copied().unwrap_or(0.0);
             format!("are up to {:.3}° from the previous ones", drift.largest_angle)
@@ -128,7 +130,8 @@ impl Previous {
         let change = |(new, old): (&f64, &f64)| (*old != 0.0).then(|| (new - old) / old.abs());
         drift.eigenvalue_changes = summary.eigenvalues.iter().zip(&before.eigenvalues).map(change).collect();
         drift.variance_loss = variance_loss;
-        drift.mean_shift = mean_distance(model, previous, &places).zip(trace(before)).map(|(way, all)| way / all.sqrt());
+        drift.mean_shift =
+            mean_distance(model, previous, &places).zip(trace(before)).map(|(way, all)| way / all.sqrt());
         drift.variance_ratio = trace(summary).zip(trace(before)).map(|(new, old)| new / old);
         enforce(&drift, &moved, &self.location, options)?;
 
@@ -156,7 +159,11 @@ fn mean_distance(model: &Model, previous: &Model, places: &[[usize; 2]]) -> Opti
 /// Points out the first of the `watched` components that has turned although their span has held.
 fn mixed_components(drift: &Drift, watched: usize, options: &RefitOptions) -> Option<Warning> {
     let angles = &drift.component_angles;
-    let index = angles.iter().take(watched).position(|&angle| angle > MIXED).filter(|_| drift.largest_angle < MIXED)?;
+    let index = angles
+        .iter()
+        .take(watched)
+        .position(|&angle| angle > MIXED)
+        .filter(|_| drift.largest_angle < MIXED)?;
     let message = format!(
         "PC{} is {:.0}° from the previous one although the span has held: components with close eigenvalues have mixed. --rotate keeps them in place",
         index + 1,
@@ -164,5 +171,9 @@ fn mixed_components(drift: &Drift, watched: usize, options: &RefitOptions) -> Op
     );
     // These limits say that the span and the mean matter to the user, and not each component.
     let is_expected = options.max_variance_loss.is_some() || options.max_mean_shift.is_some();
-    Some(if is_expected { Warning::note("components_mixed", message) } else { Warning::new("components_mixed", message) })
+    Some(if is_expected {
+        Warning::note("components_mixed", message)
+    } else {
+        Warning::new("components_mixed", message)
+    })
 }

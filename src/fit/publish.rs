@@ -130,9 +130,9 @@ impl<'a> Publisher<'a> {
             let earlier = self.previous_weights.as_ref();
             let previous = Previous::of_weights(storage, &options.refit, earlier, &pooled.variants)?;
             PooledWeights::rescale(&mut summary);
-            previous
-                .iter()
-                .try_for_each(|previous| previous.align(&mut model, None, &mut summary, None, &options.refit))?;
+            previous.iter().try_for_each(|previous| {
+                previous.align(&mut model, None, &mut summary, None, &options.refit)
+            })?;
             let result = PooledWeights::new(model, pooled, operator.cohort_fingerprints(), &mut summary);
             weights = self.weights.as_ref().map(|file| result.write(storage, file)).transpose()?;
             FitResult::Weights(result)

@@ -129,7 +129,15 @@ impl FitOptions {
             ),
             (
                 is_sketch,
-                &["strict", "max_drift", "max_variance_loss", "max_mean_shift", "drift_rank", "rotate", "next_width"],
+                &[
+                    "strict",
+                    "max_drift",
+                    "max_variance_loss",
+                    "max_mean_shift",
+                    "drift_rank",
+                    "rotate",
+                    "next_width",
+                ],
                 "on a sketch, which has no components yet. Give it to `fadi fit`",
             ),
             (

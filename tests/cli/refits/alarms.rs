@@ -29,7 +29,10 @@ fn variance_loss(old: &Oracle, new: &Oracle, rank: usize) -> f64 {
 
 #[track_caller]
 fn assert_near(found: &Value, expected: f64, context: &str) {
-    assert!(found.as_f64().is_some_and(|found| (found / expected - 1.0).abs() < 1e-6), "{context}: {found} for {expected}");
+    assert!(
+        found.as_f64().is_some_and(|found| (found / expected - 1.0).abs() < 1e-6),
+        "{context}: {found} for {expected}"
+    );
 }
 
 /// The whole JSON of a fit that must end as `drifted` and write nothing.
@@ -47,9 +50,12 @@ fn the_three_measures_follow_their_formulas_in_both_orders() {
     for (flags, oracle) in [("", Oracle::centred as fn(&_) -> _), ("--scale", Oracle::scaled)] {
         let (workspace, model) = after(&old, &format!("-k 4 {flags} --order gram"), &new);
         let [before, now] = [&old, &new].map(oracle);
-        let step = (new.mean_axis(Axis(0)).unwrap() - model.file.numbers("mean")) / model.file.numbers("scale");
+        let step =
+            (new.mean_axis(Axis(0)).unwrap() - model.file.numbers("mean")) / model.file.numbers("scale");
         for order in ["gram", "sketch --tol 1e-9"] {
-            let call = format!("data.parquet -k 4 {flags} --order {order} --align-to old.model --max-variance-loss 1");
+            let call = format!(
+                "data.parquet -k 4 {flags} --order {order} --align-to old.model --max-variance-loss 1"
+            );
             let drift = workspace.fit(&call).summary["drift"].take();
             assert_near(&drift["variance_loss"], variance_loss(&before, &now, 4), &call);
             assert_near(&drift["mean_shift"], (step.dot(&step) / before.eigenvalues.sum()).sqrt(), &call);
@@ -96,7 +102,11 @@ fn the_drift_rank_watches_the_leading_eigenvectors_of_rotated_models_too() {
     alarm(&workspace, call);
     let drift = workspace.fit(&format!("{call} --drift-rank 2")).summary["drift"].take();
     assert_eq!(drift["principal_angles"].as_array().unwrap().len(), 2);
-    assert_near(&drift["variance_loss"], variance_loss(&Oracle::centred(&old), &Oracle::centred(&new), 2), call);
+    assert_near(
+        &drift["variance_loss"],
+        variance_loss(&Oracle::centred(&old), &Oracle::centred(&new), 2),
+        call,
+    );
 }
 
 #[test]
@@ -111,7 +121,10 @@ fn a_limit_on_what_cannot_be_measured_is_refused() {
         ("data.parquet --align-to old.model --max-mean-shift NaN", "a distance"),
         ("data.parquet --align-to old.model --max-mean-shift 0.2 --no-center", "subtracts no mean"),
         ("calls.parquet --genotypes --align-to old.model --max-mean-shift 0.2", "subtracts no mean"),
-        ("data.parquet --align-to old.model --max-variance-loss 0.1 --no-refine --order sketch", "random sketches"),
+        (
+            "data.parquet --align-to old.model --max-variance-loss 0.1 --no-refine --order sketch",
+            "random sketches",
+        ),
         ("edges --kind network --align-to old.model --max-variance-loss 0.1", "networks"),
     ] {
         workspace.refuse(&format!("fit {call} -k 2"), "usage").mentions(problem);
