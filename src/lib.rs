@@ -84,6 +84,16 @@
 //! # Ok::<(), fadi::Error>(())
 //! ```
 //!
+//! # Go from a cohort's genotypes to covariates
+//!
+//! [`Ancestry`] is the whole recipe. [`Prune`] and [`Relatives`] are its first steps on their own.
+//!
+//! ```no_run
+//! let summary = fadi::Ancestry::builder().rank(10).memory("2GiB").build()?.run(["chr*.bed"], "ancestry")?;
+//! println!("{} of {} people are unrelated", summary.samples_in_fit, summary.samples);
+//! # Ok::<(), fadi::Error>(())
+//! ```
+//!
 //! # Place new people on a cohort's components
 //!
 //! ```no_run
@@ -115,6 +125,7 @@ mod operator;
 #[doc(hidden)]
 pub mod options;
 mod output;
+mod pairwise;
 #[doc(hidden)]
 pub mod plan;
 mod refit;
@@ -133,15 +144,19 @@ pub mod storage;
 mod testing;
 mod words;
 
+pub use api::{Ancestry, CohortJob, Prune, Relatives};
 pub use api::{Builder, Clustering, Input, Location, Model, Pca, Projector, Scores, Sketch};
 #[doc(hidden)]
 pub use api::{Rounds, ScoreFile};
 pub use error::{Error, ErrorCode, Result, Warning, WarningLevel};
+pub use jobs::{AncestrySummary, PruneCounts, PruneSummary, RelativesSummary, StepSeconds};
 pub use jobs::{Pair, ProjectionSummary, Tests, VariantCounts, Written};
+pub use options::Window;
 pub use options::{
     Absent, Aggregation, Ambiguous, Cancel, Dtype, Kernel, Kind, MatchBy, Missing, NoiseRule, OnChange,
     Order, Precision, RankRule, Repeats, Split, TransformOptions,
 };
+pub use output::{AncestryStep, AncestrySteps, LdRegion, RelativeCounts, StepUnit};
 pub use output::{Drift, RefitSummary, RoundSummary, Summary};
 pub use plan::PlanSummary;
 pub use runtime::Progress;

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Protocol
 
 import machine
+import section_ancestry
 import section_cap
 import section_kernel
 import section_network
@@ -51,6 +52,9 @@ SECTIONS: dict[str, Section] = {
     "s3": section_s3,
     "python": section_python,
     "spark": section_spark,
+    "ancestry": section_ancestry.RACE,
+    "ancestry-s3": section_ancestry.FROM_S3,
+    "ancestry-100k": section_ancestry.ON_MANY_PEOPLE,
 }
 
 

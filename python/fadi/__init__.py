@@ -8,10 +8,18 @@ cluster. Options are the flags of the `fadi` command, with `_` for `-`. `FitOpti
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ._cohort import ancestry, prune, relatives
 from ._errors import FadiError, FadiWarning
 from ._fadi import VERSION
 from ._jobs import fit, load, project
-from ._keywords import FitOptions, ProjectOptions, TransformOptions
+from ._keywords import (
+    AncestryOptions,
+    FitOptions,
+    ProjectOptions,
+    PruneOptions,
+    RelativesOptions,
+    TransformOptions,
+)
 from ._model import Model, Scores
 from ._sketch import Sketch
 
@@ -22,17 +30,23 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "PCA",
+    "AncestryOptions",
     "FadiError",
     "FadiWarning",
     "FitOptions",
     "Model",
     "ProjectOptions",
+    "PruneOptions",
+    "RelativesOptions",
     "Scores",
     "Sketch",
     "TransformOptions",
+    "ancestry",
     "fit",
     "load",
     "project",
+    "prune",
+    "relatives",
 ]
 
 

@@ -82,6 +82,9 @@ class Rounds:
     @staticmethod
     def merge(job: Job, request: bytes, answers: Sequence[bytes]) -> bytes: ...
 
+def run_on_cohort(
+    job: str, inputs: Sequence[str], output: str, options: _Options, progress: _Progress
+) -> str: ...
 def project(
     weights: str, inputs: Sequence[str], output: str, options: _Options, progress: _Progress
 ) -> str: ...

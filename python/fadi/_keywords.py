@@ -139,6 +139,54 @@ class TransformOptions(ScoreOptions, total=False):
     strict: bool | None
 
 
+class _Cohort(_Reading, total=False):
+    """The options of every job that prepares a cohort."""
+
+    exclude_columns: _Texts
+    id_columns: _Texts
+    genotypes: bool | None
+    extract: _Files
+    exclude: _Files
+    exclude_region: _Texts
+    exclude_range: _Files
+    maf: float | None
+    geno: float | None
+    hwe: float | None
+    snps_only: bool | None
+    drop_ambiguous: bool | None
+    all_chromosomes: bool | None
+    chr_set: _Count
+    kernel: Literal["auto", "blas", "portable", "avx2", "avx512"] | None
+
+
+class PruneOptions(_Cohort, total=False):
+    """The keywords of `prune`."""
+
+    window: str | SupportsIndex | None
+    r2: float | None
+
+
+class RelativesOptions(_Cohort, total=False):
+    """The keywords of `relatives`."""
+
+    cutoff: float | None
+    exhaustive: bool | None
+    unrelated: Location | None
+
+
+class AncestryOptions(_Cohort, total=False):
+    """The keywords of `ancestry`."""
+
+    rank: Rank
+    keep_ld_regions: bool | None
+    tol: float | None
+    seed: _Count
+    window: str | SupportsIndex | None
+    r2: float | None
+    cutoff: float | None
+    exhaustive: bool | None
+
+
 class ProjectOptions(_Reading, total=False):
     """The keywords of `project`."""
 

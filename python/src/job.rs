@@ -130,3 +130,27 @@ pub fn project(
     let builder = watch.set_up(Projector::builder(), &options, progress);
     watch.run(py, || builder.build()?.project(weights, inputs, output).map(|summary| json(&summary)))
 }
+
+/// Runs `prune`, `relatives` or `ancestry`, and returns its summary as JSON.
+#[pyfunction]
+pub fn run_on_cohort(
+    py: Python,
+    job: &str,
+    inputs: Vec<PathBuf>,
+    output: PathBuf,
+    options: Options,
+    progress: Option<Py<PyAny>>,
+) -> PyResult<String> {
+    let watch = Watch::new(Wording::Python);
+    macro_rules! run {
+        ($job:ty) => {{
+            let builder = watch.set_up(<$job>::builder(), &options, progress);
+            watch.run(py, || builder.build()?.run(inputs, output).map(|summary| json(&summary)))
+        }};
+    }
+    match job {
+        "prune" => run!(fadi::Prune),
+        "relatives" => run!(fadi::Relatives),
+        _ => run!(fadi::Ancestry),
+    }
+}

@@ -13,6 +13,8 @@ mod _fadi {
     #[pymodule_export]
     use super::data::Data;
     #[pymodule_export]
+    use super::job::run_on_cohort;
+    #[pymodule_export]
     use super::job::{Job, project};
     #[pymodule_export]
     use super::model::Model;

@@ -109,6 +109,11 @@ impl<T> Builder<T> {
         self
     }
 
+    /// Returns the job and its callback, unless a value was refused.
+    pub(super) fn into_parts(self) -> Result<(T, Callback)> {
+        self.refusal.map_or(Ok((self.job, self.progress)), Err)
+    }
+
     pub(super) fn limits(&mut self) -> &mut Limits {
         self.job_options().limits()
     }

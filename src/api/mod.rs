@@ -1,6 +1,8 @@
 //! The public API: a thin layer that opens a caller's input and hands it to the jobs.
 
 mod builder;
+mod cohort;
+mod cohort_setters;
 mod coordinates;
 mod entries;
 mod input;
@@ -17,6 +19,7 @@ mod stored;
 mod task;
 
 pub use builder::Builder;
+pub use cohort::{Ancestry, CohortJob, Prune, Relatives};
 pub use coordinates::Clustering;
 pub use input::{Input, Location};
 pub use model::Model;

@@ -28,6 +28,8 @@ macro_rules! setters {
     )*};
 }
 
+pub(super) use setters;
+
 /// Resources and cloud storage.
 impl<T> Builder<T> {
     setters! { limits:
@@ -284,14 +286,14 @@ impl Builder<Projector> {
 
 const NOT_POSITIVE: &str = "0: give a whole number from 1";
 
-fn positive(count: usize) -> Result<NonZeroUsize, &'static str> {
+pub(super) fn positive(count: usize) -> Result<NonZeroUsize, &'static str> {
     NonZeroUsize::new(count).ok_or(NOT_POSITIVE)
 }
 
-fn path(path: impl Into<PathBuf>) -> Result<PathBuf, &'static str> {
+pub(super) fn path(path: impl Into<PathBuf>) -> Result<PathBuf, &'static str> {
     Some(path.into()).filter(|path| !path.as_os_str().is_empty()).ok_or("empty: give a path")
 }
 
-fn texts(names: impl IntoIterator<Item = impl Display>) -> Vec<String> {
+pub(super) fn texts(names: impl IntoIterator<Item = impl Display>) -> Vec<String> {
     names.into_iter().map(|name| name.to_string()).collect()
 }

@@ -34,8 +34,38 @@ const SKETCH: &[Entry] = &[
 
 const INSPECT: &[Entry] = &[("inputs", "The inputs of a fit, or a file that fadi wrote")];
 
+/// The flags that the commands on a cohort share.
+const COHORT: &[Entry] = &[
+    ("inputs", "Genotypes: files, folders, globs or s3:// URLs"),
+    ("window", "How far variants are compared [default: 1000kb]"),
+    ("r2", "The most r² of two kept variants [default: 0.1]"),
+    ("cutoff", "The least kinship of relatives [default: 0.0884]"),
+];
+
+const ANCESTRY: &[Entry] = &[
+    ("output", "The folder for the covariates and other results"),
+    ("maf", "The least allele frequency [default: 0.01]"),
+    ("geno", "The most missing for a variant [default: 0.02]"),
+    ("mind", "The most missing for a sample [default: 0.1]"),
+];
+
+const PRUNE: &[Entry] = &[
+    ("output", "The list to write, with one id on each line"),
+    ("maf", "The least minor allele frequency"),
+    ("geno", "The most missing calls for a variant, as a share"),
+];
+
+const RELATIVES: &[Entry] = &[
+    ("output", "The pairs to write, as one Parquet file"),
+    ("unrelated", "Also list unrelated samples, for --keep"),
+    ("exhaustive", "Compare every pair on all variants"),
+];
+
 /// Each command with its own entries and an example.
-const SHORT: [(&str, &[Entry], &str); 3] = [
+const SHORT: [(&str, &[Entry], &str); 6] = [
+    ("ancestry", ANCESTRY, "'chr*.bed' -k 10 -o ancestry"),
+    ("prune", PRUNE, "'chr*.bed' --maf 0.01 -o variants.txt"),
+    ("relatives", RELATIVES, "cohort.bed --extract variants.txt -o pairs.parquet"),
     ("fit", FIT, "s3://lake/embeddings/ -k 32 -o model.parquet"),
     ("sketch", SKETCH, "north.parquet -k 10 --exact -o north-sketch.parquet"),
     ("inspect", INSPECT, "cohort.bed -k 20 --memory 256MiB"),
@@ -55,7 +85,8 @@ pub fn shortened(mut command: Command) -> Command {
 }
 
 fn shorten(argument: Arg, own: &[Entry]) -> Arg {
-    let Some((_, text)) = own.iter().chain(COMMON).find(|(id, _)| argument.get_id() == id) else {
+    let Some((_, text)) = own.iter().chain(COMMON).chain(COHORT).find(|(id, _)| argument.get_id() == id)
+    else {
         return argument.hide_short_help(true);
     };
     let takes_values = argument.get_action().takes_values();

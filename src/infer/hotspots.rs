@@ -1,6 +1,7 @@
 //! Finds components that reflect one region of the genome, such as an inversion or the HLA, not ancestry.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
 use ndarray::{Array1, ArrayView2};
 
@@ -22,6 +23,38 @@ const MOST_BINS: usize = 1 << 15;
 struct Mass {
     variants: f64,
     squares: Array1<f64>,
+}
+
+/// A region that dominates a component.
+pub struct Hotspot {
+    pub component: usize,
+    chromosome: String,
+    positions: RangeInclusive<i64>,
+    /// Its shares of the variants, and of the component's squared weights.
+    due: f64,
+    share: f64,
+}
+
+impl Hotspot {
+    /// The region as `--exclude-region` takes it.
+    pub fn region(&self) -> String {
+        format!("{}:{}-{}", self.chromosome, self.positions.start(), self.positions.end())
+    }
+
+    pub fn contains(&self, chromosome: &str, position: i64) -> bool {
+        self.positions.contains(&position) && chromosome == self.chromosome
+    }
+
+    fn warning(self) -> Warning {
+        let region = self.region();
+        let message = format!(
+            "{:.0}% of PC{} lies in {region}, which has {:.1}% of the variants, so it may show that region and not ancestry. Prune the variants, or fit with --exclude-region {region}",
+            100.0 * self.share,
+            self.component + 1,
+            100.0 * self.due
+        );
+        Warning::new("regional_component", message)
+    }
 }
 
 pub struct Hotspots {
@@ -81,15 +114,20 @@ impl Hotspots {
         let mut hotspots = Self::new(1);
         variants.for_each(|(share, place)| hotspots.add_variant(std::iter::once(share), place));
         hotspots.total.squares.fill(1.0);
-        hotspots.warning(0, component)
+        hotspots.strongest(0, component).map(Hotspot::warning)
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = Warning> {
-        (0..self.total.squares.len()).filter_map(|component| self.warning(component, component))
+        self.found().map(Hotspot::warning)
     }
 
-    /// Warns if one region dominates `component`, whose squared weights are in this `column`.
-    fn warning(&self, column: usize, component: usize) -> Option<Warning> {
+    /// The region that stands out most on each component, where one does.
+    pub fn found(&self) -> impl Iterator<Item = Hotspot> {
+        (0..self.total.squares.len()).filter_map(|component| self.strongest(component, component))
+    }
+
+    /// The region that dominates `component`, if any. Its squared weights are in this `column`.
+    fn strongest(&self, column: usize, component: usize) -> Option<Hotspot> {
         let count = self.total.variants;
         let total = self.total.squares[column];
         let regions = self.chromosomes.iter().flat_map(|(name, bins)| {
@@ -112,13 +150,7 @@ impl Hotspots {
         };
         let (name, bins, due, share) =
             regions.filter(stands_out).max_by(|a, b| (a.3 - a.2).total_cmp(&(b.3 - b.2)))?;
-        let region = format!("{name}:{}-{}", (bins.start * BIN).max(1), bins.end.saturating_mul(BIN));
-        let message = format!(
-            "{:.0}% of PC{} lies in {region}, which has {:.1}% of the variants, so it may show that region and not ancestry. Prune the variants, or fit with --exclude-region {region}",
-            100.0 * share,
-            component + 1,
-            100.0 * due
-        );
-        Some(Warning::new("regional_component", message))
+        let positions = (bins.start * BIN).max(1)..=bins.end.saturating_mul(BIN);
+        Some(Hotspot { component, chromosome: name.clone(), positions, due, share })
     }
 }

@@ -15,7 +15,7 @@ pub mod shrinkage;
 pub mod weights;
 
 pub use clusters::k_means;
-pub use hotspots::Hotspots;
+pub use hotspots::{Hotspot, Hotspots};
 pub use pairs::{Estimate, PairTest};
 pub use regions::{LowRank, Regions};
 pub use row_scores::{DIAGNOSTICS, Finishing, Hotelling, RowScorer, whitening};

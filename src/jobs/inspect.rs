@@ -8,6 +8,7 @@ use crate::federated::Contents;
 use crate::operator::entries::list_and_plan;
 use crate::operator::{FileRows, Operator, RowOperator};
 use crate::options::{FitOptions, Limits};
+use crate::output::pairs::PairsHeader;
 use crate::output::projection::{CovarianceReader, ProjectionHeader, ProjectionReader};
 use crate::output::sketch::{Basis, SiteSketch, SketchFile};
 use crate::output::weights::{WeightsHeader, WeightsReader};
@@ -57,6 +58,7 @@ pub enum Inspection {
     },
     Weights(WeightsHeader),
     Projection(ProjectionHeader),
+    Pairs(PairsHeader),
 }
 
 pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> {
@@ -148,6 +150,12 @@ fn own_result(storage: &Storage, path: &Location, limits: &Limits) -> Result<Opt
                 while covariances.next_batch()?.is_some() {}
             }
             Inspection::Projection(reader.header)
+        }
+        PairsHeader::FORMAT => {
+            crate::output::kinship::read(storage, path, |_| {})?;
+            let header =
+                metadata.as_ref().map(PairsHeader::of).transpose().map_err(|error| error.in_file(path))?;
+            return Ok(header.flatten().map(Inspection::Pairs));
         }
         _ => return Ok(None),
     }))

@@ -1,9 +1,13 @@
 //! Each job of the command and the library, as the stages in order.
 
+mod ancestry;
+mod cohort;
 mod fit;
 mod k_means;
 mod pairs;
 mod project;
+mod prune;
+mod relatives;
 pub mod transform;
 
 // These jobs belong to the command only, and not to the library.
@@ -20,10 +24,13 @@ mod report;
 #[cfg(feature = "cli")]
 mod simulate;
 
+pub use ancestry::{AncestrySummary, StepSeconds, ancestry};
 pub use fit::fit;
 pub use k_means::{ClusterOptions, labels};
 pub use pairs::{Pair, Tests, test};
 pub use project::{ProjectionSummary, VariantCounts, project};
+pub use prune::{PruneCounts, PruneSummary, prune};
+pub use relatives::{RelativesSummary, relatives};
 pub use transform::transform;
 #[cfg(feature = "cli")]
 pub use {

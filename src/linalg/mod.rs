@@ -7,6 +7,7 @@
 pub mod blas;
 pub mod blas_threads;
 pub mod parallel;
+pub mod popcount;
 pub mod random;
 pub mod simd;
 pub mod small;

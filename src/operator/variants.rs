@@ -6,7 +6,7 @@ use crate::plan::Reading;
 use crate::runtime::overlap;
 use crate::source::variants::{VariantCursor, VariantField, Variants};
 use crate::source::{Dataset, PartitionReader};
-use crate::storage::Storage;
+use crate::storage::{Location, Storage};
 
 /// Refuses genotypes whose variants could not be matched in another input. `flag` is the option that needs
 /// their names.
@@ -28,13 +28,24 @@ pub fn read_variants(
     reading: Reading,
     mut visit: impl FnMut(Vec<Variants>, Calls<f64>) -> Result<()> + Send,
 ) -> Result<()> {
+    read_numbered_variants(storage, dataset, reading, |_, _, names, calls| visit(names, calls))
+}
+
+/// [`read_variants`], with each batch's file and the number of each variant in it.
+pub fn read_numbered_variants<'a>(
+    storage: &Storage,
+    dataset: &'a Dataset,
+    reading: Reading,
+    mut visit: impl FnMut(&'a Location, &[u64], Vec<Variants>, Calls<f64>) -> Result<()> + Send,
+) -> Result<()> {
     let files: Vec<_> = dataset.partitions_by_file().collect();
     for (&partitions, names) in files.iter().zip(dataset.variant_readers(storage, &files, &VariantField::ALL))
     {
         let mut names = VariantCursor::new(names?);
         let mut reader = PartitionReader::<f64>::new(dataset, partitions, reading);
-        let consume =
-            |(rows, calls): (Vec<u64>, _)| visit(take_names(&mut names, &rows)?, calls).map(|()| None);
+        let consume = |(rows, calls): (Vec<u64>, _)| {
+            visit(&partitions[0].object.location, &rows, take_names(&mut names, &rows)?, calls).map(|()| None)
+        };
         overlap(|_| reader.next_variants(), consume)?;
     }
     Ok(())

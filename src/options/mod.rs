@@ -1,7 +1,9 @@
 //! What the user asked for, and the method that follows from it for data of a given shape.
 
+mod ancestry;
 mod cancel;
 mod choice;
+mod cohort;
 mod define;
 mod entries;
 pub(crate) mod fields;
@@ -23,8 +25,10 @@ mod transform;
 mod unused;
 mod wording;
 
+pub use ancestry::AncestryOptions;
 pub use cancel::Cancel;
 pub use choice::{Aggregation, Kernel, Kind, NoiseRule, Order, Precision, RankRule, Repeats, Split};
+pub use cohort::{CohortOptions, Linkage, PruneOptions, Relatedness, RelativesOptions, Window};
 pub use entries::EntryOptions;
 pub use fit::FitOptions;
 pub use given::Given;

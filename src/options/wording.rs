@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::fields::Member;
-use super::{FitOptions, ProjectOptions, TransformOptions};
+use super::{AncestryOptions, FitOptions, ProjectOptions, RelativesOptions, TransformOptions};
 use crate::error::Warning;
 
 /// Whose names for the options a message uses.
@@ -74,6 +74,8 @@ fn is_option(name: &str) -> bool {
     has(&mut FitOptions::default())
         || has(&mut ProjectOptions::default())
         || has(&mut TransformOptions::default())
+        || has(&mut AncestryOptions::default())
+        || has(&mut RelativesOptions::default())
 }
 
 /// Finds the words that look like flags, except those that are part of a path.

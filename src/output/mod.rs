@@ -3,6 +3,7 @@
 
 #[cfg(feature = "cli")]
 pub mod clusters;
+mod cohort_summary;
 mod columns;
 #[cfg(feature = "cli")]
 pub mod export;
@@ -11,6 +12,7 @@ mod genotypes;
 mod hash;
 pub mod kinship;
 mod model;
+pub mod pairs;
 mod parquet_writer;
 pub mod projection;
 mod refit_summary;
@@ -25,8 +27,10 @@ pub mod sketch;
 pub mod state;
 mod summary;
 mod table;
+pub mod text_file;
 pub mod weights;
 
+pub use cohort_summary::{AncestryStep, AncestrySteps, LdRegion, RelativeCounts, StepUnit};
 pub use columns::component_name;
 #[cfg(feature = "cli")]
 pub use genotypes::{GenotypeWriter, Storing};

@@ -80,6 +80,9 @@ pub struct Summary {
     /// The drift from the previous model, if there was one to compare with.
     #[serde(default)]
     pub drift: Option<Drift>,
+    /// How the people and the variants were chosen, if the fit is that of `fadi ancestry`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ancestry: Option<super::AncestrySteps>,
     /// What the user should know about this result.
     pub warnings: Vec<Warning>,
 }

@@ -2,6 +2,7 @@
 
 mod cost;
 mod entries;
+mod limits;
 mod memory;
 mod order;
 mod reading;

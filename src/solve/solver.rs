@@ -88,6 +88,19 @@ impl Solver {
         .start()
     }
 
+    /// Creates a solver whose first block spans the `guess`, and random vectors beside it. The guess must come from
+    /// these rows or from more, in which no component can have been weaker. Only refinement to a given rank uses it.
+    pub fn from_guess(method: Method, guess: Array2<f64>) -> Result<Self> {
+        let mut solver = Self::new(method)?;
+        if matches!(solver.stage, Stage::Refine(_))
+            && method.choice == RankChoice::Given
+            && method.noise_block == 0
+        {
+            solver.probe = Probe::Vectors(Krylov::first_block(guess, method.sketch_width, method.seed)?);
+        }
+        Ok(solver)
+    }
+
     /// Sets up a first pass.
     fn start(self) -> Result<Self> {
         let method = self.method;

@@ -12,6 +12,7 @@
 //! | `parquet` | Footers, columns and pages, of inputs and of fadi's own files alike |
 //! | `variants` | The names of a file's variants |
 //! | `text`, `foreign` | VCF and CSV, and telling the formats that a fit does not read |
+//! | `held` | Hard calls that a job has read once, and keeps for its later steps |
 //! | `filter` | Which rows and samples are taken |
 //! | `formats` | The `Format` trait, and a folder for each format that is read in place |
 //! | `blocks` | From checked rows to the blocks of a batch |
@@ -27,6 +28,7 @@ mod filter;
 pub(crate) mod foreign;
 pub(crate) mod formats;
 pub(crate) mod genome;
+mod held;
 mod layout;
 pub(crate) mod memory;
 pub(crate) mod parquet;
@@ -39,8 +41,10 @@ pub(crate) mod variants;
 pub(crate) use coordinates::{Coordinates, SampleIndex};
 pub use dataset::Dataset;
 pub use filter::FilterCounts;
-pub(crate) use filter::{Form, Rules, Tally};
+pub(crate) use filter::{Form, MissingCalls, Rules, Tally};
+pub(crate) use formats::HeldFile;
 pub(crate) use formats::Number;
+pub(crate) use held::HeldCalls;
 pub(crate) use layout::Layout;
 pub(crate) use partition::Partition;
 pub use reading::PartitionReader;

@@ -15,6 +15,7 @@ mod lock;
 mod object;
 mod overwriting;
 mod partitions;
+mod scratch;
 mod stream;
 mod task;
 pub(crate) mod text;
@@ -36,6 +37,7 @@ pub(crate) use lock::Lock;
 pub use object::{Object, PageChecksum};
 pub(crate) use overwriting::{refuse_overwriting, refuse_shared_output};
 pub(crate) use partitions::PartitionValue;
+pub(crate) use scratch::Scratch;
 pub use stream::{COLUMN_WINDOW, LARGEST_GAP, RangeStream};
 pub(crate) use task::Task;
 #[cfg(feature = "cli")]

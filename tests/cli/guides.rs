@@ -112,6 +112,15 @@ fn genotypes() {
 }
 
 #[test]
+fn ancestry() {
+    let workspace = follow("docs/ancestry.md");
+    assert!(text(&workspace, "trait.log").contains("10 covariates loaded"));
+    for name in ["variants.txt", "unrelated.txt"] {
+        assert_eq!(text(&workspace, name), text(&workspace, &format!("ancestry/{name}")));
+    }
+}
+
+#[test]
 fn refits() {
     let workspace = follow("docs/refits.md");
     let refit: Value = serde_json::from_str(&text(&workspace, "refit.json")).unwrap();

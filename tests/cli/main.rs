@@ -3,6 +3,7 @@
 
 mod support;
 
+mod ancestry;
 mod api;
 mod architecture;
 mod assumptions;

@@ -6,6 +6,7 @@ use crate::cli::text::{self, Axes, counted, fields};
 use crate::error::Result;
 use crate::jobs::{self, Inspection};
 use crate::options::{ByteSize, FitOptions, Job};
+use crate::output::pairs::PairsHeader;
 use crate::output::projection::ProjectionHeader;
 use crate::output::weights::WeightsHeader;
 use crate::plan::PlanSummary;
@@ -41,6 +42,7 @@ impl Inspect {
                 (version + &text::sketch::inventory(contents), &contents.warnings[..])
             }
             Inspection::Weights(header) => (weights(header), &[][..]),
+            Inspection::Pairs(header) => (pairs(header), &[][..]),
             Inspection::Projection(header) => (projection(header), &[][..]),
             Inspection::Data {
                 files,
@@ -107,6 +109,16 @@ fn weights(header: &WeightsHeader) -> String {
         ("Components", header.rank().to_string()),
         ("Shrinkage", factors.join(" ")),
         ("Model id", header.model_id.clone()),
+    ])
+}
+
+fn pairs(header: &PairsHeader) -> String {
+    fields(&[
+        ("Related", format!("{} from kinship {}", counted(header.pairs, "pair"), header.cutoff)),
+        (
+            "Compared",
+            format!("{} on {}", counted(header.samples, "sample"), counted(header.variants, "variant")),
+        ),
     ])
 }
 

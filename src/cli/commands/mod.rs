@@ -1,5 +1,6 @@
 //! One file for each command: its flags, the call of its job, and its outcome in words.
 
+mod ancestry;
 mod cluster;
 mod completions;
 mod convert;
@@ -10,6 +11,8 @@ mod man;
 mod merge;
 mod pairs;
 mod project;
+mod prune;
+mod relatives;
 mod report;
 mod simulate;
 mod sketch;
@@ -27,6 +30,9 @@ use crate::storage::Location;
 pub enum Command {
     Fit(fit::Fit),
     Transform(transform::Transform),
+    Ancestry(ancestry::Ancestry),
+    Prune(prune::Prune),
+    Relatives(relatives::Relatives),
     Project(project::Project),
     Sketch(sketch::Sketch),
     Merge(merge::Merge),
@@ -46,6 +52,9 @@ impl Command {
         match self {
             Self::Fit(fit) => fit.run(),
             Self::Transform(transform) => transform.run(),
+            Self::Ancestry(ancestry) => ancestry.run(),
+            Self::Prune(prune) => prune.run(),
+            Self::Relatives(relatives) => relatives.run(),
             Self::Project(project) => project.run(),
             Self::Sketch(sketch) => sketch.run(),
             Self::Merge(merge) => merge.run(),

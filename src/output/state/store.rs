@@ -20,6 +20,9 @@ pub struct StateStore {
 }
 
 impl StateStore {
+    /// The name of the lock's file in the folder.
+    pub const LOCK: &str = "_lock";
+
     /// Opens the state, or returns `None` without `--state`. Fails as `Locked` while another run has it.
     pub fn open(options: &FitOptions, output: &Location) -> Result<Option<Self>> {
         let Some(folder) = options.refit.state.as_ref().map(Location::parse).transpose()? else {
@@ -31,7 +34,7 @@ impl StateStore {
             return Err(Error::usage(problem).in_file(&folder));
         }
         let storage = Storage::new(&Limits { cancel: Cancel::default(), ..options.limits.clone() })?;
-        let lock = storage.lock(&folder.join("_lock"))?;
+        let lock = storage.lock(&folder.join(Self::LOCK))?;
         storage.remove_abandoned(&folder)?;
         Ok(Some(Self { lock, storage, folder, seen: Mutex::default() }))
     }

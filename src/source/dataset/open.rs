@@ -7,7 +7,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::options::ColumnOptions;
 use crate::source::filter::{Filter, Form};
 use crate::source::foreign::explain_failure;
-use crate::source::formats::{Catalog, IdSurvey, OpenRequest};
+use crate::source::formats::{Catalog, HeldFile, IdSurvey, OpenRequest};
 use crate::storage::{Location, Object, Storage};
 
 impl Dataset {
@@ -66,11 +66,19 @@ impl Dataset {
     fn unfiltered(request: OpenRequest, input: &Location) -> Result<Self> {
         let OpenRequest { storage, options, .. } = request;
         let listed = request.files.clone();
-        let Some(mut catalog) = Catalog::read(request).map_err(|error| explain_failure(error, &listed))?
-        else {
+        let Some(catalog) = Catalog::read(request).map_err(|error| explain_failure(error, &listed))? else {
             let problem = "the input has no rows. Check that the job which writes it has finished";
             return Err(Error::new(ErrorCode::NoRows, problem).in_file(input));
         };
+        Self::from_catalog(storage, catalog, options)
+    }
+
+    /// Opens calls that the job holds. Only the filters on values apply.
+    pub(crate) fn of_held(storage: &Storage, file: HeldFile, options: &ColumnOptions) -> Result<Self> {
+        Self::from_catalog(storage, file.catalog(), options)
+    }
+
+    fn from_catalog(storage: &Storage, mut catalog: Catalog, options: &ColumnOptions) -> Result<Self> {
         catalog.partitions.shrink_to_fit();
         let Catalog { partitions, dimension, form, .. } = catalog;
         let filter = Filter::new(options, form, dimension, &partitions, catalog.orders)?;

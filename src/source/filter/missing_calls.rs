@@ -2,9 +2,11 @@
 
 use super::counts::FilterCounts;
 use super::rules::SLACK;
+use crate::block::CallRow;
 use crate::block::genotype::{Calls, missing_bits, packed_words};
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
+use crate::linalg::simd::Simd;
 use crate::source::coordinates::Coordinates;
 
 pub struct MissingCalls {
@@ -29,29 +31,59 @@ impl MissingCalls {
 
     pub fn add<T: Real>(&mut self, calls: &Calls<T>) {
         let people = self.missing.len();
-        self.variants += calls.rows(people) as u64;
         match calls {
-            Calls::Packed(packed) => {
-                packed.chunks_exact(people.div_ceil(4)).for_each(|row| self.add_packed(row))
-            }
+            Calls::Packed(packed) => packed
+                .chunks_exact(people.div_ceil(4))
+                .for_each(|row| self.add_row(CallRow::<T>::Packed(row))),
             Calls::Numbers(values) => {
-                for row in values.chunks_exact(people) {
-                    for (count, value) in self.missing.iter_mut().zip(row) {
-                        *count += u64::from(*value < T::zero());
-                    }
-                }
+                values.chunks_exact(people).for_each(|row| self.add_row(CallRow::Numbers(row)))
             }
         }
     }
 
+    pub(super) fn add_row<T: Real>(&mut self, row: CallRow<T>) {
+        self.variants += 1;
+        match row {
+            CallRow::Packed(row) => self.add_packed(row),
+            CallRow::Numbers(row) => self
+                .missing
+                .iter_mut()
+                .zip(row)
+                .for_each(|(count, value)| *count += u64::from(*value < T::zero())),
+        }
+    }
+
+    /// Few words have a missing call. Finding those of a run at once spares a mispredicted branch for each.
     fn add_packed(&mut self, row: &[u8]) {
-        for (word, counts) in packed_words(row, self.missing.len()).zip(self.missing.chunks_mut(32)) {
+        const RUN: usize = 64;
+        let add_word = |word: u64, counts: &mut [u64]| {
             let mut bits = missing_bits(word);
             while bits != 0 {
                 counts[bits.trailing_zeros() as usize / 2] += 1;
                 bits &= bits - 1;
             }
-        }
+        };
+        let (runs, rest) = self.missing.as_chunks_mut::<{ 32 * RUN }>();
+        let (whole, last) = row.split_at(runs.len() * 8 * RUN);
+        Simd::best().run(
+            #[inline(always)]
+            |_| {
+                for (words, counts) in whole.as_chunks::<8>().0.as_chunks::<RUN>().0.iter().zip(runs) {
+                    let mut gapped = 0;
+                    for (at, &word) in words.iter().enumerate() {
+                        gapped |= missing_bits(u64::from_le_bytes(word)).wrapping_neg() >> 63 << at;
+                    }
+                    while gapped != 0 {
+                        let at = gapped.trailing_zeros() as usize;
+                        add_word(u64::from_le_bytes(words[at]), &mut counts[32 * at..]);
+                        gapped &= gapped - 1;
+                    }
+                }
+            },
+        );
+        packed_words(last, rest.len())
+            .zip(rest.chunks_mut(32))
+            .for_each(|(word, counts)| add_word(word, counts));
     }
 
     /// Adds the counts of other variants of the same people.

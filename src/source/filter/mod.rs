@@ -30,7 +30,9 @@ pub use self::runs::narrow;
 pub use self::samples::choose_samples;
 use super::coordinates::SampleOrders;
 use super::partition::Partition;
+use crate::block::CallRow;
 use crate::error::Result;
+use crate::linalg::Real;
 use crate::options::ColumnOptions;
 use crate::storage::Location;
 
@@ -52,6 +54,8 @@ pub struct Filter {
     masks: HashMap<Location, BooleanBuffer>,
     /// The counts of the filters that were applied when the input was opened.
     pub(super) settled: FilterCounts,
+    /// The missing calls of all rows that are read, before the rules, while a job counts them in its own read.
+    pub(super) missing_calls: Option<Mutex<MissingCalls>>,
     /// One tally for each partition, so that a partition counts once however often it is read.
     tallies: Mutex<HashMap<PartitionKey, Tally>>,
 }
@@ -81,6 +85,7 @@ impl Filter {
             reordered: reordered.flatten().collect(),
             masks: HashMap::new(),
             settled,
+            missing_calls: None,
             tallies: Mutex::default(),
         })
     }
@@ -141,8 +146,26 @@ impl Filter {
 
     /// Puts other rules in force, forgets what the present ones have counted, and returns them.
     pub(super) fn replace_rules(&mut self, rules: Rules) -> Rules {
-        self.tallies().clear();
+        self.forget_tallies();
         std::mem::replace(&mut self.rules, rules)
+    }
+
+    pub(super) fn forget_tallies(&mut self) {
+        self.tallies().clear();
+    }
+
+    /// Counts a row's missing calls, if a job has asked for that.
+    pub(super) fn note_missing<T: Real>(&self, row: CallRow<T>) {
+        if let Some(missing) = &self.missing_calls {
+            missing.lock().unwrap_or_else(PoisonError::into_inner).add_row(row);
+        }
+    }
+
+    /// The index of each sample that is kept, among the stored ones of the first file.
+    pub(crate) fn sample_places(&self, kept: usize) -> Vec<u32> {
+        (0..kept)
+            .map(|sample| self.picks.as_ref().map_or(sample, |picks| picks.place(sample)) as u32)
+            .collect()
     }
 
     /// Stores a partition's tally. If it is the partition's first, returns how many partitions have one.

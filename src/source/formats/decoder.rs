@@ -12,7 +12,7 @@ use crate::storage::{RangeStream, Storage};
 
 /// Reads the partitions of one [`Catalog`](super::Catalog).
 pub trait Decoder: Send + Sync {
-    /// The byte ranges of the file that hold a partition's rows. None of them is empty.
+    /// The byte ranges of the file that hold a partition's rows. None of them is empty. Held rows have none.
     fn ranges(&self, partition: &Partition) -> Vec<Range<u64>>;
 
     fn rows_f32(&self, partition: &Partition, streams: Streams) -> Result<Reader<f32>>;

@@ -4,6 +4,7 @@
 //! and ids. The other modules know files only through these two traits.
 
 mod decoder;
+mod held;
 mod ids;
 mod parquet;
 mod plink;
@@ -13,6 +14,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 pub use self::decoder::{Decoder, Footprint, Number, Reader, RowDecoder, Streams};
+pub use self::held::HeldFile;
 pub use self::ids::{IdSurvey, Ids};
 #[cfg(feature = "cli")]
 pub use self::parquet::PackedHeader;

@@ -244,6 +244,7 @@ impl RowFilter<'_> {
     fn take_packed(&mut self, row: &mut [u8]) -> Result<bool> {
         let samples = self.dataset.dimension;
         let rules = &self.dataset.filter.rules;
+        self.dataset.filter.note_missing(CallRow::<f32>::Packed(row));
         if !rules.count_every_variant() && genotype::packed_surely_varies(row) {
             if self.earlier.is_none() {
                 self.tally.count_calls(samples, genotype::count_missing(row, samples));
@@ -275,6 +276,7 @@ impl RowFilter<'_> {
             let (column, subject) = dataset.decoder.name_value(partition, position);
             column.into_iter().fold(rules.fault(value, &subject), Error::in_column)
         })?;
+        dataset.filter.note_missing(CallRow::Numbers(row));
         if is_taken {
             rules.offer(self.first_id + self.done as u64, CallRow::Numbers(row));
         }

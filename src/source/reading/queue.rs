@@ -44,7 +44,7 @@ impl<'a> PartitionQueue<'a> {
         let mut streams = self.started.pop_front().expect("the first partition is always started");
         self.started_bytes -= streams.iter().map(RangeStream::ahead).sum::<usize>();
         let share = if self.partitions.is_empty() { 2 * self.half } else { self.half };
-        let window = (share / streams.len()).max(COLUMN_WINDOW.min(self.half));
+        let window = (share / streams.len().max(1)).max(COLUMN_WINDOW.min(self.half));
         streams.iter_mut().for_each(|stream| stream.widen(window));
         self.start_more();
         let ranges = self.decoder.ranges(partition);

@@ -82,6 +82,25 @@ fn the_command_the_setters_and_the_keywords_have_the_same_options() {
 }
 
 #[test]
+fn the_jobs_on_a_cohort_have_a_setter_and_a_keyword_for_each_flag() {
+    let own_setters = include_str!("../../../src/api/cohort_setters.rs");
+    for job in ["Prune", "Relatives", "Ancestry"] {
+        let flags = flags(&job.to_lowercase());
+        let names: BTreeSet<&str> = flags.iter().map(|(name, _)| name.as_str()).collect();
+        let is_wanted =
+            |block: &&str| block.starts_with("<T") || block.starts_with(&format!(" Builder<{job}>"));
+        let lines = own_setters.split("\nimpl").filter(is_wanted).flat_map(str::lines);
+        let own =
+            lines.filter(|line| line.contains(" => ")).map(|line| line.split('(').next().unwrap().trim());
+        // These jobs take any input for genotypes.
+        let in_rust = own.chain(setters("none")).chain(["genotypes"]).collect();
+        assert_eq!(names, in_rust, "the flags of {job}, and src/api/cohort_setters.rs");
+        let keywords = [keywords("_Cohort("), keywords(&format!("{job}Options("))].concat();
+        assert_eq!(names, keywords.iter().map(|(name, _)| *name).collect(), "the keywords of {job}");
+    }
+}
+
+#[test]
 fn a_typed_setter_does_what_its_name_does() {
     fn by_name<T>(builder: Builder<T>, options: &str) -> Builder<T> {
         let pairs = options.split_whitespace().map(|pair| pair.split_once('=').unwrap());

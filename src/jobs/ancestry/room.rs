@@ -1,0 +1,52 @@
+//! Refuses a memory cap before the first step if a later one would not fit, and names a cap that does for all.
+
+use super::Recipe;
+use super::selection::{KEPT_BYTES, MOST_PLANNED, plan_sweep};
+use crate::block::VariantSample;
+use crate::error::Result;
+use crate::infer::Hotspots;
+use crate::infer::projection::ProjectionSums;
+use crate::jobs::relatives::Budget;
+use crate::operator::rows::make_room_for_weights;
+use crate::options::{FitOptions, Limits, Shape};
+use crate::output::TableWriter;
+use crate::plan::Plan;
+use crate::source::Dataset;
+use crate::source::variants::VariantReader;
+use crate::storage::Scratch;
+
+pub fn check(recipe: &Recipe, dataset: &Dataset) -> Result<()> {
+    let mut shape = dataset.shape();
+    shape.rows = shape.rows.min(MOST_PLANNED);
+    shape.catalog_bytes += Scratch::BUFFER + KEPT_BYTES * shape.rows as usize + dataset.coordinates.bytes();
+    recipe.fit.limits.require_all(|limits| {
+        let mut options = recipe.options.clone();
+        options.cohort.limits = limits.clone();
+        plan_sweep(recipe.storage, dataset, &options)?;
+        Budget::new(&shape, 0, recipe.output, limits)?;
+        let rank = plan_fit(&shape, &FitOptions { limits: limits.clone(), ..recipe.fit.clone() })?;
+        plan_outputs(&shape, rank, limits)
+    })
+}
+
+/// Returns the largest rank that the fit may have.
+fn plan_fit(shape: &Shape, options: &FitOptions) -> Result<usize> {
+    let mut shape = shape.clone();
+    make_room_for_weights(&mut shape, options)?;
+    shape.catalog_bytes += VariantSample::new(shape.dimension, shape.rows, 0).bytes(shape.rows);
+    Ok(Plan::new(options, &shape)?.method.rank)
+}
+
+/// The projection and the report plan by the files that they are given, which do not exist yet. These are bounds on
+/// what they will ask for.
+fn plan_outputs(shape: &Shape, rank: usize, limits: &Limits) -> Result<()> {
+    const MIB: usize = 1 << 20;
+    let people = shape.dimension;
+    let weights = shape.rows as usize * (8 * rank + 176) + Hotspots::bytes(rank, shape.rows);
+    let sums = ProjectionSums::bytes(people.div_ceil(16).max(people.min(4096)), rank, limits.thread_count());
+    let output = TableWriter::BYTES.min(4 * (8 * rank + 80) * people);
+    let projection =
+        2 * VariantReader::BYTES + 12 * MIB + weights + sums + output + people * (8 * rank + 256);
+    let report = 72 * MIB + people * (24 * rank + 160);
+    limits.spare(shape, projection.max(report) + shape.decoder_bytes + shape.footer_bytes, 0).map(drop)
+}
