@@ -26,6 +26,32 @@ pub struct PackedBlock {
     pub mean: [f32; SIDE],
     /// 1 / (2f(1 − f)) for each variant.
     pub weight: [f32; SIDE],
+    /// The place of each missing call within its tile, 64 · variant + sample, tile after tile.
+    missing: Vec<u16>,
+    /// Where each tile's places start in `missing`, and where the last ends. Empty if there are too many.
+    starts: Vec<u32>,
+}
+
+/// The most missing calls that a block lists for each of its tiles, on average. A list is several times
+/// as fast to walk as the tile's own bits.
+const MOST_LISTED: usize = 64;
+
+impl Tile {
+    /// Calls `visit(variant, sample)` for each missing call.
+    #[inline(always)]
+    fn for_each_missing(&self, mut visit: impl FnMut(usize, usize)) {
+        for (half, mut gaps) in self.gaps.into_iter().enumerate() {
+            while gaps != 0 {
+                let at = half * 64 + gaps.trailing_zeros() as usize % 64;
+                let mut missing = self.words[at] & self.words[at] >> 1 & LOW_BITS;
+                while missing != 0 {
+                    visit(at / 2, at % 2 * 32 + missing.trailing_zeros() as usize % 64 / 2);
+                    missing &= missing - 1;
+                }
+                gaps &= gaps - 1;
+            }
+        }
+    }
 }
 
 impl PackedBlock {
@@ -44,8 +70,11 @@ impl PackedBlock {
         let mut mean = [0.0; SIDE];
         let mut weight = [0.0; SIDE];
         let mut flips = [0; 2 * SIDE];
+        let mut missing_calls = 0;
         for (variant, row) in packed.chunks_exact(samples.div_ceil(4)).enumerate() {
-            let mut average = Alleles::in_packed(row, samples).mean();
+            let alleles = Alleles::in_packed(row, samples);
+            missing_calls += samples - alleles.called;
+            let mut average = alleles.mean();
             if average > 1.0 {
                 average = 2.0 - average;
                 flips[2 * variant..][..2].fill(u64::MAX);
@@ -71,15 +100,49 @@ impl PackedBlock {
                 *gaps = words.iter().enumerate().fold(0, |gaps, (at, word)| gaps | has_gap(word) << at);
             }
         }
-        Self { tiles, rows: rows.len(), mean, weight }
+        let mut missing = Vec::new();
+        let mut starts = Vec::new();
+        if missing_calls <= MOST_LISTED * tiles.len() {
+            missing.reserve_exact(missing_calls);
+            starts.reserve_exact(tiles.len() + 1);
+            starts.push(0);
+            for tile in &tiles {
+                tile.for_each_missing(|variant, sample| missing.push((variant * SIDE + sample) as u16));
+                starts.push(missing.len() as u32);
+            }
+        }
+        Self { tiles, rows: rows.len(), mean, weight, missing, starts }
     }
 
+    /// Asks for a tile and its missing calls to be brought into the cache.
+    #[inline(always)]
+    pub fn prefetch(&self, tile_column: usize, simd: Simd) {
+        simd.prefetch(&self.tiles[tile_column]);
+        if let Some(place) = self.starts.get(tile_column).and_then(|&start| self.missing.get(start as usize)) {
+            simd.prefetch(place);
+        }
+    }
+
+    /// Calls `visit(variant, sample)` for each missing call of one tile.
+    #[inline(always)]
+    pub fn for_each_missing(&self, tile_column: usize, mut visit: impl FnMut(usize, usize)) {
+        match self.starts.get(tile_column..tile_column + 2) {
+            Some(&[start, end]) => {
+                for &place in &self.missing[start as usize..end as usize] {
+                    visit(usize::from(place) / SIDE % SIDE, usize::from(place) % SIDE);
+                }
+            }
+            _ => self.tiles[tile_column].for_each_missing(visit),
+        }
+    }
+
+    /// The most bytes that a block takes.
     pub fn bytes_for(samples: usize) -> usize {
-        size_of::<Self>() + samples.div_ceil(SIDE) * size_of::<Tile>()
+        size_of::<Self>() + samples.div_ceil(SIDE) * (size_of::<Tile>() + 2 * MOST_LISTED + 8)
     }
 
     pub fn bytes(&self) -> usize {
-        Self::bytes_for(self.tiles.len() * SIDE)
+        size_of::<Self>() + size_of_val(&self.tiles[..]) + size_of_val(&self.missing[..]) + size_of_val(&self.starts[..])
     }
 }
 

@@ -25,7 +25,7 @@ pub mod purpose {
 }
 
 /// The output function of SplitMix64 at position `counter` of the sequence that starts at `state`.
-fn mix(state: u64, counter: u64) -> u64 {
+pub fn mix(state: u64, counter: u64) -> u64 {
     let mut z = state.wrapping_add(counter.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
     z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);

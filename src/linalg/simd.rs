@@ -4,7 +4,7 @@
 //! reorders nor fuses floating-point operations, so every set gives the same bits.
 
 #[cfg(target_arch = "x86_64")]
-use std::arch::x86_64::{__m256, __m512, _MM_HINT_T0, _mm_prefetch, _mm256_add_ps, _mm512_add_ps};
+use std::arch::x86_64::*;
 use std::fmt::Debug;
 #[cfg(target_arch = "x86_64")]
 use std::mem::transmute;
@@ -48,6 +48,28 @@ impl Simd {
         Self::avx512().or_else(Self::avx2).unwrap_or(Self::PORTABLE)
     }
 
+    #[cfg(target_arch = "x86_64")]
+    pub fn is_avx512(self) -> bool {
+        self.0 == Level::Avx512
+    }
+
+    /// This set, but no wider than AVX2. With AVX-512 the compiler reads tables by gather instructions, which
+    /// take three times as long as single loads.
+    pub fn without_gathers(self) -> Self {
+        if self == Self::PORTABLE { self } else { Self::avx2().unwrap_or(Self::PORTABLE) }
+    }
+
+    /// Whether the processor has VNNI, its integer dot products, for vectors of this size.
+    pub fn has_vnni(self) -> bool {
+        match self.0 {
+            Level::Portable => false,
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2 => is_x86_feature_detected!("avxvnni"),
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 => is_x86_feature_detected!("avx512vnni"),
+        }
+    }
+
     /// Asks for `value` to be brought into the cache.
     #[inline(always)]
     #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
@@ -81,6 +103,9 @@ impl Simd {
 pub trait Line: Copy + Default + Debug + Send + Sync {
     const WIDTH: usize;
 
+    /// As many 16-bit integers.
+    type Short: ShortLine;
+
     fn values(&self) -> &[f32];
 
     fn values_mut(&mut self) -> &mut [f32];
@@ -98,23 +123,33 @@ pub trait Line: Copy + Default + Debug + Send + Sync {
     }
 }
 
+/// A short array of 16-bit integers, as [`Line`] is of f32.
+pub trait ShortLine: Copy + Default + Send + Sync {
+    fn values(&self) -> &[i16];
+
+    fn values_mut(&mut self) -> &mut [i16];
+
+    fn plus(self, other: Self, simd: Simd) -> Self;
+}
+
 macro_rules! line {
-    ($(#[$doc:meta])* $name:ident, $width:literal, $bytes:literal, $($level:pat => $add:ident on [$vector:ty; $count:literal]),+) => {
+    ($(#[$doc:meta])* $name:ident([$value:ty; $width:literal]) aligned $bytes:literal: $trait:ident { $($items:item)* }
+     $($level:pat => $add:ident on [$vector:ty; $count:literal]),+) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, Default)]
         #[repr(C, align($bytes))]
-        pub struct $name([f32; $width]);
+        pub struct $name([$value; $width]);
 
-        impl Line for $name {
-            const WIDTH: usize = $width;
+        impl $trait for $name {
+            $($items)*
 
             #[inline(always)]
-            fn values(&self) -> &[f32] {
+            fn values(&self) -> &[$value] {
                 &self.0
             }
 
             #[inline(always)]
-            fn values_mut(&mut self) -> &mut [f32] {
+            fn values_mut(&mut self) -> &mut [$value] {
                 &mut self.0
             }
 
@@ -141,12 +176,35 @@ macro_rules! line {
 }
 
 line! {
-    /// A whole cache line.
-    FullLine, 16, 64, Level::Avx2 => _mm256_add_ps on [__m256; 2], Level::Avx512 => _mm512_add_ps on [__m512; 1]
+    /// Two cache lines, whose integers fill one.
+    DoubleLine([f32; 32]) aligned 64: Line { const WIDTH: usize = 32; type Short = Shorts32; }
+    Level::Avx2 => _mm256_add_ps on [__m256; 4], Level::Avx512 => _mm512_add_ps on [__m512; 2]
 }
 
 line! {
-    HalfLine, 8, 32, Level::Avx2 | Level::Avx512 => _mm256_add_ps on [__m256; 1]
+    /// A whole cache line.
+    FullLine([f32; 16]) aligned 64: Line { const WIDTH: usize = 16; type Short = Shorts16; }
+    Level::Avx2 => _mm256_add_ps on [__m256; 2], Level::Avx512 => _mm512_add_ps on [__m512; 1]
+}
+
+line! {
+    HalfLine([f32; 8]) aligned 32: Line { const WIDTH: usize = 8; type Short = Shorts8; }
+    Level::Avx2 | Level::Avx512 => _mm256_add_ps on [__m256; 1]
+}
+
+line! {
+    Shorts32([i16; 32]) aligned 64: ShortLine {}
+    Level::Avx2 => _mm256_add_epi16 on [__m256i; 2], Level::Avx512 => _mm512_add_epi16 on [__m512i; 1]
+}
+
+line! {
+    Shorts16([i16; 16]) aligned 32: ShortLine {}
+    Level::Avx2 | Level::Avx512 => _mm256_add_epi16 on [__m256i; 1]
+}
+
+line! {
+    Shorts8([i16; 8]) aligned 16: ShortLine {}
+    Level::Avx2 | Level::Avx512 => _mm_add_epi16 on [__m128i; 1]
 }
 
 #[cfg(target_arch = "x86_64")]

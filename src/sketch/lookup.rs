@@ -33,12 +33,24 @@ const BYTES: [u8; 81] = {
 /// The length of all tables together, padded so that no byte needs a bounds check.
 const LINES: usize = (GROUPS - 1) * STRIDE + 256;
 
+/// What a table holds: one coordinate of several vectors.
+pub trait Entry: Copy + Default {
+    fn add(self, other: Self, simd: Simd) -> Self;
+}
+
+impl<L: Line> Entry for L {
+    #[inline(always)]
+    fn add(self, other: Self, simd: Simd) -> Self {
+        self.plus(other, simd)
+    }
+}
+
 pub struct Tables<L>(Box<[L; LINES]>);
 
-impl<L: Line> Tables<L> {
+impl<L: Entry> Tables<L> {
     pub fn new() -> Self {
         let lines = vec![L::default(); LINES].into_boxed_slice();
-        Self(lines.try_into().expect("the length is LINES"))
+        Self(lines.try_into().ok().expect("the length is LINES"))
     }
 
     #[inline(always)]
@@ -50,7 +62,7 @@ impl<L: Line> Tables<L> {
                 for &byte in &BYTES[..filled] {
                     let mut sum = table[usize::from(byte)];
                     for copies in [1u8, 2] {
-                        sum = sum.plus(*vector, simd);
+                        sum = sum.add(*vector, simd);
                         table[usize::from(byte | copies << (2 * place))] = sum;
                     }
                 }
@@ -59,41 +71,41 @@ impl<L: Line> Tables<L> {
         }
     }
 
-    /// `sum` plus one entry of each table. Table g's byte is `bytes[g * STEP]`.
+    /// The sum of one entry of each table. Table g's byte is `bytes[g * STEP]`.
     #[inline(always)]
-    fn look_up<const STEP: usize>(&self, simd: Simd, sum: L, bytes: &[u8]) -> L {
+    fn look_up<const STEP: usize>(&self, simd: Simd, bytes: &[u8]) -> L {
         let bytes = &bytes[..=(GROUPS - 1) * STEP];
         // Spelled out as a tree, so that no addition waits long for another.
         macro_rules! tree {
-            (($($left:tt)+) ($($right:tt)+)) => { tree!($($left)+).plus(tree!($($right)+), simd) };
+            (($($left:tt)+) ($($right:tt)+)) => { tree!($($left)+).add(tree!($($right)+), simd) };
             ($first:literal $($group:literal)*) => {{
                 let sum = self.0[$first * STRIDE + usize::from(bytes[$first * STEP])];
-                $(let sum = sum.plus(self.0[$group * STRIDE + usize::from(bytes[$group * STEP])], simd);)*
+                $(let sum = sum.add(self.0[$group * STRIDE + usize::from(bytes[$group * STEP])], simd);)*
                 sum
             }};
         }
-        sum.plus(tree!(((0 1 2 3) (4 5 6 7)) ((8 9 10 11) (12 13 14 15))), simd)
+        tree!(((0 1 2 3) (4 5 6 7)) ((8 9 10 11) (12 13 14 15)))
     }
 
     /// Computes `sums[variant] += Σ call · vector[sample]`. The tables must hold the samples' vectors.
     #[inline(always)]
-    pub fn add_by_variant(&self, simd: Simd, tile: &Tile, sums: &mut [L; SIDE]) {
+    pub fn add_by_variant<S: Line>(&self, simd: Simd, tile: &Tile, to_floats: &impl Fn(L) -> S, sums: &mut [S; SIDE]) {
         let mut words = [0; 2 * SIDE];
         for (word, &stored) in words.iter_mut().zip(&tile.words) {
             *word = zero_missing(stored).to_le();
         }
         for (sum, row) in sums.iter_mut().zip(cast_slice(&words).as_chunks::<GROUPS>().0) {
-            *sum = self.look_up::<1>(simd, *sum, row);
+            *sum = sum.plus(to_floats(self.look_up::<1>(simd, row)), simd);
         }
     }
 
     /// Computes `sums[slot(sample)] += Σ call · vector[variant]`. The tables must hold the variants' vectors.
     #[inline(always)]
-    pub fn add_by_sample(&self, simd: Simd, tile: &Tile, sums: &mut [L; SIDE]) {
+    pub fn add_by_sample<S: Line>(&self, simd: Simd, tile: &Tile, to_floats: &impl Fn(L) -> S, sums: &mut [S; SIDE]) {
         let mut words = [0; 2 * SIDE];
         transpose::<true>(tile, &mut words);
         for (slot, sum) in sums.iter_mut().enumerate() {
-            *sum = self.look_up::<SIDE>(simd, *sum, &cast_slice(&words)[slot..]);
+            *sum = sum.plus(to_floats(self.look_up::<SIDE>(simd, &cast_slice(&words)[slot..])), simd);
         }
     }
 }
@@ -102,22 +114,6 @@ impl<L: Line> Tables<L> {
 #[inline(always)]
 pub fn slot(sample: usize) -> usize {
     sample % 4 * GROUPS + sample % SIDE / 4
-}
-
-/// Calls `visit(variant, sample)` for each missing call.
-#[inline(always)]
-pub fn for_each_missing(tile: &Tile, mut visit: impl FnMut(usize, usize)) {
-    for (half, mut gaps) in tile.gaps.into_iter().enumerate() {
-        while gaps != 0 {
-            let at = half * 64 + gaps.trailing_zeros() as usize % 64;
-            let mut missing = tile.words[at] & tile.words[at] >> 1 & LOW_BITS;
-            while missing != 0 {
-                visit(at / 2, at % 2 * 32 + missing.trailing_zeros() as usize % 64 / 2);
-                missing &= missing - 1;
-            }
-            gaps &= gaps - 1;
-        }
-    }
 }
 
 /// Builds a table for each four variants: the sum of `value(variant, call)` for every byte, including bytes
