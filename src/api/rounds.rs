@@ -113,7 +113,7 @@ impl Rounds {
             }
             &Task::Product { ref probe, float, wants_diagonal } => {
                 let (sketch, description) =
-                    rows.fold(options, &PassRequest { probe, float, wants_diagonal }, progress)?;
+                    rows.fold(options, &PassRequest::new(probe, float, wants_diagonal), progress)?;
                 (Outcome::Product(sketch), description)
             }
             &Task::Weights { ref components, packs } => {

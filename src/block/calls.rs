@@ -114,15 +114,6 @@ impl PackedBlock {
         Self { tiles, rows: rows.len(), mean, weight, missing, starts }
     }
 
-    /// Asks for a tile and its missing calls to be brought into the cache.
-    #[inline(always)]
-    pub fn prefetch(&self, tile_column: usize, simd: Simd) {
-        simd.prefetch(&self.tiles[tile_column]);
-        if let Some(place) = self.starts.get(tile_column).and_then(|&start| self.missing.get(start as usize)) {
-            simd.prefetch(place);
-        }
-    }
-
     /// Calls `visit(variant, sample)` for each missing call of one tile.
     #[inline(always)]
     pub fn for_each_missing(&self, tile_column: usize, mut visit: impl FnMut(usize, usize)) {

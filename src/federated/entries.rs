@@ -60,7 +60,7 @@ pub fn sketch(
                 Probe::Vectors(stream.keyed_matrix(0..width, keys.len(), |at| keys[at]))
             }
         };
-        let request = PassRequest { probe: &probe, float: method.float, wants_diagonal: true };
+        let request = PassRequest::new(&probe, method.float, true);
         let mut passes = Passes::new(options, progress);
         let sums =
             passes.run(operator.rows_left(None), None, |control| operator.apply(&request, None, control))?;

@@ -46,6 +46,7 @@ pub fn summarize(
         eigenvalues,
         noise_variance: solution.noise_variance,
         noise_edge: solution.noise_edge,
+        integer_bits: accuracy.as_ref().and_then(|known| known.integer_bits).map(|bits| bits as u8),
         miss_estimate: accuracy.map(|known| known.miss_estimate),
         converged,
         warnings: description.warnings.iter().cloned().chain(solution.warnings).chain(carriers).collect(),

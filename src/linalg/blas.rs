@@ -35,12 +35,15 @@ pub trait Real: NdFloat + Default {
 
     fn into_f64(self) -> f64;
 
+    /// The same matrix, if this type is f32.
+    fn as_f32(x: ArrayView2<Self>) -> Option<ArrayView2<f32>>;
+
     /// Adds XᵀX to the upper triangle of `sum`.
     fn add_gram(x: ArrayView2<Self>, sum: &mut Array2<Self>);
 }
 
 macro_rules! real {
-    ($type:ty, $syrk:path) => {
+    ($type:ty, $syrk:path, $as_f32:expr) => {
         impl Real for $type {
             #[inline(always)]
             fn from_f64(value: f64) -> Self {
@@ -50,6 +53,10 @@ macro_rules! real {
             #[inline(always)]
             fn into_f64(self) -> f64 {
                 self.into()
+            }
+
+            fn as_f32(x: ArrayView2<Self>) -> Option<ArrayView2<f32>> {
+                $as_f32(x)
             }
 
             fn add_gram(x: ArrayView2<Self>, sum: &mut Array2<Self>) {
@@ -72,8 +79,8 @@ macro_rules! real {
     };
 }
 
-real!(f32, cblas_sys::cblas_ssyrk);
-real!(f64, cblas_sys::cblas_dsyrk);
+real!(f32, cblas_sys::cblas_ssyrk, Some);
+real!(f64, cblas_sys::cblas_dsyrk, |_| None);
 
 fn int(size: usize) -> c_int {
     size.try_into().expect("the dimension is checked against its limit before any arithmetic")

@@ -24,6 +24,7 @@ pub use self::remote::RemoteOperator;
 pub use self::rows::{FileRows, MemoryRows, RowOperator};
 pub use self::stored::StoredSums;
 use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::linalg::integer::Bits;
 use crate::options::{Cancel, FitOptions, Float};
 use crate::output::sketch::Names;
 use crate::output::weights::Weights;
@@ -64,6 +65,11 @@ pub trait Operator: Send {
     /// Whether a pass after the fit can multiply by vectors of the caller's choice.
     fn takes_any_probe(&self) -> bool {
         false
+    }
+
+    /// The width of the integers that the first pass may multiply in, if this operator has such kernels.
+    fn integer_bits(&self) -> Option<Bits> {
+        None
     }
 
     /// Whether [`Self::find_means`] must come before the first product.
@@ -124,13 +130,20 @@ pub struct PassRequest<'a> {
     pub probe: &'a Probe,
     /// The type to multiply in.
     pub float: Float,
+    /// The width of the integers that the pass may round f32 values to.
+    pub bits: Option<Bits>,
     /// Whether the pass must also gather the diagonal of the matrix.
     pub wants_diagonal: bool,
 }
 
 impl<'a> PassRequest<'a> {
+    /// A request for a pass in floats.
+    pub fn new(probe: &'a Probe, float: Float, wants_diagonal: bool) -> Self {
+        Self { probe, float, bits: None, wants_diagonal }
+    }
+
     pub fn of(solver: &'a Solver) -> Self {
-        Self { probe: solver.probe(), float: solver.float(), wants_diagonal: solver.wants_diagonal() }
+        Self { bits: solver.bits(), ..Self::new(solver.probe(), solver.float(), solver.wants_diagonal()) }
     }
 }
 

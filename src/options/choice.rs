@@ -81,17 +81,17 @@ choice! {
 }
 
 choice! {
-    /// How hard genotype calls are multiplied in the sketch order.
+    /// The instructions for hard genotype calls, and for the integer products of a large fit.
     Kernel {
-        /// From two bits a call, with the widest instructions that the processor has
+        /// The widest instructions that the processor has
         Auto,
-        /// As floats, by OpenBLAS
+        /// OpenBLAS alone, in floats
         Blas,
-        /// From two bits a call, on any processor
+        /// Code for any processor
         Portable,
-        /// From two bits a call, with AVX2
+        /// AVX2
         Avx2,
-        /// From two bits a call, with AVX-512
+        /// AVX-512
         Avx512
     }
 }

@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Aggregation, EntryOptions, FitOptions, Kind, NoiseRule, Order, Precision, Rank, RankChoice, Shape,
+    Aggregation, EntryOptions, FitOptions, Kernel, Kind, NoiseRule, Order, Precision, Rank, RankChoice, Shape,
     Values, rank,
 };
 use crate::error::{Error, ErrorCode, Result};
@@ -18,6 +18,9 @@ const DEFAULT_MAX_ENTRY_PASSES: usize = 500;
 
 /// Below this, a residual in f32 is mostly rounding however flat the spectrum is.
 const SMALLEST_F32_TOL: f64 = 5e-5;
+
+/// The same for products in integers.
+const SMALLEST_INTEGER_TOL: f64 = DEFAULT_TOL;
 
 /// Vectors beyond K in a block. They speed up the last components and measure the gap at K.
 const OVERSAMPLING: usize = 4;
@@ -146,6 +149,9 @@ pub struct Method {
     pub may_widen: bool,
     /// Whether f32 was asked for, on values that it does not hold exactly.
     pub rounds_input: bool,
+    /// Whether the options let a large fit multiply in integers.
+    #[serde(skip)]
+    pub may_round: bool,
 }
 
 impl Method {
@@ -224,6 +230,11 @@ impl Method {
             float,
             may_widen: options.precision == Precision::Auto && float == Float::F32,
             rounds_input: float == Float::F32 && extent.values == Values::Wide,
+            // Integers need a spectrum to judge them by, and a further pass to fall back on.
+            may_round: options.precision == Precision::Auto
+                && options.kernel != Kernel::Blas
+                && options.refit.state.is_none()
+                && refinement.is_some_and(|goal| goal.tol >= SMALLEST_INTEGER_TOL && goal.max_passes >= DEFAULT_MAX_PASSES),
         })
     }
 

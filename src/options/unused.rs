@@ -212,7 +212,7 @@ impl FitOptions {
             ),
             (
                 !has_genotypes,
-                &["all_chromosomes", "split", "kernel"],
+                &["all_chromosomes", "split"],
                 "on data that is not genotypes. Leave it out, or give --genotypes",
             ),
             (
@@ -221,9 +221,9 @@ impl FitOptions {
                 "on data in memory, where no variant is left out for its chromosome. Leave it out",
             ),
             (
-                is_gram && self.kernel != Kernel::Blas && self.weights.is_none(),
+                has_entries,
                 &["kernel"],
-                "with --order gram, which multiplies by BLAS. Leave one of the two out",
+                "on a network or an incomplete matrix, whose entries have one kernel. Leave it out",
             ),
             // Refits.
             (

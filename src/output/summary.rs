@@ -57,6 +57,10 @@ pub struct Summary {
     pub residuals: Vec<Option<f64>>,
     /// What the residuals and the gap at K allow for 1 − ‖UᵀV‖²/K against exact PCA.
     pub miss_estimate: Option<f64>,
+    /// 8 or 16 if the result comes from products in integers of so many bits. Their rounding is counted in
+    /// `residuals` and `miss_estimate`.
+    #[serde(default)]
+    pub integer_bits: Option<u8>,
     /// Whether every residual is known to be below the tolerance.
     pub converged: bool,
     /// Passes over the rows, from storage or from memory.

@@ -2,7 +2,7 @@
 //!
 //! Sums are in f64, so that absurd sizes give an absurd answer and no overflow.
 
-use super::Reading;
+use super::{Reading, integers};
 use crate::block::PackedBlock;
 use crate::block::calls::SIDE;
 use crate::error::{Error, ErrorCode, Result};
@@ -92,7 +92,8 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
     let kept = reading.keep_bytes as f64;
     // Cached batches are the same buffers that were read, so they are not counted again.
     let batches = kept.max(if reading.apart { 1.0 } else { 2.0 } * batch(shape, reading));
-    let passing = pass + readers(shape, reading) + batches;
+    let rounded = integers::bytes(method, shape, threads, reading);
+    let passing = pass + rounded + readers(shape, reading) + batches;
     // Regions are formed a span at a time, from sums of up to K⁴ values, and make a wide column.
     let sums = if method.kind.has_entries() { 3.0 * rank.powi(4) + 4.0 * span * rank * rank } else { 0.0 };
     let regions = if method.inference {

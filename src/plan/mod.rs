@@ -3,6 +3,7 @@
 mod cost;
 mod entries;
 mod limits;
+mod integers;
 mod memory;
 mod order;
 mod reading;
@@ -18,6 +19,7 @@ pub use self::reading::Reading;
 pub use self::rounds::JUDGED_VECTORS;
 use self::search::{Search, halvings};
 use crate::error::{Error, Result};
+use crate::linalg::integer::Bits;
 use crate::linalg::simd::Simd;
 use crate::options::{FitOptions, Float, Kernel, Method, Order, Precision, Shape, Values};
 
@@ -25,7 +27,7 @@ use crate::options::{FitOptions, Float, Kernel, Method, Order, Precision, Shape,
 pub struct Plan {
     pub method: Method,
     pub threads: usize,
-    /// The instruction set of the genotype kernels, or None to multiply genotypes by BLAS.
+    /// The instruction set of the genotype and integer kernels, or None to multiply by BLAS.
     pub simd: Option<Simd>,
     pub reading: Reading,
     /// How to read if the fit switches to f64.
@@ -83,7 +85,7 @@ impl Plan {
                     continue;
                 };
                 if best.as_ref().is_none_or(|(fastest, _)| seconds < *fastest) {
-                    let simd = simd.filter(|_| reading.packed_rows > 0);
+                    let simd = simd.filter(|_| reading.packed_rows > 0 || integers::bits(&method, shape, &reading).is_some());
                     let mut method = method;
                     // Where each pass has to fetch or decode again, fewer passes beat narrower ones.
                     let is_cheap = shape.values == Values::PackedCalls && shape.requests == 0;
@@ -101,6 +103,11 @@ impl Plan {
         let (_, plan) = best.ok_or_else(|| too_small(cap, smallest))?;
         log::debug!("plan: {}", serde_json::json!(plan.summary(shape)));
         Ok(plan)
+    }
+
+    /// The width of the integers that the first pass multiplies in, or None if it stays in floats.
+    pub fn integer_bits(&self, shape: &Shape) -> Option<Bits> {
+        self.simd.and(integers::bits(&self.method, shape, &self.reading))
     }
 
     /// How a pass in this type reads.

@@ -3,7 +3,7 @@
 use std::iter::successors;
 
 use super::memory::{self, MIB, Peak, too_small};
-use super::{Reading, cost};
+use super::{Reading, cost, integers};
 use crate::block::calls::SIDE;
 use crate::error::Result;
 use crate::options::{Float, Limits, Method, Shape, Values};
@@ -23,6 +23,10 @@ impl Search<'_> {
         let packs = may_pack && float == Float::F32 && shape.values.are_genotypes();
         let dense = dense_batch(shape, self.threads);
         let (most, least) = if packs { (packed_batch(shape, self.threads), SIDE) } else { (dense, 1) };
+        // The integer kernels round a block while it is still in the cache, in runs of up to 2,048 rows.
+        let rounds = self.method.gram_order && integers::bits(self.method, shape, &Reading::bare(float)).is_some();
+        let most = if rounds { most.max(2048) } else { most };
+        let most_apart = if rounds { 2048 } else { 2 * most };
         let together = halvings(self.threads.min(shape.partitions), 1).map(|readers| (readers, false));
         let apart =
             (!packs && (2..=shape.partitions).contains(&self.threads)).then_some((self.threads, true));
@@ -30,7 +34,7 @@ impl Search<'_> {
         for (readers, apart) in together.chain(apart) {
             // Readers that work together keep two batches in memory. Working apart they keep one, which may
             // then be twice as large.
-            for rows in batch_sizes(self.limits, shape, if apart { 2 * most } else { most }, least) {
+            for rows in batch_sizes(self.limits, shape, if apart { most_apart } else { most }, least) {
                 let share = rows.div_ceil(readers);
                 let (dense_rows, packed_rows) = match shape.values {
                     _ if !packs => (share, 0),

@@ -5,9 +5,9 @@ use std::ops::Range;
 use ndarray::{ArrayView2, ArrayViewMut2, Axis};
 use rayon::prelude::*;
 
+use super::genotype_products::{Rounded, Walk};
 use super::integer::Rounding;
-use super::lookup::{Tables, slot};
-use super::lookup_vectors::{Rounded, Vectors};
+use super::lookup::slot;
 use crate::block::PackedBlock;
 use crate::block::calls::SIDE;
 use crate::linalg::integer::Bits;
@@ -32,13 +32,14 @@ pub struct Panel<L: Line> {
 impl<L: Line> Panel<L> {
     pub fn new(vectors: ArrayView2<f64>, simd: Simd, rounds: bool) -> Self {
         let mut tile_columns = zeros::<L>(vectors.ncols().div_ceil(SIDE));
-        for (lines, samples) in tile_columns.iter_mut().zip(vectors.axis_chunks_iter(Axis(1), SIDE)) {
+        let parts: Vec<_> = vectors.axis_chunks_iter(Axis(1), SIDE).collect();
+        tile_columns.par_iter_mut().zip(parts).with_min_len(32).for_each(|(lines, samples)| {
             for (vector, values) in samples.rows().into_iter().enumerate() {
                 lines.iter_mut().zip(values).for_each(|(line, &value)| line.values_mut()[vector] = value as f32);
             }
-        }
+        });
         let rounded = rounds.then(|| {
-            let rounded = Rounded::new(&mut tile_columns, simd);
+            let rounded = Rounded::new(&mut tile_columns, vectors.nrows(), simd);
             let shortest = vectors.rows().into_iter().map(|vector| vector.dot(&vector)).fold(f64::MAX, f64::min);
             let error = rounded.squared_error(|_| SIDE as f64) / shortest;
             (rounded, error)
@@ -56,11 +57,11 @@ impl<L: Line> Panel<L> {
     pub fn add_sketch(&self, blocks: &[PackedBlock], sum: ArrayViewMut2<f64>, panels: usize) -> Rounding {
         let mut scores = self.weighted_scores(blocks, panels);
         let Some((_, probe)) = self.rounded else {
-            self.add_images(blocks, &scores, &scores[..], sum, panels);
+            self.add_images(blocks, &scores, None, sum, panels);
             return Rounding::default();
         };
-        let rounded = Rounded::new(&mut scores, self.simd);
-        self.add_images(blocks, &scores, &rounded, sum, panels);
+        let rounded = Rounded::new(&mut scores, sum.nrows(), self.simd);
+        self.add_images(blocks, &scores, Some(&rounded), sum, panels);
         // The scores are √w times those of Z, so an error in them counts 1/w times.
         let variances = |block: usize| {
             blocks[block].weight.iter().filter(|&&weight| weight > 0.0).map(|&weight| f64::from(weight.recip())).sum()
@@ -84,15 +85,15 @@ impl<L: Line> Panel<L> {
                 }
             }
         });
-        self.add_images(blocks, &scores, &scores[..], sum, 1);
+        self.add_images(blocks, &scores, None, sum, 1);
     }
 
-    /// Adds the centred calls, transposed, times the `scores`. The `entries` are the same scores, for the tables.
+    /// Adds the centred calls, transposed, times the `scores`. `rounded` has the same scores as integers.
     fn add_images(
         &self,
         blocks: &[PackedBlock],
         scores: &[[L; SIDE]],
-        entries: &(impl Vectors<L> + ?Sized),
+        rounded: Option<&Rounded<L>>,
         sum: ArrayViewMut2<f64>,
         panels: usize,
     ) {
@@ -109,7 +110,7 @@ impl<L: Line> Panel<L> {
         let siblings = self.tile_columns.len().div_ceil(sweep) * panels;
         for_each_span(sum, sweep * SIDE, |first, mut sum| {
             let tile_columns = first / SIDE..(first + sum.ncols()).div_ceil(SIDE);
-            let part = |part| self.by_sample(blocks, part, scores, entries, tile_columns.clone());
+            let part = |part| self.by_sample(blocks, part, scores, rounded, tile_columns.clone());
             let images = sum_over_parts(blocks.len(), 4, siblings, part, |sum, partial| add(sum, &partial));
             for (mut tile_column, images) in sum.axis_chunks_iter_mut(Axis(1), SIDE).zip(&images) {
                 for (vector, row) in tile_column.rows_mut().into_iter().enumerate() {
@@ -133,10 +134,7 @@ impl<L: Line> Panel<L> {
         let sweeps = blocks.par_chunks(chunk_len(blocks.len(), SWEEP)).with_max_len(1);
         let siblings = sweeps.len() * panels;
         let sweep = |blocks: &[PackedBlock]| {
-            let part = |tile_columns| match &self.rounded {
-                Some((rounded, _)) => self.by_variant(blocks, rounded, tile_columns),
-                None => self.by_variant(blocks, &self.tile_columns[..], tile_columns),
-            };
+            let part = |tile_columns| self.by_variant(blocks, tile_columns);
             let mut scores =
                 sum_over_parts(self.tile_columns.len(), 4, siblings, part, |sum, partial| add(sum, &partial));
             for (block, scores) in blocks.iter().zip(&mut scores) {
@@ -150,34 +148,30 @@ impl<L: Line> Panel<L> {
     }
 
     /// (G + m·missing)·Ω over some of the samples.
-    fn by_variant(
-        &self,
-        blocks: &[PackedBlock],
-        entries: &(impl Vectors<L> + ?Sized),
-        tile_columns: Range<usize>,
-    ) -> Vec<[L; SIDE]> {
-        let mut tables = Tables::new();
+    fn by_variant(&self, blocks: &[PackedBlock], tile_columns: Range<usize>) -> Vec<[L; SIDE]> {
         let mut scores = zeros::<L>(blocks.len());
+        let tile = |block: usize, column: usize| &blocks[block].tiles[column];
+        let walk = Walk { tile, summed: tile_columns.clone(), by_sample: false, simd: self.simd };
+        match &self.rounded {
+            Some((rounded, _)) => walk.add_rounded(rounded, &mut scores),
+            None => walk.add_floats(&self.tile_columns, &mut scores),
+        }
         self.simd.run(
             #[inline(always)]
             |simd| {
-                for tile_column in tile_columns {
-                    let vectors = &self.tile_columns[tile_column];
-                    let to_floats = entries.to_floats(tile_column);
-                    tables.fill(simd, entries.tile(tile_column));
-                    for (index, (block, scores)) in blocks.iter().zip(&mut scores).enumerate() {
-                        // The next tile lies in another block, where the processor would not look for it.
-                        if let Some(next) = blocks.get(index + 1) {
-                            next.prefetch(tile_column, simd);
+                for sweep in tile_columns.clone().step_by(SWEEP) {
+                    for (block, scores) in blocks.iter().zip(&mut scores) {
+                        for tile_column in sweep..tile_columns.end.min(sweep + SWEEP) {
+                            let vectors = &self.tile_columns[tile_column];
+                            block.for_each_missing(
+                                tile_column,
+                                #[inline(always)]
+                                |variant, sample| {
+                                    let term = vectors[sample].times(block.mean[variant]);
+                                    scores[variant] = scores[variant].plus(term, simd);
+                                },
+                            );
                         }
-                        tables.add_by_variant(simd, &block.tiles[tile_column], &to_floats, scores);
-                        block.for_each_missing(
-                            tile_column,
-                            #[inline(always)]
-                            |variant, sample| {
-                                scores[variant] = scores[variant].plus(vectors[sample].times(block.mean[variant]), simd);
-                            },
-                        );
                     }
                 }
             },
@@ -191,31 +185,27 @@ impl<L: Line> Panel<L> {
         blocks: &[PackedBlock],
         part: Range<usize>,
         scores: &[[L; SIDE]],
-        entries: &(impl Vectors<L> + ?Sized),
+        rounded: Option<&Rounded<L>>,
         tile_columns: Range<usize>,
     ) -> Vec<[L; SIDE]> {
-        let mut tables = Tables::new();
         let mut images = zeros::<L>(tile_columns.len());
+        let tile = |column: usize, block: usize| &blocks[block].tiles[tile_columns.start + column];
+        let walk = Walk { tile, summed: part.clone(), by_sample: true, simd: self.simd };
+        match rounded {
+            Some(rounded) => walk.add_rounded(rounded, &mut images),
+            None => walk.add_floats(scores, &mut images),
+        }
         self.simd.run(
             #[inline(always)]
             |simd| {
-                for index in part {
-                    let block = &blocks[index];
-                    let scores = &scores[index];
-                    let to_floats = entries.to_floats(index);
-                    tables.fill(simd, entries.tile(index));
+                for (block, scores) in blocks[part.clone()].iter().zip(&scores[part]) {
+                    let mut terms = *scores;
+                    terms.iter_mut().zip(block.mean).for_each(|(term, mean)| *term = term.times(mean));
                     for (tile_column, images) in tile_columns.clone().zip(&mut images) {
-                        if tile_column + 1 < tile_columns.end {
-                            block.prefetch(tile_column + 1, simd);
-                        }
-                        tables.add_by_sample(simd, &block.tiles[tile_column], &to_floats, images);
                         block.for_each_missing(
                             tile_column,
                             #[inline(always)]
-                            |variant, sample| {
-                                let image = &mut images[slot(sample)];
-                                *image = image.plus(scores[variant].times(block.mean[variant]), simd);
-                            },
+                            |variant, sample| images[slot(sample)] = images[slot(sample)].plus(terms[variant], simd),
                         );
                     }
                 }

@@ -11,20 +11,25 @@ mod centres;
 mod entry_kernels;
 mod gapped;
 mod genotype_kernels;
+mod genotype_panel;
+mod genotype_products;
+mod integer;
 mod lookup;
 mod pooled;
 mod probe;
 
-use ndarray::{Array2, Axis};
+use ndarray::{Array2, ArrayView2, Axis};
 use serde::{Deserialize, Serialize};
 
 pub use centres::{Centre, merge_by_centres};
 pub use entry_kernels::Extremes;
 pub use gapped::GappedGram;
 pub use genotype_kernels::GenotypeKernel;
+pub use integer::Rounding;
 pub use pooled::{PooledBatch, PooledVariant, Scores};
 pub use probe::{Multiplier, Probe};
 
+use self::integer::RoundedProbe;
 use crate::block::{Batch, CsrBlock, Moments};
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
@@ -39,6 +44,9 @@ pub struct Sketch {
     product: Array2<f64>,
     /// The probe's fingerprint, so that sketches of different probes are never added.
     fingerprint: u64,
+    /// The noise from products in integers. Sketches that are stored or sent have none.
+    #[serde(skip)]
+    rounding: Rounding,
 }
 
 impl Sketch {
@@ -48,13 +56,14 @@ impl Sketch {
             extremes: Extremes::default(),
             product: Array2::zeros((probe.width(), probe.dimension())),
             fingerprint: probe.fingerprint(),
+            rounding: Rounding::default(),
         }
     }
 
     /// A sketch whose sums are already known.
     pub fn from_sums(probe: &Probe, moments: Moments, extremes: Extremes, product: Array2<f64>) -> Self {
         assert_eq!(product.dim(), (probe.width(), moments.dimension()));
-        Self { moments, extremes, product, fingerprint: probe.fingerprint() }
+        Self { moments, extremes, product, fingerprint: probe.fingerprint(), rounding: Rounding::default() }
     }
 
     /// Folds in rows of a sparse matrix, on the current rayon pool. The CSR blocks ascend.
@@ -71,11 +80,12 @@ impl Sketch {
 
     /// Folds a batch in, on the current rayon pool. Only the batch's bridge rows are written.
     pub fn update<T: Real>(&mut self, batch: &mut Batch<T>, multiplier: &Multiplier<T>) {
+        let first = self.moments.count;
         for block in &mut batch.dense {
             block.set_bridge(&self.moments.merge(&block.moments));
         }
         let blocks: Vec<_> = batch.dense.iter().map(|block| block.view()).collect();
-        if !blocks.is_empty() {
+        if !blocks.is_empty() && !self.add_in_integers(&blocks, first, multiplier) {
             match multiplier.dense() {
                 Some(vectors) => blas_kernels::add_sketch(&blocks, vectors, &mut self.product),
                 None => blas_kernels::add_gram(&blocks, &mut self.product),
@@ -84,11 +94,25 @@ impl Sketch {
         if !batch.packed.is_empty() {
             self.moments.count +=
                 batch.packed.iter().map(|packed_block| packed_block.rows as u64).sum::<u64>();
-            multiplier.genotype().add_sketch(&batch.packed, &mut self.product);
+            self.rounding.merge(&multiplier.genotype().add_sketch(&batch.packed, &mut self.product));
             if multiplier.wants_diagonal {
                 multiplier.genotype().add_diagonal(&batch.packed, &mut self.moments.squares);
             }
         }
+    }
+
+    /// Multiplies dense blocks in integers, or returns false if this pass does not. `first` numbers the first row.
+    fn add_in_integers<T: Real>(&mut self, blocks: &[ArrayView2<T>], first: u64, multiplier: &Multiplier<T>) -> bool {
+        let blocks: Option<Vec<_>> = blocks.iter().map(|block| T::as_f32(block.view())).collect();
+        let (Some(blocks), Some(integers)) = (blocks, multiplier.integers) else { return false };
+        let Some(vectors) = multiplier.vectors() else {
+            integer::add_gram(&blocks, first, integers, &mut self.product, &mut self.rounding);
+            // Rounding inflates the diagonal, whose exact value the moments have.
+            self.product.diag_mut().assign(&self.moments.squares);
+            return true;
+        };
+        let add = |probe: &RoundedProbe| probe.add_sketch(&blocks, first, vectors, &mut self.product, &mut self.rounding);
+        multiplier.rounded().map(add).is_some()
     }
 
     /// Adds the sketch of other rows, as if they had been folded in here. `probe` is this sketch's probe.
@@ -103,6 +127,7 @@ impl Sketch {
             None => bridge.clone(),
         };
         self.extremes.merge(other.extremes);
+        self.rounding.merge(&other.rounding);
         self.product += &other.product;
         let (weights, bridge) = (weights.insert_axis(Axis(1)), bridge.insert_axis(Axis(0)));
         add_combinations(weights.view(), bridge.view(), self.product.view_mut());
@@ -111,6 +136,10 @@ impl Sketch {
 
     pub fn bytes(&self) -> usize {
         self.moments.bytes() + self.product.len() * size_of::<f64>()
+    }
+
+    pub fn rounding(&self) -> &Rounding {
+        &self.rounding
     }
 
     pub fn extremes(&self) -> Extremes {

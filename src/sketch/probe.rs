@@ -8,7 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::entry_kernels::EntryKernel;
 use super::genotype_kernels::GenotypeKernel;
+use super::integer::{Integers, RoundedProbe};
 use crate::linalg::Real;
+use crate::linalg::integer::{Bits, Dot};
 use crate::linalg::simd::Simd;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -58,7 +60,9 @@ pub struct Multiplier<'a, T> {
     /// Whether to compute the diagonal of packed genotypes or of entries. That takes a separate traversal,
     /// and only a first pass needs it.
     pub(super) wants_diagonal: bool,
+    pub(super) integers: Option<Integers>,
     dense: OnceLock<Array2<T>>,
+    rounded: OnceLock<RoundedProbe>,
     genotype: OnceLock<GenotypeKernel>,
     entries: OnceLock<EntryKernel<T>>,
 }
@@ -69,10 +73,29 @@ impl<'a, T: Real> Multiplier<'a, T> {
             probe,
             simd,
             wants_diagonal,
+            integers: None,
             dense: OnceLock::new(),
+            rounded: OnceLock::new(),
             genotype: OnceLock::new(),
             entries: OnceLock::new(),
         }
+    }
+
+    /// Makes the kernels round f32 values to integers of so many `bits`.
+    pub fn in_integers(self, bits: Option<Bits>) -> Self {
+        let integers = bits.map(|bits| Integers { bits, dot: Dot::within(self.simd) });
+        Self { integers, ..self }
+    }
+
+    pub(super) fn vectors(&self) -> Option<ArrayView2<'_, f64>> {
+        self.probe.vectors()
+    }
+
+    /// The probe as integers, if the pass is in integers and the probe is wide enough to gain from that.
+    pub(super) fn rounded(&self) -> Option<&RoundedProbe> {
+        let vectors = self.probe.vectors().filter(|vectors| vectors.nrows() >= RoundedProbe::LEAST_WIDTH)?;
+        let dot = self.integers?.dot;
+        Some(self.rounded.get_or_init(|| RoundedProbe::new(vectors, dot)))
     }
 
     pub(super) fn dense(&self) -> Option<ArrayView2<'_, T>> {
@@ -87,6 +110,6 @@ impl<'a, T: Real> Multiplier<'a, T> {
 
     pub(super) fn genotype(&self) -> &GenotypeKernel {
         let vectors = self.probe.vectors().expect("calls stay packed only in the sketch order");
-        self.genotype.get_or_init(|| GenotypeKernel::new(vectors, self.simd))
+        self.genotype.get_or_init(|| GenotypeKernel::with_rounding(vectors, self.simd, self.integers.is_some()))
     }
 }

@@ -11,6 +11,7 @@ mod krylov;
 pub mod one_pass;
 mod range;
 pub mod rank;
+mod rounding;
 mod solution;
 mod solver;
 mod sparse;

@@ -15,6 +15,7 @@ use crate::error::{Result, Warning};
 use crate::infer::Regions;
 use crate::kind::spiked::noise_from_trace;
 use crate::kind::{Fit, Spectrum, Statistics, law};
+use crate::linalg::integer::Bits;
 use crate::options::{Float, Kind, Method, RankChoice};
 
 /// K eigenpairs, and those after them that are known.
@@ -34,6 +35,8 @@ pub struct Accuracy {
     pub residuals: Vec<f64>,
     pub miss_estimate: f64,
     pub converged: bool,
+    /// The fewest bits that values were rounded to, if the result comes from products in integers.
+    pub integer_bits: Option<Bits>,
 }
 
 impl Draft {
@@ -55,6 +58,7 @@ impl Draft {
             residuals: (0..pairs.rank()).map(|index| pairs.residual(index)).collect(),
             miss_estimate: pairs.miss_estimate(),
             converged: pairs.meets_tol(tol),
+            integer_bits: None,
         };
         let errors = pairs.errors.to_vec();
         Self { accuracy: Some(accuracy), errors, ..Self::new(pairs.values, pairs.vectors, pairs.target) }

@@ -10,16 +10,18 @@ use super::gram;
 use super::krylov::{Advance, Krylov};
 use super::one_pass::Sketches;
 use super::range::must_widen;
+use super::rounding::RoundingError;
 use super::solution::{Draft, Solution};
 use super::target::Target;
 use super::unrefined::Unrefined;
 use crate::error::Result;
 use crate::kind::Statistics;
 use crate::kind::spiked::{LiveSpace, noise_from_block};
+use crate::linalg::integer::Bits;
 use crate::linalg::random::{Stream, purpose};
 use crate::linalg::vectors::combine;
 use crate::options::{Float, Method, RankChoice, Refinement};
-use crate::sketch::{Probe, Sketch};
+use crate::sketch::{Probe, Rounding, Sketch};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Solver {
@@ -37,6 +39,12 @@ pub struct Solver {
     /// Whether the solver was warm-started from the components of other data, as only a checkpoint of an
     /// earlier release can be. Such a start can hide a stronger component, so such a solver starts again.
     is_warm: bool,
+    /// The width of the integers that passes multiply in, if they do. A solver that is saved never has one.
+    #[serde(skip)]
+    bits: Option<Bits>,
+    /// The worst rounding to integers in the passes that the result rests on.
+    #[serde(skip)]
+    rounding: Rounding,
 }
 
 /// The purpose of the next pass.
@@ -84,6 +92,8 @@ impl Solver {
             statistics: None,
             noise: None,
             is_warm: false,
+            bits: None,
+            rounding: Rounding::default(),
         }
         .start()
     }
@@ -99,6 +109,11 @@ impl Solver {
             solver.probe = Probe::Vectors(Krylov::first_block(guess, method.sketch_width, method.seed)?);
         }
         Ok(solver)
+    }
+
+    /// Lets the passes multiply in integers. The solver asks for more passes if that was too coarse.
+    pub fn in_integers(self, bits: Option<Bits>) -> Self {
+        Self { bits, ..self }
     }
 
     /// Sets up a first pass.
@@ -122,7 +137,7 @@ impl Solver {
             Array2::from_shape_fn((method.noise_block, dimension), |(row, column)| f64::from(row == column));
         vectors.append(Axis(0), units.view()).expect("both have the dimension");
         let probe = if method.gram_order { Probe::Identity(dimension) } else { Probe::Vectors(vectors) };
-        Ok(Self { stage, probe, statistics: None, noise: None, ..self })
+        Ok(Self { stage, probe, statistics: None, noise: None, rounding: Rounding::default(), ..self })
     }
 
     /// The L random matrices Ω, joined into one.
@@ -142,6 +157,11 @@ impl Solver {
         self.float
     }
 
+    /// The width of the integers that the next pass may multiply in.
+    pub fn bits(&self) -> Option<Bits> {
+        self.bits.filter(|_| self.float == Float::F32)
+    }
+
     /// Whether the next pass must also accumulate the diagonal.
     pub fn wants_diagonal(&self) -> bool {
         self.statistics.is_none()
@@ -154,6 +174,7 @@ impl Solver {
             return Ok(Step::Again(Box::new(Self::with_keys(method, keys)?)));
         }
         self.passes += 1;
+        self.rounding.cover(sketch.rounding());
         let extremes = sketch.extremes();
         let (moments, product) = sketch.finish(&self.probe);
         let first = self.statistics.is_none();
@@ -193,7 +214,7 @@ impl Solver {
                     Advance::Next(block) => Ok(self.again(Stage::Refine(krylov), block, statistics)),
                     Advance::Stop(pairs) => {
                         drop(krylov);
-                        self.conclude(*pairs, goal, statistics)
+                        self.conclude(*pairs, None, goal, statistics)
                     }
                 }
             }
@@ -229,8 +250,9 @@ impl Solver {
             let (images, omega) = sketches(&matrix);
             target = self.one_pass(omega, images, &statistics, false)?.target;
         }
+        let squares = self.rounding.bits.map(|_| matrix.rows().into_iter().map(|row| row.dot(&row)).sum());
         let pairs = gram::eigenpairs(&mut matrix, &statistics, target, &self.method, goal, self.float)?;
-        Ok(self.conclude(pairs, goal, statistics)?.with_covariance(matrix))
+        Ok(self.conclude(pairs, squares, goal, statistics)?.with_covariance(matrix))
     }
 
     fn one_pass(
@@ -254,12 +276,27 @@ impl Solver {
         }
     }
 
-    /// Ends the fit, unless the spectrum that it found is too wide for the f32 that it ran in.
-    fn conclude(mut self, pairs: Eigenpairs, goal: Refinement, statistics: Statistics) -> Result<Step> {
-        if !self.can_widen() || self.passes >= goal.max_passes || !pairs.wants_f64(&goal) {
-            return self.done(Draft::refined(pairs, goal.tol), statistics);
+    /// Ends the fit, unless the spectrum that it found needs finer arithmetic than it ran in.
+    /// `squares` is the sum of all squared eigenvalues, if it is known.
+    fn conclude(mut self, pairs: Eigenpairs, squares: Option<f64>, goal: Refinement, statistics: Statistics) -> Result<Step> {
+        let error = self.rounding.bits.map(|_| RoundingError::new(&pairs, &self.rounding, &statistics, squares));
+        let is_too_coarse = |error: &RoundingError| !error.is_tolerable(&pairs, goal.tol, goal.bound_miss);
+        let wants_f64 = self.can_widen() && pairs.wants_f64(&goal);
+        if self.passes >= goal.max_passes || !(wants_f64 || error.as_ref().is_some_and(is_too_coarse)) {
+            let mut draft = Draft::refined(pairs, goal.tol);
+            if let (Some(error), Some(accuracy)) = (error, &mut draft.accuracy) {
+                error.add_to(accuracy, goal.tol);
+                accuracy.integer_bits = self.rounding.bits;
+            }
+            return self.done(draft, statistics);
         }
-        self.float = Float::F64;
+        let suits_sixteen = self.rounding.bits == Some(Bits::Eight)
+            && error.is_some_and(|error| !is_too_coarse(&error.at_sixteen_bits()));
+        self.bits = suits_sixteen.then_some(Bits::Sixteen);
+        self.rounding = Rounding::default();
+        if wants_f64 {
+            self.float = Float::F64;
+        }
         if self.method.gram_order {
             return Ok(Step::Again(Box::new(self.start()?)));
         }

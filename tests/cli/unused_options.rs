@@ -40,13 +40,12 @@ fn an_option_that_is_called_unused_changes_no_fit() {
     for (call, flags) in [
         ("rows -k 2", "--max-rank 5 --next-width 9 --noise-block 4 --rank-rule edge"),
         ("rows -k 2", "--aggregation powered --power-iterations 1 --power-width 5"),
-        ("rows -k 2", "--kernel portable --on-change reread --repeats once --split variants"),
+        ("rows -k 2", "--on-change reread --repeats once --split variants"),
         ("rows -k 2 --vector-column x", "--all-chromosomes --exclude-columns x"),
         ("rows -k 2 --no-refine", "--max-passes 1 --power-iterations 1 --strict --tol 1e-9"),
         ("rows -k 2 --order gram", "--sketch-count 3 --sketch-width 5"),
         ("rows -k 2 --kind mixture", "--no-center"),
         ("edges -k 2 --kind network", "--kernel blas --no-center"),
-        ("people.bed -k 2 --order gram", "--kernel portable"),
     ] {
         let plain = workspace.fit(call);
         let model = workspace.fit(&format!("{call} {flags}"));

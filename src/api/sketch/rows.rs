@@ -78,7 +78,7 @@ impl Sketch {
                 rows.fold_columns(&planning, Plan::for_gapped_gram, progress)?;
             (SiteSketch::with_gaps(header(&description), names, moments, sums), description)
         } else {
-            let request = PassRequest { probe: &setup.probe, float: setup.float, wants_diagonal: true };
+            let request = PassRequest::new(&setup.probe, setup.float, true);
             let (sums, description) = rows.fold(&planning, &request, progress)?;
             let header = header(&description);
             (self.on_threads(|| Ok(SiteSketch::new(header, names, sums, &setup.probe)))?, description)

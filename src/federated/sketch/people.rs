@@ -48,7 +48,7 @@ pub fn sketch(site: &Site, basis: Option<Basis>) -> Result<Sketched> {
         1 => Probe::Vectors(on_threads(plan.threads, || Ok(solve::basis::first(&method, None)))?),
         _ => Probe::Vectors(vectors),
     };
-    let request = PassRequest { probe: &probe, float: method.float, wants_diagonal: true };
+    let request = PassRequest::new(&probe, method.float, true);
     let (sums, resumed) = on_threads(1, || {
         let store = |position: &PeoplePosition, writer: &mut RecordWriter| writer.value(position);
         let checkpoint = site

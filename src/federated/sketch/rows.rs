@@ -162,7 +162,7 @@ impl SitePass<'_> {
 
     /// Runs one pass, and resumes from the site's checkpoint if that belongs to it.
     fn pass(&mut self, probe: &Probe, float: Float) -> Result<Sketch> {
-        let request = PassRequest { probe, float, wants_diagonal: true };
+        let request = PassRequest::new(probe, float, true);
         let dataset = self.operator.source.dataset;
         let store = |position: &Position, writer: &mut RecordWriter| {
             writer.value(&SavedPosition::new(dataset, position))

@@ -4,6 +4,7 @@
 //! multiplies two words value by value and adds the products to a 32-bit sum. Integer sums are exact,
 //! so every instruction set gives the same bits.
 
+pub mod calls;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 

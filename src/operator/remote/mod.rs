@@ -78,7 +78,7 @@ impl Operator for RemoteOperator<'_> {
     }
 
     fn apply(&mut self, request: &PassRequest, _: Option<Partial<()>>, _: &Control<()>) -> Result<Sketch> {
-        let &PassRequest { probe, float, wants_diagonal } = request;
+        let &PassRequest { probe, float, wants_diagonal, .. } = request;
         match self.ask(Task::Product { probe: probe.clone(), float, wants_diagonal })? {
             Outcome::Product(sketch) => Ok(sketch),
             _ => Err(messages::other_request()),

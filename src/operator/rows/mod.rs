@@ -15,6 +15,7 @@ use crate::block::{Batch, ColumnSums, VariantSample};
 use crate::error::{Result, Warning};
 use crate::infer::call_rates;
 use crate::infer::weights::Weigher;
+use crate::linalg::integer::Bits;
 use crate::options::{FitOptions, Float, Shape};
 use crate::output::Model;
 use crate::output::weights::Weights;
@@ -225,6 +226,10 @@ impl<S: RowSource> Operator for RowOperator<S> {
 
     fn takes_any_probe(&self) -> bool {
         true
+    }
+
+    fn integer_bits(&self) -> Option<Bits> {
+        self.plan.integer_bits(&self.shape)
     }
 
     fn needs_means(&self) -> bool {

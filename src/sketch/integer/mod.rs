@@ -51,7 +51,7 @@ impl Rounding {
         self.probe = self.probe.max(other.probe);
     }
 
-    pub(super) fn note_bits(&mut self, bits: Bits) {
+    fn note_bits(&mut self, bits: Bits) {
         self.bits = Some(self.bits.filter(|&fewest| fewest == Bits::Eight).unwrap_or(bits));
     }
 

@@ -26,6 +26,9 @@ pub struct RoundedProbe {
 }
 
 impl RoundedProbe {
+    /// With fewer vectors, rounding the rows costs more than the integers gain.
+    pub const LEAST_WIDTH: usize = 96;
+
     pub fn new(probe: ArrayView2<f64>, dot: Dot) -> Self {
         let length = run_rows(Bits::Sixteen);
         let mut errors = vec![0.0; probe.nrows()];

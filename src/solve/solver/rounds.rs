@@ -22,6 +22,8 @@ impl Solver {
         let stage = Stage::Sketch;
         let probe = Probe::Identity(0);
         let solver = Self {
+            bits: None,
+            rounding: Default::default(),
             method,
             keys: None,
             float: method.float,
