@@ -133,7 +133,10 @@ impl PackedBlock {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of::<Self>() + size_of_val(&self.tiles[..]) + size_of_val(&self.missing[..]) + size_of_val(&self.starts[..])
+        size_of::<Self>()
+            + size_of_val(&self.tiles[..])
+            + size_of_val(&self.missing[..])
+            + size_of_val(&self.starts[..])
     }
 }
 

@@ -22,7 +22,8 @@ pub fn fit(operator: &mut impl Operator, mut passes: Passes, publisher: &Publish
     publisher.check(operator)?;
     on_threads(operator.plan().threads, || {
         passes.find_means(operator)?;
-        let solver = Solver::with_keys(operator.plan().method, operator.keys())?.in_integers(operator.integer_bits());
+        let solver =
+            Solver::with_keys(operator.plan().method, operator.keys())?.in_integers(operator.integer_bits());
         let solution = passes.solve(operator, Start { solver, partial: None }, None)?;
         let solution = solution.expect("only a checkpointer ends a fit early");
         publisher.publish(publisher.prepare(operator.describe(), solution, operator, &mut passes)?)

@@ -77,7 +77,7 @@ options! {
         #[arg(long, help_heading = "Accuracy")]
         pub strict: bool,
 
-        /// The floating-point type that batches are multiplied in
+        /// The floating-point type that batches are multiplied in. Only `auto` lets a large fit use integers
         #[arg(long, value_enum, default_value_t, help_heading = "Accuracy")]
         pub precision: Precision,
 
@@ -117,7 +117,7 @@ options! {
         #[arg(long, value_name = "N", help_heading = "Method")]
         pub noise_block: Option<NonZeroUsize>,
 
-        /// How hard genotype calls are multiplied
+        /// The instructions that multiply genotypes, and large tables in integers
         #[arg(long, value_enum, default_value_t, help_heading = "Method")]
         pub kernel: Kernel,
 

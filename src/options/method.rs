@@ -5,8 +5,8 @@ use std::num::NonZeroUsize;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Aggregation, EntryOptions, FitOptions, Kernel, Kind, NoiseRule, Order, Precision, Rank, RankChoice, Shape,
-    Values, rank,
+    Aggregation, EntryOptions, FitOptions, Kernel, Kind, NoiseRule, Order, Precision, Rank, RankChoice,
+    Shape, Values, rank,
 };
 use crate::error::{Error, ErrorCode, Result};
 
@@ -234,7 +234,9 @@ impl Method {
             may_round: options.precision == Precision::Auto
                 && options.kernel != Kernel::Blas
                 && options.refit.state.is_none()
-                && refinement.is_some_and(|goal| goal.tol >= SMALLEST_INTEGER_TOL && goal.max_passes >= DEFAULT_MAX_PASSES),
+                && refinement.is_some_and(|goal| {
+                    goal.tol >= SMALLEST_INTEGER_TOL && goal.max_passes >= DEFAULT_MAX_PASSES
+                }),
         })
     }
 

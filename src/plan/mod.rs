@@ -2,8 +2,8 @@
 
 mod cost;
 mod entries;
-mod limits;
 mod integers;
+mod limits;
 mod memory;
 mod order;
 mod reading;
@@ -85,7 +85,9 @@ impl Plan {
                     continue;
                 };
                 if best.as_ref().is_none_or(|(fastest, _)| seconds < *fastest) {
-                    let simd = simd.filter(|_| reading.packed_rows > 0 || integers::bits(&method, shape, &reading).is_some());
+                    let simd = simd.filter(|_| {
+                        reading.packed_rows > 0 || integers::bits(&method, shape, &reading).is_some()
+                    });
                     let mut method = method;
                     // Where each pass has to fetch or decode again, fewer passes beat narrower ones.
                     let is_cheap = shape.values == Values::PackedCalls && shape.requests == 0;

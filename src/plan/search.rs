@@ -24,7 +24,8 @@ impl Search<'_> {
         let dense = dense_batch(shape, self.threads);
         let (most, least) = if packs { (packed_batch(shape, self.threads), SIDE) } else { (dense, 1) };
         // The integer kernels round a block while it is still in the cache, in runs of up to 2,048 rows.
-        let rounds = self.method.gram_order && integers::bits(self.method, shape, &Reading::bare(float)).is_some();
+        let rounds =
+            self.method.gram_order && integers::bits(self.method, shape, &Reading::bare(float)).is_some();
         let most = if rounds { most.max(2048) } else { most };
         let most_apart = if rounds { 2048 } else { 2 * most };
         let together = halvings(self.threads.min(shape.partitions), 1).map(|readers| (readers, false));

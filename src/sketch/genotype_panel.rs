@@ -35,12 +35,16 @@ impl<L: Line> Panel<L> {
         let parts: Vec<_> = vectors.axis_chunks_iter(Axis(1), SIDE).collect();
         tile_columns.par_iter_mut().zip(parts).with_min_len(32).for_each(|(lines, samples)| {
             for (vector, values) in samples.rows().into_iter().enumerate() {
-                lines.iter_mut().zip(values).for_each(|(line, &value)| line.values_mut()[vector] = value as f32);
+                lines
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(line, &value)| line.values_mut()[vector] = value as f32);
             }
         });
         let rounded = rounds.then(|| {
             let rounded = Rounded::new(&mut tile_columns, vectors.nrows(), simd);
-            let shortest = vectors.rows().into_iter().map(|vector| vector.dot(&vector)).fold(f64::MAX, f64::min);
+            let shortest =
+                vectors.rows().into_iter().map(|vector| vector.dot(&vector)).fold(f64::MAX, f64::min);
             let error = rounded.squared_error(|_| SIDE as f64) / shortest;
             (rounded, error)
         });
@@ -64,7 +68,12 @@ impl<L: Line> Panel<L> {
         self.add_images(blocks, &scores, Some(&rounded), sum, panels);
         // The scores are √w times those of Z, so an error in them counts 1/w times.
         let variances = |block: usize| {
-            blocks[block].weight.iter().filter(|&&weight| weight > 0.0).map(|&weight| f64::from(weight.recip())).sum()
+            blocks[block]
+                .weight
+                .iter()
+                .filter(|&&weight| weight > 0.0)
+                .map(|&weight| f64::from(weight.recip()))
+                .sum()
         };
         let scores = rounded.squared_error(variances);
         Rounding { bits: Some(Bits::Sixteen), scores, probe, ..Rounding::default() }
@@ -205,7 +214,9 @@ impl<L: Line> Panel<L> {
                         block.for_each_missing(
                             tile_column,
                             #[inline(always)]
-                            |variant, sample| images[slot(sample)] = images[slot(sample)].plus(terms[variant], simd),
+                            |variant, sample| {
+                                images[slot(sample)] = images[slot(sample)].plus(terms[variant], simd)
+                            },
                         );
                     }
                 }

@@ -36,11 +36,18 @@ impl<'a, F: Fn(usize, usize) -> &'a Tile> Walk<F> {
         }
         let of_tile = |index: usize| {
             let (shorts, steps) = &vectors.tiles[index];
-            (shorts, #[inline(always)] move |Short(sums): Short<L::Short>| {
-                let mut line = *steps;
-                line.values_mut().iter_mut().zip(sums.values()).for_each(|(value, &sum)| *value *= f32::from(sum));
-                line
-            })
+            (
+                shorts,
+                #[inline(always)]
+                move |Short(sums): Short<L::Short>| {
+                    let mut line = *steps;
+                    line.values_mut()
+                        .iter_mut()
+                        .zip(sums.values())
+                        .for_each(|(value, &sum)| *value *= f32::from(sum));
+                    line
+                },
+            )
         };
         self.look_up(of_tile, sums);
     }
@@ -71,7 +78,12 @@ impl<'a, F: Fn(usize, usize) -> &'a Tile> Walk<F> {
         );
     }
 
-    fn look_up_in_registers<L: Line>(&self, vectors: &Rounded<L>, mut tables: RegisterTables, sums: &mut [[L; SIDE]]) {
+    fn look_up_in_registers<L: Line>(
+        &self,
+        vectors: &Rounded<L>,
+        mut tables: RegisterTables,
+        sums: &mut [[L; SIDE]],
+    ) {
         let count = sums.len();
         let width = tables.vectors();
         let mut totals = vec![TileSums([0.0; SIDE]); count * width];
@@ -80,9 +92,17 @@ impl<'a, F: Fn(usize, usize) -> &'a Tile> Walk<F> {
             |_| {
                 for inner in self.summed.clone() {
                     let (shorts, steps) = &vectors.tiles[inner];
-                    tables.fill(#[inline(always)] |place, vector| shorts[place].0.values()[vector]);
+                    tables.fill(
+                        #[inline(always)]
+                        |place, vector| shorts[place].0.values()[vector],
+                    );
                     for (outer, totals) in totals.chunks_exact_mut(width).enumerate() {
-                        tables.add_products(&self.fetch(outer, inner, count).words, self.by_sample, steps.values(), totals);
+                        tables.add_products(
+                            &self.fetch(outer, inner, count).words,
+                            self.by_sample,
+                            steps.values(),
+                            totals,
+                        );
                     }
                 }
             },
@@ -133,7 +153,10 @@ impl<L: Line> Rounded<L> {
         let mut errors = vec![0.0; L::WIDTH];
         for (tile, (_, steps)) in self.tiles.iter().enumerate() {
             let weight = weight(tile) / 12.0;
-            errors.iter_mut().zip(steps.values()).for_each(|(error, &step)| *error += weight * f64::from(step).powi(2));
+            errors
+                .iter_mut()
+                .zip(steps.values())
+                .for_each(|(error, &step)| *error += weight * f64::from(step).powi(2));
         }
         errors.into_iter().fold(0.0, f64::max)
     }

@@ -89,7 +89,13 @@ impl<L: Entry> Tables<L> {
 
     /// Computes `sums[variant] += Σ call · vector[sample]`. The tables must hold the samples' vectors.
     #[inline(always)]
-    pub fn add_by_variant<S: Line>(&self, simd: Simd, tile: &Tile, to_floats: &impl Fn(L) -> S, sums: &mut [S; SIDE]) {
+    pub fn add_by_variant<S: Line>(
+        &self,
+        simd: Simd,
+        tile: &Tile,
+        to_floats: &impl Fn(L) -> S,
+        sums: &mut [S; SIDE],
+    ) {
         let mut words = [0; 2 * SIDE];
         for (word, &stored) in words.iter_mut().zip(&tile.words) {
             *word = zero_missing(stored).to_le();
@@ -101,7 +107,13 @@ impl<L: Entry> Tables<L> {
 
     /// Computes `sums[slot(sample)] += Σ call · vector[variant]`. The tables must hold the variants' vectors.
     #[inline(always)]
-    pub fn add_by_sample<S: Line>(&self, simd: Simd, tile: &Tile, to_floats: &impl Fn(L) -> S, sums: &mut [S; SIDE]) {
+    pub fn add_by_sample<S: Line>(
+        &self,
+        simd: Simd,
+        tile: &Tile,
+        to_floats: &impl Fn(L) -> S,
+        sums: &mut [S; SIDE],
+    ) {
         let mut words = [0; 2 * SIDE];
         transpose::<true>(tile, &mut words);
         for (slot, sum) in sums.iter_mut().enumerate() {

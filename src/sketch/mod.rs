@@ -102,7 +102,12 @@ impl Sketch {
     }
 
     /// Multiplies dense blocks in integers, or returns false if this pass does not. `first` numbers the first row.
-    fn add_in_integers<T: Real>(&mut self, blocks: &[ArrayView2<T>], first: u64, multiplier: &Multiplier<T>) -> bool {
+    fn add_in_integers<T: Real>(
+        &mut self,
+        blocks: &[ArrayView2<T>],
+        first: u64,
+        multiplier: &Multiplier<T>,
+    ) -> bool {
         let blocks: Option<Vec<_>> = blocks.iter().map(|block| T::as_f32(block.view())).collect();
         let (Some(blocks), Some(integers)) = (blocks, multiplier.integers) else { return false };
         let Some(vectors) = multiplier.vectors() else {
@@ -111,7 +116,9 @@ impl Sketch {
             self.product.diag_mut().assign(&self.moments.squares);
             return true;
         };
-        let add = |probe: &RoundedProbe| probe.add_sketch(&blocks, first, vectors, &mut self.product, &mut self.rounding);
+        let add = |probe: &RoundedProbe| {
+            probe.add_sketch(&blocks, first, vectors, &mut self.product, &mut self.rounding)
+        };
         multiplier.rounded().map(add).is_some()
     }
 

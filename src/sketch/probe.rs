@@ -110,6 +110,7 @@ impl<'a, T: Real> Multiplier<'a, T> {
 
     pub(super) fn genotype(&self) -> &GenotypeKernel {
         let vectors = self.probe.vectors().expect("calls stay packed only in the sketch order");
-        self.genotype.get_or_init(|| GenotypeKernel::with_rounding(vectors, self.simd, self.integers.is_some()))
+        self.genotype
+            .get_or_init(|| GenotypeKernel::with_rounding(vectors, self.simd, self.integers.is_some()))
     }
 }

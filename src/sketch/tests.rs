@@ -3,6 +3,7 @@ use ndarray::{Array2, ArrayView2, s};
 use super::*;
 use crate::block::calls::SIDE;
 use crate::block::{PackedBlock, genotype};
+use crate::linalg::integer::Bits;
 use crate::linalg::random::Stream;
 use crate::linalg::simd::Simd;
 use crate::testing::{assert_close, batch, scatter, spiked_rows};
@@ -127,5 +128,17 @@ fn every_genotype_kernel_gives_the_dense_product_and_the_same_bits() {
         for (other_moments, other_product) in [Simd::avx2(), Simd::avx512()].into_iter().flatten().map(run) {
             assert!(other_product == product && other_moments.squares == moments.squares);
         }
+
+        let in_integers = |simd| {
+            let mut sketch = Sketch::new(&probe);
+            let multiplier = Multiplier::new(&probe, simd, false).in_integers(Some(Bits::Sixteen));
+            sketch.update(&mut packed_blocks(calls.view()), &multiplier);
+            sketch.finish(&probe).1
+        };
+        let rounded = in_integers(Simd::PORTABLE);
+        assert_close(&rounded, &product, 2e-3);
+        assert!(
+            [Simd::avx2(), Simd::avx512()].into_iter().flatten().all(|simd| in_integers(simd) == rounded)
+        );
     }
 }

@@ -32,11 +32,17 @@ pub struct RoundingError {
 
 impl RoundingError {
     /// `matrix_squares` is the sum of all squared eigenvalues. It is known in the Gram order alone.
-    pub fn new(pairs: &Eigenpairs, rounding: &Rounding, statistics: &Statistics, matrix_squares: Option<f64>) -> Self {
+    pub fn new(
+        pairs: &Eigenpairs,
+        rounding: &Rounding,
+        statistics: &Statistics,
+        matrix_squares: Option<f64>,
+    ) -> Self {
         let rank = pairs.rank();
         let rows = statistics.rows as f64;
         let dimension = statistics.dimension() as f64;
-        let columns: Array1<f64> = rounding.values.iter().zip(&statistics.scale).map(|(e, s)| e / (s * s)).collect();
+        let columns: Array1<f64> =
+            rounding.values.iter().zip(&statistics.scale).map(|(e, s)| e / (s * s)).collect();
         let spectrum = Spectrum::new(pairs, statistics, matrix_squares);
         let mut error = Self { residuals: Vec::new(), miss: 0.0, eigenvalues: 0.0 };
         let mut sum_variance = 0.0;
@@ -47,7 +53,11 @@ impl RoundingError {
             let variance = match matrix_squares {
                 Some(_) => [noise * (value + noise) / rows, noise / rows, 0.0],
                 // A probe's vectors mix all components, so the strongest sets the size of their scores.
-                None => [noise * spectrum.known[0] / rows, rounding.scores / rows / rows, rounding.probe / dimension],
+                None => [
+                    noise * spectrum.known[0] / rows,
+                    rounding.scores / rows / rows,
+                    rounding.probe / dimension,
+                ],
             };
             let own = 2.0 * polynomial(variance, value);
             let residual = spectrum.sum_over_all(variance).sqrt() / value;
@@ -58,10 +68,15 @@ impl RoundingError {
             sum_variance += own;
         }
         if rank < statistics.live_dimension() {
-            let rest = (statistics.trace() - spectrum.known[..rank].iter().sum::<f64>()).max(f64::MIN_POSITIVE);
+            let rest =
+                (statistics.trace() - spectrum.known[..rank].iter().sum::<f64>()).max(f64::MIN_POSITIVE);
             error.eigenvalues = error.eigenvalues.max(EIGENVALUE_MARGIN * sum_variance.sqrt() / rest);
         }
-        log::debug!("rounding to integers: subspace error {:.1e}, eigenvalues {:.1e}", error.miss, error.eigenvalues);
+        log::debug!(
+            "rounding to integers: subspace error {:.1e}, eigenvalues {:.1e}",
+            error.miss,
+            error.eigenvalues
+        );
         error
     }
 
@@ -81,7 +96,11 @@ impl RoundingError {
         let own_miss = if bound_miss { pairs.miss_estimate() } else { 0.0 };
         self.miss + own_miss <= MISS_TARGET
             && self.eigenvalues <= EIGENVALUE_ERROR
-            && self.residuals.iter().enumerate().all(|(index, residual)| residual.hypot(pairs.residual(index)) < tol)
+            && self
+                .residuals
+                .iter()
+                .enumerate()
+                .all(|(index, residual)| residual.hypot(pairs.residual(index)) < tol)
     }
 
     /// The two errors are independent, so their squares add.
@@ -106,7 +125,8 @@ impl Spectrum {
     fn new(pairs: &Eigenpairs, statistics: &Statistics, matrix_squares: Option<f64>) -> Self {
         let mut known: Vec<f64> = pairs.values.iter().map(|value| value.max(0.0)).collect();
         let sum = (statistics.trace() - known.iter().sum::<f64>()).max(0.0);
-        let squares = matrix_squares.map(|all| (all - known.iter().map(|value| value * value).sum::<f64>()).max(0.0));
+        let squares =
+            matrix_squares.map(|all| (all - known.iter().map(|value| value * value).sum::<f64>()).max(0.0));
         let mut ceiling = f64::INFINITY;
         for (value, error) in known.iter_mut().zip(&pairs.errors).skip(pairs.rank()) {
             ceiling = ceiling.min(*value + error);
@@ -129,7 +149,8 @@ impl Spectrum {
     /// The squared sine by which the eigenvector of `value` turns out of the leading `rank`.
     fn turn(&self, variance: [f64; 3], value: f64, rank: usize) -> f64 {
         let toward = |other: f64| polynomial(variance, other) / (value - other).max(0.0).powi(2);
-        let neighbours = NEIGHBOUR_MARGIN.powi(2) * self.known[rank..].iter().map(|&other| toward(other)).sum::<f64>();
+        let neighbours =
+            NEIGHBOUR_MARGIN.powi(2) * self.known[rank..].iter().map(|&other| toward(other)).sum::<f64>();
         let last = self.known[self.known.len() - 1];
         if self.rest[0] == 0.0 {
             return neighbours;
@@ -138,7 +159,8 @@ impl Spectrum {
         // value and slope at 0, and its value at `last`.
         let at_zero = toward(0.0);
         let slope = (variance[1] + 2.0 * variance[0] / value) / (value * value);
-        let curve = if last > 0.0 { (toward(last) - at_zero - slope * last).max(0.0) / (last * last) } else { 0.0 };
+        let curve =
+            if last > 0.0 { (toward(last) - at_zero - slope * last).max(0.0) / (last * last) } else { 0.0 };
         neighbours + self.sum_over_rest([at_zero, slope, curve])
     }
 }
@@ -146,3 +168,6 @@ impl Spectrum {
 fn polynomial([constant, linear, square]: [f64; 3], value: f64) -> f64 {
     constant + value * (linear + value * square)
 }
+
+#[cfg(test)]
+mod tests;

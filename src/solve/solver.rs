@@ -278,8 +278,15 @@ impl Solver {
 
     /// Ends the fit, unless the spectrum that it found needs finer arithmetic than it ran in.
     /// `squares` is the sum of all squared eigenvalues, if it is known.
-    fn conclude(mut self, pairs: Eigenpairs, squares: Option<f64>, goal: Refinement, statistics: Statistics) -> Result<Step> {
-        let error = self.rounding.bits.map(|_| RoundingError::new(&pairs, &self.rounding, &statistics, squares));
+    fn conclude(
+        mut self,
+        pairs: Eigenpairs,
+        squares: Option<f64>,
+        goal: Refinement,
+        statistics: Statistics,
+    ) -> Result<Step> {
+        let error =
+            self.rounding.bits.map(|_| RoundingError::new(&pairs, &self.rounding, &statistics, squares));
         let is_too_coarse = |error: &RoundingError| !error.is_tolerable(&pairs, goal.tol, goal.bound_miss);
         let wants_f64 = self.can_widen() && pairs.wants_f64(&goal);
         if self.passes >= goal.max_passes || !(wants_f64 || error.as_ref().is_some_and(is_too_coarse)) {

@@ -24,6 +24,7 @@ mod hapmap;
 mod inference;
 mod inputs;
 mod inspect;
+mod integers;
 mod layouts;
 mod locks;
 mod memory;

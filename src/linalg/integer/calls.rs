@@ -67,9 +67,14 @@ impl RegisterTables {
             for (index, tables) in tables.iter_mut().enumerate() {
                 let first = index / 3 * 8 + index % 3 * 3;
                 for (vector, table) in (group * GROUP..).zip(tables) {
-                    let values = [value(first, vector), value(first + 1, vector), if index % 3 < 2 { value(first + 2, vector) } else { 0 }];
+                    let values = [
+                        value(first, vector),
+                        value(first + 1, vector),
+                        if index % 3 < 2 { value(first + 2, vector) } else { 0 },
+                    ];
                     for at in 0..32 {
-                        table.0[at] = DIGITS[0][at] * values[0] + DIGITS[1][at] * values[1] + DIGITS[2][at] * values[2];
+                        table.0[at] =
+                            DIGITS[0][at] * values[0] + DIGITS[1][at] * values[1] + DIGITS[2][at] * values[2];
                     }
                 }
             }
@@ -118,7 +123,8 @@ impl RegisterTables {
 
     fn agrees_with_plain_code() -> bool {
         let calls: Calls = from_fn(|at| mix(0, at as u64));
-        let call = |row: usize, column: usize| (calls[2 * row + column / 32] >> (column % 32 * 2) & 3) as i16 % 3;
+        let call =
+            |row: usize, column: usize| (calls[2 * row + column / 32] >> (column % 32 * 2) & 3) as i16 % 3;
         let value = |place: usize, vector: usize| (mix(vector as u64, place as u64) % 500) as i16 - 250;
         let mut tables = Self::unchecked(GROUP);
         tables.fill(value);
@@ -126,11 +132,15 @@ impl RegisterTables {
             let mut sums = [TileSums([1.0; SIDE]); GROUP];
             tables.add_products(&calls, by_column, &[0.5; GROUP], &mut sums);
             let entry = |own, other| if by_column { call(other, column_of(own)) } else { call(own, other) };
-            let plain = |vector, own| (0..SIDE).map(|other| entry(own, other) * value(other, vector)).sum::<i16>();
-            (0..GROUP).all(|vector| sums[vector].0 == from_fn(|own| 1.0 + 0.5 * f32::from(plain(vector, own))))
+            let plain =
+                |vector, own| (0..SIDE).map(|other| entry(own, other) * value(other, vector)).sum::<i16>();
+            (0..GROUP)
+                .all(|vector| sums[vector].0 == from_fn(|own| 1.0 + 0.5 * f32::from(plain(vector, own))))
         });
         if !agrees {
-            log::warn!("the AVX-512 genotype kernel gives wrong sums on this processor, so a slower one is used");
+            log::warn!(
+                "the AVX-512 genotype kernel gives wrong sums on this processor, so a slower one is used"
+            );
         }
         agrees
     }
@@ -163,7 +173,8 @@ fn in_base_three(calls: __m512i) -> __m512i {
         let mut numbers = [[0; 32]; 2];
         let mut bits = 0;
         while bits < 64 {
-            numbers[bits / 32][bits % 32] = ((bits & 3) % 3 + (bits >> 2 & 3) % 3 * 3 + (bits >> 4) % 3 * 9) as i16;
+            numbers[bits / 32][bits % 32] =
+                ((bits & 3) % 3 + (bits >> 2 & 3) % 3 * 3 + (bits >> 4) % 3 * 9) as i16;
             bits += 1;
         }
         numbers
@@ -215,7 +226,9 @@ fn column_indices(calls: &Calls) -> [[__m512i; 2]; TABLES] {
                 let row = unsafe { transmute::<[u64; 2], __m128i>(rows.as_chunks().0[row]) };
                 _mm512_srlv_epi16(_mm512_broadcast_i32x4(row), shifts[half])
             };
-            let before = |low, rest| _mm512_ternarylogic_epi32::<SELECT>(low, _mm512_slli_epi16::<2>(rest), _mm512_set1_epi16(3));
+            let before = |low, rest| {
+                _mm512_ternarylogic_epi32::<SELECT>(low, _mm512_slli_epi16::<2>(rest), _mm512_set1_epi16(3))
+            };
             indices[0][half] = in_base_three(before(call(0), before(call(1), call(2))));
             indices[1][half] = in_base_three(before(call(3), before(call(4), call(5))));
             // The table gives the third call no weight, so its bits may be anything.

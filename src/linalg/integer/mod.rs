@@ -104,7 +104,9 @@ impl Dot {
             sums.map(|row| row.0) == portable(factors).map(|row| row.0)
         });
         if !agrees {
-            log::warn!("the integer kernel {self:?} gives wrong sums on this processor, so a slower one is used");
+            log::warn!(
+                "the integer kernel {self:?} gives wrong sums on this processor, so a slower one is used"
+            );
         }
         agrees
     }
@@ -112,7 +114,8 @@ impl Dot {
 
 fn portable(factors: Factors) -> Sums {
     let mut sums = Sums::default();
-    let pairs = |a: i32, b: i32| (i32::from(a as i16) * i32::from(b as i16)).wrapping_add((a >> 16) * (b >> 16));
+    let pairs =
+        |a: i32, b: i32| (i32::from(a as i16) * i32::from(b as i16)).wrapping_add((a >> 16) * (b >> 16));
     let bytes = |a: i32, b: i32| {
         let values = a.to_le_bytes().into_iter().zip(b.to_le_bytes());
         values.map(|(a, b)| i32::from(a as i8) * (i32::from(b as i8) + 128)).sum()

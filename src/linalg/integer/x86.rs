@@ -54,11 +54,16 @@ macro_rules! kernel {
                             let signs = $splat(0x8080_8080_u32 as i32);
                             for (left, right) in left.iter().zip(right) {
                                 let [low, high] = load(right);
-                                step!($bytes, &left.0.as_chunks().0[at], [$xor(low, signs), $xor(high, signs)]);
+                                step!(
+                                    $bytes,
+                                    &left.0.as_chunks().0[at],
+                                    [$xor(low, signs), $xor(high, signs)]
+                                );
                             }
                         }
                         Factors::Rows { left, right } => {
-                            let rows: [&[i32]; $high] = from_fn(|row| &left[top * $high + row][..right.len()]);
+                            let rows: [&[i32]; $high] =
+                                from_fn(|row| &left[top * $high + row][..right.len()]);
                             for at in 0..right.len() {
                                 step!($pairs, &from_fn(|row| rows[row][at]), load(&right[at]));
                             }
@@ -66,7 +71,8 @@ macro_rules! kernel {
                     }
                     for (row, sums) in rows.iter_mut().zip(sums) {
                         // SAFETY: as above.
-                        row.0.as_chunks_mut().0[part] = unsafe { transmute::<[$vector; 2], [i32; 2 * $lanes]>(sums) };
+                        row.0.as_chunks_mut().0[part] =
+                            unsafe { transmute::<[$vector; 2], [i32; 2 * $lanes]>(sums) };
                     }
                 }
             }

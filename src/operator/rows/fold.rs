@@ -43,7 +43,8 @@ impl<T: Value> Folder<T> {
         control: &Control<Position>,
     ) -> Result<()> {
         control.cancel.check()?;
-        let multiplier = Multiplier::new(request.probe, self.simd, request.wants_diagonal).in_integers(request.bits);
+        let multiplier =
+            Multiplier::new(request.probe, self.simd, request.wants_diagonal).in_integers(request.bits);
         let done = AtomicU64::new(0);
         (control.report)(0);
         let fold_into = |sketch: &mut Sketch, batch: &mut Batch<T>| {

@@ -36,7 +36,8 @@ pub fn add_gram(
         if bits == Bits::Sixteen || sizes.suit_eight_bits(run.len()) {
             add_run(run, &sizes, bits);
         } else {
-            super::runs(run, run_rows(Bits::Sixteen)).for_each(|run| add_run(run, &Sizes::of(run, dot), Bits::Sixteen));
+            super::runs(run, run_rows(Bits::Sixteen))
+                .for_each(|run| add_run(run, &Sizes::of(run, dot), Bits::Sixteen));
         }
     }
 }
@@ -51,20 +52,26 @@ fn add_panels(panels: &Panels, bridges: &[&[f32]], dot: Dot, sum: &mut Array2<f6
             |simd| {
                 for (panel, steps) in panels.steps.iter().enumerate().skip(band * BAND / WIDE) {
                     let columns = panel * WIDE..dimension.min((panel + 1) * WIDE);
-                    let groups = (band * BAND / HIGH..(panel + 1) * WIDE / HIGH).zip(rows.chunks_mut(HIGH * dimension));
+                    let groups = (band * BAND / HIGH..(panel + 1) * WIDE / HIGH)
+                        .zip(rows.chunks_mut(HIGH * dimension));
                     for (group, rows) in groups {
                         for row in rows.chunks_exact(dimension) {
                             row[columns.clone()].iter().step_by(8).for_each(|sum| simd.prefetch(sum));
                         }
                         panels.multiply(group, panels, panel, dot, &mut sums);
-                        for ((index, row), sums) in (group * HIGH..).zip(rows.chunks_exact_mut(dimension)).zip(&sums) {
+                        for ((index, row), sums) in
+                            (group * HIGH..).zip(rows.chunks_exact_mut(dimension)).zip(&sums)
+                        {
                             let own = panels.steps.as_flattened()[index];
                             let mut values: [f32; WIDE] = from_fn(|at| sums.0[at] as f32 * own * steps[at]);
                             for bridge in bridges {
                                 let others = values.iter_mut().zip(&bridge[columns.clone()]);
                                 others.for_each(|(value, other)| *value += bridge[index] * other);
                             }
-                            row[columns.clone()].iter_mut().zip(&values).for_each(|(sum, &value)| *sum += f64::from(value));
+                            row[columns.clone()]
+                                .iter_mut()
+                                .zip(&values)
+                                .for_each(|(sum, &value)| *sum += f64::from(value));
                         }
                     }
                 }

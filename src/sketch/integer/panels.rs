@@ -57,7 +57,8 @@ impl Sizes {
     /// Whether the columns, on average, are even enough for 8 bits.
     pub fn suit_eight_bits(&self, rows: usize) -> bool {
         let columns = self.0.iter().flat_map(|[peaks, squares]| peaks.iter().zip(squares));
-        let crests = columns.filter(|(_, squares)| **squares > 0.0).map(|(peak, squares)| peak * peak / squares);
+        let crests =
+            columns.filter(|(_, squares)| **squares > 0.0).map(|(peak, squares)| peak * peak / squares);
         crests.map(|crest| crest * rows as f32 - CREST * CREST).sum::<f32>() <= 0.0
     }
 
@@ -137,7 +138,9 @@ impl Span<'_> {
             columns.map(|panel| from_fn(|at| key(!((panel * WIDE + at) as u64)))).collect();
         for (level, group) in rows.chunks(IN_WORD).enumerate() {
             let row_keys: [i32; IN_WORD] = from_fn(|place| key(first_row + (level * IN_WORD + place) as u64));
-            for (panel, ((scales, keys), totals)) in scales.iter().zip(&column_keys).zip(&mut *self.totals).enumerate() {
+            for (panel, ((scales, keys), totals)) in
+                scales.iter().zip(&column_keys).zip(&mut *self.totals).enumerate()
+            {
                 let mut words = [0; WIDE];
                 let mut sums = *totals;
                 for (place, row) in group.iter().enumerate() {
@@ -175,17 +178,21 @@ impl RoundedRows {
         dot.simd().run(
             #[inline(always)]
             |_| {
-                for ((number, row), words) in (first..).zip(rows).zip(self.words.chunks_exact_mut(self.depth)) {
+                for ((number, row), words) in (first..).zip(rows).zip(self.words.chunks_exact_mut(self.depth))
+                {
                     let row = &row[columns.clone()];
                     let mut size = [[0.0; WIDE]; 2];
                     (0..row.len().div_ceil(WIDE)).for_each(|panel| measure(&mut size, piece(row, panel)));
-                    let step = step(size[0].into_iter().fold(0.0, f32::max), size[1].iter().sum(), Bits::Sixteen);
+                    let step =
+                        step(size[0].into_iter().fold(0.0, f32::max), size[1].iter().sum(), Bits::Sixteen);
                     let scale = inverse(step);
                     let row_key = key(number);
-                    let pieces = words.as_chunks_mut::<{ WIDE / 2 }>().0.iter_mut().zip(keys.as_chunks::<WIDE>().0);
+                    let pieces =
+                        words.as_chunks_mut::<{ WIDE / 2 }>().0.iter_mut().zip(keys.as_chunks::<WIDE>().0);
                     for (panel, (words, keys)) in pieces.enumerate() {
                         let values = piece(row, panel);
-                        let integers: [i32; WIDE] = from_fn(|at| dithered(values[at] * scale, row_key, keys[at]));
+                        let integers: [i32; WIDE] =
+                            from_fn(|at| dithered(values[at] * scale, row_key, keys[at]));
                         *words = from_fn(|at| integers[2 * at] & 0xffff | integers[2 * at + 1] << 16);
                     }
                     self.steps.push(step);
@@ -197,7 +204,10 @@ impl RoundedRows {
     /// Multiplies eight of these rows, from `8 * group` on, by one panel of the `right` columns.
     pub fn multiply(&self, group: usize, right: &Panels, panel: usize, dot: Dot, sums: &mut Sums) {
         let left = from_fn(|row| &self.words[(group * HIGH + row) * self.depth..][..right.depth]);
-        dot.multiply(Factors::Rows { left: &left, right: &right.words[panel * right.depth..][..right.depth] }, sums);
+        dot.multiply(
+            Factors::Rows { left: &left, right: &right.words[panel * right.depth..][..right.depth] },
+            sums,
+        );
     }
 }
 

@@ -69,7 +69,8 @@ impl RoundedProbe {
             let scores = self.scores(run, first, sum.nrows(), rounding);
             let scores: Vec<&[f32]> = scores.chunks_exact(sum.nrows()).collect();
             rounded_scores.fill(&scores, !first / 2, &Sizes::of(&scores, self.dot), Bits::Sixteen, self.dot);
-            let step = rounded_scores.steps.as_flattened().iter().fold(0.0, |most: f32, &step| most.max(step));
+            let step =
+                rounded_scores.steps.as_flattened().iter().fold(0.0, |most: f32, &step| most.max(step));
             rounding.scores += run.len() as f64 * f64::from(step).powi(2) * DITHERED_VARIANCE;
             rounding.note_steps(&self.add_images(run, first, &rounded_scores, sum), Bits::Sixteen);
             first += run.len() as u64;
@@ -95,7 +96,10 @@ impl RoundedProbe {
                         let own = &rounded.steps[group * HIGH..];
                         for ((row, sums), own) in scores.chunks_exact_mut(width).zip(&sums).zip(own) {
                             let terms = sums.0.iter().zip(steps).map(|(&sum, step)| sum as f32 * own * step);
-                            row[panel * WIDE..].iter_mut().zip(terms).for_each(|(score, term)| *score += term);
+                            row[panel * WIDE..]
+                                .iter_mut()
+                                .zip(terms)
+                                .for_each(|(score, term)| *score += term);
                         }
                     }
                 }
@@ -123,7 +127,8 @@ impl RoundedProbe {
                     scores.multiply(group, &panels, panel, self.dot, &mut sums);
                     for ((row, sums), own) in sum.rows_mut().into_iter().zip(&sums).zip(own) {
                         let terms: [f32; WIDE] = from_fn(|at| sums.0[at] as f32 * own * steps[at]);
-                        let row = row.slice_move(s![panel * WIDE..]).into_slice().expect("rows are contiguous");
+                        let row =
+                            row.slice_move(s![panel * WIDE..]).into_slice().expect("rows are contiguous");
                         row.iter_mut().zip(terms).for_each(|(sum, term)| *sum += f64::from(term));
                     }
                 }

@@ -20,7 +20,13 @@ fn rows(count: usize, dimension: usize) -> Array2<f32> {
 fn gram(x: ArrayView2<f32>, bits: Bits, dot: Dot) -> (Array2<f64>, Rounding) {
     let mut sum = Array2::zeros((x.ncols(), x.ncols()));
     let mut rounding = Rounding::default();
-    add_gram(&[x.slice(s![..700, ..]), x.slice(s![700.., ..])], 5, Integers { bits, dot }, &mut sum, &mut rounding);
+    add_gram(
+        &[x.slice(s![..700, ..]), x.slice(s![700.., ..])],
+        5,
+        Integers { bits, dot },
+        &mut sum,
+        &mut rounding,
+    );
     (sum, rounding)
 }
 
@@ -54,7 +60,13 @@ fn every_kernel_gives_the_same_bits() {
     let probe = rows(11, 37).mapv(f64::from);
     let sketch = |dot| {
         let mut sum = Array2::zeros(probe.dim());
-        RoundedProbe::new(probe.view(), dot).add_sketch(&[x.view()], 0, probe.view(), &mut sum, &mut Rounding::default());
+        RoundedProbe::new(probe.view(), dot).add_sketch(
+            &[x.view()],
+            0,
+            probe.view(),
+            &mut sum,
+            &mut Rounding::default(),
+        );
         sum
     };
     for dot in Dot::all() {

@@ -2,6 +2,7 @@
 
 pub mod binary;
 mod decoder;
+mod two_bits;
 
 use arrow_schema::DataType as Arrow;
 use bytes::{Buf, Bytes};
@@ -14,6 +15,7 @@ use parquet::data_type::{
 use parquet::schema::types::ColumnDescPtr;
 
 use self::decoder::{Decoder, too_few};
+use self::two_bits::TwoBitPage;
 use super::column::{Column, flat_descriptor};
 use crate::error::{Error, Result};
 use crate::linalg::Real;
@@ -101,26 +103,32 @@ fn typed<P: DataType<T: Copy>, T: Decoded, const BYTES: usize>(
     parse: impl Fn([u8; BYTES]) -> P::T + Send + 'static,
     convert: impl Fn(P::T) -> T + Send + 'static,
 ) -> Box<dyn Values<T>> {
-    Box::new(Typed::<P, _, _, BYTES> {
+    Box::new(Typed::<P, T, _, _, BYTES> {
         decoder: Decoder::new(descriptor),
         plain: None,
+        few: Vec::new(),
+        two_bits: None,
         stored: Vec::new(),
         parse,
         convert,
     })
 }
 
-struct Typed<P: DataType, Parse, Convert, const BYTES: usize> {
+struct Typed<P: DataType, T, Parse, Convert, const BYTES: usize> {
     decoder: Decoder<P>,
     /// The rest of a page in the plain encoding, which needs no decoder and so no copy.
     plain: Option<Bytes>,
+    /// The dictionary's values, if it has at most four, and the page if it is a long one of two-bit indices.
+    few: Vec<T>,
+    two_bits: Option<TwoBitPage<T>>,
     stored: Vec<P::T>,
     parse: Parse,
     convert: Convert,
 }
 
-impl<P, T, Parse, Convert, const BYTES: usize> Values<T> for Typed<P, Parse, Convert, BYTES>
+impl<P, T, Parse, Convert, const BYTES: usize> Values<T> for Typed<P, T, Parse, Convert, BYTES>
 where
+    T: Decoded,
     P: DataType<T: Copy>,
     Parse: Fn([u8; BYTES]) -> P::T + Send,
     Convert: Fn(P::T) -> T + Send,
@@ -129,6 +137,8 @@ where
         if num_values as usize > buf.len() / BYTES {
             return Err(too_few());
         }
+        let few = &buf.as_chunks::<BYTES>().0[..if num_values <= 4 { num_values as usize } else { 0 }];
+        self.few = few.iter().map(|&word| (self.convert)((self.parse)(word))).collect();
         self.decoder.push(Page::DictionaryPage {
             buf,
             num_values,
@@ -140,8 +150,11 @@ where
 
     fn push_data(&mut self, bytes: Bytes, count: usize, encoding: Encoding) -> Result<()> {
         self.plain = None;
+        let has_indices = matches!(encoding, Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY);
+        self.two_bits = has_indices.then(|| TwoBitPage::new(&bytes, count, &self.few)).flatten();
         match encoding {
             Encoding::PLAIN => self.plain = Some(bytes),
+            _ if self.two_bits.is_some() => {}
             _ => self.decoder.push_data(bytes, count, encoding)?,
         }
         Ok(())
@@ -152,6 +165,8 @@ where
             let words = plain.as_chunks::<BYTES>().0.get(..count).ok_or_else(too_few)?;
             values.extend(words.iter().map(|&word| (self.convert)((self.parse)(word))));
             plain.advance(count * BYTES);
+        } else if let Some(page) = &mut self.two_bits {
+            page.read(count, values)?;
         } else {
             self.stored.clear();
             self.decoder.read(count, &mut self.stored)?;
