@@ -58,7 +58,7 @@ pub fn variance_loss(
             None => {
                 let scaled = &vectors / &statistics.scale;
                 let probe = Probe::Vectors(scaled.clone());
-                let request = PassRequest { probe: &probe, float: method.float, wants_diagonal: false };
+                let request = PassRequest::new(&probe, method.float, false);
                 let rows = operator.rows_left(None);
                 let sketch = passes.run(rows, None, |control| operator.apply(&request, None, control))?;
                 statistics.images(sketch.finish(&probe).1, scaled.view())
