@@ -153,8 +153,8 @@ pub use jobs::{AncestrySummary, PruneCounts, PruneSummary, RelativesSummary, Ste
 pub use jobs::{Pair, ProjectionSummary, Tests, VariantCounts, Written};
 pub use options::Window;
 pub use options::{
-    Absent, Aggregation, Ambiguous, Cancel, Dtype, Kernel, Kind, MatchBy, Missing, NoiseRule, OnChange,
-    Order, Precision, RankRule, Repeats, Split, TransformOptions,
+    Absent, Aggregation, Ambiguous, BgenRef, Cancel, Dtype, Kernel, Kind, MatchBy, Missing, NoiseRule,
+    OnChange, Order, Precision, RankRule, Repeats, Split, TransformOptions,
 };
 pub use output::{AncestryStep, AncestrySteps, LdRegion, RelativeCounts, StepUnit};
 pub use output::{Drift, RefitSummary, RoundSummary, Summary};

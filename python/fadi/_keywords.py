@@ -43,6 +43,8 @@ class _Reading(Resources, total=False):
     keep: _Files
     remove: _Files
     mind: float | None
+    bgen_ref: Literal["first", "last"] | None
+    bgen_sample: Location | None
 
 
 class FitOptions(_Reading, total=False):
@@ -127,6 +129,8 @@ class ScoreOptions(TypedDict, total=False):
     whiten: bool | None
     normalize: bool | None
     dtype: Literal["f16", "f32", "f64"] | DTypeLike | None
+    bgen_ref: Literal["first", "last"] | None
+    bgen_sample: Location | None
 
 
 class TransformOptions(ScoreOptions, total=False):

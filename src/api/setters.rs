@@ -7,8 +7,8 @@ use std::path::PathBuf;
 use super::{Builder, Pca, Projector};
 use crate::options::fields::{Scalar, Value};
 use crate::options::{
-    Absent, Aggregation, Ambiguous, ByteSize, FitOptions, Kernel, Kind, MatchBy, NoiseRule, OnChange, Order,
-    Precision, ProjectOptions, Rank, RankRule, Repeats, Split,
+    Absent, Aggregation, Ambiguous, BgenRef, ByteSize, FitOptions, Kernel, Kind, MatchBy, NoiseRule,
+    OnChange, Order, Precision, ProjectOptions, Rank, RankRule, Repeats, Split,
 };
 
 /// `name(argument: Type) in group => value;` defines the setter `name`, which assigns the value to the
@@ -203,6 +203,10 @@ impl Builder<Pca> {
         all_chromosomes(on: bool) in input.variants => on;
         /// The species' number of autosomes. The default is 22.
         chr_set(autosomes: u32) in input.variants => autosomes;
+        /// Which allele of each variant in a BGEN file is REF.
+        bgen_ref(allele: BgenRef) in input.bgen => allele;
+        /// The `.sample` file that names the people of BGEN files.
+        bgen_sample(file: impl Into<PathBuf>) in input.bgen => path(file)?;
         /// Also writes each variant's weights to this file, for a [`Projector`]. It takes one more pass.
         weights(file: impl Into<PathBuf>) => path(file)?;
         /// What each site or new file adds to genotypes.
@@ -277,6 +281,10 @@ impl Builder<Projector> {
         remove(file: impl Into<PathBuf>) in samples => vec![path(file)?];
         /// Leaves out people who lack more than this share of their calls. It takes one more read.
         mind(share: f64) in samples => share;
+        /// Which allele of each variant in a BGEN file is REF.
+        bgen_ref(allele: BgenRef) in bgen => allele;
+        /// The `.sample` file that names the people of BGEN files.
+        bgen_sample(file: impl Into<PathBuf>) in bgen => path(file)?;
     }
 
     fn projection(&mut self) -> &mut ProjectOptions {

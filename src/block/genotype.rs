@@ -34,6 +34,31 @@ impl<T: Real> Calls<T> {
         }
     }
 
+    /// The rows in PLINK's code. Every number must be a hard call.
+    pub fn into_packed(self, samples: usize) -> Vec<u8> {
+        let values = match self {
+            Self::Packed(packed) => return packed,
+            Self::Numbers(values) => values,
+        };
+        let row_bytes = samples.div_ceil(4);
+        let mut packed = vec![0; values.len() / samples * row_bytes];
+        for (row, bytes) in values.chunks_exact(samples).zip(packed.chunks_exact_mut(row_bytes)) {
+            assert!(pack(row, bytes), "only hard calls are packed");
+        }
+        packed
+    }
+
+    /// The rows as numbers, of which a missing one is negative.
+    pub fn into_numbers(self, samples: usize) -> Vec<T> {
+        let packed = match self {
+            Self::Packed(packed) => packed,
+            Self::Numbers(values) => return values,
+        };
+        let mut values = Vec::with_capacity(packed.len() / samples.div_ceil(4) * samples);
+        packed.chunks_exact(samples.div_ceil(4)).for_each(|row| unpack(row, samples, &mut values));
+        values
+    }
+
     /// Counts each variant's alleles, on the current rayon pool.
     pub fn alleles(&self, samples: usize) -> Vec<Alleles> {
         let of_row = |row: usize| {

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize, Serializer};
 
+use super::BgenOptions;
 use super::define::{choice, options};
 use crate::error::{Error, Result};
 
@@ -49,6 +50,11 @@ options! {
         #[command(flatten)]
         #[serde(flatten)]
         pub variants: VariantFilters,
+
+        /// How BGEN files are read.
+        #[command(flatten)]
+        #[serde(flatten)]
+        pub bgen: BgenOptions,
     }
 }
 
@@ -67,6 +73,7 @@ impl ColumnOptions {
         [&samples.keep, &samples.remove, &variants.extract, &variants.exclude, &variants.exclude_range]
             .into_iter()
             .flatten()
+            .chain(&self.bgen.bgen_sample)
     }
 
     /// The first given flag that applies only to genotypes.

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::define::{choice, options};
 use super::input::check_features;
-use super::{Limits, Missing, SampleFilters, Split};
+use super::{BgenOptions, Limits, Missing, SampleFilters, Split};
 use crate::error::{Error, Result};
 
 const MIN_OVERLAP: f64 = 0.5;
@@ -94,6 +94,10 @@ options! {
         /// Which people are placed.
         #[command(flatten)]
         pub samples: SampleFilters,
+
+        /// How BGEN files are read.
+        #[command(flatten)]
+        pub bgen: BgenOptions,
 
         /// What the run may use of the machine.
         #[command(flatten)]

@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use super::BgenOptions;
 use super::define::{choice, options};
 use super::fields::Member;
 use crate::error::{Error, ErrorCode, Result};
@@ -55,6 +56,10 @@ options! {
         /// or would hold the scores of two models
         #[arg(long, help_heading = "A folder of scores")]
         pub strict: bool,
+
+        /// How BGEN files are read.
+        #[command(flatten)]
+        pub bgen: BgenOptions,
     }
 }
 

@@ -45,6 +45,8 @@ const READING: &[&str] = &[
     "drop_ambiguous",
     "all_chromosomes",
     "chr_set",
+    "bgen_ref",
+    "bgen_sample",
     "i_column",
     "j_column",
     "value_column",
@@ -216,6 +218,11 @@ impl FitOptions {
                 "on data that is not genotypes. Leave it out, or give --genotypes",
             ),
             (
+                in_memory || has_entries,
+                &["bgen_ref", "bgen_sample"],
+                "because no input is a BGEN file. Leave it out",
+            ),
+            (
                 in_memory,
                 &["all_chromosomes"],
                 "on data in memory, where no variant is left out for its chromosome. Leave it out",
@@ -339,7 +346,7 @@ fn apply(rules: &[Rule], is_asked_for: impl Fn(&str) -> bool) -> Vec<Warning> {
 }
 
 /// The `reason` goes on from "has no effect", and ends with the remedy.
-fn unused_option(name: &str, reason: &str) -> Warning {
+pub(super) fn unused_option(name: &str, reason: &str) -> Warning {
     let flag = match name {
         "rank" => "-k".to_owned(),
         "center" | "refine" => format!("--no-{name}"),

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, FixedSizeBinaryArray, Float32Array, ListArray, RecordBatch, StringArray};
-use arrow_buffer::{Buffer, NullBuffer, OffsetBuffer};
+use arrow_buffer::{BooleanBuffer, Buffer, OffsetBuffer};
 use arrow_schema::{DataType, Field, FieldRef};
 
 use super::table::TableWriter;
-use crate::block::genotype;
+use crate::block::genotype::Calls;
 use crate::error::Result;
 use crate::source::variants::VariantTable;
 use crate::source::{Coordinates, PackedHeader};
@@ -48,29 +48,21 @@ impl GenotypeWriter {
         Ok(Self { table, storing, samples })
     }
 
-    /// Takes one row for each variant, laid end to end. A missing genotype is negative.
-    pub fn write(&mut self, variants: &RecordBatch, genotypes: &[f32]) -> Result<()> {
-        if self.storing == Storing::Dosages {
-            let called: NullBuffer = genotypes.iter().map(|&dosage| dosage >= 0.0).collect();
-            let values = Arc::new(Float32Array::new(genotypes.to_vec().into(), Some(called)));
-            let offsets = OffsetBuffer::from_repeated_length(self.samples, variants.num_rows());
-            return self.write_beside(variants, Arc::new(ListArray::new(dosage(), offsets, values, None)));
-        }
-        let row_bytes = self.samples.div_ceil(4);
-        let mut packed = vec![0; variants.num_rows() * row_bytes];
-        for (row, bytes) in genotypes.chunks_exact(self.samples).zip(packed.chunks_exact_mut(row_bytes)) {
-            assert!(genotype::pack(row, bytes), "only hard calls are stored as such");
-        }
-        self.write_packed(variants, packed)
-    }
-
-    /// Writes rows that are already packed in PLINK's two-bit code, one for each variant.
-    pub fn write_packed(&mut self, variants: &RecordBatch, packed: Vec<u8>) -> Result<()> {
-        let rows = FixedSizeBinaryArray::new(self.samples.div_ceil(4) as i32, Buffer::from_vec(packed), None);
-        self.write_beside(variants, Arc::new(rows))
-    }
-
-    fn write_beside(&mut self, variants: &RecordBatch, genotypes: ArrayRef) -> Result<()> {
+    /// Takes one row for each variant, laid end to end. Only hard calls can be stored as such.
+    pub fn write(&mut self, variants: &RecordBatch, calls: Calls<f32>) -> Result<()> {
+        let genotypes: ArrayRef = match self.storing {
+            Storing::Calls => {
+                let packed = Buffer::from_vec(calls.into_packed(self.samples));
+                Arc::new(FixedSizeBinaryArray::new(self.samples.div_ceil(4) as i32, packed, None))
+            }
+            Storing::Dosages => {
+                let dosages = calls.into_numbers(self.samples);
+                let called = BooleanBuffer::collect_bool(dosages.len(), |at| dosages[at] >= 0.0);
+                let values = Arc::new(Float32Array::new(dosages.into(), Some(called.into())));
+                let offsets = OffsetBuffer::from_repeated_length(self.samples, variants.num_rows());
+                Arc::new(ListArray::new(dosage(), offsets, values, None))
+            }
+        };
         self.table.write(variants.columns().iter().cloned().chain([genotypes]).collect())
     }
 

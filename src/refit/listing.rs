@@ -56,13 +56,14 @@ impl Listing {
         let mut recorded = given_options(options);
         let mut lists = Vec::new();
         let mut list_records = Vec::new();
-        let ColumnOptions { samples, variants, .. } = &options.input;
+        let ColumnOptions { samples, variants, bgen, .. } = &options.input;
         for (key, paths) in [
             ("keep", &samples.keep),
             ("remove", &samples.remove),
             ("extract", &variants.extract),
             ("exclude", &variants.exclude),
             ("exclude_range", &variants.exclude_range),
+            ("bgen_sample", &Vec::from_iter(bgen.bgen_sample.clone())),
         ] {
             recorded.remove(key);
             for path in paths {

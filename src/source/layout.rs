@@ -15,6 +15,8 @@ pub enum Layout {
     SparkVector,
     Glow,
     Bed,
+    Pgen,
+    Bgen,
 }
 
 impl Layout {
@@ -36,7 +38,7 @@ impl Layout {
         match self {
             Self::List | Self::Scalars | Self::SparkVector => None,
             Self::Packed | Self::Bed => Some(Values::PackedCalls),
-            Self::Dosages => Some(Values::Dosages),
+            Self::Dosages | Self::Pgen | Self::Bgen => Some(Values::Dosages),
             Self::Glow => Some(Values::Calls),
         }
     }

@@ -8,6 +8,7 @@
 //! | Module | Job |
 //! |---|---|
 //! | `spelling`, `coordinates`, `genome` | Names: of columns, of people, of chromosomes |
+//! | `binary` | Numbers and bits in the records of binary formats |
 //! | `layout`, `partition` | How rows lie in a file, and the rows that can be read on their own |
 //! | `parquet` | Footers, columns and pages, of inputs and of fadi's own files alike |
 //! | `variants` | The names of a file's variants |
@@ -20,6 +21,7 @@
 //! | `reading` | A pass over a dataset's rows |
 //! | `entries`, `memory` | The other two inputs: edge lists, and a caller's arrays |
 
+mod binary;
 mod blocks;
 mod coordinates;
 mod dataset;

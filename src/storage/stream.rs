@@ -125,6 +125,16 @@ impl RangeStream {
         Ok(joined.into())
     }
 
+    /// Passes over the next `length` bytes. They are still fetched.
+    pub(crate) fn skip(&mut self, mut length: usize) -> Result<()> {
+        while length > self.current.len() {
+            length -= std::mem::take(&mut self.current).len();
+            self.current = self.next_piece()?;
+        }
+        self.current.advance(length);
+        Ok(())
+    }
+
     /// Reads as [`io::Read::read`] does. That trait is not implemented, since its `take` would hide ours.
     pub(crate) fn read_some(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = self.peek(1).map_err(io::Error::other)?.len().min(buffer.len());

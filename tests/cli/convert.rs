@@ -84,20 +84,18 @@ fn a_fault_in_the_last_input_leaves_no_part_of_the_set() {
 fn other_formats_are_refused_with_the_command_that_converts_them() {
     let workspace = Workspace::new();
     let bgen = [&[20, 0, 0, 0, 20, 0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0], &b"bgen\0\0\0\0"[..]].concat();
-    workspace.write_bytes("two/set.log", "PLINK v2.0");
     workspace.write_bytes("two/set.pgen", [0x6c, 0x1b, 0x10, 0, 0, 0, 0, 0, 0, 0]);
-    workspace.write_bytes("two/set.psam", "#IID\nA\n");
-    workspace.write_bytes("set.bgen", &bgen);
+    workspace.write_bytes("renamed", workspace.read_bytes("two/set.pgen"));
+    workspace.write_bytes("set.bgen.gz", gzip(&bgen));
     workspace.write_bytes("nameless", &bgen);
     workspace.write_bytes("old.ped", "F\tA\t0\t0\t1\t-9\tA\tG\n");
     workspace.refuse("fit two/set", "no_files").mentions("two/set.pgen");
     for command in ["fit", "convert"] {
         for (input, advice) in [
-            ("two", "`plink2 --pfile two/set "),
-            ("two/set.pgen", "`plink2 --pfile two/set "),
-            ("set.bgen", "`plink2 --bgen set.bgen ref-first --sample set.sample "),
+            ("renamed", ".pgen, which is read only under that extension"),
+            ("set.bgen.gz", "`gunzip -k set.bgen.gz`"),
             ("old.ped", "`plink2 --pedmap old "),
-            ("nameless", "`plink2 --bgen nameless "),
+            ("nameless", "the extension .bgen"),
         ] {
             workspace.fail(&format!("{command} {input} -o out"), "unsupported").mentions(advice);
         }

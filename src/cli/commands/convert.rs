@@ -6,17 +6,17 @@ use crate::cli::progress::with_bar;
 use crate::cli::text::fields;
 use crate::error::Result;
 use crate::jobs;
-use crate::options::{Given, Limits, TextOptions};
+use crate::options::{BgenOptions, Given, Limits, TextOptions};
 use crate::storage::Location;
 
-/// Convert PLINK 1, VCF or CSV files to Parquet
+/// Convert PLINK, BGEN, VCF, BCF or CSV files to Parquet
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  fadi convert 'chr*.vcf.gz' -o s3://lake/genotypes")]
 pub struct Convert {
     #[command(flatten)]
     given: Given,
 
-    /// .bed files, each with its .bim and .fam beside it, or VCF, CSV, .raw or .traw files, plain or gzipped
+    /// .bed, .pgen, .bgen or .bcf files, or VCF, CSV, .raw or .traw files, plain or gzipped
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 
@@ -28,14 +28,18 @@ pub struct Convert {
     text: TextOptions,
 
     #[command(flatten)]
+    bgen: BgenOptions,
+
+    #[command(flatten)]
     limits: Limits,
 }
 
 impl Convert {
     pub fn run(self) -> Result<Outcome> {
         let (inputs, output) = (locations(&self.inputs)?, Location::parse(&self.output)?);
-        let mut converted =
-            with_bar(|progress| jobs::convert(&inputs, &output, &self.text, &self.limits, progress))?;
+        let mut converted = with_bar(|progress| {
+            jobs::convert(&inputs, &output, &self.text, &self.bgen, &self.limits, progress)
+        })?;
         let mut text = Outcome::written(&converted.written, &output).text;
         if let Some(calls) = &converted.calls {
             let counts = format!(

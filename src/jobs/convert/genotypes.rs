@@ -1,52 +1,59 @@
-//! A `.bed`, a VCF or a `.raw` to packed genotypes or dosages.
+//! A file set, a VCF or a `.raw` to packed genotypes or dosages.
 
 use super::{Input, Job};
+use crate::block::genotype::Calls;
 use crate::error::Result;
-use crate::options::ColumnOptions;
+use crate::options::{ColumnOptions, Values};
 use crate::output::{GenotypeWriter, Storing};
 use crate::source::PartitionQueue;
-use crate::source::formats::{Catalog, OpenRequest, Reader, Streams};
+use crate::source::formats::{Catalog, Footprint, OpenRequest, Reader, Streams};
 use crate::source::text::VariantRows;
 use crate::source::text::additive::Raw;
 use crate::source::text::vcf::Vcf;
+use crate::source::variants::VariantReader;
 
 const READ_AHEAD: usize = 4 << 20;
 
+/// About this many bytes of genotypes are written at once.
+const BATCH_BYTES: usize = 1 << 20;
+
+/// The memory for one dosage, with the levels that Parquet's writer gives it.
+const DOSAGE_BYTES: usize = 12;
+
 impl Job<'_> {
-    /// Converts a format whose rows are already packed calls, and whose ids are a `VariantTable`.
-    pub(super) fn packed(&mut self, input: &Input) -> Result<()> {
+    /// Converts a file of a format that is read in place, with the files that name its samples and variants.
+    pub(super) fn file_set(&mut self, input: &Input) -> Result<()> {
         let storage = self.storage;
         let files = vec![input.file.clone()];
-        let options = &ColumnOptions::default();
+        let options = &ColumnOptions { bgen: self.bgen.clone(), ..ColumnOptions::default() };
         let request = OpenRequest { storage, files, options, memory_cap: self.room as u64, ids: None };
-        let Some(Catalog { partitions, decoder, coordinates: samples, dimension, warnings, .. }) =
+        let Some(Catalog { partitions, decoder, coordinates: samples, dimension, values, warnings, .. }) =
             Catalog::read(request)?
         else {
             self.warn_of_empty(input);
             return Ok(());
         };
         warnings.into_iter().for_each(|warning| self.warn_once(warning));
-        let first = &partitions[0];
-        let row_bytes = dimension.div_ceil(4);
-        // A partition is held both as read and as encoded, and the sample ids as text and in the footer.
-        self.check_room("the samples", 3 * first.rows * row_bytes + 12 * samples.bytes(), 1)?;
+        let storing = if values == Values::PackedCalls { Storing::Calls } else { Storing::Dosages };
+        let row_bytes =
+            if storing == Storing::Calls { dimension.div_ceil(4) } else { DOSAGE_BYTES * dimension };
+        let step = (BATCH_BYTES / row_bytes).clamp(1, VariantReader::BATCH);
+        // A batch is held both as read and as encoded, and the sample ids as text and in the footer.
+        let Footprint { held_bytes, reader_bytes } = decoder.footprint(&partitions);
+        let bytes = 3 * step * row_bytes + 12 * samples.bytes() + held_bytes + reader_bytes;
+        self.check_room("the samples and the index of the variants", bytes, 1)?;
         let rows = partitions.iter().map(|partition| partition.rows as u64).sum();
         let mut queue = PartitionQueue::new(&*decoder, &partitions, READ_AHEAD);
-        let mut variants = decoder.ids(storage, first, &[], first.rows)?;
-        let mut writer = GenotypeWriter::create(storage, &input.output, &samples, Storing::Calls)?;
+        let mut ids = decoder.ids(storage, &partitions[0], &[], step)?;
+        let mut writer = GenotypeWriter::create(storage, &input.output, &samples, storing)?;
         while let Some((partition, streams)) = queue.next() {
             self.show(partition.first_row, rows);
-            let Reader::Packed(mut calls) =
-                decoder.rows_f32(partition, Streams { streams: streams?, page_slack: 0 })?
-            else {
-                unreachable!("the format stores packed calls");
-            };
-            let mut packed = Vec::with_capacity(partition.rows * row_bytes);
-            calls.read(partition.rows, &mut packed)?;
-            writer.write_packed(
-                &variants.next(partition.rows)?.expect("the format names its variants"),
-                packed,
-            )?;
+            let mut reader = decoder.rows_f32(partition, Streams { streams: streams?, page_slack: 0 })?;
+            for first in (0..partition.rows).step_by(step) {
+                let count = step.min(partition.rows - first);
+                let calls = read(&mut reader, count).map_err(|error| partition.locate(error))?;
+                writer.write(&ids.next(count)?.expect("the format names its variants"), calls)?;
+            }
         }
         self.keep(writer.finish()?, rows)
     }
@@ -78,7 +85,7 @@ impl Job<'_> {
         let mut writer = GenotypeWriter::create(self.storage, &input.output, source.samples(), storing)?;
         let mut rows = 0;
         while let Some(variants) = batch {
-            writer.write(&variants, &genotypes)?;
+            writer.write(&variants, Calls::Numbers(std::mem::take(&mut genotypes)))?;
             let done = rows + variants.num_rows() as u64;
             // A text file does not state its number of variants, so the total is estimated.
             self.show(rows, (done as f64 / source.share_read()) as u64);
@@ -86,5 +93,14 @@ impl Job<'_> {
             batch = source.next_batch(&mut genotypes)?;
         }
         self.keep(writer.finish()?, rows)
+    }
+}
+
+fn read(reader: &mut Reader<f32>, count: usize) -> Result<Calls<f32>> {
+    let mut packed = Vec::new();
+    let mut values = Vec::new();
+    match reader {
+        Reader::Packed(reader) => reader.read(count, &mut packed).map(|()| Calls::Packed(packed)),
+        Reader::Numbers(reader) => reader.read(count, &mut values).map(|()| Calls::Numbers(values)),
     }
 }

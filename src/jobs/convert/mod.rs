@@ -1,4 +1,4 @@
-//! PLINK 1, VCF and CSV to Parquet, one file for each.
+//! PLINK, BGEN, VCF and CSV to Parquet, one file for each.
 
 mod genotypes;
 mod tables;
@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::Written;
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{ByteSize, Limits, TextOptions};
+use crate::options::{BgenOptions, ByteSize, Limits, TextOptions};
 use crate::output::TableWriter;
 use crate::runtime::{OnProgress, Progress};
 use crate::source::foreign::{FileType, identify, is_text, without_compression};
@@ -51,6 +51,7 @@ struct Input {
 struct Job<'a> {
     storage: &'a Storage,
     options: &'a TextOptions,
+    bgen: &'a BgenOptions,
     progress: OnProgress<'a>,
     /// The bytes that the memory cap leaves for lines, names and a footer.
     room: usize,
@@ -62,6 +63,7 @@ pub fn convert(
     inputs: &[Location],
     folder: &Location,
     options: &TextOptions,
+    bgen: &BgenOptions,
     limits: &Limits,
     progress: OnProgress,
 ) -> Result<Converted> {
@@ -84,6 +86,7 @@ pub fn convert(
     let mut job = Job {
         storage: &storage,
         options,
+        bgen,
         progress,
         room,
         finished: Vec::new(),
@@ -95,7 +98,7 @@ pub fn convert(
     job.tables(&tables)?;
     for input in sets {
         let converted = match input.format {
-            FileType::Bed => job.packed(input),
+            format if format.is_read_in_place() => job.file_set(input),
             FileType::Vcf => job.vcf(input),
             _ => job.raw(input),
         };
@@ -110,6 +113,9 @@ pub fn convert(
     report.written.files_written = finished.len();
     finished.into_iter().try_for_each(SetAside::commit)?;
     report.written.warnings.extend(storage.listing_warnings());
+    if due.iter().all(|input| input.format != FileType::Bgen) {
+        report.written.warnings.extend(bgen.unused());
+    }
     report
         .written
         .warnings
@@ -127,7 +133,7 @@ fn sort_out(
     let mut found = Vec::new();
     for file in files {
         let format = FileType::of(file).map_err(|error| error.in_file(&file.location))?;
-        if (named.contains(&file.location) || format == FileType::Bed)
+        if (named.contains(&file.location) && format != FileType::Companion || format.is_read_in_place())
             && let Some(refusal) = identify(file)
         {
             return Err(refusal);
@@ -146,7 +152,8 @@ fn sort_out(
         found.push((file, if is_table || additive.is_some() { FileType::Csv } else { format }, additive));
     }
     // A folder of genotypes also holds lists of people and other notes, and perhaps earlier results.
-    let has_genotypes = found.iter().any(|(_, format, _)| matches!(format, FileType::Bed | FileType::Vcf));
+    let has_genotypes =
+        found.iter().any(|(_, format, _)| format.is_read_in_place() || *format == FileType::Vcf);
     let has_additive = found.iter().any(|(.., additive)| additive.is_some());
     let mut due = Vec::new();
     let mut sources = HashMap::new();
@@ -159,7 +166,10 @@ fn sort_out(
             FileType::Parquet | FileType::Unknown if !is_named => passed_over.push(location),
             FileType::Csv | FileType::Ped if has_genotypes && !is_named => passed_over.push(location),
             FileType::Csv if has_additive && additive.is_none() && !is_named => passed_over.push(location),
-            FileType::Bed | FileType::Vcf | FileType::Csv => {
+            FileType::Pgen | FileType::Bgen if FileType::named(location) != format => {
+                return Err(format.refusal(location).expect("it has the wrong name"));
+            }
+            FileType::Bed | FileType::Pgen | FileType::Bgen | FileType::Vcf | FileType::Csv => {
                 let name = without_compression(&location.with_path(&file.name)).path().to_owned();
                 let has_own_extension = FileType::named(location) != FileType::Unknown;
                 let name = if has_own_extension {
@@ -197,7 +207,7 @@ fn unreadable(file: &Location, format: FileType) -> Error {
         FileType::Companion => {
             "this only goes with a file of data. Name that, such as the .bed or the .vcf.gz"
         }
-        _ => "this is no .bed, VCF or CSV file, plain or gzipped. Unpack it, or save it as one of those",
+        _ => "this is no .bed, .pgen, BGEN, VCF, BCF or CSV file. Unpack it, or save it as one of those",
     };
     Error::new(ErrorCode::Unsupported, problem).in_file(file)
 }

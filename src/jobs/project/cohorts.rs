@@ -53,6 +53,7 @@ pub fn input_options(options: &ProjectOptions) -> ColumnOptions {
         genotypes: true,
         missing: Some(if options.missing == Missing::Error { Missing::Error } else { Missing::Mean }),
         samples: options.samples.clone(),
+        bgen: options.bgen.clone(),
         ..ColumnOptions::unfiltered()
     }
 }

@@ -48,7 +48,7 @@ pub fn transform(
     let dataset = Dataset::open_unfiltered(
         &storage,
         inputs,
-        &features(&coordinates, &input),
+        &ColumnOptions { bgen: options.bgen.clone(), ..features(&coordinates, &input) },
         limits.memory_cap(),
         Some(&mut survey),
     );
@@ -70,7 +70,7 @@ pub fn transform(
     let scores = ScoresHeader {
         model_id: file.header.model_id.clone(),
         id_columns: survey.names(),
-        settings: settings(&input, &coordinates, &dataset, float, (!is_default).then_some(&columns)),
+        settings: settings(&input, &coordinates, &dataset, float, (!is_default).then_some(&columns), options),
         columns: Some(columns),
         ..ScoresHeader::default()
     };
@@ -170,12 +170,16 @@ fn settings(
     dataset: &Dataset,
     float: Float,
     columns: Option<&ScoreColumns>,
+    options: &TransformOptions,
 ) -> String {
     let ModelInput { genotypes, vector_column, missing, fill, .. } = input;
     let rules = serde_json::json!([genotypes, vector_column, missing, fill, float.bytes()]);
     let mut hash = Sha256::new_with_prefix(rules.to_string());
     if let Some(columns) = columns {
         hash.update(serde_json::json!(columns).to_string());
+    }
+    if dataset.layout == Layout::Bgen {
+        hash.update(serde_json::json!(options.bgen).to_string());
     }
     if coordinates.ids.is_none() {
         for place in 0..dataset.coordinates.count().unwrap_or(0) {

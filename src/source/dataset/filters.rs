@@ -40,7 +40,7 @@ impl Dataset {
             return Err(self.in_first_file(self.filter.settled.too_few(0)));
         }
         self.partitions.retain(|partition| self.filter.rows(partition) > 0);
-        if let Some(row_bytes) = self.decoder.fixed_row_bytes() {
+        if let Some(row_bytes) = self.decoder.mean_row_bytes() {
             self.partitions = narrow(&self.partitions, &self.filter, row_bytes);
         }
         Ok(())

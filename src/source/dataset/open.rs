@@ -8,6 +8,7 @@ use crate::options::ColumnOptions;
 use crate::source::filter::{Filter, Form};
 use crate::source::foreign::explain_failure;
 use crate::source::formats::{Catalog, HeldFile, IdSurvey, OpenRequest};
+use crate::source::layout::Layout;
 use crate::storage::{Location, Object, Storage};
 
 impl Dataset {
@@ -66,10 +67,14 @@ impl Dataset {
     fn unfiltered(request: OpenRequest, input: &Location) -> Result<Self> {
         let OpenRequest { storage, options, .. } = request;
         let listed = request.files.clone();
-        let Some(catalog) = Catalog::read(request).map_err(|error| explain_failure(error, &listed))? else {
+        let Some(mut catalog) = Catalog::read(request).map_err(|error| explain_failure(error, &listed))?
+        else {
             let problem = "the input has no rows. Check that the job which writes it has finished";
             return Err(Error::new(ErrorCode::NoRows, problem).in_file(input));
         };
+        if catalog.layout != Layout::Bgen {
+            catalog.warnings.extend(options.bgen.unused());
+        }
         Self::from_catalog(storage, catalog, options)
     }
 

@@ -1,4 +1,4 @@
-//! Cuts partitions whose rows have a fixed size down to the runs of variants that are kept. A pruned
+//! Cuts partitions that may start at any row down to the runs of variants that are kept. A pruned
 //! set is a small part of a biobank's file, and every pass would otherwise read all of it.
 
 use std::iter::{once, successors};

@@ -26,12 +26,15 @@ pub enum FileType {
     Unknown,
 }
 
-const COMPANIONS: [&str; 13] =
-    ["bim", "fam", "log", "nosex", "hh", "psam", "pvar", "map", "sample", "bgi", "tbi", "csi", "gzi"];
+const COMPANIONS: [&str; 14] =
+    ["bim", "fam", "log", "nosex", "hh", "psam", "pvar", "pgi", "map", "sample", "bgi", "tbi", "csi", "gzi"];
 
 impl FileType {
     /// What the name alone says, with any `.gz` left aside.
     pub fn named(location: &Location) -> Self {
+        if location.has_extension("zst") && location.with_extension("").has_extension("pvar") {
+            return Self::Companion;
+        }
         let plain = without_compression(location);
         let formats: [(Self, &[&str]); 9] = [
             (Self::Bed, &["bed"]),
@@ -55,7 +58,7 @@ impl FileType {
     /// tells apart.
     pub fn of(object: &Arc<Object>) -> Result<Self> {
         let named = Self::named(&object.location);
-        if matches!(named, Self::Bed | Self::Pgen | Self::Ped | Self::Companion) {
+        if named.is_read_in_place() || matches!(named, Self::Ped | Self::Companion) {
             return Ok(named);
         }
         let head = Text::head(object, 1024)?;
@@ -74,6 +77,11 @@ impl FileType {
         })
     }
 
+    /// Whether this is a format of genotypes that every command reads where it lies.
+    pub fn is_read_in_place(self) -> bool {
+        matches!(self, Self::Bed | Self::Pgen | Self::Bgen)
+    }
+
     /// The error that says how to convert such a file for a fit, or `None` if there is no advice to give.
     pub fn refusal(self, file: &Location) -> Option<Error> {
         let stem = without_compression(file).with_extension("");
@@ -82,12 +90,10 @@ impl FileType {
         let problem = match self {
             Self::Vcf => format!("this is a VCF file. Convert it with `fadi convert {quoted} -o DIR`, and name DIR"),
             Self::Csv => format!("this is text, such as CSV. Convert it with `fadi convert {quoted} -o DIR`, and name DIR"),
-            Self::Pgen => format!("PLINK 2's .pgen is not read. Convert it with `plink2 --pfile {stem_quoted} {make_bed}"),
+            Self::Pgen | Self::Bgen if Self::named(file) == self => return None,
+            Self::Pgen => "this is a PLINK 2 .pgen, which is read only under that extension. Rename it".to_owned(),
+            Self::Bgen => "this is a BGEN file, which is read only under the extension .bgen. Rename it".to_owned(),
             Self::Ped => format!("PLINK's .ped is not read. Convert it with `plink2 --pedmap {stem_quoted} --make-bed --out {stem_quoted}`, and name the .bed"),
-            Self::Bgen => format!(
-                "BGEN is not read. Convert it with `plink2 --bgen {quoted} ref-first --sample {} {make_bed}. Some writers need ref-last",
-                shell_word(&format!("{stem}.sample"))
-            ),
             Self::Bcf => format!("BCF is not read. Convert it with `plink2 --bcf {quoted} {make_bed}"),
             Self::Workbook => "this is a spreadsheet or a ZIP archive. Save or unpack it as CSV, and give that to `fadi convert`".to_owned(),
             Self::Parquet | Self::Bed | Self::Companion | Self::Unknown => return None,
@@ -122,11 +128,11 @@ pub fn explain(file: &Arc<Object>, others: &[Arc<Object>]) -> Option<Error> {
     }
 }
 
-/// A better cause for the `error` of opening `files`, if one that is named as PLINK's has another format.
+/// A better cause for the `error` of opening `files`, if one that is named as a .bed, .pgen or .bgen has another format.
 pub fn explain_failure(error: Error, files: &[Arc<Object>]) -> Error {
     let may_be_foreign = matches!(error.code(), ErrorCode::CorruptFile | ErrorCode::Unsupported);
     let mut suspects =
-        files.iter().filter(|file| may_be_foreign && FileType::named(&file.location) == FileType::Bed);
+        files.iter().filter(|file| may_be_foreign && FileType::named(&file.location).is_read_in_place());
     suspects.find_map(identify).unwrap_or(error)
 }
 

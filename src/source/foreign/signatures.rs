@@ -53,6 +53,8 @@ const EIGENSTRAT: &str = "EIGENSTRAT's .geno, .snp and .ind are not read. Conver
 fn gzipped(head: &[u8], file: &Location) -> Option<String> {
     let (format, others) = match head {
         _ if head.starts_with(BED) => ("PLINK .bed", ", and its .bim and .fam too if they are gzipped"),
+        _ if without_compression(file).has_extension("pgen") => ("PLINK 2 .pgen", ""),
+        _ if without_compression(file).has_extension("bgen") => ("BGEN", ""),
         _ if head.starts_with(b"PAR1") => ("Parquet", ""),
         _ if without_compression(file).has_extension("bed") && !head.is_empty() => {
             return Some("this .bed.gz holds no PLINK genotypes, and may be UCSC's BED format of intervals. Name a PLINK .bed".to_owned());

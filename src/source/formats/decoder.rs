@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use arrow_buffer::BooleanBuffer;
+
 use super::Ids;
 use crate::error::{Error, Result};
 use crate::source::parquet::values::Decoded;
@@ -43,6 +45,11 @@ pub trait Decoder: Send + Sync {
     /// The size of a row in bytes, if all rows have the same size and any run of them can be a partition.
     fn fixed_row_bytes(&self) -> Option<usize> {
         None
+    }
+
+    /// About the size of a row in bytes, if any run of rows can be a partition.
+    fn mean_row_bytes(&self) -> Option<usize> {
+        self.fixed_row_bytes()
     }
 
     /// Whether a file's variants take so little memory to open that several files may be opened at once.
@@ -110,6 +117,10 @@ pub trait RowDecoder<T>: Send {
         self.read(1, &mut Vec::new())
     }
 
+    /// Says, before the first read, which of the partition's rows will be looked at. The others need not be
+    /// decoded, and may hold any values.
+    fn want_only(&mut self, _rows: BooleanBuffer) {}
+
     /// Checks that the last row was the end of the data.
     fn finish(&mut self) -> Result<()> {
         Ok(())
@@ -117,6 +128,13 @@ pub trait RowDecoder<T>: Send {
 }
 
 impl<T> Reader<T> {
+    pub fn want_only(&mut self, rows: BooleanBuffer) {
+        match self {
+            Self::Numbers(reader) => reader.want_only(rows),
+            Self::Packed(reader) => reader.want_only(rows),
+        }
+    }
+
     pub fn finish(&mut self) -> Result<()> {
         match self {
             Self::Numbers(reader) => reader.finish(),

@@ -7,7 +7,7 @@ use arrow_schema::{FieldRef, Fields};
 
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::column_names;
-use crate::source::variants::TableReader;
+use crate::source::variants::{TableReader, VariantTable};
 use crate::storage::Location;
 
 /// What the files say of their ids, before any row is read.
@@ -76,6 +76,11 @@ pub struct Ids {
 }
 
 impl Ids {
+    /// The `named` fields of a `table` of variants, or else all.
+    pub(super) fn of_variants(named: &[String], table: impl TableReader + 'static) -> Result<Self> {
+        Ok(Self { fields: VariantTable::fields(named)?, table: Some(Box::new(table)) })
+    }
+
     /// Reads the ids of the next `rows` rows. Returns `None` if the file has no id column.
     pub fn next(&mut self, rows: usize) -> Result<Option<RecordBatch>> {
         let Some(table) = &mut self.table else { return Ok(None) };

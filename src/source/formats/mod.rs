@@ -3,11 +3,16 @@
 //! A [`Format`] opens listed files into a [`Catalog`], whose [`Decoder`] then reads their rows, variants
 //! and ids. The other modules know files only through these two traits.
 
+mod bgen;
 mod decoder;
 mod held;
 mod ids;
+mod offsets;
 mod parquet;
+mod pgen;
 mod plink;
+mod repeats;
+mod sets;
 mod sketches;
 
 use std::collections::HashSet;
@@ -29,7 +34,7 @@ use crate::options::{ColumnOptions, Values};
 use crate::storage::{Location, Object, Storage};
 
 /// The known formats. A file gets the first one whose extension it has, or else the last.
-const FORMATS: [&dyn Format; 2] = [&plink::Plink, &parquet::Parquet];
+const FORMATS: [&dyn Format; 4] = [&plink::Plink, &pgen::Pgen, &bgen::Bgen, &parquet::Parquet];
 
 pub trait Format: Sync {
     /// What messages call a data file together with its companions.
@@ -46,6 +51,11 @@ pub trait Format: Sync {
     /// The extensions of what the format's tools leave beside a data file, such as a log.
     fn by_products(&self) -> &'static [&'static str] {
         &[]
+    }
+
+    /// Whether one companion may serve data files of other stems too.
+    fn shares_companions(&self) -> bool {
+        false
     }
 
     /// Opens the files and checks each against the first, without a pass over the rows. Returns
@@ -99,7 +109,9 @@ impl Catalog {
     pub fn read(mut request: OpenRequest) -> Result<Option<Self>> {
         drop_companions(&mut request.files);
         for file in &request.files {
-            if let Some(format) = FORMATS.iter().find(|format| has_any(&file.location, format.companions())) {
+            if let Some(format) =
+                FORMATS.iter().find(|format| stem_before(&file.location, format.companions()).is_some())
+            {
                 let problem =
                     format!("this is part of a {}. Name its .{}", format.name(), format.extension());
                 return Err(Error::new(ErrorCode::Unsupported, problem).in_file(&file.location));
@@ -130,12 +142,13 @@ pub fn companions_of(file: &Location) -> impl Iterator<Item = Location> {
 
 /// The data file of this format that `file` is a companion of, or else `file` itself.
 pub fn data_file_of(format: &dyn Format, file: Location) -> Location {
-    if has_any(&file, format.companions()) { file.with_extension(format.extension()) } else { file }
+    let data_file = |stem: Location| stem.with_path(stem.path().with_added_extension(format.extension()));
+    stem_before(&file, format.companions()).map_or(file, data_file)
 }
 
 /// Whether a file's name is that of a companion or a by-product in some format.
 pub fn is_companion(file: &Location) -> bool {
-    FORMATS.iter().any(|&format| lies_beside_data(format, file))
+    FORMATS.iter().any(|&format| stem_beside_data(format, file).is_some())
 }
 
 /// Leaves out the companions and by-products of the data files, which come along in a folder or in `data.*`.
@@ -143,16 +156,21 @@ pub fn drop_companions(files: &mut Vec<Arc<Object>>) {
     for format in FORMATS.into_iter().filter(|format| !format.companions().is_empty()) {
         let data = files.iter().filter(|file| file.location.has_extension(format.extension()));
         let stems: HashSet<Location> = data.map(|file| file.location.with_extension("")).collect();
-        files.retain(|file| {
-            !(lies_beside_data(format, &file.location) && stems.contains(&file.location.with_extension("")))
-        });
+        let has_data = |stem| stems.contains(&stem) || format.shares_companions() && !stems.is_empty();
+        files.retain(|file| !stem_beside_data(format, &file.location).is_some_and(has_data));
     }
 }
 
-fn lies_beside_data(format: &dyn Format, file: &Location) -> bool {
-    has_any(file, format.companions()) || has_any(file, format.by_products())
+/// The stem of a file that is named as a companion or a by-product in this format.
+fn stem_beside_data(format: &dyn Format, file: &Location) -> Option<Location> {
+    stem_before(file, format.companions()).or_else(|| stem_before(file, format.by_products()))
 }
 
-fn has_any(file: &Location, extensions: &[&str]) -> bool {
-    extensions.iter().any(|extension| file.has_extension(extension))
+/// The file's name without its extension, if that is one of these. An extension may have parts, as `pvar.zst` has.
+fn stem_before(file: &Location, extensions: &[&str]) -> Option<Location> {
+    let strip = |name: &Location, part| name.has_extension(part).then(|| name.with_extension(""));
+    extensions.iter().find_map(|extension| match extension.split_once('.') {
+        Some((inner, outer)) => strip(&strip(file, outer)?, inner),
+        None => strip(file, extension),
+    })
 }

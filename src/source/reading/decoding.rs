@@ -44,8 +44,9 @@ struct RowFilter<'a> {
 }
 
 impl<'a, T: Number> OpenPartition<'a, T> {
-    pub fn new(dataset: &'a Dataset, partition: &'a Partition, reader: Reader<T>) -> Self {
+    pub fn new(dataset: &'a Dataset, partition: &'a Partition, mut reader: Reader<T>) -> Self {
         let (picks, mask) = (dataset.filter.picks(partition), dataset.filter.mask(partition));
+        mask.iter().for_each(|mask| reader.want_only(mask.clone()));
         let first_id = partition.file_id() + partition.first_row;
         let earlier = dataset.tally(partition).filter(|_| dataset.form == Form::Genotypes);
         let filter = RowFilter {

@@ -54,11 +54,24 @@ impl Text {
     /// Reads a stream as text, whose lines may have up to `longest` bytes.
     pub fn new(mut stream: RangeStream, longest: usize) -> Result<Self> {
         let is_zipped = stream.peek(2)?.starts_with(&[0x1f, 0x8b]);
+        Self::decoded(stream, longest, |bytes| {
+            Ok(if is_zipped { Box::new(MultiGzDecoder::new(bytes)) } else { Box::new(bytes) })
+        })
+    }
+
+    /// Reads a stream that is compressed with zstd, as a `.pvar.zst` is.
+    pub fn of_zstd(stream: RangeStream, longest: usize) -> Result<Self> {
+        Self::decoded(stream, longest, |bytes| Ok(Box::new(zstd::Decoder::new(bytes)?)))
+    }
+
+    fn decoded(
+        stream: RangeStream,
+        longest: usize,
+        decompress: impl FnOnce(CountedStream) -> io::Result<Box<dyn Read + Send>>,
+    ) -> Result<Self> {
         let size = stream.end();
         let stored = Arc::default();
-        let bytes = CountedStream { stream, taken: Arc::clone(&stored) };
-        let bytes: Box<dyn Read + Send> =
-            if is_zipped { Box::new(MultiGzDecoder::new(bytes)) } else { Box::new(bytes) };
+        let bytes = decompress(CountedStream { stream, taken: Arc::clone(&stored) }).map_err(failure)?;
         let text: Box<dyn Read + Send> = Box::new(transcode(bytes).map_err(failure)?);
         Ok(Self { reader: BufReader::with_capacity(BUFFER, text), stored, size, longest, left: longest })
     }

@@ -32,6 +32,11 @@ impl VariantReader {
         Self { table, names, ahead: None, location: file.to_string() }
     }
 
+    /// Reads a table with the columns of a [`VariantTable`](super::VariantTable).
+    pub fn of_table(file: &Location, table: impl TableReader + 'static) -> Self {
+        Self::new(file, VariantColumns::standard(), Box::new(table))
+    }
+
     /// Reads the first batch now, and keeps it.
     pub fn read_ahead(mut self) -> Result<Self> {
         self.ahead = self.next_batch()?;

@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use arrow_array::builder::{Float64Builder, Int64Builder, StringBuilder};
 use arrow_array::{ArrayRef, RecordBatch};
-use arrow_schema::{DataType, Field, Schema, SchemaRef};
+use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef};
+
+use crate::error::{Error, ErrorCode, Result};
+use crate::options::column_names;
 
 /// A variant's chromosome, id, centimorgans, position, ALT and REF.
 pub type Record<'a> = [&'a str; 6];
@@ -26,6 +29,24 @@ impl VariantTable {
         let fields =
             [("chrom", Utf8), ("id", Utf8), ("cm", Float64), ("pos", Int64), ("ref", Utf8), ("alt", Utf8)];
         Arc::new(Schema::new(fields.map(|(name, kind)| Field::new(name, kind, false)).to_vec()))
+    }
+
+    /// The fields that `named` gives, or else all.
+    pub fn fields(named: &[String]) -> Result<Fields> {
+        let all = Self::schema().fields().clone();
+        let find = |name: &String| {
+            let problem = format!(
+                "--id-columns {name:?} names no field of a variant. Choose from chrom, id, cm, pos, ref and alt"
+            );
+            all.find(name)
+                .map(|(_, field)| field.clone())
+                .ok_or(Error::new(ErrorCode::UnknownColumn, problem))
+        };
+        if named.is_empty() {
+            Ok(all.clone())
+        } else {
+            column_names(named, |_| false).iter().map(find).collect()
+        }
     }
 
     pub fn push(&mut self, chrom: &str, id: &str, distance: f64, position: i64, [reference, alt]: [&str; 2]) {

@@ -6,6 +6,7 @@ use arrow_schema::DataType;
 use parquet::basic::{Compression, Encoding};
 use parquet::file::properties::WriterVersion;
 
+use crate::support::cohort::run_plink2;
 use crate::support::data::{calls, dosages, missing_as_null, spiked};
 use crate::support::plink;
 use crate::support::random::Random;
@@ -13,6 +14,7 @@ use crate::support::structs::{genotypes, glow, spark, vectors};
 use crate::support::table::{Layout, Table};
 use crate::support::text::{call, csv, gzip, vcf};
 use crate::support::workspace::Workspace;
+use crate::{bgen, pgen};
 
 const CAP: u64 = 100 << 20;
 
@@ -36,8 +38,8 @@ const TOKENS: [&[u8]; 14] = [
 
 fn damage(bytes: &mut Vec<u8>, random: &mut Random) {
     let mut below = |bound: usize| (random.uniform() * bound as f64) as usize;
-    // Changing its length would only ever move a Parquet file's footer.
-    let ways = if bytes.starts_with(b"PAR1") { 3 } else { 7 };
+    // Changing its length would only ever move a Parquet file's footer, or fail the check of a .pgen's size.
+    let ways = if bytes.starts_with(b"PAR1") || bytes.starts_with(&[0x6c, 0x1b]) { 3 } else { 7 };
     for _ in 0..1 + below(3) {
         // Headers and footers are small, and hold most of what can go wrong.
         let start = [0, 0, bytes.len().saturating_sub(600)][below(3)];
@@ -119,6 +121,41 @@ fn damaged_files_of_our_own() {
     workspace.fit("data.parquet -k 2");
     for file in ["model.parquet", "data.parquet"] {
         fuzz(&workspace, file, "transform model.parquet data.parquet -o scores.parquet");
+    }
+}
+
+#[test]
+fn damaged_pgen_and_bgen() {
+    let workspace = Workspace::new();
+    let calls = calls(22, 70, 0.1, 2);
+    let soft = pgen::with_dosages(&calls, 0);
+    for (mode, genotypes) in [((0x10, 0x01), &calls), ((0x11, 0xd5), &soft), ((0x20, 0x45), &soft)] {
+        pgen::writer::write(
+            &workspace,
+            "set",
+            genotypes,
+            mode,
+            if mode.0 == 0x10 { |_| false } else { |row| row % 5 == 0 },
+        );
+        fuzz(&workspace, "set.pgen", "fit set.pgen -k 1 -o model.parquet");
+    }
+    fuzz(&workspace, "set.pgen.pgi", "convert set.pgen -o out");
+    plink::write(&workspace, "two", &calls);
+    workspace
+        .write_bytes("two.bim", String::from_iter((1..=22).map(|row| format!("1 v{row} 0 {row} A G\n"))));
+    run_plink2(&workspace, "--bfile two --make-pgen vzs --out two");
+    run_plink2(&workspace, "--bfile two --export bgen-1.1 --out two");
+    for file in ["two.pvar.zst", "two.psam"] {
+        fuzz(&workspace, file, "fit two.pgen -k 1 -o model.parquet --weights weights.parquet");
+    }
+    for file in ["two.bgen", "two.sample"] {
+        fuzz(&workspace, file, "fit two.bgen --bgen-ref last -k 1 -o model.parquet");
+    }
+    let odd = bgen::writer::Variant { alleles: 3, bits: 5, is_phased: false, ploidy: |at| at % 4 };
+    for compression in 0..3 {
+        let variants = [bgen::USUAL, odd, bgen::writer::Variant { is_phased: true, ..odd }];
+        workspace.write_bytes("set.bgen", bgen::writer::file(&variants, 5, compression, 1).0);
+        fuzz(&workspace, "set.bgen", "convert set.bgen --bgen-ref first -o out");
     }
 }
 

@@ -123,3 +123,15 @@ pub fn run_plink2(workspace: &Workspace, call: &str) {
     let [stdout, stderr] = [&run.stdout, &run.stderr].map(|text| String::from_utf8_lossy(text));
     assert!(run.status.success(), "plink2 {call}\n{stdout}\n{stderr}");
 }
+
+/// The copies of ALT alleles that plink2 reads from the `input`, to three decimals, with -1 for a missing one.
+#[track_caller]
+pub fn exported(workspace: &Workspace, input: &str) -> Array2<f64> {
+    run_plink2(workspace, &format!("{input} --export A-transpose --out exported"));
+    let text = String::from_utf8(workspace.read_bytes("exported.traw")).unwrap();
+    // The file counts REF.
+    let copies = |field: &str| field.parse::<f64>().map_or(-1.0, |of_ref| 2.0 - of_ref);
+    let rows: Vec<Vec<f64>> =
+        text.lines().skip(1).map(|line| line.split('\t').skip(6).map(copies).collect()).collect();
+    Array2::from_shape_vec((rows.len(), rows[0].len()), rows.concat()).unwrap()
+}

@@ -11,6 +11,7 @@ use serde_json::Value;
 
 use super::output::Contents;
 use super::plink;
+use super::workspace::Workspace;
 
 pub const VCF_COLUMNS: &str = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT";
 
@@ -73,6 +74,14 @@ pub fn stored_genotypes(file: &Contents) -> Array2<f64> {
         .flat_map(|chunk| chunk.as_list::<i32>().values().as_primitive::<Float32Type>());
     let values: Vec<f64> = values.map(|dosage| dosage.map_or(-1.0, f64::from)).collect();
     Array2::from_shape_vec((values.len() / people, people), values).unwrap()
+}
+
+/// The genotypes that `convert` gives for one input, which comes first in the `call`. They are written to `out`.
+#[track_caller]
+pub fn converted(workspace: &Workspace, call: &str) -> Array2<f64> {
+    std::fs::remove_dir_all(workspace.path("out")).ok();
+    workspace.succeed(&format!("convert {call} -o out"));
+    stored_genotypes(&workspace.read(&format!("out/{}", workspace.list("out")[0])))
 }
 
 /// The message of the summary's warning with this code.

@@ -1,15 +1,13 @@
-//! The variants of a `.bim`.
+//! The variants of a `.bim` or a `.pvar`.
 
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::Fields;
 
 use super::lines::{Line, Lines, USUAL_WIDTH};
-use crate::error::{Error, ErrorCode, Result};
-use crate::options::column_names;
+use crate::error::Result;
 use crate::source::variants::{Record, TableReader, VariantTable};
-use crate::storage::{Object, Storage};
+use crate::storage::{Location, Object, Storage};
 
 /// Reads the variants one by one, or as Arrow batches.
 pub struct Bim {
@@ -76,13 +74,14 @@ impl Columns {
 }
 
 impl Bim {
-    pub fn open(storage: &Storage, bed: &Arc<Object>) -> Result<Self> {
-        Ok(Self { lines: Lines::open(storage, bed, "bim")?, columns: None, first_comment: None })
+    /// Opens the first file with one of these `extensions` that lies beside the `data`.
+    pub fn open(storage: &Storage, data: &Arc<Object>, extensions: &[&str]) -> Result<Self> {
+        Ok(Self { lines: Lines::beside(storage, data, extensions)?, columns: None, first_comment: None })
     }
 
     /// Calls `visit` with the next variant, and returns false at the end. An error of `visit` states the
     /// problem and its remedy. Every reader of a `.bim` goes through here, so all count the same lines.
-    pub(super) fn next(&mut self, mut visit: impl FnMut(Record) -> Result<(), String>) -> Result<bool> {
+    pub fn next(&mut self, mut visit: impl FnMut(Record) -> Result<(), String>) -> Result<bool> {
         loop {
             let is_variant = self.lines.next(|line| {
                 if line.starts_with_hash() {
@@ -104,22 +103,8 @@ impl Bim {
         }
     }
 
-    /// The fields that `named` gives, or else all.
-    pub fn fields(named: &[String]) -> Result<Fields> {
-        let all = VariantTable::schema().fields().clone();
-        let find = |name: &String| {
-            let problem = format!(
-                "--id-columns {name:?} names no field of a .bim. Choose from chrom, id, cm, pos, ref and alt"
-            );
-            all.find(name)
-                .map(|(_, field)| field.clone())
-                .ok_or(Error::new(ErrorCode::UnknownColumn, problem))
-        };
-        if named.is_empty() {
-            Ok(all.clone())
-        } else {
-            column_names(named, |_| false).iter().map(find).collect()
-        }
+    pub fn location(&self) -> &Location {
+        &self.lines.location
     }
 }
 

@@ -1,4 +1,4 @@
-//! The samples of a `.fam`.
+//! The samples of a `.fam` or a `.psam`.
 //!
 //! A `.bed` has four samples in a byte, so its size seldom shows that the `.fam` has one too many or
 //! too few. Every later sample would then get another's name. So each line must plainly be a sample,
@@ -34,8 +34,18 @@ pub enum HashedLines {
 
 impl Fam {
     pub fn read(storage: &Storage, bed: &Arc<Object>, hashed_lines: HashedLines) -> Result<Self> {
-        let mut lines = Lines::open(storage, bed, "fam")?;
-        let mut parser = Parser { hashed_lines, ..Parser::default() };
+        let parser = Parser { hashed_lines, least_width: USUAL_WIDTH, ..Parser::default() };
+        Self::parse(Lines::beside(storage, bed, &["fam"])?, parser)
+    }
+
+    /// Reads the samples of a `.pgen`, which states their number itself. A `.psam` needs no phenotype.
+    pub fn read_psam(storage: &Storage, pgen: &Arc<Object>) -> Result<Self> {
+        let parser =
+            Parser { hashed_lines: HashedLines::Comments, least_width: USUAL_WIDTH - 1, ..Parser::default() };
+        Self::parse(Lines::beside(storage, pgen, &["psam", "fam"])?, parser)
+    }
+
+    fn parse(mut lines: Lines, mut parser: Parser) -> Result<Self> {
         while lines.next(|line| parser.add(line))?.is_some() {}
         let samples = Coordinates::samples(parser.fids.finish(), parser.ids.finish());
         Ok(Self { samples, location: lines.location, hashed_line: parser.hashed_line })
@@ -64,6 +74,8 @@ struct Header {
 #[derive(Default)]
 struct Parser {
     hashed_lines: HashedLines,
+    /// The fewest fields that a sample may have, unless a header names fewer.
+    least_width: usize,
     fids: StringBuilder,
     ids: StringBuilder,
     header: Option<Header>,
@@ -96,7 +108,7 @@ impl Parser {
     }
 
     fn check(&mut self, line: &Line, fields: &[&str]) -> Result<(), String> {
-        let least = self.header.map_or(USUAL_WIDTH, |header| header.width.min(USUAL_WIDTH));
+        let least = self.header.map_or(self.least_width, |header| header.width.min(USUAL_WIDTH));
         if line.width < least {
             return Err(format!(
                 "it has {} of the {least} fields of a sample. Give them all, parted by tabs or spaces",
@@ -106,7 +118,9 @@ impl Parser {
         let names_ids = fields[0].eq_ignore_ascii_case("FID") && fields[1].eq_ignore_ascii_case("IID");
         let may_be_header = self.first.is_none() && self.header.is_none();
         let has_number = || fields[2..].iter().any(|field| field.parse::<i64>().is_ok());
-        if names_ids || may_be_header && !is_sex(fields[4]) && !has_number() {
+        // pandas numbers the columns that have no names.
+        let counts_columns = fields.starts_with(&["0", "1", "2", "3", "4"]);
+        if names_ids || may_be_header && (counts_columns || !is_sex(fields[4]) && !has_number()) {
             return Err("it is a header or a title. Remove it, or start it with #".to_owned());
         }
         let (first_line, first_width) = *self.first.get_or_insert((line.number, line.width));

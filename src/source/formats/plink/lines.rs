@@ -1,4 +1,4 @@
-//! The lines of a `.fam` or a `.bim`, as fields.
+//! The lines of a list of samples or of variants, such as a `.fam` or a `.pvar`, as fields.
 
 use std::sync::Arc;
 
@@ -67,16 +67,24 @@ pub struct Lines {
 }
 
 impl Lines {
-    /// Opens the file with this `extension` beside the `bed`.
-    pub fn open(storage: &Storage, bed: &Arc<Object>, extension: &str) -> Result<Self> {
-        let location = bed.location.with_extension(extension);
-        let absent = || {
-            let problem = format!("a .bed needs its .{extension}, and there is none. Put it beside the .bed");
-            Error::new(ErrorCode::NoFiles, problem).in_file(&location)
-        };
-        let object = storage.find(&location)?.ok_or_else(absent)?;
-        let stream = RangeStream::new(object.clone(), 0..object.size, READ_AHEAD);
-        let text = Text::new(stream, LONGEST_LINE).map_err(|error| error.in_file(&location))?;
+    /// Opens the first file with one of these `extensions` that lies beside the `data`.
+    pub fn beside(storage: &Storage, data: &Arc<Object>, extensions: &[&str]) -> Result<Self> {
+        for extension in extensions {
+            if let Some(file) = storage.find(&data.location.with_extension(extension))? {
+                return Self::of(&file);
+            }
+        }
+        let own = data.location.path().extension().unwrap_or_default().display();
+        let problem =
+            format!("a .{own} needs its .{}, and there is none. Put it beside the .{own}", extensions[0]);
+        Err(Error::new(ErrorCode::NoFiles, problem).in_file(data.location.with_extension(extensions[0])))
+    }
+
+    pub fn of(file: &Arc<Object>) -> Result<Self> {
+        let location = file.location.clone();
+        let stream = RangeStream::new(file.clone(), 0..file.size, READ_AHEAD);
+        let open = if location.has_extension("zst") { Text::of_zstd } else { Text::new };
+        let text = open(stream, LONGEST_LINE).map_err(|error| error.in_file(&location))?;
         Ok(Self { location, text, buffer: Vec::new(), number: 0 })
     }
 

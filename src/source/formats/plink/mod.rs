@@ -5,22 +5,21 @@ mod bim;
 mod fam;
 mod lines;
 mod padding;
-mod repeats;
-mod sets;
+mod set;
 
-use std::collections::HashSet;
 use std::iter::once;
 use std::ops::Range;
 
-use self::bim::Bim;
-use self::sets::{Sets, open_sets};
+pub(super) use self::bim::Bim;
+pub(super) use self::fam::Fam;
+pub(super) use self::lines::Lines;
+use super::sets::Sets;
 use super::{Catalog, Decoder, Footprint, Format, Ids, OpenRequest, Reader, RowDecoder, Streams};
 use crate::error::Result;
-use crate::options::{Values, column_names};
-use crate::source::filter::Form;
+use crate::options::Values;
 use crate::source::layout::Layout;
 use crate::source::partition::Partition;
-use crate::source::variants::{VariantColumns, VariantField, VariantReader};
+use crate::source::variants::{VariantField, VariantReader};
 use crate::storage::{RangeStream, Storage};
 
 const MAGIC: [u8; 3] = [0x6c, 0x1b, 0x01];
@@ -45,28 +44,9 @@ impl Format for Plink {
     }
 
     fn open(&self, OpenRequest { storage, files, options, .. }: OpenRequest) -> Result<Option<Catalog>> {
-        let Sets { samples, orders, partitions, autosomal, warnings } = open_sets(storage, &files)?;
-        Bim::fields(&options.id_columns)?;
-        let dimension = samples.count().unwrap_or(0);
-        Ok((!partitions.is_empty()).then(|| Catalog {
-            files,
-            partitions,
-            decoder: Box::new(BedDecoder { row_bytes: dimension.div_ceil(4) }),
-            layout: Layout::Bed,
-            form: Form::Genotypes,
-            values: Values::PackedCalls,
-            is_float32: false,
-            integer_columns: 0,
-            vector_column: None,
-            dimension,
-            coordinates: samples,
-            orders,
-            id_columns: column_names(&options.id_columns, |_| false),
-            autosomal,
-            unplaced: HashSet::new(),
-            warnings,
-            footer_bytes: 0,
-        }))
+        let sets = Sets::open(self, &files, |bed, on_variant| set::open(storage, bed, on_variant))?;
+        let decoder = BedDecoder { row_bytes: sets.dimension().div_ceil(4) };
+        sets.into_catalog(files, options, (Layout::Bed, Values::PackedCalls), decoder)
     }
 }
 
@@ -101,12 +81,12 @@ impl Decoder for BedDecoder {
         partition: &Partition,
         _: &[VariantField],
     ) -> Result<VariantReader> {
-        let bim = Bim::open(storage, &partition.object)?;
-        Ok(VariantReader::new(&partition.object.location, VariantColumns::standard(), Box::new(bim)))
+        let bim = Bim::open(storage, &partition.object, &["bim"])?;
+        Ok(VariantReader::of_table(&partition.object.location, bim))
     }
 
     fn ids(&self, storage: &Storage, partition: &Partition, named: &[String], _: usize) -> Result<Ids> {
-        Ok(Ids { fields: Bim::fields(named)?, table: Some(Box::new(Bim::open(storage, &partition.object)?)) })
+        Ids::of_variants(named, Bim::open(storage, &partition.object, &["bim"])?)
     }
 
     /// The calls go straight from the stream into a block.

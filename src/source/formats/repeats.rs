@@ -17,7 +17,7 @@ pub struct Repeats<'a> {
 }
 
 impl<'a> Repeats<'a> {
-    /// Adds a variant from the `.bim` of `bed`.
+    /// Adds a variant of the file `bed`.
     pub fn add(&mut self, bed: &'a Location, [chrom, id, _, pos, alt, reference]: Record) {
         if self.warning.is_some() || pos == "0" {
             return;
