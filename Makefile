@@ -13,7 +13,8 @@ WRITERS := tests/writers
 PAGES := tests/browser
 EXAMPLES := $(patsubst examples/%.rs,target/release/examples/%,$(wildcard examples/*.rs))
 VENV := .deps/venv
-RECORD := fixtures/release/$(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+RECORD := fixtures/release/$(VERSION)
 
 # For work on the code: our own crates are compiled unoptimised and incrementally, over the release
 # profile's dependencies. The results go to target/quick, so that target/release stays optimised.
@@ -27,7 +28,7 @@ export PKG_CONFIG_PATH := $(CURDIR)/.deps/openblas/lib/pkgconfig:$(PKG_CONFIG_PA
 endif
 
 .PHONY: build python wheel deps demo dist test test-tools reproduce lint bench bench-stages
-.PHONY: quick quick-test quick-python record
+.PHONY: quick quick-test quick-python record check-install
 
 build: deps
 	$(CARGO) build --release
@@ -96,6 +97,13 @@ bench: build python $(VENV)/bench.stamp
 dist: build
 	@scripts/install.sh patchelf
 	scripts/dist.sh $(FADI) target/dist
+
+# Installs from the archive, the wheel, the package and a git URL, each outside the checkout, and runs a fit.
+# It borrows target/ for its dependencies, and at the end rebuilds the checkout's own binary there.
+check-install: dist wheel
+	CARGO=$(CARGO) PYTHON=$(PYTHON) scripts/check-install.sh target \
+		target/dist/fadi-$(VERSION)-*.tar.gz "$$(ls -t target/wheels/fadi-$(VERSION)-*.whl | head -n 1)"
+	$(CARGO) build --release
 
 reproduce: deps
 	$(CARGO) test --release --test reproduce -- --full
