@@ -10,7 +10,7 @@ use super::{
 };
 use crate::error::{Error, ErrorCode, Result};
 
-const DEFAULT_TOL: f64 = 5e-3;
+pub const DEFAULT_TOL: f64 = 5e-3;
 const DEFAULT_MAX_PASSES: usize = 50;
 
 /// Entries are read once, so a pass is cheap, and a graph's eigenvalues tend to lie close together.

@@ -36,6 +36,8 @@ pub use fit::FitOptions;
 pub use given::Given;
 pub use input::{ColumnOptions, Missing, SampleFilters, VariantFilters};
 pub use limits::{CloudOptions, Limits};
+#[cfg(feature = "cli")]
+pub(crate) use method::DEFAULT_TOL;
 pub use method::{Extent, Float, Method, Refinement, most_sketches};
 pub(crate) use names::column_names;
 pub(crate) use project::block_bases;

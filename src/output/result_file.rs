@@ -53,7 +53,7 @@ impl ResultFile {
         opened.map_err(|error| error.in_file(&object.location))
     }
 
-    fn of(object: &Arc<Object>, metadata: &ParquetMetaData) -> Result<Self> {
+    pub fn of(object: &Arc<Object>, metadata: &ParquetMetaData) -> Result<Self> {
         let mut compact = None;
         let (content, model_id, eigenvalues) = if let Some(model) = ModelHeader::of(metadata)? {
             let variances = model.score_variances().to_vec();

@@ -109,6 +109,21 @@ impl Summary {
     }
 }
 
+#[cfg(feature = "cli")]
+impl PlanSummary {
+    /// How the components are computed, in words.
+    pub(crate) fn method(&self, is_refined: bool) -> String {
+        use crate::options::{Order, Precision};
+
+        let how = match self.order {
+            _ if !is_refined => "one-pass estimate, from random sketches",
+            Order::Gram => "exact, from the covariance matrix",
+            _ => "iterative, refined from a random sketch",
+        };
+        format!("{how} ({})", if self.precision == Precision::F32 { "float32" } else { "float64" })
+    }
+}
+
 /// One round of a fit from sketches.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]

@@ -3,6 +3,13 @@
 import json
 
 import numpy as np
+from playwright.sync_api import expect
+
+expect.set_options(timeout=120_000)
+
+
+def assert_same_points(found, expected):
+    np.testing.assert_allclose(np.sort(found, axis=0), np.sort(expected, axis=0), rtol=1e-6)
 
 
 class Plot:
@@ -10,6 +17,7 @@ class Plot:
         self.page = page
         self.section = page.locator(f"#{section}")
         self.plot = self.section.locator(".plot")
+        self.caption = self.section.locator(".caption")
 
     def control(self, name):
         return self.section.locator(f'[name="{name}"]')
@@ -21,11 +29,14 @@ class Plot:
 
     def points(self, name=""):
         """Those that are drawn in the series whose name starts so."""
-        test = f"t.hovertext && t.visible !== 'legendonly' && (t.name ?? '').startsWith({name!r})"
+        test = f"t.hovertext && (t.name ?? '').startsWith({name!r})"
         return np.vstack(self.traces(test))
 
+    def button(self, name):
+        return self.section.get_by_role("button", name=name, exact=True)
+
     def legend(self):
-        return self.section.locator(".legendtext").all_text_contents()
+        return self.section.locator(".key [aria-pressed]").all_text_contents()
 
     def view(self):
         return self.plot.evaluate("({layout}) => [layout.xaxis.range, layout.yaxis.range]")
@@ -42,12 +53,30 @@ class Plot:
         self.page.mouse.move(*self.pixel(point))
         return self.section.locator(".hovertext").text_content()
 
-    def zoom(self, corner, opposite):
-        start, end = self.pixel(corner), self.pixel(opposite)
+    def drag(self, *corners):
+        start, *rest = map(self.pixel, corners)
         self.page.mouse.move(*start)
         self.page.mouse.down()
-        self.page.mouse.move(*end, steps=3)
+        for corner in rest:
+            self.page.mouse.move(*corner, steps=3)
         self.page.mouse.up()
+
+    def selected(self, heading):
+        """The lines of the selection, once it has this heading."""
+        expect(self.section.locator(".selection h3")).to_have_text(heading)
+        return self.section.locator("textarea").input_value().splitlines()
+
+    def found(self, text, start):
+        """Searches, waits for the sentence that starts so, and gives the rows of the table."""
+        self.control("search").fill("")
+        expect(self.section.locator(".found")).to_be_empty()
+        self.control("search").fill(text)
+        expect(self.section.locator(".found > p")).to_contain_text(start)
+        return self.table(".found")
+
+    def table(self, within):
+        script = "(rows) => rows.map((row) => [...row.cells].map((cell) => cell.textContent))"
+        return self.section.locator(f"{within} tbody tr").evaluate_all(script)
 
     def search(self, text):
         self.control("search").fill(text)

@@ -1,8 +1,6 @@
 """The page of `fadi report`, against the files that it was made from."""
 
 import csv
-import json
-import os
 import struct
 import subprocess
 from xml.etree import ElementTree
@@ -10,36 +8,17 @@ from xml.etree import ElementTree
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-import pytest
-from conftest import ROOT
+from files import columns, link_shared, summary
 from playwright.sync_api import expect
-from plots import Plot
-
-expect.set_options(timeout=120_000)
-
-
-def columns(path, *names):
-    table = pq.read_table(path)
-    return np.column_stack([table[name] for name in names])
-
-
-def summary(path):
-    return json.loads(pq.read_schema(path).metadata[b"fadi"])["summary"]
+from plots import Plot, assert_same_points
 
 
 def visible(texts):
     return {text.replace("\N{WORD JOINER}", "") for text in texts}
 
 
-def assert_same_points(found, expected):
-    np.testing.assert_allclose(np.sort(found, axis=0), np.sort(expected, axis=0), rtol=1e-6)
-
-
 def test_hapmap_shows_the_continents_apart_with_ellipses(fadi, report, tmp_path):
-    shared = ROOT.parent / "shared/data"
-    if not shared.is_dir() and "CI" not in os.environ:
-        pytest.skip(f"{shared} is absent")
-    (tmp_path / "shared").symlink_to(shared)
+    link_shared(tmp_path)
     fadi("fit shared/hapmap3.bed -k 5 --inference --weights weights.parquet -o model.parquet")
     fadi("project weights.parquet shared/hapmap3.bed -o new.parquet")
     page = report(
@@ -57,13 +36,13 @@ def test_hapmap_shows_the_continents_apart_with_ellipses(fadi, report, tmp_path)
         assert (3 * distances[:, [own]] < np.delete(distances, own, axis=1)).all()
     assert len(people.points("YRI, projected")) == len(people.points("YRI ("))
     outlines = np.vstack(people.traces("t.name === 'ellipses'"))
-    assert np.isnan(outlines[:, 0]).sum() == 957
+    assert np.isnan(outlines[:, 0]).sum() == 2 * 957
 
     # A found person's ellipse, in another plane, is the contour of the model's own covariance.
     people.control("x").select_option(label="PC4")
     table = pq.read_table(model).slice(500, 1).to_pylist()[0]
     assert people.search(f"{table['fid']}:{table['id']}") == table["id"]
-    offsets = people.traces("t.name === 'ellipses'")[-1][:-1] - [table["PC4"], table["PC2"]]
+    offsets = people.traces("t.name === 'ellipses'")[-1][:33] - [table["PC4"], table["PC2"]]
     covariance = np.reshape(table["covariance"], (5, 5))[np.ix_([3, 1], [3, 1])]
     np.testing.assert_allclose((offsets @ np.linalg.inv(covariance) * offsets).sum(1), 5.9915, 1e-3)
 
@@ -106,29 +85,13 @@ def test_a_figure_for_a_paper_has_each_person_once_and_no_hidden_group(fadi, rep
     low, high = np.array(plot.view()).T
     assert not ((outlines < low) | (outlines > high)).any()
 
-    plot.section.locator(".legendtoggle").first.click()
+    plot.section.locator(".key button").first.click()
     expect(plot.section.locator(".scatterlayer .point")).to_have_count(80 + 2)
     plot.control("narrow").check()
     expect(plot.plot.locator(".main-svg").first).to_have_attribute("width", "600")
     saved = ElementTree.fromstring(plot.save("svg"))
     assert saved.get("width") == "600"
     assert {"east (20)", "west (20)"} & set(saved.itertext()) == {"west (20)"}
-
-
-def test_a_long_legend_is_shown_whole(fadi, report, tmp_path):
-    fadi("simulate spiked -o data --rows 200 --dimension 60")
-    fadi("fit data -k 2 -o model.parquet")
-    labels = "".join(f"{index},Group {index}\n" for index in range(60))
-    (tmp_path / "labels.csv").write_text(f"id,label\n{labels}")
-    plot = Plot(report("model.parquet --labels labels.csv"), "rows")
-    assert len(plot.legend()) == 60
-    for is_narrow in (False, True):
-        plot.control("narrow").set_checked(is_narrow)
-        expect(plot.plot.locator(".main-svg").first).to_have_attribute(
-            "width", "600" if is_narrow else "1078"
-        )
-        # A legend that is cut short has a bar to scroll it.
-        expect(plot.plot.locator(".legend .scrollbar")).to_have_attribute("height", "0")
 
 
 def test_half_a_million_points_keep_their_outliers(fadi, report, tmp_path):
@@ -154,13 +117,24 @@ def test_half_a_million_points_keep_their_outliers(fadi, report, tmp_path):
     assert {tuple(point) for point in [*scores[far], scores[7]]} <= drawn
     assert plot.hover(scores[1005]).startswith("row1005kind")
 
-    plot.zoom((9, 4), (14, -4))
+    # A selection has the points that thinning has left out too.
+    plot.button("Box select").click()
+    plot.drag((4, 2), (20, -2))
+    expect(plot.section.locator(".selection")).to_contain_text("Copy and Save give all")
+    rows = [int(line.removeprefix(b"row")) for line in plot.save("save-list").split()]
+    box = np.abs(scores[:, 1]) < 1.8
+    assert set(np.flatnonzero(box & (scores[:, 0] > 4.2) & ~far)) <= set(rows)
+    assert len(rows) > len(drawn)
+    assert (scores[rows, 0] > 3.8).all()
+    plot.button("Clear").click()
+    plot.button("Zoom").click()
+
+    plot.drag((9, 4), (14, -4))
     expect(plot.section.locator(".caption")).not_to_contain_text("are drawn")
     low, high = np.array(plot.view()).T
     inside = ((scores >= low) & (scores <= high)).all(axis=1)
     assert inside.sum() > 300
-    shown = plot.points()
-    assert_same_points(shown[~np.isnan(shown[:, 0])], scores[inside])
+    assert_same_points(plot.points(), scores[inside])
     assert plot.search("row499999") == "row499999"
     assert_same_points(plot.traces("t.name === 'found'")[0], scores[-1:])
 
@@ -206,7 +180,7 @@ def test_a_network_is_coloured_by_its_clusters_and_a_dilation_by_side(fadi, repo
     clusters = columns(tmp_path / "clusters.parquet", "cluster")[:, 0]
     for cluster in range(3):
         assert_same_points(plot.points(f"{cluster} ("), rows[clusters == cluster])
-    plot.section.locator(".legendtoggle").first.click()
+    plot.section.locator(".key button").first.click()
     expect(plot.section.locator(".scatterlayer .point")).to_have_count(int((clusters > 0).sum()))
 
     fadi("fit edges --kind network --directed -k 1 -o model.parquet")

@@ -131,3 +131,24 @@ fn the_smallest_cap_holds_for_many_labelled_scores() {
     // The model's columns are numbered too, and are not these rows.
     assert_eq!(outcome["labelled"], ROWS);
 }
+
+#[test]
+fn several_tables_of_labels_make_one_colouring_and_may_not_disagree() {
+    let workspace = cohort();
+    workspace.write_bytes("a.csv", "id,population,age\nS0,north,40\nS1,south,50\n");
+    workspace.write_bytes("b.csv", "id,ward\nS1,south\nS2,east\n");
+    let both = "--labels a.csv --labels b.csv";
+    let (outcome, points) = report(&workspace, &format!("{both} --label-column population,age"));
+    assert_eq!(outcome["label_columns"], json!(["population / ward", "age"]));
+    assert_eq!(points[0]["labels"][0][1].as_array().unwrap()[..4], ["north", "south", "east", ""]);
+    assert_eq!(outcome["labelled"], 3);
+    let message = outcome["warnings"][0]["message"].as_str().unwrap();
+    assert!(message.starts_with("37 samples are") && message.ends_with("\"S7\" and 32 more"), "{message}");
+
+    let call = format!("report model.parquet {both}");
+    workspace.refuse(&format!("{call} --label-column wadr"), "unknown_column").mentions("wadr");
+    workspace.write_bytes("b.csv", "id,ward\nS1,east\n");
+    workspace.refuse(&call, "mismatch").in_file("b.csv").mentions("POINTS=FILE");
+    workspace.write_bytes("b.csv", "id,ward\nX1,east\n");
+    workspace.refuse(&call, "mismatch").in_file("b.csv").mentions("none of the points");
+}

@@ -17,7 +17,7 @@ pub struct Report {
     /// The file that `fadi fit` wrote
     model: PathBuf,
 
-    /// Its scores, projections and weights, to be plotted too
+    /// Its scores, projections and weights, and what `fadi relatives` and `fadi assign` wrote, to be plotted too
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
 

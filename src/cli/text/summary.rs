@@ -1,7 +1,7 @@
 //! The summary of a fit.
 
 use super::{Axes, counted, fields, is_verbose, name};
-use crate::options::{ByteSize, Order, Precision};
+use crate::options::ByteSize;
 use crate::output::{RoundSummary, Summary, component_name};
 use crate::plan::PlanSummary;
 
@@ -178,13 +178,7 @@ pub fn refit(summary: &Summary) -> String {
 
 /// How the components are computed. `--verbose` adds a line with the planner's choices.
 pub fn method(plan: &PlanSummary, is_refined: bool) -> String {
-    let how = match plan.order {
-        _ if !is_refined => "one-pass estimate, from random sketches",
-        Order::Gram => "exact, from the covariance matrix",
-        _ => "iterative, refined from a random sketch",
-    };
-    let float = if plan.precision == Precision::F32 { "float32" } else { "float64" };
-    let mut text = format!("{how} ({float})");
+    let mut text = plan.method(is_refined);
     if is_verbose() {
         text += &format!(
             "\n{} order, {} of {}, {} kernel, {}",

@@ -2,9 +2,12 @@
 
 use std::collections::HashSet;
 
-use super::ReportOptions;
+use arrow_array::RecordBatch;
+use arrow_schema::DataType;
+
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::column_names;
+use crate::output::export::cells::texts;
 use crate::source::Coordinates;
 use crate::source::spelling::suggestion;
 
@@ -55,13 +58,34 @@ pub fn id_column(names: &[String]) -> Option<usize> {
     first_of(names, &IDS)
 }
 
+/// The column that names scored rows where no heading says so, judged by a first `batch`. It is text or integers,
+/// and never a date. One whose values all differ is preferred, and then one named like `user_id`.
+pub fn likely_id_column(names: &[String], batch: &RecordBatch) -> Result<Option<usize>> {
+    let is_date = |text: &String| {
+        let mut shape = text.bytes().map(|byte| if byte.is_ascii_digit() { b'0' } else { byte });
+        b"0000-00-00".iter().all(|&wanted| shape.next() == Some(wanted))
+            && shape.next().is_none_or(|next| b"T ".contains(&next))
+    };
+    let mut ranked = Vec::new();
+    for (index, (name, column)) in names.iter().zip(batch.columns()).enumerate() {
+        let kind = column.data_type();
+        let values = texts(column)?;
+        let is_plain = !kind.is_temporal() && !kind.is_floating() && *kind != DataType::Boolean;
+        if is_plain && !values.iter().any(is_date) {
+            let has_repeats = HashSet::<&String>::from_iter(&values).len() < values.len();
+            ranked.push((has_repeats, !plain(name).ends_with("id"), index));
+        }
+    }
+    Ok(ranked.into_iter().min().map(|(.., index)| index))
+}
+
 pub fn group_column(names: &[String]) -> Option<usize> {
     first_of(names, &GROUPS)
 }
 
-pub fn is_heading(cell: &str, options: &ReportOptions) -> bool {
-    let labels = column_names(&options.label_column, |name| name.eq_ignore_ascii_case(cell));
-    let mut named = labels.iter().chain(&options.label_id_column);
+pub fn is_heading(cell: &str, wanted: Headings) -> bool {
+    let labels = column_names(wanted.labels, |name| name.eq_ignore_ascii_case(cell));
+    let mut named = labels.iter().chain(wanted.id);
     IDS.iter().chain(&GROUPS).chain(&LABELS[..4]).any(|known| plain(cell) == *known)
         || named.any(|name| name.parse::<usize>().is_err() && name.eq_ignore_ascii_case(cell))
 }
@@ -78,10 +102,32 @@ fn named(names: &[String], flag: &str, wanted: &str) -> Result<usize> {
     })
 }
 
-/// The columns that `--label-column` names.
-pub fn label_columns(names: &[String], options: &ReportOptions) -> Result<Vec<usize>> {
-    let wanted = column_names(&options.label_column, |name| names.iter().any(|own| own == name));
-    wanted.iter().map(|name| named(names, "--label-column", name)).collect()
+/// What `--label-column` and `--label-id-column` ask of a table.
+#[derive(Clone, Copy)]
+pub struct Headings<'a> {
+    pub labels: &'a [String],
+    pub id: Option<&'a String>,
+    /// Whether the table may lack those columns, as one of several tables may.
+    pub may_lack: bool,
+}
+
+impl Headings<'_> {
+    pub fn label_columns(self, names: &[String]) -> Result<Vec<usize>> {
+        let wanted = column_names(self.labels, |name| names.iter().any(|own| own == name));
+        let found = wanted.iter().map(|name| named(names, "--label-column", name));
+        found.filter(|column| column.is_ok() || !self.may_lack).collect()
+    }
+
+    fn id_column(self, names: &[String]) -> Result<Option<usize>> {
+        let found = self.id.map(|name| named(names, "--label-id-column", name));
+        found.filter(|column| column.is_ok() || !self.may_lack).transpose()
+    }
+
+    /// Refuses a column that is not among the `names` of all tables.
+    pub fn require_among(self, names: &[String]) -> Result<()> {
+        let strict = Self { may_lack: false, ..self };
+        strict.label_columns(names).and(strict.id_column(names)).map(drop)
+    }
 }
 
 /// Whether the rows start with FID and IID, as PLINK's lists without a header do. If there are no `people` to
@@ -102,17 +148,17 @@ pub struct Columns {
 }
 
 impl Columns {
-    pub fn choose(names: &[String], starts_with_family: bool, options: &ReportOptions) -> Result<Self> {
+    pub fn choose(names: &[String], starts_with_family: bool, wanted: Headings) -> Result<Self> {
         let group = group_column(names).or(starts_with_family.then_some(0));
-        let id = match &options.label_id_column {
-            Some(name) => named(names, "--label-id-column", name)?,
+        let id = match wanted.id_column(names)? {
+            Some(column) => column,
             None => id_column(names).unwrap_or_else(|| {
                 // A column without a heading is the row numbers of R or pandas, if enough others follow.
                 usize::from(starts_with_family || names.len() > 2 && names[0].is_empty())
             }),
         };
         let group = group.filter(|&group| group != id);
-        let mut labels = label_columns(names, options)?;
+        let mut labels = wanted.label_columns(names)?;
         if labels.is_empty() {
             let is_free = |&column: &usize| {
                 let name = &names[column];

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::ReportOptions;
-use super::columns::{Columns, is_heading, starts_with_family};
+use super::columns::{Columns, Headings, is_heading, starts_with_family};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::Limits;
 use crate::output::clusters;
@@ -25,13 +24,16 @@ pub struct Labels {
     /// The headings of the labels, and of the ids.
     pub names: Vec<String>,
     pub id_name: String,
+    /// The headings of all its columns.
+    pub headings: Vec<String>,
     /// Whether `fadi cluster` wrote the file, in which case it labels the rows of a model.
     pub are_clusters: bool,
     /// The word for positions in the file, for messages: "lines" or "rows".
     place_name: &'static str,
     /// Each row's line or row number, and its cells in the order of [`Columns::all`]. Rows are sorted by id.
     rows: Vec<(u64, Vec<String>)>,
-    bytes: usize,
+    /// The memory that it takes. Past the cap its rows are only counted, and the caller must refuse the job.
+    pub bytes: usize,
     is_past_cap: bool,
 }
 
@@ -42,7 +44,7 @@ impl Labels {
         storage: &Storage,
         location: &Location,
         people: Option<&Coordinates>,
-        options: &ReportOptions,
+        headings: Headings,
         (limits, held): (&Limits, usize),
     ) -> Result<Self> {
         let absent = || Error::new(ErrorCode::NoFiles, "there is no such file. Check --labels");
@@ -50,12 +52,10 @@ impl Labels {
         let mut labels = Self { file: location.to_string(), ..Self::default() };
         let fits = |bytes: usize| limits.require(held.saturating_add(bytes));
         if object.size >= 4 && object.fetch(0..4).wait()?[..] == b"PAR1"[..] {
-            labels.read_parquet(storage, &object, options, &fits)?;
+            labels.read_parquet(storage, &object, headings, &fits)?;
         } else {
-            labels.read_text(&object, people, options, &fits)?;
+            labels.read_text(&object, people, headings, &fits)?;
         }
-        // If rows were left out, this fails too.
-        fits(labels.bytes)?;
         labels.rows.sort_unstable_by(|left, right| (&left.1[0], left.0).cmp(&(&right.1[0], right.0)));
         Ok(labels)
     }
@@ -64,17 +64,17 @@ impl Labels {
         &mut self,
         object: &Arc<Object>,
         people: Option<&Coordinates>,
-        options: &ReportOptions,
+        headings: Headings,
         fits: &dyn Fn(usize) -> Result<()>,
     ) -> Result<()> {
         self.place_name = "lines";
         self.bytes = Sheet::BYTES;
-        let sheet = Sheet::open(object, |cell| is_heading(cell, options))?;
+        let sheet = Sheet::open(object, |cell| is_heading(cell, headings))?;
         // A header that is not known as one is read as a row, whose id no point has.
         let numbered = || (1..=sheet.head[0].len()).map(|number| format!("column {number}")).collect();
         let names: Vec<String> = if sheet.has_header { sheet.head[0].clone() } else { numbered() };
         let has_family = !sheet.has_header && starts_with_family(&sheet.head, people);
-        let columns = self.choose(&names, has_family, options)?;
+        let columns = self.choose(&names, has_family, headings)?;
         sheet.read(&columns, |line, cells| self.add(line, cells, fits))
     }
 
@@ -82,7 +82,7 @@ impl Labels {
         &mut self,
         storage: &Storage,
         object: &Arc<Object>,
-        options: &ReportOptions,
+        headings: Headings,
         fits: &dyn Fn(usize) -> Result<()>,
     ) -> Result<()> {
         const BATCH_ROWS: usize = 1024;
@@ -93,7 +93,7 @@ impl Labels {
         let few = || Error::new(ErrorCode::UnknownColumn, "it has no column of ids. Give ids and labels");
         names.first().ok_or_else(few)?;
         let wanted: Vec<String> =
-            self.choose(&names, false, options)?.into_iter().map(|column| names[column].clone()).collect();
+            self.choose(&names, false, headings)?.into_iter().map(|column| names[column].clone()).collect();
         let selection = Selection::new(&metadata, &wanted, &[])?;
         let (pages, row) = selection.bytes(object, &metadata)?;
         self.place_name = "rows";
@@ -115,10 +115,11 @@ impl Labels {
         Ok(())
     }
 
-    fn choose(&mut self, names: &[String], has_family: bool, options: &ReportOptions) -> Result<Vec<usize>> {
-        let columns = Columns::choose(names, has_family, options)?;
+    fn choose(&mut self, names: &[String], has_family: bool, headings: Headings) -> Result<Vec<usize>> {
+        let columns = Columns::choose(names, has_family, headings)?;
         self.names = columns.labels.iter().map(|&column| names[column].clone()).collect();
         self.id_name.clone_from(&names[columns.id]);
+        self.headings = names.to_vec();
         Ok(columns.all())
     }
 
@@ -137,16 +138,10 @@ impl Labels {
         self.rows.iter().min_by_key(|row| row.0).map_or("", |row| &row.1[0])
     }
 
-    /// Labels the points, and counts those that the file names.
-    pub fn apply(&self, points: &mut Points) -> Result<u64> {
+    /// Each point's labels, in the order of `names`, if the file names the point.
+    pub fn look_up(&self, points: &Points) -> Result<Vec<Option<&[String]>>> {
         let group = |row: usize| points.groups.as_ref().map(|groups| groups[row].as_str());
-        let found = points.ids.iter().enumerate().map(|(row, id)| self.find(group(row), id));
-        let found: Vec<Option<&[String]>> = found.collect::<Result<_>>()?;
-        for (column, name) in self.names.iter().enumerate() {
-            let labels = found.iter().map(|row| row.map(|row| row[column].clone()).unwrap_or_default());
-            points.labels.push((name.clone(), labels.collect()));
-        }
-        Ok(found.iter().flatten().count() as u64)
+        points.ids.iter().enumerate().map(|(row, id)| self.find(group(row), id)).collect()
     }
 
     fn find(&self, group: Option<&str>, id: &str) -> Result<Option<&[String]>> {

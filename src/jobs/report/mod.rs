@@ -1,25 +1,32 @@
 //! A model, with its scores, projections and weights, as one page of pictures.
 
 mod columns;
+mod ellipses;
+mod inputs;
+mod labelling;
 mod labels;
 mod loci;
+mod options;
+mod pairs;
 mod points;
 
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
 
 use serde::Serialize;
 
-use self::labels::Labels;
+use self::inputs::{Inputs, MODEL};
+use self::labelling::{Examples, Labelling};
+pub use self::options::ReportOptions;
 use super::k_means::{self, ClusterOptions};
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{Limits, column_names};
-use crate::output::report::{Origin, Page, Part, Run};
-use crate::output::result_file::{Content, ResultFile};
-use crate::output::{Model, ModelHeader, Summary};
+use crate::options::{DEFAULT_TOL, Limits, column_names};
+use crate::output::report::{Origin, Page, Part, Run, Source};
+use crate::output::result_file::Content;
+use crate::output::{Model, Summary};
 use crate::runtime::on_threads;
 use crate::source::Coordinates;
 use crate::storage::{Location, Storage, refuse_overwriting};
+use crate::words::{agree, counted, grouped};
 
 /// The most points on a page. A browser holds the whole page in memory.
 const MOST_POINTS: u64 = 5_000_000;
@@ -30,39 +37,17 @@ const MOST_VALUES: u64 = 12_000_000;
 /// The memory for the Parquet pages of one column, while a model's covariances are read.
 const COVARIANCE_BYTES: usize = 16 << 20;
 
-#[derive(clap::Args, Default)]
-pub struct ReportOptions {
-    /// Colour the points by this table of ids and labels: CSV, TSV, Parquet, or what `fadi cluster` wrote
-    #[arg(long, value_name = "FILE")]
-    pub labels: Option<PathBuf>,
-
-    /// Its columns of labels, by name or number; without --labels, columns of the scores [default:
-    /// one called label, population, cluster or the like, or else the first after the ids]
-    #[arg(long, value_name = "NAMES")]
-    pub label_column: Vec<String>,
-
-    /// Its column of ids [default: one called IID, id, sample or the like, or else the first]
-    #[arg(long, value_name = "NAME", requires = "labels")]
-    pub label_id_column: Option<String>,
-
-    /// Colour the rows of the model by so many clusters, as `fadi cluster` finds them
-    #[arg(long, value_name = "N")]
-    pub clusters: Option<NonZeroUsize>,
-
-    /// The leading components that can be plotted [default: all, up to 12 million values]
-    #[arg(long, value_name = "N")]
-    pub components: Option<NonZeroUsize>,
-}
-
 #[derive(Serialize)]
 pub struct Reported {
     pub model_id: String,
-    /// The number of points: rows of the model, projected people and scored rows.
+    /// The number of points: rows of the model, projected people, and rows whose scores are not null.
     pub points: u64,
-    /// The number of points that the file of labels names.
+    /// The number of points that a table of labels names.
     pub labelled: u64,
     pub label_columns: Vec<String>,
     pub variants: u64,
+    /// The number of pairs of relatives.
+    pub pairs: u64,
     pub components: usize,
     pub warnings: Vec<Warning>,
 }
@@ -72,18 +57,17 @@ struct Report<'a> {
     storage: &'a Storage,
     options: &'a ReportOptions,
     page: Page,
-    labels: Option<Labels>,
+    sources: &'a [Source],
+    labelling: Labelling,
     components: usize,
-    /// The counts of points, one for each [`Origin`].
-    tallies: [Tally; 3],
-}
-
-#[derive(Default)]
-struct Tally {
-    takes_labels: bool,
-    points: u64,
-    labelled: u64,
-    first_id: Option<String>,
+    /// The rows of the fit, which for genotypes are its variants.
+    fitted_rows: u64,
+    /// The points that have been added, for each [`Origin`].
+    rows: [u64; 3],
+    /// The rows whose scores are null.
+    unscored: Examples,
+    /// The column that names scored rows, if it had to be guessed.
+    likely_id: Option<String>,
 }
 
 pub fn report(
@@ -93,32 +77,29 @@ pub fn report(
     limits: &Limits,
 ) -> Result<Reported> {
     let storage = Storage::new(limits)?;
-    let label_file = options.labels.as_ref().map(Location::parse).transpose()?;
-    let inputs = open(&storage, files)?;
-    let read = inputs.iter().map(|input| &input.object.location).chain([model_file]).chain(&label_file);
-    refuse_overwriting(read, output)?;
-    let rows_of =
-        |content| inputs.iter().filter(|input| input.content == content).map(|input| input.rows).sum();
-    let [projected, scored, variants]: [u64; 3] =
-        [Content::Projection, Content::Scores, Content::Weights].map(rows_of);
-    if label_file.is_none() && !options.label_column.is_empty() && scored == 0 {
+    let inputs = Inputs::open(&storage, model_file, files)?;
+    let label_files: Vec<_> =
+        options.labels.iter().map(|value| inputs.label_file(value)).collect::<Result<_>>()?;
+    refuse_overwriting(inputs.locations().chain(label_files.iter().map(|(file, _)| file)), output)?;
+    let [projected, scored, variants] =
+        [Content::Projection, Content::Scores, Content::Weights].map(|content| inputs.rows_of(content));
+    if label_files.is_empty() && !options.label_column.is_empty() && scored == 0 {
         return Err(Error::usage("--label-column needs a table. Give --labels, or scores with that column"));
     }
 
-    let reading = inputs.iter().map(|input| input.reading_bytes).fold(COVARIANCE_BYTES, usize::max);
-    let held = Page::BYTES + reading + inputs.iter().map(|input| input.object.bytes()).sum::<usize>();
+    let (opened, reading) = inputs.bytes();
+    let held = Page::BYTES + opened + reading.max(COVARIANCE_BYTES);
     let read_labels = |people: Option<&Coordinates>, summary: &Summary| {
         let room = (limits, held.saturating_add(Model::bytes(summary)));
-        let read =
-            |file| Labels::read(&storage, file, people, options, room).map_err(|error| error.in_file(file));
-        label_file.as_ref().map(read).transpose()
+        Labelling::read(&storage, (&label_files, &inputs), people, options, room)
     };
     let count = |summary: &Summary| (summary.dimension as u64).saturating_add(projected + scored);
     let (model, header) = Model::read_if(&storage, model_file, |summary| {
         if count(summary) > MOST_POINTS {
             let problem = format!(
-                "a page holds {MOST_POINTS} points at most, and these are {}. Plot a part of the rows",
-                count(summary)
+                "a page holds {} points at most, and these are {}. Name fewer files",
+                grouped(MOST_POINTS),
+                grouped(count(summary))
             );
             return Err(Error::new(ErrorCode::Unsupported, problem));
         }
@@ -126,23 +107,28 @@ pub fn report(
         let fits = limits.require(held.saturating_add(Model::bytes(summary)));
         fits.or_else(|refusal| read_labels(None, summary).and(Err(refusal)))
     })?;
-    check(&inputs, model_file, &header)?;
-    let labels = read_labels(Some(&model.coordinates), &header.summary)?;
-    let (rank, dimension) = model.components.dim();
+    inputs.check(&header)?;
+    let labelling = read_labels(Some(&model.coordinates), &header.summary)?;
+    let rank = model.components.nrows();
     let points = if rank == 0 { 0 } else { count(&header.summary) };
 
     let room = (MOST_VALUES / (points + variants.min(loci::MOST)).max(1)).max(2) as usize;
+    // `transform -k` may have scored fewer components than the model has.
+    let rank = inputs.results.iter().map(|input| input.components.len()).fold(rank, usize::min);
     let components = rank.min(options.components.map_or(room, NonZeroUsize::get));
-    let has_room = |kept: &usize| (dimension * kept * (kept + 1) / 2) as u64 <= MOST_VALUES.max(3 * points);
-    let ellipse_components = (2..=components).take_while(has_room).last();
-    let ellipse_components = ellipse_components.filter(|_| header.covariance_checksum.is_some()).unwrap_or(0);
 
-    // Where a model's rows have no names, their numbers are not the ids of scored rows.
-    let are_clusters = labels.as_ref().is_some_and(|labels| labels.are_clusters);
-    let takes_labels = [are_clusters || scored == 0 || model.coordinates.ids.is_some(), true, !are_clusters];
-    let tallies = takes_labels.map(|takes_labels| Tally { takes_labels, ..Tally::default() });
-    let page = Page::create(&storage, output)?;
-    let mut report = Report { storage: &storage, options, page, labels, components, tallies };
+    let mut report = Report {
+        storage: &storage,
+        options,
+        page: Page::create(&storage, output)?,
+        sources: &inputs.sources,
+        labelling,
+        components,
+        fitted_rows: header.summary.rows,
+        rows: [0; 3],
+        unscored: Examples::default(),
+        likely_id: None,
+    };
     let mut warnings = Vec::new();
     if rank > 0 {
         let clusters = options.clusters.map(|count| {
@@ -153,17 +139,28 @@ pub fn report(
         warnings.extend(found.into_iter().flat_map(|found| found.warnings));
         report.add_model(&model, clusters.as_deref())?;
     }
-    if ellipse_components > 0 {
-        report.add_covariances(model_file, &header, ellipse_components)?;
-    }
-    for input in &inputs {
+    let ellipse_components = report.add_covariances(model_file, &header, &inputs)?;
+    for (file, input) in (MODEL + 1..).zip(&inputs.results) {
         match input.content {
             Content::Weights => report.add_weights(input)?,
-            Content::Projection => report.add_rows(input, Origin::Projection)?,
-            _ => report.add_rows(input, Origin::Scores)?,
+            Content::Projection => report.add_rows(input, file, Origin::Projection)?,
+            _ => report.add_rows(input, file, Origin::Scores)?,
         }
     }
-    warnings.extend(report.check_labels()?);
+    if let Some(pairs) = &inputs.pairs {
+        report.add_pairs(pairs).map_err(|error| error.in_file(&pairs.object.location))?;
+    }
+    let summary = &header.summary;
+    warnings.extend(report.labelling.check(summary.kind.coordinate_noun(header.input.genotypes))?);
+    if let count @ 1.. = report.unscored.count {
+        let message = format!(
+            "{} {} null scores, and cannot be drawn: {}",
+            counted(count, "row"),
+            agree(count, "has", "have"),
+            report.unscored.names()
+        );
+        warnings.push(Warning::new("null_scores", message));
+    }
     if components < rank && options.components.is_none() {
         let message = format!(
             "to stay small, the page plots the first {components} of {rank} components. Raise --components for more"
@@ -173,72 +170,30 @@ pub fn report(
 
     report.page.add(&Part::Run(Run {
         release: env!("CARGO_PKG_VERSION"),
-        name: model_file.path().file_name().unwrap_or_default().to_string_lossy().into_owned(),
         model: &header,
+        files: &inputs.sources,
+        method: summary.plan.method(summary.miss_estimate.is_some()),
+        filters: summary.filters.steps(),
+        tolerance: header.options["tol"].as_f64().unwrap_or(DEFAULT_TOL),
         components,
         ellipse_components,
         variants,
         warnings: &warnings,
     }))?;
     report.page.commit()?;
-    let labelled = report.tallies.iter().map(|tally| tally.labelled).sum();
-    let is_column = |name: &str| inputs.iter().any(|input| input.fields.find(name).is_some());
-    let own_columns = || column_names(&options.label_column, is_column);
-    let label_columns = report.labels.map_or_else(own_columns, |labels| labels.names);
+    let mut label_columns = report.labelling.names();
+    if label_files.is_empty() {
+        let is_column = |name: &str| inputs.results.iter().any(|input| input.fields.find(name).is_some());
+        label_columns.extend(column_names(&options.label_column, is_column));
+    }
     Ok(Reported {
         model_id: header.model_id,
-        points,
-        labelled,
+        points: points - report.unscored.count,
+        labelled: report.labelling.labelled(),
         label_columns,
         variants,
+        pairs: inputs.pairs.map_or(0, |pairs| pairs.rows),
         components,
         warnings,
     })
-}
-
-fn open(storage: &Storage, files: &[Location]) -> Result<Vec<ResultFile>> {
-    let objects = if files.is_empty() { Vec::new() } else { storage.list(files)? };
-    objects.iter().map(|object| ResultFile::open(storage, object)).collect()
-}
-
-fn check(inputs: &[ResultFile], model_file: &Location, header: &ModelHeader) -> Result<()> {
-    let mut has_weights = false;
-    for input in inputs {
-        let problem = if matches!(input.content, Content::Model { .. }) {
-            "this is a second model. A report is of one, with its scores, projections and weights".to_owned()
-        } else if (&input.model_id, input.components.len()) != (&header.model_id, header.summary.rank) {
-            format!("this file comes from another model than {model_file}. Make it again from that one")
-        } else if input.content == Content::Weights && std::mem::replace(&mut has_weights, true) {
-            "the weights are named twice. Name them once".to_owned()
-        } else {
-            continue;
-        };
-        return Err(Error::new(ErrorCode::Mismatch, problem).in_file(&input.object.location));
-    }
-    Ok(())
-}
-
-impl Report<'_> {
-    /// Refuses labels that name no point, and warns of points without one. Projected people need no label,
-    /// since they are often projected to find one.
-    fn check_labels(&self) -> Result<Option<Warning>> {
-        let example = self.tallies.iter().rev().find_map(|tally| tally.first_id.as_ref());
-        let Some((labels, example)) = self.labels.as_ref().zip(example) else { return Ok(None) };
-        if self.tallies.iter().all(|tally| tally.labelled == 0) {
-            let problem = format!(
-                "it names none of the points: its ids, in {:?}, start with {:?} and theirs with {example:?}. Name the ids with --label-id-column, and check any FIDs",
-                labels.id_name,
-                labels.first_id()
-            );
-            return Err(Error::new(ErrorCode::Mismatch, problem).in_file(&labels.file));
-        }
-        let tallies = [Origin::Model, Origin::Scores].map(|origin| &self.tallies[origin as usize]);
-        let lacking: u64 = tallies
-            .iter()
-            .filter(|tally| tally.labelled > 0)
-            .map(|tally| tally.points - tally.labelled)
-            .sum();
-        let message = format!("{lacking} of the points are not in the file of labels, and are drawn in grey");
-        Ok((lacking > 0).then(|| Warning::new("unlabelled", message)))
-    }
 }

@@ -1,19 +1,60 @@
-//! The points of the scatters: a model's rows with their covariances, projections and scores.
+//! The points of the scatters: a model's rows, projections and scores.
 
-use arrow_array::RecordBatch;
+use arrow_array::cast::AsArray;
+use arrow_array::{ArrayRef, RecordBatch};
 use ndarray::s;
 
 use super::Report;
-use super::columns::{group_column, id_column, label_columns};
+use super::columns::{Headings, group_column, id_column, likely_id_column};
+use super::inputs::MODEL;
 use crate::error::Result;
 use crate::output::export::cells::texts;
 use crate::output::report::{Floats, Origin, Part, Points};
 use crate::output::result_file::ResultFile;
-use crate::output::{Model, ModelHeader, batches, read_covariances};
-use crate::storage::Location;
+use crate::output::{Model, batches};
 
 /// The size of a point's ids and labels, counted in numbers, for choosing the size of a batch.
 const TEXT_WIDTH: usize = 32;
+
+/// The numbers after the components that are shown with a point, each with its name on the page.
+const MEASURES: [(&str, &str); 3] =
+    [("residual", "residual"), ("reconstruction_error", "reconstruction error"), ("t_squared", "T²")];
+
+/// Likewise for the truth values.
+const FLAGS: [(&str, &str); 2] = [("outlier", "outlier"), ("pseudo_haploid", "pseudo-haploid")];
+
+/// `page/people.js` knows the measure by this name.
+const CALL_RATE: &str = "call rate";
+
+/// A column of numbers. A null is NaN.
+pub fn floats(column: &ArrayRef) -> Result<Floats> {
+    Ok(Floats(texts(column)?.iter().map(|text| text.parse().unwrap_or(f32::NAN)).collect()))
+}
+
+/// A projection's call rates are a share of its `variants`.
+fn measures(batch: &RecordBatch, variants: Option<u64>) -> Result<Vec<(String, Floats)>> {
+    let mut measures = Vec::new();
+    if let Some((called, variants)) = batch.column_by_name("variants").zip(variants) {
+        let rates = floats(called)?.0.into_iter().map(|count| count / variants as f32);
+        measures.push((CALL_RATE.to_owned(), Floats(rates.collect())));
+    }
+    for (column, name) in MEASURES {
+        if let Some(column) = batch.column_by_name(column) {
+            measures.push((name.to_owned(), floats(column)?));
+        }
+    }
+    Ok(measures)
+}
+
+/// Each flag that is set for some point, as "yes" or as nothing.
+fn flags(batch: &RecordBatch) -> Vec<(String, Vec<String>)> {
+    let texts = |(column, name): (&str, &str)| {
+        let flags = batch.column_by_name(column)?.as_boolean_opt().filter(|flags| flags.true_count() > 0)?;
+        let text = |flag: Option<bool>| if flag == Some(true) { "yes" } else { "" }.to_owned();
+        Some((name.to_owned(), flags.iter().map(text).collect()))
+    };
+    FLAGS.into_iter().filter_map(texts).collect()
+}
 
 impl Report<'_> {
     pub(super) fn add_model(&mut self, model: &Model, clusters: Option<&[usize]>) -> Result<()> {
@@ -24,6 +65,7 @@ impl Report<'_> {
             let clusters = clusters.map(|all| all[rows.clone()].iter().map(usize::to_string).collect());
             self.add_points(Points {
                 origin: Origin::Model,
+                file: MODEL,
                 ids: keys.pop().expect("the last key is the id"),
                 groups: keys.pop(),
                 labels: clusters
@@ -31,66 +73,64 @@ impl Report<'_> {
                     .into_iter()
                     .collect(),
                 values: Floats(values.t().iter().map(|&value| value as f32).collect()),
+                measures: Vec::new(),
+                details: Vec::new(),
+                in_fit: None,
             })?;
         }
         Ok(())
     }
 
-    /// Adds each model row's covariance of the leading `kept` components.
-    pub(super) fn add_covariances(
-        &mut self,
-        file: &Location,
-        header: &ModelHeader,
-        kept: usize,
-    ) -> Result<()> {
-        let rank = header.summary.rank;
-        let triangle: Vec<usize> = (0..kept).flat_map(|row| row * rank..=row * rank + row).collect();
-        let mut written = Ok(());
-        let read = read_covariances(self.storage, file, header, |_, block| {
-            if written.is_ok() {
-                let rows = block.rows().into_iter();
-                let values = rows.flat_map(|row| triangle.iter().map(move |&place| row[place] as f32));
-                written = self.page.add(&Part::Covariances { values: Floats(values.collect()) });
-            }
-        });
-        written.and(read.map_err(|error| error.in_file(file)))
-    }
-
-    pub(super) fn add_rows(&mut self, input: &ResultFile, origin: Origin) -> Result<()> {
+    /// Adds a projection or scores. `file` is its place among the page's files.
+    pub(super) fn add_rows(&mut self, input: &ResultFile, file: usize, origin: Origin) -> Result<()> {
         let fields = &input.fields[..input.components.start];
         let names: Vec<String> = fields.iter().map(|field| field.name().clone()).collect();
-        let as_in_labels =
-            self.labels.as_ref().and_then(|labels| names.iter().position(|name| *name == labels.id_name));
-        let id = as_in_labels.or_else(|| id_column(&names)).or((!names.is_empty()).then_some(0));
-        let group = group_column(&names).filter(|&group| Some(group) != id);
-        let has_own_labels = self.labels.is_none() && origin == Origin::Scores;
-        let own = if has_own_labels { label_columns(&names, self.options) } else { Ok(Vec::new()) };
+        let place = |wanted: &String| names.iter().position(|name| name == wanted);
+        let named_id = self.labelling.id_names().find_map(place).or_else(|| id_column(&names));
+        let has_own_labels = self.options.labels.is_empty() && origin == Origin::Scores;
+        let headings = Headings { labels: &self.options.label_column, id: None, may_lack: false };
+        let own = if has_own_labels { headings.label_columns(&names) } else { Ok(Vec::new()) };
         let own = own.map_err(|error| error.in_file(&input.object.location))?;
+        let variants = self.sources[file].variants_used.unwrap_or(self.fitted_rows);
+        let variants = (origin == Origin::Projection).then_some(variants);
 
         input.read(self.storage, |batch: &RecordBatch| {
+            // All files of scores are named by the column that the first batch suggests.
+            if named_id.is_none() && self.likely_id.is_none() {
+                self.likely_id = likely_id_column(&names, batch)?.map(|index| names[index].clone());
+            }
+            let id = named_id.or_else(|| self.likely_id.as_ref().and_then(place));
+            let group = group_column(&names).filter(|&group| Some(group) != id);
             let column = |index: usize| texts(batch.column(index));
-            let first = self.tallies[origin as usize].points;
+            let first = self.rows[origin as usize];
             let numbers = || Ok((first..).take(batch.num_rows()).map(|row| row.to_string()).collect());
             let labels = own.iter().map(|&index| Ok((names[index].clone(), column(index)?)));
+            // A column before the components is one of the user's own, whatever its name.
+            let after = batch.project(&Vec::from_iter(input.components.end..batch.num_columns()));
+            let after = after.expect("the batch has these columns");
+            let in_fit = after.column_by_name("in_fit").and_then(|column| column.as_boolean_opt());
             self.add_points(Points {
                 origin,
+                file,
                 ids: id.map_or_else(numbers, column)?,
                 groups: group.map(column).transpose()?,
                 labels: labels.collect::<Result<_>>()?,
                 values: Floats(input.leading(batch, self.components)),
+                measures: measures(&after, variants)?,
+                details: flags(&after),
+                in_fit: in_fit.filter(|_| origin == Origin::Projection).map(|flags| flags.iter().collect()),
             })
         })
     }
 
     fn add_points(&mut self, mut points: Points) -> Result<()> {
-        let tally = &mut self.tallies[points.origin as usize];
-        tally.points += points.ids.len() as u64;
-        if let Some(labels) = self.labels.as_ref().filter(|_| tally.takes_labels) {
-            tally.labelled += labels.apply(&mut points)?;
-            // The page opens in the first colouring, which is the file's and not the clusters.
-            points.labels.rotate_right(labels.names.len());
-            tally.first_id = tally.first_id.take().or_else(|| points.ids.first().cloned());
+        self.rows[points.origin as usize] += points.ids.len() as u64;
+        let is_drawn: Vec<bool> =
+            points.values.0.chunks(self.components).map(|row| !row[0].is_nan()).collect();
+        for (id, _) in points.ids.iter().zip(&is_drawn).filter(|(_, is_drawn)| !**is_drawn) {
+            self.unscored.add(id);
         }
+        self.labelling.apply(&mut points, &is_drawn)?;
         self.page.add(&Part::Points(points))
     }
 }

@@ -17,19 +17,25 @@ const STYLE: &str = include_str!("page/page.css");
 const LICENCE: &str = include_str!("page/plotly-licence.txt");
 
 /// The page's scripts, in order. Each may use the ones before it.
-const SCRIPTS: [&str; 14] = [
+const SCRIPTS: [&str; 20] = [
     include_str!(concat!(env!("OUT_DIR"), "/plotly.js")),
     include_str!("page/text.js"),
     include_str!("page/data.js"),
+    include_str!("page/listing.js"),
     include_str!("page/figure.js"),
     include_str!("page/thinning.js"),
     include_str!("page/colours.js"),
+    include_str!("page/legend.js"),
+    include_str!("page/saving.js"),
     include_str!("page/ellipses.js"),
     include_str!("page/search.js"),
+    include_str!("page/selection.js"),
+    include_str!("page/navigation.js"),
     include_str!("page/cloud.js"),
     include_str!("page/scatter.js"),
     include_str!("page/genome.js"),
     include_str!("page/fit.js"),
+    include_str!("page/people.js"),
     include_str!("page/tables.js"),
     include_str!("page/main.js"),
 ];
@@ -57,6 +63,8 @@ pub enum Origin {
 #[derive(Serialize)]
 pub struct Points {
     pub origin: Origin,
+    /// The place of their file in [`Run::files`].
+    pub file: usize,
     pub ids: Vec<String>,
     /// FIDs, or the sides of a dilation.
     pub groups: Option<Vec<String>>,
@@ -64,6 +72,33 @@ pub struct Points {
     pub labels: Vec<(String, Vec<String>)>,
     /// The values on the components, point by point.
     pub values: Floats,
+    /// Further numbers, such as call rates, each as its name and a value for every point.
+    pub measures: Vec<(String, Floats)>,
+    /// Further texts, such as whether a person is an outlier. The page does not open in their colours.
+    pub details: Vec<(String, Vec<String>)>,
+    /// Whether each projected person was in the fit, if the projection says.
+    pub in_fit: Option<Vec<Option<bool>>>,
+}
+
+/// Consecutive pairs of relatives. The ids and the FIDs have a list for each of the two people.
+#[derive(Serialize)]
+pub struct Pairs {
+    pub ids: [Vec<String>; 2],
+    pub groups: [Vec<String>; 2],
+    pub kinship: Floats,
+    pub ibs0: Floats,
+}
+
+/// A file that the page was made from.
+#[derive(Default, Serialize)]
+pub struct Source {
+    /// Its name, with only the folders that tell it from the others.
+    pub name: String,
+    /// The warnings of the job that wrote it, if it is a projection.
+    pub warnings: Vec<Warning>,
+    /// The variants that a projection's call rates are a share of, if it says.
+    #[serde(skip)]
+    pub variants_used: Option<u64>,
 }
 
 /// Consecutive variants.
@@ -80,9 +115,14 @@ pub struct Loci {
 #[derive(Serialize)]
 pub struct Run<'a> {
     pub release: &'static str,
-    /// The name of the model's file, without its folder.
-    pub name: String,
     pub model: &'a ModelHeader,
+    /// The model's file, and then its scores, projections and weights.
+    pub files: &'a [Source],
+    /// How the components were computed, and what the filters did, in words.
+    pub method: String,
+    pub filters: Vec<String>,
+    /// The bound on the residuals: the fit's `--tol`, or its default.
+    pub tolerance: f64,
     /// The number of leading components that points and variants have values for.
     pub components: usize,
     /// The number of leading components that the covariances cover.
@@ -96,11 +136,13 @@ pub struct Run<'a> {
 #[serde(tag = "part", rename_all = "snake_case")]
 pub enum Part<'a> {
     Points(Points),
-    /// The covariances of consecutive rows of the model, each as its lower triangle, row by row.
+    /// The covariances of consecutive points of a file, each as its lower triangle, row by row.
     Covariances {
+        file: usize,
         values: Floats,
     },
     Loci(Loci),
+    Pairs(Pairs),
     Run(Run<'a>),
 }
 

@@ -12,10 +12,11 @@ function readData() {
   const [run] = named("run");
   return {
     run,
-    rows: joinPoints(points("model", "projection"), run.components),
-    scores: joinPoints(points("scores"), run.components),
-    covariances: joinFloats(named("covariances")),
+    rows: joinPoints(points("model", "projection"), run),
+    scores: joinPoints(points("scores"), run),
+    covariances: named("covariances"),
     loci: joinLoci(named("loci"), run.components),
+    pairs: joinPairs(named("pairs")),
   };
 }
 
@@ -26,46 +27,76 @@ function decodeFloats(base64) {
   return new Float32Array(raw.buffer);
 }
 
-function joinFloats(parts) {
-  const all = new Float32Array(parts.reduce((sum, part) => sum + part.values.length, 0));
-  parts.reduce((start, part) => (all.set(part.values, start), start + part.values.length), 0);
+function joinFloats(arrays) {
+  const all = new Float32Array(arrays.reduce((sum, values) => sum + values.length, 0));
+  arrays.reduce((start, values) => (all.set(values, start), start + values.length), 0);
   return all;
 }
 
-/** One text for each point, which is empty in the parts for which `pick` gives none. */
-function joinTexts(parts, pick) {
-  return [].concat(...parts.map((part) => pick(part) ?? Array(part.ids.length).fill("")));
+/** One value for each point, which is `otherwise` in the parts for which `pick` gives none. */
+function joinLists(parts, pick, otherwise = "") {
+  return [].concat(...parts.map((part) => pick(part) ?? Array(part.ids.length).fill(otherwise)));
 }
 
 /** The ids, and a function that gives all points' values on one component. */
 function joinValues(parts, width) {
-  const [ids, values] = [joinTexts(parts, (part) => part.ids), joinFloats(parts)];
+  const ids = joinLists(parts, (part) => part.ids);
+  const values = joinFloats(parts.map((part) => part.values));
   const component = (index) => new Float32Array(ids.length).map((_, row) => values[row * width + index]);
   return { ids, component };
 }
 
-function joinPoints(parts, width) {
-  const names = new Set(parts.flatMap((part) => part.labels.map(([name]) => name)));
-  const labels = [...names].map((name) => ({
-    name,
-    texts: joinTexts(parts, (part) => part.labels.find(([own]) => own === name)?.[1]),
-  }));
-  const fitted = parts.filter((part) => part.origin !== "projection");
-  return {
-    ...joinValues(parts, width),
-    groups: parts.some((part) => part.groups) ? joinTexts(parts, (part) => part.groups) : null,
-    labels: labels.filter(({ texts }) => texts.some(Boolean)),
-    firstProjected: fitted.reduce((sum, part) => sum + part.ids.length, 0),
-  };
+/** Each name that a part has under `key`, with a function that gives a part's content of that name. */
+function namedColumns(parts, key) {
+  const names = new Set(parts.flatMap((part) => part[key].map(([name]) => name)));
+  return [...names].map((name) => [name, (part) => part[key].find(([own]) => own === name)?.[1]]);
 }
 
-/** The projected points that the model has too. */
-function findRepeats({ ids, groups, firstProjected }) {
-  if (firstProjected === ids.length) return new Set();
-  const key = (row) => `${groups?.[row] ?? ""}\t${ids[row]}`;
-  const rows = [...ids.keys()];
-  const fitted = new Set(rows.slice(0, firstProjected).map(key));
-  return new Set(rows.slice(firstProjected).filter((row) => fitted.has(key(row))));
+function joinPoints(parts, { components, files }) {
+  const texts = (key) =>
+    namedColumns(parts, key)
+      .map(([name, pick]) => ({ name, texts: joinLists(parts, pick) }))
+      .filter(({ texts }) => texts.some(Boolean));
+  const measures = namedColumns(parts, "measures").map(([name, pick]) => {
+    const of = (part) => (pick(part) ? decodeFloats(pick(part)) : new Float32Array(part.ids.length).fill(NaN));
+    return { name, values: joinFloats(parts.map(of)) };
+  });
+  const fitted = parts.filter((part) => part.origin !== "projection");
+  const points = {
+    ...joinValues(parts, components),
+    groups: parts.some((part) => part.groups) ? joinLists(parts, (part) => part.groups) : null,
+    labels: texts("labels"),
+    details: texts("details"),
+    measures,
+    firstProjected: fitted.reduce((sum, part) => sum + part.ids.length, 0),
+    files,
+    /** Each point's place among the `files`, of which the first is the model. */
+    fileOf: joinFloats(parts.map((part) => new Float32Array(part.ids.length).fill(part.file))),
+  };
+  const inFit = joinLists(parts, (part) => part.in_fit, null);
+  return { ...points, repeats: joinRepeats(points, inFit) };
+}
+
+/** A person without a family has the FID 0 in some files, and none in others. */
+const keyOf = ({ ids, groups }, row) => `${groups?.[row] || "0"}\t${ids[row]}`;
+
+/**
+ * The projected points that the model has too. Each hands its point in the model whatever that lacks, such
+ * as a call rate. `inFit` is false where a projection says that a namesake is someone else.
+ */
+function joinRepeats(points, inFit) {
+  const { ids, firstProjected, labels, details, measures } = points;
+  const repeats = new Set();
+  if (firstProjected === ids.length) return repeats;
+  const fitted = new Map(ids.slice(0, firstProjected).map((_, row) => [keyOf(points, row), row]));
+  for (let row = firstProjected; row < ids.length; row++) {
+    const twin = inFit[row] === false ? undefined : fitted.get(keyOf(points, row));
+    if (twin === undefined) continue;
+    repeats.add(row);
+    for (const { texts } of [...labels, ...details]) texts[twin] ||= texts[row];
+    for (const { values } of measures) if (Number.isNaN(values[twin])) values[twin] = values[row];
+  }
+  return repeats;
 }
 
 function joinLoci(parts, width) {
@@ -75,4 +106,14 @@ function joinLoci(parts, width) {
     chromosomes: runs.flatMap(([name, count]) => Array(count).fill(name)),
     positions: parts.flatMap((part) => part.positions),
   };
+}
+
+function joinPairs(parts) {
+  const people = [0, 1].map((side) => ({
+    ids: parts.flatMap((part) => part.ids[side]),
+    groups: parts.flatMap((part) => part.groups[side]),
+  }));
+  const numbers = (key) => joinFloats(parts.map((part) => decodeFloats(part[key])));
+  const ids = people[0].ids.map((id, row) => `${id} and ${people[1].ids[row]}`);
+  return { ids, people, kinship: numbers("kinship"), ibs0: numbers("ibs0") };
 }

@@ -1,4 +1,4 @@
-// The 95% region of a row of the model, in the plane of two components.
+// The 95% region of a point, in the plane of two components.
 "use strict";
 
 /** χ² with two degrees of freedom, at 0.95. */
@@ -10,11 +10,17 @@ const ELLIPSE_CORNERS = 32;
 const MOST_ELLIPSES = 3000;
 
 class Ellipses {
-  /** For each row, `triangles` has the lower triangle of its covariance of so many `components`. */
-  constructor(triangles, components) {
-    this.triangles = triangles;
+  /** For each point of some files, the `parts` have the lower triangle of its covariance of so many `components`. */
+  constructor(parts, components, { fileOf }) {
     this.components = components;
     this.width = (components * (components + 1)) / 2;
+    const ends = new Map(parts.map(({ file }) => [file, fileOf.indexOf(file) * this.width]));
+    const rows = 1 + fileOf.findLastIndex((file) => ends.has(file));
+    this.triangles = new Float32Array(rows * this.width).fill(NaN);
+    for (const { file, values } of parts) {
+      this.triangles.set(values, ends.get(file));
+      ends.set(file, ends.get(file) + values.length);
+    }
   }
 
   covariance(row, first, second) {
@@ -23,7 +29,7 @@ class Ellipses {
   }
 
   has(row) {
-    return (row + 1) * this.width <= this.triangles.length;
+    return Number.isFinite(this.triangles[row * this.width]);
   }
 
   /** The ends of each point's ellipse along a component. One far wider than the median is cut short. */

@@ -15,6 +15,19 @@ class Figure {
     this.plot = section.querySelector(".plot");
     this.fileName = section.id;
     for (const format of ["svg", "png"]) this.control(format).onclick = () => this.save(format);
+    new ResizeObserver(() => {
+      const { width, height } = this.size();
+      const { layout } = this.plot;
+      if (layout && (layout.width !== width || layout.height !== height)) this.redraw();
+    }).observe(this.plot);
+  }
+
+  size() {
+    return { width: Math.max(this.plot.clientWidth, 200), height: Math.max(this.plot.clientHeight, 200) };
+  }
+
+  redraw() {
+    this.draw(...this.drawn);
   }
 
   control(name) {
@@ -30,8 +43,12 @@ class Figure {
     this.plot.hidden = this.section.querySelector(".controls").hidden = true;
   }
 
-  draw(traces, { xaxis, yaxis, ...layout }, config) {
-    const axis = (title, own) => ({
+  draw(traces, own, config) {
+    this.drawn = [traces, own, config];
+    const { xaxis, yaxis, ...layout } = own;
+    const size = this.size();
+    const isSmall = size.width < 450;
+    const axis = (title, settings) => ({
       gridcolor: "#eef1f4",
       zerolinecolor: "#d5dae0",
       showline: true,
@@ -40,29 +57,32 @@ class Figure {
       tickcolor: "#52606d",
       exponentformat: "power",
       automargin: true,
-      ...own,
-      title: { text: title, standoff: 10 },
+      ...settings,
+      title: { text: title, standoff: isSmall ? 4 : 10 },
     });
     const style = {
-      font: { family: "Helvetica, Arial, sans-serif", size: 13, color: INK },
-      margin: { l: 64, r: 16, t: 28, b: 52 },
+      ...size,
+      font: { family: "Helvetica, Arial, sans-serif", size: isSmall ? 11 : 13, color: INK },
+      margin: isSmall ? { l: 44, r: 8, t: 12, b: 40 } : { l: 64, r: 16, t: 20, b: 52 },
       xaxis: axis(xaxis.title, xaxis),
       yaxis: axis(yaxis.title, yaxis),
       showlegend: false,
       hovermode: "closest",
       hoverlabel: { bgcolor: "#fff", font: { color: INK }, align: "left" },
     };
-    const defaults = { responsive: true, displayModeBar: false, showTips: false };
+    const defaults = { displayModeBar: false, showTips: false };
     return Plotly.react(this.plot, traces, { ...style, ...layout }, { ...defaults, ...config });
   }
 
-  /** As it is on the screen, less the legend's lines that are switched off. A PNG has three times the resolution. */
+  /** As it is on the screen, with its legend. A PNG has three times the resolution. */
   save(format) {
-    const size = { width: this.plot.clientWidth, height: this.plot.clientHeight };
+    const { data, layout, _fullLayout: full } = this.plot;
+    const inner = { left: full._size.l, right: full._size.r, top: full._size.t, bottom: full._size.b };
+    const key = this.legend?.saved();
+    const figure = key ? withKey({ data, layout }, inner, key) : { data, layout };
+    const { width, height } = figure.layout;
     const scale = format === "png" ? 3 : 1;
-    const data = this.plot.data.filter(({ visible }) => visible !== "legendonly");
-    const figure = { data, layout: this.plot.layout };
-    return Plotly.downloadImage(figure, { format, filename: this.fileName, scale, ...size });
+    return Plotly.downloadImage(figure, { format, filename: this.fileName, scale, width, height });
   }
 }
 

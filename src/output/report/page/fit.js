@@ -22,8 +22,25 @@ function valueAxis(title, values, isLog) {
   const positive = values.filter((value) => value > 0);
   const [low, high] = positive.length > 0 ? [Math.min(...positive), Math.max(...positive)] : [1, 1];
   const range = isLog ? [Math.log10(low) - 0.3, Math.log10(high) + 0.3] : [0, 1.12 * high];
-  const decades = isLog && high > 100 * low && { dtick: Math.ceil((range[1] - range[0]) / 7) };
-  return { title, range, type: isLog ? "log" : "linear", fixedrange: true, ...decades };
+  return { title, range, type: isLog ? "log" : "linear", fixedrange: true, ...(isLog && logTicks(range)) };
+}
+
+/** At most seven round values between these powers of ten. plotly.js would crowd the axis with digits. */
+function logTicks([low, high]) {
+  const step = Math.ceil((high - low) / 6);
+  const factors = high - low < 2 ? [1, 2, 5] : [1];
+  const isPlain = low > -3 && high < 6;
+  const ticks = { tickvals: [], ticktext: [] };
+  for (let power = step * Math.floor(low / step); power <= high; power += step) {
+    for (const factor of factors) {
+      const value = Number(`${factor}e${power}`);
+      const times = factor > 1 ? `${factor}×` : "";
+      const scientific = power === 0 ? String(factor) : `${times}10<sup>${String(power).replace("-", "−")}</sup>`;
+      ticks.tickvals.push(value);
+      ticks.ticktext.push(isPlain ? whole(value) : scientific);
+    }
+  }
+  return ticks;
 }
 
 function showScree(section, { rank, eigenvalues, explained_variance_ratio: shares, noise_edge: edge }) {
@@ -57,7 +74,7 @@ function showScree(section, { rank, eigenvalues, explained_variance_ratio: share
   );
 }
 
-function showConvergence(section, { summary, options }) {
+function showConvergence(section, { model: { summary }, tolerance }) {
   const { rank, residuals, converged, passes, miss_estimate: miss } = summary;
   const figure = new Figure(section);
   if (!residuals.some(Number.isFinite)) {
@@ -75,14 +92,14 @@ function showConvergence(section, { summary, options }) {
     [byComponent(values, (index) => `Residual: ${number(residuals[index], 2)}`, { mode: "markers" })],
     {
       xaxis: componentAxis(rank),
-      yaxis: valueAxis("Relative residual", [...values, options.tol, 1], true),
-      ...(options.tol > 0 && threshold(options.tol, "Tolerance", true)),
+      yaxis: valueAxis("Relative residual", [...values, tolerance, 1], true),
+      ...threshold(tolerance, `Tolerance, ${tolerance.toExponential()}`, true),
     },
   );
   figure.caption(
     `${converged ? "Converged" : "Not converged"} after ${counted(passes, "pass")}.`,
     Number.isFinite(miss) &&
-      `The share of the exact subspace that is missed is estimated at no more than ${number(miss, 2)}.`,
+      `The subspace error is estimated to be at most ${number(miss, 2)} (0 is identical to exact PCA).`,
   );
 }
 

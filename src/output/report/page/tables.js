@@ -3,34 +3,33 @@
 
 /** What a model's n and d count, and the title and first sentence of the figure of its rows. */
 function vocabulary({ input, summary, options }, hasSides) {
-  const terms = (rows, columns, title, about) => ({ rows, columns, title, about });
-  if (input.genotypes) return terms("Variants", "People", "People", "Each point is a person.");
+  const terms = (rows, columns, title, noun, about) => ({ rows, columns, title, noun, about });
+  if (input.genotypes) return terms("Variants", "People in the fit", "People", "person", "Each point is a person.");
   if (summary.kind === "network" || summary.kind === "incomplete") {
-    const title = summary.kind === "network" ? "Nodes" : "Rows of the matrix";
-    return hasSides || options.directed
-      ? terms(
-          "Entries",
-          "Rows and columns",
-          "Rows and columns",
-          "Each point is a row or a column of the matrix.",
-        )
-      : terms("Entries", title, title, "Each point is one id of the list of entries.");
+    if (hasSides || options.directed) {
+      const about = "Each point is a row or a column of the matrix.";
+      return terms("Entries", "Rows and columns", "Rows and columns", "id", about);
+    }
+    return summary.kind === "network"
+      ? terms("Edges", "Nodes", "Nodes", "node", "Each point is a node.")
+      : terms("Entries", "Rows of the matrix", "Rows of the matrix", "id", "Each point is a row of the matrix.");
   }
   return summary.kind === "mixture"
-    ? terms("Features", "Samples", "Samples", "Each point is a sample, that is, a column of the input.")
-    : terms("Rows", "Columns", "Loadings", "Each point is a column of the input.");
+    ? terms("Features", "Samples", "Samples", "sample", "Each point is a sample, that is, a column of the input.")
+    : terms("Rows", "Features", "Loadings", "feature", "Each point is a feature, that is, a column of the input.");
 }
 
-function showHeadline({ name, release, model: { summary } }, words) {
+function showHeadline({ files: [{ name }], release, model: { summary } }, words, projected) {
   document.title = `${name}: principal components`;
   document.getElementById("name").textContent = name;
   document.getElementById("release").textContent = release;
   const isRefined = summary.residuals.some(Number.isFinite);
   const figures = [
     [words.columns, whole(summary.dimension)],
+    ...(projected > 0 ? [["Projected", whole(projected)]] : []),
     [words.rows, whole(summary.rows)],
     ["Components", whole(summary.rank)],
-    ["Explained", percent(summary.explained_variance_ratio.reduce((sum, share) => sum + share, 0))],
+    ["Variance explained", percent(summary.explained_variance_ratio.reduce((sum, share) => sum + share, 0))],
     ["Model", summary.kind],
     ["Converged", summary.converged ? "yes" : isRefined ? "no" : "not refined"],
   ];
@@ -38,7 +37,14 @@ function showHeadline({ name, release, model: { summary } }, words) {
   document.getElementById("headline").append(...figures.map(figure));
 }
 
-function showWarnings(section, warnings) {
+/** The warnings of the fit, of each projection with its file's name, and of the report. */
+function showWarnings(section, { model, files, warnings: own }) {
+  const ofFit = model.summary.warnings;
+  const isNew = ({ message }) => !ofFit.some((warning) => warning.message === message);
+  const ofFiles = files.flatMap(({ name, warnings }) =>
+    warnings.filter(isNew).map((warning) => ({ ...warning, message: `${name}: ${warning.message}` })),
+  );
+  const warnings = [...ofFit, ...ofFiles, ...own];
   section.hidden = warnings.length === 0;
   const notes = warnings.filter(({ level }) => level === "note").length;
   const counts = [
@@ -62,7 +68,7 @@ function showComponents(section, { rank, eigenvalues, explained_variance_ratio: 
   ]);
   const headings = ["Component", "Eigenvalue", "Share", "Cumulative", "Residual"];
   if (drift) headings.push("Drift in degrees", "Change of eigenvalue");
-  section.querySelector("div").append(table(headings, rows));
+  section.append(scrolling(table(headings, rows)));
   section.hidden = rank === 0;
 }
 
@@ -77,7 +83,7 @@ function shown(value) {
       : String(value);
 }
 
-function showRun(section, summary) {
+function showRun(section, { model: { summary }, method, filters }) {
   const { plan } = summary;
   const entries = (prefix, object) =>
     Object.entries(object ?? {})
@@ -90,12 +96,12 @@ function showRun(section, summary) {
     ["Model id", summary.model_id],
     ["Read", `${counted(summary.files_read, "file")}, ${bytes(summary.bytes_read)}`],
     ["Time", `${number(summary.seconds, 3)} s, with ${counted(summary.passes, "pass")}`],
-    ["Method", `${plan.order} order, L = ${plan.sketch_count}, p = ${plan.sketch_width}`],
-    ["Arithmetic", `${plan.precision} by ${plan.kernel} on ${counted(plan.threads, "thread")}`],
+    ["Method", method],
+    ["Threads", whole(plan.threads)],
     ["Memory", `about ${bytes(plan.memory_bytes)}, under a cap of ${bytes(plan.memory_cap)}`],
     ["Noise variance", number(summary.noise_variance, 6)],
     ["Noise edge", number(summary.noise_edge, 6)],
-    ...entries("Filters", summary.filters),
+    ...filters.map((step) => ["Filters", step]),
     ...entries("Refit", summary.refit),
   ];
   section.append(table(null, rows));

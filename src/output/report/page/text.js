@@ -8,10 +8,21 @@ function element(tag, ...children) {
   return node;
 }
 
+/** A cell that starts with a number and is short stays on one line. */
 function table(headings, rows) {
-  const line = (tag, cells) => element("tr", ...cells.map((cell) => element(tag, cell)));
+  const cell = (tag, content) => {
+    const node = element(tag, content);
+    if (/^-?\d.{0,24}$/.test(node.textContent)) node.className = "number";
+    return node;
+  };
+  const line = (tag, cells) => element("tr", ...cells.map((content) => cell(tag, content)));
   const body = element("tbody", ...rows.map((cells) => line("td", cells)));
   return element("table", ...(headings ? [element("thead", line("th", headings))] : []), body);
+}
+
+/** A box that scrolls if its content is too large, by keyboard too. */
+function scrolling(content) {
+  return Object.assign(element("div", content), { className: "scrolls", tabIndex: 0 });
 }
 
 function fromTemplate(id) {
@@ -23,13 +34,17 @@ function offer(select, names, chosen) {
   select.value = chosen;
 }
 
+function shortened(text, most) {
+  const letters = text.length > most ? [...text] : text;
+  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
+}
+
 /**
  * plotly.js reads tags and entities in every text. It reads entities again as it saves a figure, so
  * an invisible joiner breaks them up. An SVG file cannot hold control characters.
  */
 function literal(text, most = 120) {
-  const letters = text.length > most ? [...text] : text;
-  return (letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text)
+  return shortened(text, most)
     .replace(/[\u0000-\u001f\ufffe\uffff]/g, " ")
     .replace(/&(?=[ #]*\w+;)/g, "&\u2060")
     .replaceAll("&", "&amp;")
@@ -42,7 +57,14 @@ const naturalOrder = new Intl.Collator("en", { numeric: true }).compare;
 const whole = new Intl.NumberFormat("en").format;
 
 function counted(count, noun) {
-  return `${whole(count)} ${noun}${count === 1 ? "" : noun.endsWith("s") ? "es" : "s"}`;
+  const plural = noun.endsWith("person") ? noun.replace("person", "people") : noun + (noun.endsWith("s") ? "es" : "s");
+  return `${whole(count)} ${count === 1 ? noun : plural}`;
+}
+
+/** The first `most` names, and a count of the others. */
+function listed(names, most) {
+  const more = names.length > most ? ` and ${whole(names.length - most)} more` : "";
+  return names.slice(0, most).join(", ") + more;
 }
 
 function number(value, digits = 4) {
@@ -50,6 +72,11 @@ function number(value, digits = 4) {
   const size = Math.abs(value);
   if (size !== 0 && (size < 1e-3 || size >= 1e7)) return value.toExponential(digits - 1);
   return size >= 10 ** (digits - 1) ? whole(Math.round(value)) : value.toPrecision(digits);
+}
+
+/** A number that may be a count, or may be absent. */
+function measured(value) {
+  return Number.isNaN(value) ? "" : Number.isInteger(value) ? whole(value) : number(value);
 }
 
 function percent(share) {

@@ -14,9 +14,9 @@ const CELL_PIXELS = [2, 3, 4, 6];
 
 /**
  * Gives the count `inView`, the `rows` to draw, how many points each `stands` for, and the width of
- * a `cell` in pixels, which is 0 if all are drawn.
+ * a `cell` in pixels, which is 0 if all are drawn. Under `keepsPeaks`, each cell's point is its highest.
  */
-function thin({ x, y, codes, series }, view, { width, height }) {
+function thin({ x, y, codes, series, keepsPeaks }, view, { width, height }) {
   const [[left, right], [bottom, top]] = [view.x, view.y];
   const [across, up] = [width / (right - left), height / (top - bottom)];
   const isShown = series.map((one) => !one.hidden);
@@ -39,7 +39,8 @@ function thin({ x, y, codes, series }, view, { width, height }) {
       const place = line * columns + Math.floor(((x[row] - left) * across) / cell);
       const mixed = Math.imul(row + 1, 0x9e3779b1);
       const rank = Math.imul(mixed ^ (mixed >>> 15), 0x85ebca6b) >>> 0;
-      if (counts[place]++ === 0 || rank < ranks[place]) [rows[place], ranks[place]] = [row, rank];
+      const isBetter = keepsPeaks ? y[row] > y[rows[place]] : rank < ranks[place];
+      if (counts[place]++ === 0 || isBetter) [rows[place], ranks[place]] = [row, rank];
     }
     const picked = new Map();
     counts.forEach((count, place) => count > 0 && picked.set(rows[place], count));
