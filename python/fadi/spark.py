@@ -1,4 +1,4 @@
-"""PCA of a Spark DataFrame. fadi must be installed on the executors too.
+"""PCA of a Spark DataFrame. The executors need the same version of fadi as the driver.
 
 In each round, every partition is folded into a sketch where it lies, the sketches merge as a tree,
 and the driver solves. Up to 4,096 columns one round is exact. Beyond that there is a round for each
@@ -18,6 +18,7 @@ from pyspark.sql.types import ArrayType, DoubleType, FloatType, StructField, Str
 
 from . import _data, _fadi, _jobs, _options
 from ._errors import exception, warn
+from ._executors import checked, naming_a_mismatch
 from ._keywords import FitOptions, Rank
 from ._model import Model, Scores
 from ._options import Progress
@@ -56,7 +57,8 @@ def fit(
     if options.get("kind") in ("network", "incomplete"):
         if column is not None:
             raise ValueError("entries lie in several columns. Name them as i_column and j_column")
-        return _jobs.fit(_as_stream(dataframe), k, names=names, progress=progress, **options)
+        with naming_a_mismatch():
+            return _jobs.fit(_as_stream(dataframe), k, names=names, progress=progress, **options)
     column = column or _only_vector_column(dataframe)
     samples = _glow_samples(dataframe, column)
     if samples is not None and names is not None:
@@ -150,7 +152,7 @@ def transform(
 
     extended = dataframe.select("*", _values(dataframe, column, samples))
     # mapInArrow takes a dot in a name for a path.
-    return extended.toDF(*(f"c{at}" for at in range(len(extended.columns)))).mapInArrow(score, schema)
+    return extended.toDF(*(f"c{at}" for at in range(len(extended.columns)))).mapInArrow(checked(score), schema)
 
 
 def _answer(
@@ -169,7 +171,7 @@ def _answer(
         if (sketch := _fadi.Rounds.answer(job, request, _data.data(reader))) is not None:
             yield _row(TaskContext.get().partitionId(), sketch)
 
-    return rows.mapInArrow(answer, _ANSWERS)
+    return rows.mapInArrow(checked(answer), _ANSWERS)
 
 
 def _gather(answers: DataFrame, request: bytes, parts: int, size: int) -> list[bytes]:
@@ -183,8 +185,9 @@ def _gather(answers: DataFrame, request: bytes, parts: int, size: int) -> list[b
     while parts > width:
         parts = -(-parts // width)
         groups = answers.withColumn("group", F.floor(F.col("part") / width))
-        answers = groups.repartition(parts, "group").groupBy("group").applyInArrow(merge, _ANSWERS)
-    return _in_order(answers.toArrow())
+        answers = groups.repartition(parts, "group").groupBy("group").applyInArrow(checked(merge), _ANSWERS)
+    with naming_a_mismatch():
+        return _in_order(answers.toArrow())
 
 
 def _as_stream(dataframe: DataFrame) -> pa.RecordBatchReader:
@@ -205,7 +208,7 @@ def _as_stream(dataframe: DataFrame) -> pa.RecordBatchReader:
     )
     first = plain.limit(0).toArrow().schema
     schema = pa.schema([field.with_name(name) for field, name in zip(first, names, strict=True)])
-    packed = plain.mapInArrow(pack, _ANSWERS).toLocalIterator(prefetchPartitions=True)
+    packed = plain.mapInArrow(checked(pack), _ANSWERS).toLocalIterator(prefetchPartitions=True)
     batches = (pa.ipc.read_record_batch(pa.py_buffer(row.sketch), schema) for row in packed)
     return pa.RecordBatchReader.from_batches(schema, batches)
 

@@ -95,3 +95,14 @@ def test_glows_genotypes(spark):
     assert model.names[:2] == ["0:s0", "0:s1"]
     scores = fadi.spark.transform(model, data).toArrow()["scores"].to_pylist()
     np.testing.assert_allclose(scores, standardised @ model.components.T, atol=1e-9)
+
+
+def test_another_version_on_the_executors_is_named(spark, rows, monkeypatch):
+    data = frame(spark, rows[:20]).coalesce(1)
+    monkeypatch.setattr(fadi._executors, "VERSION", "9.8.7")
+    both = f"driver has fadi 9.8.7, and the executor on .* has fadi {fadi.__version__}. Install"
+    with pytest.raises(fadi.FadiError, match=both) as refusal:
+        fadi.spark.fit(data, "x", 2)
+    assert refusal.value.code == "mismatch"
+    with pytest.raises(Exception, match=both):
+        fadi.spark.transform(fadi.fit(rows, 2), data).collect()
