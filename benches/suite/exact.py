@@ -12,12 +12,16 @@ PEOPLE_PER_CHUNK = 25_000
 
 
 def miss(model: Path, reference: Path) -> float:
-    """1 - |U'V|² / K: the share of the exact subspace V that the model's components U lack."""
-    exact = np.load(reference)
-    rank = exact.shape[1]
+    rank = np.load(reference, mmap_mode="r").shape[1]
     table = pq.read_table(model, columns=[f"PC{i + 1}" for i in range(rank)])
-    found = np.linalg.qr(np.column_stack(table.columns)).Q
-    return float(abs(1 - np.sum((found.T @ exact) ** 2) / rank))
+    return miss_of(np.column_stack(table.columns), reference)
+
+
+def miss_of(components: NDArray[np.float64], reference: Path) -> float:
+    """1 - |U'V|² / K: the share of the exact subspace V that the components U lack."""
+    exact = np.load(reference)
+    found = np.linalg.qr(components.astype(np.float64)).Q
+    return float(abs(1 - np.sum((found.T @ exact) ** 2) / exact.shape[1]))
 
 
 def components_by_variant_gram(bed: Path, rank: int) -> NDArray[np.float64]:

@@ -11,10 +11,10 @@ import pyarrow as pa  # type: ignore[import, unused-ignore]
 import pyarrow.parquet as pq  # type: ignore[import, unused-ignore]
 
 from exact import components_by_variant_gram
-from tools import SuiteError, log, output_of, shared_tool
+from tools import SuiteError, log, output_of, script, unpinned
+from workloads import GENOTYPES, SHAPES
 
-GENOTYPE_WORKLOADS = ("cohort", "biobank")
-WORKLOADS = (*GENOTYPE_WORKLOADS, "embeddings")
+WORKLOADS = tuple(SHAPES)
 PLINK_SUFFIXES = (".bed", ".bim", ".fam")
 
 LARGE_GROUP_ROWS = 1_048_576
@@ -54,10 +54,15 @@ class Inputs:
         self.folder = folder
 
     def as_list(self, name: str) -> Input:
-        """A workload as Parquet with a list column."""
+        """A workload as Parquet. Genotypes and dense rows are a list column."""
         _make_workload(self.folder, name)
-        flags = ("--genotypes",) if name in GENOTYPE_WORKLOADS else ()
-        return Input(f"{name}, list", (self.folder / name,), _reference(self.folder, name), flags)
+        flags = ("--genotypes",) if name in GENOTYPES else ("--kind", name) * (name == "network")
+        return Input(
+            f"{name}, list" if name in GENOTYPES else name,
+            (self.folder / name,),
+            _reference(self.folder, name),
+            flags,
+        )
 
     def as_bed(self, name: str) -> Input:
         """A genotype workload as PLINK files."""
@@ -67,7 +72,7 @@ class Inputs:
 
     def layouts(self, name: str) -> list[Input]:
         """A workload in each layout that an outside writer gives it."""
-        if name in GENOTYPE_WORKLOADS:
+        if name in GENOTYPES:
             return [self.as_list(name), self.as_bed(name)]
         return [self.as_list(name)]
 
@@ -114,14 +119,14 @@ class Inputs:
 
     def wide(self) -> Input:
         """The biobank's model with 500,000 people and 2,000 variants."""
-        folder = self.folder / "wide"
+        folder = self.folder / "many-people"
         _make_workload(folder, "biobank", "--dimension", "500000", "--scale", "0.1")
         bed, name = folder / "biobank.bed", "components.npy"
 
         def make(target: Path) -> None:
             np.save(target / name, components_by_variant_gram(bed, WIDE_RANK))
 
-        return Input("wide, `.bed`", (bed,), cached(folder / "exact", make) / name)
+        return Input("many people, `.bed`", (bed,), cached(folder / "exact", make) / name)
 
     def repeated(self, source: Input, times: int) -> Input:
         """Every row `times` times, by hard links. The exact components stay the same."""
@@ -138,7 +143,7 @@ class Inputs:
         return replace(source, label=f"{source.label} × {times}", paths=paths)
 
     def _embeddings_variant(self, name: str, label: str, make: Callable[[Path], None]) -> Input:
-        # Laid out like the workload itself, so that race.py can compute the exact answer.
+        # Laid out like the workload itself, so that peers.py can compute the exact answer.
         folder = cached(self.folder / name / "embeddings", make)
         return Input(label, (folder,), _reference(folder.parent, folder.name))
 
@@ -161,7 +166,7 @@ def cached(folder: Path, make: Callable[[Path], None]) -> Path:
 
 def _make_workload(folder: Path, name: str, *options: str) -> None:
     def make(target: Path) -> None:
-        output_of(*shared_tool("workloads.py"), name, target, *options)
+        output_of(*script("workloads.py"), name, target, *options)
         for plink_file in list(target.glob(f"{name}.*")):
             plink_file.replace(folder / plink_file.name)
         for part in list((target / name).iterdir()):
@@ -176,6 +181,6 @@ def _reference(folder: Path, name: str) -> Path:
     written = (folder / name / "part-00000.parquet").stat().st_mtime
     if not saved.exists() or saved.stat().st_mtime < written:
         log(f"making {saved}")
-        # A race with no contestant only saves the exact answer.
-        output_of(*shared_tool("race.py"), name, folder, "--only", "nobody")
+        rank = str(SHAPES[name][2])
+        output_of(*script("peers.py"), "exact", folder / name, rank, saved, env=unpinned({}))
     return saved

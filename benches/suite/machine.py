@@ -17,7 +17,7 @@ def describe(runs: int) -> str:
     if shutil.which("plink2"):
         peers.append(output_of("plink2", "--version").strip())
     cores = len(os.sched_getaffinity(0))
-    timing = "one run" if runs == 1 else f"the best of {runs} runs"
+    timing = "one run" if runs == 1 else f"the median of {runs} runs"
     return f"{_processor()}, {cores} cores; {fadi}; {', '.join(peers)}. Each time is {timing}."
 
 

@@ -32,6 +32,7 @@ class Fit:
     passes: float = math.nan
     seconds_per_pass: float = math.nan
     kernel: str = "–"
+    cpu_seconds: float = math.nan
 
     @property
     def failed(self) -> bool:
@@ -60,17 +61,17 @@ class Bench:
     def fit_at(
         self, places: Sequence[str], source: Input, flags: Sequence[str], env: Mapping[str, str]
     ) -> Fit:
-        """Fit the copy of `source` at `places`: the fastest run, with the highest peak of all."""
+        """Fit the copy of `source` at `places`, as many times as was asked."""
         title = " ".join([source.label, *flags])
         arguments = [*places, "-k", str(source.rank), *source.flags, *flags]
         try:
-            fits = [_fit_once(arguments, source.reference, env) for _ in range(self.runs)]
-        except _FitError as error:
+            fits = [fit_once(arguments, source.reference, env) for _ in range(self.runs)]
+        except RunError as error:
             self.fail(f"{title}: {error}")
             return Fit()
-        best = min(fits, key=lambda fit: fit.seconds)
-        log(f"{title}: {best.seconds:.2f} s")
-        return replace(best, peak_mib=max(fit.peak_mib for fit in fits))
+        middle = median(fits)
+        log(f"{title}: {middle.seconds:.2f} s")
+        return middle
 
     def fail(self, message: str) -> None:
         log(f"failed: {message}")
@@ -86,33 +87,43 @@ def warm(files: Sequence[Path]) -> None:
                 pass
 
 
-class _FitError(Exception):
-    pass
+def median(fits: Sequence[Fit]) -> Fit:
+    """The run of median time, with the highest peak of all."""
+    middle = sorted(fits, key=lambda fit: fit.seconds)[len(fits) // 2]
+    return replace(middle, peak_mib=max(fit.peak_mib for fit in fits))
 
 
-def _fit_once(arguments: Sequence[str], reference: Path, env: Mapping[str, str]) -> Fit:
-    with tempfile.TemporaryDirectory() as scratch:
-        usage, model = Path(scratch, "usage"), Path(scratch, "model.parquet")
+class RunError(Exception):
+    """A program failed. The message has its last words."""
+
+
+def timed(command: Sequence[object], env: Mapping[str, str]) -> tuple[Fit, str]:
+    """Run a whole process. Return its times and peak memory, and what it printed."""
+    with tempfile.NamedTemporaryFile("r") as usage:
         # GNU time takes the peak: a direct child would inherit this process's own as its floor.
-        timer = [program("time"), "-f", "%e %M", "-o", str(usage)]
+        timer = [program("time"), "-f", "%e %M %U %S", "-o", usage.name]
         limit = [program("timeout"), "--foreground", str(LIMIT_SECONDS)]
-        fit = [program("fadi"), "fit", *arguments, "-o", str(model), "--json"]
-        done = subprocess.run(
-            [*timer, *limit, *fit], env=unpinned(env), capture_output=True, text=True, check=False
-        )
+        call = [*timer, *limit, *map(str, command)]
+        done = subprocess.run(call, env=unpinned(env), capture_output=True, text=True, check=False)
         if done.returncode != 0:
             said = " ".join((done.stdout or done.stderr).split())
-            raise _FitError(f"exit {done.returncode}: {said[-500:]}")
+            raise RunError(f"exit {done.returncode}: {said[-500:]}")
+        seconds, peak_kib, user, system = map(float, usage.read().split())
+    return Fit(seconds, peak_kib / 1024, cpu_seconds=user + system), done.stdout
+
+
+def fit_once(arguments: Sequence[str], reference: Path, env: Mapping[str, str]) -> Fit:
+    with tempfile.TemporaryDirectory() as scratch:
+        model = Path(scratch, "model.parquet")
+        usage, printed = timed([program("fadi"), "fit", *arguments, "-o", model, "--json"], env)
         try:
-            summary = json.loads(done.stdout)
+            summary = json.loads(printed)
         except json.JSONDecodeError as error:
-            raise _FitError(f"the summary is not JSON: {done.stdout[:200]!r}") from error
+            raise RunError(f"the summary is not JSON: {printed[:200]!r}") from error
         for warning in summary["warnings"]:
             log(f"warning: {warning['message']}")
-        seconds, peak_kib = usage.read_text().split()
-        return Fit(
-            seconds=float(seconds),
-            peak_mib=int(peak_kib) / 1024,
+        return replace(
+            usage,
             miss=miss(model, reference),
             rows=summary["rows"],
             dimension=summary["dimension"],

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Time fadi as a whole process, and print the figures as Markdown tables.
 
-Inputs and exact answers are made on first use, and take about 9 GiB. Needs Linux and GNU time,
+Inputs and exact answers are made on first use, and take about 12 GiB. Needs Linux and GNU time,
 plink2 for the race, MinIO for s3 and Java for spark. Progress goes to stderr. The exit code is 1 if
 a fit or a section failed; a missed target is only marked in its table.
 """
@@ -17,12 +17,13 @@ import machine
 import section_ancestry
 import section_cap
 import section_kernel
-import section_network
 import section_python
 import section_race
 import section_refit
 import section_s3
 import section_scaling
+import section_serial
+import section_small
 import section_spark
 import section_wide
 from inputs import WORKLOADS, Inputs
@@ -47,10 +48,11 @@ SECTIONS: dict[str, Section] = {
     "cap": section_cap,
     "scaling": section_scaling,
     "wide": section_wide,
-    "network": section_network,
+    "serial": section_serial,
     "refit": section_refit,
     "s3": section_s3,
     "python": section_python,
+    "small": section_small,
     "spark": section_spark,
     "ancestry": section_ancestry.RACE,
     "ancestry-s3": section_ancestry.FROM_S3,
@@ -104,9 +106,11 @@ def _parse_arguments() -> argparse.Namespace:
         help="where inputs are kept (default: target/bench)",
     )
     add_subset("--only", SECTIONS, "the sections to run")
-    add_subset("--workloads", WORKLOADS, "the workloads of race, kernel, cap and s3")
+    add_subset("--workloads", WORKLOADS, "the workloads of race, serial, kernel, cap and s3")
     add_subset("--peers", section_race.PEERS, "the peers in the race")
-    parser.add_argument("--runs", type=int, default=1, metavar="N", help="take the best of N runs")
+    parser.add_argument(
+        "--runs", type=int, default=3, metavar="N", help="take the median of N runs"
+    )
     parser.add_argument("--prepare", action="store_true", help="only make inputs and exact answers")
     arguments = parser.parse_args()
     if arguments.runs < 1:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from inputs import GENOTYPE_WORKLOADS, Input
+from inputs import Input
 from measure import ONE_PASS, Bench, Fit
 from report import ABSENT, FIT_COLUMNS, Table, fit_cells, ratio, seconds, verdict
+from workloads import GENOTYPES
 
 GAIN_TARGET = 2
 
@@ -33,7 +34,7 @@ def run(bench: Bench) -> Iterator[Table]:
 
 
 def _cases(bench: Bench) -> list[Input]:
-    return [bench.inputs.as_bed(name) for name in bench.workloads if name in GENOTYPE_WORKLOADS]
+    return [bench.inputs.as_bed(name) for name in bench.workloads if name in GENOTYPES]
 
 
 def _cells(source: Input, fit: Fit) -> list[str]:

@@ -38,8 +38,8 @@ def run(bench: Bench) -> Iterator[Table]:
             runs.append(json.loads(output_of(*call, env=env)))
     results = {}
     for who, runs in outcomes.items():
-        fastest = min(runs, key=lambda result: result["seconds"])
-        results[who] = {**fastest, "growth": max(result["growth"] for result in runs)}
+        middle = sorted(runs, key=lambda result: result["seconds"])[len(runs) // 2]
+        results[who] = {**middle, "growth": max(result["growth"] for result in runs)}
     ours = results["fadi"]
     accurate = [
         results[who]["seconds"] for who in SOLVERS if results[who]["miss"] < PEER_MISS_LIMIT

@@ -45,6 +45,11 @@ def program(name: str) -> str:
     return path
 
 
+def script(name: str) -> list[str]:
+    """The command that runs one of the suite's own scripts."""
+    return [sys.executable, "-B", str(Path(__file__).with_name(name))]
+
+
 def shared_tool(name: str) -> list[str]:
     """The command that runs one of the scripts kept beside the project."""
     script = SHARED_TOOLS / name
