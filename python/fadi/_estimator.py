@@ -185,7 +185,8 @@ class PCA(sklearn.decomposition.PCA):
 
     def transform(self, X: Any) -> Any:
         """The scores of X's rows."""
-        check_is_fitted(self)
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
         return self._scores(X)
 
     def inverse_transform(self, X: Any) -> Array:
@@ -324,6 +325,9 @@ class PCA(sklearn.decomposition.PCA):
     ) -> tuple[_fadi.Data, type[np.floating[Any]], tuple[int, int] | None]:
         """Validate X. Return the engine's input, the results' dtype, and a matrix's shape."""
         options = dict(self.options or {})
+        if self._is_plain_array(X, reset, least) and not options:
+            self.n_features_in_ = X.shape[1]
+            return _fadi.Data.dense(X, None), X.dtype.type, X.shape
         # The model lacks the people who were left out, so its own are found by name.
         lacks_people = not reset and (
             bool(options.get("keep") or options.get("remove")) or options.get("mind") is not None
@@ -350,6 +354,19 @@ class PCA(sklearn.decomposition.PCA):
         )
         return _data.data(X, getattr(self, "feature_names_in_", None)), dtype, X.shape
 
+    def _is_plain_array(self, X: Any, reset: bool, least: int) -> bool:
+        """Whether X would pass scikit-learn's checks as it is. They take longer than a small job."""
+        return (
+            type(X) is np.ndarray
+            and X.dtype in (np.float32, np.float64)
+            and X.ndim == 2
+            and X.flags.aligned
+            and len(X) >= least
+            and X.shape[1] > 0
+            and (reset or X.shape[1] == getattr(self, "n_features_in_", None))
+            and not hasattr(self, "feature_names_in_")
+        )
+
     def _options(self, shape: tuple[int, int] | None, dtype: type) -> dict[str, Any]:
         reason = "has no effect, because fadi plans its own method. Leave it out, or give tol"
         unused = [name for name, default in _UNUSED.items() if getattr(self, name) != default]
@@ -371,6 +388,9 @@ class PCA(sklearn.decomposition.PCA):
             options["tol"] = self.tol
         elif is_exact and refines:
             options["tol"] = 1e-9 if is_small or dtype == np.float64 else 1e-4
+        if self.svd_solver == "covariance_eigh" and not given.get("genotypes"):
+            # That solver is exact, and products in integers are not.
+            options["kernel"] = "blas"
         if is_share and is_small:
             options["max_rank"] = most
         if isinstance(self.random_state, Integral):

@@ -33,6 +33,10 @@ pub struct Lent {
 }
 
 impl Lent {
+    pub fn value_count(&self) -> usize {
+        self.buffer.item_count()
+    }
+
     pub fn new(array: &Bound<PyAny>) -> PyResult<Self> {
         let dtype = array.getattr("dtype")?;
         if !dtype.getattr("isnative")?.is_truthy()? {

@@ -71,6 +71,10 @@ macro_rules! by_element {
 }
 
 impl Data {
+    pub fn is_small(&self) -> bool {
+        matches!(&self.source, Source::Dense(array) if array.value_count() <= 1 << 18)
+    }
+
     /// Lends the data as an input of the engine. A stream can be taken only once.
     pub fn input(&self, py: Python) -> PyResult<Input<'_>> {
         let input = match &self.source {

@@ -11,6 +11,8 @@ use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
+use crate::data::Data;
+
 /// Names and values, as [`Builder::option`] takes them.
 pub type Options = Vec<(String, String)>;
 
@@ -63,6 +65,10 @@ impl Watch {
                     .map_err(|_| PyRuntimeError::new_err("fadi met a fault of its own. Please report it"))
             })
         });
+        self.outcome(outcome)
+    }
+
+    fn outcome<T>(&self, outcome: PyResult<fadi::Result<T>>) -> PyResult<T> {
         match self.raised.lock().unwrap_or_else(PoisonError::into_inner).take() {
             Some(raised) => Err(raised),
             None => outcome?.map_err(|error| exception(error, self.wording)),
@@ -106,6 +112,11 @@ impl Job {
 impl Job {
     pub fn run<T: Send>(&self, py: Python, job: impl FnOnce() -> fadi::Result<T> + Send) -> PyResult<T> {
         self.watch.run(py, job)
+    }
+
+    /// [`Self::run`] for work on this `data`. Little data is done before Ctrl-C could matter, and needs no second thread.
+    pub fn run_on<T: Send>(&self, py: Python, data: &Data, job: impl FnOnce() -> fadi::Result<T> + Send) -> PyResult<T> {
+        if data.is_small() { self.watch.outcome(Ok(py.detach(job))) } else { self.run(py, job) }
     }
 
     pub fn bytes(

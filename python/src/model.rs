@@ -40,13 +40,15 @@ impl Model {
     #[staticmethod]
     fn fit(py: Python, job: &Job, data: &Data, output: Option<PathBuf>) -> PyResult<(Self, String)> {
         let input = data.input(py)?;
-        job.run(py, || match output {
+        let is_plain = output.is_none();
+        let fit = || match output {
             Some(output) => {
                 let summary = job.pca.fit_to(input, &output)?;
                 Ok((Self(job.pca.load_result(output)?), json(&summary)))
             }
             None => job.pca.fit(input).map(|model| (Self(model.clone()), json(model.summary()))),
-        })
+        };
+        if is_plain { job.run_on(py, data, fit) } else { job.run(py, fit) }
     }
 
     #[staticmethod]
@@ -104,13 +106,11 @@ impl Model {
         options: Options,
     ) -> PyResult<Vec<Py<PyAny>>> {
         let input = data.input(py)?;
+        let model = self.0.using(&job.pca);
         if single {
-            arrays(
-                py,
-                self.run(py, job, |model| model.transform_f32_with(input, &transform_options(&options)?))?,
-            )
+            arrays(py, job.run_on(py, data, || model.transform_f32_with(input, &transform_options(&options)?))?)
         } else {
-            arrays(py, self.run(py, job, |model| model.transform_with(input, &transform_options(&options)?))?)
+            arrays(py, job.run_on(py, data, || model.transform_with(input, &transform_options(&options)?))?)
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::num::NonZeroUsize;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, s};
 
@@ -11,6 +11,7 @@ use super::stored::ModelBuffer;
 use super::task::unblock;
 use super::{Location, Pca};
 use crate::error::{Error, ErrorCode, Result};
+use crate::fit::Unwritten;
 use crate::infer::whitening;
 use crate::jobs::{self, ClusterOptions, Tests};
 use crate::linalg::vectors::combine;
@@ -33,7 +34,9 @@ pub struct Model {
 }
 
 pub(super) struct Content {
-    pub file: ModelBuffer,
+    file: ModelBuffer,
+    /// The header for the file, while that is not written. Writing it would take much of a small fit's time.
+    unwritten: Mutex<Option<ModelHeader>>,
     pub model: output::Model,
     pub header: ModelHeader,
     /// The summary of the run that gave this model, if that is not the one stored in `header`. After a refit
@@ -43,6 +46,28 @@ pub(super) struct Content {
     score_variances: Array1<f64>,
     /// Whether the file holds weights, so that the coordinates are variants.
     is_weights: bool,
+}
+
+impl Content {
+    /// The model's file, which is written when it is first needed.
+    pub fn file(&self) -> Result<&ModelBuffer> {
+        let mut unwritten = self.unwritten.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(header) = &mut *unwritten {
+            self.file.with(|location| self.model.write(&storage_in_memory()?, location, header, None))?;
+            *unwritten = None;
+        }
+        Ok(&self.file)
+    }
+
+    /// Runs a job that needs the file's name for its messages, but not the file.
+    pub fn with_name<T>(&self, job: impl FnOnce(&storage::Location) -> Result<T>) -> Result<T> {
+        self.file.with(job)
+    }
+}
+
+/// The cap was checked by the fit that made the model, or before its file was fetched.
+fn storage_in_memory() -> Result<Storage> {
+    Storage::new(&Limits { memory: Some(ByteSize(1 << 50)), ..Limits::default() })
 }
 
 impl Model {
@@ -65,7 +90,7 @@ impl Model {
 
     /// Writes the model as one Parquet file, whole or not at all.
     pub fn save(&self, location: impl Into<Location>) -> Result<()> {
-        self.content.file.save(&location.into().0?, &self.limits)
+        self.content.file()?.save(&location.into().0?, &self.limits)
     }
 
     /// [`Self::save`] without blocking.
@@ -77,7 +102,7 @@ impl Model {
 
     /// The bytes that [`Self::save`] writes.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        self.content.file.bytes().map(Into::into)
+        self.content.file()?.bytes().map(Into::into)
     }
 
     /// The same model, whose jobs take the limits, the cloud options, the callback and the token of `pca`.
@@ -157,7 +182,7 @@ impl Model {
         let mut all =
             Array2::zeros((header.covariance_checksum.as_ref().map_or(0, |_| *dimension), rank * rank));
         let storage = Storage::new(&self.limits)?;
-        self.content.file.with(|file| {
+        self.content.file()?.with(|file| {
             read_covariances(&storage, file, header, |first, block| {
                 if first + block.nrows() <= all.nrows() {
                     all.slice_mut(s![first..first + block.nrows(), ..]).assign(&block);
@@ -171,7 +196,7 @@ impl Model {
     pub fn test(&self, names: &[impl AsRef<str>], score: bool) -> Result<Tests> {
         self.refuse_weights()?;
         let names: Vec<String> = names.iter().map(|name| name.as_ref().to_owned()).collect();
-        let mut tests = self.content.file.with(|file| jobs::test(file, &names, score, &self.limits))?;
+        let mut tests = self.content.file()?.with(|file| jobs::test(file, &names, score, &self.limits))?;
         self.limits.wording.reword_all(&mut tests.warnings, &[]);
         Ok(tests)
     }
@@ -195,7 +220,15 @@ impl Model {
     ) -> Result<Self> {
         let file = ModelBuffer::empty();
         let summary = file.with(job)?;
-        let mut model = Self::of(file, limits)?;
+        Self::of_fit(file, Unwritten::new(), summary, limits)
+    }
+
+    /// The model of a fit, which has written it to `file` unless it left it `unwritten`.
+    pub(super) fn of_fit(file: ModelBuffer, unwritten: Unwritten, summary: Summary, limits: &Limits) -> Result<Self> {
+        let mut model = match unwritten.into_inner() {
+            Some((model, header)) => Self::holding(file, model, header.clone(), Some(header), false, limits),
+            None => Self::of(file, limits)?,
+        };
         // A refit that finds nothing new leaves the earlier file, and reports on this run.
         Arc::get_mut(&mut model.content).expect("it has no clone yet").summary = Some(summary);
         Ok(model)
@@ -219,13 +252,9 @@ impl Model {
     }
 
     pub(super) fn of(file: ModelBuffer, limits: &Limits) -> Result<Self> {
-        // The choice of partitions and of a version was about the fit's input.
-        let limits =
-            Limits { cancel: Cancel::default(), r#where: None, table_version: None, ..limits.clone() };
-        // The cap was checked by the fit that wrote the file, or before the file was fetched.
-        let storage = Storage::new(&Limits { memory: Some(ByteSize(1 << 50)), ..limits.clone() })?;
+        let storage = storage_in_memory()?;
         let mut is_weights = false;
-        let (model, mut header) = file.with(|location| match StoredResult::open(&storage, location)? {
+        let (model, header) = file.with(|location| match StoredResult::open(&storage, location)? {
             StoredResult::Model(stored) => {
                 // The covariances are decoded only on demand, but damage to them must show now.
                 verify_pages(&stored.object)?;
@@ -236,6 +265,19 @@ impl Model {
                 output::Model::of_weights(WeightsReader::open(&storage, location)?)
             }
         })?;
+        Ok(Self::holding(file, model, header, None, is_weights, limits))
+    }
+
+    fn holding(
+        file: ModelBuffer,
+        model: output::Model,
+        mut header: ModelHeader,
+        unwritten: Option<ModelHeader>,
+        is_weights: bool,
+        limits: &Limits,
+    ) -> Self {
+        // The choice of partitions and of a version was about the fit's input.
+        let limits = Limits { cancel: Cancel::default(), r#where: None, table_version: None, ..limits.clone() };
         header.summary.reword(limits.wording);
         let content = Content {
             summary: None,
@@ -243,10 +285,11 @@ impl Model {
             score_variances: header.score_variances(),
             is_weights,
             file,
+            unwritten: Mutex::new(unwritten),
             model,
             header,
         };
-        Ok(Self { content: Arc::new(content), limits, progress: Arc::new(|_| {}) })
+        Self { content: Arc::new(content), limits, progress: Arc::new(|_| {}) }
     }
 
     pub(super) fn with_own_token(&self) -> Self {

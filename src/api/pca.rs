@@ -17,7 +17,7 @@ use super::stored::ModelBuffer;
 use super::task::unblock;
 use super::{Builder, Input, Location, Model, Sketch};
 use crate::error::{Error, Result};
-use crate::fit::{Passes, Publisher, fit};
+use crate::fit::{Passes, Publisher, Unwritten, fit};
 use crate::operator::{EntryOperator, MemoryRows, RowOperator};
 use crate::options::{FitOptions, Job, Split};
 use crate::output::Summary;
@@ -43,13 +43,16 @@ impl Pca {
 
     /// Fits a model, and blocks until it is done.
     pub fn fit<'a>(&self, input: impl Into<Input<'a>>) -> Result<Model> {
-        Model::written_by(&self.options.limits, |output| self.run(input.into(), output))
+        let file = ModelBuffer::empty();
+        let unwritten = Unwritten::new();
+        let summary = file.with(|output| self.run(input.into(), output, Some(&unwritten)))?;
+        Model::of_fit(file, unwritten, summary, &self.options.limits)
     }
 
     /// Writes the model to `output` and never holds it whole, as `fadi fit` does. On failure an
     /// existing `output` is left as it was.
     pub fn fit_to<'a>(&self, input: impl Into<Input<'a>>, output: impl Into<Location>) -> Result<Summary> {
-        self.run(input.into(), &output.into().0?)
+        self.run(input.into(), &output.into().0?, None)
     }
 
     /// [`Self::fit`] without blocking. Dropping the future cancels the job.
@@ -102,13 +105,13 @@ impl Pca {
         job
     }
 
-    fn run(&self, input: Input, output: &storage::Location) -> Result<Summary> {
+    fn run(&self, input: Input, output: &storage::Location, unwritten: Option<&Unwritten>) -> Result<Summary> {
         let job = match input.source {
             Source::Files(_) => Job::FitFiles,
             Source::Reader(_) if !self.options.kind.has_entries() => Job::FitStream,
             _ => Job::FitMemory,
         };
-        self.finish(self.fit_source(input, output), job)
+        self.finish(self.fit_source(input, output, unwritten), job)
     }
 
     /// Adds the warnings about unused options, and rewords all warnings. Every fit in the library ends here.
@@ -123,7 +126,7 @@ impl Pca {
         Ok(summary)
     }
 
-    fn fit_source(&self, input: Input, output: &storage::Location) -> Result<Summary> {
+    fn fit_source(&self, input: Input, output: &storage::Location, unwritten: Option<&Unwritten>) -> Result<Summary> {
         let options = &self.options;
         let progress = &*self.progress;
         options.limits.cancel.check()?;
@@ -140,7 +143,7 @@ impl Pca {
             return sketch.solve_to(output);
         }
         let storage = Storage::new(&options.limits)?;
-        let publisher = Publisher::new(&storage, options, Some(output))?;
+        let publisher = Publisher::keeping(&storage, options, Some(output), unwritten)?;
         let passes = Passes::new(options, progress);
         if options.kind.has_entries() {
             return with_entries(input, &storage, options, |mut entries| {

@@ -16,7 +16,7 @@ use crate::jobs::transform::{Scoring, check_model, features, score_in_memory};
 use crate::jobs::{self, Written};
 use crate::options::{ColumnOptions, Dtype, Missing, TransformOptions};
 use crate::output::component_name;
-use crate::runtime::{Progress, on_threads};
+use crate::runtime::Progress;
 use crate::source::memory::{Copied, Cursor, Memory};
 use crate::source::parquet::footer;
 use crate::source::parquet::ids::Selection;
@@ -119,7 +119,7 @@ impl Model {
         self.refuse_weights()?;
         let transform =
             |model: &_| jobs::transform(model, inputs, output, options, &self.limits, &*self.progress);
-        let mut written = self.content.file.with(transform)?;
+        let mut written = self.content.file()?.with(transform)?;
         self.limits.wording.reword_all(&mut written.warnings, &[]);
         Ok(written)
     }
@@ -176,9 +176,9 @@ impl Model {
         options: &TransformOptions,
         mut visit: impl FnMut(&Memory, &RowScorer<T>) -> Result<()>,
     ) -> Result<()> {
-        let Content { model, header, file, .. } = &*self.content;
+        let Content { model, header, .. } = &*self.content;
         let Memory { frame, rules, .. } = &rows.memory;
-        let scorer = file.with(|name| {
+        let scorer = self.content.with_name(|name| {
             Scoring { model, header, name, options }.over(frame.dimension, &frame.coordinates, rules)
         })?;
         loop {
@@ -199,9 +199,7 @@ impl Model {
         scorer: &RowScorer<T>,
     ) -> Result<Array2<T>> {
         let mut scores = Array2::zeros((rows.len(), scorer.width()));
-        on_threads(self.limits.thread_count(), || {
-            score_in_memory(memory, rows.start, scorer, scores.view_mut(), &self.limits.cancel)
-        })?;
+        score_in_memory(memory, rows.start, scorer, scores.view_mut(), &self.limits)?;
         Ok(scores)
     }
 

@@ -10,7 +10,7 @@ mod summary;
 mod weights;
 
 pub use self::passes::{Checkpointer, Passes, Start};
-pub use self::publish::{Fitted, Publisher};
+pub use self::publish::{Fitted, Publisher, Unwritten};
 use crate::error::Result;
 use crate::operator::Operator;
 use crate::output::Summary;

@@ -1,5 +1,6 @@
 //! The last stage of every fit: follow the previous model, find the weights, and write the files.
 
+use std::sync::OnceLock;
 use std::time::Instant;
 
 use super::Passes;
@@ -32,7 +33,11 @@ pub struct Publisher<'a> {
     /// The weights whose signs the new ones follow under `--split samples`. They are read later, because they
     /// can be matched only once the variants are known.
     pub previous_weights: Option<Location>,
+    /// Where a model may be left instead of being written, if its file would hold nothing more than it.
+    unwritten: Option<&'a Unwritten>,
 }
+
+pub type Unwritten = OnceLock<(Model, ModelHeader)>;
 
 /// A finished fit that is not written yet.
 pub struct Fitted {
@@ -55,19 +60,24 @@ enum FitResult {
 impl<'a> Publisher<'a> {
     /// Refuses an output that cannot be written, and reads the model of `--align-to`.
     pub fn new(storage: &'a Storage, options: &'a FitOptions, output: Option<&'a Location>) -> Result<Self> {
+        Self::keeping(storage, options, output, None)
+    }
+
+    /// With a place for an `unwritten` model, the output is in memory, and the model may be left there instead.
+    pub fn keeping(storage: &'a Storage, options: &'a FitOptions, output: Option<&'a Location>, unwritten: Option<&'a Unwritten>) -> Result<Self> {
         let started = Instant::now();
         let weights = options.weights.as_ref().map(Location::parse).transpose()?;
         let gives_weights = options.split == Some(Split::Samples);
         if let Some(weights) = weights.as_ref().filter(|_| !gives_weights) {
             refuse_shared_output("--weights", weights, output)?;
         }
-        output.into_iter().chain(&weights).try_for_each(|file| storage.check_writable(file))?;
+        output.filter(|_| unwritten.is_none()).into_iter().chain(&weights).try_for_each(|file| storage.check_writable(file))?;
         if let Some(named) = options.refit.align_to.as_ref().filter(|_| gives_weights) {
             // They are matched to the variants after the fit, but a wrong name must show now.
             WeightsReader::open(storage, &Location::parse(named)?)?;
         }
         let previous = if gives_weights { None } else { Previous::named(storage, &options.refit)? };
-        Ok(Self { storage, options, output, weights, started, previous, previous_weights: None })
+        Ok(Self { storage, options, output, weights, started, previous, previous_weights: None, unwritten })
     }
 
     /// The memory that the previous model takes.
@@ -169,8 +179,13 @@ impl<'a> Publisher<'a> {
         match (result, file) {
             (FitResult::Model { model, regions, input }, Some(file)) => {
                 let mut header = ModelHeader::new(summary, input, self.options);
-                model.write(self.storage, file, &mut header, regions.as_ref())?;
-                summary = header.summary;
+                match self.unwritten.filter(|_| regions.is_none() && model.coordinates.count().is_none()) {
+                    Some(place) => summary = place.get_or_init(|| (model, header)).1.summary.clone(),
+                    None => {
+                        model.write(self.storage, file, &mut header, regions.as_ref())?;
+                        summary = header.summary;
+                    }
+                }
             }
             (FitResult::Weights(result), Some(file)) => result.write(self.storage, file)?.commit()?,
             (_, None) => {}

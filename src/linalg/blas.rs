@@ -6,7 +6,7 @@ use cblas_sys::{CBLAS_LAYOUT::CblasRowMajor, CBLAS_TRANSPOSE::CblasTrans, CBLAS_
 use ndarray::{Array1, Array2, ArrayView2, NdFloat, s};
 use openblas_src as _;
 
-use super::blas_threads::{SingleThreadGuard, limit_current_thread};
+use super::blas_threads::{SingleThreadGuard, end_idle_threads, limit_current_thread};
 use crate::error::{Error, ErrorCode, Result};
 
 unsafe extern "C" {
@@ -18,6 +18,7 @@ unsafe extern "C" {
 pub fn use_one_thread_for_each_call() {
     std::mem::forget(SingleThreadGuard::acquire());
     limit_current_thread();
+    end_idle_threads();
 }
 
 /// OpenBLAS's version and the kernel that it chose for this processor.

@@ -73,3 +73,15 @@ pub fn limit_current_thread() {
         set_threads(1);
     }
 }
+
+/// Ends the threads that a pthreads build starts when it is loaded, which spin for a while before they sleep.
+/// The count must be 1 from now on.
+pub fn end_idle_threads() {
+    // SAFETY: the name is a terminated string.
+    let symbol = unsafe { libc::dlsym(libc::RTLD_DEFAULT, c"blas_thread_shutdown_".as_ptr()) };
+    // SAFETY: this is its signature in OpenBLAS's common_thread.h, and a null pointer becomes `None`.
+    let shut_down = unsafe { std::mem::transmute::<*mut c_void, Option<extern "C" fn() -> c_int>>(symbol) };
+    if let Some(shut_down) = shut_down.filter(|_| openblas_get_parallel() == PTHREADS) {
+        shut_down();
+    }
+}

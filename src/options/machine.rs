@@ -3,6 +3,8 @@
 use std::fs::read_to_string;
 use std::num::NonZeroUsize;
 use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::UNIX_EPOCH;
 
 /// Assumed where the machine does not say.
 const UNKNOWN_MACHINE: u64 = 8 << 30;
@@ -14,13 +16,42 @@ const UNKNOWN_MACHINE: u64 = 8 << 30;
 pub fn default_thread_count() -> NonZeroUsize {
     let variable = std::env::var("OMP_NUM_THREADS").unwrap_or_default();
     let requested = variable.split(',').next().and_then(|first| first.trim().parse().ok());
-    requested.or_else(|| std::thread::available_parallelism().ok()).unwrap_or(NonZeroUsize::MIN)
+    requested.unwrap_or_else(available_cores)
+}
+
+pub fn available_cores() -> NonZeroUsize {
+    static CORES: Recent = Recent::new();
+    let cores = CORES.get(|| std::thread::available_parallelism().map_or(1, |cores| cores.get() as u64));
+    NonZeroUsize::new(cores as usize).unwrap_or(NonZeroUsize::MIN)
+}
+
+/// An answer that is kept for the rest of the current second. Asking Linux takes several files, which would be much
+/// of a small job's time. It has no lock, since a fork could leave one held.
+struct Recent {
+    second: AtomicU64,
+    value: AtomicU64,
+}
+
+impl Recent {
+    const fn new() -> Self {
+        Self { second: AtomicU64::new(u64::MAX), value: AtomicU64::new(0) }
+    }
+
+    fn get(&self, ask: impl FnOnce() -> u64) -> u64 {
+        let now = UNIX_EPOCH.elapsed().map_or(0, |time| time.as_secs());
+        if self.second.load(Ordering::Acquire) != now {
+            self.value.store(ask(), Ordering::Relaxed);
+            self.second.store(now, Ordering::Release);
+        }
+        self.value.load(Ordering::Relaxed)
+    }
 }
 
 /// A quarter of the machine's memory, or three quarters of the cgroup's limit if that is less.
 pub fn default_memory_cap() -> u64 {
+    static CAP: Recent = Recent::new();
     let read = |path| read_to_string(path).unwrap_or_default();
-    default_cap(&read("/proc/meminfo"), &read("/proc/self/cgroup"), Path::new("/sys/fs/cgroup"))
+    CAP.get(|| default_cap(&read("/proc/meminfo"), &read("/proc/self/cgroup"), Path::new("/sys/fs/cgroup")))
 }
 
 fn default_cap(meminfo: &str, membership: &str, root: &Path) -> u64 {

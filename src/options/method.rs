@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Aggregation, EntryOptions, FitOptions, Kernel, Kind, NoiseRule, Order, Precision, Rank, RankChoice,
-    Shape, Values, rank,
+    Shape, Values, Wording, rank,
 };
 use crate::error::{Error, ErrorCode, Result};
 
@@ -234,6 +234,7 @@ impl Method {
             may_round: options.precision == Precision::Auto
                 && options.kernel != Kernel::Blas
                 && options.refit.state.is_none()
+                && !stands_in_for_exact_solver(options, extent, choice, rank)
                 && refinement.is_some_and(|goal| {
                     goal.tol >= SMALLEST_INTEGER_TOL && goal.max_passes >= DEFAULT_MAX_PASSES
                 }),
@@ -281,6 +282,14 @@ impl Method {
     pub fn diagonal_rounds(&self) -> usize {
         (200_000 / self.dimension).clamp(30, 2000)
     }
+}
+
+/// Whether the caller is `fadi.PCA`, on data for which scikit-learn's own choice of solver is exact to rounding.
+fn stands_in_for_exact_solver(options: &FitOptions, extent: Extent, choice: RankChoice, rank: usize) -> bool {
+    let dimension = extent.dimension as u64;
+    let is_tall = dimension <= 1000 && extent.rows >= 10 * dimension;
+    let wants_most = choice != RankChoice::Given || 5 * rank as u64 >= 4 * dimension.min(extent.rows);
+    options.limits.wording == Wording::ScikitLearn && !extent.values.are_genotypes() && (is_tall || wants_most)
 }
 
 /// Whether the result, or at least its rank, comes from the one-pass estimate.

@@ -26,9 +26,8 @@ mod write;
 use std::collections::HashMap;
 use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use tokio::runtime::Runtime;
 use tokio::sync::Semaphore;
 
 pub(crate) use delta::{ColumnMapping, DeletedRows, MappedColumn};
@@ -57,7 +56,6 @@ use crate::options::{ByteSize, CloudOptions, Limits};
 pub const SMALLEST_JOB: u64 = 32 << 20;
 
 pub struct Storage {
-    runtime: Option<Runtime>,
     shared: Arc<Shared>,
     buckets: Mutex<HashMap<Store, Bucket>>,
     options: CloudOptions,
@@ -71,28 +69,18 @@ pub struct Storage {
 }
 
 impl Storage {
-    /// Starts the I/O threads. Each connection has buffers, so the memory cap limits the requests under way.
+    /// The I/O threads start with the first request. Each connection has buffers, so the memory cap limits the requests under way.
     pub fn new(limits: &Limits) -> Result<Self> {
         let partition_filter = limits.r#where.as_deref().map(PartitionFilter::parse).transpose()?;
         let memory_cap = limits.memory_cap();
         let requests = (memory_cap >> 23).clamp(16, 256) as usize;
-        let workers = std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(4).min(8));
-        let runtime = tokio::runtime::Builder::new_multi_thread()
-            .worker_threads(workers)
-            .max_blocking_threads(4 * workers)
-            .enable_all()
-            .build()
-            .map_err(|cause| {
-                Error::new(ErrorCode::Storage, format!("cannot start the I/O threads ({cause})"))
-            })?;
         let shared = Shared {
-            handle: runtime.handle().clone(),
+            runtime: OnceLock::new(),
             permits: Semaphore::new(requests),
             bytes_read: AtomicU64::new(0),
             cancel: limits.cancel.clone(),
         };
         Ok(Self {
-            runtime: Some(runtime),
             shared: Arc::new(shared),
             buckets: Mutex::default(),
             options: limits.cloud.clone(),
@@ -164,9 +152,6 @@ impl Storage {
 
 impl Drop for Storage {
     fn drop(&mut self) {
-        // An ordinary drop blocks, and so panics inside a caller's own runtime.
-        if let Some(runtime) = self.runtime.take() {
-            runtime.shutdown_background();
-        }
+        self.shared.stop();
     }
 }

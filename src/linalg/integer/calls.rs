@@ -40,7 +40,13 @@ pub fn column_of(place: usize) -> usize {
 }
 
 /// The tables of some vectors over the 64 places of a tile.
-pub struct RegisterTables(Vec<[[Register; GROUP]; TABLES]>);
+pub struct RegisterTables {
+    groups: Vec<[[Register; GROUP]; TABLES]>,
+    /// For each table, the index of each row or column of the current tile.
+    indices: Indices,
+}
+
+type Indices = [[Register; 2]; TABLES];
 
 impl RegisterTables {
     /// Returns None unless `simd` has the instructions, and they give the sums that plain code gives.
@@ -51,19 +57,19 @@ impl RegisterTables {
     }
 
     fn unchecked(vectors: usize) -> Self {
-        Self(vec![Default::default(); vectors.div_ceil(GROUP)])
+        Self { groups: vec![Default::default(); vectors.div_ceil(GROUP)], indices: Default::default() }
     }
 
     /// The number of vectors, rounded up to what is multiplied.
     pub fn vectors(&self) -> usize {
-        GROUP * self.0.len()
+        GROUP * self.groups.len()
     }
 
     /// Fills the tables from `value(place, vector)`. No sum over a tile may leave the range of 16 bits.
     #[inline(always)]
     pub fn fill(&mut self, value: impl Fn(usize, usize) -> i16) {
         const DIGITS: [[i16; 32]; 3] = [digits(1), digits(3), digits(9)];
-        for (group, tables) in self.0.iter_mut().enumerate() {
+        for (group, tables) in self.groups.iter_mut().enumerate() {
             for (index, tables) in tables.iter_mut().enumerate() {
                 let first = index / 3 * 8 + index % 3 * 3;
                 for (vector, table) in (group * GROUP..).zip(tables) {
@@ -84,7 +90,7 @@ impl RegisterTables {
     /// Adds each vector's step times its products with the rows of the tile, or with its columns, to its `sums`.
     #[inline(always)]
     #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-    pub fn add_products(&self, calls: &Calls, by_column: bool, steps: &[f32], sums: &mut [TileSums]) {
+    pub fn add_products(&mut self, calls: &Calls, by_column: bool, steps: &[f32], sums: &mut [TileSums]) {
         // SAFETY: tables are only made once AVX-512 has been detected.
         #[cfg(target_arch = "x86_64")]
         unsafe {
@@ -94,15 +100,15 @@ impl RegisterTables {
 
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx512f,avx512bw")]
-    fn multiply(&self, calls: &Calls, by_column: bool, steps: &[f32], sums: &mut [TileSums]) {
-        let indices = if by_column { column_indices(calls) } else { row_indices(calls) };
+    fn multiply(&mut self, calls: &Calls, by_column: bool, steps: &[f32], sums: &mut [TileSums]) {
+        if by_column { index_columns(calls, &mut self.indices) } else { index_rows(calls, &mut self.indices) }
         let outputs = sums.as_chunks_mut::<GROUP>().0.iter_mut().zip(steps.as_chunks::<GROUP>().0);
-        for (tables, (sums, steps)) in self.0.iter().zip(outputs) {
+        for (tables, (sums, steps)) in self.groups.iter().zip(outputs) {
             let mut totals = [[_mm512_setzero_si512(); 2]; GROUP];
-            for (tables, indices) in tables.iter().zip(&indices) {
+            for (tables, indices) in tables.iter().zip(&self.indices) {
                 for vector in 0..GROUP {
                     for half in 0..2 {
-                        let found = _mm512_permutexvar_epi16(indices[half], load(tables[vector].0));
+                        let found = _mm512_permutexvar_epi16(load(indices[half].0), load(tables[vector].0));
                         totals[vector][half] = _mm512_add_epi16(totals[vector][half], found);
                     }
                 }
@@ -168,7 +174,7 @@ fn load(values: [i16; 32]) -> __m512i {
 #[cfg(target_arch = "x86_64")]
 #[inline]
 #[target_feature(enable = "avx512f,avx512bw")]
-fn in_base_three(calls: __m512i) -> __m512i {
+fn in_base_three(calls: __m512i) -> Register {
     const NUMBERS: [[i16; 32]; 2] = {
         let mut numbers = [[0; 32]; 2];
         let mut bits = 0;
@@ -179,17 +185,16 @@ fn in_base_three(calls: __m512i) -> __m512i {
         }
         numbers
     };
-    _mm512_permutex2var_epi16(load(NUMBERS[0]), calls, load(NUMBERS[1]))
+    // SAFETY: any bits are both numbers and a register.
+    unsafe { transmute(_mm512_permutex2var_epi16(load(NUMBERS[0]), calls, load(NUMBERS[1]))) }
 }
 
-/// For each table, the index of each row.
 #[cfg(target_arch = "x86_64")]
 #[inline]
 #[target_feature(enable = "avx512f,avx512bw")]
-fn row_indices(calls: &Calls) -> [[__m512i; 2]; TABLES] {
+fn index_rows(calls: &Calls, indices: &mut Indices) {
     let evens = load(from_fn(|at| 2 * at as i16));
     let odds = load(from_fn(|at| 2 * at as i16 + 1));
-    let mut indices = [[_mm512_setzero_si512(); 2]; TABLES];
     for (half, rows) in calls.as_chunks::<SIDE>().0.iter().enumerate() {
         // SAFETY: any bits are both words and registers.
         let mut words = unsafe { transmute::<[u64; SIDE], [__m512i; 8]>(*rows) };
@@ -207,18 +212,16 @@ fn row_indices(calls: &Calls) -> [[__m512i; 2]; TABLES] {
             indices[2][half] = in_base_three(_mm512_srli_epi16::<12>(word));
         }
     }
-    indices
 }
 
-/// For each table, the index of each column, in the order of [`column_of`].
+/// The columns are in the order of [`column_of`].
 #[cfg(target_arch = "x86_64")]
 #[inline]
 #[target_feature(enable = "avx512f,avx512bw")]
-fn column_indices(calls: &Calls) -> [[__m512i; 2]; TABLES] {
+fn index_columns(calls: &Calls, indices: &mut Indices) {
     /// Takes the bits of the first operand where the third has a 1, and those of the second elsewhere.
     const SELECT: i32 = 0xe4;
     let shifts: [__m512i; 2] = from_fn(|half| load(from_fn(|lane| (8 * half + lane / 8 * 2) as i16)));
-    let mut indices = [[_mm512_setzero_si512(); 2]; TABLES];
     for (indices, rows) in indices.as_chunks_mut::<3>().0.iter_mut().zip(calls.as_chunks::<16>().0) {
         for half in 0..2 {
             let call = |row: usize| {
@@ -235,7 +238,6 @@ fn column_indices(calls: &Calls) -> [[__m512i; 2]; TABLES] {
             indices[2][half] = in_base_three(before(call(6), call(7)));
         }
     }
-    indices
 }
 
 #[cfg(test)]

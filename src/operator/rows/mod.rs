@@ -5,6 +5,8 @@ mod fold;
 mod means;
 mod memory;
 
+use std::num::NonZeroUsize;
+
 pub use self::files::{FileRows, make_room_for_weights};
 use self::fold::Folder;
 pub use self::means::ColumnFold;
@@ -16,7 +18,7 @@ use crate::error::{Result, Warning};
 use crate::infer::call_rates;
 use crate::infer::weights::Weigher;
 use crate::linalg::integer::Bits;
-use crate::options::{FitOptions, Float, Shape};
+use crate::options::{FitOptions, Float, Limits, Shape};
 use crate::output::Model;
 use crate::output::weights::Weights;
 use crate::plan::{Plan, Reading};
@@ -27,6 +29,9 @@ use crate::source::memory::Copied;
 use crate::source::variants::Variants;
 use crate::source::{Number, PartitionProgress, Position, Rules};
 use crate::storage::Location;
+
+/// A fit of rows in memory with no more operations than this, n·d², is over before further threads have started.
+const SMALL_FIT: f64 = 3e7;
 
 /// A type that rows are multiplied in: f32 or f64.
 pub trait Value: Number + Copied {}
@@ -129,6 +134,12 @@ impl<S: RowSource> RowOperator<S> {
         shape.catalog_bytes += held;
         if options.weights.is_some() && S::IS_STORED {
             make_room_for_weights(&mut shape, options)?;
+        }
+        let alone;
+        let mut options = options;
+        if !S::IS_STORED && options.limits.threads.is_none() && shape.rows as f64 * (shape.dimension as f64).powi(2) <= SMALL_FIT {
+            alone = FitOptions { limits: Limits { threads: Some(NonZeroUsize::MIN), ..options.limits.clone() }, ..options.clone() };
+            options = &alone;
         }
         start_sampling(source.rules(), &mut shape, options);
         Ok(Self::new(source, Plan::new(options, &shape)?, shape))

@@ -10,7 +10,7 @@ use crate::options::FitOptions;
 use crate::output::Summary;
 use crate::source::parquet::footer;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct ModelHeader {
     pub model_id: String,
     pub input: ModelInput,

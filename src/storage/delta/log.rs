@@ -176,7 +176,7 @@ impl<'a> TableLog<'a> {
 }
 
 fn engine(storage: &Storage, store: Arc<dyn ObjectStore>) -> Engine {
-    let executor = Arc::new(TokioMultiThreadExecutor::new(storage.shared.handle.clone()));
+    let executor = Arc::new(TokioMultiThreadExecutor::new(storage.shared.handle()?.clone()));
     DefaultEngineBuilder::new(store).with_task_executor(executor).with_buffer_size(TOGETHER).build()
 }
 
