@@ -115,7 +115,12 @@ impl Job {
     }
 
     /// [`Self::run`] for work on this `data`. Little data is done before Ctrl-C could matter, and needs no second thread.
-    pub fn run_on<T: Send>(&self, py: Python, data: &Data, job: impl FnOnce() -> fadi::Result<T> + Send) -> PyResult<T> {
+    pub fn run_on<T: Send>(
+        &self,
+        py: Python,
+        data: &Data,
+        job: impl FnOnce() -> fadi::Result<T> + Send,
+    ) -> PyResult<T> {
         if data.is_small() { self.watch.outcome(Ok(py.detach(job))) } else { self.run(py, job) }
     }
 

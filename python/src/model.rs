@@ -108,7 +108,10 @@ impl Model {
         let input = data.input(py)?;
         let model = self.0.using(&job.pca);
         if single {
-            arrays(py, job.run_on(py, data, || model.transform_f32_with(input, &transform_options(&options)?))?)
+            arrays(
+                py,
+                job.run_on(py, data, || model.transform_f32_with(input, &transform_options(&options)?))?,
+            )
         } else {
             arrays(py, job.run_on(py, data, || model.transform_with(input, &transform_options(&options)?))?)
         }

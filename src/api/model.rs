@@ -224,7 +224,12 @@ impl Model {
     }
 
     /// The model of a fit, which has written it to `file` unless it left it `unwritten`.
-    pub(super) fn of_fit(file: ModelBuffer, unwritten: Unwritten, summary: Summary, limits: &Limits) -> Result<Self> {
+    pub(super) fn of_fit(
+        file: ModelBuffer,
+        unwritten: Unwritten,
+        summary: Summary,
+        limits: &Limits,
+    ) -> Result<Self> {
         let mut model = match unwritten.into_inner() {
             Some((model, header)) => Self::holding(file, model, header.clone(), Some(header), false, limits),
             None => Self::of(file, limits)?,
@@ -277,7 +282,8 @@ impl Model {
         limits: &Limits,
     ) -> Self {
         // The choice of partitions and of a version was about the fit's input.
-        let limits = Limits { cancel: Cancel::default(), r#where: None, table_version: None, ..limits.clone() };
+        let limits =
+            Limits { cancel: Cancel::default(), r#where: None, table_version: None, ..limits.clone() };
         header.summary.reword(limits.wording);
         let content = Content {
             summary: None,

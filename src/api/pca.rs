@@ -105,7 +105,12 @@ impl Pca {
         job
     }
 
-    fn run(&self, input: Input, output: &storage::Location, unwritten: Option<&Unwritten>) -> Result<Summary> {
+    fn run(
+        &self,
+        input: Input,
+        output: &storage::Location,
+        unwritten: Option<&Unwritten>,
+    ) -> Result<Summary> {
         let job = match input.source {
             Source::Files(_) => Job::FitFiles,
             Source::Reader(_) if !self.options.kind.has_entries() => Job::FitStream,
@@ -126,7 +131,12 @@ impl Pca {
         Ok(summary)
     }
 
-    fn fit_source(&self, input: Input, output: &storage::Location, unwritten: Option<&Unwritten>) -> Result<Summary> {
+    fn fit_source(
+        &self,
+        input: Input,
+        output: &storage::Location,
+        unwritten: Option<&Unwritten>,
+    ) -> Result<Summary> {
         let options = &self.options;
         let progress = &*self.progress;
         options.limits.cancel.check()?;

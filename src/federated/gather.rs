@@ -43,7 +43,8 @@ pub fn gather(
             0
         };
         let scalars = sum.as_ref().map_or(next.min(64 << 20), |sum| held - 8 * sum.product.len());
-        limits.require(held + next + union + 2 * scalars + SketchFile::overhead(next))?;
+        let bytes = held + next + union + 2 * scalars + SketchFile::overhead(next);
+        limits.require(bytes)?;
         let sketch = SiteSketch::read(&stored)?;
         files.push(file);
         match &mut sum {
@@ -52,7 +53,7 @@ pub fn gather(
                 let owner = files[0].location.to_string();
                 let name = files[files.len() - 1].location.to_string();
                 warnings.extend(sum.compare_frequencies(&sketch, &owner, &name));
-                let merged = on_threads(limits.thread_count(), || sum.merge(sketch, &owner));
+                let merged = on_threads(limits.threads_beside(bytes), || sum.merge(sketch, &owner));
                 merged.map_err(|error| error.in_file(&name))?;
             }
         }

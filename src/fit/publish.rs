@@ -64,14 +64,23 @@ impl<'a> Publisher<'a> {
     }
 
     /// With a place for an `unwritten` model, the output is in memory, and the model may be left there instead.
-    pub fn keeping(storage: &'a Storage, options: &'a FitOptions, output: Option<&'a Location>, unwritten: Option<&'a Unwritten>) -> Result<Self> {
+    pub fn keeping(
+        storage: &'a Storage,
+        options: &'a FitOptions,
+        output: Option<&'a Location>,
+        unwritten: Option<&'a Unwritten>,
+    ) -> Result<Self> {
         let started = Instant::now();
         let weights = options.weights.as_ref().map(Location::parse).transpose()?;
         let gives_weights = options.split == Some(Split::Samples);
         if let Some(weights) = weights.as_ref().filter(|_| !gives_weights) {
             refuse_shared_output("--weights", weights, output)?;
         }
-        output.filter(|_| unwritten.is_none()).into_iter().chain(&weights).try_for_each(|file| storage.check_writable(file))?;
+        output
+            .filter(|_| unwritten.is_none())
+            .into_iter()
+            .chain(&weights)
+            .try_for_each(|file| storage.check_writable(file))?;
         if let Some(named) = options.refit.align_to.as_ref().filter(|_| gives_weights) {
             // They are matched to the variants after the fit, but a wrong name must show now.
             WeightsReader::open(storage, &Location::parse(named)?)?;

@@ -289,7 +289,9 @@ fn stands_in_for_exact_solver(options: &FitOptions, extent: Extent, choice: Rank
     let dimension = extent.dimension as u64;
     let is_tall = dimension <= 1000 && extent.rows >= 10 * dimension;
     let wants_most = choice != RankChoice::Given || 5 * rank as u64 >= 4 * dimension.min(extent.rows);
-    options.limits.wording == Wording::ScikitLearn && !extent.values.are_genotypes() && (is_tall || wants_most)
+    options.limits.wording == Wording::ScikitLearn
+        && !extent.values.are_genotypes()
+        && (is_tall || wants_most)
 }
 
 /// Whether the result, or at least its rank, comes from the one-pass estimate.

@@ -68,6 +68,13 @@ impl TableWriter {
     /// The most memory that a writer holds: a row group, and two parts of an upload.
     pub const BYTES: usize = 2 * Self::ROW_GROUP_BYTES + (16 << 20);
 
+    /// The most memory that a writer to `location` holds, if all its values take `content` bytes.
+    pub fn bytes(content: usize, location: &Location) -> usize {
+        let most =
+            if matches!(location, Location::Local(_)) { 2 * Self::ROW_GROUP_BYTES } else { Self::BYTES };
+        most.min(content.saturating_mul(4).saturating_add(1 << 20))
+    }
+
     pub fn create(
         storage: &Storage,
         location: &Location,

@@ -16,7 +16,7 @@ pub const MIB: usize = 1 << 20;
 pub const MOST_SEARCHED: usize = 2048;
 
 /// The program and its libraries, as far as they are ever paged in.
-const PROCESS: usize = 24 * MIB;
+const PROCESS: usize = 27 * MIB;
 
 /// A thread's stack and OpenBLAS's packing buffers.
 const THREAD: usize = 5 * MIB;
@@ -123,10 +123,16 @@ pub fn all_batches(shape: &Shape, reading: &Reading) -> usize {
 }
 
 impl Limits {
-    /// Refuses a job that reads one fadi file and holds `bytes`, unless that fits in the cap.
+    /// Refuses a job that reads one fadi file and holds `bytes`, unless that fits in the cap with one thread.
     pub(crate) fn require(&self, bytes: usize) -> Result<()> {
-        let peak = (PROCESS + self.thread_count() * THREAD + NETWORK).saturating_add(bytes);
+        let peak = (PROCESS + NETWORK).saturating_add(bytes);
         if peak as u64 <= self.memory_cap() { Ok(()) } else { Err(too_small(self.memory_cap(), peak)) }
+    }
+
+    /// The most threads that fit in the cap for such a job.
+    pub(crate) fn threads_beside(&self, bytes: usize) -> usize {
+        let spare = (self.memory_cap() as usize).saturating_sub((PROCESS + NETWORK).saturating_add(bytes));
+        (spare / THREAD).clamp(1, self.thread_count())
     }
 }
 

@@ -25,18 +25,24 @@ impl Shared {
     pub fn handle(&self) -> Result<&Handle> {
         let started = self.runtime.get_or_init(|| {
             let workers = available_cores().get().div_ceil(4).min(8);
-            let runtime =
-                Builder::new_multi_thread().worker_threads(workers).max_blocking_threads(4 * workers).enable_all().build()?;
+            let runtime = Builder::new_multi_thread()
+                .worker_threads(workers)
+                .max_blocking_threads(4 * workers)
+                .enable_all()
+                .build()?;
             Ok((runtime.handle().clone(), Mutex::new(Some(runtime))))
         });
-        let failure = |cause| Error::new(ErrorCode::Storage, format!("cannot start the I/O threads ({cause})"));
+        let failure =
+            |cause| Error::new(ErrorCode::Storage, format!("cannot start the I/O threads ({cause})"));
         started.as_ref().map(|(handle, _)| handle).map_err(failure)
     }
 
     /// Ends the I/O threads without waiting, since waiting panics inside a caller's own runtime.
     pub fn stop(&self) {
         let started = self.runtime.get_or_init(|| Err(std::io::Error::other("the job has ended")));
-        let runtime = started.iter().find_map(|(_, runtime)| runtime.lock().unwrap_or_else(PoisonError::into_inner).take());
+        let runtime = started
+            .iter()
+            .find_map(|(_, runtime)| runtime.lock().unwrap_or_else(PoisonError::into_inner).take());
         runtime.into_iter().for_each(Runtime::shutdown_background);
     }
 

@@ -46,7 +46,7 @@ fn plan_outputs(shape: &Shape, rank: usize, limits: &Limits) -> Result<()> {
     let sums = ProjectionSums::bytes(people.div_ceil(16).max(people.min(4096)), rank, limits.thread_count());
     let output = TableWriter::BYTES.min(4 * (8 * rank + 80) * people);
     let projection =
-        2 * VariantReader::BYTES + 12 * MIB + weights + sums + output + people * (8 * rank + 256);
+        2 * VariantReader::bytes(shape.rows) + 12 * MIB + weights + sums + output + people * (8 * rank + 256);
     let report = 72 * MIB + people * (24 * rank + 160);
     limits.spare(shape, projection.max(report) + shape.decoder_bytes + shape.footer_bytes, 0).map(drop)
 }

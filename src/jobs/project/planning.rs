@@ -29,6 +29,8 @@ pub struct Planner<'a> {
     shapes: Vec<Shape>,
     options: &'a ProjectOptions,
     rank: usize,
+    /// The number of variants in the weights.
+    variants: u64,
     /// The memory that is held throughout.
     held: usize,
     /// The memory of the weights and the output, and that of the model, which is dropped before they are needed.
@@ -61,6 +63,7 @@ impl<'a> Planner<'a> {
             shapes,
             options,
             rank,
+            variants: reader.header.variants,
             model_bytes,
         }
     }
@@ -74,7 +77,10 @@ impl<'a> Planner<'a> {
     fn plan(&self, shape: &Shape, more: usize) -> Result<CohortPlan> {
         let Self { options, rank, .. } = *self;
         let threads = options.limits.thread_count();
-        let names = 2 * VariantReader::BYTES + shape.footer_bytes + shape.rows as usize / 8;
+        let names = VariantReader::bytes(shape.rows)
+            + VariantReader::bytes(self.variants)
+            + shape.footer_bytes
+            + shape.rows as usize / 8;
         let mut parts = 1;
         loop {
             let people_in_pass = shape.dimension.div_ceil(parts).next_multiple_of(4);

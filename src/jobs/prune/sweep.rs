@@ -74,7 +74,8 @@ impl<'a> Sweep<'a> {
         held: usize,
     ) -> Result<Self> {
         let rows = dataset.rows() as usize;
-        let names = VariantReader::BYTES + dataset.shape().footer_bytes + 2 * size_of::<u64>() * rows;
+        let names =
+            VariantReader::bytes(dataset.rows()) + dataset.shape().footer_bytes + 2 * size_of::<u64>() * rows;
         let window = PLANNED_MEMBERS * Self::member_bytes(dataset);
         let scan = Scan::new(dataset, &options.limits, held + names + window)?;
         Ok(Self { storage, dataset, linkage, options, scan })

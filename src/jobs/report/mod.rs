@@ -88,7 +88,9 @@ pub fn report(
     }
 
     let (opened, reading) = inputs.bytes();
-    let held = Page::BYTES + opened + reading.max(COVARIANCE_BYTES);
+    let covariances =
+        storage.find(model_file)?.map_or(0, |file| COVARIANCE_BYTES.min(4 * file.size as usize));
+    let held = Page::bytes(projected + scored + variants, output) + opened + reading.max(covariances);
     let read_labels = |people: Option<&Coordinates>, summary: &Summary| {
         let room = (limits, held.saturating_add(Model::bytes(summary)));
         Labelling::read(&storage, (&label_files, &inputs), people, options, room)
@@ -133,7 +135,9 @@ pub fn report(
     if rank > 0 {
         let clusters = options.clusters.map(|count| {
             let options = ClusterOptions { clusters: Some(count), ..ClusterOptions::default() };
-            on_threads(limits.thread_count(), || k_means::labels(&model, &header, &options))
+            on_threads(limits.threads_beside(held + Model::bytes(&header.summary)), || {
+                k_means::labels(&model, &header, &options)
+            })
         });
         let (clusters, found) = clusters.transpose().map_err(|error| error.in_file(model_file))?.unzip();
         warnings.extend(found.into_iter().flat_map(|found| found.warnings));

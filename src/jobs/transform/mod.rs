@@ -78,10 +78,11 @@ pub fn transform(
 
     let shape = dataset.shape();
     let model_bytes = 3 * (model_rank + 2) * dataset.dimension * size_of::<f64>() + 2 * file.name_bytes();
-    let held = model_bytes + TableWriter::BYTES + survey.page_bytes + shape.footer_bytes;
     // The Parquet writer keeps two levels and an index for each value of a list.
     let levels = if options.scores_column.is_some() { 16 * rank } else { 0 };
     let row_bytes = 4 * ((rank + 2) * float.bytes() + survey.row_bytes) + levels;
+    let writer = TableWriter::bytes((row_bytes / 4).saturating_mul(shape.rows as usize), output);
+    let held = model_bytes + writer + survey.page_bytes + shape.footer_bytes;
     let (reading, threads) =
         Reading::in_order(&shape, limits, float, held.max(file.reading_bytes()), row_bytes)?;
     let (model, header) = file.read()?;

@@ -101,7 +101,11 @@ impl RegisterTables {
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx512f,avx512bw")]
     fn multiply(&mut self, calls: &Calls, by_column: bool, steps: &[f32], sums: &mut [TileSums]) {
-        if by_column { index_columns(calls, &mut self.indices) } else { index_rows(calls, &mut self.indices) }
+        if by_column {
+            index_columns(calls, &mut self.indices)
+        } else {
+            index_rows(calls, &mut self.indices)
+        }
         let outputs = sums.as_chunks_mut::<GROUP>().0.iter_mut().zip(steps.as_chunks::<GROUP>().0);
         for (tables, (sums, steps)) in self.groups.iter().zip(outputs) {
             let mut totals = [[_mm512_setzero_si512(); 2]; GROUP];

@@ -102,7 +102,7 @@ fn weights_memory(shape: &Shape, rank: usize, limits: &Limits) -> (usize, usize)
     // The model, the kernel's copy of it, what is left of the solution, and a row for each thread.
     let vectors = (2 * rank + 16 + limits.thread_count()) * shape.dimension * size_of::<f64>();
     let file = TableWriter::BYTES.min((4 * (8 * rank + 128)).saturating_mul(shape.rows as usize));
-    let names = VariantReader::BYTES + shape.footer_bytes + Hotspots::bytes(rank, shape.rows);
+    let names = VariantReader::bytes(shape.rows) + shape.footer_bytes + Hotspots::bytes(rank, shape.rows);
     // A batch has up to 16 packed rows for each row of floats, and each has its weights.
     (vectors + file + names + PackedBlock::bytes_for(shape.dimension), 16 * 32 * (rank + 8))
 }

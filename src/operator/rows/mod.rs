@@ -137,8 +137,14 @@ impl<S: RowSource> RowOperator<S> {
         }
         let alone;
         let mut options = options;
-        if !S::IS_STORED && options.limits.threads.is_none() && shape.rows as f64 * (shape.dimension as f64).powi(2) <= SMALL_FIT {
-            alone = FitOptions { limits: Limits { threads: Some(NonZeroUsize::MIN), ..options.limits.clone() }, ..options.clone() };
+        if !S::IS_STORED
+            && options.limits.threads.is_none()
+            && shape.rows as f64 * (shape.dimension as f64).powi(2) <= SMALL_FIT
+        {
+            alone = FitOptions {
+                limits: Limits { threads: Some(NonZeroUsize::MIN), ..options.limits.clone() },
+                ..options.clone()
+            };
             options = &alone;
         }
         start_sampling(source.rules(), &mut shape, options);

@@ -25,6 +25,11 @@ impl VariantReader {
     /// The memory for its pages and a batch.
     pub const BYTES: usize = 12 << 20;
 
+    /// The same for an input of so many variants, whose names may all fit in less.
+    pub fn bytes(variants: u64) -> usize {
+        Self::BYTES.min((variants as usize).saturating_mul(256).saturating_add(1 << 20))
+    }
+
     /// The number of rows in a batch.
     pub const BATCH: usize = 8192;
 

@@ -83,7 +83,7 @@ impl<'a> TableLog<'a> {
         let root = root.ok_or_else(|| {
             Error::usage("the path of a Delta table must be UTF-8, with no control character. Rename it")
         })?;
-        let engine = engine(storage, Arc::new(PrefixStore::new(store.clone(), root.clone())));
+        let engine = engine(storage, Arc::new(PrefixStore::new(store.clone(), root.clone())))?;
         // Under this scheme the kernel sorts a listing, which not every store does.
         let latest = || Snapshot::builder_for("file:///");
         let snapshot = match version {
@@ -143,7 +143,7 @@ impl<'a> TableLog<'a> {
     /// Reads the deletion vector of each file.
     pub fn deleted_rows(&self, files: &[LiveFile]) -> Result<Vec<DeletedRows>> {
         // A vector may be named by its full path, so this engine has the whole store.
-        let engine = engine(self.storage, self.store.clone());
+        let engine = engine(self.storage, self.store.clone())?;
         let escaped = self
             .root
             .parts()
@@ -175,9 +175,9 @@ impl<'a> TableLog<'a> {
     }
 }
 
-fn engine(storage: &Storage, store: Arc<dyn ObjectStore>) -> Engine {
+fn engine(storage: &Storage, store: Arc<dyn ObjectStore>) -> Result<Engine> {
     let executor = Arc::new(TokioMultiThreadExecutor::new(storage.shared.handle()?.clone()));
-    DefaultEngineBuilder::new(store).with_task_executor(executor).with_buffer_size(TOGETHER).build()
+    Ok(DefaultEngineBuilder::new(store).with_task_executor(executor).with_buffer_size(TOGETHER).build())
 }
 
 fn no_such_version(wanted: u64, newest: u64) -> Error {
