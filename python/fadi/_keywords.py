@@ -39,7 +39,7 @@ class _Reading(Resources, total=False):
     live_files: bool | None
     vector_column: str | None
     columns: _Texts
-    missing: Literal["error", "drop", "mean"] | None
+    missing: Literal["error", "drop", "mean", "model"] | None
     keep: _Files
     remove: _Files
     mind: float | None
@@ -97,6 +97,8 @@ class FitOptions(_Reading, total=False):
     all_chromosomes: bool | None
     chr_set: _Count
     weights: Location | None
+    linkage: bool | None
+    linkage_block: float | None
     split: Literal["variants", "samples"] | None
 
     state: Location | None

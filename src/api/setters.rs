@@ -209,6 +209,10 @@ impl Builder<Pca> {
         bgen_sample(file: impl Into<PathBuf>) in input.bgen => path(file)?;
         /// Also writes each variant's weights to this file, for a [`Projector`]. It takes one more pass.
         weights(file: impl Into<PathBuf>) => path(file)?;
+        /// Whether to give each sample error bars that allow for linkage, by blocks of the genome.
+        linkage(on: bool) => on;
+        /// The length of those blocks. The default is 50.
+        linkage_block(megabases: f64) => megabases;
         /// What each site or new file adds to genotypes.
         split(split: Split) => split;
     }

@@ -3,6 +3,8 @@
 
 mod drift;
 mod follow;
+mod linkage;
+mod missing;
 mod passes;
 pub mod previous;
 mod publish;
@@ -26,6 +28,9 @@ pub fn fit(operator: &mut impl Operator, mut passes: Passes, publisher: &Publish
             Solver::with_keys(operator.plan().method, operator.keys())?.in_integers(operator.integer_bits());
         let solution = passes.solve(operator, Start { solver, partial: None }, None)?;
         let solution = solution.expect("only a checkpointer ends a fit early");
+        if publisher.options.fills_from_model() {
+            return missing::refit(operator, solution, passes, publisher);
+        }
         publisher.publish(publisher.prepare(operator.describe(), solution, operator, &mut passes)?)
     })
 }

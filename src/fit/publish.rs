@@ -3,14 +3,13 @@
 use std::sync::OnceLock;
 use std::time::Instant;
 
-use super::Passes;
-use super::drift;
+use super::{Passes, drift, linkage, missing};
 use super::previous::Previous;
 use super::summary::summarize;
 use super::weights::{self, PooledWeights};
 use crate::error::Result;
 use crate::infer::Regions;
-use crate::operator::{Description, Operator};
+use crate::operator::{Description, Operator, not_read_here};
 use crate::options::{FitOptions, Split};
 use crate::output::weights::WeightsReader;
 use crate::output::{Model, ModelHeader, ModelInput, Summary};
@@ -111,6 +110,9 @@ impl<'a> Publisher<'a> {
             weights::check(&method)?;
             operator.plan_weights(self.options)?;
         }
+        if self.options.rereads_genotypes() {
+            operator.plan_genotypes(self.options)?;
+        }
         Ok(())
     }
 
@@ -139,6 +141,13 @@ impl<'a> Publisher<'a> {
         };
         solution.covariance = None;
         let (mut model, mut regions, mut summary) = summarize(solution, &description, options.strict)?;
+        if options.linkage && summary.rank > 0 {
+            regions = Some(linkage::regions(options, &model, &summary, operator, passes)?);
+        }
+        if options.fills_from_model() {
+            let call_rates = operator.filled_call_rates().ok_or_else(not_read_here)?;
+            regions.iter_mut().for_each(|regions| missing::widen(regions, call_rates, options.linkage));
+        }
         summary.warnings.extend(operator.call_rate_warning(&model));
         // The weights show a regional component exactly, and give that warning themselves.
         if self.weights.is_none() {

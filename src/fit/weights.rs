@@ -9,7 +9,7 @@ use crate::infer::weights::from_variant_components;
 use crate::infer::{Hotspots, shrinkage};
 use crate::kind::spiked::noise_from_trace;
 use crate::operator::{Operator, PooledVariants, WeightsRequest};
-use crate::options::{Kernel, Kind, Method, Precision};
+use crate::options::{Kind, Method};
 use crate::output::weights::{Weights, WeightsHeader, WeightsWriter};
 use crate::output::{Model, Summary, batches};
 use crate::storage::{AtomicFile, Location, Storage};
@@ -39,12 +39,12 @@ pub fn write(
     operator: &mut impl Operator,
     passes: &mut Passes,
 ) -> Result<AtomicFile> {
-    let header = header(summary, summary.dimension as u64, summary.rows);
+    let header = header(summary, summary.dimension as u64, summary.rows, options.fills_from_model());
     // Each eigenvector's part of Zu is divided by its own nλ, which after a rotation takes a matrix.
     let scaling = header.scaling(-1.0);
     let request = WeightsRequest {
         components: model.components.view(),
-        packs: options.precision != Precision::F64 && options.kernel != Kernel::Blas,
+        packs: options.packs_calls(),
     };
     let mut writer = WeightsWriter::create(storage, file, &header)?;
     let mut hotspots = Hotspots::new(header.rank());
@@ -84,7 +84,7 @@ impl PooledWeights {
 
     /// Takes components over the variants and their rescaled summary, to which it adds its warnings.
     pub fn new(model: Model, pooled: PooledVariants, cohorts: Vec<String>, summary: &mut Summary) -> Self {
-        let header = WeightsHeader { cohorts, ..header(summary, summary.rows, summary.dimension as u64) };
+        let header = WeightsHeader { cohorts, ..header(summary, summary.rows, summary.dimension as u64, false) };
         let weights = from_variant_components(model.components, &header.scaling(-0.5), &pooled.means);
         let mut hotspots = Hotspots::new(header.rank());
         hotspots
@@ -109,11 +109,13 @@ impl PooledWeights {
     }
 }
 
-fn header(summary: &Summary, samples: u64, variants: u64) -> WeightsHeader {
+fn header(summary: &Summary, samples: u64, variants: u64, fills_missing: bool) -> WeightsHeader {
     let eigenvalues = &summary.eigenvalues;
     let shares = eigenvalues.iter().zip(&summary.explained_variance_ratio);
     let trace = shares.map(|(value, share)| value / share).find(|trace| trace.is_finite()).unwrap_or(0.0);
-    let noise = noise_from_trace(trace, eigenvalues, samples as usize);
+    // A call that was filled from the model has no noise, but a projection sees only real ones.
+    let real = summary.call_rate.filter(|_| fills_missing).unwrap_or(1.0);
+    let noise = noise_from_trace(trace, eigenvalues, samples as usize) / real;
     let ratio = samples as f64 / variants as f64;
     WeightsHeader {
         model_id: summary.model_id.clone(),
@@ -122,7 +124,7 @@ fn header(summary: &Summary, samples: u64, variants: u64) -> WeightsHeader {
         eigenvalues: eigenvalues.clone(),
         shrinkage: eigenvalues.iter().map(|&value| shrinkage::factor(value, noise, ratio)).collect(),
         rotation: summary.drift.as_ref().and_then(|drift| drift.rotation.clone()),
-        fills_missing: false,
+        fills_missing,
         cohorts: Vec::new(),
     }
 }

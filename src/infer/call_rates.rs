@@ -56,7 +56,7 @@ fn between_people(cohorts: &[&VariantSample], name: impl Fn(usize) -> String) ->
     };
     let names: Vec<String> = low.iter().take(NAMED).map(|&(person, _)| name(person)).collect();
     (affected > 0).then(|| format!(
-        "the call rate is about {:.0}% for {affected} of {count} people (lowest: {}) and {:.0}% for the others. Missing calls draw a person towards the origin, which can look like admixture or make a false component. Leave out the variants that a batch lacks with --geno, or those people with --remove",
+        "the call rate is about {:.0}% for {affected} of {count} people (lowest: {}) and {:.0}% for the others. Missing calls draw a person towards the origin, which can look like admixture or make a false component. Fit with --missing model, or leave out the variants that a batch lacks with --geno, or those people with --remove",
         percent_called(low),
         names.join(", "),
         percent_called(others)
@@ -103,7 +103,7 @@ fn between_batches(cohorts: &[&VariantSample]) -> Option<String> {
     // A gap matches itself.
     let share = matches.saturating_sub(1) as f64 / ids.len().min(EXAMINED) as f64;
     (share > GROUP_EXCESS).then(|| format!(
-        "the call rate differs between batches: about {:.0}% of the people are missing the same {:.0}% of the variants. That can make a false component which parts the batches. Leave out those variants with --geno 0.02",
+        "the call rate differs between batches: about {:.0}% of the people are missing the same {:.0}% of the variants. That can make a false component which parts the batches. Fit with --missing model, or leave out those variants with --geno 0.02",
         100.0 * gap.people / panel,
         100.0 * share
     ))

@@ -5,6 +5,7 @@ pub mod call_rates;
 mod clusters;
 pub mod frequencies;
 mod hotspots;
+pub mod missing;
 mod pairs;
 pub mod projection;
 mod regions;

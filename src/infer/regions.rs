@@ -11,6 +11,7 @@ use ndarray_linalg::{Cholesky, UPLO};
 
 use crate::error::Result;
 use crate::linalg::blas::leading_eigen;
+use crate::linalg::small::from_triangle;
 use crate::linalg::vectors::{SPAN, inner};
 
 /// Up to this dimension the variances are clipped entry by entry, which costs d²K².
@@ -38,6 +39,8 @@ pub struct Regions {
 enum Form {
     /// Σⱼ = factorⱼ · core.
     Scaled { factors: Array1<f64>, core: Array1<f64> },
+    /// The lower triangle of each Σⱼ, in a row of its own.
+    Listed { triangles: Array2<f64> },
     /// Sⱼₖ = max(0, c₀ + c₁·M̃ⱼₖ + c₂·M̃ⱼₖ²) for the columns k.
     Clipped { columns: Range<usize>, polynomial: [f64; 3] },
     /// The polynomial of `Clipped` without the clipping, which lets the sum over k be taken once for all
@@ -51,6 +54,23 @@ impl Regions {
         let rank = core.nrows();
         let rows = 0..factors.len();
         Self { rank, parts: vec![(rows, Form::Scaled { factors, core: flat(&core) })], fit: None, turn: None }
+    }
+
+    /// Takes the lower triangle of each Σⱼ, row by row, from a row of `triangles`.
+    pub fn listed(triangles: Array2<f64>, rank: usize) -> Self {
+        Self { rank, parts: vec![(0..triangles.nrows(), Form::Listed { triangles })], fit: None, turn: None }
+    }
+
+    /// Multiplies each Σⱼ of a model of rows by its factor.
+    pub fn widen(&mut self, by: &Array1<f64>) {
+        for (rows, form) in &mut self.parts {
+            let by = by.slice(s![rows.clone()]);
+            match form {
+                Form::Scaled { factors, .. } => *factors *= &by,
+                Form::Listed { triangles } => *triangles *= &by.insert_axis(Axis(1)),
+                Form::Clipped { .. } | Form::Summed { .. } => unreachable!("only models of entries have these"),
+            }
+        }
     }
 
     /// Builds the covariances for Sⱼₖ = tⱼtₖ / Σt, where only each row's total variance tⱼ is known.
@@ -109,6 +129,13 @@ impl Regions {
         Ok(match form {
             Form::Scaled { factors, core } => {
                 &factors.slice(s![offset..offset + rows.len()]).insert_axis(Axis(1)) * core
+            }
+            Form::Listed { triangles } => {
+                let mut all = Array2::zeros((rows.len(), self.rank * self.rank));
+                for (mut row, triangle) in all.rows_mut().into_iter().zip(triangles.slice(s![offset.., ..]).rows()) {
+                    row.assign(&flat(&from_triangle(&triangle.to_vec(), self.rank)));
+                }
+                all
             }
             Form::Clipped { columns, polynomial: [constant, linear, square] } => {
                 let fit = fit();

@@ -25,6 +25,7 @@ pub fn fit(
     let no_output = || Error::usage("--output is required. Name the model to write with -o MODEL");
     let first_output = output.or(next_basis.as_ref()).ok_or_else(no_output)?;
     options.refit.check()?;
+    options.check_rereading(None)?;
     let cap = options.limits.memory_cap();
     let storage = &Storage::new(&options.limits)?;
     let store = StateStore::open(options, first_output)?;

@@ -5,10 +5,12 @@
 //! | [`RowOperator`] | Rows in files ([`FileRows`]) or in a caller's memory ([`MemoryRows`]) |
 //! | [`EntryOperator`] | The entries of a network or an incomplete matrix |
 //! | [`PeopleOperator`] | Cohorts of people under `--split samples` |
+//! | [`FilledOperator`] | Another operator's genotypes, as `--missing model` fills them in |
 //! | [`RemoteOperator`] | Rows on other machines, such as Spark's executors |
 //! | [`StoredSums`] | Sums that sites or a stream have made already |
 
 pub mod entries;
+pub mod filled;
 pub mod people;
 pub mod remote;
 pub mod rows;
@@ -19,6 +21,7 @@ use ndarray::{Array1, ArrayView2};
 use serde::{Deserialize, Serialize};
 
 pub use self::entries::EntryOperator;
+pub use self::filled::FilledOperator;
 pub use self::people::PeopleOperator;
 pub use self::remote::RemoteOperator;
 pub use self::rows::{FileRows, MemoryRows, RowOperator};
@@ -112,10 +115,32 @@ pub trait Operator: Send {
         Err(no_variants())
     }
 
+    /// Refuses, before the fit, an input for which [`Self::read_genotypes`] would fail.
+    fn plan_genotypes(&mut self, _: &FitOptions) -> Result<()> {
+        Err(not_read_here())
+    }
+
+    /// Runs a pass that shows `visit` the genotypes of the fit, in order.
+    fn read_genotypes(&mut self, _: &Control<Self::Position>, _visit: rows::VariantVisitor) -> Result<()> {
+        Err(not_read_here())
+    }
+
+    /// The share of each person's calls that they really have, if the others are filled from the model.
+    fn filled_call_rates(&self) -> Option<&Array1<f64>> {
+        None
+    }
+
     /// Runs the pass after a genotype fit that gives `write` the variants in order, with Zu as their weights.
     fn weigh(&mut self, _: &WeightsRequest, _: &Control<Self::Position>, _write: WeightsSink) -> Result<()> {
         Err(no_variants())
     }
+}
+
+/// Refuses the options that read the genotypes themselves, where a fit sees only their sums.
+pub fn not_read_here() -> Error {
+    Error::usage(
+        "--missing model and --linkage read all genotypes again in one process, which sketches, streams and Spark do not allow. Leave the option out, or fit the files or an array",
+    )
 }
 
 fn no_variants() -> Error {

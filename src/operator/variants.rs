@@ -1,7 +1,11 @@
 //! Reading genotypes in the order of their files, and the names of their variants.
 
-use crate::block::genotype::Calls;
+use ndarray::{Array2, s};
+
+use super::WeightsSink;
+use crate::block::genotype::{Alleles, Calls};
 use crate::error::{Error, ErrorCode, Result};
+use crate::output::weights::Weights;
 use crate::plan::Reading;
 use crate::runtime::overlap;
 use crate::source::variants::{VariantCursor, VariantField, Variants};
@@ -92,6 +96,29 @@ pub fn read_calls(
         visit(first - rows.len(), calls).map(|()| None)
     };
     overlap(|_| reader.next_variants(), consume)
+}
+
+/// Hands a batch's `products` to `write`, in the parts of its `names`. The frequencies are those of the
+/// `alleles` as they were multiplied, and the call rates those of the alleles as `called`.
+pub fn write_weights(
+    names: Vec<Variants>,
+    (alleles, called): (&[Alleles], &[Alleles]),
+    products: Array2<f64>,
+    people: usize,
+    write: WeightsSink,
+) -> Result<()> {
+    let mut first = 0;
+    for variants in names {
+        let rows = first..first + variants.len();
+        first = rows.end;
+        write(Weights {
+            variants,
+            alt_frequency: alleles[rows.clone()].iter().map(|alleles| alleles.mean() / 2.0).collect(),
+            call_rate: called[rows.clone()].iter().map(|alleles| alleles.called as f64 / people as f64).collect(),
+            weights: products.slice(s![rows, ..]).to_owned(),
+        })?;
+    }
+    Ok(())
 }
 
 fn take_names(names: &mut VariantCursor, rows: &[u64]) -> Result<Vec<Variants>> {

@@ -126,6 +126,16 @@ options! {
         #[serde(serialize_with = "super::input::path")]
         pub weights: Option<PathBuf>,
 
+        /// Give each sample error bars that allow for linkage, by blocks of the genome. It takes one more pass
+        #[arg(long, help_heading = "Genotypes")]
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        pub linkage: bool,
+
+        /// The length of those blocks in megabases [default: 50]
+        #[arg(long, value_name = "MB", help_heading = "Genotypes")]
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub linkage_block: Option<f64>,
+
         /// What each site or new file adds to genotypes. `sketch` and --state require it
         #[arg(long, value_enum, help_heading = "Genotypes")]
         pub split: Option<Split>,

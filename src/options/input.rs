@@ -126,7 +126,9 @@ choice! {
         /// Leave its row out
         Drop,
         /// Put in the mean of its column, or of its variant
-        Mean
+        Mean,
+        /// Fill a missing genotype from the components themselves, by EM. It takes more passes
+        Model
     }
 }
 

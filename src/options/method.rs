@@ -166,6 +166,7 @@ impl Method {
             return Err(Error::new(ErrorCode::NoRows, problem));
         }
         check(options, genotypes)?;
+        options.check_rereading(Some(genotypes))?;
         let (choice, rank) = rank::plan(options, extent)?;
         // A dilation has each component twice, and a sketch cannot tell the two apart.
         let vectors = if first_side.is_some() { 2 * rank } else { rank };
@@ -307,6 +308,7 @@ fn aggregates(options: &FitOptions, choice: RankChoice) -> bool {
 /// The checks of [`Method::new`] that need no data.
 pub(super) fn check_without_data(options: &FitOptions) -> Result<()> {
     check(options, options.input.genotypes)?;
+    options.check_rereading(None)?;
     let choice = rank::choice(options)?;
     match options.rank {
         Some(Rank::Count(rank)) => check_widths(options, choice, rank.get(), rank.get()),

@@ -18,6 +18,7 @@ mod names;
 mod project;
 mod rank;
 mod refit;
+mod rereading;
 mod shape;
 mod size;
 #[cfg(feature = "cli")]

@@ -43,7 +43,7 @@ options! {
         #[arg(
             long_help = "What a missing call or an absent variant counts as. `drop` leaves it out, and finds the \
             scores by least squares over the person's other variants. `mean` takes the fit's mean, as `plink2 --score` does, which pulls toward \
-            the origin. `error` refuses a missing call, and is otherwise as `drop`"
+            the origin. `model` is the same as `drop`, and so is `error`, but that it refuses a missing call"
         )]
         pub missing: Missing = Missing::Drop,
 

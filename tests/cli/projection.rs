@@ -3,6 +3,8 @@
 mod absent;
 mod frequencies;
 mod least_squares;
+mod linkage;
+mod missing_model;
 mod refits;
 mod relatives;
 

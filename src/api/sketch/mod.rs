@@ -50,6 +50,9 @@ pub struct Sketch {
 
 impl Sketch {
     pub(super) fn new(pca: &Pca) -> Result<Self> {
+        if pca.options.rereads_genotypes() {
+            return Err(crate::operator::not_read_here());
+        }
         if pca.options.weights.is_some() {
             return Err(Error::usage(
                 "a variant's weights are its genotypes times the finished components, so --weights needs a second read. Give files, an array or a table",

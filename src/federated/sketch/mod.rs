@@ -41,6 +41,9 @@ pub fn sketch(
             "{flag} needs the components, which only `fadi fit` finds from all sites' sketches. Give it there"
         )));
     }
+    if options.rereads_genotypes() {
+        return Err(crate::operator::not_read_here());
+    }
     let start = Instant::now();
     let storage = Storage::new(&options.limits)?;
     let store = StateStore::open(options, output)?;

@@ -4,9 +4,10 @@ use super::{BatchReader, RowSource, Value, VariantVisitor};
 use crate::block::{Batch, PackedBlock};
 use crate::error::{Result, Warning};
 use crate::infer::Hotspots;
-use crate::operator::Description;
+use crate::infer::projection::BlockSums;
+use crate::operator::{Description, filled};
 use crate::operator::variants::{read_variants, require_variant_names};
-use crate::options::{ByteSize, ColumnOptions, FitOptions, Float, Limits, Shape};
+use crate::options::{ByteSize, ColumnOptions, FitOptions, Float, Limits, Method, Shape};
 use crate::output::{Model, ModelInput, TableWriter};
 use crate::plan::{Plan, Reading};
 use crate::source::variants::VariantReader;
@@ -67,9 +68,11 @@ impl RowSource for FileRows<'_> {
     }
 
     fn plan_weights(&self, options: &FitOptions, plan: &Plan) -> Result<Reading> {
-        require_variant_names(self.storage, self.dataset, "--weights")?;
+        if options.weights.is_some() {
+            require_variant_names(self.storage, self.dataset, "--weights")?;
+        }
         let shape = self.dataset.shape();
-        let (held, row_bytes) = weights_memory(&shape, plan.method.rank, &options.limits);
+        let (held, row_bytes) = weights_memory(&shape, &plan.method, options);
         let limits = Limits { threads: std::num::NonZeroUsize::new(plan.threads), ..options.limits.clone() };
         Ok(Reading::in_order(&shape, &limits, Float::F64, held, row_bytes)?.0)
     }
@@ -98,20 +101,37 @@ impl<T: Value> BatchReader<T> for PartitionReader<'_, T> {
 }
 
 /// Returns the bytes that the weights pass holds throughout, and its bytes for each dense row of a batch.
-fn weights_memory(shape: &Shape, rank: usize, limits: &Limits) -> (usize, usize) {
+fn weights_memory(shape: &Shape, method: &Method, options: &FitOptions) -> (usize, usize) {
+    let rank = method.rank;
+    let limits = &options.limits;
     // The model, the kernel's copy of it, what is left of the solution, and a row for each thread.
     let vectors = (2 * rank + 16 + limits.thread_count()) * shape.dimension * size_of::<f64>();
     let file = TableWriter::BYTES.min((4 * (8 * rank + 128)).saturating_mul(shape.rows as usize));
     let names = VariantReader::bytes(shape.rows) + shape.footer_bytes + Hotspots::bytes(rank, shape.rows);
     // A batch has up to 16 packed rows for each row of floats, and each has its weights.
-    (vectors + file + names + PackedBlock::bytes_for(shape.dimension), 16 * 32 * (rank + 8))
+    let held = vectors + file + names + PackedBlock::bytes_for(shape.dimension);
+    // The other passes over the variants multiply a copy of the batch.
+    let copy = if options.rereads_genotypes() { shape.dimension * size_of::<f64>() } else { 0 };
+    (held + rereading_bytes(method, options), 16 * 32 * (rank + 8) + copy)
+}
+
+/// The memory of the passes of `--missing model` and `--linkage`, beside their batches.
+pub(super) fn rereading_bytes(method: &Method, options: &FitOptions) -> usize {
+    let threads = options.limits.thread_count();
+    let filling = if options.fills_from_model() { filled::bytes(method, threads) } else { 0 };
+    filling + if options.linkage { BlockSums::bytes(method.dimension, method.rank, threads) } else { 0 }
+}
+
+/// The method, which does not depend on the memory cap.
+pub(super) fn method_of(shape: &Shape, options: &FitOptions) -> Result<Method> {
+    let mut unlimited = options.clone();
+    unlimited.limits.memory = Some(ByteSize(1 << 50));
+    Ok(Plan::new(&unlimited, shape)?.method)
 }
 
 /// Makes the planner leave room for the weights pass, so that a refusal names a cap that covers it too.
 pub fn make_room_for_weights(shape: &mut Shape, options: &FitOptions) -> Result<()> {
-    let mut unlimited = options.clone();
-    unlimited.limits.memory = Some(ByteSize(1 << 50));
-    let (held, row_bytes) = weights_memory(shape, Plan::new(&unlimited, shape)?.method.rank, &options.limits);
+    let (held, row_bytes) = weights_memory(shape, &method_of(shape, options)?, options);
     let rows = options.limits.batch_rows.map_or(1, |rows| rows.get().min(shape.rows as usize));
     let batches = rows * row_bytes + 16 * (rows + 4) * shape.dimension;
     // The weights pass, like the reading of footers, never overlaps the fit, so it uses that field.

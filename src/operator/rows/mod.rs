@@ -11,6 +11,7 @@ pub use self::files::{FileRows, make_room_for_weights};
 use self::fold::Folder;
 pub use self::means::ColumnFold;
 pub use self::memory::MemoryRows;
+use super::variants::write_weights;
 use super::{Control, Description, Operator, Partial, PassRequest, WeightsRequest, WeightsSink};
 use crate::block::genotype::Calls;
 use crate::block::{Batch, ColumnSums, VariantSample};
@@ -20,7 +21,6 @@ use crate::infer::weights::Weigher;
 use crate::linalg::integer::Bits;
 use crate::options::{FitOptions, Float, Limits, Shape};
 use crate::output::Model;
-use crate::output::weights::Weights;
 use crate::plan::{Plan, Reading};
 use crate::runtime::allocator;
 use crate::sketch::Sketch;
@@ -132,8 +132,10 @@ impl<S: RowSource> RowOperator<S> {
     pub fn planned(source: S, options: &FitOptions, held: usize) -> Result<Self> {
         let mut shape = source.shape();
         shape.catalog_bytes += held;
-        if options.weights.is_some() && S::IS_STORED {
+        if options.reads_variants() && S::IS_STORED {
             make_room_for_weights(&mut shape, options)?;
+        } else if options.reads_variants() {
+            shape.catalog_bytes += files::rereading_bytes(&files::method_of(&shape, options)?, options);
         }
         let alone;
         let mut options = options;
@@ -288,26 +290,24 @@ impl<S: RowSource> Operator for RowOperator<S> {
         control: &Control<Position>,
         write: WeightsSink,
     ) -> Result<()> {
-        let reading = self.weights_reading.expect("the weights were planned");
         let weigher = Weigher::new(request.components, request.packs);
-        let people = request.components.ncols() as f64;
+        self.read_genotypes(control, &mut |names, calls| {
+            let (alleles, products) = weigher.weigh(calls);
+            write_weights(names, (&alleles, &alleles), products, request.components.ncols(), write)
+        })
+    }
+
+    fn plan_genotypes(&mut self, options: &FitOptions) -> Result<()> {
+        self.plan_weights(options)
+    }
+
+    fn read_genotypes(&mut self, control: &Control<Position>, visit: VariantVisitor) -> Result<()> {
+        let reading = self.weights_reading.expect("the pass was planned");
         let mut done = 0;
         self.source.read_variants(reading, &mut |names, calls| {
             control.cancel.check()?;
-            let (alleles, weights) = weigher.weigh(calls);
-            let mut first = 0;
-            for variants in names {
-                let rows = first..first + variants.len();
-                first = rows.end;
-                let alleles = &alleles[rows.clone()];
-                write(Weights {
-                    variants,
-                    alt_frequency: alleles.iter().map(|alleles| alleles.mean() / 2.0).collect(),
-                    call_rate: alleles.iter().map(|alleles| alleles.called as f64 / people).collect(),
-                    weights: weights.slice(ndarray::s![rows, ..]).to_owned(),
-                })?;
-            }
-            done += alleles.len() as u64;
+            done += names.iter().map(Variants::len).sum::<usize>() as u64;
+            visit(names, calls)?;
             (control.report)(done);
             Ok(())
         })

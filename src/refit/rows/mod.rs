@@ -91,7 +91,7 @@ impl RowRefit<'_> {
             || !variants.exclude_region.is_empty();
         let Some(sums) = &self.sums else { return Ok(None) };
         // A person's call rate depends on all files.
-        let needs_all = options.weights.is_some() || names_variants || options.input.samples.mind.is_some();
+        let needs_all = options.reads_variants() || names_variants || options.input.samples.mind.is_some();
         if self.refit.changes.new.is_empty() || needs_all {
             return Ok(None);
         }
@@ -150,7 +150,7 @@ impl RowRefit<'_> {
     fn fit(&mut self, dataset: &Dataset, only_new: bool) -> Result<Option<Summary>> {
         let Refit { storage, options, .. } = self.refit;
         let mut shape = dataset.shape();
-        if options.weights.is_some() {
+        if options.reads_variants() {
             make_room_for_weights(&mut shape, options)?;
         }
         shape.catalog_bytes += self.refit.bytes() + self.publisher.bytes();
@@ -203,11 +203,12 @@ impl RowRefit<'_> {
         if !method.gram_order && method.refinement.is_some() {
             self.refit.record(None, |_| Ok(()))?;
         }
-        if self.refit.options.weights.is_some() {
+        if self.refit.options.reads_variants() {
             let dataset = operator.source.dataset;
             self.log.note(dataset, &Position::start(dataset));
             self.log.reason.get_or_insert_with(|| {
-                "the weights of every variant follow from the new components".to_owned()
+                let what = if self.refit.options.weights.is_some() { "weights" } else { "residuals" };
+                format!("the {what} of every variant follow from the new components")
             });
         }
         let description = Description {
