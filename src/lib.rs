@@ -162,4 +162,6 @@ pub use plan::PlanSummary;
 pub use runtime::Progress;
 pub use source::FilterCounts;
 pub use source::memory::Element;
+#[cfg(feature = "cli")]
+pub use {api::Assigner, jobs::AssignmentSummary, jobs::Clusters, jobs::LabelCounts};
 pub use {arrow_array, ndarray, object_store};

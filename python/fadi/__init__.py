@@ -14,12 +14,14 @@ from ._fadi import VERSION
 from ._jobs import fit, load, project
 from ._keywords import (
     AncestryOptions,
+    AssignOptions,
     FitOptions,
     ProjectOptions,
     PruneOptions,
     RelativesOptions,
     TransformOptions,
 )
+from ._labels import assign, cluster
 from ._model import Model, Scores
 from ._sketch import Sketch
 
@@ -31,6 +33,7 @@ __version__ = VERSION
 __all__ = [
     "PCA",
     "AncestryOptions",
+    "AssignOptions",
     "FadiError",
     "FadiWarning",
     "FitOptions",
@@ -42,6 +45,8 @@ __all__ = [
     "Sketch",
     "TransformOptions",
     "ancestry",
+    "assign",
+    "cluster",
     "fit",
     "load",
     "project",

@@ -193,6 +193,16 @@ class AncestryOptions(_Cohort, total=False):
     exhaustive: bool | None
 
 
+class AssignOptions(Resources, total=False):
+    """The keywords of `assign`."""
+
+    label_column: str | SupportsIndex | None
+    label_id_column: str | SupportsIndex | None
+    components: _Count
+    min_probability: float | None
+    min_fit: float | None
+
+
 class ProjectOptions(_Reading, total=False):
     """The keywords of `project`."""
 

@@ -147,6 +147,29 @@ pub fn project(
     watch.run(py, || builder.build()?.project(weights, inputs, output).map(|summary| json(&summary)))
 }
 
+/// `files` are the reference, the projection, the labels and the output.
+#[pyfunction]
+pub fn assign(py: Python, files: [PathBuf; 4], options: Options) -> PyResult<String> {
+    let [reference, projection, labels, output] = files;
+    let watch = Watch::new(Wording::Python);
+    let builder = watch.set_up(fadi::Assigner::builder(), &options, None);
+    watch.run(py, || builder.build()?.assign(reference, projection, labels, output).map(|summary| json(&summary)))
+}
+
+#[pyfunction]
+pub fn cluster(
+    py: Python,
+    scores: PathBuf,
+    output: PathBuf,
+    count: Option<std::num::NonZeroUsize>,
+    seed: u64,
+    options: Options,
+) -> PyResult<String> {
+    let watch = Watch::new(Wording::Python);
+    let builder = watch.set_up(fadi::Assigner::builder(), &options, None);
+    watch.run(py, || builder.build()?.cluster(scores, output, count, seed).map(|summary| json(&summary)))
+}
+
 /// Runs `prune`, `relatives` or `ancestry`, and returns its summary as JSON.
 #[pyfunction]
 pub fn run_on_cohort(

@@ -15,7 +15,7 @@ mod _fadi {
     #[pymodule_export]
     use super::job::run_on_cohort;
     #[pymodule_export]
-    use super::job::{Job, project};
+    use super::job::{Job, assign, cluster, project};
     #[pymodule_export]
     use super::model::Model;
     #[pymodule_export]

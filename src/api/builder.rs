@@ -20,10 +20,10 @@ pub struct Builder<T> {
     /// The job, whose options have not been checked yet.
     pub(super) job: T,
     options: fn(&mut T) -> &mut dyn JobOptions,
-    given: Given,
+    pub(super) given: Given,
     progress: Callback,
     /// The first value that was refused. `build` reports it.
-    refusal: Option<Error>,
+    pub(super) refusal: Option<Error>,
 }
 
 /// Access to the options that fits and projections share.

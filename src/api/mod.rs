@@ -1,5 +1,7 @@
 //! The public API: a thin layer that opens a caller's input and hands it to the jobs.
 
+#[cfg(feature = "cli")]
+mod assigner;
 mod builder;
 mod cohort;
 mod cohort_setters;
@@ -18,6 +20,8 @@ mod sketch;
 mod stored;
 mod task;
 
+#[cfg(feature = "cli")]
+pub use assigner::Assigner;
 pub use builder::Builder;
 pub use cohort::{Ancestry, CohortJob, Prune, Relatives};
 pub use coordinates::Clustering;

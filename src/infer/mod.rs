@@ -4,6 +4,7 @@
 pub mod call_rates;
 mod clusters;
 pub mod frequencies;
+pub mod groups;
 mod hotspots;
 pub mod missing;
 mod pairs;

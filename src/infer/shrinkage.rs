@@ -1,5 +1,17 @@
 //! How far people outside a fit fall short of those in it, whose own noise is part of the weights.
 
+use ndarray::Array2;
+
+use crate::linalg::small::rotated_diagonal;
+
+/// Shrinkage by more than 5% is worth a warning.
+pub const NOTABLE: f64 = 0.95;
+
+/// The matrix that divides each eigenvector's part of a person's scores by its factor.
+pub fn inverse(factors: &[f64], rotation: Option<&[Vec<f64>]>) -> Array2<f64> {
+    rotated_diagonal(factors.len(), rotation, |index| factors[index].recip())
+}
+
 /// The expected score of a new person over that of a fitted one, from the component's `eigenvalue`,
 /// the `noise` variance σ², and the `ratio` c of people to variants.
 ///

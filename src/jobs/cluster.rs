@@ -1,24 +1,36 @@
-//! `fadi cluster`: a model's k-means labels, as a file.
+//! `fadi cluster`: the k-means labels of a model or a projection, as a file.
 
-use super::k_means::{ClusterOptions, Clusters, labels};
-use crate::error::Result;
+use super::k_means::{ClusterOptions, Clusters, labels, partition};
+use crate::error::{Error, ErrorCode, Result};
 use crate::options::Limits;
-use crate::output::{Model, TableWriter, clusters};
+use crate::output::projection::PeopleFile;
+use crate::output::{TableWriter, clusters};
 use crate::runtime::on_threads;
 use crate::storage::{Location, Storage, refuse_overwriting};
 
-pub fn cluster(
-    model_file: &Location,
-    output: &Location,
-    options: &ClusterOptions,
-    limits: &Limits,
-) -> Result<Clusters> {
-    refuse_overwriting([model_file], output)?;
+pub fn cluster(input: &Location, output: &Location, options: &ClusterOptions, limits: &Limits) -> Result<Clusters> {
+    refuse_overwriting([input], output)?;
     let storage = Storage::new(limits)?;
-    let (model, header) = Model::read_within(&storage, model_file, limits, TableWriter::BYTES)?;
+    let file = PeopleFile::open(&storage, input)?;
+    limits.require(file.bytes().saturating_add(TableWriter::BYTES)).map_err(|error| error.in_file(input))?;
     storage.check_writable(output)?;
-    let found = on_threads(limits.thread_count(), || labels(&model, &header, options));
-    let (labels, report) = found.map_err(|error| error.in_file(model_file))?;
-    clusters::write(&storage, output, &model, &labels, &report)?;
+    let model_id = file.model_id().to_owned();
+    let (points, header) = match file {
+        PeopleFile::Model(file) => file.read().map(|(model, header)| (model, Some(header)))?,
+        PeopleFile::Projection(_) if options.score => {
+            return Err(Error::usage("--score is for the nodes of a network, and this is a projection. Leave it out"));
+        }
+        PeopleFile::Projection(reader) => (reader.into_model(|_, _| true)?, None),
+        PeopleFile::Weights(_) => {
+            let problem = "weights have no people. Project people by them, and cluster that projection";
+            return Err(Error::new(ErrorCode::Mismatch, problem).in_file(input));
+        }
+    };
+    let found = on_threads(limits.thread_count(), || match &header {
+        Some(header) => labels(&points, header, options),
+        None => partition(&points, &model_id, true, options),
+    });
+    let (labels, report) = found.map_err(|error| error.in_file(input))?;
+    clusters::write(&storage, output, &points, &labels, &report)?;
     Ok(report)
 }

@@ -26,12 +26,17 @@ pub struct ClusterOptions {
     pub seed: u64,
 }
 
-#[derive(Serialize)]
+/// The outcome of k-means. It is also what `--json` prints.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Clusters {
+    /// The model that the scores belong to.
     pub model_id: String,
+    /// The number of points.
     pub rows: usize,
     /// The number of rows in cluster 0, 1 and so on.
     pub sizes: Vec<usize>,
+    /// What the user should know about this result.
     pub warnings: Vec<Warning>,
 }
 
@@ -41,11 +46,25 @@ pub fn labels(
     header: &ModelHeader,
     options: &ClusterOptions,
 ) -> Result<(Vec<usize>, Clusters)> {
+    let (labels, mut found) = partition(model, &header.model_id, header.input.genotypes, options)?;
+    let is_outside = |&&entry: &&f64| entry < 0.0 || !has_score(entry, header.solver_variance());
+    if let (true, count @ 1..) = (options.score, model.components.row(0).iter().filter(is_outside).count()) {
+        let message = format!(
+            "PC1 is not positive for {}. SCORE divides by PC1, so the cluster of such a node is arbitrary. Fit each connected part of the network on its own, or leave out --score",
+            counted(count, "node")
+        );
+        found.warnings.push(Warning::new("score_undefined", message));
+    }
+    Ok((labels, found))
+}
+
+/// [`labels`] for any points that are held as a model's rows.
+pub fn partition(model: &Model, model_id: &str, genotypes: bool, options: &ClusterOptions) -> Result<(Vec<usize>, Clusters)> {
     let (rank, dimension) = model.components.dim();
     model.require_components()?;
     options.score.then(|| check_score(rank)).transpose()?;
     let wanted =
-        options.clusters.map_or(dimension.min(rank + usize::from(header.input.genotypes)), NonZeroUsize::get);
+        options.clusters.map_or(dimension.min(rank + usize::from(genotypes)), NonZeroUsize::get);
     if wanted > dimension {
         return Err(Error::usage(format!(
             "the model has {dimension} points, too few for {wanted} clusters. Lower --clusters"
@@ -63,14 +82,6 @@ pub fn labels(
         "the model has only {}, which is too few for {wanted} clusters",
         counted(sizes.len(), "distinct point")
     );
-    let mut warnings = Vec::from_iter((sizes.len() < wanted).then(|| Warning::new("few_clusters", message)));
-    let is_outside = |&&entry: &&f64| entry < 0.0 || !has_score(entry, header.solver_variance());
-    if let (true, count @ 1..) = (options.score, model.components.row(0).iter().filter(is_outside).count()) {
-        let message = format!(
-            "PC1 is not positive for {}. SCORE divides by PC1, so the cluster of such a node is arbitrary. Fit each connected part of the network on its own, or leave out --score",
-            counted(count, "node")
-        );
-        warnings.push(Warning::new("score_undefined", message));
-    }
-    Ok((labels, Clusters { model_id: header.model_id.clone(), rows: dimension, sizes, warnings }))
+    let warnings = Vec::from_iter((sizes.len() < wanted).then(|| Warning::new("few_clusters", message)));
+    Ok((labels, Clusters { model_id: model_id.to_owned(), rows: dimension, sizes, warnings }))
 }

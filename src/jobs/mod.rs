@@ -10,7 +10,9 @@ mod prune;
 mod relatives;
 pub mod transform;
 
-// These jobs belong to the command only, and not to the library.
+// These jobs need the command's dependencies.
+#[cfg(feature = "cli")]
+mod assign;
 #[cfg(feature = "cli")]
 mod cluster;
 #[cfg(feature = "cli")]
@@ -34,7 +36,9 @@ pub use relatives::{RelativesSummary, relatives};
 pub use transform::transform;
 #[cfg(feature = "cli")]
 pub use {
+    assign::{AssignmentSummary, LabelCounts, assign},
     cluster::cluster,
+    k_means::Clusters,
     convert::convert,
     export::{ExportFormat, export},
     inspect::{Inspection, inspect},

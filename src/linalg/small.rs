@@ -23,6 +23,17 @@ pub fn from_triangle(triangle: &[f64], side: usize) -> Array2<f64> {
 /// Inverts a positive definite matrix by Gauss-Jordan elimination. Returns `None` if the pivot of any row is
 /// not above its `floor`, which is where the caller takes the matrix for singular.
 pub fn invert_definite(matrix: &Array2<f64>, floor: impl Fn(usize) -> f64) -> Option<Array2<f64>> {
+    eliminate(matrix, floor, |_| {})
+}
+
+/// [`invert_definite`], which also returns the logarithm of the determinant.
+pub fn invert_with_log_determinant(matrix: &Array2<f64>, floor: impl Fn(usize) -> f64) -> Option<(Array2<f64>, f64)> {
+    let mut log_determinant = 0.0;
+    let inverse = eliminate(matrix, floor, |pivot| log_determinant += pivot.ln())?;
+    Some((inverse, log_determinant))
+}
+
+fn eliminate(matrix: &Array2<f64>, floor: impl Fn(usize) -> f64, mut visit: impl FnMut(f64)) -> Option<Array2<f64>> {
     let side = matrix.nrows();
     let mut values: Vec<f64> = matrix.iter().copied().collect();
     let mut pivot_row = vec![0.0; side];
@@ -32,6 +43,7 @@ pub fn invert_definite(matrix: &Array2<f64>, floor: impl Fn(usize) -> f64) -> Op
         if pivot.is_nan() || pivot <= floor(step) {
             return None;
         }
+        visit(pivot);
         pivot_row.iter_mut().for_each(|value| *value /= pivot);
         for row in values.chunks_exact_mut(side) {
             let factor = std::mem::take(&mut row[step]);
@@ -46,4 +58,18 @@ pub fn invert_definite(matrix: &Array2<f64>, floor: impl Fn(usize) -> f64) -> Op
 pub fn transformed(map: &Array2<f64>, covariance: &Array2<f64>) -> Array2<f64> {
     let product = map.dot(covariance).dot(&map.t());
     (&product + &product.t()) / 2.0
+}
+
+/// R·diag·Rᵀ, with the rows of the `rotation` as R, or without one the diagonal matrix itself.
+pub fn rotated_diagonal(side: usize, rotation: Option<&[Vec<f64>]>, diagonal: impl Fn(usize) -> f64) -> Array2<f64> {
+    Array2::from_shape_fn((side, side), |(row, column)| match rotation {
+        Some(rows) => (0..side).map(|index| rows[row][index] * diagonal(index) * rows[column][index]).sum(),
+        None if row == column => diagonal(row),
+        None => 0.0,
+    })
+}
+
+/// Whether the `rows` make a square matrix with this `side`.
+pub fn is_square(rows: &[Vec<f64>], side: usize) -> bool {
+    rows.len() == side && rows.iter().all(|row| row.len() == side)
 }

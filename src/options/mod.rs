@@ -2,6 +2,7 @@
 
 mod ancestry;
 mod bgen;
+mod assign;
 mod cancel;
 mod choice;
 mod cohort;
@@ -29,6 +30,7 @@ mod wording;
 
 pub use ancestry::AncestryOptions;
 pub use bgen::{BgenOptions, BgenRef};
+pub use assign::AssignOptions;
 pub use cancel::Cancel;
 pub use choice::{Aggregation, Kernel, Kind, NoiseRule, Order, Precision, RankRule, Repeats, Split};
 pub use cohort::{CohortOptions, Linkage, PruneOptions, Relatedness, RelativesOptions, Window};

@@ -73,6 +73,7 @@ fn is_option(name: &str) -> bool {
     let has = |options: &mut dyn Member| options.fields().iter().any(|field| field.name == name);
     has(&mut FitOptions::default())
         || has(&mut ProjectOptions::default())
+        || has(&mut super::AssignOptions::default())
         || has(&mut TransformOptions::default())
         || has(&mut AncestryOptions::default())
         || has(&mut RelativesOptions::default())

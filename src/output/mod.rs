@@ -2,6 +2,8 @@
 //! itself in its footer.
 
 #[cfg(feature = "cli")]
+pub mod assignments;
+#[cfg(feature = "cli")]
 pub mod clusters;
 mod cohort_summary;
 mod columns;

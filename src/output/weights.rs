@@ -14,6 +14,7 @@ use super::columns::{column, component_columns, component_fields, components, nu
 use super::hash::short_hash;
 use super::table::{TableReader, TableWriter, column_bytes};
 use crate::error::{Error, Result};
+use crate::linalg::small::{is_square, rotated_diagonal};
 use crate::source::Coordinates;
 use crate::source::parquet::footer;
 use crate::source::variants::Variants;
@@ -59,11 +60,7 @@ impl WeightsHeader {
     /// Reads the header from a footer. Returns `None` if the file holds no weights.
     pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
         let header: Option<Self> = footer::header(metadata, Self::FORMAT, VERSION)?;
-        let is_misshapen = |header: &Self| {
-            let rows = header.rotation.iter();
-            let mut lengths = rows.flat_map(|rows| rows.iter().map(Vec::len).chain([rows.len()]));
-            lengths.any(|length| length != header.rank())
-        };
+        let is_misshapen = |header: &Self| header.rotation.as_ref().is_some_and(|rows| !is_square(rows, header.rank()));
         if header.as_ref().is_some_and(is_misshapen) {
             return Err(Error::corrupt("the rotation does not match the components"));
         }
@@ -74,14 +71,9 @@ impl WeightsHeader {
         self.eigenvalues.len()
     }
 
-    /// The symmetric matrix that multiplies each eigenvector's part of a row by its `factor`: R·diag·Rᵀ.
-    pub fn along_eigenvectors(&self, factor: impl Fn(usize) -> f64) -> Array2<f64> {
-        let rank = self.rank();
-        Array2::from_shape_fn((rank, rank), |(row, column)| match &self.rotation {
-            Some(rows) => (0..rank).map(|index| rows[row][index] * factor(index) * rows[column][index]).sum(),
-            None if row == column => factor(row),
-            None => 0.0,
-        })
+    /// The symmetric matrix that multiplies each eigenvector's part of a row by its `factor`.
+    fn along_eigenvectors(&self, factor: impl Fn(usize) -> f64) -> Array2<f64> {
+        rotated_diagonal(self.rank(), self.rotation.as_deref(), factor)
     }
 
     /// The matrix that multiplies by (nλ) to this power along each eigenvector, and by 0 where λ is 0. The

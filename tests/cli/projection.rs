@@ -1,6 +1,7 @@
 //! `fit --weights` and `project`.
 
 mod absent;
+mod assign;
 mod frequencies;
 mod least_squares;
 mod linkage;

@@ -11,7 +11,7 @@ use crate::storage::Location;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  fadi cluster model.parquet --score -o communities.parquet")]
 pub struct Cluster {
-    /// The file that `fadi fit` wrote
+    /// The model that `fadi fit` wrote, or a projection
     model: PathBuf,
 
     /// The Parquet file to write, with the columns id and cluster

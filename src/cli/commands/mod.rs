@@ -1,6 +1,7 @@
 //! One file for each command: its flags, the call of its job, and its outcome in words.
 
 mod ancestry;
+mod assign;
 mod cluster;
 mod completions;
 mod convert;
@@ -34,6 +35,7 @@ pub enum Command {
     Prune(prune::Prune),
     Relatives(relatives::Relatives),
     Project(project::Project),
+    Assign(assign::Assign),
     Sketch(sketch::Sketch),
     Merge(merge::Merge),
     Test(pairs::Test),
@@ -56,6 +58,7 @@ impl Command {
             Self::Prune(prune) => prune.run(),
             Self::Relatives(relatives) => relatives.run(),
             Self::Project(project) => project.run(),
+            Self::Assign(assign) => assign.run(),
             Self::Sketch(sketch) => sketch.run(),
             Self::Merge(merge) => merge.run(),
             Self::Test(test) => test.run().map(Outcome::answer),

@@ -2,7 +2,7 @@
 
 mod absent;
 mod cohorts;
-mod fitted;
+pub(super) mod fitted;
 mod matching;
 mod outsiders;
 mod panel;

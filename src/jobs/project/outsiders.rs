@@ -10,14 +10,12 @@ use super::fitted::{Directory, FittedPeople};
 use super::relatives::{Pairs, Relatives};
 use crate::error::{Result, Warning};
 use crate::infer::projection::Placement;
+use crate::infer::shrinkage::{self, NOTABLE};
 use crate::linalg::small::transformed;
 use crate::output::component_name;
 use crate::output::weights::WeightsHeader;
 use crate::source::Coordinates;
 use crate::storage::Storage;
-
-/// Shrinkage by more than 5% is worth a warning.
-const NOTABLE: f64 = 0.95;
 
 /// Below this factor the noise is over a third of a component, and neighbouring components mix.
 const WEAK: f64 = 2.0 / 3.0;
@@ -72,7 +70,7 @@ impl Correction {
         }
         let has_ids = cohorts.iter().all(|(people, _)| people.ids.is_some());
         let unnamed = fitted.model.filter(|model| !has_ids || model.coordinates.ids.is_none());
-        let inverse = weights.along_eigenvectors(|index| weights.shrinkage[index].recip());
+        let inverse = shrinkage::inverse(&weights.shrinkage, weights.rotation.as_deref());
         Ok(Self { in_fit, relatives, unnamed: unnamed.map(|model| model.components), inverse, warnings })
     }
 

@@ -144,7 +144,7 @@ impl Labels {
         points.ids.iter().enumerate().map(|(row, id)| self.find(group(row), id)).collect()
     }
 
-    fn find(&self, group: Option<&str>, id: &str) -> Result<Option<&[String]>> {
+    pub fn find(&self, group: Option<&str>, id: &str) -> Result<Option<&[String]>> {
         let from = &self.rows[self.rows.partition_point(|row| row.1[0].as_str() < id)..];
         let namesakes = &from[..from.partition_point(|row| row.1[0] == id)];
         let end = 1 + self.names.len();

@@ -6,7 +6,8 @@ use arrow_array::types::Int64Type;
 use parquet::file::metadata::ParquetMetaData;
 
 use super::{Projection, ProjectionHeader, VERSION};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::linalg::small::is_square;
 use crate::output::columns::{column, components, texts};
 use crate::output::table::{TableReader, stored_rows};
 use crate::source::parquet::footer;
@@ -38,6 +39,12 @@ impl ProjectionReader {
                     (samples, header.eigenvalues.len(), ProjectionHeader { samples, ..header })
                 }))
             })?;
+        let rank = header.eigenvalues.len();
+        let is_share = |factor: &f64| *factor > 0.0 && *factor <= 1.0;
+        let has_factors = [0, rank].contains(&header.shrinkage.len()) && header.shrinkage.iter().all(is_share);
+        if rank == 0 || !has_factors || header.rotation.as_ref().is_some_and(|rows| !is_square(rows, rank)) {
+            return Err(Error::corrupt("its footer does not match its components").in_file(location));
+        }
         Ok(Self { header, table })
     }
 
