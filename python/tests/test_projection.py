@@ -31,7 +31,7 @@ def test_an_array_with_gaps_gives_the_components_of_the_complete_one():
     exact = np.linalg.svd(standardised, full_matrices=False)[2][:2]
     misses = {}
     for rule in ["mean", "model"]:
-        model = fadi.fit(np.where(gaps, -1, complete), 2, genotypes=True, missing=rule)
+        model = fadi.fit(np.where(gaps, np.nan, complete), 2, genotypes=True, missing=rule)
         misses[rule] = 1 - np.sum((model.components @ exact.T) ** 2) / 2
     assert misses["model"] < 0.01 < 0.05 < misses["mean"]
 

@@ -93,7 +93,7 @@ impl Builder<Assigner> {
         /// Leaves a person unassigned if the likeliest label has a lower probability. The default is 0.5.
         min_probability(probability: f64) => probability;
         /// Takes a person for an outlier if a member of the likeliest group lies as far out with a lower chance.
-        /// The default is 1e-5.
+        /// The default is 1e-4.
         min_fit(chance: f64) => chance;
     }
 

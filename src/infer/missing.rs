@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::projection::{ProjectionSums, Standardizer, VariantWeights};
 use super::weights::Weigher;
-use crate::block::genotype::{self, Alleles, Calls, inverse_variance, missing_bits, packed_words};
+use crate::block::genotype::{Alleles, Calls, inverse_variance, missing_bits, packed_words};
 use crate::error::Result;
 use crate::linalg::blas::leading_eigen;
 use crate::linalg::small::invert_definite;
@@ -100,14 +100,7 @@ impl<'a> Regression<'a> {
     pub fn fill(&self, calls: Calls<f64>) -> (Vec<Alleles>, Vec<f64>) {
         let people = self.basis.nrows();
         let (alleles, coefficients) = self.coefficients(&calls);
-        let mut values = match calls {
-            Calls::Numbers(values) => values,
-            Calls::Packed(packed) => {
-                let mut values = Vec::with_capacity(alleles.len() * people);
-                packed.chunks(people.div_ceil(4)).for_each(|row| genotype::unpack(row, people, &mut values));
-                values
-            }
-        };
+        let mut values = calls.into_numbers(people);
         values.par_chunks_mut(people).enumerate().for_each(|(variant, row)| {
             if alleles[variant].called == people {
                 return;

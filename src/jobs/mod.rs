@@ -22,6 +22,8 @@ mod export;
 #[cfg(feature = "cli")]
 mod inspect;
 #[cfg(feature = "cli")]
+mod labels;
+#[cfg(feature = "cli")]
 mod report;
 #[cfg(feature = "cli")]
 mod simulate;

@@ -7,7 +7,7 @@ use super::define::options;
 use crate::error::{Error, Result};
 
 const MIN_PROBABILITY: f64 = 0.5;
-const MIN_FIT: f64 = 1e-5;
+const MIN_FIT: f64 = 1e-4;
 
 options! {
     /// The options of an assignment. Each field is the flag of its name; start from `default()`.

@@ -121,6 +121,15 @@ fn ancestry() {
 }
 
 #[test]
+fn projection() {
+    let workspace = follow("docs/projection.md");
+    assert_eq!(workspace.read("labels.parquet").strings("id"), workspace.read("pcs.parquet").strings("id"));
+    assert_eq!(workspace.read("everyone.parquet").numbers("relatives").len(), 400);
+    assert_eq!(workspace.read("linked.parquet").vectors("covariance").dim(), (300, 25));
+    assert!(workspace.read("next-pcs.parquet").footer["rotation"].is_array());
+}
+
+#[test]
 fn refits() {
     let workspace = follow("docs/refits.md");
     let refit: Value = serde_json::from_str(&text(&workspace, "refit.json")).unwrap();

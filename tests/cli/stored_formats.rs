@@ -55,6 +55,8 @@ fn weights_of_version_1_give_the_projection_of_version_1() {
     workspace.succeed("project weights-v1.parquet genotypes-v1.parquet -o pcs.parquet");
     let [found, stored] =
         ["pcs.parquet", "projection-v1.parquet"].map(|name| workspace.read(name).components());
+    // People 2 and 4 lack a call, which the stored file made up for by a factor and not by least squares.
+    let [found, stored] = [found, stored].map(|scores| scores.select(ndarray::Axis(0), &[0, 1, 3]));
     assert_absolute(&found, &stored, 1e-12, "the projection");
     workspace.succeed("project weights-v1.parquet genotypes-v1.parquet --missing mean -o pcs.parquet");
     let (found, oracle) = (workspace.read("pcs.parquet").components(), Oracle::genotypes(&calls()));
@@ -63,6 +65,18 @@ fn weights_of_version_1_give_the_projection_of_version_1() {
     assert_eq!(workspace.succeed("inspect weights-v1.parquet")["variants"], 4);
     let projection = workspace.succeed("inspect projection-v1.parquet");
     assert_eq!((&projection["type"], &projection["samples"]), (&"projection".into(), &5.into()));
+}
+
+#[test]
+fn a_projection_with_covariances_gives_the_assignments_of_version_1() {
+    let names = ["projection-v1-covariances.parquet", "assignments-v1.parquet"];
+    let workspace = with_fixtures(&names);
+    workspace.write_bytes("labels.csv", "id,label\nS0,a\nS1,a\nS2,a\nS3,b\nS4,b\n");
+    workspace.succeed(&format!("assign {0} {0} --labels labels.csv -o found.parquet", names[0]));
+    let [found, stored] = ["found.parquet", names[1]].map(|name| workspace.read(name));
+    assert_eq!((found.names(), found.strings("label")), (stored.names(), stored.strings("label")));
+    let [found, stored] = [found, stored].map(|file| file.matrix(&["probability", "distance"]));
+    assert_absolute(&found, &stored, 1e-9, "the assignments");
 }
 
 #[test]

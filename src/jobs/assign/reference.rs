@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::jobs::report::ReportOptions;
-use crate::jobs::report::labels::Labels;
+use crate::jobs::labels::Labels;
+use crate::jobs::labels::columns::Headings;
 use crate::options::{AssignOptions, Missing};
 use crate::output::Model;
 use crate::output::projection::PeopleFile;
@@ -51,14 +51,16 @@ impl Reference {
         options: &AssignOptions,
         held: usize,
     ) -> Result<Self> {
-        let columns = &ReportOptions {
-            label_column: Vec::from_iter(options.label_column.clone()),
-            label_id_column: options.label_id_column.clone(),
-            ..ReportOptions::default()
+        let headings = Headings {
+            labels: options.label_column.as_slice(),
+            id: options.label_id_column.as_ref(),
+            may_lack: false,
         };
-        let read_labels = |people| {
-            let labels = Labels::read(storage, label_file, people, columns, (&options.limits, held));
-            labels.map_err(|error| error.in_file(label_file))
+        let read_labels = |people| -> Result<Labels> {
+            let labels = Labels::read(storage, label_file, people, headings, (&options.limits, held));
+            let labels = labels.map_err(|error| error.in_file(label_file))?;
+            options.limits.require(held.saturating_add(labels.bytes))?;
+            Ok(labels)
         };
         // The cap that a refusal names must have room for the labels too.
         options.limits.require(held).or_else(|refusal| read_labels(None).and(Err(refusal)))?;

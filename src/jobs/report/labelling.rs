@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 
 use super::ReportOptions;
-use super::columns::Headings;
+use crate::jobs::labels::columns::Headings;
 use super::inputs::Inputs;
-use super::labels::Labels;
+use crate::jobs::labels::Labels;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::Limits;
 use crate::output::report::{Floats, Origin, Points};

@@ -1,10 +1,8 @@
 //! A model, with its scores, projections and weights, as one page of pictures.
 
-mod columns;
 mod ellipses;
 mod inputs;
 mod labelling;
-mod labels;
 mod loci;
 mod options;
 mod pairs;

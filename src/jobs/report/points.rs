@@ -5,7 +5,7 @@ use arrow_array::{ArrayRef, RecordBatch};
 use ndarray::s;
 
 use super::Report;
-use super::columns::{Headings, group_column, id_column, likely_id_column};
+use crate::jobs::labels::columns::{Headings, group_column, id_column, likely_id_column};
 use super::inputs::MODEL;
 use crate::error::Result;
 use crate::output::export::cells::texts;

@@ -88,7 +88,7 @@ impl Rules {
 
     /// Whether NaN is a missing value, and not an error.
     pub fn allows_gaps(&self) -> bool {
-        matches!(self.missing, Some(Missing::Drop | Missing::Mean))
+        matches!(self.missing, Some(Missing::Drop | Missing::Mean | Missing::Model))
     }
 
     /// Whether the columns' means have yet to be given. Until then, missing numbers come as NaN.

@@ -1,8 +1,10 @@
-//! A file of labels, and the labels that it gives to points. Nothing else of it enters the page.
+//! A file of ids and labels, for a report or an assignment. Only the chosen columns are kept.
+
+pub mod columns;
 
 use std::sync::Arc;
 
-use super::columns::{Columns, Headings, is_heading, starts_with_family};
+use self::columns::{Columns, Headings, is_heading, starts_with_family};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::Limits;
 use crate::output::clusters;
