@@ -153,7 +153,9 @@ pub fn assign(py: Python, files: [PathBuf; 4], options: Options) -> PyResult<Str
     let [reference, projection, labels, output] = files;
     let watch = Watch::new(Wording::Python);
     let builder = watch.set_up(fadi::Assigner::builder(), &options, None);
-    watch.run(py, || builder.build()?.assign(reference, projection, labels, output).map(|summary| json(&summary)))
+    watch.run(py, || {
+        builder.build()?.assign(reference, projection, labels, output).map(|summary| json(&summary))
+    })
 }
 
 #[pyfunction]

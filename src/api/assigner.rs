@@ -53,7 +53,8 @@ impl Assigner {
     ) -> Result<AssignmentSummary> {
         let mut job = self.clone();
         job.options.limits.cancel = self.options.limits.cancel.child();
-        unblock(job.options.limits.cancel.clone(), move || job.assign(reference, projection, labels, output)).await
+        unblock(job.options.limits.cancel.clone(), move || job.assign(reference, projection, labels, output))
+            .await
     }
 
     /// Writes a k-means cluster to `output` for each person of a projection or row of a model, where there is no
@@ -105,7 +106,9 @@ impl Builder<Assigner> {
     pub fn build(self) -> Result<Assigner> {
         self.refusal.map_or(Ok(()), Err)?;
         if self.given.has("missing") {
-            return Err(Error::usage("--missing applies to genotypes, and an assignment reads scores. Leave it out"));
+            return Err(Error::usage(
+                "--missing applies to genotypes, and an assignment reads scores. Leave it out",
+            ));
         }
         self.job.options.check()?;
         Ok(self.job)

@@ -62,9 +62,9 @@ impl<T: Real> Calls<T> {
     /// A copy of some of the rows.
     pub fn part(&self, rows: std::ops::Range<usize>, samples: usize) -> Self {
         match self {
-            Self::Packed(packed) => {
-                Self::Packed(packed[rows.start * samples.div_ceil(4)..rows.end * samples.div_ceil(4)].to_vec())
-            }
+            Self::Packed(packed) => Self::Packed(
+                packed[rows.start * samples.div_ceil(4)..rows.end * samples.div_ceil(4)].to_vec(),
+            ),
             Self::Numbers(values) => Self::Numbers(values[rows.start * samples..rows.end * samples].to_vec()),
         }
     }

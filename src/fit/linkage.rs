@@ -34,12 +34,16 @@ pub fn regions(
     let mut chromosomes = HashMap::new();
     let mut add = |names: Vec<Variants>, calls: Calls<f64>| {
         let (alleles, loadings) = weigher.weigh(calls.part(0..calls.rows(people), people));
-        let standardizers = &Vec::from_iter(alleles.iter().map(|alleles| Standardizer::new(alleles.mean() / 2.0, false)));
+        let standardizers =
+            &Vec::from_iter(alleles.iter().map(|alleles| Standardizer::new(alleles.mean() / 2.0, false)));
         let mut places = Vec::with_capacity(alleles.len());
-        for (chromosome, &position) in names.iter().flat_map(|names| names.chrom.iter().zip(names.pos.values())) {
+        for (chromosome, &position) in
+            names.iter().flat_map(|names| names.chrom.iter().zip(names.pos.values()))
+        {
             let chromosome = chromosome.filter(|name| !name.is_empty() && position > 0);
             let next = chromosomes.len() as u32;
-            places.push(chromosome.map(|name| (*chromosomes.entry(name.to_owned()).or_insert(next), position)));
+            places
+                .push(chromosome.map(|name| (*chromosomes.entry(name.to_owned()).or_insert(next), position)));
         }
         blocks.add(&calls, VariantWeights { first_row: 0, standardizers, weights: loadings.view() }, &places)
     };

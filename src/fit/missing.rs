@@ -63,7 +63,8 @@ pub fn refit<O: Operator>(
     let history = (BLOCKS_KEPT * goal.width).min(people);
     let method = Method { gram_order: false, refinement: Some(Refinement { history, ..goal }), ..method };
     let solver = Solver::from_guess(method, factors.components.clone())?;
-    let mut filled = FilledOperator { inner: operator, regression: Regression::for_fill(&factors, packs), call_rates };
+    let mut filled =
+        FilledOperator { inner: operator, regression: Regression::for_fill(&factors, packs), call_rates };
     let solution = passes.solve(&mut filled, Start { solver, partial: None }, None)?;
     let mut solution = solution.expect("only a checkpointer ends a fit early");
     if change >= settled {

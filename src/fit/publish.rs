@@ -3,10 +3,10 @@
 use std::sync::OnceLock;
 use std::time::Instant;
 
-use super::{Passes, drift, linkage, missing};
 use super::previous::Previous;
 use super::summary::summarize;
 use super::weights::{self, PooledWeights};
+use super::{Passes, drift, linkage, missing};
 use crate::error::Result;
 use crate::infer::Regions;
 use crate::operator::{Description, Operator, not_read_here};

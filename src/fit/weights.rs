@@ -42,10 +42,7 @@ pub fn write(
     let header = header(summary, summary.dimension as u64, summary.rows, options.fills_from_model());
     // Each eigenvector's part of Zu is divided by its own nλ, which after a rotation takes a matrix.
     let scaling = header.scaling(-1.0);
-    let request = WeightsRequest {
-        components: model.components.view(),
-        packs: options.packs_calls(),
-    };
+    let request = WeightsRequest { components: model.components.view(), packs: options.packs_calls() };
     let mut writer = WeightsWriter::create(storage, file, &header)?;
     let mut hotspots = Hotspots::new(header.rank());
     let mut written = 0;
@@ -84,7 +81,8 @@ impl PooledWeights {
 
     /// Takes components over the variants and their rescaled summary, to which it adds its warnings.
     pub fn new(model: Model, pooled: PooledVariants, cohorts: Vec<String>, summary: &mut Summary) -> Self {
-        let header = WeightsHeader { cohorts, ..header(summary, summary.rows, summary.dimension as u64, false) };
+        let header =
+            WeightsHeader { cohorts, ..header(summary, summary.rows, summary.dimension as u64, false) };
         let weights = from_variant_components(model.components, &header.scaling(-0.5), &pooled.means);
         let mut hotspots = Hotspots::new(header.rank());
         hotspots

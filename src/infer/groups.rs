@@ -72,7 +72,13 @@ impl Group {
         let scatter = centred.t().dot(&centred) + Array2::from_diag(usual) * prior;
         let freedom = count + prior - rank;
         let scale = scatter * (1.0 + count.recip()) / freedom;
-        Some(Self { inverse: invert_with_log_determinant(&scale, |_| 0.0)?, mean, scale, freedom, strays: Vec::new() })
+        Some(Self {
+            inverse: invert_with_log_determinant(&scale, |_| 0.0)?,
+            mean,
+            scale,
+            freedom,
+            strays: Vec::new(),
+        })
     }
 
     fn without_strays(points: ArrayView2<f64>, usual: &Array1<f64>) -> Option<Self> {
@@ -103,7 +109,8 @@ impl Group {
         let rank = gap.len() as f64;
         let half_sum = (self.freedom + rank) / 2.0;
         let constant = ln_gamma(half_sum) - ln_gamma(self.freedom / 2.0) - rank / 2.0 * self.freedom.ln();
-        let log_density = constant - log_determinant / 2.0 - half_sum * (squared_distance / self.freedom).ln_1p();
+        let log_density =
+            constant - log_determinant / 2.0 - half_sum * (squared_distance / self.freedom).ln_1p();
         Fit { log_density, squared_distance }
     }
 

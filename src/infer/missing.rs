@@ -121,7 +121,9 @@ impl<'a> Regression<'a> {
         let (alleles, coefficients) = self.coefficients(calls);
         let mut loadings = coefficients.slice(s![.., 1..]).as_standard_layout().into_owned();
         let mut standardizers = Vec::with_capacity(alleles.len());
-        for ((alleles, mut loadings), offset) in alleles.iter().zip(loadings.rows_mut()).zip(coefficients.column(0)) {
+        for ((alleles, mut loadings), offset) in
+            alleles.iter().zip(loadings.rows_mut()).zip(coefficients.column(0))
+        {
             // If one ancestry lacks the variant, the mean of its calls is not the mean over everyone.
             let mut mean = alleles.mean();
             let precision = inverse_variance(mean);
@@ -132,7 +134,10 @@ impl<'a> Regression<'a> {
             }
             standardizers.push(Standardizer::new(mean / 2.0, false));
         }
-        sums.add(calls, VariantWeights { first_row: 0, standardizers: &standardizers, weights: loadings.view() });
+        sums.add(
+            calls,
+            VariantWeights { first_row: 0, standardizers: &standardizers, weights: loadings.view() },
+        );
     }
 }
 
@@ -171,7 +176,9 @@ impl Factors {
 /// The people who lack a call in one row of the `calls`.
 fn missing_people(calls: &Calls<f64>, variant: usize, people: usize) -> Vec<usize> {
     match calls {
-        Calls::Numbers(values) => (0..people).filter(|person| values[variant * people + person] < 0.0).collect(),
+        Calls::Numbers(values) => {
+            (0..people).filter(|person| values[variant * people + person] < 0.0).collect()
+        }
         Calls::Packed(packed) => {
             let row = &packed[variant * people.div_ceil(4)..][..people.div_ceil(4)];
             let mut missing = Vec::new();

@@ -68,7 +68,9 @@ impl Regions {
             match form {
                 Form::Scaled { factors, .. } => *factors *= &by,
                 Form::Listed { triangles } => *triangles *= &by.insert_axis(Axis(1)),
-                Form::Clipped { .. } | Form::Summed { .. } => unreachable!("only models of entries have these"),
+                Form::Clipped { .. } | Form::Summed { .. } => {
+                    unreachable!("only models of entries have these")
+                }
             }
         }
     }
@@ -132,7 +134,9 @@ impl Regions {
             }
             Form::Listed { triangles } => {
                 let mut all = Array2::zeros((rows.len(), self.rank * self.rank));
-                for (mut row, triangle) in all.rows_mut().into_iter().zip(triangles.slice(s![offset.., ..]).rows()) {
+                for (mut row, triangle) in
+                    all.rows_mut().into_iter().zip(triangles.slice(s![offset.., ..]).rows())
+                {
                     row.assign(&flat(&from_triangle(&triangle.to_vec(), self.rank)));
                 }
                 all

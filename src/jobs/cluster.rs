@@ -8,7 +8,12 @@ use crate::output::{TableWriter, clusters};
 use crate::runtime::on_threads;
 use crate::storage::{Location, Storage, refuse_overwriting};
 
-pub fn cluster(input: &Location, output: &Location, options: &ClusterOptions, limits: &Limits) -> Result<Clusters> {
+pub fn cluster(
+    input: &Location,
+    output: &Location,
+    options: &ClusterOptions,
+    limits: &Limits,
+) -> Result<Clusters> {
     refuse_overwriting([input], output)?;
     let storage = Storage::new(limits)?;
     let file = PeopleFile::open(&storage, input)?;
@@ -18,7 +23,9 @@ pub fn cluster(input: &Location, output: &Location, options: &ClusterOptions, li
     let (points, header) = match file {
         PeopleFile::Model(file) => file.read().map(|(model, header)| (model, Some(header)))?,
         PeopleFile::Projection(_) if options.score => {
-            return Err(Error::usage("--score is for the nodes of a network, and this is a projection. Leave it out"));
+            return Err(Error::usage(
+                "--score is for the nodes of a network, and this is a projection. Leave it out",
+            ));
         }
         PeopleFile::Projection(reader) => (reader.into_model(|_, _| true)?, None),
         PeopleFile::Weights(_) => {

@@ -59,12 +59,16 @@ pub fn labels(
 }
 
 /// [`labels`] for any points that are held as a model's rows.
-pub fn partition(model: &Model, model_id: &str, genotypes: bool, options: &ClusterOptions) -> Result<(Vec<usize>, Clusters)> {
+pub fn partition(
+    model: &Model,
+    model_id: &str,
+    genotypes: bool,
+    options: &ClusterOptions,
+) -> Result<(Vec<usize>, Clusters)> {
     let (rank, dimension) = model.components.dim();
     model.require_components()?;
     options.score.then(|| check_score(rank)).transpose()?;
-    let wanted =
-        options.clusters.map_or(dimension.min(rank + usize::from(genotypes)), NonZeroUsize::get);
+    let wanted = options.clusters.map_or(dimension.min(rank + usize::from(genotypes)), NonZeroUsize::get);
     if wanted > dimension {
         return Err(Error::usage(format!(
             "the model has {dimension} points, too few for {wanted} clusters. Lower --clusters"

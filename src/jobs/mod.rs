@@ -40,10 +40,10 @@ pub use transform::transform;
 pub use {
     assign::{AssignmentSummary, LabelCounts, assign},
     cluster::cluster,
-    k_means::Clusters,
     convert::convert,
     export::{ExportFormat, export},
     inspect::{Inspection, inspect},
+    k_means::Clusters,
     report::{ReportOptions, report},
     simulate::simulate,
 };

@@ -27,13 +27,20 @@ pub fn invert_definite(matrix: &Array2<f64>, floor: impl Fn(usize) -> f64) -> Op
 }
 
 /// [`invert_definite`], which also returns the logarithm of the determinant.
-pub fn invert_with_log_determinant(matrix: &Array2<f64>, floor: impl Fn(usize) -> f64) -> Option<(Array2<f64>, f64)> {
+pub fn invert_with_log_determinant(
+    matrix: &Array2<f64>,
+    floor: impl Fn(usize) -> f64,
+) -> Option<(Array2<f64>, f64)> {
     let mut log_determinant = 0.0;
     let inverse = eliminate(matrix, floor, |pivot| log_determinant += pivot.ln())?;
     Some((inverse, log_determinant))
 }
 
-fn eliminate(matrix: &Array2<f64>, floor: impl Fn(usize) -> f64, mut visit: impl FnMut(f64)) -> Option<Array2<f64>> {
+fn eliminate(
+    matrix: &Array2<f64>,
+    floor: impl Fn(usize) -> f64,
+    mut visit: impl FnMut(f64),
+) -> Option<Array2<f64>> {
     let side = matrix.nrows();
     let mut values: Vec<f64> = matrix.iter().copied().collect();
     let mut pivot_row = vec![0.0; side];
@@ -61,7 +68,11 @@ pub fn transformed(map: &Array2<f64>, covariance: &Array2<f64>) -> Array2<f64> {
 }
 
 /// R·diag·Rᵀ, with the rows of the `rotation` as R, or without one the diagonal matrix itself.
-pub fn rotated_diagonal(side: usize, rotation: Option<&[Vec<f64>]>, diagonal: impl Fn(usize) -> f64) -> Array2<f64> {
+pub fn rotated_diagonal(
+    side: usize,
+    rotation: Option<&[Vec<f64>]>,
+    diagonal: impl Fn(usize) -> f64,
+) -> Array2<f64> {
     Array2::from_shape_fn((side, side), |(row, column)| match rotation {
         Some(rows) => (0..side).map(|index| rows[row][index] * diagonal(index) * rows[column][index]).sum(),
         None if row == column => diagonal(row),

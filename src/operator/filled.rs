@@ -116,7 +116,12 @@ impl<O: Operator> Operator for FilledOperator<'_, O> {
         self.read(control, |names, _, dosages| visit(vec![names], Calls::Numbers(dosages)))
     }
 
-    fn weigh(&mut self, request: &WeightsRequest, control: &Control<Self::Position>, write: WeightsSink) -> Result<()> {
+    fn weigh(
+        &mut self,
+        request: &WeightsRequest,
+        control: &Control<Self::Position>,
+        write: WeightsSink,
+    ) -> Result<()> {
         let weigher = Weigher::new(request.components, false);
         self.read(control, |names, called, dosages| {
             let (alleles, products) = weigher.weigh(Calls::Numbers(dosages));

@@ -114,7 +114,10 @@ pub fn write_weights(
         write(Weights {
             variants,
             alt_frequency: alleles[rows.clone()].iter().map(|alleles| alleles.mean() / 2.0).collect(),
-            call_rate: called[rows.clone()].iter().map(|alleles| alleles.called as f64 / people as f64).collect(),
+            call_rate: called[rows.clone()]
+                .iter()
+                .map(|alleles| alleles.called as f64 / people as f64)
+                .collect(),
             weights: products.slice(s![rows, ..]).to_owned(),
         })?;
     }

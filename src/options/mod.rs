@@ -1,8 +1,8 @@
 //! What the user asked for, and the method that follows from it for data of a given shape.
 
 mod ancestry;
-mod bgen;
 mod assign;
+mod bgen;
 mod cancel;
 mod choice;
 mod cohort;
@@ -29,8 +29,8 @@ mod unused;
 mod wording;
 
 pub use ancestry::AncestryOptions;
-pub use bgen::{BgenOptions, BgenRef};
 pub use assign::AssignOptions;
+pub use bgen::{BgenOptions, BgenRef};
 pub use cancel::Cancel;
 pub use choice::{Aggregation, Kernel, Kind, NoiseRule, Order, Precision, RankRule, Repeats, Split};
 pub use cohort::{CohortOptions, Linkage, PruneOptions, Relatedness, RelativesOptions, Window};

@@ -42,7 +42,8 @@ impl AssignmentWriter {
         ];
         let own = own.into_iter().map(|(name, kind, is_nullable)| Field::new(name, kind, is_nullable));
         let each = labels.iter().map(|label| Field::new(format!("probability_{label}"), Float64, false));
-        let table = TableWriter::create(storage, location, own.chain(each).collect(), STAMP, &serde_json::json!({}))?;
+        let table =
+            TableWriter::create(storage, location, own.chain(each).collect(), STAMP, &serde_json::json!({}))?;
         Ok(Self { table, labels })
     }
 
@@ -57,10 +58,14 @@ impl AssignmentWriter {
             Arc::new(Float64Array::from_iter_values(rows.iter().map(probability))),
             Arc::new(BooleanArray::from(Vec::from_iter(rows.iter().map(|row| row.is_outlier)))),
             Arc::new(StringArray::from_iter(rows.iter().map(nearest))),
-            Arc::new(Float64Array::from_iter(rows.iter().map(|row| row.nearest.map(|(_, distance)| distance)))),
+            Arc::new(Float64Array::from_iter(
+                rows.iter().map(|row| row.nearest.map(|(_, distance)| distance)),
+            )),
         ];
         for group in 0..self.labels.len() {
-            columns.push(Arc::new(Float64Array::from_iter_values(rows.iter().map(|row| row.probabilities[group]))));
+            columns.push(Arc::new(Float64Array::from_iter_values(
+                rows.iter().map(|row| row.probabilities[group]),
+            )));
         }
         self.table.write(columns)
     }

@@ -60,7 +60,8 @@ impl WeightsHeader {
     /// Reads the header from a footer. Returns `None` if the file holds no weights.
     pub fn of(metadata: &ParquetMetaData) -> Result<Option<Self>> {
         let header: Option<Self> = footer::header(metadata, Self::FORMAT, VERSION)?;
-        let is_misshapen = |header: &Self| header.rotation.as_ref().is_some_and(|rows| !is_square(rows, header.rank()));
+        let is_misshapen =
+            |header: &Self| header.rotation.as_ref().is_some_and(|rows| !is_square(rows, header.rank()));
         if header.as_ref().is_some_and(is_misshapen) {
             return Err(Error::corrupt("the rotation does not match the components"));
         }

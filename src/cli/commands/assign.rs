@@ -10,7 +10,9 @@ use crate::words::{counted, grouped};
 
 /// Give projected people the labels of a reference, with probabilities
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  fadi assign model.parquet pcs.parquet --labels populations.tsv -o labels.parquet")]
+#[command(
+    after_help = "Example:\n  fadi assign model.parquet pcs.parquet --labels populations.tsv -o labels.parquet"
+)]
 pub struct Assign {
     /// The model or the projection that has the labelled people
     reference: PathBuf,
@@ -43,15 +45,23 @@ impl Assign {
 
 fn text(summary: &AssignmentSummary, output: &Location) -> String {
     let groups = summary.groups.iter().filter(|group| group.assigned > 0);
-    let groups: String =
-        groups.map(|group| format!("\n{:>9}  {}", grouped(group.assigned), group.label.escape_debug())).collect();
+    let groups: String = groups
+        .map(|group| format!("\n{:>9}  {}", grouped(group.assigned), group.label.escape_debug()))
+        .collect();
     let labelled: u64 = summary.groups.iter().map(|group| group.reference).sum();
     fields(&[
-        ("Reference", format!("{} in {}", counted(labelled, "sample"), counted(summary.groups.len(), "group"))),
+        (
+            "Reference",
+            format!("{} in {}", counted(labelled, "sample"), counted(summary.groups.len(), "group")),
+        ),
         ("Assigned", counted(summary.assigned, "sample") + &groups),
         (
             "Unassigned",
-            format!("{}, including {}", counted(summary.unassigned, "sample"), counted(summary.outliers, "outlier")),
+            format!(
+                "{}, including {}",
+                counted(summary.unassigned, "sample"),
+                counted(summary.outliers, "outlier")
+            ),
         ),
         ("Labels", output.to_string()),
     ])

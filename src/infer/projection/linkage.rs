@@ -25,6 +25,9 @@ const SPARE_BLOCKS: f64 = 4.0;
 /// A chromosome's number, and the number of a block within it.
 type Block = (u32, i64);
 
+/// The block of any variants without a place that come before all others.
+const UNPLACED: Block = (u32::MAX, 0);
+
 pub struct BlockSums {
     block_bases: i64,
     /// Each person's c in a row, for which weight·c is their fitted z.
@@ -74,12 +77,15 @@ impl BlockSums {
         variants: VariantWeights,
         places: &[Option<(u32, i64)>],
     ) -> Result<()> {
-        let unplaced = "--linkage needs each variant's chromosome and position, and some have none. Add them, or leave those variants out";
-        let block_of =
-            |place: &Option<(u32, i64)>| place.map(|(chromosome, at)| (chromosome, at / self.block_bases));
-        let blocks: Option<Vec<Block>> = places.iter().map(block_of).collect();
+        // A variant without a place stays in the block of the one before it.
+        let mut last = self.current.unwrap_or(UNPLACED);
+        let block_of = |place: &Option<(u32, i64)>| {
+            last = place.map_or(last, |(chromosome, position)| (chromosome, position / self.block_bases));
+            last
+        };
+        let blocks: Vec<Block> = places.iter().map(block_of).collect();
         let mut first = 0;
-        for run in blocks.ok_or_else(|| Error::new(ErrorCode::Mismatch, unplaced))?.chunk_by(Block::eq) {
+        for run in blocks.chunk_by(Block::eq) {
             if self.current != Some(run[0]) {
                 self.end_block();
                 if !self.begun.insert(run[0]) {
@@ -124,7 +130,7 @@ impl BlockSums {
         let blocks = self.sizes.iter().sum::<f64>().powi(2) / squares.max(1.0);
         if blocks < components + SPARE_BLOCKS {
             return Err(Error::usage(format!(
-                "the variants fill about {blocks:.0} blocks of the genome, and --linkage needs {} for this many components. Lower --linkage-block from {}, or fit fewer components",
+                "--linkage needs {} blocks of the genome for this many components, and the variants fill about {blocks:.0}. Check that they have chromosomes and positions. Then lower --linkage-block from {}, or fit fewer components",
                 components + SPARE_BLOCKS,
                 self.block_bases as f64 / 1e6
             )));

@@ -42,7 +42,8 @@ impl<'a> Classifier<'a> {
         options: &AssignOptions,
     ) -> Result<Self> {
         let scores = reference.people.components.slice(s![..components, ..]).reversed_axes();
-        let sets: Vec<Array2<f64>> = reference.groups.values().map(|rows| scores.select(Axis(0), rows)).collect();
+        let sets: Vec<Array2<f64>> =
+            reference.groups.values().map(|rows| scores.select(Axis(0), rows)).collect();
         let problem = "no label has two people with different scores, so the groups have no spread. Name the groups with --label-column";
         let groups = fit_groups(&sets).ok_or_else(|| Error::new(ErrorCode::Mismatch, problem))?;
         let limit = |(group, rows): (&Group, &Vec<usize>)| {
@@ -77,11 +78,17 @@ impl<'a> Classifier<'a> {
     pub fn assign(&self, batch: &Projection, row: usize, covariance: Option<ArrayView1<f64>>) -> Assignment {
         let none = || vec![0.0; self.groups.len()];
         if batch.variants[row] == 0 {
-            return Assignment { nearest: None, is_assigned: false, is_outlier: false, probabilities: none() };
+            return Assignment {
+                nearest: None,
+                is_assigned: false,
+                is_outlier: false,
+                probabilities: none(),
+            };
         }
         let mut scores = batch.scores.row(row).to_owned();
         let rank = scores.len();
-        let mut covariance = covariance.map(|flat| flat.to_shape((rank, rank)).expect("it has K² values").into_owned());
+        let mut covariance =
+            covariance.map(|flat| flat.to_shape((rank, rank)).expect("it has K² values").into_owned());
         let fid = batch.fids.as_ref().map_or("", |fids| fids.value(row));
         if let Some((fitted, inverse)) = &self.correction
             && fitted.find(fid, batch.ids.value(row)).is_none()
@@ -92,7 +99,8 @@ impl<'a> Classifier<'a> {
         let noise = covariance.and_then(|covariance| self.excess_noise(&covariance));
         let point = scores.slice(s![..self.components]);
         let fits: Vec<Fit> = self.groups.iter().map(|group| group.fit(point, noise.as_ref())).collect();
-        let by_density = |&left: &usize, &right: &usize| fits[left].log_density.total_cmp(&fits[right].log_density);
+        let by_density =
+            |&left: &usize, &right: &usize| fits[left].log_density.total_cmp(&fits[right].log_density);
         let best = (0..fits.len()).max_by(by_density).expect("there is a group");
 
         let (limit, is_described) = self.limits[best];
@@ -129,7 +137,9 @@ fn scale_warning(reference: Scale, is_corrected: bool, corrects: bool) -> Option
 fn stray_warning(reference: &Reference, groups: &[Group]) -> Option<Warning> {
     let mut names = Vec::new();
     for ((label, rows), group) in reference.groups.iter().zip(groups) {
-        names.extend(group.strays.iter().map(|&index| format!("{:?} ({label})", reference.people.name(rows[index]))));
+        names.extend(
+            group.strays.iter().map(|&index| format!("{:?} ({label})", reference.people.name(rows[index]))),
+        );
     }
     let message = format!(
         "the groups were fitted without {} of the reference, far from the others of their label: {}. Check those labels",

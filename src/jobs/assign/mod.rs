@@ -78,14 +78,18 @@ pub fn assign(
     let rank = header.eigenvalues.len();
     let components = options.components.map_or(rank, |count| count.get());
     if components > rank {
-        return Err(Error::usage(format!("--components is {components}, and the model has {rank}. Lower it")));
+        return Err(Error::usage(format!(
+            "--components is {components}, and the model has {rank}. Lower it"
+        )));
     }
     storage.check_writable(output)?;
-    let held = file.bytes() + STEP_BYTES + TableWriter::BYTES.min((header.samples as usize).saturating_mul(4 << 10));
+    let held =
+        file.bytes() + STEP_BYTES + TableWriter::BYTES.min((header.samples as usize).saturating_mul(4 << 10));
     let reference = Reference::read(storage, (file, reference_file), label_file, options, held)?;
 
     on_threads(options.limits.thread_count(), || {
-        let classifier = Classifier::new(&reference, &header, components, options).map_err(|error| error.in_file(label_file))?;
+        let classifier = Classifier::new(&reference, &header, components, options)
+            .map_err(|error| error.in_file(label_file))?;
         let groups = reference.groups.iter().map(|(label, rows)| LabelCounts {
             label: label.clone(),
             reference: rows.len() as u64,
@@ -101,14 +105,16 @@ pub fn assign(
             groups: groups.collect(),
             warnings: reference.warnings.iter().chain(&classifier.warnings).cloned().collect(),
         };
-        let mut writer = AssignmentWriter::create(storage, output, reference.groups.keys().cloned().collect())?;
+        let mut writer =
+            AssignmentWriter::create(storage, output, reference.groups.keys().cloned().collect())?;
         let mut covariances = Covariances::open(storage, projection_file, rank)?;
         while let Some(batch) = projection.next_batch()? {
             for first in (0..batch.scores.nrows()).step_by(PEOPLE_IN_STEP) {
                 options.limits.cancel.check()?;
                 let count = PEOPLE_IN_STEP.min(batch.scores.nrows() - first);
                 let own = covariances.take(count).map_err(|error| error.in_file(projection_file))?;
-                let assign = |row| classifier.assign(&batch, first + row, own.as_ref().map(|own| own.row(row)));
+                let assign =
+                    |row| classifier.assign(&batch, first + row, own.as_ref().map(|own| own.row(row)));
                 let rows: Vec<_> = (0..count).into_par_iter().map(assign).collect();
                 for row in &rows {
                     summary.outliers += u64::from(row.is_outlier);
@@ -143,7 +149,10 @@ struct Covariances {
 
 impl Covariances {
     fn open(storage: &Storage, location: &Location, rank: usize) -> Result<Self> {
-        Ok(Self { reader: CovarianceReader::open(storage, location, rank)?, waiting: Array2::zeros((0, rank * rank)) })
+        Ok(Self {
+            reader: CovarianceReader::open(storage, location, rank)?,
+            waiting: Array2::zeros((0, rank * rank)),
+        })
     }
 
     /// Returns `None` if the projection has no covariances.

@@ -69,7 +69,8 @@ impl Reference {
             PeopleFile::Model(file) => {
                 let (mut model, header) = file.read()?;
                 // A missing call that was taken for the mean drew a row inward, and a projection makes up for those.
-                let call_rate = header.summary.call_rate.filter(|_| header.input.missing != Some(Missing::Model));
+                let call_rate =
+                    header.summary.call_rate.filter(|_| header.input.missing != Some(Missing::Model));
                 model.components /= call_rate.unwrap_or(1.0);
                 (model, Scale::Fitted)
             }
@@ -77,10 +78,12 @@ impl Reference {
                 let is_corrected = reader.header.shrinkage_corrected.is_some();
                 let people = reader.into_model(|batch, row| {
                     let has_calls = batch.variants[row] > 0;
-                    outliers.extend(has_calls.then(|| batch.outliers.as_ref().is_some_and(|all| all.value(row))));
+                    outliers
+                        .extend(has_calls.then(|| batch.outliers.as_ref().is_some_and(|all| all.value(row))));
                     has_calls
                 })?;
-                let is_unit = |scores: ndarray::ArrayView1<f64>| (scores.dot(&scores) - 1.0).abs() < UNIT_TOLERANCE;
+                let is_unit =
+                    |scores: ndarray::ArrayView1<f64>| (scores.dot(&scores) - 1.0).abs() < UNIT_TOLERANCE;
                 let scale = match is_corrected {
                     true => Scale::Corrected,
                     false if people.components.rows().into_iter().all(is_unit) => Scale::Fitted,
@@ -119,12 +122,16 @@ fn group(people: &Model, labels: &Labels) -> Result<BTreeMap<String, Vec<usize>>
         let number = row.to_string();
         let id = if people.coordinates.ids.is_some() { id } else { &number };
         let label = labels.find(fid, id)?.map(|cells| cells[0].trim());
-        if let Some(label) = label.filter(|label| !matches!(*label, "" | "." | "-9" | "NA" | "N/A" | "NaN" | "nan")) {
+        if let Some(label) =
+            label.filter(|label| !matches!(*label, "" | "." | "-9" | "NA" | "N/A" | "NaN" | "nan"))
+        {
             groups.entry(label.to_owned()).or_default().push(row);
         }
     }
     match groups.len() {
-        0 if people.components.ncols() == 0 => refuse("the reference has nobody to label. Check it".to_owned()),
+        0 if people.components.ncols() == 0 => {
+            refuse("the reference has nobody to label. Check it".to_owned())
+        }
         0 => refuse(format!(
             "it labels nobody in the reference: its ids, in {:?}, start with {:?}, and the reference with {:?}. Name the ids with --label-id-column, and check any FIDs",
             labels.id_name,

@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 
 use super::ReportOptions;
-use crate::jobs::labels::columns::Headings;
 use super::inputs::Inputs;
-use crate::jobs::labels::Labels;
 use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::jobs::labels::Labels;
+use crate::jobs::labels::columns::Headings;
 use crate::options::Limits;
 use crate::output::report::{Floats, Origin, Points};
 use crate::output::result_file::Content;

@@ -5,9 +5,9 @@ use arrow_array::{ArrayRef, RecordBatch};
 use ndarray::s;
 
 use super::Report;
-use crate::jobs::labels::columns::{Headings, group_column, id_column, likely_id_column};
 use super::inputs::MODEL;
 use crate::error::Result;
+use crate::jobs::labels::columns::{Headings, group_column, id_column, likely_id_column};
 use crate::output::export::cells::texts;
 use crate::output::report::{Floats, Origin, Part, Points};
 use crate::output::result_file::ResultFile;

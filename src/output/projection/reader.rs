@@ -41,7 +41,8 @@ impl ProjectionReader {
             })?;
         let rank = header.eigenvalues.len();
         let is_share = |factor: &f64| *factor > 0.0 && *factor <= 1.0;
-        let has_factors = [0, rank].contains(&header.shrinkage.len()) && header.shrinkage.iter().all(is_share);
+        let has_factors =
+            [0, rank].contains(&header.shrinkage.len()) && header.shrinkage.iter().all(is_share);
         if rank == 0 || !has_factors || header.rotation.as_ref().is_some_and(|rows| !is_square(rows, rank)) {
             return Err(Error::corrupt("its footer does not match its components").in_file(location));
         }

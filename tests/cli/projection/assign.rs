@@ -52,9 +52,14 @@ fn people_get_their_populations_label_and_none_where_no_group_fits() {
     assert_eq!(flags(&file, "outlier")[..5], [true, false, false, true, false]);
     let totals = file.matrix(&["probability_A", "probability_B", "probability_=C"]).sum_axis(Axis(1));
     for ((total, probability), label) in totals.iter().zip(file.numbers("probability")).zip(&truth) {
-        assert!(if label.is_some() { (total - 1.0).abs() < 1e-9 && probability > 0.99 } else { probability == 0.0 });
+        assert!(if label.is_some() {
+            (total - 1.0).abs() < 1e-9 && probability > 0.99
+        } else {
+            probability == 0.0
+        });
     }
-    let (_, report) = assign(&workspace, &format!("{MODEL} {OUT} --labels labels.csv --min-fit 0 --min-probability 0"));
+    let (_, report) =
+        assign(&workspace, &format!("{MODEL} {OUT} --labels labels.csv --min-fit 0 --min-probability 0"));
     assert_eq!(report["assigned"], 119);
 }
 
@@ -67,14 +72,26 @@ fn labels_that_cannot_be_told_apart_share_the_probability_and_wrong_labels_are_n
         3 | 7 | 11 => "B",
         _ => ["A1", "B", "C", "D", "A2", "B", "C", "D"][person % 8],
     };
-    workspace.write_bytes("split.txt", lines((0..160).map(|person| format!("F{} S{person} {}", person / 2, label(person)))));
-    let (labels, report) = assign(&workspace, &format!("{MODEL} {OUT} --labels split.txt --min-probability 0.95"));
+    workspace.write_bytes(
+        "split.txt",
+        lines((0..160).map(|person| format!("F{} S{person} {}", person / 2, label(person)))),
+    );
+    let (labels, report) =
+        assign(&workspace, &format!("{MODEL} {OUT} --labels split.txt --min-probability 0.95"));
     let file = workspace.read(ASSIGNED);
     assert!((file.numbers("probability_A1").slice(s![..;4]).mean().unwrap() - 0.5).abs() < 0.15);
-    assert!(labels.iter().step_by(4).filter(|label| label.is_none()).count() >= 27 && report["outliers"] == 0, "{report}");
+    assert!(
+        labels.iter().step_by(4).filter(|label| label.is_none()).count() >= 27 && report["outliers"] == 0,
+        "{report}"
+    );
     assert!(labels.iter().skip(3).step_by(4).all(|label| label.as_deref() == Some("D")));
-    let strays = report["warnings"].as_array().unwrap().iter().find(|warning| warning["code"] == "reference_outliers");
-    assert!(["3 people", "S3", "S7", "S11"].iter().all(|part| strays.unwrap()["message"].as_str().unwrap().contains(part)));
+    let strays =
+        report["warnings"].as_array().unwrap().iter().find(|warning| warning["code"] == "reference_outliers");
+    assert!(
+        ["3 people", "S3", "S7", "S11"]
+            .iter()
+            .all(|part| strays.unwrap()["message"].as_str().unwrap().contains(part))
+    );
 }
 
 #[test]
@@ -108,10 +125,14 @@ fn the_library_assigns_as_the_command_does() {
     project_cohort(&workspace, &new, "");
     let (_, report) = assign(&workspace, &format!("{MODEL} {OUT} --labels labels.csv -k 2"));
     let assigner = fadi::Assigner::builder().components(2).label_column("population").build().unwrap();
-    let [model, projection, labels, output] = [MODEL, OUT, "labels.csv", "own.parquet"].map(|name| workspace.path(name));
+    let [model, projection, labels, output] =
+        [MODEL, OUT, "labels.csv", "own.parquet"].map(|name| workspace.path(name));
     let summary = assigner.assign(&model, &projection, &labels, &output).unwrap();
     assert_eq!(report["assigned"], summary.assigned);
-    assert_eq!(workspace.read("own.parquet").numbers("probability"), workspace.read(ASSIGNED).numbers("probability"));
+    assert_eq!(
+        workspace.read("own.parquet").numbers("probability"),
+        workspace.read(ASSIGNED).numbers("probability")
+    );
     assert_eq!(assigner.cluster(&projection, &output, None, 0).unwrap().sizes, [30; 4]);
 }
 
@@ -136,11 +157,17 @@ fn hapmaps_held_out_people_get_their_labels_and_an_unseen_population_none() {
     let (labels, _) = assign(&workspace, &format!("{MODEL} {OUT} --labels labels.csv"));
     let (unseen, known): (Vec<usize>, Vec<usize>) =
         (0..957).filter(|&person| !is_fitted(person)).partition(|&person| people[person].1 == "GIH");
-    let count = |group: &[usize], holds: &dyn Fn(usize) -> bool| group.iter().filter(|&&person| holds(person)).count();
+    let count = |group: &[usize], holds: &dyn Fn(usize) -> bool| {
+        group.iter().filter(|&&person| holds(person)).count()
+    };
     let right = count(&known, &|person| labels[person] == Some(label(&people[person].1)));
     let none = count(&known, &|person| labels[person].is_none());
     let claimed = count(&unseen, &|person| labels[person].is_some());
-    println!("{right} right and {none} unassigned of {}; {claimed} of {} unseen have a label", known.len(), unseen.len());
+    println!(
+        "{right} right and {none} unassigned of {}; {claimed} of {} unseen have a label",
+        known.len(),
+        unseen.len()
+    );
     assert!(right * 100 >= known.len() * 95 && (right + none) * 100 >= known.len() * 98, "{right}, {none}");
     assert!(claimed * 10 <= unseen.len(), "{claimed}");
 }

@@ -18,7 +18,8 @@ fn agreement(first: &Contents, second: &Contents) -> Vec<bool> {
     let covariances = [first, second].map(|file| file.vectors("covariance"));
     let limit = QUANTILES.iter().find(|(own, _)| *own == rank).unwrap().1;
     let agrees = |person: usize| {
-        let [own, theirs] = covariances.each_ref().map(|all| all.row(person).to_shape((rank, rank)).unwrap().into_owned());
+        let [own, theirs] =
+            covariances.each_ref().map(|all| all.row(person).to_shape((rank, rank)).unwrap().into_owned());
         let gap = difference.row(person);
         gap.dot(&(own + turn.t().dot(&theirs).dot(&turn)).inv().unwrap().dot(&gap)) < limit
     };
@@ -36,13 +37,18 @@ fn regions_cover_although_each_variant_is_there_four_times() {
     for (name, first) in [("a", 0), ("b", 440)] {
         let rows: Vec<usize> = (0..1760).map(|row| first + row / 4).collect();
         let mut cohort = Cohort::new(genotypes.select(Axis(0), &rows));
-        cohort.variants.iter_mut().enumerate().for_each(|(row, variant)| variant.pos = 1 + 100_000 * (row as i64 % 80));
+        cohort
+            .variants
+            .iter_mut()
+            .enumerate()
+            .for_each(|(row, variant)| variant.pos = 1 + 100_000 * (row as i64 % 80));
         cohort.write(&workspace, name);
     }
     let coverage = |flags: &str, of_projection: bool| {
         let [first, second] = ["a", "b"].map(|name| {
             let linkage = if of_projection { "" } else { flags };
-            let model = workspace.fit(&format!("{name}.bed -k 3 --inference --weights weights.parquet {linkage}"));
+            let model =
+                workspace.fit(&format!("{name}.bed -k 3 --inference --weights weights.parquet {linkage}"));
             of_projection.then(|| project(&workspace, &format!("{name}.bed {flags}")));
             if of_projection { workspace.read(OUT) } else { model.file }
         });
@@ -66,14 +72,20 @@ fn a_state_and_a_rotation_keep_the_regions_and_wrong_calls_are_refused() {
     let rotated = refit();
     let fresh = workspace.fit(call);
     let turn = fresh.components.t().dot(&rotated.components);
-    let [found, expected] = [&rotated, &fresh].map(|model| model.file.vectors("covariance").row(5).to_shape((3, 3)).unwrap().into_owned());
+    let [found, expected] = [&rotated, &fresh]
+        .map(|model| model.file.vectors("covariance").row(5).to_shape((3, 3)).unwrap().into_owned());
     assert_absolute(&found, &turn.t().dot(&expected).dot(&turn), 1e-7, "after a rotated refit");
 
     workspace.refuse("fit sets -k 20 --linkage", "usage").mentions("--linkage-block");
     cohort.with_variants((0..440).map(|row| row * 7 % 440)).write(&workspace, "unsorted");
     workspace.refuse("fit unsorted.bed -k 3 --linkage", "mismatch").mentions("sorted");
     workspace.refuse("project weights.parquet unsorted.bed --linkage", "mismatch").mentions("sorted");
-    for flags in ["--linkage-block 5", "--linkage --linkage-block 0", "--linkage --no-refine", "--linkage --split samples"] {
+    for flags in [
+        "--linkage-block 5",
+        "--linkage --linkage-block 0",
+        "--linkage --no-refine",
+        "--linkage --split samples",
+    ] {
         workspace.refuse(&format!("fit sets {flags}"), "usage").mentions("--linkage");
     }
 }
@@ -87,17 +99,27 @@ fn hapmaps_admixed_people_are_covered_between_odd_and_even_chromosomes() {
     for rank in [2, 4, 5] {
         for flag in ["--inference", "--linkage"] {
             let [odd, even] = [2, 1].map(|first| {
-                let others: String = (first..=22).step_by(2).map(|number| format!(" --exclude-region {number}")).collect();
+                let others: String =
+                    (first..=22).step_by(2).map(|number| format!(" --exclude-region {number}")).collect();
                 workspace.fit(&format!("shared/hapmap3.bed -k {rank} {flag}{others}")).file
             });
             let agrees = agreement(&odd, &even);
             let of = |wanted: &str| {
-                share(people.iter().zip(&agrees).filter(|((_, own), _)| own == wanted).map(|(_, agrees)| *agrees))
+                share(
+                    people
+                        .iter()
+                        .zip(&agrees)
+                        .filter(|((_, own), _)| own == wanted)
+                        .map(|(_, agrees)| *agrees),
+                )
             };
             let [asw, mex, all] = [of("ASW"), of("MEX"), share(agrees.iter().copied())];
             println!("K = {rank} {flag}: ASW {asw:.2}, MEX {mex:.2}, everyone {all:.3}");
             let is_covered = asw >= 0.9 && mex >= 0.9;
-            assert!(is_covered == (flag == "--linkage") && all < 0.985, "K = {rank} {flag}: {asw}, {mex}, {all}");
+            assert!(
+                is_covered == (flag == "--linkage") && all < 0.985,
+                "K = {rank} {flag}: {asw}, {mex}, {all}"
+            );
         }
     }
 }

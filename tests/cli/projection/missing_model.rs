@@ -44,7 +44,8 @@ fn batches_make_no_component_and_the_weights_return_the_model() {
     let variances = workspace.read(OUT).vectors("covariance").select(Axis(1), &[0, 4, 8]);
     let errors = (&scores - &model.components) / variances.sqrt();
     assert!(errors.iter().all(|error| error.abs() < 0.5), "{errors}");
-    let ratios = &model.file.vectors("covariance").column(0) / &workspace.read(OUT).vectors("covariance").column(0);
+    let ratios =
+        &model.file.vectors("covariance").column(0) / &workspace.read(OUT).vectors("covariance").column(0);
     assert!(ratios.iter().all(|ratio| (0.7..1.6).contains(ratio)), "{ratios}");
 
     for other in ["thin.parquet --genotypes", "thin.bed --order sketch --threads 1 --batch-rows 7"] {
@@ -57,12 +58,16 @@ fn batches_make_no_component_and_the_weights_return_the_model() {
 
 #[test]
 fn people_and_variants_without_a_call_and_a_rank_past_the_datas_stay_finite() {
-    let cohort = with_gaps(&Cohort::new(calls(200, 9, 0.1, 72)), |variant, person| variant == 3 || person == 4);
+    let cohort =
+        with_gaps(&Cohort::new(calls(200, 9, 0.1, 72)), |variant, person| variant == 3 || person == 4);
     let workspace = Workspace::new();
     cohort.write(&workspace, "set");
     for rank in [2, 9] {
-        let model = workspace.fit(&format!("set.bed -k {rank} --missing model --inference --weights weights.parquet"));
-        assert!(model.components.iter().chain(&model.file.vectors("covariance")).all(|value| value.is_finite()));
+        let model = workspace
+            .fit(&format!("set.bed -k {rank} --missing model --inference --weights weights.parquet"));
+        assert!(
+            model.components.iter().chain(&model.file.vectors("covariance")).all(|value| value.is_finite())
+        );
         assert!(project(&workspace, "set.bed").0.iter().all(|score| score.is_finite()));
     }
 }
