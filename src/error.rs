@@ -12,7 +12,7 @@ use crate::options::Wording;
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What went wrong, in the terms a caller acts on. In JSON it is the `code`, in snake case.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum ErrorCode {
@@ -64,7 +64,7 @@ pub enum ErrorCode {
     NotConverged,
     /// The fit is further from the previous model than a limit allows. [`Error::drift`] has the measures.
     Drifted,
-    /// The storage did not answer, after retries. Try again.
+    /// The storage did not answer after retries, or another party of a study did not in time. Try again.
     Unavailable,
     /// Another run holds the lock, or has written the file meanwhile. Try again.
     Locked,

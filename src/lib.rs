@@ -111,6 +111,7 @@ pub mod block;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+mod consortium;
 mod error;
 mod federated;
 mod fit;
@@ -145,9 +146,10 @@ mod testing;
 mod words;
 
 pub use api::{Ancestry, CohortJob, Prune, Relatives};
-pub use api::{Builder, Clustering, Input, Location, Model, Pca, Projector, Scores, Sketch};
+pub use api::{Builder, Clustering, Input, Location, Model, Party, Pca, Projector, Scores, Sketch};
 #[doc(hidden)]
 pub use api::{Rounds, ScoreFile};
+pub use consortium::{Disclosure, Outgoing, RunSummary, SiteFeatures, StudySummary};
 pub use error::{Error, ErrorCode, Result, Warning, WarningLevel};
 pub use jobs::{AncestrySummary, PruneCounts, PruneSummary, RelativesSummary, StepSeconds};
 pub use jobs::{Pair, ProjectionSummary, Tests, VariantCounts, Written};

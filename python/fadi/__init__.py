@@ -24,6 +24,7 @@ from ._keywords import (
 from ._labels import assign, cluster
 from ._model import Model, Scores
 from ._sketch import Sketch
+from ._study import coordinate, join, keygen
 
 if TYPE_CHECKING:
     from . import spark as spark
@@ -47,7 +48,10 @@ __all__ = [
     "ancestry",
     "assign",
     "cluster",
+    "coordinate",
     "fit",
+    "join",
+    "keygen",
     "load",
     "project",
     "prune",

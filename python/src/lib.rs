@@ -6,6 +6,7 @@ mod array;
 mod data;
 mod job;
 mod model;
+mod party;
 mod sketch;
 
 #[pyo3::pymodule]
@@ -18,6 +19,8 @@ mod _fadi {
     use super::job::{Job, assign, cluster, project};
     #[pymodule_export]
     use super::model::Model;
+    #[pymodule_export]
+    use super::party::Party;
     #[pymodule_export]
     use super::sketch::{Rounds, Sketch};
 

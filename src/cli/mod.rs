@@ -8,6 +8,7 @@ mod help;
 mod interrupt;
 mod logging;
 mod outcome;
+mod party;
 mod progress;
 mod switches;
 mod text;

@@ -40,7 +40,7 @@ fn under_bar<T>(job: impl FnOnce(OnProgress) -> T) -> T {
 }
 
 /// Logs one line when the first pass ends, and others at intervals. Later passes end with a debug line.
-fn in_lines<T>(job: impl FnOnce(OnProgress) -> T) -> T {
+pub fn in_lines<T>(job: impl FnOnce(OnProgress) -> T) -> T {
     let start = Instant::now();
     let last = Mutex::new(None);
     job(&|Progress { pass, rows_done, rows }| {

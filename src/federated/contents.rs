@@ -8,6 +8,7 @@ use crate::error::Warning;
 use crate::output::ModelInput;
 use crate::output::sketch::{Basis, Names, Round, SiteRecord, SiteSketch, SketchParams, SolveParams};
 use crate::storage::Storage;
+use crate::words::counted;
 
 #[derive(Serialize)]
 pub struct Contents {
@@ -59,6 +60,29 @@ fn held(names: &Names, rest: &[(bool, &'static str, &'static str)]) -> Vec<Held>
         .collect()
 }
 
+/// Says what an unmasked sketch of so many `rows` gives away. No width is safe, so every sketch has this: as a note
+/// for a narrow sketch of a table, which may never leave its owner, and otherwise as a warning.
+fn exposure(rows: u64, noun: &str, total_width: usize, genotypes: bool) -> Warning {
+    let gives_span = rows <= total_width.max(2) as u64;
+    let risk = if gives_span {
+        format!(
+            "it covers {}, and its rounds have {} in all, so whoever holds them can work out the span of its rows",
+            counted(rows, noun),
+            counted(total_width, "vector")
+        )
+    } else {
+        format!("at any width it can show whether a known {noun} is in its data")
+    };
+    let message = format!(
+        "this sketch is not masked: {risk}. Send it only where the data itself may go, or use `fadi join`, which reveals only the totals of all sites"
+    );
+    if gives_span || genotypes {
+        Warning::new("rows_exposed", message)
+    } else {
+        Warning::note("rows_exposed", message)
+    }
+}
+
 const POOLED: &str = "each coordinate's mean over all sites";
 
 impl Contents {
@@ -93,12 +117,10 @@ impl Contents {
         ];
         // The rows of a matrix of entries are its ids.
         let (exposed, noun) = match has_entries && (sketch.dimension() as u64) < rows {
-            true => (sketch.dimension() as u64, "ids"),
-            false => (rows, if header.recipe.adds_people() { "people" } else { "rows" }),
+            true => (sketch.dimension() as u64, "node"),
+            false => (rows, if header.recipe.adds_people() { "person" } else { "row" }),
         };
-        let message = format!(
-            "this sketch is of {exposed} {noun}, and its rounds have a total width of {total_width}, so its rows are exposed: whoever holds those sketches can work out their span. Send it only where the rows themselves may go, or merge it with other sites' first"
-        );
+        let warning = exposure(exposed, noun, total_width, header.recipe.genotypes);
         Self {
             round: header.round,
             rows,
@@ -110,9 +132,7 @@ impl Contents {
             input: Some(header.input),
             sites: header.sites,
             holds: held(&sketch.names, &rest),
-            warnings: Vec::from_iter(
-                (exposed <= total_width.max(2) as u64).then(|| Warning::new("rows_exposed", message)),
-            ),
+            warnings: vec![warning],
         }
     }
 

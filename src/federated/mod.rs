@@ -10,6 +10,7 @@ pub mod entries;
 pub mod estimate;
 mod fit_sketches;
 mod gather;
+pub mod identity;
 #[cfg(feature = "cli")]
 mod merge;
 mod pending;

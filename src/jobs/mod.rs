@@ -8,6 +8,7 @@ mod pairs;
 mod project;
 mod prune;
 mod relatives;
+mod study;
 pub mod transform;
 
 // These jobs need the command's dependencies.
@@ -35,6 +36,7 @@ pub use pairs::{Pair, Tests, test};
 pub use project::{ProjectionSummary, VariantCounts, project};
 pub use prune::{PruneCounts, PruneSummary, prune};
 pub use relatives::{RelativesSummary, relatives};
+pub use study::{SiteOutputs, join};
 pub use transform::transform;
 #[cfg(feature = "cli")]
 pub use {

@@ -22,7 +22,7 @@ mod warnings;
 use ndarray::{Array1, Array2, Axis};
 
 pub use assumptions::Carriers;
-pub use range::{in_range, site_must_widen};
+pub use range::{in_range, must_widen, site_must_widen};
 pub use solution::Solution;
 pub use solver::{Solver, Step};
 

@@ -31,6 +31,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use tokio::sync::Semaphore;
 
 pub(crate) use delta::{ColumnMapping, DeletedRows, MappedColumn};
+pub(crate) use local::disk;
 pub use location::Location;
 pub(crate) use lock::Lock;
 pub use object::{Object, PageChecksum};

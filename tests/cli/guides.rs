@@ -161,6 +161,16 @@ fn sites() {
 }
 
 #[test]
+fn consortium() {
+    let workspace = follow("docs/consortium.md");
+    let pooled = workspace.fit("everyone.bed -k 3 --maf 0.05 --exclude lacking.txt --tol 1e-8");
+    let sites =
+        ["north", "south", "west"].map(|site| workspace.read(&format!("{site}-pcs.parquet")).components());
+    let placed = ndarray::concatenate(ndarray::Axis(0), &sites.each_ref().map(|site| site.view())).unwrap();
+    assert!(miss(pooled.components.view(), placed.view()) < 1e-4);
+}
+
+#[test]
 fn report() {
     let workspace = follow("docs/report.md");
     for (page, part) in [

@@ -11,6 +11,7 @@ mod bad_input;
 mod bgen;
 mod columns;
 mod config;
+mod consortium;
 mod convert;
 mod csv;
 mod cuts;

@@ -5,9 +5,12 @@ mod assign;
 mod cluster;
 mod completions;
 mod convert;
+mod coordinate;
 mod export;
 mod fit;
 mod inspect;
+mod join;
+mod keygen;
 mod man;
 mod merge;
 mod pairs;
@@ -38,6 +41,9 @@ pub enum Command {
     Assign(assign::Assign),
     Sketch(sketch::Sketch),
     Merge(merge::Merge),
+    Keygen(keygen::Keygen),
+    Join(join::Join),
+    Coordinate(coordinate::Coordinate),
     Test(pairs::Test),
     Cluster(cluster::Cluster),
     Report(report::Report),
@@ -61,6 +67,9 @@ impl Command {
             Self::Assign(assign) => assign.run(),
             Self::Sketch(sketch) => sketch.run(),
             Self::Merge(merge) => merge.run(),
+            Self::Keygen(keygen) => keygen.run(),
+            Self::Join(join) => join.run(),
+            Self::Coordinate(coordinate) => coordinate.run(),
             Self::Test(test) => test.run().map(Outcome::answer),
             Self::Cluster(cluster) => cluster.run(),
             Self::Report(report) => report.run(),

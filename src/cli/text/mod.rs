@@ -1,6 +1,7 @@
 //! The text and tables that several commands print.
 
 pub mod sketch;
+pub mod study;
 pub mod summary;
 
 use serde::Serialize;

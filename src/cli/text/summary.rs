@@ -76,17 +76,12 @@ pub fn fitted(summary: &Summary) -> String {
         .refit
         .as_ref()
         .map_or(summary.files_read, |refit| refit.files_new + refit.files_changed + refit.files_unchanged);
+    // The parties of a study do not tell each other of their files.
+    let place = if files > 0 { format!(" in {}", counted(files, "file")) } else { String::new() };
     components(summary)
         + "\n"
         + &fields(&[
-            (
-                "Data",
-                format!(
-                    "{} in {}",
-                    axes(summary).size(summary.rows, summary.dimension),
-                    counted(files as u64, "file")
-                ),
-            ),
+            ("Data", axes(summary).size(summary.rows, summary.dimension) + &place),
             ("Features", features(&summary.features)),
             ("Filters", summary.filters.steps().join("\n")),
             ("Call rate", summary.call_rate.map_or(String::new(), |rate| format!("{:.2}%", 100.0 * rate))),

@@ -1,7 +1,6 @@
 //! `fadi sketch`: one site's answer to one round, whatever its rows are.
 
 mod checkpoint;
-mod identity;
 mod people;
 mod rows;
 mod site;
@@ -11,8 +10,8 @@ use std::time::Instant;
 use self::checkpoint::SiteState;
 use self::site::{Site, Sketched};
 use super::contents::{Contents, SketchSummary};
-use super::entries;
 use super::planning::site_method;
+use super::{entries, identity};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::{FitOptions, Split};
 use crate::output::ModelInput;

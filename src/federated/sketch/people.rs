@@ -1,9 +1,9 @@
 //! The sketch of a site that holds other people than the rest, at the same variants.
 
 use super::checkpoint::PassCheckpoint;
-use super::identity;
 use super::site::{Site, Sketched};
 use crate::error::{Error, Result};
+use crate::federated::identity;
 use crate::fit::Passes;
 use crate::operator::people::{Cohort, PeoplePosition, check, counted, method, multiply};
 use crate::operator::{PassRequest, PooledVariants, Saver};

@@ -3,9 +3,9 @@
 use ndarray::Array2;
 
 use super::checkpoint::PassCheckpoint;
-use super::identity;
 use super::site::{Site, Sketched};
 use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::federated::identity;
 use crate::federated::planning::{pass_options, site_method};
 use crate::fit::Passes;
 use crate::linalg::vectors::combine;

@@ -171,6 +171,15 @@ impl<'a> Cohort<'a> {
         })
     }
 
+    /// Takes the variants that were matched elsewhere, in any order: for each coordinate its index among the
+    /// variants of the files, and whether they count the other allele.
+    pub fn place_variants(&mut self, rows: impl Iterator<Item = (u32, bool)>) {
+        self.places = vec![None; self.dataset.rows() as usize];
+        for ((row, swapped), coordinate) in rows.zip(0..) {
+            self.places[row as usize] = Some((coordinate, swapped));
+        }
+    }
+
     /// Finds the `pooled` variants in the files. They are in the files' order, less what the filters took.
     fn match_variants(&mut self, pooled: &Variants) -> Result<()> {
         if !self.places.is_empty() {

@@ -7,7 +7,22 @@ use crate::block::genotype::Alleles;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{FitOptions, Float, Missing};
 use crate::output::sketch::{Basis, BasisHeader, SiteSketch};
-use crate::source::Rules;
+use crate::source::{FilterCounts, Rules};
+
+/// Decides which variants the filters keep, as [`Rules::judge_pooled`] does, and fails if they keep none.
+pub fn judge(
+    options: &FitOptions,
+    alleles: impl Iterator<Item = Alleles>,
+    people: usize,
+    own: &FilterCounts,
+) -> Result<(Vec<bool>, FilterCounts)> {
+    let (taken, counts) = Rules::judge_pooled(&options.input, alleles, people, own)?;
+    if !taken.contains(&true) {
+        let problem = format!("no variant is left: {}. Check the filters", counts.describe());
+        return Err(Error::new(ErrorCode::NoRows, problem));
+    }
+    Ok((taken, counts))
+}
 
 /// Builds the basis that opens round 1. `options` must be completed from the sketch's parameters.
 pub fn basis(sketch: SiteSketch, options: &FitOptions) -> Result<(Basis, Vec<Warning>)> {
@@ -21,12 +36,7 @@ pub fn basis(sketch: SiteSketch, options: &FitOptions) -> Result<(Basis, Vec<War
             .iter()
             .zip(&present)
             .map(|(mean, called)| Alleles { copies: mean * called, called: *called as usize });
-        let (taken, counts) =
-            Rules::judge_pooled(&options.input, alleles, moments.count as usize, &sites[0].filters)?;
-        if !taken.contains(&true) {
-            let problem = format!("no variant is left: {}. Check the filters", counts.describe());
-            return Err(Error::new(ErrorCode::NoRows, problem));
-        }
+        let (taken, counts) = judge(options, alleles, moments.count as usize, &sites[0].filters)?;
         sites.iter_mut().for_each(|site| site.filters = counts.with_people_of(&site.filters));
         let places: Vec<usize> = (0..taken.len()).filter(|&at| taken[at]).collect();
         means = means.select(Axis(0), &places);

@@ -12,6 +12,7 @@ mod params;
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
+pub use self::frequencies::compare_cohorts;
 pub use basis::{Basis, BasisHeader};
 pub use container::SketchFile;
 pub use names::Names;

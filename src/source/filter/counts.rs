@@ -126,7 +126,7 @@ impl FilterCounts {
         Self { rows_in_input: self.rows_in_input, ..Self::default() }.with_people_of(self)
     }
 
-    fn fields(&mut self) -> [&mut u64; 20] {
+    pub(crate) fn fields(&mut self) -> [&mut u64; 20] {
         [
             &mut self.samples_in_input,
             &mut self.keep,

@@ -48,7 +48,7 @@ pub fn is_swapped(one: (&Variants, usize), other: (&Variants, usize)) -> Option<
     [fits(c, d), fits(d, c)].iter().position(|&fits| fits && is_same).map(|way| way == 1)
 }
 
-fn complement(allele: &str) -> Option<&'static str> {
+pub fn complement(allele: &str) -> Option<&'static str> {
     let pairs = [("A", "T"), ("T", "A"), ("C", "G"), ("G", "C")];
     pairs.into_iter().find(|(base, _)| allele.eq_ignore_ascii_case(base)).map(|(_, other)| other)
 }

@@ -14,6 +14,11 @@ pub use self::temporary::{Closed, Temporary, claim_abandoned};
 use super::version::{self, changed};
 use crate::error::{Error, ErrorCode, Result};
 
+/// For the few files that are only ever on the local disk, such as keys.
+pub mod disk {
+    pub use super::{failure, folder_of, write_failure};
+}
+
 pub fn failure(cause: io::Error) -> Error {
     let (code, remedy) = match cause.kind() {
         io::ErrorKind::NotFound => (ErrorCode::NoFiles, "Check the path, and that no link in it is broken"),

@@ -34,11 +34,15 @@ fn inspect_lists_every_column_and_no_file_holds_a_path() {
 }
 
 #[test]
-fn a_site_is_warned_once_its_rounds_are_as_wide_as_it_has_rows() {
+fn every_sketch_says_that_it_is_not_masked_and_warns_once_it_gives_the_span_of_its_rows() {
     let workspace = with_sites([20, 21, 500].map(|rows| Table::doubles(&spiked(rows, 200, rows as u64))));
     let exposed = |flags: &str| {
         SITES.map(|site| {
-            warns(&workspace.succeed(&format!("sketch {site} {flags} -o {site}.sketch")), "rows_exposed")
+            let summary = workspace.succeed(&format!("sketch {site} {flags} -o {site}.sketch"));
+            let said = summary["warnings"].as_array().unwrap().last().unwrap();
+            assert_eq!(said["code"], "rows_exposed");
+            assert_eq!(said["level"] == "note", said["message"].as_str().unwrap().contains("at any width"));
+            said["level"] == "warning"
         })
     };
     assert_eq!(exposed("-k 3 --sketch-count 2"), [true, false, false]);

@@ -40,6 +40,7 @@ fn site_record(parts: impl IntoIterator<Item = Sha256>) -> SiteRecord {
 }
 
 /// Identifies a site by its files. The record's row count is still 0.
+#[cfg(feature = "cli")]
 pub fn of_files(storage: &Storage, files: &[&Arc<Object>]) -> Result<SiteRecord> {
     sample(storage, files).map(site_record)
 }
