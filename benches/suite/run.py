@@ -22,10 +22,12 @@ import section_race
 import section_refit
 import section_s3
 import section_scaling
+import section_scoring
 import section_serial
 import section_small
 import section_spark
 import section_wide
+import section_window
 from inputs import WORKLOADS, Inputs
 from measure import Bench
 from report import Table
@@ -50,6 +52,8 @@ SECTIONS: dict[str, Section] = {
     "wide": section_wide,
     "serial": section_serial,
     "refit": section_refit,
+    "window": section_window,
+    "scoring": section_scoring,
     "s3": section_s3,
     "python": section_python,
     "small": section_small,

@@ -11,7 +11,7 @@ mod publish;
 mod summary;
 mod weights;
 
-pub use self::passes::{Checkpointer, Passes, Start};
+pub use self::passes::{Apply, Checkpointer, Passes, Start};
 pub use self::publish::{Fitted, Publisher, Unwritten};
 use crate::error::Result;
 use crate::operator::Operator;

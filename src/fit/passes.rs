@@ -9,6 +9,9 @@ use crate::runtime::{OnProgress, Progress};
 use crate::sketch::Sketch;
 use crate::solve::{Solution, Solver, Step};
 
+/// Runs an operator's pass, or the rest of one.
+pub type Apply<'a, P> = &'a mut dyn FnMut(Option<Partial<P>>, &Control<P>) -> Result<Sketch>;
+
 /// Keeps the work of a fit for a later run. `P` is the operator's position within a pass.
 pub trait Checkpointer<P>: Sync {
     /// Prepares for a pass, given the work that it resumes from. Returns false to end the fit instead.
@@ -18,6 +21,17 @@ pub trait Checkpointer<P>: Sync {
     fn is_due(&self) -> bool;
 
     fn save(&self, solver: &Solver, partial: Option<&Partial<P>>) -> Result<()>;
+
+    /// Makes the solver's next pass. A checkpointer may `apply` the operator to one part of the rows at a time.
+    fn pass(
+        &self,
+        _: &Solver,
+        resume: Option<Partial<P>>,
+        control: &Control<P>,
+        apply: Apply<P>,
+    ) -> Result<Sketch> {
+        apply(resume, control)
+    }
 
     /// Inspects the finished sketch of each pass, and hands it back for the solver.
     fn end(&self, _: &Solver, sketch: Sketch) -> Result<Sketch> {
@@ -91,7 +105,12 @@ impl<'a> Passes<'a> {
             let saver = checkpointer.map(|checkpointer| PassSaver { checkpointer, solver: &solver });
             let saver = saver.as_ref().map(|saver| saver as &dyn Saver<_>);
             let request = PassRequest::of(&solver);
-            let mut sketch = self.run(rows, saver, |control| operator.apply(&request, resume, control))?;
+            let mut apply =
+                |resume, control: &Control<O::Position>| operator.apply(&request, resume, control);
+            let mut sketch = self.run(rows, saver, |control| match checkpointer {
+                Some(checkpointer) => checkpointer.pass(&solver, resume, control, &mut apply),
+                None => apply(resume, control),
+            })?;
             if let Some(checkpointer) = checkpointer {
                 sketch = checkpointer.end(&solver, sketch)?;
             }

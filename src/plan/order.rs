@@ -20,6 +20,13 @@ impl Plan {
         Self::gram_if_small(options, shape).map_or_else(|| Self::new(options, shape), Ok)
     }
 
+    /// Whether [`Self::for_refits`] takes the Gram order if the cap has room for it.
+    pub fn prefers_gram(options: &FitOptions, shape: &Shape) -> bool {
+        options.exact
+            || options.order == Order::Gram
+            || options.order == Order::Auto && shape.dimension <= GRAM_DIMENSION
+    }
+
     /// Plans for rows on a cluster, where each pass is a round that costs far more than its arithmetic.
     pub fn for_cluster(options: &FitOptions, shape: &Shape) -> Result<Self> {
         let in_sketch_order = || Self::new(&in_order(options, Order::Sketch), shape);

@@ -211,15 +211,24 @@ impl Changes {
         self.new.is_empty() && self.describe().is_none()
     }
 
-    /// Whether sums of the earlier rows are still valid for this input. Options that do not affect the rows
-    /// reach only the solver, whose probe is compared separately.
+    /// Whether all sums of the earlier rows are still valid for this input.
     pub fn spare_the_rows(&self) -> bool {
+        !self.touch_files() && !self.touch_rows()
+    }
+
+    /// Whether an option has changed that affects the rows. The others reach only the solver, whose probe is
+    /// compared separately.
+    pub fn touch_rows(&self) -> bool {
         let reading = json!(ColumnOptions::default());
         let shapes_rows = |key: &String| {
             key != "id_columns" && reading.get(key).is_some()
                 || ["precision", "split"].contains(&key.as_str())
         };
-        !self.touch_files() && !self.options.iter().any(shapes_rows)
+        self.options.iter().any(shapes_rows)
+    }
+
+    pub fn touch_options(&self) -> bool {
+        !self.options.is_empty()
     }
 
     pub fn touch_files(&self) -> bool {

@@ -1,9 +1,11 @@
 //! The steps of every fit with a state, whatever its model: compare the input with the state's, keep a model
 //! that is still valid, or publish a new one.
 //!
-//! The order of the commits makes a crash harmless: first the files with their sums, in one record;
-//! then the state's copy of the model, which names that record; and last the output.
+//! The order of the commits makes a crash harmless: first the sums of new groups, each in a new file; then
+//! the record of the files, which names or holds their sums; then the state's copy of the model, which names
+//! that record; and last the output. Sums that the record no longer names are removed after it.
 
+use std::collections::HashSet;
 use std::io::Write;
 use std::sync::Arc;
 
@@ -13,9 +15,10 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::fit::previous::Previous;
 use crate::fit::{Fitted, Publisher};
 use crate::options::{FitOptions, OnChange, Split};
-use crate::output::state::{Manifest, RecordReader, RecordWriter, StateStore, Sums};
+use crate::output::state::{FileRecord, Manifest, RecordReader, RecordWriter, StateStore, Sums};
 use crate::output::{RefitSummary, Summary};
 use crate::storage::{Location, Object, RangeStream, Storage};
+use crate::words::counted;
 
 pub const STATE: &str = "state";
 pub const MODEL: &str = "model";
@@ -38,9 +41,11 @@ pub struct Refit<'a> {
     pub earlier: Option<Manifest>,
     pub changes: Changes,
     /// Why the state could not be read, if it is there.
-    damage: Option<String>,
+    pub damage: Option<String>,
     /// The stored sums, if they are still valid for these files and options.
     pub sums: Option<Sums>,
+    /// The files whose group was dropped, because one of them has changed or gone.
+    ungrouped: HashSet<String>,
 }
 
 /// What a run did, beyond what the state and the listing tell.
@@ -50,6 +55,8 @@ pub struct Work {
     /// Why unchanged files were read again, if no change explains it.
     pub reason: Option<String>,
     pub resumed: bool,
+    /// Whether the result rests on sums that an earlier run stored.
+    pub reuses_sums: bool,
 }
 
 impl<'a> Refit<'a> {
@@ -75,12 +82,13 @@ impl<'a> Refit<'a> {
             earlier: None,
             damage: None,
             sums: None,
+            ungrouped: HashSet::new(),
         };
         if let Some((earlier, stored)) = refit.read(|earlier, sums, _| Ok((earlier, sums)))? {
             refit.listing.inherit(&earlier);
             refit.earlier = Some(earlier);
             refit.compare();
-            refit.sums = stored.filter(|_| refit.changes.spare_the_rows());
+            refit.sums = stored.and_then(|stored| refit.still_valid(stored));
         }
         if let Some(line) = refit.changes.describe().filter(|_| options.refit.on_change == OnChange::Error) {
             let code =
@@ -90,6 +98,28 @@ impl<'a> Refit<'a> {
             return Err(Error::new(code, problem).in_file(&store.folder));
         }
         Ok(refit)
+    }
+
+    /// Returns the part of the `stored` sums that is still valid for these files and options.
+    fn still_valid(&mut self, mut stored: Sums) -> Option<Sums> {
+        if self.changes.touch_rows() {
+            return None;
+        }
+        if self.changes.touch_files() {
+            let files = stored.drop_groups(|name| !self.changes.unchanged.contains(name))?;
+            self.ungrouped.extend(files);
+        }
+        Some(stored)
+    }
+
+    /// Whether the valid stored sums hold the rows of the file with this name.
+    pub fn is_folded(&self, name: &str) -> bool {
+        self.changes.unchanged.contains(name) && !self.ungrouped.contains(name)
+    }
+
+    /// Whether the file may hold rows that those sums lack.
+    pub fn is_unread(&self, file: &FileRecord) -> bool {
+        file.is_data() && !self.is_folded(&file.name)
     }
 
     /// Returns the listed data files that are new or have changed since the last run.
@@ -132,16 +162,19 @@ impl<'a> Refit<'a> {
     ) -> Result<Option<T>> {
         match self.store.read(STATE, |reader| read(reader.value()?, reader.value()?, reader)) {
             Err(error) if error.code() != ErrorCode::CorruptFile => Err(error),
-            Err(_) if self.options.refit.on_change == OnChange::Reread => {
-                self.damage = Some(format!("{} was damaged", self.store.location(STATE)));
-                Ok(None)
-            }
-            Err(_) => {
-                let problem = "the state is damaged. Run once without --on-change error, which makes it anew";
-                Err(Error::new(ErrorCode::CorruptFile, problem).in_file(self.store.location(STATE)))
-            }
+            Err(_) => self.note_damage(&self.store.location(STATE).to_string()).map(|()| None),
             found => found,
         }
+    }
+
+    /// Notes that a `file` of the state is damaged, or fails if the state may not be rebuilt.
+    pub fn note_damage(&mut self, file: &str) -> Result<()> {
+        if self.options.refit.on_change == OnChange::Error {
+            let problem = "the state is damaged. Run once without --on-change error, which makes it anew";
+            return Err(Error::new(ErrorCode::CorruptFile, problem).in_file(file));
+        }
+        self.damage = Some(format!("{file} was damaged"));
+        Ok(())
     }
 
     /// Records the listed files as folded in, together with their sums if there are any to keep.
@@ -154,7 +187,8 @@ impl<'a> Refit<'a> {
             writer.value(&self.listing.manifest)?;
             writer.value(&sums)?;
             numbers(writer)
-        })
+        })?;
+        self.store.remove_sums_but(&sums.map(|sums| sums.grouping.ids()).unwrap_or_default())
     }
 
     /// The memory that the state takes throughout.
@@ -176,23 +210,30 @@ impl<'a> Refit<'a> {
 
     pub fn report(&self, summary: &mut Summary, work: Work) {
         let change = self.damage.clone().or_else(|| self.changes.describe());
+        let read = format!("{} ({})", counted(summary.files_read, "file"), counted(summary.rows_read, "row"));
+        let is_whole = !work.reuses_sums
+            && (work.files_read_again > 0 || self.changes.touch_files() || self.damage.is_some());
         if let Some(change) = &change {
-            let outcome = match summary.files_read {
-                read if work.files_read_again == 0
-                    && !self.changes.touch_files()
-                    && self.damage.is_none() =>
-                {
-                    format!("the stored sums still served, and {read} new files were read")
-                }
-                read => format!("the input was read again ({read} files, {} rows)", summary.rows_read),
+            let outcome = match is_whole {
+                true => format!("the input was read again, {read}"),
+                false => format!("the stored sums were reused, and this run read {read}"),
             };
-            summary
-                .warnings
-                .insert(0, Warning::new(CHANGED, format!("since the last run, {change}: {outcome}")));
+            let message = format!("since the last run, {change}: {outcome}");
+            // Files leave and are rewritten on any ordinary night of a table.
+            let is_routine = !is_whole && !self.changes.touch_options();
+            summary.warnings.insert(
+                0,
+                if is_routine { Warning::note(CHANGED, message) } else { Warning::new(CHANGED, message) },
+            );
         }
-        let is_explained = self.damage.is_some() || !self.changes.spare_the_rows();
-        let reason =
-            if is_explained { change } else { work.reason.or(change).filter(|_| work.files_read_again > 0) };
+        let is_explained = self.damage.is_some() || is_whole && !self.changes.spare_the_rows();
+        let reason = match is_explained {
+            true => change,
+            false => work
+                .reason
+                .or(change)
+                .filter(|_| work.files_read_again + self.changes.summary().files_changed > 0),
+        };
         summary.refit = Some(RefitSummary {
             state_id: self.listing.manifest.id.clone(),
             files_read_again: work.files_read_again,

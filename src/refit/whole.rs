@@ -94,6 +94,7 @@ impl Refit<'_> {
                 files_read_again: self.changes.unchanged.len(),
                 reason: Some(reason.to_owned()),
                 resumed,
+                reuses_sums: false,
             };
             self.publish(publisher, fitted, work)
         })

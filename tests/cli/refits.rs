@@ -3,6 +3,7 @@
 mod alarms;
 mod crashes;
 mod drift;
+mod groups;
 mod newcomers;
 mod storage;
 
@@ -129,7 +130,7 @@ fn the_state_and_the_models_may_lie_among_the_data_but_replace_none_of_it() {
 }
 
 #[test]
-fn a_changed_or_removed_file_is_read_again_or_refused() {
+fn a_changed_or_removed_file_is_followed_or_refused() {
     let (workspace, data) = (Workspace::new(), spiked(1200, 20, 4));
     ["a", "b", "c"]
         .into_iter()
@@ -147,12 +148,12 @@ fn a_changed_or_removed_file_is_read_again_or_refused() {
             .unwrap();
     };
     let remove = || fs::remove_file(workspace.path("set/b")).unwrap();
-    for (change, fate, files) in [(&rewrite as &dyn Fn(), "changed", 3), (&remove, "removed", 2)] {
+    for (change, fate, files) in [(&rewrite as &dyn Fn(), "changed", 1), (&remove, "removed", 0)] {
         change();
         let line = format!("set/b was {fate}");
         workspace.refuse("fit set -k 3 --state state --on-change error", "changed_input").mentions(&line);
         let model = refit(&workspace, "-k 3");
-        assert!(reason(&model).contains(&line) && model.warns("state_changed"), "{}", model.summary);
+        assert!(model.warning("state_changed")["message"].as_str().unwrap().contains(&line));
         assert_eq!(read(&model), (files, 300 * files));
         assert_eq!(model.summary["refit"][format!("files_{fate}")], 1);
         assert_same_up_to_sign(&model, &fresh(&workspace, "-k 3"), 1e-9);

@@ -164,10 +164,13 @@ impl<'a> Folder<'a> {
                 format!("this file does not lie below --base {base}. Give a folder above all inputs");
             Error::usage(problem).in_file(&input.location)
         };
-        let name = match &self.base {
-            Some(base) => path_below(&input.location, base).ok_or_else(|| outside(base))?,
-            None => input.name.clone(),
-        };
+        let below = |base| path_below(&input.location, base).ok_or_else(|| outside(base));
+        // A Delta table may keep its files in folders of random names, and its partitions only in its log.
+        let partition = input.partition_name();
+        let is_only_in_log =
+            input.name.starts_with(&partition) && !input.location.path().ends_with(&input.name);
+        let name = self.base.as_ref().map(below).transpose()?.filter(|_| !is_only_in_log);
+        let name = name.unwrap_or_else(|| input.name.clone());
         Ok(match name.extension().is_some_and(|own| own == format_of(&input.location).extension()) {
             true => name.with_extension("parquet"),
             false => name.with_added_extension("parquet"),

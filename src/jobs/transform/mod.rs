@@ -88,7 +88,13 @@ pub fn transform(
     let (model, header) = file.read()?;
     let scoring = Scoring { model: &model, header: &header, name: model_file, options };
 
-    let scope = Scope { storage: &storage, inputs, is_whole_table: limits.live_files, options };
+    let scope = Scope {
+        storage: &storage,
+        inputs,
+        are_live_files: storage.are_live_files(inputs),
+        is_filtered: limits.r#where.is_some(),
+        options,
+    };
     let folder = output.is_folder().then(|| Folder::open(scope, output)).transpose()?;
     let parts = match (&folder, survey.conflict.take()) {
         (Some(folder), _) => folder.parts(&dataset, &scores)?,

@@ -17,9 +17,30 @@ pub struct Scope<'a> {
     pub storage: &'a Storage,
     /// The files, folders and globs, as they were named.
     pub inputs: &'a [Location],
-    /// Whether the inputs are a list of all live files of a table.
-    pub is_whole_table: bool,
+    /// Whether the inputs are a list of a table's live files.
+    pub are_live_files: bool,
+    /// Whether `--where` chooses among the inputs. Then, as with a base, the folder is expected to hold the
+    /// scores of files that this run does not read.
+    pub is_filtered: bool,
     pub options: &'a TransformOptions,
+}
+
+/// The input files of this run by their full names, with their folders and their stores.
+struct Listed {
+    files: HashSet<Location>,
+    folders: HashSet<Location>,
+    stores: HashSet<Location>,
+}
+
+impl Listed {
+    fn new(files: HashSet<Location>) -> Self {
+        let folders: HashSet<Location> = files.iter().map(folder_of).collect();
+        Self { stores: folders.iter().map(|folder| folder.with_path("")).collect(), files, folders }
+    }
+}
+
+fn folder_of(file: &Location) -> Location {
+    file.with_path(file.path().parent().unwrap_or(file.path()))
 }
 
 impl Scope<'_> {
@@ -33,12 +54,9 @@ impl Scope<'_> {
         parts: &mut Parts,
     ) -> Result<()> {
         let TransformOptions { delete_stale, strict, .. } = *self.options;
-        // With a base, the folder is expected to hold the scores of inputs that this run was not given.
-        let expects_others = self.options.base.is_some();
-        let listed: HashSet<Location> = match others.is_empty() {
-            true => HashSet::new(),
-            false => dataset.files.iter().map(|file| file.location.canonical()).collect(),
-        };
+        let expects_others = self.options.base.is_some() || self.is_filtered;
+        let files = dataset.files.iter().filter(|_| !others.is_empty());
+        let listed = Listed::new(files.map(|file| file.location.canonical()).collect());
         let mut strays = Vec::new();
         let mut of_other_model = None;
         for file in others {
@@ -52,7 +70,7 @@ impl Scope<'_> {
             };
             let input = header.as_ref().and_then(|header| header.input.as_deref());
             let is_stale = match input.filter(|_| delete_stale || expects_others) {
-                Some(input) => self.is_gone(input, &listed)?,
+                Some(input) => self.is_gone(input, &file, &listed)?,
                 None => false,
             };
             if is_stale && delete_stale {
@@ -84,8 +102,8 @@ impl Scope<'_> {
         Ok(())
     }
 
-    /// Whether the input file with this full `name` no longer needs scores that this run does not write.
-    fn is_gone(&self, name: &str, listed: &HashSet<Location>) -> Result<bool> {
+    /// Whether the input file with this full `name` no longer needs these `scores`, which this run does not write.
+    fn is_gone(&self, name: &str, scores: &Object, listed: &Listed) -> Result<bool> {
         // The name comes from a file's content, so only the stores of this run's inputs are asked about it.
         let in_store_of = |input: &Location| match input {
             Location::Local(_) => name.starts_with('/').then(|| input.with_path(name)),
@@ -93,10 +111,12 @@ impl Scope<'_> {
                 Some(input.with_path(name.strip_prefix(&input.with_path("").to_string())?))
             }
         };
-        let Some(file) = self.inputs.iter().find_map(in_store_of) else { return Ok(false) };
+        let Some(file) = listed.stores.iter().find_map(in_store_of) else { return Ok(false) };
         // A table keeps the files that it has replaced for a while, but no longer lists them.
-        let was_looked_for = self.is_whole_table || self.inputs.iter().any(|input| input.would_list(&file));
-        Ok(listed.contains(&file) || was_looked_for || self.storage.find(&file)?.is_none())
+        let is_covered = self.inputs.iter().any(|input| input.would_list(&file))
+            || self.are_live_files && listed.folders.contains(&folder_of(&file));
+        let is_chosen = || [file.path(), &scores.name].into_iter().any(|path| self.storage.chooses(path));
+        Ok(listed.files.contains(&file) || is_covered && is_chosen() || self.storage.find(&file)?.is_none())
     }
 }
 

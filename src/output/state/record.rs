@@ -19,9 +19,12 @@ use crate::source::parquet::ids::{ScalarColumns, Selection};
 use crate::storage::{AtomicFile, Location, Object, Storage};
 
 const FORMAT: &str = "state";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 const ROW_BYTES: usize = 1 << 20;
+
+/// Numbers are turned into bytes, and back, this many at a time.
+const NUMBERS_AT_ONCE: usize = 512;
 
 pub struct RecordWriter {
     table: TableWriter,
@@ -50,8 +53,13 @@ impl RecordWriter {
     }
 
     /// Writes the numbers as little-endian f64, with no count before them.
-    pub fn numbers<'a>(&mut self, numbers: impl IntoIterator<Item = &'a f64>) -> Result<()> {
-        numbers.into_iter().try_for_each(|number| self.push(&number.to_le_bytes()))
+    pub fn numbers(&mut self, numbers: &[f64]) -> Result<()> {
+        let mut bytes = [[0; 8]; NUMBERS_AT_ONCE];
+        for numbers in numbers.chunks(NUMBERS_AT_ONCE) {
+            bytes.iter_mut().zip(numbers).for_each(|(bytes, number)| *bytes = number.to_le_bytes());
+            self.write_all(bytes[..numbers.len()].as_flattened()).map_err(unwrapped)?;
+        }
+        Ok(())
     }
 
     /// Writes the last row and the footer. The file stays invisible until it is committed.
@@ -114,11 +122,11 @@ impl RecordReader {
         })
     }
 
-    pub fn numbers<'a>(&mut self, numbers: impl IntoIterator<Item = &'a mut f64>) -> Result<()> {
-        let mut bytes = [0; 8];
-        for number in numbers {
-            self.read_exact(&mut bytes).map_err(unwrapped)?;
-            *number = f64::from_le_bytes(bytes);
+    pub fn numbers(&mut self, numbers: &mut [f64]) -> Result<()> {
+        let mut bytes = [[0; 8]; NUMBERS_AT_ONCE];
+        for numbers in numbers.chunks_mut(NUMBERS_AT_ONCE) {
+            self.read_exact(bytes[..numbers.len()].as_flattened_mut()).map_err(unwrapped)?;
+            numbers.iter_mut().zip(&bytes).for_each(|(number, bytes)| *number = f64::from_le_bytes(*bytes));
         }
         Ok(())
     }

@@ -1,12 +1,26 @@
 //! A state's folder: named records that one run at a time may read and replace.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use serde::{Deserialize, Serialize};
+
 use super::record::{RecordReader, RecordWriter};
-use crate::error::{Error, Result};
+use super::sums::{SumsLayout, add_numbers};
+use crate::error::{Error, ErrorCode, Result};
 use crate::options::{Cancel, FitOptions, Limits};
+use crate::sketch::{Probe, Sketch};
 use crate::storage::{Location, Lock, Storage};
+
+/// The folder, within a state, for the sums of groups and runs.
+const SUMS: &str = "_sums";
+
+/// What a file in that folder says before its numbers.
+#[derive(Serialize, Deserialize)]
+struct SumsHeader {
+    id: String,
+    rows: u64,
+}
 
 /// An open state folder. It holds the state's lock until it is dropped.
 pub struct StateStore {
@@ -67,6 +81,62 @@ impl StateStore {
         self.seen().insert(name.to_owned(), object.as_ref().map(|object| object.version.clone()));
         let content = object.map(|object| read(&mut RecordReader::open(&self.storage, &object)?));
         content.transpose().map_err(|error| error.in_file(&location))
+    }
+
+    /// [`Self::read`] for a record that must be there.
+    pub fn require(&self, name: &str, read: impl FnOnce(&mut RecordReader) -> Result<()>) -> Result<()> {
+        self.read(name, read)?.ok_or_else(|| Error::corrupt("it is gone").in_file(self.location(name)))
+    }
+
+    /// Stores the sums of a group or a run, and returns their id. Each file has a new random id and is never
+    /// changed, so a record that names it always finds the sums that it meant.
+    pub fn write_sums(&self, probe: &Probe, sketch: Sketch) -> Result<String> {
+        let mut random = [0; 16];
+        getrandom::fill(&mut random).map_err(|cause| {
+            Error::new(ErrorCode::Storage, format!("the system gives no random numbers ({cause})"))
+        })?;
+        let (moments, product) = sketch.into_raw();
+        let header = SumsHeader { id: format!("{:032x}", u128::from_le_bytes(random)), rows: moments.count };
+        let location = self.sums_location(&header.id);
+        let write = || {
+            let mut writer = RecordWriter::create(&self.storage, &location)?;
+            writer.value(&header)?;
+            SumsLayout::of(probe).write(&mut writer, &moments, &product)?;
+            writer.finish()?.commit()
+        };
+        write().map_err(|error| error.in_file(&location))?;
+        Ok(header.id)
+    }
+
+    /// Adds the stored sums with this `id` to a `sketch`. Sums that are gone count as damaged.
+    pub fn add_sums(&self, id: &str, probe: &Probe, sketch: &mut Sketch) -> Result<()> {
+        let location = self.sums_location(id);
+        let mut add = || {
+            let object = self.storage.find(&location)?.ok_or_else(|| Error::corrupt("it is gone"))?;
+            let mut reader = RecordReader::open(&self.storage, &object)?;
+            let header: SumsHeader = reader.value()?;
+            if header.id != id {
+                return Err(Error::corrupt("it holds the sums of another group"));
+            }
+            add_numbers(&mut reader, header.rows, probe, sketch)
+        };
+        add().map_err(|error| error.in_file(&location))
+    }
+
+    /// Removes the stored sums whose ids are not `kept`.
+    pub fn remove_sums_but(&self, kept: &HashSet<&str>) -> Result<()> {
+        let is_id = |stem: &str| stem.len() == 32 && stem.bytes().all(|letter| letter.is_ascii_hexdigit());
+        for file in self.storage.contents(&self.folder.join(SUMS))? {
+            let id = file.name.to_str().and_then(|name| name.strip_suffix(".parquet"));
+            if id.is_some_and(|id| is_id(id) && !kept.contains(id)) {
+                self.storage.remove(&file.location)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn sums_location(&self, id: &str) -> Location {
+        self.folder.join(SUMS).join(format!("{id}.parquet"))
     }
 
     /// Replaces a record, whole or not at all.

@@ -3,18 +3,19 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use super::grouped::{GroupedPass, keeps_groups};
 use super::header::CheckpointHeader;
 use crate::error::Result;
-use crate::fit::Checkpointer;
-use crate::operator::Partial;
+use crate::fit::{Apply, Checkpointer};
+use crate::operator::{Control, Partial};
 use crate::options::Method;
-use crate::output::state::{Findings, Sums};
+use crate::output::state::{Findings, Grouping, Sums, SumsLayout};
 use crate::refit::Refit;
 use crate::refit::listing::name_of;
 use crate::refit::position::SavedPosition;
 use crate::sketch::Sketch;
 use crate::solve::Solver;
-use crate::source::{Dataset, Position};
+use crate::source::{Dataset, PartitionProgress, Position};
 
 /// Whether the next pass has a probe that does not depend on the rows, so that a later run can add new rows
 /// to its sums.
@@ -32,6 +33,8 @@ pub struct ReadLog {
     pub resumed: bool,
     /// Whether the state's sums now hold every listed file.
     pub has_recorded: bool,
+    /// Whether the result rests on sums that an earlier run stored.
+    pub reuses_sums: bool,
 }
 
 impl ReadLog {
@@ -46,8 +49,8 @@ impl ReadLog {
 }
 
 pub struct RowCheckpointer<'a> {
-    refit: &'a Refit<'a>,
-    dataset: &'a Dataset,
+    pub(super) refit: &'a Refit<'a>,
+    pub(super) dataset: &'a Dataset,
     method: &'a Method,
     work: Mutex<RowWork>,
 }
@@ -59,6 +62,10 @@ pub struct RowWork {
     pub sums: Option<Sums>,
     pub log: ReadLog,
     pub has_passed: bool,
+    /// The true progress of the partitions outside the open group, which the operator takes for read.
+    pub hidden: Vec<PartitionProgress>,
+    /// The file of stored sums that turned out to be damaged, if one did.
+    pub damaged: Option<String>,
 }
 
 impl<'a> RowCheckpointer<'a> {
@@ -70,7 +77,7 @@ impl<'a> RowCheckpointer<'a> {
         self.work.into_inner().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn work(&self) -> MutexGuard<'_, RowWork> {
+    pub(super) fn work(&self) -> MutexGuard<'_, RowWork> {
         self.work.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -103,7 +110,11 @@ impl Checkpointer<Position> for RowCheckpointer<'_> {
     fn begin(&self, solver: &Solver, partial: Option<&Partial<Position>>) -> Result<bool> {
         let mut work = self.work();
         let is_later = work.has_passed;
+        if is_later {
+            work.header.grouping = keeps_groups(self.dataset, self.method).then(Grouping::default);
+        }
         if is_later && work.header.base.take().is_some() {
+            work.log.reuses_sums = false;
             let reason = match solver.wants_diagonal() {
                 true => "the spectrum is now too wide for the f32 that the stored sums were multiplied in",
                 false => {
@@ -131,8 +142,12 @@ impl Checkpointer<Position> for RowCheckpointer<'_> {
     fn save(&self, solver: &Solver, partial: Option<&Partial<Position>>) -> Result<()> {
         let work = self.work();
         let is_additive = is_additive(solver, self.method);
-        let position =
-            partial.map(|partial| SavedPosition::new(self.dataset, &partial.position)).unwrap_or_default();
+        let saved = |partial: &Partial<Position>| {
+            let mut position = partial.position.clone();
+            position.advance(&work.hidden);
+            SavedPosition::new(self.dataset, &position)
+        };
+        let position = partial.map(saved).unwrap_or_default();
         let has_rows = work.header.base.is_some() || !position.is_start();
         let sample = self.dataset.filter.rules.variant_sample();
         let header = CheckpointHeader {
@@ -156,6 +171,24 @@ impl Checkpointer<Position> for RowCheckpointer<'_> {
         })
     }
 
+    fn pass(
+        &self,
+        solver: &Solver,
+        resume: Option<Partial<Position>>,
+        control: &Control<Position>,
+        apply: Apply<Position>,
+    ) -> Result<Sketch> {
+        let CheckpointHeader { grouping, open_group, .. } = self.work().header.clone();
+        let Some(grouping) = grouping else { return apply(resume, control) };
+        let probe = solver.probe();
+        let Partial { sketch, position } = resume.unwrap_or_else(|| Partial {
+            sketch: Sketch::new(probe),
+            position: Position::start(self.dataset),
+        });
+        let open = open_group.map(|open| (open, sketch));
+        GroupedPass { checkpointer: self, probe, control, apply, grouping, position, rows_done: 0 }.run(open)
+    }
+
     fn end(&self, solver: &Solver, sketch: Sketch) -> Result<Sketch> {
         let mut work = self.work();
         work.has_passed = true;
@@ -170,7 +203,7 @@ impl Checkpointer<Position> for RowCheckpointer<'_> {
         }
         let probe = solver.probe();
         let extremes = sketch.extremes();
-        let (moments, product) = sketch.finish(probe);
+        let (moments, product) = sketch.into_raw();
         let mut sample = self.dataset.filter.rules.variant_sample();
         if let Some(sample) = &mut sample {
             // A later run may not open these files.
@@ -187,9 +220,12 @@ impl Checkpointer<Position> for RowCheckpointer<'_> {
             fingerprint: probe.fingerprint(),
             fill: self.dataset.filter.rules.means().map(<[f64]>::to_vec),
             findings,
+            grouping: work.header.grouping.take().unwrap_or_default(),
         };
         self.refit.record(Some(&sums), |writer| {
-            sums.write_sketch(writer, &moments, &product)?;
+            if !sums.grouping.has_files() {
+                SumsLayout::of(probe).write(writer, &moments, &product)?;
+            }
             sample.as_deref().map_or(Ok(()), |sample| writer.value(sample))
         })?;
         self.refit.checkpoints.discard()?;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::block::ColumnSums;
 use crate::options::{Float, Shape, Values};
-use crate::output::state::{Features, Findings};
+use crate::output::state::{Features, Findings, Grouping};
 use crate::refit::position::SavedPosition;
 use crate::source::Dataset;
 
@@ -31,6 +31,20 @@ pub struct CheckpointHeader {
     pub has_sample: bool,
     #[serde(rename = "begun")]
     pub position: SavedPosition,
+    /// The groups so far, if their sums are kept apart. The sketch then holds only those of the `open_group`.
+    #[serde(default)]
+    pub grouping: Option<Grouping>,
+    #[serde(default)]
+    pub open_group: Option<OpenGroup>,
+}
+
+/// The group whose files are being read.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct OpenGroup {
+    /// Its index among the groups.
+    pub index: usize,
+    /// The files that this pass adds to it.
+    pub files: Vec<String>,
 }
 
 impl CheckpointHeader {
@@ -50,6 +64,8 @@ impl CheckpointHeader {
             fingerprint: 0,
             has_sample: false,
             position: SavedPosition::default(),
+            grouping: None,
+            open_group: None,
         }
     }
 }

@@ -1,22 +1,25 @@
 //! A fit of rows with a state: which files to open, and the stages in order.
 
 mod checkpointer;
+mod grouped;
 mod header;
+mod layout;
 mod start;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use self::checkpointer::{ReadLog, RowCheckpointer, RowWork};
+use self::grouped::{DataFile, has_independent_rows};
 use self::start::Beginning;
 use super::run::{Refit, Work};
 use crate::error::{Error, ErrorCode, Result};
 use crate::fit::{Passes, Publisher};
 use crate::operator::rows::{make_room_for_weights, start_sampling};
 use crate::operator::{Description, FileRows, Operator, RowOperator};
-use crate::options::Values;
+use crate::options::{Shape, Values};
 use crate::output::Summary;
-use crate::output::state::{Features, Findings, Sums};
+use crate::output::state::{Features, Findings, Sums, SumsLayout};
 use crate::plan::Plan;
 use crate::runtime::on_threads;
 use crate::solve::Solution;
@@ -56,15 +59,18 @@ impl RowRefit<'_> {
         if let Some(summary) = self.refit.keep_result(self.publisher)? {
             return Ok(summary);
         }
-        Ok(self.fit(&dataset, false)?.expect("all files are open, so any pass can be made"))
+        match self.fit(&dataset, false)? {
+            Some(summary) => Ok(summary),
+            None => Ok(self.fit(&dataset, false)?.expect("the damaged sums have been given up")),
+        }
     }
 
     fn open(&self, only_new: bool) -> Result<Dataset> {
-        let Refit { storage, options, listing, changes, .. } = &self.refit;
+        let Refit { storage, options, listing, .. } = &self.refit;
         // An empty file is warned of for as long as it is there.
         let files = listing
             .objects()
-            .filter(|(object, file)| !only_new || changes.new.contains(&file.name) || object.size == 0);
+            .filter(|(object, file)| !only_new || self.refit.is_unread(file) || object.size == 0);
         let files = files.map(|(object, _)| object.clone()).collect();
         let dataset = Dataset::open_listed(
             storage,
@@ -92,7 +98,10 @@ impl RowRefit<'_> {
         let Some(sums) = &self.sums else { return Ok(None) };
         // A person's call rate depends on all files.
         let needs_all = options.reads_variants() || names_variants || options.input.samples.mind.is_some();
-        if self.refit.changes.new.is_empty() || needs_all {
+        let has_unread = self.refit.listing.manifest.files.iter().any(|file| self.refit.is_unread(file));
+        // A stored warning may be about a file that has left, which only opening the others can tell.
+        let has_old_warnings = self.refit.changes.touch_files() && !sums.findings.warnings.is_empty();
+        if !has_unread || has_old_warnings || needs_all {
             return Ok(None);
         }
         if self.checkpoint()?.is_some_and(|header| !header.only_new) {
@@ -130,12 +139,14 @@ impl RowRefit<'_> {
         for (partition, count) in Position::start(dataset).rows_left(dataset) {
             *rows.entry(Arc::as_ptr(&partition.object)).or_default().get_or_insert(0) += count;
         }
+        let files = &self.refit.listing.manifest.files;
+        let are_open: Vec<bool> = files.iter().map(|file| !only_new || self.refit.is_unread(file)).collect();
         let Refit { listing, changes, .. } = &mut self.refit;
         let counted: Vec<_> =
             listing.objects().map(|(file, _)| rows.remove(&Arc::as_ptr(file)).unwrap_or(Some(0))).collect();
         let mut is_recounted = false;
-        for (file, rows) in listing.manifest.files.iter_mut().zip(counted) {
-            if !only_new || changes.new.contains(&file.name) {
+        for ((file, rows), is_open) in listing.manifest.files.iter_mut().zip(counted).zip(are_open) {
+            if is_open {
                 is_recounted |= changes.unchanged.contains(&file.name) && file.rows != rows;
                 file.rows = rows;
             }
@@ -146,7 +157,23 @@ impl RowRefit<'_> {
         }
     }
 
-    /// Fits and publishes. Returns None if `dataset` has `only_new` files and the fit needs the others too.
+    /// Groups are read one after another, so the readers are planned for the row groups of one.
+    fn narrow_to_one_group(&self, dataset: &Dataset, shape: &mut Shape) {
+        let options = self.refit.options;
+        if !has_independent_rows(dataset) || options.refine && !Plan::prefers_gram(options, shape) {
+            return;
+        }
+        let files = DataFile::all(dataset);
+        let unread: Vec<_> =
+            files.iter().filter(|file| self.sums.is_none() || !self.is_folded(&file.name)).collect();
+        let sums = SumsLayout { width: shape.dimension, dimension: shape.dimension, is_gram: true };
+        let groups = grouped::plan(&self.refit.listing, &[], &unread, sums).len();
+        let partitions: usize = unread.iter().map(|file| file.partitions.len()).sum();
+        shape.partitions = (partitions / groups.max(1)).max(1);
+    }
+
+    /// Fits and publishes. Returns None if `dataset` has `only_new` files and the fit needs the others too, or
+    /// if stored sums turn out to be damaged.
     fn fit(&mut self, dataset: &Dataset, only_new: bool) -> Result<Option<Summary>> {
         let Refit { storage, options, .. } = self.refit;
         let mut shape = dataset.shape();
@@ -158,6 +185,7 @@ impl RowRefit<'_> {
             shape.rows += sums.rows;
             shape.values = if sums.wide_values { Values::Wide } else { shape.values };
         }
+        self.narrow_to_one_group(dataset, &mut shape);
         start_sampling(&dataset.filter.rules, &mut shape, options);
         let Some(Beginning { plan, start, mut header }) =
             on_threads(options.limits.thread_count(), || self.start(dataset, &shape, only_new))?
@@ -175,12 +203,21 @@ impl RowRefit<'_> {
                 sums: self.sums.take(),
                 log: std::mem::take(&mut self.log),
                 has_passed: false,
+                hidden: Vec::new(),
+                damaged: None,
             };
             let checkpointer = RowCheckpointer::new(&self.refit, dataset, &method, work);
             let solution = self.passes.solve(&mut operator, start, Some(&checkpointer));
-            let RowWork { header, sums, log, .. } = checkpointer.finish();
+            let RowWork { header, sums, log, damaged, .. } = checkpointer.finish();
             self.sums = sums;
             self.log = log;
+            if let Some(file) = damaged {
+                let is_repeated = self.refit.damage.is_some();
+                self.refit.note_damage(&file)?;
+                self.refit.checkpoints.discard()?;
+                self.sums = None;
+                return if is_repeated { solution.map(|_| None) } else { Ok(None) };
+            }
             match solution {
                 // The filters may leave too few rows of the new files, and enough of all.
                 Err(error) if only_new && error.code() == ErrorCode::NoRows => Ok(None),
@@ -224,6 +261,7 @@ impl RowRefit<'_> {
             files_read_again: self.log.rows.keys().filter(|name| unchanged.contains(*name)).count(),
             reason: self.log.reason.take(),
             resumed: self.log.resumed,
+            reuses_sums: self.log.reuses_sums,
         };
         self.refit.publish(self.publisher, fitted, work)
     }

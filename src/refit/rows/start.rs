@@ -2,19 +2,20 @@
 
 use super::RowRefit;
 use super::checkpointer::is_additive;
+use super::grouped::{DataFile, keeps_groups};
 use super::header::CheckpointHeader;
 use crate::block::ColumnSums;
 use crate::error::{ErrorCode, Result};
 use crate::fit::Start;
 use crate::operator::{FileRows, Operator, Partial, RowOperator};
 use crate::options::{Float, Missing, Order, Shape};
-use crate::output::state::Features;
+use crate::output::state::{Features, Group, Grouping, Sums};
 use crate::plan::Plan;
 use crate::refit::Refit;
-use crate::refit::listing::{Changes, name_of};
+use crate::refit::listing::Changes;
 use crate::sketch::Sketch;
 use crate::solve::Solver;
-use crate::source::{Dataset, Partition, Position};
+use crate::source::{Dataset, Position};
 
 /// The starting point of the passes, their plan, and the header of their checkpoints.
 pub struct Beginning {
@@ -96,6 +97,7 @@ impl RowRefit<'_> {
             restored => restored?,
         }
         self.log.resumed = true;
+        self.log.reuses_sums = header.base.is_some();
         self.log.reason.clone_from(&header.reason);
         let partial = sketch.map(|sketch| Partial { sketch, position });
         Ok(Some(Beginning { plan, start: Start { solver, partial }, header }))
@@ -139,28 +141,37 @@ impl RowRefit<'_> {
             return Ok(None);
         }
         let sums = sums.clone();
-        let Some((base, sketch)) = self.refit.read(|state, _, reader| {
-            let sketch = sums.read_sketch(reader, solver.probe())?;
-            dataset.filter.rules.resume_sampling(sums.has_sample.then(|| reader.value()).transpose()?);
-            Ok((state.id, sketch))
+        let grouping = keeps_groups(dataset, &plan.method).then(|| self.grouping_of(&sums));
+        if grouping.is_none() && sums.grouping.has_files() {
+            self.give_up_sums("the stored sums are not those that these options need");
+            return Ok(None);
+        }
+        let mut sketch = Sketch::new(solver.probe());
+        let Some(base) = self.refit.read(|state, _, reader| {
+            // The sums of groups are read when the pass comes to them.
+            if grouping.is_none() {
+                sums.add_to(reader, solver.probe(), &mut sketch)?;
+                dataset.filter.rules.resume_sampling(sums.has_sample.then(|| reader.value()).transpose()?);
+            }
+            Ok(state.id)
         })?
         else {
             self.sums = None;
             return Ok(None);
         };
-        let of_file = |partitions: &[Partition]| {
-            vec![!only_new && self.is_folded(&name_of(&partitions[0].object)); partitions.len()]
-        };
-        let partitions = dataset
-            .partitions
-            .iter()
-            .map(|partition| partition.rows)
-            .enumerate()
-            .zip(dataset.partitions_by_file().flat_map(of_file));
-        let marks: Vec<_> = partitions.filter_map(|(mark, is_folded)| is_folded.then_some(mark)).collect();
+        let folded =
+            DataFile::all(dataset).into_iter().filter(|file| !only_new && self.is_folded(&file.name));
+        let ends =
+            folded.flat_map(|file| file.partitions).map(|index| (index, dataset.partitions[index].rows));
         let mut position = Position::start(dataset);
-        position.advance(&marks);
-        let header = CheckpointHeader { base: Some(base), only_new, ..CheckpointHeader::new(dataset, shape) };
+        position.advance(&Vec::from_iter(ends));
+        self.log.reuses_sums = true;
+        let header = CheckpointHeader {
+            base: Some(base),
+            only_new,
+            grouping,
+            ..CheckpointHeader::new(dataset, shape)
+        };
         Ok(Some(Beginning {
             plan,
             start: Start { solver, partial: Some(Partial { sketch, position }) },
@@ -168,8 +179,20 @@ impl RowRefit<'_> {
         }))
     }
 
-    fn is_folded(&self, name: &str) -> bool {
-        self.log.has_recorded || self.refit.changes.unchanged.contains(name)
+    /// The groups of the stored sums. Sums that have none, as in version 1, become one group.
+    fn grouping_of(&self, sums: &Sums) -> Grouping {
+        if !sums.grouping.groups.is_empty() {
+            return sums.grouping.clone();
+        }
+        let names =
+            self.refit.listing.manifest.files.iter().filter(|file| file.is_data()).map(|file| &file.name);
+        let files = names.filter(|name| self.is_folded(name)).cloned().collect();
+        let group = Group { id: None, files, rows: sums.rows, filters: sums.findings.filters.clone() };
+        Grouping { groups: vec![group], runs: Vec::new() }
+    }
+
+    pub(super) fn is_folded(&self, name: &str) -> bool {
+        self.log.has_recorded || self.refit.is_folded(name)
     }
 
     fn has_unfolded_files(&self) -> bool {
@@ -183,10 +206,12 @@ impl RowRefit<'_> {
             true => "the state had no sums to add to".to_owned(),
             false => "refinement in the sketch order multiplies by all rows. --order gram and --no-refine read only new files".to_owned(),
         });
+        self.log.reuses_sums = false;
+        let grouping = keeps_groups(dataset, &plan.method).then(Grouping::default);
         Ok(Beginning {
             plan,
             start: Start { solver, partial: None },
-            header: CheckpointHeader::new(dataset, shape),
+            header: CheckpointHeader { grouping, ..CheckpointHeader::new(dataset, shape) },
         })
     }
 

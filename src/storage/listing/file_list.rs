@@ -20,6 +20,11 @@ pub struct Input {
 }
 
 impl Storage {
+    /// Whether the `inputs` name the live files of a table one by one.
+    pub(crate) fn are_live_files(&self, inputs: &[Location]) -> bool {
+        self.live_files || inputs.iter().any(|input| list_named_by(input).is_some())
+    }
+
     /// Replaces each `@FILE` by its lines. An existing path that starts with `@` stays that path.
     pub(super) fn with_lists_read(&self, given: &[Location]) -> Result<Vec<Input>> {
         let mut inputs = Vec::new();

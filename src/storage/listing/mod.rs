@@ -42,6 +42,12 @@ impl Storage {
         Ok(files)
     }
 
+    /// Whether `--where` is absent, or is known to choose the `key=value` folders in this path of a file.
+    pub(crate) fn chooses(&self, file: &Path) -> bool {
+        let values = super::partitions::of_folder(file.parent().unwrap_or(file));
+        self.partition_filter.as_ref().is_none_or(|filter| filter.takes(&values).unwrap_or(false))
+    }
+
     /// Lists a folder of results, to which `--where` and `--table-version` do not apply.
     pub(crate) fn list_output(&self, folder: &Location) -> Result<Vec<Arc<Object>>> {
         let input = Input { location: folder.clone(), is_listed: false };

@@ -11,6 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use ndarray::s;
 use serde_json::Value;
 
+use super::groups::{add_day, remove_day, rows_of};
 use super::{add, assert_same_up_to_sign, fresh, read, refit};
 use crate::support::cohort::Cohort;
 use crate::support::data::{calls, slow_decay, spiked};
@@ -45,8 +46,8 @@ fn signal(workspace: &Workspace, child: &Child, name: &str) {
 fn survive_kills(workspace: &Workspace, flags: &str, grow: impl Fn(), bound: f64) {
     let call = format!("set --state state --checkpoint-every 0 {flags}");
     let old = workspace.fit(&call);
-    let saved = [MODEL, "state/_state.parquet", "state/_model.parquet"]
-        .map(|name| (name, workspace.read_bytes(name)));
+    let mut saved = workspace.snapshot("state");
+    saved.push((MODEL.to_owned(), workspace.read_bytes(MODEL)));
     grow();
     let right = fresh(workspace, flags);
     let preload = Preload::build();
@@ -63,6 +64,7 @@ fn survive_kills(workspace: &Workspace, flags: &str, grow: impl Fn(), bound: f64
     };
     let mut random = Random::new(1);
     let mut resumed = 0;
+    let mut sizes = Vec::new();
     for sync in 1.. {
         fs::remove_dir_all(workspace.path("state")).unwrap();
         saved.iter().for_each(|(name, bytes)| workspace.write_bytes(name, bytes));
@@ -72,11 +74,14 @@ fn survive_kills(workspace: &Workspace, flags: &str, grow: impl Fn(), bound: f64
         is_killed_at(1 + (6.0 * random.uniform()) as usize, 2);
         let model = workspace.fit(&format!("set --state state {flags}"));
         assert_same_up_to_sign(&model, &right, bound);
+        assert!(!model.summary["warnings"].to_string().contains("damaged"), "sync {sync}: {}", model.summary);
+        sizes.push(workspace.snapshot("state").len());
         resumed += usize::from(model.summary["refit"]["resumed"] == true);
         assert!(
             !workspace.list("state").iter().any(|name| name.starts_with('.') || name.contains("checkpoint"))
         );
     }
+    assert!(sizes.iter().all(|&files| files == sizes[0]), "{flags}: kills left files behind: {sizes:?}");
     assert!(resumed > 0, "{flags}: no kill left a checkpoint");
 }
 
@@ -91,6 +96,19 @@ fn kills_during_a_refit_from_stored_sums() {
             .for_each(|(name, rows)| add(&workspace, name, &data, rows))
     };
     survive_kills(&workspace, "-k 3 --missing drop --batch-rows 90", grow, 1e-9);
+}
+
+/// In one night a day leaves, a day gets a late file, and a day comes, which completes a run of days.
+#[test]
+fn kills_during_a_night_of_a_window() {
+    let workspace = Workspace::new();
+    (0..9).for_each(|day| add_day(&workspace, day));
+    let grow = || {
+        remove_day(&workspace, 0);
+        add(&workspace, "dt=004/late", &rows_of(20), 0..30);
+        add_day(&workspace, 9);
+    };
+    survive_kills(&workspace, "-k 2 --batch-rows 20", grow, 1e-8);
 }
 
 #[test]

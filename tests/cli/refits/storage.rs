@@ -6,10 +6,12 @@ use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use ndarray::{Array2, array, s};
+use serde_json::json;
 
 use super::{add, assert_same_up_to_sign, fresh, read, refit};
 use crate::support::command::Outcome;
 use crate::support::data::spiked;
+use crate::support::delta::{Delta, column, list_of};
 use crate::support::minio::{Minio, sign_in};
 use crate::support::oracle::Oracle;
 use crate::support::proxy::{self, FaultPlan, Verdict};
@@ -53,19 +55,44 @@ impl<'a> Lane<'a> {
     }
 }
 
-/// A trial spends much of its time waiting for the server, so several run side by side, each in a
-/// folder of its own and behind a proxy of its own.
 #[test]
 fn the_nth_request_of_a_refit_fails_for_every_n() {
-    const LANES: usize = 4;
-    let (minio, data) = (Minio::start(), spiked(400, 10, 1));
+    let minio = Minio::start();
+    let data = spiked(400, 10, 1);
     let upload =
         |key, rows| minio.put(key, Table::doubles(data.slice(s![rows, ..])).group_rows(250).encode());
-    let first = Lane::new(&minio, "first".to_owned());
     upload("set/a", 0..300);
-    first.run().success();
-    let saved = ["out", "state/_state.parquet", "state/_model.parquet"].map(|name| (name, first.get(name)));
-    upload("set/b", 300..400);
+    fail_each_request(&minio, || upload("set/b", 300..400));
+}
+
+/// In one night, a day leaves the table, another loses a row to a deletion vector, and a new one comes.
+#[test]
+fn the_nth_request_of_a_night_of_a_delta_table_fails_for_every_n() {
+    let minio = Minio::start();
+    let columns = [column("x", list_of("double")), column("dt", "long")];
+    let mut table = Delta::new(|path, bytes| minio.put(&format!("set/{path}"), bytes), &columns, &["dt"]);
+    let add_day = |table: &mut Delta, day: u64, rows: usize| {
+        let rows = Table::doubles(&spiked(rows, 10, day));
+        table.add(&format!("dt={day}/a.parquet"), json!({"dt": day.to_string()}), rows).commit();
+    };
+    [(1, 200), (2, 300), (3, 51)].into_iter().for_each(|(day, rows)| add_day(&mut table, day, rows));
+    fail_each_request(&minio, || {
+        table.remove("dt=1/a.parquet").delete_rows("dt=3/a.parquet", &[7]);
+        add_day(&mut table, 4, 50);
+    });
+}
+
+/// Fits the bucket's `set`, and refits it with each request failing in turn. The `change` must leave 400 rows,
+/// of which a refit reads 100. A trial spends much of its time waiting for the server, so several run side by
+/// side, each in a folder of its own and behind a proxy of its own.
+fn fail_each_request(minio: &Minio, change: impl FnOnce()) {
+    const LANES: usize = 4;
+    let first = Lane::new(minio, "first".to_owned());
+    first.workspace.succeed("fit s3://bucket/set -k 3 --state state -o out");
+    let mut saved = vec![("out".to_owned(), first.workspace.read_bytes("out"))];
+    saved.extend(first.workspace.snapshot("state"));
+    saved.iter().for_each(|(name, bytes)| first.put(name, bytes.clone()));
+    change();
     first.plan.lock().unwrap().2 = 0;
     assert_eq!(first.run().success()["rows_read"], 100);
     let (right, requests, failures) = (first.components(), first.plan.lock().unwrap().2, AtomicUsize::new(0));
@@ -88,7 +115,7 @@ fn the_nth_request_of_a_refit_fails_for_every_n() {
         assert!(lane.components() == right, "requests {failing:?}");
     };
     let sweep = |start: usize| {
-        let lane = Lane::new(&minio, format!("lane-{start}"));
+        let lane = Lane::new(minio, format!("lane-{start}"));
         for request in (start..requests).step_by(LANES) {
             let full = Verdict::refusal("507 Insufficient Storage", "StorageFull");
             trial(&lane, Verdict::LoseAnswer, request..request + 1, "unavailable");

@@ -77,6 +77,15 @@ impl Workspace {
         names
     }
 
+    /// Every file in or below a folder, by its path in the workspace, with its content.
+    pub fn snapshot(&self, folder: &str) -> Vec<(String, Vec<u8>)> {
+        let of_entry = |name: String| match self.path(&name).is_dir() {
+            true => self.snapshot(&name),
+            false => vec![(name.clone(), self.read_bytes(&name))],
+        };
+        self.list(folder).iter().map(|name| format!("{folder}/{name}")).flat_map(of_entry).collect()
+    }
+
     /// A command that sees none of the caller's cloud settings or keys.
     pub fn command(&self, program: &str) -> Command {
         let mut command = Command::new(program);

@@ -176,3 +176,21 @@ fn a_failed_run_deletes_nothing() {
         workspace.path("scores/dt=1/part-0.parquet").exists() && !workspace.path("scores/_SUCCESS").exists()
     );
 }
+
+#[test]
+fn a_file_that_a_table_has_replaced_is_gone_and_one_that_is_only_left_out_is_not() {
+    let workspace = lake();
+    files_written(&workspace, "model.parquet lake");
+    workspace.write("lake/dt=3/compacted.parquet", Table::doubles(&spiked(30, 4, 3)));
+    workspace.write_bytes("live.txt", "lake/dt=3/compacted.parquet\n");
+    for (inputs, deleted) in [("@live.txt --base lake", 1), ("lake --where dt=2", 0)] {
+        let report =
+            workspace.succeed(&format!("transform model.parquet {inputs} -o scores/ --delete-stale"));
+        assert_eq!(
+            (&report["files_deleted"], &report["warnings"]),
+            (&deleted.into(), &serde_json::json!([]))
+        );
+    }
+    assert_eq!(workspace.list("scores"), ["_SUCCESS", "dt=1", "dt=2", "dt=3"]);
+    assert_eq!(workspace.list("scores/dt=3"), ["compacted.parquet"]);
+}
