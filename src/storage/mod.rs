@@ -8,6 +8,7 @@
 
 mod cloud;
 mod delta;
+mod fetched;
 mod listing;
 mod local;
 mod location;

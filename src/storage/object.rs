@@ -10,6 +10,7 @@ use object_store::ObjectMeta;
 
 use super::cloud::Bucket;
 use super::delta::{self, ColumnMapping, DeletedRows, TableEntry};
+use super::fetched::Fetched;
 use super::location::Location;
 use super::partitions::{self, PartitionValue};
 use super::task::{Shared, Task, task_failed};
@@ -33,6 +34,7 @@ pub struct Object {
     /// A footer that was fetched ahead of its reader, until that takes it.
     footer: Mutex<Option<Bytes>>,
     page_checksums: OnceLock<Box<[PageChecksum]>>,
+    fetched: Fetched,
 }
 
 /// The CRC-32 that a page of a file must have, together with its header.
@@ -122,6 +124,7 @@ impl Storage {
             in_hand: OnceLock::new(),
             page_checksums: OnceLock::new(),
             footer: Mutex::default(),
+            fetched: Fetched::default(),
         })
     }
 }
@@ -194,11 +197,18 @@ impl Object {
         self.page_checksums.get_or_init(|| pages);
     }
 
-    /// [`Self::BYTES`], and the memory of the checksums and of what a table says of the file.
+    /// [`Self::BYTES`], and the memory of the checksums, of what a table says of the file, and of its kept ranges.
     pub(crate) fn bytes(&self) -> usize {
         Self::BYTES
             + self.page_checksums().map_or(0, size_of_val)
             + self.table.as_ref().map_or(0, |entry| entry.bytes())
+            + if self.fetched.is_on() { self.size as usize } else { 0 }
+    }
+
+    /// Makes a remote file keep in memory all that is fetched from now on, or drop it. A file on disk has the
+    /// system's cache for that.
+    pub(crate) fn keep_fetched(&self, keeps: bool) {
+        self.fetched.reset(keeps && self.is_remote());
     }
 
     pub(crate) fn keep_footer(&self, footer: Bytes) {
@@ -236,6 +246,10 @@ impl Object {
         if range.is_empty() {
             return Ok(Bytes::new());
         }
+        if let Some(bytes) = self.fetched.get(range.clone()) {
+            return Ok(bytes);
+        }
+        let start = range.start;
         let length = range.end - range.start;
         let _permit = self.shared.permits.acquire().await;
         let bytes = match (&self.bucket, &self.location) {
@@ -256,6 +270,10 @@ impl Object {
             }
         };
         self.shared.bytes_read.fetch_add(bytes.len() as u64, Ordering::Relaxed);
-        if bytes.len() as u64 == length { Ok(bytes) } else { Err(changed()) }
+        if bytes.len() as u64 != length {
+            return Err(changed());
+        }
+        self.fetched.add(start, &bytes);
+        Ok(bytes)
     }
 }

@@ -119,7 +119,7 @@ pub fn ancestry(
     require_listable(&dataset.coordinates).map_err(|error| error.in_file(&dataset.files[0].location))?;
     require_variant_names(storage, &dataset, "`fadi ancestry`")?;
     OUTPUTS.iter().try_for_each(|name| dataset.refuse_overwriting(&output.join(name)))?;
-    room::check(&recipe, &dataset)?;
+    room::plan(&recipe, &dataset)?;
 
     let folder = Folder::open(output, &options.cohort.limits)?;
     Run::new(&recipe, &folder, keys, start, progress)?.finish(dataset)
@@ -130,6 +130,10 @@ impl Recipe<'_> {
     fn open(&self, options: &ColumnOptions) -> Result<Dataset> {
         let cap = self.fit.limits.memory_cap();
         Dataset::open_listed(self.storage, self.listed.clone(), self.first_input, options, cap)
+    }
+
+    fn keep_fetched(&self, keeps: bool) {
+        self.listed.iter().for_each(|file| file.keep_fetched(keeps));
     }
 
     /// For each step that is saved, a hash of all that its result depends on.

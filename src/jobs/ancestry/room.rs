@@ -15,7 +15,21 @@ use crate::source::Dataset;
 use crate::source::variants::VariantReader;
 use crate::storage::Scratch;
 
-pub fn check(recipe: &Recipe, dataset: &Dataset) -> Result<()> {
+/// Checks the cap. Remote files stay in memory as they are fetched if a quarter of it holds them, so that a second
+/// read for `--mind`, and the reads of dosages, cost no request.
+pub fn plan(recipe: &Recipe, dataset: &Dataset) -> Result<()> {
+    let size: u64 = dataset.files.iter().map(|file| file.size).sum();
+    if size <= recipe.fit.limits.memory_cap() / 4 {
+        recipe.keep_fetched(true);
+        if check(recipe, dataset).is_ok() {
+            return Ok(());
+        }
+        recipe.keep_fetched(false);
+    }
+    check(recipe, dataset)
+}
+
+fn check(recipe: &Recipe, dataset: &Dataset) -> Result<()> {
     let mut shape = dataset.shape();
     shape.rows = shape.rows.min(MOST_PLANNED);
     shape.catalog_bytes += Scratch::BUFFER + KEPT_BYTES * shape.rows as usize + dataset.coordinates.bytes();

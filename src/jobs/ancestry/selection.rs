@@ -82,6 +82,9 @@ impl<'a> Cohort<'a> {
         };
         let (calls, names, rows, has_dosages, (counts, warnings)) =
             dataset.read_with_mind(options.input.samples.mind, sweep)?;
+        if !has_dosages {
+            recipe.keep_fetched(false);
+        }
         let selection = Selection {
             people: dataset.filter.sample_places(dataset.dimension),
             rows,
@@ -102,6 +105,7 @@ impl<'a> Cohort<'a> {
 
     /// Takes up the selection of an earlier run. It reads the variants' names, and no genotype yet.
     pub fn resume(recipe: &'a Recipe, selection: &Selection) -> Result<Self> {
+        recipe.keep_fetched(false);
         let dataset = selection.open(recipe, &recipe.fit.input, Some(&|_| true))?;
         let mut names = VariantTable::default();
         read_names(recipe.storage, &dataset, |part| {

@@ -1,5 +1,8 @@
 //! `fadi ancestry`, against the known truth and against the single commands.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use ndarray::{Array2, ArrayView1, Axis, s};
 use serde_json::{Value, json};
 
@@ -9,6 +12,7 @@ use crate::support::cohort::{Cohort, run_plink2};
 use crate::support::data::dosages;
 use crate::support::minio::{Minio, sign_in};
 use crate::support::oracle::{Oracle, assert_absolute, miss};
+use crate::support::proxy::{self, Verdict};
 use crate::support::table::Layout;
 use crate::support::text::warning;
 use crate::support::workspace::Workspace;
@@ -201,24 +205,29 @@ fn it_runs_from_and_to_s3_under_the_cap_that_it_names_and_reads_the_calls_once()
     let server = Minio::start();
     let mut workspace = Workspace::new();
     sign_in(&mut workspace, server.address);
-    small(&workspace);
+    let mut cohort = small(&workspace);
+    // --mind removes this person, so the other filters count twice.
+    cohort.calls.slice_mut(s![..;3, 50]).fill(-1.0);
+    cohort.write(&workspace, "cohort");
     for name in ["cohort.bed", "cohort.bim", "cohort.fam"] {
         server.put(name, workspace.read_bytes(name));
     }
-    let bytes = std::sync::Arc::new(std::sync::atomic::AtomicUsize::new(0));
+    let bytes = Arc::new(AtomicUsize::new(0));
     let size = workspace.read_bytes("cohort.bed").len();
     let served = bytes.clone();
-    let proxy = crate::support::proxy::start(server.address, move |request| {
+    let proxy = proxy::start(server.address, move |request| {
         let length = request.bytes_of("cohort.bed", size).map_or(0, |range| range.len());
-        served.fetch_add(length, std::sync::atomic::Ordering::Relaxed);
-        crate::support::proxy::Verdict::Forward
+        served.fetch_add(length, Relaxed);
+        Verdict::Forward
     });
     sign_in(&mut workspace, proxy);
     let call = "ancestry s3://bucket/cohort.bed -k 2 -o s3://bucket/out";
     let cap = workspace.fail(&format!("{call} --memory 40MiB"), "memory_too_small").smallest_cap();
     let (_, peak) = workspace.succeed_measured(&format!("{call} --memory {cap}MiB"));
     assert!(peak <= cap << 20, "{peak} bytes under {cap} MiB");
-    assert!((size..size * 5 / 4).contains(&bytes.load(std::sync::atomic::Ordering::Relaxed)));
+    bytes.store(0, Relaxed);
+    assert_eq!(workspace.succeed(call)["filters"]["mind"], 1);
+    assert!((size..size * 5 / 4).contains(&bytes.load(Relaxed)));
 
     workspace.write_bytes("remote/pcs.parquet", server.get("out/pcs.parquet"));
     workspace.succeed("ancestry cohort.bed -k 2 -o local");
