@@ -5,11 +5,11 @@ Each of the three is a section of its own, since each takes minutes.
 
 import json
 import math
-import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,7 @@ from inputs import Input, cached
 from measure import Bench, warm
 from report import ABSENT, Table, count, ratio, seconds, verdict
 from store import client_environment, serving
-from tools import SHARED_TOOLS, SuiteError, log, output_of, program, shared_tool, unpinned
+from tools import SuiteError, log, output_of, program, unpinned
 
 PEOPLE = 20_000
 MANY_PEOPLE = 100_000
@@ -57,7 +57,7 @@ class Run:
     children: float
     twins: float
     inversion: float
-    step_seconds: Mapping[str, float] = field(default_factory=dict)
+    step_seconds: Mapping[str, float]
 
     @property
     def accurate(self) -> bool:
@@ -85,7 +85,8 @@ class Part:
 
     def _cohort(self, bench: Bench) -> Path:
         def make(target: Path) -> None:
-            output_of(*shared_tool("families.py"), target, "--people", str(self.people))
+            writer = Path(__file__).with_name("families.py")
+            output_of(sys.executable, "-B", writer, target, "--people", str(self.people))
 
         return cached(bench.inputs.folder / f"families-{self.people}", make)
 
@@ -96,11 +97,11 @@ def _race(bench: Bench, cohort: Path) -> Table:
     rows = [["plink2", seconds(peer), *[ABSENT] * len(COLUMNS)]]
     has_vpopcntdq = "avx512_vpopcntdq" in Path("/proc/cpuinfo").read_text()
     for kernel in TARGETS if has_vpopcntdq else ["avx2"]:
-        run = _best(bench, str(cohort), cohort, ["--kernel", kernel], {})
+        run = _median(bench, str(cohort), cohort, ["--kernel", kernel], {})
         speed_up = peer / run.seconds
         outcome = verdict(f"≥ {TARGETS[kernel]}×", run.accurate and speed_up >= TARGETS[kernel])
         rows.append([f"fadi, `--kernel {kernel}`", *run.cells(), ratio(speed_up), outcome])
-    method = f"{METHOD} plink2 runs `plink2_recipe.sh`."
+    method = f"{METHOD} plink2 runs the same recipe once, without the search for regions."
     return Table("The ancestry recipe", method, [*COLUMNS, "Speed-up", "Target"], rows)
 
 
@@ -131,30 +132,44 @@ def _source(cohort: Path) -> Input:
 def _capped_row(
     bench: Bench, place: str, cohort: Path, cap_mib: int, env: Mapping[str, str]
 ) -> list[str]:
-    run = _best(bench, place, cohort, ["--memory", f"{cap_mib}MiB"], env)
+    run = _median(bench, place, cohort, ["--memory", f"{cap_mib}MiB"], env)
     people = len((cohort / "chr1.fam").read_text().splitlines())
     outcome = verdict("within the cap", run.accurate and run.peak_mib <= cap_mib)
     return [f"{people:,} people, `--memory {cap_mib}MiB`", *run.cells(), outcome]
 
 
 def _plink2_seconds(cohort: Path) -> float:
-    program("plink2")
-    with tempfile.TemporaryDirectory() as scratch:
+    """Prune each chromosome, merge, find relatives, fit on the unrelated, and project everyone."""
+
+    def plink2(flags: str, *named: str | Path) -> None:
+        output_of(program("plink2"), "--silent", *flags.split(), *named)
+
+    with tempfile.TemporaryDirectory() as folder:
         start = time.monotonic()
-        recipe = ["bash", str(SHARED_TOOLS / "plink2_recipe.sh"), str(cohort)]
-        done = subprocess.run(recipe, cwd=scratch, capture_output=True, text=True, check=False)
-        if done.returncode != 0:
-            raise SuiteError(f"plink2's recipe ended with exit {done.returncode}: {done.stderr}")
+        parts = [f"{folder}/pruned{number}" for number in range(1, 23)]
+        for number, part in enumerate(parts, 1):
+            files = ["--bfile", f"{cohort}/chr{number}", "--out", part]
+            plink2("--maf 0.01 --geno 0.02 --indep-pairwise 1000kb 0.1", *files)
+            plink2("--make-pgen", "--extract", f"{part}.prune.in", *files)
+        Path(folder, "sets.txt").write_text("".join(f"{part}\n" for part in parts))
+        plink2("--pmerge-list", f"{folder}/sets.txt", "--out", f"{folder}/all")
+        files = ["--pfile", f"{folder}/all", "--out"]
+        fit = f"{folder}/fit"
+        plink2(f"--king-cutoff 0.0884 --freq counts --pca {RANK} approx allele-wts", *files, fit)
+        score = ["--read-freq", f"{fit}.acount", "--score", f"{fit}.eigenvec.allele", "2", "5"]
+        score += ["header-read", "no-mean-imputation", "variance-standardize"]
+        plink2(f"--score-col-nums 6-{5 + RANK}", *score, *files, f"{folder}/placed")
         return time.monotonic() - start
 
 
-def _best(
+def _median(
     bench: Bench, place: str, cohort: Path, flags: Sequence[str], env: Mapping[str, str]
 ) -> Run:
+    """The run of median time, with the highest peak of all."""
     runs = [_run_once(place, cohort, flags, env) for _ in range(bench.runs)]
-    best = min(runs, key=lambda run: run.seconds)
-    log(f"ancestry {' '.join(flags)}: {best.seconds:.2f} s")
-    return best
+    middle = sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+    log(f"ancestry {' '.join(flags)}: {middle.seconds:.2f} s")
+    return replace(middle, peak_mib=max(run.peak_mib for run in runs))
 
 
 def _run_once(place: str, cohort: Path, flags: Sequence[str], env: Mapping[str, str]) -> Run:
