@@ -65,7 +65,9 @@ def _run(
     job: str, source: Any, output: Location, options: Mapping[str, Any], progress: Progress | None
 ) -> dict[str, Any]:
     if (files := _data.paths(source)) is None:
-        raise TypeError(f"{job} needs the names of variants and people, so its source must be files")
+        raise TypeError(
+            f"{job} needs the names of variants and people, so its source must be files"
+        )
     summary: dict[str, Any] = json.loads(
         _fadi.run_on_cohort(job, files, os.fspath(output), _options.words(options), progress)
     )

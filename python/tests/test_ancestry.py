@@ -50,7 +50,9 @@ def test_relatives_have_the_kinship_of_the_formula(cohort, tmp_path):
 @pytest.mark.filterwarnings("ignore::fadi.FadiWarning")
 def test_the_recipe_separates_the_populations(cohort, tmp_path):
     passes = set()
-    summary = fadi.ancestry(cohort[0], tmp_path / "out", k=1, progress=lambda at, *_: passes.add(at))
+    summary = fadi.ancestry(
+        cohort[0], tmp_path / "out", k=1, progress=lambda at, *_: passes.add(at)
+    )
     assert (summary["samples"], summary["samples_in_fit"]) == (PEOPLE, PEOPLE - 1)
     scores = np.loadtxt(tmp_path / "out" / "covariates.tsv", skiprows=1, usecols=2)
     is_first = (np.arange(PEOPLE) % 2 == 0) | (np.arange(PEOPLE) == PEOPLE - 1)

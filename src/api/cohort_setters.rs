@@ -7,7 +7,7 @@ use super::Builder;
 use super::cohort::{Ancestry, CohortJob, Prune, Relatives};
 use super::setters::{path, positive, setters, texts};
 use crate::options::fields::{Scalar, Value};
-use crate::options::{AncestryOptions, CohortOptions, Kernel, PruneOptions, Rank, RelativesOptions, Window};
+use crate::options::{AncestryOptions, BgenRef, CohortOptions, Kernel, PruneOptions, Rank, RelativesOptions, Window};
 
 /// The input and its filters.
 impl<T: CohortJob> Builder<T> {
@@ -48,6 +48,10 @@ impl<T: CohortJob> Builder<T> {
         all_chromosomes(on: bool) in input.variants => on;
         /// The species' number of autosomes. The default is 22.
         chr_set(autosomes: u32) in input.variants => autosomes;
+        /// Which allele of each variant in a BGEN file is REF.
+        bgen_ref(allele: BgenRef) in input.bgen => allele;
+        /// The `.sample` file that names the people of BGEN files.
+        bgen_sample(file: impl Into<PathBuf>) in input.bgen => path(file)?;
         /// The vector instructions to use. The result does not depend on them.
         kernel(kernel: Kernel) => kernel;
     }

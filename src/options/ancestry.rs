@@ -63,9 +63,7 @@ impl AncestryOptions {
     /// The options of the fit. Its people and variants have been chosen by then, so it has no filter.
     pub(crate) fn fit(&self) -> FitOptions {
         let CohortOptions { input, kernel, limits } = self.cohort.clone();
-        let missing = input
-            .missing
-            .map(|rule| if matches!(rule, Missing::Drop | Missing::Error) { Missing::Mean } else { rule });
+        let missing = input.missing.map(|_| Missing::Mean);
         let ColumnOptions { samples, variants, .. } = ColumnOptions::unfiltered();
         let input = ColumnOptions { genotypes: true, missing, samples, variants, ..input };
         FitOptions {

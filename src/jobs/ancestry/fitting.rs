@@ -121,6 +121,7 @@ impl Round<'_> {
             passes.find_means(&mut operator)?;
             let solver =
                 guess.map_or_else(|| Solver::new(method), |guess| Solver::from_guess(method, guess))?;
+            let solver = solver.in_integers(operator.integer_bits());
             let solution = passes.solve(&mut operator, Start { solver, partial: None }, None)?;
             let solution = solution.expect("only a checkpointer ends a fit early");
             let mut fitted = publisher.prepare(operator.describe(), solution, &mut operator, &mut passes)?;
