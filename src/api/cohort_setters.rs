@@ -7,7 +7,9 @@ use super::Builder;
 use super::cohort::{Ancestry, CohortJob, Prune, Relatives};
 use super::setters::{path, positive, setters, texts};
 use crate::options::fields::{Scalar, Value};
-use crate::options::{AncestryOptions, BgenRef, CohortOptions, Kernel, PruneOptions, Rank, RelativesOptions, Window};
+use crate::options::{
+    AncestryOptions, BgenRef, CohortOptions, Kernel, PruneOptions, Rank, RelativesOptions, Window,
+};
 
 /// The input and its filters.
 impl<T: CohortJob> Builder<T> {

@@ -155,7 +155,11 @@ impl CohortOptions {
         check_features(self.input.vector_column.as_deref(), &self.input.columns)?;
         self.input.samples.check()?;
         self.input.variants.check()?;
-        if self.input.missing.is_some_and(|rule| ![Missing::Error, Missing::Drop, Missing::Mean].contains(&rule)) {
+        if self
+            .input
+            .missing
+            .is_some_and(|rule| ![Missing::Error, Missing::Drop, Missing::Mean].contains(&rule))
+        {
             return Err(Error::usage(
                 "--missing model fills calls from a fit, and pruning and kinship use only the calls that were made. Leave it out, and give it to `fadi fit` with the lists of variants and people from this command",
             ));

@@ -28,7 +28,7 @@ const FEWEST_PAIRS: usize = 500;
 /// The unit is one planes of a pair in the first stage, which works on whole panels.
 const STAGE_COST: f64 = 4.0;
 const EXACT_COST: f64 = 8.0;
-const PAIR_COST: f64 = 20.0;
+const PAIR_COST: f64 = 50.0;
 
 /// How much each variant tells about kinship.
 #[derive(Default)]

@@ -25,11 +25,16 @@ impl Fetched {
     pub fn add(&self, offset: u64, bytes: &[u8]) {
         let Some(pieces) = &mut *self.pieces() else { return };
         let end = offset + bytes.len() as u64;
-        let taken: Vec<_> = overlapping(pieces, offset..end).map(|(start, piece)| start..start + piece.len() as u64).collect();
+        let taken: Vec<_> = overlapping(pieces, offset..end)
+            .map(|(start, piece)| start..start + piece.len() as u64)
+            .collect();
         let mut next = offset;
         for taken in taken.into_iter().chain(std::iter::once(end..end)) {
             if next < taken.start {
-                pieces.insert(next, Bytes::copy_from_slice(&bytes[(next - offset) as usize..(taken.start - offset) as usize]));
+                pieces.insert(
+                    next,
+                    Bytes::copy_from_slice(&bytes[(next - offset) as usize..(taken.start - offset) as usize]),
+                );
             }
             next = taken.end;
         }
@@ -44,7 +49,8 @@ impl Fetched {
             parts.push(piece.slice(next.checked_sub(start)? as usize..(end - start) as usize));
             next = end;
         }
-        (next == range.end).then(|| if let [whole] = &parts[..] { whole.clone() } else { parts.concat().into() })
+        (next == range.end)
+            .then(|| if let [whole] = &parts[..] { whole.clone() } else { parts.concat().into() })
     }
 
     fn pieces(&self) -> MutexGuard<'_, Option<BTreeMap<u64, Bytes>>> {

@@ -1,6 +1,6 @@
 //! The fit on the unrelated people. It is repeated without each region of long-range LD that dominates a component.
 //!
-//! Such a region shows after a few passes, so the first rounds stop early. Each round starts from the components
+//! Such a region shows after a few passes, so the first round stops early. Each round starts from the components
 //! of the one before.
 
 use ndarray::Array2;
@@ -35,20 +35,12 @@ pub struct FitState {
     pub regions: Vec<LdRegion>,
     /// The number of fits so far. The last is in the work folder.
     rounds: usize,
-    /// Whether the next round only looks for regions.
-    scouts: bool,
     pub is_finished: bool,
 }
 
 impl FitState {
-    pub fn new(variants: usize, keeps_regions: bool) -> Self {
-        Self {
-            is_used: vec![true; variants],
-            regions: Vec::new(),
-            rounds: 0,
-            scouts: !keeps_regions,
-            is_finished: false,
-        }
+    pub fn new(variants: usize) -> Self {
+        Self { is_used: vec![true; variants], regions: Vec::new(), rounds: 0, is_finished: false }
     }
 
     /// Drops the variants of each hotspot that the limits allow. Returns whether any variant was dropped.
@@ -94,11 +86,11 @@ impl Round<'_> {
         let storage = self.recipe.storage;
         let previous =
             (before.rounds > 0).then(|| Model::read(storage, &self.folder.staged(MODEL))).transpose()?;
-        let was_scouting = self.fit(previous.map(|(model, _)| model.components), before.scouts, progress)?;
+        let scouts = before.rounds == 0 && !self.recipe.options.keep_ld_regions;
+        let was_scouting = self.fit(previous.map(|(model, _)| model.components), scouts, progress)?;
         let mut state = FitState { rounds: before.rounds + 1, ..before.clone() };
         let has_dropped =
             !self.recipe.options.keep_ld_regions && state.drop_regions(self.hotspots()?, self.variants);
-        state.scouts = was_scouting && has_dropped && state.rounds < 2;
         state.is_finished = !was_scouting && !has_dropped;
         Ok(state)
     }

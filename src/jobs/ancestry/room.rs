@@ -13,7 +13,7 @@ use crate::output::TableWriter;
 use crate::plan::Plan;
 use crate::source::Dataset;
 use crate::source::variants::VariantReader;
-use crate::storage::Scratch;
+use crate::storage::{Location, Scratch};
 
 /// Checks the cap. Remote files stay in memory as they are fetched if a quarter of it holds them, so that a second
 /// read for `--mind`, and the reads of dosages, cost no request.
@@ -39,7 +39,7 @@ fn check(recipe: &Recipe, dataset: &Dataset) -> Result<()> {
         plan_sweep(recipe.storage, dataset, &options)?;
         Budget::new(&shape, 0, recipe.output, limits)?;
         let rank = plan_fit(&shape, &FitOptions { limits: limits.clone(), ..recipe.fit.clone() })?;
-        plan_outputs(&shape, rank, limits)
+        plan_outputs(&shape, rank, recipe.output, limits)
     })
 }
 
@@ -53,14 +53,19 @@ fn plan_fit(shape: &Shape, options: &FitOptions) -> Result<usize> {
 
 /// The projection and the report plan by the files that they are given, which do not exist yet. These are bounds on
 /// what they will ask for.
-fn plan_outputs(shape: &Shape, rank: usize, limits: &Limits) -> Result<()> {
+fn plan_outputs(shape: &Shape, rank: usize, output: &Location, limits: &Limits) -> Result<()> {
     const MIB: usize = 1 << 20;
     let people = shape.dimension;
-    let weights = shape.rows as usize * (8 * rank + 176) + Hotspots::bytes(rank, shape.rows);
+    let variants = shape.rows as usize;
+    let names = 2 * VariantReader::bytes(shape.rows) + shape.decoder_bytes + shape.footer_bytes;
+    let weights = variants * (8 * rank + 176) + Hotspots::bytes(rank, shape.rows);
     let sums = ProjectionSums::bytes(people.div_ceil(16).max(people.min(4096)), rank, limits.thread_count());
-    let output = TableWriter::BYTES.min(4 * (8 * rank + 80) * people);
-    let projection =
-        2 * VariantReader::bytes(shape.rows) + 12 * MIB + weights + sums + output + people * (8 * rank + 256);
-    let report = 72 * MIB + people * (24 * rank + 160);
-    limits.spare(shape, projection.max(report) + shape.decoder_bytes + shape.footer_bytes, 0).map(drop)
+    let writer = TableWriter::BYTES.min(4 * (8 * rank + 80) * people);
+    limits.spare(shape, 12 * MIB + names + weights + sums + writer + people * (8 * rank + 256), 0)?;
+
+    // By the time of the report, the calls and most of what the input needed are gone.
+    let upload = if matches!(output, Location::Local(_)) { 0 } else { 16 * MIB };
+    let page = 8 * MIB + upload + (64 * (people + variants)).min(16 * MIB);
+    let reading = 4 * MIB + ((people + variants) * (32 * rank + 256)).min(24 * MIB);
+    limits.require(page + reading + people * (24 * rank + 256))
 }

@@ -178,7 +178,7 @@ impl<'a> Run<'a> {
         let is_unrelated = &self.checkpoint.relatives().is_unrelated;
         let unrelated: Vec<u32> =
             (0..).zip(is_unrelated).filter(|(_, is_in)| **is_in).map(|(place, _)| place).collect();
-        let fresh = || FitState::new(variants.len(), recipe.options.keep_ld_regions);
+        let fresh = || FitState::new(variants.len());
         let mut state = self.checkpoint.fit.as_ref().map_or_else(fresh, |saved| saved.result.clone());
         while !state.is_finished {
             let selection = self.checkpoint.selection();
@@ -234,12 +234,13 @@ impl<'a> Run<'a> {
         use crate::jobs::{ReportOptions, report};
         let files = [PCS, WEIGHTS].map(|name| self.folder.staged(name));
         let page = self.folder.staged(folder::REPORT);
-        // The report uses one thread, and would count the memory of all.
-        let limits = crate::options::Limits {
-            threads: std::num::NonZeroUsize::new(1),
-            ..self.recipe.fit.limits.clone()
-        };
-        report((&self.folder.staged(MODEL), &files), &page, &ReportOptions::default(), &limits).map(|_| true)
+        report(
+            (&self.folder.staged(MODEL), &files),
+            &page,
+            &ReportOptions::default(),
+            &self.recipe.fit.limits,
+        )
+        .map(|_| true)
     }
 
     #[cfg(not(feature = "cli"))]

@@ -19,7 +19,7 @@ use crate::source::{Coordinates, Dataset, FilterCounts, HeldCalls, HeldFile};
 use crate::storage::{Location, Object, Scratch, Storage};
 
 /// The memory for the name and the row number of a kept variant, in buffers that may be half empty.
-pub const KEPT_BYTES: usize = 160;
+pub const KEPT_BYTES: usize = 128;
 
 /// Pruning leaves a few hundred thousand variants of a human genome at most, and the plan has room for these.
 pub const MOST_PLANNED: u64 = 250_000;
