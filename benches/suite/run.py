@@ -16,6 +16,7 @@ from typing import Protocol
 import machine
 import section_ancestry
 import section_cap
+import section_formats
 import section_kernel
 import section_python
 import section_race
@@ -55,6 +56,8 @@ SECTIONS: dict[str, Section] = {
     "window": section_window,
     "scoring": section_scoring,
     "s3": section_s3,
+    "pgen": section_formats.PGEN,
+    "vcf": section_formats.VCF,
     "python": section_python,
     "small": section_small,
     "spark": section_spark,

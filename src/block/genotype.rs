@@ -223,13 +223,19 @@ pub fn pack<T: Real>(row: &[T], packed: &mut [u8]) -> bool {
             soft |= u32::from(!(low | high | (value == two)));
             *code = u8::from(low) | u8::from(high) << 1;
         }
-        for (byte, four) in bytes.iter_mut().zip(codes.as_chunks::<4>().0) {
-            let spread = u32::from_le_bytes(*four);
-            let pairs = spread | spread >> 6;
-            *byte = (pairs | pairs >> 12) as u8;
-        }
+        pack_codes(&codes, bytes);
     }
     soft == 0
+}
+
+/// Packs two-bit codes, which are given one in each byte, four into each byte of `packed`.
+#[inline(always)]
+pub fn pack_codes(codes: &[u8], packed: &mut [u8]) {
+    for (byte, four) in packed.iter_mut().zip(codes.as_chunks::<4>().0) {
+        let spread = u32::from_le_bytes(*four);
+        let pairs = spread | spread >> 6;
+        *byte = (pairs | pairs >> 12) as u8;
+    }
 }
 
 /// Appends a row of hard calls to `packed`, and any other, standardised, to `dosages`, which then

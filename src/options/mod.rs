@@ -22,7 +22,6 @@ mod refit;
 mod rereading;
 mod shape;
 mod size;
-#[cfg(feature = "cli")]
 mod text;
 mod transform;
 mod unused;
@@ -49,7 +48,6 @@ pub use rank::{Rank, RankChoice};
 pub use refit::{OnChange, RefitOptions};
 pub use shape::{Shape, Values};
 pub use size::ByteSize;
-#[cfg(feature = "cli")]
 pub use text::{DecimalMark, TextOptions, VcfField};
 pub use transform::{Dtype, TransformOptions};
 pub use unused::Job;

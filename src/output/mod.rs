@@ -35,7 +35,7 @@ pub mod weights;
 pub use cohort_summary::{AncestryStep, AncestrySteps, LdRegion, RelativeCounts, StepUnit};
 pub use columns::component_name;
 #[cfg(feature = "cli")]
-pub use genotypes::{GenotypeWriter, Storing};
+pub use genotypes::GenotypeWriter;
 pub use hash::short_hash;
 pub use model::{Model, ModelFile, ModelHeader, ModelInput, StoredResult, no_components, read_covariances};
 pub use refit_summary::{Drift, RefitSummary};

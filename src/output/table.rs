@@ -16,6 +16,7 @@ use super::parquet_writer::ParquetWriter;
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::parquet::footer::{self, KEY, Stamp};
 use crate::source::parquet::ids::{ScalarColumns, Selection};
+use crate::source::parquet::write_batch_size;
 use crate::storage::{AtomicFile, Location, Storage};
 
 /// Splits `0..rows` into ranges of about a mebibyte, for rows of `width` numbers.
@@ -63,7 +64,7 @@ pub struct TableWriter {
 }
 
 impl TableWriter {
-    pub const ROW_GROUP_BYTES: usize = 16 << 20;
+    pub const ROW_GROUP_BYTES: usize = crate::source::conversion::ROW_GROUP_BYTES;
 
     /// The most memory that a writer holds: a row group, and two parts of an upload.
     pub const BYTES: usize = 2 * Self::ROW_GROUP_BYTES + (16 << 20);
@@ -83,16 +84,10 @@ impl TableWriter {
         header: &impl Serialize,
     ) -> Result<Self> {
         let json = stamped(stamp, header);
-        // Floats and packed calls hardly compress, and rarely repeat. A write batch is the unit in
-        // which pages are cut, and one value may be a whole row of genotypes.
-        let widest = fields.iter().filter_map(|field| match field.data_type() {
-            DataType::FixedSizeBinary(bytes) => Some(*bytes as usize),
-            _ => None,
-        });
         let properties = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
             .set_statistics_enabled(EnabledStatistics::Chunk)
-            .set_write_batch_size(((1 << 17) / widest.max().unwrap_or(1)).clamp(1, 1024));
+            .set_write_batch_size(write_batch_size(&fields));
         // Vectors of scores are most of their file, and gain nothing from compression or statistics.
         let vectors = fields.iter().filter(|field| matches!(field.data_type(), DataType::FixedSizeList(..)));
         let properties = vectors.fold(properties, |properties, field| {

@@ -12,10 +12,11 @@
 //! | `layout`, `partition` | How rows lie in a file, and the rows that can be read on their own |
 //! | `parquet` | Footers, columns and pages, of inputs and of fadi's own files alike |
 //! | `variants` | The names of a file's variants |
-//! | `text`, `foreign` | VCF and CSV, and telling the formats that a fit does not read |
+//! | `text`, `foreign` | VCF, BCF and CSV, and telling the formats that a fit does not read |
 //! | `held` | Hard calls that a job has read once, and keeps for its later steps |
 //! | `filter` | Which rows and samples are taken |
 //! | `formats` | The `Format` trait, and a folder for each format that is read in place |
+//! | `conversion` | VCF, BCF and CSV as Parquet, for a job that is given them |
 //! | `blocks` | From checked rows to the blocks of a batch |
 //! | `dataset` | All inputs as one table |
 //! | `reading` | A pass over a dataset's rows |
@@ -23,6 +24,7 @@
 
 mod binary;
 mod blocks;
+pub(crate) mod conversion;
 mod coordinates;
 mod dataset;
 pub(crate) mod entries;
@@ -52,4 +54,4 @@ pub(crate) use partition::Partition;
 pub use reading::PartitionReader;
 pub(crate) use reading::{PartitionProgress, Position};
 #[cfg(feature = "cli")]
-pub(crate) use {formats::PackedHeader, reading::PartitionQueue};
+pub(crate) use reading::PartitionQueue;

@@ -17,6 +17,7 @@ mod object;
 mod overwriting;
 mod partitions;
 mod scratch;
+mod stand_in;
 mod stream;
 mod task;
 pub(crate) mod text;
@@ -65,6 +66,8 @@ pub struct Storage {
     partition_filter: Option<PartitionFilter>,
     table_version: Option<u64>,
     listing_warnings: Mutex<Vec<Warning>>,
+    /// The inputs that were converted on the way, by their location and version.
+    stand_ins: Mutex<HashMap<(Location, String), stand_in::StandIn>>,
     requests: usize,
     memory_cap: u64,
     threads: Option<NonZeroUsize>,
@@ -90,6 +93,7 @@ impl Storage {
             partition_filter,
             table_version: limits.table_version,
             listing_warnings: Mutex::default(),
+            stand_ins: Mutex::default(),
             requests,
             memory_cap,
             threads: limits.threads,

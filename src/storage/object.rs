@@ -1,5 +1,6 @@
 //! One file, pinned to the version that was listed.
 
+use std::fs::File;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
@@ -13,6 +14,7 @@ use super::delta::{self, ColumnMapping, DeletedRows, TableEntry};
 use super::fetched::Fetched;
 use super::location::Location;
 use super::partitions::{self, PartitionValue};
+use super::stand_in::Content;
 use super::task::{Shared, Task, task_failed};
 use super::version::{self, changed};
 use super::{Storage, local};
@@ -28,6 +30,8 @@ pub struct Object {
     pub version: String,
     table: Option<Box<TableEntry>>,
     bucket: Option<Bucket>,
+    /// The bytes of a stand-in, which are read in place of those at the location.
+    content: Option<Content>,
     shared: Arc<Shared>,
     /// Data that came along with the footer, from this offset on. It is not fetched again.
     in_hand: OnceLock<(u64, Bytes)>,
@@ -119,6 +123,7 @@ impl Storage {
             size,
             version,
             table: None,
+            content: None,
             bucket,
             shared: self.shared.clone(),
             in_hand: OnceLock::new(),
@@ -138,6 +143,24 @@ impl Object {
         self.version
             .extend(entry.fingerprint().map(|fingerprint| format!("{}{fingerprint}", version::IN_TABLE)));
         Self { name, table: Some(Box::new(entry)), ..self }
+    }
+
+    /// A stand-in for this file, whose bytes are this `range` of a temporary `file`.
+    pub(crate) fn with_content(&self, file: Arc<File>, range: Range<u64>) -> Arc<Self> {
+        Arc::new(Self {
+            location: self.location.clone(),
+            name: self.name.clone(),
+            size: range.end - range.start,
+            version: self.version.clone(),
+            table: None,
+            bucket: self.bucket.clone(),
+            content: Some(Content { file, start: range.start }),
+            shared: self.shared.clone(),
+            in_hand: OnceLock::new(),
+            footer: Mutex::default(),
+            page_checksums: OnceLock::new(),
+            fetched: Fetched::default(),
+        })
     }
 
     /// The file's partition keys with their values: from its table's log, or else from `key=value` folders.
@@ -208,7 +231,7 @@ impl Object {
     /// Makes a remote file keep in memory all that is fetched from now on, or drop it. A file on disk has the
     /// system's cache for that.
     pub(crate) fn keep_fetched(&self, keeps: bool) {
-        self.fetched.reset(keeps && self.is_remote());
+        self.fetched.reset(keeps && self.is_remote() && self.content.is_none());
     }
 
     pub(crate) fn keep_footer(&self, footer: Bytes) {
@@ -245,6 +268,9 @@ impl Object {
     async fn request(self: &Arc<Self>, range: Range<u64>) -> Result<Bytes> {
         if range.is_empty() {
             return Ok(Bytes::new());
+        }
+        if let Some(content) = self.content.clone() {
+            return tokio::task::spawn_blocking(move || content.read(range)).await.map_err(task_failed)?;
         }
         if let Some(bytes) = self.fetched.get(range.clone()) {
             return Ok(bytes);

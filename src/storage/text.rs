@@ -54,7 +54,7 @@ impl<R: Read> Read for LineFeeds<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
             let length = self.text.read(buffer)?;
-            if length == 0 || !self.after_return && !buffer[..length].contains(&b'\r') {
+            if length == 0 || !self.after_return && memchr::memchr(b'\r', &buffer[..length]).is_none() {
                 return Ok(length);
             }
             let mut kept = 0;

@@ -2,6 +2,7 @@
 
 mod additive;
 mod lookalikes;
+mod on_the_way;
 mod plink_text;
 
 use std::sync::{Arc, Mutex};
@@ -99,13 +100,6 @@ fn other_formats_are_refused_with_the_command_that_converts_them() {
         ] {
             workspace.fail(&format!("{command} {input} -o out"), "unsupported").mentions(advice);
         }
-    }
-    workspace.write_bytes("calls.vcf.gz", gzip(vcf(&calls(5, 4, 0.0, 1), "GT", call).as_bytes()));
-    workspace.write_bytes("table.csv", "x,y\n1.5,2.5\n");
-    for input in ["calls.vcf.gz", "table.csv"] {
-        workspace
-            .refuse(&format!("fit {input}"), "unsupported")
-            .mentions(&format!("`fadi convert {input} -o"));
     }
 }
 

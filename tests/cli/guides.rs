@@ -100,15 +100,14 @@ fn readme() {
 #[test]
 fn genotypes() {
     let workspace = follow("docs/genotypes.md");
-    let lists = "--keep related.king.cutoff.in.id --extract pruned.prune.in";
-    run_plink2(&workspace, &format!("--bfile cohort {lists} --pca 10 meanimpute --out exact"));
+    let filters = "--mind 0.015 --geno 0.02 --maf 0.01 --hwe 1e-6 --snps-only";
+    run_plink2(&workspace, &format!("--pfile cohort {filters} --pca 3 meanimpute --out exact"));
     let [found, exact] = ["pcs.eigenval", "exact.eigenval"].map(|name| {
         ndarray::Array1::from_iter(text(&workspace, name).lines().map(|line| line.parse().unwrap()))
     });
     assert_relative(found.view(), exact.view(), 1e-4, "against plink2");
-    assert_eq!(summary(&workspace, MODEL)["rows"], text(&workspace, "pruned.prune.in").lines().count());
-    assert_eq!(text(&workspace, "pcs.eigenvec").lines().count(), 1 + 500);
-    assert!(text(&workspace, "ancestry.html").contains("\"part\":\"loci\""));
+    assert_eq!(text(&workspace, "pcs.eigenvec").lines().count(), text(&workspace, "exact.eigenvec").lines().count());
+    assert_eq!(summary(&workspace, "imputed.parquet")["dimension"], 300);
 }
 
 #[test]

@@ -1,7 +1,9 @@
 //! `fadi convert` from VCF.
 
 mod alleles;
+pub mod bcf;
 mod fields;
+mod pieces;
 
 use ndarray::{Array2, s};
 use serde_json::{Value, json};

@@ -19,7 +19,7 @@ use crate::storage::Location;
 
 Every switch has its opposite, such as --refine and --no-scale.")]
 pub struct Fit {
-    /// Files, folders, globs, or s3:// URLs of these: Parquet, PLINK .bed, or sketches
+    /// Files, folders, globs, or s3:// URLs of these: Parquet, .bed, .pgen, .bgen, VCF, BCF, CSV or sketches
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 

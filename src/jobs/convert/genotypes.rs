@@ -1,10 +1,13 @@
-//! A file set, a VCF or a `.raw` to packed genotypes or dosages.
+//! A file set, a VCF, a BCF file or a `.raw` to packed genotypes or dosages.
 
 use super::{Input, Job};
 use crate::block::genotype::Calls;
 use crate::error::Result;
 use crate::options::{ColumnOptions, Values};
-use crate::output::{GenotypeWriter, Storing};
+use crate::output::GenotypeWriter;
+use crate::runtime::{Progress, overlap};
+use crate::source::conversion::check_room;
+use crate::source::foreign::FileType;
 use crate::source::PartitionQueue;
 use crate::source::formats::{Catalog, Footprint, OpenRequest, Reader, Streams};
 use crate::source::text::VariantRows;
@@ -34,18 +37,17 @@ impl Job<'_> {
             return Ok(());
         };
         warnings.into_iter().for_each(|warning| self.warn_once(warning));
-        let storing = if values == Values::PackedCalls { Storing::Calls } else { Storing::Dosages };
-        let row_bytes =
-            if storing == Storing::Calls { dimension.div_ceil(4) } else { DOSAGE_BYTES * dimension };
+        let has_dosages = values != Values::PackedCalls;
+        let row_bytes = if has_dosages { DOSAGE_BYTES * dimension } else { dimension.div_ceil(4) };
         let step = (BATCH_BYTES / row_bytes).clamp(1, VariantReader::BATCH);
         // A batch is held both as read and as encoded, and the sample ids as text and in the footer.
         let Footprint { held_bytes, reader_bytes } = decoder.footprint(&partitions);
         let bytes = 3 * step * row_bytes + 12 * samples.bytes() + held_bytes + reader_bytes;
-        self.check_room("the samples and the index of the variants", bytes, 1)?;
+        check_room("the samples and the index of the variants", bytes, self.room)?;
         let rows = partitions.iter().map(|partition| partition.rows as u64).sum();
         let mut queue = PartitionQueue::new(&*decoder, &partitions, READ_AHEAD);
         let mut ids = decoder.ids(storage, &partitions[0], &[], step)?;
-        let mut writer = GenotypeWriter::create(storage, &input.output, &samples, storing)?;
+        let mut writer = GenotypeWriter::create(storage, &input.output, &samples, has_dosages)?;
         while let Some((partition, streams)) = queue.next() {
             self.show(partition.first_row, rows);
             let mut reader = decoder.rows_f32(partition, Streams { streams: streams?, page_slack: 0 })?;
@@ -64,7 +66,7 @@ impl Job<'_> {
             return Ok(());
         }
         let counts = self.report.calls.take().unwrap_or_default();
-        let mut vcf = Vcf::open(&input.file, self.options, counts, self.room)?;
+        let mut vcf = Vcf::open(&input.file, input.format == FileType::Bcf, self.options, counts, self.room)?;
         self.write_variants(input, &mut vcf)?;
         self.report.calls = Some(vcf.counts);
         Ok(())
@@ -74,24 +76,27 @@ impl Job<'_> {
         self.write_variants(input, &mut Raw::open(&input.file, self.room)?)
     }
 
-    fn write_variants(&mut self, input: &Input, source: &mut dyn VariantRows) -> Result<()> {
-        let mut genotypes = Vec::new();
-        let mut batch = source.next_batch(&mut genotypes)?;
-        if batch.is_none() {
+    /// Writes each batch while the next is made, on the current rayon pool.
+    fn write_variants(&mut self, input: &Input, source: &mut (impl VariantRows + Send)) -> Result<()> {
+        let Some(first) = source.next_batch()? else {
             self.warn_of_empty(input);
             return Ok(());
-        }
-        let storing = if source.has_dosages() { Storing::Dosages } else { Storing::Calls };
-        let mut writer = GenotypeWriter::create(self.storage, &input.output, source.samples(), storing)?;
+        };
+        let mut writer = GenotypeWriter::create(self.storage, &input.output, source.samples(), source.has_dosages())?;
+        let mut first = Some(first);
+        let progress = self.progress;
         let mut rows = 0;
-        while let Some(variants) = batch {
-            writer.write(&variants, Calls::Numbers(std::mem::take(&mut genotypes)))?;
-            let done = rows + variants.num_rows() as u64;
+        let make = |_| {
+            let Some(batch) = first.take().map_or_else(|| source.next_batch(), |first| Ok(Some(first)))? else {
+                return Ok(None);
+            };
+            let rows_done = rows;
+            rows += batch.0.num_rows() as u64;
             // A text file does not state its number of variants, so the total is estimated.
-            self.show(rows, (done as f64 / source.share_read()) as u64);
-            rows = done;
-            batch = source.next_batch(&mut genotypes)?;
-        }
+            progress(Progress { pass: 1, rows_done, rows: (rows as f64 / source.share_read()) as u64 });
+            Ok(Some(batch))
+        };
+        overlap(make, |(variants, calls)| writer.write(&variants, calls).map(|()| None))?;
         self.keep(writer.finish()?, rows)
     }
 }

@@ -1,4 +1,4 @@
-//! PLINK, BGEN, VCF and CSV to Parquet, one file for each.
+//! PLINK, BGEN, VCF, BCF and CSV to Parquet, one file for each.
 
 mod genotypes;
 mod tables;
@@ -8,25 +8,15 @@ use std::sync::Arc;
 
 use super::Written;
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{BgenOptions, ByteSize, Limits, TextOptions};
+use crate::options::{BgenOptions, Limits, TextOptions};
 use crate::output::TableWriter;
-use crate::runtime::{OnProgress, Progress};
+use crate::runtime::{OnProgress, Progress, on_threads};
+use crate::source::conversion::Budget;
 use crate::source::foreign::{FileType, identify, is_text, without_compression};
 use crate::source::text::Text;
 use crate::source::text::additive::AdditiveTable;
 use crate::source::text::vcf::CallCounts;
 use crate::storage::{AtomicFile, Location, Object, SetAside, Storage};
-
-const MIB: usize = 1 << 20;
-
-/// The fixed memory of a conversion: the process, its connections, a text stream and a writer.
-const HELD: usize = 32 * MIB + Text::BYTES + TableWriter::BYTES;
-
-/// The least memory that is needed beside `HELD`, for lines and names.
-const LEAST_ROOM: usize = 8 * MIB;
-
-/// The memory that is kept for each input file and its finished output.
-const FILE_BYTES: usize = 2 << 10;
 
 #[derive(Default, serde::Serialize)]
 pub struct Converted {
@@ -69,16 +59,7 @@ pub fn convert(
 ) -> Result<Converted> {
     let storage = Storage::new(limits)?;
     let files = storage.list(inputs)?;
-    let held = HELD + files.len() * FILE_BYTES;
-    let room = (limits.memory_cap() as usize).checked_sub(held).filter(|&room| room >= LEAST_ROOM);
-    let room = room.ok_or_else(|| {
-        let problem = format!(
-            "converting does not fit in {}. Pass at least --memory {}MiB",
-            ByteSize(limits.memory_cap()),
-            (held + LEAST_ROOM).div_ceil(MIB)
-        );
-        Error::new(ErrorCode::MemoryTooSmall, problem)
-    })?;
+    let Budget { room, threads } = Budget::new(limits, files.len(), TableWriter::BYTES)?;
     let (due, warning) = sort_out(&files, inputs, folder, options)?;
     // A table is read to its end before anything is written.
     due.iter().take(1).try_for_each(|input| storage.check_writable(&input.output))?;
@@ -99,8 +80,8 @@ pub fn convert(
     for input in sets {
         let converted = match input.format {
             format if format.is_read_in_place() => job.file_set(input),
-            FileType::Vcf => job.vcf(input),
-            _ => job.raw(input),
+            FileType::Vcf | FileType::Bcf => on_threads(threads, || job.vcf(input)),
+            _ => on_threads(1, || job.raw(input)),
         };
         converted.map_err(|error| error.in_file(&input.file.location))?;
     }
@@ -153,7 +134,7 @@ fn sort_out(
     }
     // A folder of genotypes also holds lists of people and other notes, and perhaps earlier results.
     let has_genotypes =
-        found.iter().any(|(_, format, _)| format.is_read_in_place() || *format == FileType::Vcf);
+        found.iter().any(|(_, format, _)| format.is_read_in_place() || matches!(format, FileType::Vcf | FileType::Bcf));
     let has_additive = found.iter().any(|(.., additive)| additive.is_some());
     let mut due = Vec::new();
     let mut sources = HashMap::new();
@@ -169,7 +150,7 @@ fn sort_out(
             FileType::Pgen | FileType::Bgen if FileType::named(location) != format => {
                 return Err(format.refusal(location).expect("it has the wrong name"));
             }
-            FileType::Bed | FileType::Pgen | FileType::Bgen | FileType::Vcf | FileType::Csv => {
+            FileType::Bed | FileType::Pgen | FileType::Bgen | FileType::Vcf | FileType::Bcf | FileType::Csv => {
                 let name = without_compression(&location.with_path(&file.name)).path().to_owned();
                 let has_own_extension = FileType::named(location) != FileType::Unknown;
                 let name = if has_own_extension {
@@ -234,12 +215,5 @@ impl Job<'_> {
         if warnings.iter().all(|known| known.code != warning.code) {
             warnings.push(warning);
         }
-    }
-
-    /// Refuses a file if the `bytes` that must be held at once are more than `room / share`.
-    fn check_room(&self, what: &str, bytes: usize, share: usize) -> Result<()> {
-        let Some(lack) = bytes.saturating_mul(share).checked_sub(self.room) else { return Ok(()) };
-        let problem = format!("the cap has no room for {what}. Raise --memory by {}MiB", lack / MIB + 1);
-        Err(Error::new(ErrorCode::MemoryTooSmall, problem))
     }
 }

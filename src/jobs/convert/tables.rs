@@ -5,17 +5,11 @@ use arrow_schema::{DataType, Field};
 use super::{Input, Job};
 use crate::error::{Result, Warning};
 use crate::output::TableWriter;
+use crate::source::conversion::row_group_bytes;
 use crate::source::text::additive::AdditiveTable;
 use crate::source::text::csv::{Csvs, Surveyed};
 
 const FORMAT: (&str, u32) = ("table", 1);
-
-/// The target size of a column chunk, if memory allows. With far smaller chunks, the footer of a wide table
-/// would outgrow its data.
-const CHUNK_BYTES: usize = 16 << 10;
-
-/// The bytes of metadata that the writer keeps for each column chunk, for the footer.
-const CHUNK_METADATA: usize = 1 << 10;
 
 #[derive(serde::Serialize)]
 pub struct ColumnCounts {
@@ -64,9 +58,7 @@ impl Job<'_> {
         let mut csv = csvs.open(&input.file, survey)?;
         let fields = csv.fields();
         let rows = survey.rows();
-        let group_bytes = (fields.len() * CHUNK_BYTES).min(self.room / 16).max(TableWriter::ROW_GROUP_BYTES);
-        let groups = (rows as usize * fields.len() * size_of::<f64>()).div_ceil(group_bytes);
-        self.check_room("the footer of so wide a table", groups * fields.len() * CHUNK_METADATA, 4)?;
+        let group_bytes = row_group_bytes(fields.len(), rows, self.room)?;
         self.report.columns = Some(ColumnCounts::of(&fields));
         let header = serde_json::Map::new();
         let mut writer = TableWriter::create(self.storage, &input.output, fields, FORMAT, &header)?;

@@ -7,7 +7,6 @@ mod layout;
 mod start;
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use self::checkpointer::{ReadLog, RowCheckpointer, RowWork};
 use self::grouped::{DataFile, has_independent_rows};
@@ -133,17 +132,17 @@ impl RowRefit<'_> {
         if dataset.form == Form::Genotypes {
             // A file whose variants are all filtered out still adds to the filter counts.
             rows.extend(
-                dataset.files.iter().filter(|file| file.size > 0).map(|file| (Arc::as_ptr(file), None)),
+                dataset.files.iter().filter(|file| file.size > 0).map(|file| (&file.location, None)),
             );
         }
         for (partition, count) in Position::start(dataset).rows_left(dataset) {
-            *rows.entry(Arc::as_ptr(&partition.object)).or_default().get_or_insert(0) += count;
+            *rows.entry(&partition.object.location).or_default().get_or_insert(0) += count;
         }
         let files = &self.refit.listing.manifest.files;
         let are_open: Vec<bool> = files.iter().map(|file| !only_new || self.refit.is_unread(file)).collect();
         let Refit { listing, changes, .. } = &mut self.refit;
         let counted: Vec<_> =
-            listing.objects().map(|(file, _)| rows.remove(&Arc::as_ptr(file)).unwrap_or(Some(0))).collect();
+            listing.objects().map(|(file, _)| rows.remove(&file.location).unwrap_or(Some(0))).collect();
         let mut is_recounted = false;
         for ((file, rows), is_open) in listing.manifest.files.iter_mut().zip(counted).zip(are_open) {
             if is_open {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Dataset, check_dimension};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ColumnOptions;
+use crate::source::conversion;
 use crate::source::filter::{Filter, Form};
 use crate::source::foreign::explain_failure;
 use crate::source::formats::{Catalog, HeldFile, IdSurvey, OpenRequest};
@@ -64,14 +65,17 @@ impl Dataset {
         Self::unfiltered(OpenRequest { storage, files, options, memory_cap, ids }, &inputs[0])
     }
 
-    fn unfiltered(request: OpenRequest, input: &Location) -> Result<Self> {
+    fn unfiltered(mut request: OpenRequest, input: &Location) -> Result<Self> {
         let OpenRequest { storage, options, .. } = request;
+        let converted = conversion::on_the_way(storage, request.files, request.memory_cap)?;
+        request.files = converted.files;
         let listed = request.files.clone();
         let Some(mut catalog) = Catalog::read(request).map_err(|error| explain_failure(error, &listed))?
         else {
             let problem = "the input has no rows. Check that the job which writes it has finished";
             return Err(Error::new(ErrorCode::NoRows, problem).in_file(input));
         };
+        catalog.warnings.extend(converted.warnings);
         if catalog.layout != Layout::Bgen {
             catalog.warnings.extend(options.bgen.unused());
         }

@@ -9,7 +9,7 @@ use parquet::file::metadata::ParquetMetaData;
 use super::columns::{Batch, Columns};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, FitOptions, Missing, Shape, Values};
-use crate::source::foreign;
+use crate::source::{conversion, foreign};
 use crate::source::formats::empty_files;
 use crate::source::parquet::footer::{self, Stamp};
 use crate::source::parquet::ids::Selection;
@@ -40,7 +40,9 @@ pub struct EntryFiles<'a> {
 impl<'a> EntryFiles<'a> {
     pub fn open(storage: &'a Storage, listed: Vec<Arc<Object>>, options: &'a FitOptions) -> Result<Self> {
         let mut files = Self::empty(storage, options)?;
-        files.listed = listed;
+        let converted = conversion::on_the_way(storage, listed, options.limits.memory_cap())?;
+        files.listed = converted.files;
+        files.warnings = converted.warnings;
         let listed = &files.listed;
         files.shape.requests = storage.requests_for(listed);
         files.shape.catalog_bytes = Object::bytes_of_all(listed);

@@ -86,16 +86,20 @@ impl FileType {
     pub fn refusal(self, file: &Location) -> Option<Error> {
         let stem = without_compression(file).with_extension("");
         let [quoted, stem_quoted] = [file, &stem].map(|name| shell_word(&name.to_string()));
-        let make_bed = format!("--max-alleles 2 --make-bed --out {stem_quoted}`, and name the .bed");
+        let not_converted = |format: &str, extension: &str| {
+            format!(
+                "this is {format}, which is converted on the way only if all inputs are such files, with names such as NAME{extension}. Name only those, or convert it with `fadi convert {quoted} -o DIR` and name DIR"
+            )
+        };
         let problem = match self {
-            Self::Vcf => format!("this is a VCF file. Convert it with `fadi convert {quoted} -o DIR`, and name DIR"),
-            Self::Csv => format!("this is text, such as CSV. Convert it with `fadi convert {quoted} -o DIR`, and name DIR"),
+            Self::Vcf => not_converted("a VCF file", ".vcf"),
+            Self::Bcf => not_converted("a BCF file", ".bcf"),
+            Self::Csv => not_converted("text, such as CSV", ".csv"),
             Self::Pgen | Self::Bgen if Self::named(file) == self => return None,
             Self::Pgen => "this is a PLINK 2 .pgen, which is read only under that extension. Rename it".to_owned(),
             Self::Bgen => "this is a BGEN file, which is read only under the extension .bgen. Rename it".to_owned(),
             Self::Ped => format!("PLINK's .ped is not read. Convert it with `plink2 --pedmap {stem_quoted} --make-bed --out {stem_quoted}`, and name the .bed"),
-            Self::Bcf => format!("BCF is not read. Convert it with `plink2 --bcf {quoted} {make_bed}"),
-            Self::Workbook => "this is a spreadsheet or a ZIP archive. Save or unpack it as CSV, and give that to `fadi convert`".to_owned(),
+            Self::Workbook => "this is a spreadsheet or a ZIP archive. Save or unpack it as CSV, and name that".to_owned(),
             Self::Parquet | Self::Bed | Self::Companion | Self::Unknown => return None,
         };
         Some(Error::new(ErrorCode::Unsupported, problem).in_file(file))

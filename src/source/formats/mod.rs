@@ -21,7 +21,6 @@ use std::sync::Arc;
 pub use self::decoder::{Decoder, Footprint, Number, Reader, RowDecoder, Streams};
 pub use self::held::HeldFile;
 pub use self::ids::{IdSurvey, Ids};
-#[cfg(feature = "cli")]
 pub use self::parquet::PackedHeader;
 pub use self::parquet::empty_files;
 pub use self::sketches::holds_sketches;

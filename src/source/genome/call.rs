@@ -33,23 +33,19 @@ impl Call {
     }
 
     /// The number of alleles, called or not.
-    #[cfg(feature = "cli")]
     pub fn alleles(self) -> usize {
         self.alleles as usize
     }
 
     /// Whether it has two alleles, and at least one is called. Some writers give haploid samples `./.` too.
-    #[cfg(feature = "cli")]
     pub fn is_diploid(self) -> bool {
         self.alleles == 2 && self.unknown < 2
     }
 
-    #[cfg(feature = "cli")]
     pub fn is_haploid(self) -> bool {
         self.alleles == 1 && self.unknown == 0
     }
 
-    #[cfg(feature = "cli")]
     pub fn is_half_missing(self) -> bool {
         (1..self.alleles).contains(&self.unknown)
     }

@@ -25,3 +25,15 @@ mod quirks;
 mod row_groups;
 pub mod select;
 pub mod values;
+
+use arrow_schema::{DataType, Field};
+
+/// The number of values that a writer of these `fields` takes at once. Pages are cut only between such batches,
+/// and one value may be a whole row of genotypes.
+pub fn write_batch_size(fields: &[Field]) -> usize {
+    let widths = fields.iter().filter_map(|field| match field.data_type() {
+        DataType::FixedSizeBinary(bytes) => Some(*bytes as usize),
+        _ => None,
+    });
+    ((1 << 17) / widths.max().unwrap_or(1)).clamp(1, 1024)
+}

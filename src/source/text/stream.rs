@@ -4,8 +4,10 @@ use std::io::{self, BufRead, BufReader, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use bytes::Bytes;
 use flate2::read::MultiGzDecoder;
 
+use super::bgzf::{self, Bgzf};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::ByteSize;
 use crate::source::text::decoder::transcode;
@@ -13,9 +15,6 @@ use crate::storage::{Object, RangeStream};
 
 const READ_AHEAD: usize = 4 << 20;
 const BUFFER: usize = 64 << 10;
-
-/// The empty block that ends every bgzipped file.
-const BGZF_END: &[u8] = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0\x1b\0\x03\0\0\0\0\0\0\0\0\0";
 
 pub struct Text {
     reader: BufReader<Box<dyn Read + Send>>,
@@ -32,15 +31,12 @@ impl Text {
     pub const BYTES: usize = 2 * READ_AHEAD + 4 * BUFFER;
 
     pub fn open(object: &Arc<Object>, longest_line: usize) -> Result<Self> {
-        let mut stream = RangeStream::new(object.clone(), 0..object.size, READ_AHEAD);
-        // Each block is a whole gzip file, so a copy that stopped between two would pass as complete.
-        if let [0x1f, 0x8b, 0x08, 0x04, _, _, _, _, _, _, _, _, b'B', b'C', ..] = stream.peek(14)? {
-            let end = object.fetch(object.size.saturating_sub(BGZF_END.len() as u64)..object.size).wait()?;
-            if end != BGZF_END {
-                return Err(Error::corrupt("it lacks the block with which bgzip ends a file"));
-            }
-        }
-        Self::new(stream, longest_line)
+        Self::unzipped(whole(object)?, longest_line)?.transcoded()
+    }
+
+    /// Opens a file that is zipped as text is, and has bytes that are not to be transcoded.
+    pub fn open_binary(object: &Arc<Object>) -> Result<Self> {
+        Self::unzipped(whole(object)?, usize::MAX)
     }
 
     /// The first `length` bytes of the text, or as many as can be decoded.
@@ -52,19 +48,29 @@ impl Text {
     }
 
     /// Reads a stream as text, whose lines may have up to `longest` bytes.
-    pub fn new(mut stream: RangeStream, longest: usize) -> Result<Self> {
-        let is_zipped = stream.peek(2)?.starts_with(&[0x1f, 0x8b]);
-        Self::decoded(stream, longest, |bytes| {
-            Ok(if is_zipped { Box::new(MultiGzDecoder::new(bytes)) } else { Box::new(bytes) })
-        })
+    pub fn new(stream: RangeStream, longest: usize) -> Result<Self> {
+        Self::unzipped(stream, longest)?.transcoded()
     }
 
     /// Reads a stream that is compressed with zstd, as a `.pvar.zst` is.
     pub fn of_zstd(stream: RangeStream, longest: usize) -> Result<Self> {
-        Self::decoded(stream, longest, |bytes| Ok(Box::new(zstd::Decoder::new(bytes)?)))
+        Self::decompressed(stream, longest, |bytes| Ok(Box::new(zstd::Decoder::new(bytes)?)))?.transcoded()
     }
 
-    fn decoded(
+    fn unzipped(mut stream: RangeStream, longest: usize) -> Result<Self> {
+        let start = stream.peek(bgzf::HEADER_BYTES)?;
+        let is_zipped = start.starts_with(&[0x1f, 0x8b]);
+        let has_blocks = bgzf::block_size(start).is_some();
+        Self::decompressed(stream, longest, |bytes| {
+            Ok(match is_zipped {
+                true if has_blocks => Box::new(Bgzf::new(bytes)),
+                true => Box::new(MultiGzDecoder::new(bytes)),
+                false => Box::new(bytes),
+            })
+        })
+    }
+
+    fn decompressed(
         stream: RangeStream,
         longest: usize,
         decompress: impl FnOnce(CountedStream) -> io::Result<Box<dyn Read + Send>>,
@@ -72,8 +78,13 @@ impl Text {
         let size = stream.end();
         let stored = Arc::default();
         let bytes = decompress(CountedStream { stream, taken: Arc::clone(&stored) }).map_err(failure)?;
-        let text: Box<dyn Read + Send> = Box::new(transcode(bytes).map_err(failure)?);
-        Ok(Self { reader: BufReader::with_capacity(BUFFER, text), stored, size, longest, left: longest })
+        Ok(Self { reader: BufReader::with_capacity(BUFFER, bytes), stored, size, longest, left: longest })
+    }
+
+    /// Adds the decoder of text to a stream of which nothing has been read.
+    fn transcoded(self) -> Result<Self> {
+        let text: Box<dyn Read + Send> = Box::new(transcode(self.reader.into_inner()).map_err(failure)?);
+        Ok(Self { reader: BufReader::with_capacity(BUFFER, text), ..self })
     }
 
     /// The share of the file that has been read, from 0 to 1.
@@ -94,6 +105,32 @@ impl Text {
         line.pop_if(|byte| *byte == b'\n');
         Ok(length > 0)
     }
+
+    /// Appends `least` bytes and the rest of their last line to `lines`, or all that is left of the file.
+    pub fn next_lines(&mut self, least: usize, lines: &mut Vec<u8>) -> Result<()> {
+        lines.reserve_exact(least + BUFFER);
+        self.unbounded().take(least as u64).read_to_end(lines).map_err(failure)?;
+        self.begin_line();
+        self.read_until(b'\n', lines).map(drop).map_err(failure)
+    }
+
+    /// The stream without the bound on a line, for a caller that bounds what it reads.
+    pub fn unbounded(&mut self) -> &mut impl BufRead {
+        &mut self.reader
+    }
+}
+
+/// Streams a whole file. Each block of bgzip is a whole gzip file, so a copy that stopped between two would pass
+/// as complete, were its end not checked.
+fn whole(object: &Arc<Object>) -> Result<RangeStream> {
+    let mut stream = RangeStream::new(object.clone(), 0..object.size, READ_AHEAD);
+    if bgzf::block_size(stream.peek(bgzf::HEADER_BYTES)?).is_some() {
+        let end = object.fetch(object.size.saturating_sub(bgzf::END.len() as u64)..object.size).wait()?;
+        if end != bgzf::END {
+            return Err(Error::corrupt("it lacks the block with which bgzip ends a file"));
+        }
+    }
+    Ok(stream)
 }
 
 impl BufRead for Text {
@@ -127,9 +164,21 @@ pub fn failure(cause: io::Error) -> Error {
     cause.downcast::<Error>().unwrap_or_else(Error::corrupt)
 }
 
-struct CountedStream {
+pub struct CountedStream {
     stream: RangeStream,
     taken: Arc<AtomicU64>,
+}
+
+impl CountedStream {
+    /// At least `length` of the next bytes, or all that are left, without taking them.
+    pub fn peek(&mut self, length: usize) -> io::Result<&[u8]> {
+        self.stream.peek(length).map_err(io::Error::other)
+    }
+
+    pub fn next_bytes(&mut self, length: usize) -> io::Result<Bytes> {
+        self.taken.fetch_add(length as u64, Ordering::Relaxed);
+        self.stream.take(length).map_err(io::Error::other)
+    }
 }
 
 impl Read for CountedStream {

@@ -2,11 +2,9 @@
 
 use arrow_array::RecordBatch;
 
+use crate::block::genotype::Calls;
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::coordinates::Coordinates;
-
-/// A batch ends once it holds this many genotypes, or bytes of its variants' fields.
-pub const BATCH: usize = 1 << 17;
 
 /// The total memory for one sample: its names here and in the footer, and its share of a row's buffers.
 const SAMPLE_BYTES: usize = 256;
@@ -21,9 +19,8 @@ pub trait VariantRows {
     /// The approximate share of the input that has been returned, from 0 to 1.
     fn share_read(&self) -> f64;
 
-    /// Returns the next variants with the columns of a `.bim`, or `None` after the last one. `genotypes` is
-    /// filled with their rows, with a negative number for a missing call.
-    fn next_batch(&mut self, genotypes: &mut Vec<f32>) -> Result<Option<RecordBatch>>;
+    /// Returns the next variants with the columns of a `.bim` and their genotypes, or `None` after the last one.
+    fn next_batch(&mut self) -> Result<Option<(RecordBatch, Calls<f32>)>>;
 }
 
 /// Refuses `count` samples, whose names have `name_bytes` in all, unless they fit in `room`.

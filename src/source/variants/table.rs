@@ -75,12 +75,6 @@ impl VariantTable {
         Ok(())
     }
 
-    /// The length of the names so far.
-    #[cfg(feature = "cli")]
-    pub fn bytes(&self) -> usize {
-        [&self.chroms, &self.ids, &self.refs, &self.alts].iter().map(|names| names.values_slice().len()).sum()
-    }
-
     pub fn finish(mut self) -> RecordBatch {
         let columns: Vec<ArrayRef> = vec![
             Arc::new(self.chroms.finish()),

@@ -14,6 +14,7 @@ use crate::support::structs::{genotypes, glow, spark, vectors};
 use crate::support::table::{Layout, Table};
 use crate::support::text::{call, csv, gzip, vcf};
 use crate::support::workspace::Workspace;
+use crate::vcf::bcf;
 use crate::{bgen, pgen};
 
 const CAP: u64 = 100 << 20;
@@ -175,6 +176,7 @@ fn damaged_text() {
             vcf(&calls, "GT:DS", |genotype| call(genotype) + ":0.5").into_bytes(),
             "--vcf-field ds",
         ),
+        ("calls.bcf", bcf::bcf(&bcf::LINES), "--vcf-field ds"),
         ("plain.csv", table.clone().into_bytes(), ""),
         ("german.csv", format!("Titel;;;\r\n{}", table.replace(',', ";").replace('.', ",")).into_bytes(), ""),
         ("zipped.csv.gz", gzip(table.as_bytes()), ""),

@@ -18,7 +18,6 @@ use self::catalog::Surveyed;
 pub use self::catalog::empty_files;
 use self::decoder::ParquetDecoder;
 use self::expected::ExpectedSchema;
-#[cfg(feature = "cli")]
 pub use self::layouts::packed::PackedHeader;
 use self::layouts::{list, void};
 use self::row_group::{RowGroup, distinct_columns};

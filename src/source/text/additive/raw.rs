@@ -7,14 +7,18 @@ use arrow_array::builder::{ArrayBuilder, StringBuilder};
 
 use super::rows::{AdditiveLines, has_fractions};
 use super::transposer::Transposer;
+use crate::block::genotype::Calls;
 use crate::error::Result;
 use crate::source::coordinates::Coordinates;
-use crate::source::text::{BATCH, VariantRows, check_room_for_samples};
+use crate::source::text::{VariantRows, check_room_for_samples};
 use crate::source::variants::VariantTable;
 use crate::storage::Object;
 
 /// The most memory for the transposer's band of rows. More would save few reads of the temporary file.
 const LARGEST_BAND_BYTES: usize = 256 << 20;
+
+/// A batch has about this many genotypes.
+const BATCH: usize = 1 << 17;
 
 /// The most variants in a batch, where the people are few.
 const BATCH_VARIANTS: usize = 4096;
@@ -72,7 +76,7 @@ impl VariantRows for Raw {
         self.offset as f64 / self.headings.len() as f64
     }
 
-    fn next_batch(&mut self, genotypes: &mut Vec<f32>) -> Result<Option<RecordBatch>> {
+    fn next_batch(&mut self) -> Result<Option<(RecordBatch, Calls<f32>)>> {
         let Some(most) = BATCH.checked_div(self.samples.count().unwrap_or(0)) else { return Ok(None) };
         let mut variants = VariantTable::default();
         for heading in self.headings[self.offset..].lines().take(most.clamp(1, BATCH_VARIANTS)) {
@@ -81,8 +85,9 @@ impl VariantRows for Raw {
             variants.push("0", id, 0.0, 0, alleles);
         }
         let variants = variants.finish();
-        self.transposer.next_columns(variants.num_rows(), genotypes)?;
-        Ok((variants.num_rows() > 0).then_some(variants))
+        let mut genotypes = Vec::new();
+        self.transposer.next_columns(variants.num_rows(), &mut genotypes)?;
+        Ok((variants.num_rows() > 0).then_some((variants, Calls::Numbers(genotypes))))
     }
 }
 

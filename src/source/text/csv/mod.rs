@@ -7,6 +7,7 @@ mod dialect;
 mod geo;
 mod list;
 mod records;
+#[cfg(feature = "cli")]
 mod sheet;
 mod survey;
 mod table;
@@ -16,6 +17,7 @@ use std::sync::Arc;
 
 use self::batches::Csv;
 use self::dialect::Dialect;
+#[cfg(feature = "cli")]
 pub use self::sheet::Sheet;
 use self::survey::{Kind, Survey};
 use self::table::Table;

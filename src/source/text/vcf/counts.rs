@@ -45,6 +45,27 @@ pub(super) struct Seen {
 }
 
 impl CallCounts {
+    /// Adds the counts of `later` records.
+    pub(super) fn add(&mut self, later: Self) {
+        self.multiallelic_variants += later.multiallelic_variants;
+        self.variants_without_field += later.variants_without_field;
+        self.variants_without_dosages += later.variants_without_dosages;
+        self.reference_blocks += later.reference_blocks;
+        self.missing_calls += later.missing_calls;
+        self.half_missing_calls += later.half_missing_calls;
+        self.filtered_calls += later.filtered_calls;
+        self.symbolic_calls += later.symbolic_calls;
+        self.calls_without_reads += later.calls_without_reads;
+        self.haploid_calls += later.haploid_calls;
+        self.phased_calls += later.phased_calls;
+        let seen = &mut self.seen;
+        seen.without_field = seen.without_field.take().or(later.seen.without_field);
+        seen.without_dosages = seen.without_dosages.take().or(later.seen.without_dosages);
+        seen.first_format = seen.first_format.take().or(later.seen.first_format);
+        seen.has_depth |= later.seen.has_depth;
+        seen.has_quality |= later.seen.has_quality;
+    }
+
     pub fn warnings(&self, options: &TextOptions) -> Vec<Warning> {
         let example = |example: &Option<String>| example.clone().unwrap_or_default();
         let unasked_for = if options.vcf_min_dp.is_none() { self.calls_without_reads } else { 0 };

@@ -1,7 +1,5 @@
 //! A record's FORMAT: the position of each field that is read, among a sample's fields.
 
-use noodles_vcf::record::samples::Keys;
-
 use crate::options::VcfField;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,7 +20,7 @@ impl Key {
         ["GT", "DS", "HDS", "GP", "DP", "GQ", "AD"][self as usize]
     }
 
-    fn named(name: &str) -> Option<Self> {
+    pub fn named(name: &str) -> Option<Self> {
         // VCF 4.5 may give LAD in place of AD: the depths of only the sample's own alleles.
         let name = if name == "LAD" { "AD" } else { name };
         Self::ALL.into_iter().find(|key| key.name() == name)
@@ -47,9 +45,9 @@ pub struct Format {
 }
 
 impl Format {
-    pub fn new(names: &Keys, is_read: impl Fn(Key) -> bool) -> Self {
+    pub fn new(names: &str, is_read: impl Fn(Key) -> bool) -> Self {
         let mut keys: Vec<_> =
-            names.iter().map(|name| Key::named(name).filter(|&key| is_read(key))).collect();
+            names.split(':').map(|name| Key::named(name).filter(|&key| is_read(key))).collect();
         while keys.pop_if(|key| key.is_none()).is_some() {}
         Self { keys }
     }
@@ -57,6 +55,11 @@ impl Format {
     /// Whether the record has this field, and it is read.
     pub fn has(&self, key: Key) -> bool {
         self.keys.contains(&Some(key))
+    }
+
+    /// The position of a field that is read, among a sample's fields.
+    pub fn index_of(&self, key: Key) -> Option<usize> {
+        self.keys.iter().position(|own| *own == Some(key))
     }
 
     #[inline]
@@ -95,5 +98,25 @@ pub fn items(text: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
 
 #[inline]
 pub fn number(text: &[u8]) -> Option<f32> {
-    str::from_utf8(text).ok()?.parse().ok()
+    short_decimal(text).or_else(|| str::from_utf8(text).ok()?.parse().ok())
+}
+
+/// Parses up to seven characters such as `0.125`. The digits and the power of ten are both exact as floats, so
+/// their quotient is the nearest float, as from the full parser.
+#[inline]
+fn short_decimal(text: &[u8]) -> Option<f32> {
+    const POWERS: [f32; 7] = [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6];
+    if text.len() > POWERS.len() || !text.first()?.is_ascii_digit() {
+        return None;
+    }
+    let mut digits = 0u32;
+    let mut point = None;
+    for (place, &byte) in text.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => digits = 10 * digits + u32::from(byte - b'0'),
+            b'.' if point.is_none() => point = Some(place),
+            _ => return None,
+        }
+    }
+    Some(digits as f32 / POWERS[point.map_or(0, |place| text.len() - place - 1)])
 }

@@ -1,12 +1,10 @@
 //! One sample's fields as a count of ALT alleles.
 
-use noodles_vcf::record::samples::Keys;
-
 use super::alleles::{Alleles, Copies};
 use super::counts::CallCounts;
 use super::dosage;
 use super::format::{Format, Key, Values, items, number};
-use super::ploidy::{Ploidy, doubled};
+use super::ploidy::{Ploidy, SamplePloidy, doubled};
 use crate::options::{TextOptions, VcfField};
 use crate::source::genome::Call;
 
@@ -16,10 +14,7 @@ const PLACEHOLDER_COPIES: f32 = 0.5;
 pub struct Genotype {
     /// The copies of ALT, from 0 to 2, or `None` if the genotype is missing.
     pub value: Option<f32>,
-    /// The ploidy that the sample's call shows.
-    pub ploidy: Ploidy,
-    /// Whether the value is from DS, and no call says whether to double it.
-    pub needs_ploidy: bool,
+    pub ploidy: SamplePloidy,
 }
 
 /// The field at fault, and the problem with its remedy.
@@ -34,15 +29,20 @@ pub struct Genotyper {
     has_depth: bool,
 }
 
+/// Whether the genotypes from this `field` depend on the `key`.
+pub fn is_read(key: Key, field: VcfField, options: &TextOptions) -> bool {
+    match key {
+        Key::Gt | Key::Dp | Key::Ad => true,
+        Key::Gq => options.vcf_min_gq.is_some(),
+        // plink2 writes HDS only for the dosages that are phased.
+        Key::Ds if field == VcfField::Hds => true,
+        _ => key == field.into(),
+    }
+}
+
 impl Genotyper {
-    pub fn new(names: &Keys, field: VcfField, options: &TextOptions) -> Self {
-        let format = Format::new(names, |key| match key {
-            Key::Gt | Key::Dp | Key::Ad => true,
-            Key::Gq => options.vcf_min_gq.is_some(),
-            // plink2 writes HDS only for the dosages that are phased.
-            Key::Ds if field == VcfField::Hds => true,
-            _ => key == field.into(),
-        });
+    pub fn new(names: &str, field: VcfField, options: &TextOptions) -> Self {
+        let format = Format::new(names, |key| is_read(key, field, options));
         Self {
             has_depth: format.has(Key::Dp),
             format,
@@ -52,9 +52,14 @@ impl Genotyper {
         }
     }
 
+    /// Whether a genotype may be set to missing for its depth or its quality.
+    pub fn has_filters(&self) -> bool {
+        self.min_depth.is_some_and(|least| least > 0.0) || self.min_quality.is_some()
+    }
+
     /// Notes what the record, whose FORMAT has these `names`, has and lacks.
-    pub fn count_fields(&self, names: &Keys, counts: &mut CallCounts) {
-        let listed = || names.iter().collect::<Vec<_>>().join(":");
+    pub fn count_fields(&self, names: &str, counts: &mut CallCounts) {
+        let listed = || names.to_owned();
         let seen = &mut counts.seen;
         seen.first_format.get_or_insert_with(listed);
         seen.has_depth |= self.has_depth || self.format.has(Key::Ad);
@@ -87,12 +92,12 @@ impl Genotyper {
         let (call, indices) = parse_call(text, alleles.alternates()).ok_or_else(|| {
             (Key::Gt, "is no call of this variant's alleles. Mend or drop the line".to_owned())
         })?;
-        let ploidy = match (call.is_haploid(), call.is_diploid()) {
+        let shown = match (call.is_haploid(), call.is_diploid()) {
             (true, _) => Ploidy::Haploid,
             (_, true) => Ploidy::Diploid,
             _ => Ploidy::Unknown,
         };
-        let mut genotype = Genotype { value: None, ploidy, needs_ploidy: false };
+        let mut genotype = Genotype { value: None, ploidy: SamplePloidy { shown, is_needed: false } };
         if self.is_filtered(values)? {
             counts.filtered_calls += 1;
             return Ok(genotype);
@@ -101,7 +106,7 @@ impl Genotyper {
         counts.haploid_calls += u64::from(call.is_haploid());
         let copies = match self.dosage_field(values) {
             Some((key, text)) => {
-                genotype.needs_ploidy = key == Key::Ds && call.alleles() == 1 && !call.is_haploid();
+                genotype.ploidy.is_needed = key == Key::Ds && call.alleles() == 1 && !call.is_haploid();
                 read_dosage(key, text, call, alleles).map_err(|problem| (key, problem.to_owned()))?
             }
             None => {
@@ -114,7 +119,7 @@ impl Genotyper {
         let is_symbolic = copies.is_some_and(|copies| copies.of_placeholders >= PLACEHOLDER_COPIES);
         counts.symbolic_calls += u64::from(is_symbolic);
         genotype.value = copies.filter(|_| !is_symbolic).map(|copies| copies.counted.min(2.0));
-        genotype.needs_ploidy &= genotype.value.is_some();
+        genotype.ploidy.is_needed &= genotype.value.is_some();
         Ok(genotype)
     }
 
@@ -180,8 +185,7 @@ fn copies_of_call(count: u8, indices: [usize; 2], alleles: &mut Alleles) -> Copi
     Copies { counted: count.into(), ..copies }
 }
 
-/// Parses a call, and returns it with the indices of its first two alleles. noodles is not used here, since
-/// it would box an iterator for each call, and a VCF has billions.
+/// Parses a call, and returns it with the indices of its first two alleles.
 #[inline]
 fn parse_call(text: &[u8], alternates: usize) -> Option<(Call, [usize; 2])> {
     let mut call = Call::default();

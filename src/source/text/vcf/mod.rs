@@ -1,106 +1,138 @@
-//! A VCF as batches of variants with their genotypes.
+//! A VCF or a BCF file as batches of variants with their genotypes.
+//!
+//! The file is cut into pieces, and a round of pieces is parsed on the current rayon pool while the next is read.
 
 mod alleles;
+mod bcf;
 mod counts;
 mod dosage;
 mod format;
 mod genotype;
+mod header;
+mod lines;
+mod pieces;
 mod ploidy;
-mod records;
+mod usual;
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use noodles_vcf::Record;
+use arrow_array::cast::AsArray;
+use rayon::prelude::*;
 
-use self::alleles::Alleles;
 pub use self::counts::CallCounts;
-use self::format::{Format, Key};
-use self::genotype::Genotyper;
+use self::format::Format;
+use self::genotype::is_read;
+use self::header::Header;
+use self::lines::{LineParser, Parsed};
+use self::pieces::{Encoding, Opened, PieceReader};
 use self::ploidy::Ploidies;
-use self::records::{Records, malformed};
-use super::{BATCH, VariantRows, on_line, shown};
-use crate::block::genotype::MISSING;
-use crate::error::{Error, ErrorCode, Result};
+use super::VariantRows;
+use super::decoder::decode_line;
+use crate::block::genotype::Calls;
+use crate::error::{Error, Result};
 use crate::options::{TextOptions, VcfField};
 use crate::source::coordinates::Coordinates;
-use crate::source::text::decoder::decode_line;
-use crate::source::variants::VariantTable;
 use crate::storage::Object;
 
 pub struct Vcf<'a> {
     pub counts: CallCounts,
     field: VcfField,
     options: &'a TextOptions,
-    records: Records,
-    alleles: Alleles,
+    header: Header,
+    encoding: Encoding,
+    reader: PieceReader,
+    /// The pieces that have been read and not parsed, and those that have been parsed and not given out.
+    unparsed: Vec<Result<Vec<u8>>>,
+    parsed: VecDeque<Parsed>,
+    /// The number of lines or records before the unparsed pieces.
+    records: u64,
     ploidies: Ploidies,
 }
 
 impl<'a> Vcf<'a> {
-    /// Reads up to the first variant, and holds no more than `room` bytes beside the stream's.
+    /// The memory for each thread that parses, beside which more threads gain nothing.
+    pub const THREAD_BYTES: usize = 32 * pieces::PIECE_BYTES;
+
+    /// Opens a file, which `is_binary` if it is BCF. It holds no more than `room` bytes beside the stream's.
     /// `counts` holds the totals of earlier files.
     pub fn open(
         object: &Arc<Object>,
+        is_binary: bool,
         options: &'a TextOptions,
         counts: CallCounts,
         room: usize,
     ) -> Result<Self> {
-        let records = Records::open(object, room)?;
-        let first = records.current().map(|record| Format::new(&record.samples().keys(), |_| true));
-        let is_present = |field: &VcfField| first.as_ref().is_some_and(|format| format.has((*field).into()));
-        let present = [VcfField::Gt, VcfField::Ds, VcfField::Hds, VcfField::Gp].into_iter().find(is_present);
-        let field = options.vcf_field.or(present).unwrap_or(VcfField::Gt);
+        let Opened { mut reader, encoding, header, lines } = PieceReader::open(object, is_binary, room)?;
+        let unparsed = reader.next_round(&encoding);
+        let first_field = || first_field(&encoding, unparsed.first()?.as_ref().ok()?);
         Ok(Self {
             counts,
-            field,
+            field: options.vcf_field.or_else(first_field).unwrap_or(VcfField::Gt),
             options,
-            records,
-            alleles: Alleles::default(),
+            header,
+            encoding,
+            reader,
+            unparsed,
+            parsed: VecDeque::new(),
+            records: lines,
             ploidies: Ploidies::default(),
         })
     }
 
-    fn add_variant(&mut self, variants: &mut VariantTable, genotypes: &mut Vec<f32>) -> Result<()> {
-        let counts = &mut self.counts;
-        let record = self.records.current().expect("the caller has seen a record");
-        let position =
-            record.variant_start().transpose().map_err(|_| malformed("POS is not a whole number"))?;
-        let position = position.map_or(0, |position| position.get() as i64);
-        let alternates = record.alternate_bases();
-        self.alleles.start(alternates.as_ref());
-        let samples = record.samples();
-        let genotyper = Genotyper::new(&samples.keys(), self.field, self.options);
-        genotyper.count_fields(&samples.keys(), counts);
-        let reads_ds = matches!(self.field, VcfField::Ds | VcfField::Hds);
-        for (index, sample) in samples.iter().enumerate() {
-            let values = genotyper.format.values(sample.as_ref().as_bytes());
-            let genotype = genotyper.read(&values, &mut self.alleles, counts).map_err(|(key, problem)| {
-                invalid(key, values.text(key), self.records.samples.key(index).1, &problem)
-            })?;
-            counts.missing_calls += u64::from(genotype.value.is_none());
-            genotypes.push(genotype.value.unwrap_or(MISSING as f32));
-            if reads_ds {
-                self.ploidies.add(genotype.ploidy, genotype.needs_ploidy);
-            }
+    fn parse_round(&mut self) -> Result<()> {
+        let Self { field, options, ref header, ref encoding, ref mut reader, .. } = *self;
+        let pieces = std::mem::take(&mut self.unparsed);
+        let parse = |piece: &Vec<u8>| {
+            let mut parser = LineParser::new(header, field, options);
+            let wanted = |key| is_read(key, field, options);
+            let (records, outcome) = encoding.for_each_line(piece, wanted, |line| parser.add(line));
+            (records, outcome.map(|()| parser.finish()))
+        };
+        let has_failed = pieces.last().is_some_and(Result::is_err);
+        let (next, parsed): (_, Vec<_>) = rayon::join(
+            || if has_failed { Vec::new() } else { reader.next_round(encoding) },
+            || pieces.par_iter().filter_map(|piece| piece.as_ref().ok()).map(parse).collect(),
+        );
+        let located = |error: Error, place: String| {
+            let code = error.code();
+            error.explained(code, &place)
+        };
+        let unit = encoding.unit();
+        for (records, outcome) in parsed {
+            self.records += records;
+            self.parsed.push_back(outcome.map_err(|error| located(error, format!("{unit} {}:", self.records)))?);
         }
-        if reads_ds {
-            self.ploidies.end_variant(record.reference_sequence_name(), genotypes);
+        for piece in pieces {
+            reader.spare.push(piece.map_err(|error| located(error, format!("after {unit} {}:", self.records)))?);
         }
-        counts.multiallelic_variants += u64::from(self.alleles.carried() > 1);
-        counts.reference_blocks +=
-            u64::from(self.alleles.named().next().is_none() && is_block(record, position));
-        let (reference, alt) = self.alleles.stored(record.reference_bases(), alternates.as_ref());
-        let ids = record.ids();
-        let [id, alt] = [ids.as_ref(), &*alt].map(|text| if text.is_empty() { "." } else { text });
-        variants.push(record.reference_sequence_name(), id, 0.0, position, [reference, alt]);
+        self.unparsed = next;
         Ok(())
     }
 }
 
+/// The first of GT, DS, HDS and GP that the first variant of a piece has.
+fn first_field(encoding: &Encoding, piece: &[u8]) -> Option<VcfField> {
+    let mut format = None;
+    // A fault is reported when the piece is parsed.
+    let _ = encoding.for_each_line(
+        piece,
+        |_| false,
+        |line| {
+            if let (None, Some(([.., names], _))) = (&format, lines::split(line)) {
+                format = Some(Format::new(&decode_line(names), |_| true));
+            }
+            Ok(())
+        },
+    );
+    let format = format?;
+    [VcfField::Gt, VcfField::Ds, VcfField::Hds, VcfField::Gp].into_iter().find(|&field| format.has(field.into()))
+}
+
 impl VariantRows for Vcf<'_> {
     fn samples(&self) -> &Coordinates {
-        &self.records.samples
+        &self.header.samples
     }
 
     fn has_dosages(&self) -> bool {
@@ -108,30 +140,26 @@ impl VariantRows for Vcf<'_> {
     }
 
     fn share_read(&self) -> f64 {
-        self.records.text.share_read()
+        self.reader.text.share_read()
     }
 
-    fn next_batch(&mut self, genotypes: &mut Vec<f32>) -> Result<Option<RecordBatch>> {
-        let mut variants = VariantTable::default();
-        genotypes.clear();
-        while self.records.current().is_some() && genotypes.len().max(variants.bytes()) < BATCH {
-            let added = self.add_variant(&mut variants, genotypes).and_then(|()| self.records.advance());
-            added.map_err(|error| on_line(error, self.records.number))?;
+    fn next_batch(&mut self) -> Result<Option<(RecordBatch, Calls<f32>)>> {
+        loop {
+            let Some(Parsed { variants, mut calls, counts, ploidies }) = self.parsed.pop_front() else {
+                if self.unparsed.is_empty() {
+                    return Ok(None);
+                }
+                self.parse_round()?;
+                continue;
+            };
+            self.counts.add(counts);
+            if let Calls::Numbers(dosages) = &mut calls {
+                let chromosomes = variants.column(0).as_string::<i32>().iter().flatten();
+                self.ploidies.apply(chromosomes.zip(ploidies.chunks(self.header.count)), dosages);
+            }
+            if variants.num_rows() > 0 {
+                return Ok(Some((variants, calls)));
+            }
         }
-        self.ploidies.settle(genotypes);
-        Ok((!genotypes.is_empty()).then(|| variants.finish()))
     }
-}
-
-/// Whether the record reaches past its position, by INFO's END or by the LEN of VCF 4.5.
-fn is_block(record: &Record, position: i64) -> bool {
-    let info = record.info();
-    let end = info.as_ref().split(';').find_map(|entry| entry.strip_prefix("END=")?.parse::<i64>().ok());
-    end.map_or_else(|| record.samples().keys().iter().any(|key| key == "LEN"), |end| end > position)
-}
-
-fn invalid(key: Key, text: &[u8], sample: &str, problem: &str) -> Error {
-    let value = shown(&decode_line(text));
-    let problem = format!("{value} of sample {}, in the field {}, {problem}", shown(sample), key.name());
-    Error::new(ErrorCode::InvalidGenotype, problem)
 }

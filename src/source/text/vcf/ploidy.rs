@@ -12,6 +12,15 @@ pub enum Ploidy {
     Diploid,
 }
 
+/// What one sample's fields say of its ploidy.
+#[derive(Clone, Copy)]
+pub struct SamplePloidy {
+    /// The ploidy that its call shows.
+    pub shown: Ploidy,
+    /// Whether its genotype is from DS, and no call says whether to double it.
+    pub is_needed: bool,
+}
+
 /// A dosage that waits for its ploidy.
 struct Pending {
     /// The dosage's index in the batch.
@@ -24,44 +33,37 @@ pub struct Ploidies {
     chromosome: String,
     /// Each sample's ploidy in the current stretch.
     known: Vec<Ploidy>,
-    /// Each sample's ploidy at the current variant.
-    current: Vec<Ploidy>,
-    /// The samples of the current variant whose dosage needs a ploidy.
-    open: Vec<usize>,
     pending: Vec<Pending>,
 }
 
 impl Ploidies {
-    /// Takes the next sample of the current variant.
-    #[inline]
-    pub fn add(&mut self, ploidy: Ploidy, needs_ploidy: bool) {
-        if needs_ploidy {
-            self.open.push(self.current.len());
+    /// Doubles the haploid dosages of the next `batch`, given each variant's chromosome and samples.
+    pub fn apply<'a>(&mut self, variants: impl Iterator<Item = (&'a str, &'a [SamplePloidy])>, batch: &mut [f32]) {
+        for (row, (chromosome, samples)) in variants.enumerate() {
+            let differs = |(&old, new): (&Ploidy, &SamplePloidy)| {
+                (old != new.shown) & (old != Ploidy::Unknown) & (new.shown != Ploidy::Unknown)
+            };
+            let has_changed = self.known.iter().zip(samples).fold(false, |any, pair| any | differs(pair));
+            if chromosome != self.chromosome || has_changed {
+                self.settle(batch);
+                self.known.clear();
+                chromosome.clone_into(&mut self.chromosome);
+            }
+            self.known.resize(samples.len(), Ploidy::Unknown);
+            for (known, sample) in self.known.iter_mut().zip(samples) {
+                *known = if sample.shown == Ploidy::Unknown { *known } else { sample.shown };
+            }
+            if samples.iter().fold(false, |any, sample| any | sample.is_needed) {
+                let is_beside_haploid = samples.iter().any(|sample| sample.shown == Ploidy::Haploid);
+                let open = (row * samples.len()..).zip(samples).filter(|(_, sample)| sample.is_needed);
+                self.pending.extend(open.map(|(place, _)| Pending { place, is_beside_haploid }));
+            }
         }
-        self.current.push(ploidy);
+        self.settle(batch);
     }
 
-    /// Ends the variant whose dosages are the last of the `batch`.
-    pub fn end_variant(&mut self, chromosome: &str, batch: &mut [f32]) {
-        let differs = |(old, new): (&Ploidy, &Ploidy)| old != new && ![old, new].contains(&&Ploidy::Unknown);
-        if chromosome != self.chromosome || self.known.iter().zip(&self.current).any(differs) {
-            self.settle(batch);
-            self.known.clear();
-            chromosome.clone_into(&mut self.chromosome);
-        }
-        self.known.resize(self.current.len(), Ploidy::Unknown);
-        for (known, &current) in self.known.iter_mut().zip(&self.current) {
-            *known = if current == Ploidy::Unknown { *known } else { current };
-        }
-        let start = batch.len() - self.current.len();
-        let is_beside_haploid = !self.open.is_empty() && self.current.contains(&Ploidy::Haploid);
-        self.pending
-            .extend(self.open.drain(..).map(|sample| Pending { place: start + sample, is_beside_haploid }));
-        self.current.clear();
-    }
-
-    /// Doubles the waiting dosages that are haploid. It must be called before the `batch` is given out.
-    pub fn settle(&mut self, batch: &mut [f32]) {
+    /// Doubles the waiting dosages that are haploid.
+    fn settle(&mut self, batch: &mut [f32]) {
         for Pending { place, is_beside_haploid } in self.pending.drain(..) {
             let ploidy = self.known[place % self.known.len()];
             if ploidy == Ploidy::Haploid || ploidy == Ploidy::Unknown && is_beside_haploid {
