@@ -11,9 +11,9 @@ import numpy as np
 from inputs import cached
 from measure import Bench, warm
 from report import Table, count, ratio, seconds, verdict
-from tools import log, output_of, program, shared_tool, unpinned
+from section_ancestry import PEOPLE, RACE
+from tools import log, output_of, program, unpinned
 
-PEOPLE = 20_000
 VCF_PEOPLE = 5_000
 VCF_VARIANTS = 20_000
 # Dosages and depths take several times the text of calls.
@@ -61,18 +61,20 @@ def _best_seconds(bench: Bench, *command: str | Path) -> float:
 
 
 def _file_sets(bench: Bench) -> Path:
-    def make_families(target: Path) -> None:
-        output_of(*shared_tool("families.py"), target, "--people", str(PEOPLE))
-
-    families = cached(bench.inputs.folder / f"families-{PEOPLE}", make_families)
+    RACE.prepare(bench)
+    families = bench.inputs.folder / f"families-{PEOPLE}"
 
     def make(target: Path) -> None:
         for file in families.glob("chr*.*"):
             (target / file.name).hardlink_to(file)
         for bed in sorted(target.glob("chr*.bed")):
             _plink2("--bfile", bed.with_suffix(""), "--make-pgen", "--out", bed.with_suffix(""))
-        lines = (line for bim in sorted(target.glob("*.bim")) for line in bim.read_text().splitlines())
-        (target / "some.txt").write_text("".join(f"{line.split()[1]}\n" for line in list(lines)[::5]))
+        lines = (
+            line for bim in sorted(target.glob("*.bim")) for line in bim.read_text().splitlines()
+        )
+        (target / "some.txt").write_text(
+            "".join(f"{line.split()[1]}\n" for line in list(lines)[::5])
+        )
 
     return cached(bench.inputs.folder / f"pgen-{PEOPLE}", make)
 
@@ -87,7 +89,9 @@ def _fits(bench: Bench, folder: Path) -> Table:
     rows = []
     for label, flags in cases.items():
         fit = [program("fadi"), "fit", "-k", "3", *flags]
-        bed, pgen = (_best_seconds(bench, *fit, f"{folder}/chr*.{end}", "-o") for end in ("bed", "pgen"))
+        bed, pgen = (
+            _best_seconds(bench, *fit, f"{folder}/chr*.{end}", "-o") for end in ("bed", "pgen")
+        )
         outcome = verdict(f"≤ {MOST_PGEN_RATIO}×", pgen <= MOST_PGEN_RATIO * bed)
         rows.append([label, seconds(bed), seconds(pgen), ratio(pgen / bed), outcome])
     method = (
@@ -98,21 +102,23 @@ def _fits(bench: Bench, folder: Path) -> Table:
     return Table("A fit from PGEN", method, columns, rows)
 
 
+def _sample(copies: int, depth: int) -> str:
+    call = ("0/0", "0/1", "1/1")[copies]
+    alt = depth * copies // 2
+    likelihoods = f"{copies * 9 * depth},{3 * depth},{(2 - copies) * 9 * depth}"
+    return f"{call}:{depth - alt},{alt}:{depth}:{min(99, 3 * depth)}:{likelihoods}"
+
+
 def _write_depths(file: Path) -> None:
     """Write calls with the fields that GATK gives them."""
     rng = np.random.default_rng(0)
-    reads = [(copies, depth) for copies in range(3) for depth in range(5, 45)]
     fields = np.array(
-        [
-            f"{('0/0', '0/1', '1/1')[copies]}:{depth - depth * copies // 2},{depth * copies // 2}:"
-            f"{depth}:{min(99, 3 * depth)}:{copies * 9 * depth},{3 * depth},{(2 - copies) * 9 * depth}"
-            for copies, depth in reads
-        ],
-        dtype=object,
+        [_sample(copies, depth) for copies in range(3) for depth in range(5, 45)], "O"
     )
+    columns = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
     names = "\t".join(f"S{person}" for person in range(VCF_PEOPLE))
     with file.open("w") as text:
-        text.write(f"##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{names}\n")
+        text.write(f"##fileformat=VCFv4.2\n{columns}\t{names}\n")
         for variant in range(WIDE_VARIANTS):
             copies = rng.binomial(2, rng.uniform(0.01, 0.5), VCF_PEOPLE)
             samples = "\t".join(fields[40 * copies + rng.integers(40, size=VCF_PEOPLE)])
@@ -123,7 +129,16 @@ def _vcfs(bench: Bench) -> Path:
     def make(target: Path) -> None:
         dummy = ["--seed", "1", "--dummy", str(VCF_PEOPLE)]
         for form in (["vcf"], ["vcf", "bgz"], ["bcf"]):
-            _plink2(*dummy, str(VCF_VARIANTS), "0.005", "acgt", "--export", *form, "--out", target / "calls")
+            _plink2(
+                *dummy,
+                str(VCF_VARIANTS),
+                "0.005",
+                "acgt",
+                "--export",
+                *form,
+                "--out",
+                target / "calls",
+            )
         dosages = [str(WIDE_VARIANTS), "acgt", "dosage-freq=0.5", "--export", "vcf", "bgz"]
         _plink2(*dummy, *dosages, "vcf-dosage=DS-force", "--out", target / "dosages")
         _write_depths(target / "depths.vcf")
@@ -138,9 +153,18 @@ def _conversions(bench: Bench, folder: Path) -> Table:
         warm([file])
         ours = _best_seconds(bench, program("fadi"), "convert", file, *flags, "-o")
         source = "--bcf" if file.suffix == ".bcf" else "--vcf"
-        theirs = _best_seconds(bench, program("plink2"), "--silent", source, file, *modifiers, "--out")
-        cells = [count(file.stat().st_size / 2**20), seconds(ours), seconds(theirs), ratio(ours / theirs)]
-        rows.append([label, *cells, verdict("≤ 1×", ours <= theirs) if source == "--vcf" else "none"])
+        theirs = _best_seconds(
+            bench, program("plink2"), "--silent", source, file, *modifiers, "--out"
+        )
+        cells = [
+            count(file.stat().st_size / 2**20),
+            seconds(ours),
+            seconds(theirs),
+            ratio(ours / theirs),
+        ]
+        rows.append(
+            [label, *cells, verdict("≤ 1×", ours <= theirs) if source == "--vcf" else "none"]
+        )
     method = (
         f"`fadi convert` against plink2's import to PGEN, on {VCF_PEOPLE:,} people: "
         f"{VCF_VARIANTS:,} variants of calls, or {WIDE_VARIANTS:,} with depths or dosages."

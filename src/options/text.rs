@@ -4,7 +4,10 @@
 #[cfg_attr(feature = "cli", derive(clap::Args))]
 pub struct TextOptions {
     /// The field that holds the genotypes [default: the first of GT, DS, HDS and GP that the first variant has]
-    #[cfg_attr(feature = "cli", arg(long, value_enum, value_name = "FIELD", ignore_case = true, help_heading = "VCF"))]
+    #[cfg_attr(
+        feature = "cli",
+        arg(long, value_enum, value_name = "FIELD", ignore_case = true, help_heading = "VCF")
+    )]
     pub vcf_field: Option<VcfField>,
 
     /// Take a genotype as missing if its read depth (DP) is below N
@@ -32,7 +35,10 @@ pub struct TextOptions {
     pub text_columns: Vec<String>,
 
     /// A further way to write a missing value, beside an empty field, NA, NaN, NULL and the like
-    #[cfg_attr(feature = "cli", arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = "CSV"))]
+    #[cfg_attr(
+        feature = "cli",
+        arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = "CSV")
+    )]
     pub missing_text: Vec<String>,
 }
 

@@ -16,7 +16,12 @@ pub struct GenotypeWriter {
 
 impl GenotypeWriter {
     /// Starts a file of dosages if it `has_dosages`, and otherwise of hard calls.
-    pub fn create(storage: &Storage, location: &Location, samples: &Coordinates, has_dosages: bool) -> Result<Self> {
+    pub fn create(
+        storage: &Storage,
+        location: &Location,
+        samples: &Coordinates,
+        has_dosages: bool,
+    ) -> Result<Self> {
         let header = GenotypeColumns::header(samples);
         let columns = GenotypeColumns { samples: header.id.len(), has_dosages };
         let table = TableWriter::create(storage, location, columns.fields(), columns.stamp(), &header)?;

@@ -51,7 +51,7 @@ pub(crate) use formats::Number;
 pub(crate) use held::HeldCalls;
 pub(crate) use layout::Layout;
 pub(crate) use partition::Partition;
-pub use reading::PartitionReader;
-pub(crate) use reading::{PartitionProgress, Position};
 #[cfg(feature = "cli")]
 pub(crate) use reading::PartitionQueue;
+pub use reading::PartitionReader;
+pub(crate) use reading::{PartitionProgress, Position};

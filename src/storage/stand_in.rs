@@ -30,7 +30,11 @@ impl Content {
 
 impl Storage {
     /// The stand-in for this version of the `original`. It is made by `convert` the first time.
-    pub(crate) fn stand_in_for(&self, original: &Object, convert: impl FnOnce() -> Result<StandIn>) -> Result<StandIn> {
+    pub(crate) fn stand_in_for(
+        &self,
+        original: &Object,
+        convert: impl FnOnce() -> Result<StandIn>,
+    ) -> Result<StandIn> {
         let known = || self.stand_ins.lock().unwrap_or_else(PoisonError::into_inner);
         let key = (original.location.clone(), original.version.clone());
         if let Some(stand_in) = known().get(&key) {

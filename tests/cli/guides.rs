@@ -106,7 +106,10 @@ fn genotypes() {
         ndarray::Array1::from_iter(text(&workspace, name).lines().map(|line| line.parse().unwrap()))
     });
     assert_relative(found.view(), exact.view(), 1e-4, "against plink2");
-    assert_eq!(text(&workspace, "pcs.eigenvec").lines().count(), text(&workspace, "exact.eigenvec").lines().count());
+    assert_eq!(
+        text(&workspace, "pcs.eigenvec").lines().count(),
+        text(&workspace, "exact.eigenvec").lines().count()
+    );
     assert_eq!(summary(&workspace, "imputed.parquet")["dimension"], 300);
 }
 

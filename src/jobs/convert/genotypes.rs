@@ -6,9 +6,9 @@ use crate::error::Result;
 use crate::options::{ColumnOptions, Values};
 use crate::output::GenotypeWriter;
 use crate::runtime::{Progress, overlap};
+use crate::source::PartitionQueue;
 use crate::source::conversion::check_room;
 use crate::source::foreign::FileType;
-use crate::source::PartitionQueue;
 use crate::source::formats::{Catalog, Footprint, OpenRequest, Reader, Streams};
 use crate::source::text::VariantRows;
 use crate::source::text::additive::Raw;
@@ -82,12 +82,14 @@ impl Job<'_> {
             self.warn_of_empty(input);
             return Ok(());
         };
-        let mut writer = GenotypeWriter::create(self.storage, &input.output, source.samples(), source.has_dosages())?;
+        let mut writer =
+            GenotypeWriter::create(self.storage, &input.output, source.samples(), source.has_dosages())?;
         let mut first = Some(first);
         let progress = self.progress;
         let mut rows = 0;
         let make = |_| {
-            let Some(batch) = first.take().map_or_else(|| source.next_batch(), |first| Ok(Some(first)))? else {
+            let Some(batch) = first.take().map_or_else(|| source.next_batch(), |first| Ok(Some(first)))?
+            else {
                 return Ok(None);
             };
             let rows_done = rows;

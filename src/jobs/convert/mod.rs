@@ -133,8 +133,9 @@ fn sort_out(
         found.push((file, if is_table || additive.is_some() { FileType::Csv } else { format }, additive));
     }
     // A folder of genotypes also holds lists of people and other notes, and perhaps earlier results.
-    let has_genotypes =
-        found.iter().any(|(_, format, _)| format.is_read_in_place() || matches!(format, FileType::Vcf | FileType::Bcf));
+    let has_genotypes = found
+        .iter()
+        .any(|(_, format, _)| format.is_read_in_place() || matches!(format, FileType::Vcf | FileType::Bcf));
     let has_additive = found.iter().any(|(.., additive)| additive.is_some());
     let mut due = Vec::new();
     let mut sources = HashMap::new();
@@ -150,7 +151,12 @@ fn sort_out(
             FileType::Pgen | FileType::Bgen if FileType::named(location) != format => {
                 return Err(format.refusal(location).expect("it has the wrong name"));
             }
-            FileType::Bed | FileType::Pgen | FileType::Bgen | FileType::Vcf | FileType::Bcf | FileType::Csv => {
+            FileType::Bed
+            | FileType::Pgen
+            | FileType::Bgen
+            | FileType::Vcf
+            | FileType::Bcf
+            | FileType::Csv => {
                 let name = without_compression(&location.with_path(&file.name)).path().to_owned();
                 let has_own_extension = FileType::named(location) != FileType::Unknown;
                 let name = if has_own_extension {

@@ -131,9 +131,7 @@ impl RowRefit<'_> {
         let mut rows = HashMap::new();
         if dataset.form == Form::Genotypes {
             // A file whose variants are all filtered out still adds to the filter counts.
-            rows.extend(
-                dataset.files.iter().filter(|file| file.size > 0).map(|file| (&file.location, None)),
-            );
+            rows.extend(dataset.files.iter().filter(|file| file.size > 0).map(|file| (&file.location, None)));
         }
         for (partition, count) in Position::start(dataset).rows_left(dataset) {
             *rows.entry(&partition.object.location).or_default().get_or_insert(0) += count;

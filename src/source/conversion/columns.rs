@@ -53,13 +53,17 @@ impl GenotypeColumns {
     }
 
     pub fn header(samples: &Coordinates) -> PackedHeader {
-        let list = |names: &Option<StringArray>| names.iter().flatten().flatten().map(str::to_owned).collect();
+        let list =
+            |names: &Option<StringArray>| names.iter().flatten().flatten().map(str::to_owned).collect();
         PackedHeader { fid: list(&samples.fids), id: list(&samples.ids) }
     }
 
     pub fn fields(self) -> Vec<Field> {
-        let data_type =
-            if self.has_dosages { DataType::List(dosage()) } else { DataType::FixedSizeBinary(self.row_bytes()) };
+        let data_type = if self.has_dosages {
+            DataType::List(dosage())
+        } else {
+            DataType::FixedSizeBinary(self.row_bytes())
+        };
         let of_variants = VariantTable::schema().fields().clone();
         let of_variants = of_variants.iter().map(|field| Field::clone(field));
         of_variants.chain([Field::new(self.stamp().0, data_type, false)]).collect()

@@ -69,7 +69,9 @@ pub struct Readable {
 /// Converts the `listed` files if all are VCF or BCF, or all are CSV, apart from their indices. Any other list
 /// is returned as it is, so a stray table in a folder of Parquet is never taken for data.
 pub fn on_the_way(storage: &Storage, listed: Vec<Arc<Object>>, memory_cap: u64) -> Result<Readable> {
-    let Some(inputs) = convertible(&listed)? else { return Ok(Readable { files: listed, warnings: Vec::new() }) };
+    let Some(inputs) = convertible(&listed)? else {
+        return Ok(Readable { files: listed, warnings: Vec::new() });
+    };
     let budget = Budget::new(&storage.limits_within(memory_cap), inputs.len(), 2 * ROW_GROUP_BYTES)
         .map_err(|error| error.in_file(&inputs[0].0.location))?;
     let scratch = Scratch::new().map_err(|error| error.in_file(&inputs[0].0.location))?;
@@ -108,7 +110,8 @@ fn convertible(listed: &[Arc<Object>]) -> Result<Option<Vec<Input>>> {
             let located = |error: Error| error.in_file(&file.location);
             let format = FileType::of(file).map_err(located)?;
             // A `.raw` has people in its rows, and would be fitted the wrong way round as a table.
-            let is_raw = format == FileType::Csv && AdditiveTable::of(file).map_err(located)? == Some(AdditiveTable::Raw);
+            let is_raw = format == FileType::Csv
+                && AdditiveTable::of(file).map_err(located)? == Some(AdditiveTable::Raw);
             if !family.contains(&format) || is_raw || identify(file).is_some() {
                 return Ok(None);
             }
@@ -131,7 +134,8 @@ impl Conversion<'_> {
     fn genotypes(&self, inputs: &[Input]) -> Result<Readable> {
         let mut readable = Readable { files: Vec::new(), warnings: Vec::new() };
         for (file, format) in inputs {
-            let convert = || self.vcf(file, *format == FileType::Bcf).map_err(|error| error.in_file(&file.location));
+            let convert =
+                || self.vcf(file, *format == FileType::Bcf).map_err(|error| error.in_file(&file.location));
             let (stand_in, warnings) = self.storage.stand_in_for(file, convert)?;
             readable.files.push(stand_in);
             for warning in warnings {
@@ -150,7 +154,8 @@ impl Conversion<'_> {
         }
         log::info!("converting {}", file.location);
         let mut vcf = Vcf::open(file, is_binary, &self.options, CallCounts::default(), self.room)?;
-        let columns = GenotypeColumns { samples: vcf.samples().count().unwrap_or(0), has_dosages: vcf.has_dosages() };
+        let columns =
+            GenotypeColumns { samples: vcf.samples().count().unwrap_or(0), has_dosages: vcf.has_dosages() };
         let mut header = serde_json::json!(GenotypeColumns::header(vcf.samples()));
         let (format, version) = columns.stamp();
         header["format"] = format.into();
@@ -164,7 +169,8 @@ impl Conversion<'_> {
     /// Tables that are converted together get the same type for the same name.
     fn tables(&self, inputs: &[Input]) -> Result<Readable> {
         let mut csvs = Csvs::new(&self.options, self.room);
-        let surveys = inputs.iter().map(|(file, _)| csvs.survey(file).map_err(|error| error.in_file(&file.location)));
+        let surveys =
+            inputs.iter().map(|(file, _)| csvs.survey(file).map_err(|error| error.in_file(&file.location)));
         let surveys = surveys.collect::<Result<Vec<_>>>()?;
         let mut files = Vec::new();
         for ((file, _), survey) in inputs.iter().zip(surveys) {

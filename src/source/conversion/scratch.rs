@@ -54,7 +54,8 @@ impl Scratch {
             .set_statistics_enabled(EnabledStatistics::None)
             .set_write_batch_size(write_batch_size(&fields))
             .set_key_value_metadata(header.map(|json| vec![KeyValue::new(KEY.to_owned(), json)]));
-        let options = ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);
+        let options =
+            ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);
         let schema = Arc::new(Schema::new(fields));
         let mut writer = ArrowWriter::try_new_with_options(file, schema.clone(), options).map_err(failure)?;
         while let Some(columns) = next()? {

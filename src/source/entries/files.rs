@@ -9,10 +9,10 @@ use parquet::file::metadata::ParquetMetaData;
 use super::columns::{Batch, Columns};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, FitOptions, Missing, Shape, Values};
-use crate::source::{conversion, foreign};
 use crate::source::formats::empty_files;
 use crate::source::parquet::footer::{self, Stamp};
 use crate::source::parquet::ids::Selection;
+use crate::source::{conversion, foreign};
 use crate::storage::{Object, Storage};
 
 pub const BATCH_ROWS: usize = 1 << 15;

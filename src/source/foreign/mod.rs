@@ -96,10 +96,18 @@ impl FileType {
             Self::Bcf => not_converted("a BCF file", ".bcf"),
             Self::Csv => not_converted("text, such as CSV", ".csv"),
             Self::Pgen | Self::Bgen if Self::named(file) == self => return None,
-            Self::Pgen => "this is a PLINK 2 .pgen, which is read only under that extension. Rename it".to_owned(),
-            Self::Bgen => "this is a BGEN file, which is read only under the extension .bgen. Rename it".to_owned(),
-            Self::Ped => format!("PLINK's .ped is not read. Convert it with `plink2 --pedmap {stem_quoted} --make-bed --out {stem_quoted}`, and name the .bed"),
-            Self::Workbook => "this is a spreadsheet or a ZIP archive. Save or unpack it as CSV, and name that".to_owned(),
+            Self::Pgen => {
+                "this is a PLINK 2 .pgen, which is read only under that extension. Rename it".to_owned()
+            }
+            Self::Bgen => {
+                "this is a BGEN file, which is read only under the extension .bgen. Rename it".to_owned()
+            }
+            Self::Ped => format!(
+                "PLINK's .ped is not read. Convert it with `plink2 --pedmap {stem_quoted} --make-bed --out {stem_quoted}`, and name the .bed"
+            ),
+            Self::Workbook => {
+                "this is a spreadsheet or a ZIP archive. Save or unpack it as CSV, and name that".to_owned()
+            }
             Self::Parquet | Self::Bed | Self::Companion | Self::Unknown => return None,
         };
         Some(Error::new(ErrorCode::Unsupported, problem).in_file(file))

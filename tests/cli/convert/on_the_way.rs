@@ -28,7 +28,8 @@ fn genotypes_are_fitted_and_projected_from_disk_and_s3_and_leave_no_file() {
     minio.put("in/b.bcf.csi", b"an index".to_vec());
     let oracle = Oracle::genotypes(&cohort.calls);
     for input in ["a.vcf.gz b.bcf", "s3://bucket/in/"] {
-        let model = &workspace.assert_fits(&format!("{input} -k 3 --weights weights.parquet"), &oracle, &SINGLE)[1];
+        let model =
+            &workspace.assert_fits(&format!("{input} -k 3 --weights weights.parquet"), &oracle, &SINGLE)[1];
         assert_eq!(model.file.strings("id")[7], "F3_S7");
         workspace.succeed(&format!("project weights.parquet {input} --missing mean -o pcs.parquet"));
         assert_absolute(&workspace.read("pcs.parquet").components(), &model.components, 1e-4, input);
@@ -78,7 +79,10 @@ fn faults_name_the_original_and_a_stray_table_is_no_data() {
     workspace.write_bytes("gap.csv", "x,y\n1.5,2.5\n0.5,\n3.5,1.5\n");
     workspace.refuse("fit gap.csv", "null_value").in_file("gap.csv").at_row(1);
     workspace.write_bytes("doubtful.csv", "x;y\n1,234;2\n4,321;3\n");
-    workspace.fail("fit doubtful.csv -o out", "ambiguous_columns").mentions("`fadi convert`").mentions("--decimal-mark");
+    workspace
+        .fail("fit doubtful.csv -o out", "ambiguous_columns")
+        .mentions("`fadi convert`")
+        .mentions("--decimal-mark");
     workspace.write_bytes("empty.csv", "x,y\n");
     workspace.refuse("fit empty.csv", "no_rows");
 

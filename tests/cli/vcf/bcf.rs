@@ -10,7 +10,8 @@ use crate::support::workspace::Workspace;
 
 /// A length and a type, and then the values.
 fn typed(kind: u8, length: usize, values: Vec<u8>) -> Vec<u8> {
-    let descriptor = if length < 15 { vec![(length as u8) << 4 | kind] } else { vec![0xf0 | kind, 0x11, length as u8] };
+    let descriptor =
+        if length < 15 { vec![(length as u8) << 4 | kind] } else { vec![0xf0 | kind, 0x11, length as u8] };
     [descriptor, values].concat()
 }
 
@@ -18,7 +19,9 @@ fn typed(kind: u8, length: usize, values: Vec<u8>) -> Vec<u8> {
 fn field(key: &str, texts: &[&str]) -> Vec<u8> {
     let (kind, bits, missing) = if key == "DS" { (5, 32, 0x7f80_0001) } else { (2, 16, 0x8000) };
     let value = |text: &str| match (key, text.trim_matches(['/', '|'])) {
-        ("GT", allele) => allele.parse().map_or(0, |index: u64| 2 * index + 2) + u64::from(text.starts_with('|')),
+        ("GT", allele) => {
+            allele.parse().map_or(0, |index: u64| 2 * index + 2) + u64::from(text.starts_with('|'))
+        }
         (_, ".") => missing,
         ("DS", number) => number.parse::<f32>().unwrap().to_bits().into(),
         (_, number) => number.parse().unwrap(),
@@ -26,7 +29,9 @@ fn field(key: &str, texts: &[&str]) -> Vec<u8> {
     let list = |text: &&str| text.replace('/', ",").replace('|', ",|").split(',').map(value).collect();
     let lists: Vec<Vec<u64>> = texts.iter().map(list).collect();
     let length = lists.iter().map(Vec::len).max().unwrap();
-    let padded = lists.into_iter().flat_map(|list| list.into_iter().chain(std::iter::repeat(missing + 1)).take(length));
+    let padded = lists
+        .into_iter()
+        .flat_map(|list| list.into_iter().chain(std::iter::repeat(missing + 1)).take(length));
     typed(kind, length, pack(padded, bits))
 }
 
@@ -41,11 +46,16 @@ pub fn bcf(lines: &[&str]) -> Vec<u8> {
     let mut bytes = [b"BCF\x02\x02".to_vec(), pack([header.len() as u64], 32), header.into_bytes()].concat();
     for (row, line) in lines.iter().enumerate() {
         let fields: Vec<&str> = line.split(' ').collect();
-        let alleles = Vec::from_iter(fields[..2].iter().flat_map(|own| own.split(',')).filter(|own| *own != "."));
-        let span = fields[4].strip_prefix("END=").map_or(fields[0].len(), |end| end.parse::<usize>().unwrap() - row);
+        let alleles =
+            Vec::from_iter(fields[..2].iter().flat_map(|own| own.split(',')).filter(|own| *own != "."));
+        let span =
+            fields[4].strip_prefix("END=").map_or(fields[0].len(), |end| end.parse::<usize>().unwrap() - row);
         let names: Vec<&str> = fields[5].split(':').collect();
-        let mut site = pack([1, row, span, 0, alleles.len() << 16, 6 | names.len() << 24].map(|own| own as u64), 32);
-        site.extend([""].iter().chain(&alleles).flat_map(|text| typed(7, text.len(), text.as_bytes().to_vec())));
+        let mut site =
+            pack([1, row, span, 0, alleles.len() << 16, 6 | names.len() << 24].map(|own| own as u64), 32);
+        site.extend(
+            [""].iter().chain(&alleles).flat_map(|text| typed(7, text.len(), text.as_bytes().to_vec())),
+        );
         site.push(0);
         let mut samples = Vec::new();
         for (place, name) in names.iter().enumerate() {
@@ -95,7 +105,10 @@ fn what_plink2_exports_is_read() {
 
     let dosages = crate::pgen::with_dosages(&cohort.calls, 0);
     crate::pgen::writer::write(&workspace, "soft", &dosages, (0x03, 0x40), |_| false);
-    run_plink2(&workspace, "--pgen soft.pgen --pvar soft.pvar --psam soft.fam --export bcf vcf-dosage=DS-force --out soft");
+    run_plink2(
+        &workspace,
+        "--pgen soft.pgen --pvar soft.pvar --psam soft.fam --export bcf vcf-dosage=DS-force --out soft",
+    );
     assert_absolute(&converted(&workspace, "soft.bcf --vcf-field ds"), &dosages, 1e-4, "dosages");
 }
 
@@ -104,7 +117,9 @@ fn a_damaged_record_is_named() {
     let workspace = Workspace::new();
     let sound = bcf(&LINES);
     let second = bcf(&LINES[..1]).len();
-    for (at, byte, cause) in [(second + 8, 9, "record 2: "), (second + 28, 7, "another number of samples"), (0, 0, "BCF 2")] {
+    for (at, byte, cause) in
+        [(second + 8, 9, "record 2: "), (second + 28, 7, "another number of samples"), (0, 0, "BCF 2")]
+    {
         workspace.write_bytes("set.bcf", &sound);
         workspace.edit("set.bcf", |bytes| bytes[at] = byte);
         workspace.fail("convert set.bcf -o out", "corrupt_file").in_file("set.bcf").mentions(cause);

@@ -34,7 +34,9 @@ fn threads_and_compression_change_nothing_and_a_late_line_is_named() {
 #[test]
 fn the_shortcuts_read_and_count_as_the_general_rules_do() {
     let random = std::cell::RefCell::new(Random::new(2));
-    let pick = |choices: &[&str]| choices[(random.borrow_mut().uniform() * choices.len() as f64) as usize].to_owned();
+    let pick = |choices: &[&str]| {
+        choices[(random.borrow_mut().uniform() * choices.len() as f64) as usize].to_owned()
+    };
     let usual = ["0/0", "0|0", "0/1", "1|0", "1/1", "./.", ".|."];
     let workspace = Workspace::new();
     for (format, flags) in [("GT", ""), ("GT:AD:GQ:DP:DS", ""), ("GT:AD:GQ:DP:DS", "--vcf-field ds")] {

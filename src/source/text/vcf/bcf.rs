@@ -42,14 +42,18 @@ impl Dictionary {
         let unquoted: String = definition.replace("\\\"", "").split('"').step_by(2).collect();
         let value = |key| unquoted.trim_end_matches('>').split(',').find_map(|entry| entry.strip_prefix(key));
         let Some(name) = value("ID=").filter(|name| !self.numbers.contains_key(*name)) else { return };
-        let number = value("IDX=").and_then(|number| number.parse::<u32>().ok()).map_or(self.next, |own| own as usize);
+        let number =
+            value("IDX=").and_then(|number| number.parse::<u32>().ok()).map_or(self.next, |own| own as usize);
         self.next = self.next.max(number + 1);
         self.numbers.insert(name.to_owned(), number);
         self.names.insert(number, name.to_owned());
     }
 
     fn get(&self, number: usize) -> Result<&str, Damage> {
-        self.names.get(&number).map(String::as_str).ok_or("a record names a contig or a field that the header lacks")
+        self.names
+            .get(&number)
+            .map(String::as_str)
+            .ok_or("a record names a contig or a field that the header lacks")
     }
 }
 
@@ -78,7 +82,8 @@ impl Bcf {
         let lines = decode_line(&bytes);
         let lines = lines.trim_end_matches(['\0', '\n']).lines();
         let header = Header::of_line(lines.clone().next_back().unwrap_or_default(), room)?;
-        let mut bcf = Self { contigs: Dictionary::default(), keys: Dictionary::default(), samples: header.count };
+        let mut bcf =
+            Self { contigs: Dictionary::default(), keys: Dictionary::default(), samples: header.count };
         bcf.keys.add("ID=PASS");
         for (kind, definition) in lines.filter_map(|line| line.strip_prefix("##")?.split_once("=<")) {
             match kind {
@@ -91,7 +96,13 @@ impl Bcf {
     }
 
     /// Appends whole records to `piece`, until they stand for `target` bytes. None may be above `longest`.
-    pub fn read_piece(&self, text: &mut Text, target: usize, longest: usize, piece: &mut Vec<u8>) -> Result<()> {
+    pub fn read_piece(
+        &self,
+        text: &mut Text,
+        target: usize,
+        longest: usize,
+        piece: &mut Vec<u8>,
+    ) -> Result<()> {
         let mut bytes = 0;
         while bytes < target && !text.unbounded().fill_buf().map_err(failure)?.is_empty() {
             let start = piece.len();

@@ -32,7 +32,8 @@ impl Header {
                 allows_empty_samples = version >= &b"4.5"[..];
             }
             if !has_line || !line.is_empty() && !line.starts_with(b"##") {
-                let header = Self::of_line(&decode_line(line), room).map_err(|error| on_line(error, number))?;
+                let header =
+                    Self::of_line(&decode_line(line), room).map_err(|error| on_line(error, number))?;
                 return Ok((Self { allows_empty_samples, ..header }, number));
             }
         }
@@ -71,8 +72,14 @@ impl Header {
         if (found..=found + tabs(&line[filled.len()..])).contains(&expected) {
             return Ok(());
         }
-        let end = if found < expected { format!(", so {} is missing", self.field_name(found)) } else { String::new() };
-        Err(malformed(&format!("there are {found} fields parted by tabs, and the header has {expected}{end}")))
+        let end = if found < expected {
+            format!(", so {} is missing", self.field_name(found))
+        } else {
+            String::new()
+        };
+        Err(malformed(&format!(
+            "there are {found} fields parted by tabs, and the header has {expected}{end}"
+        )))
     }
 
     pub fn empty_field(&self, index: usize) -> Error {

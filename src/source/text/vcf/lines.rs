@@ -69,7 +69,8 @@ impl<'a> LineParser<'a> {
     }
 
     pub fn finish(self) -> Parsed {
-        let calls = if self.field == VcfField::Gt { Calls::Packed(self.packed) } else { Calls::Numbers(self.values) };
+        let calls =
+            if self.field == VcfField::Gt { Calls::Packed(self.packed) } else { Calls::Numbers(self.values) };
         Parsed { variants: self.variants.finish(), calls, counts: self.counts, ploidies: self.ploidies }
     }
 
@@ -93,7 +94,8 @@ impl<'a> LineParser<'a> {
             return Err(self.header.empty_field(index));
         }
         let [chrom, position, id, reference, alt, _, _, info, format] = fixed;
-        let [chrom, position, id, reference, alt, format] = [chrom, position, id, reference, alt, format].map(decode_line);
+        let [chrom, position, id, reference, alt, format] =
+            [chrom, position, id, reference, alt, format].map(decode_line);
         let position = position.parse::<i64>().ok().filter(|&position| position >= 0);
         let position = position.ok_or_else(|| malformed("POS is not a whole number"))?;
         let alternates = if alt == "." { "" } else { &alt };
@@ -150,7 +152,8 @@ impl<'a> LineParser<'a> {
         values.resize(first + header.count, 0.0);
         for (index, value) in values[first..].iter_mut().enumerate() {
             // Empty fields at the end of the line were trimmed with their tabs.
-            let sample = ends.next().map_or(&[][..], |end| &samples[std::mem::replace(&mut start, end + 1)..end]);
+            let sample =
+                ends.next().map_or(&[][..], |end| &samples[std::mem::replace(&mut start, end + 1)..end]);
             let mut ploidy = SamplePloidy { shown: Ploidy::Diploid, is_needed: false };
             if let Some((genotype, is_phased)) = shortcut.and_then(|usual| usual.read(sample)) {
                 *value = genotype;

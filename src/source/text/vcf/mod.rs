@@ -102,10 +102,13 @@ impl<'a> Vcf<'a> {
         let unit = encoding.unit();
         for (records, outcome) in parsed {
             self.records += records;
-            self.parsed.push_back(outcome.map_err(|error| located(error, format!("{unit} {}:", self.records)))?);
+            self.parsed
+                .push_back(outcome.map_err(|error| located(error, format!("{unit} {}:", self.records)))?);
         }
         for piece in pieces {
-            reader.spare.push(piece.map_err(|error| located(error, format!("after {unit} {}:", self.records)))?);
+            reader
+                .spare
+                .push(piece.map_err(|error| located(error, format!("after {unit} {}:", self.records)))?);
         }
         self.unparsed = next;
         Ok(())
@@ -127,7 +130,9 @@ fn first_field(encoding: &Encoding, piece: &[u8]) -> Option<VcfField> {
         },
     );
     let format = format?;
-    [VcfField::Gt, VcfField::Ds, VcfField::Hds, VcfField::Gp].into_iter().find(|&field| format.has(field.into()))
+    [VcfField::Gt, VcfField::Ds, VcfField::Hds, VcfField::Gp]
+        .into_iter()
+        .find(|&field| format.has(field.into()))
 }
 
 impl VariantRows for Vcf<'_> {

@@ -48,9 +48,10 @@ impl Encoding {
                     rest.0 = rest.0.get(end + 1..).unwrap_or_default();
                     visit(line)
                 }
-                Self::Binary(bcf) => {
-                    bcf.write_line(&mut rest, &wanted, &mut line).map_err(Error::corrupt).and_then(|()| visit(&line))
-                }
+                Self::Binary(bcf) => bcf
+                    .write_line(&mut rest, &wanted, &mut line)
+                    .map_err(Error::corrupt)
+                    .and_then(|()| visit(&line)),
             };
             if outcome.is_err() {
                 return (count, outcome);
@@ -85,8 +86,11 @@ impl PieceReader {
         let longest = room / 8;
         let mut text = if is_binary { Text::open_binary(object) } else { Text::open(object, longest) }?;
         let (encoding, header, lines) = match is_binary {
-            true => Bcf::read_header(&mut text, room / 2).map(|(bcf, header)| (Encoding::Binary(bcf), header, 0))?,
-            false => Header::read(&mut text, room / 2).map(|(header, lines)| (Encoding::Text, header, lines))?,
+            true => Bcf::read_header(&mut text, room / 2)
+                .map(|(bcf, header)| (Encoding::Binary(bcf), header, 0))?,
+            false => {
+                Header::read(&mut text, room / 2).map(|(header, lines)| (Encoding::Text, header, lines))?
+            }
         };
         let round_bytes = (room / 32).min(4 * rayon::current_num_threads() * PIECE_BYTES);
         Ok(Opened { reader: Self { text, longest, round_bytes, spare: Vec::new() }, encoding, header, lines })
@@ -102,7 +106,9 @@ impl PieceReader {
             piece.clear();
             let read = match encoding {
                 Encoding::Text => self.text.next_lines(PIECE_BYTES, &mut piece),
-                Encoding::Binary(bcf) => bcf.read_piece(&mut self.text, PIECE_BYTES, self.longest, &mut piece),
+                Encoding::Binary(bcf) => {
+                    bcf.read_piece(&mut self.text, PIECE_BYTES, self.longest, &mut piece)
+                }
             };
             bytes += piece.len().max(PIECE_BYTES);
             match read {

@@ -38,7 +38,11 @@ pub struct Ploidies {
 
 impl Ploidies {
     /// Doubles the haploid dosages of the next `batch`, given each variant's chromosome and samples.
-    pub fn apply<'a>(&mut self, variants: impl Iterator<Item = (&'a str, &'a [SamplePloidy])>, batch: &mut [f32]) {
+    pub fn apply<'a>(
+        &mut self,
+        variants: impl Iterator<Item = (&'a str, &'a [SamplePloidy])>,
+        batch: &mut [f32],
+    ) {
         for (row, (chromosome, samples)) in variants.enumerate() {
             let differs = |(&old, new): (&Ploidy, &SamplePloidy)| {
                 (old != new.shown) & (old != Ploidy::Unknown) & (new.shown != Ploidy::Unknown)

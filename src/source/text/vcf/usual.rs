@@ -97,7 +97,9 @@ impl UsualSamples {
     #[inline(always)]
     pub fn read(&self, sample: &[u8]) -> Option<(f32, bool)> {
         let (code, is_phased) = match *sample {
-            [first, phase, second] | [first, phase, second, b':', ..] => decode([first, phase, second, b'\t']),
+            [first, phase, second] | [first, phase, second, b':', ..] => {
+                decode([first, phase, second, b'\t'])
+            }
             _ => return None,
         };
         let genotype = *GENOTYPES.get(usize::from(code))?;
@@ -106,8 +108,10 @@ impl UsualSamples {
             let dosage = number(rest.split(|&byte| byte == b':').next()?)?;
             return (0.0..=2.0).contains(&dosage).then_some((dosage.abs(), is_phased));
         }
-        let starts_with_zero = |index: usize| from_field(sample, index).is_some_and(|rest| rest.starts_with(b"0"));
-        let may_lack_reads = self.depths.iter().flatten().any(|&index| starts_with_zero(index) & (code == NO_COPY));
+        let starts_with_zero =
+            |index: usize| from_field(sample, index).is_some_and(|rest| rest.starts_with(b"0"));
+        let may_lack_reads =
+            self.depths.iter().flatten().any(|&index| starts_with_zero(index) & (code == NO_COPY));
         (!may_lack_reads).then_some((genotype, is_phased))
     }
 }
