@@ -95,8 +95,8 @@ def _fits(bench: Bench, folder: Path) -> Table:
         outcome = verdict(f"≤ {MOST_PGEN_RATIO}×", pgen <= MOST_PGEN_RATIO * bed)
         rows.append([label, seconds(bed), seconds(pgen), ratio(pgen / bed), outcome])
     method = (
-        f"`fadi fit -k 3` on {PEOPLE:,} people and the 110,000 linked variants of `families.py`, in "
-        "22 file sets. `plink2 --make-pgen` wrote the PGEN files."
+        f"`fadi fit -k 3` on {PEOPLE:,} people and the 110,000 linked variants of `families.py`, "
+        "in 22 file sets. `plink2 --make-pgen` wrote the PGEN files."
     )
     columns = ["Flags", "`.bed` seconds", "`.pgen` seconds", "Ratio", "Target"]
     return Table("A fit from PGEN", method, columns, rows)

@@ -152,12 +152,15 @@ impl<'a> LineParser<'a> {
         values.resize(first + header.count, 0.0);
         for (index, value) in values[first..].iter_mut().enumerate() {
             // Empty fields at the end of the line were trimmed with their tabs.
-            let sample =
-                ends.next().map_or(&[][..], |end| &samples[std::mem::replace(&mut start, end + 1)..end]);
-            let mut ploidy = SamplePloidy { shown: Ploidy::Diploid, is_needed: false };
-            if let Some((genotype, is_phased)) = shortcut.and_then(|usual| usual.read(sample)) {
-                *value = genotype;
-                phased += u64::from(is_phased);
+            let text = samples.get(start..).unwrap_or_default();
+            let sample = &text[..ends.next().map_or(0, |end| end - start)];
+            start += sample.len() + 1;
+            let ploidy;
+            if let Some(usual) = shortcut.and_then(|usual| usual.read(text, sample.len())) {
+                *value = usual.genotype;
+                phased += u64::from(usual.is_phased);
+                let shown = if usual.is_called { Ploidy::Diploid } else { Ploidy::Unknown };
+                ploidy = SamplePloidy { shown, is_needed: false };
             } else if sample.is_empty() && !header.allows_empty_samples {
                 return Err(header.empty_field(FIXED.len() + index));
             } else {

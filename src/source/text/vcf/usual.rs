@@ -2,7 +2,7 @@
 //! Each gives up on anything else, which the [`Genotyper`](super::genotype::Genotyper) then reads or refuses.
 
 use super::counts::CallCounts;
-use super::format::{Format, Key, number};
+use super::format::{Format, Key};
 use crate::block::genotype::{MISSING, pack_codes};
 use crate::linalg::simd::Simd;
 
@@ -73,6 +73,14 @@ pub fn pack_calls(fields: &[u8], samples: usize, row: &mut [u8], counts: &mut Ca
     )
 }
 
+#[derive(Clone, Copy)]
+pub struct UsualSample {
+    pub genotype: f32,
+    pub is_phased: bool,
+    /// Whether its call is not missing, and so shows that it is diploid.
+    pub is_called: bool,
+}
+
 /// Reads single samples of a record whose FORMAT starts with GT, where no filter on depth or quality applies.
 pub struct UsualSamples {
     /// The index of DS, if the genotypes are read from it.
@@ -93,9 +101,10 @@ impl UsualSamples {
         (format.index_of(Key::Gt) == Some(0)).then_some(Self { dosage, depths })
     }
 
-    /// Gives the genotype of a usual `sample`, and whether it is phased. A genotype from DS is diploid.
+    /// Reads the sample that takes the first `length` bytes of the `text`, if it is a usual one.
     #[inline(always)]
-    pub fn read(&self, sample: &[u8]) -> Option<(f32, bool)> {
+    pub fn read(&self, text: &[u8], length: usize) -> Option<UsualSample> {
+        let sample = &text[..length];
         let (code, is_phased) = match *sample {
             [first, phase, second] | [first, phase, second, b':', ..] => {
                 decode([first, phase, second, b'\t'])
@@ -103,29 +112,55 @@ impl UsualSamples {
             _ => return None,
         };
         let genotype = *GENOTYPES.get(usize::from(code))?;
+        let usual = UsualSample { genotype, is_phased, is_called: code != NO_CALL };
         if let Some(index) = self.dosage {
-            let rest = from_field(sample, index).filter(|_| code != NO_CALL)?;
-            let dosage = number(rest.split(|&byte| byte == b':').next()?)?;
-            return (0.0..=2.0).contains(&dosage).then_some((dosage.abs(), is_phased));
+            let start = length - from_field(sample, index)?.len();
+            let dosage = leading_decimal(*text[start..].first_chunk()?)?;
+            return (dosage <= 2.0).then_some(UsualSample { genotype: dosage, ..usual });
         }
         let starts_with_zero =
             |index: usize| from_field(sample, index).is_some_and(|rest| rest.starts_with(b"0"));
         let may_lack_reads =
             self.depths.iter().flatten().any(|&index| starts_with_zero(index) & (code == NO_COPY));
-        (!may_lack_reads).then_some((genotype, is_phased))
+        (!may_lack_reads).then_some(usual)
     }
+}
+
+/// The top bit of each byte of the `word` that equals `byte`.
+#[inline(always)]
+fn bytes_equal(word: u64, byte: u8) -> u64 {
+    const LOW_SEVEN: u64 = u64::from_le_bytes([0x7f; 8]);
+    let differences = word ^ u64::from_le_bytes([byte; 8]);
+    !(((differences & LOW_SEVEN) + LOW_SEVEN) | differences | LOW_SEVEN)
+}
+
+/// Parses a field such as `1` or `0.125` that ends within these bytes. No branch depends on its length, which
+/// varies too much to be predicted. The result is the nearest float, since both terms of the division are exact.
+#[inline(always)]
+fn leading_decimal(bytes: [u8; 8]) -> Option<f32> {
+    const PADDING: u64 = u64::from_le_bytes(*b"0.000000");
+    let word = u64::from_le_bytes(bytes);
+    let length = (bytes_equal(word, b':') | bytes_equal(word, b'\t')).trailing_zeros() / 8;
+    if !(1..8).contains(&length) {
+        return None;
+    }
+    // Each byte becomes its digit, and the point and all that follows the field become 0.
+    let digits = (word ^ PADDING) & ((1 << (8 * length)) - 1);
+    let above_nine =
+        (digits | digits.wrapping_add(u64::from_le_bytes([6; 8]))) & u64::from_le_bytes([0xf0; 8]);
+    let [whole, point, fraction @ ..] = digits.to_le_bytes();
+    let millionths = fraction.iter().fold(u32::from(whole), |sum, &digit| 10 * sum + u32::from(digit));
+    (above_nine == 0 && point == 0).then(|| millionths as f32 / 1e6)
 }
 
 /// The rest of a `sample` from its field of this `index` on, which is not the first. It starts with a call
 /// of three bytes. Colons are sought eight bytes at a time, since fields are short and of uneven length.
 #[inline(always)]
 fn from_field(sample: &[u8], index: usize) -> Option<&[u8]> {
-    const LOW_SEVEN: u64 = u64::from_le_bytes([0x7f; 8]);
     let mut rest = sample.get(4..)?;
     for _ in 1..index {
         let within_word = rest.first_chunk().and_then(|&bytes| {
-            let differences = u64::from_le_bytes(bytes) ^ u64::from_le_bytes([b':'; 8]);
-            let colons = !(((differences & LOW_SEVEN) + LOW_SEVEN) | differences | LOW_SEVEN);
+            let colons = bytes_equal(u64::from_le_bytes(bytes), b':');
             (colons != 0).then(|| colons.trailing_zeros() as usize / 8)
         });
         rest = &rest[within_word.or_else(|| rest.iter().position(|&byte| byte == b':'))? + 1..];
