@@ -14,7 +14,7 @@ use crate::storage::Location;
     after_help = "Example:\n  fadi report model.parquet weights.parquet --labels populations.txt -o report.html"
 )]
 pub struct Report {
-    /// The file that `fadi fit` wrote
+    /// The file that `fadi fit` wrote: a model, or weights
     model: PathBuf,
 
     /// Its scores, projections and weights, and what `fadi relatives` and `fadi assign` wrote, to be plotted too

@@ -8,6 +8,7 @@ use crate::output::ModelHeader;
 use crate::output::projection::ProjectionHeader;
 use crate::output::report::Source;
 use crate::output::result_file::{Content, ResultFile};
+use crate::output::weights::WeightsHeader;
 use crate::source::parquet::footer::{self, Stamp};
 use crate::storage::{Location, Storage};
 
@@ -58,6 +59,21 @@ impl Inputs {
             source.name = name;
         }
         Ok(inputs)
+    }
+
+    /// If the model's file holds weights, returns their header, and plots them unless other weights are named.
+    pub fn take_weights_as_model(&mut self, storage: &Storage) -> Result<Option<WeightsHeader>> {
+        let location = self.places[MODEL].clone();
+        let Some(object) = storage.find(&location)? else { return Ok(None) };
+        let in_file = |error: Error| error.in_file(&location);
+        let metadata = footer::read(storage, &object).map_err(in_file)?;
+        let header = WeightsHeader::of(&metadata).map_err(in_file)?;
+        if header.is_some() && self.results.iter().all(|input| input.content != Content::Weights) {
+            self.results.push(ResultFile::of(&object, &metadata).map_err(in_file)?);
+            self.sources.push(Source { name: self.sources[MODEL].name.clone(), ..Source::default() });
+            self.places.push(location);
+        }
+        Ok(header)
     }
 
     /// Every file that is read, but for those of `--labels`.

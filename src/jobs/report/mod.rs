@@ -75,7 +75,13 @@ pub fn report(
     limits: &Limits,
 ) -> Result<Reported> {
     let storage = Storage::new(limits)?;
-    let inputs = Inputs::open(&storage, model_file, files)?;
+    let mut inputs = Inputs::open(&storage, model_file, files)?;
+    // A fit under `--split samples` writes weights and no model.
+    let weights = inputs.take_weights_as_model(&storage)?;
+    if weights.is_some() && options.clusters.is_some() {
+        let problem = "--clusters groups the people of a model, and weights have none. Run `fadi cluster` on a projection, and give its output to --labels";
+        return Err(Error::usage(problem));
+    }
     let label_files: Vec<_> =
         options.labels.iter().map(|value| inputs.label_file(value)).collect::<Result<_>>()?;
     refuse_overwriting(inputs.locations().chain(label_files.iter().map(|(file, _)| file)), output)?;
@@ -93,8 +99,9 @@ pub fn report(
         let room = (limits, held.saturating_add(Model::bytes(summary)));
         Labelling::read(&storage, (&label_files, &inputs), people, options, room)
     };
-    let count = |summary: &Summary| (summary.dimension as u64).saturating_add(projected + scored);
-    let (model, header) = Model::read_if(&storage, model_file, |summary| {
+    let fitted = |summary: &Summary| if weights.is_some() { 0 } else { summary.dimension as u64 };
+    let count = |summary: &Summary| fitted(summary).saturating_add(projected + scored);
+    let admit = |summary: &Summary| {
         if count(summary) > MOST_POINTS {
             let problem = format!(
                 "a page holds {} points at most, and these are {}. Name fewer files",
@@ -106,9 +113,13 @@ pub fn report(
         // The cap that a refusal names must have room for the labels too.
         let fits = limits.require(held.saturating_add(Model::bytes(summary)));
         fits.or_else(|refusal| read_labels(None, summary).and(Err(refusal)))
-    })?;
+    };
+    let (model, header) = match weights.as_ref().map(Model::without_people) {
+        Some((model, header)) => admit(&header.summary).map(|()| (model, header))?,
+        None => Model::read_if(&storage, model_file, admit)?,
+    };
     inputs.check(&header)?;
-    let labelling = read_labels(Some(&model.coordinates), &header.summary)?;
+    let labelling = read_labels(weights.is_none().then_some(&model.coordinates), &header.summary)?;
     let rank = model.components.nrows();
     let points = if rank == 0 { 0 } else { count(&header.summary) };
 
@@ -173,6 +184,7 @@ pub fn report(
     report.page.add(&Part::Run(Run {
         release: env!("CARGO_PKG_VERSION"),
         model: &header,
+        only_weights: weights.is_some(),
         files: &inputs.sources,
         method: summary.plan.method(summary.miss_estimate.is_some()),
         filters: summary.filters.steps(),

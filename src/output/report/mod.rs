@@ -116,6 +116,8 @@ pub struct Loci {
 pub struct Run<'a> {
     pub release: &'static str,
     pub model: &'a ModelHeader,
+    /// Whether the model stands for a file of weights, which does not record how the fit went.
+    pub only_weights: bool,
     /// The model's file, and then its scores, projections and weights.
     pub files: &'a [Source],
     /// How the components were computed, and what the filters did, in words.

@@ -68,6 +68,9 @@ fn cohorts_of_different_people_are_projected_together_and_the_fitted_ones_recogn
     assert_absolute(&found, &expected, 1e-12, "three cohorts");
     assert_eq!([&report["cohorts"], &report["samples"]], [3, 100]);
     assert_eq!(workspace.read(OUT).strings("id")[99], "S99");
+    let page = workspace.succeed(&format!("report weights.parquet {OUT} -o report.html"));
+    assert_eq!([&page["points"], &page["variants"]], [100, 600]);
+    workspace.refuse("report weights.parquet --clusters 2", "usage").mentions("fadi cluster");
     workspace.refuse("project weights.parquet a.bed all.bed", "unequal_width");
 
     let (corrected, report) = project(&workspace, "a.bed b.bed c.bed --correct-shrinkage weights.parquet");

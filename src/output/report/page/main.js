@@ -12,8 +12,12 @@
   showWarnings(section("warnings"), run);
   if (model.summary.ancestry) showSteps(section("steps"), model.summary.ancestry);
   showComponents(section("components"), model.summary);
-  showRun(section("run"), run);
-  showOptions(section("options"), model.options);
+  if (run.only_weights) {
+    for (const id of ["run", "options", "convergence"]) section(id).hidden = true;
+  } else {
+    showRun(section("run"), run);
+    showOptions(section("options"), model.options);
+  }
   document.querySelector("main").hidden = false;
 
   if (scores.ids.length > 0) {
@@ -31,7 +35,7 @@
     });
   }
   showScree(section("scree"), model.summary);
-  showConvergence(section("convergence"), run);
+  if (!run.only_weights) showConvergence(section("convergence"), run);
   if (loci.ids.length > 0) new Genome(section("genome"), loci, run);
   if (pairs.ids.length > 0) new Relatives(section("relatives"), pairs);
   const rates = rows.measures.find(({ name }) => name === CALL_RATE);

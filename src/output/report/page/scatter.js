@@ -83,7 +83,7 @@ class Scatter extends Cloud {
       points.measures[axis - run.components - 1]?.values.slice() ?? Float32Array.from(points.ids, (_, row) => row);
     const [x, y] = this.axes.map((axis) => (isComponent(axis) ? points.component(axis) : other(axis)));
     // A rotated component has no eigenvalue of its own.
-    const hasShare = (axis) => isComponent(axis) && !run.model.options.rotate;
+    const hasShare = (axis) => isComponent(axis) && !run.only_weights && !run.model.options.rotate;
     const share = (axis) =>
       hasShare(axis) ? ` (${percent(run.model.summary.explained_variance_ratio[axis])})` : "";
     const titles = this.axes.map((axis, index) => literal(this.axisNames[index]) + share(axis));

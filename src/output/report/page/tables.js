@@ -19,7 +19,7 @@ function vocabulary({ input, summary, options }, hasSides) {
     : terms("Rows", "Features", "Loadings", "feature", "Each point is a feature, that is, a column of the input.");
 }
 
-function showHeadline({ files: [{ name }], release, model: { summary } }, words, projected) {
+function showHeadline({ files: [{ name }], release, only_weights, model: { summary } }, words, projected) {
   document.title = `${name}: principal components`;
   document.getElementById("name").textContent = name;
   document.getElementById("release").textContent = release;
@@ -29,12 +29,14 @@ function showHeadline({ files: [{ name }], release, model: { summary } }, words,
     ...(projected > 0 ? [["Projected", whole(projected)]] : []),
     [words.rows, whole(summary.rows)],
     ["Components", whole(summary.rank)],
+  ];
+  const ofModel = [
     ["Variance explained", percent(summary.explained_variance_ratio.reduce((sum, share) => sum + share, 0))],
     ["Model", summary.kind],
     ["Converged", summary.converged ? "yes" : isRefined ? "no" : "not refined"],
   ];
   const figure = ([term, value]) => element("div", element("dt", term), element("dd", value));
-  document.getElementById("headline").append(...figures.map(figure));
+  document.getElementById("headline").append(...[...figures, ...(only_weights ? [] : ofModel)].map(figure));
 }
 
 /** The warnings of the fit, of each projection with its file's name, and of the report. */
