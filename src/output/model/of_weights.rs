@@ -32,7 +32,10 @@ impl Model {
             drift: rotation.map(|rotation| Drift { rotation: Some(rotation), ..Drift::default() }),
             ..summary_of(&reader.header)
         };
-        Ok((Self { coordinates, components, standardization: None, first_side: None }, genotype_header(summary)))
+        Ok((
+            Self { coordinates, components, standardization: None, first_side: None },
+            genotype_header(summary),
+        ))
     }
 
     /// The people of a fit that wrote only these weights. The model has no rows, since weights name nobody.
@@ -45,7 +48,8 @@ impl Model {
             ..summary_of(weights)
         };
         let components = Array2::zeros((weights.rank(), 0));
-        let model = Self { coordinates: Coordinates::default(), components, standardization: None, first_side: None };
+        let model =
+            Self { coordinates: Coordinates::default(), components, standardization: None, first_side: None };
         (model, genotype_header(summary))
     }
 }
@@ -60,7 +64,8 @@ fn summary_of(weights: &WeightsHeader) -> Summary {
 }
 
 fn genotype_header(summary: Summary) -> ModelHeader {
-    let input = ModelInput { layout: Layout::Packed, genotypes: true, ..ModelInput::of_entries(&Default::default()) };
+    let input =
+        ModelInput { layout: Layout::Packed, genotypes: true, ..ModelInput::of_entries(&Default::default()) };
     let model_id = summary.model_id.clone();
     ModelHeader { model_id, input, options: Default::default(), summary, covariance_checksum: None }
 }
