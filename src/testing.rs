@@ -44,6 +44,7 @@ pub fn shape(rows: u64, dimension: usize, values: Values) -> Shape {
         rows,
         dimension,
         values,
+        stored: None,
         partitions: 1000,
         largest_partition: rows.div_ceil(1000) as usize,
         bytes,

@@ -81,7 +81,7 @@ impl<'a> Input<'a> {
     }
 
     /// A matrix in compressed sparse rows: row i has the entries `row_starts[i]..row_starts[i + 1]`.
-    /// As rows of data it takes the time of a dense matrix, though never the memory.
+    /// As rows of data it stays sparse, so time and memory follow the stored values.
     pub fn sparse<I: Copy + TryInto<usize> + Sync, E: Element>(
         row_starts: &'a [I],
         columns: &'a [I],

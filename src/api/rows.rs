@@ -16,6 +16,10 @@ use crate::source::memory::{Frame, Memory, no_rows};
 const STRETCH_VALUES: usize = 1 << 22;
 const LEAST_ROWS: usize = 64;
 
+/// Sparse rows are buffered until they also have this many stored values for each column, which pays for laying
+/// out the probe.
+const STORED_IN_COLUMN: usize = 16;
+
 /// The limit on buffered batches, since each has an overhead however few rows it holds.
 const MOST_BATCHES: usize = 1024;
 
@@ -161,8 +165,11 @@ impl<'a> InputRows<'a> {
         for count in 0.. {
             let rows = self.memory.rows();
             let dimension = self.memory.frame.dimension;
-            let is_full = rows >= LEAST_ROWS && (rows * dimension >= STRETCH_VALUES || count >= MOST_BATCHES);
-            if is_full && dimension > 0 && !is_whole {
+            let has_enough = || match self.memory.stored_values() {
+                Some(stored) => stored as usize >= STRETCH_VALUES.max(STORED_IN_COLUMN * dimension),
+                None => rows * dimension >= STRETCH_VALUES,
+            };
+            if !is_whole && dimension > 0 && rows >= LEAST_ROWS && (count >= MOST_BATCHES || has_enough()) {
                 break;
             }
             let Some(batch) = self.rest.as_mut().and_then(Iterator::next) else {

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::GappedMoments;
 use crate::linalg::Real;
 
 /// Per-column counts and sums. They can be merged, so each reader or site can accumulate its own.
@@ -21,6 +22,14 @@ impl ColumnSums {
     /// Builds the sums of `rows` rows that have no missing value, from their means.
     pub fn of_full_rows(rows: u64, means: Vec<f64>) -> Self {
         Self { counts: vec![rows; means.len()], sums: vec![0.0; means.len()], origins: means }
+    }
+
+    pub fn of_moments(GappedMoments { moments, present }: GappedMoments) -> Self {
+        Self {
+            counts: present.iter().map(|&count| count as u64).collect(),
+            origins: moments.origin.to_vec(),
+            sums: (moments.offset * present).to_vec(),
+        }
     }
 
     /// Adds rows laid end to end, in which NaN is missing.

@@ -9,6 +9,8 @@ pub mod genotype;
 pub mod hardy_weinberg;
 pub mod moments;
 mod sampler;
+mod sparse;
+pub mod sparse_rows;
 mod variant_sample;
 
 pub use calls::PackedBlock;
@@ -18,6 +20,8 @@ pub use dense::{Centring, Dense};
 pub use gapped::GappedMoments;
 pub use moments::Moments;
 pub use sampler::Sampler;
+pub use sparse::{Shift, SparseBlock, SparseBlocks};
+pub use sparse_rows::SparseRows;
 pub use variant_sample::{CallRow, SampledVariant, VariantSample};
 
 use crate::linalg::Real;

@@ -46,7 +46,7 @@ pub(crate) use project::block_bases;
 pub use project::{Absent, Ambiguous, MatchBy, ProjectOptions};
 pub use rank::{Rank, RankChoice};
 pub use refit::{OnChange, RefitOptions};
-pub use shape::{Shape, Values};
+pub use shape::{Shape, Values, is_sparse};
 pub use size::ByteSize;
 pub use text::{DecimalMark, TextOptions, VcfField};
 pub use transform::{Dtype, TransformOptions};

@@ -20,12 +20,19 @@ impl Values {
     }
 }
 
+/// Whether rows with this many stored values are multiplied faster as sparse rows than as dense ones.
+pub fn is_sparse(stored: u64, rows: u64, dimension: usize) -> bool {
+    4.0 * stored as f64 <= rows as f64 * dimension as f64
+}
+
 /// What the planner needs to know of an input.
 #[derive(Clone, Debug)]
 pub struct Shape {
     pub rows: u64,
     pub dimension: usize,
     pub values: Values,
+    /// The number of stored values, if the rows are read as sparse rows.
+    pub stored: Option<u64>,
     pub partitions: usize,
     /// The number of rows in the largest partition.
     pub largest_partition: usize,

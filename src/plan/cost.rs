@@ -1,8 +1,8 @@
 //! The time that a plan is expected to take. Only the ranking of plans depends on it, so the
 //! rates are round figures for one AVX2 core, in nanoseconds.
 
-use super::Reading;
 use super::memory::{self, MIB};
+use super::{Reading, sparse};
 use crate::options::{Float, Method, Shape, Values};
 
 /// One floating-point operation in `sgemm` or `ssyrk`.
@@ -52,13 +52,15 @@ pub fn entry_seconds(method: &Method, entries: u64, is_kept: bool) -> f64 {
 pub fn seconds(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -> f64 {
     let d = shape.dimension as f64;
     let passes = expected_passes(method) as f64;
-    let values = shape.rows as f64 * d;
+    let values = shape.stored.map_or(shape.rows as f64 * d, |stored| stored.max(1) as f64);
     let flop = if reading.float == Float::F32 { FLOP } else { 2.0 * FLOP };
     let packed = reading.packed_rows > 0 && shape.values != Values::Dosages;
     let together = if reading.apart { 1 } else { reading.readers };
     let batch_rows = (together * if packed { reading.packed_rows } else { reading.dense_rows }) as f64;
 
+    let of_sparse = |width| sparse::pass_time(method, shape, threads, reading, width) / values;
     let by_width = |width: usize| match packed {
+        _ if reading.sparse.is_some() => of_sparse(width),
         true => width.next_multiple_of(8) as f64 * LOOKUP * (1.0 + 300.0 / batch_rows),
         false => 4.0 * (width as f64 + 8.0) * flop * (1.0 + 60.0 / batch_rows),
     };
@@ -68,7 +70,8 @@ pub fn seconds(method: &Method, shape: &Shape, threads: usize, reading: &Reading
     let step = 2.0 * FLOP * 4.0 * d * (width * history) as f64;
     let arithmetic = if method.gram_order {
         let products = if width > 0 { 30.0 * width as f64 } else { method.total_width() as f64 };
-        values * d * flop * (1.0 + 200.0 / batch_rows) + 2.0 * FLOP * 2.0 * d * d * products * restarts
+        let by_value = if reading.sparse.is_some() { of_sparse(0) } else { d * flop * (1.0 + 200.0 / batch_rows) };
+        values * by_value + 2.0 * FLOP * 2.0 * d * d * products * restarts
     } else {
         let later = (passes - 1.0) * restarts * (values * by_width(width) + step);
         values * by_width(method.total_width()) + later + if width > 0 { EXACTNESS } else { 0.0 }
@@ -76,6 +79,7 @@ pub fn seconds(method: &Method, shape: &Shape, threads: usize, reading: &Reading
 
     let reads = if reading.keep_bytes > 0 { 1.0 } else { passes };
     let decode = if packed && shape.values == Values::PackedCalls { TILE } else { DECODE };
+    let decode = if reading.sparse.is_some() { sparse::DECODE } else { decode };
     let (byte, latency) = if shape.requests > 0 { (S3_BYTE, 32 * MIB) } else { (DISK_BYTE, MIB / 4) };
     let waits = 1.0 + latency as f64 / (reading.readers * reading.read_ahead) as f64;
     // The batches' memory is faulted in once, or once in each pass if it is given back in between.

@@ -2,7 +2,7 @@
 //!
 //! Sums are in f64, so that absurd sizes give an absurd answer and no overflow.
 
-use super::{Reading, integers};
+use super::{Reading, integers, sparse};
 use crate::block::PackedBlock;
 use crate::block::calls::SIDE;
 use crate::error::{Error, ErrorCode, Result};
@@ -46,7 +46,11 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
     let span = d.min(SPAN as f64);
 
     let first_width = total_width + method.noise_block as f64;
+    let of_sparse = |width: f64| sparse::pass_bytes(method, shape, threads, reading, width);
     let pass_of = |width: f64| {
+        if reading.sparse.is_some() {
+            return width * vector * (2.0 + f64::from(method.scale)) + of_sparse(width);
+        }
         let rows = (reading.readers * (reading.dense_rows + reading.packed_rows + 1)) as f64;
         let partial_sums = float * width * (2.0 * rows + tasks * span.max(rows.min(2048.0)));
         let tables = if reading.packed_rows > 0 { tasks * 0.5 * MIB as f64 } else { 0.0 };
@@ -54,7 +58,9 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
         width * (vector * (1.0 + sketches + f64::from(method.scale)) + float * d) + partial_sums + tables
     };
     let kept_vectors = 2.0 * history * vector;
-    let pass = if method.gram_order {
+    let pass = if method.gram_order && reading.sparse.is_some() {
+        d * vector + of_sparse(0.0)
+    } else if method.gram_order {
         sketches * d * vector + tasks * span * span * float
     } else {
         pass_of(first_width).max(kept_vectors + pass_of(width))
@@ -159,7 +165,8 @@ fn dense_block(shape: &Shape, reading: &Reading) -> f64 {
 
 pub fn batch(shape: &Shape, reading: &Reading) -> f64 {
     let packed_blocks = (reading.packed_rows / SIDE) as f64 * PackedBlock::bytes_for(shape.dimension) as f64;
-    reading.readers as f64 * (dense_block(shape, reading) + packed_blocks)
+    let sparse_block = reading.sparse.map_or(0.0, |batch| batch.bytes(shape, reading.float));
+    reading.readers as f64 * (dense_block(shape, reading) + packed_blocks + sparse_block)
 }
 
 /// The bytes that readers hold: fetched ranges, pages, and the rows of the packed block being filled.

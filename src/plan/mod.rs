@@ -9,6 +9,7 @@ mod order;
 mod reading;
 mod rounds;
 mod search;
+mod sparse;
 
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +19,7 @@ use self::memory::too_small;
 pub use self::reading::Reading;
 pub use self::rounds::JUDGED_VECTORS;
 use self::search::{Search, halvings};
+pub use self::sparse::SparseBatch;
 use crate::error::{Error, Result};
 use crate::linalg::integer::Bits;
 use crate::linalg::simd::Simd;
@@ -71,6 +73,7 @@ impl Plan {
         let mut smallest = usize::MAX;
         let has_room = |method: &Method| method.refinement.is_none_or(|goal| goal.history >= history);
         for method in variants(&method, order_of(options)).into_iter().filter(has_room) {
+            let method = sparse::in_narrow_floats(method, options, shape);
             for threads in halvings(options.limits.thread_count(), 1) {
                 let search = Search { method: &method, shape, limits: &options.limits, threads, cap };
                 let narrow = search.readings(method.float, simd.is_some() && !method.gram_order);

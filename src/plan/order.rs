@@ -96,7 +96,7 @@ impl Plan {
         options.limits.batch_rows = NonZeroUsize::new(rows);
         Self::new(
             &options,
-            &Shape { partitions: 1, catalog_bytes: shape.catalog_bytes + held, ..shape.clone() },
+            &Shape { partitions: 1, stored: None, catalog_bytes: shape.catalog_bytes + held, ..shape.clone() },
         )
     }
 

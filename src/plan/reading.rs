@@ -1,5 +1,6 @@
 //! How the rows of one pass are read.
 
+use super::SparseBatch;
 use crate::options::Float;
 
 /// How one pass reads.
@@ -15,6 +16,8 @@ pub struct Reading {
     pub dense_rows: usize,
     /// The most rows that a reader adds as packed calls; 0 where calls are not packed.
     pub packed_rows: usize,
+    /// The size of a reader's block, if the rows stay sparse. There are then no dense or packed rows.
+    pub sparse: Option<SparseBatch>,
     /// Bytes that a reader requests ahead of its decoder.
     pub read_ahead: usize,
     /// Bytes that decoded batches may take between passes; 0 to read again each time.
@@ -35,6 +38,7 @@ impl Reading {
             apart: false,
             dense_rows: 0,
             packed_rows: 0,
+            sparse: None,
             read_ahead: 0,
             keep_bytes: 0,
             page_slack: 0,

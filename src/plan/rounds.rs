@@ -10,6 +10,7 @@ fn no_input(dimension: usize, held: usize) -> Shape {
         rows: 0,
         dimension,
         values: Values::Wide,
+        stored: None,
         partitions: 0,
         largest_partition: 0,
         bytes: 0,

@@ -3,7 +3,7 @@
 use std::iter::successors;
 
 use super::memory::{self, MIB, Peak, too_small};
-use super::{Reading, cost, integers};
+use super::{Reading, SparseBatch, cost, integers, sparse};
 use crate::block::calls::SIDE;
 use crate::error::Result;
 use crate::options::{Float, Limits, Method, Shape, Values};
@@ -20,6 +20,9 @@ pub struct Search<'a> {
 impl Search<'_> {
     pub fn readings(&self, float: Float, may_pack: bool) -> Vec<Reading> {
         let shape = self.shape;
+        if let Some(stored) = shape.stored {
+            return self.sparse_readings(float, stored);
+        }
         let packs = may_pack && float == Float::F32 && shape.values.are_genotypes();
         let dense = dense_batch(shape, self.threads);
         let (most, least) = if packs { (packed_batch(shape, self.threads), SIDE) } else { (dense, 1) };
@@ -55,6 +58,23 @@ impl Search<'_> {
                     if !apart && cost::expected_passes(self.method) > 1 {
                         readings
                             .push(Reading { keep_bytes: memory::all_batches(shape, &reading), ..reading });
+                    }
+                }
+            }
+        }
+        readings
+    }
+
+    fn sparse_readings(&self, float: Float, stored: u64) -> Vec<Reading> {
+        let mut readings = Vec::new();
+        for readers in halvings(self.threads.min(self.shape.partitions), 1) {
+            let given_rows = self.limits.batch_rows.map(|rows| rows.get().div_ceil(readers));
+            for batch in SparseBatch::all(stored, given_rows) {
+                for read_ahead in halvings((most_read_ahead(self.shape, self.threads) / readers).max(MIB), MIB) {
+                    let reading = Reading { readers, sparse: Some(batch), read_ahead, ..Reading::bare(float) };
+                    readings.push(reading);
+                    if cost::expected_passes(self.method) > 1 {
+                        readings.push(Reading { keep_bytes: sparse::all_blocks(self.shape, stored, float), ..reading });
                     }
                 }
             }

@@ -17,6 +17,7 @@ mod integer;
 mod lookup;
 mod pooled;
 mod probe;
+mod sparse;
 
 use ndarray::{Array2, ArrayView2, Axis};
 use serde::{Deserialize, Serialize};
@@ -28,6 +29,7 @@ pub use genotype_kernels::GenotypeKernel;
 pub use integer::Rounding;
 pub use pooled::{PooledBatch, PooledVariant, Scores};
 pub use probe::{Multiplier, Probe};
+pub use sparse::SparseKernel;
 
 use self::integer::RoundedProbe;
 use crate::block::{Batch, CsrBlock, Moments};

@@ -3,7 +3,7 @@
 use super::filter::Form;
 use super::layout::Layout;
 use crate::block::calls::SIDE;
-use crate::block::{Batch, Centring, Dense, PackedBlock, genotype};
+use crate::block::{Batch, Centring, Dense, PackedBlock, SparseRows, genotype};
 use crate::error::Result;
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
@@ -20,6 +20,18 @@ pub trait RowReader<T> {
     /// Reads up to `most` rows in PLINK's 2-bit code. Returns false, and reads nothing, if the rows
     /// are not stored in that code.
     fn read_packed(&mut self, most: usize, packed: &mut Vec<u8>) -> Result<bool>;
+
+    /// Reads up to `most` rows of numbers as sparse rows, and stops once `rows` is full.
+    fn read_sparse(&mut self, most: usize, rows: &mut SparseRows) -> Result<()>;
+
+    /// Replaces `rows` by the next sparse rows, up to `most`. There are none only once the rows are used up.
+    fn next_sparse(&mut self, most: usize, rows: &mut SparseRows) -> Result<()> {
+        rows.clear();
+        while rows.count() < most && !rows.is_full() && self.has_rows()? {
+            self.read_sparse(most - rows.count(), rows)?;
+        }
+        Ok(())
+    }
 }
 
 /// Makes blocks, and reuses its buffers from one batch to the next.

@@ -45,6 +45,7 @@ mod report;
 mod s3;
 mod simulate;
 mod sites;
+mod sparse;
 mod spectra;
 mod stored_formats;
 mod structs;

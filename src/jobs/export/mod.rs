@@ -136,6 +136,7 @@ fn check_memory(storage: &Storage, inputs: &[ResultFile], held: usize, limits: &
         rows: 1,
         dimension: 1,
         values: Values::Wide,
+        stored: None,
         partitions: 1,
         largest_partition: 1,
         bytes: 0,

@@ -1,7 +1,7 @@
 //! Rows in files, as a source for the row operator.
 
 use super::{BatchReader, RowSource, Value, VariantVisitor};
-use crate::block::{Batch, PackedBlock};
+use crate::block::{Batch, PackedBlock, SparseRows};
 use crate::error::{Result, Warning};
 use crate::infer::Hotspots;
 use crate::infer::projection::BlockSums;
@@ -89,6 +89,10 @@ impl<T: Value> BatchReader<T> for PartitionReader<'_, T> {
 
     fn next_rows(&mut self, most: usize) -> Result<Vec<T>> {
         PartitionReader::next_rows(self, most)
+    }
+
+    fn next_sparse(&mut self, most: usize, rows: &mut SparseRows) -> Result<()> {
+        PartitionReader::next_sparse(self, most, rows)
     }
 
     fn take_marks(&mut self) -> Vec<PartitionProgress> {

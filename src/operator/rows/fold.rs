@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use rayon::prelude::*;
 
+use super::sparse::SparseFolder;
 use super::{BatchReader, RowSource, Value};
 use crate::block::Batch;
 use crate::error::Result;
@@ -24,6 +25,8 @@ pub struct Folder<T> {
     simd: Simd,
     /// All decoded batches, cached for later passes if they fit in memory.
     kept: Option<Vec<MarkedBatch<T>>>,
+    /// The folder that does the work instead, if the rows are sparse.
+    sparse: Option<SparseFolder<T>>,
 }
 
 /// A batch, with the position that each of its partitions reaches after it.
@@ -31,7 +34,8 @@ type MarkedBatch<T> = (Batch<T>, Vec<PartitionProgress>);
 
 impl<T: Value> Folder<T> {
     pub fn new(plan: &Plan, float: Float) -> Self {
-        Self { reading: plan.reading_in(float), simd: plan.simd.unwrap_or(Simd::PORTABLE), kept: None }
+        let reading = plan.reading_in(float);
+        Self { reading, simd: plan.simd.unwrap_or(Simd::PORTABLE), kept: None, sparse: SparseFolder::new(reading) }
     }
 
     /// Folds in the rows that `partial` lacks.
@@ -42,6 +46,9 @@ impl<T: Value> Folder<T> {
         request: &PassRequest,
         control: &Control<Position>,
     ) -> Result<()> {
+        if let Some(sparse) = &mut self.sparse {
+            return sparse.fold(source, partial, request, control);
+        }
         control.cancel.check()?;
         let multiplier =
             Multiplier::new(request.probe, self.simd, request.wants_diagonal).in_integers(request.bits);

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use rayon::prelude::*;
 
 use super::{BatchReader, RowSource, Value};
-use crate::block::{ColumnSums, GappedMoments};
+use crate::block::{ColumnSums, GappedMoments, SparseRows};
 use crate::error::Result;
 use crate::linalg::simd::Simd;
 use crate::operator::Control;
@@ -17,11 +17,12 @@ use crate::source::Position;
 pub trait ColumnFold: Send {
     fn empty(dimension: usize) -> Self;
     fn add<T: Value>(&mut self, values: &[T]);
+    fn add_sparse(&mut self, rows: &SparseRows);
     fn merge(&mut self, other: &Self);
 }
 
 macro_rules! column_fold {
-    ($($sums:ty),*) => {$(
+    ($($sums:ty: $add_sparse:expr),*) => {$(
         impl ColumnFold for $sums {
             fn empty(dimension: usize) -> Self {
                 Self::empty(dimension)
@@ -32,6 +33,10 @@ macro_rules! column_fold {
                 Self::add(self, values)
             }
 
+            fn add_sparse(&mut self, rows: &SparseRows) {
+                $add_sparse(self, rows)
+            }
+
             fn merge(&mut self, other: &Self) {
                 Self::merge(self, other)
             }
@@ -39,7 +44,11 @@ macro_rules! column_fold {
     )*};
 }
 
-column_fold!(ColumnSums, GappedMoments, GappedGram);
+column_fold!(
+    ColumnSums: |sums: &mut Self, rows: &SparseRows| sums.merge(&Self::of_moments(rows.moments())),
+    GappedMoments: |sums: &mut Self, rows: &SparseRows| sums.merge(&rows.moments()),
+    GappedGram: |_, _| unreachable!("its plan reads dense rows")
+);
 
 pub fn fold<T: Value, C: ColumnFold>(
     source: &impl RowSource,
@@ -48,8 +57,21 @@ pub fn fold<T: Value, C: ColumnFold>(
 ) -> Result<C> {
     let dimension = source.shape().dimension;
     let done = AtomicU64::new(0);
+    let report = |rows: u64| (control.report)(done.fetch_add(rows, Ordering::Relaxed) + rows);
     let fold_share = |mut reader| -> Result<C> {
         let mut sums = C::empty(dimension);
+        if let Some(batch) = reading.sparse {
+            let mut rows = SparseRows::new(dimension, batch.values);
+            loop {
+                control.cancel.check()?;
+                BatchReader::<T>::next_sparse(&mut reader, batch.rows, &mut rows)?;
+                if rows.count() == 0 {
+                    return Ok(sums);
+                }
+                sums.add_sparse(&rows);
+                report(rows.count() as u64);
+            }
+        }
         loop {
             control.cancel.check()?;
             let values: Vec<T> = BatchReader::next_rows(&mut reader, reading.dense_rows)?;
@@ -61,7 +83,7 @@ pub fn fold<T: Value, C: ColumnFold>(
                 #[inline(always)]
                 |_| sums.add(&values),
             );
-            (control.report)(done.fetch_add(rows, Ordering::Relaxed) + rows);
+            report(rows);
             BatchReader::recycle(&mut reader, values);
         }
     };

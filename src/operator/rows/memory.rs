@@ -3,7 +3,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::{BatchReader, RowSource, Value, VariantVisitor};
-use crate::block::Batch;
+use crate::block::{Batch, SparseRows};
 use crate::block::genotype::Calls;
 use crate::error::Result;
 use crate::operator::Description;
@@ -128,6 +128,10 @@ impl<T: Value> BatchReader<T> for MemoryReader<'_, T> {
 
     fn next_rows(&mut self, most: usize) -> Result<Vec<T>> {
         self.cursor.next_rows(most)
+    }
+
+    fn next_sparse(&mut self, most: usize, rows: &mut SparseRows) -> Result<()> {
+        self.cursor.next_sparse(most, rows)
     }
 
     fn take_marks(&mut self) -> Vec<PartitionProgress> {

@@ -4,6 +4,7 @@ mod files;
 mod fold;
 mod means;
 mod memory;
+mod sparse;
 
 use std::num::NonZeroUsize;
 
@@ -14,7 +15,7 @@ pub use self::memory::MemoryRows;
 use super::variants::write_weights;
 use super::{Control, Description, Operator, Partial, PassRequest, WeightsRequest, WeightsSink};
 use crate::block::genotype::Calls;
-use crate::block::{Batch, ColumnSums, VariantSample};
+use crate::block::{Batch, ColumnSums, SparseRows, VariantSample};
 use crate::error::{Result, Warning};
 use crate::infer::call_rates;
 use crate::infer::weights::Weigher;
@@ -45,6 +46,9 @@ pub trait BatchReader<T>: Send {
 
     /// Returns up to `most` rows, concatenated and not centred.
     fn next_rows(&mut self, most: usize) -> Result<Vec<T>>;
+
+    /// Replaces `rows` by the next sparse rows, up to `most`. There are none only once the rows are used up.
+    fn next_sparse(&mut self, most: usize, rows: &mut SparseRows) -> Result<()>;
 
     /// Returns how far the batches since the last call have advanced their partitions.
     fn take_marks(&mut self) -> Vec<PartitionProgress>;
@@ -156,7 +160,7 @@ impl<S: RowSource> RowOperator<S> {
     /// Runs one pass that accumulates statistics for each column, before any means have been filled in.
     pub fn fold_columns<C: ColumnFold>(&self, control: &Control<Position>) -> Result<C> {
         let sums = match (self.plan.reading.float, S::IS_STORED) {
-            (Float::F32, true) => means::fold::<f32, C>(&self.source, self.plan.reading, control),
+            (Float::F32, true) if self.plan.reading.sparse.is_none() => means::fold::<f32, C>(&self.source, self.plan.reading, control),
             _ => means::fold::<f64, C>(&self.source, self.plan.wide_reading, control),
         };
         self.release();
@@ -201,7 +205,7 @@ impl<S: RowSource> Operator for RowOperator<S> {
                 usize::from(self.source.rules().fills()) + usize::from(self.weights_reading.is_some());
             plan.passes += passes;
             plan.bytes_to_read += passes as u64 * self.shape.bytes;
-        } else {
+        } else if self.plan.reading.sparse.is_none() {
             plan.keeps_blocks = false;
         }
         if let Some(reading) = self.weights_reading.filter(|_| S::IS_STORED) {

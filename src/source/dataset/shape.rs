@@ -1,13 +1,19 @@
 //! What the planner is told of a dataset: its size, its values, and the memory that reading it takes.
 
 use super::Dataset;
-use crate::options::Shape;
-use crate::source::filter::PICKING_BYTES;
+use crate::options::{Shape, is_sparse};
+use crate::source::filter::{Form, PICKING_BYTES};
 use crate::source::formats::Footprint;
 use crate::source::partition::Partition;
 use crate::storage::Object;
 
 impl Dataset {
+    /// The number of stored values, if the rows are read as sparse rows.
+    pub(crate) fn stored_values(&self) -> Option<u64> {
+        let stored = self.decoder.stored_values().filter(|_| self.form == Form::Numbers)?;
+        is_sparse(stored, self.rows(), self.dimension).then_some(stored)
+    }
+
     pub fn shape(&self) -> Shape {
         let Footprint { held_bytes, reader_bytes } = self.decoder.footprint(&self.partitions);
         let ranges = self.partitions.iter().flat_map(|partition| self.decoder.ranges(partition));
@@ -17,6 +23,7 @@ impl Dataset {
             rows: self.rows(),
             dimension: self.dimension,
             values: self.values,
+            stored: self.stored_values(),
             partitions: self.partitions.len(),
             largest_partition: self.partitions.iter().map(|partition| partition.rows).max().unwrap_or(0),
             bytes: ranges.map(|range| range.end - range.start).sum(),

@@ -90,6 +90,7 @@ impl<'a> EntryFiles<'a> {
             rows: 0,
             dimension: 0,
             values: Values::Narrow,
+            stored: None,
             partitions: 0,
             largest_partition: 0,
             bytes: 0,

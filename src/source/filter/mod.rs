@@ -13,6 +13,7 @@ mod regions;
 mod rules;
 mod runs;
 mod samples;
+mod sparse;
 mod species;
 
 use std::collections::HashMap;

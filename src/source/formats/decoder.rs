@@ -6,7 +6,9 @@ use std::ops::Range;
 use arrow_buffer::BooleanBuffer;
 
 use super::Ids;
+use crate::block::SparseRows;
 use crate::error::{Error, Result};
+use crate::linalg::Real;
 use crate::source::parquet::values::Decoded;
 use crate::source::partition::Partition;
 use crate::source::variants::{VariantField, VariantReader};
@@ -50,6 +52,11 @@ pub trait Decoder: Send + Sync {
     /// About the size of a row in bytes, if any run of rows can be a partition.
     fn mean_row_bytes(&self) -> Option<usize> {
         self.fixed_row_bytes()
+    }
+
+    /// The number of values that the files store, if their rows may be sparse.
+    fn stored_values(&self) -> Option<u64> {
+        None
     }
 
     /// Whether a file's variants take so little memory to open that several files may be opened at once.
@@ -120,6 +127,15 @@ pub trait RowDecoder<T>: Send {
     /// Says, before the first read, which of the partition's rows will be looked at. The others need not be
     /// decoded, and may hold any values.
     fn want_only(&mut self, _rows: BooleanBuffer) {}
+
+    /// Appends at least one row and at most `count`, and stops once `rows` is full.
+    fn read_sparse(&mut self, _count: usize, rows: &mut SparseRows) -> Result<()>
+    where
+        T: Real,
+    {
+        let mut row = Vec::new();
+        self.read(1, &mut row).map(|()| rows.push_dense(&row))
+    }
 
     /// Checks that the last row was the end of the data.
     fn finish(&mut self) -> Result<()> {

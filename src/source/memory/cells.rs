@@ -10,7 +10,8 @@ use arrow_array::{Array, ArrayRef, StructArray, downcast_integer_array};
 use arrow_schema::DataType;
 use ndarray::{ArrayView1, ArrayViewMut1, ArrayViewMut2, Zip};
 
-use super::part::{Element, Part, Target};
+use super::part::{Element, Part, Room, Target};
+use crate::block::SparseRows;
 use crate::block::genotype::MISSING;
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
@@ -36,6 +37,28 @@ impl Part for Cells {
             Target::F64(room) => self.copy_as(first, room.zeros(), nulls),
         }
     }
+
+    fn stored_values(&self) -> Option<usize> {
+        let Self::Vectors(_, column) = self else { return None };
+        let values = column.as_struct_opt()?.column_by_name("values")?;
+        let last = list(values, column.len().checked_sub(1)?).ok()?.1;
+        last.end.checked_sub(list(values, 0).ok()?.1.start)
+    }
+
+    fn copy_sparse(&self, wanted: Range<usize>, rows: &mut SparseRows, nulls: Nulls) -> Result<()> {
+        let mut dense = Vec::new();
+        for row in wanted {
+            if !self.append_if_sparse(row, rows, nulls) {
+                dense.clear();
+                self.copy_as(row, Room { values: &mut dense, shape: (1, rows.dimension) }.zeros(), nulls)?;
+                rows.push_dense::<f64>(&dense);
+            }
+            if rows.is_full() {
+                break;
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Cells {
@@ -53,6 +76,31 @@ impl Cells {
                 length.transpose().map_err(|error: Error| error.in_column(name))
             }
         }
+    }
+
+    /// Appends the row if it is a sound sparse vector. Any other row is left to `copy_as`, which names a fault.
+    fn append_if_sparse(&self, row: usize, rows: &mut SparseRows, nulls: Nulls) -> bool {
+        let Self::Vectors(_, column) = self else { return false };
+        if column.is_null(row) && nulls == Nulls::NotANumber {
+            rows.push_missing();
+            return true;
+        }
+        let vector = column.as_struct_opt().filter(|_| column.is_valid(row)).map(|all| SparkVector::at(all, row));
+        let Some(Ok(SparkVector { size, values: (values, run), places: Some(places) })) = vector else {
+            return false;
+        };
+        let start = rows.values.len();
+        rows.values.resize(start + run.len(), 0.0);
+        let is_sound = size == rows.dimension
+            && places.iter().fold(true, |all, &place| all & ((place as usize) < size))
+            && copy_run(values, run.start, (&mut rows.values[start..]).into(), nulls, |_| null("")).is_ok();
+        if is_sound {
+            rows.columns.extend_from_slice(bytemuck::cast_slice(places));
+            rows.end_unsorted_row();
+        } else {
+            rows.values.truncate(start);
+        }
+        is_sound
     }
 
     fn copy_as<T: Real>(&self, first: usize, mut target: ArrayViewMut2<T>, nulls: Nulls) -> Result<()> {

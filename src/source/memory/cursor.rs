@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Memory;
 use super::part::{Copied, Room};
-use crate::block::{Batch, CallRow};
+use crate::block::{Batch, CallRow, SparseRows};
 use crate::error::{Error, Result};
 use crate::plan::Reading;
 use crate::source::Form;
@@ -59,6 +59,11 @@ impl<'a, T: Copied> Cursor<'a, T> {
         self.blocks.next_rows(&mut self.run, most)
     }
 
+    /// Replaces `rows` by the next sparse rows, up to `most`. There are none only once the rows are used up.
+    pub fn next_sparse(&mut self, most: usize, rows: &mut SparseRows) -> Result<()> {
+        self.run.next_sparse(most, rows)
+    }
+
     /// Reads up to `most` variants that pass the filters. Returns their row numbers, and their genotypes as
     /// they are stored.
     pub fn next_variants(&mut self, most: usize) -> Result<(Vec<usize>, Vec<T>)> {
@@ -79,6 +84,20 @@ impl<T: Copied> RowReader<T> for Run<'_, T> {
 
     fn read_packed(&mut self, _: usize, _: &mut Vec<u8>) -> Result<bool> {
         Ok(false)
+    }
+
+    fn read_sparse(&mut self, most: usize, rows: &mut SparseRows) -> Result<()> {
+        let Memory { form, rules, parts, earlier, .. } = self.memory;
+        let first = self.rest.start;
+        let start = rows.count();
+        let (end, part) = &parts[parts.partition_point(|(end, _)| *end <= first)];
+        let before = end - part.rows();
+        let wanted = first - before..(first + most).min(self.rest.end).min(*end) - before;
+        let copied = part.copy_sparse(wanted, rows, form.nulls(rules.missing));
+        copied.map_err(|error| error.after_rows(earlier + before as u64))?;
+        self.rest.start += rows.count() - start;
+        let taken = rules.take_sparse(rows, start, &mut self.tally, |value, at| self.memory.fault(value, at));
+        taken.map_err(|error| error.after_rows(earlier + first as u64))
     }
 
     /// Reads up to `most` rows, but no more than fit in the cache.

@@ -23,7 +23,7 @@ use super::filter::{Lists, MissingCalls, Rules, SamplePicker, choose_samples};
 use super::{Coordinates, FilterCounts, Form, Layout};
 use crate::block::genotype::Calls;
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{ColumnOptions, SampleFilters, Shape, Values};
+use crate::options::{ColumnOptions, SampleFilters, Shape, Values, is_sparse};
 use crate::storage::Storage;
 
 pub struct Memory<'a> {
@@ -139,8 +139,20 @@ impl<'a> Memory<'a> {
         FilterCounts { samples_in_input, rows_in_input: self.rows() as u64, ..self.people_counts.clone() }
     }
 
+    /// The number of stored values, if the rows are read as sparse rows.
+    pub fn stored_values(&self) -> Option<u64> {
+        let stored = self.parts.iter().map(|(_, part)| part.stored_values()).sum::<Option<usize>>()? as u64;
+        let has_numbers = self.form == Form::Numbers && self.rows() > 0;
+        (has_numbers && is_sparse(stored, self.rows() as u64, self.dimension())).then_some(stored)
+    }
+
     pub fn shape(&self) -> Shape {
         let mut shape = shape(self.rows() as u64, self.dimension(), self.values());
+        if let Some(stored) = self.stored_values() {
+            shape.stored = Some(stored);
+            shape.partitions = (stored as usize).div_ceil(1 << 16).clamp(1, self.rows().max(1));
+            shape.largest_partition = self.rows().div_ceil(shape.partitions);
+        }
         if self.people.is_some() {
             shape.decoder_bytes +=
                 size_of::<f64>() * self.frame.dimension * self.frame.layout.step(self.frame.dimension);
@@ -214,6 +226,7 @@ pub fn shape(rows: u64, dimension: usize, values: Values) -> Shape {
         rows,
         dimension,
         values,
+        stored: None,
         partitions: (rows as usize).div_ceil(partition),
         largest_partition: partition.min(rows as usize),
         bytes: 0,

@@ -5,6 +5,7 @@ use std::ops::Range;
 use half::f16;
 use ndarray::{ArrayBase, ArrayViewMut2, Axis, Data, Ix2, Zip, s};
 
+use crate::block::SparseRows;
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
@@ -90,6 +91,18 @@ pub trait Part: Send + Sync {
 
     /// Appends the rows from `first` on to `target`. Rows in errors count within the part.
     fn copy(&self, first: usize, target: Target, nulls: Nulls) -> Result<()>;
+
+    /// The number of values that the part stores, if its rows may be sparse.
+    fn stored_values(&self) -> Option<usize> {
+        None
+    }
+
+    /// Appends at least the first of the `wanted` rows, and stops once `rows` is full.
+    fn copy_sparse(&self, wanted: Range<usize>, rows: &mut SparseRows, nulls: Nulls) -> Result<()> {
+        let mut row = Vec::new();
+        let target = Target::F64(Room { values: &mut row, shape: (1, rows.dimension) });
+        self.copy(wanted.start, target, nulls).map(|()| rows.push_dense(&row))
+    }
 }
 
 /// A part that is a plain matrix, and so may also be a network or an incomplete matrix.
@@ -163,21 +176,25 @@ pub struct Sparse<'a, I, E> {
     pub dimension: usize,
 }
 
+fn place(index: impl TryInto<usize>) -> usize {
+    index.try_into().unwrap_or(usize::MAX)
+}
+
 impl<I: Copy + TryInto<usize>, E: Element> Sparse<'_, I, E> {
+    /// The columns and the values of a row, once its indices have been checked.
+    fn row(&self, row: usize) -> Result<(&[I], &[E])> {
+        let stored = place(self.starts[row])..place(self.starts[row + 1]);
+        let is_inside = |columns: &&[I]| columns.iter().fold(true, |all, &at| all & (place(at) < self.dimension));
+        self.columns.get(stored.clone()).filter(is_inside).zip(self.values.get(stored)).ok_or_else(|| {
+            let problem = "an index of the sparse matrix is out of range. Check how it was built";
+            Error::new(ErrorCode::Mismatch, problem).at_row(row as u64)
+        })
+    }
+
     fn visit(&self, rows: Range<usize>, mut visit: impl FnMut(usize, usize, f64)) -> Result<()> {
-        let place = |index: I| index.try_into().unwrap_or(usize::MAX);
         for row in rows {
-            let malformed = || {
-                let problem = "an index of the sparse matrix is out of range. Check how it was built";
-                Error::new(ErrorCode::Mismatch, problem).at_row(row as u64)
-            };
-            let stored = place(self.starts[row])..place(self.starts[row + 1]);
-            let (columns, values) =
-                self.columns.get(stored.clone()).zip(self.values.get(stored)).ok_or_else(malformed)?;
-            for (&column, value) in columns.iter().zip(values) {
-                let column = Some(place(column)).filter(|&column| column < self.dimension);
-                visit(row, column.ok_or_else(malformed)?, value.number());
-            }
+            let (columns, values) = self.row(row)?;
+            columns.iter().zip(values).for_each(|(&column, value)| visit(row, place(column), value.number()));
         }
         Ok(())
     }
@@ -199,6 +216,23 @@ impl<I: Copy + TryInto<usize> + Sync, E: Element> Part for Sparse<'_, I, E> {
             Target::F32(room) => self.spread(first, room.zeros()),
             Target::F64(room) => self.spread(first, room.zeros()),
         }
+    }
+
+    fn stored_values(&self) -> Option<usize> {
+        Some(self.values.len())
+    }
+
+    fn copy_sparse(&self, wanted: Range<usize>, rows: &mut SparseRows, _: Nulls) -> Result<()> {
+        for row in wanted {
+            let (columns, values) = self.row(row)?;
+            rows.columns.extend(columns.iter().map(|&column| place(column) as u32));
+            rows.values.extend(values.iter().map(|value| value.number()));
+            rows.end_unsorted_row();
+            if rows.is_full() {
+                break;
+            }
+        }
+        Ok(())
     }
 }
 

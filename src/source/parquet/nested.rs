@@ -36,7 +36,9 @@ impl<T: Decoded> Nested<T> {
     pub fn new(pages: Pages, column: &Column) -> Result<Self> {
         Ok(Self::with_decoder(pages, column, super::values::decoder(column)?))
     }
+}
 
+impl<T: Copy> Nested<T> {
     pub fn with_decoder(pages: Pages, column: &Column, decoder: Box<dyn Values<T>>) -> Self {
         Self {
             pages,
@@ -65,9 +67,10 @@ impl<T: Decoded> Nested<T> {
         }
         loop {
             let rest = &self.repetition[self.level_at..];
-            let length = rest[1..].iter().position(|&level| level == 0).map_or(rest.len(), |at| at + 1);
+            let length = memchr::memchr(0, &rest[1..]).map_or(rest.len(), |at| at + 1);
             let definition = &self.definition[self.level_at..][..length];
-            let present = count_present(definition, &self.column);
+            let is_full = self.values.len() == self.definition.len();
+            let present = if is_full { length } else { count_present(definition, &self.column) };
             let values = &self.values[self.value_at..][..present];
             take(Piece { repetition: &rest[..length], definition, values }, &self.column)?;
             self.level_at += length;
@@ -95,7 +98,7 @@ impl<T: Decoded> Nested<T> {
         let mut found = List { length: 0, absent: None };
         self.next_row(|piece, column| {
             if piece.values.len() == piece.definition.len() {
-                list.extend(piece.values.iter().take(most - list.len()));
+                list.extend_from_slice(&piece.values[..piece.values.len().min(most - list.len())]);
                 found.length += piece.values.len();
                 return Ok(());
             }
@@ -163,5 +166,7 @@ pub struct List {
 
 fn count_present(definition: &[u8], column: &Column) -> usize {
     let full = column.max_definition as u8;
-    definition.iter().filter(|&&level| level == full).count()
+    // Counts in single bytes vectorise well.
+    let in_run = |run: &[u8]| run.iter().fold(0u8, |count, &level| count + u8::from(level == full));
+    definition.chunks(128).map(|run| usize::from(in_run(run))).sum()
 }

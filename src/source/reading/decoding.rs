@@ -3,7 +3,7 @@
 
 use arrow_buffer::BooleanBuffer;
 
-use crate::block::CallRow;
+use crate::block::{CallRow, SparseRows};
 use crate::block::genotype::{self, Alleles};
 use crate::error::{Error, Result};
 use crate::linalg::Real;
@@ -77,6 +77,13 @@ impl<'a, T: Number> OpenPartition<'a, T> {
 
     /// Reads and drops the first `rows` stored rows, so that the tally still covers them.
     pub fn skip(&mut self, rows: usize, scratch: &mut Scratch<T>) -> Result<()> {
+        if self.filter.dataset.stored_values().is_some() {
+            let mut skipped = SparseRows::new(self.filter.dataset.dimension, PICKING_BYTES / 16);
+            while self.done() < rows {
+                skipped.clear();
+                self.read_sparse((rows - self.done()).min(PICKING_BYTES / 16), &mut skipped)?;
+            }
+        }
         let step = (PICKING_BYTES / self.filter.dataset.stored_dimension()).max(1);
         let mut packed = Vec::new();
         let mut values = Vec::new();
@@ -120,6 +127,20 @@ impl<'a, T: Number> OpenPartition<'a, T> {
             )?;
         }
         Ok(())
+    }
+
+    /// Appends up to `most` rows of numbers as sparse rows, and perhaps none.
+    pub fn read_sparse(&mut self, most: usize, rows: &mut SparseRows) -> Result<()> {
+        let Self { reader: Reader::Numbers(reader), filter } = self else {
+            unreachable!("genotypes are not read as sparse rows")
+        };
+        let RowFilter { dataset, partition, done, .. } = *filter;
+        let first = rows.count();
+        reader.read_sparse(most.min(partition.rows - done), rows)?;
+        filter.done += rows.count() - first;
+        let fault = |value, position| fault(dataset, partition, value, position);
+        let taken = dataset.filter.rules.take_sparse(rows, first, &mut filter.tally, fault);
+        taken.map_err(|error| error.after_rows(done as u64))
     }
 
     /// Appends up to `most` rows, and perhaps none: few enough to be still in the cache.
@@ -167,6 +188,12 @@ impl<'a, T: Number> OpenPartition<'a, T> {
             }
         }
     }
+}
+
+/// Makes the error for a bad value at this position of a stored row.
+fn fault<T: Real>(dataset: &Dataset, partition: &Partition, value: T, position: usize) -> Error {
+    let (column, subject) = dataset.decoder.name_value(partition, position);
+    column.into_iter().fold(dataset.filter.rules.fault(value, &subject), Error::in_column)
 }
 
 type RowNumbers = Option<Vec<u64>>;
@@ -273,9 +300,7 @@ impl RowFilter<'_> {
         let Self { dataset, partition, picks, .. } = *self;
         let rules = &dataset.filter.rules;
         let is_taken = rules.take_row(row, &mut self.tally, |value, position| {
-            let position = picks.map_or(position, |picks| picks.place(position));
-            let (column, subject) = dataset.decoder.name_value(partition, position);
-            column.into_iter().fold(rules.fault(value, &subject), Error::in_column)
+            fault(dataset, partition, value, picks.map_or(position, |picks| picks.place(position)))
         })?;
         dataset.filter.note_missing(CallRow::Numbers(row));
         if is_taken {

@@ -12,11 +12,11 @@ pub use self::position::{PartitionProgress, Position};
 #[cfg(feature = "cli")]
 pub use self::queue::PartitionQueue;
 use self::rows::AssignedRows;
-use super::blocks::Blocks;
+use super::blocks::{Blocks, RowReader};
 use super::dataset::Dataset;
 use super::formats::Number;
 use super::partition::Partition;
-use crate::block::Batch;
+use crate::block::{Batch, SparseRows};
 use crate::block::genotype::Calls;
 use crate::error::Result;
 use crate::plan::Reading;
@@ -80,6 +80,11 @@ impl<'a, T: Number> PartitionReader<'a, T> {
     /// Reads up to `most` rows, end to end. Genotypes are standardised.
     pub(crate) fn next_rows(&mut self, most: usize) -> Result<Vec<T>> {
         self.blocks.next_rows(&mut self.rows, most)
+    }
+
+    /// Replaces `rows` by the next sparse rows, up to `most`. There are none only once the rows are used up.
+    pub(crate) fn next_sparse(&mut self, most: usize, rows: &mut SparseRows) -> Result<()> {
+        self.rows.next_sparse(most, rows)
     }
 
     /// Reads the next variants as they are stored, each with its row number in its file. They take no more

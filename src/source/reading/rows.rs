@@ -3,6 +3,7 @@
 use super::PartitionProgress;
 use super::decoding::{OpenPartition, Scratch};
 use super::queue::PartitionQueue;
+use crate::block::SparseRows;
 use crate::block::genotype::Calls;
 use crate::error::Result;
 use crate::plan::Reading;
@@ -117,6 +118,10 @@ impl<T: Number> RowReader<T> for AssignedRows<'_, T> {
 
     fn read_numbers(&mut self, most: usize, values: &mut Vec<T>) -> Result<()> {
         self.read(|partition, scratch| partition.read_numbers(most, values, scratch))
+    }
+
+    fn read_sparse(&mut self, most: usize, rows: &mut SparseRows) -> Result<()> {
+        self.read(|partition, _| partition.read_sparse(most, rows))
     }
 
     fn read_packed(&mut self, most: usize, packed: &mut Vec<u8>) -> Result<bool> {

@@ -98,6 +98,11 @@ impl Decoder for ParquetDecoder {
         }
     }
 
+    fn stored_values(&self) -> Option<u64> {
+        let levels = || self.groups.iter().fold(0, |sum, group| group.chunks[0].levels.saturating_add(sum));
+        (self.layout == Layout::SparkVector).then(levels)
+    }
+
     fn opens_variants_cheaply(&self) -> bool {
         self.footer_bytes <= VariantReader::BYTES / 4
     }

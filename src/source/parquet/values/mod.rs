@@ -90,6 +90,16 @@ pub fn decoder<T: Decoded>(column: &Column) -> Result<Box<dyn Values<T>>> {
     })
 }
 
+/// Decodes a column of integers as the indices of a vector. One that i32 cannot hold stays out of range.
+pub fn indices(column: &Column) -> Result<Box<dyn Values<i32>>> {
+    let descriptor = column.descriptor(0)?;
+    let clamp = |index: i64| index.clamp(i32::MIN.into(), i32::MAX.into()) as i32;
+    Ok(match column.physical {
+        Physical::INT32 => typed::<Int32Type, i32, 4>(descriptor, i32::from_le_bytes, |index| index),
+        _ => typed::<Int64Type, i32, 8>(descriptor, i64::from_le_bytes, clamp),
+    })
+}
+
 fn doubles<T: Decoded>() -> Result<Box<dyn Values<T>>> {
     Ok(typed::<DoubleType, T, 8>(flat_descriptor(Physical::DOUBLE, -1, 0)?, f64::from_le_bytes, T::from_f64))
 }
@@ -98,7 +108,7 @@ fn floats<T: Decoded>() -> Result<Box<dyn Values<T>>> {
     Ok(typed::<FloatType, T, 4>(flat_descriptor(Physical::FLOAT, -1, 0)?, f32::from_le_bytes, T::from_f32))
 }
 
-fn typed<P: DataType<T: Copy>, T: Decoded, const BYTES: usize>(
+fn typed<P: DataType<T: Copy>, T, const BYTES: usize>(
     descriptor: ColumnDescPtr,
     parse: impl Fn([u8; BYTES]) -> P::T + Send + 'static,
     convert: impl Fn(P::T) -> T + Send + 'static,

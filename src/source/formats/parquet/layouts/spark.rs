@@ -1,6 +1,7 @@
 //! Spark ML vectors: `struct{type, size, indices, values}`, sparse and dense ones in one column.
 
 use super::{Decoded, Found, Opening, Reader, RowDecoder, Spec, first_of};
+use crate::block::sparse_rows::{SparseRows, ascends};
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::coordinates::Coordinates;
 use crate::source::formats::parquet::row_group::RowGroup;
@@ -9,6 +10,7 @@ use crate::source::parquet::leaf::{Nulls, unequal_width};
 use crate::source::parquet::nested::Nested;
 use crate::source::parquet::pages::Pages;
 use crate::source::parquet::select::{Compound, SPARK_VECTOR};
+use crate::source::parquet::values;
 
 pub(super) const SPEC: Spec = Spec { measure: Some(measure), ..Spec::new(Found::AsStruct(find)) };
 
@@ -46,15 +48,15 @@ pub(super) fn open<T: Decoded>(mut opening: Opening) -> Result<Reader<T>> {
 
 struct SparkVectors<T> {
     values: Nested<T>,
-    /// f64 holds every index and size exactly.
-    indices: Nested<f64>,
+    indices: Nested<i32>,
+    /// f64 holds every size exactly.
     sizes: Nested<f64>,
     kinds: Nested<f64>,
     dimension: usize,
     nulls: Nulls,
     /// The stored values and indices of the current row.
     row_values: Vec<T>,
-    row_indices: Vec<f64>,
+    row_indices: Vec<i32>,
     done: usize,
 }
 
@@ -74,8 +76,8 @@ impl<T: Decoded> SparkVectors<T> {
         nulls: Nulls,
     ) -> Result<Self> {
         let values = Nested::new(pages(0)?, &group.columns[0])?;
+        let indices = Nested::with_decoder(pages(1)?, &group.columns[1], values::indices(&group.columns[1])?);
         let mut integers = |index| Nested::new(pages(index)?, &group.columns[index]);
-        let indices = integers(1)?;
         let sizes = integers(2)?;
         let kinds = integers(3)?;
         let row_values = Vec::new();
@@ -90,7 +92,7 @@ impl<T: Decoded> SparkVectors<T> {
     /// Reads a row of each field. Returns `None` for a null vector.
     fn next(&mut self) -> Result<Option<Vector>> {
         let (kind, size) = (self.kinds.next_value()?, self.sizes.next_value()?);
-        let indices = self.indices.next_list(self.dimension, -1.0, &mut self.row_indices)?;
+        let indices = self.indices.next_list(self.dimension, -1, &mut self.row_indices)?;
         let filler = T::from_f64(self.nulls.filler());
         let values = self.values.next_list(self.dimension, filler, &mut self.row_values)?;
         let stored = values.length;
@@ -109,12 +111,10 @@ impl<T: Decoded> SparkVectors<T> {
         }
     }
 
-    fn read_row(&mut self, values: &mut Vec<T>) -> Result<()> {
-        let start = values.len();
+    /// Reads and checks a row. Returns whether it is sparse, or `None` for a null vector that is allowed.
+    fn next_checked(&mut self) -> Result<Option<bool>> {
         let Some(vector) = self.next()? else {
-            self.nulls.check(Presence::NullList, self.values.column(), 0)?;
-            values.resize(start + self.dimension, T::nan());
-            return Ok(());
+            return self.nulls.check(Presence::NullList, self.values.column(), 0).map(|()| None);
         };
         if vector.size != self.dimension {
             return Err(unequal_width(vector.size as u64, self.dimension as u64));
@@ -122,27 +122,30 @@ impl<T: Decoded> SparkVectors<T> {
         if let Some(place) = vector.null {
             self.nulls.check(Presence::Null, self.values.column(), place as u64)?;
         }
-        if !vector.is_sparse {
-            values.extend_from_slice(&self.row_values);
-            return Ok(());
-        }
-        if vector.stored > vector.size {
-            return Err(malformed("more values than its size"));
-        }
-        values.resize(start + self.dimension, T::zero());
-        let mut least = 0.0;
-        for (&index, &value) in self.row_indices.iter().zip(&self.row_values) {
-            if !(least..self.dimension as f64).contains(&index) {
-                return Err(malformed(&format!(
-                    "the index {index}, and indices must rise from 0 to below its size of {}",
-                    vector.size
-                )));
+        if vector.is_sparse {
+            if vector.stored > vector.size {
+                return Err(malformed("more values than its size"));
             }
-            values[start + index as usize] = value;
-            least = index + 1.0;
+            check_indices(&self.row_indices, vector.size)?;
         }
-        Ok(())
+        Ok(Some(vector.is_sparse))
     }
+
+    fn next_row(&mut self) -> Result<Option<bool>> {
+        let row = self.next_checked().map_err(|error| self.locate(error, self.done))?;
+        self.done += 1;
+        Ok(row)
+    }
+}
+
+fn check_indices(indices: &[i32], size: usize) -> Result<()> {
+    let is_inside = |index: &i32| (0..size as i32).contains(index);
+    if ascends(indices) && indices.first().into_iter().chain(indices.last()).all(is_inside) {
+        return Ok(());
+    }
+    let is_fault = |&at: &usize| !is_inside(&indices[at]) || at > 0 && indices[at] <= indices[at - 1];
+    let index = indices[(0..indices.len()).find(is_fault).unwrap_or(0)];
+    Err(malformed(&format!("the index {index}, and indices must rise from 0 to below its size of {size}")))
 }
 
 fn malformed(fault: &str) -> Error {
@@ -155,15 +158,41 @@ fn malformed(fault: &str) -> Error {
 impl<T: Decoded> RowDecoder<T> for SparkVectors<T> {
     fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()> {
         for _ in 0..count {
-            self.read_row(values).map_err(|error| self.locate(error, self.done))?;
-            self.done += 1;
+            let start = values.len();
+            match self.next_row()? {
+                None => values.resize(start + self.dimension, T::nan()),
+                Some(false) => values.extend_from_slice(&self.row_values),
+                Some(true) => {
+                    values.resize(start + self.dimension, T::zero());
+                    let stored = self.row_indices.iter().zip(&self.row_values);
+                    stored.for_each(|(&index, &value)| values[start + index as usize] = value);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn read_sparse(&mut self, count: usize, rows: &mut SparseRows) -> Result<()> {
+        for _ in 0..count {
+            match self.next_row()? {
+                None => rows.push_missing(),
+                Some(false) => rows.push_dense(&self.row_values),
+                Some(true) => {
+                    rows.columns.extend_from_slice(bytemuck::cast_slice(&self.row_indices));
+                    rows.values.extend(self.row_values.iter().map(|value| value.into_f64()));
+                    rows.end_row();
+                }
+            }
+            if rows.is_full() {
+                break;
+            }
         }
         Ok(())
     }
 
     fn finish(&mut self) -> Result<()> {
-        let integers = [&mut self.indices, &mut self.sizes, &mut self.kinds];
-        let finished = integers.into_iter().try_for_each(Nested::finish).and_then(|()| self.values.finish());
+        let finished = self.indices.finish().and(self.sizes.finish()).and(self.kinds.finish());
+        let finished = finished.and(self.values.finish());
         finished.map_err(|error| self.locate(error, self.done))
     }
 }
