@@ -40,7 +40,9 @@ impl<T> SparseBlock<T> {
     pub fn part(&self, part: usize, parts: usize) -> Range<usize> {
         let cut = |part: usize| match part == parts {
             true => self.rows(),
-            false => self.starts.partition_point(|&start| (start as usize) < self.values.len() * part / parts),
+            false => {
+                self.starts.partition_point(|&start| (start as usize) < self.values.len() * part / parts)
+            }
         };
         cut(part)..cut(part + 1)
     }

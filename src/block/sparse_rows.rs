@@ -129,7 +129,8 @@ impl SparseRows {
         }
         offset.zip_mut_with(&present, |sum, count| *sum /= count.max(1.0));
         *squares = zeros * offset.powi(2);
-        known().for_each(|(column, value)| squares[column] += (value - origin[column] - offset[column]).powi(2));
+        known()
+            .for_each(|(column, value)| squares[column] += (value - origin[column] - offset[column]).powi(2));
         GappedMoments { moments, present }
     }
 }

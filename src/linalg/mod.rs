@@ -7,6 +7,7 @@
 pub mod blas;
 pub mod blas_threads;
 pub mod integer;
+pub mod orthogonal;
 pub mod parallel;
 pub mod popcount;
 pub mod random;

@@ -11,7 +11,7 @@ use super::{
 use crate::error::{Error, ErrorCode, Result};
 
 pub const DEFAULT_TOL: f64 = 5e-3;
-const DEFAULT_MAX_PASSES: usize = 50;
+pub const DEFAULT_MAX_PASSES: usize = 50;
 
 /// Entries are read once, so a pass is cheap, and a graph's eigenvalues tend to lie close together.
 const DEFAULT_MAX_ENTRY_PASSES: usize = 500;
@@ -57,12 +57,16 @@ pub struct Refinement {
     /// Whether to go on past `tol` until the gap at K bounds Miss. An explicit `tol` is obeyed.
     pub bound_miss: bool,
     pub max_passes: usize,
-    /// The most vectors in one pass.
+    /// The number of eigenpairs that are tracked, and the most vectors in one pass.
     pub width: usize,
     /// Passes narrow in steps of this many vectors as components settle.
     pub width_step: usize,
     /// The most vectors kept between passes.
     pub history: usize,
+    /// The most vectors in one pass of Lanczos, which may be fewer than `width`. It is `None` if the history is
+    /// kept with its images instead.
+    #[serde(default)]
+    pub block: Option<usize>,
 }
 
 impl Refinement {
@@ -76,7 +80,18 @@ impl Refinement {
             width,
             width_step: WIDTH_STEP,
             history: dimension,
+            block: None,
         }
+    }
+
+    /// The most vectors in one pass.
+    pub fn pass_width(&self) -> usize {
+        self.block.unwrap_or(self.width)
+    }
+
+    /// Whether a pass has fewer vectors than there are tracked eigenpairs.
+    pub fn is_narrow(&self) -> bool {
+        self.pass_width() < self.width
     }
 
     pub fn needs_f64(&self) -> bool {

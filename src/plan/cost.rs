@@ -2,7 +2,7 @@
 //! rates are round figures for one AVX2 core, in nanoseconds.
 
 use super::memory::{self, MIB};
-use super::{Reading, sparse};
+use super::{Reading, history, sparse};
 use crate::options::{Float, Method, Shape, Values};
 
 /// One floating-point operation in `sgemm` or `ssyrk`.
@@ -30,7 +30,9 @@ pub fn expected_passes(method: &Method) -> usize {
     match method.refinement {
         _ if method.gram_order => 1,
         None => 1 + statistics,
-        Some(refinement) => (if method.genotypes { 7 } else { 11 } + statistics).min(refinement.max_passes),
+        Some(goal) => {
+            (history::passes(&goal, if method.genotypes { 7 } else { 11 }) + statistics).min(goal.max_passes)
+        }
     }
 }
 
@@ -40,12 +42,11 @@ pub fn entry_seconds(method: &Method, entries: u64, is_kept: bool) -> f64 {
     let d = method.dimension as f64;
     let halves = 2.0 * entries as f64;
     let (width, history) = method.refinement.map_or((method.total_width(), 0), |r| (r.width, r.history));
-    let pass = halves * (GATHER * width.div_ceil(16) as f64 + if is_kept { 0.0 } else { 12.0 * DISK_BYTE });
+    let panels = method.refinement.map_or(width, |goal| goal.pass_width()).div_ceil(16);
+    let passes = expected_passes(&Method { gram_order: false, ..*method }) as f64;
+    let pass = halves * (GATHER * panels as f64 + if is_kept { 0.0 } else { 12.0 * DISK_BYTE });
     let restarts = if history == 0 { 1.0 } else { 1.0 + width as f64 / history as f64 };
-    let step = 2.0 * FLOP * 10.0 * d * (width * history) as f64;
-    let by_sketch =
-        expected_passes(&Method { gram_order: false, ..*method }) as f64 * restarts * (pass + step)
-            + EXACTNESS;
+    let by_sketch = passes * restarts * (pass + history::step_time(method, method.float, passes)) + EXACTNESS;
     1e-9 * if method.gram_order { halves * GATHER + 2.0 * FLOP * 20.0 * d.powi(3) } else { by_sketch }
 }
 
@@ -67,13 +68,15 @@ pub fn seconds(method: &Method, shape: &Shape, threads: usize, reading: &Reading
     let (width, history) = method.refinement.map_or((0, 1), |r| (r.width, r.history));
     // A short history loses some of what earlier passes found, and a long one takes time to use.
     let restarts = if history >= shape.dimension { 1.0 } else { 1.0 + width as f64 / history as f64 };
-    let step = 2.0 * FLOP * 4.0 * d * (width * history) as f64;
+    let step = history::step_time(method, reading.float, passes);
+    let pass_width = method.refinement.map_or(0, |goal| goal.pass_width());
     let arithmetic = if method.gram_order {
         let products = if width > 0 { 30.0 * width as f64 } else { method.total_width() as f64 };
-        let by_value = if reading.sparse.is_some() { of_sparse(0) } else { d * flop * (1.0 + 200.0 / batch_rows) };
+        let by_value =
+            if reading.sparse.is_some() { of_sparse(0) } else { d * flop * (1.0 + 200.0 / batch_rows) };
         values * by_value + 2.0 * FLOP * 2.0 * d * d * products * restarts
     } else {
-        let later = (passes - 1.0) * restarts * (values * by_width(width) + step);
+        let later = (passes - 1.0) * restarts * (values * by_width(pass_width) + step);
         values * by_width(method.total_width()) + later + if width > 0 { EXACTNESS } else { 0.0 }
     };
 

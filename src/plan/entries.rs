@@ -4,7 +4,7 @@
 //! the solve is planned afterwards.
 
 use super::memory::{self, MIB, too_small};
-use super::{Plan, Reading, cost, order_of, variants};
+use super::{Plan, Reading, cost, local_variants};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::{ByteSize, Extent, FitOptions, Float, Limits, Method, Shape};
 
@@ -78,7 +78,7 @@ impl EntryBudget {
             let padding = 8 * float.bytes() * method.dimension;
             memory::peak(method, shape, threads, &Reading::bare(float)).bytes + padding + loading
         };
-        let candidates = variants(&method, order_of(options));
+        let candidates = local_variants(&method, options);
         let rate = |method: &Method| {
             let keep_bytes = csr_block_bytes.min(cap.checked_sub(peak(method))? / 8 * 7).min(self.free / 2);
             Some((
@@ -90,6 +90,13 @@ impl EntryBudget {
         let best = candidates.iter().filter_map(rate).min_by(|a, b| a.0.total_cmp(&b.0));
         let smallest = || too_small(self.cap, candidates.iter().map(peak).min().unwrap_or(usize::MAX));
         let (_, method, keep_bytes) = best.ok_or_else(smallest)?;
+        // A pass costs the same for any number of vectors up to a panel.
+        let mut method = method;
+        method
+            .refinement
+            .iter_mut()
+            .filter(|goal| goal.block.is_some())
+            .for_each(|goal| goal.width_step = 16);
         let reading = Reading { keep_bytes, releases: true, ..Reading::bare(method.float) };
         let sorting = cap - self.free + (5 * csr_block_bytes).min(self.free / 8 * 7);
         let memory_bytes = (peak(&method) + keep_bytes).max(sorting);

@@ -2,7 +2,7 @@
 //!
 //! Sums are in f64, so that absurd sizes give an absurd answer and no overflow.
 
-use super::{Reading, integers, sparse};
+use super::{Reading, history, integers, sparse};
 use crate::block::PackedBlock;
 use crate::block::calls::SIDE;
 use crate::error::{Error, ErrorCode, Result};
@@ -57,13 +57,15 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
         // The probe, its scaled and its rounded copy, and the accumulators.
         width * (vector * (1.0 + sketches + f64::from(method.scale)) + float * d) + partial_sums + tables
     };
-    let kept_vectors = 2.0 * history * vector;
+    let kept_vectors = history::bytes(method, reading.float) * d;
+    let pass_width = method.refinement.map_or(0.0, |goal| goal.pass_width() as f64);
+    let is_lanczos = method.refinement.is_some_and(|goal| goal.block.is_some());
     let pass = if method.gram_order && reading.sparse.is_some() {
         d * vector + of_sparse(0.0)
     } else if method.gram_order {
         sketches * d * vector + tasks * span * span * float
     } else {
-        pass_of(first_width).max(kept_vectors + pass_of(width))
+        pass_of(first_width).max(kept_vectors + pass_of(pass_width))
     };
 
     // The pair after the last component is found too, for the gap.
@@ -82,7 +84,8 @@ pub fn peak(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -
     // A solver target that changes between passes needs the Ritz vectors at each step.
     let moves = method.choice != RankChoice::Given || method.kind == Kind::Heterogeneous;
     let refine = kept_vectors
-        + (3.0 * width + rank + if moves { 6.0 } else { 0.0 }) * vector
+        + (if is_lanczos { width + 2.0 * pass_width } else { 3.0 * width + rank }) * vector
+        + if moves { 6.0 * vector } else { 0.0 }
         + 8.0 * history * (3.0 * history + threads_f * span);
     let solve = match method.refinement {
         None => one_pass,

@@ -4,6 +4,7 @@ mod cost;
 mod entries;
 mod integers;
 mod limits;
+mod history;
 mod memory;
 mod order;
 mod reading;
@@ -72,7 +73,7 @@ impl Plan {
         let mut best = None::<(f64, Self)>;
         let mut smallest = usize::MAX;
         let has_room = |method: &Method| method.refinement.is_none_or(|goal| goal.history >= history);
-        for method in variants(&method, order_of(options)).into_iter().filter(has_room) {
+        for method in local_variants(&method, options).into_iter().filter(has_room) {
             let method = sparse::in_narrow_floats(method, options, shape);
             for threads in halvings(options.limits.thread_count(), 1) {
                 let search = Search { method: &method, shape, limits: &options.limits, threads, cap };
@@ -154,14 +155,14 @@ fn order_of(options: &FitOptions) -> Order {
 fn variants(method: &Method, order: Order) -> Vec<Method> {
     let orders =
         [(false, Order::Gram), (true, Order::Sketch)].into_iter().filter(|(_, other)| order != *other);
-    let with_history = |gram_order, blocks: usize| {
-        let mut method = Method { gram_order, ..*method };
-        if let Some(refinement) = &mut method.refinement {
-            refinement.history = (blocks * refinement.width).min(method.dimension);
-        }
-        method
-    };
-    orders.flat_map(|(gram_order, _)| [10, 6, 4, 3].map(|blocks| with_history(gram_order, blocks))).collect()
+    orders.flat_map(|(gram_order, _)| history::lengths(Method { gram_order, ..*method })).collect()
+}
+
+/// Adds the variants with narrow passes, for passes that this process makes itself.
+fn local_variants(method: &Method, options: &FitOptions) -> Vec<Method> {
+    let wide = variants(method, order_of(options));
+    let narrow = wide.iter().filter_map(|method| history::in_narrow_passes(method, options));
+    wide.iter().copied().chain(narrow).collect()
 }
 
 fn simd(kernel: Kernel) -> Result<Option<Simd>> {

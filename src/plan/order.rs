@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 
 use super::Plan;
 use crate::error::Result;
-use crate::options::{ByteSize, FitOptions, Float, Method, Order, Precision, Shape};
+use crate::options::{ByteSize, DEFAULT_MAX_PASSES, FitOptions, Float, Method, Order, Precision, Shape};
 
 /// Up to this dimension the Gram order is taken wherever it fits, if further passes are expensive. Past it,
 /// the one pass would take many times as long as all those of the sketch order.
@@ -29,7 +29,10 @@ impl Plan {
 
     /// Plans for rows on a cluster, where each pass is a round that costs far more than its arithmetic.
     pub fn for_cluster(options: &FitOptions, shape: &Shape) -> Result<Self> {
-        let in_sketch_order = || Self::new(&in_order(options, Order::Sketch), shape);
+        // A limit on the passes is one on passes of full width.
+        let max_passes = options.max_passes.or(NonZeroUsize::new(DEFAULT_MAX_PASSES));
+        let in_sketch_order =
+            || Self::new(&FitOptions { max_passes, ..in_order(options, Order::Sketch) }, shape);
         let mut plan = Self::gram_if_small(options, shape).map_or_else(in_sketch_order, Ok)?;
         // Fewer rounds beat narrower ones.
         plan.method.refinement.iter_mut().for_each(|goal| goal.width_step = goal.width);
@@ -96,7 +99,12 @@ impl Plan {
         options.limits.batch_rows = NonZeroUsize::new(rows);
         Self::new(
             &options,
-            &Shape { partitions: 1, stored: None, catalog_bytes: shape.catalog_bytes + held, ..shape.clone() },
+            &Shape {
+                partitions: 1,
+                stored: None,
+                catalog_bytes: shape.catalog_bytes + held,
+                ..shape.clone()
+            },
         )
     }
 

@@ -70,11 +70,17 @@ impl Search<'_> {
         for readers in halvings(self.threads.min(self.shape.partitions), 1) {
             let given_rows = self.limits.batch_rows.map(|rows| rows.get().div_ceil(readers));
             for batch in SparseBatch::all(stored, given_rows) {
-                for read_ahead in halvings((most_read_ahead(self.shape, self.threads) / readers).max(MIB), MIB) {
-                    let reading = Reading { readers, sparse: Some(batch), read_ahead, ..Reading::bare(float) };
+                for read_ahead in
+                    halvings((most_read_ahead(self.shape, self.threads) / readers).max(MIB), MIB)
+                {
+                    let reading =
+                        Reading { readers, sparse: Some(batch), read_ahead, ..Reading::bare(float) };
                     readings.push(reading);
                     if cost::expected_passes(self.method) > 1 {
-                        readings.push(Reading { keep_bytes: sparse::all_blocks(self.shape, stored, float), ..reading });
+                        readings.push(Reading {
+                            keep_bytes: sparse::all_blocks(self.shape, stored, float),
+                            ..reading
+                        });
                     }
                 }
             }

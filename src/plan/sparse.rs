@@ -41,7 +41,8 @@ impl SparseBatch {
     /// The sizes that are worth trying. `given_rows` is a reader's share of `--batch-rows`.
     pub(super) fn all(stored: u64, given_rows: Option<usize>) -> impl Iterator<Item = Self> {
         let rows = given_rows.unwrap_or(BLOCK_ROWS);
-        halvings(BLOCK_VALUES.min(stored as usize).max(1), LEAST_VALUES).map(move |values| Self { rows, values })
+        halvings(BLOCK_VALUES.min(stored as usize).max(1), LEAST_VALUES)
+            .map(move |values| Self { rows, values })
     }
 
     /// The memory of the rows as they are decoded. Their buffers grow by doubling.

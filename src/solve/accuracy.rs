@@ -14,7 +14,7 @@ pub const MISS_TARGET: f64 = 1e-4;
 const SMALLEST_DIVISOR: f64 = 1e-11;
 
 /// The rounding in one product Σ̂v, as a share of λ₁.
-fn rounding(float: Float) -> f64 {
+pub fn rounding(float: Float) -> f64 {
     match float {
         Float::F32 => 6e-8,
         Float::F64 => f64::EPSILON,
@@ -43,6 +43,10 @@ pub struct Eigenpairs {
     pub gap_is_probed: bool,
     /// The type that Σ̂v was multiplied in.
     pub float: Float,
+    /// The size and the error of each of a few more Ritz pairs, if all residuals are at right angles to all
+    /// Ritz vectors, as in Lanczos.
+    #[serde(skip)]
+    pub further: Option<Vec<[f64; 2]>>,
 }
 
 impl Eigenpairs {
@@ -111,11 +115,39 @@ impl Eigenpairs {
             Some(_) if self.gap_is_probed => {
                 let error = self.errors[index].max(rounding(self.float) * self.largest());
                 let gap = (self.size(index) - self.size(rank) - self.errors[rank]).max(0.0);
-                (error / gap).powi(2).min(1.0)
+                let unseen = (rounding(self.float) * self.largest() / gap).powi(2);
+                (error / gap).powi(2).min(self.miss_past_neighbours(index) + unseen).min(1.0)
             }
             _ => 1.0,
         };
         square / self.rank() as f64
+    }
+
+    /// A sharper estimate of sin²θ, where the pairs just after the gap have nearly converged too.
+    ///
+    /// The residual r is at right angles to their Ritz vectors. So its part along such a neighbour's eigenvector
+    /// is at most ‖r‖ times that pair's own sine, and only the rest of r is divided by the gap to the
+    /// eigenvalues after those neighbours. The estimate is the least over the number of neighbours.
+    fn miss_past_neighbours(&self, index: usize) -> f64 {
+        let Some(further) = &self.further else { return 1.0 };
+        let tracked = (self.after_gap()..self.values.len()).map(|at| [self.size(at), self.errors[at]]);
+        let later: Vec<_> = tracked.chain(further.iter().copied()).collect();
+        let over_gap =
+            |share: f64, size: f64| share * (self.errors[index] / (self.size(index) - size).max(0.0)).powi(2);
+        let past = |count: usize| {
+            let rest = later[count][0] + later[count][1];
+            let mut left = 1.0f64;
+            let mut square = 0.0;
+            for &[size, error] in &later[..count] {
+                let sine = (error / (size - rest).max(0.0)).min(1.0);
+                let share = left.min(sine * sine);
+                square += over_gap(share, size + error * sine);
+                left -= share;
+            }
+            square + over_gap(left, rest)
+        };
+        // A gap of 0 gives infinity or NaN, and `min` passes over both.
+        (1..later.len()).map(past).fold(1.0, f64::min)
     }
 
     pub fn miss_estimate(&self) -> f64 {

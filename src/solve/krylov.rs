@@ -10,7 +10,7 @@
 use ndarray::{Array1, Array2, Axis, Zip, s};
 use serde::{Deserialize, Serialize};
 
-use super::accuracy::Eigenpairs;
+use super::course::{Advance, Course};
 use super::ritz;
 use super::target::Target;
 use crate::error::Result;
@@ -21,36 +21,10 @@ use crate::linalg::vectors::{
 };
 use crate::options::{Float, Method, Refinement};
 
-/// The fewest vectors past the unsettled components in a block.
-const GUARDS: usize = 3;
-
-/// The fewest such vectors in a search for the noise edge, where they must find further components.
-const SEARCH_GUARDS: usize = 13;
-
-/// The fewest steps in such a search, so that a weak component can come out of a random start.
-const SEARCH_STEPS: usize = 6;
-
-/// The largest tolerance under inference, as a share of √(d/n). Confidence regions count only the sampling
-/// error, whose residual is of that order. With many rows the usual tolerance is not far enough below that.
-const SHARE_OF_SAMPLING: f64 = 0.02;
-
-/// The number of steps within which an error near rounding must halve, or refinement stops.
-const PATIENCE: usize = 12;
-
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Krylov {
-    goal: Refinement,
-    method: Method,
-    /// The rank and noise being solved for. It is `None` until the first pass has given the statistics.
-    target: Option<Target>,
-    float: Float,
-    /// The number of vectors that have been multiplied, whether or not they were kept.
-    multiplied: usize,
-    steps: usize,
-    /// The error when it was last halved near rounding, and that step.
-    progress: Option<(f64, usize)>,
-    /// The sizes of the values at the last step.
-    sizes: Vec<f64>,
+    #[serde(flatten)]
+    course: Course,
     /// What has been taken off the diagonal in the images.
     shift: Option<Array1<f64>>,
     /// Q and M̂Q in their first rows, with room for the whole history.
@@ -60,24 +34,11 @@ pub struct Krylov {
     projected: Array2<f64>,
 }
 
-pub enum Advance {
-    /// The next block to multiply.
-    Next(Array2<f64>),
-    Stop(Box<Eigenpairs>),
-}
-
 impl Krylov {
     pub fn new(method: &Method, goal: Refinement, float: Float, target: Option<Target>) -> Self {
         let room = || Array2::zeros((goal.history, method.dimension));
         Self {
-            goal,
-            method: *method,
-            target,
-            float,
-            multiplied: 0,
-            steps: 0,
-            progress: None,
-            sizes: Vec::new(),
+            course: Course::new(method, goal, float, target),
             shift: None,
             basis: room(),
             images: room(),
@@ -118,44 +79,23 @@ impl Krylov {
         statistics: &Statistics,
         last: bool,
     ) -> Result<Advance> {
+        self.course.count(block.nrows(), statistics);
         let images = self.append(block, images);
-        if self.method.inference && self.goal.bound_miss && !self.method.kind.has_entries() {
-            let sampling = (self.method.dimension as f64 / statistics.rows as f64).sqrt();
-            self.goal.tol = self.goal.tol.min(SHARE_OF_SAMPLING * sampling);
-        }
         let len = self.len();
-        let dimension = self.method.dimension;
-        let mut target = self.target.take().unwrap_or_else(|| Target::new(&self.method, statistics));
+        let mut target = self.course.take_target(statistics);
         let (values, weights, edges) = self.settle(&mut target, statistics)?;
         // At a large dimension, fresh memory costs as much as the product that fills it.
         let mut residuals = reused(images, values.len());
         add_combinations(weights.view(), self.images.slice(s![..len, ..]), residuals.view_mut());
         let scaled = -&weights * values.view().insert_axis(Axis(1));
         add_combinations(scaled.view(), self.basis.slice(s![..len, ..]), residuals.view_mut());
-        let mut pairs = Eigenpairs {
-            errors: norms(residuals.view()) + target.drift,
-            values,
-            // The vectors cost a product of their own, so they are formed only at the end.
-            vectors: Array2::zeros((0, dimension)),
-            target,
-            // A single block, which may be random, can hold one of two close eigenvectors and no
-            // sign of the other.
-            gap_is_probed: self.multiplied >= dimension.min(2 * self.goal.width),
-            is_signed: self.method.is_signed(),
-            float: self.float,
-        };
-
-        let rank = pairs.rank();
-        let largest = || (0..rank).map(|index| pairs.residual(index)).fold(0.0, f64::max);
-        log::debug!("step {}: {rank} components, residuals up to {:.1e}", self.steps, largest());
-        let unsettled = if pairs.gap_is_probed { pairs.unsettled(&self.goal) } else { (0..rank).collect() };
-        let may_grow = self.may_pass_edge(&pairs, &edges);
-        if !last && (may_grow || !unsettled.is_empty() && !self.is_stuck(&pairs, &unsettled)) {
-            let chosen = self.choose(&unsettled, &pairs);
+        let mut pairs = self.course.pairs(values, norms(residuals.view()) + target.drift, target);
+        if let Some(unsettled) = self.course.unsettled(&pairs, &edges).filter(|_| !last) {
+            let chosen = self.course.choose(&unsettled, &pairs);
             let block = orthonormalize(keep_rows(residuals, chosen), self.basis.slice(s![..len, ..]))?;
             if block.nrows() > 0 {
                 self.make_room(block.nrows())?;
-                self.target = Some(pairs.target);
+                self.course.target = Some(pairs.target);
                 return Ok(Advance::Next(block));
             }
             // The space is invariant, so no further product could show anything new.
@@ -175,20 +115,22 @@ impl Krylov {
         statistics: &Statistics,
     ) -> Result<(Array1<f64>, Array2<f64>, Vec<f64>)> {
         let len = self.len();
-        let tracked = self.goal.width.min(self.len());
+        let tracked = self.course.goal.width.min(self.len());
         for round in 1.. {
             if let Some(shift) = target.shift(statistics) {
                 self.shift_diagonal(shift);
             }
-            let (values, weights) = ritz(&mut self.projected, tracked, &self.method)?;
+            let (values, weights) = ritz(&mut self.projected, tracked, &self.course.method)?;
             if !target.can_move() {
                 return Ok((values, weights, Vec::new()));
             }
             let vectors = combine(weights.view(), self.basis.slice(s![..len, ..]));
-            let moved = target.update(statistics, values.view(), vectors.view(), self.goal.tol / 100.0);
-            if !moved || round == self.method.diagonal_rounds() {
+            let moved =
+                target.update(statistics, values.view(), vectors.view(), self.course.goal.tol / 100.0);
+            if !moved || round == self.course.method.diagonal_rounds() {
                 let edges = || {
-                    law(self.method.kind).edges(statistics, target.spectrum(values.view(), vectors.view()))
+                    law(self.course.method.kind)
+                        .edges(statistics, target.spectrum(values.view(), vectors.view()))
                 };
                 let edges = if target.seeks_edge() { edges() } else { Vec::new() };
                 return Ok((values, weights, edges));
@@ -210,30 +152,8 @@ impl Krylov {
         self.shift = Some(shift);
     }
 
-    /// Whether rounding keeps the errors from falling, as it does in the end where eigenvalues tie at K.
-    fn is_stuck(&mut self, pairs: &Eigenpairs, unsettled: &[usize]) -> bool {
-        self.progress = pairs.error_near_rounding(unsettled).map(|error| {
-            self.progress.filter(|(before, _)| error > before / 2.0).unwrap_or((error, self.steps))
-        });
-        self.progress.is_some_and(|(_, step)| self.steps >= step + PATIENCE)
-    }
-
-    /// Whether the first value below the noise edge may yet rise above it. At the edge of the noise
-    /// it closes in as 1/steps², so its last rise times the steps so far is twice what is to come.
-    fn may_pass_edge(&mut self, pairs: &Eigenpairs, edges: &[f64]) -> bool {
-        let next = pairs.rank();
-        let sizes = (0..pairs.values.len()).map(|index| pairs.size(index)).collect();
-        let earlier: Vec<f64> = std::mem::replace(&mut self.sizes, sizes);
-        let Some(edge) = edges.get(next).filter(|_| next < self.method.rank) else { return false };
-        let rise = earlier.get(next).map_or(f64::INFINITY, |before| (pairs.size(next) - before).abs());
-        self.steps < SEARCH_STEPS
-            || pairs.size(next) + pairs.errors[next].min(rise * self.steps as f64) > *edge
-    }
-
     /// Appends a block and its images to the space. Returns the images, so that their memory can be reused.
     fn append(&mut self, block: Array2<f64>, mut images: Array2<f64>) -> Array2<f64> {
-        self.multiplied += block.nrows();
-        self.steps += 1;
         if let Some(shift) = &self.shift {
             Zip::from(&mut images)
                 .and(&block)
@@ -260,22 +180,13 @@ impl Krylov {
         images
     }
 
-    /// Chooses the next block: the unsettled components, then the pairs just past K, then the weakest
-    /// settled ones, up to a width that the kernels have to pay for anyway.
-    fn choose(&self, unsettled: &[usize], pairs: &Eigenpairs) -> Vec<usize> {
-        let guards = if pairs.target.seeks_edge() { SEARCH_GUARDS } else { GUARDS };
-        let width = (unsettled.len() + guards).next_multiple_of(self.goal.width_step);
-        let settled = (0..pairs.rank()).rev().filter(|index| !unsettled.contains(index));
-        unsettled.iter().copied().chain(pairs.rank()..pairs.values.len()).chain(settled).take(width).collect()
-    }
-
     /// A thick restart: where `needed` more vectors would not fit, keeps the leading Ritz vectors.
     fn make_room(&mut self, needed: usize) -> Result<()> {
         let len = self.len();
-        let history = self.goal.history;
+        let history = self.course.goal.history;
         if len + needed > history {
-            let kept = (history * 2 / 3).max(self.goal.width).min(history - needed);
-            let (values, weights) = ritz(&mut self.projected, kept, &self.method)?;
+            let kept = (history * 2 / 3).max(self.course.goal.width).min(history - needed);
+            let (values, weights) = ritz(&mut self.projected, kept, &self.course.method)?;
             combine_in_place(weights.view(), self.basis.slice_mut(s![..len, ..]));
             combine_in_place(weights.view(), self.images.slice_mut(s![..len, ..]));
             self.projected = Array2::from_diag(&values);

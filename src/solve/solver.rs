@@ -6,8 +6,10 @@ use ndarray::{Array2, Axis, s};
 use serde::{Deserialize, Serialize};
 
 use super::accuracy::Eigenpairs;
+use super::course::Advance;
 use super::gram;
-use super::krylov::{Advance, Krylov};
+use super::krylov::Krylov;
+use super::lanczos::Lanczos;
 use super::one_pass::Sketches;
 use super::range::must_widen;
 use super::rounding::RoundingError;
@@ -55,6 +57,7 @@ enum Stage {
     Scales,
     Sketch,
     Refine(Box<Krylov>),
+    Lanczos(Box<Lanczos>),
 }
 
 pub enum Step {
@@ -126,10 +129,7 @@ impl Solver {
             _ if method.gram_order => (Stage::Gram, Array2::zeros((0, dimension))),
             Some(_) if method.scale => (Stage::Scales, self.omega()),
             None if method.scale => (Stage::Scales, Array2::zeros((0, dimension))),
-            Some(goal) => {
-                let block = Krylov::first_block(self.omega(), method.sketch_width, method.seed)?;
-                (Stage::Refine(Box::new(Krylov::new(&method, goal, self.float, None))), block)
-            }
+            Some(goal) => self.refinement(self.omega(), method.sketch_width, None, goal)?,
             None => (Stage::Sketch, self.omega()),
         };
         // Unit vectors ride along in the first pass, and fetch the block of the paper's noise rule.
@@ -215,6 +215,16 @@ impl Solver {
                     Advance::Stop(pairs) => {
                         drop(krylov);
                         self.conclude(*pairs, None, goal, statistics)
+                    }
+                }
+            }
+            (Stage::Lanczos(mut lanczos), Some(goal)) => {
+                drop(vectors);
+                match lanczos.advance(images, &statistics, last)? {
+                    Advance::Next(block) => Ok(self.again(Stage::Lanczos(lanczos), block, statistics)),
+                    Advance::Stop(pairs) => {
+                        drop(lanczos);
+                        self.conclude(*pairs, goal, statistics)
                     }
                 }
             }
@@ -321,9 +331,25 @@ impl Solver {
         goal: Refinement,
         statistics: Statistics,
     ) -> Result<Step> {
-        let block = Krylov::first_block(guess, goal.width, self.method.seed)?;
-        let krylov = Krylov::new(&self.method, goal, self.float, target);
-        Ok(self.again(Stage::Refine(Box::new(krylov)), block, statistics))
+        let (stage, block) = self.refinement(guess, goal.width, target, goal)?;
+        Ok(self.again(stage, block, statistics))
+    }
+
+    /// Sets up refinement from `guess`, and returns its first block, which has at least `width` vectors unless
+    /// the passes are narrower.
+    fn refinement(
+        &self,
+        guess: Array2<f64>,
+        width: usize,
+        target: Option<Target>,
+        goal: Refinement,
+    ) -> Result<(Stage, Array2<f64>)> {
+        if goal.block.is_some() {
+            let (lanczos, block) = Lanczos::start(&self.method, goal, self.float, target, guess)?;
+            return Ok((Stage::Lanczos(Box::new(lanczos)), block));
+        }
+        let block = Krylov::first_block(guess, width, self.method.seed)?;
+        Ok((Stage::Refine(Box::new(Krylov::new(&self.method, goal, self.float, target))), block))
     }
 
     /// Asks for M̂ times `vectors`. The rows are never scaled, so the probe is.

@@ -27,6 +27,7 @@ mod inference;
 mod inputs;
 mod inspect;
 mod integers;
+mod lanczos;
 mod layouts;
 mod locks;
 mod memory;

@@ -28,13 +28,20 @@ fn table(data: &Array2<f64>) -> Table {
 fn sparse_vectors_give_exact_pca_centred_scaled_or_neither() {
     let data = topics(600, 96, 1);
     let workspace = Workspace::with(table(&data));
-    let cases =
-        [("", Oracle::centred(&data)), ("--scale", Oracle::scaled(&data)), ("--no-center", Oracle::uncentred(&data))];
+    let cases = [
+        ("", Oracle::centred(&data)),
+        ("--scale", Oracle::scaled(&data)),
+        ("--no-center", Oracle::uncentred(&data)),
+    ];
     for (flag, oracle) in cases {
         let models = workspace.assert_fits(&format!("data.parquet -k 3 {flag}"), &oracle, &DEFAULT);
         assert_eq!(models[0].summary["plan"]["precision"], "f32");
         assert_eq!(models[1].summary["plan"]["precision"], "f64");
-        workspace.assert_fits(&format!("data.parquet -k 3 {flag} --threads 3 --batch-rows 50"), &oracle, &DOUBLE);
+        workspace.assert_fits(
+            &format!("data.parquet -k 3 {flag} --threads 3 --batch-rows 50"),
+            &oracle,
+            &DOUBLE,
+        );
     }
     // Panels of every width.
     for rank in [12, 36] {
@@ -69,12 +76,18 @@ fn long_sums_of_equal_terms_stay_accurate_in_f32() {
     let starts: Vec<usize> = (0..=10 * ROUNDS).collect();
     let columns: Vec<usize> = (0..10 * ROUNDS).map(category).collect();
     let ones = vec![1f32; 10 * ROUNDS];
-    let pca = Pca::builder().option("rank", "2").option("order", "sketch").option("threads", "1").build().unwrap();
+    let pca =
+        Pca::builder().option("rank", "2").option("order", "sketch").option("threads", "1").build().unwrap();
     let model = pca.fit(Input::sparse(&starts, &columns, &ones, 40)).unwrap();
     let one_round = Array2::from_shape_fn((10, 40), |(row, column)| f64::from(category(row) == column));
     let rows = (10 * ROUNDS) as f64;
     let exact = Oracle::centred(&one_round).eigenvalues * 0.9 * rows / (rows - 1.0);
-    assert_relative(model.summary().eigenvalues.as_slice().into(), exact.slice(s![..2]), 3e-5, "one-hot rows");
+    assert_relative(
+        model.summary().eigenvalues.as_slice().into(),
+        exact.slice(s![..2]),
+        3e-5,
+        "one-hot rows",
+    );
 }
 
 #[test]
@@ -97,7 +110,8 @@ fn missing_values_in_sparse_vectors_follow_the_rule() {
     for row in [10, 210] {
         filled[[row, column]] = dropped.column(column).mean().unwrap();
     }
-    let models = workspace.assert_fits("data.parquet -k 3 --missing mean", &Oracle::centred(&filled), &DOUBLE);
+    let models =
+        workspace.assert_fits("data.parquet -k 3 --missing mean", &Oracle::centred(&filled), &DOUBLE);
     assert_eq!(models[0].summary["filters"]["values_filled"], 65);
 
     rows[10] = rows[11].clone();
@@ -141,7 +155,8 @@ fn csr_rows_may_be_unsorted_and_repeat_a_column() {
     }
     let oracle = Oracle::scaled(&data);
     let input = || Input::sparse(&starts, &columns, &values, 64);
-    let model = Pca::builder().option("rank", "3").option("scale", "true").build().unwrap().fit(input()).unwrap();
+    let model =
+        Pca::builder().option("rank", "3").option("scale", "true").build().unwrap().fit(input()).unwrap();
     assert!(miss(oracle.components(3), model.components().t()) < 1e-13);
     let expected = oracle.standardised.dot(&model.components().t());
     assert_absolute(&model.transform(input()).unwrap(), &expected, 1e-10, "scores");

@@ -35,7 +35,12 @@ type MarkedBatch<T> = (Batch<T>, Vec<PartitionProgress>);
 impl<T: Value> Folder<T> {
     pub fn new(plan: &Plan, float: Float) -> Self {
         let reading = plan.reading_in(float);
-        Self { reading, simd: plan.simd.unwrap_or(Simd::PORTABLE), kept: None, sparse: SparseFolder::new(reading) }
+        Self {
+            reading,
+            simd: plan.simd.unwrap_or(Simd::PORTABLE),
+            kept: None,
+            sparse: SparseFolder::new(reading),
+        }
     }
 
     /// Folds in the rows that `partial` lacks.

@@ -3,8 +3,8 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::{BatchReader, RowSource, Value, VariantVisitor};
-use crate::block::{Batch, SparseRows};
 use crate::block::genotype::Calls;
+use crate::block::{Batch, SparseRows};
 use crate::error::Result;
 use crate::operator::Description;
 use crate::options::{ColumnOptions, FitOptions, Shape};

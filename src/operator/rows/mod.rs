@@ -160,7 +160,9 @@ impl<S: RowSource> RowOperator<S> {
     /// Runs one pass that accumulates statistics for each column, before any means have been filled in.
     pub fn fold_columns<C: ColumnFold>(&self, control: &Control<Position>) -> Result<C> {
         let sums = match (self.plan.reading.float, S::IS_STORED) {
-            (Float::F32, true) if self.plan.reading.sparse.is_none() => means::fold::<f32, C>(&self.source, self.plan.reading, control),
+            (Float::F32, true) if self.plan.reading.sparse.is_none() => {
+                means::fold::<f32, C>(&self.source, self.plan.reading, control)
+            }
             _ => means::fold::<f64, C>(&self.source, self.plan.wide_reading, control),
         };
         self.release();

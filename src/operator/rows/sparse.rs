@@ -80,11 +80,13 @@ impl<T: Value> SparseFolder<T> {
         let shift = OnceLock::new();
         let with_buffers =
             |reader| (reader, SparseRows::new(dimension, batch.values), SparseBlocks::new(dimension));
-        let mut readers: Vec<_> = source.readers::<f64>(self.reading, &from).into_iter().map(with_buffers).collect();
+        let mut readers: Vec<_> =
+            source.readers::<f64>(self.reading, &from).into_iter().map(with_buffers).collect();
         let read = |_| -> Result<Option<MarkedBlocks<T>>> {
             // The outcomes are collected first, so that of several faults the same one is reported each time.
             let tasks = readers.par_iter_mut().with_max_len(1);
-            let outcomes: Vec<_> = tasks.map(|(reader, rows, _)| reader.next_sparse(batch.rows, rows)).collect();
+            let outcomes: Vec<_> =
+                tasks.map(|(reader, rows, _)| reader.next_sparse(batch.rows, rows)).collect();
             outcomes.into_iter().collect::<Result<()>>()?;
             let Some((_, first, _)) = readers.iter().find(|(_, rows, _)| rows.count() > 0) else {
                 return Ok(None);

@@ -50,7 +50,8 @@ pub fn add<T: Real>(
         let indexed: Vec<_> = blocks.par_iter().map(|block| ByColumn::new(block, dimension)).collect();
         sum.par_chunks_mut(dimension).with_max_len(16).enumerate().for_each(|(column, sums)| {
             for (block, by_column) in blocks.iter().zip(&indexed) {
-                for rest in by_column.column(column).iter().map(|&[place, end]| place as usize..end as usize) {
+                for rest in by_column.column(column).iter().map(|&[place, end]| place as usize..end as usize)
+                {
                     let own = block.values[rest.start].into_f64();
                     for (&other, value) in block.columns[rest.clone()].iter().zip(&block.values[rest]) {
                         sums[other as usize] += own * value.into_f64();

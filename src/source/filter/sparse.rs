@@ -43,7 +43,10 @@ impl Rules {
                 (0..rows.dimension as u32).for_each(|column| rows.push(column, filled(column, f64::NAN)));
             } else {
                 tally.values_filled += gaps as u64;
-                columns.iter().zip(values).for_each(|(&column, &value)| rows.push(column, filled(column, value)));
+                columns
+                    .iter()
+                    .zip(values)
+                    .for_each(|(&column, &value)| rows.push(column, filled(column, value)));
             }
             rows.end_row();
         }

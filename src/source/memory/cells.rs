@@ -85,7 +85,8 @@ impl Cells {
             rows.push_missing();
             return true;
         }
-        let vector = column.as_struct_opt().filter(|_| column.is_valid(row)).map(|all| SparkVector::at(all, row));
+        let vector =
+            column.as_struct_opt().filter(|_| column.is_valid(row)).map(|all| SparkVector::at(all, row));
         let Some(Ok(SparkVector { size, values: (values, run), places: Some(places) })) = vector else {
             return false;
         };

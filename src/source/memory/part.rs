@@ -184,7 +184,8 @@ impl<I: Copy + TryInto<usize>, E: Element> Sparse<'_, I, E> {
     /// The columns and the values of a row, once its indices have been checked.
     fn row(&self, row: usize) -> Result<(&[I], &[E])> {
         let stored = place(self.starts[row])..place(self.starts[row + 1]);
-        let is_inside = |columns: &&[I]| columns.iter().fold(true, |all, &at| all & (place(at) < self.dimension));
+        let is_inside =
+            |columns: &&[I]| columns.iter().fold(true, |all, &at| all & (place(at) < self.dimension));
         self.columns.get(stored.clone()).filter(is_inside).zip(self.values.get(stored)).ok_or_else(|| {
             let problem = "an index of the sparse matrix is out of range. Check how it was built";
             Error::new(ErrorCode::Mismatch, problem).at_row(row as u64)

@@ -3,8 +3,8 @@
 
 use arrow_buffer::BooleanBuffer;
 
-use crate::block::{CallRow, SparseRows};
 use crate::block::genotype::{self, Alleles};
+use crate::block::{CallRow, SparseRows};
 use crate::error::{Error, Result};
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;

@@ -16,8 +16,8 @@ use super::blocks::{Blocks, RowReader};
 use super::dataset::Dataset;
 use super::formats::Number;
 use super::partition::Partition;
-use crate::block::{Batch, SparseRows};
 use crate::block::genotype::Calls;
+use crate::block::{Batch, SparseRows};
 use crate::error::Result;
 use crate::plan::Reading;
 
