@@ -251,5 +251,5 @@ def with_ids(source: Any, are_named: bool) -> Any:
 
 def chooses_columns(options: dict[str, Any]) -> bool:
     keys = ("vector_column", "columns", "exclude_columns", "id_columns")
-    has_entries = options.get("kind") in ("network", "incomplete")
+    has_entries = options.get("kind") in ("network", "incomplete") or bool(options.get("triples"))
     return has_entries or any(options.get(key) is not None for key in keys)

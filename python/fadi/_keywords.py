@@ -78,6 +78,7 @@ class FitOptions(_Reading, total=False):
 
     exclude_columns: _Texts
     id_columns: _Texts
+    triples: bool | None
     i_column: str | None
     j_column: str | None
     value_column: str | None

@@ -125,8 +125,12 @@ class Model:
             if progress and is_chunked:
                 progress(1, done, None)
         if not parts:
-            parts = [self._scores(_data.dense(np.empty((0, self.summary["dimension"]))), False, options)]
-        arrays = parts[0] if len(parts) == 1 else list(map(np.concatenate, zip(*parts, strict=True)))
+            parts = [
+                self._scores(_data.dense(np.empty((0, self.summary["dimension"]))), False, options)
+            ]
+        arrays = (
+            parts[0] if len(parts) == 1 else list(map(np.concatenate, zip(*parts, strict=True)))
+        )
         return Scores(*arrays) if diagnostics else arrays[0]
 
     def _as_data(self, source: Any) -> _fadi.Data:

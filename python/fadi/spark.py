@@ -6,15 +6,24 @@ step of refinement, so cache a DataFrame that is dear to compute.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import chain
-from typing import Any, SupportsIndex, Unpack
+from types import SimpleNamespace
+from typing import Any, Protocol, SupportsIndex, Unpack
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F  # noqa: N812
-from pyspark.sql.types import ArrayType, DoubleType, FloatType, StructField, StructType, UserDefinedType
+from pyspark.sql.types import (
+    ArrayType,
+    DoubleType,
+    FloatType,
+    StructField,
+    StructType,
+    UserDefinedType,
+)
 
 from . import _data, _fadi, _jobs, _options
 from ._errors import exception, warn
@@ -47,14 +56,15 @@ def fit(
         dataframe: Its rows must be the same each time that it is computed.
         column: An array of numbers, an ML vector, or Glow's genotypes. The default is the only one.
             For an array of allele counts or dosages, give `genotypes=True`. A network or an
-            incomplete matrix has no such column: each row of the DataFrame is one entry.
+            incomplete matrix has no such column: each row of the DataFrame is one entry. Nor have
+            sparse rows under `triples=True`.
         k: The number of components, `"auto"`, or a share of the variance below 1.
         names: Names for the people in an array of genotypes, as `keep` and `remove` need them.
         progress: Is called after each round.
         **options: Those of `fadi.fit`. `memory` applies to the driver and to each task, and
             `threads` to the driver. A task has one thread for each of its `spark.task.cpus`.
     """
-    if options.get("kind") in ("network", "incomplete"):
+    if options.get("kind") in ("network", "incomplete") or options.get("triples"):
         if column is not None:
             raise ValueError("entries lie in several columns. Name them as i_column and j_column")
         with naming_a_mismatch():
@@ -87,7 +97,8 @@ def fit(
         request, size = rounds.request(job)
         # Answers of no fixed size are the weights, which need the variants' names.
         read, headings = (rows, [column]) if size else (named, list(columns))
-        answers = _gather(_answer(read, headings, request, given), request, last + 1, size)
+        with _shared(dataframe, request) as shared:
+            answers = _gather(_answer(read, headings, shared, given), shared, last + 1, size)
         fitted, done = rounds.accept(job, answers), done + 1
         if progress:
             progress(done, count, count)
@@ -131,7 +142,9 @@ def transform(
     added += [StructField(name, element) for name in Scores._fields[1:] if diagnostics]
     for field in added:
         if field.name in dataframe.columns:
-            raise ValueError(f"the DataFrame has a column {field.name!r} already. Give another output, or rename it")
+            raise ValueError(
+                f"the DataFrame has a column {field.name!r} already. Give another output, or rename it"
+            )
     samples = _glow_samples(dataframe, column)
     if samples is not None and model.names is not None:
         samples = [name.split(":", 1)[-1] for name in model.names]
@@ -152,11 +165,38 @@ def transform(
 
     extended = dataframe.select("*", _values(dataframe, column, samples))
     # mapInArrow takes a dot in a name for a path.
-    return extended.toDF(*(f"c{at}" for at in range(len(extended.columns)))).mapInArrow(checked(score), schema)
+    return extended.toDF(*(f"c{at}" for at in range(len(extended.columns)))).mapInArrow(
+        checked(score), schema
+    )
+
+
+class _Shared(Protocol):
+    """Bytes that tasks can read."""
+
+    @property
+    def value(self) -> bytes: ...
+
+
+@contextmanager
+def _shared(dataframe: DataFrame, request: bytes) -> Iterator[_Shared]:
+    """Broadcast a request for one round, and free it afterwards.
+
+    A request holds the basis. In a task's closure, its copies would stay on the JVM's heap from round
+    to round. Spark Connect has no broadcasts, so there the closure takes it.
+    """
+    context = getattr(dataframe.sparkSession, "_sc", None)
+    if context is None:
+        yield SimpleNamespace(value=request)
+        return
+    broadcast = context.broadcast(request)
+    try:
+        yield broadcast
+    finally:
+        broadcast.destroy(blocking=True)
 
 
 def _answer(
-    rows: DataFrame, columns: list[str], request: bytes, options: dict[str, Any]
+    rows: DataFrame, columns: list[str], request: _Shared, options: dict[str, Any]
 ) -> DataFrame:
     """Answer `request` in one row per non-empty partition. Tasks are pure, so retries are safe."""
 
@@ -168,24 +208,28 @@ def _answer(
         named = (batch.rename_columns(columns) for batch in chain([first], batches))
         reader = pa.RecordBatchReader.from_batches(first.rename_columns(columns).schema, named)
         job = _options.job({**options, "threads": _task_threads()})
-        if (sketch := _fadi.Rounds.answer(job, request, _data.data(reader))) is not None:
+        if (sketch := _fadi.Rounds.answer(job, request.value, _data.data(reader))) is not None:
             yield _row(TaskContext.get().partitionId(), sketch)
 
     return rows.mapInArrow(checked(answer), _ANSWERS)
 
 
-def _gather(answers: DataFrame, request: bytes, parts: int, size: int) -> list[bytes]:
+def _gather(answers: DataFrame, request: _Shared, parts: int, size: int) -> list[bytes]:
     """Merge neighbours until the driver can take what is left. The order of every sum is fixed."""
     width = min(max(_MERGE_BYTES // size, 2), _MOST_MERGED) if size else parts
 
     def merge(table: pa.Table) -> pa.Table:
-        merged = _fadi.Rounds.merge(_options.job({}), request, _in_order(table))
+        merged = _fadi.Rounds.merge(_options.job({}), request.value, _in_order(table))
         return pa.Table.from_batches([_row(table["group"][0].as_py(), merged)])
 
     while parts > width:
         parts = -(-parts // width)
         groups = answers.withColumn("group", F.floor(F.col("part") / width))
-        answers = groups.repartition(parts, "group").groupBy("group").applyInArrow(checked(merge), _ANSWERS)
+        answers = (
+            groups.repartition(parts, "group")
+            .groupBy("group")
+            .applyInArrow(checked(merge), _ANSWERS)
+        )
     with naming_a_mismatch():
         return _in_order(answers.toArrow())
 

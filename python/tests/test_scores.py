@@ -50,7 +50,9 @@ def test_files_and_tables_are_written_as_one_column(model, rows, expected, tmp_p
         assert found.column_names == ["id", "v", "reconstruction_error", "t_squared"]
         assert found["v"].type.list_size == 2
         assert found["v"].type.value_type == pa.float16()
-        assert_same([np.array(found[name].to_pylist()) for name in found.column_names[1:]], expected, 1e-3)
+        assert_same(
+            [np.array(found[name].to_pylist()) for name in found.column_names[1:]], expected, 1e-3
+        )
 
 
 def test_wrong_options_are_named_by_their_keywords(model, rows):

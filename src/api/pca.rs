@@ -18,7 +18,7 @@ use super::task::unblock;
 use super::{Builder, Input, Location, Model, Sketch};
 use crate::error::{Error, Result};
 use crate::fit::{Passes, Publisher, Unwritten, fit};
-use crate::operator::{EntryOperator, MemoryRows, RowOperator};
+use crate::operator::{EntryOperator, MemoryRows, RowOperator, Triples};
 use crate::options::{FitOptions, Job, Split};
 use crate::output::Summary;
 use crate::source::memory::no_rows;
@@ -113,7 +113,7 @@ impl Pca {
     ) -> Result<Summary> {
         let job = match input.source {
             Source::Files(_) => Job::FitFiles,
-            Source::Reader(_) if !self.options.kind.has_entries() => Job::FitStream,
+            Source::Reader(_) if !self.options.reads_entries() => Job::FitStream,
             _ => Job::FitMemory,
         };
         self.finish(self.fit_source(input, output, unwritten), job)
@@ -147,7 +147,7 @@ impl Pca {
             return jobs::fit(&files?, Some(output), options, progress);
         }
         self.check_for_memory(&input)?;
-        if matches!(input.source, Source::Reader(_)) && !options.kind.has_entries() {
+        if matches!(input.source, Source::Reader(_)) && !options.reads_entries() {
             let mut sketch = self.sketch()?;
             sketch.update(input)?;
             return sketch.solve_to(output);
@@ -155,6 +155,16 @@ impl Pca {
         let storage = Storage::new(&options.limits)?;
         let publisher = Publisher::keeping(&storage, options, Some(output), unwritten)?;
         let passes = Passes::new(options, progress);
+        if options.entries.triples {
+            return with_entries(input, &storage, options, |mut entries| {
+                entries.shape.catalog_bytes += publisher.bytes();
+                fit(
+                    &mut Triples::for_fit(&entries, options, progress)?.operator(options)?,
+                    passes,
+                    &publisher,
+                )
+            });
+        }
         if options.kind.has_entries() {
             return with_entries(input, &storage, options, |mut entries| {
                 entries.shape.catalog_bytes += publisher.bytes();
@@ -218,6 +228,11 @@ impl Pca {
             (variants.snps_only, "--snps-only", by_alleles),
             (variants.drop_ambiguous, "--drop-ambiguous", by_alleles),
             (variants.chr_set.is_some(), "--chr-set", by_name),
+            (
+                is_matrix && self.options.entries.triples,
+                "--triples",
+                "reads a table of (row, column, value), and a matrix holds the rows themselves. Leave it out",
+            ),
             (is_matrix && columns.vector_column.is_some(), "--vector-column", by_column),
             (is_matrix && !columns.columns.is_empty(), "--columns", by_column),
             (is_matrix && !columns.exclude_columns.is_empty(), "--exclude-columns", by_column),

@@ -40,7 +40,7 @@ impl Rounds {
         pca.check_for_parts()?;
         let pca = pca.clone();
         let options = pca.options.clone();
-        if options.kind.has_entries() {
+        if options.reads_entries() {
             let problem = "an entry may be listed in any two parts, so entries must meet in one process. Fit them as a stream";
             return Err(Error::usage(problem));
         }

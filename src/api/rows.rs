@@ -74,6 +74,10 @@ impl<'a> InputRows<'a> {
         rows.named(names).map(Some)
     }
 
+    pub fn whole(memory: Memory<'a>) -> Self {
+        Self { memory, rest: None }
+    }
+
     pub fn require(input: Input<'a>, options: &ColumnOptions) -> Result<Self> {
         Self::open(input, options)?.ok_or_else(no_rows)
     }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, Axis, s};
 
+use super::entries::with_entries;
 use super::input::Source;
 use super::model::Content;
 use super::rows::InputRows;
@@ -14,6 +15,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::infer::{DIAGNOSTICS, RowScorer};
 use crate::jobs::transform::{Scoring, check_model, features, score_in_memory};
 use crate::jobs::{self, Written};
+use crate::operator::Triples;
 use crate::options::{ColumnOptions, Dtype, Missing, TransformOptions};
 use crate::output::component_name;
 use crate::runtime::Progress;
@@ -152,6 +154,16 @@ impl Model {
         let Content { model, header, .. } = &*self.content;
         self.refuse_weights()?;
         check_model(header)?;
+        if let Some(columns) =
+            header.input.triples.as_ref().filter(|_| !matches!(input.source, Source::Matrix(_)))
+        {
+            let options = columns.options(header.input.missing, &self.limits);
+            let mut memory = with_entries(input, &Storage::new(&self.limits)?, &options, |files| {
+                Ok(Triples::for_scores(&files, &options, &model.coordinates, &|_| {})?.memory)
+            })?;
+            memory.rules.marks_dropped_rows = header.input.missing == Some(Missing::Drop);
+            return Ok(Some(InputRows::whole(memory)));
+        }
         let opened = InputRows::open_wide(
             input,
             &features(&model.coordinates, &header.input),

@@ -163,6 +163,8 @@ impl Builder<Pca> {
         j_column(name: &str) in entries => name.to_owned();
         /// The column of each entry's value.
         value_column(name: &str) in entries => name.to_owned();
+        /// Whether the input lists sparse rows as (row, column, value), in any order.
+        triples(on: bool) in entries => on;
         /// Whether the matrix of entries is directed or rectangular.
         directed(on: bool) in entries => on;
         /// What becomes of an entry that is given more than once.

@@ -115,7 +115,17 @@ impl<'a> Passes<'a> {
                 sketch = checkpointer.end(&solver, sketch)?;
             }
             match solver.accept(sketch)? {
-                Step::Again(next) => solver = *next,
+                Step::Again(next) => {
+                    let (passes, passes_left) = next.outlook();
+                    // A checkpoint belongs to one order.
+                    solver = if checkpointer.is_none() && operator.change_to_gram(passes, passes_left) {
+                        drop(next);
+                        Solver::with_keys(operator.plan().method, operator.keys())?
+                            .in_integers(operator.integer_bits())
+                    } else {
+                        *next
+                    };
+                }
                 Step::Done(mut solution) => {
                     operator.finish(&mut solution)?;
                     return Ok(Some(*solution));

@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::federated::RoundFit;
 use crate::fit::{self, Passes, Publisher};
-use crate::operator::{EntryOperator, FileRows, PeopleOperator, RowOperator};
+use crate::operator::{EntryOperator, FileRows, PeopleOperator, RowOperator, Triples};
 use crate::options::{FitOptions, Split};
 use crate::output::Summary;
 use crate::output::state::StateStore;
@@ -50,6 +50,10 @@ pub fn fit(
     let passes = Passes::new(options, progress);
     if options.split == Some(Split::Samples) {
         fit::fit(&mut PeopleOperator::open(storage, listed, options, 0)?, passes, &publisher)
+    } else if options.entries.triples {
+        let mut files = EntryFiles::open(storage, listed, options)?;
+        files.shape.catalog_bytes += publisher.bytes();
+        fit::fit(&mut Triples::for_fit(&files, options, progress)?.operator(options)?, passes, &publisher)
     } else if options.kind.has_entries() {
         let mut files = EntryFiles::open(storage, listed, options)?;
         files.shape.catalog_bytes += publisher.bytes();

@@ -6,7 +6,7 @@ use serde::Serialize;
 use crate::error::{Result, Warning};
 use crate::federated::Contents;
 use crate::operator::entries::list_and_plan;
-use crate::operator::{FileRows, Operator, RowOperator};
+use crate::operator::{FileRows, Operator, RowOperator, Triples};
 use crate::options::{FitOptions, Limits};
 use crate::output::pairs::PairsHeader;
 use crate::output::projection::{CovarianceReader, ProjectionHeader, ProjectionReader};
@@ -68,6 +68,27 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
         && let Some(result) = own_result(&storage, path, &options.limits)?
     {
         return Ok(result);
+    }
+    if options.entries.triples {
+        let files = EntryFiles::open(&storage, storage.list(inputs)?, options)?;
+        let triples = Triples::for_fit(&files, options, &|_| {})?;
+        let operator = triples.operator(options)?;
+        let description = operator.describe();
+        return Ok(Inspection::Data {
+            files: files.listed.len(),
+            sites: files.shape.partitions,
+            rows: description.rows_read,
+            dimension: triples.memory.dimension(),
+            layout: Layout::Scalars,
+            vector_column: None,
+            features: files.names.clone(),
+            genotypes: false,
+            bytes: files.shape.bytes,
+            rank: operator.plan().method.rank,
+            plan: description.plan,
+            filters: description.filters,
+            warnings: description.warnings,
+        });
     }
     if options.kind.has_entries() {
         let files = EntryFiles::open(&storage, storage.list(inputs)?, options)?;

@@ -4,11 +4,12 @@
 //! rows are not centred, and D holds the standard deviations only under `scale`. For entries,
 //! M̂ = S / divisor, where the divisor is 1 or the share of the entries that were observed.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis};
+use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::block::Moments;
-use crate::linalg::vectors::add_combinations;
+use crate::linalg::vectors::{SPAN, add_combinations, for_each_span};
 use crate::options::{Kind, Method};
 use crate::sketch::Extremes;
 
@@ -95,7 +96,11 @@ impl Statistics {
 
     /// Turns S·w into M̂·Dw, for each row w of the probe.
     pub fn images(&self, mut product: Array2<f64>, probe: ArrayView2<f64>) -> Array2<f64> {
-        product *= &(&self.scale * self.divisor).recip();
+        if self.divisor != 1.0 || self.scale.iter().any(|&scale| scale != 1.0) {
+            for_each_span(product.view_mut(), 4 * SPAN, |first, mut span| {
+                span *= &(&self.scale.slice(s![first..first + span.ncols()]) * self.divisor).recip();
+            });
+        }
         if let Some(mean) = &self.kept_mean {
             self.add_mean(&mut product, probe.dot(&(mean * &self.scale)), mean);
         }
@@ -104,9 +109,10 @@ impl Statistics {
 
     /// Turns S into M̂, in place.
     pub fn matrix(&self, mut scatter: Array2<f64>) -> Array2<f64> {
-        for (mut row, own) in scatter.rows_mut().into_iter().zip(&self.scale) {
+        let rows: Vec<_> = scatter.rows_mut().into_iter().zip(&self.scale).collect();
+        rows.into_par_iter().with_min_len(64).for_each(|(mut row, own)| {
             row.zip_mut_with(&self.scale, |value, other| *value /= own * other * self.divisor);
-        }
+        });
         if let Some(mean) = &self.kept_mean {
             self.add_mean(&mut scatter, mean.clone(), mean);
         }

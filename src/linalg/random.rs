@@ -61,12 +61,33 @@ impl Stream {
         dimension: usize,
         key: impl Fn(usize) -> u64 + Sync,
     ) -> Array2<f64> {
-        let mut values = vec![0.0; columns.len() * dimension];
-        values.par_iter_mut().with_min_len(4096).enumerate().for_each(|(at, value)| {
-            *value = self.normal(key(at % dimension), (columns.start + at / dimension) as u64);
-        });
-        Array2::from_shape_vec((columns.len(), dimension), values).expect("the length is the shape's")
+        table(columns, dimension, |place, column| self.normal(key(place), column))
     }
+
+    /// The same with numbers that are uniform around 0. They take a tenth of the time, and serve as well to
+    /// start an iteration.
+    pub fn keyed_uniform_matrix(
+        self,
+        columns: Range<usize>,
+        dimension: usize,
+        key: impl Fn(usize) -> u64 + Sync,
+    ) -> Array2<f64> {
+        table(columns, dimension, |place, column| {
+            mix(mix(self.0, column), key(place)) as i64 as f64 / i64::MAX as f64
+        })
+    }
+}
+
+/// A matrix with one row for each of `columns`. `draw` takes a place in the row, and the column.
+fn table(columns: Range<usize>, dimension: usize, draw: impl Fn(usize, u64) -> f64 + Sync) -> Array2<f64> {
+    const RUN: usize = 4096;
+    let mut values = vec![0.0; columns.len() * dimension];
+    values.par_chunks_mut(dimension.max(1)).zip(columns.clone()).for_each(|(row, column)| {
+        row.par_chunks_mut(RUN).enumerate().for_each(|(run, values)| {
+            (run * RUN..).zip(values).for_each(|(place, value)| *value = draw(place, column as u64));
+        });
+    });
+    Array2::from_shape_vec((columns.len(), dimension), values).expect("the length is the shape's")
 }
 
 #[cfg(test)]

@@ -4,6 +4,7 @@
 //! |---|---|
 //! | [`RowOperator`] | Rows in files ([`FileRows`]) or in a caller's memory ([`MemoryRows`]) |
 //! | [`EntryOperator`] | The entries of a network or an incomplete matrix |
+//! | [`Triples::operator`] | Sparse rows that come as (row, column, value) |
 //! | [`PeopleOperator`] | Cohorts of people under `--split samples` |
 //! | [`FilledOperator`] | Another operator's genotypes, as `--missing model` fills them in |
 //! | [`RemoteOperator`] | Rows on other machines, such as Spark's executors |
@@ -15,6 +16,7 @@ pub mod people;
 pub mod remote;
 pub mod rows;
 mod stored;
+mod triples;
 pub mod variants;
 
 use ndarray::{Array1, ArrayView2};
@@ -26,6 +28,7 @@ pub use self::people::PeopleOperator;
 pub use self::remote::RemoteOperator;
 pub use self::rows::{FileRows, MemoryRows, RowOperator};
 pub use self::stored::StoredSums;
+pub use self::triples::Triples;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::linalg::integer::Bits;
 use crate::options::{Cancel, FitOptions, Float};
@@ -83,6 +86,12 @@ pub trait Operator: Send {
     /// Runs the pass that finds the means for `--missing mean`, or the pooled allele frequencies of cohorts.
     fn find_means(&mut self, _: &Control<Self::Position>) -> Result<()> {
         Ok(())
+    }
+
+    /// Changes the plan to the Gram order, if after so many `passes` that is expected to be faster than the
+    /// `passes_left`. Returns whether it did.
+    fn change_to_gram(&mut self, _passes: usize, _passes_left: f64) -> bool {
+        false
     }
 
     /// Adds to the solution what only the input can tell, and frees what the passes held.

@@ -2,15 +2,20 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Repeats;
 use super::define::options;
+use super::{FitOptions, Repeats};
+use crate::error::{Error, Result};
 
 options! {
-    /// How the entries of a network or an incomplete matrix are read.
+    /// How the entries of a network, an incomplete matrix or sparse rows are read.
     #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-    #[command(next_help_heading = "Networks and incomplete matrices")]
+    #[command(next_help_heading = "Triples, networks and incomplete matrices")]
     #[serde(default)]
     pub struct EntryOptions {
+        /// The input lists sparse rows as (row, column, value), in any order: give their ordinary PCA
+        #[arg(long)]
+        pub triples: bool,
+
         /// The column of each entry's first id [default: i]
         #[arg(long, value_name = "NAME")]
         #[aliases("source-column")]
@@ -34,5 +39,18 @@ options! {
         /// What becomes of an entry that is given more than once
         #[arg(long, value_enum, default_value_t)]
         pub repeats: Repeats,
+    }
+}
+
+impl FitOptions {
+    /// Whether each row of the input is one entry of a matrix.
+    pub(crate) fn reads_entries(&self) -> bool {
+        self.kind.has_entries() || self.entries.triples
+    }
+
+    /// Refuses `--triples` for a sketch, which sees only a part of the input.
+    pub(crate) fn refuse_triples_in_parts(&self) -> Result<()> {
+        let problem = "--triples does not apply to sketches: the values of one row may lie in several parts, and each part knows only its own columns. Fit all triples together, or give the rows as sparse vectors of one size";
+        if self.entries.triples { Err(Error::usage(problem)) } else { Ok(()) }
     }
 }

@@ -372,8 +372,16 @@ fn check(options: &FitOptions, genotypes: bool) -> Result<()> {
         ),
         (has_entries && options.scale, "--scale does not apply to the entries of a matrix. Leave it out"),
         (
-            !has_entries && options.entries != EntryOptions::default(),
-            "--directed, --repeats and the columns of entries are for --kind network and --kind incomplete. Give one of those",
+            !has_entries && !options.entries.triples && options.entries != EntryOptions::default(),
+            "--directed, --repeats and the columns of entries are for --kind network and --kind incomplete. Give one of those, or --triples for sparse rows",
+        ),
+        (
+            options.entries.triples && (has_entries || options.entries.directed),
+            "--triples gives the PCA of sparse rows, in which a value that is not listed is 0. Leave it out to fit a network or an incomplete matrix, or else leave out --kind and --directed",
+        ),
+        (
+            options.entries.triples && (genotypes || options.split.is_some()),
+            "--triples reads numbers, and not genotypes. Leave out --genotypes and --split",
         ),
     ];
     faults

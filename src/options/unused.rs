@@ -203,7 +203,7 @@ impl FitOptions {
             ),
             // The input.
             (
-                !has_entries,
+                !has_entries && !self.entries.triples,
                 &["repeats"],
                 "on rows, because it applies to the entries of a network or an incomplete matrix. Leave it out",
             ),

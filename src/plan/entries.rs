@@ -34,6 +34,12 @@ impl EntryBudget {
         Ok(Self { cap, threads, free: cap as usize - fixed(threads) })
     }
 
+    /// The number of files that are decoded at once. The first decoder has its own memory, and the others take
+    /// what dealing the entries takes later.
+    pub fn readers(&self, shape: &Shape) -> usize {
+        (1 + self.dealing_bytes() / shape.decoder_bytes.max(1)).min(self.threads)
+    }
+
     /// Refuses a table of ids that takes more than its share. The solve needs several times as much.
     pub fn check_ids(&self, bytes: usize) -> Result<()> {
         if bytes <= self.free / 2 { Ok(()) } else { Err(self.outgrown("ids")) }

@@ -21,7 +21,9 @@ const LEAST_ROWS_PER_FEATURE: u64 = 30;
 
 /// Returns the width of the first pass, or None if the fit stays in floats.
 pub fn bits(method: &Method, shape: &Shape, reading: &Reading) -> Option<Bits> {
-    let goal = method.refinement.filter(|_| method.may_round && reading.float == Float::F32)?;
+    let goal = method
+        .refinement
+        .filter(|_| method.may_round && reading.float == Float::F32 && shape.stored.is_none())?;
     let values = shape.rows as f64 * shape.dimension as f64;
     if reading.packed_rows > 0 {
         return (values >= LEAST_CALLS).then_some(Bits::Sixteen);

@@ -2,9 +2,9 @@
 
 mod cost;
 mod entries;
+mod history;
 mod integers;
 mod limits;
-mod history;
 mod memory;
 mod order;
 mod reading;

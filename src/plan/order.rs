@@ -2,7 +2,7 @@
 
 use std::num::NonZeroUsize;
 
-use super::Plan;
+use super::{Plan, cost};
 use crate::error::Result;
 use crate::options::{ByteSize, DEFAULT_MAX_PASSES, FitOptions, Float, Method, Order, Precision, Shape};
 
@@ -37,6 +37,29 @@ impl Plan {
         // Fewer rounds beat narrower ones.
         plan.method.refinement.iter_mut().for_each(|goal| goal.width_step = goal.width);
         Ok(plan)
+    }
+
+    /// Plans the Gram order for a fit that has made more `passes` than were planned, if one pass in that order
+    /// is expected to take less time than the `passes_left`, and the options leave the order open.
+    pub fn gram_instead(
+        &self,
+        options: &FitOptions,
+        shape: &Shape,
+        passes: usize,
+        passes_left: f64,
+    ) -> Option<Self> {
+        let planned = cost::expected_passes(&self.method);
+        // Planning takes time too, so this is asked only at every few passes.
+        let is_due = passes >= planned && (passes - planned).is_multiple_of(4);
+        if self.method.gram_order || options.order != Order::Auto || !is_due {
+            return None;
+        }
+        let mut options = in_order(options, Order::Gram);
+        options.limits.threads = NonZeroUsize::new(self.threads);
+        // The pool of threads is there already, and the plan must count all of them.
+        let gram = Self::new(&options, shape).ok().filter(|gram| gram.threads == self.threads)?;
+        let seconds = |plan: &Self| cost::seconds(&plan.method, shape, plan.threads, &plan.reading);
+        (seconds(&gram) < seconds(self) / planned as f64 * passes_left).then_some(gram)
     }
 
     /// Plans work that continues from sums in this order and float type, unless the options ask for another

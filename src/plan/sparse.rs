@@ -38,6 +38,16 @@ impl SparseBatch {
     /// The size for a job that reads its rows once, and keeps none.
     pub const SMALL: Self = Self { rows: BLOCK_ROWS, values: 4 * LEAST_VALUES };
 
+    /// The shape by which to plan the scores of these rows. Sparse rows are scored as they are decoded, so a batch
+    /// holds only their scores, and the scorer holds its weights a second time.
+    pub fn shape_for_scores(shape: Shape, rank: usize) -> Shape {
+        if shape.stored.is_none() {
+            return shape;
+        }
+        let held = Self::SMALL.decoded_bytes(&shape) + size_of::<f64>() * rank * shape.dimension;
+        Shape { dimension: 1, decoder_bytes: shape.decoder_bytes + held, ..shape }
+    }
+
     /// The sizes that are worth trying. `given_rows` is a reader's share of `--batch-rows`.
     pub(super) fn all(stored: u64, given_rows: Option<usize>) -> impl Iterator<Item = Self> {
         let rows = given_rows.unwrap_or(BLOCK_ROWS);
@@ -46,7 +56,7 @@ impl SparseBatch {
     }
 
     /// The memory of the rows as they are decoded. Their buffers grow by doubling.
-    pub fn decoded_bytes(self, shape: &Shape) -> usize {
+    fn decoded_bytes(self, shape: &Shape) -> usize {
         2 * (12 * self.values + 8 * self.rows.min(shape.rows as usize))
     }
 

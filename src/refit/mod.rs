@@ -11,7 +11,7 @@ mod whole;
 pub use self::run::Refit;
 use crate::error::Result;
 use crate::fit::Passes;
-use crate::operator::{EntryOperator, PeopleOperator};
+use crate::operator::{EntryOperator, PeopleOperator, Triples};
 use crate::options::Split;
 use crate::output::Summary;
 use crate::runtime::OnProgress;
@@ -43,6 +43,12 @@ impl Refit<'_> {
                 &publisher,
                 reason,
             )
+        } else if options.entries.triples {
+            let mut entries = EntryFiles::open(storage, files(), options)?;
+            entries.shape.catalog_bytes += held;
+            let triples = Triples::for_fit(&entries, options, progress)?;
+            let reason = "a new file of triples may add values to old rows, and new columns";
+            self.fit_whole(&mut triples.operator(options)?, passes, &publisher, reason)
         } else if options.kind.has_entries() {
             let mut entries = EntryFiles::open(storage, files(), options)?;
             entries.shape.catalog_bytes += held;

@@ -10,6 +10,10 @@ use crate::options::{Float, Refinement};
 /// A default fit's bound on Miss, the subspace error 1 − ‖UᵀV‖²_F / K against the exact components.
 pub const MISS_TARGET: f64 = 1e-4;
 
+/// Lanczos comes to the target in many small steps, and would end just below it. This leaves room for the
+/// rounding of passes in integers.
+const LANCZOS_MISS_TARGET: f64 = 0.6 * MISS_TARGET;
+
 /// A residual is relative to max(λ, ε·λ₁), with this ε.
 const SMALLEST_DIVISOR: f64 = 1e-11;
 
@@ -160,8 +164,9 @@ impl Eigenpairs {
 
     /// The components that another pass has to improve, and can. Refinement stops when this is empty.
     pub fn unsettled(&self, goal: &Refinement) -> Vec<usize> {
-        let share = MISS_TARGET / self.rank() as f64;
-        let bounded = !goal.bound_miss || self.miss_estimate() <= MISS_TARGET;
+        let target = if self.further.is_some() { LANCZOS_MISS_TARGET } else { MISS_TARGET };
+        let share = target / self.rank() as f64;
+        let bounded = !goal.bound_miss || self.miss_estimate() <= target;
         let gap_can_move = self.errors.len() > self.after_gap() && !self.is_stalled(self.after_gap());
         let is_unsettled = |&index: &usize| {
             let coarse = self.residual(index) >= goal.tol;

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
-use super::accuracy::Eigenpairs;
+use super::accuracy::{Eigenpairs, MISS_TARGET};
 use super::target::Target;
 use crate::kind::Statistics;
 use crate::options::{Float, Method, Refinement};
@@ -38,6 +38,9 @@ pub struct Course {
     progress: Option<(f64, usize)>,
     /// The sizes of the values at the last step.
     sizes: Vec<f64>,
+    /// The estimate of Miss at the last step.
+    #[serde(skip)]
+    miss: f64,
 }
 
 pub enum Advance {
@@ -57,6 +60,7 @@ impl Course {
             steps: 0,
             progress: None,
             sizes: Vec::new(),
+            miss: 0.0,
         }
     }
 
@@ -68,6 +72,13 @@ impl Course {
             let sampling = (self.method.dimension as f64 / statistics.rows as f64).sqrt();
             self.goal.tol = self.goal.tol.min(SHARE_OF_SAMPLING * sampling);
         }
+    }
+
+    /// A rough guess at the steps to come, once there have been more than were planned. Where K lies in the
+    /// noise, the estimate of Miss stays high for about the first half of all steps.
+    pub fn steps_left(&self) -> f64 {
+        let is_far = self.goal.bound_miss && self.miss > 100.0 * MISS_TARGET;
+        self.steps as f64 * if is_far { 2.5 } else { 0.3 }
     }
 
     pub fn take_target(&mut self, statistics: &Statistics) -> Target {
@@ -97,6 +108,7 @@ impl Course {
         let largest = || (0..rank).map(|index| pairs.residual(index)).fold(0.0, f64::max);
         log::debug!("step {}: {rank} components, residuals up to {:.1e}", self.steps, largest());
         let unsettled = if pairs.gap_is_probed { pairs.unsettled(&self.goal) } else { (0..rank).collect() };
+        self.miss = pairs.miss_estimate();
         let may_grow = self.may_pass_edge(pairs, edges);
         (may_grow || !unsettled.is_empty() && !self.is_stuck(pairs, &unsettled)).then_some(unsettled)
     }

@@ -67,6 +67,10 @@ impl Krylov {
         self.images = self.images.slice(used).to_owned();
     }
 
+    pub fn course(&self) -> &Course {
+        &self.course
+    }
+
     fn len(&self) -> usize {
         self.projected.nrows()
     }

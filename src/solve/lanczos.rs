@@ -83,7 +83,7 @@ impl Lanczos {
         };
         guess.slice_axis_inplace(Axis(0), (..guess.nrows().min(goal.width)).into());
         lanczos.add_waiting(guess.view())?;
-        lanczos.pad_to(goal.pass_width())?;
+        lanczos.pad_to(if guess.nrows() > goal.pass_width() { goal.width } else { goal.pass_width() })?;
         let block = lanczos.block(goal.pass_width(), guess);
         Ok((lanczos, block))
     }
@@ -91,6 +91,10 @@ impl Lanczos {
     /// Puts off the first Rayleigh-Ritz until this many vectors have been multiplied.
     pub fn check_first_at(&mut self, multiplied: usize) {
         self.next_check = multiplied;
+    }
+
+    pub fn course(&self) -> &Course {
+        &self.course
     }
 
     fn len(&self) -> usize {
@@ -159,8 +163,9 @@ impl Lanczos {
     fn pad_to(&mut self, waiting: usize) -> Result<()> {
         while self.waiting() < waiting {
             let count = (waiting - self.waiting()).min(self.course.goal.pass_width());
-            // These numbers are apart from those that `extend` may draw.
-            let padding = self.stream().matrix(1 << 20..(1 << 20) + count, self.course.method.dimension);
+            let padding =
+                self.stream()
+                    .keyed_uniform_matrix(0..count, self.course.method.dimension, |place| place as u64);
             self.add_waiting(padding.view())?;
         }
         Ok(())

@@ -105,11 +105,14 @@ impl Solver {
     /// these rows or from more, in which no component can have been weaker. Only refinement to a given rank uses it.
     pub fn from_guess(method: Method, guess: Array2<f64>) -> Result<Self> {
         let mut solver = Self::new(method)?;
-        if matches!(solver.stage, Stage::Refine(_))
+        if let (Stage::Refine(_) | Stage::Lanczos(_), Some(goal)) = (&solver.stage, method.refinement)
             && method.choice == RankChoice::Given
             && method.noise_block == 0
         {
-            solver.probe = Probe::Vectors(Krylov::first_block(guess, method.sketch_width, method.seed)?);
+            solver.stage = Stage::Sketch;
+            let (stage, block) = solver.refinement(guess, method.sketch_width, None, goal)?;
+            solver.stage = stage;
+            solver.probe = Probe::Vectors(block);
         }
         Ok(solver)
     }
@@ -129,6 +132,11 @@ impl Solver {
             _ if method.gram_order => (Stage::Gram, Array2::zeros((0, dimension))),
             Some(_) if method.scale => (Stage::Scales, self.omega()),
             None if method.scale => (Stage::Scales, Array2::zeros((0, dimension))),
+            Some(goal) if goal.block.is_some() => {
+                let stream = Stream::new(method.seed, purpose::SKETCH);
+                let guess = stream.keyed_uniform_matrix(0..method.sketch_width, dimension, |at| self.key(at));
+                self.refinement(guess, method.sketch_width, None, goal)?
+            }
             Some(goal) => self.refinement(self.omega(), method.sketch_width, None, goal)?,
             None => (Stage::Sketch, self.omega()),
         };
@@ -143,8 +151,22 @@ impl Solver {
     /// The L random matrices Ω, joined into one.
     pub fn omega(&self) -> Array2<f64> {
         let Method { seed, dimension, .. } = self.method;
-        let key = |place: usize| self.keys.as_ref().map_or(place as u64, |keys| keys[place]);
-        Stream::new(seed, purpose::SKETCH).keyed_matrix(0..self.method.total_width(), dimension, key)
+        Stream::new(seed, purpose::SKETCH)
+            .keyed_matrix(0..self.method.total_width(), dimension, |at| self.key(at))
+    }
+
+    fn key(&self, place: usize) -> u64 {
+        self.keys.as_ref().map_or(place as u64, |keys| keys[place])
+    }
+
+    /// The number of passes so far, and a guess at those that refinement still needs.
+    pub fn outlook(&self) -> (usize, f64) {
+        let left = match &self.stage {
+            Stage::Refine(krylov) => krylov.course().steps_left(),
+            Stage::Lanczos(lanczos) => lanczos.course().steps_left(),
+            _ => 0.0,
+        };
+        (self.passes, left)
     }
 
     /// What the next pass must multiply by.
@@ -224,7 +246,7 @@ impl Solver {
                     Advance::Next(block) => Ok(self.again(Stage::Lanczos(lanczos), block, statistics)),
                     Advance::Stop(pairs) => {
                         drop(lanczos);
-                        self.conclude(*pairs, goal, statistics)
+                        self.conclude(*pairs, None, goal, statistics)
                     }
                 }
             }

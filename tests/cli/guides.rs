@@ -218,6 +218,13 @@ fn networks() {
 }
 
 #[test]
+fn sparse() {
+    let workspace = follow("docs/sparse.md");
+    assert_eq!(summary(&workspace, "ratings-model.parquet")["dimension"], 4);
+    assert_eq!(workspace.read("users.parquet").strings("user"), ["ann", "bob", "cem", "dee", "eva"]);
+}
+
+#[test]
 fn embeddings() {
     let (mut workspace, server) = (Workspace::new(), Minio::start());
     sign_in(&mut workspace, server.address);

@@ -84,3 +84,35 @@ fn a_network_with_fewer_blocks_than_components_is_exact_at_both_ends() {
     assert!(model.eigenvalues.iter().any(|&value| value < 0.0));
     assert_exact(&model, &symmetric(&edges, DIMENSION));
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_killed_refinement_goes_on_from_its_checkpoint() {
+    let data = slow_decay(100, DIMENSION, 9);
+    let workspace = Workspace::with(Table::floats(&data));
+    let call = "data.parquet -k 3 --order sketch --state state --checkpoint-every 0";
+    let mut command = workspace.command(env!("CARGO_BIN_EXE_fadi"));
+    command.args(format!("fit {call} -o model.parquet").split_whitespace());
+    let preload = crate::support::preload::Preload::build();
+    preload.kill_at_sync(&mut command, 14);
+    assert_eq!(command.output().unwrap().status.code(), None);
+    let resumed = workspace.fit(call);
+    assert_eq!(resumed.summary["refit"]["resumed"], true);
+    let whole = workspace.fit("data.parquet -k 3 --order sketch");
+    assert!(resumed.count("passes") < whole.count("passes"));
+    resumed.assert_same(&whole, 1e-5);
+    Oracle::centred(&data).assert_matches(&resumed, &DEFAULT);
+}
+
+#[test]
+fn a_fit_whose_passes_pile_up_changes_to_the_gram_matrix() {
+    let calls = calls(500, 3000, 0.0, 8);
+    let workspace = Workspace::new();
+    plink::write(&workspace, "cohort", &calls);
+    let call = "cohort.bed -k 10";
+    assert_eq!(workspace.succeed(&format!("inspect {call}"))["plan"]["order"], "sketch");
+    let changed = workspace.fit(call);
+    assert_eq!(changed.summary["plan"]["order"], "gram");
+    Oracle::genotypes(&calls).assert_matches(&changed, &SINGLE);
+    assert!(changed.count("passes") < workspace.fit(&format!("{call} --order sketch")).count("passes"));
+}

@@ -1,5 +1,7 @@
 //! Sparse rows, which stay sparse: against LAPACK on the same numbers as a dense matrix.
 
+mod triples;
+
 use fadi::{Input, Pca};
 use ndarray::{Array2, Axis, s};
 
@@ -118,6 +120,26 @@ fn missing_values_in_sparse_vectors_follow_the_rule() {
     workspace.write("data.parquet", spark(&rows).group_rows(170));
     let failure = workspace.refuse("fit data.parquet -k 3", "not_finite");
     failure.in_chunk(1, "features").at_row(210).mentions(&format!("value {column} of the list"));
+}
+
+#[test]
+fn sparse_rows_get_the_scores_and_diagnostics_of_dense_rows() {
+    let mut data = topics(600, 96, 8);
+    let first = data.column(0).to_owned();
+    data.column_mut(5).assign(&(first + 1e6));
+    let mut rows = vectors(&data, 50);
+    rows[10] = Vector::Null;
+    let workspace = Workspace::with(spark(&rows).group_rows(170).with_ids(0));
+    let model = workspace.fit("data.parquet -k 3 --scale --missing mean");
+    workspace.succeed("transform model.parquet data.parquet --diagnostics --batch-rows 64 -o scores.parquet");
+    let scores = workspace.read("scores.parquet");
+    let mut standardised = (&data - &model.file.numbers("mean")) / &model.file.numbers("scale");
+    standardised.row_mut(10).fill(0.0);
+    let expected = standardised.dot(&model.components);
+    assert_absolute(&scores.components(), &expected, 1e-8, "scores");
+    let errors = (standardised - expected.dot(&model.components.t())).powi(2).sum_axis(Axis(1));
+    assert_absolute(&scores.matrix(&["reconstruction_error"]), &errors.insert_axis(Axis(1)), 1e-7, "errors");
+    assert_eq!(scores.numbers("id")[599], 599.0);
 }
 
 #[test]

@@ -58,6 +58,7 @@ impl Sketch {
                 "a variant's weights are its genotypes times the finished components, so --weights needs a second read. Give files, an array or a table",
             ));
         }
+        pca.options.refuse_triples_in_parts()?;
         Ok(Self {
             pca: pca.clone(),
             sums: None,

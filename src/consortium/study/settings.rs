@@ -105,6 +105,10 @@ fn refusal(key: &str, fault: &str) -> Error {
 fn check(options: &FitOptions) -> Result<()> {
     options.check()?;
     options.input.variants.check()?;
+    if options.entries.triples {
+        let fault = "each site would know only its own columns. Give the rows as sparse vectors of one size";
+        return Err(refusal("triples", fault));
+    }
     if options.kind.has_entries() {
         let fault = "a study adds up rows, and a network or an incomplete matrix has entries. Use `fadi sketch` for those, which masks nothing";
         return Err(refusal("kind", fault));

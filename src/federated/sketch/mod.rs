@@ -43,6 +43,7 @@ pub fn sketch(
     if options.rereads_genotypes() {
         return Err(crate::operator::not_read_here());
     }
+    options.refuse_triples_in_parts()?;
     let start = Instant::now();
     let storage = Storage::new(&options.limits)?;
     let store = StateStore::open(options, output)?;

@@ -3,9 +3,11 @@
 use ndarray::{ArrayViewMut2, Axis};
 use rayon::prelude::*;
 
+use crate::block::SparseRows;
 use crate::error::Result;
 use crate::infer::RowScorer;
 use crate::options::Limits;
+use crate::plan::SparseBatch;
 use crate::runtime::on_threads;
 use crate::source::memory::{Copied, Cursor, Memory};
 
@@ -23,12 +25,19 @@ pub fn score_in_memory<T: Copied>(
     limits: &Limits,
 ) -> Result<()> {
     const BLOCKS_IN_TASK: usize = 16;
-    let block = ((1 << 19) / memory.frame.dimension).clamp(8, 256);
     let is_small = scores.len().saturating_mul(memory.frame.dimension) <= SMALL_PRODUCT;
+    let is_sparse = !is_small && memory.stored_values().is_some();
+    let block = if is_sparse { 128 } else { ((1 << 19) / memory.frame.dimension).clamp(8, 256) };
     let tasks: Vec<_> = scores.axis_chunks_iter_mut(Axis(0), BLOCKS_IN_TASK * block).collect();
     let run = |(task, mut scores): (usize, ArrayViewMut2<T>)| {
         let first = first_row + task * BLOCKS_IN_TASK * block;
         let mut cursor = Cursor::new(memory, first..first + scores.nrows());
+        if is_sparse {
+            let mut rows = SparseRows::new(memory.dimension(), SparseBatch::SMALL.values);
+            let read =
+                |most, rows: &mut SparseRows| limits.cancel.check().and_then(|()| cursor.next_sparse(most, rows));
+            return scorer.score_from(&mut rows, read, scores);
+        }
         scores.axis_chunks_iter_mut(Axis(0), block).try_for_each(|scores| {
             limits.cancel.check()?;
             let mut rows = cursor.next_rows(block)?;

@@ -6,6 +6,7 @@ mod others;
 mod parts;
 mod run;
 mod scorer;
+mod triples;
 
 use sha2::{Digest, Sha256};
 
@@ -16,13 +17,14 @@ use self::parts::Parts;
 use self::run::Job;
 pub use self::scorer::Scoring;
 use self::scorer::align_samples;
+use self::triples::TripleJob;
 use super::Written;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, Dtype, Float, Limits, Missing, TransformOptions};
 use crate::output::{
     ModelFile, ModelHeader, ModelInput, ScoreColumns, ScoresHeader, TableWriter, no_components, short_hash,
 };
-use crate::plan::Reading;
+use crate::plan::{Reading, SparseBatch};
 use crate::runtime::{OnProgress, on_threads};
 use crate::source::formats::IdSurvey;
 use crate::source::{Coordinates, Dataset, FilterCounts, Layout};
@@ -41,6 +43,10 @@ pub fn transform(
     // The components are read only when the plan has found room for them.
     let file = ModelFile::open(&storage, model_file)?;
     check_model(&file.header).map_err(|error| error.in_file(model_file))?;
+    if let Some(columns) = file.header.input.triples.clone() {
+        return TripleJob { storage: &storage, model_file, columns, options, limits, progress }
+            .run(file, inputs, output);
+    }
     let coordinates = file.coordinates()?;
     let input = file.header.input.clone();
     let mut survey =
@@ -76,7 +82,7 @@ pub fn transform(
     };
     drop(coordinates);
 
-    let shape = dataset.shape();
+    let shape = SparseBatch::shape_for_scores(dataset.shape(), model_rank);
     let model_bytes = 3 * (model_rank + 2) * dataset.dimension * size_of::<f64>() + 2 * file.name_bytes();
     // The Parquet writer keeps two levels and an index for each value of a list.
     let levels = if options.scores_column.is_some() { 16 * rank } else { 0 };

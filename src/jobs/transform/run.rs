@@ -5,10 +5,11 @@ use ndarray::Array2;
 
 use super::folder::Folder;
 use super::parts::Part;
+use crate::block::SparseRows;
 use crate::error::Result;
 use crate::infer::RowScorer;
 use crate::output::ScoreWriter;
-use crate::plan::Reading;
+use crate::plan::{Reading, SparseBatch};
 use crate::runtime::{OnProgress, Progress, overlap};
 use crate::source::formats::{IdSurvey, Ids};
 use crate::source::{Dataset, Number, PartitionReader};
@@ -47,13 +48,6 @@ impl Job<'_> {
         let total = self.parts.iter().map(|part| self.rows_of(part) as u64).sum();
         let mut reader = PartitionReader::<T>::new(self.dataset, partitions, self.reading);
         let mut spans = self.spans();
-        let decode = |used: Option<(Span, Vec<T>)>| {
-            if let Some((_, buffer)) = used {
-                reader.recycle(buffer);
-            }
-            spans.next().map(|span| Ok((span, reader.next_rows(span.rows)?))).transpose()
-        };
-
         let mut open = OpenFiles::default();
         let mut done = 0;
         let mut write = |scored: Option<(Span, Array2<T>)>| -> Result<()> {
@@ -63,6 +57,27 @@ impl Job<'_> {
             done += span.rows as u64;
             (self.progress)(Progress { pass: 1, rows_done: done, rows: total });
             Ok(())
+        };
+        if self.dataset.stored_values().is_some() {
+            // The size of a span's rows is unknown, so they are scored a few at a time as they are decoded.
+            let mut rows = SparseRows::new(self.dataset.dimension, SparseBatch::SMALL.values);
+            let mut score = |span: Span| {
+                let mut scores = Array2::zeros((span.rows, scorer.width()));
+                scorer.score_from(
+                    &mut rows,
+                    |most, rows| reader.next_sparse(most, rows),
+                    scores.view_mut(),
+                )?;
+                Ok((span, scores))
+            };
+            let write = |scored| write(Some(scored)).map(|()| None);
+            return overlap(|_| spans.next().map(&mut score).transpose(), write).map(|()| total);
+        }
+        let decode = |used: Option<(Span, Vec<T>)>| {
+            if let Some((_, buffer)) = used {
+                reader.recycle(buffer);
+            }
+            spans.next().map(|span| Ok((span, reader.next_rows(span.rows)?))).transpose()
         };
         let mut waiting = None;
         let read = overlap(decode, |(span, mut values)| {

@@ -69,6 +69,7 @@ impl RowSource for MemoryRows<'_> {
                 id_columns: options.id_columns.clone(),
                 missing: options.missing,
                 fill: None,
+                triples: None,
             },
             pooled: None,
             plan: Default::default(),

@@ -107,6 +107,8 @@ pub struct RowOperator<S> {
     folder: AnyFolder,
     /// How the pass for the weights reads, if there is to be one.
     weights_reading: Option<Reading>,
+    /// The options of the plan, if it may be made again in another order.
+    options: Option<FitOptions>,
 }
 
 /// The `Folder` of the last pass in either float type. It may hold that pass's cached batches.
@@ -129,7 +131,7 @@ pub fn start_sampling(rules: &Rules, shape: &mut Shape, options: &FitOptions) {
 
 impl<S: RowSource> RowOperator<S> {
     pub fn new(source: S, plan: Plan, shape: Shape) -> Self {
-        Self { source, plan, shape, folder: AnyFolder::None, weights_reading: None }
+        Self { source, plan, shape, folder: AnyFolder::None, weights_reading: None, options: None }
     }
 
     /// Plans a fit that holds `held` bytes beside its own.
@@ -154,7 +156,7 @@ impl<S: RowSource> RowOperator<S> {
             options = &alone;
         }
         start_sampling(source.rules(), &mut shape, options);
-        Ok(Self::new(source, Plan::new(options, &shape)?, shape))
+        Ok(Self { options: Some(options.clone()), ..Self::new(source, Plan::new(options, &shape)?, shape) })
     }
 
     /// Runs one pass that accumulates statistics for each column, before any means have been filled in.
@@ -264,6 +266,18 @@ impl<S: RowSource> Operator for RowOperator<S> {
     fn find_means(&mut self, control: &Control<Position>) -> Result<()> {
         self.source.rules().set_sums(&self.fold_columns::<ColumnSums>(control)?);
         Ok(())
+    }
+
+    fn change_to_gram(&mut self, passes: usize, passes_left: f64) -> bool {
+        let instead = |options| self.plan.gram_instead(options, &self.shape, passes, passes_left);
+        let Some(plan) = self.options.as_ref().and_then(instead) else { return false };
+        log::info!(
+            "refinement is slow after {passes} passes, so the next pass makes the whole covariance matrix"
+        );
+        self.plan = plan;
+        self.folder = AnyFolder::None;
+        allocator::release();
+        true
     }
 
     fn finish(&mut self, _: &mut Solution) -> Result<()> {

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Model;
 use crate::options::{ColumnOptions, Kind, Missing};
+use crate::source::entries::TripleColumns;
 use crate::source::{Coordinates, Dataset, Form, Layout};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -17,6 +18,9 @@ pub struct ModelInput {
     /// The values that `--missing mean` filled in, unless they are the model's own `mean`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fill: Option<Vec<f64>>,
+    /// How the rows were read, if they came as triples.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub triples: Option<TripleColumns>,
 }
 
 impl ModelInput {
@@ -29,6 +33,7 @@ impl ModelInput {
             id_columns: Vec::new(),
             missing: options.missing,
             fill: None,
+            triples: None,
         }
     }
 
@@ -41,11 +46,15 @@ impl ModelInput {
             id_columns: dataset.id_columns.clone(),
             missing: options.missing,
             fill: None,
+            triples: None,
         }
     }
 
     /// The names of the columns that hold the features of a fit with these `coordinates`.
     pub fn features(&self, kind: Kind, coordinates: &Coordinates) -> Vec<String> {
+        if let Some(triples) = &self.triples {
+            return triples.names.clone();
+        }
         match (&self.vector_column, &coordinates.ids) {
             (Some(name), _) => vec![name.clone()],
             (None, Some(names)) if self.layout == Layout::Scalars && !kind.has_entries() => {

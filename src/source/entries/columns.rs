@@ -8,12 +8,12 @@ use arrow_array::{Array, ArrayRef, RecordBatch, StringArray, downcast_integer_ar
 use arrow_schema::{DataType, Fields};
 
 use crate::error::{Error, ErrorCode, Result};
-use crate::options::{FitOptions, Kind, column_names};
+use crate::options::{FitOptions, Kind, Missing, column_names};
 use crate::source::spelling::suggestion;
 
 /// The usual names of the id columns: fadi's first, then those of GraphFrames, NetworkX, igraph and SciPy.
-const USUAL_IDS: [[&str; 2]; 5] =
-    [["i", "j"], ["src", "dst"], ["source", "target"], ["from", "to"], ["row", "col"]];
+const USUAL_IDS: [[&str; 2]; 6] =
+    [["i", "j"], ["src", "dst"], ["source", "target"], ["from", "to"], ["row", "col"], ["row", "column"]];
 const USUAL_VALUES: [&str; 2] = ["weight", "value"];
 
 /// A node's id. Text that spells an integer plainly equals that integer, so files may differ in their types.
@@ -68,11 +68,17 @@ pub struct Batch {
 }
 
 impl Batch {
-    pub fn ids(&self) -> impl Iterator<Item = (Id<'_>, Id<'_>)> {
-        self.rows
-            .iter()
-            .map(|row| (row - self.first_row) as usize)
-            .map(|at| (self.ids[0].get(at), self.ids[1].get(at)))
+    /// The two ids of one entry.
+    #[inline]
+    pub fn pair(&self, entry: usize) -> (Id<'_>, Id<'_>) {
+        let at = (self.rows[entry] - self.first_row) as usize;
+        (self.ids[0].get(at), self.ids[1].get(at))
+    }
+
+    /// The two ids of every entry, if they are integers and no row was dropped.
+    pub fn integer_ids(&self) -> Option<[&[i64]; 2]> {
+        let [Ids::Integers(i), Ids::Integers(j)] = &self.ids else { return None };
+        (self.rows.len() == self.listed).then_some([i, j])
     }
 }
 
@@ -111,10 +117,13 @@ impl Columns {
             named.i_column.as_deref().unwrap_or(usual[0]),
             named.j_column.as_deref().unwrap_or(usual[1]),
         ];
+        let is_other_number =
+            |name: &String| !names.contains(&name.as_str()) && find(name).is_some_and(DataType::is_numeric);
+        let lists_ones = named.triples && !names_in_file().any(is_other_number);
         match (&named.value_column, &USUAL_VALUES.into_iter().filter_map(spelled).collect::<Vec<_>>()[..]) {
             (Some(name), _) => names.push(name),
             (None, [name]) => names.push(name),
-            (None, []) if options.kind == Kind::Network => {}
+            (None, []) if options.kind == Kind::Network || lists_ones => {}
             (None, []) => names.push("value"),
             (None, _) => {
                 return Err(refuse(
@@ -173,17 +182,21 @@ impl Columns {
         self.names.len() > 2
     }
 
-    /// Decodes a batch of entries. A row with a null or a NaN is left out if `drops` is set, and else
-    /// refused.
-    pub fn decode(&self, table: &RecordBatch, first_row: u64, drops: bool) -> Result<Batch> {
+    /// Decodes a batch of entries. A row with a null or a NaN is left out under `--missing drop`, and else
+    /// refused. A triple keeps a missing value as NaN, since the rule applies to its whole sparse row.
+    pub fn decode(&self, table: &RecordBatch, first_row: u64, options: &FitOptions) -> Result<Batch> {
+        let drops = options.input.missing == Some(Missing::Drop);
+        let keeps_gaps = options.entries.triples && (drops || options.input.missing == Some(Missing::Mean));
         let mut rows: Vec<u64> = (first_row..).take(table.num_rows()).collect();
         let mut ids = Vec::new();
         let mut values = Vec::new();
         for (place, name) in self.names.iter().enumerate() {
             let column = table.column_by_name(name).ok_or_else(|| Error::corrupt("a column is missing"))?;
-            let numbers =
+            let mut numbers =
                 if place == 2 || column.data_type().is_floating() { numbers(column) } else { Vec::new() };
-            if column.null_count() > 0 || !numbers.is_empty() {
+            let is_clean =
+                column.null_count() == 0 && place == 2 && numbers.iter().all(|number| number.is_finite());
+            if !is_clean && (column.null_count() > 0 || !numbers.is_empty()) {
                 let mut refusal = None;
                 rows.retain(|&row| {
                     let at = (row - first_row) as usize;
@@ -192,6 +205,10 @@ impl Columns {
                     else {
                         return true;
                     };
+                    if is_missing && keeps_gaps && place == 2 {
+                        numbers[at] = f64::NAN;
+                        return true;
+                    }
                     if !(is_missing && drops) {
                         refusal.get_or_insert_with(|| error.in_column(name).at_row(row));
                     }

@@ -1,6 +1,7 @@
 //! The whole matrix as CSR blocks of rows, each in memory or on disk.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use rayon::prelude::*;
 
@@ -52,6 +53,24 @@ impl Kept {
 }
 
 impl CsrBlocks {
+    /// A block that holds at least the first of these rows. From disk it reads no other rows.
+    pub(super) fn starting_at(&self, rows: Range<usize>) -> Result<Cow<'_, CsrBlock>> {
+        let first_row = |kept: &Kept| match *kept {
+            Kept::Memory(CsrBlock { first_row, .. }) | Kept::Disk(first_row, _) => first_row,
+        };
+        let kept = &self.all[self.all.partition_point(|kept| first_row(kept) <= rows.start) - 1];
+        let &Kept::Disk(first, [offsets, columns, values]) = kept else { return kept.load(&self.spool) };
+        let wanted = rows.start - first..offsets.length().min(rows.end - first + 1);
+        let offsets: Vec<u32> = self.spool.read(offsets.part::<u32>(wanted))?;
+        let places = offsets[0] as usize..offsets[offsets.len() - 1] as usize;
+        Ok(Cow::Owned(CsrBlock {
+            first_row: rows.start,
+            offsets: offsets.iter().map(|offset| offset - offsets[0]).collect(),
+            columns: self.spool.read(columns.part::<u32>(places.clone()))?,
+            values: self.spool.read(values.part::<f64>(places))?,
+        }))
+    }
+
     /// Visits all CSR blocks in order, a few at a time.
     pub fn for_each(&self, mut visit: impl FnMut(&[&CsrBlock])) -> Result<()> {
         let threads = rayon::current_num_threads();

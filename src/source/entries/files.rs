@@ -5,13 +5,15 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use arrow_schema::Fields;
 use parquet::file::metadata::ParquetMetaData;
+use rayon::prelude::*;
 
 use super::columns::{Batch, Columns};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{ColumnOptions, FitOptions, Missing, Shape, Values};
+use crate::runtime::overlap;
 use crate::source::formats::empty_files;
 use crate::source::parquet::footer::{self, Stamp};
-use crate::source::parquet::ids::Selection;
+use crate::source::parquet::ids::{ScalarColumns, Selection};
 use crate::source::{conversion, foreign};
 use crate::storage::{Object, Storage};
 
@@ -34,6 +36,8 @@ pub struct EntryFiles<'a> {
     /// known before reading.
     pub shape: Shape,
     pub(super) has_values: bool,
+    /// The columns of the two ids and of any value, as the first file or batch names them.
+    pub names: Vec<String>,
     pub warnings: Vec<Warning>,
 }
 
@@ -75,7 +79,7 @@ impl<'a> EntryFiles<'a> {
     ) -> Result<Self> {
         let mut files = Self::empty(storage, options)?;
         let columns = Columns::find(fields, options)?;
-        files.warn_of_columns(&columns);
+        files.note_columns(&columns);
         files.tables = Some(tables);
         files.has_values = columns.has_values();
         files.shape.rows = rows;
@@ -100,7 +104,17 @@ impl<'a> EntryFiles<'a> {
             decoder_bytes: 0,
         };
         let (listed, full, warnings) = Default::default();
-        Ok(Self { storage, options, listed, full, tables: None, shape, has_values: false, warnings })
+        Ok(Self {
+            storage,
+            options,
+            listed,
+            full,
+            tables: None,
+            shape,
+            has_values: false,
+            names: Vec::new(),
+            warnings,
+        })
     }
 
     fn add(&mut self, file: &Arc<Object>, metadata: &ParquetMetaData, footer_bytes: usize) -> Result<()> {
@@ -144,14 +158,21 @@ impl<'a> EntryFiles<'a> {
             shape.values = Values::Wide;
         }
         if self.full.is_empty() {
-            self.warn_of_columns(&columns);
+            self.note_columns(&columns);
         }
         self.has_values = columns.has_values();
         self.full.push((file.clone(), columns));
         Ok(())
     }
 
-    fn warn_of_columns(&mut self, columns: &Columns) {
+    /// Whether the ids of the first column are kept apart from those of the second.
+    pub(super) fn has_two_sides(&self) -> bool {
+        self.options.entries.directed || self.options.entries.triples
+    }
+
+    /// Records the columns of the first file or batch, and warns of those that look mistaken.
+    fn note_columns(&mut self, columns: &Columns) {
+        self.names.clone_from(&columns.names);
         if let Some(name) = &columns.passed_over {
             let message = format!(
                 "every edge counts 1, and the column {name:?} is not used. Give it as --value-column, or in --exclude-columns"
@@ -174,12 +195,12 @@ impl<'a> EntryFiles<'a> {
         self.listed.first().into_iter().fold(error, |error, file| error.in_file(&file.location))
     }
 
-    /// Calls `visit` with each batch. A file's next batch is decoded meanwhile.
+    /// Calls `visit` with each batch. The next batches of so many files are decoded meanwhile.
     pub(super) fn for_each_batch(
         &self,
+        readers: usize,
         mut visit: impl FnMut(Option<&Arc<Object>>, Batch) -> Result<()> + Send,
     ) -> Result<()> {
-        let drops = self.options.input.missing == Some(Missing::Drop);
         if let Some(tables) = self.tables {
             let mut done = 0;
             return tables(&mut |table| {
@@ -190,37 +211,75 @@ impl<'a> EntryFiles<'a> {
                     return Err(Error::new(ErrorCode::Mismatch, problem));
                 }
                 done += table.num_rows() as u64;
-                visit(None, columns.decode(&table, done - table.num_rows() as u64, drops)?)
+                visit(None, columns.decode(&table, done - table.num_rows() as u64, self.options)?)
             });
         }
-        for (file, columns) in &self.full {
-            let mut read = || {
-                let metadata = footer::read(self.storage, file)?;
-                let rows: u64 =
-                    metadata.row_groups().iter().map(|group| group.num_rows().max(0) as u64).sum();
-                let selection = Selection::new(&metadata, &columns.names, &[])?;
-                let mut reader =
-                    selection.open(file, metadata, BATCH_ROWS)?.expect("there are columns of ids");
-                let mut done = 0;
-                let mut next = || {
-                    let Some(table) = reader.next_batch()? else { return Ok(None) };
-                    done += table.num_rows() as u64;
-                    columns.decode(&table, done - table.num_rows() as u64, drops).map(Some)
-                };
-                let mut ready = next()?;
-                while let Some(batch) = ready {
-                    let (visited, decoded) = rayon::join(|| visit(Some(file), batch), &mut next);
-                    ready = visited.and(decoded)?;
-                }
-                if done + file.deleted_rows().map_or(0, |deleted| deleted.count()) == rows {
-                    Ok(())
-                } else {
-                    Err(Error::corrupt("the columns are not as long as the footer says"))
-                }
+        let mut waiting = self.full.iter();
+        let mut open: Vec<OpenFile> = Vec::new();
+        let decode = |_| loop {
+            for (file, columns) in waiting.by_ref().take(readers - open.len()) {
+                open.push(
+                    OpenFile::new(self.storage, file, columns)
+                        .map_err(|error| error.in_file(&file.location))?,
+                );
+            }
+            if open.is_empty() {
+                return Ok(None);
+            }
+            // The outcomes are collected first, so that of several faults the same one is reported each time.
+            let outcomes: Vec<_> = open.par_iter_mut().map(|file| file.next(self.options)).collect();
+            let batches: Vec<_> =
+                outcomes.into_iter().filter_map(Result::transpose).collect::<Result<_>>()?;
+            open.retain(|file| !file.is_finished);
+            if !batches.is_empty() {
+                return Ok(Some(batches));
+            }
+        };
+        overlap(decode, |batches| {
+            let mut visit = |(file, batch): (&Arc<Object>, _)| {
+                visit(Some(file), batch).map_err(|error| error.in_file(&file.location))
             };
-            read().map_err(|error: Error| error.in_file(&file.location))?;
-        }
-        Ok(())
+            batches.into_iter().try_for_each(&mut visit).map(|()| None)
+        })
+    }
+}
+
+/// A file of entries that is being read.
+struct OpenFile<'a> {
+    file: &'a Arc<Object>,
+    columns: &'a Columns,
+    reader: ScalarColumns,
+    /// The rows that the footer counts, and those that have been read.
+    rows: u64,
+    done: u64,
+    is_finished: bool,
+}
+
+impl<'a> OpenFile<'a> {
+    fn new(storage: &Storage, file: &'a Arc<Object>, columns: &'a Columns) -> Result<Self> {
+        let metadata = footer::read(storage, file)?;
+        let rows = metadata.row_groups().iter().map(|group| group.num_rows().max(0) as u64).sum();
+        let selection = Selection::new(&metadata, &columns.names, &[])?;
+        let reader = selection.open(file, metadata, BATCH_ROWS)?.expect("there are columns of ids");
+        Ok(Self { file, columns, reader, rows, done: 0, is_finished: false })
+    }
+
+    fn next(&mut self, options: &FitOptions) -> Result<Option<(&'a Arc<Object>, Batch)>> {
+        let file = self.file;
+        let mut read = || {
+            let Some(table) = self.reader.next_batch()? else {
+                self.is_finished = true;
+                let is_whole =
+                    self.done + file.deleted_rows().map_or(0, |deleted| deleted.count()) == self.rows;
+                return is_whole
+                    .then_some(None)
+                    .ok_or_else(|| Error::corrupt("the columns are not as long as the footer says"));
+            };
+            let batch = self.columns.decode(&table, self.done, options)?;
+            self.done += table.num_rows() as u64;
+            Ok(Some((file, batch)))
+        };
+        read().map_err(|error: Error| error.in_file(&file.location))
     }
 }
 
@@ -229,7 +288,7 @@ fn check(options: &FitOptions) -> Result<()> {
     let ColumnOptions { exclude_columns, missing, .. } = options.input.clone();
     let usable = ColumnOptions {
         exclude_columns,
-        missing: missing.filter(|&rule| rule != Missing::Mean),
+        missing: missing.filter(|&rule| rule != Missing::Mean || options.entries.triples),
         ..ColumnOptions::default()
     };
     let [given, usable] = [&options.input, &usable].map(|input| serde_json::json!(input));

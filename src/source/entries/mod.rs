@@ -1,27 +1,31 @@
-//! A matrix that comes as a list of its entries: the edges of a network, or observed values.
+//! A matrix that comes as a list of its entries: the edges of a network, observed values, or sparse rows.
 //!
 //! The files are read once. Ids become numbers, and the entries are sorted into CSR blocks of rows, where
 //! repeats meet. Each later pass runs over the CSR blocks, in memory or in a temporary file.
 
+mod cells;
 mod columns;
 mod csr_blocks;
 mod files;
 mod nodes;
 mod sort;
 mod spool;
+mod triples;
 
 use std::sync::Arc;
 
 use arrow_array::{Array, StringArray};
 
+use self::cells::Conflict;
 use self::columns::Batch;
 pub use self::columns::Id;
 pub use self::csr_blocks::CsrBlocks;
 pub use self::files::{BATCH_ROWS, EntryFiles, Tables};
 use self::nodes::Nodes;
 pub use self::nodes::keys;
-use self::sort::{Conflict, Pairs, Sorter};
+use self::sort::{Pairs, Sorter};
 use self::spool::Spool;
+pub use self::triples::TripleColumns;
 use super::filter::FilterCounts;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{Extent, Repeats, Shape};
@@ -53,25 +57,18 @@ pub struct Listed<'a> {
 impl<'a> Listed<'a> {
     /// Reads the entries on the current rayon pool. `report` is given the number of rows read so far.
     pub fn read(files: &'a EntryFiles, budget: EntryBudget, report: impl Fn(u64) + Sync) -> Result<Self> {
-        let directed = files.options.entries.directed;
+        let directed = files.has_two_sides();
         let mut sides: Vec<Nodes> =
             (0..1 + usize::from(directed)).map(|_| Nodes::new(budget.dealing_bytes())).collect();
         let spool = Spool::new(budget.waiting_bytes());
         let mut blocks = Vec::new();
         let mut entries = 0;
         let mut read = 0;
-        files.for_each_batch(|_, batch| {
-            let mut pairs = Vec::with_capacity(batch.rows.len());
-            let mut later = batch.ids().skip(LEAD);
-            for (i, j) in batch.ids() {
-                if let Some((i, j)) = later.next() {
-                    sides[0].expect(i);
-                    sides[usize::from(directed)].expect(j);
-                }
-                let first = sides[0].number(i);
-                pairs.push([first, sides[usize::from(directed)].number(j)]);
-            }
-            drop(later);
+        files.for_each_batch(budget.readers(&files.shape), |_, batch| {
+            let pairs = match batch.integer_ids() {
+                Some([i, j]) => number(&mut sides, i.len(), |at| (Id::Integer(i[at]), Id::Integer(j[at]))),
+                None => number(&mut sides, batch.rows.len(), |at| batch.pair(at)),
+            };
             budget.check_ids(sides.iter().map(Nodes::bytes).sum())?;
             sides.iter().try_for_each(Nodes::check_limits)?;
             entries += pairs.len() as u64;
@@ -120,25 +117,51 @@ impl<'a> Listed<'a> {
     /// Sorts the entries into CSR blocks, of which `keep_bytes` stay in memory. The warnings tell what
     /// was done about repeats.
     pub fn into_csr_blocks(self, keep_bytes: usize) -> Result<(CsrBlocks, Vec<Warning>)> {
-        let Self { files, budget, ids, first_side, places, degrees, spool, blocks, .. } = self;
+        let Self { files, budget, ids, first_side, mut places, mut degrees, spool, blocks, .. } = self;
+        // The columns of triples count from 0, and have no rows of their own.
+        let first_column = first_side.filter(|_| files.options.entries.triples);
+        if let Some(first) = first_column {
+            degrees.truncate(first);
+            places[1].iter_mut().for_each(|place| *place -= first as u32);
+        }
         let repeats = files.options.entries.repeats;
-        let sorter = Sorter::new(&spool, budget, degrees, repeats);
+        let sorter = Sorter::new(&spool, budget, degrees, repeats, first_column.is_none());
         let buckets = sorter.deal(blocks, &places)?;
         drop(places);
         match sorter.sort(buckets, keep_bytes)? {
             Ok((csr_blocks, tally)) => Ok((csr_blocks, tally.warnings(repeats, first_side.is_some()))),
-            Err(conflict) => Err(blame(files, &ids, conflict).unwrap_or_else(|error| error)),
+            Err(Conflict([row, column])) => {
+                let column = column + first_column.unwrap_or(0);
+                Err(blame(files, &ids, [row.min(column), row.max(column)]).unwrap_or_else(|error| error))
+            }
         }
     }
 }
 
+/// Numbers the ids of `count` entries, in one table or in one for each side.
+#[inline(always)]
+fn number<'a>(sides: &mut [Nodes], count: usize, pair: impl Fn(usize) -> (Id<'a>, Id<'a>)) -> Vec<[u32; 2]> {
+    let second = sides.len() - 1;
+    let numbers = |at: usize| {
+        if at + LEAD < count {
+            let (i, j) = pair(at + LEAD);
+            sides[0].expect(i);
+            sides[second].expect(j);
+        }
+        let (i, j) = pair(at);
+        [sides[0].number(i), sides[second].number(j)]
+    };
+    (0..count).map(numbers).collect()
+}
+
 /// Reads the files again for the two rows that disagree, since sorting lost their places.
-fn blame(files: &EntryFiles, ids: &StringArray, conflict: Conflict) -> Result<Error> {
-    let directed = files.options.entries.directed;
-    let [first, second] = conflict.coordinates.map(|at| Id::of_text(ids.value(at)));
+fn blame(files: &EntryFiles, ids: &StringArray, coordinates: [usize; 2]) -> Result<Error> {
+    let directed = files.has_two_sides();
+    let [first, second] = coordinates.map(|at| Id::of_text(ids.value(at)));
     let mut earlier: Option<(Option<Arc<Object>>, u64, f64, bool)> = None;
     let compare = |file: Option<&Arc<Object>>, batch: Batch| {
-        for (at, (i, j)) in batch.ids().enumerate() {
+        for at in 0..batch.rows.len() {
+            let (i, j) = batch.pair(at);
             let is_forward = (i, j) == (first, second);
             if !is_forward && (directed || (j, i) != (first, second)) {
                 continue;
@@ -147,7 +170,7 @@ fn blame(files: &EntryFiles, ids: &StringArray, conflict: Conflict) -> Result<Er
             let value = batch.values.get(at).copied().unwrap_or(1.0);
             let (other_file, other_row, other, was_forward) =
                 earlier.get_or_insert_with(|| (file.cloned(), row, value, is_forward));
-            if !sort::agree(value, *other) {
+            if !cells::agree(value, *other) {
                 let way = if is_forward == *was_forward { "" } else { " the other way round" };
                 let or = if way.is_empty() {
                     ""
@@ -163,7 +186,7 @@ fn blame(files: &EntryFiles, ids: &StringArray, conflict: Conflict) -> Result<Er
         }
         Ok(())
     };
-    files.for_each_batch(compare)?;
+    files.for_each_batch(1, compare)?;
     let problem = format!(
         "the entry ({first}, {second}) is given with different values. Give --repeats sum or --repeats mean"
     );

@@ -55,7 +55,7 @@ impl Nodes {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn number(&mut self, id: Id) -> u32 {
         let slot = match id {
             Id::Integer(id) if (id as u64) < self.small_limit as u64 => {

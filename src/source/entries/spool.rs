@@ -27,6 +27,18 @@ pub struct OnDisk {
     length: usize,
 }
 
+impl OnDisk {
+    /// These elements of an array of `T`, or nothing if the array is empty.
+    pub fn part<T>(self, range: std::ops::Range<usize>) -> Self {
+        let offset = self.offset + (range.start * size_of::<T>()) as u64;
+        Self { offset, length: range.len().min(self.length) }
+    }
+
+    pub fn length(self) -> usize {
+        self.length
+    }
+}
+
 impl Spool {
     pub fn new(room: usize) -> Self {
         Self { room: room.into(), file: Mutex::new(None), end: 0.into() }

@@ -16,7 +16,7 @@ use arrow_array::RecordBatch;
 
 pub use self::cursor::Cursor;
 pub use self::frame::Frame;
-pub use self::part::{Copied, Element, Matrix, Part, Sparse};
+pub use self::part::{Class, Copied, Element, Matrix, Part, Room, Sparse, Target};
 pub use self::plain::plain;
 use super::dataset::check_dimension;
 use super::filter::{Lists, MissingCalls, Rules, SamplePicker, choose_samples};
@@ -164,6 +164,12 @@ impl<'a> Memory<'a> {
         if part.rows() > 0 {
             self.parts.push((self.rows() + part.rows(), part));
         }
+    }
+
+    /// Appends the only part, with a table of its rows' ids if they have any.
+    pub fn push_with_ids(&mut self, part: Box<dyn Part + 'a>, ids: Option<RecordBatch>) {
+        self.push(part);
+        self.tables.extend(ids);
     }
 
     /// Appends a batch. The first row that has values sets the length of a list column.

@@ -1,7 +1,9 @@
 //! Leaves out the rows that a table has deleted, so that no later stage sees them.
 
 use super::row_group::RowGroup;
+use crate::block::SparseRows;
 use crate::error::{Error, Result};
+use crate::linalg::Real;
 use crate::source::formats::{Reader, RowDecoder};
 use crate::storage::DeletedRows;
 
@@ -66,6 +68,17 @@ impl<T> LiveRows<T> {
 impl<T> RowDecoder<T> for LiveRows<T> {
     fn read(&mut self, count: usize, values: &mut Vec<T>) -> Result<()> {
         self.read_live(count, values).map_err(|error| self.renumber(error))
+    }
+
+    fn read_sparse(&mut self, count: usize, rows: &mut SparseRows) -> Result<()>
+    where
+        T: Real,
+    {
+        let before = rows.count();
+        let read =
+            self.next_run().and_then(|run| self.stored.read_sparse((run as usize).clamp(1, count), rows));
+        self.next += (rows.count() - before) as u64;
+        read.map_err(|error| self.renumber(error))
     }
 
     fn finish(&mut self) -> Result<()> {

@@ -108,7 +108,7 @@ fn floats<T: Decoded>() -> Result<Box<dyn Values<T>>> {
     Ok(typed::<FloatType, T, 4>(flat_descriptor(Physical::FLOAT, -1, 0)?, f32::from_le_bytes, T::from_f32))
 }
 
-fn typed<P: DataType<T: Copy>, T, const BYTES: usize>(
+fn typed<P: DataType<T: Copy>, T: Copy + Default + Send + 'static, const BYTES: usize>(
     descriptor: ColumnDescPtr,
     parse: impl Fn([u8; BYTES]) -> P::T + Send + 'static,
     convert: impl Fn(P::T) -> T + Send + 'static,
@@ -138,7 +138,7 @@ struct Typed<P: DataType, T, Parse, Convert, const BYTES: usize> {
 
 impl<P, T, Parse, Convert, const BYTES: usize> Values<T> for Typed<P, T, Parse, Convert, BYTES>
 where
-    T: Decoded,
+    T: Copy + Default + Send,
     P: DataType<T: Copy>,
     Parse: Fn([u8; BYTES]) -> P::T + Send,
     Convert: Fn(P::T) -> T + Send,

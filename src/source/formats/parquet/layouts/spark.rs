@@ -172,6 +172,10 @@ impl<T: Decoded> RowDecoder<T> for SparkVectors<T> {
         Ok(())
     }
 
+    fn skip_row(&mut self) -> Result<()> {
+        self.next_row().map(drop)
+    }
+
     fn read_sparse(&mut self, count: usize, rows: &mut SparseRows) -> Result<()> {
         for _ in 0..count {
             match self.next_row()? {

@@ -3,6 +3,10 @@
 //! A matrix of scores has a row for each row of data. With diagnostics, two more columns follow the K
 //! scores: the squared reconstruction error ‖z − s·PC‖² of the standardised row z, and Hotelling's T².
 
+mod sparse;
+
+use std::sync::OnceLock;
+
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, s};
 use rayon::prelude::*;
@@ -25,6 +29,8 @@ pub struct RowScorer<T> {
     pub finishing: Finishing,
     /// What turns scores back into centred rows. It is there only for diagnostics.
     reconstruction: Option<Reconstruction<T>>,
+    /// The weights in another layout, once sparse rows have needed it.
+    by_column: OnceLock<sparse::ByColumn<T>>,
 }
 
 struct Reconstruction<T> {
@@ -130,6 +136,7 @@ impl<T: Real> RowScorer<T> {
             weights: matrix(|entry, scale| entry / scale),
             mean: in_order(0, 0.0),
             finishing,
+            by_column: OnceLock::new(),
             reconstruction,
         }
     }

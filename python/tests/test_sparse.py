@@ -1,0 +1,59 @@
+"""Sparse rows from SciPy, from triples and on Spark, against scikit-learn and numpy."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse
+import sklearn.decomposition
+from oracle import assert_exact
+from pyspark.ml.linalg import Vectors
+
+import fadi
+import fadi.spark
+
+pytestmark = pytest.mark.filterwarnings("ignore::fadi.FadiWarning", "ignore::FutureWarning")
+
+
+def topics(rows, columns):
+    """Every row has values in 20 columns of its topic, and in a few others."""
+    random = np.random.default_rng(0)
+    topic = random.choice(4, rows, p=[0.4, 0.3, 0.2, 0.1])
+    own = topic[:, None] * 20 + np.arange(20)
+    places = np.hstack([own, random.integers(0, columns, (rows, 5))])
+    values = 1 + random.random(places.size)
+    ids = np.repeat(np.arange(rows), 25), places.ravel()
+    return scipy.sparse.coo_array((values, ids), shape=(rows, columns)).tocsr()
+
+
+def test_a_matrix_gives_scikit_learns_components_and_scores():
+    matrix = topics(500, 5_000)
+    peer = sklearn.decomposition.PCA(3, svd_solver="arpack", random_state=0).fit(matrix)
+    model = fadi.fit(matrix, 3, tol=1e-9)
+    np.testing.assert_allclose(model.eigenvalues, peer.explained_variance_, rtol=1e-9)
+    np.testing.assert_allclose(abs(model.transform(matrix)), abs(peer.transform(matrix)), atol=1e-7)
+
+
+def test_a_frame_of_triples_is_the_matrix():
+    matrix = topics(300, 120)
+    listed = matrix.tocoo()
+    frame = pd.DataFrame({"row": listed.row, "col": listed.col, "value": listed.data})
+    frame = frame.sample(frac=1, random_state=0)
+    model = fadi.fit(frame, 3, triples=True)
+    assert_exact(model, matrix.toarray(), 1e-10)
+    np.testing.assert_allclose(model.transform(frame), model.transform(matrix), atol=1e-12)
+    with pytest.raises(ValueError, match="triples"):
+        fadi.fit(matrix, 3, triples=True)
+
+
+def test_sparse_vectors_on_spark_leave_no_broadcast_behind(spark, monkeypatch):
+    matrix = topics(100, 5_000)
+    rows = [matrix[[at]] for at in range(100)]
+    vectors = [(Vectors.sparse(5_000, row.indices.tolist(), row.data.tolist()),) for row in rows]
+    made, broadcast = [], spark.sparkContext.broadcast
+    monkeypatch.setattr(
+        spark.sparkContext, "broadcast", lambda value: made.append(broadcast(value)) or made[-1]
+    )
+    model = fadi.spark.fit(spark.createDataFrame(vectors, ["features"]), k=3)
+    assert_exact(model, matrix.toarray(), 1e-4)
+    assert len(made) == model.summary["passes"] > 1
+    assert not any(shared._jbroadcast.isValid() for shared in made)
