@@ -7,7 +7,7 @@ step of refinement, so cache a DataFrame that is dear to compute.
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, groupby
 from types import SimpleNamespace
 from typing import Any, Protocol, SupportsIndex, Unpack
 
@@ -34,7 +34,12 @@ from ._options import Progress
 
 __all__ = ["fit", "transform"]
 
-_ANSWERS = "part long, sketch binary"
+_ANSWERS = "part long, piece long, sketch binary"
+
+# The JVM copies a value several times over, so a sketch travels in pieces, and a task sends the
+# driver only a few of them.
+_PIECE_BYTES = 1 << 20
+_RESULT_BYTES = 16 << 20
 
 # The most that one merge, or the driver, takes at once: in bytes, and in sketches.
 _MERGE_BYTES = 256 << 20
@@ -143,7 +148,8 @@ def transform(
     for field in added:
         if field.name in dataframe.columns:
             raise ValueError(
-                f"the DataFrame has a column {field.name!r} already. Give another output, or rename it"
+                f"the DataFrame has a column {field.name!r} already. "
+                "Give another output, or rename it"
             )
     samples = _glow_samples(dataframe, column)
     if samples is not None and model.names is not None:
@@ -181,8 +187,8 @@ class _Shared(Protocol):
 def _shared(dataframe: DataFrame, request: bytes) -> Iterator[_Shared]:
     """Broadcast a request for one round, and free it afterwards.
 
-    A request holds the basis. In a task's closure, its copies would stay on the JVM's heap from round
-    to round. Spark Connect has no broadcasts, so there the closure takes it.
+    A request holds the basis. In a task's closure, its copies would stay on the JVM's heap from
+    round to round. Spark Connect has no broadcasts, so there the closure takes it.
     """
     context = getattr(dataframe.sparkSession, "_sc", None)
     if context is None:
@@ -198,7 +204,7 @@ def _shared(dataframe: DataFrame, request: bytes) -> Iterator[_Shared]:
 def _answer(
     rows: DataFrame, columns: list[str], request: _Shared, options: dict[str, Any]
 ) -> DataFrame:
-    """Answer `request` in one row per non-empty partition. Tasks are pure, so retries are safe."""
+    """Answer `request` once for each non-empty partition. Tasks are pure, so retries are safe."""
 
     def answer(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         from pyspark import TaskContext
@@ -209,7 +215,7 @@ def _answer(
         reader = pa.RecordBatchReader.from_batches(first.rename_columns(columns).schema, named)
         job = _options.job({**options, "threads": _task_threads()})
         if (sketch := _fadi.Rounds.answer(job, request.value, _data.data(reader))) is not None:
-            yield _row(TaskContext.get().partitionId(), sketch)
+            yield from _pieces(TaskContext.get().partitionId(), sketch)
 
     return rows.mapInArrow(checked(answer), _ANSWERS)
 
@@ -220,7 +226,7 @@ def _gather(answers: DataFrame, request: _Shared, parts: int, size: int) -> list
 
     def merge(table: pa.Table) -> pa.Table:
         merged = _fadi.Rounds.merge(_options.job({}), request.value, _in_order(table))
-        return pa.Table.from_batches([_row(table["group"][0].as_py(), merged)])
+        return pa.Table.from_batches(_pieces(table["group"][0].as_py(), merged))
 
     while parts > width:
         parts = -(-parts // width)
@@ -230,6 +236,8 @@ def _gather(answers: DataFrame, request: _Shared, parts: int, size: int) -> list
             .groupBy("group")
             .applyInArrow(checked(merge), _ANSWERS)
         )
+    if size > _RESULT_BYTES:
+        answers = answers.repartition(parts * -(-size // _RESULT_BYTES), "part", "piece")
     with naming_a_mismatch():
         return _in_order(answers.toArrow())
 
@@ -245,7 +253,7 @@ def _as_stream(dataframe: DataFrame) -> pa.RecordBatchReader:
 
     def pack(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
-            yield _row(0, batch.serialize().to_pybytes())
+            yield _row(0, 0, memoryview(batch.serialize()))
 
     plain = dataframe.select(
         *(values.alias(f"c{at}") for at, values in enumerate(columns.values()))
@@ -279,18 +287,30 @@ def _variant_columns(dataframe: DataFrame, *, is_glow: bool) -> dict[str, Column
 
 
 def _in_order(table: pa.Table) -> list[bytes]:
-    return [table["sketch"][int(at)].as_py() for at in np.argsort(table["part"].to_numpy())]
+    """The sketches in the order of their parts, each joined from its pieces."""
+    parts = table["part"].to_numpy()
+    order = np.lexsort((table["piece"].to_numpy(), parts)).tolist()
+    return [
+        b"".join(table["sketch"][at].as_buffer() for at in pieces)
+        for _, pieces in groupby(order, key=lambda at: parts[at])
+    ]
 
 
-def _row(part: int, sketch: bytes) -> pa.RecordBatch:
+def _pieces(part: int, sketch: bytes) -> list[pa.RecordBatch]:
+    whole = memoryview(sketch)
+    starts = range(0, len(sketch), _PIECE_BYTES)
+    return [_row(part, start, whole[start : start + _PIECE_BYTES]) for start in starts]
+
+
+def _row(part: int, piece: int, sketch: memoryview) -> pa.RecordBatch:
     """Build a row from buffers. `pa.array` would copy the sketch, and import pandas in workers."""
-    number = pa.py_buffer(np.array([part], np.int64))
+    numbers = [pa.py_buffer(np.array([number], np.int64)) for number in (part, piece)]
     ends = pa.py_buffer(np.array([0, len(sketch)], np.int32))
     columns = [
-        pa.Array.from_buffers(pa.int64(), 1, [None, number]),
+        *(pa.Array.from_buffers(pa.int64(), 1, [None, number]) for number in numbers),
         pa.Array.from_buffers(pa.binary(), 1, [None, ends, pa.py_buffer(sketch)]),
     ]
-    return pa.RecordBatch.from_arrays(columns, ["part", "sketch"])
+    return pa.RecordBatch.from_arrays(columns, ["part", "piece", "sketch"])
 
 
 def _task_threads() -> int:
