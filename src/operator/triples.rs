@@ -9,9 +9,9 @@ use crate::plan::Plan;
 use crate::runtime::{OnProgress, allocator, on_threads};
 use crate::sketch::Sketch;
 use crate::solve::Solution;
-use crate::source::Coordinates;
 use crate::source::entries::{EntryFiles, TripleColumns};
 use crate::source::memory::{self, Memory};
+use crate::source::{Coordinates, Layout};
 
 /// Triples that have been sorted into rows.
 pub struct Triples<'a> {
@@ -84,6 +84,8 @@ impl Operator for TripleOperator<'_> {
 
     fn describe(&self) -> Description {
         let mut description = self.rows.describe();
+        // A model has names for its coordinates only in this layout.
+        description.input.layout = Layout::Scalars;
         description.input.triples = Some(self.columns.clone());
         description.files_read = self.files.listed.len();
         description.plan.bytes_to_read = self.files.shape.bytes;

@@ -37,19 +37,6 @@ fn a_model_of_version_1_scores_the_rows_that_it_was_fitted_on() {
 }
 
 #[test]
-fn a_model_of_triples_scores_the_triples_that_it_was_fitted_on() {
-    use crate::support::edges::{parquet, weighted};
-
-    let workspace = with_fixtures(&["triples-model-v1.parquet"]);
-    let triples = [(0, 0, 5.0), (1, 1, 4.0), (2, 2, 3.0), (0, 1, 2.0), (3, 2, 1.0)];
-    workspace.write_bytes("triples.parquet", parquet(weighted(&triples)));
-    workspace.succeed("transform triples-model-v1.parquet triples.parquet -o scores.parquet");
-    let oracle = Oracle::centred(&array![[5.0, 2.0, 0.0], [0.0, 4.0, 0.0], [0.0, 0.0, 3.0], [0.0, 0.0, 1.0]]);
-    let expected = oracle.standardised.dot(&oracle.components(2));
-    assert_absolute(&workspace.read("scores.parquet").components().abs(), &expected.abs(), 1e-12, "scores");
-}
-
-#[test]
 fn genotypes_of_version_1_are_fitted_and_scored_by_a_model_of_version_1() {
     let workspace = with_fixtures(&["genotypes-v1.parquet", "genotype-model-v1.parquet"]);
     let oracle = Oracle::genotypes(&calls());

@@ -34,8 +34,9 @@ pub fn score_in_memory<T: Copied>(
         let mut cursor = Cursor::new(memory, first..first + scores.nrows());
         if is_sparse {
             let mut rows = SparseRows::new(memory.dimension(), SparseBatch::SMALL.values);
-            let read =
-                |most, rows: &mut SparseRows| limits.cancel.check().and_then(|()| cursor.next_sparse(most, rows));
+            let read = |most, rows: &mut SparseRows| {
+                limits.cancel.check().and_then(|()| cursor.next_sparse(most, rows))
+            };
             return scorer.score_from(&mut rows, read, scores);
         }
         scores.axis_chunks_iter_mut(Axis(0), block).try_for_each(|scores| {
