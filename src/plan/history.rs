@@ -37,7 +37,7 @@ pub fn lengths(method: Method) -> [Method; 4] {
 
 /// The same method in more passes of fewer vectors, which take fewer products in all, if the options leave
 /// that open.
-pub fn in_narrow_passes(method: &Method, options: &FitOptions) -> Option<Method> {
+pub fn in_narrower_passes(method: &Method, options: &FitOptions) -> Option<Method> {
     let goal = method.refinement.filter(|goal| goal.block.is_some() && 2 * goal.width >= 5 * NARROW_PASS)?;
     let is_open = options.max_passes.is_none() && options.sketch_width.is_none();
     let is_plain = method.choice == RankChoice::Given && !method.gram_order && !method.starts_with_sketches();
@@ -70,7 +70,8 @@ pub fn step_time(method: &Method, float: Float, passes: f64) -> f64 {
         Some(_) => {
             (2.0 * (goal.history as f64).min(passes * width) + 20.0 * width) * (float.bytes() / 4) as f64
         }
-        None => 16.0 * goal.history as f64,
+        None if method.kind.has_entries() => 20.0 * goal.history as f64,
+        None => 8.0 * goal.history as f64,
     };
     FLOP * flops * width * method.dimension as f64
 }

@@ -74,7 +74,7 @@ impl Plan {
         let mut smallest = usize::MAX;
         let has_room = |method: &Method| method.refinement.is_none_or(|goal| goal.history >= history);
         for method in local_variants(&method, options).into_iter().filter(has_room) {
-            let method = sparse::in_narrow_floats(method, options, shape);
+            let method = sparse::starting_in_f32(method, options, shape);
             for threads in halvings(options.limits.thread_count(), 1) {
                 let search = Search { method: &method, shape, limits: &options.limits, threads, cap };
                 let narrow = search.readings(method.float, simd.is_some() && !method.gram_order);
@@ -161,7 +161,7 @@ fn variants(method: &Method, order: Order) -> Vec<Method> {
 /// Adds the variants with narrow passes, for passes that this process makes itself.
 fn local_variants(method: &Method, options: &FitOptions) -> Vec<Method> {
     let wide = variants(method, order_of(options));
-    let narrow = wide.iter().filter_map(|method| history::in_narrow_passes(method, options));
+    let narrow = wide.iter().filter_map(|method| history::in_narrower_passes(method, options));
     wide.iter().copied().chain(narrow).collect()
 }
 

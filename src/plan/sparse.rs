@@ -69,7 +69,7 @@ impl SparseBatch {
 
 /// Starts a default refinement of sparse rows in f32, whatever their type. They are shifted in f64 before they
 /// are rounded, and the solver goes over to f64 where the spectrum needs it.
-pub fn in_narrow_floats(method: Method, options: &FitOptions, shape: &Shape) -> Method {
+pub fn starting_in_f32(method: Method, options: &FitOptions, shape: &Shape) -> Method {
     let narrows = shape.stored.is_some()
         && options.precision == Precision::Auto
         && !method.gram_order
