@@ -54,4 +54,4 @@ def write_bed(prefix, calls, ids=None, chromosomes=4):
 
 
 def write_labels(path, labels, heading="label"):
-    path.write_text(f"id,{heading}\n" + "".join(f"{id},{label}\n" for id, label in labels))
+    path.write_text(f"id,{heading}\n" + "".join(f"{name},{label}\n" for name, label in labels))

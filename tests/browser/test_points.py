@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from files import columns, footer, genotypes, write_bed, write_labels
+from files import columns, footer, genotypes, summary, write_bed, write_labels
 from playwright.sync_api import expect
 from plots import Plot, assert_same_points
 
@@ -139,3 +139,39 @@ def test_null_scores_are_not_counted_and_a_date_is_no_id(fadi, report, tmp_path)
     expect(plot.caption).to_contain_text("2 rows are not drawn")
     expect(page.locator("#warnings")).to_contain_text('"doc7", "doc9"')
     assert plot.found("doc7", "1 row found.") == [["doc7", "eu", "no score", "no score"]]
+
+
+def test_ancestry_shows_its_steps_relatives_and_assigned_labels(fadi, report, tmp_path):
+    calls = genotypes(np.arange(120) % 3, 2400, 6, drift=0.07)
+    random = np.random.default_rng(7)
+    child = random.binomial(1, calls[:, [0, 3]] / 2).sum(axis=1)
+    calls = np.column_stack([calls, child, calls[:, 1]])
+    calls[:1200, 5] = -1
+    write_bed(tmp_path / "cohort", calls)
+    write_labels(tmp_path / "known.csv", [(f"S{j}", "ABC"[j % 3]) for j in range(60)])
+    fadi("ancestry cohort.bed -k 2 --r2 0.3 -o out")
+    assert '"part":"pairs"' in (tmp_path / "out/report.html").read_text()
+    fadi("assign out/model.parquet out/pcs.parquet --labels known.csv -o assigned.parquet")
+    page = report("out/model.parquet out/pcs.parquet out/pairs.parquet assigned.parquet")
+
+    steps, fit = Plot(page, "steps").table(""), summary(tmp_path / "out/model.parquet")
+    assert steps[0][1:] == ["122", "2,400"]
+    assert [cells[1] for cells in steps if cells[0].startswith("1 person")] == ["121"]
+    assert steps[-1][1:] == [str(fit["dimension"]), f"{fit['rows']:,}"]
+    expect(page.locator("#steps")).to_contain_text("1 duplicate or twin, 2 first degree")
+
+    relatives = Plot(page, "relatives")
+    assert relatives.legend() == ["duplicate or twin (1)", "first degree (2)"]
+    pairs = columns(tmp_path / "out/pairs.parquet", "ibs0", "kinship")
+    assert_same_points(relatives.points(), pairs)
+    found = relatives.found("S120", "2 pairs found.")
+    assert sorted(cells[0] for cells in found) == ["S0 and S120", "S3 and S120"]
+
+    people = Plot(page, "rows")
+    assigned = pq.read_table(tmp_path / "assigned.parquet").to_pylist()[-2]
+    [cells] = people.found("S120", "1 person found.")
+    told = dict(zip(people.section.locator(".found th").all_text_contents(), cells, strict=True))
+    assert told["assigned label"] == assigned["label"] == "A"
+    assert float(told["probability"]) == pytest.approx(assigned["probability"], abs=1e-3)
+    assert (told["closest relative"], told["relatives"]) == ("first degree", "2")
+    assert told["Origin"] == "projected, in pcs.parquet"

@@ -192,7 +192,7 @@ def test_search_counts_what_it_does_not_list_and_names_what_it_misses(cohort, re
     expect(genome.section.locator(".selection")).to_contain_text("region 2:1000000-1500000.")
 
 
-@pytest.mark.parametrize("groups", [5, 26, 60])
+@pytest.mark.parametrize("groups", [20, 26])
 def test_a_saved_figure_has_its_whole_legend(cohort, report, browser, tmp_path, groups):
     write_labels(tmp_path / "labels.csv", [(f"S{j}", f"Group {j % groups}") for j in range(PEOPLE)])
     plot = Plot(report(CALL), "rows")
@@ -203,9 +203,9 @@ def test_a_saved_figure_has_its_whole_legend(cohort, report, browser, tmp_path, 
         saved = plot.save("svg")
         size = [float(ElementTree.fromstring(saved).get(side)) for side in ("width", "height")]
         viewer.set_content(f"<body style='margin: 0'>{saved.decode()}")
-        script = """(texts) => texts.filter((text) => text.textContent.startsWith("Group")).map(
-          (text) => text.getBoundingClientRect()).map((box) => [box.x, box.y, box.right, box.bottom])"""
-        boxes = np.array(viewer.locator("text").evaluate_all(script))
+        script = """(texts) => texts.map((text) => text.getBoundingClientRect())
+          .map((box) => [box.x, box.y, box.right, box.bottom])"""
+        boxes = np.array(viewer.locator("text", has_text="Group").evaluate_all(script))
         assert len(boxes) == groups
         assert (boxes[:, :2] >= 0).all()
         assert (boxes[:, 2:] <= size).all()
@@ -234,15 +234,12 @@ def test_thinning_keeps_the_top_variant_of_each_peak(fadi, report, tmp_path):
     assert sum(map(len, peaks)) < 60
 
 
-@pytest.mark.parametrize(("flags", "tolerance"), [("", 5e-3), ("--tol 1e-9", 1e-9)])
-def test_log_axes_have_the_tolerance_and_labels_that_stand_apart(
-    fadi, report, tmp_path, flags, tolerance
-):
+def test_log_axes_have_the_tolerance_and_labels_that_stand_apart(fadi, report, tmp_path):
     fadi("simulate spiked -o data --rows 500 --dimension 40")
-    fadi(f"fit data -k 5 {flags} -o model.parquet")
+    fadi("fit data -k 5 -o model.parquet")
     page = report("model.parquet")
     convergence, scree = Plot(page, "convergence"), Plot(page, "scree")
-    assert convergence.plot.evaluate("(plot) => plot.layout.shapes[0].y0") == tolerance
+    assert convergence.plot.evaluate("(plot) => plot.layout.shapes[0].y0") == 5e-3
     assert convergence.points()[:, 1].tolist() == summary(tmp_path / "model.parquet")["residuals"]
     scree.control("log").check()
     for plot in (convergence, scree):

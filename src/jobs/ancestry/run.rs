@@ -231,8 +231,10 @@ impl<'a> Run<'a> {
     /// Writes the report to the work folder, and returns whether this build can.
     #[cfg(feature = "cli")]
     fn report(&self, _: &mut Vec<Warning>) -> Result<bool> {
-        use crate::jobs::{ReportOptions, report};
-        let files = [PCS, WEIGHTS].map(|name| self.folder.staged(name));
+        use crate::jobs::report::{MOST_PAIRS, ReportOptions, report};
+        let pairs = (self.checkpoint.relatives().counts.pairs <= MOST_PAIRS).then_some(PAIRS);
+        let files =
+            Vec::from_iter([PCS, WEIGHTS].into_iter().chain(pairs).map(|name| self.folder.staged(name)));
         let page = self.folder.staged(folder::REPORT);
         report(
             (&self.folder.staged(MODEL), &files),

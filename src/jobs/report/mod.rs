@@ -15,6 +15,7 @@ use serde::Serialize;
 use self::inputs::{Inputs, MODEL};
 use self::labelling::{Examples, Labelling};
 pub use self::options::ReportOptions;
+pub use self::pairs::MOST as MOST_PAIRS;
 use super::k_means::{self, ClusterOptions};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{DEFAULT_TOL, Limits, column_names};

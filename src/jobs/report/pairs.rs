@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use parquet::file::metadata::ParquetMetaData;
-use serde::de::IgnoredAny;
 
 use super::Report;
 use super::points::floats;
 use crate::error::{Error, ErrorCode, Result};
 use crate::output::export::cells::texts;
+use crate::output::pairs::PairsHeader;
 use crate::output::report::{Pairs, Part};
 use crate::source::parquet::footer;
 use crate::source::parquet::ids::Selection;
@@ -31,7 +31,7 @@ pub struct PairsFile {
 impl PairsFile {
     /// Returns `None` if the file holds something else.
     pub fn of(object: &Arc<Object>, metadata: &ParquetMetaData) -> Result<Option<Self>> {
-        if footer::header::<IgnoredAny>(metadata, "pairs", 1)?.is_none() {
+        if PairsHeader::of(metadata)?.is_none() {
             return Ok(None);
         }
         let rows = metadata.file_metadata().num_rows().max(0) as u64;

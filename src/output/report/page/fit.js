@@ -107,6 +107,9 @@ function showDrift(section, drift) {
   const figure = new Figure(section);
   const angles = drift.component_angles;
   figure.caption(
+    Number.isFinite(drift.variance_loss) &&
+      `The previous components explain ${percent(drift.variance_loss)} less variance than the new ones.`,
+    Number.isFinite(drift.mean_shift) && `The mean has moved by ${percent(drift.mean_shift)} of the data's spread.`,
     `The largest angle between this model's span and that of ${drift.previous_model_id} is ${number(drift.largest_angle, 3)}°.`,
     drift.largest_angle > Math.max(...drift.principal_angles) && "The rank has changed, which counts as 90°.",
     angles.length > 0 && "Each bar is the angle between a component and the previous one of its number.",

@@ -1,16 +1,16 @@
 // What is known of the people beside their components: the steps of `fadi ancestry`, relatives and call rates.
 "use strict";
 
-/** Each degree of relationship, with the least kinship that KING gives it. */
+/** Each degree of relationship, with its least kinship, as in `output/cohort_summary.rs`. */
 const DEGREES = [
-  { name: "duplicate or twin", least: 2 ** -1.5, colour: PALETTE[3] },
-  { name: "first degree", least: 2 ** -2.5, colour: PALETTE[0] },
-  { name: "second degree", least: 2 ** -3.5, colour: PALETTE[2] },
-  { name: "third degree", least: 2 ** -4.5, colour: PALETTE[1] },
+  { name: "duplicate or twin", least: 0.354, colour: PALETTE[3] },
+  { name: "first degree", least: 0.177, colour: PALETTE[0] },
+  { name: "second degree", least: 0.0884, colour: PALETTE[2] },
+  { name: "third degree", least: 0.0442, colour: PALETTE[1] },
   { name: "more distant", least: -Infinity, colour: GREY },
 ];
 
-const degreeOf = (kinship) => DEGREES.findIndex(({ least }) => !(kinship < least));
+const degreeOf = (kinship) => DEGREES.findIndex(({ least }) => !(kinship < Math.fround(least)));
 
 /** The measure that the report adds to each projected person. */
 const CALL_RATE = "call rate";
@@ -18,17 +18,20 @@ const CALL_RATE_BINS = 40;
 
 function showSteps(section, { steps, regions, relatives }) {
   const nouns = { samples: "person", variants: "variant" };
-  const rows = steps.map(({ step, unit, description, removed, remaining }) => [
-    description,
-    step === "input" ? "" : counted(removed, nouns[unit]),
-    counted(remaining, nouns[unit]),
-  ]);
-  section.append(scrolling(table(["Step", "Removed", "Remaining"], rows)));
-  if (relatives) {
-    const text = `${counted(relatives.pairs, "pair")} of relatives had a kinship above ${relatives.cutoff}. `;
-    section.append(element("p", `${text}Those who were left out of the fit are projected.`));
-  }
-  if (regions?.length > 0) {
+  const left = { samples: 0, variants: 0 };
+  const rows = steps.flatMap(({ step, unit, description, removed, remaining }) => {
+    left[unit] = remaining;
+    if (step === "input" && unit === "samples") return [];
+    const what = step === "input" ? "Nothing: this is the input" : `${counted(removed, nouns[unit])} ${description}`;
+    return [[what, whole(left.samples), whole(left.variants)]];
+  });
+  section.append(scrolling(table(["Removed", "People left", "Variants left"], rows)));
+  const counts = ["duplicates", "first_degree", "second_degree", "third_degree", "more_distant"].map((key) => relatives[key]);
+  const degrees = DEGREES.flatMap(({ name }, degree) => (counts[degree] > 0 ? `${whole(counts[degree])} ${name}` : []));
+  const pairs = `The search for relatives found ${counted(relatives.pairs, "pair")} with a kinship of ${relatives.cutoff} or more`;
+  const rest = `: ${degrees.join(", ")}. The relatives who were left out of the fit are projected.`;
+  section.append(element("p", pairs + (relatives.pairs > 0 ? rest : ".")));
+  if (regions.length > 0) {
     const cells = ({ region, component, variants }) => [region, `PC${component}`, whole(variants)];
     const headings = ["Region of long-range linkage", "Found on", "Variants removed"];
     section.append(scrolling(table(headings, regions.map(cells))));

@@ -21,7 +21,7 @@ function keyColumnWidth(texts) {
 
 /**
  * The figure, made larger by a whole legend beside or below it. plotly.js would cut a long legend of its own
- * short, so this one is a trace on a second pair of axes, whose unit is the pixel. `inner` is the plot's area.
+ * short, so this one is drawn on a second pair of axes, whose unit is the pixel. `inner` is the plot's area.
  */
 function withKey({ data, layout }, inner, { title, series, isBeside }) {
   const heading = shortened(title, 60);
@@ -33,23 +33,21 @@ function withKey({ data, layout }, inner, { title, series, isBeside }) {
   const width = Math.max(layout.width, left + column - 16);
   const height = Math.max(layout.height, top + KEY_LINE_PIXELS * (lines + 1));
   const common = { xaxis: "x2", yaxis: "y2", textposition: "middle right", textfont: KEY_FONT, cliponaxis: false };
-  const entries = {
-    ...common,
-    mode: "markers+text",
-    x: series.map((_, index) => left + column * Math.floor(index / lines)),
-    y: series.map((_, index) => top + KEY_LINE_PIXELS * (1 + (index % lines))),
-    text: series.map((one) => ` ${literal(legendText(one))}`),
-    marker: {
-      size: 9,
-      color: series.map(({ colour }) => colour),
-      symbol: series.map(({ symbol }) => symbol ?? "circle"),
-      line: { width: series.map(({ symbol }) => (isOpen(symbol) ? 1.4 : 0)) },
-    },
+  const xs = series.map((_, index) => left + column * Math.floor(index / lines));
+  const ys = series.map((_, index) => top + KEY_LINE_PIXELS * (1 + (index % lines)));
+  const marker = {
+    size: 9,
+    color: series.map(({ colour }) => colour),
+    symbol: series.map(({ symbol }) => symbol ?? "circle"),
+    line: { width: series.map(({ symbol }) => (isOpen(symbol) ? 1.4 : 0)) },
   };
+  const markers = { ...common, mode: "markers", x: xs, y: ys, marker };
+  const text = series.map((one) => literal(legendText(one)));
+  const names = { ...common, mode: "text", x: xs.map((x) => x + 10), y: ys, text };
   const caption = { ...common, mode: "text", x: [left - 6], y: [top], text: [literal(heading)] };
   const place = (axis, domain) => ({ ...axis, domain, automargin: false });
   return {
-    data: [...data, entries, { ...caption, textfont: { ...KEY_FONT, weight: "bold" } }],
+    data: [...data, markers, names, { ...caption, textfont: { ...KEY_FONT, weight: "bold" } }],
     layout: {
       ...layout,
       width,

@@ -8,11 +8,11 @@ function element(tag, ...children) {
   return node;
 }
 
-/** A cell that starts with a number and is short stays on one line. */
+/** A cell that holds a number, perhaps with its unit, stays on one line. */
 function table(headings, rows) {
   const cell = (tag, content) => {
     const node = element(tag, content);
-    if (/^-?\d.{0,24}$/.test(node.textContent)) node.className = "number";
+    if (/^-?\d\S*( \S+)?$/.test(node.textContent) && node.textContent.length < 25) node.className = "number";
     return node;
   };
   const line = (tag, cells) => element("tr", ...cells.map((content) => cell(tag, content)));
