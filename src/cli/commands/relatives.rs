@@ -61,7 +61,12 @@ pub fn pairs(counts: &RelativeCounts) -> String {
     let found = degrees.iter().filter(|(count, _)| *count > 0);
     let found = Vec::from_iter(found.map(|(count, degree)| format!("{} {degree}", grouped(*count))));
     let colon = if found.is_empty() { "" } else { ": " };
-    format!("{} from kinship {}{colon}{}", counted(counts.pairs, "pair"), counts.cutoff, found.join(", "))
+    format!(
+        "{} with a kinship of {} or more{colon}{}",
+        counted(counts.pairs, "pair"),
+        counts.cutoff,
+        found.join(", ")
+    )
 }
 
 pub fn screen(counts: &RelativeCounts) -> String {

@@ -160,13 +160,24 @@ pub fn refit(summary: &Summary) -> String {
     if let Some(drift) = &summary.drift {
         let change =
             drift.eigenvalue_changes.iter().flatten().fold(0.0, |most: f64, change| most.max(change.abs()));
-        let text = format!(
-            "the components turned by up to {:.3}°, and an eigenvalue changed by up to {:.2}%, since model {}",
-            drift.largest_angle,
-            100.0 * change,
-            drift.previous_model_id
-        );
-        rows.push(("Drift", text));
+        let lines = [
+            drift.variance_loss.map(|loss| {
+                format!(
+                    "the previous components explain {:.2}% less variance than the new ones",
+                    100.0 * loss
+                )
+            }),
+            drift
+                .mean_shift
+                .map(|shift| format!("the mean has moved by {:.2}% of the data's spread", 100.0 * shift)),
+            Some(format!(
+                "the components have turned by up to {:.3}°, and the eigenvalues changed by up to {:.2}%",
+                drift.largest_angle,
+                100.0 * change
+            )),
+        ];
+        rows.push(("Drift", Vec::from_iter(lines.into_iter().flatten()).join("\n")));
+        rows.push(("Previous model", drift.previous_model_id.clone()));
     }
     fields(&rows)
 }

@@ -17,13 +17,17 @@ pub fn list(
     let Selection { filters, counts, .. } = selection;
     let input = &options.cohort.input;
     let percent = |share: Option<f64>| format!("{}%", (share.unwrap_or_default() * 1e8).round() / 1e6);
-    let mind = format!("missing in more than {} of the variants", percent(input.samples.mind));
+    let mind = format!("with more than {} of calls missing", percent(input.samples.mind));
     let geno = format!("missing in more than {} of the samples", percent(input.variants.geno));
-    let hwe = format!("Hardy-Weinberg p-value below {:e}", input.variants.hwe.unwrap_or_default());
-    let maf = format!("minor allele frequency below {}", input.variants.maf.unwrap_or_default());
-    let linked =
-        format!("linked: r² above {} within {}", options.linkage.r2, options.linkage.window.describe());
-    let related = format!("related: kinship from {}; projected, but not fitted", relatives.cutoff);
+    let hwe = format!("with a Hardy-Weinberg p-value below {:e}", input.variants.hwe.unwrap_or_default());
+    let maf = format!("with a minor allele frequency below {}", input.variants.maf.unwrap_or_default());
+    let linked = format!(
+        "linked to another (r² above {} within {})",
+        options.linkage.r2,
+        options.linkage.window.describe()
+    );
+    let related =
+        format!("related to another (kinship of {} or more), and so only projected", relatives.cutoff);
     let regions = match listed(fit.regions.iter().map(|dropped| &dropped.region), 3) {
         names if names.is_empty() => "in regions of long-range LD".to_owned(),
         names => format!("in regions of long-range LD: {names}"),
@@ -38,8 +42,8 @@ pub fn list(
         ("extract", Variants, filters.extract, "not in the list to extract"),
         ("exclude", Variants, filters.exclude, "in the list to exclude"),
         ("regions", Variants, filters.regions, "in the regions to exclude"),
-        ("snps_only", Variants, filters.snps_only, "not SNPs"),
-        ("drop_ambiguous", Variants, filters.drop_ambiguous, "A/T or C/G"),
+        ("snps_only", Variants, filters.snps_only, "other than SNPs"),
+        ("drop_ambiguous", Variants, filters.drop_ambiguous, "with the alleles A/T or C/G"),
         ("non_autosomal", Variants, filters.non_autosomal, "not on an autosome"),
         ("mind", Samples, filters.mind, &mind),
         ("rows_dropped", Variants, filters.rows_dropped, "with a missing call"),
@@ -47,7 +51,7 @@ pub fn list(
         ("hwe", Variants, filters.hwe, &hwe),
         ("maf", Variants, filters.maf, &maf),
         ("unplaced", Variants, counts.unplaced, "without a position"),
-        ("monomorphic", Variants, counts.monomorphic, "monomorphic"),
+        ("monomorphic", Variants, counts.monomorphic, "with only one allele"),
         ("prune", Variants, counts.linked, &linked),
         ("relatives", Samples, people - relatives.unrelated, &related),
         ("ld_regions", Variants, in_regions, &regions),

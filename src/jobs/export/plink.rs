@@ -13,6 +13,7 @@ use crate::output::Model;
 use crate::output::export::plink::Eigenvectors;
 use crate::output::projection::ProjectionReader;
 use crate::output::result_file::{Content, ResultFile};
+use crate::words::counted;
 
 /// The memory that is needed to detect duplicate names.
 pub fn bytes(inputs: &[ResultFile]) -> usize {
@@ -53,7 +54,7 @@ pub fn digest(name: impl Hash) -> u128 {
 fn write_people(export: &mut Export, inputs: &[&ResultFile]) -> Result<()> {
     let mut file = Eigenvectors::new(export.create(".eigenvec")?, export.report.rank)?;
     let mut seen = HashMap::<u128, &ResultFile>::new();
-    let mut fitted_again = 0;
+    let mut fitted_again = 0_usize;
     let mut has_families = false;
     for &input in inputs {
         let mut take = |fids: Option<&StringArray>, ids: &StringArray, scores: ArrayView2<f64>| {
@@ -95,7 +96,8 @@ fn write_people(export: &mut Export, inputs: &[&ResultFile]) -> Result<()> {
     export.report.rows += seen.len() as u64;
     if fitted_again > 0 {
         let message = format!(
-            "{fitted_again} projected people are in the model too, and are written once, with its rows"
+            "the model and the projections share {}. Each is written once, with the model's values",
+            counted(fitted_again, "person")
         );
         export.report.warnings.push(Warning::new("fitted_and_projected", message));
     }

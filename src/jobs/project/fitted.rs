@@ -6,6 +6,7 @@ use crate::output::projection::PeopleFile;
 use crate::output::weights::{WeightsHeader, cohort_fingerprint};
 use crate::source::{Coordinates, SampleIndex};
 use crate::storage::Location;
+use crate::words::counted;
 
 /// Finds people by name, among people who may or may not have families.
 pub struct Directory<'a> {
@@ -116,8 +117,8 @@ fn by_name(fitted: &Coordinates, people: &Coordinates) -> (Vec<bool>, Option<War
     let mostly = 2 * namesakes.len() > in_fit.iter().filter(|&&in_fit| in_fit).count();
     let warning = namesakes.first().filter(|_| mostly).map(|&person| {
         let message = format!(
-            "{} people, such as {:?}, have the IID of someone in the fit but another FID, and were corrected as new. Check the FIDs",
-            namesakes.len(),
+            "the IID of someone in the fit comes with another FID for {}, starting with {:?}. Such people were corrected as new. Check the FIDs",
+            counted(namesakes.len(), "person"),
             people.name(person)
         );
         Warning::new("unknown_ids", message)

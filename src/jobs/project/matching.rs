@@ -15,6 +15,7 @@ use crate::source::variants::orientation::{
 };
 use crate::source::variants::{VariantField, Variants};
 use crate::storage::{Location, Storage};
+use crate::words::{counted, grouped};
 
 /// What became of the weights' variants. Variants that did not vary in the fit are not counted.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -231,23 +232,56 @@ impl VariantCounts {
 
     pub(super) fn warnings(&self) -> impl Iterator<Item = Warning> {
         let Self { in_weights, absent, other_alleles, ambiguous, ambiguous_dropped, flipped, .. } = *self;
+        let unused = absent + other_alleles;
+        let kept = if flipped > 0 { ambiguous - ambiguous_dropped } else { 0 };
+        let opposite = format!("{} on the opposite strand", counted(flipped, "other variant"));
         let all = [
-            ("absent_variants", absent + other_alleles, format!(
-                "of the weights' {in_weights} variants are not used: {absent} are absent from the input, and {other_alleles} have other alleles. The scores are the noisier for it; a fit on the shared variants avoids that"
-            )),
-            ("ambiguous_variants", ambiguous_dropped, format!(
-                "A/T and C/G variants are left out, since their strand cannot be told; {flipped} other variants are on the opposite strand. --ambiguous keep uses them"
-            )),
-            ("ambiguous_variants", if flipped > 0 { ambiguous - ambiguous_dropped } else { 0 }, format!(
-                "A/T and C/G variants are taken to be on the fit's strand, though {flipped} other variants are not. Leave out --ambiguous keep unless that is known"
-            )),
-            ("duplicate_variants", self.duplicates,
-                "rows of the input repeat a variant. The best match, or else the first, is used".to_owned()),
-            ("unchecked_alleles", self.unchecked,
-                "variants have no alleles in the input or in the weights, and are taken to count the same one. Add the columns \"ref\" and \"alt\" to have that checked".to_owned()),
+            (
+                "absent_variants",
+                unused,
+                format!(
+                    "{} of the weights' {} cannot be used: {} absent from the input, and {} with other alleles. That makes the scores noisier; a fit on the shared variants avoids it",
+                    grouped(unused),
+                    counted(in_weights, "variant"),
+                    grouped(absent),
+                    grouped(other_alleles)
+                ),
+            ),
+            (
+                "ambiguous_variants",
+                ambiguous_dropped,
+                format!(
+                    "fadi left out {}, whose strand cannot be told, because the input has {opposite}. --ambiguous keep uses them",
+                    counted(ambiguous_dropped, "A/T or C/G variant")
+                ),
+            ),
+            (
+                "ambiguous_variants",
+                kept,
+                format!(
+                    "fadi assumed the fit's strand for {}, although the input has {opposite}. Leave out --ambiguous keep unless the strand is known",
+                    counted(kept, "A/T or C/G variant")
+                ),
+            ),
+            (
+                "duplicate_variants",
+                self.duplicates,
+                format!(
+                    "the input repeats a variant in {}. The best match, or else the first, is used",
+                    counted(self.duplicates, "row")
+                ),
+            ),
+            (
+                "unchecked_alleles",
+                self.unchecked,
+                format!(
+                    "the input or the weights name no alleles for {}, so fadi assumes that both count the same allele. Add the columns \"ref\" and \"alt\" to have that checked",
+                    counted(self.unchecked, "variant")
+                ),
+            ),
         ];
         all.into_iter()
             .filter(|(_, count, _)| *count > 0)
-            .map(|(code, count, rest)| Warning::new(code, format!("{count} {rest}")))
+            .map(|(code, _, message)| Warning::new(code, message))
     }
 }

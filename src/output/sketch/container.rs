@@ -179,7 +179,7 @@ impl SketchFile {
         let other = || {
             Error::new(
                 ErrorCode::Mismatch,
-                format!("this is no fadi {format}. Name a file that `{maker}` wrote"),
+                format!("this is not a fadi {format}. Name a file that `{maker}` wrote"),
             )
         };
         let mut header: Value = footer::header(&self.metadata, format, VERSION)?.ok_or_else(other)?;

@@ -108,7 +108,7 @@ pub struct RecordReader {
 impl RecordReader {
     pub fn open(storage: &Storage, object: &Arc<Object>) -> Result<Self> {
         let metadata = footer::read(storage, object)?;
-        let foreign = || Error::corrupt("it is no part of a fadi state");
+        let foreign = || Error::corrupt("it is not part of a fadi state");
         footer::header::<IgnoredAny>(&metadata, FORMAT, VERSION)?.ok_or_else(foreign)?;
         let rows = Selection::new(&metadata, &[], &[])?.open(object, metadata, 1)?.ok_or_else(foreign)?;
         Ok(Self { rows, row: Vec::new(), taken: 0, checksum: Hasher::new() })

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use super::list::{List, Lists};
 use crate::error::{Result, Warning};
+use crate::words::{counted, grouped};
 
 pub struct IdSet {
     flag: &'static str,
@@ -56,7 +57,9 @@ impl IdSet {
         let Self { flag, lines, .. } = self;
         let met = self.was_met.iter().filter(|&&was_met| was_met).count();
         let message = format!(
-            "{flag} has {lines} lines, and only {met} of its ids are in the input. Check that it names variants as the input does, such as {example:?}"
+            "{flag} has {}, and the input has only {} of its ids. Check that it names variants as the input does, such as {example:?}",
+            counted(*lines, "line"),
+            grouped(met)
         );
         (2 * met < *lines).then(|| Warning::new("unknown_ids", message))
     }

@@ -13,6 +13,7 @@ use super::parts::Parts;
 use super::values::{Decoded, Values};
 use crate::block::genotype::MISSING;
 use crate::error::{Error, ErrorCode, Result};
+use crate::words::agree;
 
 /// What becomes of a null.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,8 +59,10 @@ impl Nulls {
 }
 
 pub fn unequal_width(length: u64, width: u64) -> Error {
-    let problem =
-        format!("the row has {length} values where {width} are expected. Make all rows equally long");
+    let problem = format!(
+        "the row has {length} {} where a length of {width} is expected. Make all rows equally long",
+        agree(length, "value", "values")
+    );
     Error::new(ErrorCode::UnequalWidth, problem)
 }
 

@@ -190,5 +190,6 @@ impl Bucket {
 
 /// Parses a key as written. `Path::from` would escape `%` and non-ASCII letters, and so name another object.
 fn path(key: &str) -> Result<Path> {
-    Path::parse(key).map_err(|cause| Error::usage(format!("this is no usable key ({cause}). Check the URL")))
+    Path::parse(key)
+        .map_err(|cause| Error::usage(format!("this is not a usable key ({cause}). Check the URL")))
 }

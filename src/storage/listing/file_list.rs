@@ -63,7 +63,7 @@ impl Storage {
             }
             if length as u64 == LONGEST_LINE || line.contains(&0) {
                 let problem = format!(
-                    "line {number} is no path. After `@`, name a text file with one path on each line"
+                    "line {number} is not a path. After `@`, name a text file with one path on each line"
                 );
                 return Err(Error::new(ErrorCode::CorruptFile, problem));
             }

@@ -166,7 +166,7 @@ fn read_batch(
             let problem = "this commit log has a later version than v1. Name the live files one by one with --live-files";
             return Err(Error::new(ErrorCode::Unsupported, problem).in_file(&batch.location));
         }
-        _ => return Err(damaged_log(batch, "its first line is no version")),
+        _ => return Err(damaged_log(batch, "its first line is not a version")),
     }
     while read_line(&mut stream, &mut line)? {
         if line.trim_ascii().is_empty() {

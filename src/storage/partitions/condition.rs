@@ -44,7 +44,7 @@ impl PartitionFilter {
                 false => format!("The keys are {}", keys.join(", ")),
             };
             let problem = format!(
-                "--where names {key:?}, which is no partition key here. It chooses whole partitions, and cannot test other columns. {known}"
+                "--where names {key:?}, which is not a partition key here. It chooses whole partitions, and cannot test other columns. {known}"
             );
             return Err(Error::new(ErrorCode::UnknownColumn, problem));
         }

@@ -40,7 +40,7 @@ fn a_difference_in_the_options_or_the_columns_is_named() {
     workspace.refuse("fit own c", "mismatch").in_file("c");
     workspace.refuse("fit c own", "mismatch").in_file("own");
     workspace.refuse("sketch own", "mismatch").mentions("is a fadi sketch");
-    workspace.refuse("fit a --next-basis basis", "mismatch").mentions("no fadi sketch");
+    workspace.refuse("fit a --next-basis basis", "mismatch").mentions("not a fadi sketch");
     workspace.fail("merge own -o own", "usage").mentions("also an input");
     workspace.fail("sketch a -o a", "usage").mentions("also an input");
 }

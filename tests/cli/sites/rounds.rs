@@ -74,7 +74,7 @@ fn a_round_needs_every_site_its_basis_and_its_state() {
     workspace.refuse("merge a.sketch stray", "mismatch").mentions("another basis");
     workspace.refuse("sketch c --basis other-basis", "mismatch").mentions("first round");
     workspace.refuse("sketch c --basis basis --seed 3", "mismatch").mentions("--seed");
-    workspace.refuse("sketch c --basis first", "mismatch").mentions("no fadi basis");
+    workspace.refuse("sketch c --basis first", "mismatch").mentions("not a fadi basis");
 
     // Far from the bytes that a site is known by.
     workspace.edit("c", |bytes| {

@@ -96,7 +96,8 @@ impl AdditiveLines {
     }
 
     fn invalid(&self, text: &str, column: usize) -> Error {
-        let problem = format!("{} is no count or dosage from 0 to 2. Write a missing one as NA", shown(text));
+        let problem =
+            format!("{} is not a count or a dosage from 0 to 2. Write a missing one as NA", shown(text));
         Error::new(ErrorCode::InvalidGenotype, problem)
             .in_column(self.headings().nth(column).unwrap_or_default())
     }

@@ -11,6 +11,7 @@ use super::table::Table;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{DecimalMark, TextOptions};
 use crate::source::text::{on_line, shown};
+use crate::words::{agree, counted};
 
 const MARKS: [DecimalMark; 2] = [DecimalMark::Point, DecimalMark::Comma];
 
@@ -122,8 +123,8 @@ impl Survey {
         }
         let warning = mixed.first().map(|(name, (line, text))| {
             let message = format!(
-                "{} columns hold both numbers and words, and became text, which is no feature: {} has {} on line {line}. If that marks a missing value, pass --missing-text",
-                mixed.len(),
+                "{} {} both numbers and words, and became text, which cannot be a feature: {} has {} on line {line}. If that marks a missing value, pass --missing-text",
+                counted(mixed.len(), "column"), agree(mixed.len(), "holds", "hold"),
                 shown(name),
                 shown(text)
             );

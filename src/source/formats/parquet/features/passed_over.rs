@@ -13,6 +13,7 @@ use crate::source::formats::parquet::layouts;
 use crate::source::layout::Layout;
 use crate::source::parquet::column::Column;
 use crate::source::parquet::select::{Compound, Table};
+use crate::words::counted;
 
 const EMBEDDING_WORDS: [&str; 13] = [
     "emb",
@@ -80,7 +81,7 @@ impl fmt::Display for Embedding {
 impl Embedding {
     pub fn warning(&self, chosen: &str) -> Warning {
         let message = format!(
-            "fadi fitted {chosen}, but {self}. If it is no feature, name the features with --columns or --vector-column"
+            "fadi fitted {chosen}, but {self}. If it is not a feature, name the features with --columns or --vector-column"
         );
         Warning::new("embedding_passed_over", message)
     }
@@ -167,8 +168,8 @@ impl Table {
             || doubtful.is_some_and(|list| floats.len() >= self.floats_to_outweigh(list));
         is_outweighed.then(|| {
             let message = format!(
-                "fadi fitted the list {name:?}, and passed over {} float columns: {}. Name the features with --columns or --vector-column",
-                floats.len(),
+                "fadi fitted the list {name:?}, and passed over {}: {}. Name the features with --columns or --vector-column",
+                counted(floats.len(), "float column"),
                 some_names(&floats)
             );
             Warning::new("floats_passed_over", message)
