@@ -1,5 +1,6 @@
 """The manual's `python` blocks work as written, in order and in one folder."""
 
+import doctest
 import re
 from pathlib import Path
 
@@ -27,3 +28,14 @@ def test_the_guide(tmp_path, monkeypatch):
     assert made["accuracy"] > 0.8
     scores = made["scored"].toArrow().sort_by("id")["scores"].to_pylist()
     np.testing.assert_allclose(scores, spread.transform(rows), atol=1e-9)
+
+
+def test_the_readme_prints_what_it_says():
+    [session] = re.findall(
+        "```pycon\n(.*?)```", (DOCS.parent / "README.md").read_text("utf-8"), re.DOTALL
+    )
+    results = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(session, {}, "README", None, 0)
+    )
+    assert results.attempted > 0
+    assert results.failed == 0
