@@ -165,7 +165,7 @@ def test_ancestry_shows_its_steps_relatives_and_assigned_labels(fadi, report, tm
     pairs = columns(tmp_path / "out/pairs.parquet", "ibs0", "kinship")
     assert_same_points(relatives.points(), pairs)
     found = relatives.found("S120", "2 pairs found.")
-    assert sorted(cells[0] for cells in found) == ["S0 and S120", "S3 and S120"]
+    assert sorted(cells[0] for cells in found) == ["S120 and S0", "S120 and S3"]
 
     people = Plot(page, "rows")
     assigned = pq.read_table(tmp_path / "assigned.parquet").to_pylist()[-2]
