@@ -17,8 +17,8 @@ use crate::output::weights::WeightsReader;
 use crate::output::{AncestrySteps, LdRegion, Model};
 use crate::runtime::{OnProgress, on_threads};
 use crate::solve::Solver;
-use crate::source::Dataset;
 use crate::source::variants::Variants;
+use crate::source::{Dataset, Layout};
 
 /// The passes of a round that only looks for regions.
 const SCOUTING_PASSES: usize = 4;
@@ -116,7 +116,13 @@ impl Round<'_> {
             let solver = solver.in_integers(operator.integer_bits());
             let solution = passes.solve(&mut operator, Start { solver, partial: None }, None)?;
             let solution = solution.expect("only a checkpointer ends a fit early");
-            let mut fitted = publisher.prepare(operator.describe(), solution, &mut operator, &mut passes)?;
+            let mut description = operator.describe();
+            // Held calls pass for a `.bed`. People without families came as columns, and a model must say so
+            // for their ids to be read back.
+            if description.coordinates.fids.is_none() {
+                description.input.layout = Layout::Scalars;
+            }
+            let mut fitted = publisher.prepare(description, solution, &mut operator, &mut passes)?;
             fitted.summary.ancestry = Some(self.steps.clone());
             fitted.summary.warnings.retain(|warning| !self.warnings.contains(warning));
             fitted.summary.warnings.splice(..0, self.warnings.iter().cloned());
