@@ -63,7 +63,7 @@ demo: build
 	$(FADI) fit $(DEMO)/data -k 3 -o $(DEMO)/model.parquet
 
 test-tools: $(VENV)/test.stamp
-	@scripts/install.sh minio time plink2 java chromium
+	@scripts/install.sh minio azurite time plink2 java chromium
 
 test: python test-tools
 	$(CARGO) test --release
@@ -79,11 +79,11 @@ record: python test-tools
 	PYTHONPATH=python $(VENV)/bin/python python/tests/release.py
 	FADI_RECORD=$(CURDIR)/$(FADI) $(CARGO) test --release --test cli -- release::
 
-# The second clippy sees the other side of every feature: the library without the command, and with both clouds.
+# The second clippy sees the other side of every feature: the library without the command, and without gs:// and az://.
 lint: deps $(VENV)/lint.stamp
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --release --workspace --all-targets -- -D warnings
-	$(CARGO) clippy --release --no-default-features --features gcp,azure --lib --examples -- -D warnings
+	$(CARGO) clippy --release --no-default-features --lib --examples -- -D warnings
 	$(VENV)/bin/ruff check --no-cache $(SUITE) $(WRITERS) $(PAGES) python
 	$(VENV)/bin/ruff format --no-cache --check $(SUITE) $(WRITERS) $(PAGES) python
 	cd $(SUITE) && $(CURDIR)/$(VENV)/bin/mypy --cache-dir $(CURDIR)/target/mypy .

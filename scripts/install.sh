@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# usage: scripts/install.sh TOOL...      (openblas, minio, time, patchelf, plink2, java, chromium)
+# usage: scripts/install.sh TOOL...      (openblas, minio, azurite, time, patchelf, plink2, java, chromium)
 #
 # Installs each tool unless it is there already: from conda-forge into .deps/ where the version
 # matters, and from the system's packages otherwise.
@@ -60,6 +60,13 @@ install_openblas() {
 install_minio() {
   [ -x .deps/minio/bin/minio ] || has minio || from_conda minio minio-server ||
     fail "MinIO is missing. Install micromamba, or put a minio server binary on PATH."
+}
+
+install_azurite() {
+  [ -x .deps/azurite/node_modules/.bin/azurite-blob ] && return
+  has npm || from_system npm node || fail "npm is missing. Install Node.js and try again."
+  npm install --silent --no-fund --no-audit --ignore-scripts --prefix .deps/azurite azurite@3 ||
+    fail "npm could not install Azurite in .deps/azurite."
 }
 
 # Homebrew names GNU time gtime. `env` gets past the shell's own `time`.

@@ -1,7 +1,6 @@
 //! A lock that one run holds at a time, and that a killed run does not keep.
 
 use std::fs::{self, File, TryLockError};
-use std::io;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -65,13 +64,7 @@ fn flock(path: &Path) -> Result<Option<File>> {
         // The run that held the lock a moment ago may have removed this file.
         Ok(()) => Ok(local::is_at(&file, path).then_some(file)),
         Err(TryLockError::WouldBlock) => Ok(None),
-        Err(TryLockError::Error(cause))
-            if cause.kind() == io::ErrorKind::Unsupported || cause.raw_os_error() == Some(libc::ENOLCK) =>
-        {
-            let problem = format!("this file system has no locks ({cause}). Use a folder on another");
-            Err(Error::new(ErrorCode::Unsupported, problem))
-        }
-        Err(TryLockError::Error(cause)) => Err(local::write_failure(cause)),
+        Err(TryLockError::Error(cause)) => Err(local::lock_failure(cause)),
     }
 }
 

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use super::Storage;
 use super::cloud::Upload;
-use super::local::{self, Closed, Temporary, write_failure};
+use super::local::{self, Closed, Temporary};
 use super::location::Location;
 use super::version::Condition;
 use crate::error::{Error, ErrorCode, Result};
@@ -38,15 +38,13 @@ impl Storage {
         })
     }
 
-    /// Finds out before a long job, and not after it, that its output cannot be written. In an object
-    /// store that is a listing, which fails where a write certainly would.
+    /// Finds out before a long job, and not after it, that its output cannot be written.
     pub(crate) fn check_writable(&self, location: &Location) -> Result<()> {
         self.create(location)?;
         let Location::Cloud { store, key } = location else { return Ok(()) };
         let bucket = self.bucket(store)?;
         let key = key.clone();
-        let listed = self.spawn(async move { bucket.holds(&key, |_| true).await }).wait();
-        listed.map(drop).map_err(|error| error.in_file(location))
+        self.spawn(async move { bucket.check_writable(&key).await }).wait().map_err(|error| error.in_file(location))
     }
 
     /// Removes a file. It is not an error if the file does not exist.
@@ -114,7 +112,7 @@ impl AtomicFile {
 
     fn commit_on(self, condition: Condition) -> Result<String> {
         let committed = match self.sink? {
-            Sink::Local(temporary) => temporary.commit(condition).map_err(write_failure),
+            Sink::Local(temporary) => temporary.commit(condition),
             Sink::Cloud(upload) => upload.commit(condition),
         };
         let overtaken =

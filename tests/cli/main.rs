@@ -9,6 +9,7 @@ mod architecture;
 mod assumptions;
 mod bad_input;
 mod bgen;
+mod clouds;
 mod columns;
 mod config;
 mod consortium;

@@ -2,6 +2,8 @@
 
 mod credentials;
 mod faults;
+mod roles;
+mod services;
 
 use std::sync::{Arc, Mutex};
 
@@ -149,7 +151,7 @@ fn a_missing_bucket_or_object_and_wrong_keys() {
 }
 
 #[test]
-fn a_bucket_in_another_region_names_it() {
+fn an_endpoint_that_does_not_serve_the_buckets_region_says_so() {
     let mut workspace = Workspace::new();
     let moved = "301 Moved Permanently\r\nx-amz-bucket-region: eu-north-1";
     let server = proxy::mock(move |_| Verdict::Answer(moved, String::new()));

@@ -8,22 +8,20 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use futures::stream::BoxStream;
-use futures::{StreamExt, TryStreamExt};
 use http::HeaderValue;
 use http::header::{IF_MATCH, IF_NONE_MATCH};
+use object_store::list::PaginatedListStore;
 use object_store::path::Path;
 use object_store::{
-    Attribute, Attributes, GetOptions, ListResult, MultipartUpload, ObjectMeta, ObjectStore, ObjectStoreExt,
+    Attribute, Attributes, GetOptions, MultipartUpload, ObjectMeta, ObjectStore, ObjectStoreExt,
     PutMode, PutMultipartOptions, PutOptions, PutResult, UpdateVersion,
 };
 
-use super::connect::connect;
-use super::refusal::failure;
+use super::refusal::{Answer, failure, no_conditional_writes};
 use super::transport::CONDITION;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorCode, Result};
 use crate::options::CloudOptions;
-use crate::storage::location::Store;
+use crate::storage::location::{Scheme, Store};
 use crate::storage::version::changed;
 
 const MARK: Attribute = Attribute::Metadata(std::borrow::Cow::Borrowed("fadiwrite"));
@@ -36,10 +34,11 @@ pub fn unique_mark() -> String {
 
 #[derive(Clone)]
 pub struct Bucket {
-    store: Arc<dyn ObjectStore>,
-    /// Whether every write carries a mark. A caller's store may refuse metadata, so it gets a mark only
-    /// where a condition needs one.
-    always_marks: bool,
+    pub(super) store: Arc<dyn ObjectStore>,
+    /// The same client, as one that lists by any prefix.
+    pub(super) paginated: Option<Arc<dyn PaginatedListStore>>,
+    /// The service, or `None` for a caller's own store.
+    scheme: Option<Scheme>,
 }
 
 /// The current metadata of an object.
@@ -60,12 +59,19 @@ impl CurrentObject {
 
 impl Bucket {
     pub fn open(store: &Store, options: &CloudOptions) -> Result<Self> {
-        Ok(match store {
-            Store::Named(scheme, name) => {
-                Self { store: connect(*scheme, name, options)?, always_marks: true }
-            }
-            Store::Given(given) => Self { store: given.0.clone(), always_marks: false },
+        Ok(match *store {
+            Store::Named(scheme @ Scheme::S3, ref name) => Self::of(scheme, super::aws::connect(name, options)?),
+            #[cfg(feature = "gcp")]
+            Store::Named(scheme @ Scheme::Google, ref name) => Self::of(scheme, super::google::connect(name, options)?),
+            #[cfg(feature = "azure")]
+            Store::Named(scheme @ Scheme::Azure, ref name) => Self::of(scheme, super::azure::connect(name, options)?),
+            Store::Given(ref given) => Self { store: given.0.clone(), paginated: None, scheme: None },
         })
+    }
+
+    fn of(scheme: Scheme, client: impl ObjectStore + PaginatedListStore) -> Self {
+        let client = Arc::new(client);
+        Self { store: client.clone(), paginated: Some(client), scheme: Some(scheme) }
     }
 
     /// The client itself, for a library that makes its own requests.
@@ -80,32 +86,12 @@ impl Bucket {
                 Ok(Some(CurrentObject { meta: found.meta, mark }))
             }
             Err(object_store::Error::NotFound { .. }) => Ok(None),
+            // The answer to a HEAD has no body, so only a GET tells an expired token from a bad request.
+            Err(cause) if Answer::of(&cause).is_bad_request() => {
+                Err(failure(self.store.get_range(&path(key)?, 0..1).await.err().unwrap_or(cause)))
+            }
             Err(cause) => Err(failure(cause)),
         }
-    }
-
-    /// Every object below the folder `prefix`. Pages are requested as the stream is read.
-    pub fn list(&self, prefix: &str) -> Result<BoxStream<'static, Result<ObjectMeta>>> {
-        Ok(self.store.list(Some(&path(prefix)?)).map_err(failure).boxed())
-    }
-
-    /// The objects and the folders that lie directly in the folder `prefix`.
-    pub async fn list_folder(&self, prefix: &str) -> Result<ListResult> {
-        self.store.list_with_delimiter(Some(&path(prefix)?)).await.map_err(failure)
-    }
-
-    /// Whether a key below `prefix` is `wanted`. If listing is denied, the answer is false.
-    pub async fn holds(&self, prefix: &str, wanted: impl Fn(&str) -> bool) -> Result<bool> {
-        let mut listing = self.store.list(Some(&path(prefix)?));
-        while let Some(listed) = listing.next().await {
-            match listed {
-                Ok(meta) if wanted(meta.location.as_ref()) => return Ok(true),
-                Ok(_) => {}
-                Err(cause) if cause.to_string().contains("<Code>AccessDenied") => break,
-                Err(cause) => return Err(failure(cause)),
-            }
-        }
-        Ok(false)
     }
 
     /// Reads from the version that was listed, or not at all.
@@ -134,10 +120,44 @@ impl Bucket {
 
     /// Writes an object in one request. Returns its new version, or `None` if the condition did not hold.
     pub async fn put(&self, key: &str, bytes: Bytes, mode: PutMode, mark: &str) -> Result<Option<String>> {
-        let attributes = self.attributes(mark, mode != PutMode::Overwrite);
+        let has_condition = mode != PutMode::Overwrite;
+        let attributes = self.attributes(mark, has_condition);
         let options = PutOptions { mode, attributes, ..PutOptions::default() };
         let outcome = self.store.put_opts(&path(key)?, bytes.into(), options).await;
+        if has_condition && matches!(outcome, Err(object_store::Error::NotImplemented { .. })) {
+            return Err(no_conditional_writes());
+        }
         self.settle(key, mark, outcome).await
+    }
+
+    /// Finds out whether `key` may be written, and leaves what is there alone.
+    ///
+    /// An upload is opened and aborted, which takes the permission to write and shows in no listing. Where
+    /// that fails, a single `PUT` may still be allowed, so an empty hidden object is written and deleted.
+    pub async fn check_writable(&self, key: &str) -> Result<()> {
+        if self.scheme.is_none() {
+            return self.holds(key, |_| true).await.map(drop);
+        }
+        let mark = unique_mark();
+        let in_parts = async {
+            let mut upload = self.begin_parts(key, &mark).await?;
+            // Azure hears of an upload only with its first part, which it discards by itself.
+            #[cfg(feature = "azure")]
+            if self.scheme == Some(Scheme::Azure) {
+                upload.put_part(vec![0].into()).await.map_err(failure)?;
+            }
+            let _ = upload.abort().await;
+            Ok::<_, Error>(())
+        };
+        match in_parts.await {
+            Err(error) if matches!(error.code(), ErrorCode::AccessDenied | ErrorCode::Storage) => {
+                let beside = format!("{}.fadi-{mark}", key.trim_end_matches(|letter| letter != '/'));
+                self.put(&beside, Bytes::new(), PutMode::Overwrite, &mark).await?;
+                let _ = self.delete(&beside).await;
+                Ok(())
+            }
+            outcome => outcome,
+        }
     }
 
     pub async fn begin_parts(&self, key: &str, mark: &str) -> Result<Box<dyn MultipartUpload>> {
@@ -162,8 +182,9 @@ impl Bucket {
         self.settle(key, mark, outcome).await
     }
 
+    /// A caller's store may refuse metadata, so it gets a mark only where a condition needs one.
     fn attributes(&self, mark: &str, needed: bool) -> Attributes {
-        (needed || self.always_marks).then(|| (MARK, mark.to_owned())).into_iter().collect()
+        (needed || self.scheme.is_some()).then(|| (MARK, mark.to_owned())).into_iter().collect()
     }
 
     async fn settle(
@@ -189,7 +210,7 @@ impl Bucket {
 }
 
 /// Parses a key as written. `Path::from` would escape `%` and non-ASCII letters, and so name another object.
-fn path(key: &str) -> Result<Path> {
+pub(super) fn path(key: &str) -> Result<Path> {
     Path::parse(key)
         .map_err(|cause| Error::usage(format!("this is not a usable key ({cause}). Check the URL")))
 }

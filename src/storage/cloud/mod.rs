@@ -1,16 +1,21 @@
 //! Object stores: how one is reached, and every request that is made of it.
 
+mod aws;
+#[cfg(feature = "azure")]
+mod azure;
 mod bucket;
-mod connect;
-mod credentials;
+#[cfg(feature = "gcp")]
+mod google;
+mod keys;
 mod lease;
-mod profile;
-mod providers;
+mod list;
 mod refusal;
+mod settings;
 mod transport;
 mod upload;
 
 pub use bucket::Bucket;
+pub use keys::{is_unusable, unusable_key};
 pub use lease::Lease;
 pub use refusal::explain;
 pub use upload::Upload;

@@ -3,23 +3,39 @@
 
 use std::error::Error as _;
 
+use bytes::Bytes;
 use object_store::client::{HttpError, HttpErrorKind};
 
 use crate::error::{Error, ErrorCode};
 
-/// The bucket is in this other region.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct WrongRegion(pub String);
-
 /// The `<Code>` of an answer in XML.
 pub fn code_in(text: &str) -> Option<&str> {
-    let code = text.split_once("<Code>")?.1.split_once('<')?.0;
-    (code.len() <= 64 && code.chars().all(|c| c.is_ascii_alphanumeric() || c == '.')).then_some(code)
+    Some(text.split_once("<Code>")?.1.split_once('<')?.0).filter(|code| is_code(code))
 }
 
-fn causes(error: &object_store::Error) -> impl Iterator<Item = &(dyn std::error::Error + 'static)> {
-    std::iter::successors(error.source(), |&cause| cause.source())
+fn is_code(text: &str) -> bool {
+    text.len() <= 64 && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '.')
+}
+
+type Cause = dyn std::error::Error + 'static;
+
+/// The error and its sources, outermost first.
+fn causes(error: &Cause) -> impl Iterator<Item = &Cause> {
+    std::iter::successors(Some(error), |&cause| cause.source())
+}
+
+pub fn innermost(error: &Cause) -> String {
+    causes(error).last().unwrap_or(error).to_string()
+}
+
+/// An error of ours that a library has wrapped in its own.
+pub fn own_error(error: &Cause) -> Option<Error> {
+    causes(error).find_map(|cause| cause.downcast_ref::<Error>()).cloned()
+}
+
+pub fn no_conditional_writes() -> Error {
+    let problem = "this store has no conditional writes (If-Match and If-None-Match), which a lock and a state need. Keep the state on a disk, or in another store";
+    Error::new(ErrorCode::Unsupported, problem)
 }
 
 /// The parts of a failure that are safe to show.
@@ -43,8 +59,23 @@ impl Answer {
         Self {
             status: text.split_once("status code: ").and_then(|(_, rest)| rest.get(..3)?.parse().ok()),
             code: code_in(&text).map(str::to_owned),
-            broken: causes(error).last().filter(|_| is_broken).map(ToString::to_string),
+            broken: is_broken.then(|| innermost(error)),
         }
+    }
+
+    /// The refusal of a credential service. Those that answer in JSON give their code in a header.
+    pub fn of_response(response: &http::Response<Bytes>) -> Self {
+        let in_header = response.headers().get("x-amzn-errortype").and_then(|kind| kind.to_str().ok()?.split(':').next());
+        let code = str::from_utf8(response.body()).ok().and_then(code_in).or(in_header.filter(|code| is_code(code)));
+        Self { status: Some(response.status().as_u16()), code: code.map(str::to_owned), broken: None }
+    }
+
+    pub fn broken_by(cause: &HttpError) -> Self {
+        Self { status: None, code: None, broken: Some(innermost(cause)) }
+    }
+
+    pub fn is_bad_request(&self) -> bool {
+        self.status == Some(400)
     }
 
     /// Whether trying again later may help.
@@ -71,12 +102,8 @@ pub fn failure(error: object_store::Error) -> Error {
 
 /// [`failure`] for an error that another holds.
 pub fn explain(error: &object_store::Error) -> Error {
-    if let Some(own) = causes(error).find_map(|cause| cause.downcast_ref::<Error>()) {
-        return own.clone();
-    }
-    if let Some(region) = causes(error).find_map(|cause| cause.downcast_ref::<WrongRegion>()) {
-        let problem = format!("the bucket is in another region. Set AWS_REGION={region}");
-        return Error::new(ErrorCode::Storage, problem);
+    if let Some(own) = own_error(error) {
+        return own;
     }
     let answer = Answer::of(error);
     let detail = answer.describe().unwrap_or_else(|| {
@@ -93,16 +120,23 @@ pub fn explain(error: &object_store::Error) -> Error {
             error,
             object_store::Error::PermissionDenied { .. } | object_store::Error::Unauthenticated { .. }
         );
+    // object_store names the service only in its text.
+    let is_named = |names: &[&str]| names.iter().any(|name| error.to_string().contains(name));
+    let is_s3 = !is_named(&["Generic GCS", "Generic MicrosoftAzure", ".googleapis.com/", ".windows.net/"]);
+    let remedy_of = |for_s3, for_others| if is_s3 { for_s3 } else { for_others };
     let (code, problem, remedy) = match answer.code.as_deref() {
         Some("NoSuchBucket" | "ContainerNotFound") => (
             ErrorCode::MissingBucket,
             "the bucket does not exist",
-            "Check its name, AWS_REGION and AWS_ENDPOINT_URL",
+            remedy_of("Check its name, AWS_REGION and AWS_ENDPOINT_URL", "Check its name and the account"),
         ),
-        Some("ExpiredToken" | "InvalidToken") => (
+        Some("InvalidObjectState" | "BlobArchived") => {
+            (ErrorCode::Storage, "the object is archived", "Restore it from the archive's storage class, or leave it out")
+        }
+        Some("ExpiredToken" | "TokenRefreshRequired" | "InvalidToken" | "InvalidTokenId") => (
             ErrorCode::AccessDenied,
             "the session token is expired or wrong",
-            "Renew it. A credential_process or web identity is renewed during a run",
+            "Renew it, or use a profile with SSO, a role or a credential_process, whose tokens fadi renews",
         ),
         Some("RequestTimeTooSkewed") => {
             (ErrorCode::AccessDenied, "the store refused the request", "Set this machine's clock")
@@ -110,13 +144,13 @@ pub fn explain(error: &object_store::Error) -> Error {
         _ if denied => (
             ErrorCode::AccessDenied,
             "the store refused the request",
-            "Check the credentials (AWS_ACCESS_KEY_ID or AWS_PROFILE), and what they are allowed",
+            remedy_of("Check the credentials (AWS_ACCESS_KEY_ID or AWS_PROFILE), and what they are allowed", "Check the credentials, and what they are allowed"),
         ),
         _ if answer.status == Some(507) => (ErrorCode::Storage, "the store is full", "Free some space"),
         _ if answer.is_passing() => {
-            (ErrorCode::Unavailable, "the store did not answer", "Check AWS_ENDPOINT_URL, or try again later")
+            (ErrorCode::Unavailable, "the store did not answer", remedy_of("Check AWS_ENDPOINT_URL, or try again later", "Check the endpoint, or try again later"))
         }
-        _ => (ErrorCode::Storage, "the store failed", "Check the URL, AWS_REGION and AWS_ENDPOINT_URL"),
+        _ => (ErrorCode::Storage, "the store failed", remedy_of("Check the URL, AWS_REGION and AWS_ENDPOINT_URL", "Check the URL and the endpoint")),
     };
     let failure = Error::new(code, format!("{problem} ({detail}). {remedy}"));
     match answer.describe() {

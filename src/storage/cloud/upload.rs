@@ -20,6 +20,12 @@ const ABORT_TIME: Duration = Duration::from_secs(5);
 /// S3 wants parts of at least 5 MiB, and at most 10,000 of them.
 const PART: usize = 8 << 20;
 
+/// The size of the part that follows `sent` others. Cloudflare R2 takes only parts of one size. They grow
+/// only where that size would soon run out of parts, past 62 GiB, and then carry an object to 1 TB.
+fn part_size(sent: usize) -> usize {
+    PART << sent.saturating_sub(8000).div_ceil(250).min(8)
+}
+
 /// A multipart upload, while it is open. A signal reaches it from another thread.
 #[derive(Clone, Default)]
 struct Parts(Arc<tokio::sync::Mutex<Option<Box<dyn MultipartUpload>>>>);
@@ -63,8 +69,7 @@ impl Upload {
 
     pub fn write(&mut self, mut bytes: &[u8]) -> Result<()> {
         while !bytes.is_empty() {
-            // Parts double every thousand, so that an object of any size S3 allows fits.
-            let part = PART << (self.sent / 1000);
+            let part = part_size(self.sent);
             let (now, later) = bytes.split_at(bytes.len().min(part - self.buffer.len()));
             self.buffer.extend_from_slice(now);
             bytes = later;
@@ -153,5 +158,18 @@ impl Drop for Upload {
         if self.sent > 0 {
             let _ = self.shared.spawn(self.target.parts.clone().abort()).wait();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn parts_are_equal_for_62_gibibytes_and_reach_a_terabyte() {
+        let sizes: Vec<usize> = (0..10_000).map(part_size).collect();
+        assert!(sizes.iter().take_while(|&&size| size == sizes[0]).sum::<usize>() > 62 << 30);
+        assert!(sizes.iter().sum::<usize>() > 1_000_000_000_000);
+        assert!(sizes.iter().all(|size| (5 << 20..=5 << 30).contains(size)));
     }
 }

@@ -146,7 +146,7 @@ impl Listing<'_> {
     fn is_worth_a_request(&self, folder: &Folder, root: &Path, log: Log) -> bool {
         match log {
             _ if matches!(folder.location, Location::Local(_)) => true,
-            _ if self.scopes.cover(&folder.location.with_path(root)) => false,
+            _ if self.scopes.show_all_in(&folder.location.with_path(root)) => false,
             // An Iceberg table keeps its files in `data`. Another `metadata` folder may be long to list.
             Log::Table(Format::Iceberg) => folder.location.path().starts_with(root.join("data")),
             Log::Databricks => self.has_databricks_files(folder),

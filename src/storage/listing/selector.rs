@@ -11,9 +11,13 @@ use crate::storage::Location;
 use crate::storage::location::is_hidden;
 use crate::storage::partitions::PartitionFilter;
 
+const WILDCARDS: [char; 4] = ['*', '?', '[', '{'];
+
 /// Which names below a root are input. A folder that a glob matches is taken whole.
 pub struct Selector<'a> {
     root: PathBuf,
+    /// The fixed start of the glob's first component, which all names that it takes share.
+    start: String,
     /// The condition of `--where`, which keeps the listing out of folders.
     pub filter: Option<&'a PartitionFilter>,
     has_excluded: Cell<bool>,
@@ -23,12 +27,12 @@ pub struct Selector<'a> {
 
 impl<'a> Selector<'a> {
     pub fn whole(root: &Path, filter: Option<&'a PartitionFilter>) -> Self {
-        Self { root: root.to_owned(), filter, has_excluded: Cell::new(false), prefixes: Vec::new() }
+        Self { root: root.to_owned(), start: String::new(), filter, has_excluded: Cell::new(false), prefixes: Vec::new() }
     }
 
     /// Splits a glob into its fixed start and the rest. Gives none for a plain path.
     pub fn from_glob(glob: &Path, filter: Option<&'a PartitionFilter>) -> Result<Option<Self>> {
-        let is_fixed = |part: &&std::ffi::OsStr| !part.to_string_lossy().contains(['*', '?', '[', '{']);
+        let is_fixed = |part: &&std::ffi::OsStr| !part.to_string_lossy().contains(WILDCARDS);
         let root: PathBuf = glob.iter().take_while(is_fixed).collect();
         let mut pattern = PathBuf::new();
         let mut prefixes = Vec::new();
@@ -39,11 +43,17 @@ impl<'a> Selector<'a> {
                 built.map_err(|cause| Error::usage(format!("{cause}. Check the pattern")))?.compile_matcher(),
             );
         }
-        Ok((!prefixes.is_empty()).then_some(Self { prefixes, ..Self::whole(&root, filter) }))
+        let first = pattern.iter().next().unwrap_or_default().to_string_lossy();
+        let start = first.split(|letter| WILDCARDS.contains(&letter) || letter == '\\').next().unwrap_or_default().to_owned();
+        Ok((!prefixes.is_empty()).then_some(Self { start, prefixes, ..Self::whole(&root, filter) }))
     }
 
     pub fn root(&self) -> &Path {
         &self.root
+    }
+
+    pub fn start(&self) -> &str {
+        &self.start
     }
 
     /// Whether `--where` rules out all that lies in this folder below the root.
@@ -85,6 +95,14 @@ impl<'a> Scopes<'a> {
     /// Whether this resolved folder is one that was listed, or lies below one.
     pub fn cover(&self, folder: &Location) -> bool {
         folder.path().ancestors().any(|root| self.0.contains_key(&folder.with_path(root)))
+    }
+
+    /// Whether a listing has shown all that lies in this resolved folder. That of a glob such as `part-*`
+    /// shows only some names in its root.
+    pub fn show_all_in(&self, folder: &Location) -> bool {
+        let is_whole = |selectors: &Vec<Selector>| selectors.iter().any(|selector| selector.start.is_empty());
+        self.0.get(folder).is_some_and(is_whole)
+            || folder.path().parent().is_some_and(|parent| self.cover(&folder.with_path(parent)))
     }
 
     /// Whether a file of this resolved name would be an input if it existed.

@@ -12,7 +12,8 @@ use super::budget::Budget;
 use super::logs::Logs;
 use super::selector::Selector;
 use crate::error::Result;
-use crate::storage::{Location, Object, Storage, local};
+use crate::storage::cloud::{is_unusable, unusable_key};
+use crate::storage::{Location, Object, Storage, Task, local};
 
 /// As many keys as S3 gives in one answer.
 const PAGE: usize = 1000;
@@ -27,9 +28,15 @@ fn name_below(folder: &Location, key: &str) -> PathBuf {
 impl Storage {
     /// Shows `visit` every file in or below `folder`, hidden ones too. Links are not followed, and a
     /// folder that is not there is empty.
-    pub(crate) fn visit_contents(
+    pub(crate) fn visit_contents(&self, folder: &Location, visit: impl FnMut(Arc<Object>) -> Result<()>) -> Result<()> {
+        self.visit_starting(folder, "", visit)
+    }
+
+    /// As [`Self::visit_contents`]. A bucket is asked only for the names that have this `start`.
+    fn visit_starting(
         &self,
         folder: &Location,
+        start: &str,
         mut visit: impl FnMut(Arc<Object>) -> Result<()>,
     ) -> Result<()> {
         let Location::Cloud { store, key } = folder else {
@@ -48,7 +55,7 @@ impl Storage {
             return Ok(());
         };
         let bucket = self.bucket(store).map_err(|error| error.in_file(folder))?;
-        let mut rest = bucket.list(key).map_err(|error| error.in_file(folder))?;
+        let mut rest = bucket.list(key, start).map_err(|error| error.in_file(folder))?;
         loop {
             self.shared.cancel.check()?;
             let next_page = self.spawn(async move {
@@ -77,22 +84,27 @@ impl Storage {
     ) -> Result<()> {
         let Location::Cloud { store, key } = root else { return self.visit_contents(root, visit) };
         let bucket = self.bucket(store)?;
-        let mut due = vec![key.clone()];
+        let mut due = vec![(key.clone(), selector.start().to_owned())];
         while !due.is_empty() {
             self.shared.cancel.check()?;
-            let list = |folder: String| {
+            let list = |(folder, start): (String, String)| {
                 let bucket = bucket.clone();
-                self.spawn(async move { bucket.list_folder(&folder).await })
+                self.spawn(async move { bucket.list_folder(&folder, &start).await })
             };
             let listings: Vec<_> = due.drain(..due.len().min(FOLDERS_AT_ONCE)).map(list).collect();
-            for listing in listings {
-                let listing = listing.wait()?;
+            for listing in listings.into_iter().map(Task::wait).collect::<Result<Vec<_>>>()?.into_iter().flatten() {
                 for meta in listing.objects {
                     let name = name_below(root, meta.location.as_ref());
                     visit(self.cloud_object(root, bucket.clone(), name, meta))?;
                 }
-                let folders = listing.common_prefixes.into_iter().map(String::from);
-                due.extend(folders.filter(|folder| !selector.excludes(&name_below(root, folder))));
+                for folder in listing.common_prefixes.into_iter().map(String::from) {
+                    let name = name_below(root, &folder);
+                    match (selector.excludes(&name), is_unusable(&name)) {
+                        (false, false) => due.push((folder, String::new())),
+                        (false, true) if selector.takes(&name) => return Err(unusable_key(root.with_path(folder))),
+                        _ => {}
+                    }
+                }
             }
         }
         Ok(())
@@ -120,6 +132,9 @@ impl Storage {
             let is_named_as_folder =
                 object.name.extension().is_none() || object.name.to_string_lossy().ends_with("$folder$");
             if selector.takes(&object.name) && !(object.size == 0 && is_named_as_folder) {
+                if is_unusable(path) {
+                    return Err(unusable_key(&object.location));
+                }
                 budget.add_file(path)?;
                 empty.extend((object.size == 0).then(|| path.to_owned()));
                 objects.push(object);
@@ -128,7 +143,7 @@ impl Storage {
         };
         match selector.filter {
             Some(_) => self.visit_partitions(root, selector, visit)?,
-            None => self.visit_contents(root, visit)?,
+            None => self.visit_starting(root, selector.start(), visit)?,
         }
         objects.retain(|object| object.size > 0 || empty.contains(object.location.path()));
         Ok(objects)

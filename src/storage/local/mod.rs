@@ -39,6 +39,15 @@ pub fn write_failure(cause: io::Error) -> Error {
     }
 }
 
+/// The failure of a lock, which is `Unsupported` on a file system that has none.
+pub fn lock_failure(cause: io::Error) -> Error {
+    if cause.kind() != io::ErrorKind::Unsupported && cause.raw_os_error() != Some(libc::ENOLCK) {
+        return write_failure(cause);
+    }
+    let problem = format!("this file system has no locks ({cause}). Use a folder on another, or mount this one with flock");
+    Error::new(ErrorCode::Unsupported, problem)
+}
+
 pub fn folder_of(file: &Path) -> &Path {
     file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }

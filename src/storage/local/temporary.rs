@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use tempfile::{NamedTempFile, TempPath};
 
-use super::{folder_of, is_at, write_failure};
-use crate::error::{Error, Result};
+use super::{folder_of, is_at, lock_failure, write_failure};
+use crate::error::{Error, ErrorCode, Result};
 use crate::storage::unfinished::Unfinished;
 use crate::storage::version::{self, Condition};
 
@@ -56,23 +56,36 @@ impl Temporary {
     }
 
     /// Renames the file into place. Returns its new version, or `None` if the condition did not hold.
-    pub fn commit(self, condition: Condition) -> io::Result<Option<String>> {
+    pub fn commit(self, condition: Condition) -> Result<Option<String>> {
         let Self { file, destination, _unfinished } = self;
-        file.as_file().sync_all()?;
-        let file = match condition {
-            Condition::Always => file.persist(&destination)?,
+        file.as_file().sync_all().map_err(write_failure)?;
+        let persisted = match condition {
+            Condition::Always => file.persist(&destination),
             Condition::Still(None) => match file.persist_noclobber(&destination) {
                 Err(refusal) if refusal.error.kind() == io::ErrorKind::AlreadyExists => return Ok(None),
-                persisted => persisted?,
+                Err(refusal) if lacks_hard_links(&refusal.error) => {
+                    let problem = format!(
+                        "this file system cannot rename a file on condition that it replaces none ({}), which a state needs. Use a folder on another",
+                        refusal.error
+                    );
+                    return Err(Error::new(ErrorCode::Unsupported, problem));
+                }
+                persisted => persisted,
             },
-            Condition::Still(Some(expected)) => match hold(&destination, &expected)? {
-                Some(_held) => file.persist(&destination)?,
+            Condition::Still(Some(expected)) => match hold(&destination, &expected).map_err(lock_failure)? {
+                Some(_held) => file.persist(&destination),
                 None => return Ok(None),
             },
         };
+        let file = persisted.map_err(|refusal| write_failure(refusal.error))?;
         sync_folder_of(&destination);
-        Ok(Some(version::of(&file.metadata()?)))
+        Ok(Some(version::of(&file.metadata().map_err(write_failure)?)))
     }
+}
+
+/// Where a rename cannot have a condition, a hard link stands in. This tells a file system that has neither.
+fn lacks_hard_links(cause: &io::Error) -> bool {
+    cause.kind() == io::ErrorKind::Unsupported || cause.raw_os_error() == Some(libc::EPERM)
 }
 
 /// A [`Temporary`] that is complete, and holds no handle.

@@ -14,24 +14,24 @@ use crate::support::table::Table;
 use crate::support::workspace::{MODEL, Workspace};
 
 /// No output may hold this.
-const SECRET: &str = "hush-hush";
-const FAR_OFF: &str = "2999-01-01T00:00:00Z";
+pub const SECRET: &str = "hush-hush";
+pub const FAR_OFF: &str = "2999-01-01T00:00:00Z";
 
-fn server() -> Minio {
+pub fn server() -> Minio {
     let minio = Minio::start();
     minio.put(KEY, Table::doubles(&spiked(20, 5, 1)).encode());
     minio
 }
 
 /// A workspace that knows the server's address, and has no keys.
-fn stranger(minio: &Minio) -> Workspace {
+pub fn stranger(minio: &Minio) -> Workspace {
     let mut workspace = Workspace::new();
     set_endpoint(&mut workspace, minio.address);
     workspace
 }
 
 #[track_caller]
-fn assert_admitted(workspace: &Workspace, flags: &str) {
+pub fn assert_admitted(workspace: &Workspace, flags: &str) {
     let model = workspace.fit(&format!("{URL} {flags}"));
     assert_eq!(model.count("rows"), 20);
     let written = format!("{}{}", model.summary, String::from_utf8_lossy(&workspace.read_bytes(MODEL)));
@@ -39,13 +39,13 @@ fn assert_admitted(workspace: &Workspace, flags: &str) {
 }
 
 #[track_caller]
-fn refusal(workspace: &Workspace, arguments: &str, code: &str) -> Failure {
+pub fn refusal(workspace: &Workspace, arguments: &str, code: &str) -> Failure {
     let outcome = workspace.run(&format!("fit {arguments} -o {MODEL} --json"));
     assert!(!format!("{}{}", outcome.stdout, outcome.stderr).contains(SECRET), "{outcome}");
     outcome.failure(code)
 }
 
-fn keys(id: &str, secret: &str) -> String {
+pub fn keys(id: &str, secret: &str) -> String {
     format!("aws_access_key_id = {id}\naws_secret_access_key={secret}\n")
 }
 
@@ -60,7 +60,7 @@ fn profiles_in_both_files() {
     );
     let config = format!(
         "[profile both]\n{wrong}[profile  \"lab\"]\ns3 =\n  aws_secret_access_key = {SECRET}\n{right}\
-         [profile role]\nrole_arn = arn:aws:iam::1:role/r\nsource_profile = default\n{right}\
+         [profile mfa]\nrole_arn = arn:aws:iam::1:role/r\nsource_profile = default\nmfa_serial = m\n{right}\
          [profile sso]\nsso_session = corp\n[profile half]\naws_secret_access_key = {SECRET}\n"
     );
     let mut workspace = stranger(&minio);
@@ -70,8 +70,8 @@ fn profiles_in_both_files() {
         assert_admitted(&workspace, flags);
     }
     for (profile, remedy) in [
-        ("role", "aws configure export-credentials --profile role"),
-        ("sso", "aws configure export-credentials --profile sso"),
+        ("mfa", "aws configure export-credentials --profile mfa"),
+        ("sso", "sso-session named `corp`"),
         ("half", "aws_secret_access_key"),
         ("absent", "[profile absent]"),
     ] {
@@ -110,8 +110,6 @@ fn the_endpoint_and_the_region_of_a_profile() {
         ),
     );
     workspace.set_variable("AWS_CONFIG_FILE", "~/elsewhere");
-    // Should the profile's endpoint be missed, the request still stays on loopback.
-    workspace.set_variable("HTTPS_PROXY", &dead_end);
     assert_admitted(&workspace, "");
     assert_admitted(&workspace, "--profile service");
     workspace.set_variable("AWS_ENDPOINT_URL", &dead_end);
@@ -129,7 +127,7 @@ fn the_endpoint_and_the_region_of_a_profile() {
 #[test]
 fn a_credential_process_is_run_once_and_again_before_expiry() {
     let minio = server();
-    let mut workspace = stranger(&minio);
+    let workspace = stranger(&minio);
     let [id, secret, token] = minio.temporary_keys();
     let printed = json!({"Version": 1, "AccessKeyId": id, "SecretAccessKey": secret, "SessionToken": token,
         "Expiration": FAR_OFF});
@@ -148,53 +146,30 @@ fn a_credential_process_is_run_once_and_again_before_expiry() {
         refusal(&workspace, URL, "no_credentials").mentions("credential_process");
     }
 
-    // The first keys are due for renewal within 3 s, and the first request takes longer.
-    let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs() as i64;
-    let soon = chrono::DateTime::from_timestamp(now + 6, 0).unwrap().to_rfc3339();
-    workspace.write_bytes("soon.json", printed.to_string().replace(FAR_OFF, &soon));
-    workspace.write_bytes("fetch.sh", "printf . >> runs; cat soon.json && rm soon.json || cat \"$1\"");
-    let first = std::sync::Once::new();
-    let slow = proxy::start(minio.address, move |_| {
-        first.call_once(|| std::thread::sleep(std::time::Duration::from_secs(4)));
-        Verdict::Forward
+    // The first keys are due for renewal halfway through their life, and the first request takes longer.
+    let with_keys_for = |seconds: u64, renewal: &str| {
+        let mut workspace = stranger(&minio);
+        let end = std::time::SystemTime::now() + std::time::Duration::from_secs(seconds);
+        let soon = chrono::DateTime::<chrono::Utc>::from(end).to_rfc3339();
+        workspace.write_bytes("soon.json", printed.to_string().replace(FAR_OFF, &soon));
+        workspace.write_bytes("later.json", printed.to_string());
+        let script = format!("printf . >> runs; cat soon.json && rm soon.json || {renewal}");
+        workspace.write_bytes("fetch.sh", script);
+        workspace.write_bytes(".aws/config", "[default]\ncredential_process = sh fetch.sh");
+        let first = std::sync::Once::new();
+        let slow = proxy::start(minio.address, move |_| {
+            first.call_once(|| std::thread::sleep(end.duration_since(std::time::SystemTime::now()).unwrap() * 11 / 20));
+            Verdict::Forward
+        });
+        set_endpoint(&mut workspace, slow);
+        let outcome = workspace.run(&format!("inspect {URL}")).exits(0);
+        assert!(workspace.read_bytes("runs").starts_with(b".."));
+        outcome.stderr
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(|| assert_eq!(with_keys_for(6, "cat later.json"), ""));
+        assert!(with_keys_for(8, "exit 1").contains("still hold, but could not be renewed"));
     });
-    set_endpoint(&mut workspace, slow);
-    assert_admitted(&workspace, "");
-    assert_eq!(workspace.read_bytes("runs"), b"...");
-}
-
-#[test]
-fn web_identity() {
-    let minio = server();
-    let [id, secret, token] = minio.temporary_keys();
-    let sts = proxy::mock(move |request| {
-        let has = |part: &str| request.line().contains(part);
-        if !has(&format!("WebIdentityToken={SECRET} ")) || !has("role%2Freader") {
-            let echo = format!("<Code>InvalidIdentityToken</Code><Message>{}</Message>", request.line());
-            return Verdict::Answer("400 Bad Request", echo);
-        }
-        let answer = format!(
-            "<R><AssumeRoleWithWebIdentityResult><Credentials><AccessKeyId>{id}</AccessKeyId>\
-             <SecretAccessKey>{secret}</SecretAccessKey><SessionToken>{token}</SessionToken>\
-             <Expiration>{FAR_OFF}</Expiration></Credentials></AssumeRoleWithWebIdentityResult></R>"
-        );
-        Verdict::Answer("200 OK", answer)
-    });
-    let mut workspace = stranger(&minio);
-    workspace.set_variable("AWS_ENDPOINT_URL_STS", &sts);
-    workspace.write_bytes("token", SECRET);
-    workspace
-        .write_bytes(".aws/config", "[profile pod]\nweb_identity_token_file = token\nrole_arn = role/reader");
-    assert_admitted(&workspace, "--profile pod");
-
-    workspace.set_variable("AWS_WEB_IDENTITY_TOKEN_FILE", "token");
-    refusal(&workspace, URL, "no_credentials").mentions("AWS_ROLE_ARN");
-    workspace.set_variable("AWS_ROLE_ARN", "arn:aws:iam::1:role/reader");
-    assert_admitted(&workspace, "");
-    workspace.set_variable("AWS_ROLE_ARN", "arn:aws:iam::1:role/other");
-    refusal(&workspace, URL, "no_credentials").mentions("InvalidIdentityToken");
-    workspace.set_variable("AWS_ENDPOINT_URL_STS", &proxy::mock(|_| Verdict::Reset));
-    refusal(&workspace, &format!("{URL} --retries 1"), "unavailable").mentions("STS");
 }
 
 #[test]
@@ -208,7 +183,9 @@ fn the_instance_role_only_on_request() {
         count.fetch_add(1, Ordering::SeqCst);
         let in_session = request.header("x-aws-ec2-metadata-token") == Some("session");
         let body = match request.line().split(' ').nth(1).unwrap() {
-            "/latest/api/token" => "session".to_owned(),
+            "/latest/api/token" => {
+                return Verdict::Answer("200 OK\r\nx-aws-ec2-metadata-token-ttl-seconds: 21600", "session".to_owned());
+            }
             "/latest/meta-data/iam/security-credentials/" if in_session => "reader".to_owned(),
             "/latest/meta-data/iam/security-credentials/reader" if in_session => issued.to_string(),
             "/container" if request.header("authorization") == Some(SECRET) => issued.to_string(),

@@ -104,6 +104,16 @@ impl Minio {
         self.runtime.block_on(async { self.client.get(&key).await?.bytes().await }).unwrap().into()
     }
 
+    pub fn add_bucket(&self, name: &str) {
+        self.call("s3", "PUT", name, String::new());
+    }
+
+    /// The keys of all objects, hidden ones too.
+    pub fn keys(&self) -> Vec<String> {
+        let listing = self.call("s3", "GET", &format!("{BUCKET}?list-type=2"), String::new());
+        listing.split("<Key>").skip(1).map(|rest| rest.split_once('<').unwrap().0.to_owned()).collect()
+    }
+
     /// Lets anybody do the `actions`, such as `s3:GetObject`.
     pub fn allow_anonymous(&self, actions: &[&str]) {
         let resources = [format!("arn:aws:s3:::{BUCKET}"), format!("arn:aws:s3:::{BUCKET}/*")];

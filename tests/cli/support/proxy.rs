@@ -4,12 +4,12 @@
 use std::io::{self, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 use std::thread;
 
 use super::minio::loopback_listener;
 
-/// The request line and the headers.
+/// The request line and the headers, and the body if it is a form.
 #[derive(Clone)]
 pub struct Request(String);
 
@@ -22,6 +22,10 @@ impl Request {
     pub fn header(&self, name: &str) -> Option<&str> {
         let mut headers = self.0.lines().filter_map(|line| line.split_once(':'));
         headers.find(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, value)| value.trim())
+    }
+
+    pub fn body(&self) -> &str {
+        self.0.split_once("\r\n\r\n").unwrap().1
     }
 
     /// The bytes that this request gets of an object of `size` bytes, if it gets any.
@@ -93,6 +97,12 @@ pub fn mock(judge: impl Fn(&Request) -> Verdict + Send + Sync + 'static) -> Stri
     format!("http://{}", listen(None, judge))
 }
 
+/// The URL of a server that refuses every request.
+pub fn dead_end() -> &'static str {
+    static URL: LazyLock<String> = LazyLock::new(|| mock(|_| Verdict::refusal("403 Forbidden", "DeadEnd")));
+    &URL
+}
+
 fn listen(
     server: Option<SocketAddr>,
     judge: impl Fn(&Request) -> Verdict + Send + Sync + 'static,
@@ -131,11 +141,16 @@ fn relay(
         }
     };
     let request = Request(String::from_utf8_lossy(&peeked[..head_length]).into_owned());
-    let verdict = judge(&request);
+    let body_length = request.header("content-length").map_or(0, |length| length.parse().unwrap());
+    let is_form = request.header("content-type") == Some("application/x-www-form-urlencoded");
+    let shown = head_length + if is_form { body_length } else { 0 };
+    while client.peek(&mut peeked)? < shown {
+        thread::yield_now();
+    }
+    let verdict = judge(&Request(String::from_utf8_lossy(&peeked[..shown]).into_owned()));
     if matches!(verdict, Verdict::Reset) {
         return Ok(());
     }
-    let body_length = request.header("content-length").map_or(0, |length| length.parse().unwrap());
     let mut whole = vec![0; head_length + body_length];
     client.read_exact(&mut whole)?;
 

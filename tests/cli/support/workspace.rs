@@ -19,6 +19,9 @@ pub const MODEL: &str = "model.parquet";
 
 pub const ORDERS: [&str; 2] = ["sketch", "gram"];
 
+/// How the names of the variables start that tell a client where a cloud is, or how to sign in.
+const CLOUD_SETTINGS: [&str; 7] = ["AWS_", "AZUR", "CLOUDSDK_", "GCE_", "GOOGLE_", "IDENTITY_", "SERVICE_ACCOUNT"];
+
 pub struct Workspace {
     folder: TempDir,
     variables: Vec<(&'static str, String)>,
@@ -86,17 +89,20 @@ impl Workspace {
         self.list(folder).iter().map(|name| format!("{folder}/{name}")).flat_map(of_entry).collect()
     }
 
-    /// A command that sees none of the caller's cloud settings or keys.
+    /// A command that sees none of the caller's cloud settings or keys. Its proxy refuses every request, so
+    /// that none can leave loopback.
     pub fn command(&self, program: &str) -> Command {
         let mut command = Command::new(program);
         for (name, _) in std::env::vars_os() {
-            if name.to_string_lossy().starts_with("AWS_") {
+            let upper = name.to_string_lossy().to_uppercase();
+            if CLOUD_SETTINGS.iter().any(|start| upper.starts_with(start)) || upper.ends_with("_PROXY") {
                 command.env_remove(name);
             }
         }
         command
             .current_dir(self.folder.path())
             .env("HOME", self.folder.path())
+            .envs(["HTTP_PROXY", "HTTPS_PROXY"].map(|name| (name, super::proxy::dead_end())))
             .env("NO_PROXY", "127.0.0.1")
             .envs(self.variables.iter().cloned());
         command
