@@ -14,6 +14,14 @@ from ._fadi import Data
 # A table holds all its batches, and so can be read again. Any other stream is read once.
 _TABLES = (("pyarrow", "Table"), ("pyarrow", "RecordBatch"), ("polars", "DataFrame"))
 
+# These give a stream only when they are asked to.
+_QUERIES = (
+    ("polars", "LazyFrame"),
+    ("pyarrow.dataset", "Dataset"),
+    ("pyarrow.dataset", "Scanner"),
+    ("deltalake", "DeltaTable"),
+)
+
 
 def is_a(value: Any, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
@@ -31,8 +39,12 @@ def paths(source: Any) -> list[str] | None:
     return None
 
 
+def is_dataset(source: Any) -> bool:
+    return is_a(source, "pyarrow.dataset", "Dataset")
+
+
 def is_arrow(source: Any) -> bool:
-    return hasattr(source, "__arrow_c_stream__") or is_a(source, "polars", "LazyFrame")
+    return hasattr(source, "__arrow_c_stream__") or any(is_a(source, *query) for query in _QUERIES)
 
 
 def is_frame(source: Any) -> bool:
@@ -168,6 +180,12 @@ def _as_table(source: Any) -> Any:
         return sys.modules["pyarrow"].table({"values": source})
     if is_a(source, "polars", "LazyFrame"):
         return source.collect_batches()
+    if is_a(source, "deltalake", "DeltaTable"):
+        source = source.to_pyarrow_dataset()
+    if is_dataset(source):
+        source = source.scanner(batch_size=8192, batch_readahead=2, fragment_readahead=1)
+    if is_a(source, "pyarrow.dataset", "Scanner"):
+        return source.to_reader()
     if is_a(source, "polars", "DataFrame"):
         # polars exports a column of no type in a form that Arrow refuses. It can be no feature.
         return source.drop(name for name, dtype in source.schema.items() if str(dtype) == "Null")

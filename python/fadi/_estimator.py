@@ -13,7 +13,7 @@ from sklearn.utils import check_array, check_random_state
 from sklearn.utils._param_validation import Interval, Options, RealNotInt, StrOptions
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from . import _data, _fadi, _options, _serving
+from . import _data, _fadi, _lake, _options, _serving
 from ._errors import InputError, warn
 from ._keywords import FitOptions
 from ._model import Model
@@ -131,6 +131,7 @@ class PCA(sklearn.decomposition.PCA):
             check_is_fitted(self, msg="the iterator gave no rows")
             self._solved()
             return self
+        X, given = _lake.in_place(X, self.options or {})
         data, dtype, shape = self._checked(X, reset=True, least=2)
         if (
             shape
@@ -142,7 +143,7 @@ class PCA(sklearn.decomposition.PCA):
                 f"min(n_samples, n_features)={min(shape)}"
             )
         options = self._options(shape, dtype)
-        fitted, summary = _fadi.Model.fit(_options.job(options), data, None)
+        fitted, summary = _fadi.Model.fit(_options.job({**given, **options}), data, None)
         self._fit_ = _Fit(dtype)
         self._take(Model(fitted, options, summary))
         return self
@@ -316,9 +317,11 @@ class PCA(sklearn.decomposition.PCA):
         if _data.is_chunked(X):
             return np.concatenate([self._scores(chunk) for chunk in X])
         model = self.model_
+        X, given = _lake.in_place(X, self.options or {})
+        of_input, _ = _lake.split(given if _data.paths(X) else {})
         data, dtype, _ = self._checked(X, reset=False, least=1)
         single = dtype == self._fit_.dtype == np.float32
-        return model._scores(data, single, {"whiten": self.whiten})[0]
+        return model._scores(data, single, {"whiten": self.whiten, **of_input})[0]
 
     def _checked(
         self, X: Any, *, reset: bool, least: int

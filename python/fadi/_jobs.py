@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from typing import Any, Unpack
 
-from . import _data, _fadi, _options
+from . import _data, _fadi, _lake, _options
 from ._errors import warn
 from ._keywords import FitOptions, Location, ProjectOptions, Rank, Resources
 from ._model import Model
@@ -25,9 +25,10 @@ def fit(
     """Fit a model, as `fadi fit` does.
 
     Args:
-        source: A path, a glob, a URL or a list of them; a numpy array or a scipy sparse matrix; a
-            pandas, polars or pyarrow table; a DuckDB relation or any other Arrow stream; or an
-            iterator of arrays or tables. A stream or an iterator is fitted as a `Sketch` fits it.
+        source: A path, a glob, a URL or a list of them; a `DeltaTable` or a pyarrow `Dataset`; a
+            numpy array or a scipy sparse matrix; a pandas, polars or pyarrow table; a DuckDB
+            relation or any other Arrow stream; or an iterator of arrays or tables. A stream or an
+            iterator is fitted as a `Sketch` fits it.
         k: The number of components, `"auto"`, or a share of the variance below 1.
         output: Where to write the model too, whole or not at all.
         names: Names for the columns of a matrix, or for the people in a list of genotypes.
@@ -45,7 +46,7 @@ def fit(
         if output is not None:
             model.save(output)
     else:
-        given = _options.with_rank(options, k)
+        source, given = _lake.in_place(source, _options.with_rank(options, k))
         job = _options.job(given, progress)
         data = _data.data(source, names, by_name=_data.chooses_columns(given))
         fitted, summary = _fadi.Model.fit(job, data, None if output is None else os.fspath(output))
@@ -72,9 +73,10 @@ def project(
 
     `weights` is the file that `fit(..., weights=...)` wrote, and `source` names files of genotypes.
     """
+    source, given = _lake.in_place(source, options)
     if (files := _data.paths(source)) is None:
         raise TypeError("a projection matches variants by name, so its source must be files")
-    words = _options.words(options)
+    words = _options.words(given)
     report = _fadi.project(os.fspath(weights), files, os.fspath(output), words, progress)
     summary: dict[str, Any] = json.loads(report)
     warn(summary["warnings"])

@@ -125,7 +125,7 @@ class FitOptions(_Reading, total=False):
 
 
 class ScoreOptions(TypedDict, total=False):
-    """The keywords of `Model.transform` and `spark.transform`, beside `diagnostics`."""
+    """The keywords of `spark.transform`, beside `diagnostics`."""
 
     k: _Count
     rank: _Count
@@ -136,7 +136,15 @@ class ScoreOptions(TypedDict, total=False):
     bgen_sample: Location | None
 
 
-class TransformOptions(ScoreOptions, total=False):
+class ScoreAndInputOptions(ScoreOptions, total=False):
+    """The keywords of `Model.transform`, which may read files."""
+
+    where: str | None
+    table_version: _Count
+    live_files: bool | None
+
+
+class TransformOptions(ScoreAndInputOptions, total=False):
     """The keywords of `Model.transform_to`, beside `id_columns`."""
 
     diagnostics: bool | None

@@ -9,9 +9,9 @@ from typing import Any, Literal, NamedTuple, Unpack, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _data, _fadi, _options
+from . import _data, _fadi, _lake, _options
 from ._errors import warn
-from ._keywords import Location, Resources, ScoreOptions, TransformOptions
+from ._keywords import Location, Resources, ScoreAndInputOptions, TransformOptions
 from ._options import Progress
 
 Floats = NDArray[np.float64]
@@ -83,7 +83,7 @@ class Model:
         *,
         diagnostics: Literal[False] = False,
         progress: Progress | None = None,
-        **options: Unpack[ScoreOptions],
+        **options: Unpack[ScoreAndInputOptions],
     ) -> Array: ...
 
     @overload
@@ -93,7 +93,7 @@ class Model:
         *,
         diagnostics: Literal[True],
         progress: Progress | None = None,
-        **options: Unpack[ScoreOptions],
+        **options: Unpack[ScoreAndInputOptions],
     ) -> Scores: ...
 
     def transform(
@@ -114,8 +114,10 @@ class Model:
             normalize: Give each row unit length, after any whitening.
             dtype: float16, float32 or float64. The default is float32 for a matrix of float32, and
                 otherwise float64.
+            where, table_version, live_files: Choose among files, as in `fit`.
         """
         options = {**options, "whiten": whiten, "diagnostics": diagnostics}
+        source, options = _lake.for_scores(source, options)
         parts, done = [], 0
         is_chunked = _data.is_chunked(source)
         for chunk in source if is_chunked else [source]:
@@ -150,8 +152,9 @@ class Model:
         """The scores, followed by the diagnostics if the options ask for them."""
         dtype = _options.dtype_of(options)
         single = single and dtype != np.float64 if dtype is not None else single
+        of_input, options = _lake.split(options)
         words = _options.score_words(options)
-        scores, *rest = self._fitted.transform(self._job(progress), data, single, words)
+        scores, *rest = self._fitted.transform(self._job(progress, of_input), data, single, words)
         return [scores if dtype is None else scores.astype(dtype, copy=False), *rest]
 
     def transform_to(
@@ -171,9 +174,11 @@ class Model:
         The options are the command's flags, such as `scores_column="vector"`, `whiten=True` or
         `delete_stale=True`.
         """
-        job = self._job(progress)
+        source, given = _lake.for_scores(source, options)
+        of_input, given = _lake.split(given)
+        job = self._job(progress, of_input)
         path = os.fspath(output)
-        words = _options.score_words({**options, "id_columns": id_columns})
+        words = _options.score_words({**given, "id_columns": id_columns})
         if (files := _data.paths(source)) is not None:
             written = self._fitted.transform_to(job, files, path, words)
         else:
@@ -225,8 +230,11 @@ class Model:
         job = _options.job({**self._resources, **_options.only_resources(options)})
         self._fitted.save(job, os.fspath(path))
 
-    def _job(self, progress: Progress | None = None) -> _fadi.Job:
-        return _options.job(self._resources, progress)
+    def _job(
+        self, progress: Progress | None = None, of_input: Mapping[str, Any] | None = None
+    ) -> _fadi.Job:
+        given = {name: value for name, value in (of_input or {}).items() if value is not None}
+        return _options.job({**self._resources, **given}, progress)
 
     def __getstate__(self) -> tuple[bytes, dict[str, Any]]:
         return self._fitted.to_bytes(self._job()), self._resources

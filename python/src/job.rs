@@ -30,7 +30,10 @@ impl Watch {
     }
 
     fn set_up<T>(&self, builder: Builder<T>, options: &Options, progress: Option<Py<PyAny>>) -> Builder<T> {
-        let builder = options.iter().fold(builder, |builder, (name, value)| builder.option(name, value));
+        let builder = options.iter().fold(builder, |builder, (name, value)| match name.as_str() {
+            "_access_keys" => builder.access_keys(value),
+            _ => builder.option(name, value),
+        });
         let builder = builder.cancel_by(&self.cancel).wording(self.wording);
         let watch = self.clone();
         let Some(callback) = progress else { return builder };

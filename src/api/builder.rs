@@ -99,6 +99,13 @@ impl<T> Builder<T> {
         self
     }
 
+    /// Signs requests to S3 with an access key id, its secret and perhaps a session token, one on each line.
+    #[doc(hidden)]
+    pub fn access_keys(mut self, lines: &str) -> Self {
+        self.limits().cloud.given_keys.0 = lines.lines().map(str::to_owned).collect();
+        self
+    }
+
     /// Applies `change`, and records that the option was given. Its error holds the value and the remedy.
     pub(super) fn set(mut self, name: &str, change: impl FnOnce(&mut Self) -> Result<(), String>) -> Self {
         self.given.add(name);

@@ -65,7 +65,7 @@ macro_rules! no_options {
     )*};
 }
 
-no_options!(Cancel, Given, Wording);
+no_options!(super::limits::GivenKeys, Cancel, Given, Wording);
 
 /// The value of one option: a scalar, a scalar that may be left out, or a list that each setting adds to.
 pub(crate) trait Value {

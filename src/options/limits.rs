@@ -101,6 +101,21 @@ options! {
         /// Repeat a request whose answer stalls for this long [default: 30]
         #[arg(long, value_name = "SECONDS")]
         pub stall_timeout: Option<NonZeroU32>,
+
+        /// Keys for S3 that came with the input, as those of Python's `DeltaTable` do.
+        #[arg(skip)]
+        pub given_keys: GivenKeys,
+    }
+}
+
+/// An access key id, its secret and perhaps a session token, or nothing. They are never printed.
+#[doc(hidden)]
+#[derive(Clone, Default)]
+pub struct GivenKeys(pub(crate) Vec<String>);
+
+impl std::fmt::Debug for GivenKeys {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("GivenKeys")
     }
 }
 

@@ -15,7 +15,7 @@ use super::weights::WeightsHeader;
 use super::{Model, ModelHeader, ScoreColumns, ScoresHeader, component_name};
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::parquet::footer;
-use crate::source::parquet::ids::Selection;
+use crate::source::parquet::ids::{Selection, Structs};
 use crate::source::parquet::lists::ListRows;
 use crate::storage::{Object, Storage};
 
@@ -73,7 +73,7 @@ impl ResultFile {
         if eigenvalues.is_empty() && content != Content::Scores {
             return Err(no_components());
         }
-        let selection = Selection::new(metadata, &[], &[])?;
+        let selection = Selection::with_structs(metadata, &[], &[], Structs::Flattened)?;
         let scalars = &selection.fields;
         let fields =
             compact.as_ref().map_or_else(|| Ok(scalars.clone()), |form| form.plain_fields(scalars))?;
@@ -107,7 +107,7 @@ impl ResultFile {
                 Model::read(storage, &self.object.location)?;
             }
             let metadata = footer::read(storage, &self.object)?;
-            let selection = Selection::new(&metadata, &[], &[])?;
+            let selection = Selection::with_structs(&metadata, &[], &[], Structs::Flattened)?;
             let vector_bytes = self.compact.as_ref().map_or(0, |form| 16 * form.rank);
             let row_bytes = selection.bytes(&self.object, &metadata)?.1 + vector_bytes;
             let batch_rows = (Self::BATCH_BYTES / 4 / row_bytes.max(1)).clamp(1, 8192);

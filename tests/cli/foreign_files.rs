@@ -102,7 +102,7 @@ fn a_format_that_is_not_read_is_named_with_its_remedy() {
         ("a.ind", b"one\tF\tcase\n".to_vec(), "EIGENSTRAT", "convertf"),
         ("a.h5ad", binary(b"\x89HDF\r\n\x1a\n"), "h5ad", "read_h5ad"),
         ("a.loom", binary(b"\x89HDF\r\n\x1a\n"), "loom", "read_loom"),
-        ("a.npy", binary(b"\x93NUMPY"), ".npy", "numpy.load"),
+        ("a.array", binary(b"\x93NUMPY"), "NumPy", "ends in .npy"),
         ("a.npz", zip("arr_0.npy"), ".npz", "load_npz"),
         ("a.zip", zip("a.parquet"), "ZIP", "Unpack"),
         ("a.mtx.gz", gzip(b"%%MatrixMarket matrix coordinate real general\n"), "Matrix Market", "mmread"),

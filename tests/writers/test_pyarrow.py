@@ -106,3 +106,25 @@ def test_an_encrypted_file_is_named(fadi, data, plaintext_footer):
     pq.write_table(table, fadi.folder / "data", encryption_properties=properties)
     error = fadi.run("fit", "data", "-k", 3, "-o", "model.parquet")["error"]
     assert (error["code"], "encrypted" in error["message"]) == ("unsupported", True)
+
+
+def test_structs_hold_the_vector_and_the_keys(fadi, data):
+    keys = [{"shop": f"s{row % 3}", "item": {"n": row}} if row % 9 else None for row in range(600)]
+    documents = [{"x": list(row), "model": "v1"} for row in data]
+    images = [{"bytes": b"large", "path": "a.png"}] * len(data)
+    table = pa.table({"key": keys, "doc": documents, "image": images, "views": range(600)})
+    pq.write_table(table, fadi.folder / "a.parquet", row_group_size=250)
+    scores = fadi.assert_fits(data, "a.parquet").to_pydict()
+    assert list(scores)[:-3] == ["views", "key", "doc"]
+    assert (scores["key"], scores["doc"]) == (keys, [{"model": "v1"}] * len(data))
+
+    fadi.succeed("export", "scores.parquet", "--format", "csv", "-o", "out")
+    lines = (fadi.folder / "out.csv").read_text().splitlines()
+    assert lines[0].startswith("views,key.shop,key.item.n,doc.model,PC1")
+    assert lines[1].startswith("0,,,v1,")
+    assert lines[2].startswith("1,s1,1,v1,")
+
+    scores = fadi.assert_fits(data, "a.parquet", "--id-columns", "key.item.n,image").to_pydict()
+    assert list(scores)[:-3] == ["key.item.n", "image"]
+    assert scores["key.item.n"] == [key and key["item"]["n"] for key in keys]
+    assert scores["image"] == images

@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::infer::DIAGNOSTICS;
 use crate::output::columns::component_name;
 use crate::output::table::{misshapen, stored_rows};
-use crate::source::parquet::ids::Selection;
+use crate::source::parquet::ids::{Selection, Structs};
 use crate::source::parquet::lists::ListRows;
 use crate::storage::Object;
 
@@ -42,7 +42,7 @@ impl ScoreColumns {
         batch_rows: usize,
         mut take: impl FnMut(&RecordBatch) -> Result<()>,
     ) -> Result<()> {
-        let selection = Selection::new(&metadata, &[], &[])?;
+        let selection = Selection::with_structs(&metadata, &[], &[], Structs::Flattened)?;
         let schema = Arc::new(Schema::new(self.plain_fields(&selection.fields)?));
         let first = schema.index_of(&component_name(0)).map_err(Error::corrupt)?;
         let open = |name: &String| ListRows::<f64>::open(object, &metadata, name, self.rank);

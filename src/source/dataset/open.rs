@@ -41,6 +41,10 @@ impl Dataset {
             let problem = "--vector-column, --columns and --exclude-columns do not apply to packed genotypes. Choose samples with --keep";
             return Err(Error::usage(problem).in_file(&dataset.files[0].location));
         }
+        if chooses && dataset.layout.is_vector() && dataset.vector_column.is_none() {
+            let problem = "--vector-column, --columns and --exclude-columns do not apply to a .npy file, all of whose columns are features. Leave them out";
+            return Err(Error::usage(problem).in_file(&dataset.files[0].location));
+        }
         if dataset.form == Form::Genotypes {
             dataset.filter_samples(storage, &options.samples, memory_cap)?;
             dataset.filter_variants(storage, &options.variants, memory_cap)?;

@@ -108,7 +108,7 @@ fn describe(head: &[u8], file: &Location) -> Option<String> {
             format!("this is an HDF5 file, such as h5ad or NetCDF. Load its matrix with h5py, {AS_ARRAY}")
         }
         _ if starts(b"\x93NUMPY") => {
-            format!("NumPy's .npy is not read. Open it with `numpy.load(path, mmap_mode='r')`, {AS_ARRAY}")
+            "this is a NumPy array. Store it without compression, under a name that ends in .npy".to_owned()
         }
         // A ZIP archive starts with the name of its first member.
         _ if is_zip && (is_named(&["npz"]) || text.contains(".npy")) => {

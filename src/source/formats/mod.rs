@@ -8,6 +8,7 @@ mod decoder;
 mod held;
 mod ids;
 mod offsets;
+mod npy;
 mod parquet;
 mod pgen;
 mod plink;
@@ -33,7 +34,7 @@ use crate::options::{ColumnOptions, Values};
 use crate::storage::{Location, Object, Storage};
 
 /// The known formats. A file gets the first one whose extension it has, or else the last.
-const FORMATS: [&dyn Format; 4] = [&plink::Plink, &pgen::Pgen, &bgen::Bgen, &parquet::Parquet];
+const FORMATS: [&dyn Format; 5] = [&plink::Plink, &pgen::Pgen, &bgen::Bgen, &npy::Npy, &parquet::Parquet];
 
 pub trait Format: Sync {
     /// What messages call a data file together with its companions.

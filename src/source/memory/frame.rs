@@ -3,10 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, BooleanArray, RecordBatch, StringArray};
+use arrow_array::{RecordBatch, StringArray};
 use arrow_schema::{DataType, Schema};
-use arrow_select::nullif::nullif;
 use parquet::arrow::ArrowSchemaConverter;
 use parquet::file::metadata::{FileMetaData, KeyValue, ParquetMetaData};
 
@@ -16,6 +14,7 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::ColumnOptions;
 use crate::source::parquet::column::Column;
 use crate::source::parquet::select::Table;
+use crate::source::parquet::structs::member;
 use crate::source::variants::VariantColumns;
 use crate::source::{Coordinates, Form, Layout};
 
@@ -126,16 +125,6 @@ impl Frame {
                 .map(Cells::Scalars),
         }
     }
-}
-
-/// The member of the struct `column` that a dotted `path` names. It is null where the struct is.
-fn member(name: &str, column: &ArrayRef, path: &str) -> Option<ArrayRef> {
-    let rest = path.strip_prefix(name)?.strip_prefix('.')?;
-    let members = column.as_struct_opt()?;
-    let found = members.fields().iter().zip(members.columns()).find_map(|(field, inner)| {
-        if field.name() == rest { Some(inner.clone()) } else { member(field.name(), inner, rest) }
-    })?;
-    nullif(&found, &BooleanArray::from_iter((0..column.len()).map(|row| Some(column.is_null(row))))).ok()
 }
 
 /// The footer of an empty file with this schema, without the columns that Parquet cannot hold.

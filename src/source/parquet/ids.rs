@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef, TimeUnit};
+use arrow_schema::{ArrowError, DataType, Field, Fields, Schema, SchemaRef, TimeUnit};
 use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
 use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels, parquet_to_arrow_schema};
 use parquet::basic::Type as Physical;
@@ -16,6 +16,7 @@ use super::guard::guarded;
 use super::live::LiveBatches;
 use super::row_groups::File;
 use super::select::Table;
+use super::structs::{member, scalar_part};
 use crate::error::Result;
 use crate::storage::Object;
 
@@ -24,13 +25,66 @@ pub struct Selection {
     /// The columns that are read, in the file's order.
     columns: Vec<Column>,
     pub fields: Fields,
-    /// For each field, the leaf that it comes from and how.
-    sources: Vec<(usize, Option<Derivation>)>,
+    /// For each field, the top-level column that it comes from and how.
+    sources: Vec<(usize, Source)>,
     /// The types to read all of the file's columns as.
     hint: Fields,
 }
 
+/// How a field comes from a top-level column.
+#[derive(Clone, Copy)]
+enum Source {
+    Whole,
+    Derived(Derivation),
+    /// The field is named by the path of a member of a struct.
+    Member,
+}
+
+/// The form in which a struct's scalars are selected.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Structs {
+    Whole,
+    /// One column for each, named by its path.
+    Flattened,
+}
+
 impl Selection {
+    /// As [`Self::new`], and with the structs too. `named` may give one, or a member by its path. A struct
+    /// that holds bytes, such as an image, is taken whole only if it is named.
+    pub fn with_structs(metadata: &ParquetMetaData, named: &[String], features: &[Column], form: Structs) -> Result<Self> {
+        let table = Table::new(metadata)?;
+        let named = table.parted(named);
+        let is_nested = |name: &&String| {
+            table.column(name).is_none() && (table.has_member(name) || table.structs().any(|(own, _)| own == *name))
+        };
+        let plain: Vec<String> = named.iter().filter(|name| !is_nested(name)).cloned().collect();
+        let mut selection = Self::new(metadata, &plain, features)?;
+        if plain.is_empty() && !named.is_empty() {
+            selection = Self { columns: Vec::new(), fields: Fields::empty(), sources: Vec::new(), ..selection };
+        }
+        let mut fields = selection.fields.to_vec();
+        let is_named = |name: &str| named.iter().any(|own| own == name);
+        for (name, members) in table.structs() {
+            let root = metadata.file_metadata().schema_descr().get_column_root_idx(members[0].leaf);
+            let has_bytes = members.iter().any(|member| member.element == DataType::Binary);
+            let is_whole = form == Structs::Whole && (is_named(name) || named.is_empty() && !has_bytes);
+            if is_whole && let Some(kept) = scalar_part(&selection.hint[root]) {
+                fields.push(Arc::new(Field::new(name, kept.data_type().clone(), true)));
+                selection.sources.push((root, Source::Whole));
+            }
+            for member in members {
+                let is_alone = is_named(&member.name) || named.is_empty() && form == Structs::Flattened;
+                if is_alone && fields.iter().all(|field| *field.name() != member.name) {
+                    fields.push(Arc::new(Field::new(&member.name, member.element.clone(), true)));
+                    selection.sources.push((root, Source::Member));
+                }
+                selection.columns.extend((is_whole || is_alone).then_some(member));
+            }
+        }
+        selection.columns.sort_by_key(|column| column.leaf);
+        Ok(Self { fields: fields.into(), ..selection })
+    }
+
     /// The columns that `named` gives, or else the scalar columns that are not `features`.
     pub fn new(metadata: &ParquetMetaData, named: &[String], features: &[Column]) -> Result<Self> {
         let file = metadata.file_metadata();
@@ -60,10 +114,11 @@ impl Selection {
             fields.push(Field::new(&column.name, data_type.clone(), true));
             hint[root].set_data_type(data_type);
         }
-        let mut sources: Vec<_> = columns.iter().map(|column| (column.leaf, None)).collect();
+        let root = |column: &Column| descriptor.get_column_root_idx(column.leaf);
+        let mut sources: Vec<_> = columns.iter().map(|column| (root(column), Source::Whole)).collect();
         for (name, source, derivation) in derived {
             fields.push(Field::new(name, source.element.clone(), true));
-            sources.push((source.leaf, Some(derivation)));
+            sources.push((root(source), Source::Derived(derivation)));
             columns.push(source.clone());
         }
         columns.sort_by_key(|column| column.leaf);
@@ -119,8 +174,10 @@ impl Selection {
             let levels = parquet_to_arrow_field_levels(schema, mask, Some(&self.hint))?;
             ParquetRecordBatchReader::try_new_with_row_groups(&levels, &file, batch_rows, None)
         })?;
-        let place = |leaf| file.columns.partition_point(|column| column.leaf < leaf);
-        let sources = self.sources.into_iter().map(|(leaf, derivation)| (place(leaf), derivation)).collect();
+        let mut roots: Vec<usize> = file.columns.iter().map(|column| schema.get_column_root_idx(column.leaf)).collect();
+        roots.dedup();
+        let place = |root| roots.partition_point(|&own| own < root);
+        let sources = self.sources.into_iter().map(|(root, source)| (place(root), source)).collect();
         let live = object.deleted_rows().map(|deleted| LiveBatches::new(deleted.clone(), batch_rows));
         Ok(Some(ScalarColumns { reader, live, schema: Arc::new(Schema::new(self.fields)), sources }))
     }
@@ -133,7 +190,7 @@ pub struct ScalarColumns {
     live: Option<LiveBatches>,
     schema: SchemaRef,
     /// For each field, its place among the columns that are read, and how it comes from that one.
-    sources: Vec<(usize, Option<Derivation>)>,
+    sources: Vec<(usize, Source)>,
 }
 
 impl ScalarColumns {
@@ -144,11 +201,17 @@ impl ScalarColumns {
                 None => self.reader.next().transpose()?,
             };
             let Some(stored) = stored else { return Ok(None) };
-            let column = |&(place, derivation): &(usize, Option<Derivation>)| {
-                let source = stored.column(place);
-                derivation.map_or_else(|| source.clone(), |derivation| derivation.apply(source))
+            let column = |(&(place, source), field): (&(usize, Source), &Arc<Field>)| {
+                let column = stored.column(place);
+                match source {
+                    Source::Whole => Ok(column.clone()),
+                    Source::Derived(derivation) => Ok(derivation.apply(column)),
+                    Source::Member => member(stored.schema_ref().field(place).name(), column, field.name())
+                        .ok_or_else(|| ArrowError::SchemaError(format!("{} cannot be read", field.name()))),
+                }
             };
-            Ok(Some(RecordBatch::try_new(self.schema.clone(), self.sources.iter().map(column).collect())?))
+            let columns = self.sources.iter().zip(self.schema.fields()).map(column).collect::<Result<_, _>>()?;
+            Ok(Some(RecordBatch::try_new(self.schema.clone(), columns)?))
         })
     }
 }

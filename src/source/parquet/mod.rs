@@ -24,6 +24,7 @@ mod parts;
 mod quirks;
 mod row_groups;
 pub mod select;
+pub mod structs;
 pub mod values;
 
 use arrow_schema::{DataType, Field};

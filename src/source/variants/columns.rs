@@ -60,6 +60,11 @@ impl VariantColumns {
         Self { names: VariantField::ALL.map(|field| Some(field.name().to_owned())), folder_chromosome: None }
     }
 
+    /// The columns of variants that have no names.
+    pub fn none() -> Self {
+        Self { names: Default::default(), folder_chromosome: None }
+    }
+
     /// Finds the variant columns of a Parquet file with these `features`.
     pub fn of_footer(file: &Object, metadata: &ParquetMetaData, features: &[Column]) -> Result<Self> {
         let mut columns = Self::of_table(metadata, features)?;

@@ -25,7 +25,7 @@ use crate::storage::{Location, PartitionValue, Storage, cloud};
 
 type Engine = DefaultEngine<TokioMultiThreadExecutor>;
 
-/// How many files of the log, or deletion vectors, are fetched at once.
+/// The most files of the log, or deletion vectors, that are fetched at once.
 const TOGETHER: NonZeroUsize = NonZeroUsize::new(8).unwrap();
 
 /// The reader features that fadi obeys, or that change nothing in how it reads. The kernel may know more.
@@ -177,7 +177,9 @@ impl<'a> TableLog<'a> {
 
 fn engine(storage: &Storage, store: Arc<dyn ObjectStore>) -> Result<Engine> {
     let executor = Arc::new(TokioMultiThreadExecutor::new(storage.shared.handle()?.clone()));
-    Ok(DefaultEngineBuilder::new(store).with_task_executor(executor).with_buffer_size(TOGETHER).build())
+    // A commit comes from a bucket in one piece, and may be large, so a small cap fetches few at once.
+    let at_once = NonZeroUsize::new(storage.requests() / 16).map_or(TOGETHER, |few| few.min(TOGETHER));
+    Ok(DefaultEngineBuilder::new(store).with_task_executor(executor).with_buffer_size(at_once).build())
 }
 
 fn no_such_version(wanted: u64, newest: u64) -> Error {

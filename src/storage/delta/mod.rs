@@ -22,7 +22,7 @@ use crate::error::{Error, ErrorCode, Result};
 pub const LOG_FOLDER: &str = "_delta_log";
 
 /// The memory that replaying a log takes and keeps, most of it for the kernel's own code.
-pub const KERNEL_BYTES: usize = 20 << 20;
+pub const KERNEL_BYTES: usize = 12 << 20;
 
 impl Storage {
     /// Whether `folder` is the root of a Delta table. A log that may not be listed counts as absent.

@@ -66,7 +66,11 @@ fn an_embedding_that_is_not_read_is_named() {
         let labels = alone.clone().with_list("tags", Table::bytes(&noise(ROWS, 3, 2)));
         assert!(warnings(labels, "").contains(named), "{name}");
         let workspace = Workspace::with(alone.with_ids(0));
-        workspace.refuse("fit data.parquet", "ambiguous_columns").mentions(named).mentions("embedding");
+        if name == "meta" {
+            assert_eq!(workspace.fit("data.parquet").summary["features"][0], named);
+        } else {
+            workspace.refuse("fit data.parquet", "ambiguous_columns").mentions(named).mentions("embedding");
+        }
     }
 }
 

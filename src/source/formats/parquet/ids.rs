@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::source::formats::{IdSurvey, Ids};
 use crate::source::parquet::column::Column;
 use crate::source::parquet::footer;
-use crate::source::parquet::ids::{ScalarColumns, Selection};
+use crate::source::parquet::ids::{ScalarColumns, Selection, Structs};
 use crate::source::parquet::select::Table;
 use crate::source::variants::{TableReader, VariantColumns, VariantField, VariantReader};
 use crate::storage::{Object, PartitionValue, Storage};
@@ -110,7 +110,7 @@ impl FileIds {
                 own.declared.is_some() && chromosome.as_ref().is_none_or(|made| made.key != own.key)
             });
             let constants = chromosome.iter().chain(&keys).map(Constant::of).collect::<Result<_>>()?;
-            let stored = Selection::new(metadata, &[], features)?;
+            let stored = Selection::with_structs(metadata, &[], features, Structs::Whole)?;
             return Ok(Self { fields: stored.fields.clone(), stored: Some(stored), constants });
         }
         let mut constants = Vec::<Constant>::new();
@@ -123,7 +123,7 @@ impl FileIds {
             }
         }
         let stored =
-            (!columns.is_empty()).then(|| Selection::new(metadata, &columns, features)).transpose()?;
+            (!columns.is_empty()).then(|| Selection::with_structs(metadata, &columns, features, Structs::Whole)).transpose()?;
         let fields = stored.iter().flat_map(|stored| &stored.fields);
         let fields = fields.chain(constants.iter().map(|constant| &constant.field)).cloned().collect();
         Ok(Self { stored, constants, fields })

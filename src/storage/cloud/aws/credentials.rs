@@ -46,6 +46,13 @@ pub fn find(
     let services = || Services::new(options, region, client);
     let has = |key: &str| profile.get(key).is_some();
     if options.profile.is_none() {
+        let given = |place: usize| {
+            let origin = format!("the {} in storage_options", ["key id", "secret", "token"][place]);
+            Some(Setting { origin, value: options.given_keys.0.get(place)?.clone() })
+        };
+        if let Some(keys) = keys(std::array::from_fn(given))? {
+            return Ok(keys);
+        }
         let names = ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"];
         if let Some(keys) = keys(names.map(Setting::variable))? {
             return Ok(keys);

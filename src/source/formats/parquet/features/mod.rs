@@ -35,7 +35,7 @@ impl Table {
     pub fn check_exclusions(&self, options: &ColumnOptions) -> Result<()> {
         for (flag, patterns) in exclusions(options) {
             let is_stored = |pattern: &&String| {
-                !self.derived().iter().any(|(name, ..)| name == pattern) && !self.partitions.contains(pattern)
+                !self.derived().iter().any(|(name, ..)| name == pattern) && !self.partitions.contains(pattern) && !self.has_member(pattern)
             };
             let stored: Vec<String> = self.parted(patterns).iter().filter(is_stored).cloned().collect();
             self.matching(flag, &stored, self.names(), Some("known"))?;
@@ -81,6 +81,8 @@ impl Table {
                 known.is_empty() && !options.genotypes && vector.layout.implied_genotypes().is_none();
             let warning = is_judged.then(|| self.passed_over_for(&vector, &candidates, &barred)).flatten();
             return Ok(Features { warning, ..vector });
+        } else if let Some(list) = self.only_list_in_struct(&candidates, &known, &barred) {
+            return Ok(list);
         } else {
             self.default_scalars(candidates, &known, &barred)?
         };
@@ -96,23 +98,29 @@ impl Table {
         Ok(Features { layout: Layout::Scalars, columns, warning })
     }
 
-    /// Finds the column that `--vector-column` names. A list of times, or a list inside a struct,
-    /// holds the features only if it is named.
+    /// Finds the column that `--vector-column` names. A list of times holds the features only if it is named.
     fn named_vector(&self, name: &str) -> Result<Features> {
         let mut vectors = self.vectors();
-        let members = self.compounds.iter().flat_map(Compound::leaves);
-        let lists = members.filter(|(column, is_plain_list)| *is_plain_list && column.is_plain_number());
-        vectors.extend(lists.map(|(list, _)| Features {
-            layout: Layout::List,
-            columns: vec![list],
-            warning: None,
-        }));
+        vectors.extend(self.compounds.iter().flat_map(lists_in));
         match vectors.iter().position(|vector| vector.name() == name) {
             Some(place) => Ok(vectors.swap_remove(place)),
             None => {
                 Err(self.unknown("--vector-column", name, "numeric list", vectors.iter().map(Features::name)))
             }
         }
+    }
+
+    /// A list inside a struct is the vector if an earlier file's was. In the first file it must be the only
+    /// one of floats, with no float column beside it.
+    fn only_list_in_struct(&self, scalars: &[&Column], known: &HashSet<&str>, barred: &HashSet<&str>) -> Option<Features> {
+        let structs = self.compounds.iter().filter(|compound| !barred.contains(compound.name()));
+        let mut lists: Vec<Features> = structs.flat_map(lists_in).collect();
+        let has_floats = scalars.iter().any(|column| column.is_fractional());
+        lists.retain(|list| match known.is_empty() {
+            true => !has_floats && list.columns[0].is_fractional(),
+            false => known.contains(list.name()),
+        });
+        lists.pop().filter(|_| lists.is_empty())
     }
 
     /// The scalars that are features where no flag and no vector says otherwise.
@@ -198,6 +206,12 @@ impl Table {
     fn ambiguous(&self, problem: &str) -> Error {
         Error::new(ErrorCode::AmbiguousColumns, format!("{problem}. {}", self.listed()))
     }
+}
+
+/// The numeric lists that lie in structs alone, named by their paths.
+fn lists_in(compound: &Compound) -> impl Iterator<Item = Features> {
+    let lists = compound.leaves().into_iter().filter(|(column, is_plain_list)| *is_plain_list && column.is_plain_number());
+    lists.map(|(list, _)| Features { layout: Layout::List, columns: vec![list], warning: None })
 }
 
 fn exclusions(options: &ColumnOptions) -> [(&str, &[String]); 2] {
