@@ -281,9 +281,7 @@ impl Model {
         is_weights: bool,
         limits: &Limits,
     ) -> Self {
-        // The choice of partitions and of a version was about the fit's input.
-        let limits =
-            Limits { cancel: Cancel::default(), r#where: None, table_version: None, ..limits.clone() };
+        let limits = Limits { cancel: Cancel::default(), ..limits.for_other_inputs() };
         header.summary.reword(limits.wording);
         let content = Content {
             summary: None,

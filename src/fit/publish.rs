@@ -179,6 +179,7 @@ impl<'a> Publisher<'a> {
         summary.pass_seconds.clone_from(&passes.seconds);
         summary.seconds = self.started.elapsed().as_secs_f64();
         summary.bytes_read = storage.bytes_read();
+        summary.table_version = storage.table_version_read();
         Ok(Fitted { result, summary, weights })
     }
 

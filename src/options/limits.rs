@@ -66,6 +66,11 @@ impl Limits {
         self.memory.map_or_else(default_memory_cap, |size| size.0)
     }
 
+    /// The limits for a later job, whose inputs are not those that `--where` and `--table-version` were about.
+    pub(crate) fn for_other_inputs(&self) -> Self {
+        Self { r#where: None, table_version: None, ..self.clone() }
+    }
+
     pub(crate) fn thread_count(&self) -> usize {
         /// OpenBLAS has a fixed table of work buffers, sized for this many callers in common builds.
         const MOST: usize = 128;

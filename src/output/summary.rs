@@ -24,6 +24,9 @@ pub struct Summary {
     pub rows: u64,
     /// Rows that this run read, each counted once.
     pub rows_read: u64,
+    /// The version of the Delta table that was read, if the input has exactly one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub table_version: Option<u64>,
     /// What the filters and the rule for missing values removed.
     #[serde(default)]
     pub filters: FilterCounts,

@@ -118,6 +118,7 @@ impl Refit<'_> {
             rows_read: 0,
             files_read: 0,
             bytes_read: self.storage.bytes_read(),
+            table_version: self.storage.table_version_read(),
             passes: 0,
             pass_seconds: Vec::new(),
             seconds: publisher.started.elapsed().as_secs_f64(),

@@ -65,6 +65,8 @@ pub struct Storage {
     live_files: bool,
     partition_filter: Option<PartitionFilter>,
     table_version: Option<u64>,
+    /// The version of each Delta table that has been listed.
+    versions_read: Mutex<HashMap<Location, u64>>,
     listing_warnings: Mutex<Vec<Warning>>,
     /// The inputs that were converted on the way, by their location and version.
     stand_ins: Mutex<HashMap<(Location, String), stand_in::StandIn>>,
@@ -92,6 +94,7 @@ impl Storage {
             live_files: limits.live_files,
             partition_filter,
             table_version: limits.table_version,
+ versions_read: Mutex::default(),
             listing_warnings: Mutex::default(),
             stand_ins: Mutex::default(),
             requests,

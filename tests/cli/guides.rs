@@ -207,6 +207,13 @@ fn export() {
 }
 
 #[test]
+fn inputs() {
+    let workspace = follow("docs/inputs.md");
+    assert_eq!(summary(&workspace, MODEL)["rows"], 4000);
+    assert_eq!(workspace.read("scores.parquet").strings("dt")[2000], "2026-11-25");
+}
+
+#[test]
 fn models() {
     assert_eq!(summary(&follow("docs/models.md"), "mixture.parquet")["rank"], 3);
 }

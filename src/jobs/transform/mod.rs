@@ -101,6 +101,9 @@ pub fn transform(
         is_filtered: limits.r#where.is_some(),
         options,
     };
+    if !output.is_folder() {
+        storage.check_writable(output)?;
+    }
     let folder = output.is_folder().then(|| Folder::open(scope, output)).transpose()?;
     let parts = match (&folder, survey.conflict.take()) {
         (Some(folder), _) => folder.parts(&dataset, &scores)?,

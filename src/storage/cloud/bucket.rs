@@ -136,7 +136,11 @@ impl Bucket {
     /// that fails, a single `PUT` may still be allowed, so an empty hidden object is written and deleted.
     pub async fn check_writable(&self, key: &str) -> Result<()> {
         if self.scheme.is_none() {
-            return self.holds(key, |_| true).await.map(drop);
+            // A caller's store gets no request that it may not expect. A listing fails where a write surely would.
+            return match self.holds(key, "", |_| true).await {
+                Err(error) if error.code() != ErrorCode::AccessDenied => Err(error),
+                _ => Ok(()),
+            };
         }
         let mark = unique_mark();
         let in_parts = async {

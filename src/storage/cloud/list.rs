@@ -28,15 +28,12 @@ impl Bucket {
         }
     }
 
-    /// Whether a key below `folder` is `wanted`. If listing is denied, the answer is false.
-    pub async fn holds(&self, folder: &str, wanted: impl Fn(&str) -> bool) -> Result<bool> {
-        let mut listing = self.store.list(Some(&path(folder)?));
-        while let Some(listed) = listing.next().await {
-            match listed {
-                Ok(meta) if wanted(meta.location.as_ref()) => return Ok(true),
-                Ok(_) => {}
-                Err(cause) if cause.to_string().contains("<Code>AccessDenied") => break,
-                Err(cause) => return Err(failure(cause)),
+    /// Whether [`Self::list`] gives a key that is `wanted`.
+    pub async fn holds(&self, folder: &str, start: &str, wanted: impl Fn(&str) -> bool) -> Result<bool> {
+        let mut listing = self.list(folder, start)?;
+        while let Some(meta) = listing.try_next().await? {
+            if wanted(meta.location.as_ref()) {
+                return Ok(true);
             }
         }
         Ok(false)

@@ -6,7 +6,7 @@ mod log;
 mod schema;
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError};
 
 use percent_encoding::percent_decode_str;
 
@@ -32,10 +32,16 @@ impl Storage {
             return Ok(entries.is_ok_and(|mut entries| entries.next().is_some()));
         };
         let bucket = self.bucket(&store)?;
-        match self.spawn(async move { bucket.holds(&key, |_| true).await }).wait() {
+        match self.spawn(async move { bucket.holds(&key, "", |_| true).await }).wait() {
             Err(error) if error.code() == ErrorCode::AccessDenied => Ok(false),
             found => found,
         }
+    }
+
+    /// The version of the Delta table that has been listed, if exactly one has.
+    pub(crate) fn table_version_read(&self) -> Option<u64> {
+        let versions = self.versions_read.lock().unwrap_or_else(PoisonError::into_inner);
+        versions.values().next().copied().filter(|_| versions.len() == 1)
     }
 
     /// The live files of the table in the partitions that `filter` takes.
@@ -46,7 +52,10 @@ impl Storage {
         budget: &mut Budget,
     ) -> Result<Vec<Arc<Object>>> {
         let mut list = || {
-            let log = TableLog::open(self, root, self.table_version)?;
+            // A job that lists a table twice sees one version, whatever is committed in between.
+            let earlier = self.versions_read.lock().unwrap_or_else(PoisonError::into_inner).get(root).copied();
+            let log = TableLog::open(self, root, self.table_version.or(earlier))?;
+            self.versions_read.lock().unwrap_or_else(PoisonError::into_inner).insert(root.clone(), log.version());
             let mut files = Vec::new();
             let mut has_excluded = false;
             log.visit_live_files(|file| {

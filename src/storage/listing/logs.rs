@@ -40,6 +40,11 @@ impl Log {
         }
     }
 
+    /// How the names of the log's files start.
+    fn start(self) -> &'static str {
+        if self == Self::Databricks { "_" } else { "" }
+    }
+
     fn is_shown_by(self, key: &str) -> bool {
         match self {
             Self::Table(format) => format.is_log_entry(key),
@@ -133,7 +138,7 @@ impl Listing<'_> {
                 };
                 let bucket = self.storage.bucket(store)?;
                 let prefix = root.path().join(log.folder()).to_string_lossy().into_owned();
-                let probe = async move { bucket.holds(&prefix, move |key| log.is_shown_by(key)).await };
+                let probe = async move { bucket.holds(&prefix, log.start(), move |key| log.is_shown_by(key)).await };
                 probes.push((root, log, self.storage.spawn(probe)));
                 if probes.len() >= self.storage.requests() {
                     self.settle_probes(&mut probes)?;
@@ -149,7 +154,7 @@ impl Listing<'_> {
             _ if self.scopes.show_all_in(&folder.location.with_path(root)) => false,
             // An Iceberg table keeps its files in `data`. Another `metadata` folder may be long to list.
             Log::Table(Format::Iceberg) => folder.location.path().starts_with(root.join("data")),
-            Log::Databricks => self.has_databricks_files(folder),
+            Log::Databricks => self.has_databricks_files(folder) || self.scopes.cover(&folder.location),
             _ => true,
         }
     }
@@ -164,7 +169,7 @@ impl Listing<'_> {
                 }
                 Ok(true) => {
                     let note = |object| self.logs.note(&object, &mut self.budget);
-                    self.storage.visit_contents(&root.join(log.folder()), note)?;
+                    self.storage.visit_starting(&root.join(log.folder()), log.start(), note)?;
                 }
                 Err(error) if error.code() == ErrorCode::Unavailable => return Err(error.in_file(root)),
                 _ => {}

@@ -33,7 +33,7 @@ impl Storage {
     }
 
     /// As [`Self::visit_contents`]. A bucket is asked only for the names that have this `start`.
-    fn visit_starting(
+    pub(super) fn visit_starting(
         &self,
         folder: &Location,
         start: &str,

@@ -45,6 +45,7 @@ pub fn assert_live_rows_are_read(workspace: &Workspace, root: &str, data: &Array
     workspace.assert_fits(&format!("{root}/ -k 3 --where dt>2026-01-01"), &later, &DOUBLE);
     let oracle = Oracle::centred(&rows);
     let model = workspace.assert_fits(&format!("{root} -k 3"), &oracle, &DOUBLE).remove(1);
+    assert_eq!(model.count("table_version"), 2);
 
     workspace.succeed(&format!("transform {MODEL} {root} --batch-rows 7 -o scores.parquet"));
     let scores = workspace.read("scores.parquet");
@@ -84,11 +85,13 @@ fn a_refit_and_a_folder_of_scores_notice_deleted_rows() {
     std::fs::copy(workspace.path(MODEL), workspace.path("first")).unwrap();
     assert_eq!(workspace.succeed("transform first t -o scores/")["files_written"], 2);
     // The second vector has as many rows as the first.
-    for deleted in [[3, 50], [3, 51]] {
+    for (deleted, version) in [([3, 50], 2), ([3, 51], 4)] {
         table.delete_rows("qq/a.parquet", &deleted).commit();
         let live = without(200, &deleted.map(usize::from));
         Oracle::centred(&data.select(Axis(0), &live)).assert_matches(&workspace.fit(&call), &DOUBLE);
-        assert_eq!(workspace.fit(&call).count("rows_read"), 0);
+        table.require(&[]).commit();
+        let idle = workspace.fit(&call);
+        assert_eq!((idle.count("rows_read"), idle.count("table_version")), (0, version));
         assert_eq!(workspace.succeed("transform first t -o scores/")["files_written"], 1);
         let ids = workspace.read("scores/dt=2026-01-01/a.parquet").numbers("id");
         assert!(ids.iter().map(|&id| id as usize).eq(live[..98].iter().copied()));

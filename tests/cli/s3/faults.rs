@@ -12,6 +12,7 @@ use super::{URL, serve};
 use crate::inputs::delta::three_days;
 use crate::support::command::Outcome;
 use crate::support::data::spiked;
+use crate::support::delta::checkpoint;
 use crate::support::minio::{Minio, sign_in};
 use crate::support::proxy::{self, Request, Verdict};
 use crate::support::random::Random;
@@ -37,7 +38,7 @@ const SWEPT: &[&str] = &[
 ];
 
 /// A server and a workspace that both hold a data set in `set`, its `model.parquet`, `sketches` of
-/// its first two files, and a Delta table in `delta`.
+/// its first two files, and a Delta table in `delta`, with a checkpoint and a deletion vector.
 fn data_set(files: u64) -> (Minio, Workspace) {
     let (minio, workspace) = serve(Table::doubles(&spiked(10, 5, 0)));
     for file in 0..files {
@@ -54,6 +55,11 @@ fn data_set(files: u64) -> (Minio, Workspace) {
         workspace.write_bytes(&format!("delta/{path}"), &bytes);
         minio.put(&format!("delta/{path}"), bytes);
     });
+    checkpoint(&workspace.path("delta"), 1);
+    for name in workspace.list("delta/_delta_log").iter().filter(|name| name.contains("checkpoint")) {
+        let path = format!("delta/_delta_log/{name}");
+        minio.put(&path, workspace.read_bytes(&path));
+    }
     workspace.fit("set -k 3");
     minio.put("model.parquet", workspace.read_bytes("model.parquet"));
     (minio, workspace)
@@ -102,7 +108,7 @@ fn with_a_tenth_of_the_requests_broken_the_result_is_that_of_a_clean_run() {
         *broken += 1;
         fault.clone()
     });
-    let calls = ["fit s3://bucket/set -k 3", "transform s3://bucket/model.parquet s3://bucket/set"];
+    let calls = ["fit s3://bucket/set -k 3", "transform s3://bucket/model.parquet s3://bucket/set", "fit s3://bucket/delta -k 3"];
     let run = |workspace: &Workspace, call: &str, output: &str| {
         workspace.succeed(&format!("{call} --stall-timeout 2 -o s3://bucket/{output}"));
         columns(minio.get(output))

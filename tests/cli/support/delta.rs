@@ -1,5 +1,12 @@
 //! Writes Delta tables by the protocol's text, with the deletion vectors that deltalake does not write.
 
+use std::path::Path;
+use std::sync::Arc;
+
+use delta_kernel::Snapshot;
+use delta_kernel_default_engine::DefaultEngineBuilder;
+use delta_kernel_default_engine::executor::tokio::TokioMultiThreadExecutor;
+use object_store::local::LocalFileSystem;
 use serde_json::{Value, json};
 
 use super::table::Table;
@@ -102,6 +109,14 @@ impl<'a> Delta<'a> {
         );
         add
     }
+}
+
+/// Has delta_kernel write a checkpoint of the table in this folder, at this version.
+pub fn checkpoint(root: &Path, version: u64) {
+    let executor = Arc::new(TokioMultiThreadExecutor::new_owned_runtime(Some(2), None).unwrap());
+    let engine = DefaultEngineBuilder::new(Arc::new(LocalFileSystem::new())).with_task_executor(executor).build();
+    let snapshot = Snapshot::builder_for(root.to_str().unwrap()).at_version(version).build(&engine).unwrap();
+    snapshot.checkpoint(&engine, None).unwrap();
 }
 
 fn uri(path: &str) -> String {
