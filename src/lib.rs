@@ -25,7 +25,8 @@
 //!
 //! # Fit files within a memory cap, and save the model
 //!
-//! An input is a file, a folder, a glob or an `s3://` URL. [`Location::in_store`] names one in any
+//! An input is a file, a folder, a glob or a Delta table, by its path or by an `s3://`, `gs://` or `az://` URL.
+//! [`Location::in_store`] names one in any
 //! `ObjectStore`. Every flag of `fadi fit` has a typed setter of its name, and
 //! [`option`](Builder::option) takes a name and a value as text.
 //!

@@ -1,7 +1,7 @@
 """Turns a `DeltaTable` or a pyarrow `Dataset` into the files that the engine reads in place."""
 
-import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
@@ -22,7 +22,7 @@ def in_place(source: Any, options: Mapping[str, Any]) -> tuple[Any, dict[str, An
         source = unquote(source.table_uri)
     elif is_dataset(source) and _is_whole_files(source):
         implied = {"live_files": True}
-        source = [os.path.abspath(file) for file in source.files]
+        source = [Path(file).absolute() for file in source.files]
     unset = {name: value for name, value in implied.items() if options.get(name) is None}
     return source, {**options, **unset}
 

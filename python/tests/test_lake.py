@@ -36,7 +36,9 @@ def test_a_delta_table_is_read_at_the_version_that_it_has_loaded(days, tmp_path)
     model = fadi.fit(DeltaTable(root), 2, where="day >= 9", state=tmp_path / "state")
     assert_fitted(model.eigenvalues, rows[100:250])
     assert len(model.transform(root)) == 250
-    np.testing.assert_allclose(model.transform(before, where="day = 10"), model.transform(rows[200:]))
+    np.testing.assert_allclose(
+        model.transform(before, where="day = 10"), model.transform(rows[200:])
+    )
     assert model.transform_to(before, tmp_path / "scores", where="day > 8")["rows"] == 200
     assert set(pq.read_table(tmp_path / "scores")["day"].to_pylist()) == {9, 10}
 

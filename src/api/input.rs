@@ -12,7 +12,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::source::memory::{Element, Matrix, Sparse};
 use crate::storage;
 
-/// A file, a folder or a glob: a path, an `s3://` URL, or a key in your own [`ObjectStore`].
+/// A file, a folder, a glob or a Delta table: a path, a URL such as `s3://`, or a key in your own [`ObjectStore`].
 ///
 /// Strings and paths convert into it. A malformed one is an error of the call that uses it.
 #[derive(Clone, Debug)]

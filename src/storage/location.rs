@@ -97,7 +97,9 @@ impl Location {
             let remedy = match name {
                 "gs" => "Build fadi with `--features gcp`",
                 "az" => "Build fadi with `--features azure`",
-                "abfs" | "abfss" | "wasb" | "wasbs" => "Write az://CONTAINER/KEY, and name the account in AZURE_STORAGE_ACCOUNT_NAME",
+                "abfs" | "abfss" | "wasb" | "wasbs" => {
+                    "Write az://CONTAINER/KEY, and name the account in AZURE_STORAGE_ACCOUNT_NAME"
+                }
                 _ => "Use a local path, or an s3://, gs:// or az:// URL",
             };
             return Err(Error::new(ErrorCode::Unsupported, format!("{name}:// is not supported. {remedy}")));

@@ -94,7 +94,7 @@ impl Storage {
             live_files: limits.live_files,
             partition_filter,
             table_version: limits.table_version,
- versions_read: Mutex::default(),
+            versions_read: Mutex::default(),
             listing_warnings: Mutex::default(),
             stand_ins: Mutex::default(),
             requests,

@@ -44,7 +44,9 @@ impl Storage {
         let Location::Cloud { store, key } = location else { return Ok(()) };
         let bucket = self.bucket(store)?;
         let key = key.clone();
-        self.spawn(async move { bucket.check_writable(&key).await }).wait().map_err(|error| error.in_file(location))
+        self.spawn(async move { bucket.check_writable(&key).await })
+            .wait()
+            .map_err(|error| error.in_file(location))
     }
 
     /// Removes a file. It is not an error if the file does not exist.

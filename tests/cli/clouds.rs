@@ -36,7 +36,8 @@ struct Azurite {
 impl Azurite {
     fn start(workspace: &Workspace) -> Self {
         let address = loopback_listener().local_addr().unwrap();
-        let program = Path::new(env!("CARGO_MANIFEST_DIR")).join(".deps/azurite/node_modules/.bin/azurite-blob");
+        let program =
+            Path::new(env!("CARGO_MANIFEST_DIR")).join(".deps/azurite/node_modules/.bin/azurite-blob");
         let mut process = workspace
             .command(program.to_str().unwrap())
             .args(["--blobHost", "127.0.0.1", "--blobPort", &address.port().to_string()])
@@ -67,8 +68,10 @@ impl Azurite {
     }
 
     fn put(&self, key: &str, bytes: Vec<u8>) {
-        let builder = MicrosoftAzureBuilder::new().with_endpoint(self.endpoint()).with_client_options(plain_http());
-        let client = builder.with_account(ACCOUNT).with_access_key(ACCOUNT_KEY).with_container_name("lake").build();
+        let builder =
+            MicrosoftAzureBuilder::new().with_endpoint(self.endpoint()).with_client_options(plain_http());
+        let client =
+            builder.with_account(ACCOUNT).with_access_key(ACCOUNT_KEY).with_container_name("lake").build();
         self.runtime.block_on(client.unwrap().put(&Key::parse(key).unwrap(), bytes.into())).unwrap();
     }
 }
@@ -98,7 +101,10 @@ fn azure_holds_tables_states_and_scores() {
     let call = format!("az://lake/d --where n<9 -k 3 --state az://lake/state {}", DOUBLE.flags);
     for end in [100, 200] {
         let rows = data.slice(ndarray::s![..end, ..]);
-        azurite.put(&format!("d/n={}/a", end / 100), Table::doubles(rows.slice(ndarray::s![end - 100.., ..])).encode());
+        azurite.put(
+            &format!("d/n={}/a", end / 100),
+            Table::doubles(rows.slice(ndarray::s![end - 100.., ..])).encode(),
+        );
         let model = workspace.fit(&call);
         Oracle::centred(&rows.to_owned()).assert_matches(&model, &DOUBLE);
         assert_eq!(model.count("rows_read"), 100);

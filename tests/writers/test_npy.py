@@ -23,7 +23,7 @@ def test_a_folder_of_shards_that_span_several_partitions(fadi):
     (fadi.folder / "d").mkdir()
     np.save(fadi.folder / "d/0.npy", data[:35_000])
     np.save(fadi.folder / "d/1.npy", np.empty((0, 7)))
-    with open(fadi.folder / "d/2.npy", "wb") as file:
+    with (fadi.folder / "d/2.npy").open("wb") as file:
         np.lib.format.write_array(file, np.asfortranarray(data[35_000:]), version=(3, 0))
     fadi.assert_fits(data, "d")
     fadi.succeed("transform", "model.parquet", "d", "-o", "out/")
@@ -78,7 +78,14 @@ def test_what_is_no_matrix_of_numbers_is_refused(fadi, data):
     assert_refused("usage", ".npy", "--columns", "x0")
     assert_refused("unknown_column", "no id columns", "--id-columns", "id")
     huge = whole.replace(b"(600, 12), }" + 20 * b" ", b"(9999999999999, 99999999999), } ")
-    for damaged in [whole[:-1], whole[:60], whole[:7], b"text", whole.replace(b"shape", b"s'ape"), huge]:
+    for damaged in [
+        whole[:-1],
+        whole[:60],
+        whole[:7],
+        b"text",
+        whole.replace(b"shape", b"s'ape"),
+        huge,
+    ]:
         path.write_bytes(damaged)
         assert_refused("corrupt_file", "a.npy")
     path.write_bytes(2 * whole)

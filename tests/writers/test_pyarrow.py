@@ -115,14 +115,16 @@ def test_structs_hold_the_vector_and_the_keys(fadi, data):
     table = pa.table({"key": keys, "doc": documents, "image": images, "views": range(600)})
     pq.write_table(table, fadi.folder / "a.parquet", row_group_size=250)
     scores = fadi.assert_fits(data, "a.parquet").to_pydict()
-    assert list(scores)[:-3] == ["views", "key", "doc"]
+    assert list(scores)[:-3] == ["key", "doc", "views"]
     assert (scores["key"], scores["doc"]) == (keys, [{"model": "v1"}] * len(data))
 
     fadi.succeed("export", "scores.parquet", "--format", "csv", "-o", "out")
-    lines = (fadi.folder / "out.csv").read_text().splitlines()
-    assert lines[0].startswith("views,key.shop,key.item.n,doc.model,PC1")
-    assert lines[1].startswith("0,,,v1,")
-    assert lines[2].startswith("1,s1,1,v1,")
+    exported = pd.read_csv(fadi.folder / "out.csv", keep_default_na=False, dtype=str)
+    assert list(exported)[:-3] == ["key.shop", "key.item.n", "doc.model", "views"]
+    assert exported.iloc[:2, :4].to_numpy().tolist() == [
+        ["", "", "v1", "0"],
+        ["s1", "1", "v1", "1"],
+    ]
 
     scores = fadi.assert_fits(data, "a.parquet", "--id-columns", "key.item.n,image").to_pydict()
     assert list(scores)[:-3] == ["key.item.n", "image"]

@@ -19,7 +19,8 @@ use crate::storage::Location;
 
 Every switch has its opposite, such as --refine and --no-scale.")]
 pub struct Fit {
-    /// Files, folders, globs, or s3:// URLs of these: Parquet, .bed, .pgen, .bgen, VCF, BCF, CSV or sketches
+    /// Files, folders, globs, Delta tables or @FILE lists, on disk or in a bucket: Parquet, .npy, .bed,
+    /// .pgen, .bgen, VCF, BCF, CSV or sketches
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 

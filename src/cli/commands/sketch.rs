@@ -15,7 +15,7 @@ use crate::storage::Location;
     after_help = "Example:\n  fadi sketch ward.bed --split samples -k 10 -o ward.parquet\n\nEvery site gives the same options."
 )]
 pub struct Sketch {
-    /// Files, folders, globs, or s3:// URLs of these: Parquet, or PLINK .bed
+    /// Files, folders, globs, Delta tables or @FILE lists, on disk or in a bucket: Parquet, .npy, or PLINK .bed
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 

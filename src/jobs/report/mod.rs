@@ -75,7 +75,7 @@ pub fn report(
     options: &ReportOptions,
     limits: &Limits,
 ) -> Result<Reported> {
-    let storage = Storage::new(limits)?;
+    let storage = Storage::new(&limits.for_other_inputs())?;
     let mut inputs = Inputs::open(&storage, model_file, files)?;
     // A fit under `--split samples` writes weights and no model.
     let weights = inputs.take_weights_as_model(&storage)?;

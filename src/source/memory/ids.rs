@@ -37,7 +37,8 @@ impl Memory<'_> {
             .as_ref()
             .filter(|_| self.frame.layout == Layout::Scalars && named.is_empty());
         let features: HashSet<&str> = features.into_iter().flatten().flatten().collect();
-        let chosen = Selection::with_structs(&as_footer(table.schema_ref())?, named, &[], Structs::Whole)?.fields;
+        let chosen =
+            Selection::with_structs(&as_footer(table.schema_ref())?, named, &[], Structs::Whole)?.fields;
         let first = self.parts[part].0 - table.num_rows();
         let table = table.slice(rows.start - first, rows.len());
         let mut columns = Vec::new();

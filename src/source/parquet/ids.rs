@@ -51,16 +51,23 @@ pub enum Structs {
 impl Selection {
     /// As [`Self::new`], and with the structs too. `named` may give one, or a member by its path. A struct
     /// that holds bytes, such as an image, is taken whole only if it is named.
-    pub fn with_structs(metadata: &ParquetMetaData, named: &[String], features: &[Column], form: Structs) -> Result<Self> {
+    pub fn with_structs(
+        metadata: &ParquetMetaData,
+        named: &[String],
+        features: &[Column],
+        form: Structs,
+    ) -> Result<Self> {
         let table = Table::new(metadata)?;
         let named = table.parted(named);
         let is_nested = |name: &&String| {
-            table.column(name).is_none() && (table.has_member(name) || table.structs().any(|(own, _)| own == *name))
+            table.column(name).is_none()
+                && (table.has_member(name) || table.structs().any(|(own, _)| own == *name))
         };
         let plain: Vec<String> = named.iter().filter(|name| !is_nested(name)).cloned().collect();
         let mut selection = Self::new(metadata, &plain, features)?;
         if plain.is_empty() && !named.is_empty() {
-            selection = Self { columns: Vec::new(), fields: Fields::empty(), sources: Vec::new(), ..selection };
+            selection =
+                Self { columns: Vec::new(), fields: Fields::empty(), sources: Vec::new(), ..selection };
         }
         let mut fields = selection.fields.to_vec();
         let is_named = |name: &str| named.iter().any(|own| own == name);
@@ -82,7 +89,13 @@ impl Selection {
             }
         }
         selection.columns.sort_by_key(|column| column.leaf);
-        Ok(Self { fields: fields.into(), ..selection })
+        // The fields keep the file's order, and the derived ones stay last.
+        let mut ordered: Vec<_> = fields.into_iter().zip(selection.sources).collect();
+        ordered.sort_by_key(
+            |&(_, (root, source))| if matches!(source, Source::Derived(_)) { usize::MAX } else { root },
+        );
+        let (fields, sources): (Vec<_>, _) = ordered.into_iter().unzip();
+        Ok(Self { fields: fields.into(), sources, ..selection })
     }
 
     /// The columns that `named` gives, or else the scalar columns that are not `features`.
@@ -174,7 +187,8 @@ impl Selection {
             let levels = parquet_to_arrow_field_levels(schema, mask, Some(&self.hint))?;
             ParquetRecordBatchReader::try_new_with_row_groups(&levels, &file, batch_rows, None)
         })?;
-        let mut roots: Vec<usize> = file.columns.iter().map(|column| schema.get_column_root_idx(column.leaf)).collect();
+        let mut roots: Vec<usize> =
+            file.columns.iter().map(|column| schema.get_column_root_idx(column.leaf)).collect();
         roots.dedup();
         let place = |root| roots.partition_point(|&own| own < root);
         let sources = self.sources.into_iter().map(|(root, source)| (place(root), source)).collect();
@@ -210,7 +224,8 @@ impl ScalarColumns {
                         .ok_or_else(|| ArrowError::SchemaError(format!("{} cannot be read", field.name()))),
                 }
             };
-            let columns = self.sources.iter().zip(self.schema.fields()).map(column).collect::<Result<_, _>>()?;
+            let columns =
+                self.sources.iter().zip(self.schema.fields()).map(column).collect::<Result<_, _>>()?;
             Ok(Some(RecordBatch::try_new(self.schema.clone(), columns)?))
         })
     }

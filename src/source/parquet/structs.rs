@@ -41,7 +41,9 @@ pub fn scalar_part(field: &FieldRef) -> Option<FieldRef> {
 
 /// The column with only the members that `wanted`, its [`scalar_part`], has.
 pub fn narrowed(column: &ArrayRef, wanted: &DataType) -> Result<ArrayRef, ArrowError> {
-    let (Some(all), DataType::Struct(fields)) = (column.as_struct_opt(), wanted) else { return Ok(column.clone()) };
+    let (Some(all), DataType::Struct(fields)) = (column.as_struct_opt(), wanted) else {
+        return Ok(column.clone());
+    };
     let member = |field: &FieldRef| Some(narrowed(all.column_by_name(field.name())?, field.data_type()));
     let members = fields.iter().filter_map(member).collect::<Result<_, _>>()?;
     Ok(Arc::new(StructArray::try_new(fields.clone(), members, all.nulls().cloned())?))

@@ -23,14 +23,18 @@ pub fn connect(container: &str, options: &CloudOptions) -> Result<MicrosoftAzure
         transport.allow_http = endpoint.starts_with("http://");
     }
     Setting::variable("AZURE_STORAGE_TOKEN").map(Setting::token).transpose()?;
-    let remedy = "Set AZURE_STORAGE_CONNECTION_STRING, or AZURE_STORAGE_ACCOUNT_NAME with AZURE_STORAGE_ACCOUNT_KEY";
+    let remedy =
+        "Set AZURE_STORAGE_CONNECTION_STRING, or AZURE_STORAGE_ACCOUNT_NAME with AZURE_STORAGE_ACCOUNT_KEY";
     require_credentials(!uses_managed_identity(&builder), remedy, options)?;
     if options.anonymous {
         builder = builder.with_skip_signature(true);
     }
-    let store = builder.with_retry(retry_config(options.retry_count())).with_http_connector(transport).build();
+    let store =
+        builder.with_retry(retry_config(options.retry_count())).with_http_connector(transport).build();
     // The cause may quote the key.
-    store.map_err(|_| Error::usage("the Azure settings are incomplete. Check AZURE_STORAGE_ACCOUNT_NAME and the key"))
+    store.map_err(|_| {
+        Error::usage("the Azure settings are incomplete. Check AZURE_STORAGE_ACCOUNT_NAME and the key")
+    })
 }
 
 /// Fills in what object_store's own variables leave open.
@@ -59,12 +63,15 @@ fn uses_managed_identity(builder: &MicrosoftAzureBuilder) -> bool {
         let value = builder.get_config_value(&key).unwrap_or_default().to_ascii_lowercase();
         ["1", "true", "on", "yes", "y"].contains(&value.as_str())
     };
-    let is_client =
-        has(Key::ClientId) && has(Key::AuthorityId) && (has(Key::ClientSecret) || has(Key::FederatedTokenFile));
+    let is_client = has(Key::ClientId)
+        && has(Key::AuthorityId)
+        && (has(Key::ClientSecret) || has(Key::FederatedTokenFile));
     match builder.get_config_value(&Key::CredentialType).as_deref() {
         _ if is_on(Key::UseEmulator) => false,
         None | Some("auto") => {
-            !(is_client || is_on(Key::UseAzureCli) || [Key::AccessKey, Key::SasKey, Key::Token].into_iter().any(has))
+            !(is_client
+                || is_on(Key::UseAzureCli)
+                || [Key::AccessKey, Key::SasKey, Key::Token].into_iter().any(has))
         }
         Some(chosen) => chosen == "managed_identity",
     }

@@ -13,8 +13,8 @@ use http::header::{IF_MATCH, IF_NONE_MATCH};
 use object_store::list::PaginatedListStore;
 use object_store::path::Path;
 use object_store::{
-    Attribute, Attributes, GetOptions, MultipartUpload, ObjectMeta, ObjectStore, ObjectStoreExt,
-    PutMode, PutMultipartOptions, PutOptions, PutResult, UpdateVersion,
+    Attribute, Attributes, GetOptions, MultipartUpload, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode,
+    PutMultipartOptions, PutOptions, PutResult, UpdateVersion,
 };
 
 use super::refusal::{Answer, failure, no_conditional_writes};
@@ -60,11 +60,17 @@ impl CurrentObject {
 impl Bucket {
     pub fn open(store: &Store, options: &CloudOptions) -> Result<Self> {
         Ok(match *store {
-            Store::Named(scheme @ Scheme::S3, ref name) => Self::of(scheme, super::aws::connect(name, options)?),
+            Store::Named(scheme @ Scheme::S3, ref name) => {
+                Self::of(scheme, super::aws::connect(name, options)?)
+            }
             #[cfg(feature = "gcp")]
-            Store::Named(scheme @ Scheme::Google, ref name) => Self::of(scheme, super::google::connect(name, options)?),
+            Store::Named(scheme @ Scheme::Google, ref name) => {
+                Self::of(scheme, super::google::connect(name, options)?)
+            }
             #[cfg(feature = "azure")]
-            Store::Named(scheme @ Scheme::Azure, ref name) => Self::of(scheme, super::azure::connect(name, options)?),
+            Store::Named(scheme @ Scheme::Azure, ref name) => {
+                Self::of(scheme, super::azure::connect(name, options)?)
+            }
             Store::Given(ref given) => Self { store: given.0.clone(), paginated: None, scheme: None },
         })
     }

@@ -4,7 +4,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use object_store::StaticCredentialProvider;
-use object_store::gcp::{GcpCredential, GoogleCloudStorage, GoogleCloudStorageBuilder, GoogleConfigKey as Key};
+use object_store::gcp::{
+    GcpCredential, GoogleCloudStorage, GoogleCloudStorageBuilder, GoogleConfigKey as Key,
+};
 
 use super::settings::{Setting, require_credentials, variable};
 use super::transport::{Transport, retry_config};
@@ -37,7 +39,9 @@ pub fn connect(bucket: &str, options: &CloudOptions) -> Result<GoogleCloudStorag
         .build();
     // The cause may quote the key file.
     store.map_err(|_| {
-        Error::usage("the Google credentials cannot be read. Give the key of a service account, or gcloud's login")
+        Error::usage(
+            "the Google credentials cannot be read. Give the key of a service account, or gcloud's login",
+        )
     })
 }
 

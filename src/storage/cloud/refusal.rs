@@ -65,8 +65,10 @@ impl Answer {
 
     /// The refusal of a credential service. Those that answer in JSON give their code in a header.
     pub fn of_response(response: &http::Response<Bytes>) -> Self {
-        let in_header = response.headers().get("x-amzn-errortype").and_then(|kind| kind.to_str().ok()?.split(':').next());
-        let code = str::from_utf8(response.body()).ok().and_then(code_in).or(in_header.filter(|code| is_code(code)));
+        let in_header =
+            response.headers().get("x-amzn-errortype").and_then(|kind| kind.to_str().ok()?.split(':').next());
+        let code =
+            str::from_utf8(response.body()).ok().and_then(code_in).or(in_header.filter(|code| is_code(code)));
         Self { status: Some(response.status().as_u16()), code: code.map(str::to_owned), broken: None }
     }
 
@@ -130,9 +132,11 @@ pub fn explain(error: &object_store::Error) -> Error {
             "the bucket does not exist",
             remedy_of("Check its name, AWS_REGION and AWS_ENDPOINT_URL", "Check its name and the account"),
         ),
-        Some("InvalidObjectState" | "BlobArchived") => {
-            (ErrorCode::Storage, "the object is archived", "Restore it from the archive's storage class, or leave it out")
-        }
+        Some("InvalidObjectState" | "BlobArchived") => (
+            ErrorCode::Storage,
+            "the object is archived",
+            "Restore it from the archive's storage class, or leave it out",
+        ),
         Some("ExpiredToken" | "TokenRefreshRequired" | "InvalidToken" | "InvalidTokenId") => (
             ErrorCode::AccessDenied,
             "the session token is expired or wrong",
@@ -144,13 +148,22 @@ pub fn explain(error: &object_store::Error) -> Error {
         _ if denied => (
             ErrorCode::AccessDenied,
             "the store refused the request",
-            remedy_of("Check the credentials (AWS_ACCESS_KEY_ID or AWS_PROFILE), and what they are allowed", "Check the credentials, and what they are allowed"),
+            remedy_of(
+                "Check the credentials (AWS_ACCESS_KEY_ID or AWS_PROFILE), and what they are allowed",
+                "Check the credentials, and what they are allowed",
+            ),
         ),
         _ if answer.status == Some(507) => (ErrorCode::Storage, "the store is full", "Free some space"),
-        _ if answer.is_passing() => {
-            (ErrorCode::Unavailable, "the store did not answer", remedy_of("Check AWS_ENDPOINT_URL, or try again later", "Check the endpoint, or try again later"))
-        }
-        _ => (ErrorCode::Storage, "the store failed", remedy_of("Check the URL, AWS_REGION and AWS_ENDPOINT_URL", "Check the URL and the endpoint")),
+        _ if answer.is_passing() => (
+            ErrorCode::Unavailable,
+            "the store did not answer",
+            remedy_of("Check AWS_ENDPOINT_URL, or try again later", "Check the endpoint, or try again later"),
+        ),
+        _ => (
+            ErrorCode::Storage,
+            "the store failed",
+            remedy_of("Check the URL, AWS_REGION and AWS_ENDPOINT_URL", "Check the URL and the endpoint"),
+        ),
     };
     let failure = Error::new(code, format!("{problem} ({detail}). {remedy}"));
     match answer.describe() {

@@ -61,7 +61,12 @@ impl Transport {
         // A request may take any time while bytes keep coming.
         let options = options.clone().with_timeout_disabled();
         let options = if self.allow_http { options.with_allow_http(true) } else { options };
-        HttpClient::new(Connection { stall: self.stall, options, plain: OnceLock::new(), secure: OnceLock::new() })
+        HttpClient::new(Connection {
+            stall: self.stall,
+            options,
+            plain: OnceLock::new(),
+            secure: OnceLock::new(),
+        })
     }
 }
 
@@ -106,7 +111,9 @@ impl HttpService for Connection {
         let body = self.read_to_end(body, length.unwrap_or(0)).await?;
         let refusal = (!head.status.is_success()).then(|| String::from_utf8_lossy(&body)).unwrap_or_default();
         let code = code_in(&refusal);
-        if is_conditional_write && (head.status == StatusCode::NOT_IMPLEMENTED || code == Some("NotImplemented")) {
+        if is_conditional_write
+            && (head.status == StatusCode::NOT_IMPLEMENTED || code == Some("NotImplemented"))
+        {
             return Err(lasting(no_conditional_writes()));
         }
         // S3 reports an upload that stalled as the client's fault.
@@ -158,7 +165,10 @@ fn not_connected(cause: HttpError) -> HttpError {
         return broken(cause);
     }
     let remedy = "Check the endpoint's host name. If a private authority signed it, name that one's PEM file in AWS_CA_BUNDLE or SSL_CERT_FILE";
-    lasting(Error::new(ErrorCode::Storage, format!("the server's certificate was refused ({reason}). {remedy}")))
+    lasting(Error::new(
+        ErrorCode::Storage,
+        format!("the server's certificate was refused ({reason}). {remedy}"),
+    ))
 }
 
 fn broken(cause: impl std::error::Error + Send + Sync + 'static) -> HttpError {

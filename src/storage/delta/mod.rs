@@ -53,9 +53,13 @@ impl Storage {
     ) -> Result<Vec<Arc<Object>>> {
         let mut list = || {
             // A job that lists a table twice sees one version, whatever is committed in between.
-            let earlier = self.versions_read.lock().unwrap_or_else(PoisonError::into_inner).get(root).copied();
+            let earlier =
+                self.versions_read.lock().unwrap_or_else(PoisonError::into_inner).get(root).copied();
             let log = TableLog::open(self, root, self.table_version.or(earlier))?;
-            self.versions_read.lock().unwrap_or_else(PoisonError::into_inner).insert(root.clone(), log.version());
+            self.versions_read
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .insert(root.clone(), log.version());
             let mut files = Vec::new();
             let mut has_excluded = false;
             log.visit_live_files(|file| {

@@ -138,7 +138,8 @@ impl Listing<'_> {
                 };
                 let bucket = self.storage.bucket(store)?;
                 let prefix = root.path().join(log.folder()).to_string_lossy().into_owned();
-                let probe = async move { bucket.holds(&prefix, log.start(), move |key| log.is_shown_by(key)).await };
+                let probe =
+                    async move { bucket.holds(&prefix, log.start(), move |key| log.is_shown_by(key)).await };
                 probes.push((root, log, self.storage.spawn(probe)));
                 if probes.len() >= self.storage.requests() {
                     self.settle_probes(&mut probes)?;

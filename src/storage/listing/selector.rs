@@ -27,7 +27,13 @@ pub struct Selector<'a> {
 
 impl<'a> Selector<'a> {
     pub fn whole(root: &Path, filter: Option<&'a PartitionFilter>) -> Self {
-        Self { root: root.to_owned(), start: String::new(), filter, has_excluded: Cell::new(false), prefixes: Vec::new() }
+        Self {
+            root: root.to_owned(),
+            start: String::new(),
+            filter,
+            has_excluded: Cell::new(false),
+            prefixes: Vec::new(),
+        }
     }
 
     /// Splits a glob into its fixed start and the rest. Gives none for a plain path.
@@ -44,7 +50,11 @@ impl<'a> Selector<'a> {
             );
         }
         let first = pattern.iter().next().unwrap_or_default().to_string_lossy();
-        let start = first.split(|letter| WILDCARDS.contains(&letter) || letter == '\\').next().unwrap_or_default().to_owned();
+        let start = first
+            .split(|letter| WILDCARDS.contains(&letter) || letter == '\\')
+            .next()
+            .unwrap_or_default()
+            .to_owned();
         Ok((!prefixes.is_empty()).then_some(Self { start, prefixes, ..Self::whole(&root, filter) }))
     }
 

@@ -28,7 +28,11 @@ fn name_below(folder: &Location, key: &str) -> PathBuf {
 impl Storage {
     /// Shows `visit` every file in or below `folder`, hidden ones too. Links are not followed, and a
     /// folder that is not there is empty.
-    pub(crate) fn visit_contents(&self, folder: &Location, visit: impl FnMut(Arc<Object>) -> Result<()>) -> Result<()> {
+    pub(crate) fn visit_contents(
+        &self,
+        folder: &Location,
+        visit: impl FnMut(Arc<Object>) -> Result<()>,
+    ) -> Result<()> {
         self.visit_starting(folder, "", visit)
     }
 
@@ -92,7 +96,9 @@ impl Storage {
                 self.spawn(async move { bucket.list_folder(&folder, &start).await })
             };
             let listings: Vec<_> = due.drain(..due.len().min(FOLDERS_AT_ONCE)).map(list).collect();
-            for listing in listings.into_iter().map(Task::wait).collect::<Result<Vec<_>>>()?.into_iter().flatten() {
+            for listing in
+                listings.into_iter().map(Task::wait).collect::<Result<Vec<_>>>()?.into_iter().flatten()
+            {
                 for meta in listing.objects {
                     let name = name_below(root, meta.location.as_ref());
                     visit(self.cloud_object(root, bucket.clone(), name, meta))?;
@@ -101,7 +107,9 @@ impl Storage {
                     let name = name_below(root, &folder);
                     match (selector.excludes(&name), is_unusable(&name)) {
                         (false, false) => due.push((folder, String::new())),
-                        (false, true) if selector.takes(&name) => return Err(unusable_key(root.with_path(folder))),
+                        (false, true) if selector.takes(&name) => {
+                            return Err(unusable_key(root.with_path(folder)));
+                        }
                         _ => {}
                     }
                 }

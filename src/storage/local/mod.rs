@@ -44,7 +44,9 @@ pub fn lock_failure(cause: io::Error) -> Error {
     if cause.kind() != io::ErrorKind::Unsupported && cause.raw_os_error() != Some(libc::ENOLCK) {
         return write_failure(cause);
     }
-    let problem = format!("this file system has no locks ({cause}). Use a folder on another, or mount this one with flock");
+    let problem = format!(
+        "this file system has no locks ({cause}). Use a folder on another, or mount this one with flock"
+    );
     Error::new(ErrorCode::Unsupported, problem)
 }
 

@@ -158,7 +158,9 @@ fn a_credential_process_is_run_once_and_again_before_expiry() {
         workspace.write_bytes(".aws/config", "[default]\ncredential_process = sh fetch.sh");
         let first = std::sync::Once::new();
         let slow = proxy::start(minio.address, move |_| {
-            first.call_once(|| std::thread::sleep(end.duration_since(std::time::SystemTime::now()).unwrap() * 11 / 20));
+            first.call_once(|| {
+                std::thread::sleep(end.duration_since(std::time::SystemTime::now()).unwrap() * 11 / 20)
+            });
             Verdict::Forward
         });
         set_endpoint(&mut workspace, slow);
@@ -184,7 +186,10 @@ fn the_instance_role_only_on_request() {
         let in_session = request.header("x-aws-ec2-metadata-token") == Some("session");
         let body = match request.line().split(' ').nth(1).unwrap() {
             "/latest/api/token" => {
-                return Verdict::Answer("200 OK\r\nx-aws-ec2-metadata-token-ttl-seconds: 21600", "session".to_owned());
+                return Verdict::Answer(
+                    "200 OK\r\nx-aws-ec2-metadata-token-ttl-seconds: 21600",
+                    "session".to_owned(),
+                );
             }
             "/latest/meta-data/iam/security-credentials/" if in_session => "reader".to_owned(),
             "/latest/meta-data/iam/security-credentials/reader" if in_session => issued.to_string(),
@@ -217,6 +222,21 @@ fn the_instance_role_only_on_request() {
     assert_only_on_request(&workspace, 1);
     workspace.set_variable("AWS_CONTAINER_CREDENTIALS_FULL_URI", &format!("{service}/garbled"));
     refusal(&workspace, &call, "no_credentials").mentions("malformed");
+}
+
+/// Python gives the keys of a `DeltaTable` in this way.
+#[test]
+fn keys_that_come_with_the_input_are_used_and_never_shown() {
+    let minio = server();
+    let fit = |keys: &[String]| {
+        let builder = fadi::Pca::builder().endpoint_url(&format!("http://{}", minio.address));
+        let pca = builder.access_keys(&keys.join("\n")).build().unwrap();
+        assert!(!format!("{pca:?}").contains(&keys[1]));
+        pca.fit(URL)
+    };
+    assert_eq!(fit(&minio.temporary_keys()).unwrap().summary().rows, 20);
+    let refused = fit(&[ACCESS_KEY, SECRET].map(String::from)).unwrap_err();
+    assert_eq!(refused.code(), fadi::ErrorCode::AccessDenied);
 }
 
 #[test]

@@ -108,7 +108,11 @@ fn with_a_tenth_of_the_requests_broken_the_result_is_that_of_a_clean_run() {
         *broken += 1;
         fault.clone()
     });
-    let calls = ["fit s3://bucket/set -k 3", "transform s3://bucket/model.parquet s3://bucket/set", "fit s3://bucket/delta -k 3"];
+    let calls = [
+        "fit s3://bucket/set -k 3",
+        "transform s3://bucket/model.parquet s3://bucket/set",
+        "fit s3://bucket/delta -k 3",
+    ];
     let run = |workspace: &Workspace, call: &str, output: &str| {
         workspace.succeed(&format!("{call} --stall-timeout 2 -o s3://bucket/{output}"));
         columns(minio.get(output))

@@ -26,10 +26,13 @@ fn sts(minio: &Minio, workspace: &mut Workspace) -> impl Fn() -> String + use<> 
         let caller = field(request, "WebIdentityToken").or_else(signer).unwrap();
         log.lock().unwrap().push(format!("{caller}>{role}"));
         if role == "forbidden" {
-            let echo = format!("<ErrorResponse><Error><Code>InvalidIdentityToken</Code><Message>{SECRET}</Message></Error></ErrorResponse>");
+            let echo = format!(
+                "<ErrorResponse><Error><Code>InvalidIdentityToken</Code><Message>{SECRET}</Message></Error></ErrorResponse>"
+            );
             return Verdict::Answer("400 Bad Request", echo);
         }
-        let [id, secret, token] = if role == "reader" { working.clone() } else { [role, SECRET, SECRET].map(String::from) };
+        let [id, secret, token] =
+            if role == "reader" { working.clone() } else { [role, SECRET, SECRET].map(String::from) };
         let action = field(request, "Action").unwrap();
         let answer = format!(
             "<{action}Response><{action}Result><Credentials><AccessKeyId>{id}</AccessKeyId>\
@@ -76,9 +79,11 @@ fn a_profile_signs_as_its_own_role_in_a_pod_too() {
 
     refusal(&workspace, &format!("{URL} --profile loop"), "no_credentials").mentions("infinite loop");
     for profile in ["node", "task"] {
-        refusal(&workspace, &format!("{URL} --profile {profile}"), "no_credentials").mentions("--instance-role");
+        refusal(&workspace, &format!("{URL} --profile {profile}"), "no_credentials")
+            .mentions("--instance-role");
     }
-    let issued = json!({"AccessKeyId": "task", "SecretAccessKey": SECRET, "Token": SECRET, "Expiration": FAR_OFF});
+    let issued =
+        json!({"AccessKeyId": "task", "SecretAccessKey": SECRET, "Token": SECRET, "Expiration": FAR_OFF});
     let container = proxy::mock(move |_| Verdict::Answer("200 OK", issued.to_string()));
     workspace.set_variable("AWS_CONTAINER_CREDENTIALS_FULL_URI", &container);
     assert_admitted(&workspace, "--profile task --instance-role");
@@ -102,7 +107,10 @@ fn an_sso_login_is_used_until_it_expires() {
             && request.line().contains("role_name=Reader&account_id=123");
         match is_known {
             true => Verdict::Answer("200 OK", issued.to_string()),
-            false => Verdict::Answer("401 Unauthorized\r\nx-amzn-errortype: UnauthorizedException", "{}".to_owned()),
+            false => Verdict::Answer(
+                "401 Unauthorized\r\nx-amzn-errortype: UnauthorizedException",
+                "{}".to_owned(),
+            ),
         }
     });
     workspace.set_variable("AWS_ENDPOINT_URL_SSO", &portal);

@@ -108,11 +108,16 @@ fn an_output_that_may_not_be_written_stops_the_job_before_it_reads() {
     workspace.write("faulty", Table::doubles(&gaps));
     let refusing = |methods: &'static [&str]| {
         proxy::start(minio.address, move |request| {
-            if methods.iter().any(|method| request.line().starts_with(method)) { denied() } else { Verdict::Forward }
+            if methods.iter().any(|method| request.line().starts_with(method)) {
+                denied()
+            } else {
+                Verdict::Forward
+            }
         })
     };
     sign_in(&mut workspace, refusing(&["PUT", "POST"]));
-    for call in ["fit faulty", "fit faulty --state state", "sketch faulty", "transform model.parquet faulty"] {
+    for call in ["fit faulty", "fit faulty --state state", "sketch faulty", "transform model.parquet faulty"]
+    {
         workspace.fail(&format!("{call} -o s3://bucket/a/out"), "access_denied").in_file("a/out");
     }
     // The check leaves nothing behind, and a policy that allows only single writes passes it.
@@ -129,14 +134,19 @@ fn a_glob_lists_its_fixed_start_and_passes_over_unusable_keys() {
     minio.put("d/2026-01/a", workspace.read_bytes(KEY));
     let object = |key: &str| {
         let size = workspace.read_bytes(KEY).len();
-        format!("<Contents><Key>{key}</Key><Size>{size}</Size><LastModified>2026-01-01T00:00:00Z</LastModified></Contents>")
+        format!(
+            "<Contents><Key>{key}</Key><Size>{size}</Size><LastModified>2026-01-01T00:00:00Z</LastModified></Contents>"
+        )
     };
     // MinIO stores no such keys, and S3 does.
     let keys = ["d/2026-01//b", "d/2026-01/a", "d/2026-01/c&#x7;", "d/2026-01/./a"].map(object).concat();
     let proxy = proxy::start(minio.address, move |request| {
-        let prefix = request.line().split_once("prefix=").map(|(_, rest)| rest.split([' ', '&']).next().unwrap());
+        let prefix =
+            request.line().split_once("prefix=").map(|(_, rest)| rest.split([' ', '&']).next().unwrap());
         match prefix {
-            Some("d%2F2026-") => Verdict::Answer("200 OK", format!("<ListBucketResult>{keys}</ListBucketResult>")),
+            Some("d%2F2026-") => {
+                Verdict::Answer("200 OK", format!("<ListBucketResult>{keys}</ListBucketResult>"))
+            }
             Some("d%2F" | "") => Verdict::refusal("400 Bad Request", "TooWide"),
             _ => Verdict::Forward,
         }
@@ -158,7 +168,10 @@ fn lasting_causes_are_named() {
     };
     sign_in(&mut workspace, failing(|_| true, "400 Bad Request", "ExpiredToken"));
     workspace.refuse(&format!("fit {URL}"), "access_denied").mentions("token is expired");
-    sign_in(&mut workspace, failing(|request| request.line().starts_with("GET"), "403 Forbidden", "InvalidObjectState"));
+    sign_in(
+        &mut workspace,
+        failing(|request| request.line().starts_with("GET"), "403 Forbidden", "InvalidObjectState"),
+    );
     workspace.refuse(&format!("fit {URL}"), "storage").in_file(KEY).mentions("archived");
 
     let is_conditional = |request: &Request| request.header("if-none-match").is_some();
@@ -192,7 +205,8 @@ fn only_https_needs_certificates_and_a_refused_one_is_final() {
     output.find(|line| line.as_ref().unwrap().starts_with("ACCEPT")).unwrap().unwrap();
     workspace.set_variable("SSL_CERT_DIR", "absent");
     workspace.set_variable("SSL_CERT_FILE", "other.pem");
-    let outcome = workspace.run(&format!("inspect {URL} --endpoint-url https://{address} --retries 1 --json"));
+    let outcome =
+        workspace.run(&format!("inspect {URL} --endpoint-url https://{address} --retries 1 --json"));
     let _ = server.kill();
     server.wait().unwrap();
     outcome.failure("storage").mentions("certificate was refused").mentions("AWS_CA_BUNDLE");

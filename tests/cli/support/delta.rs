@@ -114,7 +114,8 @@ impl<'a> Delta<'a> {
 /// Has delta_kernel write a checkpoint of the table in this folder, at this version.
 pub fn checkpoint(root: &Path, version: u64) {
     let executor = Arc::new(TokioMultiThreadExecutor::new_owned_runtime(Some(2), None).unwrap());
-    let engine = DefaultEngineBuilder::new(Arc::new(LocalFileSystem::new())).with_task_executor(executor).build();
+    let engine =
+        DefaultEngineBuilder::new(Arc::new(LocalFileSystem::new())).with_task_executor(executor).build();
     let snapshot = Snapshot::builder_for(root.to_str().unwrap()).at_version(version).build(&engine).unwrap();
     snapshot.checkpoint(&engine, None).unwrap();
 }

@@ -20,7 +20,8 @@ pub const MODEL: &str = "model.parquet";
 pub const ORDERS: [&str; 2] = ["sketch", "gram"];
 
 /// How the names of the variables start that tell a client where a cloud is, or how to sign in.
-const CLOUD_SETTINGS: [&str; 7] = ["AWS_", "AZUR", "CLOUDSDK_", "GCE_", "GOOGLE_", "IDENTITY_", "SERVICE_ACCOUNT"];
+const CLOUD_SETTINGS: [&str; 7] =
+    ["AWS_", "AZUR", "CLOUDSDK_", "GCE_", "GOOGLE_", "IDENTITY_", "SERVICE_ACCOUNT"];
 
 pub struct Workspace {
     folder: TempDir,
@@ -103,7 +104,7 @@ impl Workspace {
             .current_dir(self.folder.path())
             .env("HOME", self.folder.path())
             .envs(["HTTP_PROXY", "HTTPS_PROXY"].map(|name| (name, super::proxy::dead_end())))
-            .env("NO_PROXY", "127.0.0.1")
+            .env("NO_PROXY", "127.0.0.1,localhost")
             .envs(self.variables.iter().cloned());
         command
     }

@@ -43,9 +43,11 @@ impl Header {
             return Err(Error::corrupt("its header ends early"));
         }
         // The header of a plain array has one dictionary and one tuple. The parser is slow on deep nesting.
-        let is_flat = |text: &&[u8]| text[before as usize..].iter().filter(|byte| b"([{".contains(byte)).count() <= 2;
+        let is_flat =
+            |text: &&[u8]| text[before as usize..].iter().filter(|byte| b"([{".contains(byte)).count() <= 2;
         let header = head.get(..start as usize).filter(is_flat).ok_or_else(|| not_numbers("records"))?;
-        let header = NpyHeader::from_reader(header).map_err(|_| Error::corrupt("its header cannot be parsed"))?;
+        let header =
+            NpyHeader::from_reader(header).map_err(|_| Error::corrupt("its header cannot be parsed"))?;
         let DType::Plain(stored) = header.dtype() else { return Err(not_numbers("records")) };
         let &[rows, columns @ 1..=u64::MAX] = header.shape() else {
             let problem = format!(
@@ -101,7 +103,8 @@ impl Header {
 
     /// The bytes of these rows: one range, or in Fortran order one for each column.
     pub fn ranges(&self, rows: Range<u64>) -> Vec<Range<u64>> {
-        let (runs, width) = if self.is_by_column { (self.columns, self.value_bytes()) } else { (1, self.row_bytes()) };
+        let (runs, width) =
+            if self.is_by_column { (self.columns, self.value_bytes()) } else { (1, self.row_bytes()) };
         let place = |run: u64, row: u64| self.start + (run * self.rows + row) * width as u64;
         (0..runs as u64).map(|run| place(run, rows.start)..place(run, rows.end)).collect()
     }

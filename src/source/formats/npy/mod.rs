@@ -56,7 +56,8 @@ impl Format for Npy {
                 let header = read.wait().and_then(|header| {
                     refuse_ids(named)?;
                     let first = headers.first().zip(partitions.first());
-                    first.map_or(Ok(()), |(first, partition)| header.check_width(first, &partition.object))?;
+                    first
+                        .map_or(Ok(()), |(first, partition)| header.check_width(first, &partition.object))?;
                     Ok(header)
                 });
                 let header = header.map_err(|error| error.in_file(&file.location))?;
@@ -119,7 +120,11 @@ fn refuse_ids(named: &[String]) -> Result<()> {
 }
 
 fn cut(file: &Arc<Object>, header: &Header, key: usize) -> impl Iterator<Item = Partition> + use<> {
-    let fewest = if header.is_by_column { FEWEST_ROWS_BY_COLUMN } else { header.rows.div_ceil(MOST_PARTITIONS) as usize };
+    let fewest = if header.is_by_column {
+        FEWEST_ROWS_BY_COLUMN
+    } else {
+        header.rows.div_ceil(MOST_PARTITIONS) as usize
+    };
     let step = (PARTITION_BYTES / header.row_bytes()).max(fewest);
     let object = file.clone();
     let end = header.rows;

@@ -43,7 +43,13 @@ impl<T: Decoded> MatrixRows<T> {
             DataType::UInt64 => converter!(u64, |value| T::from_f64(value as f64)),
             _ => unreachable!("a header has one of these types"),
         };
-        Self { streams, columns: header.columns, value_bytes: header.value_bytes(), convert, column: Vec::new() }
+        Self {
+            streams,
+            columns: header.columns,
+            value_bytes: header.value_bytes(),
+            convert,
+            column: Vec::new(),
+        }
     }
 }
 

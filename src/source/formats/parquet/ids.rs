@@ -122,8 +122,9 @@ impl FileIds {
                 None => columns.push(name),
             }
         }
-        let stored =
-            (!columns.is_empty()).then(|| Selection::with_structs(metadata, &columns, features, Structs::Whole)).transpose()?;
+        let stored = (!columns.is_empty())
+            .then(|| Selection::with_structs(metadata, &columns, features, Structs::Whole))
+            .transpose()?;
         let fields = stored.iter().flat_map(|stored| &stored.fields);
         let fields = fields.chain(constants.iter().map(|constant| &constant.field)).cloned().collect();
         Ok(Self { stored, constants, fields })

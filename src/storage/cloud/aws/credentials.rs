@@ -30,7 +30,8 @@ use crate::storage::cloud::transport::Transport;
 const METADATA_RETRIES: u32 = 3;
 
 /// The keys by which a profile signs in. Any access keys beside them would act as somebody else.
-const SIGN_INS: [&str; 5] = ["role_arn", "web_identity_token_file", "sso_session", "sso_start_url", "login_session"];
+const SIGN_INS: [&str; 5] =
+    ["role_arn", "web_identity_token_file", "sso_session", "sso_start_url", "login_session"];
 
 /// Chooses the source of credentials. Its services share the `region` and the certificates with S3.
 pub fn find(
@@ -110,7 +111,8 @@ fn keys(settings: [Option<Setting>; 3]) -> Result<Option<AwsCredentialProvider>>
 fn with_web_identity(profile: &Profile, token: Setting) -> Result<Profile> {
     let origin = &token.origin;
     let role = profile.find(&["AWS_ROLE_ARN"], "role_arn");
-    let role = role.ok_or_else(|| no_credentials(format!("{origin} is set without a role. Set AWS_ROLE_ARN")))?;
+    let role =
+        role.ok_or_else(|| no_credentials(format!("{origin} is set without a role. Set AWS_ROLE_ARN")))?;
     std::fs::File::open(&token.value)
         .map_err(|cause| no_credentials(format!("{origin} names no readable file ({cause}). Check it")))?;
     let session = profile.find(&["AWS_ROLE_SESSION_NAME"], "role_session_name");
@@ -122,7 +124,9 @@ fn with_web_identity(profile: &Profile, token: Setting) -> Result<Profile> {
 }
 
 fn is_in_container() -> bool {
-    ["RELATIVE", "FULL"].iter().any(|form| variable(&format!("AWS_CONTAINER_CREDENTIALS_{form}_URI")).is_some())
+    ["RELATIVE", "FULL"]
+        .iter()
+        .any(|form| variable(&format!("AWS_CONTAINER_CREDENTIALS_{form}_URI")).is_some())
 }
 
 /// The providers of aws-config, set up to send their requests through one [`Exchange`].
@@ -183,7 +187,9 @@ impl<'a> Services<'a> {
     fn machine(&self, profile: &Profile) -> Result<Provider> {
         self.require_instance_role()?;
         if variable("AWS_EC2_METADATA_DISABLED").is_some_and(|value| value.eq_ignore_ascii_case("true")) {
-            return Err(no_credentials("AWS_EC2_METADATA_DISABLED forbids the instance role. Unset it, or give keys"));
+            return Err(no_credentials(
+                "AWS_EC2_METADATA_DISABLED forbids the instance role. Unset it, or give keys",
+            ));
         }
         let attempts = self.options.retry_count().min(METADATA_RETRIES) + 1;
         let mut client = imds::Client::builder().configure(&self.config).max_attempts(attempts);

@@ -34,7 +34,9 @@ impl Service {
 
     fn failure(self, code: ErrorCode, detail: &str) -> Error {
         let (name, remedy) = match self {
-            Self::Sts => ("STS", "Check the role, whom it trusts, and the credentials or the token that assume it"),
+            Self::Sts => {
+                ("STS", "Check the role, whom it trusts, and the credentials or the token that assume it")
+            }
             Self::Sso => ("SSO", "Run `aws sso login`, and check the profile's account and role"),
             Self::Metadata => ("the metadata service", "Check that this machine or container has a role"),
         };
@@ -69,7 +71,9 @@ impl Exchange {
     }
 
     async fn send(self, request: HttpRequest) -> Result<HttpResponse, ConnectorError> {
-        let malformed = |_| ConnectorError::other(no_credentials("a credential service's message is malformed").into(), None);
+        let malformed = |_| {
+            ConnectorError::other(no_credentials("a credential service's message is malformed").into(), None)
+        };
         let request = request.try_into_http1x().map_err(malformed)?;
         let request = request.map(|body| Bytes::copy_from_slice(body.bytes().unwrap_or_default()));
         let service = Service::of(&request);
@@ -82,7 +86,11 @@ impl Exchange {
         let response = exchange.await.map_err(|cause| {
             let own = own_error(&cause);
             *self.blame() = Some(own.clone().unwrap_or_else(|| service.refusal(&Answer::broken_by(&cause))));
-            if own.is_some() { ConnectorError::other(cause.into(), None) } else { ConnectorError::io(cause.into()) }
+            if own.is_some() {
+                ConnectorError::other(cause.into(), None)
+            } else {
+                ConnectorError::io(cause.into())
+            }
         })?;
         *self.blame() = Some(match response.status().is_success() {
             true => service.failure(ErrorCode::NoCredentials, "its answer is malformed"),

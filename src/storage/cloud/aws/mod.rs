@@ -57,7 +57,10 @@ fn with_variables(mut builder: AmazonS3Builder) -> AmazonS3Builder {
     for name in std::env::vars_os().filter_map(|(name, _)| name.into_string().ok()) {
         if name.starts_with("AWS_")
             && let (Ok(key), Some(value)) = (name.to_ascii_lowercase().parse(), variable(&name))
-            && !matches!(key, Key::Bucket | Key::Region | Key::DefaultRegion | Key::Endpoint | Key::S3Endpoint)
+            && !matches!(
+                key,
+                Key::Bucket | Key::Region | Key::DefaultRegion | Key::Endpoint | Key::S3Endpoint
+            )
         {
             builder = builder.with_config(key, value);
         }
@@ -86,7 +89,9 @@ fn with_endpoint(builder: AmazonS3Builder, endpoint: &str, bucket: &str) -> Amaz
         return builder.with_endpoint(endpoint);
     }
     match Url::parse(endpoint).ok().as_ref().and_then(Url::host) {
-        Some(Host::Domain(host)) if host.starts_with(&format!("{bucket}.")) => builder.with_endpoint(endpoint),
+        Some(Host::Domain(host)) if host.starts_with(&format!("{bucket}.")) => {
+            builder.with_endpoint(endpoint)
+        }
         Some(Host::Domain(_)) => builder.with_endpoint(endpoint.replacen("://", &format!("://{bucket}."), 1)),
         // No name can stand before an IP address, so the bucket goes into the path, as in the AWS tools.
         _ => builder.with_virtual_hosted_style_request(false).with_endpoint(endpoint),

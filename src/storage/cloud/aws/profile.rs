@@ -29,7 +29,8 @@ impl Profile {
             .or_else(|| variable("AWS_DEFAULT_PROFILE"));
         let name = asked.unwrap_or_else(|| "default".to_owned());
         let mut config = read("AWS_CONFIG_FILE", "config")?;
-        let mut sections = BTreeMap::from([(heading("default"), config.remove("default").unwrap_or_default())]);
+        let mut sections =
+            BTreeMap::from([(heading("default"), config.remove("default").unwrap_or_default())]);
         let credentials = read("AWS_SHARED_CREDENTIALS_FILE", "credentials")?;
         let credentials = credentials.into_iter().map(|(name, entries)| (heading(&name), entries));
         for (heading, entries) in config.into_iter().chain(credentials) {
@@ -67,7 +68,8 @@ impl Profile {
     pub fn nested(&self, service: &str, key: &str) -> Option<Setting> {
         let services = self.get("services").map(|name| format!("services {}", name.value));
         services.into_iter().chain([heading(&self.name)]).find_map(|heading| {
-            let mut pairs = self.sections.get(&heading)?.get(service)?.lines().filter_map(|line| line.split_once('='));
+            let mut pairs =
+                self.sections.get(&heading)?.get(service)?.lines().filter_map(|line| line.split_once('='));
             self.setting(key, pairs.find(|(own, _)| own.trim() == key)?.1.trim())
         })
     }

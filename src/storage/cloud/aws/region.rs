@@ -61,12 +61,17 @@ impl HttpService for Follower {
     async fn call(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
         let region = match self.actual.get() {
             Some(region) => region,
-            None => match other_region(self.client.execute(request.clone()).await?, &self.settings.configured).await? {
-                (_, Some(region)) => self.actual.get_or_init(|| region),
-                (response, None) => return Ok(response),
-            },
+            None => {
+                match other_region(self.client.execute(request.clone()).await?, &self.settings.configured)
+                    .await?
+                {
+                    (_, Some(region)) => self.actual.get_or_init(|| region),
+                    (response, None) => return Ok(response),
+                }
+            }
         };
-        let response = self.client.execute(self.settings.moved(request, region).await.map_err(lasting)?).await?;
+        let response =
+            self.client.execute(self.settings.moved(request, region).await.map_err(lasting)?).await?;
         if response.status() == StatusCode::MOVED_PERMANENTLY {
             let problem = format!(
                 "the bucket is in a region that this endpoint does not serve. Set AWS_REGION={region}, and AWS_ENDPOINT_URL to that region's endpoint"
@@ -78,7 +83,10 @@ impl HttpService for Follower {
 }
 
 /// The response, and the region that it names if it refuses the `signed` one.
-async fn other_region(response: HttpResponse, signed: &str) -> Result<(HttpResponse, Option<String>), HttpError> {
+async fn other_region(
+    response: HttpResponse,
+    signed: &str,
+) -> Result<(HttpResponse, Option<String>), HttpError> {
     if !matches!(response.status().as_u16(), 301 | 307 | 400) {
         return Ok((response, None));
     }
@@ -87,16 +95,22 @@ async fn other_region(response: HttpResponse, signed: &str) -> Result<(HttpRespo
     let in_header = head.headers.get("x-amz-bucket-region").and_then(|region| region.to_str().ok());
     let in_body = || Some(str::from_utf8(&body).ok()?.split_once("<Region>")?.1.split_once('<')?.0);
     // The name becomes part of a host's, to which signed requests go.
-    let is_name = |name: &str| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-');
-    let region = in_header.or_else(in_body).filter(|region| *region != signed && is_name(region)).map(str::to_owned);
+    let is_name =
+        |name: &str| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-');
+    let region =
+        in_header.or_else(in_body).filter(|region| *region != signed && is_name(region)).map(str::to_owned);
     Ok((HttpResponse::from_parts(head, body.into()), region))
 }
 
 /// The same address at Amazon's endpoint for another region. Any other endpoint stays.
 fn in_region(uri: &Uri, from: &str, to: &str) -> Uri {
     let host = uri.host().unwrap_or_default();
-    let moved = host.strip_suffix(&format!(".{from}.amazonaws.com")).map(|start| format!("{start}.{to}.amazonaws.com"));
-    moved.and_then(|moved| uri.to_string().replacen(host, &moved, 1).parse().ok()).unwrap_or_else(|| uri.clone())
+    let moved = host
+        .strip_suffix(&format!(".{from}.amazonaws.com"))
+        .map(|start| format!("{start}.{to}.amazonaws.com"));
+    moved
+        .and_then(|moved| uri.to_string().replacen(host, &moved, 1).parse().ok())
+        .unwrap_or_else(|| uri.clone())
 }
 
 #[cfg(test)]

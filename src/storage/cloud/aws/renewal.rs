@@ -93,11 +93,20 @@ impl Renewing {
         // object_store panics on a value that is not valid in a header.
         let is_malformed = |part: &str| part.is_empty() || part.contains(|c: char| !c.is_ascii_graphic());
         if is_malformed(given.access_key_id()) || token.is_some_and(is_malformed) {
-            return Err(no_credentials(format!("{source} gave a key or a token that is malformed. Check it")));
+            return Err(no_credentials(format!(
+                "{source} gave a key or a token that is malformed. Check it"
+            )));
         }
         let times = given.expiry().map(|end| {
-            let expired = |_| no_credentials(format!("{source} gave expired credentials. Check it, and this machine's clock"));
-            Ok::<_, Error>((end - RENEW_BEFORE.min(end.duration_since(SystemTime::now()).map_err(expired)? / 2), end))
+            let expired = |_| {
+                no_credentials(format!(
+                    "{source} gave expired credentials. Check it, and this machine's clock"
+                ))
+            };
+            Ok::<_, Error>((
+                end - RENEW_BEFORE.min(end.duration_since(SystemTime::now()).map_err(expired)? / 2),
+                end,
+            ))
         });
         let keys = Arc::new(AwsCredential {
             key_id: given.access_key_id().to_owned(),
@@ -116,11 +125,18 @@ impl Renewing {
         let source = &self.source;
         let causes = std::iter::successors(Some(error as &dyn std::error::Error), |&cause| cause.source());
         let text = causes.map(ToString::to_string).collect::<Vec<_>>().join(": ");
-        let command = |how: &str| format!("the credential_process behind {source} {how}. Run it by hand to see why");
+        let command =
+            |how: &str| format!("the credential_process behind {source} {how}. Run it by hand to see why");
         no_credentials(match text.split_once("external process exited with code ") {
             Some((_, rest)) => command(&format!("failed ({})", rest.split('.').next().unwrap_or_default())),
-            None if text.contains("external process") => command("did not print credentials as JSON of version 1"),
-            None if matches!(error, CredentialsError::InvalidConfiguration(_) | CredentialsError::CredentialsNotLoaded(_)) => {
+            None if text.contains("external process") => {
+                command("did not print credentials as JSON of version 1")
+            }
+            None if matches!(
+                error,
+                CredentialsError::InvalidConfiguration(_) | CredentialsError::CredentialsNotLoaded(_)
+            ) =>
+            {
                 format!("{source} is not set up to give credentials ({}). Check it", innermost(error))
             }
             None if text.to_lowercase().contains("sso") => {
@@ -143,6 +159,8 @@ impl CredentialProvider for Renewing {
     type Credential = AwsCredential;
 
     async fn get_credential(&self) -> object_store::Result<Arc<AwsCredential>> {
-        self.keys().await.map_err(|error| object_store::Error::Generic { store: "S3", source: Box::new(error) })
+        self.keys()
+            .await
+            .map_err(|error| object_store::Error::Generic { store: "S3", source: Box::new(error) })
     }
 }

@@ -35,7 +35,9 @@ impl Table {
     pub fn check_exclusions(&self, options: &ColumnOptions) -> Result<()> {
         for (flag, patterns) in exclusions(options) {
             let is_stored = |pattern: &&String| {
-                !self.derived().iter().any(|(name, ..)| name == pattern) && !self.partitions.contains(pattern) && !self.has_member(pattern)
+                !self.derived().iter().any(|(name, ..)| name == pattern)
+                    && !self.partitions.contains(pattern)
+                    && !self.has_member(pattern)
             };
             let stored: Vec<String> = self.parted(patterns).iter().filter(is_stored).cloned().collect();
             self.matching(flag, &stored, self.names(), Some("known"))?;
@@ -112,7 +114,12 @@ impl Table {
 
     /// A list inside a struct is the vector if an earlier file's was. In the first file it must be the only
     /// one of floats, with no float column beside it.
-    fn only_list_in_struct(&self, scalars: &[&Column], known: &HashSet<&str>, barred: &HashSet<&str>) -> Option<Features> {
+    fn only_list_in_struct(
+        &self,
+        scalars: &[&Column],
+        known: &HashSet<&str>,
+        barred: &HashSet<&str>,
+    ) -> Option<Features> {
         let structs = self.compounds.iter().filter(|compound| !barred.contains(compound.name()));
         let mut lists: Vec<Features> = structs.flat_map(lists_in).collect();
         let has_floats = scalars.iter().any(|column| column.is_fractional());
@@ -210,7 +217,10 @@ impl Table {
 
 /// The numeric lists that lie in structs alone, named by their paths.
 fn lists_in(compound: &Compound) -> impl Iterator<Item = Features> {
-    let lists = compound.leaves().into_iter().filter(|(column, is_plain_list)| *is_plain_list && column.is_plain_number());
+    let lists = compound
+        .leaves()
+        .into_iter()
+        .filter(|(column, is_plain_list)| *is_plain_list && column.is_plain_number());
     lists.map(|(list, _)| Features { layout: Layout::List, columns: vec![list], warning: None })
 }
 
