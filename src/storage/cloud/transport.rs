@@ -109,7 +109,7 @@ impl HttpService for Connection {
         let length = head.headers.get(CONTENT_LENGTH).filter(|_| !is_head);
         let length = length.and_then(|length| length.to_str().ok()?.parse().ok());
         let body = self.read_to_end(body, length.unwrap_or(0)).await?;
-        let refusal = (!head.status.is_success()).then(|| String::from_utf8_lossy(&body)).unwrap_or_default();
+        let refusal = String::from_utf8_lossy(if head.status.is_success() { &[] } else { &body[..] });
         let code = code_in(&refusal);
         if is_conditional_write
             && (head.status == StatusCode::NOT_IMPLEMENTED || code == Some("NotImplemented"))

@@ -207,8 +207,8 @@ fn failure(error: KernelError) -> Error {
         error => error,
     };
     // A checkpoint's reader wraps the errors of the store in its own.
-    let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |&cause| cause.source());
-    let from_store = causes.filter_map(|cause| cause.downcast_ref::<object_store::Error>()).next();
+    let mut causes = std::iter::successors(Some(&error as &dyn std::error::Error), |&cause| cause.source());
+    let from_store = causes.find_map(|cause| cause.downcast_ref::<object_store::Error>());
     match (&error, from_store) {
         (KernelError::ObjectStore(cause), _) | (_, Some(cause)) => cloud::explain(cause),
         (KernelError::FileNotFound(file), _) => vacuumed().in_file(file),
