@@ -109,6 +109,24 @@ def data(source: Any, names: Sequence[str] | None = None, *, by_name: bool = Fal
     return dense(source, names)
 
 
+def weighted(rows: Data, weights: Any) -> Data:
+    """The same input with a weight for each row, unless `weights` is `None`."""
+    if weights is not None:
+        array = np.require(unmasked(weights), np.float64, "CA")
+        if array.ndim != 1:
+            raise ValueError(f"sample_weight has shape {array.shape}. Give one weight for each row")
+        rows.weigh(array)
+    return rows
+
+
+def refuse_weights_of_chunks(weights: Any) -> None:
+    if weights is not None:
+        raise ValueError(
+            "sample_weight needs all rows at once. Name a column as row_weights, or give each "
+            "part with its weights to Sketch.update or partial_fit"
+        )
+
+
 def unmasked(source: Any) -> Any:
     """Replace the masked values of a masked array with NaN."""
     if not isinstance(source, np.ma.MaskedArray):
@@ -268,6 +286,6 @@ def with_ids(source: Any, are_named: bool) -> Any:
 
 
 def chooses_columns(options: dict[str, Any]) -> bool:
-    keys = ("vector_column", "columns", "exclude_columns", "id_columns")
+    keys = ("vector_column", "columns", "exclude_columns", "id_columns", "row_weights")
     has_entries = options.get("kind") in ("network", "incomplete") or bool(options.get("triples"))
     return has_entries or any(options.get(key) is not None for key in keys)

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypedDict, Unpack
 
 import numpy as np
 import sklearn.decomposition
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils._param_validation import Interval, Options, RealNotInt, StrOptions
@@ -41,6 +41,20 @@ class _TooFewRowsError(InputError, NotFittedError):
     code = "no_rows"
 
 
+class _RowParameters(TypedDict, total=False):
+    """`sample_weight` is numpy's `aweights`: only the ratios matter, and a weight of 2 is not two
+    rows. scikit-learn takes a named parameter for counts of rows, so this one is a plain keyword.
+    """
+
+    sample_weight: ArrayLike | None
+
+
+def _weights(parameters: _RowParameters) -> ArrayLike | None:
+    for name in parameters.keys() - {"sample_weight"}:
+        raise TypeError(f"a fit got an unexpected keyword argument {name!r}")
+    return parameters.get("sample_weight")
+
+
 @dataclass
 class _Fit:
     """The fitted state. After `partial_fit`, the sketch is solved only when a result is needed."""
@@ -70,6 +84,9 @@ class PCA(sklearn.decomposition.PCA):
         copy: Has no effect, since X is never changed.
         iterated_power, n_oversamples, power_iteration_normalizer: Have no effect, and warn if set.
     """
+
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"sample_weight": None}
+    __metadata_request__partial_fit: ClassVar[dict[str, Any]] = {"sample_weight": None}
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **sklearn.decomposition.PCA._parameter_constraints,
@@ -117,11 +134,12 @@ class PCA(sklearn.decomposition.PCA):
         )
         self.memory, self.n_jobs, self.options = memory, n_jobs, options
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit to X, and forget any earlier fit."""
+    def fit(self, X: Any, y: Any = None, **parameters: Unpack[_RowParameters]) -> Self:
+        """Fit to X, and forget any earlier fit. `sample_weight` gives each row a weight."""
         self._validate_params()
         self.__dict__.pop("_fit_", None)
         if _data.is_chunked(X):
+            _data.refuse_weights_of_chunks(_weights(parameters))
             try:
                 for chunk in X:
                     self.partial_fit(chunk)
@@ -143,12 +161,13 @@ class PCA(sklearn.decomposition.PCA):
                 f"min(n_samples, n_features)={min(shape)}"
             )
         options = self._options(shape, dtype)
+        data = _data.weighted(data, _weights(parameters))
         fitted, summary = _fadi.Model.fit(_options.job({**given, **options}), data, None)
         self._fit_ = _Fit(dtype)
         self._take(Model(fitted, options, summary))
         return self
 
-    def partial_fit(self, X: Any, y: Any = None) -> Self:
+    def partial_fit(self, X: Any, y: Any = None, **parameters: Unpack[_RowParameters]) -> Self:
         """Add rows, in memory that does not grow with them.
 
         The result is that of `fit` on all rows if their Gram matrix fits in `memory`, and otherwise
@@ -168,18 +187,18 @@ class PCA(sklearn.decomposition.PCA):
         sketch = (
             earlier.sketch if earlier and earlier.sketch else Sketch(**self._options(None, dtype))
         )
-        sketch._update(data)
+        sketch._update(_data.weighted(data, _weights(parameters)))
         if columns := sketch._sums.columns():
             self._note_features(*columns)
         self._fit_ = _Fit(earlier.dtype if earlier else dtype, None, sketch, self.n_components)
         return self
 
-    def fit_transform(self, X: Any, y: Any = None) -> Any:
+    def fit_transform(self, X: Any, y: Any = None, **parameters: Unpack[_RowParameters]) -> Any:
         """`fit`, and then `transform`. X is read twice, so it cannot be a stream that ends."""
         refusal = "a stream can be read only once. Call fit, and transform a fresh one"
         if isinstance(X, Iterator) or _data.is_a(X, "pyarrow", "RecordBatchReader"):
             raise ValueError(refusal)
-        scores = self.fit(X)._scores(X)
+        scores = self.fit(X, **parameters)._scores(X)
         if len(scores) < self.n_samples_:
             raise ValueError(refusal)
         return scores

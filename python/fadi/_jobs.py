@@ -5,6 +5,8 @@ import os
 from collections.abc import Sequence
 from typing import Any, Unpack
 
+from numpy.typing import ArrayLike
+
 from . import _data, _fadi, _lake, _options
 from ._errors import warn
 from ._keywords import FitOptions, Location, ProjectOptions, Rank, Resources
@@ -19,6 +21,7 @@ def fit(
     *,
     output: Location | None = None,
     names: Sequence[str] | None = None,
+    sample_weight: ArrayLike | None = None,
     progress: Progress | None = None,
     **options: Unpack[FitOptions],
 ) -> Model:
@@ -32,11 +35,14 @@ def fit(
         k: The number of components, `"auto"`, or a share of the variance below 1.
         output: Where to write the model too, whole or not at all.
         names: Names for the columns of a matrix, or for the people in a list of genotypes.
+        sample_weight: A weight for each row of an array or a table, as numpy's `aweights`. Files
+            and streams take theirs from the column that `row_weights` names.
         progress: Is called after each batch, from the job's threads.
         **options: The command's flags, such as `kind="network"`, `scale=True`, `refine=False`,
             `memory="2GiB"`, `columns=["x*"]` or `weights="weights.parquet"`.
     """
     if _data.is_chunked(source):
+        _data.refuse_weights_of_chunks(sample_weight)
         sketch = Sketch(k, **options)
         for chunk in source:
             sketch.update(chunk, names=names)
@@ -49,6 +55,7 @@ def fit(
         source, given = _lake.in_place(source, _options.with_rank(options, k))
         job = _options.job(given, progress)
         data = _data.data(source, names, by_name=_data.chooses_columns(given))
+        data = _data.weighted(data, sample_weight)
         fitted, summary = _fadi.Model.fit(job, data, None if output is None else os.fspath(output))
         model = Model(fitted, options, summary)
     warn(model.summary["warnings"])

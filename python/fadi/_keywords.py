@@ -76,6 +76,8 @@ class FitOptions(_Reading, total=False):
     noise_block: _Count
     kernel: Literal["auto", "blas", "portable", "avx2", "avx512"] | None
 
+    row_weights: str | None
+    center_rows: bool | None
     exclude_columns: _Texts
     id_columns: _Texts
     triples: bool | None

@@ -24,6 +24,9 @@ def to_sklearn(model: "Model", whiten: bool, dtype: type, names: Any) -> PCA | P
     if mean is None or scale is None or summary["rank"] == 0:
         raise ValueError("only a model of plain rows with components has a scikit-learn form")
     is_scaled = bool((scale != 1).any())
+    if is_scaled and model._fitted.centers_rows():
+        raise ValueError("scikit-learn has no step that centres rows before it scales columns")
+    # Without scaling, the components of centred rows sum to 0, and so ignore a row's mean.
     variances = model.explained_variance.clip(0)
     components = model.components.copy()
     pca = PCA(summary["rank"], whiten=whiten)

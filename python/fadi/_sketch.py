@@ -4,6 +4,8 @@ import os
 from collections.abc import Sequence
 from typing import Any, Self, Unpack
 
+from numpy.typing import ArrayLike
+
 from . import _data, _fadi, _options
 from ._errors import warn
 from ._keywords import FitOptions, Location, Rank
@@ -25,9 +27,10 @@ class Sketch:
     def rows(self) -> int:
         return self._sums.rows()
 
-    def update(self, source: Any, *, names: Sequence[str] | None = None) -> Self:
+    def update(self, source: Any, *, names: Sequence[str] | None = None, sample_weight: ArrayLike | None = None) -> Self:
         """Fold in an array, a table or a stream. On failure the sketch is as it was."""
-        self._update(_data.data(source, names, by_name=_data.chooses_columns(self._options)))
+        data = _data.data(source, names, by_name=_data.chooses_columns(self._options))
+        self._update(_data.weighted(data, sample_weight))
         return self
 
     def merge(self, other: "Sketch | Location") -> Self:

@@ -83,13 +83,18 @@ def fit(
         given["genotypes"] = True
     job = _options.job(given)
     columns = {column: _values(dataframe, column, samples)}
+    if (weight := given.get("row_weights")) is not None:
+        if weight not in _scalar_columns(dataframe):
+            raise exception("unknown_column", f"row_weights names no scalar column: {weight!r}")
+        columns[weight] = _named(dataframe, weight)
+    needed = list(columns)
     if given.get("weights") is not None:
         columns |= _variant_columns(dataframe, is_glow=samples is not None)
     # mapInArrow takes a dot in a name for a path, so the columns travel under plain names.
     named = dataframe.select(
         *(values.alias(f"c{at}") for at, values in enumerate(columns.values()))
     )
-    rows = named.select("c0")
+    rows = named.select(*named.columns[: len(needed)])
     parts = rows.select(F.spark_partition_id().alias("part"))
     count, last = parts.agg(F.count("*"), F.max("part")).first()
     sample = named.dropna(subset="c0").limit(1).toArrow().rename_columns(list(columns))
@@ -101,7 +106,7 @@ def fit(
     while fitted is None:
         request, size = rounds.request(job)
         # Answers of no fixed size are the weights, which need the variants' names.
-        read, headings = (rows, [column]) if size else (named, list(columns))
+        read, headings = (rows, needed) if size else (named, list(columns))
         with _shared(dataframe, request) as shared:
             answers = _gather(_answer(read, headings, shared, given), shared, last + 1, size)
         fitted, done = rounds.accept(job, answers), done + 1

@@ -1,7 +1,7 @@
 //! An input, as Python hands it over.
 
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use arrow_array::ffi_stream::RecordBatchStreamReader;
 use arrow_array::{RecordBatch, RecordBatchReader};
@@ -16,6 +16,7 @@ use crate::array::{Lent, unreadable};
 pub struct Data {
     source: Source,
     names: Option<Vec<String>>,
+    weights: OnceLock<Lent>,
 }
 
 enum Source {
@@ -29,20 +30,31 @@ enum Source {
 
 #[pymethods]
 impl Data {
+    /// Gives each row a weight, from a contiguous array of float64.
+    fn weigh(&self, weights: &Bound<PyAny>) -> PyResult<()> {
+        self.weights
+            .set(Lent::new(weights)?)
+            .map_err(|_| PyValueError::new_err("the rows have weights already"))
+    }
+
     #[staticmethod]
     fn files(paths: Vec<PathBuf>) -> Self {
-        Self { source: Source::Files(paths), names: None }
+        Self { source: Source::Files(paths), names: None, weights: OnceLock::new() }
     }
 
     #[staticmethod]
     fn dense(array: &Bound<PyAny>, names: Option<Vec<String>>) -> PyResult<Self> {
-        Ok(Self { source: Source::Dense(Lent::new(array)?), names })
+        Ok(Self { source: Source::Dense(Lent::new(array)?), names, weights: OnceLock::new() })
     }
 
     #[staticmethod]
     fn sparse(parts: [Bound<PyAny>; 3], dimension: usize, names: Option<Vec<String>>) -> PyResult<Self> {
         let [starts, columns, values] = parts.each_ref().map(Lent::new);
-        Ok(Self { source: Source::Sparse([starts?, columns?, values?], dimension), names })
+        Ok(Self {
+            source: Source::Sparse([starts?, columns?, values?], dimension),
+            names,
+            weights: OnceLock::new(),
+        })
     }
 
     #[staticmethod]
@@ -52,7 +64,11 @@ impl Data {
         let reader = unsafe { RecordBatchStreamReader::from_raw(stream.as_ptr().cast()) };
         let reader = reader
             .map_err(|cause| PyValueError::new_err(format!("this is no stream of Arrow tables ({cause})")))?;
-        Ok(Self { source: Source::Stream(Mutex::new(Some(reader)), is_whole), names })
+        Ok(Self {
+            source: Source::Stream(Mutex::new(Some(reader)), is_whole),
+            names,
+            weights: OnceLock::new(),
+        })
     }
 }
 
@@ -101,6 +117,10 @@ impl Data {
                     Input::reader(batches)
                 }
             }
+        };
+        let input = match self.weights.get() {
+            Some(weights) => input.weighted(weights.slice::<f64>()?.iter().copied()),
+            None => input,
         };
         Ok(match &self.names {
             Some(names) => input.named(names),

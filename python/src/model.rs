@@ -69,6 +69,10 @@ impl Model {
         self.0.names()
     }
 
+    fn centers_rows(&self) -> bool {
+        self.0.centers_rows()
+    }
+
     fn components(&self, py: Python) -> PyResult<Py<PyAny>> {
         to_numpy(py, self.0.components().to_owned())
     }

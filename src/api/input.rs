@@ -51,6 +51,7 @@ pub(super) type Reader<'a> = Box<dyn Iterator<Item = Result<RecordBatch>> + Send
 pub struct Input<'a> {
     pub(super) source: Source<'a>,
     pub(super) names: Option<Vec<String>>,
+    pub(super) weights: Option<Vec<f64>>,
 }
 
 pub(super) enum Source<'a> {
@@ -61,8 +62,8 @@ pub(super) enum Source<'a> {
 }
 
 impl<'a> Input<'a> {
-    fn new(source: Source<'a>) -> Self {
-        Self { source, names: None }
+    pub(super) fn new(source: Source<'a>) -> Self {
+        Self { source, names: None, weights: None }
     }
 
     /// Parquet or PLINK files, read in this order.
@@ -89,6 +90,12 @@ impl<'a> Input<'a> {
         dimension: usize,
     ) -> Self {
         Self::new(Source::Matrix(Box::new(Sparse { starts: row_starts, columns, values, dimension })))
+    }
+
+    /// Gives each row of an array or a table a weight in the fit, as numpy's `aweights` do. Files and
+    /// streams take theirs from the column that `row_weights` names.
+    pub fn weighted(self, weights: impl IntoIterator<Item = f64>) -> Self {
+        Self { weights: Some(weights.into_iter().collect()), ..self }
     }
 
     /// Names the columns of a matrix, which the model then finds by name, or the people in a list

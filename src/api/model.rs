@@ -135,6 +135,11 @@ impl Model {
         self.content.model.standardization.as_ref().map(|[_, scale]| scale.view())
     }
 
+    /// Whether the fit had `center_rows`, so that each row's own mean is subtracted before all else.
+    pub fn centers_rows(&self) -> bool {
+        self.content.header.input.center_rows
+    }
+
     /// The name of each coordinate, if they have names: a column, a sample or a node. A sample's
     /// family, or the side of a directed matrix, comes first, as in `FID:IID` or `row:7`.
     pub fn names(&self) -> Option<Vec<String>> {

@@ -71,7 +71,7 @@ impl Pca {
         let (sender, received) = mpsc::channel(1);
         let source = Source::Reader(Box::new(futures::executor::block_on_stream(received)));
         let feed = pin!(batches.map(|batch| Ok(batch.map_err(|cause| failed(&cause)))).forward(sender));
-        match select(pin!(self.fit_async(Input { source, names: None })), feed).await {
+        match select(pin!(self.fit_async(Input::new(source))), feed).await {
             Either::Left((outcome, _)) => outcome,
             Either::Right((_, fit)) => fit.await,
         }
@@ -144,6 +144,11 @@ impl Pca {
             if input.names.is_some() {
                 return Err(Error::usage("files name their own columns. Leave the names out"));
             }
+            if input.weights.is_some() {
+                return Err(Error::usage(
+                    "the weights of files are one of their columns. Name it as --row-weights",
+                ));
+            }
             return jobs::fit(&files?, Some(output), options, progress);
         }
         self.check_for_memory(&input)?;
@@ -203,7 +208,18 @@ impl Pca {
             "chooses among a table's columns, and every column of a matrix is a feature. Leave it out";
         let by_file =
             "chooses among the files of a table, and data in memory has none. Filter the rows first";
+        let takes_no_weights = matches!(input.source, Source::Reader(_)) || self.options.reads_entries();
         let refusals = [
+            (
+                input.weights.is_some() && takes_no_weights,
+                "a list of weights",
+                "needs the rows of an array or a table. Name a stream's column of weights as --row-weights",
+            ),
+            (
+                is_matrix && columns.row_weights.is_some(),
+                "--row-weights",
+                "names a column, and a matrix has no such column. Give the weights beside the rows",
+            ),
             (self.options.limits.r#where.is_some(), "--where", by_file),
             (self.options.limits.table_version.is_some(), "--table-version", by_file),
             (

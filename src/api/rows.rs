@@ -36,7 +36,16 @@ impl<'a> InputRows<'a> {
 
     /// Like `open`, with the expected `length` of a list (0 if unknown). A first row of another length is
     /// then reported as the faulty one.
-    pub fn open_wide(input: Input<'a>, options: &ColumnOptions, length: usize) -> Result<Option<Self>> {
+    pub fn open_wide(mut input: Input<'a>, options: &ColumnOptions, length: usize) -> Result<Option<Self>> {
+        let weights = input.weights.take();
+        let mut opened = Self::open_unweighted(input, options, length)?;
+        if let (Some(rows), Some(weights)) = (&mut opened, weights) {
+            rows.memory.set_weights(weights)?;
+        }
+        Ok(opened)
+    }
+
+    fn open_unweighted(input: Input<'a>, options: &ColumnOptions, length: usize) -> Result<Option<Self>> {
         let (mut batches, is_whole): (Reader, _) = match input.source {
             Source::Files(_) => return Err(Error::usage("this call takes data in memory, and no files")),
             Source::Matrix(matrix) => {

@@ -164,8 +164,9 @@ impl Model {
             memory.rules.marks_dropped_rows = header.input.missing == Some(Missing::Drop);
             return Ok(Some(InputRows::whole(memory)));
         }
+        // A row's scores do not depend on its weight.
         let opened = InputRows::open_wide(
-            input,
+            Input { weights: None, ..input },
             &features(&model.coordinates, &header.input),
             header.summary.dimension,
         );

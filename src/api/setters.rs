@@ -177,6 +177,11 @@ impl Builder<Pca> {
     setters! { fit:
         /// Whether rows are variants, and values are allele counts or dosages.
         genotypes(on: bool) in input => on;
+        /// Weighs each row by the number in this column, as numpy's `aweights` do. For an array, see
+        /// [`Input::weighted`](super::Input::weighted).
+        row_weights(column: &str) in input => column.to_owned();
+        /// Whether each row's own mean is subtracted from it first.
+        center_rows(on: bool) in input => on;
         /// Takes only the people in this file: FID and IID, or IID alone, on each line.
         keep(file: impl Into<PathBuf>) in input.samples => vec![path(file)?];
         /// Leaves out the people in this file.

@@ -19,6 +19,12 @@ impl<T: Real> Dense<T> {
         Centring::new(dimension, center).finish(values)
     }
 
+    /// Builds a block from rows that have been shifted, and their moments.
+    pub(super) fn of_shifted(mut values: Vec<T>, moments: Moments) -> Self {
+        values.resize(values.len() + moments.dimension(), T::zero());
+        Self { values, moments }
+    }
+
     pub fn set_bridge(&mut self, bridge: &Array1<f64>) {
         let last = self.values.len() - bridge.len();
         self.values[last..].iter_mut().zip(bridge).for_each(|(slot, &b)| *slot = T::from_f64(b));
@@ -81,10 +87,15 @@ impl Centring {
         self.advance(&mut values);
         self.take(&mut values[self.done * self.origin.len()..]);
         let Self { done, origin, sums, squares, .. } = self;
-        values.resize(values.len() + origin.len(), T::zero());
         let offset = Array1::from(sums) / done as f64;
-        let moments = Moments { count: done as u64, origin: origin.into(), offset, squares: squares.into() };
-        Dense { values, moments }
+        let moments = Moments {
+            count: done as u64,
+            weights: None,
+            origin: origin.into(),
+            offset,
+            squares: squares.into(),
+        };
+        Dense::of_shifted(values, moments)
     }
 
     fn take<T: Real>(&mut self, run: &mut [T]) {

@@ -40,8 +40,13 @@ impl GappedMoments {
             }
         }
         let count = (values.len() / dimension) as u64;
-        let moments =
-            Moments { count, origin: origin.into(), offset: offset.into(), squares: squares.into() };
+        let moments = Moments {
+            count,
+            weights: None,
+            origin: origin.into(),
+            offset: offset.into(),
+            squares: squares.into(),
+        };
         self.merge(&Self { moments, present: present.into() });
     }
 

@@ -12,6 +12,7 @@ mod sampler;
 mod sparse;
 pub mod sparse_rows;
 mod variant_sample;
+mod weighted;
 
 pub use calls::PackedBlock;
 pub use column_sums::ColumnSums;
@@ -23,6 +24,7 @@ pub use sampler::Sampler;
 pub use sparse::{Shift, SparseBlock, SparseBlocks};
 pub use sparse_rows::SparseRows;
 pub use variant_sample::{CallRow, SampledVariant, VariantSample};
+pub use weighted::{RowWeights, centre_rows};
 
 use crate::linalg::Real;
 

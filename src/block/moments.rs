@@ -3,11 +3,16 @@
 use ndarray::{Array1, Zip};
 use serde::{Deserialize, Serialize};
 
+use super::RowWeights;
+
 /// The moments of a set of rows. Rows that are not to be centred have a mean of zero here, so one merge
 /// serves both kinds.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Moments {
     pub count: u64,
+    /// The sums of the rows' weights, unless each has the weight 1. The mean and the squares are then weighted.
+    #[serde(default)]
+    pub weights: Option<RowWeights>,
     /// One of the rows. The mean is kept relative to it, so a large mean costs no digits.
     pub origin: Array1<f64>,
     /// The mean less the origin.
@@ -19,11 +24,16 @@ pub struct Moments {
 impl Moments {
     pub fn empty(dimension: usize) -> Self {
         let zeros = || Array1::zeros(dimension);
-        Self { count: 0, origin: zeros(), offset: zeros(), squares: zeros() }
+        Self { count: 0, weights: None, origin: zeros(), offset: zeros(), squares: zeros() }
     }
 
     pub fn dimension(&self) -> usize {
         self.origin.len()
+    }
+
+    /// Σw, which without weights is the number of rows.
+    pub fn mass(&self) -> f64 {
+        self.weights.map_or(self.count as f64, |weights| weights.sum)
     }
 
     pub fn mean(&self) -> Array1<f64> {
@@ -35,14 +45,18 @@ impl Moments {
     }
 
     /// Chan's pairwise update. Returns the *bridge* b = √(n₁n₂/n)·(mean₂ − mean₁), for which the
-    /// scatter of the union is scatter₁ + scatter₂ + bbᵀ.
+    /// scatter of the union is scatter₁ + scatter₂ + bbᵀ. With weights, each n is a sum of weights.
     pub fn merge(&mut self, other: &Self) -> Array1<f64> {
         let mut bridge = Array1::zeros(self.dimension());
-        if self.count == 0 {
+        let count = self.count + other.count;
+        let squares = |side: &Self| side.weights.map_or(side.count as f64, |weights| weights.squares);
+        let both = RowWeights { sum: self.mass() + other.mass(), squares: squares(self) + squares(other) };
+        let weights = self.weights.or(other.weights).map(|_| both);
+        if self.mass() == 0.0 {
             self.clone_from(other);
-        } else if other.count > 0 {
-            let share = other.count as f64 / (self.count + other.count) as f64;
-            let weight = (self.count as f64 * share).sqrt();
+        } else if other.mass() > 0.0 {
+            let share = other.mass() / both.sum;
+            let weight = (self.mass() * share).sqrt();
             Zip::from(&mut bridge)
                 .and(&mut self.offset)
                 .and(&self.origin)
@@ -57,8 +71,9 @@ impl Moments {
                 .and(&other.squares)
                 .and(&bridge)
                 .for_each(|sum, squares, bridge| *sum += squares + bridge * bridge);
-            self.count += other.count;
         }
+        self.count = count;
+        self.weights = weights;
         bridge
     }
 

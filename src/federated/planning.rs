@@ -2,7 +2,7 @@
 
 use std::num::NonZeroUsize;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::options::{Extent, FitOptions, Kind, Method, Order, Rank, Values};
 use crate::output::sketch::SketchParams;
 use crate::runtime::on_threads;
@@ -25,6 +25,10 @@ pub fn site_method(options: &FitOptions, dimension: usize, values: Values) -> Re
 }
 
 pub fn site_params(options: &FitOptions, method: &Method) -> Result<SketchParams> {
+    if options.input.row_weights.is_some() && options.scale && !options.exact {
+        let problem = "random sketches take --scale from deviations that the sites pool without weights. Give --exact with --row-weights";
+        return Err(Error::usage(problem));
+    }
     let recipe = on_threads(1, || Ok(SketchParams::new(options, method)))?;
     Ok(if options.exact { recipe.for_gram() } else { recipe })
 }

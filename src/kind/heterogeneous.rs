@@ -19,7 +19,7 @@ impl Law for Heterogeneous {
         let noises = noises_of(spectrum);
         let dimension = spectrum.space(statistics).dimension.max(1);
         let mean = mean_noise(statistics, noises);
-        let excess = largest_of_noise(statistics.divisor, dimension as f64) - 1.0;
+        let excess = largest_of_noise(statistics.freedom(), dimension as f64) - 1.0;
         spectrum
             .vectors
             .rows()

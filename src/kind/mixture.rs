@@ -23,7 +23,7 @@ impl Law for Mixture {
 
     /// σ̂²·d·(log d)²·√(n/p) / 12, over n since our matrix is XᵀX/n.
     fn rank_threshold(&self, statistics: &Statistics, noise_variance: f64, sketch_width: f64) -> f64 {
-        let (dimension, rows) = (statistics.dimension() as f64, statistics.rows as f64);
+        let (dimension, rows) = (statistics.dimension() as f64, statistics.effective_rows());
         noise_variance * dimension * dimension.ln().powi(2) / (rows * sketch_width).sqrt() / 12.0
     }
 

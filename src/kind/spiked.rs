@@ -19,7 +19,7 @@ impl Law for Spiked {
     fn edges(&self, statistics: &Statistics, spectrum: Spectrum) -> Vec<f64> {
         let Subspace { dimension, trace: mut rest } = spectrum.space(statistics);
         let edge = |(taken, value): (usize, &f64)| {
-            let rows = statistics.divisor - taken as f64;
+            let rows = statistics.freedom() - taken as f64;
             let dimension = dimension as f64 - taken as f64;
             let edge = rest.max(0.0) / dimension * largest_of_noise(rows, dimension);
             rest -= value;
@@ -35,12 +35,12 @@ impl Law for Spiked {
 
     /// √(λᵤλᵥ / n)
     fn coupling(&self, statistics: &Statistics, spectrum: Spectrum, index: usize) -> f64 {
-        (spectrum.values[index] * spectrum.values[index + 1] / statistics.divisor).max(0.0).sqrt()
+        (spectrum.values[index] * spectrum.values[index + 1] / statistics.freedom()).max(0.0).sqrt()
     }
 
     /// σ̂²·(d·log d / √(np))^¾ / 12
     fn rank_threshold(&self, statistics: &Statistics, noise_variance: f64, sketch_width: f64) -> f64 {
-        let (dimension, rows) = (statistics.dimension() as f64, statistics.rows as f64);
+        let (dimension, rows) = (statistics.dimension() as f64, statistics.effective_rows());
         noise_variance * (dimension * dimension.ln() / (rows * sketch_width).sqrt()).powf(0.75) / 12.0
     }
 
@@ -69,7 +69,7 @@ impl Law for Spiked {
         let core = correction.into_iter().fold(core, |core, correction| core + correction);
         let equal = || statistics.diagonal.mapv(|variance| if variance > 0.0 { noise_variance } else { 0.0 });
         let noises = spectrum.noises.map_or_else(equal, |noises| noises.to_owned());
-        Regions::scaled(noises / statistics.divisor, (&core + &core.t()) / 2.0)
+        Regions::scaled(noises / statistics.freedom(), (&core + &core.t()) / 2.0)
     }
 }
 

@@ -3,12 +3,13 @@
 //! For rows, M̂ = D⁻¹(S + n·μμᵀ)D⁻¹ / divisor is the covariance Σ̂. The term in μ is there only when
 //! rows are not centred, and D holds the standard deviations only under `scale`. For entries,
 //! M̂ = S / divisor, where the divisor is 1 or the share of the entries that were observed.
+//! With row weights, n is Σw, and the divisor of centred rows is Σw − Σw²/Σw.
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::block::Moments;
+use crate::block::{Moments, RowWeights};
 use crate::linalg::vectors::{SPAN, add_combinations, for_each_span};
 use crate::options::{Kind, Method};
 use crate::sketch::Extremes;
@@ -34,13 +35,15 @@ pub struct Statistics {
     /// The number of coordinates on the first side, if the matrix is a dilation.
     pub first_side: Option<usize>,
     pub divisor: f64,
+    #[serde(default)]
+    weights: Option<RowWeights>,
     /// √n·D⁻¹μ, if the rows are not to be centred.
     kept_mean: Option<Array1<f64>>,
 }
 
 impl Statistics {
     pub fn new(moments: &Moments, extremes: Extremes, method: &Method) -> Self {
-        let count = moments.count as f64;
+        let count = moments.mass();
         let deviation =
             |squares: f64| if method.scale && squares > 0.0 { (squares / count).sqrt() } else { 1.0 };
         let scale = moments.squares.mapv(deviation);
@@ -50,7 +53,9 @@ impl Statistics {
         let divisor = match method.kind {
             Kind::Network => 1.0,
             Kind::Incomplete => count / places(method.dimension, method.first_side),
-            _ if method.center => count - 1.0,
+            _ if method.center => {
+                count - moments.weights.map_or(1.0, |weights| weights.squares / weights.sum)
+            }
             _ => count,
         };
         let mut diagonal = &moments.squares / &scale / &scale;
@@ -63,12 +68,23 @@ impl Statistics {
             scale,
             diagonal: diagonal / if has_entries { divisor * divisor } else { divisor },
             constant_columns: moments.squares.iter().filter(|&&squares| squares == 0.0).count(),
-            sums_to_zero: method.genotypes,
+            sums_to_zero: method.genotypes || method.center_rows && !method.scale,
             extremes,
             first_side: method.first_side,
             divisor,
+            weights: moments.weights,
             kept_mean,
         }
+    }
+
+    /// The number of rows, or of equally weighted rows that would tell as much.
+    pub fn effective_rows(&self) -> f64 {
+        self.weights.map_or(self.rows as f64, RowWeights::effective_rows)
+    }
+
+    /// The degrees of freedom of a covariance: the divisor, counted in effective rows.
+    pub fn freedom(&self) -> f64 {
+        self.weights.map_or(self.divisor, |weights| self.divisor / weights.squares * weights.sum)
     }
 
     pub fn trace(&self) -> f64 {

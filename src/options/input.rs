@@ -32,6 +32,17 @@ options! {
         #[serde(serialize_with = "super::names::parted")]
         pub id_columns: Vec<String>,
 
+        /// Weigh each row by the number in this column, as numpy's `aweights` do
+        #[arg(long, value_name = "COLUMN")]
+        #[serde(default)]
+        pub row_weights: Option<String>,
+
+        /// Subtract each row's own mean first, as for a table with genes in rows. Add --no-center to subtract
+        /// nothing else
+        #[arg(long)]
+        #[serde(default)]
+        pub center_rows: bool,
+
         /// Rows are variants and values are allele counts or dosages; null or negative is missing
         #[arg(long)]
         pub genotypes: bool,

@@ -143,6 +143,9 @@ pub struct Method {
     pub inference: bool,
     pub genotypes: bool,
     pub center: bool,
+    /// Whether each row has had its own mean subtracted.
+    #[serde(default)]
+    pub center_rows: bool,
     pub scale: bool,
     pub gram_order: bool,
     /// The number of sketches, L.
@@ -230,6 +233,7 @@ impl Method {
             inference: options.inference,
             genotypes,
             center: centres(options, extent),
+            center_rows: options.input.center_rows,
             scale: options.scale,
             gram_order: false,
             sketch_count,
@@ -369,6 +373,10 @@ fn check(options: &FitOptions, genotypes: bool) -> Result<()> {
         (
             options.exact && options.order == Order::Sketch,
             "--exact keeps the whole covariance, which --order sketch never forms. Leave out one of the two",
+        ),
+        (
+            options.reads_entries() && (options.input.row_weights.is_some() || options.input.center_rows),
+            "--row-weights and --center-rows do not apply to triples or the entries of a matrix. Leave them out",
         ),
         (has_entries && options.scale, "--scale does not apply to the entries of a matrix. Leave it out"),
         (

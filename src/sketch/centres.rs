@@ -35,13 +35,13 @@ impl Centre {
 }
 
 /// Merges moments and a product by Chan's update, as [`super::Sketch::merge`] does. The first sums must
-/// cover at least one row.
+/// cover at least one row whose weight is not 0.
 pub fn merge_by_centres(
     (moments, product, centres): (&mut Moments, &mut Array2<f64>, &mut [Centre]),
     (other_moments, other_product, other_centres): (&Moments, &Array2<f64>, &[Centre]),
 ) {
-    let share = other_moments.count as f64 / (moments.count + other_moments.count) as f64;
-    let weight = (moments.count as f64 * share).sqrt();
+    let share = other_moments.mass() / (moments.mass() + other_moments.mass());
+    let weight = (moments.mass() * share).sqrt();
     let step = |(Centre([high, low, offset]), Centre(theirs)): (&mut Centre, &Centre)| {
         let step = (theirs[0] - *high) + (theirs[1] - *low) + (theirs[2] - *offset);
         *offset += share * step;

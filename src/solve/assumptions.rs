@@ -75,7 +75,7 @@ fn unequal_noise(statistics: &Statistics, fitted: Spectrum, method: &Method) -> 
     let low = variances[tail];
     let high = variances[variances.len() - 1 - tail];
     // Three standard errors of a variance, each way.
-    let sampling = (6.0 * (2.0 / statistics.divisor).sqrt()).exp();
+    let sampling = (6.0 * (2.0 / statistics.freedom()).sqrt()).exp();
     let affected = match method.choice {
         RankChoice::Edge => "error bars and -k auto assume",
         _ => "error bars assume",

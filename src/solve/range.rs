@@ -11,6 +11,22 @@ pub fn is_zero(value: f64, largest: f64) -> bool {
     value <= ZERO * largest
 }
 
+/// Refuses row weights that leave no covariance to estimate.
+pub fn check_weights(moments: &Moments, are_centred: bool) -> Result<()> {
+    let Some(weights) = moments.weights else { return Ok(()) };
+    if weights.sum > 0.0 && !weights.squares.is_normal() {
+        return Err(Error::new(
+            ErrorCode::NotFinite,
+            "the rows' weights are too large or too small to be squared. Rescale them",
+        ));
+    }
+    if weights.sum == 0.0 || are_centred && weights.effective_rows() < 1.0 + 1e-10 {
+        let problem = "a covariance needs two rows whose weight is not 0 or negligible. Check the weights";
+        return Err(Error::new(ErrorCode::NoRows, problem));
+    }
+    Ok(())
+}
+
 /// Whether the pass that found these moments must be made again in f64. Fails if that is no remedy.
 pub fn must_widen(moments: &Moments, float: Float, may_widen: bool) -> Result<bool> {
     match float {

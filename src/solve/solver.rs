@@ -11,7 +11,7 @@ use super::gram;
 use super::krylov::Krylov;
 use super::lanczos::Lanczos;
 use super::one_pass::Sketches;
-use super::range::must_widen;
+use super::range::{check_weights, must_widen};
 use super::rounding::RoundingError;
 use super::solution::{Draft, Solution};
 use super::target::Target;
@@ -200,6 +200,7 @@ impl Solver {
         let extremes = sketch.extremes();
         let (moments, product) = sketch.finish(&self.probe);
         let first = self.statistics.is_none();
+        check_weights(&moments, self.method.center)?;
         if first && must_widen(&moments, self.float, self.method.may_widen)? {
             return Ok(Step::Again(Box::new(Self { float: Float::F64, ..self }.start()?)));
         }

@@ -1,9 +1,9 @@
 //! From checked rows to the blocks of a batch, wherever the rows come from.
 
-use super::filter::Form;
+use super::filter::{Form, Rules};
 use super::layout::Layout;
 use crate::block::calls::SIDE;
-use crate::block::{Batch, Centring, Dense, PackedBlock, SparseRows, genotype};
+use crate::block::{Batch, Centring, Dense, PackedBlock, SparseRows, centre_rows, genotype};
 use crate::error::Result;
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
@@ -16,6 +16,11 @@ pub trait RowReader<T> {
 
     /// Reads up to `most` rows.
     fn read_numbers(&mut self, most: usize, values: &mut Vec<T>) -> Result<()>;
+
+    fn rules(&self) -> &Rules;
+
+    /// Returns the weights of the rows that `read_numbers` has given since the last call, if they have any.
+    fn take_weights(&mut self) -> Vec<f64>;
 
     /// Reads up to `most` rows in PLINK's 2-bit code. Returns false, and reads nothing, if the rows
     /// are not stored in that code.
@@ -66,6 +71,10 @@ impl<T: Real> Blocks<T> {
         if reading.packed_rows > 0 {
             let dosages = self.next_calls(rows, reading, &mut batch.packed)?;
             batch.dense.extend((!dosages.is_empty()).then(|| Dense::new(dosages, dimension, false)));
+        } else if rows.rules().has_weights {
+            let values = self.read(rows, reading.dense_rows, |_| {})?;
+            let weights = rows.take_weights();
+            batch.dense.extend((!values.is_empty()).then(|| Dense::weighted(values, &weights)));
         } else {
             let mut centring = Centring::new(dimension, self.form == Form::Numbers);
             let values = self.read(rows, reading.dense_rows, |values| centring.advance(values))?;
@@ -103,6 +112,9 @@ impl<T: Real> Blocks<T> {
                         }
                     },
                 );
+            }
+            if rows.rules().center_rows {
+                centre_rows(&mut values[start..], dimension);
             }
             visit(&mut values);
         }

@@ -44,6 +44,7 @@ mod refinement;
 mod refits;
 mod release;
 mod report;
+mod row_weights;
 mod s3;
 mod simulate;
 mod sites;

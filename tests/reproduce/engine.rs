@@ -128,8 +128,9 @@ impl Data {
                 self.dimension(),
             );
         }
-        let Moments { count, origin, offset, squares } = &self.moments;
+        let Moments { count, origin, offset, squares, .. } = &self.moments;
         let moments = Moments {
+            weights: None,
             count: *count,
             origin: origin * factor,
             offset: offset * factor,

@@ -173,6 +173,7 @@ pub fn features(coordinates: &Coordinates, input: &ModelInput) -> ColumnOptions 
         columns: names.map(str::to_owned).collect(),
         genotypes: input.genotypes,
         missing: input.missing,
+        center_rows: input.center_rows,
         ..ColumnOptions::default()
     }
 }

@@ -68,6 +68,7 @@ impl RowSource for MemoryRows<'_> {
                 vector_column: memory.frame.vector_column.clone(),
                 id_columns: options.id_columns.clone(),
                 missing: options.missing,
+                center_rows: options.center_rows,
                 fill: None,
                 triples: None,
             },

@@ -256,7 +256,8 @@ impl<S: RowSource> Operator for RowOperator<S> {
     }
 
     fn integer_bits(&self) -> Option<Bits> {
-        self.plan.integer_bits(&self.shape)
+        // The model of the rounding takes all rows to count alike.
+        self.plan.integer_bits(&self.shape).filter(|_| !self.source.rules().has_weights)
     }
 
     fn needs_means(&self) -> bool {

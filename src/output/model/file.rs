@@ -30,7 +30,8 @@ impl Model {
         fields.extend(regions.map(|_| covariance::field()));
         header.covariance_checksum =
             regions.map(|regions| covariance::checksum(regions, rank, dimension)).transpose()?;
-        let stamp = (ModelHeader::FORMAT, ModelHeader::VERSION);
+        // A reader of version 1 would score rows without centring them.
+        let stamp = (ModelHeader::FORMAT, if header.input.center_rows { ModelHeader::VERSION } else { 1 });
         let mut writer = TableWriter::create(storage, location, fields, stamp, header)?;
         // These must be the checksum's batches, since a product's rounding may depend on its shape.
         for rows in batches(dimension, regions.map_or(numbers.len(), |_| rank * rank)) {

@@ -24,7 +24,7 @@ pub struct ModelHeader {
 
 impl ModelHeader {
     pub const FORMAT: &str = "model";
-    pub(super) const VERSION: u32 = 1;
+    pub(super) const VERSION: u32 = 2;
 
     pub fn new(summary: Summary, input: ModelInput, options: &FitOptions) -> Self {
         let model_id = summary.model_id.clone();

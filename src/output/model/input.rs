@@ -15,6 +15,9 @@ pub struct ModelInput {
     pub id_columns: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub missing: Option<Missing>,
+    /// Whether each row's own mean is subtracted from it first.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub center_rows: bool,
     /// The values that `--missing mean` filled in, unless they are the model's own `mean`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fill: Option<Vec<f64>>,
@@ -32,6 +35,7 @@ impl ModelInput {
             vector_column: None,
             id_columns: Vec::new(),
             missing: options.missing,
+            center_rows: false,
             fill: None,
             triples: None,
         }
@@ -45,6 +49,7 @@ impl ModelInput {
             vector_column: dataset.vector_column().map(str::to_owned),
             id_columns: dataset.id_columns.clone(),
             missing: options.missing,
+            center_rows: options.center_rows,
             fill: None,
             triples: None,
         }

@@ -31,7 +31,7 @@ use crate::source::parquet::footer::{self, KEY, Stamp};
 use crate::source::parquet::guard::guarded;
 use crate::storage::{Object, Storage};
 
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const VECTORS: &str = "vectors";
 
 /// The number of batches in a row group. Each is about a mebibyte.
@@ -86,7 +86,10 @@ pub fn write(
 ) -> Result<String> {
     let (width, dimension) = vectors.dim();
     header["format"] = format.into();
-    header["format_version"] = VERSION.into();
+    // A reader of version 1 would pass over these keys, and give the numbers another meaning.
+    let keys = ["/row_weights", "/recipe/row_weights", "/recipe/center_rows"];
+    let version = if keys.iter().any(|key| header.pointer(key).is_some()) { VERSION } else { 1 };
+    header["format_version"] = version.into();
     header["width"] = width.into();
     header["dimension"] = dimension.into();
     let checksum = checksum(&header, columns, vectors);

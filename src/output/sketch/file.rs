@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::container::{self, Content, SketchFile};
 use super::{Names, SiteSketch, SketchHeader};
-use crate::block::Moments;
+use crate::block::{Moments, RowWeights};
 use crate::error::Result;
 use crate::output::table::misshapen;
 use crate::sketch::{Centre, Extremes, GappedGram};
@@ -18,6 +18,8 @@ struct Footer {
     #[serde(flatten)]
     header: SketchHeader,
     rows: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    row_weights: Option<RowWeights>,
     first_side: Option<usize>,
     extremes: Extremes,
     centres: Vec<Centre>,
@@ -31,6 +33,7 @@ impl SiteSketch {
         let footer = Footer {
             header: self.header.clone(),
             rows: self.moments.count,
+            row_weights: self.moments.weights,
             first_side: self.names.first_side,
             extremes: self.extremes,
             centres: self.centres.clone(),
@@ -73,7 +76,13 @@ impl SiteSketch {
         let sketch = Self {
             names: Names::of(&columns, footer.first_side, &footer.header.recipe)?,
             header: footer.header,
-            moments: Moments { count: footer.rows, origin: origin?, offset: offset?, squares: squares? },
+            moments: Moments {
+                count: footer.rows,
+                weights: footer.row_weights,
+                origin: origin?,
+                offset: offset?,
+                squares: squares?,
+            },
             extremes: footer.extremes,
             product,
             present: columns.numbers("present"),

@@ -76,8 +76,8 @@ impl SiteSketch {
     }
 
     fn add_rows(&mut self, other: Self) {
-        if self.moments.count == 0 {
-            self.moments = other.moments;
+        if self.moments.mass() == 0.0 {
+            self.moments.merge(&other.moments);
             self.product = other.product;
             self.centres = other.centres;
             return;

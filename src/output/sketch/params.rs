@@ -33,6 +33,10 @@ pub struct SketchParams {
     pub sketch_count: Option<usize>,
     pub center: bool,
     pub scale: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub row_weights: Option<String>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub center_rows: bool,
     pub missing: Option<Missing>,
     pub maf: Option<f64>,
     pub geno: Option<f64>,
@@ -66,6 +70,8 @@ impl SketchParams {
                 .filter(|_| options.sketch_count.is_some() || !method.kind.has_entries()),
             center: method.center,
             scale: method.scale,
+            row_weights: options.input.row_weights.clone(),
+            center_rows: options.input.center_rows,
             missing: unless_default(options.input.missing, genotypes),
             maf: options.input.variants.maf,
             geno: options.input.variants.geno,
@@ -111,6 +117,8 @@ impl SketchParams {
             ("--repeats", json!(self.repeats)),
             ("--center", json!(self.center)),
             ("--scale", json!(self.scale)),
+            ("--row-weights", json!(self.row_weights)),
+            ("--center-rows", json!(self.center_rows)),
             ("--missing", json!(self.missing)),
             ("--maf", json!(self.maf)),
             ("--geno", json!(self.geno)),
@@ -167,6 +175,8 @@ impl SketchParams {
             sketch_count: size(given.sketch_count).or(self.sketch_count),
             center: or(has("center") && may_centre, given.center, self.center),
             scale: or(has("scale"), given.scale, self.scale),
+            row_weights: given.input.row_weights.clone().or(self.row_weights.clone()),
+            center_rows: or(has("center_rows"), given.input.center_rows, self.center_rows),
             missing: unless_default(given.input.missing.or(self.missing), self.genotypes),
             maf: variants.maf.or(self.maf),
             geno: variants.geno.or(self.geno),
@@ -184,6 +194,8 @@ impl SketchParams {
         options.entries.repeats = self.repeats;
         options.center = self.center || self.genotypes;
         options.scale = self.scale;
+        options.input.row_weights.clone_from(&self.row_weights);
+        options.input.center_rows = self.center_rows;
         options.input.genotypes = self.genotypes;
         options.input.missing = self.missing;
         options.input.variants.maf = self.maf;

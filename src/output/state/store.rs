@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::record::{RecordReader, RecordWriter};
 use super::sums::{SumsLayout, add_numbers};
+use crate::block::RowWeights;
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::{Cancel, FitOptions, Limits};
 use crate::sketch::{Probe, Sketch};
@@ -20,6 +21,8 @@ const SUMS: &str = "_sums";
 struct SumsHeader {
     id: String,
     rows: u64,
+    #[serde(default)]
+    weights: Option<RowWeights>,
 }
 
 /// An open state folder. It holds the state's lock until it is dropped.
@@ -96,7 +99,11 @@ impl StateStore {
             Error::new(ErrorCode::Storage, format!("the system gives no random numbers ({cause})"))
         })?;
         let (moments, product) = sketch.into_raw();
-        let header = SumsHeader { id: format!("{:032x}", u128::from_le_bytes(random)), rows: moments.count };
+        let header = SumsHeader {
+            id: format!("{:032x}", u128::from_le_bytes(random)),
+            rows: moments.count,
+            weights: moments.weights,
+        };
         let location = self.sums_location(&header.id);
         let write = || {
             let mut writer = RecordWriter::create(&self.storage, &location)?;
@@ -118,7 +125,7 @@ impl StateStore {
             if header.id != id {
                 return Err(Error::corrupt("it holds the sums of another group"));
             }
-            add_numbers(&mut reader, header.rows, probe, sketch)
+            add_numbers(&mut reader, (header.rows, header.weights), probe, sketch)
         };
         add().map_err(|error| error.in_file(&location))
     }

@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 
 use super::groups::Grouping;
 use super::record::{RecordReader, RecordWriter};
-use crate::block::Moments;
+use crate::block::{Moments, RowWeights};
 use crate::error::{Result, Warning};
 use crate::options::Float;
 use crate::output::hash::{add_texts, short_hash};
@@ -53,6 +53,8 @@ pub struct Findings {
 pub struct Sums {
     pub features: Features,
     pub rows: u64,
+    #[serde(default)]
+    pub weights: Option<RowWeights>,
     /// The float type that the rows were multiplied in.
     pub precision: Float,
     /// Whether some input has values that f32 cannot hold.
@@ -77,7 +79,7 @@ pub struct Sums {
 impl Sums {
     /// Adds the numbers that follow this header to a `sketch`. `probe` must have the stored fingerprint.
     pub fn add_to(&self, reader: &mut RecordReader, probe: &Probe, sketch: &mut Sketch) -> Result<()> {
-        add_numbers(reader, self.rows, probe, sketch)
+        add_numbers(reader, (self.rows, self.weights), probe, sketch)
     }
 
     /// Leaves out the groups that hold a file for which `is_gone` is true. Returns the names of their files, or
@@ -125,18 +127,18 @@ impl SumsLayout {
     }
 }
 
-/// Merges the stored sums of so many `rows` into a `sketch` as [`Sketch::merge`] does, but row by row, so that
+/// Merges the stored sums of so many `rows`, with these sums of `weights`, into a `sketch` as [`Sketch::merge`] does, but row by row, so that
 /// they take no memory of their own.
 pub(super) fn add_numbers(
     reader: &mut RecordReader,
-    rows: u64,
+    (rows, weights): (u64, Option<RowWeights>),
     probe: &Probe,
     sketch: &mut Sketch,
 ) -> Result<()> {
     let layout = SumsLayout::of(probe);
     let mut stored = vec![0.0; layout.dimension];
     let mut vector = || reader.numbers(&mut stored).map(|()| Array1::from(stored.clone()));
-    let theirs = Moments { count: rows, origin: vector()?, offset: vector()?, squares: vector()? };
+    let theirs = Moments { count: rows, weights, origin: vector()?, offset: vector()?, squares: vector()? };
     let (moments, product) = sketch.sums_mut();
     let bridge = moments.merge(&theirs);
     let weights = probe.vectors().map_or_else(|| bridge.clone(), |vectors| vectors.dot(&bridge));

@@ -214,6 +214,7 @@ impl Checkpointer<Position> for RowCheckpointer<'_> {
             integer_columns: Some(self.dataset.integer_columns),
             features: work.header.features.clone(),
             rows: moments.count,
+            weights: moments.weights,
             precision: solver.float(),
             wide_values: work.header.wide_values,
             gram_order: self.method.gram_order,

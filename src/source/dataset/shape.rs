@@ -10,7 +10,8 @@ use crate::storage::Object;
 impl Dataset {
     /// The number of stored values, if the rows are read as sparse rows.
     pub(crate) fn stored_values(&self) -> Option<u64> {
-        let stored = self.decoder.stored_values().filter(|_| self.form == Form::Numbers)?;
+        let may_be_sparse = self.form == Form::Numbers && !self.filter.rules.needs_dense_rows();
+        let stored = self.decoder.stored_values().filter(|_| may_be_sparse)?;
         is_sparse(stored, self.rows(), self.dimension).then_some(stored)
     }
 

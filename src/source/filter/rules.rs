@@ -28,6 +28,11 @@ pub struct Rules {
     pub missing: Option<Missing>,
     /// Whether a dropped row keeps its place, as a row of NaN. Scores have a row for each input row.
     pub marks_dropped_rows: bool,
+    /// Whether each row comes with a weight.
+    pub has_weights: bool,
+    /// The column of those weights, unless the caller gave them beside the rows.
+    pub weight_column: Option<String>,
+    pub center_rows: bool,
     maf: Option<f64>,
     geno: Option<f64>,
     hwe: Option<f64>,
@@ -60,8 +65,11 @@ impl Rules {
                 "{flag} applies to genotypes. Add --genotypes, or leave it out"
             )));
         }
-        Ok(Self {
+        let rules = Self {
             missing: options.missing,
+            has_weights: options.row_weights.is_some(),
+            weight_column: options.row_weights.clone(),
+            center_rows: options.center_rows,
             marks_dropped_rows: false,
             maf,
             geno,
@@ -69,13 +77,48 @@ impl Rules {
             form,
             means: OnceLock::new(),
             sampler: OnceLock::new(),
-        })
+        };
+        rules.check_changes().map(|()| rules)
+    }
+
+    /// Whether the rows are weighted or centred, which only dense rows can be.
+    pub fn needs_dense_rows(&self) -> bool {
+        self.has_weights || self.center_rows
+    }
+
+    /// Refuses to weigh or centre rows where that has no clear meaning.
+    pub(in crate::source) fn check_changes(&self) -> Result<()> {
+        let problem = match self.form {
+            _ if !self.needs_dense_rows() => return Ok(()),
+            Form::Genotypes => "to genotypes, which are standardised by variant. Leave them out",
+            Form::Numbers if self.fills() => {
+                "with --missing mean, which fills in plain column means. Use --missing drop"
+            }
+            Form::Numbers => return Ok(()),
+        };
+        Err(Error::usage(format!("--row-weights and --center-rows do not apply {problem}")))
+    }
+
+    /// Checks the weight of a row that is kept.
+    pub(in crate::source) fn check_weight(&self, weight: f64) -> Result<f64> {
+        if weight.is_finite() && weight >= 0.0 {
+            return Ok(weight);
+        }
+        let found = if weight.is_nan() { "null or NaN".to_owned() } else { weight.to_string() };
+        let error = Error::new(
+            ErrorCode::NotFinite,
+            format!("the weight is {found}. Give each row a finite weight from 0"),
+        );
+        Err(self.weight_column.as_deref().into_iter().fold(error, Error::in_column))
     }
 
     /// Rules that accept the same values, and keep every variant.
     pub(in crate::source) fn without_filters(&self) -> Self {
         Self {
             missing: self.allows_gaps().then_some(Missing::Mean),
+            has_weights: false,
+            weight_column: None,
+            center_rows: false,
             marks_dropped_rows: false,
             maf: None,
             geno: None,

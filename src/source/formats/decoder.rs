@@ -23,6 +23,11 @@ pub trait Decoder: Send + Sync {
 
     fn rows_f64(&self, partition: &Partition, streams: Streams) -> Result<Reader<f64>>;
 
+    /// Opens the partition's column of `--row-weights`, as rows of one value.
+    fn row_weights(&self, _: &Partition) -> Result<Box<dyn RowDecoder<f64>>> {
+        Err(Error::usage("--row-weights names a column, and this format has none. Use Parquet"))
+    }
+
     /// Opens the variants of the partition's whole file. Only the `wanted` fields are sure to be read.
     fn variants(
         &self,

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::plan::Reading;
 use crate::source::Form;
 use crate::source::blocks::{Blocks, RowReader};
-use crate::source::filter::{Tally, is_within};
+use crate::source::filter::{Rules, Tally, is_within};
 
 pub struct Cursor<'a, T> {
     run: Run<'a, T>,
@@ -25,13 +25,22 @@ struct Run<'a, T> {
     stored: Vec<T>,
     /// The numbers of the rows that pass the filters, recorded only while this is `Some`.
     trail: Option<Vec<usize>>,
+    /// The weights of those rows, if they have any.
+    weights: Vec<f64>,
 }
 
 impl<'a, T: Copied> Cursor<'a, T> {
     pub fn new(memory: &'a Memory<'a>, rows: Range<usize>) -> Self {
         let blocks = Blocks::new(memory.dimension(), memory.form, memory.frame.layout);
         Self {
-            run: Run { memory, rest: rows, tally: Tally::default(), stored: Vec::new(), trail: None },
+            run: Run {
+                memory,
+                rest: rows,
+                tally: Tally::default(),
+                stored: Vec::new(),
+                trail: None,
+                weights: Vec::new(),
+            },
             blocks,
         }
     }
@@ -82,6 +91,14 @@ impl<T: Copied> RowReader<T> for Run<'_, T> {
         Ok(!self.rest.is_empty())
     }
 
+    fn rules(&self) -> &Rules {
+        &self.memory.rules
+    }
+
+    fn take_weights(&mut self) -> Vec<f64> {
+        std::mem::take(&mut self.weights)
+    }
+
     fn read_packed(&mut self, _: usize, _: &mut Vec<u8>) -> Result<bool> {
         Ok(false)
     }
@@ -124,7 +141,7 @@ impl<T: Copied> RowReader<T> for Run<'_, T> {
         self.rest.start += count;
         // Rows may be very short, so they are looked at one by one only where there is a fault.
         if *form == Form::Numbers && is_within(&values[start..], T::max_value()) {
-            return Ok(());
+            return self.memory.append_weights(first..first + count, &mut self.weights);
         }
         let mut taken = start;
         for (row, at) in (first..).zip((start..values.len()).step_by(dimension)) {
@@ -136,6 +153,7 @@ impl<T: Copied> RowReader<T> for Run<'_, T> {
                     values.copy_within(at..at + dimension, taken);
                 }
                 taken += dimension;
+                self.memory.append_weights(row..row + 1, &mut self.weights)?;
                 self.trail.iter_mut().for_each(|trail| trail.push(row));
             }
         }

@@ -9,6 +9,7 @@ mod ids;
 mod part;
 mod plain;
 mod variants;
+mod weights;
 
 use std::ops::Range;
 
@@ -42,6 +43,8 @@ pub struct Memory<'a> {
     people_counts: FilterCounts,
     /// The table of each part, whose other columns hold ids. A matrix has none.
     tables: Vec<RecordBatch>,
+    /// The weight of each row, if the rules say that rows have weights.
+    weights: Vec<f64>,
 }
 
 /// The people who are taken from each row of genotypes.
@@ -65,6 +68,7 @@ impl<'a> Memory<'a> {
             people: None,
             people_counts: FilterCounts::default(),
             tables: Vec::new(),
+            weights: Vec::new(),
         })
     }
 
@@ -142,8 +146,8 @@ impl<'a> Memory<'a> {
     /// The number of stored values, if the rows are read as sparse rows.
     pub fn stored_values(&self) -> Option<u64> {
         let stored = self.parts.iter().map(|(_, part)| part.stored_values()).sum::<Option<usize>>()? as u64;
-        let has_numbers = self.form == Form::Numbers && self.rows() > 0;
-        (has_numbers && is_sparse(stored, self.rows() as u64, self.dimension())).then_some(stored)
+        let may_be_sparse = self.form == Form::Numbers && self.rows() > 0 && !self.rules.needs_dense_rows();
+        (may_be_sparse && is_sparse(stored, self.rows() as u64, self.dimension())).then_some(stored)
     }
 
     pub fn shape(&self) -> Shape {
@@ -178,6 +182,7 @@ impl<'a> Memory<'a> {
         if self.frame.dimension == 0 {
             self.frame.dimension = cells.dimension()?.unwrap_or(0);
         }
+        self.push_weights(batch)?;
         self.push(Box::new(cells));
         if batch.num_rows() > 0 {
             self.tables.push(batch.clone());
@@ -190,6 +195,7 @@ impl<'a> Memory<'a> {
         self.earlier += self.rows() as u64;
         self.parts.clear();
         self.tables.clear();
+        self.weights.clear();
     }
 
     pub fn rows(&self) -> usize {

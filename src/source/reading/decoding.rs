@@ -21,11 +21,14 @@ pub struct Scratch<T> {
     calls: Vec<u8>,
     /// An optional list that collects the number of each kept row within its file.
     pub row_numbers: Option<Vec<u64>>,
+    /// The weight of each kept row, if rows have weights.
+    pub weights: Vec<f64>,
 }
 
 pub struct OpenPartition<'a, T> {
     reader: Reader<T>,
     filter: RowFilter<'a>,
+    pub weights: Option<Box<dyn RowDecoder<f64>>>,
 }
 
 /// Decides on the rows of a partition, in order.
@@ -59,7 +62,7 @@ impl<'a, T: Number> OpenPartition<'a, T> {
             earlier,
             first_id,
         };
-        Self { reader, filter }
+        Self { reader, filter, weights: None }
     }
 
     pub fn partition(&self) -> &'a Partition {
@@ -87,6 +90,7 @@ impl<'a, T: Number> OpenPartition<'a, T> {
         let step = (PICKING_BYTES / self.filter.dataset.stored_dimension()).max(1);
         let mut packed = Vec::new();
         let mut values = Vec::new();
+        let weights = scratch.weights.len();
         while self.done() < rows {
             let most = step.min(rows - self.done());
             match self.is_packed() {
@@ -95,6 +99,7 @@ impl<'a, T: Number> OpenPartition<'a, T> {
             }
             packed.clear();
             values.clear();
+            scratch.weights.truncate(weights);
         }
         Ok(())
     }
@@ -111,7 +116,7 @@ impl<'a, T: Number> OpenPartition<'a, T> {
     /// Appends up to `most` rows in PLINK's code, and perhaps none. Does nothing unless the partition
     /// is packed.
     pub fn read_packed(&mut self, most: usize, packed: &mut Vec<u8>, scratch: &mut Scratch<T>) -> Result<()> {
-        let Self { reader: Reader::Packed(reader), filter } = self else { return Ok(()) };
+        let Self { reader: Reader::Packed(reader), filter, .. } = self else { return Ok(()) };
         let width = filter.dataset.stored_dimension().div_ceil(4);
         let step = if filter.picks.is_some() { (PICKING_BYTES / width).max(1) } else { most };
         let end = filter.partition.rows.min(filter.done + most);
@@ -131,7 +136,7 @@ impl<'a, T: Number> OpenPartition<'a, T> {
 
     /// Appends up to `most` rows of numbers as sparse rows, and perhaps none.
     pub fn read_sparse(&mut self, most: usize, rows: &mut SparseRows) -> Result<()> {
-        let Self { reader: Reader::Numbers(reader), filter } = self else {
+        let Self { reader: Reader::Numbers(reader), filter, .. } = self else {
             unreachable!("genotypes are not read as sparse rows")
         };
         let RowFilter { dataset, partition, done, .. } = *filter;
@@ -145,6 +150,25 @@ impl<'a, T: Number> OpenPartition<'a, T> {
 
     /// Appends up to `most` rows, and perhaps none: few enough to be still in the cache.
     pub fn read_numbers(&mut self, most: usize, values: &mut Vec<T>, scratch: &mut Scratch<T>) -> Result<()> {
+        let Some(mut decoder) = self.weights.take() else { return self.read_values(most, values, scratch) };
+        let RowFilter { dataset, partition, done: first, .. } = self.filter;
+        let start = values.len();
+        scratch.row_numbers = Some(Vec::new());
+        self.read_values(most, values, scratch)?;
+        let mut weights = Vec::new();
+        decoder.read(self.done() - first, &mut weights)?;
+        self.weights = Some(decoder);
+        // The rows' numbers are noted only where some may have been dropped.
+        let noted = scratch.row_numbers.take().unwrap_or_default();
+        for kept in 0..(values.len() - start) / dataset.dimension {
+            let row = noted.get(kept).map_or(first + kept, |number| (number - partition.first_row) as usize);
+            let weight = dataset.filter.rules.check_weight(weights[row - first]);
+            scratch.weights.push(weight.map_err(|error| error.at_row(row as u64))?);
+        }
+        Ok(())
+    }
+
+    fn read_values(&mut self, most: usize, values: &mut Vec<T>, scratch: &mut Scratch<T>) -> Result<()> {
         let dataset = self.filter.dataset;
         let filter = &mut self.filter;
         let (dimension, width) = (dataset.dimension, dataset.stored_dimension());

@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::plan::Reading;
 use crate::source::blocks::RowReader;
 use crate::source::dataset::Dataset;
+use crate::source::filter::Rules;
 use crate::source::formats::{Number, Streams};
 use crate::source::partition::Partition;
 
@@ -110,6 +111,10 @@ impl<T: Number> RowReader<T> for AssignedRows<'_, T> {
         };
         let reader = streams.and_then(open).map_err(|error| partition.locate(error))?;
         let current = self.current.insert(OpenPartition::new(self.dataset, partition, reader));
+        if self.dataset.filter.rules.has_weights {
+            current.weights =
+                Some(self.dataset.decoder.row_weights(partition).map_err(|error| partition.locate(error))?);
+        }
         if let Some(&(_, done)) = self.begun.iter().find(|(begun, _)| std::ptr::eq(*begun, partition)) {
             current.skip(done, &mut self.scratch).map_err(|error| partition.locate(error))?;
         }
@@ -122,6 +127,14 @@ impl<T: Number> RowReader<T> for AssignedRows<'_, T> {
 
     fn read_sparse(&mut self, most: usize, rows: &mut SparseRows) -> Result<()> {
         self.read(|partition, _| partition.read_sparse(most, rows))
+    }
+
+    fn rules(&self) -> &Rules {
+        &self.dataset.filter.rules
+    }
+
+    fn take_weights(&mut self) -> Vec<f64> {
+        std::mem::take(&mut self.scratch.weights)
     }
 
     fn read_packed(&mut self, most: usize, packed: &mut Vec<u8>) -> Result<bool> {

@@ -9,6 +9,7 @@ use super::expected::ExpectedSchema;
 use super::footers::Footers;
 use super::ids;
 use super::row_group::RowGroup;
+use super::weights::WeightChunk;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::ColumnOptions;
 use crate::source::formats::OpenRequest;
@@ -68,7 +69,14 @@ pub fn read(request: OpenRequest) -> Result<Option<Surveyed>> {
             };
             held += metadata.num_row_groups() * (size_of::<Partition>() + RowGroup::bytes(columns.len()));
             storage.require_room("the list of files and row groups up to this file", held)?;
+            let first = groups.len();
             add_groups(&mut groups, file, &metadata, &columns)?;
+            if let Some(name) = &options.row_weights {
+                let column = table.weight_column(name)?;
+                for group in &mut groups[first..] {
+                    group.weights = Some(Box::new(WeightChunk::new(&column, group, &metadata)?));
+                }
+            }
             if let Some(survey) = id_survey.as_deref_mut() {
                 let implied = expected.as_ref().and_then(|expected| expected.layout.implied_genotypes());
                 return ids::survey(
@@ -159,7 +167,7 @@ fn add_groups(
         let chunks = columns.iter().map(chunk).collect::<Result<_>>()?;
         let partition =
             Partition { object: object.clone(), row_group: Some(index), first_row, rows, key: groups.len() };
-        let group = RowGroup { partition, columns: columns.clone(), chunks };
+        let group = RowGroup { partition, columns: columns.clone(), chunks, weights: None };
         if group.live_rows().rows > 0 {
             groups.push(group);
         }

@@ -7,9 +7,10 @@ use super::ids;
 use super::layouts::{self, Opening, list, void};
 use super::live::only_live;
 use super::row_group::{RowGroup, distinct_columns};
+use super::weights::WeightChunk;
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::coordinates::Places;
-use crate::source::formats::{Decoder, Footprint, Ids, Reader, Streams};
+use crate::source::formats::{Decoder, Footprint, Ids, Reader, RowDecoder, Streams};
 use crate::source::layout::Layout;
 use crate::source::parquet::column::Column;
 use crate::source::parquet::leaf::Nulls;
@@ -65,6 +66,11 @@ impl Decoder for ParquetDecoder {
         self.rows(partition, streams)
     }
 
+    fn row_weights(&self, partition: &Partition) -> Result<Box<dyn RowDecoder<f64>>> {
+        let group = &self.groups[partition.key];
+        group.weights.as_ref().expect("the files were opened with --row-weights").open(group)
+    }
+
     fn variants(
         &self,
         storage: &Storage,
@@ -92,9 +98,11 @@ impl Decoder for ParquetDecoder {
             let RowGroup { chunks, columns, .. } = &self.groups[partition.key];
             chunks.iter().zip(&**columns).map(|(chunk, column)| chunk.decoder_bytes(column)).sum()
         };
+        let weights = || self.groups.iter().filter_map(|group| group.weights.as_deref());
         Footprint {
-            held_bytes: of_groups + of_columns,
-            reader_bytes: partitions.iter().map(pages).max().unwrap_or(0),
+            held_bytes: of_groups + of_columns + weights().count() * (size_of::<WeightChunk>() + 64),
+            reader_bytes: partitions.iter().map(pages).max().unwrap_or(0)
+                + weights().map(WeightChunk::reader_bytes).max().unwrap_or(0),
         }
     }
 

@@ -9,6 +9,7 @@ mod ids;
 mod layouts;
 mod live;
 mod row_group;
+mod weights;
 
 use std::collections::HashSet;
 

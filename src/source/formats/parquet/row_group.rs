@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::weights::WeightChunk;
 use crate::error::{Error, Result};
 use crate::source::parquet::chunks::Chunk;
 use crate::source::parquet::column::Column;
@@ -16,6 +17,7 @@ pub struct RowGroup {
     pub columns: Arc<[Column]>,
     /// One chunk for each column.
     pub chunks: Vec<Chunk>,
+    pub weights: Option<Box<WeightChunk>>,
 }
 
 impl RowGroup {

@@ -224,8 +224,12 @@ fn lists_in(compound: &Compound) -> impl Iterator<Item = Features> {
     lists.map(|(list, _)| Features { layout: Layout::List, columns: vec![list], warning: None })
 }
 
-fn exclusions(options: &ColumnOptions) -> [(&str, &[String]); 2] {
-    [("--exclude-columns", &options.exclude_columns), ("--id-columns", &options.id_columns)]
+fn exclusions(options: &ColumnOptions) -> [(&str, &[String]); 3] {
+    [
+        ("--exclude-columns", &options.exclude_columns),
+        ("--id-columns", &options.id_columns),
+        ("--row-weights", options.row_weights.as_slice()),
+    ]
 }
 
 /// pandas stores ids as floats as soon as one is missing.
