@@ -73,7 +73,13 @@ def run(bench: Bench) -> Iterator[Table]:
         f"{stored / 2**20:.0f} MiB.",
         ["Run", "Rows read", "Seconds", "Of a fresh fit", "Target"],
         [
-            [label, count(one.rows), f"{one.seconds:.3f}", percent(one.seconds / fresh.seconds), aim]
+            [
+                label,
+                count(one.rows),
+                f"{one.seconds:.3f}",
+                percent(one.seconds / fresh.seconds),
+                aim,
+            ]
             for label, one, aim in cases
         ],
     )

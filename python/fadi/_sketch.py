@@ -27,7 +27,13 @@ class Sketch:
     def rows(self) -> int:
         return self._sums.rows()
 
-    def update(self, source: Any, *, names: Sequence[str] | None = None, sample_weight: ArrayLike | None = None) -> Self:
+    def update(
+        self,
+        source: Any,
+        *,
+        names: Sequence[str] | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
         """Fold in an array, a table or a stream. On failure the sketch is as it was."""
         data = _data.data(source, names, by_name=_data.chooses_columns(self._options))
         self._update(_data.weighted(data, sample_weight))

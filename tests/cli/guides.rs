@@ -135,15 +135,19 @@ fn projection() {
 fn refits() {
     let workspace = follow("docs/refits.md");
     let refit: Value = serde_json::from_str(&text(&workspace, "refit.json")).unwrap();
-    assert_eq!([&refit["rows"], &refit["rows_read"], &refit["files_read"]], [20_000, 5_000, 1]);
-    assert_eq!(refit["warnings"], serde_json::json!([]));
+    assert_eq!([&refit["rows"], &refit["rows_read"], &refit["files_read"]], [15_000, 5_000, 1]);
+    assert!(!refit["warnings"].to_string().contains(r#""level":"warning""#), "{refit}");
+    assert_eq!(workspace.list("scores").len(), 1 + 5);
     let refitted = workspace.read(MODEL).components();
 
     // Cron starts the script in another folder, and would mail anything that it printed.
-    let night = shell(&workspace, "cd / && ~/refit.sh");
+    let night = shell(&workspace, "cd / && ~/refit.sh 2026-12-02");
     assert_eq!(night.stdout + &night.stderr, "");
     assert!(text(&workspace, "refit.json").contains("\"files_read\":0"));
-    assert!(miss(workspace.fit("embeddings -k 3").components.view(), refitted.view()) < 1e-10);
+    assert!(
+        miss(workspace.fit("embeddings -k 3 --where dt>2026-11-02").components.view(), refitted.view())
+            < 1e-10
+    );
 }
 
 #[test]
@@ -237,5 +241,6 @@ fn embeddings() {
     sign_in(&mut workspace, server.address);
     shell(&workspace, &commands(&read("docs/embeddings.md")));
     workspace.write_bytes("scores.parquet", server.get("scores/part-00003.parquet"));
-    assert_eq!(workspace.read("scores.parquet").components().dim(), (5000, 32));
+    assert_eq!(workspace.read("scores.parquet").vectors("vector").dim(), (5000, 32));
+    assert!((workspace.read("checked.parquet").numbers("t_squared").mean().unwrap() - 3.0).abs() < 0.01);
 }
