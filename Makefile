@@ -65,8 +65,11 @@ demo: build
 test-tools: $(VENV)/test.stamp
 	@scripts/install.sh minio azurite time plink2 java chromium
 
+# The unit tests are compiled unoptimised, which spares a second optimised build of the library.
 test: python test-tools
-	$(CARGO) test --release
+	$(CARGO) test --release --test cli --test reproduce
+	$(CARGO) test --release --doc
+	$(QUICK) test $(QUICK_FLAGS) --lib
 	for example in $(EXAMPLES); do $$example || exit; done
 	PYTHONPATH=python $(VENV)/bin/pytest --quiet -p no:cacheprovider $(WRITERS) python/tests
 	$(VENV)/bin/pytest --quiet -p no:cacheprovider $(PAGES)

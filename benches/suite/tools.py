@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-SHARED_TOOLS = ROOT.parent / "shared" / "tools"
 PROJECT_PROGRAMS = (ROOT / "target" / "release", ROOT / ".deps" / "minio" / "bin")
 
 # Some machines pin an old OpenBLAS to slower kernels. fadi and numpy both carry a current one.
@@ -48,14 +47,6 @@ def program(name: str) -> str:
 def script(name: str) -> list[str]:
     """The command that runs one of the suite's own scripts."""
     return [sys.executable, "-B", str(Path(__file__).with_name(name))]
-
-
-def shared_tool(name: str) -> list[str]:
-    """The command that runs one of the scripts kept beside the project."""
-    script = SHARED_TOOLS / name
-    if not script.is_file():
-        raise SuiteError(f"{script} is missing")
-    return [sys.executable, "-B", str(script)]
 
 
 def output_of(*command: str | Path, env: Mapping[str, str] | None = None) -> str:

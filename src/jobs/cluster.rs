@@ -17,7 +17,9 @@ pub fn cluster(
     refuse_overwriting([input], output)?;
     let storage = Storage::new(limits)?;
     let file = PeopleFile::open(&storage, input)?;
-    limits.require(file.bytes().saturating_add(TableWriter::BYTES)).map_err(|error| error.in_file(input))?;
+    // A label and its names take less room than a point does in memory.
+    let held = file.bytes().saturating_add(TableWriter::bytes(file.bytes() / 4, output));
+    limits.require(held).map_err(|error| error.in_file(input))?;
     storage.check_writable(output)?;
     let model_id = file.model_id().to_owned();
     let (points, header) = match file {
@@ -33,7 +35,7 @@ pub fn cluster(
             return Err(Error::new(ErrorCode::Mismatch, problem).in_file(input));
         }
     };
-    let found = on_threads(limits.thread_count(), || match &header {
+    let found = on_threads(limits.threads_beside(held), || match &header {
         Some(header) => labels(&points, header, options),
         None => partition(&points, &model_id, true, options),
     });

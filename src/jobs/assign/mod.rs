@@ -87,7 +87,7 @@ pub fn assign(
         file.bytes() + STEP_BYTES + TableWriter::BYTES.min((header.samples as usize).saturating_mul(4 << 10));
     let reference = Reference::read(storage, (file, reference_file), label_file, options, held)?;
 
-    on_threads(options.limits.thread_count(), || {
+    on_threads(options.limits.threads_beside(held), || {
         let classifier = Classifier::new(&reference, &header, components, options)
             .map_err(|error| error.in_file(label_file))?;
         let groups = reference.groups.iter().map(|(label, rows)| LabelCounts {
