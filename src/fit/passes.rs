@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use crate::error::Result;
+use crate::linalg::integer::Bits;
 use crate::operator::{Control, Operator, Partial, PassRequest, Saver};
 use crate::options::{Cancel, FitOptions};
 use crate::runtime::{OnProgress, Progress};
@@ -120,8 +121,9 @@ impl<'a> Passes<'a> {
                     // A checkpoint belongs to one order.
                     solver = if checkpointer.is_none() && operator.change_to_gram(passes, passes_left) {
                         drop(next);
-                        Solver::with_keys(operator.plan().method, operator.keys())?
-                            .in_integers(operator.integer_bits())
+                        // Slow refinement means a small gap, which 8 bits would not resolve.
+                        let bits = operator.integer_bits().map(|_| Bits::Sixteen);
+                        Solver::with_keys(operator.plan().method, operator.keys())?.in_integers(bits)
                     } else {
                         *next
                     };

@@ -67,6 +67,10 @@ impl Krylov {
         self.images = self.images.slice(used).to_owned();
     }
 
+    pub fn course_mut(&mut self) -> &mut Course {
+        &mut self.course
+    }
+
     pub fn course(&self) -> &Course {
         &self.course
     }

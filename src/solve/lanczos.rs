@@ -93,6 +93,10 @@ impl Lanczos {
         self.next_check = multiplied;
     }
 
+    pub fn course_mut(&mut self) -> &mut Course {
+        &mut self.course
+    }
+
     pub fn course(&self) -> &Course {
         &self.course
     }

@@ -118,7 +118,16 @@ impl Solver {
     }
 
     /// Lets the passes multiply in integers. The solver asks for more passes if that was too coarse.
-    pub fn in_integers(self, bits: Option<Bits>) -> Self {
+    pub fn in_integers(mut self, bits: Option<Bits>) -> Self {
+        let course = match &mut self.stage {
+            Stage::Refine(krylov) => Some(krylov.course_mut()),
+            Stage::Lanczos(lanczos) => Some(lanczos.course_mut()),
+            _ => None,
+        };
+        // Refinement must leave room in the tolerance for the rounding, which it does not see.
+        if let Some(course) = course.filter(|_| bits.is_some()) {
+            course.goal.tol *= 0.9;
+        }
         Self { bits, ..self }
     }
 
