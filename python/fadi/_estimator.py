@@ -377,7 +377,7 @@ class PCA(sklearn.decomposition.PCA):
         return _data.data(X, getattr(self, "feature_names_in_", None)), dtype, X.shape
 
     def _is_plain_array(self, X: Any, reset: bool, least: int) -> bool:
-        """Whether X would pass scikit-learn's checks as it is. They take longer than a small job."""
+        """Whether X would pass scikit-learn's checks as it is. They outlast a small job."""
         return (
             type(X) is np.ndarray
             and X.dtype in (np.float32, np.float64)
