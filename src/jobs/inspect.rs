@@ -21,7 +21,6 @@ use crate::storage::{Location, Storage};
 
 #[derive(Serialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
-#[expect(clippy::large_enum_variant, reason = "a run makes only one")]
 pub enum Inspection {
     Data {
         files: usize,

@@ -43,6 +43,7 @@ options! {
 }
 
 impl AssignOptions {
+    #[cfg(feature = "cli")]
     pub(crate) fn check(&self) -> Result<()> {
         for (flag, value) in [("--min-probability", self.min_probability), ("--min-fit", self.min_fit)] {
             if !(0.0..1.0).contains(&value) {

@@ -91,7 +91,7 @@ impl Journal {
     pub fn renew(&self) -> Result<Secret> {
         self.discard()?;
         let secret = random_secret()?;
-        self.write(NONCE, &Zeroizing::new([*secret, self.checksum(&secret[..])]).as_flattened()[..])?;
+        self.write(NONCE, Zeroizing::new([*secret, self.checksum(&secret[..])]).as_flattened())?;
         Ok(secret)
     }
 

@@ -73,8 +73,7 @@ pub fn pool(
     let warnings = own.map(|(_, own)| compare(agreed, &own, &all)).unwrap_or_default();
     warnings.iter().for_each(|warning| session.mailbox.warn(warning.clone()));
 
-    let mut offered = FilterCounts::default();
-    offered.rows_in_input = agreed.len() as u64;
+    let offered = FilterCounts { rows_in_input: agreed.len() as u64, ..FilterCounts::default() };
     let (taken, filters) = judge(options, all.iter().copied(), people as usize, &offered)?;
     let places: Vec<(usize, bool)> =
         (0..taken.len()).filter(|&at| taken[at]).map(|at| (at, turns[at])).collect();

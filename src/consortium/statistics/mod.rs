@@ -143,8 +143,8 @@ pub fn pool(
     moments.squares = pool_squares(session, &moments, own.as_ref(), genotypes, squares)?;
 
     // The sites have their features in common, so the counts of those are not sums over sites.
-    let mut shared = FilterCounts::default();
-    shared.samples_in_input = if genotypes { agreement.dimension as u64 } else { 0 };
+    let samples_in_input = if genotypes { agreement.dimension as u64 } else { 0 };
+    let shared = FilterCounts { samples_in_input, ..FilterCounts::default() };
     let filters = match &frequencies {
         Some(pooled) => pooled.filters.with_people_of(&filters),
         None => filters.with_people_of(&shared),

@@ -103,7 +103,8 @@ impl<'a> Finder<'a> {
         };
         let size = self.block_size();
         let block = |first: usize| {
-            self.load(first, &[first..calls.people.min(first + size)]).map(|block| search.prepare(block))
+            let people = first..calls.people.min(first + size);
+            self.load(first, &[people]).map(|block| search.prepare(block))
         };
         let mut without_heterozygotes = 0;
         for first in (0..calls.people).step_by(size) {

@@ -78,8 +78,8 @@ impl RegisterTables {
                         value(first + 1, vector),
                         if index % 3 < 2 { value(first + 2, vector) } else { 0 },
                     ];
-                    for at in 0..32 {
-                        table.0[at] =
+                    for (at, sum) in table.0.iter_mut().enumerate() {
+                        *sum =
                             DIGITS[0][at] * values[0] + DIGITS[1][at] * values[1] + DIGITS[2][at] * values[2];
                     }
                 }

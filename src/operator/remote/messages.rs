@@ -44,6 +44,7 @@ pub struct Answer {
     pub counts: FilterCounts,
 }
 
+#[expect(clippy::large_enum_variant, reason = "a pass makes only one")]
 pub enum Outcome {
     Means(ColumnSums),
     Product(Sketch),

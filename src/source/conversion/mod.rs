@@ -8,7 +8,9 @@ mod scratch;
 
 use std::sync::Arc;
 
-pub use self::columns::{GenotypeColumns, ROW_GROUP_BYTES, check_room, row_group_bytes};
+#[cfg(feature = "cli")]
+pub use self::columns::check_room;
+pub use self::columns::{GenotypeColumns, ROW_GROUP_BYTES, row_group_bytes};
 use self::scratch::Scratch;
 use super::foreign::{FileType, identify};
 use super::text::additive::AdditiveTable;

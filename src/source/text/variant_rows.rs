@@ -17,6 +17,7 @@ pub trait VariantRows {
     fn has_dosages(&self) -> bool;
 
     /// The approximate share of the input that has been returned, from 0 to 1.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `convert` shows it"))]
     fn share_read(&self) -> f64;
 
     /// Returns the next variants with the columns of a `.bim` and their genotypes, or `None` after the last one.

@@ -99,7 +99,7 @@ impl Index {
             offsets.push(length.map_err(|error| error.at_row(row as u64))?);
             if row.is_multiple_of(1 << 16) {
                 // The refusal names the room for all names, at the size of those so far.
-                let expected = if row == 0 { 0 } else { names.bytes().saturating_mul(variants) / row };
+                let expected = names.bytes().saturating_mul(variants).checked_div(row).unwrap_or(0);
                 storage.require_room("the names of the variants", held + expected)?;
             }
         }

@@ -17,6 +17,7 @@ use crate::storage::Object;
 pub const PIECE_BYTES: usize = 512 << 10;
 
 /// How the records of a piece are stored.
+#[expect(clippy::large_enum_variant, reason = "a file has only one")]
 pub enum Encoding {
     Text,
     Binary(Bcf),
