@@ -200,6 +200,7 @@ fn solve(c: &mut Criterion) {
         (options.refine, options.max_passes) = (refine, NonZeroUsize::new(4));
         let values = Values::Narrow;
         let shape = Shape {
+            stored: None,
             rows: 64,
             dimension,
             values,

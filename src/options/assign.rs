@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 
 use super::Limits;
 use super::define::options;
+#[cfg(feature = "cli")]
 use crate::error::{Error, Result};
 
 const MIN_PROBABILITY: f64 = 0.5;

@@ -134,7 +134,8 @@ fn sums_that_are_damaged_swapped_or_gone_are_made_anew_or_refused() {
     let workspace = Workspace::new();
     (0..2).for_each(|day| add_day(&workspace, day));
     refit(&workspace, "-k 2");
-    let harms: [&dyn Fn(&[String]); 3] = [
+    type Harm<'a> = &'a dyn Fn(&[String]);
+    let harms: [Harm; 3] = [
         &|sums| workspace.edit(&sums[0], |bytes| bytes[100] ^= 1),
         &|sums| workspace.write_bytes(&sums[0], workspace.read_bytes(&sums[1])),
         &|sums| fs::remove_file(workspace.path(&sums[1])).unwrap(),

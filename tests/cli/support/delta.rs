@@ -13,7 +13,7 @@ use super::table::Table;
 
 /// A table that grows by one commit at a time. `put` stores a file under its path below the root.
 pub struct Delta<'a> {
-    put: Box<dyn Fn(&str, Vec<u8>) + 'a>,
+    put: Put<'a>,
     actions: Vec<Value>,
     /// The `add` action of each live file.
     live: Vec<Value>,
@@ -133,3 +133,6 @@ fn bitmap(rows: &[u16]) -> Vec<u8> {
         .chain(rows.iter().flat_map(|row| row.to_le_bytes()))
         .collect()
 }
+
+/// Writes a file of the table, given its path and its content.
+type Put<'a> = Box<dyn Fn(&str, Vec<u8>) + 'a>;
