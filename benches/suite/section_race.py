@@ -53,7 +53,7 @@ def run(bench: Bench) -> Iterator[Table]:
         chosen = (peer for peer in RACES[name][0] if peer in bench.peers)
         rivals = {peer: partial(_peer, peer, layouts[0]) for peer in chosen}
         files = [file for source in layouts for file in source.files()]
-        results = _race(bench, field | rivals, files)
+        results = _race(bench, {**field, **rivals}, files)
         for who in field.keys() - results.keys():
             bench.fail(f"{who} did not finish")
         ours = {who: results.get(who, Fit()) for who in field}

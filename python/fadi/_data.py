@@ -112,7 +112,7 @@ def data(source: Any, names: Sequence[str] | None = None, *, by_name: bool = Fal
 def weighted(rows: Data, weights: Any) -> Data:
     """The same input with a weight for each row, unless `weights` is `None`."""
     if weights is not None:
-        array = np.require(unmasked(weights), np.float64, "CA")
+        array = np.require(unmasked(weights), np.float64, ["C", "A"])
         if array.ndim != 1:
             raise ValueError(f"sample_weight has shape {array.shape}. Give one weight for each row")
         rows.weigh(array)
