@@ -1,6 +1,6 @@
 //! Principal components of data that outgrows memory.
 //!
-//! fadi streams Parquet or PLINK files from disk or S3, folds each batch into a sketch whose size
+//! fadi streams tables or genotypes from disk or a bucket, folds each batch into a sketch whose size
 //! does not depend on the number of rows, and refines the result until it matches exact PCA. The
 //! method is FADI, by Shen, Lu and Lin (arXiv 2306.06857).
 //!

@@ -66,7 +66,7 @@ impl<'a> Input<'a> {
         Self { source, names: None, weights: None }
     }
 
-    /// Parquet or PLINK files, read in this order.
+    /// Files in any format that the command reads, in this order.
     pub fn files(locations: impl IntoIterator<Item = impl Into<Location>>) -> Self {
         Self::new(Source::Files(Location::all(locations)))
     }

@@ -12,7 +12,7 @@ use super::{config, help, switches};
 use crate::error::Error;
 use crate::linalg::blas;
 
-/// Principal components of Parquet and PLINK data that outgrows memory, from disk or S3
+/// Principal components of tables, genotypes and networks that outgrow memory, on disk or in a bucket
 #[derive(Parser)]
 #[command(name = "fadi", after_help = EXIT_CODES)]
 pub struct Cli {

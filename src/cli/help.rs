@@ -37,16 +37,16 @@ const INSPECT: &[Entry] = &[("inputs", "The inputs of a fit, or a file that fadi
 /// The flags that the commands on a cohort share.
 const COHORT: &[Entry] = &[
     ("inputs", "Genotypes: files, folders, globs or s3:// URLs"),
-    ("window", "How far variants are compared [default: 1000kb]"),
-    ("r2", "The most r² of two kept variants [default: 0.1]"),
+    ("window", "The window for pruning [default: 1000kb]"),
+    ("r2", "Prune variants with r² above X [default: 0.1]"),
     ("cutoff", "The least kinship of relatives [default: 0.0884]"),
 ];
 
 const ANCESTRY: &[Entry] = &[
     ("output", "The folder for the covariates and other results"),
-    ("maf", "The least allele frequency [default: 0.01]"),
-    ("geno", "The most missing for a variant [default: 0.02]"),
-    ("mind", "The most missing for a sample [default: 0.1]"),
+    ("maf", "Drop variants rarer than X [default: 0.01]"),
+    ("geno", "Drop variants missing more than X [default: 0.02]"),
+    ("mind", "Drop samples missing more than X [default: 0.1]"),
 ];
 
 const PRUNE: &[Entry] = &[

@@ -32,8 +32,8 @@ options! {
         #[arg(long, value_name = "P", default_value_t = MIN_PROBABILITY)]
         pub min_probability: f64 = MIN_PROBABILITY,
 
-        /// Take a person for an outlier if a member of the likeliest group lies as far out with a lower
-        /// chance than this. At 0 nobody is an outlier
+        /// A person is an outlier if less than this share of the likeliest group is expected to lie as far
+        /// out. At 0 nobody is an outlier
         #[arg(long, value_name = "P", default_value_t = MIN_FIT)]
         pub min_fit: f64 = MIN_FIT,
 

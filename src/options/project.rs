@@ -43,7 +43,7 @@ options! {
         #[arg(
             long_help = "What a missing call or an absent variant counts as. `drop` leaves it out, and finds the \
             scores by least squares over the person's other variants. `mean` takes the fit's mean, as `plink2 --score` does, which pulls toward \
-            the origin. `model` is the same as `drop`, and so is `error`, but that it refuses a missing call"
+            the origin. `model` is the same as `drop`. `error` refuses a missing call, and leaves out an absent variant"
         )]
         pub missing: Missing = Missing::Drop,
 
@@ -51,7 +51,7 @@ options! {
         #[arg(long, value_enum, value_name = "MEANING")]
         pub absent: Option<Absent>,
 
-        /// What a variant is known by
+        /// How the input's variants are matched with those of the weights
         #[arg(long, value_enum, default_value_t)]
         pub match_by: MatchBy,
 

@@ -18,7 +18,7 @@ pub struct TextOptions {
     #[cfg_attr(feature = "cli", arg(long, value_name = "N", help_heading = "VCF"))]
     pub vcf_min_gq: Option<u32>,
 
-    /// What parts the fields: one character, or `tab` or `space` [default: detected]
+    /// What separates the fields: one character, or `tab` or `space` [default: detected]
     #[cfg_attr(feature = "cli", arg(long, value_name = "CHARACTER", value_parser = separator, help_heading = "CSV"))]
     pub separator: Option<u8>,
 

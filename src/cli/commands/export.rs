@@ -28,7 +28,7 @@ pub struct Export {
     #[arg(short, long, value_name = "PREFIX")]
     output: PathBuf,
 
-    /// How ids and other text stand in CSV
+    /// How ids and other text are written in CSV
     #[arg(long, value_enum, value_name = "STYLE", default_value_t)]
     csv_text: CsvText,
 

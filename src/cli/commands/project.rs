@@ -18,7 +18,7 @@ pub struct Project {
     /// The file that `fadi fit --weights` wrote
     weights: PathBuf,
 
-    /// Genotypes: PLINK .bed files, or Parquet with the variants' names
+    /// Genotypes: .bed, .pgen, .bgen, VCF or BCF files, or Parquet with the variants' names
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 

@@ -15,7 +15,8 @@ use crate::storage::Location;
     after_help = "Example:\n  fadi sketch ward.bed --split samples -k 10 -o ward.parquet\n\nEvery site gives the same options."
 )]
 pub struct Sketch {
-    /// Files, folders, globs, Delta tables or @FILE lists, on disk or in a bucket: Parquet, .npy, or PLINK .bed
+    /// Files, folders, globs, Delta tables or @FILE lists, on disk or in a bucket: Parquet, .npy, .bed,
+    /// .pgen, .bgen, VCF, BCF or CSV
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 

@@ -11,13 +11,14 @@ pub fn outline(contents: &Contents) -> String {
         Some(Split::Samples) => Axes::SamplesByVariants,
         _ => Axes::new(recipe.kind, recipe.genotypes),
     };
+    let mut vectors = counted(*width, "vector");
+    if total_width > width {
+        vectors += &format!(", or {total_width} together with the earlier rounds");
+    }
     fields(&[
         ("Round", format!("{}{purpose}", round.round)),
         ("Data", format!("{}, from {}", axes.size(*rows, *dimension), counted(sites.len() as u64, "site"))),
-        (
-            "Width",
-            format!("{}, and {total_width} with those of the earlier rounds", counted(*width, "vector")),
-        ),
+        ("Width", vectors),
     ])
 }
 
