@@ -131,6 +131,11 @@ impl<'a> Publisher<'a> {
             solution.warnings.retain(|warning| warning.code != "unequal_noise");
             solution.advise_on_genotypes();
         }
+        if options.rereads_genotypes() {
+            // Filled calls have no noise by design, both kinds of error bars go by each person's own, and
+            // neither option takes the --kind that this warning advises.
+            solution.warnings.retain(|warning| warning.code != "unequal_noise");
+        }
         let watched = match &self.previous {
             Some(previous) => previous.watched_span(&description.coordinates, &solution, &options.refit)?,
             None => None,

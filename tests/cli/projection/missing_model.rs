@@ -34,6 +34,7 @@ fn batches_make_no_component_and_the_weights_return_the_model() {
     let [before, after] = [&by_mean, &model].map(|fit| miss(&fit.components, &truth.components));
     assert!(after < 0.01 && before > 5.0 * after, "{after} against {before}");
     assert!(!model.warns("uneven_call_rates") && model.summary["converged"] == true);
+    assert!(!model.warns("unequal_noise"));
     assert_eq!(model.summary["call_rate"], by_mean.summary["call_rate"]);
     let called = thin.calls.mapv(|call| f64::from(call >= 0.0));
     assert_eq!(workspace.read("weights.parquet").numbers("call_rate"), called.mean_axis(Axis(1)).unwrap());
