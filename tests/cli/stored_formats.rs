@@ -7,6 +7,7 @@ use std::path::Path;
 
 use ndarray::{Array2, array};
 
+use crate::support::edges::{integers, parquet, strings};
 use crate::support::oracle::{DOUBLE, Oracle, assert_absolute};
 use crate::support::output::chunk_ranges;
 use crate::support::table::Table;
@@ -34,6 +35,23 @@ fn a_model_of_version_1_scores_the_rows_that_it_was_fitted_on() {
     let expected = array![[-2.44120041], [-1.85996222], [1.74371458], [2.55744805]];
     assert_absolute(&workspace.read("scores.parquet").components(), &expected, 1e-6, "scores");
     assert_eq!(workspace.succeed("inspect model-v1.parquet")["summary"]["rows"], 4);
+}
+
+#[test]
+fn a_model_of_triples_of_version_1_reads_new_triples_as_its_fit_did() {
+    let workspace = with_fixtures(&["model-v1-triples.parquet"]);
+    // The fit had --repeats sum, and the rows [5, 4, 0], [3, 4, 0] and [0, 0, 5].
+    let text = |ids: [&str; 4]| strings(ids.into_iter().map(str::to_owned));
+    let columns = vec![
+        ("user", text(["eva", "dee", "eva", "eva"])),
+        ("film", text(["brazil", "casablanca", "alien", "brazil"])),
+        ("stars", integers([1, 4, 5, 2].into_iter())),
+    ];
+    workspace.write_bytes("new.parquet", parquet(columns));
+    workspace.succeed("transform model-v1-triples.parquet new.parquet -o scores.parquet");
+    let scores = workspace.read("scores.parquet");
+    assert_eq!(scores.strings("user"), ["dee", "eva"]);
+    assert_absolute(&scores.components(), &array![[4.37968462], [-2.54439398]], 1e-7, "scores");
 }
 
 #[test]
