@@ -253,6 +253,7 @@ impl Method {
             // Integers need a spectrum to judge them by, and a further pass to fall back on.
             may_round: options.precision == Precision::Auto
                 && options.kernel != Kernel::Blas
+                && !options.exact
                 && options.refit.state.is_none()
                 && !stands_in_for_exact_solver(options, extent, choice, rank)
                 && refinement.is_some_and(|goal| {

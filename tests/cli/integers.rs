@@ -33,7 +33,7 @@ fn check(workspace: &Workspace, call: &str) -> Value {
 }
 
 #[test]
-fn a_large_table_is_multiplied_in_integers_unless_a_state_keeps_its_sums() {
+fn a_large_table_is_multiplied_in_integers_unless_its_sums_must_be_exact() {
     let workspace = Workspace::new();
     workspace.succeed(
         "simulate spiked -o rows --rows 31000 --dimension 1000 --spikes 50,25,12 --noise 1 --seed 1",
@@ -41,6 +41,7 @@ fn a_large_table_is_multiplied_in_integers_unless_a_state_keeps_its_sums() {
     let bits = check(&workspace, "rows -k 3 --order gram");
     assert!(if kernels().is_empty() { bits.is_null() } else { bits == 8 || bits == 16 }, "{bits}");
     assert!(workspace.fit("rows -k 3 --state state").summary["integer_bits"].is_null());
+    assert!(workspace.fit("rows -k 3 --exact").summary["integer_bits"].is_null());
 }
 
 #[test]
