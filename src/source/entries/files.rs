@@ -297,11 +297,11 @@ fn check(options: &FitOptions) -> Result<()> {
         .into_iter()
         .flatten()
         .find(|(key, value)| usable[key] != **value)
-        .map(|(key, _)| key.replace('_', "-"));
+        .map(|(key, _)| if key == "missing" { "missing mean".to_owned() } else { key.replace('_', "-") });
     match unusable.or(options.weights.as_ref().map(|_| "weights".to_owned())) {
         None => Ok(()),
         Some(flag) => Err(Error::usage(format!(
-            "this --{flag} does not apply to the entries of a matrix. Leave it out: their columns are named by --i-column, --j-column and --value-column"
+            "--{flag} does not apply to the entries of a matrix. Leave it out: their columns are named by --i-column, --j-column and --value-column"
         ))),
     }
 }
