@@ -26,7 +26,7 @@ def test_the_guide(tmp_path, monkeypatch):
     np.testing.assert_allclose(made["eigenvalues"], spread.eigenvalues)
     np.testing.assert_allclose(np.cov(made["scores"].T), np.eye(5), atol=1e-8)
     assert made["accuracy"] > 0.8
-    units = made["model"].transform(rows, normalize=True)
+    units = made["reducer"].transform(rows, normalize=True)
     nearest = np.argsort(-(units[:3] @ units.T))[:, :10]
     np.testing.assert_array_equal(made["neighbours"], 1000 + nearest)
     scores = made["scored"].toArrow().sort_by("id")["scores"].to_pylist()
