@@ -42,7 +42,7 @@ pub fn parse(mut words: Vec<OsString>) -> Result<Cli, Refusal> {
 /// The command as its help shows it.
 pub fn described() -> clap::Command {
     let version: &str = format!("{} ({})", env!("CARGO_PKG_VERSION"), blas::describe()).leak();
-    Cli::command().version(version)
+    Cli::command().version(version).mut_subcommands(help::without_refused_flags)
 }
 
 fn command() -> clap::Command {

@@ -1,4 +1,4 @@
-//! The short help, `-h`, of the commands that have too many flags for one screen.
+//! What the help leaves out: most flags under `-h`, where they would not fit on one screen, and those that never apply.
 
 use clap::{Arg, Command};
 
@@ -70,6 +70,18 @@ const SHORT: [(&str, &[Entry], &str); 6] = [
     ("sketch", SKETCH, "north.parquet -k 10 --exact -o north-sketch.parquet"),
     ("inspect", INSPECT, "cohort.bed -k 20 --memory 256MiB"),
 ];
+
+/// Hides the flags for tables of numbers from the commands that read only genotypes. They still parse, so that
+/// they are refused with the reason.
+pub fn without_refused_flags(job: Command) -> Command {
+    if !["ancestry", "prune", "relatives"].contains(&job.get_name()) {
+        return job;
+    }
+    job.mut_args(|argument| {
+        let is_refused = ["row_weights", "center_rows"].contains(&argument.get_id().as_str());
+        if is_refused { argument.hide(true) } else { argument }
+    })
+}
 
 /// The command as `-h` shows it. It takes the same arguments as before.
 pub fn shortened(mut command: Command) -> Command {

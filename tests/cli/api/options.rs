@@ -86,9 +86,7 @@ fn the_jobs_on_a_cohort_have_a_setter_and_a_keyword_for_each_flag() {
     let own_setters = include_str!("../../../src/api/cohort_setters.rs");
     for job in ["Prune", "Relatives", "Ancestry"] {
         let flags = flags(&job.to_lowercase());
-        let mut names: BTreeSet<&str> = flags.iter().map(|(name, _)| name.as_str()).collect();
-        // Genotypes refuse these two, so they need no setter.
-        names.retain(|name| !["row_weights", "center_rows"].contains(name));
+        let names: BTreeSet<&str> = flags.iter().map(|(name, _)| name.as_str()).collect();
         let is_wanted =
             |block: &&str| block.starts_with("<T") || block.starts_with(&format!(" Builder<{job}>"));
         let lines = own_setters.split("\nimpl").filter(is_wanted).flat_map(str::lines);
