@@ -128,7 +128,10 @@ fn on_s3_a_set_is_listed_once_appears_whole_and_is_read_in_few_requests() {
     minio.put("in/a.vcf", vcf(&calls(5, 4, 0.0, 1), "GT", call).into_bytes());
     minio.put("in/b.vcf", vcf(&calls(5, 4, 0.0, 1), "GT", |_| "0/7".to_owned()).into_bytes());
     workspace.fail("convert s3://bucket/in/ -o s3://bucket/out", "invalid_genotype");
-    assert_eq!(count("prefix=in/"), 1);
+    // One listing looks for a Delta log, and the other is of the set.
+    let prefix = |line: &String| Some(line.split_once("prefix=in/")?.1.split(' ').next()?.to_owned());
+    let listed: Vec<String> = requests.lock().unwrap().iter().filter_map(prefix).collect();
+    assert_eq!(listed, ["_delta_log/", ""]);
     workspace.fail("inspect s3://bucket/out/", "no_files");
     assert_eq!(minio.open_uploads("out/a.parquet"), 0);
 
