@@ -165,9 +165,10 @@ fn own_result(storage: &Storage, path: &Location, limits: &Limits) -> Result<Opt
             let mut reader = ProjectionReader::open(storage, path)?;
             while reader.next_batch()?.is_some() {}
             if let Some(mut covariances) =
-                CovarianceReader::open(storage, path, reader.header.eigenvalues.len())?
+                CovarianceReader::open(storage, path, reader.header.eigenvalues.len())
+                    .map_err(|error| error.in_file(path))?
             {
-                while covariances.next_batch()?.is_some() {}
+                while covariances.next_batch().map_err(|error| error.in_file(path))?.is_some() {}
             }
             Inspection::Projection(reader.header)
         }

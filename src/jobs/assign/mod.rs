@@ -107,7 +107,8 @@ pub fn assign(
         };
         let mut writer =
             AssignmentWriter::create(storage, output, reference.groups.keys().cloned().collect())?;
-        let mut covariances = Covariances::open(storage, projection_file, rank)?;
+        let mut covariances = Covariances::open(storage, projection_file, rank)
+            .map_err(|error| error.in_file(projection_file))?;
         while let Some(batch) = projection.next_batch()? {
             for first in (0..batch.scores.nrows()).step_by(PEOPLE_IN_STEP) {
                 options.limits.cancel.check()?;
