@@ -71,7 +71,8 @@ test: python test-tools
 	$(CARGO) test --release --doc
 	$(QUICK) test $(QUICK_FLAGS) --lib
 	for example in $(EXAMPLES); do $$example || exit; done
-	PYTHONPATH=python $(VENV)/bin/pytest --quiet -p no:cacheprovider $(WRITERS) python/tests
+	PYTHONPATH=python $(VENV)/bin/pytest --quiet -p no:cacheprovider $(WRITERS)
+	PYTHONPATH=python $(VENV)/bin/pytest --quiet -p no:cacheprovider python/tests
 	$(VENV)/bin/pytest --quiet -p no:cacheprovider $(PAGES)
 
 # Records what this version does. fixtures/release/README.md describes the steps.
