@@ -104,7 +104,15 @@ fn no_color_holds_on_a_terminal_too() {
 fn a_closed_pipe_is_no_failure() {
     let workspace = Workspace::new();
     plink::write(&workspace, "cohort", &data::calls(300, 40, 0.0, 1));
+    // Pruning needs the variants in order of position.
+    let variants = (1..=300).map(|variant| format!("1\tv{variant}\t0\t{variant}000000\tA\tG\n"));
+    workspace.write_bytes("cohort.bim", String::from_iter(variants));
+    let labels = (0..40).map(|person| format!("S{person} group{}\n", person % 4));
+    workspace.write_bytes("labels.txt", String::from_iter(labels));
     let calls = [
+        "prune cohort.bed -o variants.txt",
+        "relatives cohort.bed -o pairs.parquet",
+        "ancestry cohort.bed -k 2 --cutoff 0.3 --keep-ld-regions -o ancestry",
         "simulate mixture -o data --rows 200 --dimension 20",
         "sketch data -k 2 -o site.sketch",
         "merge site.sketch -o all.sketch",
@@ -112,6 +120,7 @@ fn a_closed_pipe_is_no_failure() {
         "fit packed -k 2 --inference --weights weights.parquet -o model.parquet",
         "transform model.parquet packed -o scores.parquet",
         "project weights.parquet packed -o placed.parquet",
+        "assign model.parquet placed.parquet --labels labels.txt -o labels.parquet",
         "test model.parquet S0 S1",
         "cluster model.parquet -o clusters.parquet",
         "report model.parquet -o report.html",
