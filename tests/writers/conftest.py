@@ -1,16 +1,12 @@
 """What the tests share: one seeded matrix, the binary, and numpy's answer."""
 
 import json
-import os
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-
-ROOT = Path(__file__).resolve().parents[2]
-FADI = os.environ.get("FADI", ROOT / "target/release/fadi")
+from checkout import FADI, components
 
 
 class Fadi:
@@ -49,10 +45,6 @@ class Fadi:
         scores = pq.read_table(self.folder / "scores.parquet")
         np.testing.assert_allclose(components(scores, rank), centred @ found, atol=1e-4 * spread)
         return scores
-
-
-def components(table, rank):
-    return np.column_stack([table[f"PC{index + 1}"] for index in range(rank)])
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from conftest import FADI, ROOT, components
+from checkout import FADI, ROOT, components
 from deltalake import DeltaTable, write_deltalake
 
 TABLE = "s3://bucket/embeddings"
