@@ -55,8 +55,10 @@ def run(bench: Bench) -> Iterator[Table]:
         first, *nights = (min(same, key=_seconds) for same in zip(*plays, strict=True))
         stored = sum(file.stat().st_size for file in (work / "state").rglob("*.parquet"))
         fresh = min((_fit(lake, NIGHTS, Path(name)) for _ in range(bench.runs)), key=_seconds)
+        # The timed fit rounds to integers, and so is less exact than a night.
+        exact = _fit(lake, NIGHTS, Path(name), "--precision", "f32")
 
-    error = float(np.abs(np.divide(nights[-1].eigenvalues, fresh.eigenvalues) - 1).max())
+    error = float(np.abs(np.divide(nights[-1].eigenvalues, exact.eigenvalues) - 1).max())
     is_right = error <= EIGENVALUE_TARGET and all(night.rows == ROWS for night in nights)
     mean = _Run(statistics.fmean(map(_seconds, nights)), nights[0].rows, [])
     met = is_right and mean.seconds < SHARE_TARGET * fresh.seconds
@@ -69,7 +71,7 @@ def run(bench: Bench) -> Iterator[Table]:
     yield Table(
         "A sliding window",
         f"{WINDOW} days of {ROWS:,} × {DIMENSION} embeddings in Hive folders, K = {RANK}. The last "
-        f"night's eigenvalues are within {error:.0e} of the fresh fit's, and its state takes "
+        f"night's eigenvalues are within {error:.0e} of a fresh fit's in f32, and its state takes "
         f"{stored / 2**20:.0f} MiB.",
         ["Run", "Rows read", "Seconds", "Of a fresh fit", "Target"],
         [
