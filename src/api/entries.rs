@@ -6,7 +6,11 @@ use arrow_array::{Array, ArrayRef, Float64Array, Int64Array, RecordBatch, String
 
 use super::input::{Input, Reader, Source};
 use crate::error::{Error, Result};
+use crate::fit::{Passes, Publisher, fit};
+use crate::operator::{EntryOperator, Triples};
 use crate::options::{FitOptions, Kind};
+use crate::output::Summary;
+use crate::runtime::OnProgress;
 use crate::source::entries::{BATCH_ROWS, EntryFiles, Tables};
 use crate::source::memory::{Matrix, no_rows, plain};
 use crate::storage::Storage;
@@ -23,6 +27,20 @@ pub(super) fn with_entries<T>(
     with_tables(input, options, |first, rows, tables| {
         job(EntryFiles::in_memory(storage, first.schema_ref().fields(), rows as u64, tables, options)?)
     })
+}
+
+/// Fits triples, a network or an incomplete matrix.
+pub(super) fn fit_entries(
+    entries: &EntryFiles,
+    options: &FitOptions,
+    progress: OnProgress,
+    publisher: &Publisher,
+) -> Result<Summary> {
+    let passes = Passes::new(options, progress);
+    match options.entries.triples {
+        true => fit(&mut Triples::for_fit(entries, options, progress)?.operator(options)?, passes, publisher),
+        false => fit(&mut EntryOperator::read(entries, options, progress)?, passes, publisher),
+    }
 }
 
 /// Calls `run` with an empty batch that has the input's columns, the row count (0 if unknown), and the

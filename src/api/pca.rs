@@ -10,7 +10,7 @@ use futures::future::{Either, select};
 use futures::{Stream, StreamExt};
 
 use super::builder::Callback;
-use super::entries::with_entries;
+use super::entries::{fit_entries, with_entries};
 use super::input::{Source, failed};
 use super::rows::InputRows;
 use super::stored::ModelBuffer;
@@ -18,7 +18,7 @@ use super::task::unblock;
 use super::{Builder, Input, Location, Model, Sketch};
 use crate::error::{Error, Result};
 use crate::fit::{Passes, Publisher, Unwritten, fit};
-use crate::operator::{EntryOperator, MemoryRows, RowOperator, Triples};
+use crate::operator::{MemoryRows, RowOperator};
 use crate::options::{FitOptions, Job, Split};
 use crate::output::Summary;
 use crate::source::memory::no_rows;
@@ -159,21 +159,10 @@ impl Pca {
         }
         let storage = Storage::new(&options.limits)?;
         let publisher = Publisher::keeping(&storage, options, Some(output), unwritten)?;
-        let passes = Passes::new(options, progress);
-        if options.entries.triples {
+        if options.reads_entries() {
             return with_entries(input, &storage, options, |mut entries| {
                 entries.shape.catalog_bytes += publisher.bytes();
-                fit(
-                    &mut Triples::for_fit(&entries, options, progress)?.operator(options)?,
-                    passes,
-                    &publisher,
-                )
-            });
-        }
-        if options.kind.has_entries() {
-            return with_entries(input, &storage, options, |mut entries| {
-                entries.shape.catalog_bytes += publisher.bytes();
-                fit(&mut EntryOperator::read(&entries, options, progress)?, passes, &publisher)
+                fit_entries(&entries, options, progress, &publisher)
             });
         }
         let mut memory = InputRows::require(input, &options.input)?.memory;
@@ -187,7 +176,11 @@ impl Pca {
             memory.note_unnamed_variants();
         }
         let rows = MemoryRows::whole(&memory, &options.input);
-        fit(&mut RowOperator::planned(rows, options, publisher.bytes())?, passes, &publisher)
+        fit(
+            &mut RowOperator::planned(rows, options, publisher.bytes())?,
+            Passes::new(options, progress),
+            &publisher,
+        )
     }
 
     /// Refuses `--mind` for rows that come in parts, of which none shows a person's call rate.

@@ -114,6 +114,11 @@ impl Contents {
             ),
             (width > 0, "centres", "the mean times each vector of the round"),
             (has_entries, "extremes", "the least and the greatest entry"),
+            (
+                header.recipe.triples,
+                "row_hashes",
+                "hashes of a sample of each site's row ids, to show shared rows",
+            ),
         ];
         // The rows of a matrix of entries are its ids.
         let (exposed, noun) = match has_entries && (sketch.dimension() as u64) < rows {
@@ -132,7 +137,7 @@ impl Contents {
             input: Some(header.input),
             sites: header.sites,
             holds: held(&sketch.names, &rest),
-            warnings: vec![warning],
+            warnings: [warning].into_iter().chain(sketch.split_rows()).collect(),
         }
     }
 

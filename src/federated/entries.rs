@@ -9,7 +9,7 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::fit::Passes;
 use crate::linalg::random::{Stream, purpose};
 use crate::operator::{EntryOperator, Operator, PassRequest, entries};
-use crate::options::{FitOptions, Method, Order, most_sketches};
+use crate::options::{FitOptions, Method, Order, most_sketches_by_id};
 use crate::output::sketch::{Basis, Names, SiteSketch, SketchFile, SketchHeader};
 use crate::runtime::{OnProgress, on_threads};
 use crate::sketch::Probe;
@@ -32,7 +32,7 @@ pub fn sketch(
     let coordinates = Coordinates { ids: Some(listed.ids.clone()), fids: None };
     let names = Names { coordinates, first_side: extent.first_side, ..Names::default() };
     // The number of sketches never grows with the ids, so a fit of all sites needs none that is missing here.
-    let most = || most_sketches(method.kind, extent.dimension, method.sketch_width);
+    let most = || most_sketches_by_id(extent.dimension, method.sketch_width);
     let width = match &basis {
         Some(basis) => basis.vectors.nrows(),
         None if options.exact => extent.dimension,

@@ -6,7 +6,7 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::fit::{Passes, Publisher, Start};
 use crate::linalg::vectors::{combine, inner};
 use crate::operator::{Description, Operator, PooledVariants, StoredSums, people};
-use crate::options::{Extent, FitOptions, Float, Kind, Method, Precision, Values};
+use crate::options::{Extent, FitOptions, Float, Kind, Method, Precision, Rank, Values};
 use crate::output::ModelInput;
 use crate::output::sketch::SiteSketch;
 use crate::plan::{JUDGED_VECTORS, MOST_SEARCHED, Plan};
@@ -18,6 +18,16 @@ use crate::source::{FilterCounts, Rules};
 /// Past this subspace error, the user is warned that one round is far from exact PCA.
 const NOTABLE_MISS: f64 = 0.01;
 
+/// Fills in from the sketch the options that `given` leaves out. `owner` names the sketch in a refusal.
+pub fn options(sketch: &SiteSketch, given: &FitOptions, owner: &str) -> Result<FitOptions> {
+    let mut options = sketch.header.recipe.complete(given, owner)?;
+    // Sites with triples chose their rank before anyone knew how many columns there are.
+    if let (true, None, Some(Rank::Count(rank))) = (options.entries.triples, given.rank, options.rank) {
+        options.rank = Rank::count(rank.get().min(sketch.dimension()));
+    }
+    Ok(options)
+}
+
 /// Builds the method of the pooled fit of round 1. `options` must be completed from the sketch's parameters.
 pub fn method(sketch: &SiteSketch, options: &FitOptions) -> Result<Method> {
     let recipe = &sketch.header.recipe;
@@ -27,7 +37,7 @@ pub fn method(sketch: &SiteSketch, options: &FitOptions) -> Result<Method> {
     let options =
         FitOptions { refine: options.refine && is_gram, precision: Precision::Auto, ..options.clone() };
     let values = if recipe.genotypes { Values::Calls } else { Values::Narrow };
-    let method = match recipe.adds_people() {
+    let mut method = match recipe.adds_people() {
         true => people::method(&options, rows, dimension),
         false => {
             Method::new(&options, Extent { rows, dimension, values, first_side: sketch.names.first_side })
@@ -39,6 +49,11 @@ pub fn method(sketch: &SiteSketch, options: &FitOptions) -> Result<Method> {
             method.sketch_width, recipe.sketch_width
         );
         return Err(Error::new(ErrorCode::Mismatch, problem));
+    }
+    if recipe.triples && recipe.sketch_count.is_none() && !recipe.is_gram() && sketch.header.round.round == 1
+    {
+        // The sites did not know the dimension, and may have made fewer sketches than a fit of the rows would.
+        method.sketch_count = method.sketch_count.min(sketch.width() / method.sketch_width).max(1);
     }
     if !is_gram
         && sketch.header.round.round == 1
@@ -68,7 +83,7 @@ pub fn take_sums(
     }?;
     let filters =
         FilterCounts::of_sites(header.sites.iter().map(|site| &site.filters), header.recipe.adds_people());
-    let mut warnings: Vec<Warning> = filters.warnings().collect();
+    let mut warnings: Vec<Warning> = filters.warnings().chain(sketch.split_rows()).collect();
     let mut fill = sketch.pooled_mean.as_ref().map(|means| means.to_vec());
     if let Some(present) = sketch.present.as_ref().filter(|_| header.recipe.fills_gaps_later()) {
         fill = Some(sketch.moments.mean().to_vec());
@@ -84,7 +99,7 @@ pub fn take_sums(
         filters,
         warnings,
     };
-    let ids = sketch.names.coordinates.ids.as_ref().filter(|_| header.recipe.kind.has_entries());
+    let ids = sketch.names.coordinates.ids.as_ref().filter(|_| header.recipe.matches_ids());
     Ok(StoredSums {
         plan,
         description,
@@ -112,7 +127,7 @@ pub fn single_round(sums: &mut StoredSums, passes: &mut Passes) -> Result<Soluti
     let mut solution = first_round(sums, passes)?;
     let remedy = "For exact PCA, make the sketches with `fadi sketch --exact`, which keeps the whole covariance, or give --next-basis and --state for further rounds";
     let rank = solution.eigenvalues.len();
-    let miss = expected_miss(&solution, sample);
+    let miss = expected_miss(&solution, sample, sums.keys.as_deref());
     if let Some(weak) = solution.warnings.iter_mut().find(|warning| warning.code == "weak_component") {
         weak.message = format!(
             "component {rank} is less than twice the noise, so one round of sketches may be far from exact PCA. {remedy}"
@@ -130,13 +145,12 @@ pub fn single_round(sums: &mut StoredSums, passes: &mut Passes) -> Result<Soluti
 ///
 /// With T the sum of the squared eigenvalues after K, less the noise, L sketches of width p turn component i
 /// by a squared angle of about T / (L(p − K)λᵢ²). T is the mean square of an image outside the components.
-fn expected_miss(solution: &Solution, product: Array2<f64>) -> f64 {
+fn expected_miss(solution: &Solution, product: Array2<f64>, keys: Option<&[u64]>) -> f64 {
     let Solution { method, statistics, components, eigenvalues, .. } = solution;
     if eigenvalues.is_empty() || method.sketch_width >= method.dimension || method.first_side.is_some() {
         return 0.0;
     }
-    // Entries have no noise shift and no mean, so their own Ω, which is keyed on the ids, is not needed.
-    let omega = basis::omega(method, product.nrows());
+    let omega = basis::omega(method, keys, product.nrows());
     let mut images = statistics.images(product, (&omega / &statistics.scale).view());
     let noise = match method.kind {
         Kind::Network | Kind::Incomplete => 0.0,
@@ -166,7 +180,7 @@ pub fn first_of_several(
 ) -> Result<(Solution, Solver)> {
     let product = sums.product.slice(s![..sums.plan.method.total_width().min(MOST_SEARCHED), ..]).to_owned();
     let solution = first_round(sums, passes)?;
-    let guess = basis::second(&solution, product, &later)?;
+    let guess = basis::second(&solution, product, &later, sums.keys.as_deref())?;
     let solver = Solver::after(&solution, later, guess)?;
     Ok((solution, solver))
 }

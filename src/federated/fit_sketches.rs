@@ -42,7 +42,7 @@ impl RoundFit<'_> {
         let outputs: Vec<&Location> = output.into_iter().chain(&weights).chain(&next).collect();
         let Gathered { mut sketch, files, warnings } =
             gather(storage, inputs, listed, &given.limits, &outputs)?;
-        let mut options = sketch.header.recipe.complete(given, "the sketches")?;
+        let mut options = estimate::options(&sketch, given, "the sketches")?;
         sketch.header.solving.fill_in(&mut options);
         check(&sketch, &options)?;
         let mut publisher = Publisher::new(storage, &options, output)?;

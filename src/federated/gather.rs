@@ -46,6 +46,8 @@ pub fn gather(
         let bytes = held + next + union + 2 * scalars + SketchFile::overhead(next);
         limits.require(bytes)?;
         let sketch = SiteSketch::read(&stored)?;
+        let bytes = bytes + sum.as_ref().map_or(0, |sum| sum.bytes_to_match_columns(&sketch));
+        limits.require(bytes)?;
         files.push(file);
         match &mut sum {
             None => sum = Some(sketch),

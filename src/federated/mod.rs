@@ -4,6 +4,7 @@
 //! estimate. Each later round multiplies by a basis, and is one pass of refinement. An exact sketch
 //! holds the whole Gram matrix, and needs no later round.
 
+pub mod answer;
 #[cfg(feature = "cli")]
 mod contents;
 pub mod entries;
@@ -17,6 +18,7 @@ mod pending;
 pub mod planning;
 #[cfg(feature = "cli")]
 mod sketch;
+pub mod triples;
 
 pub use fit_sketches::{RoundFit, check};
 #[cfg(feature = "cli")]

@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 
 use crate::error::{Error, Result};
-use crate::options::{Extent, FitOptions, Kind, Method, Order, Rank, Values};
+use crate::options::{Extent, FitOptions, Kind, Method, NoiseRule, Order, Rank, Values};
 use crate::output::sketch::SketchParams;
 use crate::runtime::on_threads;
 
@@ -11,13 +11,13 @@ use crate::runtime::on_threads;
 /// width.
 const MANY_IDS: usize = 1 << 20;
 
-/// Builds the method of round 1 for any number of rows of this dimension. For entries the dimension is not
-/// yet known, and is ignored.
+/// Builds the method of round 1 for any number of rows of this dimension. For entries and triples the dimension
+/// is not yet known, and is ignored.
 pub fn site_method(options: &FitOptions, dimension: usize, values: Values) -> Result<Method> {
     let has_entries = options.kind.has_entries();
     let extent = Extent {
         rows: u32::MAX.into(),
-        dimension: if has_entries { MANY_IDS } else { dimension },
+        dimension: if options.reads_entries() { MANY_IDS } else { dimension },
         values,
         first_side: (has_entries && options.entries.directed).then_some(MANY_IDS / 2),
     };
@@ -28,6 +28,17 @@ pub fn site_params(options: &FitOptions, method: &Method) -> Result<SketchParams
     if options.input.row_weights.is_some() && options.scale && !options.exact {
         let problem = "random sketches take --scale from deviations that the sites pool without weights. Give --exact with --row-weights";
         return Err(Error::usage(problem));
+    }
+    if options.entries.triples && !options.exact {
+        let needs_all_columns = [
+            ("-k all", options.rank == Some(Rank::All)),
+            ("--noise-rule paper", options.noise_rule == NoiseRule::Paper),
+        ];
+        if let Some((option, _)) = needs_all_columns.iter().find(|(_, is_given)| *is_given) {
+            return Err(Error::usage(format!(
+                "{option} depends on the columns of all sites, and a sketch of triples knows only its own. Give --exact too"
+            )));
+        }
     }
     let recipe = on_threads(1, || Ok(SketchParams::new(options, method)))?;
     Ok(if options.exact { recipe.for_gram() } else { recipe })

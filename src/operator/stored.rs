@@ -41,7 +41,7 @@ impl Operator for StoredSums {
         let method = &self.plan.method;
         // Under `--scale` the solver first asks for the deviations, and only the unit vectors come with that.
         let product = if method.scale && !method.gram_order && request.wants_diagonal {
-            self.product.slice(s![method.total_width().., ..]).to_owned()
+            self.product.slice(s![self.product.nrows() - method.noise_block.., ..]).to_owned()
         } else {
             std::mem::take(&mut self.product).slice_move(s![..request.probe.width(), ..])
         };

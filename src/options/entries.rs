@@ -4,7 +4,6 @@ use serde::{Deserialize, Serialize};
 
 use super::define::options;
 use super::{FitOptions, Repeats};
-use crate::error::{Error, Result};
 
 options! {
     /// How the entries of a network, an incomplete matrix or sparse rows are read.
@@ -46,11 +45,5 @@ impl FitOptions {
     /// Whether each row of the input is one entry of a matrix.
     pub(crate) fn reads_entries(&self) -> bool {
         self.kind.has_entries() || self.entries.triples
-    }
-
-    /// Refuses `--triples` for a sketch, which sees only a part of the input.
-    pub(crate) fn refuse_triples_in_parts(&self) -> Result<()> {
-        let problem = "--triples does not apply to sketches: the values of one row may lie in several parts, and each part knows only its own columns. Fit all triples together, or give the rows as sparse vectors of one size";
-        if self.entries.triples { Err(Error::usage(problem)) } else { Ok(()) }
     }
 }

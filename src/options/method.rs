@@ -31,8 +31,8 @@ const WIDTH_STEP: usize = 8;
 /// The most values in a default one-pass sketch: 128 MiB of f64. Below it, Lp reaches d.
 const SKETCH_VALUES: usize = 1 << 24;
 
-/// The most vectors in a default one-pass sketch of entries. A site must make that many, since it knows
-/// only its own ids.
+/// The most vectors in a default one-pass sketch of entries, or in a site's sketch of triples. A site must make that
+/// many, since it knows only its own ids.
 const ENTRY_VECTORS: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -100,9 +100,21 @@ impl Refinement {
 }
 
 /// The upper limit on the default number of sketches, L. It never rises with the dimension.
-pub fn most_sketches(kind: Kind, dimension: usize, width: usize) -> usize {
-    let affordable = (SKETCH_VALUES / (dimension * width)).max(1);
-    if kind.has_entries() { affordable.min(ENTRY_VECTORS.div_ceil(width)) } else { affordable }
+fn most_sketches(kind: Kind, dimension: usize, width: usize) -> usize {
+    if kind.has_entries() {
+        most_sketches_by_id(dimension, width)
+    } else {
+        affordable_sketches(dimension, width)
+    }
+}
+
+/// The same limit where the coordinates go by their ids, and a site knows only its own.
+pub fn most_sketches_by_id(dimension: usize, width: usize) -> usize {
+    affordable_sketches(dimension, width).min(ENTRY_VECTORS.div_ceil(width))
+}
+
+fn affordable_sketches(dimension: usize, width: usize) -> usize {
+    (SKETCH_VALUES / (dimension * width)).max(1)
 }
 
 fn block_width(rank: usize, dimension: usize) -> usize {

@@ -40,7 +40,7 @@ pub use input::{ColumnOptions, Missing, SampleFilters, VariantFilters};
 pub use limits::{CloudOptions, Limits};
 #[cfg(feature = "cli")]
 pub(crate) use method::DEFAULT_TOL;
-pub use method::{DEFAULT_MAX_PASSES, Extent, Float, Method, Refinement, most_sketches};
+pub use method::{DEFAULT_MAX_PASSES, Extent, Float, Method, Refinement, most_sketches_by_id};
 pub(crate) use names::column_names;
 pub(crate) use project::block_bases;
 pub use project::{Absent, Ambiguous, MatchBy, ProjectOptions};

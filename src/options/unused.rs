@@ -99,9 +99,9 @@ impl FitOptions {
                 "on an exact sketch, which is multiplied by no random vectors. Leave it out",
             ),
             (
-                is_sketch && has_entries,
+                is_sketch && self.reads_entries(),
                 &["state", "checkpoint_every"],
-                "on a sketch of entries, whose one read has no sums to save on the way. Leave it out",
+                "on a sketch of entries or triples, whose one read has no sums to save on the way. Leave it out",
             ),
             (is_sketch, &["on_change"], "on a sketch, whose state holds only a checkpoint. Leave it out"),
             (

@@ -32,8 +32,8 @@ pub fn refining(first: &Method, options: &FitOptions) -> Method {
 }
 
 /// The basis of round 1: Ω over the pooled `scale`, and then the unit vectors of the paper's noise rule.
-pub fn first(method: &Method, scale: Option<&Array1<f64>>) -> Array2<f64> {
-    let mut vectors = omega(method, method.total_width());
+pub fn first(method: &Method, keys: Option<&[u64]>, scale: Option<&Array1<f64>>) -> Array2<f64> {
+    let mut vectors = omega(method, keys, method.total_width());
     if let Some(scale) = scale {
         vectors /= scale;
     }
@@ -45,17 +45,22 @@ pub fn first(method: &Method, scale: Option<&Array1<f64>>) -> Array2<f64> {
 }
 
 /// The guess that round 2 starts from, given round 1's `solution` and the first rows of its `product`.
-pub fn second(solution: &Solution, product: Array2<f64>, later: &Method) -> Result<Array2<f64>> {
-    // Only a mean that stays in needs the probe, and entries have none.
-    let probe = omega(later, product.nrows()) / &solution.statistics.scale;
+pub fn second(
+    solution: &Solution,
+    product: Array2<f64>,
+    later: &Method,
+    keys: Option<&[u64]>,
+) -> Result<Array2<f64>> {
+    let probe = omega(later, keys, product.nrows()) / &solution.statistics.scale;
     let images = solution.statistics.images(product, probe.view());
     drop(probe);
     strongest(images.view(), solution, later.refinement.map_or(0, |goal| goal.width))
 }
 
-/// The first `width` vectors of Ω.
-pub fn omega(method: &Method, width: usize) -> Array2<f64> {
-    Stream::new(method.seed, purpose::SKETCH).matrix(0..width, method.dimension)
+/// The first `width` vectors of Ω. It goes by the coordinates' `keys` if they have any, and otherwise by their indices.
+pub fn omega(method: &Method, keys: Option<&[u64]>, width: usize) -> Array2<f64> {
+    let key = |at: usize| keys.map_or(at as u64, |keys| keys[at]);
+    Stream::new(method.seed, purpose::SKETCH).keyed_matrix(0..width, method.dimension, key)
 }
 
 /// Up to `width` vectors: the images if there is room for all, and otherwise the components and the

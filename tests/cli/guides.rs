@@ -233,6 +233,9 @@ fn sparse() {
     let workspace = follow("docs/sparse.md");
     assert_eq!(summary(&workspace, "ratings-model.parquet")["dimension"], 4);
     assert_eq!(workspace.read("users.parquet").strings("user"), ["ann", "bob", "cem", "dee", "eva"]);
+    let [whole, pooled] =
+        ["ratings-model.parquet", "pooled.parquet"].map(|name| workspace.read(name).components());
+    assert_absolute(&pooled, &whole, 1e-12, "the components from sketches");
 }
 
 #[test]

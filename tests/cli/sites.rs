@@ -6,6 +6,7 @@ mod files;
 mod people;
 mod refusals;
 mod rounds;
+mod triples;
 
 use ndarray::{Array2, Axis, concatenate};
 use serde_json::Value;

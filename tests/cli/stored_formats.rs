@@ -107,6 +107,25 @@ fn a_sketch_of_version_1_merges_with_one_of_today() {
 }
 
 #[test]
+fn a_sketch_and_a_basis_of_triples_of_version_3_go_with_sketches_of_today() {
+    let workspace = with_fixtures(&["sketch-v3.parquet", "basis-v3.parquet"]);
+    // The stored sketch has the first three rows. The basis opens round 1 of all five under --scale.
+    let rows = array![[5, 4, 0, 0], [4, 4, 0, 0], [0, 0, 5, 0], [0, 0, 4, 3], [0, 0, 0, 5]].mapv(f64::from);
+    workspace.write_bytes("rest.csv", "i,j,value\ndee,casablanca,4\ndee,dumbo,3\neva,dumbo,5\n");
+    workspace.succeed("sketch rest.csv --triples -k 2 --sketch-count 1 -o rest.sketch");
+    assert!(Oracle::centred(&rows).miss(&workspace.fit("sketch-v3.parquet rest.sketch")) < 1e-12);
+    let basis = workspace.succeed("inspect basis-v3.parquet");
+    assert_eq!((&basis["format_version"], &basis["recipe"]["triples"]), (&3.into(), &true.into()));
+    let scale = workspace.read("basis-v3.parquet").numbers("scale");
+    assert!(
+        scale
+            .iter()
+            .zip(rows.std_axis(ndarray::Axis(0), 0.0))
+            .all(|(found, exact)| (found - exact).abs() < 1e-12)
+    );
+}
+
+#[test]
 fn a_basis_of_version_1_is_answered_by_its_site() {
     let workspace = with_fixtures(&["basis-v1.parquet", "genotypes-v1.parquet"]);
     workspace.succeed("sketch genotypes-v1.parquet --basis basis-v1.parquet --precision f64 -o answer");

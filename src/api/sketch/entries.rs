@@ -1,24 +1,24 @@
-//! The entries of a network or an incomplete matrix in a [`Sketch`].
+//! Triples, or the entries of a network or an incomplete matrix, in a [`Sketch`].
 //!
-//! An entry that is listed twice must count once, and duplicates cannot be found in sums. So the entries are
-//! kept as they came for as long as there is room, and are folded into sums only when they must be.
+//! An entry that is listed twice must count once, and the triples of a row must meet. Neither can be done in sums.
+//! So the entries are kept as they came for as long as there is room, and are folded into sums only when they must be.
 
 use std::sync::{Mutex, PoisonError};
 
-use arrow_array::RecordBatch;
+use arrow_array::{Array, RecordBatch};
 use arrow_select::concat::concat_batches;
 
 use super::{Sketch, new_site};
 use crate::api::Input;
-use crate::api::entries::{with_entries, with_tables};
+use crate::api::entries::{fit_entries, with_entries, with_tables};
 use crate::api::input::Source;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::federated;
+use crate::federated::answer::Question;
 use crate::federated::planning::{site_method, site_params};
-use crate::fit::{Passes, Publisher, fit};
-use crate::operator::EntryOperator;
+use crate::fit::Publisher;
 use crate::operator::entries::list;
-use crate::options::{Float, Order, Values};
+use crate::options::{Float, Missing, Order, Values};
 use crate::output::sketch::{Round, SiteRecord, SiteSketch, SketchHeader, SolveParams};
 use crate::output::{ModelInput, Summary};
 use crate::plan::Plan;
@@ -108,7 +108,10 @@ impl Sketch {
     /// Whether entries that become sums are to be the whole matrix.
     fn keeps_gram_of_entries(&self) -> bool {
         let given = &self.pca.options;
-        let of_options = given.exact || given.order == Order::Gram;
+        // Random sketches would need a round of their own for the deviations or the means.
+        let needs_statistics =
+            given.entries.triples && (given.scale || given.input.missing == Some(Missing::Mean));
+        let of_options = given.exact || given.order == Order::Gram || needs_statistics;
         self.sums.as_ref().map_or(of_options, |sums| sums.header.recipe.is_gram())
     }
 
@@ -125,7 +128,8 @@ impl Sketch {
             &Storage::new(&options.limits)?,
             options,
             |entries| {
-                let dimension = list(&entries, &options.limits, &|_| {})?.0.shape().dimension;
+                let listed = list(&entries, &options.limits, &|_| {})?.0;
+                let dimension = if options.entries.triples { listed.size().1 } else { listed.ids.len() };
                 Ok(Plan::keeps_gram_of_entries(options, dimension))
             },
         )
@@ -156,9 +160,12 @@ impl Sketch {
         if self.entries.bytes as u64 <= self.pca.options.limits.memory_cap() / 4 {
             return Ok(());
         }
-        let folded = self
-            .sketch_of_held_entries(self.keeps_gram_of_entries())
-            .and_then(|sums| self.add_site_sketch(sums.expect("there are entries"), "the earlier entries"));
+        let folded = self.sketch_of_held_entries(self.keeps_gram_of_entries()).and_then(|sums| {
+            let mut sums = sums.expect("there are entries");
+            // The cut may go through a row, which no sample of the rows would show.
+            sums.header.sites[0].triples.iter_mut().for_each(|triples| triples.row_hashes.clear());
+            self.add_site_sketch(sums, "the earlier entries")
+        });
         let (batches, sources, bytes) = if folded.is_ok() { (0, 0, 0) } else { before };
         self.entries.bytes = bytes;
         self.entries.batches.truncate(batches);
@@ -182,7 +189,15 @@ impl Sketch {
                 round: Round::opening(1),
                 sites: vec![SiteRecord { parts: self.entries.sources.clone(), ..new_site(method.float) }],
             };
-            Ok(Some(federated::entries::sketch(entries, header, &method, None, options, &|_| {})?.0))
+            let sketched = match options.entries.triples {
+                true => federated::triples::sketch(
+                    entries,
+                    Question { options, method, header, basis: None },
+                    &|_| {},
+                ),
+                false => federated::entries::sketch(entries, header, &method, None, options, &|_| {}),
+            };
+            Ok(Some(sketched?.0))
         })
     }
 
@@ -193,8 +208,7 @@ impl Sketch {
         let publisher = Publisher::new(&storage, options, Some(output))?;
         with_entries(self.entries.batches.clone().into(), &storage, options, |mut entries| {
             entries.shape.catalog_bytes += publisher.bytes() + self.entries.bytes;
-            let mut operator = EntryOperator::read(&entries, options, &|_| {})?;
-            fit(&mut operator, Passes::new(options, &|_| {}), &publisher)
+            fit_entries(&entries, options, &|_| {}, &publisher)
         })
     }
 

@@ -31,8 +31,8 @@ use crate::storage::{self, Storage};
 /// Sketches that are to merge must agree in this: the option `exact` asks for the first kind, and
 /// `refine(false)` for the second.
 ///
-/// The entries of a network or an incomplete matrix are kept as they are while they take less than a
-/// quarter of the cap, and solve exactly. Past that, and in a file, they are a sketch of either kind.
+/// Triples, and the entries of a network or an incomplete matrix, are kept as they are while they take less
+/// than a quarter of the cap, and solve exactly. Past that, and in a file, they are a sketch of either kind.
 pub struct Sketch {
     pca: Pca,
     /// The accumulated sums, or `None` until rows have been added.
@@ -58,7 +58,6 @@ impl Sketch {
                 "a variant's weights are its genotypes times the finished components, so --weights needs a second read. Give files, an array or a table",
             ));
         }
-        pca.options.refuse_triples_in_parts()?;
         Ok(Self {
             pca: pca.clone(),
             sums: None,
@@ -75,7 +74,7 @@ impl Sketch {
         let input = rows.into();
         let started = Instant::now();
         self.pca.check_for_memory(&input)?;
-        if self.pca.options.kind.has_entries() { self.add_entries(input) } else { self.add_rows(input) }?;
+        if self.pca.options.reads_entries() { self.add_entries(input) } else { self.add_rows(input) }?;
         self.seconds += started.elapsed().as_secs_f64();
         Ok(())
     }
@@ -83,7 +82,7 @@ impl Sketch {
     /// Adds the rows of another sketch. One with other options or columns is refused, and so is one
     /// whose rows are in this one already. On failure the sketch is as it was.
     pub fn merge(&mut self, other: &Self) -> Result<()> {
-        if other.sums.is_none() && self.pca.options.kind.has_entries() {
+        if other.sums.is_none() && self.pca.options.reads_entries() {
             return self.merge_entries(other);
         }
         other.to_site_sketch()?.map_or(Ok(()), |other| self.add(other))
@@ -98,10 +97,11 @@ impl Sketch {
         })
     }
 
-    /// The number of rows that have been folded in.
+    /// The number of rows that have been folded in. An entry or a triple is one row.
     pub fn rows(&self) -> u64 {
         let sites = self.sums.iter().flat_map(|sums| &sums.header.sites);
-        sites.map(|site| site.rows).sum::<u64>() + self.entries.rows()
+        sites.map(|site| site.triples.as_ref().map_or(site.rows, |triples| triples.count)).sum::<u64>()
+            + self.entries.rows()
     }
 
     /// Writes one Parquet file, whole or not at all. A sketch with no rows is refused.
@@ -206,7 +206,7 @@ impl Sketch {
         let mut sketch = self.to_site_sketch()?.ok_or_else(no_rows)?;
         let recipe = &sketch.header.recipe;
         let is_gram = recipe.is_gram();
-        let mut options = recipe.complete(&self.site_options(is_gram), "the sketch")?;
+        let mut options = estimate::options(&sketch, &self.site_options(is_gram), "the sketch")?;
         if is_gram {
             // The default rank depends on the rows, while random sketches are as wide as it was at first.
             options.rank = given.rank;

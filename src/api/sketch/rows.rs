@@ -148,7 +148,7 @@ impl Sketch {
             let probe = if is_gram {
                 Probe::Identity(dimension)
             } else {
-                Probe::Vectors(basis::first(&method, None))
+                Probe::Vectors(basis::first(&method, None, None))
             };
             Ok(Setup {
                 recipe: site_params(&options, &method)?,

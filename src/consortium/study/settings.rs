@@ -106,7 +106,7 @@ fn check(options: &FitOptions) -> Result<()> {
     options.check()?;
     options.input.variants.check()?;
     if options.entries.triples {
-        let fault = "each site would know only its own columns. Give the rows as sparse vectors of one size";
+        let fault = "a study keeps only the columns that all sites list, which is wrong for triples. Give the rows as sparse vectors of one size, or use `fadi sketch --triples`, which masks nothing";
         return Err(refusal("triples", fault));
     }
     if options.kind.has_entries() {

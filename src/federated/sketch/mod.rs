@@ -9,9 +9,10 @@ use std::time::Instant;
 
 use self::checkpoint::SiteState;
 use self::site::{Site, Sketched};
+use super::answer::Question;
 use super::contents::{Contents, SketchSummary};
 use super::planning::site_method;
-use super::{entries, identity};
+use super::{entries, identity, triples};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::{FitOptions, Split};
 use crate::output::ModelInput;
@@ -43,7 +44,6 @@ pub fn sketch(
     if options.rereads_genotypes() {
         return Err(crate::operator::not_read_here());
     }
-    options.refuse_triples_in_parts()?;
     let start = Instant::now();
     let storage = Storage::new(&options.limits)?;
     let store = StateStore::open(options, output)?;
@@ -56,7 +56,7 @@ pub fn sketch(
         site.held = store.bytes();
     }
     let Sketched { sketch, mut warnings, resumed } = match site.options.split {
-        _ if site.options.kind.has_entries() => of_entries(&site, basis),
+        _ if site.options.reads_entries() => of_entries(&site, basis),
         Some(Split::Samples) => people::sketch(&site, basis),
         _ => rows::sketch(&site, basis),
     }?;
@@ -77,11 +77,15 @@ fn of_entries(site: &Site, basis: Option<Basis>) -> Result<Sketched> {
     let method = site_method(options, 0, files.shape.values)?;
     let record = identity::of_files(storage, &files.with_rows())?;
     let header = site.header(&method, ModelInput::of_entries(&options.input), record)?;
-    let sketched = entries::sketch(files, header, &method, basis, options, site.progress);
+    let sketched = match options.entries.triples {
+        true => triples::sketch(files, Question { options, method, header, basis }, site.progress),
+        false => entries::sketch(files, header, &method, basis, options, site.progress),
+    };
     let (mut sketch, warnings) = sketched.map_err(|error| match error.code() {
         ErrorCode::ChangedInput => error.in_file(&site.inputs[0]),
         _ => error,
     })?;
-    site.sign(&mut sketch, method.float)?;
+    let precision = sketch.header.sites[0].precision;
+    site.sign(&mut sketch, precision)?;
     Ok(Sketched { sketch, warnings, resumed: false })
 }

@@ -45,7 +45,7 @@ pub fn sketch(site: &Site, basis: Option<Basis>) -> Result<Sketched> {
     let plan = cohort.plan(width, dimension, method.float, held)?;
     let probe = match header.round.round {
         _ if options.exact => Probe::Identity(dimension),
-        1 => Probe::Vectors(on_threads(plan.threads, || Ok(solve::basis::first(&method, None)))?),
+        1 => Probe::Vectors(on_threads(plan.threads, || Ok(solve::basis::first(&method, None, None)))?),
         _ => Probe::Vectors(vectors),
     };
     let request = PassRequest::new(&probe, method.float, true);

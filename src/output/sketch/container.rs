@@ -23,6 +23,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
+use super::params::IDENTITY;
 use crate::error::{Error, ErrorCode, Result};
 use crate::output::hash::{add_numbers, add_texts, short_hash};
 use crate::output::parquet_writer::ParquetWriter;
@@ -31,11 +32,23 @@ use crate::source::parquet::footer::{self, KEY, Stamp};
 use crate::source::parquet::guard::guarded;
 use crate::storage::{Object, Storage};
 
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 const VECTORS: &str = "vectors";
 
 /// The number of batches in a row group. Each is about a mebibyte.
 const BATCHES_IN_GROUP: usize = 4;
+
+/// The earliest version whose readers give the numbers their meaning. They pass over keys that they do not know.
+fn version(header: &Value) -> u32 {
+    let has = |key: &str| header.pointer(key).is_some();
+    if has("/recipe/triples") && header["recipe"]["fingerprint"] != IDENTITY {
+        3
+    } else if ["/row_weights", "/recipe/row_weights", "/recipe/center_rows"].into_iter().any(has) {
+        2
+    } else {
+        1
+    }
+}
 
 /// The columns other than the vectors: text or float64.
 #[derive(Default)]
@@ -86,10 +99,7 @@ pub fn write(
 ) -> Result<String> {
     let (width, dimension) = vectors.dim();
     header["format"] = format.into();
-    // A reader of version 1 would pass over these keys, and give the numbers another meaning.
-    let keys = ["/row_weights", "/recipe/row_weights", "/recipe/center_rows"];
-    let version = if keys.iter().any(|key| header.pointer(key).is_some()) { VERSION } else { 1 };
-    header["format_version"] = version.into();
+    header["format_version"] = version(&header).into();
     header["width"] = width.into();
     header["dimension"] = dimension.into();
     let checksum = checksum(&header, columns, vectors);

@@ -26,6 +26,9 @@ impl SiteSketch {
         self.header.sites.append(&mut other.header.sites);
         self.header.sites.sort_by(|a, b| a.id.cmp(&b.id));
         self.extremes.merge(other.extremes);
+        if self.header.recipe.triples {
+            self.match_columns(&mut other);
+        }
         if self.header.recipe.kind.has_entries() {
             self.add_entries(&other);
         } else if self.header.recipe.fills_gaps_later() {
@@ -41,15 +44,17 @@ impl SiteSketch {
     fn check(&self, other: &Self, owner: &str) -> Result<()> {
         let ours = &self.header;
         let theirs = &other.header;
-        let has_entries = ours.recipe.kind.has_entries();
+        let matches_ids = ours.recipe.matches_ids() || theirs.recipe.matches_ids();
         // Another dimension also gives another sketch count, so the dimension is checked first.
         let is_alike =
             |header: &SketchHeader| (header.recipe.kind, header.recipe.genotypes, header.recipe.split);
-        if !has_entries && is_alike(ours) == is_alike(theirs) && ours.round.round == theirs.round.round {
+        if !matches_ids && is_alike(ours) == is_alike(theirs) && ours.round.round == theirs.round.round {
             self.names.check(self.dimension(), (&other.names, other.dimension()), owner)?;
         }
         ours.recipe.check(&theirs.recipe, owner)?;
         let columns = ours.input.vector_column.as_ref().zip(theirs.input.vector_column.as_ref());
+        let has_values =
+            |header: &SketchHeader| header.input.triples.as_ref().map(|columns| columns.names.len() > 2);
         let problem = if ours.round.round != theirs.round.round {
             format!(
                 "this sketch is of round {}, and {owner} is of round {}. Give sketches that were made with the same --basis",
@@ -58,7 +63,7 @@ impl SiteSketch {
         } else if ours.round.basis != theirs.round.basis {
             format!("this sketch was made with another basis than {owner}. Send every site the same --basis")
         } else if self.width() != other.width()
-            && !(has_entries && (ours.recipe.sketch_count.is_none() || ours.recipe.is_gram()))
+            && !(matches_ids && (ours.recipe.sketch_count.is_none() || ours.recipe.is_gram()))
         {
             format!(
                 "this sketch has the width {}, and {owner} has {}. Make them with the same options",
@@ -68,6 +73,10 @@ impl SiteSketch {
         } else if let Some((there, here)) = columns.filter(|(there, here)| there != here) {
             format!(
                 "the vector column is {here:?} here, and {there:?} in {owner}. Give every site the same columns"
+            )
+        } else if has_values(ours) != has_values(theirs) {
+            format!(
+                "of this sketch and {owner}, only one was made from triples with a column of values. Give --value-column at every site, or at none"
             )
         } else {
             return refuse_repeats(&ours.sites, &theirs.sites);

@@ -8,6 +8,7 @@ mod frequencies;
 mod merge;
 mod names;
 mod params;
+mod triples;
 
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
@@ -17,6 +18,7 @@ pub use basis::{Basis, BasisHeader};
 pub use container::SketchFile;
 pub use names::Names;
 pub use params::{SketchParams, SolveParams};
+pub use triples::TripleRecord;
 
 use super::ModelInput;
 use crate::block::{GappedMoments, Moments};
@@ -36,11 +38,21 @@ pub struct SiteRecord {
     pub trace: Option<f64>,
     pub precision: Float,
     pub filters: FilterCounts,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub triples: Option<TripleRecord>,
 }
 
 impl SiteRecord {
     pub fn new(id: String, rows: u64, precision: Float) -> Self {
-        Self { id, parts: Vec::new(), rows, trace: None, precision, filters: FilterCounts::default() }
+        Self {
+            id,
+            parts: Vec::new(),
+            rows,
+            trace: None,
+            precision,
+            filters: FilterCounts::default(),
+            triples: None,
+        }
     }
 }
 

@@ -63,7 +63,7 @@ impl Names {
         }
         let coordinates = Coordinates { ids: text("id"), fids: text("fid") };
         let has_ids = coordinates.count().is_some_and(|count| first_side.is_none_or(|side| side <= count));
-        (has_ids || !recipe.kind.has_entries()).then_some(Self { coordinates, first_side, ..Self::default() })
+        (has_ids || !recipe.matches_ids()).then_some(Self { coordinates, first_side, ..Self::default() })
     }
 
     /// Refuses the `other` coordinates unless they are these, in this order. Each list comes with its length.
@@ -105,7 +105,7 @@ impl Names {
         Err(Error::new(ErrorCode::Mismatch, format!("{difference}. {remedy}")))
     }
 
-    /// Merges the sorted ids of two entry lists. Also returns the new index of each id of either list.
+    /// Merges the sorted ids of two lists of entries or triples. Also returns the new index of each id of either list.
     pub fn union(&self, other: &Self) -> (Self, [Vec<usize>; 2]) {
         let mut lists = [self, other].map(|names| names.nodes().peekable());
         let mut all = Vec::new();

@@ -13,7 +13,7 @@ use crate::options::{
 use crate::sketch::Probe;
 
 /// The fingerprint of an exact sketch, which has no Ω.
-const IDENTITY: &str = "identity";
+pub(super) const IDENTITY: &str = "identity";
 
 /// What sketches must agree on to be added. Most fields are the flags of the same name.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -21,6 +21,8 @@ pub struct SketchParams {
     pub kind: Kind,
     pub genotypes: bool,
     pub split: Option<Split>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub triples: bool,
     pub directed: bool,
     pub repeats: Repeats,
     pub seed: u64,
@@ -28,8 +30,8 @@ pub struct SketchParams {
     pub rank: String,
     pub max_rank: usize,
     pub sketch_width: usize,
-    /// The sketch count L. It is `None` for entries unless it was given, since their default follows from the
-    /// ids of all sites together.
+    /// The sketch count L. It is `None` for entries and triples unless it was given, since their default follows
+    /// from the ids of all sites together.
     pub sketch_count: Option<usize>,
     pub center: bool,
     pub scale: bool,
@@ -56,6 +58,7 @@ impl SketchParams {
             kind: method.kind,
             genotypes,
             split: options.split.filter(|_| genotypes),
+            triples: options.entries.triples,
             directed: options.entries.directed,
             repeats: options.entries.repeats,
             seed: method.seed,
@@ -67,7 +70,7 @@ impl SketchParams {
             max_rank: method.rank,
             sketch_width: method.sketch_width,
             sketch_count: Some(method.sketch_count)
-                .filter(|_| options.sketch_count.is_some() || !method.kind.has_entries()),
+                .filter(|_| options.sketch_count.is_some() || !options.reads_entries()),
             center: method.center,
             scale: method.scale,
             row_weights: options.input.row_weights.clone(),
@@ -88,6 +91,11 @@ impl SketchParams {
 
     pub fn is_gram(&self) -> bool {
         self.fingerprint == IDENTITY
+    }
+
+    /// Whether sites may have different coordinates, which are matched by their ids.
+    pub fn matches_ids(&self) -> bool {
+        self.kind.has_entries() || self.triples
     }
 
     /// Whether people are the rows, and variants the coordinates.
@@ -113,6 +121,7 @@ impl SketchParams {
             ("--kind", json!(self.kind)),
             ("--genotypes", json!(self.genotypes)),
             ("--split", json!(self.split)),
+            ("--triples", json!(self.triples)),
             ("--directed", json!(self.directed)),
             ("--repeats", json!(self.repeats)),
             ("--center", json!(self.center)),
@@ -131,7 +140,7 @@ impl SketchParams {
             ("--sketch-width", json!(self.sketch_width)),
             ("--sketch-count", json!(self.sketch_count)),
             ("--noise-block", json!(self.noise_block)),
-            ("the fingerprint of Ω", json!(self.fingerprint)),
+            ("the fingerprint of the random vectors", json!(self.fingerprint)),
         ];
         if self.is_gram() { shared } else { [shared, of_omega].concat() }
     }
@@ -169,6 +178,7 @@ impl SketchParams {
             kind: or(has("kind"), given.kind, self.kind),
             genotypes: given.input.genotypes || self.genotypes,
             split: given.split.filter(|_| self.genotypes).or(self.split),
+            triples: given.entries.triples || self.triples,
             directed: or(has("directed"), given.entries.directed, self.directed),
             repeats: or(has("repeats"), given.entries.repeats, self.repeats),
             seed: or(has("seed"), given.seed, self.seed),
@@ -190,6 +200,7 @@ impl SketchParams {
         options.kind = self.kind;
         options.split = self.split;
         options.exact = self.is_gram();
+        options.entries.triples = self.triples;
         options.entries.directed = self.directed;
         options.entries.repeats = self.repeats;
         options.center = self.center || self.genotypes;

@@ -131,18 +131,15 @@ impl Nodes {
 /// What Ω is keyed on for each coordinate. It follows from the id and its side alone, so sites that
 /// know different nodes agree on those they share. It is part of the sketch format.
 pub fn keys(ids: &StringArray, first_side: Option<usize>) -> Vec<u64> {
-    let key = |(at, id): (usize, Option<&str>)| match (
-        Id::of_text(id.unwrap_or_default()),
-        first_side.is_some_and(|side| at >= side),
-    ) {
-        (Id::Integer(id), false) => id as u64,
-        (_, is_second) => {
-            let hash = Sha256::new()
-                .chain_update([u8::from(is_second)])
-                .chain_update(id.unwrap_or_default())
-                .finalize();
-            u64::from_le_bytes(*hash.first_chunk().expect("the hash has 32 bytes"))
-        }
-    };
-    ids.iter().enumerate().map(key).collect()
+    let is_second = |at: usize| first_side.is_some_and(|side| at >= side);
+    ids.iter().enumerate().map(|(at, id)| key(id.unwrap_or_default(), is_second(at))).collect()
+}
+
+/// One of the [`keys`].
+pub fn key(id: &str, is_second: bool) -> u64 {
+    if let (Id::Integer(id), false) = (Id::of_text(id), is_second) {
+        return id as u64;
+    }
+    let hash = Sha256::new().chain_update([u8::from(is_second)]).chain_update(id).finalize();
+    u64::from_le_bytes(*hash.first_chunk().expect("the hash has 32 bytes"))
 }

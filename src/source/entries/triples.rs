@@ -8,9 +8,9 @@ use std::sync::Arc;
 use arrow_array::{Array, ArrayRef, Int64Array, RecordBatch, StringArray};
 use serde::{Deserialize, Serialize};
 
-use super::{CsrBlocks, Id, Listed};
+use super::{CsrBlocks, EntryFiles, Id, Listed};
 use crate::block::SparseRows;
-use crate::error::{Error, Result, Warning};
+use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::linalg::Real;
 use crate::options::{ColumnOptions, FitOptions, Limits, Missing, Repeats, Values};
 use crate::source::memory::{Class, Frame, Memory, Part, Room, Target};
@@ -46,11 +46,28 @@ impl TripleColumns {
     }
 }
 
+impl EntryFiles<'_> {
+    pub fn triple_columns(&self) -> TripleColumns {
+        TripleColumns { names: self.names.clone(), repeats: self.options.entries.repeats }
+    }
+}
+
+/// The columns that sorted rows are to have.
+#[derive(Clone, Copy)]
+pub enum RowColumns<'a> {
+    /// Those that the triples list.
+    Own,
+    /// Those of a basis, which has all that the triples list.
+    OfAllSites(&'a Coordinates),
+    /// Those of a model that is to score the rows. The rows then keep their ids.
+    OfModel(&'a Coordinates),
+}
+
 struct SortedRows {
     blocks: CsrBlocks,
     rows: usize,
     stored: usize,
-    /// The model's coordinate for each column, if the rows are to be scored.
+    /// The coordinate for each listed column, unless the rows have just those.
     places: Option<Vec<u32>>,
 }
 
@@ -64,15 +81,17 @@ impl Listed<'_> {
         (self.rows() as u64, self.ids.len() - self.rows(), self.entries)
     }
 
+    pub fn row_ids(&self) -> impl Iterator<Item = &str> {
+        self.ids.iter().flatten().take(self.rows())
+    }
+
     /// The most memory that the sorted triples can take.
     pub fn triple_bytes(&self) -> usize {
         12 * self.entries as usize + 4 * self.rows()
     }
 
-    /// Sorts the triples into rows in the order of their ids, of which `keep_bytes` stay in memory. For a fit,
-    /// the coordinates are the columns that appear. For scores they are those of the `model`, and the rows
-    /// keep their ids.
-    pub fn into_rows(self, keep_bytes: usize, model: Option<&Coordinates>) -> Result<Memory<'static>> {
+    /// Sorts the triples into rows in the order of their ids, of which `keep_bytes` stay in memory.
+    pub fn into_rows(self, keep_bytes: usize, columns: RowColumns) -> Result<Memory<'static>> {
         let files = self.files;
         let rows = self.rows();
         let row_ids = self.ids.slice(0, rows);
@@ -89,12 +108,20 @@ impl Listed<'_> {
         let (blocks, repeats) = self.into_csr_blocks(keep_bytes)?;
         warnings.extend(repeats);
 
-        let (places, coordinates, ids) = match model {
-            None => {
+        let (places, coordinates, ids) = match columns {
+            RowColumns::Own => {
                 warnings.extend(absent_rows(&row_ids));
                 (None, Coordinates { ids: Some(column_ids), fids: None }, None)
             }
-            Some(model) => {
+            RowColumns::OfAllSites(all) => {
+                let places = places_in(all, &column_ids);
+                if places.contains(&UNKNOWN) {
+                    let problem = "these triples have a column id that the first round had not. Give the same data in every round";
+                    return Err(Error::new(ErrorCode::ChangedInput, problem));
+                }
+                (Some(places), all.clone(), None)
+            }
+            RowColumns::OfModel(model) => {
                 let places = places_in(model, &column_ids);
                 warnings.extend(unknown_columns(&places, &column_ids));
                 (Some(places), model.clone(), Some(id_table(&files.names[0], row_ids)?))
@@ -106,7 +133,7 @@ impl Listed<'_> {
             layout: Layout::List,
             vector_column: None,
             class: Class {
-                is_narrow: files.shape.values == Values::Narrow && model.is_none(),
+                is_narrow: files.shape.values == Values::Narrow && !matches!(columns, RowColumns::OfModel(_)),
                 is_integer: false,
             },
             warning: None,

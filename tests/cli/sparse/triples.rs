@@ -103,7 +103,6 @@ fn repeats_gaps_and_absent_rows_are_handled_or_named() {
     workspace.write_bytes("data.parquet", parquet(counts));
     workspace.refuse("fit data.parquet --triples", "unknown_column").mentions("--value-column");
     workspace.refuse("fit data.parquet --triples --kind network", "usage").mentions("--triples");
-    workspace.refuse("sketch data.parquet --triples", "usage").mentions("--triples");
 }
 
 #[test]
