@@ -25,11 +25,11 @@ from pyspark.sql.types import (
     UserDefinedType,
 )
 
-from . import _data, _fadi, _jobs, _options
+from . import _data, _fadi, _jobs, _options, _triples
 from ._errors import exception, warn
 from ._executors import checked, naming_a_mismatch
 from ._keywords import FitOptions, Rank
-from ._model import Model, Scores
+from ._model import Array, Model, Scores
 from ._options import Progress
 
 __all__ = ["fit", "transform"]
@@ -138,8 +138,10 @@ def transform(
     The options are those of `Model.transform`, and `scores_column` is the command's name for
     `output`. `diagnostics` adds the columns `reconstruction_error` and `t_squared`. The scores are
     doubles unless `dtype` is float32.
+
+    A model of triples takes triples in the columns of its fit. The result then has one row for each
+    row id, with only that id and the added columns.
     """
-    column = column or _only_vector_column(dataframe)
     options = {"whiten": whiten, "k": k, "normalize": normalize, "dtype": dtype}
     options["diagnostics"] = diagnostics
     # A wrong option shows now, and not when a task first runs.
@@ -150,35 +152,73 @@ def transform(
     element = FloatType() if kind == np.float32 else DoubleType()
     added = [StructField(scores_column or output, ArrayType(element))]
     added += [StructField(name, element) for name in Scores._fields[1:] if diagnostics]
+    reads_triples = model._fitted.reads_triples()
     for field in added:
-        if field.name in dataframe.columns:
+        if field.name in (model.summary["features"][:1] if reads_triples else dataframe.columns):
             raise ValueError(
                 f"the DataFrame has a column {field.name!r} already. "
                 "Give another output, or rename it"
             )
+    words = _options.score_words(options)
+    if reads_triples:
+        if column is not None:
+            raise ValueError("a model of triples reads the columns of its fit. Leave column out")
+        return _transform_triples(model, dataframe, added, words, kind)
+    column = column or _only_vector_column(dataframe)
     samples = _glow_samples(dataframe, column)
     if samples is not None and model.names is not None:
         samples = [name.split(":", 1)[-1] for name in model.names]
     schema = StructType([*dataframe.schema.fields, *added])
-    names, words = schema.names, _options.score_words(options)
+    names = schema.names
 
     def score(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         job = _options.job({"threads": _task_threads()})
         for batch in batches:
             values = pa.record_batch({column: batch.columns[-1]})
             arrays = model._fitted.transform(job, _data.data(values), False, words)
-            scores, *rest = (array.astype(kind, copy=False) for array in arrays)
-            offsets = pa.array(np.arange(len(scores) + 1, dtype=np.int32) * scores.shape[1])
-            dropped = np.isnan(scores[:, 0])
-            lists = pa.ListArray.from_arrays(offsets, scores.ravel(), mask=pa.array(dropped))
-            extra = [pa.array(array, mask=dropped) for array in rest]
-            yield pa.record_batch([*batch.columns[:-1], lists, *extra], names=names)
+            yield pa.record_batch([*batch.columns[:-1], *_as_columns(arrays, kind)], names=names)
 
     extended = dataframe.select("*", _values(dataframe, column, samples))
     # mapInArrow takes a dot in a name for a path.
     return extended.toDF(*(f"c{at}" for at in range(len(extended.columns)))).mapInArrow(
         checked(score), schema
     )
+
+
+def _transform_triples(
+    model: Model,
+    dataframe: DataFrame,
+    added: list[StructField],
+    words: list[tuple[str, str]],
+    kind: np.dtype[Any],
+) -> DataFrame:
+    """Shuffle the triples of each row into one partition, and score the partitions."""
+    columns = model.summary["features"]
+    if lacking := [name for name in columns if name not in dataframe.columns]:
+        problem = f"the model was fitted on triples in the columns {columns}"
+        raise exception("unknown_column", f"there is no column {lacking[0]!r}, and {problem}")
+    schema = StructType([dataframe.schema[columns[0]], *added])
+    names = schema.names
+
+    def score(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        if whole := [batch for batch in batches if batch.num_rows]:
+            triples = pa.Table.from_batches(whole).rename_columns(columns)
+            job = _options.job({"threads": _task_threads()})
+            ids, arrays = _triples.scored(model, job, triples, words)
+            if len(ids):
+                yield pa.record_batch([ids, *_as_columns(arrays, kind)], names=names)
+
+    plain = [_named(dataframe, name).alias(f"c{at}") for at, name in enumerate(columns)]
+    return dataframe.select(*plain).repartition("c0").mapInArrow(checked(score), schema)
+
+
+def _as_columns(arrays: list[Array], kind: np.dtype[Any]) -> list[pa.Array]:
+    """The scores as lists, and any diagnostics. A row that was dropped has nulls."""
+    scores, *rest = (array.astype(kind, copy=False) for array in arrays)
+    offsets = pa.array(np.arange(len(scores) + 1, dtype=np.int32) * scores.shape[1])
+    dropped = np.isnan(scores[:, 0])
+    lists = pa.ListArray.from_arrays(offsets, scores.ravel(), mask=pa.array(dropped))
+    return [lists, *(pa.array(array, mask=dropped) for array in rest)]
 
 
 class _Shared(Protocol):

@@ -69,6 +69,10 @@ impl Model {
         self.0.names()
     }
 
+    fn reads_triples(&self) -> bool {
+        self.0.reads_triples()
+    }
+
     fn centers_rows(&self) -> bool {
         self.0.centers_rows()
     }

@@ -1,7 +1,10 @@
 """Sparse rows from SciPy, from triples and on Spark, against scikit-learn and numpy."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import scipy.sparse
 import sklearn.decomposition
@@ -10,6 +13,7 @@ from pyspark.ml.linalg import Vectors
 
 import fadi
 import fadi.spark
+from fadi import _options, _triples
 
 pytestmark = pytest.mark.filterwarnings("ignore::fadi.FadiWarning", "ignore::FutureWarning")
 
@@ -33,16 +37,57 @@ def test_a_matrix_gives_scikit_learns_components_and_scores():
     np.testing.assert_allclose(abs(model.transform(matrix)), abs(peer.transform(matrix)), atol=1e-7)
 
 
-def test_a_frame_of_triples_is_the_matrix():
-    matrix = topics(300, 120)
+def shuffled_triples(matrix):
     listed = matrix.tocoo()
     frame = pd.DataFrame({"row": listed.row, "col": listed.col, "value": listed.data})
-    frame = frame.sample(frac=1, random_state=0)
+    return frame.sample(frac=1, random_state=0)
+
+
+def test_a_frame_of_triples_is_the_matrix():
+    matrix = topics(300, 120)
+    frame = shuffled_triples(matrix)
     model = fadi.fit(frame, 3, triples=True)
     assert_exact(model, matrix.toarray(), 1e-10)
     np.testing.assert_allclose(model.transform(frame), model.transform(matrix), atol=1e-12)
     with pytest.raises(ValueError, match="triples"):
         fadi.fit(matrix, 3, triples=True)
+
+
+def test_sketches_of_triples_pickle_and_merge_although_their_columns_differ():
+    matrix = topics(300, 120)
+    frame = shuffled_triples(matrix)
+    few, most = frame[frame.row < 3], frame[frame.row >= 3]
+    assert few.col.nunique() < most.col.nunique() == 120
+    saved = pickle.dumps(fadi.Sketch(3, triples=True).update(few))
+    sketch = fadi.Sketch(3, triples=True).update(most[:1000]).update(most[1000:])
+    assert_exact(sketch.merge(pickle.loads(saved)).solve(), matrix.toarray(), 1e-10)
+    with pytest.warns(fadi.FadiWarning, match="row ids are in several sketches"):
+        pickle.loads(saved).update(frame[frame.row < 9]).solve()
+
+
+def test_a_task_pairs_the_scores_of_triples_with_their_row_ids():
+    matrix = topics(300, 120)
+    frame = shuffled_triples(matrix)
+    model = fadi.fit(frame, 3, triples=True)
+    table = pa.Table.from_pandas(
+        frame.assign(row="r" + frame.row.astype(str)), preserve_index=False
+    )
+    ids, [scores] = _triples.scored(model, _options.job({}), table, [])
+    expected = (matrix.toarray() - matrix.mean(axis=0)) @ model.components.T
+    np.testing.assert_allclose(
+        scores, expected[[int(name[1:]) for name in ids.to_pylist()]], atol=1e-12
+    )
+
+
+def test_triples_on_spark_are_fitted_and_scored(spark):
+    matrix = topics(100, 80)
+    listed = matrix.tocoo()
+    triples = zip(listed.row.tolist(), listed.col.tolist(), listed.data.tolist(), strict=True)
+    frame = spark.createDataFrame(list(triples), ["i", "j", "value"])
+    model = fadi.spark.fit(frame, k=3, triples=True)
+    assert_exact(model, matrix.toarray(), 1e-10)
+    scores = fadi.spark.transform(model, frame).toArrow().sort_by("i")["scores"].to_pylist()
+    np.testing.assert_allclose(scores, model.transform(matrix), atol=1e-12)
 
 
 def test_sparse_vectors_on_spark_leave_no_broadcast_behind(spark, monkeypatch):

@@ -149,6 +149,12 @@ impl Model {
         Ok(scores)
     }
 
+    /// Whether the model was fitted on triples, so that it reads a table as triples too.
+    #[doc(hidden)]
+    pub fn reads_triples(&self) -> bool {
+        self.content.header.input.triples.is_some()
+    }
+
     /// Opens an input in memory with the fit's columns and rules. Returns `None` if it has no batch.
     pub(super) fn open_rows<'a>(&self, input: Input<'a>) -> Result<Option<InputRows<'a>>> {
         let Content { model, header, .. } = &*self.content;
