@@ -196,6 +196,11 @@ impl Error {
         Self { code, problem: format!("{context} {}", self.problem), ..self }
     }
 
+    /// Replaces a part of the message that does not suit the caller's job.
+    pub(crate) fn replacing(self, old: &str, new: &str) -> Self {
+        Self { problem: self.problem.replace(old, new), ..self }
+    }
+
     // Each stage adds the part of the place that it knows. A part that is already set is kept.
 
     pub(crate) fn in_file(mut self, file: impl fmt::Display) -> Self {

@@ -41,7 +41,7 @@ pub fn listed(items: impl IntoIterator<Item = impl Display>, most: usize) -> Str
     }
 }
 
-fn plural(noun: &str) -> String {
+pub fn plural(noun: &str) -> String {
     if let Some(start) = noun.strip_suffix("person") {
         format!("{start}people")
     } else if let Some(stem) = noun.strip_suffix('y').filter(|stem| !stem.ends_with(['a', 'e', 'o', 'u'])) {

@@ -113,7 +113,8 @@ impl<'a> InputRows<'a> {
             let memory = &self.memory;
             let mut operator =
                 RowOperator::new(MemoryRows::part(memory, &options.input), plan.clone(), shape.clone());
-            let report = |done| progress(Progress { pass: 1, rows_done: memory.earlier + done, rows: 0 });
+            let report =
+                |done| progress(Progress { pass: 1, rows_done: memory.earlier + done, rows: 0, noun: "row" });
             // A reader is left to the caller's thread, since it may block, or start jobs of its own.
             on_threads(plan.threads, || {
                 visit(&mut operator, &Control { cancel, report: &report, saver: None })

@@ -104,6 +104,7 @@ impl ScoreFile {
         warnings.extend(self.options.unused_on_one_file());
         self.model.limits.wording.reword_all(&mut warnings, &[]);
         Ok(Written {
+            noun: None,
             rows: self.counts.rows_in_input,
             files_written: 1,
             files_skipped: 0,

@@ -166,7 +166,8 @@ impl Model {
             let options = columns.options(header.input.missing, &self.limits);
             let mut memory = with_entries(input, &Storage::new(&self.limits)?, &options, |files| {
                 Ok(Triples::for_scores(&files, &options, &model.coordinates, &|_| {})?.memory)
-            })?;
+            })
+            .map_err(|error| columns.explain(error))?;
             memory.rules.marks_dropped_rows = header.input.missing == Some(Missing::Drop);
             return Ok(Some(InputRows::whole(memory)));
         }
@@ -203,7 +204,7 @@ impl Model {
         loop {
             visit(&rows.memory, &scorer)?;
             let rows_done = rows.memory.earlier + rows.memory.rows() as u64;
-            (self.progress)(Progress { pass: 1, rows_done, rows: 0 });
+            (self.progress)(Progress { pass: 1, rows_done, rows: 0, noun: "row" });
             if !rows.advance(&self.limits.cancel)? {
                 return Ok(());
             }

@@ -19,6 +19,7 @@ const COMMON: &[Entry] = &[
 const FIT: &[Entry] = &[
     ("inputs", "Files, folders, globs or s3:// URLs"),
     ("output", "The model to write, as one Parquet file"),
+    ("triples", "The input is sparse rows: (row, column, value)"),
     ("inference", "Add error bars to the model"),
     ("weights", "Genotypes: also write weights for `fadi project`"),
     ("state", "Keep the work, so a rerun reads only new files"),
@@ -28,6 +29,7 @@ const SKETCH: &[Entry] = &[
     ("inputs", "Files, folders, globs or s3:// URLs"),
     ("output", "The sketch to write, as one Parquet file"),
     ("basis", "The coordinator's basis, in a later round"),
+    ("triples", "The input is sparse rows: (row, column, value)"),
     ("exact", "Keep the whole covariance, for an exact fit"),
     ("split", "Genotypes: sites differ in samples or variants"),
 ];

@@ -36,7 +36,7 @@ impl Outcome {
     pub fn written(written: &Written, output: &Location) -> Self {
         let mut text = format!(
             "Wrote {} in {} to {output}",
-            counted(written.rows, "row"),
+            counted(written.rows, written.noun.unwrap_or("row")),
             counted(written.files_written as u64, "file")
         );
         if written.files_skipped > 0 {

@@ -8,6 +8,7 @@ use indicatif::{HumanCount, ProgressBar, ProgressState, ProgressStyle};
 
 use super::logging::has_room_for_a_bar;
 use crate::runtime::{OnProgress, Progress};
+use crate::words::{counted, plural};
 
 /// The least time between two lines, so that a long job's log stays short.
 const PAUSE: Duration = Duration::from_secs(10);
@@ -23,14 +24,15 @@ fn under_bar<T>(job: impl FnOnce(OnProgress) -> T) -> T {
         let _ = write!(out, "{}", HumanCount(state.per_sec() as u64));
     };
     let style = ProgressStyle::with_template(
-        "{prefix} {wide_bar} {human_pos}/{human_len} rows, {rate} rows/s, {eta} left",
+        "{prefix} {wide_bar} {human_pos}/{human_len} {msg}, {rate}/s, {eta} left",
     );
     let bar =
         ProgressBar::no_length().with_style(style.expect("the template is valid").with_key("rate", rate));
-    let outcome = job(&|Progress { pass, rows_done, rows }| {
+    let outcome = job(&|Progress { pass, rows_done, rows, noun }| {
         if rows_done == 0 || bar.length().is_none() {
             bar.set_length(rows);
             bar.set_prefix(format!("pass {pass}"));
+            bar.set_message(plural(noun));
             bar.reset();
         }
         bar.set_position(rows_done);
@@ -43,15 +45,15 @@ fn under_bar<T>(job: impl FnOnce(OnProgress) -> T) -> T {
 pub fn in_lines<T>(job: impl FnOnce(OnProgress) -> T) -> T {
     let start = Instant::now();
     let last = Mutex::new(None);
-    job(&|Progress { pass, rows_done, rows }| {
+    job(&|Progress { pass, rows_done, rows, noun }| {
         let mut last = last.lock().unwrap_or_else(PoisonError::into_inner);
         let is_whole = rows_done >= rows;
         let is_due = last.unwrap_or(start).elapsed() >= PAUSE;
         let line = || {
             format!(
-                "pass {pass}: {} of {} rows after {:.1} s",
+                "pass {pass}: {} of {} after {:.1} s",
                 HumanCount(rows_done),
-                HumanCount(rows),
+                counted(rows, noun),
                 start.elapsed().as_secs_f64()
             )
         };

@@ -105,7 +105,7 @@ impl Question<'_> {
 
 impl<S: RowSource> SitePasses<'_, S> {
     fn fold_columns<C: ColumnFold>(&mut self) -> Result<C> {
-        self.passes.run(self.operator.rows_left(None), None, |control| self.operator.fold_columns(control))
+        self.passes.run(self.operator.work_left(None), None, |control| self.operator.fold_columns(control))
     }
 }
 

@@ -50,7 +50,7 @@ fn held(names: &Names, rest: &[(bool, &'static str, &'static str)]) -> Vec<Held>
         (
             is_named && !has_people && names.variants.is_none(),
             "id",
-            "the names of the columns, or the ids of the nodes",
+            "the names of the features, or the ids of the nodes",
         ),
     ];
     own.iter()
@@ -62,7 +62,7 @@ fn held(names: &Names, rest: &[(bool, &'static str, &'static str)]) -> Vec<Held>
 
 /// Says what an unmasked sketch of so many `rows` gives away. No width is safe, so every sketch has this: as a note
 /// for a narrow sketch of a table, which may never leave its owner, and otherwise as a warning.
-fn exposure(rows: u64, noun: &str, total_width: usize, genotypes: bool) -> Warning {
+fn exposure(rows: u64, noun: &str, total_width: usize, recipe: &SketchParams) -> Warning {
     let gives_span = rows <= total_width.max(2) as u64;
     let risk = if gives_span {
         format!(
@@ -73,17 +73,22 @@ fn exposure(rows: u64, noun: &str, total_width: usize, genotypes: bool) -> Warni
     } else {
         format!("at any width it can show whether a known {noun} is in its data")
     };
-    let message = format!(
-        "this sketch is not masked: {risk}. Send it only where the data itself may go, or use `fadi join`, which reveals only the totals of all sites"
-    );
-    if gives_span || genotypes {
+    // A study takes neither entries nor triples.
+    let study = if recipe.matches_ids() {
+        ""
+    } else {
+        ", or use `fadi join`, which reveals only the totals of all sites"
+    };
+    let message =
+        format!("this sketch is not masked: {risk}. Send it only where the data itself may go{study}");
+    if gives_span || recipe.genotypes {
         Warning::new("rows_exposed", message)
     } else {
         Warning::note("rows_exposed", message)
     }
 }
 
-const POOLED: &str = "each coordinate's mean over all sites";
+const POOLED: &str = "each feature's mean over all sites";
 
 impl Contents {
     pub fn of_sketch(sketch: &SiteSketch) -> Self {
@@ -96,17 +101,17 @@ impl Contents {
             (
                 true,
                 "origin, offset",
-                "each coordinate's mean, rounded and the rest of it; zero for entries and standardised genotypes",
+                "each feature's mean, rounded and the rest of it; zero for entries and standardised genotypes",
             ),
-            (true, "squares", "each coordinate's sum of squares about its mean"),
-            (sketch.present.is_some(), "present", "each coordinate's number of values or calls"),
+            (true, "squares", "each feature's sum of squares about its mean"),
+            (sketch.present.is_some(), "present", "each feature's number of values or calls"),
             (sketch.pooled_mean.is_some(), "pooled_mean", POOLED),
             (
                 width > 0,
                 "vectors",
                 match (header.recipe.is_gram(), header.recipe.fills_gaps_later()) {
                     (_, true) => {
-                        "the whole scatter matrix, and for each pair of columns the sums and the counts where both have a value"
+                        "the whole scatter matrix, and for each pair of features the sums and the counts where both have a value"
                     }
                     (true, _) => "the whole scatter matrix, or the whole matrix of entries",
                     _ => "the scatter matrix, or the matrix of entries, times each vector of the round",
@@ -123,9 +128,10 @@ impl Contents {
         // The rows of a matrix of entries are its ids.
         let (exposed, noun) = match has_entries && (sketch.dimension() as u64) < rows {
             true => (sketch.dimension() as u64, "node"),
-            false => (rows, if header.recipe.adds_people() { "person" } else { "row" }),
+            false if header.recipe.adds_people() => (rows, "person"),
+            false => (rows, header.recipe.kind.row_noun(header.recipe.genotypes)),
         };
-        let warning = exposure(exposed, noun, total_width, header.recipe.genotypes);
+        let warning = exposure(exposed, noun, total_width, &header.recipe);
         Self {
             round: header.round,
             rows,
@@ -145,7 +151,7 @@ impl Contents {
         let (width, dimension) = basis.vectors.dim();
         let rest = [
             (basis.pooled_mean.is_some(), "pooled_mean", POOLED),
-            (basis.scale.is_some(), "scale", "each coordinate's standard deviation over all sites"),
+            (basis.scale.is_some(), "scale", "each feature's standard deviation over all sites"),
             (
                 width > 0,
                 "vectors",

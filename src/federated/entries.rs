@@ -63,7 +63,7 @@ pub fn sketch(
         let request = PassRequest::new(&probe, method.float, true);
         let mut passes = Passes::new(options, progress);
         let sums =
-            passes.run(operator.rows_left(None), None, |control| operator.apply(&request, None, control))?;
+            passes.run(operator.work_left(None), None, |control| operator.apply(&request, None, control))?;
         let mut sketch = SiteSketch::new(header, names, sums, &probe);
         sketch.header.sites[0].rows = sketch.moments.count;
         sketch.header.sites[0].precision = method.float;

@@ -17,6 +17,7 @@ use crate::runtime::{allocator, on_threads};
 use crate::solve::{Solution, Solver, basis};
 use crate::source::FilterCounts;
 use crate::storage::{Location, Object, Storage, refuse_shared_output};
+use crate::words::counted;
 
 /// The arguments of the fit of one round.
 pub struct RoundFit<'a> {
@@ -185,7 +186,8 @@ pub fn check(sketch: &SiteSketch, options: &FitOptions) -> Result<()> {
         .filter(|site| header.sites.iter().all(|here| here.id != site.id))
         .collect();
     if !absent.is_empty() {
-        let names: Vec<_> = absent.iter().map(|site| format!("{} ({} rows)", site.id, site.rows)).collect();
+        let names: Vec<_> =
+            absent.iter().map(|site| format!("{} ({})", site.id, counted(site.rows, "row"))).collect();
         let problem = format!(
             "round {round} is missing {} of the first round's {} sites: {}. Give a sketch from every site",
             absent.len(),
@@ -205,7 +207,8 @@ pub fn check(sketch: &SiteSketch, options: &FitOptions) -> Result<()> {
     {
         let most = header.recipe.max_rank;
         let problem = format!(
-            "-k is {rank} here, and the sketches were made for up to {most} components. Give a smaller -k, or sketch again"
+            "-k is {rank} here, and the sketches were made for up to {}. Give a smaller -k, or sketch again",
+            counted(most, "component")
         );
         return Err(Error::new(ErrorCode::Mismatch, problem));
     }

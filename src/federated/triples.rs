@@ -47,7 +47,7 @@ pub fn sketch(
     let keys = names.coordinates.ids.as_ref().map(|ids| keys(ids, None));
     let (mut sketch, precision) =
         question.answer(&mut site, names, keys.as_deref(), |SitePasses { operator, passes }, request| {
-            passes.run(operator.rows_left(None), None, |control| operator.apply(request, None, control))
+            passes.run(operator.work_left(None), None, |control| operator.apply(request, None, control))
         })?;
     let description = triples.complete(site.operator.describe());
     sketch.header.input = description.input;

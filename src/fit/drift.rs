@@ -59,8 +59,8 @@ pub fn variance_loss(
                 let scaled = &vectors / &statistics.scale;
                 let probe = Probe::Vectors(scaled.clone());
                 let request = PassRequest::new(&probe, method.float, false);
-                let rows = operator.rows_left(None);
-                let sketch = passes.run(rows, None, |control| operator.apply(&request, None, control))?;
+                let work = operator.work_left(None);
+                let sketch = passes.run(work, None, |control| operator.apply(&request, None, control))?;
                 statistics.images(sketch.finish(&probe).1, scaled.view())
             }
         };

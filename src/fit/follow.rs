@@ -96,9 +96,14 @@ impl Previous {
             if self.is_named {
                 return Err(self.unrelated());
             }
-            enforce(&drift, "have no coordinate in common with the previous ones", &self.location, options)?;
+            enforce(
+                &drift,
+                "have no feature, sample or node in common with the previous ones",
+                &self.location,
+                options,
+            )?;
             let message = format!(
-                "the previous model, {}, has other coordinates, so the signs do not follow it. Train what uses the scores again",
+                "the previous model, {}, has other features, samples or nodes, so the signs do not follow it. Train what uses the scores again",
                 self.location
             );
             summary.warnings.push(Warning::new("not_aligned", message));

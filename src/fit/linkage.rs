@@ -14,6 +14,7 @@ use crate::linalg::small::outer_triangle;
 use crate::operator::Operator;
 use crate::options::{FitOptions, block_bases};
 use crate::output::{Model, Summary};
+use crate::runtime::Work;
 use crate::source::variants::Variants;
 
 /// Finds each person's covariance, on the current rayon pool. The model's components must be eigenvectors.
@@ -47,7 +48,7 @@ pub fn regions(
         }
         blocks.add(&calls, VariantWeights { first_row: 0, standardizers, weights: loadings.view() }, &places)
     };
-    passes.run(summary.rows, None, |control| operator.read_genotypes(control, &mut add))?;
+    passes.run(Work(summary.rows, "variant"), None, |control| operator.read_genotypes(control, &mut add))?;
 
     // To first order a row's error is its Σ residual·L over n(λ − σ²). At the noise, a component is arbitrary.
     let sensitivity = |value: &f64| match value - summary.noise_variance {

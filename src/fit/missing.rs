@@ -47,7 +47,7 @@ pub fn refit<O: Operator>(
         }
         let regression = Regression::for_step(&factors, packs);
         let mut sums = ProjectionSums::new(0..people, people, factors.components.nrows());
-        passes.run(operator.rows_left(None), None, |control| {
+        passes.run(operator.work_left(None), None, |control| {
             operator.read_genotypes(control, &mut |_, calls| {
                 regression.add_to_step(&calls, &mut sums);
                 Ok(())

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::linalg::integer::Bits;
 use crate::operator::{Control, Operator, Partial, PassRequest, Saver};
 use crate::options::{Cancel, FitOptions};
-use crate::runtime::{OnProgress, Progress};
+use crate::runtime::{OnProgress, Progress, Work};
 use crate::sketch::Sketch;
 use crate::solve::{Solution, Solver, Step};
 
@@ -60,16 +60,16 @@ impl<'a> Passes<'a> {
         Self { progress, cancel: &options.limits.cancel, seconds: Vec::new() }
     }
 
-    /// Runs one pass of so many `rows`.
+    /// Runs one pass of so many rows.
     pub fn run<P, T>(
         &mut self,
-        rows: u64,
+        Work(rows, noun): Work,
         saver: Option<&dyn Saver<P>>,
         pass: impl FnOnce(&Control<P>) -> Result<T>,
     ) -> Result<T> {
         let started = Instant::now();
         let number = self.seconds.len() + 1;
-        let report = |rows_done| (self.progress)(Progress { pass: number, rows_done, rows });
+        let report = |rows_done| (self.progress)(Progress { pass: number, rows_done, rows, noun });
         let outcome = pass(&Control { cancel: self.cancel, report: &report, saver })?;
         self.seconds.extend((rows > 0).then(|| started.elapsed().as_secs_f64()));
         Ok(outcome)
@@ -80,7 +80,7 @@ impl<'a> Passes<'a> {
         if !operator.needs_means() {
             return Ok(());
         }
-        self.run(operator.rows_left(None), None, |control| operator.find_means(control))
+        self.run(operator.work_left(None), None, |control| operator.find_means(control))
     }
 
     /// Runs passes on the current rayon pool until the solver is done. Returns None if the checkpointer ended
@@ -102,13 +102,13 @@ impl<'a> Passes<'a> {
                 checkpointer.map_or(Ok(()), |checkpointer| checkpointer.save(&solver, resume.as_ref()))?;
                 return Err(Cancel::error());
             }
-            let rows = operator.rows_left(resume.as_ref().map(|partial| &partial.position));
+            let work = operator.work_left(resume.as_ref().map(|partial| &partial.position));
             let saver = checkpointer.map(|checkpointer| PassSaver { checkpointer, solver: &solver });
             let saver = saver.as_ref().map(|saver| saver as &dyn Saver<_>);
             let request = PassRequest::of(&solver);
             let mut apply =
                 |resume, control: &Control<O::Position>| operator.apply(&request, resume, control);
-            let mut sketch = self.run(rows, saver, |control| match checkpointer {
+            let mut sketch = self.run(work, saver, |control| match checkpointer {
                 Some(checkpointer) => checkpointer.pass(&solver, resume, control, &mut apply),
                 None => apply(resume, control),
             })?;

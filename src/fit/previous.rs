@@ -197,7 +197,7 @@ impl Previous {
     }
 
     pub(super) fn unrelated(&self) -> Error {
-        let problem = "this model's coordinates are not those of the input. Give --align-to a model of the same columns, samples or nodes";
+        let problem = "this model was fitted on other features, samples or nodes than the input has. Give --align-to a model of the same ones";
         Error::new(ErrorCode::Mismatch, problem).in_file(&self.location)
     }
 }

@@ -176,6 +176,7 @@ impl<'a> Publisher<'a> {
             if let Some(file) = &self.weights {
                 weights = Some(weights::write(self, file, &model, &mut summary, operator, passes)?);
             }
+            summary.from_triples = description.input.triples.is_some();
             summary.features = description.input.features(summary.kind, &model.coordinates);
             let input = description.input.of_model(&model);
             FitResult::Model { model, regions, input }

@@ -12,7 +12,9 @@ use crate::operator::{Operator, PooledVariants, WeightsRequest};
 use crate::options::{Kind, Method};
 use crate::output::weights::{Weights, WeightsHeader, WeightsWriter};
 use crate::output::{Model, Summary, batches};
+use crate::runtime::Work;
 use crate::storage::{AtomicFile, Location, Storage};
+use crate::words::counted;
 
 /// Refuses `--weights` for a fit whose components cannot be reproduced from variant weights.
 pub fn check(method: &Method) -> Result<()> {
@@ -52,11 +54,13 @@ pub fn write(
         written += variants.len() as u64;
         writer.write(variants, alt_frequency, call_rate, weights.view())
     };
-    passes.run(header.variants, None, |control| operator.weigh(&request, control, &mut write))?;
+    passes.run(Work(header.variants, "variant"), None, |control| {
+        operator.weigh(&request, control, &mut write)
+    })?;
     if written != header.variants {
         let problem = format!(
-            "the model was fitted on {} variants and this input has {written}. Fit again from all of them with --weights",
-            header.variants
+            "the model was fitted on {} and this input has {written}. Fit again from all of them with --weights",
+            counted(header.variants, "variant")
         );
         return Err(Error::new(ErrorCode::Mismatch, problem).in_file(file));
     }

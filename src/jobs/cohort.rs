@@ -76,10 +76,15 @@ pub fn hold(dataset: &Dataset, limits: &Limits, beside: usize, progress: OnProgr
         read_calls(dataset, scan.reading, 0, |_, calls| {
             limits.cancel.check()?;
             held.append(&round_dosages(calls, dataset.dimension).0)?;
-            progress(Progress { pass: 1, rows_done: (held.variants() as u64).min(rows - 1), rows });
+            progress(Progress {
+                pass: 1,
+                rows_done: (held.variants() as u64).min(rows - 1),
+                rows,
+                noun: "variant",
+            });
             Ok(())
         })
     })?;
-    progress(Progress { pass: 1, rows_done: rows, rows });
+    progress(Progress { pass: 1, rows_done: rows, rows, noun: "variant" });
     Ok(held)
 }

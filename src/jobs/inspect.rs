@@ -1,8 +1,13 @@
 //! `fadi inspect`: what a data set or a model holds, and what a fit would take. For data the footers are
 //! enough, except that entries must be read to find their dimension.
 
+use std::sync::Arc;
+
+use parquet::file::metadata::ParquetMetaData;
 use serde::Serialize;
 
+use super::assign::AssignmentSummary;
+use super::k_means::Clusters;
 use crate::error::{Result, Warning};
 use crate::federated::Contents;
 use crate::operator::entries::list_and_plan;
@@ -10,14 +15,15 @@ use crate::operator::{FileRows, Operator, RowOperator, Triples};
 use crate::options::{FitOptions, Limits};
 use crate::output::pairs::PairsHeader;
 use crate::output::projection::{CovarianceReader, ProjectionHeader, ProjectionReader};
+use crate::output::result_file::ResultFile;
 use crate::output::sketch::{Basis, SiteSketch, SketchFile};
 use crate::output::weights::{WeightsHeader, WeightsReader};
-use crate::output::{Model, ModelHeader, ModelInput};
+use crate::output::{Model, ModelHeader, ModelInput, assignments, clusters};
 use crate::plan::PlanSummary;
 use crate::source::entries::EntryFiles;
 use crate::source::parquet::footer::{self, Stamp};
 use crate::source::{Dataset, FilterCounts, Form, Layout};
-use crate::storage::{Location, Storage};
+use crate::storage::{Location, Object, Storage};
 
 #[derive(Serialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
@@ -58,6 +64,8 @@ pub enum Inspection {
     Weights(WeightsHeader),
     Projection(ProjectionHeader),
     Pairs(PairsHeader),
+    Assignments(AssignmentSummary),
+    Clusters(Clusters),
 }
 
 pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> {
@@ -136,7 +144,18 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
     })
 }
 
-/// Inspects a model, a sketch, a basis, weights or a projection, and reads it whole to detect damage. Returns
+/// Reads a file of labels to its end, and returns its `header`.
+fn labels<T>(
+    storage: &Storage,
+    object: &Arc<Object>,
+    header: fn(&ParquetMetaData) -> Result<Option<T>>,
+) -> Result<T> {
+    ResultFile::open(storage, object)?.read(storage, |_| Ok(()))?;
+    let found = header(&footer::read(storage, object)?).map_err(|error| error.in_file(&object.location))?;
+    Ok(found.expect("the stamp has named the format"))
+}
+
+/// Inspects a file that fadi wrote, other than scores or converted data, and reads it whole to detect damage. Returns
 /// `None` for any other file, whose faults are reported when it is opened as data.
 fn own_result(storage: &Storage, path: &Location, limits: &Limits) -> Result<Option<Inspection>> {
     let Some(object) = storage.find(path)? else { return Ok(None) };
@@ -150,7 +169,9 @@ fn own_result(storage: &Storage, path: &Location, limits: &Limits) -> Result<Opt
     };
     Ok(Some(match format.as_str() {
         ModelHeader::FORMAT => {
-            Inspection::Model { format_version, header: Box::new(Model::read(storage, path)?.1) }
+            let mut header = Box::new(Model::read(storage, path)?.1);
+            header.summary.from_triples = header.input.triples.is_some();
+            Inspection::Model { format_version, header }
         }
         SiteSketch::FORMAT => {
             let contents = Contents::of_sketch(&SiteSketch::read(&stored()?)?);
@@ -178,6 +199,8 @@ fn own_result(storage: &Storage, path: &Location, limits: &Limits) -> Result<Opt
                 metadata.as_ref().map(PairsHeader::of).transpose().map_err(|error| error.in_file(path))?;
             return Ok(header.flatten().map(Inspection::Pairs));
         }
+        assignments::FORMAT => Inspection::Assignments(labels(storage, &object, assignments::header)?),
+        clusters::FORMAT => Inspection::Clusters(labels(storage, &object, clusters::header)?),
         _ => return Ok(None),
     }))
 }

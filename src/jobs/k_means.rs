@@ -2,7 +2,7 @@
 
 use std::num::NonZeroUsize;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, Warning};
 use crate::infer::{check_score, has_score, k_means, ratios};
@@ -17,7 +17,7 @@ pub struct ClusterOptions {
     #[cfg_attr(feature = "cli", arg(short = 'k', long, value_name = "N"))]
     pub clusters: Option<NonZeroUsize>,
 
-    /// For uneven degrees: divide each row by its first component first (SCORE)
+    /// Networks: ignore differences in degree, by dividing each node's components by its PC1 (SCORE)
     #[cfg_attr(feature = "cli", arg(long))]
     pub score: bool,
 
@@ -27,7 +27,7 @@ pub struct ClusterOptions {
 }
 
 /// The outcome of k-means. It is also what `--json` prints.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Clusters {
     /// The model that the scores belong to.
@@ -71,7 +71,8 @@ pub fn partition(
     let wanted = options.clusters.map_or(dimension.min(rank + usize::from(genotypes)), NonZeroUsize::get);
     if wanted > dimension {
         return Err(Error::usage(format!(
-            "the model has {dimension} points, too few for {wanted} clusters. Lower --clusters"
+            "the model has {}, too few for {wanted} clusters. Lower --clusters",
+            counted(dimension, "point")
         )));
     }
     let points = if options.score {

@@ -59,6 +59,10 @@ use crate::source::FilterCounts;
 pub struct Written {
     /// The number of rows in the files that were written.
     pub rows: u64,
+    /// What the user calls one of them, if not a row.
+    #[serde(skip)]
+    #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command prints it"))]
+    pub(crate) noun: Option<&'static str>,
     /// The number of files that this run wrote.
     pub files_written: usize,
     /// The number of files that were skipped because an earlier run had written them.

@@ -28,6 +28,8 @@ pub fn simulate(
             Simulator::Rows(factors) => (settings.row_count(), factors.dimension()),
             Simulator::Entries(entries) => (truth.components.ncols(), entries.in_row),
         };
+        let has_entries = settings.kind.has_entries();
+        let noun = if has_entries { settings.kind.coordinate_noun(false) } else { "row" };
         let shares = split(rows, files);
         let step = (BATCH / in_row).max(1);
         let mut written = 0;
@@ -35,7 +37,7 @@ pub fn simulate(
             let mut writer = PartWriter::create(&storage, &part(index), settings, &simulator)?;
             for batch in share.clone().step_by(step).map(|first| first..share.end.min(first + step)) {
                 written += writer.write(batch.clone())? as u64;
-                progress(Progress { pass: 1, rows_done: batch.end as u64, rows: rows as u64 });
+                progress(Progress { pass: 1, rows_done: batch.end as u64, rows: rows as u64, noun });
             }
             writer.commit()?;
         }
@@ -49,6 +51,7 @@ pub fn simulate(
 
         // The underscore keeps the truth out of a fit of the folder.
         write_truth(&storage, &folder.join("_truth.parquet"), settings, truth)?;
-        Ok(Written { rows: written, files_written: shares.len(), ..Written::default() })
+        let noun = Some(settings.kind.row_noun(false));
+        Ok(Written { rows: written, noun, files_written: shares.len(), ..Written::default() })
     })
 }

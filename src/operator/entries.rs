@@ -29,7 +29,8 @@ pub fn list<'a>(
     progress: OnProgress,
 ) -> Result<(Listed<'a>, EntryBudget)> {
     let budget = EntryBudget::new(limits, &files.shape)?;
-    let report = |rows_done| progress(Progress { pass: 1, rows_done, rows: files.shape.rows });
+    let noun = files.row_noun();
+    let report = |rows_done| progress(Progress { pass: 1, rows_done, rows: files.shape.rows, noun });
     Ok((on_threads(budget.threads, || Listed::read(files, budget, report))?, budget))
 }
 

@@ -36,6 +36,7 @@ use crate::output::sketch::Names;
 use crate::output::weights::Weights;
 use crate::output::{Model, ModelInput};
 use crate::plan::{Plan, PlanSummary};
+use crate::runtime::Work;
 use crate::sketch::{Probe, Sketch};
 use crate::solve::{Solution, Solver};
 use crate::source::variants::Variants;
@@ -54,6 +55,17 @@ pub trait Operator: Send {
 
     /// The rows that a pass has to read, from its start or from a position.
     fn rows_left(&self, from: Option<&Self::Position>) -> u64;
+
+    /// The same, with what the user calls those rows.
+    fn work_left(&self, from: Option<&Self::Position>) -> Work {
+        let method = &self.plan().method;
+        // A pass over entries goes through the rows of their matrix.
+        let noun = match method.kind.has_entries() {
+            true => method.kind.coordinate_noun(false),
+            false => method.kind.row_noun(method.genotypes),
+        };
+        Work(self.rows_left(from), noun)
+    }
 
     /// Runs one pass, which multiplies the scatter matrix, or the matrix of entries, by the request's probe.
     fn apply(

@@ -12,7 +12,7 @@ options! {
     /// The options of `fadi ancestry`. Each field is the flag of its name; start from `default()`.
     #[derive(Clone, Debug)]
     pub struct AncestryOptions {
-        /// The number of components, K; or `auto` for those that stand out of the noise [default: 10]
+        /// The number of components, or `auto` for those that stand out of the noise [default: 10]
         #[arg(short = 'k', long, value_name = "N")]
         pub rank: Option<Rank>,
 

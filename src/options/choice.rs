@@ -24,6 +24,16 @@ impl Kind {
         matches!(self, Self::Network | Self::Incomplete)
     }
 
+    /// What a message calls a row of the input.
+    pub(crate) fn row_noun(self, genotypes: bool) -> &'static str {
+        match self {
+            _ if genotypes => "variant",
+            Self::Network => "edge",
+            Self::Incomplete => "entry",
+            _ => "row",
+        }
+    }
+
     /// What a message calls a coordinate of the components, which is a row of the model.
     pub(crate) fn coordinate_noun(self, genotypes: bool) -> &'static str {
         match self {
@@ -53,7 +63,7 @@ choice! {
     Aggregation {
         /// The leading singular vectors of the stacked bases
         Exact,
-        /// The paper's power iterations on their mean projector
+        /// The FADI paper's power iterations on their mean projector
         Powered
     }
 }
@@ -101,11 +111,11 @@ choice! {
     RankRule {
         /// The eigenvalues that are larger than noise alone would give
         Edge,
-        /// The paper's: the median of the sketches' ranks
+        /// From the FADI paper: the median of the sketches' ranks
         Median,
-        /// The paper's: the rank that most sketches give
+        /// From the FADI paper: the rank that most sketches give
         Majority,
-        /// The paper's: the rank of the sketches' mean singular values
+        /// From the FADI paper: the rank of the sketches' mean singular values
         Mean
     }
 }

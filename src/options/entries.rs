@@ -15,17 +15,17 @@ options! {
         #[arg(long)]
         pub triples: bool,
 
-        /// The column of each entry's first id [default: i]
+        /// The column of each entry's first id: a triple's row, or an edge's source [default: i]
         #[arg(long, value_name = "NAME")]
         #[aliases("source-column")]
         pub i_column: Option<String>,
 
-        /// The column of its second id [default: j]
+        /// The column of its second id: a triple's column, or an edge's target [default: j]
         #[arg(long, value_name = "NAME")]
         #[aliases("target-column")]
         pub j_column: Option<String>,
 
-        /// The column of its value [default: weight or value; a network may have neither]
+        /// The column of its value [default: weight or value; without either, each edge or triple counts 1]
         #[arg(long, value_name = "NAME")]
         #[aliases("weight-column")]
         pub value_column: Option<String>,

@@ -44,11 +44,11 @@ options! {
         #[arg(long, value_name = "N", help_heading = "Rank")]
         pub max_rank: Option<NonZeroUsize>,
 
-        /// The threshold of the FADI paper's rank rules, its μ₀ [default: the paper's, times the noise]
+        /// The threshold of the FADI paper's rank rules [default: the paper's, times the noise]
         #[arg(long, value_name = "X", help_heading = "Rank")]
         pub rank_threshold: Option<f64>,
 
-        /// Sparse components: set a feature's loadings to zero if their norm is below X (the paper's μ₁)
+        /// Sparse components: set a feature's loadings to zero if their norm is below X
         #[arg(long, value_name = "X")]
         pub sparse_threshold: Option<f64>,
 
@@ -85,11 +85,11 @@ options! {
         #[arg(long, value_enum, default_value_t, help_heading = "Method")]
         pub order: Order,
 
-        /// The number of random sketches, the paper's L [default: chosen by fadi]
+        /// The number of random sketches that a one-pass estimate combines [default: chosen by fadi]
         #[arg(long, value_name = "L", help_heading = "Method")]
         pub sketch_count: Option<NonZeroUsize>,
 
-        /// The number of vectors in each sketch, the paper's p [default: chosen by fadi]
+        /// The number of random vectors in each sketch [default: chosen by fadi]
         #[arg(long, value_name = "P", help_heading = "Method")]
         pub sketch_width: Option<NonZeroUsize>,
 

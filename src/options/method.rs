@@ -9,6 +9,7 @@ use super::{
     Shape, Values, Wording, rank,
 };
 use crate::error::{Error, ErrorCode, Result};
+use crate::words::counted;
 
 pub const DEFAULT_TOL: f64 = 5e-3;
 pub const DEFAULT_MAX_PASSES: usize = 50;
@@ -220,7 +221,7 @@ impl Method {
         let sketch_count = given(options.sketch_count).unwrap_or(default_count);
         if sketch_count.saturating_mul(sketch_width) > i32::MAX as usize {
             return Err(Error::usage(format!(
-                "--sketch-count {sketch_count} is past what BLAS can index. Lower it"
+                "--sketch-count {sketch_count} gives more vectors than can be multiplied at once. Lower it"
             )));
         }
         let width = if aggregates { block_width } else { sketch_width.max(block_width) };
@@ -359,7 +360,8 @@ fn check_widths(options: &FitOptions, choice: RankChoice, rank: usize, vectors: 
     for (flag, width, least) in widths {
         if let Some(width) = width.filter(|width| width.get() < least) {
             return Err(Error::usage(format!(
-                "{flag} {width} is too small for {rank} components. Give at least {least}"
+                "{flag} {width} is too small for {}. Give at least {least}",
+                counted(rank, "component")
             )));
         }
     }

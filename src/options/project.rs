@@ -71,7 +71,7 @@ options! {
         #[arg(long, value_name = "MB")]
         pub linkage_block: Option<f64>,
 
-        /// Leave out each person's K×K covariance, which takes most of the file
+        /// Leave out the covariance matrix of each person's scores, which takes most of the file
         #[arg(long = "no-covariance", action = clap::ArgAction::SetFalse)]
         pub covariance: bool = true,
 

@@ -145,7 +145,7 @@ impl FitOptions {
             (
                 self.order == Order::Gram && !self.exact && (adds_people || is_sketch && has_entries),
                 &["order"],
-                "here, because the products are always taken in the sketch order. Leave it out",
+                "here, because the data is always multiplied by a few vectors, as under --order sketch. Leave it out",
             ),
             (
                 of_data,

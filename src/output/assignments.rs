@@ -4,14 +4,23 @@ use std::sync::Arc;
 
 use arrow_array::{ArrayRef, BooleanArray, Float64Array, StringArray};
 use arrow_schema::{DataType, Field};
+use parquet::file::metadata::ParquetMetaData;
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use super::table::TableWriter;
 use crate::error::Result;
+use crate::source::parquet::footer;
 use crate::storage::{Location, Storage};
 
 pub const FORMAT: &str = "assignments";
-const STAMP: (&str, u32) = (FORMAT, 1);
+const VERSION: u32 = 1;
+const STAMP: (&str, u32) = (FORMAT, VERSION);
+
+/// Reads the header from a footer. Returns `None` if the file is of another format.
+pub fn header<T: DeserializeOwned>(metadata: &ParquetMetaData) -> Result<Option<T>> {
+    footer::header(metadata, FORMAT, VERSION)
+}
 
 /// One person's row.
 pub struct Assignment {

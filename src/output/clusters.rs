@@ -4,15 +4,23 @@ use std::sync::Arc;
 
 use arrow_array::Int64Array;
 use arrow_schema::{DataType, Field};
+use parquet::file::metadata::ParquetMetaData;
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use super::Model;
 use super::table::{TableWriter, batches};
 use crate::error::Result;
+use crate::source::parquet::footer;
 use crate::storage::{Location, Storage};
 
 pub const FORMAT: &str = "clusters";
 const VERSION: u32 = 1;
+
+/// Reads the header from a footer. Returns `None` if the file is of another format.
+pub fn header<T: DeserializeOwned>(metadata: &ParquetMetaData) -> Result<Option<T>> {
+    footer::header(metadata, FORMAT, VERSION)
+}
 
 pub fn write(
     storage: &Storage,

@@ -1,4 +1,5 @@
 //! A model, weights, a projection or scores, read alike: as a table with `PC` columns.
+//! Assignments, clusters and pairs of relatives are read in the same way, but have no such columns.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -8,11 +9,13 @@ use arrow_array::types::{Float32Type, Float64Type};
 use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Fields};
 use parquet::file::metadata::ParquetMetaData;
+use serde::Deserialize;
 
 use super::model::no_components;
+use super::pairs::PairsHeader;
 use super::projection::ProjectionHeader;
 use super::weights::WeightsHeader;
-use super::{Model, ModelHeader, ScoreColumns, ScoresHeader, component_name};
+use super::{Model, ModelHeader, ScoreColumns, ScoresHeader, assignments, clusters, component_name};
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::parquet::footer;
 use crate::source::parquet::ids::{Selection, Structs};
@@ -21,10 +24,21 @@ use crate::storage::{Object, Storage};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Content {
-    Model { genotypes: bool },
+    Model {
+        genotypes: bool,
+    },
     Weights,
     Projection,
     Scores,
+    /// Labels from `fadi assign` or `fadi cluster`.
+    Labels,
+    Pairs,
+}
+
+/// The part of a footer of labels that says where they came from.
+#[derive(Deserialize)]
+struct Labelled {
+    model_id: String,
 }
 
 pub struct ResultFile {
@@ -49,11 +63,19 @@ impl ResultFile {
 
     /// Reads only the footer.
     pub fn open(storage: &Storage, object: &Arc<Object>) -> Result<Self> {
-        let opened = footer::read(storage, object).and_then(|metadata| Self::of(object, &metadata));
+        let opened = footer::read(storage, object).and_then(|metadata| Self::of_any(object, &metadata));
         opened.map_err(|error| error.in_file(&object.location))
     }
 
+    /// Takes only a file that has components.
     pub fn of(object: &Arc<Object>, metadata: &ParquetMetaData) -> Result<Self> {
+        let file = Self::of_any(object, metadata)?;
+        let problem =
+            "this file has no components. Name a file that `fadi fit`, `project` or `transform` wrote";
+        if file.components.is_empty() { Err(Error::new(ErrorCode::Mismatch, problem)) } else { Ok(file) }
+    }
+
+    fn of_any(object: &Arc<Object>, metadata: &ParquetMetaData) -> Result<Self> {
         let mut compact = None;
         let (content, model_id, eigenvalues) = if let Some(model) = ModelHeader::of(metadata)? {
             let variances = model.score_variances().to_vec();
@@ -66,18 +88,25 @@ impl ResultFile {
         } else if let Some(scores) = ScoresHeader::of(metadata)? {
             compact = scores.columns.filter(|columns| !columns.is_plain());
             (Content::Scores, scores.model_id, Vec::new())
+        } else if let Some(Labelled { model_id }) =
+            assignments::header(metadata)?.or(clusters::header(metadata)?)
+        {
+            (Content::Labels, model_id, Vec::new())
+        } else if PairsHeader::of(metadata)?.is_some() {
+            (Content::Pairs, String::new(), Vec::new())
         } else {
-            let problem = "this is not a file of a model, weights, a projection or scores. Name a file that `fadi fit`, `project` or `transform` wrote";
+            let problem = "this is not a file of fadi's results. Name a file that `fadi fit`, `project`, `transform`, `assign`, `cluster` or `relatives` wrote";
             return Err(Error::new(ErrorCode::Mismatch, problem));
         };
-        if eigenvalues.is_empty() && content != Content::Scores {
+        let has_components = !matches!(content, Content::Labels | Content::Pairs);
+        if eigenvalues.is_empty() && has_components && content != Content::Scores {
             return Err(no_components());
         }
         let selection = Selection::with_structs(metadata, &[], &[], Structs::Flattened)?;
         let scalars = &selection.fields;
         let fields =
             compact.as_ref().map_or_else(|| Ok(scalars.clone()), |form| form.plain_fields(scalars))?;
-        let components = find_components(&fields)
+        let components = if has_components { find_components(&fields) } else { Some(0..0) }
             .filter(|found| eigenvalues.is_empty() || found.len() == eigenvalues.len())
             .ok_or_else(|| Error::corrupt("its columns are not those that its footer describes"))?;
         let groups = metadata.row_groups().iter();

@@ -39,6 +39,10 @@ pub struct Summary {
     /// It is empty where no columns are chosen, as for an unnamed array, packed genotypes or entries.
     #[serde(default)]
     pub features: Vec<String>,
+    /// Whether the `features` are the columns of triples, and so not features themselves.
+    #[serde(skip)]
+    #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command prints it"))]
+    pub(crate) from_triples: bool,
     /// Components, K.
     pub rank: usize,
     /// The largest rank that was searched, where the rank was chosen.
@@ -95,6 +99,16 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// Whether the fit's rows are people and its columns variants, as under `--split samples`.
+    pub(crate) fn adds_people(&self) -> bool {
+        self.filters.samples_in_input > 0 && self.filters.rows_left() == self.dimension as u64
+    }
+
+    /// What a message calls one of the fit's rows.
+    pub(crate) fn row_noun(&self) -> &'static str {
+        if self.adds_people() { "sample" } else { self.kind.row_noun(self.filters.samples_in_input > 0) }
+    }
+
     /// Under `--rotate`, the R for which component i is Σⱼ Rᵢⱼ · eigenvector j.
     pub(crate) fn rotation(&self) -> Option<Array2<f64>> {
         let rows = self.drift.as_ref()?.rotation.as_ref()?;
@@ -115,11 +129,12 @@ impl Summary {
 #[cfg(feature = "cli")]
 impl PlanSummary {
     /// How the components are computed, in words.
-    pub(crate) fn method(&self, is_refined: bool) -> String {
+    pub(crate) fn method(&self, kind: Kind, is_refined: bool) -> String {
         use crate::options::{Order, Precision};
 
         let how = match self.order {
             _ if !is_refined => "one-pass estimate, from random sketches",
+            Order::Gram if kind.has_entries() => "exact, from the whole matrix",
             Order::Gram => "exact, from the covariance matrix",
             _ => "iterative, refined from a random sketch",
         };

@@ -210,7 +210,11 @@ impl<'a> Refit<'a> {
 
     pub fn report(&self, summary: &mut Summary, work: Work) {
         let change = self.damage.clone().or_else(|| self.changes.describe());
-        let read = format!("{} ({})", counted(summary.files_read, "file"), counted(summary.rows_read, "row"));
+        let read = format!(
+            "{} ({})",
+            counted(summary.files_read, "file"),
+            counted(summary.rows_read, summary.row_noun())
+        );
         let is_whole = !work.reuses_sums
             && (work.files_read_again > 0 || self.changes.touch_files() || self.damage.is_some());
         if let Some(change) = &change {

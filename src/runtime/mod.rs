@@ -16,6 +16,13 @@ pub struct Progress {
     pub rows_done: u64,
     /// The rows of the whole pass, or 0 where that is not known, as for a stream.
     pub rows: u64,
+    /// What the user calls one of these rows, such as "variant".
+    #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command prints progress"))]
+    pub(crate) noun: &'static str,
 }
+
+/// The number of rows that a pass has to do, and what the user calls one of them.
+#[derive(Clone, Copy)]
+pub struct Work(pub u64, pub &'static str);
 
 pub type OnProgress<'a> = &'a (dyn Fn(Progress) + Sync);

@@ -21,7 +21,7 @@ pub fn threshold(mut components: Array2<f64>, threshold: f64) -> Result<Array2<f
         leading_eigen(&mut inner(components.view(), components.view()), components.nrows())?;
     if squares.iter().any(|&square| square < 1e-8) {
         return Err(Error::usage(format!(
-            "--sparse-threshold {threshold} leaves nothing of some component: the longest row has length {longest:.3e}. Lower it to below √(K/s), for s rows that are not zero"
+            "--sparse-threshold {threshold} leaves nothing of some component: the largest norm of a feature's loadings is {longest:.3e}. Lower it to below the square root of the number of components over the number of features that are not zero"
         )));
     }
     let inverse_root = axes.t().dot(&(&axes / &squares.sqrt().insert_axis(Axis(1))));

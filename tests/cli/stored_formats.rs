@@ -98,6 +98,27 @@ fn a_projection_with_covariances_gives_the_assignments_of_version_1() {
 }
 
 #[test]
+fn assignments_clusters_and_pairs_are_inspected_and_exported() {
+    let workspace = with_fixtures(&["assignments-v1.parquet", "pairs-v1.parquet", "projection-v1.parquet"]);
+    workspace.succeed("cluster projection-v1.parquet -k 2 -o clusters-v1.parquet");
+    for (format, column) in [("assignments", "id"), ("clusters", "id"), ("pairs", "id2")] {
+        let name = format!("{format}-v1.parquet");
+        assert_eq!(workspace.succeed(&format!("inspect {name}"))["type"], format);
+        workspace.succeed(&format!("export {name} --format csv -o table"));
+        let stored = workspace.read(&name);
+        let text = String::from_utf8(workspace.read_bytes("table.csv")).unwrap().replace('"', "");
+        let lines: Vec<Vec<&str>> = text.lines().map(|line| line.split(',').collect()).collect();
+        assert_eq!(lines[0], stored.names());
+        let at = lines[0].iter().position(|name| *name == column).unwrap();
+        assert_eq!(Vec::from_iter(lines[1..].iter().map(|line| line[at])), stored.strings(column));
+        workspace.fail(&format!("export {name} --format npy -o table"), "mismatch").mentions("--format csv");
+    }
+    let chunk = chunk_ranges(&workspace.path("assignments-v1.parquet"), 3).remove(0);
+    workspace.edit("assignments-v1.parquet", |bytes| bytes[chunk.end - 2] ^= 0b10);
+    workspace.fail("inspect assignments-v1.parquet", "corrupt_file");
+}
+
+#[test]
 fn a_sketch_of_version_1_merges_with_one_of_today() {
     let workspace = with_fixtures(&["sketch-v1.parquet"]);
     let rows = array![[1.0, 1.0], [1.0, 2.0], [4.0, 4.0], [5.0, 4.0]];

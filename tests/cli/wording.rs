@@ -33,7 +33,7 @@ fn a_fit_lists_ten_components_unless_it_is_verbose() {
     let parts = ["PC10 ", "and 1 more component,", "1,200 rows of 30 features in 1 file", "exact, from the"];
     let text = prints(&workspace, call, &parts);
     assert!(!text.contains("PC11") && !text.contains("kernel"), "{text}");
-    prints(&workspace, &format!("{call} --verbose"), &["PC11 ", "gram order, 1 sketch of 16 vectors"]);
+    prints(&workspace, &format!("{call} --verbose"), &["PC11 ", "--order gram, 1 sketch of 16 vectors"]);
 }
 
 #[test]
@@ -54,4 +54,27 @@ fn a_network_has_edges_and_nodes() {
     let workspace = Workspace::new();
     workspace.succeed("simulate network -o edges --nodes 60");
     prints(&workspace, "fit edges --kind network -k 2 -o model.parquet", &["edges among 60 nodes"]);
+}
+
+#[test]
+fn progress_and_summaries_count_variants_edges_and_triples() {
+    let workspace = Workspace::new();
+    plink::write(&workspace, "cohort", &calls(300, 40, 0.0, 1));
+    workspace.write_bytes("pairs.csv", "i,j,value\na,x,1\na,y,2\nb,y,3\nc,z,4\n");
+    let cases = [
+        ("cohort.bed --split variants", "300 of 300 variants", "read 300 variants"),
+        ("cohort.bed --split samples", "300 of 300 variants", "read 40 samples"),
+        ("pairs.csv --kind network", "4 of 4 edges", "read 4 edges"),
+        (
+            "pairs.csv --triples",
+            "4 of 4 triples",
+            "row ids in \"i\", feature ids in \"j\", values in \"value\"",
+        ),
+    ];
+    for (at, (input, progress, summary)) in cases.into_iter().enumerate() {
+        let outcome = workspace.run(&format!("fit {input} -k 1 --state state-{at} -o model-{at}")).exits(0);
+        assert!(outcome.stderr.contains(progress) && outcome.stdout.contains(summary), "{outcome}");
+    }
+    let text = prints(&workspace, "inspect model-3", &["Triples "]);
+    assert!(!text.contains("Features"), "{text}");
 }

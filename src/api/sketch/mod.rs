@@ -223,7 +223,7 @@ impl Sketch {
         sums.description.warnings.splice(0..0, self.warnings.iter().cloned());
         sums.description.warnings.extend(Self::warning_of_parts(&sketch));
         if given.refine && !is_gram {
-            let message = "the rows were read once and their Gram matrix was not kept, so this is the one-pass estimate. For the exact result raise --memory and give --exact, or give files or a table";
+            let message = "the rows were read once and their covariance matrix was not kept, so this is the one-pass estimate. For the exact result raise --memory and give --exact, or give files or a table";
             if options.strict {
                 return Err(Error::new(ErrorCode::NotConverged, message));
             }

@@ -134,7 +134,7 @@ impl Sketch {
         {
             if is_given && !is_gram {
                 return Err(Error::usage(format!(
-                    "{flag} needs the {needed} of all rows before the first is multiplied by a random vector, so rows that are read once need their whole Gram matrix. Raise --memory and give --exact, or give files or a table"
+                    "{flag} needs the {needed} of all rows before the first is multiplied by a random vector, so rows that are read once need their whole covariance matrix. Raise --memory and give --exact, or give files or a table"
                 )));
             }
         }

@@ -39,11 +39,12 @@ impl Assign {
         let labels = Location::parse(&self.labels)?;
         let output = Location::parse(&self.output)?;
         let summary = jobs::assign(&reference, &projection, &labels, &output, &self.options)?;
-        Ok(Outcome::new(&summary, text(&summary, &output), &summary.warnings))
+        let text = describe(&summary) + &fields(&[("Labels", output.to_string())]);
+        Ok(Outcome::new(&summary, text, &summary.warnings))
     }
 }
 
-fn text(summary: &AssignmentSummary, output: &Location) -> String {
+pub(super) fn describe(summary: &AssignmentSummary) -> String {
     let groups = summary.groups.iter().filter(|group| group.assigned > 0);
     let groups: String = groups
         .map(|group| format!("\n{:>9}  {}", grouped(group.assigned), group.label.escape_debug()))
@@ -63,6 +64,5 @@ fn text(summary: &AssignmentSummary, output: &Location) -> String {
                 counted(summary.outliers, "outlier")
             ),
         ),
-        ("Labels", output.to_string()),
     ])
 }

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::jobs;
 use crate::options::{BgenOptions, Given, Limits, TextOptions};
 use crate::storage::Location;
+use crate::words::grouped;
 
 /// Convert PLINK, BGEN, VCF, BCF or CSV files to Parquet
 #[derive(clap::Args)]
@@ -44,7 +45,9 @@ impl Convert {
         if let Some(calls) = &converted.calls {
             let counts = format!(
                 "{} missing, {} haploid, {} phased",
-                calls.missing_calls, calls.haploid_calls, calls.phased_calls
+                grouped(calls.missing_calls),
+                grouped(calls.haploid_calls),
+                grouped(calls.phased_calls)
             );
             text += &fields(&[("Calls", counts)]);
         }

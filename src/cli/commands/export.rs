@@ -9,14 +9,15 @@ use crate::options::{Given, Limits};
 use crate::output::export::CsvText;
 use crate::storage::Location;
 
-/// Write a model, weights, projections or scores for plink2, a spreadsheet or NumPy
+/// Write a model, weights, scores or labels for plink2, a spreadsheet or NumPy
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  fadi export projected.parquet --format plink -o pcs")]
 pub struct Export {
     #[command(flatten)]
     given: Given,
 
-    /// Files that `fit`, `project` or `transform` wrote, all from one model
+    /// Files that `fit`, `project` or `transform` wrote, all from one model; or, for CSV, what `assign`, `cluster`
+    /// or `relatives` wrote
     #[arg(required = true, value_name = "FILE")]
     inputs: Vec<PathBuf>,
 
@@ -50,7 +51,8 @@ impl Export {
             self.name_by_position,
             &self.limits,
         )?;
-        let mut text = format!("Wrote {} to {}\n", counted(exported.rows, "row"), exported.files.join(", "));
+        let mut text =
+            format!("Wrote {} to {}\n", counted(exported.rows, exported.noun), exported.files.join(", "));
         if let Some(flags) = &exported.plink2_score {
             text += &fields(&[("To score", format!("plink2 --bfile DATA {flags}"))]);
         }

@@ -41,6 +41,8 @@ impl Fit {
         let options = &self.options;
         let output = self.output.as_ref().map(Location::parse).transpose()?;
         let mut summary = with_bar(|progress| jobs::fit(&inputs, output.as_ref(), options, progress))?;
+        // A refit with nothing to do reports the stored summary, which does not say this.
+        summary.from_triples |= options.entries.triples;
         if summary.round.is_none() {
             summary.warnings.extend(options.unused(Job::FitFiles, summary.filters.samples_in_input > 0));
         }

@@ -10,12 +10,14 @@ use crate::output::pairs::PairsHeader;
 use crate::output::projection::ProjectionHeader;
 use crate::output::weights::WeightsHeader;
 use crate::plan::PlanSummary;
+use crate::words::{grouped, listed};
 
 /// Show what a data set, a sketch or a model holds, and what a fit would take
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  fadi inspect cohort.bed -k 20 --memory 256MiB")]
 pub struct Inspect {
-    /// A model, a sketch, a basis, weights or a projection; or the inputs of a fit
+    /// The inputs of a fit; or a model, a sketch, a basis, weights, a projection, pairs of relatives, assigned labels
+    /// or clusters
     #[arg(required = true, value_name = "PATH")]
     inputs: Vec<PathBuf>,
 
@@ -43,6 +45,15 @@ impl Inspect {
             }
             Inspection::Weights(header) => (weights(header), &[][..]),
             Inspection::Pairs(header) => (pairs(header), &[][..]),
+            Inspection::Assignments(summary) => {
+                let model = fields(&[("Model id", summary.model_id.clone())]);
+                (super::assign::describe(summary) + &model, &summary.warnings[..])
+            }
+            Inspection::Clusters(found) => {
+                let sizes = listed(found.sizes.iter().copied().map(grouped), usize::MAX);
+                let clusters = format!("{}, with {sizes} members", found.sizes.len());
+                (fields(&[("Clusters", clusters), ("Model id", found.model_id.clone())]), &found.warnings[..])
+            }
             Inspection::Projection(header) => (projection(header), &[][..]),
             Inspection::Data {
                 files,
@@ -68,10 +79,10 @@ impl Inspect {
                     ("Stored", format!("{} in {files}", ByteSize(*bytes))),
                     ("Filters", filters.steps().join("\n")),
                     ("Layout", text::name(layout) + &column),
-                    ("Features", text::summary::features(features)),
+                    text::summary::features(features, self.options.entries.triples),
                     ("Components", rank.to_string()),
                 ]);
-                (data + &cost(plan, self.options.refine), &warnings[..])
+                (data + &cost(plan, &self.options), &warnings[..])
             }
         };
         let unused = match inspection {
@@ -86,11 +97,15 @@ impl Inspect {
     }
 }
 
-fn cost(plan: &PlanSummary, is_refined: bool) -> String {
-    let kept = if plan.keeps_blocks { ", with the rows kept in memory after the first" } else { "" };
+fn cost(plan: &PlanSummary, options: &FitOptions) -> String {
+    let kept = if plan.keeps_blocks && plan.passes > 1 {
+        ", with the data kept in memory after the first"
+    } else {
+        ""
+    };
     let about = if plan.passes > 2 { "about " } else { "" };
     fields(&[
-        ("Method", text::summary::method(plan, is_refined)),
+        ("Method", text::summary::method(plan, options.kind, options.refine)),
         (
             "Memory",
             format!("at most {}, under a cap of {}", ByteSize(plan.memory_bytes), ByteSize(plan.memory_cap)),
@@ -114,7 +129,7 @@ fn weights(header: &WeightsHeader) -> String {
 
 fn pairs(header: &PairsHeader) -> String {
     fields(&[
-        ("Related", format!("{} from kinship {}", counted(header.pairs, "pair"), header.cutoff)),
+        ("Related", format!("{} with a kinship of {} or more", counted(header.pairs, "pair"), header.cutoff)),
         (
             "Compared",
             format!("{} on {}", counted(header.samples, "sample"), counted(header.variants, "variant")),

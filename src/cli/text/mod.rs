@@ -50,6 +50,15 @@ impl Axes {
         }
     }
 
+    /// The noun for a row.
+    pub fn row(self) -> &'static str {
+        match self {
+            Self::Of(kind) => kind.row_noun(false),
+            Self::VariantsBySamples => "variant",
+            Self::SamplesByVariants => "sample",
+        }
+    }
+
     /// Describes the size of the data.
     pub fn size(self, rows: u64, dimension: usize) -> String {
         let columns = counted(dimension, self.column());

@@ -2,15 +2,16 @@
 
 use super::{Axes, counted, fields, name};
 use crate::federated::Contents;
-use crate::options::Split;
+use crate::output::sketch::SketchParams;
+
+fn axes(recipe: &SketchParams) -> Axes {
+    if recipe.adds_people() { Axes::SamplesByVariants } else { Axes::new(recipe.kind, recipe.genotypes) }
+}
 
 pub fn outline(contents: &Contents) -> String {
     let Contents { round, rows, dimension, width, total_width, recipe, sites, .. } = contents;
     let purpose = if round.round == 0 { ", which pools statistics" } else { "" };
-    let axes = match recipe.split {
-        Some(Split::Samples) => Axes::SamplesByVariants,
-        _ => Axes::new(recipe.kind, recipe.genotypes),
-    };
+    let axes = axes(recipe);
     let mut vectors = counted(*width, "vector");
     if total_width > width {
         vectors += &format!(", or {total_width} together with the earlier rounds");
@@ -38,7 +39,7 @@ pub fn inventory(contents: &Contents) -> String {
     for (label, sites) in [("Site", &contents.sites), ("Expected site", &contents.round.expected_sites)] {
         lines.extend(sites.iter().map(|site| {
             let parts = [
-                counted(site.rows, "row"),
+                counted(site.rows, axes(&contents.recipe).row()),
                 format!("hashes of {}", counted(site.parts.len() as u64, "file")),
                 site.trace.map_or(String::new(), |trace| format!("sum of squares {trace:.6e}")),
                 name(site.precision),

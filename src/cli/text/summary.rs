@@ -1,7 +1,7 @@
 //! The summary of a fit.
 
 use super::{Axes, counted, fields, is_verbose, name};
-use crate::options::ByteSize;
+use crate::options::{ByteSize, Kind};
 use crate::output::{RoundSummary, Summary, component_name};
 use crate::plan::PlanSummary;
 
@@ -59,12 +59,9 @@ fn accuracy(summary: &Summary) -> String {
 }
 
 fn axes(summary: &Summary) -> Axes {
-    let filters = &summary.filters;
-    let genotypes = filters.samples_in_input > 0;
-    // Under `--split samples` the fit's rows are the people, and its columns the variants.
-    match genotypes && filters.rows_left() == summary.dimension as u64 {
+    match summary.adds_people() {
         true => Axes::SamplesByVariants,
-        false => Axes::new(summary.kind, genotypes),
+        false => Axes::new(summary.kind, summary.filters.samples_in_input > 0),
     }
 }
 
@@ -82,7 +79,7 @@ pub fn fitted(summary: &Summary) -> String {
         + "\n"
         + &fields(&[
             ("Data", axes(summary).size(summary.rows, summary.dimension) + &place),
-            ("Features", features(&summary.features)),
+            features(&summary.features, summary.from_triples),
             ("Filters", summary.filters.steps().join("\n")),
             ("Call rate", summary.call_rate.map_or(String::new(), |rate| format!("{:.2}%", 100.0 * rate))),
             (
@@ -104,14 +101,23 @@ pub fn fitted(summary: &Summary) -> String {
             ),
             ("Round", round(summary)),
             ("Accuracy", accuracy(summary)),
-            ("Method", method(&summary.plan, summary.miss_estimate.is_some())),
+            ("Method", method(&summary.plan, summary.kind, summary.miss_estimate.is_some())),
             ("Cost", format!("{passes}, {read} read, {:.2} s", summary.seconds)),
             ("Model id", summary.model_id.clone()),
         ])
 }
 
+/// The line that names the input's columns: those of the features, or those that triples were read from.
+pub fn features(names: &[String], are_triples: bool) -> (&'static str, String) {
+    if !are_triples {
+        return ("Features", columns(names));
+    }
+    let parts = ["row ids", "feature ids", "values"].iter().zip(names);
+    ("Triples", Vec::from_iter(parts.map(|(part, name)| format!("{part} in {name:?}"))).join(", "))
+}
+
 /// The names of a few columns, or the first and the last of many.
-pub fn features(names: &[String]) -> String {
+fn columns(names: &[String]) -> String {
     let count = counted(names.len() as u64, "column");
     match names {
         [] => String::new(),
@@ -140,7 +146,7 @@ pub fn refit(summary: &Summary) -> String {
             refit.files_changed,
             refit.files_removed,
             refit.files_unchanged,
-            counted(summary.rows_read, "row"),
+            counted(summary.rows_read, summary.row_noun()),
             counted(summary.files_read as u64, "file")
         );
         let again = |reason| {
@@ -183,11 +189,11 @@ pub fn refit(summary: &Summary) -> String {
 }
 
 /// How the components are computed. `--verbose` adds a line with the planner's choices.
-pub fn method(plan: &PlanSummary, is_refined: bool) -> String {
-    let mut text = plan.method(is_refined);
+pub fn method(plan: &PlanSummary, kind: Kind, is_refined: bool) -> String {
+    let mut text = plan.method(kind, is_refined);
     if is_verbose() {
         text += &format!(
-            "\n{} order, {} of {}, {} kernel, {}",
+            "\n--order {}, {} of {}, {} kernel, {}",
             name(plan.order),
             counted(plan.sketch_count, "sketch"),
             counted(plan.sketch_width, "vector"),

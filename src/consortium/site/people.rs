@@ -11,6 +11,7 @@ use crate::fit::Passes;
 use crate::operator::people::{Cohort, multiply};
 use crate::operator::{PassRequest, PooledVariants};
 use crate::options::{FitOptions, Float};
+use crate::runtime::Work;
 use crate::sketch::Probe;
 use crate::source::FilterCounts;
 
@@ -48,9 +49,9 @@ impl<'a> SitePeople<'a> {
         let request = PassRequest::new(probe, float, true);
         let variants = self.cohort.dataset.rows();
         let cohorts = std::slice::from_mut(&mut self.cohort);
-        let sums = self
-            .passes
-            .run(variants, None, |control| multiply(cohorts, pooled, held, &request, None, control))?;
+        let sums = self.passes.run(Work(variants, "variant"), None, |control| {
+            multiply(cohorts, pooled, held, &request, None, control)
+        })?;
         Ok(sums.finish(probe))
     }
 }
@@ -58,8 +59,9 @@ impl<'a> SitePeople<'a> {
 impl SiteData for SitePeople<'_> {
     fn count(&mut self) -> Result<GappedMoments> {
         let Self { cohort, agreement, passes, .. } = self;
-        let counts =
-            passes.run(cohort.dataset.rows(), None, |control| cohort.count(agreement.bytes, control))?;
+        let counts = passes.run(Work(cohort.dataset.rows(), "variant"), None, |control| {
+            cohort.count(agreement.bytes, control)
+        })?;
         let mut own = GappedMoments::empty(agreement.dimension);
         own.moments.count = counts.people;
         for (at, (&place, &swapped)) in agreement.places.iter().zip(&agreement.swaps).enumerate() {

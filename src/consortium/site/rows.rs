@@ -117,7 +117,7 @@ impl<'a> SiteRows<'a> {
         self.scatter = None;
         let (moments, mut product) = on_threads(operator.plan().threads, || {
             let sums = passes
-                .run(operator.rows_left(None), None, |control| operator.apply(&request, None, control))?;
+                .run(operator.work_left(None), None, |control| operator.apply(&request, None, control))?;
             Ok(sums.finish(probe))
         })?;
         self.scatter = is_gram.then(|| std::mem::take(&mut product));
@@ -138,7 +138,7 @@ impl SiteData for SiteRows<'_> {
     fn count(&mut self) -> Result<GappedMoments> {
         let Self { operator, passes, .. } = self;
         let GappedMoments { moments, present } = on_threads(operator.plan().threads, || {
-            passes.run(operator.rows_left(None), None, |control| operator.fold_columns(control))
+            passes.run(operator.work_left(None), None, |control| operator.fold_columns(control))
         })?;
         Ok(GappedMoments { moments: self.moments_to_agreed(moments), present: self.to_agreed(&present) })
     }

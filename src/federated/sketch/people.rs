@@ -11,7 +11,7 @@ use crate::options::{FitOptions, Float};
 use crate::output::ModelInput;
 use crate::output::sketch::{Basis, SiteSketch, SketchHeader};
 use crate::output::state::RecordWriter;
-use crate::runtime::on_threads;
+use crate::runtime::{Work, on_threads};
 use crate::sketch::Probe;
 use crate::solve;
 
@@ -29,7 +29,8 @@ pub fn sketch(site: &Site, basis: Option<Basis>) -> Result<Sketched> {
     let warnings = cohort.dataset.warnings.clone();
 
     let Some(Basis { names, vectors, pooled_mean, .. }) = basis else {
-        let mut sketch = counted(header, passes.run(variants, None, |control| cohort.count(0, control))?);
+        let mut sketch =
+            counted(header, passes.run(Work(variants, "variant"), None, |control| cohort.count(0, control))?);
         sketch.header.sites[0].filters = cohort.dataset.filter_counts();
         site.sign(&mut sketch, Float::F64)?;
         return Ok(Sketched { sketch, warnings, resumed: false });
@@ -60,7 +61,7 @@ pub fn sketch(site: &Site, basis: Option<Basis>) -> Result<Sketched> {
         let saver = checkpoint.as_ref().map(|checkpoint| checkpoint as &dyn Saver<_>);
         let cohorts = std::slice::from_mut(&mut cohort);
         Ok((
-            passes.run(variants, saver, |control| {
+            passes.run(Work(variants, "variant"), saver, |control| {
                 multiply(cohorts, &pooled, held, &request, resume, control)
             })?,
             resumed,

@@ -98,8 +98,8 @@ impl ResumablePass<'_> {
             resume = Some(Partial { sketch, position });
             self.resumed = true;
         }
-        let rows = operator.rows_left(resume.as_ref().map(|partial| &partial.position));
+        let work = operator.work_left(resume.as_ref().map(|partial| &partial.position));
         let saver = checkpoint.as_ref().map(|checkpoint| checkpoint as &dyn Saver<_>);
-        passes.run(rows, saver, |control| operator.apply(request, resume, control))
+        passes.run(work, saver, |control| operator.apply(request, resume, control))
     }
 }

@@ -5,7 +5,7 @@ mod reference;
 
 use ndarray::{Array2, Axis, s};
 use rayon::prelude::*;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use self::classifier::Classifier;
 use self::reference::Reference;
@@ -23,7 +23,7 @@ const PEOPLE_IN_STEP: usize = 256;
 const STEP_BYTES: usize = 2 * ProjectionReader::BYTES + (8 << 20);
 
 /// The outcome of an assignment. It is also what `--json` prints, and it is stored in the file.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct AssignmentSummary {
     /// The model that the scores belong to.
@@ -45,7 +45,7 @@ pub struct AssignmentSummary {
 }
 
 /// The people who have one label.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct LabelCounts {
     /// The label.

@@ -49,7 +49,7 @@ impl Job<'_> {
         let mut ids = decoder.ids(storage, &partitions[0], &[], step)?;
         let mut writer = GenotypeWriter::create(storage, &input.output, &samples, has_dosages)?;
         while let Some((partition, streams)) = queue.next() {
-            self.show(partition.first_row, rows);
+            self.show(partition.first_row, rows, "variant");
             let mut reader = decoder.rows_f32(partition, Streams { streams: streams?, page_slack: 0 })?;
             for first in (0..partition.rows).step_by(step) {
                 let count = step.min(partition.rows - first);
@@ -95,7 +95,12 @@ impl Job<'_> {
             let rows_done = rows;
             rows += batch.0.num_rows() as u64;
             // A text file does not state its number of variants, so the total is estimated.
-            progress(Progress { pass: 1, rows_done, rows: (rows as f64 / source.share_read()) as u64 });
+            progress(Progress {
+                pass: 1,
+                rows_done,
+                rows: (rows as f64 / source.share_read()) as u64,
+                noun: "variant",
+            });
             Ok(Some(batch))
         };
         overlap(make, |(variants, calls)| writer.write(&variants, calls).map(|()| None))?;

@@ -17,6 +17,7 @@ use crate::source::text::Text;
 use crate::source::text::additive::AdditiveTable;
 use crate::source::text::vcf::CallCounts;
 use crate::storage::{AtomicFile, Location, Object, SetAside, Storage};
+use crate::words::counted;
 
 #[derive(Default, serde::Serialize)]
 pub struct Converted {
@@ -91,6 +92,7 @@ pub fn convert(
         return Err(Error::new(ErrorCode::NoRows, problem).in_file(&inputs[0]));
     }
     // No file appears until all have been written, so a fault in the last leaves no part of a set.
+    report.written.noun = tables.is_empty().then_some("variant");
     report.written.files_written = finished.len();
     finished.into_iter().try_for_each(SetAside::commit)?;
     report.written.warnings.extend(storage.listing_warnings());
@@ -180,8 +182,8 @@ fn sort_out(
     }
     let warning = passed_over.first().map(|file| {
         let message = format!(
-            "{} files were not converted, such as {file}. Name any that should be",
-            passed_over.len()
+            "fadi did not convert {}, such as {file}. Name any that it should",
+            counted(passed_over.len(), "file")
         );
         Warning::new("files_passed_over", message)
     });
@@ -200,8 +202,8 @@ fn unreadable(file: &Location, format: FileType) -> Error {
 }
 
 impl Job<'_> {
-    fn show(&self, rows_done: u64, rows: u64) {
-        (self.progress)(Progress { pass: 1, rows_done, rows });
+    fn show(&self, rows_done: u64, rows: u64, noun: &'static str) {
+        (self.progress)(Progress { pass: 1, rows_done, rows, noun });
     }
 
     /// Sets a finished file aside until the commit, where it costs almost no memory.

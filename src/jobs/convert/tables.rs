@@ -65,7 +65,7 @@ impl Job<'_> {
         writer.row_group_bytes = group_bytes;
         let mut done = 0;
         while let Some(columns) = csv.next_batch()? {
-            self.show(done, rows);
+            self.show(done, rows, "row");
             done += columns.first().map_or(0, |column| column.len() as u64);
             writer.write(columns)?;
         }

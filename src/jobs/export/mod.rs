@@ -1,4 +1,4 @@
-//! Models, weights, projections and scores, in other tools' formats.
+//! The results of the other commands, in other tools' formats.
 
 mod plink;
 mod plink_score;
@@ -44,6 +44,9 @@ pub struct Exported {
     pub rank: usize,
     /// The number of people, variants or other rows that were exported.
     pub rows: u64,
+    /// What the user calls one of them.
+    #[serde(skip)]
+    pub noun: &'static str,
     pub files: Vec<String>,
     /// The flags with which plink2 scores people on the exported weights.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -66,6 +69,12 @@ pub fn export(
     let storage = Storage::new(limits)?;
     let objects = storage.list(inputs)?;
     let inputs = open_all(&storage, &objects)?;
+    if let Some(input) =
+        inputs.iter().find(|input| input.components.is_empty() && format != ExportFormat::Csv)
+    {
+        let problem = "this file has no components, which that format holds. Use --format csv";
+        return Err(Error::new(ErrorCode::Mismatch, problem).in_file(&input.object.location));
+    }
     let is_remote = matches!(prefix, Location::Cloud { .. });
     let held = match format {
         ExportFormat::Plink => plink::bytes(&inputs),
@@ -84,6 +93,7 @@ pub fn export(
             model_id: first.model_id.clone(),
             rank: first.components.len(),
             rows: 0,
+            noun: row_noun(&inputs),
             files: Vec::new(),
             plink2_score: None,
             warnings: Vec::new(),
@@ -103,6 +113,16 @@ pub fn export(
     Ok(export.report)
 }
 
+fn row_noun(inputs: &[ResultFile]) -> &'static str {
+    let noun = |input: &ResultFile| match input.content {
+        Content::Model { genotypes: true } | Content::Projection => "sample",
+        Content::Weights => "variant",
+        Content::Pairs => "pair",
+        _ => "row",
+    };
+    Some(noun(&inputs[0])).filter(|&first| inputs.iter().all(|input| noun(input) == first)).unwrap_or("row")
+}
+
 /// Opens the files, and refuses them unless they all come from one model.
 fn open_all(storage: &Storage, objects: &[Arc<Object>]) -> Result<Vec<ResultFile>> {
     let mut inputs: Vec<ResultFile> = Vec::new();
@@ -113,6 +133,9 @@ fn open_all(storage: &Storage, objects: &[Arc<Object>]) -> Result<Vec<ResultFile
             Err(Error::new(ErrorCode::Mismatch, problem).in_file(&object.location))
         };
         if let Some(first) = inputs.first() {
+            if first.components.is_empty() != input.components.is_empty() {
+                return refuse("of this file and OTHER, only one has components. Export them apart", first);
+            }
             if (&first.model_id, first.components.len()) != (&input.model_id, input.components.len()) {
                 return refuse("this file comes from another model than OTHER. Export them apart", first);
             }

@@ -71,8 +71,9 @@ impl FittedPeople {
         let shape = model.as_ref().map_or((weights.rank(), 0), |model| model.components.dim());
         if shape.0 != weights.rank() || shape.1 as u64 > weights.samples {
             return Err(mismatch(format!(
-                "this projection has {} people, and the fit had {}. Give --correct-shrinkage the model, or a projection of only the fitted people",
-                shape.1, weights.samples
+                "this projection has {}, and the fit had {}. Give --correct-shrinkage the model, or a projection of only the fitted people",
+                counted(shape.1, "person"),
+                weights.samples
             )));
         }
         Ok(Self { model, location })

@@ -143,7 +143,12 @@ impl Passes<'_> {
                 let standardizers = &Vec::from_iter(own.iter().map(standardizer));
                 visit(own, &calls, VariantWeights { first_row: 0, standardizers, weights: weights.view() })?;
                 done += rows.len();
-                progress(Progress { pass, rows_done: done as u64, rows: matches.len() as u64 });
+                progress(Progress {
+                    pass,
+                    rows_done: done as u64,
+                    rows: matches.len() as u64,
+                    noun: "variant",
+                });
                 Ok(None)
             },
         )

@@ -136,12 +136,17 @@ impl<'a> Sweep<'a> {
                         u64::from(pruner.offer(packed, place.own, variant) == Verdict::Monomorphic);
                     self.check_window(pruner.members()).map_err(|error| error.in_file(file).at_row(row))?;
                 }
-                progress(Progress { pass: 1, rows_done: counts.variants.min(rows - 1), rows });
+                progress(Progress {
+                    pass: 1,
+                    rows_done: counts.variants.min(rows - 1),
+                    rows,
+                    noun: "variant",
+                });
                 Ok(())
             })
         })?;
         settle(&mut pruner, i64::MAX, &mut counts)?;
-        progress(Progress { pass: 1, rows_done: rows, rows });
+        progress(Progress { pass: 1, rows_done: rows, rows, noun: "variant" });
         counts.linked = counts.variants - counts.unplaced - counts.monomorphic - counts.kept;
         counts.require_kept().map_err(|error| error.in_file(&dataset.files[0].location))?;
         let warnings = counts.warning().into_iter().chain(shared_ids(all_ids, &kept_ids)).collect();

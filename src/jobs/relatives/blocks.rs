@@ -89,7 +89,7 @@ impl<'a> Finder<'a> {
         // Progress is told in people: as many as the share of the pairs that is done.
         let rows = calls.people as u64;
         let done_by = |compared: u64| 2 * compared / (rows - 1).max(1);
-        progress(Progress { pass: 2, rows_done: 0, rows });
+        progress(Progress { pass: 2, rows_done: 0, rows, noun: "sample" });
         let shared = Mutex::new((pairs, 0));
         let found = |new: &[Kin], more: u64| {
             job.options.limits.cancel.check()?;
@@ -97,7 +97,7 @@ impl<'a> Finder<'a> {
             let before = done_by(*compared);
             *compared += more;
             if done_by(*compared) * 1000 / rows > before * 1000 / rows {
-                progress(Progress { pass: 2, rows_done: done_by(*compared), rows });
+                progress(Progress { pass: 2, rows_done: done_by(*compared), rows, noun: "sample" });
             }
             pairs.add(new)
         };

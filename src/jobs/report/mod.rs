@@ -187,7 +187,7 @@ pub fn report(
         model: &header,
         only_weights: weights.is_some(),
         files: &inputs.sources,
-        method: summary.plan.method(summary.miss_estimate.is_some()),
+        method: summary.plan.method(summary.kind, summary.miss_estimate.is_some()),
         filters: summary.filters.steps(),
         tolerance: header.options["tol"].as_f64().unwrap_or(DEFAULT_TOL),
         components,

@@ -127,6 +127,7 @@ pub fn transform(
     let unscored = null_scores(&counts);
     let unused = if folder.is_some() { Vec::new() } else { options.unused_on_one_file() };
     Ok(Written {
+        noun: Some(dataset.row_noun()),
         rows,
         filters: input.missing.map(|_| counts),
         files_written: if folder.is_some() { parts.due.len() } else { 1 },

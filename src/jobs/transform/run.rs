@@ -55,7 +55,12 @@ impl Job<'_> {
             let input = &self.parts[span.part].partitions[0].object.location;
             self.write(&mut open, span, &scores).map_err(|error| error.in_file(input))?;
             done += span.rows as u64;
-            (self.progress)(Progress { pass: 1, rows_done: done, rows: total });
+            (self.progress)(Progress {
+                pass: 1,
+                rows_done: done,
+                rows: total,
+                noun: self.dataset.row_noun(),
+            });
             Ok(())
         };
         if self.dataset.stored_values().is_some() {

@@ -74,7 +74,7 @@ impl Scoring<'_> {
                 let mut places: HashMap<&str, usize> = ours.iter().flatten().zip(0..).collect();
                 let unknown = |id: &str| {
                     mismatch(format!(
-                        "the model {name} has no coordinate {id:?}. Give data like that of the fit"
+                        "the model {name} has no feature {id:?}. Give data like that of the fit"
                     ))
                 };
                 theirs

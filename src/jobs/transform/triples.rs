@@ -34,7 +34,8 @@ impl TripleJob<'_> {
         }
         let missing = file.header.input.missing;
         let reading = self.columns.options(missing, limits);
-        let mut files = EntryFiles::open(storage, storage.list(inputs)?, &reading)?;
+        let mut files = EntryFiles::open(storage, storage.list(inputs)?, &reading)
+            .map_err(|error| self.columns.explain(error))?;
         refuse_overwriting(files.listed.iter().map(|file| &file.location), output)?;
         storage.check_writable(output)?;
         let summary = &file.header.summary;
@@ -69,6 +70,7 @@ impl TripleJob<'_> {
         writer.finish()?.commit()?;
         let warnings = memory.warnings.iter().cloned().chain(null_scores(&counts));
         Ok(Written {
+            noun: None,
             rows: counts.rows_in_input,
             files_written: 1,
             files_skipped: 0,

@@ -22,7 +22,7 @@ use crate::output::sketch::{Basis, Round, SiteRecord, SiteSketch, SketchHeader, 
 use crate::output::weights::cohort_fingerprint;
 use crate::output::{Model, ModelInput};
 use crate::plan::Plan;
-use crate::runtime::allocator;
+use crate::runtime::{Work, allocator};
 use crate::sketch::Sketch;
 use crate::source::FilterCounts;
 use crate::storage::{Location, Object, Storage};
@@ -115,6 +115,10 @@ impl Operator for PeopleOperator<'_> {
     /// Counts variants, since progress is reported in variants for each read.
     fn rows_left(&self, _: Option<&PeoplePosition>) -> u64 {
         self.variants()
+    }
+
+    fn work_left(&self, _: Option<&PeoplePosition>) -> Work {
+        Work(self.variants(), "variant")
     }
 
     fn needs_means(&self) -> bool {

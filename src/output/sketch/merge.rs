@@ -8,6 +8,7 @@ use super::{SiteRecord, SiteSketch, SketchHeader, SolveParams};
 use crate::block::Moments;
 use crate::error::{Error, ErrorCode, Result};
 use crate::sketch::{Centre, merge_by_centres};
+use crate::words::counted;
 
 impl SiteSketch {
     /// Adds the sketch of other rows. An error message calls `other` "here" and this sketch `owner`. After an
@@ -152,8 +153,8 @@ fn refuse_repeats(ours: &[SiteRecord], theirs: &[SiteRecord]) -> Result<()> {
     repeated.map_or(Ok(()), |site| {
         let what = if known.contains(&site.id) { "the site" } else { "a file of the site" };
         let problem = format!(
-            "{what} {} ({} rows) is in this sketch and already in an earlier one, so its rows would count twice. Give each sketch once, alone or in a merge",
-            site.id, site.rows
+            "{what} {} ({}) is in this sketch and already in an earlier one, so its rows would count twice. Give each sketch once, alone or in a merge",
+            site.id, counted(site.rows, "row")
         );
         Err(Error::new(ErrorCode::DuplicateInput, problem))
     })

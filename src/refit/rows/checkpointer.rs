@@ -116,9 +116,11 @@ impl Checkpointer<Position> for RowCheckpointer<'_> {
         if is_later && work.header.base.take().is_some() {
             work.log.reuses_sums = false;
             let reason = match solver.wants_diagonal() {
-                true => "the spectrum is now too wide for the f32 that the stored sums were multiplied in",
+                true => {
+                    "the eigenvalues now span too wide a range for the f32 that the stored sums were multiplied in"
+                }
                 false => {
-                    "in the sketch order, --scale multiplies by the deviations of all rows. --order gram reads only new files"
+                    "under --order sketch, --scale multiplies by the deviations of all rows. --order gram reads only new files"
                 }
             };
             work.log.reason = Some(reason.to_owned());

@@ -204,7 +204,7 @@ impl RowRefit<'_> {
         let solver = Solver::new(plan.method)?;
         self.log.reason.get_or_insert_with(|| match plan.method.gram_order || plan.method.refinement.is_none() {
             true => "the state had no sums to add to".to_owned(),
-            false => "refinement in the sketch order multiplies by all rows. --order gram and --no-refine read only new files".to_owned(),
+            false => "refinement under --order sketch multiplies by all rows. --order gram and --no-refine read only new files".to_owned(),
         });
         self.log.reuses_sums = false;
         let grouping = keeps_groups(dataset, &plan.method).then(Grouping::default);
@@ -241,7 +241,7 @@ impl RowRefit<'_> {
                 sums.merge(
                     &self
                         .passes
-                        .run(operator.rows_left(None), None, |control| operator.fold_columns(control))?,
+                        .run(operator.work_left(None), None, |control| operator.fold_columns(control))?,
                 );
                 rules.set_sums(&sums);
                 header.column_sums = Some(sums);

@@ -62,6 +62,11 @@ pub struct Dataset {
 }
 
 impl Dataset {
+    /// What a message calls a row.
+    pub fn row_noun(&self) -> &'static str {
+        if self.form == Form::Genotypes { "variant" } else { "row" }
+    }
+
     pub(crate) fn partitions_by_file(&self) -> impl Iterator<Item = &[Partition]> {
         self.partitions.chunk_by(|a, b| Arc::ptr_eq(&a.object, &b.object))
     }

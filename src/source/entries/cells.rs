@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::block::CsrBlock;
 use crate::error::Warning;
 use crate::options::Repeats;
+use crate::words::{self, counted, grouped};
 
 /// Marks the half of an entry that lies in the row of its second id.
 pub const BACKWARD: u32 = 1 << 31;
@@ -195,10 +196,24 @@ impl Tally {
         let Self { one_way, both_ways, .. } = self;
         let repeated = self.repeated + if both_ways > 0 { 0 } else { self.loops_twice };
         let twice = (repeated > 0).then(|| {
-            Warning::new("repeated_entries", format!("{repeated} entries are given more than once, and count once. Give --repeats sum to add them up"))
+            let message = format!(
+                "{} {} once. To add repeats up, fit with --repeats sum",
+                counted(repeated, "entry"),
+                words::agree(
+                    repeated,
+                    "is given more than once, and counts",
+                    "are given more than once, and count"
+                )
+            );
+            Warning::new("repeated_entries", message)
         });
         let mixed = (one_way > 0 && both_ways > 0 && !directed).then(|| {
-            let message = format!("{both_ways} pairs are given in both directions and {one_way} in one. Each counts once, as undirected. Give --directed if the direction matters");
+            let message = format!(
+                "{} {} given in both directions and {} in one. Each counts once, as undirected. Give --directed if the direction matters",
+                counted(both_ways, "pair"),
+                words::agree(both_ways, "is", "are"),
+                grouped(one_way)
+            );
             Warning::new("mixed_directions", message)
         });
         twice.into_iter().chain(mixed).filter(|_| repeats == Repeats::Once).collect()

@@ -16,6 +16,13 @@ const USUAL_IDS: [[&str; 2]; 6] =
     [["i", "j"], ["src", "dst"], ["source", "target"], ["from", "to"], ["row", "col"], ["row", "column"]];
 const USUAL_VALUES: [&str; 2] = ["weight", "value"];
 
+pub const FLAGS: [&str; 3] = ["--i-column", "--j-column", "--value-column"];
+
+/// The remedy for a column that is not found.
+pub fn name_it_with(flag: &str) -> String {
+    format!("Name it with {flag}.")
+}
+
 /// A node's id. Text that spells an integer plainly equals that integer, so files may differ in their types.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Id<'a> {
@@ -97,8 +104,8 @@ impl Columns {
     pub fn find(fields: &Fields, options: &FitOptions) -> Result<Self> {
         let find = |name: &str| fields.find(name).map(|(_, field)| field.data_type());
         let excluded = column_names(&options.input.exclude_columns, |name| find(name).is_some());
-        let names_in_file =
-            || fields.iter().map(|field| field.name()).filter(|name| !excluded.contains(name));
+        let is_excluded = |name: &String| excluded.iter().any(|given| given == name || given == "*");
+        let names_in_file = || fields.iter().map(|field| field.name()).filter(|name| !is_excluded(name));
         // Gephi writes Source, Target and Weight.
         let spelled =
             |usual: &str| names_in_file().find(|name| name.eq_ignore_ascii_case(usual)).map(String::as_str);
@@ -132,9 +139,7 @@ impl Columns {
                 ));
             }
         }
-        for (place, (name, flag)) in
-            names.iter().zip(["--i-column", "--j-column", "--value-column"]).enumerate()
-        {
+        for (place, (name, flag)) in names.iter().zip(FLAGS).enumerate() {
             let other = if place < 2 { DataType::Utf8 } else { DataType::Boolean };
             if !find(name).is_some_and(|found| found.is_integer() || found.is_floating() || *found == other) {
                 let sort = if place < 2 { "integers or strings" } else { "integers or floats" };
@@ -147,7 +152,7 @@ impl Columns {
                 };
                 return Err(refuse(
                     ErrorCode::UnknownColumn,
-                    &format!("there is no column {name:?} of {sort}.{advice} Name it with {flag}."),
+                    &format!("there is no column {name:?} of {sort}.{advice} {}", name_it_with(flag)),
                 ));
             }
             if names[..place].contains(name) {
@@ -228,7 +233,7 @@ impl Columns {
 
 /// Whether a bad cell counts as missing, and its error.
 fn fault(is_null: bool, number: Option<f64>, is_id: bool) -> Option<(bool, Error)> {
-    const DROP: &str = "Drop the row, or give --missing drop";
+    const DROP: &str = "Drop the row, or fit with --missing drop";
     match number {
         _ if is_null => Some((true, Error::new(ErrorCode::NullValue, format!("the value is null. {DROP}")))),
         Some(number) if number.is_nan() => {

@@ -165,6 +165,11 @@ impl<'a> EntryFiles<'a> {
         Ok(())
     }
 
+    /// What a message calls a row of the input.
+    pub fn row_noun(&self) -> &'static str {
+        if self.options.entries.triples { "triple" } else { self.options.kind.row_noun(false) }
+    }
+
     /// Whether the ids of the first column are kept apart from those of the second.
     pub(super) fn has_two_sides(&self) -> bool {
         self.options.entries.directed || self.options.entries.triples
@@ -301,7 +306,7 @@ fn check(options: &FitOptions) -> Result<()> {
     match unusable.or(options.weights.as_ref().map(|_| "weights".to_owned())) {
         None => Ok(()),
         Some(flag) => Err(Error::usage(format!(
-            "--{flag} does not apply to the entries of a matrix. Leave it out: their columns are named by --i-column, --j-column and --value-column"
+            "--{flag} does not apply to triples, edges or the entries of a matrix. Leave it out: their columns are named by --i-column, --j-column and --value-column"
         ))),
     }
 }

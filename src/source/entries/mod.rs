@@ -178,7 +178,7 @@ fn blame(files: &EntryFiles, ids: &StringArray, coordinates: [usize; 2]) -> Resu
                     "--directed if the direction matters or the matrix is rectangular, or "
                 };
                 let problem = format!(
-                    "the entry ({i}, {j}) is {value} here, and {other}{way} at row {other_row}{}. Give {or}--repeats sum or --repeats mean",
+                    "the entry ({i}, {j}) is {value} here, and {other}{way} at row {other_row}{}. Keep one of the two, or fit with {or}--repeats sum or --repeats mean",
                     other_file.as_ref().map(|file| format!(" of {}", file.location)).unwrap_or_default()
                 );
                 return Err(Error::new(ErrorCode::ConflictingEntries, problem).at_row(row));
@@ -188,7 +188,7 @@ fn blame(files: &EntryFiles, ids: &StringArray, coordinates: [usize; 2]) -> Resu
     };
     files.for_each_batch(1, compare)?;
     let problem = format!(
-        "the entry ({first}, {second}) is given with different values. Give --repeats sum or --repeats mean"
+        "the entry ({first}, {second}) is given with different values. Keep one, or fit with --repeats sum or --repeats mean"
     );
     Ok(Error::new(ErrorCode::ConflictingEntries, problem))
 }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use arrow_array::{Array, ArrayRef, Int64Array, RecordBatch, StringArray};
 use serde::{Deserialize, Serialize};
 
+use super::columns::{FLAGS, name_it_with};
 use super::{CsrBlocks, EntryFiles, Id, Listed};
 use crate::block::SparseRows;
 use crate::error::{Error, ErrorCode, Result, Warning};
@@ -16,7 +17,7 @@ use crate::options::{ColumnOptions, FitOptions, Limits, Missing, Repeats, Values
 use crate::source::memory::{Class, Frame, Memory, Part, Room, Target};
 use crate::source::parquet::leaf::Nulls;
 use crate::source::{Coordinates, Layout};
-use crate::words::{agree, counted};
+use crate::words::{agree, counted, grouped, listed};
 
 /// The place of a column that the model lacks.
 const UNKNOWN: u32 = u32::MAX;
@@ -40,9 +41,16 @@ impl TripleColumns {
         [entries.i_column, entries.j_column, entries.value_column] =
             [0, 1, 2].map(|at| self.names.get(at).cloned());
         if self.names.len() < 3 {
-            options.input.exclude_columns = vec!["weight".to_owned(), "value".to_owned()];
+            options.input.exclude_columns = vec!["*".to_owned()];
         }
         options
+    }
+
+    /// Replaces the advice for a column that is not found, since only a fit can name other columns.
+    pub fn explain(&self, error: Error) -> Error {
+        let names = listed(self.names.iter().map(|name| format!("{name:?}")), self.names.len());
+        let remedy = format!("The model was fitted on triples in the columns {names}, so give those.");
+        FLAGS.iter().fold(error, |error, flag| error.replacing(&name_it_with(flag), &remedy))
     }
 }
 
@@ -175,9 +183,10 @@ fn unknown_columns(places: &[u32], columns: &StringArray) -> Option<Warning> {
     let example = columns.value(places.iter().position(|&place| place == UNKNOWN)?);
     let count = places.iter().filter(|&&place| place == UNKNOWN).count();
     let message = format!(
-        "the model lacks {} of the {} in the triples, such as {example:?}. Their values are left out of the scores",
-        crate::words::grouped(count),
-        counted(places.len(), "column id")
+        "the model lacks {} of the {} in the triples, such as {example:?}. {} values are left out of the scores",
+        grouped(count),
+        counted(places.len(), "column id"),
+        agree(count, "Its", "Their")
     );
     Some(Warning::new("unknown_columns", message))
 }

@@ -17,6 +17,7 @@ use crate::source::parquet::select::Table;
 use crate::source::parquet::structs::member;
 use crate::source::variants::VariantColumns;
 use crate::source::{Coordinates, Form, Layout};
+use crate::words::{agree, counted};
 
 #[derive(Clone)]
 pub struct Frame {
@@ -82,7 +83,10 @@ impl Frame {
         let ids = StringArray::from_iter_values(names);
         if count != dimension {
             return Err(Error::usage(format!(
-                "there are {count} names for {dimension} columns. Give one for each"
+                "there {} {} for {}. Give one for each",
+                agree(count, "is", "are"),
+                counted(count, "name"),
+                counted(dimension, "column")
             )));
         }
         match (&self.vector_column, form) {

@@ -72,6 +72,17 @@ fn full_rows_text_ids_and_triples_without_values_are_read() {
     assert_eq!(models[0].file.strings("id")[15], "item-15");
     workspace.succeed("transform model.parquet data.parquet -o scores.parquet");
     assert_eq!(workspace.read("scores.parquet").strings("user")[..3], ["u0", "u1", "u10"]);
+
+    // A column of numbers that the fit did not have is not taken for the values.
+    workspace.write_bytes("new.csv", "user,item,time\nu0,item-03,1700000000\n");
+    workspace.succeed("transform model.parquet new.csv -o scores.parquet");
+    let one_hot = Array1::from_shape_fn(16, |column| f64::from(column == 3));
+    let expected =
+        (one_hot - data.mean_axis(Axis(0)).unwrap()).insert_axis(Axis(0)).dot(&models[1].components);
+    assert_absolute(&workspace.read("scores.parquet").components(), &expected, 1e-12, "scores");
+    workspace.write_bytes("new.csv", "person,item\nu0,item-03\n");
+    let failure = workspace.refuse("transform model.parquet new.csv", "unknown_column");
+    assert!(!failure.mentions("\"user\" and \"item\"").message.contains("--i-column"));
 }
 
 #[test]

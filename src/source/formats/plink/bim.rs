@@ -8,6 +8,7 @@ use super::lines::{Line, Lines, USUAL_WIDTH};
 use crate::error::Result;
 use crate::source::variants::{Record, TableReader, VariantTable};
 use crate::storage::{Location, Object, Storage};
+use crate::words::counted;
 
 /// Reads the variants one by one, or as Arrow batches.
 pub struct Bim {
@@ -58,8 +59,9 @@ impl Columns {
     fn record<'a>(&self, line: &Line<'a>) -> Result<Record<'a>, String> {
         if line.width < self.width || self.is_exact && line.width > self.width {
             return Err(format!(
-                "it has {} fields where {} are expected. Give every variant the same fields, parted by tabs or spaces",
-                line.width, self.width
+                "it has {} where {} are expected. Give every variant the same fields, parted by tabs or spaces",
+                counted(line.width, "field"),
+                self.width
             ));
         }
         let record @ [_, _, _, pos, alt, _] =

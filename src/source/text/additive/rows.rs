@@ -8,6 +8,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::source::text::decoder::decode_line;
 use crate::source::text::{Text, on_line, shown};
 use crate::storage::Object;
+use crate::words::counted;
 
 pub struct AdditiveLines {
     /// The header line.
@@ -80,7 +81,8 @@ impl AdditiveLines {
             let width = fields(&line, self.separator).count();
             if width != self.width {
                 let problem = format!(
-                    "the row has {width} fields, and the header has {}. Copy or export the file again",
+                    "the row has {}, and the header has {}. Copy or export the file again",
+                    counted(width, "field"),
                     self.width
                 );
                 return Err(Error::new(ErrorCode::UnequalWidth, problem));

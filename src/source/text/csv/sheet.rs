@@ -9,6 +9,7 @@ use super::records::Records;
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::text::{Text, on_line};
 use crate::storage::Object;
+use crate::words::counted;
 
 const LONGEST_LINE: usize = 1 << 20;
 const SAMPLE_ROWS: usize = 200;
@@ -100,8 +101,8 @@ impl Sheet {
                 continue;
             } else {
                 let problem = format!(
-                    "the row has {} fields where {width} are expected. Quote any label that holds the separator",
-                    records.width()
+                    "the row has {} where {width} are expected. Quote any label that holds the separator",
+                    counted(records.width(), "field")
                 );
                 (ErrorCode::UnequalWidth, problem)
             };
