@@ -47,7 +47,27 @@ class _Reading(Resources, total=False):
     bgen_sample: Location | None
 
 
-class FitOptions(_Reading, total=False):
+class _Filtering(_Reading, total=False):
+    """The options that a fit shares with the jobs that prepare a cohort."""
+
+    exclude_columns: _Texts
+    id_columns: _Texts
+    genotypes: bool | None
+    extract: _Files
+    exclude: _Files
+    exclude_region: _Texts
+    exclude_range: _Files
+    maf: float | None
+    geno: float | None
+    hwe: float | None
+    snps_only: bool | None
+    drop_ambiguous: bool | None
+    all_chromosomes: bool | None
+    chr_set: _Count
+    kernel: Literal["auto", "blas", "portable", "avx2", "avx512"] | None
+
+
+class FitOptions(_Filtering, total=False):
     """The keywords of `fit`, `Sketch` and `spark.fit`, and the `options` of `PCA`."""
 
     rank: Rank
@@ -74,12 +94,9 @@ class FitOptions(_Reading, total=False):
     power_width: _Count
     noise_rule: Literal["trace", "paper"] | None
     noise_block: _Count
-    kernel: Literal["auto", "blas", "portable", "avx2", "avx512"] | None
 
     row_weights: str | None
     center_rows: bool | None
-    exclude_columns: _Texts
-    id_columns: _Texts
     triples: bool | None
     i_column: str | None
     j_column: str | None
@@ -87,18 +104,6 @@ class FitOptions(_Reading, total=False):
     directed: bool | None
     repeats: Literal["once", "sum", "mean"] | None
 
-    genotypes: bool | None
-    extract: _Files
-    exclude: _Files
-    exclude_region: _Texts
-    exclude_range: _Files
-    maf: float | None
-    geno: float | None
-    hwe: float | None
-    snps_only: bool | None
-    drop_ambiguous: bool | None
-    all_chromosomes: bool | None
-    chr_set: _Count
     weights: Location | None
     linkage: bool | None
     linkage_block: float | None
@@ -156,34 +161,14 @@ class TransformOptions(ScoreAndInputOptions, total=False):
     strict: bool | None
 
 
-class _Cohort(_Reading, total=False):
-    """The options of every job that prepares a cohort."""
-
-    exclude_columns: _Texts
-    id_columns: _Texts
-    genotypes: bool | None
-    extract: _Files
-    exclude: _Files
-    exclude_region: _Texts
-    exclude_range: _Files
-    maf: float | None
-    geno: float | None
-    hwe: float | None
-    snps_only: bool | None
-    drop_ambiguous: bool | None
-    all_chromosomes: bool | None
-    chr_set: _Count
-    kernel: Literal["auto", "blas", "portable", "avx2", "avx512"] | None
-
-
-class PruneOptions(_Cohort, total=False):
+class PruneOptions(_Filtering, total=False):
     """The keywords of `prune`."""
 
     window: str | SupportsIndex | None
     r2: float | None
 
 
-class RelativesOptions(_Cohort, total=False):
+class RelativesOptions(_Filtering, total=False):
     """The keywords of `relatives`."""
 
     cutoff: float | None
@@ -191,7 +176,7 @@ class RelativesOptions(_Cohort, total=False):
     unrelated: Location | None
 
 
-class AncestryOptions(_Cohort, total=False):
+class AncestryOptions(_Filtering, total=False):
     """The keywords of `ancestry`."""
 
     rank: Rank

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use super::Builder;
 use super::cohort::{Ancestry, CohortJob, Prune, Relatives};
+use super::filter_setters::filter_setters;
 use super::setters::{path, positive, setters, texts};
 use crate::options::fields::{Scalar, Value};
 use crate::options::{
@@ -13,6 +14,8 @@ use crate::options::{
 
 /// The input and its filters.
 impl<T: CohortJob> Builder<T> {
+    filter_setters!(cohort);
+
     setters! { cohort:
         /// The list column that holds each variant's genotypes.
         vector_column(name: &str) in input => name.to_owned();
@@ -22,38 +25,6 @@ impl<T: CohortJob> Builder<T> {
         exclude_columns(names: impl IntoIterator<Item = impl Display>) in input => texts(names);
         /// Columns that name the variants, and are not people.
         id_columns(names: impl IntoIterator<Item = impl Display>) in input => texts(names);
-        /// Takes only the people in this file: FID and IID, or IID alone, on each line.
-        keep(file: impl Into<PathBuf>) in input.samples => vec![path(file)?];
-        /// Leaves out the people in this file.
-        remove(file: impl Into<PathBuf>) in input.samples => vec![path(file)?];
-        /// Leaves out people who lack more than this share of their calls.
-        mind(share: f64) in input.samples => share;
-        /// Takes only the variants whose ids are in this file.
-        extract(file: impl Into<PathBuf>) in input.variants => vec![path(file)?];
-        /// Leaves out the variants whose ids are in this file.
-        exclude(file: impl Into<PathBuf>) in input.variants => vec![path(file)?];
-        /// Leaves out a chromosome, or a region such as `"6:25000000-35000000"`.
-        exclude_region(region: &str) in input.variants => vec![region.to_owned()];
-        /// Leaves out the regions in this file: chromosome, first and last position on each line.
-        exclude_range(file: impl Into<PathBuf>) in input.variants => vec![path(file)?];
-        /// Leaves out variants whose minor allele frequency among the kept people is below this.
-        maf(frequency: f64) in input.variants => frequency;
-        /// Leaves out variants that are missing in more than this share of the kept people.
-        geno(share: f64) in input.variants => share;
-        /// Leaves out variants whose Hardy-Weinberg p-value is below this.
-        hwe(p_value: f64) in input.variants => p_value;
-        /// Whether to leave out variants with an allele of more than one letter.
-        snps_only(on: bool) in input.variants => on;
-        /// Whether to leave out A/T and C/G variants.
-        drop_ambiguous(on: bool) in input.variants => on;
-        /// Whether to take the sex chromosomes and the mitochondria too.
-        all_chromosomes(on: bool) in input.variants => on;
-        /// The species' number of autosomes. The default is 22.
-        chr_set(autosomes: u32) in input.variants => autosomes;
-        /// Which allele of each variant in a BGEN file is REF.
-        bgen_ref(allele: BgenRef) in input.bgen => allele;
-        /// The `.sample` file that names the people of BGEN files.
-        bgen_sample(file: impl Into<PathBuf>) in input.bgen => path(file)?;
         /// The vector instructions to use. The result does not depend on them.
         kernel(kernel: Kernel) => kernel;
     }

@@ -5,6 +5,7 @@ mod assigner;
 mod builder;
 mod cohort;
 mod cohort_setters;
+mod filter_setters;
 mod consortium;
 mod coordinates;
 mod entries;

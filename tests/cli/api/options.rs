@@ -9,6 +9,7 @@ use fadi::{Aggregation, MatchBy, OnChange, Order, Projector, Repeats};
 use super::*;
 
 const SETTERS: &str = include_str!("../../../src/api/setters.rs");
+const FILTER_SETTERS: &str = include_str!("../../../src/api/filter_setters.rs");
 const KEYWORDS: &str = include_str!("../../../python/fadi/_keywords.py");
 
 /// Flags that name the output or say how the command reports.
@@ -31,12 +32,15 @@ fn flags(command: &str) -> Vec<(String, Vec<String>)> {
     flags
 }
 
-/// The setters in the blocks for these types.
-fn setters(job: &str) -> BTreeSet<&'static str> {
-    let blocks = SETTERS.split("\nimpl").filter(|block| block.starts_with("<T>") || block.starts_with(job));
-    let lines = blocks.flat_map(str::lines).filter(|line| line.contains(" => "));
+/// The setters in the blocks for all jobs and for this one, in the `source` of a file.
+fn setters(source: &'static str, job: &str) -> BTreeSet<&'static str> {
+    let blocks = source.split("\nimpl").filter(|block| block.starts_with("<T") || block.starts_with(job));
+    let with_filters =
+        |block: &'static str| [block, if block.contains("filter_setters!") { FILTER_SETTERS } else { "" }];
+    let lines = blocks.flat_map(with_filters).flat_map(str::lines);
     // `missing` is written by hand, since a fit and a projection store it differently.
     lines
+        .filter(|line| line.contains(" => ") && line.ends_with(';'))
         .map(|line| line.split('(').next().unwrap().trim().trim_start_matches("r#"))
         .chain(["missing"])
         .collect()
@@ -44,22 +48,22 @@ fn setters(job: &str) -> BTreeSet<&'static str> {
 
 /// Each keyword of this class and its bases, with its type. Aliases are left out.
 fn keywords(class: &str) -> Vec<(&'static str, &'static str)> {
-    let is_wanted =
-        |block: &&str| ["Resources(", "_Reading(", class].iter().any(|name| block.starts_with(name));
-    let blocks = KEYWORDS.split("\nclass ").filter(is_wanted);
-    let lines = blocks.flat_map(|block| block.lines().take_while(|line| !line.contains('#')));
-    lines.filter_map(|line| line.trim().split_once(": ")).collect()
+    let (_, rest) = KEYWORDS.split_once(&format!("\nclass {class}(")).unwrap();
+    let (base, rest) = rest.split_once(',').unwrap();
+    let lines = rest.lines().take_while(|line| !line.contains('#') && !line.starts_with("class "));
+    let inherited = if base == "TypedDict" { Vec::new() } else { keywords(base) };
+    lines.filter_map(|line| line.trim().split_once(": ")).chain(inherited).collect()
 }
 
 #[test]
 fn the_command_the_setters_and_the_keywords_have_the_same_options() {
     for (command, job, class) in
-        [("fit", " Builder<Pca>", "FitOptions("), ("project", " Builder<Projector>", "ProjectOptions(")]
+        [("fit", " Builder<Pca>", "FitOptions"), ("project", " Builder<Projector>", "ProjectOptions")]
     {
         let flags = flags(command);
         let keywords = keywords(class);
         let names: BTreeSet<&str> = flags.iter().map(|(name, _)| name.as_str()).collect();
-        assert_eq!(names, setters(job), "the flags of {command}, and src/api/setters.rs");
+        assert_eq!(names, setters(SETTERS, job), "the flags of {command}, and src/api/setters.rs");
         let in_python = keywords.iter().map(|(name, _)| *name).collect();
         assert_eq!(names, in_python, "the flags of {command}, and python/fadi/_keywords.py");
         assert!(flags.iter().any(|(_, choices)| choices.len() == 3), "the help lists no choices");
@@ -87,15 +91,11 @@ fn the_jobs_on_a_cohort_have_a_setter_and_a_keyword_for_each_flag() {
     for job in ["Prune", "Relatives", "Ancestry"] {
         let flags = flags(&job.to_lowercase());
         let names: BTreeSet<&str> = flags.iter().map(|(name, _)| name.as_str()).collect();
-        let is_wanted =
-            |block: &&str| block.starts_with("<T") || block.starts_with(&format!(" Builder<{job}>"));
-        let lines = own_setters.split("\nimpl").filter(is_wanted).flat_map(str::lines);
-        let own =
-            lines.filter(|line| line.contains(" => ")).map(|line| line.split('(').next().unwrap().trim());
+        let own = setters(own_setters, &format!(" Builder<{job}>"));
         // These jobs take any input for genotypes.
-        let in_rust = own.chain(setters("none")).chain(["genotypes"]).collect();
+        let in_rust = own.into_iter().chain(setters(SETTERS, "none")).chain(["genotypes"]).collect();
         assert_eq!(names, in_rust, "the flags of {job}, and src/api/cohort_setters.rs");
-        let keywords = [keywords("_Cohort("), keywords(&format!("{job}Options("))].concat();
+        let keywords = keywords(&format!("{job}Options"));
         assert_eq!(names, keywords.iter().map(|(name, _)| *name).collect(), "the keywords of {job}");
     }
 }
