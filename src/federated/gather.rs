@@ -44,7 +44,7 @@ pub fn gather(
         };
         let scalars = sum.as_ref().map_or(next.min(64 << 20), |sum| held - 8 * sum.product.len());
         let bytes = held + next + union + 2 * scalars + SketchFile::overhead(next);
-        limits.require(bytes)?;
+        let (threads, _) = limits.spare(None, bytes, 0)?;
         let sketch = SiteSketch::read(&stored)?;
         let bytes = bytes + sum.as_ref().map_or(0, |sum| sum.bytes_to_match_columns(&sketch));
         limits.require(bytes)?;
@@ -55,7 +55,7 @@ pub fn gather(
                 let owner = files[0].location.to_string();
                 let name = files[files.len() - 1].location.to_string();
                 warnings.extend(sum.compare_frequencies(&sketch, &owner, &name));
-                let merged = on_threads(limits.threads_beside(bytes), || sum.merge(sketch, &owner));
+                let merged = on_threads(threads, || sum.merge(sketch, &owner));
                 merged.map_err(|error| error.in_file(&name))?;
             }
         }

@@ -1,11 +1,11 @@
 //! `fadi cluster`: the k-means labels of a model or a projection, as a file.
 
-use super::k_means::{ClusterOptions, Clusters, labels, partition};
+use super::k_means::{ClusterOptions, Clusters, k_means_bytes, labels, partition};
 use crate::error::{Error, ErrorCode, Result};
 use crate::options::Limits;
 use crate::output::projection::PeopleFile;
 use crate::output::{TableWriter, clusters};
-use crate::runtime::on_threads;
+use crate::runtime::{allocator, on_threads};
 use crate::storage::{Location, Storage, refuse_overwriting};
 
 pub fn cluster(
@@ -17,9 +17,12 @@ pub fn cluster(
     refuse_overwriting([input], output)?;
     let storage = Storage::new(limits)?;
     let file = PeopleFile::open(&storage, input)?;
-    // A label and its names take less room than a point does in memory.
-    let held = file.bytes().saturating_add(TableWriter::bytes(file.bytes() / 4, output));
-    limits.require(held).map_err(|error| error.in_file(input))?;
+    let (count, rank) = file.size();
+    let (search, per_thread) = k_means_bytes(count, rank);
+    // Points without names are written with their numbers.
+    let writer = TableWriter::bytes(file.name_bytes() + 24 * count, output);
+    let held = file.reading_bytes().max(file.held_bytes() + search + writer);
+    let (threads, _) = limits.spare(None, held, per_thread).map_err(|error| error.in_file(input))?;
     storage.check_writable(output)?;
     let model_id = file.model_id().to_owned();
     let (points, header) = match file {
@@ -35,7 +38,8 @@ pub fn cluster(
             return Err(Error::new(ErrorCode::Mismatch, problem).in_file(input));
         }
     };
-    let found = on_threads(limits.threads_beside(held), || match &header {
+    allocator::release();
+    let found = on_threads(threads, || match &header {
         Some(header) => labels(&points, header, options),
         None => partition(&points, &model_id, true, options),
     });

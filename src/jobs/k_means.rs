@@ -40,6 +40,13 @@ pub struct Clusters {
     pub warnings: Vec<Warning>,
 }
 
+/// The memory of k-means beside the model: the points row by row and in f32, and their labels. The second number
+/// is for each thread's labels and distances.
+#[cfg(feature = "cli")]
+pub fn k_means_bytes(points: usize, rank: usize) -> (usize, usize) {
+    (points * (12 * rank + 8), points * 32)
+}
+
 /// Finds a cluster label for each row of the model, on the current rayon pool.
 pub fn labels(
     model: &Model,

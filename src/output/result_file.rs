@@ -14,6 +14,7 @@ use serde::Deserialize;
 use super::model::no_components;
 use super::pairs::PairsHeader;
 use super::projection::ProjectionHeader;
+use super::table::column_bytes;
 use super::weights::WeightsHeader;
 use super::{Model, ModelHeader, ScoreColumns, ScoresHeader, assignments, clusters, component_name};
 use crate::error::{Error, ErrorCode, Result};
@@ -51,15 +52,17 @@ pub struct ResultFile {
     pub fields: Fields,
     /// Where `PC1` to `PCK` are among the fields.
     pub components: Range<usize>,
-    /// The most memory that reading it takes, beside a batch.
+    /// The most memory that reading it takes.
     pub reading_bytes: usize,
+    batch_rows: usize,
     /// The form of scores that are stored as one vector or in float16. They are read as `PC` columns too.
     compact: Option<ScoreColumns>,
 }
 
 impl ResultFile {
-    /// The memory for a batch of rows, both as read and as rearranged.
-    pub const BATCH_BYTES: usize = 8 << 20;
+    /// The most bytes and rows of a batch.
+    const BATCH_BYTES: usize = 2 << 20;
+    const BATCH_ROWS: usize = 8192;
 
     /// Reads only the footer.
     pub fn open(storage: &Storage, object: &Arc<Object>) -> Result<Self> {
@@ -110,22 +113,39 @@ impl ResultFile {
             .filter(|found| eigenvalues.is_empty() || found.len() == eigenvalues.len())
             .ok_or_else(|| Error::corrupt("its columns are not those that its footer describes"))?;
         let groups = metadata.row_groups().iter();
-        let rows = groups.clone().fold(0u64, |rows, group| rows.saturating_add(group.num_rows() as u64));
+        let rows = groups.fold(0u64, |rows, group| rows.saturating_add(group.num_rows() as u64));
         if rows > object.size.saturating_mul(1 << 10) {
             return Err(Error::corrupt("its footer claims more rows than it can hold"));
         }
-        // A model is read whole to be checked, which takes room for a growing table and for a matrix.
+        // A model is read whole to be checked. Its names are joined from their batches.
         let whole = match content {
             Content::Model { .. } => {
-                groups.map(|group| 3.0 * group.total_byte_size() as f64).sum::<f64>().min(1e18)
+                let names = column_bytes(metadata, "id") + column_bytes(metadata, "fid");
+                (rows as usize).saturating_mul((components.len() + 2) * size_of::<f64>()).min(1 << 60)
+                    + 2 * names
             }
-            _ if compact.is_some() => ListRows::<f64>::BYTES as f64,
-            _ => 0.0,
+            _ if compact.is_some() => ListRows::<f64>::BYTES,
+            _ => 0,
         };
-        let reading_bytes =
-            selection.bytes(object, metadata)?.0 + 2 * metadata.memory_size() + whole as usize;
+        let (page_bytes, row_bytes) = selection.bytes(object, metadata)?;
+        let row_bytes = row_bytes + compact.as_ref().map_or(0, |form| 16 * form.rank);
+        let batch_rows = (Self::BATCH_BYTES / row_bytes.max(1)).clamp(1, Self::BATCH_ROWS);
+        // A batch is held both as read and as rearranged.
+        let batches = 2 * row_bytes * batch_rows.min(rows as usize);
+        let reading_bytes = page_bytes + batches + 2 * metadata.memory_size() + whole;
         let object = object.clone();
-        Ok(Self { object, content, model_id, eigenvalues, rows, fields, components, reading_bytes, compact })
+        Ok(Self {
+            object,
+            content,
+            model_id,
+            eigenvalues,
+            rows,
+            fields,
+            components,
+            reading_bytes,
+            batch_rows,
+            compact,
+        })
     }
 
     /// Hands each batch of rows to `take`, with every column.
@@ -137,9 +157,7 @@ impl ResultFile {
             }
             let metadata = footer::read(storage, &self.object)?;
             let selection = Selection::with_structs(&metadata, &[], &[], Structs::Flattened)?;
-            let vector_bytes = self.compact.as_ref().map_or(0, |form| 16 * form.rank);
-            let row_bytes = selection.bytes(&self.object, &metadata)?.1 + vector_bytes;
-            let batch_rows = (Self::BATCH_BYTES / 4 / row_bytes.max(1)).clamp(1, 8192);
+            let batch_rows = self.batch_rows;
             let mut rows = 0;
             let mut take = |batch: &RecordBatch| {
                 take(batch).map_err(|error| error.after_rows(rows))?;

@@ -14,6 +14,7 @@ use serde::Serialize;
 
 use super::parquet_writer::ParquetWriter;
 use crate::error::{Error, ErrorCode, Result};
+use crate::source::conversion::writer_bytes;
 use crate::source::parquet::footer::{self, KEY, Stamp};
 use crate::source::parquet::ids::{ScalarColumns, Selection};
 use crate::source::parquet::write_batch_size;
@@ -66,14 +67,14 @@ pub struct TableWriter {
 impl TableWriter {
     pub const ROW_GROUP_BYTES: usize = crate::source::conversion::ROW_GROUP_BYTES;
 
-    /// The most memory that a writer holds: a row group, and two parts of an upload.
-    pub const BYTES: usize = 2 * Self::ROW_GROUP_BYTES + (16 << 20);
-
     /// The most memory that a writer to `location` holds, if all its values take `content` bytes.
     pub fn bytes(content: usize, location: &Location) -> usize {
-        let most =
-            if matches!(location, Location::Local(_)) { 2 * Self::ROW_GROUP_BYTES } else { Self::BYTES };
-        most.min(content.saturating_mul(4).saturating_add(1 << 20))
+        writer_bytes(content.min(Self::ROW_GROUP_BYTES)) + (1 << 20) + Self::upload_bytes(content, location)
+    }
+
+    /// The share of that for the parts of an upload: one that is being filled, and two under way.
+    pub fn upload_bytes(content: usize, location: &Location) -> usize {
+        if matches!(location, Location::Local(_)) { 0 } else { content.saturating_mul(2).min(24 << 20) }
     }
 
     pub fn create(
@@ -146,6 +147,8 @@ pub struct TableReader {
     /// The error, if the pages do not fit in the memory cap. It is held back until the first batch is read,
     /// since the job makes its own plan before that, and its refusal names a better cap.
     refusal: Option<Error>,
+    /// The memory of the pages and of a batch.
+    pub bytes: usize,
 }
 
 impl TableReader {
@@ -174,7 +177,7 @@ impl TableReader {
             let bytes = page_bytes + 2 * row_bytes * batch_rows.min(rows as usize);
             let refusal = storage.require_room("this file", bytes).err();
             let columns = selection.open(&object, metadata, batch_rows)?;
-            Ok((header, Self { location: location.clone(), columns, refusal }))
+            Ok((header, Self { location: location.clone(), columns, refusal, bytes }))
         };
         open().map_err(|error: Error| error.in_file(location))
     }

@@ -18,8 +18,12 @@ pub struct EntryBudget {
 }
 
 impl EntryBudget {
-    /// The fewest free bytes in which entries can be sorted.
+    /// The fewest free bytes in which a long list is sorted, and a short one.
     const LEAST: usize = 24 * MIB;
+    const LEAST_IF_SHORT: usize = 4 * MIB;
+
+    /// The free bytes for each entry of a short list, so that there is room for two new ids in each.
+    const ENTRY_BYTES: usize = 256;
 
     /// Memory for one half of an entry while its CSR block is sorted: as stored, as sorted, and as kept.
     const SORTING_BYTES: usize = 80;
@@ -29,9 +33,22 @@ impl EntryBudget {
         let cap = limits.memory_cap();
         let threads = limits.thread_count();
         let fixed = |threads| memory::total(shape, threads, shape.decoder_bytes as f64);
-        let fits = |&threads: &usize| (fixed(threads) + Self::LEAST * threads.div_ceil(4)) as u64 <= cap;
-        let threads = (1..=threads).rfind(fits).ok_or_else(|| too_small(cap, fixed(1) + Self::LEAST))?;
+        let least = Self::least(shape);
+        let fits = |&threads: &usize| (fixed(threads) + least * threads.div_ceil(4)) as u64 <= cap;
+        let threads = (1..=threads).rfind(fits).ok_or_else(|| too_small(cap, fixed(1) + least))?;
         Ok(Self { cap, threads, free: cap as usize - fixed(threads) })
+    }
+
+    fn least(shape: &Shape) -> usize {
+        // A stream does not tell its length.
+        let entries = if shape.rows == 0 { usize::MAX } else { shape.rows as usize };
+        entries.saturating_mul(Self::ENTRY_BYTES).clamp(Self::LEAST_IF_SHORT, Self::LEAST)
+    }
+
+    /// The bytes that are free again once the entries are sorted: the decoder's, and the quarter that neither the
+    /// ids nor the sorted entries may take.
+    pub fn freed_bytes(shape: &Shape) -> usize {
+        shape.decoder_bytes + Self::least(shape) / 4
     }
 
     /// The number of files that are decoded at once. The first decoder has its own memory, and the others take
@@ -75,7 +92,18 @@ impl EntryBudget {
         csr_block_bytes: usize,
     ) -> Result<Plan> {
         let method = Method::new(options, extent)?;
-        let threads = self.threads;
+        let plan = |threads| self.plan_on(threads, options, (method, extent.rows), shape, csr_block_bytes);
+        options.limits.with_threads(self.threads).fewer_threads_until(plan)
+    }
+
+    fn plan_on(
+        &self,
+        threads: usize,
+        options: &FitOptions,
+        (method, entries): (Method, u64),
+        shape: &Shape,
+        csr_block_bytes: usize,
+    ) -> Result<Plan> {
         let cap = self.cap as usize;
         let loading = threads * self.csr_block_length() * Self::SORTING_BYTES;
         let peak = |method: &Method| {
@@ -87,11 +115,7 @@ impl EntryBudget {
         let candidates = local_variants(&method, options);
         let rate = |method: &Method| {
             let keep_bytes = csr_block_bytes.min(cap.checked_sub(peak(method))? / 8 * 7).min(self.free / 2);
-            Some((
-                cost::entry_seconds(method, extent.rows, keep_bytes == csr_block_bytes),
-                *method,
-                keep_bytes,
-            ))
+            Some((cost::entry_seconds(method, entries, keep_bytes == csr_block_bytes), *method, keep_bytes))
         };
         let best = candidates.iter().filter_map(rate).min_by(|a, b| a.0.total_cmp(&b.0));
         let smallest = || too_small(self.cap, candidates.iter().map(peak).min().unwrap_or(usize::MAX));

@@ -5,10 +5,10 @@
 use super::{Reading, history, integers, sparse};
 use crate::block::PackedBlock;
 use crate::block::calls::SIDE;
-use crate::error::{Error, ErrorCode, Result};
+use crate::error::{Error, ErrorCode};
 use crate::linalg::parallel::TASKS_PER_THREAD;
 use crate::linalg::vectors::SPAN;
-use crate::options::{ByteSize, Kind, Limits, Method, RankChoice, Shape};
+use crate::options::{ByteSize, Kind, Method, RankChoice, Shape};
 
 pub const MIB: usize = 1 << 20;
 
@@ -18,12 +18,16 @@ pub const MOST_SEARCHED: usize = 2048;
 /// The program and its libraries, as far as they are ever paged in.
 const PROCESS: usize = 27 * MIB;
 
+/// No job is planned in less. A program that has just been installed lies in the page cache in large pieces, and more
+/// of it is then resident.
+pub const LEAST_PEAK: usize = 41 * MIB;
+
 /// A thread's stack and OpenBLAS's packing buffers.
 const THREAD: usize = 5 * MIB;
 
 /// The HTTP client, and the buffers of one connection.
 const NETWORK: usize = 8 * MIB;
-const REQUEST: usize = MIB / 2;
+pub const REQUEST_BYTES: usize = MIB / 2;
 
 /// The allocator's own waste, as a factor on what is asked of it.
 const WASTE: f64 = 1.06;
@@ -131,18 +135,11 @@ pub fn all_batches(shape: &Shape, reading: &Reading) -> usize {
     ((shape.rows as f64 / rows as f64 + reading.readers as f64) * bytes) as usize
 }
 
-impl Limits {
-    /// Refuses a job that reads one fadi file and holds `bytes`, unless that fits in the cap with one thread.
-    pub(crate) fn require(&self, bytes: usize) -> Result<()> {
-        let peak = (PROCESS + NETWORK).saturating_add(bytes);
-        if peak as u64 <= self.memory_cap() { Ok(()) } else { Err(too_small(self.memory_cap(), peak)) }
-    }
-
-    /// The most threads that fit in the cap for such a job.
-    pub(crate) fn threads_beside(&self, bytes: usize) -> usize {
-        let spare = (self.memory_cap() as usize).saturating_sub((PROCESS + NETWORK).saturating_add(bytes));
-        (spare / THREAD).clamp(1, self.thread_count())
-    }
+/// The peak of a job that reads only fadi's own files, and holds `working` bytes. Its first thread does little
+/// arithmetic, and fits in the room for a connection.
+pub fn without_input(threads: usize, working: f64) -> usize {
+    let peak = (PROCESS + NETWORK + (threads - 1) * THREAD) as f64 + working;
+    (peak.min(2f64.powi(62)) as usize).max(LEAST_PEAK)
 }
 
 pub fn too_small(cap: u64, smallest: usize) -> Error {
@@ -155,7 +152,7 @@ pub fn too_small(cap: u64, smallest: usize) -> Error {
 }
 
 pub fn total(shape: &Shape, threads: usize, working: f64) -> usize {
-    let network = if shape.requests > 0 { NETWORK + shape.requests * REQUEST } else { 0 };
+    let network = if shape.requests > 0 { NETWORK + shape.requests * REQUEST_BYTES } else { 0 };
     let asked = shape.catalog_bytes as f64 + working.max(shape.footer_bytes as f64);
     ((PROCESS + threads * THREAD + network) as f64 + WASTE * asked).min(2f64.powi(62)) as usize
 }

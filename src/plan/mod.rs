@@ -16,6 +16,8 @@ use serde::{Deserialize, Serialize};
 
 pub use self::entries::EntryBudget;
 pub use self::memory::MOST_SEARCHED;
+#[cfg(feature = "cli")]
+pub use self::memory::REQUEST_BYTES;
 use self::memory::too_small;
 pub use self::reading::Reading;
 pub use self::rounds::JUDGED_VECTORS;

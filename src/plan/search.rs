@@ -130,6 +130,7 @@ impl Reading {
                 for read_ahead in halvings(most_read_ahead(shape, 1), MIB) {
                     let reading = Self { dense_rows, read_ahead, ..Self::bare(float) };
                     let peak = memory::streaming(shape, threads, &reading) + held + dense_rows * row_bytes;
+                    let peak = peak.max(memory::LEAST_PEAK);
                     if let Some(page_slack) = (cap as usize).checked_sub(peak) {
                         return Ok((Self { page_slack, ..reading }, threads));
                     }

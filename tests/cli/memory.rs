@@ -1,5 +1,7 @@
 //! `--memory` is a cap on the peak resident memory of the whole process.
 
+mod commands;
+
 use std::fs;
 
 use arrow_schema::DataType;

@@ -44,7 +44,8 @@ impl Reader<'_> {
 impl<'a> Input<'a> {
     pub fn open(storage: &'a Storage, inputs: &[Location], options: &'a FitOptions) -> Result<Self> {
         let (reader, features) = if options.split == Some(Split::Samples) {
-            let cohort = Cohort::open(storage, inputs, options)?;
+            let mut cohort = Cohort::open(storage, inputs, options)?;
+            cohort.stores_sums = false;
             options.limits.require(MATCHING_BYTES * VARIANT_TEXT * cohort.dataset.rows() as usize)?;
             let mut offered = (Vec::new(), Vec::new());
             read_names(storage, &cohort.dataset, |names| {

@@ -2,15 +2,14 @@
 
 use super::Recipe;
 use super::selection::{KEPT_BYTES, MOST_PLANNED, plan_sweep};
-use crate::block::VariantSample;
 use crate::error::Result;
 use crate::infer::Hotspots;
 use crate::infer::projection::ProjectionSums;
 use crate::jobs::relatives::Budget;
-use crate::operator::rows::make_room_for_weights;
+use crate::operator::rows::plan_with_weights;
 use crate::options::{FitOptions, Limits, Shape};
 use crate::output::TableWriter;
-use crate::plan::Plan;
+use crate::output::projection::CovarianceReader;
 use crate::source::Dataset;
 use crate::source::variants::VariantReader;
 use crate::storage::{Location, Scratch};
@@ -38,17 +37,10 @@ fn check(recipe: &Recipe, dataset: &Dataset) -> Result<()> {
         options.cohort.limits = limits.clone();
         plan_sweep(recipe.storage, dataset, &options)?;
         Budget::new(&shape, 0, recipe.output, limits)?;
-        let rank = plan_fit(&shape, &FitOptions { limits: limits.clone(), ..recipe.fit.clone() })?;
-        plan_outputs(&shape, rank, recipe.output, limits)
+        // The fit and the projection each take more threads if they have room for them.
+        let fit = FitOptions { limits: limits.with_threads(1), ..recipe.fit.clone() };
+        plan_outputs(&shape, plan_with_weights(&shape, &fit)?.method.rank, recipe.output, limits)
     })
-}
-
-/// Returns the largest rank that the fit may have.
-fn plan_fit(shape: &Shape, options: &FitOptions) -> Result<usize> {
-    let mut shape = shape.clone();
-    make_room_for_weights(&mut shape, options)?;
-    shape.catalog_bytes += VariantSample::new(shape.dimension, shape.rows, 0).bytes(shape.rows);
-    Ok(Plan::new(options, &shape)?.method.rank)
 }
 
 /// The projection and the report plan by the files that they are given, which do not exist yet. These are bounds on
@@ -57,15 +49,16 @@ fn plan_outputs(shape: &Shape, rank: usize, output: &Location, limits: &Limits) 
     const MIB: usize = 1 << 20;
     let people = shape.dimension;
     let variants = shape.rows as usize;
-    let names = 2 * VariantReader::bytes(shape.rows) + shape.decoder_bytes + shape.footer_bytes;
+    let names = VariantReader::bytes(shape.rows) + shape.decoder_bytes + shape.footer_bytes;
     let weights = variants * (8 * rank + 176) + Hotspots::bytes(rank, shape.rows);
-    let sums = ProjectionSums::bytes(people.div_ceil(16).max(people.min(4096)), rank, limits.thread_count());
-    let writer = TableWriter::BYTES.min(4 * (8 * rank + 80) * people);
-    limits.spare(shape, 12 * MIB + names + weights + sums + writer + people * (8 * rank + 256), 0)?;
+    let sums = ProjectionSums::bytes(people.div_ceil(16).max(people.min(4096)), rank, 1);
+    let writer = TableWriter::bytes((8 * rank + 80) * people, output);
+    limits.spare(Some(shape), 12 * MIB + names + weights + sums + writer + people * (8 * rank + 256), 0)?;
 
     // By the time of the report, the calls and most of what the input needed are gone.
     let upload = if matches!(output, Location::Local(_)) { 0 } else { 16 * MIB };
     let page = 8 * MIB + upload + (64 * (people + variants)).min(16 * MIB);
     let reading = 4 * MIB + ((people + variants) * (32 * rank + 256)).min(24 * MIB);
+    let reading = reading.max(CovarianceReader::bytes(people as u64, rank));
     limits.require(page + reading + people * (24 * rank + 256))
 }

@@ -14,13 +14,12 @@ use crate::options::AssignOptions;
 use crate::output::TableWriter;
 use crate::output::assignments::AssignmentWriter;
 use crate::output::projection::{CovarianceReader, PeopleFile, ProjectionReader};
-use crate::runtime::on_threads;
+use crate::runtime::{allocator, on_threads};
 use crate::storage::{Location, Storage, refuse_overwriting};
 use crate::words::counted;
 
-/// The people who are assigned at a time, and the memory for them, for the pages and for a batch of covariances.
+/// The people who are assigned at a time.
 const PEOPLE_IN_STEP: usize = 256;
-const STEP_BYTES: usize = 2 * ProjectionReader::BYTES + (8 << 20);
 
 /// The outcome of an assignment. It is also what `--json` prints, and it is stored in the file.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -83,11 +82,27 @@ pub fn assign(
         )));
     }
     storage.check_writable(output)?;
-    let held =
-        file.bytes() + STEP_BYTES + TableWriter::BYTES.min((header.samples as usize).saturating_mul(4 << 10));
-    let reference = Reference::read(storage, (file, reference_file), label_file, options, held)?;
+    let (people, _) = file.size();
+    // The classifier copies the scores by group, centres them, and looks people up by name.
+    let held = file.held_bytes() + people * (16 * components + 48) + projection.bytes();
+    let assigning = |groups: usize| {
+        let samples = header.samples as usize;
+        let row_bytes = 8 * groups + 64;
+        let step = PEOPLE_IN_STEP * (3 * row_bytes + 24 * rank * rank);
+        let writer = TableWriter::bytes(
+            samples.saturating_mul(row_bytes).saturating_add(projection.name_bytes),
+            output,
+        );
+        held + step
+            + writer
+            + CovarianceReader::bytes(header.samples, rank)
+            + groups * 32 * components * components
+    };
+    let reference = Reference::read(storage, (file, reference_file), label_file, options, assigning)?;
+    let (threads, _) = options.limits.spare(None, assigning(reference.groups.len()), 0)?;
+    allocator::release();
 
-    on_threads(options.limits.threads_beside(held), || {
+    on_threads(threads, || {
         let classifier = Classifier::new(&reference, &header, components, options)
             .map_err(|error| error.in_file(label_file))?;
         let groups = reference.groups.iter().map(|(label, rows)| LabelCounts {

@@ -3,16 +3,13 @@
 use std::collections::BTreeMap;
 
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::jobs::labels::Labels;
 use crate::jobs::labels::columns::Headings;
+use crate::jobs::labels::{Labels, MOST_GROUPS};
 use crate::options::{AssignOptions, Missing};
 use crate::output::Model;
 use crate::output::projection::PeopleFile;
 use crate::storage::{Location, Storage};
 use crate::words::listed;
-
-/// More labels than this are taken for a wrong column, such as one of ids.
-const MOST_GROUPS: usize = 1000;
 
 /// With fewer people than this, a group's spread is mostly borrowed from the others.
 const FEWEST_MEMBERS: usize = 10;
@@ -43,14 +40,15 @@ pub enum Scale {
 }
 
 impl Reference {
-    /// `held` is the memory of the job without the labels.
+    /// `assigning` gives the memory that the job takes afterwards, for a number of groups.
     pub fn read(
         storage: &Storage,
         (file, location): (PeopleFile, &Location),
         label_file: &Location,
         options: &AssignOptions,
-        held: usize,
+        assigning: impl Fn(usize) -> usize,
     ) -> Result<Self> {
+        let held = file.reading_bytes();
         let headings = Headings {
             labels: options.label_column.as_slice(),
             id: options.label_id_column.as_ref(),
@@ -59,11 +57,14 @@ impl Reference {
         let read_labels = |people| -> Result<Labels> {
             let labels = Labels::read(storage, label_file, people, headings, (&options.limits, held));
             let labels = labels.map_err(|error| error.in_file(label_file))?;
-            options.limits.require(held.saturating_add(labels.bytes))?;
+            options.limits.require(held.saturating_add(labels.bytes).max(assigning(labels.group_count())))?;
             Ok(labels)
         };
         // The cap that a refusal names must have room for the labels too.
-        options.limits.require(held).or_else(|refusal| read_labels(None).and(Err(refusal)))?;
+        options
+            .limits
+            .require(held.max(assigning(0)))
+            .or_else(|refusal| read_labels(None).and(Err(refusal)))?;
         let mut outliers = Vec::new();
         let (people, scale) = match file {
             PeopleFile::Model(file) => {

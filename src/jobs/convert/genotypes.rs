@@ -7,7 +7,7 @@ use crate::options::{ColumnOptions, Values};
 use crate::output::GenotypeWriter;
 use crate::runtime::{Progress, overlap};
 use crate::source::PartitionQueue;
-use crate::source::conversion::check_room;
+use crate::source::conversion::check_room_for_output;
 use crate::source::foreign::FileType;
 use crate::source::formats::{Catalog, Footprint, OpenRequest, Reader, Streams};
 use crate::source::text::VariantRows;
@@ -19,6 +19,9 @@ const READ_AHEAD: usize = 4 << 20;
 
 /// About this many bytes of genotypes are written at once.
 const BATCH_BYTES: usize = 1 << 20;
+
+/// The memory for the id, the place and the alleles of a variant in a batch.
+const NAME_BYTES: usize = 256;
 
 /// The memory for one dosage, with the levels that Parquet's writer gives it.
 const DOSAGE_BYTES: usize = 12;
@@ -39,15 +42,17 @@ impl Job<'_> {
         warnings.into_iter().for_each(|warning| self.warn_once(warning));
         let has_dosages = values != Values::PackedCalls;
         let row_bytes = if has_dosages { DOSAGE_BYTES * dimension } else { dimension.div_ceil(4) };
-        let step = (BATCH_BYTES / row_bytes).clamp(1, VariantReader::BATCH);
+        let rows: u64 = partitions.iter().map(|partition| partition.rows as u64).sum();
+        let step = (BATCH_BYTES / row_bytes).min(rows as usize).clamp(1, VariantReader::BATCH);
         // A batch is held both as read and as encoded, and the sample ids as text and in the footer.
         let Footprint { held_bytes, reader_bytes } = decoder.footprint(&partitions);
-        let bytes = 3 * step * row_bytes + 12 * samples.bytes() + held_bytes + reader_bytes;
-        check_room("the samples and the index of the variants", bytes, self.room)?;
-        let rows = partitions.iter().map(|partition| partition.rows as u64).sum();
+        let bytes = step * (3 * row_bytes + NAME_BYTES) + 12 * samples.bytes() + held_bytes + reader_bytes;
+        let output_bytes = (rows as usize).saturating_mul(row_bytes + NAME_BYTES);
+        check_room_for_output("the samples and the index of the variants", bytes, output_bytes, self.room)?;
         let mut queue = PartitionQueue::new(&*decoder, &partitions, READ_AHEAD);
         let mut ids = decoder.ids(storage, &partitions[0], &[], step)?;
-        let mut writer = GenotypeWriter::create(storage, &input.output, &samples, has_dosages)?;
+        let mut writer =
+            GenotypeWriter::create(storage, &input.output, &samples, has_dosages, bytes, self.room)?;
         while let Some((partition, streams)) = queue.next() {
             self.show(partition.first_row, rows, "variant");
             let mut reader = decoder.rows_f32(partition, Streams { streams: streams?, page_slack: 0 })?;
@@ -82,8 +87,14 @@ impl Job<'_> {
             self.warn_of_empty(input);
             return Ok(());
         };
-        let mut writer =
-            GenotypeWriter::create(self.storage, &input.output, source.samples(), source.has_dosages())?;
+        let mut writer = GenotypeWriter::create(
+            self.storage,
+            &input.output,
+            source.samples(),
+            source.has_dosages(),
+            0,
+            self.room,
+        )?;
         let mut first = Some(first);
         let progress = self.progress;
         let mut rows = 0;

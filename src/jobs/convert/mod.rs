@@ -60,7 +60,8 @@ pub fn convert(
 ) -> Result<Converted> {
     let storage = Storage::new(limits)?;
     let files = storage.list(inputs)?;
-    let Budget { room, threads } = Budget::new(limits, files.len(), TableWriter::bytes(usize::MAX, folder))?;
+    let Budget { room, threads } =
+        Budget::new(limits, &files, TableWriter::upload_bytes(usize::MAX, folder))?;
     let (due, warning) = sort_out(&files, inputs, folder, options)?;
     // A table is read to its end before anything is written.
     due.iter().take(1).try_for_each(|input| storage.check_writable(&input.output))?;

@@ -5,7 +5,7 @@ use arrow_schema::{DataType, Field};
 use super::{Input, Job};
 use crate::error::{Result, Warning};
 use crate::output::TableWriter;
-use crate::source::conversion::row_group_bytes;
+use crate::source::conversion::table_group_bytes;
 use crate::source::text::additive::AdditiveTable;
 use crate::source::text::csv::{Csvs, Surveyed};
 
@@ -58,7 +58,7 @@ impl Job<'_> {
         let mut csv = csvs.open(&input.file, survey)?;
         let fields = csv.fields();
         let rows = survey.rows();
-        let group_bytes = row_group_bytes(fields.len(), rows, self.room)?;
+        let group_bytes = table_group_bytes(fields.len(), rows, self.room)?;
         self.report.columns = Some(ColumnCounts::of(&fields));
         let header = serde_json::Map::new();
         let mut writer = TableWriter::create(self.storage, &input.output, fields, FORMAT, &header)?;

@@ -9,10 +9,10 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{Float, Limits, Shape, Values};
+use crate::options::Limits;
 use crate::output::export::{CsvText, ExportFile, plink::write_eigenvalues};
 use crate::output::result_file::{Content, ResultFile};
-use crate::plan::Reading;
+use crate::plan::REQUEST_BYTES;
 use crate::storage::{AtomicFile, Location, Object, Storage, refuse_overwriting};
 
 /// The most memory that the multipart uploads of one export hold.
@@ -155,20 +155,11 @@ fn open_all(storage: &Storage, objects: &[Arc<Object>]) -> Result<Vec<ResultFile
 }
 
 fn check_memory(storage: &Storage, inputs: &[ResultFile], held: usize, limits: &Limits) -> Result<()> {
-    let shape = Shape {
-        rows: 1,
-        dimension: 1,
-        values: Values::Wide,
-        stored: None,
-        partitions: 1,
-        largest_partition: 1,
-        bytes: 0,
-        requests: if inputs.iter().any(|input| input.object.is_remote()) { storage.requests() } else { 0 },
-        catalog_bytes: inputs.iter().map(|input| input.object.bytes()).sum(),
-        footer_bytes: 0,
-        decoder_bytes: inputs.iter().map(|input| input.reading_bytes).max().unwrap_or(0),
-    };
-    Reading::in_order(&shape, limits, Float::F64, held + ResultFile::BATCH_BYTES, 0).map(drop)
+    let is_remote = inputs.iter().any(|input| input.object.is_remote());
+    let requests = if is_remote { storage.requests() * REQUEST_BYTES } else { 0 };
+    let catalog: usize = inputs.iter().map(|input| input.object.bytes()).sum();
+    let reading = inputs.iter().map(|input| input.reading_bytes).max().unwrap_or(0);
+    limits.require(held.saturating_add(requests + catalog + reading))
 }
 
 /// An export in progress, with the files that it has finished so far.

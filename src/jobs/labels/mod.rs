@@ -2,6 +2,7 @@
 
 pub mod columns;
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use self::columns::{Columns, Headings, is_heading, starts_with_family};
@@ -20,6 +21,9 @@ use crate::storage::{Location, Object, Storage};
 const ROW_BYTES: usize = 112;
 const CELL_BYTES: usize = 56;
 
+/// `assign` takes more labels than this for a wrong column, such as one of ids.
+pub const MOST_GROUPS: usize = 1000;
+
 #[derive(Default)]
 pub struct Labels {
     pub file: String,
@@ -37,6 +41,8 @@ pub struct Labels {
     /// The memory that it takes. Past the cap its rows are only counted, and the caller must refuse the job.
     pub bytes: usize,
     is_past_cap: bool,
+    /// The first [`MOST_GROUPS`] different values in the first column of labels.
+    groups: HashSet<String>,
 }
 
 impl Labels {
@@ -70,14 +76,22 @@ impl Labels {
         fits: &dyn Fn(usize) -> Result<()>,
     ) -> Result<()> {
         self.place_name = "lines";
-        self.bytes = Sheet::BYTES;
         let sheet = Sheet::open(object, |cell| is_heading(cell, headings))?;
         // A header that is not known as one is read as a row, whose id no point has.
         let numbered = || (1..=sheet.head[0].len()).map(|number| format!("column {number}")).collect();
         let names: Vec<String> = if sheet.has_header { sheet.head[0].clone() } else { numbered() };
         let has_family = !sheet.has_header && starts_with_family(&sheet.head, people);
         let columns = self.choose(&names, has_family, headings)?;
-        sheet.read(&columns, |line, cells| self.add(line, cells, fits))
+        let mut read = |longest| {
+            self.rows.clear();
+            self.bytes = sheet.bytes(longest);
+            sheet.read(&columns, longest, |line, cells| self.add(line, cells, fits))
+        };
+        // Only a table that has long lines needs the memory for them.
+        match read(Sheet::USUAL_LINE) {
+            Err(error) if error.code() == ErrorCode::MemoryTooSmall => read(Sheet::LONGEST_LINE),
+            outcome => outcome,
+        }
     }
 
     fn read_parquet(
@@ -128,12 +142,22 @@ impl Labels {
     /// Adds a row. Past the memory cap rows are only counted, so that the refusal names a cap that is enough.
     fn add(&mut self, place: u64, cells: Vec<String>, fits: &dyn Fn(usize) -> Result<()>) {
         let before = self.bytes;
+        let is_new = |label: &&String| self.groups.len() < MOST_GROUPS && !self.groups.contains(*label);
+        if let Some(label) = cells.get(1).filter(is_new) {
+            self.bytes += 2 * CELL_BYTES + label.len();
+            self.groups.insert(label.clone());
+        }
         self.bytes += ROW_BYTES + cells.iter().map(|cell| CELL_BYTES + cell.len()).sum::<usize>();
         // Asking for the cap reads the system's files, so it is done once for each mebibyte.
         self.is_past_cap |= before >> 20 != self.bytes >> 20 && fits(self.bytes).is_err();
         if !cells[0].is_empty() && !self.is_past_cap {
             self.rows.push((place, cells));
         }
+    }
+
+    /// The number of different labels, up to [`MOST_GROUPS`]. Rows past the memory cap count too.
+    pub fn group_count(&self) -> usize {
+        self.groups.len()
     }
 
     pub fn first_id(&self) -> &str {

@@ -112,7 +112,7 @@ pub(super) fn project_opened(
 
     let model = model_file.as_ref().map(|file| PeopleFile::open(storage, file)).transpose()?;
     let model_bytes = model.as_ref().map_or(0, PeopleFile::bytes);
-    let planner = Planner::new(&cohorts, &reader, options, model_bytes, pairs.is_some());
+    let planner = Planner::new(&cohorts, &reader, options, model_bytes, pairs.is_some(), output);
     planner.plans(0)?;
     let everyone = cohorts::everyone(&cohorts);
     let correction = model.zip(model_file).map(|(model, location)| {

@@ -11,6 +11,7 @@ use crate::output::weights::WeightsReader;
 use crate::plan::Reading;
 use crate::source::Dataset;
 use crate::source::variants::VariantReader;
+use crate::storage::Location;
 
 /// The most parts that a cohort is cut into, each of which takes a pass, and the fewest people in a part.
 const MOST_PARTS: usize = 16;
@@ -45,6 +46,7 @@ impl<'a> Planner<'a> {
         options: &'a ProjectOptions,
         model_bytes: usize,
         has_pairs: bool,
+        output: &Location,
     ) -> Self {
         let shapes: Vec<Shape> = cohorts.iter().map(Dataset::shape).collect();
         let rank = reader.header.rank();
@@ -52,7 +54,7 @@ impl<'a> Planner<'a> {
         let row_bytes = 8 * rank * (1 + if options.covariance { rank } else { 0 }) + 80;
         // A batch of placements has two matrices for each person, and is copied into columns.
         let batch = (8 << 20).min((32 * rank * rank + 512).saturating_mul(people));
-        let output = TableWriter::BYTES.min((4 * row_bytes).saturating_mul(people)) + batch;
+        let output = TableWriter::bytes(row_bytes.saturating_mul(people), output) + batch;
         let catalogs: usize = shapes.iter().skip(1).map(|shape| shape.catalog_bytes).sum();
         let names: usize = cohorts.iter().map(|cohort| 2 * cohort.coordinates.bytes()).sum();
         let relatives = if has_pairs { Relatives::bytes(people, rank) } else { 0 };
@@ -73,28 +75,37 @@ impl<'a> Planner<'a> {
         self.shapes.iter().map(|shape| self.plan(shape, more)).collect()
     }
 
-    /// The sums of a person grow with K², so a tight cap takes the people in parts.
+    /// The sums of a person grow with K², so a cap that is too tight for one thread takes the people in parts.
     fn plan(&self, shape: &Shape, more: usize) -> Result<CohortPlan> {
-        let Self { options, rank, .. } = *self;
-        let threads = options.limits.thread_count();
-        let names = VariantReader::bytes(shape.rows)
-            + VariantReader::bytes(self.variants)
-            + shape.footer_bytes
-            + shape.rows as usize / 8;
         let mut parts = 1;
         loop {
             let people_in_pass = shape.dimension.div_ceil(parts).next_multiple_of(4);
-            let blocks = if options.linkage { BlockSums::bytes(people_in_pass, rank, threads) } else { 0 };
-            let pass = self.pass_bytes + ProjectionSums::bytes(people_in_pass, rank, threads) + blocks;
-            let held = pass.max(self.model_bytes).min(1 << 60) + self.held + names + more;
-            // A batch has up to 16 packed rows for each row of floats, and each has its weights.
-            match Reading::in_order(shape, &options.limits, Float::F64, held, 16 * 8 * (rank + 8)) {
-                Ok((reading, threads)) => return Ok(CohortPlan { reading, threads, people_in_pass }),
-                Err(refusal) if parts == MOST_PARTS || people_in_pass <= SMALLEST_PART => {
-                    return Err(refusal);
-                }
-                Err(_) => parts += 1,
+            let plan = |threads| self.plan_pass(shape, more, people_in_pass, threads);
+            match self.options.limits.fewer_threads_until(plan) {
+                Err(_) if parts < MOST_PARTS && people_in_pass > SMALLEST_PART => parts += 1,
+                outcome => return outcome,
             }
         }
+    }
+
+    fn plan_pass(
+        &self,
+        shape: &Shape,
+        more: usize,
+        people_in_pass: usize,
+        threads: usize,
+    ) -> Result<CohortPlan> {
+        let Self { options, rank, .. } = *self;
+        // The weights are read to their end before the input's variants are matched with them.
+        let names = VariantReader::bytes(shape.rows.max(self.variants))
+            + shape.footer_bytes
+            + shape.rows as usize / 8;
+        let blocks = if options.linkage { BlockSums::bytes(people_in_pass, rank, threads) } else { 0 };
+        let pass = self.pass_bytes + ProjectionSums::bytes(people_in_pass, rank, threads) + blocks;
+        let held = pass.max(self.model_bytes).min(1 << 60) + self.held + names + more;
+        // A batch has up to 16 packed rows for each row of floats, and each has its weights.
+        let limits = options.limits.with_threads(threads);
+        let (reading, threads) = Reading::in_order(shape, &limits, Float::F64, held, 16 * 8 * (rank + 8))?;
+        Ok(CohortPlan { reading, threads, people_in_pass })
     }
 }

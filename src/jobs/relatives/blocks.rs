@@ -41,7 +41,7 @@ impl Budget {
             + 3 * Scratch::BUFFER
             + PERSON_BYTES * shape.dimension
             + VariantScores::VARIANT_BYTES * variants;
-        let (threads, spare) = limits.spare(shape, fixed + least, Search::THREAD_BYTES)?;
+        let (threads, spare) = limits.spare(Some(shape), fixed + least, Search::THREAD_BYTES)?;
         let blocks = least + spare / 8 * 7;
         Ok(Self { threads, blocks, sorting: blocks - PairsWriter::bytes(output), pairs: spare / 8 })
     }

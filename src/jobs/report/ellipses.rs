@@ -12,7 +12,7 @@ use crate::output::{ModelHeader, read_covariances};
 use crate::storage::Location;
 
 /// The most projected people who get ellipses. Every projection has covariances, and they would swell a large page.
-const MOST_PROJECTED: u64 = 20_000;
+pub const MOST_PROJECTED: u64 = 20_000;
 
 impl Report<'_> {
     /// Adds the covariances of as many leading components as the page has room for, and returns that number.

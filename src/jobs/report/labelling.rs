@@ -115,6 +115,11 @@ impl Labelling {
         Ok(Self { tables, skips_model, ..Self::default() })
     }
 
+    /// The memory that the tables take.
+    pub fn bytes(&self) -> usize {
+        self.tables.iter().map(|table| table.labels.bytes).sum()
+    }
+
     fn own(&self) -> impl Iterator<Item = &Labels> {
         self.tables.iter().filter(|table| !table.is_assignment).map(|table| &table.labels)
     }

@@ -7,6 +7,7 @@ mod loci;
 mod options;
 mod pairs;
 mod points;
+mod room;
 
 use std::num::NonZeroUsize;
 
@@ -16,13 +17,14 @@ use self::inputs::{Inputs, MODEL};
 use self::labelling::{Examples, Labelling};
 pub use self::options::ReportOptions;
 pub use self::pairs::MOST as MOST_PAIRS;
+use self::room::Room;
 use super::k_means::{self, ClusterOptions};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{DEFAULT_TOL, Limits, column_names};
 use crate::output::report::{Origin, Page, Part, Run, Source};
 use crate::output::result_file::Content;
-use crate::output::{Model, Summary};
-use crate::runtime::on_threads;
+use crate::output::{Model, ModelFile};
+use crate::runtime::{allocator, on_threads};
 use crate::source::Coordinates;
 use crate::storage::{Location, Storage, refuse_overwriting};
 use crate::words::{agree, counted, grouped};
@@ -32,9 +34,6 @@ const MOST_POINTS: u64 = 5_000_000;
 
 /// The most component values on a page by default, and also the most covariance values: 64 MB of text each.
 const MOST_VALUES: u64 = 12_000_000;
-
-/// The memory for the Parquet pages of one column, while a model's covariances are read.
-const COVARIANCE_BYTES: usize = 16 << 20;
 
 #[derive(Serialize)]
 pub struct Reported {
@@ -92,37 +91,34 @@ pub fn report(
         return Err(Error::usage("--label-column needs a table. Give --labels, or scores with that column"));
     }
 
-    let (opened, reading) = inputs.bytes();
-    let covariances =
-        storage.find(model_file)?.map_or(0, |file| COVARIANCE_BYTES.min(4 * file.size as usize));
-    let held = Page::bytes(projected + scored + variants, output) + opened + reading.max(covariances);
-    let read_labels = |people: Option<&Coordinates>, summary: &Summary| {
-        let room = (limits, held.saturating_add(Model::bytes(summary)));
-        Labelling::read(&storage, (&label_files, &inputs), people, options, room)
+    let file = weights.is_none().then(|| ModelFile::open(&storage, model_file)).transpose()?;
+    let fitted = file.as_ref().map_or(0, |file| file.header.summary.dimension as u64);
+    let count = fitted.saturating_add(projected + scored);
+    if count > MOST_POINTS {
+        let problem = format!(
+            "a page holds {} points at most, and these are {}. Name fewer files",
+            grouped(MOST_POINTS),
+            grouped(count)
+        );
+        return Err(Error::new(ErrorCode::Unsupported, problem).in_file(model_file));
+    }
+    let Room { held, per_thread } =
+        Room::new(file.as_ref(), &inputs, Page::bytes(count + variants, output), options);
+    let read_labels = |people: Option<&Coordinates>| {
+        Labelling::read(&storage, (&label_files, &inputs), people, options, (limits, held + per_thread))
     };
-    let fitted = |summary: &Summary| if weights.is_some() { 0 } else { summary.dimension as u64 };
-    let count = |summary: &Summary| fitted(summary).saturating_add(projected + scored);
-    let admit = |summary: &Summary| {
-        if count(summary) > MOST_POINTS {
-            let problem = format!(
-                "a page holds {} points at most, and these are {}. Name fewer files",
-                grouped(MOST_POINTS),
-                grouped(count(summary))
-            );
-            return Err(Error::new(ErrorCode::Unsupported, problem));
-        }
-        // The cap that a refusal names must have room for the labels too.
-        let fits = limits.require(held.saturating_add(Model::bytes(summary)));
-        fits.or_else(|refusal| read_labels(None, summary).and(Err(refusal)))
+    // The cap that a refusal names must have room for the labels too.
+    let fits = limits.require(held + per_thread).or_else(|refusal| read_labels(None).and(Err(refusal)));
+    fits.map_err(|error| error.in_file(model_file))?;
+    let (model, header) = match file {
+        Some(file) => file.read()?,
+        None => Model::without_people(weights.as_ref().expect("there are weights if there is no model")),
     };
-    let (model, header) = match weights.as_ref().map(Model::without_people) {
-        Some((model, header)) => admit(&header.summary).map(|()| (model, header))?,
-        None => Model::read_if(&storage, model_file, admit)?,
-    };
+    allocator::release();
     inputs.check(&header)?;
-    let labelling = read_labels(weights.is_none().then_some(&model.coordinates), &header.summary)?;
+    let labelling = read_labels(weights.is_none().then_some(&model.coordinates))?;
     let rank = model.components.nrows();
-    let points = if rank == 0 { 0 } else { count(&header.summary) };
+    let points = if rank == 0 { 0 } else { count };
 
     let room = (MOST_VALUES / (points + variants.min(loci::MOST)).max(1)).max(2) as usize;
     // `transform -k` may have scored fewer components than the model has.
@@ -145,9 +141,8 @@ pub fn report(
     if rank > 0 {
         let clusters = options.clusters.map(|count| {
             let options = ClusterOptions { clusters: Some(count), ..ClusterOptions::default() };
-            on_threads(limits.threads_beside(held + Model::bytes(&header.summary)), || {
-                k_means::labels(&model, &header, &options)
-            })
+            let (threads, _) = limits.spare(None, held + report.labelling.bytes(), per_thread)?;
+            on_threads(threads, || k_means::labels(&model, &header, &options))
         });
         let (clusters, found) = clusters.transpose().map_err(|error| error.in_file(model_file))?.unzip();
         warnings.extend(found.into_iter().flat_map(|found| found.warnings));

@@ -83,7 +83,7 @@ pub fn transform(
     drop(coordinates);
 
     let shape = SparseBatch::shape_for_scores(dataset.shape(), model_rank);
-    let model_bytes = 3 * (model_rank + 2) * dataset.dimension * size_of::<f64>() + 2 * file.name_bytes();
+    let model_bytes = Scoring::bytes(&file);
     // The Parquet writer keeps two levels and an index for each value of a list.
     let levels = if options.scores_column.is_some() { 16 * rank } else { 0 };
     let row_bytes = 4 * ((rank + 2) * float.bytes() + survey.row_bytes) + levels;

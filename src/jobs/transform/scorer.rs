@@ -8,7 +8,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::infer::{Finishing, Hotelling, RowScorer, whitening};
 use crate::linalg::Real;
 use crate::options::TransformOptions;
-use crate::output::{Model, ModelHeader, ModelInput};
+use crate::output::{Model, ModelFile, ModelHeader, ModelInput};
 use crate::source::{Coordinates, Dataset, Form, Rules};
 use crate::storage::Location;
 
@@ -39,6 +39,12 @@ pub fn align_samples(
 }
 
 impl Scoring<'_> {
+    /// The memory of the model in this `file`, and of its scorer.
+    pub fn bytes(file: &ModelFile) -> usize {
+        let summary = &file.header.summary;
+        3 * (summary.rank + 2) * summary.dimension * size_of::<f64>() + 2 * file.name_bytes()
+    }
+
     pub fn of_files<T: Real>(&self, dataset: &Dataset) -> Result<RowScorer<T>> {
         let Self { model, name, .. } = *self;
         let scorer = if dataset.form == Form::Genotypes && model.standardization.is_some() {

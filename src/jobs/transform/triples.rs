@@ -8,6 +8,7 @@ use crate::jobs::Written;
 use crate::operator::Triples;
 use crate::options::{Float, Limits, Missing, TransformOptions};
 use crate::output::{ModelFile, ScoreColumns, ScoreWriter, ScoresHeader, TableWriter};
+use crate::plan::EntryBudget;
 use crate::runtime::OnProgress;
 use crate::source::FilterCounts;
 use crate::source::entries::{EntryFiles, TripleColumns};
@@ -40,9 +41,16 @@ impl TripleJob<'_> {
         storage.check_writable(output)?;
         let summary = &file.header.summary;
         let columns = ScoreColumns::new(options, summary.rank, Float::F64)?;
-        let model_bytes = 8 * (4 * summary.rank + 12) * summary.dimension + 3 * file.name_bytes();
-        let held = (model_bytes + TableWriter::BYTES + 32 * VALUES).max(file.reading_bytes());
-        files.shape.catalog_bytes += held;
+        // There are at most as many rows as triples.
+        let rows = files.shape.rows as usize;
+        let width = summary.rank + 2;
+        let writer = TableWriter::bytes(rows.saturating_mul(8 * width + 16), output);
+        let batches = 3 * size_of::<f64>() * VALUES.min(rows.saturating_mul(width));
+        let held = (Scoring::bytes(&file) + writer + batches).max(file.reading_bytes());
+        // Only the model's names are held while the triples are sorted.
+        files.shape.catalog_bytes +=
+            held.saturating_sub(EntryBudget::freed_bytes(&files.shape)).max(4 * file.name_bytes());
+        let limits = &limits.with_threads(EntryBudget::new(limits, &files.shape)?.threads);
         let coordinates = file.coordinates()?;
         let mut memory = Triples::for_scores(&files, &reading, &coordinates, self.progress)?.memory;
         memory.rules.marks_dropped_rows = missing == Some(Missing::Drop);

@@ -33,6 +33,8 @@ pub struct Cohort<'a> {
     pub dataset: Dataset,
     /// An optional sampler, which the passes feed with the variants that the pooled filters left.
     pub sampler: Option<Sampler>,
+    /// Whether the sums of a pass may go to a sketch file or a state, which takes memory. Those of a study do not.
+    pub stores_sums: bool,
     /// For each variant of the files, its coordinate if it has one, and whether it counts the other
     /// allele. It is empty until the first product.
     places: Vec<Option<(u32, bool)>>,
@@ -120,7 +122,7 @@ impl<'a> Cohort<'a> {
             return Err(Error::usage(problem).in_file(&dataset.partitions[0].object.location));
         }
         require_variant_names(storage, &dataset, "--split samples")?;
-        Ok(Self { storage, options, dataset, sampler: None, places: Vec::new() })
+        Ok(Self { storage, options, dataset, sampler: None, stores_sums: true, places: Vec::new() })
     }
 
     pub fn first_file(&self) -> &Location {
@@ -132,10 +134,9 @@ impl<'a> Cohort<'a> {
         let shape = self.dataset.shape();
         let limits = &self.options.limits;
         let sums = 8 * width * dimension + VARIANT_BYTES * shape.rows as usize;
-        let held = held
-            + sums
-            + (8 * width * dimension + VariantReader::BYTES + shape.footer_bytes)
-                .max(SketchFile::overhead(sums));
+        let reading = 8 * width * dimension + VariantReader::bytes(shape.rows) + shape.footer_bytes;
+        let storing = if self.stores_sums { SketchFile::overhead(sums) } else { 0 };
+        let held = held + sums + reading.max(storing);
         let float = if self.options.kernel == Kernel::Blas { Float::F64 } else { float };
         let mut step = width.max(1);
         loop {

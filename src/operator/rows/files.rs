@@ -1,13 +1,13 @@
 //! Rows in files, as a source for the row operator.
 
 use super::{BatchReader, RowSource, Value, VariantVisitor};
-use crate::block::{Batch, PackedBlock, SparseRows};
+use crate::block::{Batch, PackedBlock, SparseRows, VariantSample};
 use crate::error::{Result, Warning};
 use crate::infer::Hotspots;
 use crate::infer::projection::BlockSums;
 use crate::operator::variants::{read_variants, require_variant_names};
 use crate::operator::{Description, filled};
-use crate::options::{ByteSize, ColumnOptions, FitOptions, Float, Limits, Method, Shape};
+use crate::options::{ByteSize, ColumnOptions, FitOptions, Float, Method, Shape};
 use crate::output::{Model, ModelInput, TableWriter};
 use crate::plan::{Plan, Reading};
 use crate::source::variants::VariantReader;
@@ -72,9 +72,9 @@ impl RowSource for FileRows<'_> {
             require_variant_names(self.storage, self.dataset, "--weights")?;
         }
         let shape = self.dataset.shape();
-        let (held, row_bytes) = weights_memory(&shape, &plan.method, options);
-        let limits = Limits { threads: std::num::NonZeroUsize::new(plan.threads), ..options.limits.clone() };
-        Ok(Reading::in_order(&shape, &limits, Float::F64, held, row_bytes)?.0)
+        let options = &with_threads(options, plan.threads);
+        let (held, row_bytes) = weights_memory(&shape, &plan.method, options)?;
+        Ok(Reading::in_order(&shape, &options.limits, Float::F64, held, row_bytes)?.0)
     }
 
     fn read_variants(&self, reading: Reading, visit: VariantVisitor) -> Result<()> {
@@ -105,18 +105,20 @@ impl<T: Value> BatchReader<T> for PartitionReader<'_, T> {
 }
 
 /// Returns the bytes that the weights pass holds throughout, and its bytes for each dense row of a batch.
-fn weights_memory(shape: &Shape, method: &Method, options: &FitOptions) -> (usize, usize) {
+fn weights_memory(shape: &Shape, method: &Method, options: &FitOptions) -> Result<(usize, usize)> {
     let rank = method.rank;
     let limits = &options.limits;
     // The model, the kernel's copy of it, what is left of the solution, and a row for each thread.
     let vectors = (2 * rank + 16 + limits.thread_count()) * shape.dimension * size_of::<f64>();
-    let file = TableWriter::BYTES.min((4 * (8 * rank + 128)).saturating_mul(shape.rows as usize));
+    let output = options.weights.as_ref().map(Location::parse).transpose()?;
+    let content = (8 * rank + 80).saturating_mul(shape.rows as usize);
+    let file = output.map_or(0, |output| TableWriter::bytes(content, &output));
     let names = VariantReader::bytes(shape.rows) + shape.footer_bytes + Hotspots::bytes(rank, shape.rows);
     // A batch has up to 16 packed rows for each row of floats, and each has its weights.
     let held = vectors + file + names + PackedBlock::bytes_for(shape.dimension);
     // The other passes over the variants multiply a copy of the batch.
     let copy = if options.rereads_genotypes() { shape.dimension * size_of::<f64>() } else { 0 };
-    (held + rereading_bytes(method, options), 16 * 32 * (rank + 8) + copy)
+    Ok((held + rereading_bytes(method, options), 16 * 32 * (rank + 8) + copy))
 }
 
 /// The memory of the passes of `--missing model` and `--linkage`, beside their batches.
@@ -124,6 +126,26 @@ pub(super) fn rereading_bytes(method: &Method, options: &FitOptions) -> usize {
     let threads = options.limits.thread_count();
     let filling = if options.fills_from_model() { filled::bytes(method, threads) } else { 0 };
     filling + if options.linkage { BlockSums::bytes(method.dimension, method.rank, threads) } else { 0 }
+}
+
+pub(super) fn with_threads(options: &FitOptions, threads: usize) -> FitOptions {
+    FitOptions { limits: options.limits.with_threads(threads), ..options.clone() }
+}
+
+/// The options with the most threads that leave room for the weights pass, in which each has buffers of its own.
+pub(super) fn fit_threads_to_weights(shape: &Shape, options: &FitOptions) -> Result<FitOptions> {
+    options.limits.fewer_threads_until(|threads| {
+        let options = with_threads(options, threads);
+        plan_with_weights(shape, &options).map(|_| options)
+    })
+}
+
+/// Plans a fit with its weights pass, and with the smallest sample of variants.
+pub fn plan_with_weights(shape: &Shape, options: &FitOptions) -> Result<Plan> {
+    let mut shape = shape.clone();
+    make_room_for_weights(&mut shape, options)?;
+    shape.catalog_bytes += VariantSample::new(shape.dimension, shape.rows, 0).bytes(shape.rows);
+    Plan::new(options, &shape)
 }
 
 /// The method, which does not depend on the memory cap.
@@ -135,7 +157,7 @@ pub(super) fn method_of(shape: &Shape, options: &FitOptions) -> Result<Method> {
 
 /// Makes the planner leave room for the weights pass, so that a refusal names a cap that covers it too.
 pub fn make_room_for_weights(shape: &mut Shape, options: &FitOptions) -> Result<()> {
-    let (held, row_bytes) = weights_memory(shape, &method_of(shape, options)?, options);
+    let (held, row_bytes) = weights_memory(shape, &method_of(shape, options)?, options)?;
     let rows = options.limits.batch_rows.map_or(1, |rows| rows.get().min(shape.rows as usize));
     let batches = rows * row_bytes + 16 * (rows + 4) * shape.dimension;
     // The weights pass, like the reading of footers, never overlaps the fit, so it uses that field.

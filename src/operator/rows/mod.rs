@@ -6,9 +6,7 @@ mod means;
 mod memory;
 mod sparse;
 
-use std::num::NonZeroUsize;
-
-pub use self::files::{FileRows, make_room_for_weights};
+pub use self::files::{FileRows, make_room_for_weights, plan_with_weights};
 use self::fold::Folder;
 pub use self::means::ColumnFold;
 pub use self::memory::MemoryRows;
@@ -20,7 +18,7 @@ use crate::error::{Result, Warning};
 use crate::infer::call_rates;
 use crate::infer::weights::Weigher;
 use crate::linalg::integer::Bits;
-use crate::options::{FitOptions, Float, Limits, Shape};
+use crate::options::{FitOptions, Float, Shape};
 use crate::output::Model;
 use crate::plan::{Plan, Reading};
 use crate::runtime::allocator;
@@ -138,21 +136,21 @@ impl<S: RowSource> RowOperator<S> {
     pub fn planned(source: S, options: &FitOptions, held: usize) -> Result<Self> {
         let mut shape = source.shape();
         shape.catalog_bytes += held;
+        let fitting;
+        let mut options = options;
         if options.reads_variants() && S::IS_STORED {
+            fitting = files::fit_threads_to_weights(&shape, options)?;
+            options = &fitting;
             make_room_for_weights(&mut shape, options)?;
         } else if options.reads_variants() {
             shape.catalog_bytes += files::rereading_bytes(&files::method_of(&shape, options)?, options);
         }
         let alone;
-        let mut options = options;
         if !S::IS_STORED
             && options.limits.threads.is_none()
             && shape.rows as f64 * (shape.dimension as f64).powi(2) <= SMALL_FIT
         {
-            alone = FitOptions {
-                limits: Limits { threads: Some(NonZeroUsize::MIN), ..options.limits.clone() },
-                ..options.clone()
-            };
+            alone = files::with_threads(options, 1);
             options = &alone;
         }
         start_sampling(source.rules(), &mut shape, options);

@@ -86,6 +86,11 @@ pub struct CovarianceReader {
 }
 
 impl CovarianceReader {
+    /// The memory for the pages and a batch of so many `rows`.
+    pub fn bytes(rows: u64, rank: usize) -> usize {
+        (rows as usize).saturating_mul(4 * size_of::<f64>() * rank * rank).min(8 << 20)
+    }
+
     /// Returns `None` if the file has no such column.
     pub fn open(storage: &Storage, location: &Location, rank: usize) -> Result<Option<Self>> {
         let gone =

@@ -84,10 +84,15 @@ impl<'a> ModelFile<'a> {
         self.name_columns().iter().map(|name| column_bytes(&self.metadata, name)).sum()
     }
 
+    /// The memory of the model, once it has been read.
+    pub fn held_bytes(&self) -> usize {
+        let Summary { dimension, rank, .. } = self.header.summary;
+        (rank + 2) * dimension * size_of::<f64>() + self.name_bytes()
+    }
+
     /// The peak memory of [`Self::read`].
     pub fn reading_bytes(&self) -> usize {
-        let Summary { dimension, rank, .. } = self.header.summary;
-        (rank + 2) * dimension * size_of::<f64>() + 2 * self.name_bytes() + self.buffer_bytes
+        self.held_bytes() + self.name_bytes() + self.buffer_bytes
     }
 
     /// Reads only the names. The cap must also have room for the same names in an input, twice.
@@ -198,18 +203,6 @@ impl Model {
     /// The memory that [`Self::read_within`] allows for the model itself.
     pub fn bytes(summary: &Summary) -> usize {
         (summary.dimension as f64 * (24.0 * summary.rank as f64 + 160.0)) as usize
-    }
-
-    /// Reads a model, unless `check` refuses it by its footer before any row is read.
-    #[cfg(feature = "cli")]
-    pub fn read_if(
-        storage: &Storage,
-        location: &Location,
-        check: impl FnOnce(&Summary) -> Result<()>,
-    ) -> Result<(Self, ModelHeader)> {
-        let file = ModelFile::open(storage, location)?;
-        check(&file.header.summary).map_err(|error| error.in_file(location))?;
-        file.read()
     }
 }
 

@@ -14,7 +14,6 @@ pub use self::people::PeopleFile;
 pub use self::reader::ProjectionReader;
 use super::columns::{component_columns, component_name};
 use super::model::covariance;
-#[cfg(feature = "cli")]
 pub use super::model::covariance::CovarianceReader;
 use super::table::TableWriter;
 use crate::error::{Result, Warning};

@@ -4,7 +4,7 @@ use arrow_array::builder::StringBuilder;
 use ndarray::{Array2, Axis};
 
 use super::{Projection, ProjectionHeader, ProjectionReader};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::output::weights::WeightsHeader;
 use crate::output::{Model, ModelFile};
 use crate::source::Coordinates;
@@ -23,7 +23,7 @@ impl<'a> PeopleFile<'a> {
     pub fn open(storage: &'a Storage, location: &Location) -> Result<Self> {
         if let Some(object) = storage.find(location)? {
             let metadata = footer::read(storage, &object)?;
-            let in_file = |error: crate::Error| error.in_file(location);
+            let in_file = |error: Error| error.in_file(location);
             if ProjectionHeader::of(&metadata).map_err(in_file)?.is_some() {
                 return Ok(Self::Projection(Box::new(ProjectionReader::open(storage, location)?)));
             }
@@ -42,16 +42,46 @@ impl<'a> PeopleFile<'a> {
         }
     }
 
-    /// The memory for a job that holds the people and their scores a few times over.
-    pub fn bytes(&self) -> usize {
+    /// The number of people, and of components.
+    pub fn size(&self) -> (usize, usize) {
         match self {
-            Self::Model(file) => Model::bytes(&file.header.summary).max(file.reading_bytes()),
+            Self::Model(file) => (file.header.summary.dimension, file.header.summary.rank),
             Self::Projection(reader) => {
-                let person = 24 * reader.header.eigenvalues.len() + 160;
-                (reader.header.samples as usize).saturating_mul(person).min(1 << 60) + ProjectionReader::BYTES
+                (reader.header.samples.min(1 << 40) as usize, reader.header.eigenvalues.len())
             }
+            Self::Weights(_) => (0, 0),
+        }
+    }
+
+    /// The memory that the people's names take.
+    pub fn name_bytes(&self) -> usize {
+        match self {
+            Self::Model(file) => file.name_bytes(),
+            Self::Projection(reader) => reader.name_bytes,
             Self::Weights(_) => 0,
         }
+    }
+
+    /// The memory of the people and their scores, once they have been read.
+    pub fn held_bytes(&self) -> usize {
+        let (people, rank) = self.size();
+        people * (rank + 2) * size_of::<f64>() + self.name_bytes()
+    }
+
+    /// The peak memory while they are read.
+    pub fn reading_bytes(&self) -> usize {
+        match self {
+            Self::Model(file) => file.reading_bytes(),
+            Self::Projection(reader) => self.held_bytes() + reader.name_bytes + reader.bytes(),
+            Self::Weights(_) => 0,
+        }
+    }
+
+    /// The memory for a job that holds the people and their scores a few times over.
+    pub fn bytes(&self) -> usize {
+        let (people, rank) = self.size();
+        let buffers = if let Self::Projection(reader) = self { reader.bytes() } else { 0 };
+        (people * (24 * rank + 160) + buffers).max(self.reading_bytes())
     }
 }
 
@@ -60,6 +90,7 @@ impl ProjectionReader {
     /// row of each batch, in order.
     pub fn into_model(mut self, mut takes: impl FnMut(&Projection, usize) -> bool) -> Result<Model> {
         let mut scores = Array2::zeros((0, self.header.eigenvalues.len()));
+        scores.reserve_rows(self.header.samples as usize).map_err(Error::corrupt)?;
         let mut ids = StringBuilder::new();
         let mut fids = None::<StringBuilder>;
         while let Some(batch) = self.next_batch()? {

@@ -9,7 +9,7 @@ use super::{Projection, ProjectionHeader, VERSION};
 use crate::error::{Error, Result};
 use crate::linalg::small::is_square;
 use crate::output::columns::{column, components, texts};
-use crate::output::table::{TableReader, stored_rows};
+use crate::output::table::{TableReader, column_bytes, stored_rows};
 use crate::source::parquet::footer;
 use crate::storage::{Location, Storage};
 
@@ -23,16 +23,22 @@ impl ProjectionHeader {
 pub struct ProjectionReader {
     pub header: ProjectionHeader,
     table: TableReader,
+    /// The memory that the ids and the FIDs of all people take.
+    pub name_bytes: usize,
 }
 
 impl ProjectionReader {
-    /// About the memory of the pages and of a batch.
-    pub const BYTES: usize = 8 << 20;
+    /// The memory of the pages and of a batch.
+    pub fn bytes(&self) -> usize {
+        self.table.bytes
+    }
 
     pub fn open(storage: &Storage, location: &Location) -> Result<Self> {
         let remedy = "Name the file that `fadi project` wrote";
+        let mut name_bytes = 0;
         let (header, table) =
             TableReader::open(storage, location, (ProjectionHeader::FORMAT, remedy), |metadata| {
+                name_bytes = column_bytes(metadata, "id") + column_bytes(metadata, "fid");
                 // Another tool may have filtered the rows.
                 let samples = u64::try_from(stored_rows(metadata)).unwrap_or(0);
                 Ok(ProjectionHeader::of(metadata)?.map(|header| {
@@ -46,7 +52,7 @@ impl ProjectionReader {
         if rank == 0 || !has_factors || header.rotation.as_ref().is_some_and(|rows| !is_square(rows, rank)) {
             return Err(Error::corrupt("its footer does not match its components").in_file(location));
         }
-        Ok(Self { header, table })
+        Ok(Self { header, table, name_bytes })
     }
 
     pub fn next_batch(&mut self) -> Result<Option<Projection>> {

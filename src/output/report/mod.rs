@@ -156,10 +156,10 @@ pub struct Page {
 
 impl Page {
     /// The most memory that a page holds: a part in its several forms, plotly.js, and any upload.
-    /// A part has a value for each of the `points`.
+    /// A part has one batch of the `points`.
     pub fn bytes(points: u64, location: &Location) -> usize {
         let upload = if matches!(location, Location::Local(_)) { 0 } else { 16 << 20 };
-        upload + (8 << 20) + points.saturating_mul(64).min(16 << 20) as usize
+        upload + (6 << 20) + points.saturating_mul(64).min(4 << 20) as usize
     }
 
     pub fn create(storage: &Storage, location: &Location) -> Result<Self> {

@@ -7,13 +7,15 @@ use arrow_array::{ArrayRef, FixedSizeBinaryArray, Float32Array, ListArray, Recor
 use arrow_buffer::{BooleanBuffer, Buffer, OffsetBuffer};
 use arrow_schema::{DataType, Field, FieldRef};
 
+use super::budget::{check_room, row_group_bytes};
 use crate::block::genotype::Calls;
-use crate::error::{Error, ErrorCode, Result};
+use crate::error::Result;
 use crate::source::coordinates::Coordinates;
 use crate::source::formats::PackedHeader;
+use crate::source::text::csv::width_bytes;
 use crate::source::variants::VariantTable;
 
-/// A row group is held in memory until it is this large, unless its table is very wide.
+/// A row group is held in memory until it is this large, unless its table is very wide or the cap is tight.
 pub const ROW_GROUP_BYTES: usize = 16 << 20;
 
 /// The target size of a column chunk, if memory allows. With far smaller chunks, the footer of a wide table
@@ -23,19 +25,28 @@ const CHUNK_BYTES: usize = 16 << 10;
 /// The bytes of metadata that the writer keeps for each column chunk, for the footer.
 const CHUNK_METADATA: usize = 1 << 10;
 
-/// The size of a row group for a table of numbers. Refuses a table whose footer would not fit in `room`.
-pub fn row_group_bytes(columns: usize, rows: u64, room: usize) -> Result<usize> {
-    let group_bytes = (columns * CHUNK_BYTES).min(room / 16).max(ROW_GROUP_BYTES);
-    let groups = (rows as usize * columns * size_of::<f64>()).div_ceil(group_bytes);
-    check_room("the footer of so wide a table", (groups * columns * CHUNK_METADATA).saturating_mul(4), room)?;
-    Ok(group_bytes)
+/// The writer takes several times the size of the dosages that it is given at once, for their levels and indices.
+const DOSAGES_IN_RUN: usize = 1 << 15;
+
+/// The memory of the batches of dosages that are under way at once. A dosage may have two bytes as text.
+const DOSAGE_BATCHES: usize = 10 << 20;
+
+/// The memory of a Parquet writer whose row groups have `group_bytes`. Beside a row group it holds the pages that
+/// are being filled and compressed, and the batch that completes the group.
+pub const fn writer_bytes(group_bytes: usize) -> usize {
+    group_bytes + group_bytes / 2
 }
 
-/// Refuses a file if the `bytes` that must be held at once do not fit in `room`.
-pub fn check_room(what: &str, bytes: usize, room: usize) -> Result<()> {
-    let Some(lack) = bytes.checked_sub(room) else { return Ok(()) };
-    let problem = format!("the cap has no room for {what}. Raise --memory by {}MiB", (lack >> 20) + 1);
-    Err(Error::new(ErrorCode::MemoryTooSmall, problem))
+/// The size of a row group for a table of numbers. Refuses a table whose footer would not fit in `room`.
+pub fn table_group_bytes(columns: usize, rows: u64, room: usize) -> Result<usize> {
+    let content = (rows as usize).saturating_mul(columns * size_of::<f64>());
+    let group_bytes =
+        |room: usize| (columns * CHUNK_BYTES).min(room / 16).max(row_group_bytes(width_bytes(columns), room));
+    let footer = |room| content.div_ceil(group_bytes(room)).saturating_mul(4 * columns * CHUNK_METADATA);
+    // More room also gives larger row groups, and so a shorter footer.
+    let enough = (room..footer(room)).step_by(1 << 20).find(|&more| footer(more) <= more);
+    check_room("the footer of so wide a table", enough.unwrap_or(footer(room)), room)?;
+    Ok(group_bytes(room))
 }
 
 /// The columns of a file of genotypes: those of a `.bim`, and then the genotypes.
@@ -69,8 +80,21 @@ impl GenotypeColumns {
         of_variants.chain([Field::new(self.stamp().0, data_type, false)]).collect()
     }
 
-    /// The arrays for some `variants` and their `calls`.
-    pub fn arrays(self, variants: &RecordBatch, calls: Calls<f32>) -> Vec<ArrayRef> {
+    /// The size of a row group, where the reader holds `held` bytes and was given this `room`.
+    pub fn group_bytes(self, held: usize, room: usize) -> usize {
+        row_group_bytes(if self.has_dosages { held.max(DOSAGE_BATCHES) } else { held }, room)
+    }
+
+    /// The arrays for some `variants` and their `calls`, in the runs of rows that are written at once.
+    pub fn runs(self, variants: &RecordBatch, calls: Calls<f32>) -> Vec<Vec<ArrayRef>> {
+        let rows = variants.num_rows();
+        let step = if self.has_dosages { DOSAGES_IN_RUN / self.samples.max(1) } else { rows }.max(1);
+        let arrays = self.arrays(variants, calls);
+        let run = |first| arrays.iter().map(|array| array.slice(first, step.min(rows - first))).collect();
+        (0..rows).step_by(step).map(run).collect()
+    }
+
+    fn arrays(self, variants: &RecordBatch, calls: Calls<f32>) -> Vec<ArrayRef> {
         let genotypes: ArrayRef = if self.has_dosages {
             let dosages = calls.into_numbers(self.samples);
             let called = BooleanBuffer::collect_bool(dosages.len(), |at| dosages[at] >= 0.0);

@@ -3,64 +3,28 @@
 //! Each file becomes the Parquet that `convert` would write, in a temporary file. A *stand-in* has those bytes,
 //! and the name and the version of the original. So messages, states and scores go on speaking of the original.
 
+mod budget;
 mod columns;
 mod scratch;
 
 use std::sync::Arc;
 
-#[cfg(feature = "cli")]
-pub use self::columns::check_room;
-pub use self::columns::{GenotypeColumns, ROW_GROUP_BYTES, row_group_bytes};
+pub use self::budget::{Budget, check_room, check_room_for_output, text_bytes};
+pub use self::columns::{GenotypeColumns, ROW_GROUP_BYTES, table_group_bytes, writer_bytes};
 use self::scratch::Scratch;
 use super::foreign::{FileType, identify};
+use super::text::VariantRows;
 use super::text::additive::AdditiveTable;
 use super::text::csv::Csvs;
 use super::text::vcf::{CallCounts, Vcf};
-use super::text::{Text, VariantRows};
-use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::options::{ByteSize, Limits, TextOptions};
+use crate::error::{Error, Result, Warning};
+use crate::options::TextOptions;
 use crate::runtime::{allocator, on_threads};
 use crate::storage::{Object, Storage};
-
-const MIB: usize = 1 << 20;
-
-/// The memory of the process, its connections and a text stream.
-const PROCESS: usize = 32 * MIB + Text::BYTES;
-
-/// The least memory that is needed for lines and names.
-const LEAST_ROOM: usize = 8 * MIB;
-
-/// The memory that is kept for each input file and its finished output.
-const FILE_BYTES: usize = 2 << 10;
 
 /// The starts of the flags that only `convert` has.
 const FLAGS_OF_CONVERT: [&str; 6] =
     ["--vcf-", "--separator", "--decimal-mark", "--header-line", "--text-columns", "--missing-text"];
-
-/// What a conversion may use.
-#[derive(Clone, Copy)]
-pub struct Budget {
-    /// The bytes that the memory cap leaves for lines, names and a footer.
-    pub room: usize,
-    pub threads: usize,
-}
-
-impl Budget {
-    /// Refuses a cap that is too small for this many `files` and a writer of `writer_bytes`.
-    pub fn new(limits: &Limits, files: usize, writer_bytes: usize) -> Result<Self> {
-        let held = PROCESS + writer_bytes + files * FILE_BYTES;
-        let room = (limits.memory_cap() as usize).checked_sub(held).filter(|&room| room >= LEAST_ROOM);
-        let room = room.ok_or_else(|| {
-            let problem = format!(
-                "converting does not fit in {}. Pass at least --memory {}MiB",
-                ByteSize(limits.memory_cap()),
-                (held + LEAST_ROOM).div_ceil(MIB)
-            );
-            Error::new(ErrorCode::MemoryTooSmall, problem)
-        })?;
-        Ok(Self { room, threads: limits.thread_count().min(1 + room / Vcf::THREAD_BYTES) })
-    }
-}
 
 /// The files to read in place of those that were listed, and the warnings of their conversion.
 pub struct Readable {
@@ -74,7 +38,7 @@ pub fn on_the_way(storage: &Storage, listed: Vec<Arc<Object>>, memory_cap: u64) 
     let Some(inputs) = convertible(&listed)? else {
         return Ok(Readable { files: listed, warnings: Vec::new() });
     };
-    let budget = Budget::new(&storage.limits_within(memory_cap), inputs.len(), 2 * ROW_GROUP_BYTES)
+    let budget = Budget::new(&storage.limits_within(memory_cap), &listed, 0)
         .map_err(|error| error.in_file(&inputs[0].0.location))?;
     let scratch = Scratch::new().map_err(|error| error.in_file(&inputs[0].0.location))?;
     let conversion = Conversion { storage, scratch, options: TextOptions::default(), room: budget.room };
@@ -163,8 +127,17 @@ impl Conversion<'_> {
         header["format"] = format.into();
         header["format_version"] = version.into();
         let header = Some(header.to_string());
-        let next = || Ok(vcf.next_batch()?.map(|(variants, calls)| columns.arrays(&variants, calls)));
-        let stand_in = self.scratch.write(file, columns.fields(), header, ROW_GROUP_BYTES, next)?;
+        let mut runs = Vec::new().into_iter();
+        let next = || {
+            if runs.len() == 0
+                && let Some((variants, calls)) = vcf.next_batch()?
+            {
+                runs = columns.runs(&variants, calls).into_iter();
+            }
+            Ok(runs.next())
+        };
+        let stand_in =
+            self.scratch.write(file, columns.fields(), header, columns.group_bytes(0, self.room), next)?;
         Ok((stand_in, vcf.counts.warnings(&self.options)))
     }
 
@@ -181,7 +154,7 @@ impl Conversion<'_> {
                 let Some(survey) = survey else { return Ok(self.scratch.empty(file)) };
                 let mut csv = csvs.open(file, &survey)?;
                 let fields = csv.fields();
-                let group_bytes = row_group_bytes(fields.len(), survey.rows(), self.room)?;
+                let group_bytes = table_group_bytes(fields.len(), survey.rows(), self.room)?;
                 self.scratch.write(file, fields, None, group_bytes, || csv.next_batch())
             };
             files.push(convert().map_err(|error: Error| error.in_file(&file.location))?);

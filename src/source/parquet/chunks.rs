@@ -82,6 +82,19 @@ impl Chunk {
         };
         decoder + widened + pages
     }
+
+    /// The part of [`Self::decoder_bytes`] that is held only while the reader turns to the next page: the page
+    /// before, and the new one as stored. Columns that one thread reads do that one at a time.
+    pub fn turning_bytes(&self, column: &Column) -> usize {
+        if self.is_loaded_whole(column) {
+            return 0;
+        }
+        let page = self.page_bytes;
+        let before = (self.decoded_bytes as usize).saturating_sub(page).min(page);
+        // A stream holds its window, and a piece of half that size.
+        let stored = self.stored_bytes().min(page + 2 * COLUMN_WINDOW);
+        before + stored.saturating_sub(COLUMN_WINDOW + COLUMN_WINDOW / 2)
+    }
 }
 
 pub fn chunk(stored: &ColumnChunkMetaData, object: &Arc<Object>, rows: usize) -> Result<Chunk> {
@@ -103,17 +116,8 @@ pub fn chunk(stored: &ColumnChunkMetaData, object: &Arc<Object>, rows: usize) ->
             "this summary file keeps its data in other files. Name those",
         ));
     }
-    let data_pages = stored.page_encoding_stats().map(|stats| {
-        stats
-            .iter()
-            .filter(|stat| stat.page_type != PageType::DICTIONARY_PAGE)
-            .map(|stat| stat.count.max(0) as u64)
-            .sum::<u64>()
-    });
-    // The last page may be nearly empty. Without a count the size is left at 0, for the catalog to find.
-    let average = data_pages.map(|pages| decoded_bytes / pages.saturating_sub(1).max(1));
     // Writers also cut pages by rows, which keeps those of a scalar column far smaller.
-    let page_bytes = match average.map(|average| average as usize) {
+    let page_bytes = match average_page(stored) {
         None => 0,
         Some(average) if levels == rows as u64 && average < USUAL_PAGE / 3 => {
             (3 * average).clamp(1, decoded_bytes as usize)
@@ -129,6 +133,23 @@ pub fn chunk(stored: &ColumnChunkMetaData, object: &Arc<Object>, rows: usize) ->
         levels,
         page_bytes,
     })
+}
+
+/// The mean size of a chunk's pages without the last, which may be nearly empty. It is `None` if the footer does not
+/// count them, and the catalog must then find it.
+fn average_page(stored: &ColumnChunkMetaData) -> Option<usize> {
+    let data_pages =
+        stored.page_encoding_stats()?.iter().filter(|stat| stat.page_type != PageType::DICTIONARY_PAGE);
+    let pages: usize = data_pages.map(|stat| stat.count.max(0) as usize).sum();
+    Some(stored.uncompressed_size().max(0) as usize / pages.saturating_sub(1).max(1))
+}
+
+/// The size of a page, if the chunk has floats with no null and no dictionary, whose pages are all alike.
+pub fn even_page(stored: &ColumnChunkMetaData) -> Option<usize> {
+    let is_even = matches!(stored.column_type(), Physical::FLOAT | Physical::DOUBLE)
+        && stored.column_descr().max_def_level() == 0
+        && stored.dictionary_page_offset().is_none();
+    average_page(stored).filter(|_| is_even).map(|average| average + average / 4)
 }
 
 /// The page size to plan for, in a chunk that is known to have a page of `seen` bytes.

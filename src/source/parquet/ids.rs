@@ -9,7 +9,7 @@ use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels, parquet_to_a
 use parquet::basic::Type as Physical;
 use parquet::file::metadata::ParquetMetaData;
 
-use super::chunks::chunk;
+use super::chunks::{chunk, even_page};
 use super::column::Column;
 use super::derived::Derivation;
 use super::guard::guarded;
@@ -146,6 +146,7 @@ impl Selection {
         for group in metadata.row_groups().iter().filter(|group| group.num_rows() > 0) {
             let rows = group.num_rows() as usize;
             let mut own_pages = 0;
+            let mut turning = 0;
             let mut own_row = 0;
             for column in &self.columns {
                 let mut chunk = chunk(group.column(column.leaf), object, rows)
@@ -153,7 +154,10 @@ impl Selection {
                 if chunk.page_bytes == 0 {
                     chunk.page_bytes = chunk.decoded_bytes as usize;
                 }
-                own_pages += chunk.decoder_bytes(column);
+                chunk.page_bytes =
+                    chunk.page_bytes.min(even_page(group.column(column.leaf)).unwrap_or(usize::MAX));
+                own_pages += chunk.decoder_bytes(column) - chunk.turning_bytes(column);
+                turning = turning.max(chunk.turning_bytes(column));
                 own_pages += if chunk.is_loaded_whole(column) {
                     chunk.codec_bytes() + chunk.stored_bytes()
                 } else {
@@ -164,7 +168,7 @@ impl Selection {
                     (chunk.decoded_bytes as usize / rows).max(chunk.dictionary_bytes.min(512) as usize);
                 own_row += 8 + column.element.primitive_width().unwrap_or(text);
             }
-            pages = pages.max(own_pages);
+            pages = pages.max(own_pages + turning);
             row = row.max(own_row);
         }
         Ok((pages, row))

@@ -27,8 +27,10 @@ pub struct Text {
 }
 
 impl Text {
-    /// The most memory that a stream holds, apart from its lines.
-    pub const BYTES: usize = 2 * READ_AHEAD + 4 * BUFFER;
+    /// The most memory that a stream of this file holds, apart from its lines.
+    pub fn bytes(object: &Object) -> usize {
+        object.size.min(2 * READ_AHEAD as u64) as usize + 4 * BUFFER
+    }
 
     pub fn open(object: &Arc<Object>, longest_line: usize) -> Result<Self> {
         Self::unzipped(whole(object)?, longest_line)?.transcoded()

@@ -3,8 +3,10 @@
 use arrow_array::RecordBatch;
 
 use crate::block::genotype::Calls;
-use crate::error::{Error, ErrorCode, Result};
+use crate::error::Result;
+use crate::source::conversion::check_room;
 use crate::source::coordinates::Coordinates;
+use crate::words::counted;
 
 /// The total memory for one sample: its names here and in the footer, and its share of a row's buffers.
 const SAMPLE_BYTES: usize = 256;
@@ -24,11 +26,8 @@ pub trait VariantRows {
     fn next_batch(&mut self) -> Result<Option<(RecordBatch, Calls<f32>)>>;
 }
 
-/// Refuses `count` samples, whose names have `name_bytes` in all, unless they fit in `room`.
+/// Refuses `count` samples, whose names have `name_bytes` in all, unless they fit in half of the `room`.
 pub fn check_room_for_samples(count: usize, name_bytes: usize, room: usize) -> Result<()> {
-    if count * SAMPLE_BYTES + 12 * name_bytes <= room {
-        return Ok(());
-    }
-    let problem = format!("the cap has no room for {count} samples. Raise --memory by 1MiB for each 1,000");
-    Err(Error::new(ErrorCode::MemoryTooSmall, problem))
+    let bytes = 2 * (count * SAMPLE_BYTES + 12 * name_bytes);
+    if bytes <= room { Ok(()) } else { check_room(&counted(count, "sample"), bytes, room) }
 }

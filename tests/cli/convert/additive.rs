@@ -85,7 +85,7 @@ fn a_raw_is_transposed_in_bands_within_the_cap() {
     let calls = calls(3000, 301, 0.05, 4);
     let workspace = Workspace::new();
     workspace.write_bytes("set.raw", raw(&calls));
-    // The least cap has room for a band of about 100 people.
+    // This cap has room for a band of about 100 people.
     let (_, peak) = workspace.succeed_measured("convert set.raw -o out --memory 98MiB");
     assert!(peak <= 98 << 20, "{peak}");
     assert_eq!(stored_genotypes(&workspace.read("out/set.raw.parquet")), calls);

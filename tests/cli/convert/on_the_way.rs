@@ -90,8 +90,7 @@ fn faults_name_the_original_and_a_stray_table_is_no_data() {
     workspace.write_bytes("lake/copy.csv", csv(&spiked(9, 2, 4)));
     workspace.refuse("fit lake", "unsupported").mentions("`fadi convert lake/copy.csv -o");
 
-    let cap = workspace.refuse("fit haploid.vcf --memory 40MiB", "memory_too_small").smallest_cap();
-    assert!(workspace.fit_measured(&format!("haploid.vcf -k 1 --memory {cap}MiB")).1 <= cap << 20);
+    workspace.within_smallest_cap("fit haploid.vcf -k 1 -o tight.parquet");
     workspace.set_variable("TMPDIR", "absent");
     workspace.refuse("fit haploid.vcf", "storage").mentions("TMPDIR");
 }

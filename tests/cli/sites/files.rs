@@ -74,42 +74,25 @@ fn damage_anywhere_is_an_error_or_changes_nothing() {
     workspace.refuse("fit cut", "corrupt_file").in_file("cut");
 }
 
-/// Raises the cap to what each refusal names, since later files may ask for more than the first.
-#[track_caller]
-fn within_smallest_cap(workspace: &Workspace, call: &str) {
-    let mut cap: u64 = 2;
-    for _ in 0..5 {
-        let (outcome, peak) = workspace.run_measured(&format!("{call} --memory {cap}MiB"));
-        if !outcome.stdout.contains(r#""status":"error""#) {
-            assert!(cap > 2 && peak <= cap << 20, "{call} peaked at {} of {cap} MiB", peak >> 20);
-            return;
-        }
-        let message = outcome.failure("memory_too_small").message;
-        cap = message.rsplit(' ').next().unwrap().trim_end_matches("MiB").parse().expect(&message);
-    }
-    panic!("{call} was refused five times");
-}
-
 #[test]
 fn the_smallest_cap_holds_in_every_command() {
     let workspace = with_sites([1, 2].map(|seed| Table::floats(&noise(40, 20_000, seed))));
     for basis in ["", "--basis basis"] {
         for site in ["a", "b"] {
-            within_smallest_cap(
-                &workspace,
-                &format!("sketch {site} -k 3 --sketch-count 12 {basis} -o {site}.sketch"),
-            );
+            workspace.within_smallest_cap(&format!(
+                "sketch {site} -k 3 --sketch-count 12 {basis} -o {site}.sketch"
+            ));
         }
-        within_smallest_cap(&workspace, "merge a.sketch b.sketch -o both");
-        within_smallest_cap(&workspace, "fit both --state state --next-basis basis -o model");
+        workspace.within_smallest_cap("merge a.sketch b.sketch -o both");
+        workspace.within_smallest_cap("fit both --state state --next-basis basis -o model");
     }
     Cohort::new(calls(200, 30_000, 0.01, 3)).write(&workspace, "set");
-    within_smallest_cap(&workspace, "sketch set.bed -k 3 --split samples -o counts");
+    workspace.within_smallest_cap("sketch set.bed -k 3 --split samples -o counts");
     workspace.succeed("fit counts --next-basis basis");
-    within_smallest_cap(&workspace, "sketch set.bed --basis basis -o in-parts");
+    workspace.within_smallest_cap("sketch set.bed --basis basis -o in-parts");
     workspace.succeed("sketch set.bed --basis basis -o at-once");
     let [parts, whole] =
         ["in-parts", "at-once"].map(|file| workspace.read(file).vectors("vectors") / 30_000.0);
     assert_absolute(&parts, &whole, 1e-3, "the sketch");
-    within_smallest_cap(&workspace, "fit set.bed -k 3 --split samples -o weights");
+    workspace.within_smallest_cap("fit set.bed -k 3 --split samples -o weights");
 }

@@ -171,7 +171,28 @@ impl Workspace {
         (outcome.success(), peak)
     }
 
-    /// The same for a call that may fail.
+    /// Runs the call under the smallest cap that it accepts, which must hold. Returns that cap and the peak, in
+    /// bytes. A refusal may follow another, since a later file may ask for more than the first.
+    #[track_caller]
+    pub fn within_smallest_cap(&self, call: &str) -> (u64, u64) {
+        let mut cap: u64 = 2;
+        for _ in 0..5 {
+            let (outcome, peak) = self.run_measured(&format!("{call} --memory {cap}MiB"));
+            if !outcome.stdout.contains(r#""status":"error""#) {
+                outcome.success();
+                assert!(cap > 2 && peak <= cap << 20, "{call} peaked at {} of {cap} MiB", peak >> 20);
+                return (cap << 20, peak);
+            }
+            let refusal = outcome.failure("memory_too_small");
+            cap = match refusal.message.split_once("--memory by ") {
+                Some((_, lack)) => cap + lack.trim_end_matches("MiB").parse::<u64>().expect(lack),
+                None => refusal.smallest_cap(),
+            };
+        }
+        panic!("{call} was refused five times");
+    }
+
+    /// [`Self::succeed_measured`] for a call that may fail.
     ///
     /// A child's high-water mark starts at that of the process that forked it, and this one holds
     /// whole data sets. GNU time is small, so the mark of its child is the child's own.

@@ -48,7 +48,7 @@ impl Raw {
         let mut add_person = |[fid, id, ..]: [&str; 6]| {
             fids.append_value(fid);
             ids.append_value(id);
-            check_room_for_samples(ids.len(), fids.values_slice().len() + ids.values_slice().len(), room / 2)
+            check_room_for_samples(ids.len(), fids.values_slice().len() + ids.values_slice().len(), room)
         };
         let mut has_dosages = false;
         let mut person = Vec::with_capacity(variants);

@@ -21,6 +21,7 @@ use self::dialect::Dialect;
 pub use self::sheet::Sheet;
 use self::survey::{Kind, Survey};
 use self::table::Table;
+pub use self::table::width_bytes;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::options::{TextOptions, column_names};
 use crate::source::spelling::suggestion;

@@ -11,7 +11,6 @@ use crate::source::text::{Text, on_line};
 use crate::storage::Object;
 use crate::words::counted;
 
-const LONGEST_LINE: usize = 1 << 20;
 const SAMPLE_ROWS: usize = 200;
 
 /// Titles and notes above the header take at most so many rows.
@@ -31,11 +30,19 @@ pub struct Sheet {
 type Row = (u64, Vec<String>);
 
 impl Sheet {
-    /// The most memory that reading takes. A field of one byte costs 16 more, twice over.
-    pub const BYTES: usize = Text::BYTES + 20 * LONGEST_LINE;
+    /// The most bytes of a line in a usual table, and in any table.
+    pub const USUAL_LINE: usize = 64 << 10;
+    pub const LONGEST_LINE: usize = 1 << 20;
+
+    /// The most memory that reading takes, with lines of up to `longest` bytes. A field of one byte costs 16
+    /// more, twice over. The head was split at two separators at once.
+    pub fn bytes(&self, longest: usize) -> usize {
+        let head: usize = self.head.iter().flatten().map(|cell| 64 + cell.len()).sum();
+        Text::bytes(&self.object) + 20 * longest + 2 * head
+    }
 
     pub fn open(object: &Arc<Object>, is_heading: impl Fn(&str) -> bool) -> Result<Self> {
-        let text = if object.size == 0 { Vec::new() } else { sample(object, LONGEST_LINE)? };
+        let text = if object.size == 0 { Vec::new() } else { sample(object, Self::LONGEST_LINE)? };
         if text.contains(&0) {
             let problem = "this is neither text nor Parquet. Save it as CSV or TSV";
             return Err(Error::new(ErrorCode::Unsupported, problem));
@@ -81,9 +88,14 @@ impl Sheet {
     }
 
     /// Calls `visit` with the line number and the `columns` of each row, except a known header. A short row
-    /// is filled with empty cells.
-    pub fn read(&self, columns: &[usize], mut visit: impl FnMut(u64, Vec<String>)) -> Result<()> {
-        let mut records = Records::new(Text::open(&self.object, LONGEST_LINE)?, self.separator);
+    /// is filled with empty cells. A line of more than `longest` bytes is refused for want of memory.
+    pub fn read(
+        &self,
+        columns: &[usize],
+        longest: usize,
+        mut visit: impl FnMut(u64, Vec<String>),
+    ) -> Result<()> {
+        let mut records = Records::new(Text::open(&self.object, longest)?, self.separator);
         let width = self.head[0].len();
         while records.advance(Text::begin_line)? {
             if records.line < self.first_line + u64::from(self.has_header) {

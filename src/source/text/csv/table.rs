@@ -8,8 +8,10 @@ use super::dialect::Dialect;
 use super::geo;
 use super::records::Records;
 use crate::error::{Error, ErrorCode, Result};
+use crate::source::conversion::{check_room_for_output, text_bytes};
 use crate::source::text::{Text, on_line, shown};
 use crate::storage::Object;
+use crate::words::counted;
 
 /// What pandas calls an index without a name. A fit never takes it as a feature.
 pub const INDEX: &str = "__index_level_0__";
@@ -33,6 +35,11 @@ pub fn longest_line(room: usize) -> usize {
     (room / 48).min(64 << 20)
 }
 
+/// The memory for a table of so many `columns`, with a third of it left for the longest line.
+pub fn width_bytes(columns: usize) -> usize {
+    columns * COLUMN_BYTES / 2 * 3
+}
+
 impl Table {
     pub fn open(object: &Arc<Object>, dialect: Dialect, room: usize) -> Result<Self> {
         let mut text = Text::open(object, longest_line(room))?;
@@ -47,11 +54,7 @@ impl Table {
             usize::from(dialect.has_long_header && records.cells().next().is_some_and(|text| text == "#"));
         let width = records.width() - mark;
         let has_header = dialect.header_line > 0;
-        if width * COLUMN_BYTES > room / 2 {
-            let problem =
-                format!("the cap has no room for {width} columns. Raise --memory by 16MiB for each 1,000");
-            return Err(Error::new(ErrorCode::MemoryTooSmall, problem));
-        }
+        check_room_for_output(&counted(width, "column"), width_bytes(width), text_bytes(object), room)?;
         let header: Vec<String> =
             records.cells().skip(mark).filter(|_| has_header).map(Cow::into_owned).collect();
         let name = |index: usize| match header.get(index).map(String::as_str) {

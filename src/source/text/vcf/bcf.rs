@@ -70,15 +70,15 @@ fn append(text: &mut Text, length: usize, longest: usize, bytes: &mut Vec<u8>) -
 }
 
 impl Bcf {
-    /// Reads the header, within `room` bytes.
+    /// Reads the header, within half of the `room`.
     pub fn read_header(text: &mut Text, room: usize) -> Result<(Self, Header)> {
         let mut start = Vec::new();
-        append(text, 9, room, &mut start)?;
+        append(text, 9, room / 2, &mut start)?;
         let [b'B', b'C', b'F', 2, _, length @ ..] = &start[..] else {
             return Err(Error::corrupt("it does not start as a file of BCF 2 does"));
         };
         let mut bytes = Vec::new();
-        append(text, little_endian(length), room / 4, &mut bytes)?;
+        append(text, little_endian(length), room / 8, &mut bytes)?;
         let lines = decode_line(&bytes);
         let lines = lines.trim_end_matches(['\0', '\n']).lines();
         let header = Header::of_line(lines.clone().next_back().unwrap_or_default(), room)?;

@@ -21,7 +21,7 @@ pub struct Header {
 }
 
 impl Header {
-    /// Reads up to the line that names the samples, whose number it returns too. The samples may take `room` bytes.
+    /// Reads up to the line that names the samples, whose number it returns too. The samples may take half of the `room`.
     pub fn read(text: &mut Text, room: usize) -> Result<(Self, u64)> {
         let mut line = Vec::new();
         let mut allows_empty_samples = false;

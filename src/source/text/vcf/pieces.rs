@@ -87,11 +87,10 @@ impl PieceReader {
         let longest = room / 8;
         let mut text = if is_binary { Text::open_binary(object) } else { Text::open(object, longest) }?;
         let (encoding, header, lines) = match is_binary {
-            true => Bcf::read_header(&mut text, room / 2)
-                .map(|(bcf, header)| (Encoding::Binary(bcf), header, 0))?,
-            false => {
-                Header::read(&mut text, room / 2).map(|(header, lines)| (Encoding::Text, header, lines))?
+            true => {
+                Bcf::read_header(&mut text, room).map(|(bcf, header)| (Encoding::Binary(bcf), header, 0))?
             }
+            false => Header::read(&mut text, room).map(|(header, lines)| (Encoding::Text, header, lines))?,
         };
         let round_bytes = (room / 32).min(4 * rayon::current_num_threads() * PIECE_BYTES);
         Ok(Opened { reader: Self { text, longest, round_bytes, spare: Vec::new() }, encoding, header, lines })
