@@ -68,8 +68,10 @@ impl<T> Builder<T> {
             return self.set(field, |_| outcome.map_err(|remedy| format!("{text:?}: {remedy}")));
         }
         let near = suggestion(&wanted, self.job_options().fields().iter().map(|field| field.name));
-        self.refusal
-            .get_or_insert(Error::usage(format!("there is no option {name:?}.{near} Check the name")));
+        // scikit-learn's name is too far from ours for a suggestion.
+        let remedy =
+            if wanted == "n_components" { "Give the number of components as -k" } else { "Check the name" };
+        self.refusal.get_or_insert(Error::usage(format!("there is no option {name:?}.{near} {remedy}")));
         self
     }
 

@@ -8,7 +8,7 @@ use clap::{CommandFactory, FromArgMatches, Parser};
 use super::commands::Command;
 use super::ending::EXIT_CODES;
 use super::logging::Logging;
-use super::{config, help, switches};
+use super::{config, help, plink_flags, switches};
 use crate::error::Error;
 use crate::linalg::blas;
 
@@ -36,7 +36,7 @@ pub fn parse(mut words: Vec<OsString>) -> Result<Cli, Refusal> {
     let command = if wants_short_help { help::shortened(command()) } else { command() };
     config::apply(&command, &mut words)
         .and_then(|()| Cli::from_arg_matches(&command.try_get_matches_from(&words)?))
-        .map_err(|error| Refusal::new(error, &words))
+        .map_err(|error| Refusal::new(plink_flags::explain(error), &words))
 }
 
 /// The command as its help shows it.

@@ -9,6 +9,7 @@ mod interrupt;
 mod logging;
 mod outcome;
 mod party;
+mod plink_flags;
 mod progress;
 mod switches;
 mod text;

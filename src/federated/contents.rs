@@ -62,13 +62,18 @@ fn held(names: &Names, rest: &[(bool, &'static str, &'static str)]) -> Vec<Held>
 
 /// Says what an unmasked sketch of so many `rows` gives away. No width is safe, so every sketch has this: as a note
 /// for a narrow sketch of a table, which may never leave its owner, and otherwise as a warning.
-fn exposure(rows: u64, noun: &str, total_width: usize, recipe: &SketchParams) -> Warning {
+fn exposure(rows: u64, noun: &str, total_width: usize, dimension: usize, recipe: &SketchParams) -> Warning {
     let gives_span = rows <= total_width.max(2) as u64;
     let risk = if gives_span {
         format!(
             "it covers {}, and its rounds have {} in all, so whoever holds them can work out the span of its rows",
             counted(rows, noun),
             counted(total_width, "vector")
+        )
+    } else if total_width >= dimension {
+        let matrix = if recipe.kind.has_entries() { "matrix of entries" } else { "covariance matrix" };
+        format!(
+            "it gives away the whole {matrix}, and a sketch at any width can show whether a known {noun} is in its data"
         )
     } else {
         format!("at any width it can show whether a known {noun} is in its data")
@@ -131,7 +136,7 @@ impl Contents {
             false if header.recipe.adds_people() => (rows, "person"),
             false => (rows, header.recipe.kind.row_noun(header.recipe.genotypes)),
         };
-        let warning = exposure(exposed, noun, total_width, &header.recipe);
+        let warning = exposure(exposed, noun, total_width, sketch.dimension(), &header.recipe);
         Self {
             round: header.round,
             rows,

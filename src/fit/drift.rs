@@ -92,10 +92,16 @@ pub fn enforce(drift: &Drift, moved: &str, previous: &Location, options: &RefitO
     };
     let alarms = [
         past("--max-variance-loss", drift.variance_loss, options.max_variance_loss, &|loss| {
-            format!("the previous components lose {loss:.4} of the variance that the new ones hold")
+            format!(
+                "the previous components explain {:.2}% less variance than the new ones (a share of {loss:.4})",
+                100.0 * loss
+            )
         }),
         past("--max-mean-shift", drift.mean_shift, options.max_mean_shift, &|shift| {
-            format!("the mean has moved by {shift:.4} times the spread of the data")
+            format!(
+                "the mean has moved by {:.2}% of the data's spread (a share of {shift:.4})",
+                100.0 * shift
+            )
         }),
         past("--max-drift", Some(drift.largest_angle), options.max_drift, &|_| {
             format!("the new components {moved}")

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::assign::AssignmentSummary;
 use super::k_means::Clusters;
-use crate::error::{Result, Warning};
+use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::federated::Contents;
 use crate::operator::entries::list_and_plan;
 use crate::operator::{FileRows, Operator, RowOperator, Triples};
@@ -18,7 +18,7 @@ use crate::output::projection::{CovarianceReader, ProjectionHeader, ProjectionRe
 use crate::output::result_file::ResultFile;
 use crate::output::sketch::{Basis, SiteSketch, SketchFile};
 use crate::output::weights::{WeightsHeader, WeightsReader};
-use crate::output::{Model, ModelHeader, ModelInput, assignments, clusters};
+use crate::output::{Model, ModelHeader, ModelInput, ScoresHeader, assignments, clusters};
 use crate::plan::PlanSummary;
 use crate::source::entries::EntryFiles;
 use crate::source::parquet::footer::{self, Stamp};
@@ -44,7 +44,14 @@ pub enum Inspection {
         bytes: u64,
         rank: usize,
         plan: PlanSummary,
+        /// Scores are data too, since a fit can take them.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        scores: Option<Scored>,
         warnings: Vec<Warning>,
+    },
+    /// Scores whose columns a fit would have to be told.
+    Scores {
+        scores: Scored,
     },
     Model {
         format_version: u32,
@@ -68,16 +75,55 @@ pub enum Inspection {
     Clusters(Clusters),
 }
 
+/// What a file from `fadi transform` holds.
+#[derive(Serialize)]
+pub struct Scored {
+    pub model_id: String,
+    pub rows: u64,
+    pub rank: usize,
+    pub id_columns: Vec<String>,
+}
+
+impl Scored {
+    /// Reads only the footer. Returns `None` unless the input is one file of scores.
+    fn of(storage: &Storage, inputs: &[Location]) -> Result<Option<Self>> {
+        let [path] = inputs else { return Ok(None) };
+        let Some(object) = storage.find(path)? else { return Ok(None) };
+        let Ok(metadata) = footer::read(storage, &object) else { return Ok(None) };
+        let in_file = |error: Error| error.in_file(path);
+        let Some(header) = ScoresHeader::of(&metadata).map_err(in_file)? else { return Ok(None) };
+        let ResultFile { model_id, rows, components, .. } =
+            ResultFile::of(&object, &metadata).map_err(in_file)?;
+        Ok(Some(Self { model_id, rows, rank: components.len(), id_columns: header.id_columns }))
+    }
+}
+
 pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> {
-    let cap = options.limits.memory_cap();
     let storage = Storage::new(&options.limits)?;
     if let [path] = inputs
         && let Some(result) = own_result(&storage, path, &options.limits)?
     {
         return Ok(result);
     }
+    let found = Scored::of(&storage, inputs)?;
+    let mut outcome = data(&storage, inputs, options);
+    if let Ok(Inspection::Data { scores, .. }) = &mut outcome {
+        *scores = found;
+        return outcome;
+    }
+    // Whoever gives a fit's options asks about that fit, and must hear why it would be refused.
+    let asks_about_fit = !options.unused_on_result().is_empty();
+    match (outcome, found) {
+        (Err(error), Some(scores)) if error.code() == ErrorCode::AmbiguousColumns && !asks_about_fit => {
+            Ok(Inspection::Scores { scores })
+        }
+        (outcome, _) => outcome,
+    }
+}
+
+fn data(storage: &Storage, inputs: &[Location], options: &FitOptions) -> Result<Inspection> {
     if options.entries.triples {
-        let files = EntryFiles::open(&storage, storage.list(inputs)?, options)?;
+        let files = EntryFiles::open(storage, storage.list(inputs)?, options)?;
         let triples = Triples::for_fit(&files, options, &|_| {})?;
         let operator = triples.operator(options)?;
         let description = operator.describe();
@@ -94,11 +140,12 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
             rank: operator.plan().method.rank,
             plan: description.plan,
             filters: description.filters,
+            scores: None,
             warnings: description.warnings,
         });
     }
     if options.kind.has_entries() {
-        let files = EntryFiles::open(&storage, storage.list(inputs)?, options)?;
+        let files = EntryFiles::open(storage, storage.list(inputs)?, options)?;
         let (listed, plan) = list_and_plan(&files, options, &|_| {})?;
         let shape = listed.shape();
         return Ok(Inspection::Data {
@@ -114,16 +161,14 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
             rank: plan.method.rank,
             plan: plan.summary(&shape),
             filters: listed.counts(),
+            scores: None,
             warnings: files.warnings.clone(),
         });
     }
-    let dataset = Dataset::open(&storage, inputs, &options.input, cap)?;
+    let dataset = Dataset::open(storage, inputs, &options.input, options.limits.memory_cap())?;
     let shape = dataset.shape();
-    let mut operator = RowOperator::planned(
-        FileRows { storage: &storage, dataset: &dataset, options: &options.input },
-        options,
-        0,
-    )?;
+    let mut operator =
+        RowOperator::planned(FileRows { storage, dataset: &dataset, options: &options.input }, options, 0)?;
     if options.weights.is_some() && dataset.form == Form::Genotypes {
         operator.plan_weights(options)?;
     }
@@ -140,6 +185,7 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
         bytes: shape.bytes,
         rank: operator.plan().method.rank,
         plan: operator.describe().plan,
+        scores: None,
         warnings: dataset.warnings.clone(),
     })
 }

@@ -40,11 +40,12 @@ pub use study::{SiteOutputs, join};
 pub use transform::transform;
 #[cfg(feature = "cli")]
 pub use {
+    ancestry::report_inputs,
     assign::{AssignmentSummary, LabelCounts, assign},
     cluster::cluster,
     convert::convert,
     export::{ExportFormat, export},
-    inspect::{Inspection, inspect},
+    inspect::{Inspection, Scored, inspect},
     k_means::Clusters,
     report::{ReportOptions, report},
     simulate::simulate,

@@ -81,7 +81,7 @@ impl Limits {
 options! {
     /// How cloud storage is reached, beyond what the `AWS_` variables and `~/.aws` say.
     #[derive(Clone, Debug)]
-    #[command(next_help_heading = "S3")]
+    #[command(next_help_heading = "Buckets")]
     pub struct CloudOptions {
         /// The profile in ~/.aws to use, even where variables hold keys [default: AWS_PROFILE]
         #[arg(long, value_name = "NAME")]

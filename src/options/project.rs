@@ -41,8 +41,8 @@ options! {
         /// What a missing call or an absent variant counts as
         #[arg(long, value_enum, value_name = "RULE", default_value = "drop", hide_possible_values = true)]
         #[arg(
-            long_help = "What a missing call or an absent variant counts as. `drop` leaves it out, and finds the \
-            scores by least squares over the person's other variants. `mean` takes the fit's mean, as `plink2 --score` does, which pulls toward \
+            long_help = "What a missing call or an absent variant counts as. `drop` leaves it out for that person only, and finds the \
+            scores by least squares over their other variants. `mean` takes the fit's mean, as `plink2 --score` does, which pulls toward \
             the origin. `model` is the same as `drop`. `error` refuses a missing call, and leaves out an absent variant"
         )]
         pub missing: Missing = Missing::Drop,

@@ -13,7 +13,7 @@ options! {
     #[derive(Clone, Debug, Serialize)]
     #[command(next_help_heading = "Refits")]
     pub struct RefitOptions {
-        /// A folder, on disk or in S3, that keeps the work between runs: a rerun resumes after a crash,
+        /// A folder, on disk or in a bucket, that keeps the work between runs: a rerun resumes after a crash,
         /// and reads only new files
         #[arg(long, value_name = "PATH")]
         #[serde(skip)]

@@ -245,14 +245,18 @@ impl Changes {
 
     /// Describes in one line every change other than new files.
     pub fn describe(&self) -> Option<String> {
-        let files = |names: &[String], fate: &str| match names {
+        let files = |names: &[String], [of_one, of_several]: [&str; 2]| match names {
             [] => None,
-            [one] => Some(format!("{one} was {fate}")),
-            [first, others @ ..] => Some(format!("{first} and {} more were {fate}", others.len())),
+            [one] => Some(format!("{one} {of_one}")),
+            [first, others @ ..] => Some(format!("{first} and {} more {of_several}", others.len())),
         };
         let options =
             (!self.options.is_empty()).then(|| format!("options changed ({})", self.flags().join(", ")));
-        let parts = [files(&self.changed, "changed"), files(&self.removed, "removed"), options];
+        let parts = [
+            files(&self.changed, ["was changed", "were changed"]),
+            files(&self.removed, ["left the input"; 2]),
+            options,
+        ];
         Some(parts.into_iter().flatten().collect::<Vec<_>>().join("; ")).filter(|line| !line.is_empty())
     }
 

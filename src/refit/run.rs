@@ -220,6 +220,9 @@ impl<'a> Refit<'a> {
         if let Some(change) = &change {
             let outcome = match is_whole {
                 true => format!("the input was read again, {read}"),
+                false if summary.files_read == 0 => {
+                    "the stored sums were reused, and no data was read".to_owned()
+                }
                 false => format!("the stored sums were reused, and this run read {read}"),
             };
             let message = format!("since the last run, {change}: {outcome}");

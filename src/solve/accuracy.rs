@@ -26,7 +26,7 @@ pub fn rounding(float: Float) -> f64 {
 }
 
 /// The error that summing thousands of rows in f32 adds to a residual, unseen, whatever the spectrum.
-const F32_SUMS: f64 = 3e-6;
+pub const F32_SUMS: f64 = 3e-6;
 
 /// Residuals within this factor of the rounding may not fall any further.
 const STALL: f64 = 16.0;

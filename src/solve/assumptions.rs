@@ -5,7 +5,7 @@ use crate::error::Warning;
 use crate::kind::heterogeneous::residual_variances;
 use crate::kind::{Spectrum, Statistics, law};
 use crate::options::{Kind, Method, RankChoice};
-use crate::words::counted;
+use crate::words::{counted, listed, plural};
 
 /// Noise variances may differ by this factor, beyond sampling, before the regions are misleading.
 const UNEQUAL: f64 = 2.0;
@@ -38,6 +38,9 @@ fn no_gap(gaps: &Gaps, rank: usize) -> Option<String> {
         NoGap::InNoise => format!(
             "component {rank} does not stand out of the noise, so other data from the same source would give a different one"
         ),
+        NoGap::NearNoise => format!(
+            "component {rank} is above the noise edge, but data of this size cannot rule out that it is noise, so other data from the same source may give a different one"
+        ),
         NoGap::Tied => format!(
             "eigenvalues {rank} and {} differ by less than their sampling error, so other data from the same source would mix those components",
             rank + 1
@@ -48,8 +51,9 @@ fn no_gap(gaps: &Gaps, rank: usize) -> Option<String> {
         true => "this fit shows none".to_owned(),
         false => format!("the nearest that this fit shows is at {}", nearest.join(" or ")),
     };
+    let subject = if gaps.method.inference { "Error bars" } else { "Components that hold for other data" };
     Some(format!(
-        "{finding}. The fit still describes these data. Error bars need a gap after the last eigenvalue, and {advice}"
+        "{finding}. The fit still describes these data. {subject} need a gap after the last eigenvalue, and {advice}"
     ))
 }
 
@@ -120,9 +124,13 @@ pub fn carriers(fitted: Spectrum, method: &Method) -> Vec<Carriers> {
 }
 
 impl Carriers {
+    /// How the warning ends for genotypes.
+    pub const ON_RELATIVES: &str =
+        "These people are likely relatives or duplicates. Fit on unrelated people, and project the rest";
+
     /// Returns one warning that covers all such components, if there are any.
     pub fn warning(all: &[Self], genotypes: bool, name: impl Fn(usize) -> String) -> Option<Warning> {
-        const SHOWN: usize = 12;
+        const SHOWN: usize = 2;
         let &Self { kind, inference, .. } = all.first()?;
         let noun = kind.coordinate_noun(genotypes);
         let describe = |carriers: &Self| {
@@ -131,11 +139,12 @@ impl Carriers {
             format!("PC{component} is dominated by {}: {}", counted(names.len(), noun), names.join(", "))
         };
         let mut parts: Vec<String> = all.iter().take(SHOWN).map(describe).collect();
-        parts.extend((all.len() > SHOWN).then(|| format!("and likewise {} more", all.len() - SHOWN)));
+        if all.len() > SHOWN {
+            let others = all[SHOWN..].iter().map(|carriers| format!("PC{}", carriers.component + 1));
+            parts.push(format!("a few {} also dominate {}", plural(noun), listed(others, 3)));
+        }
         let advice = match genotypes {
-            true => {
-                "These people are likely relatives or duplicates. Fit on unrelated people, and project the rest"
-            }
+            true => Self::ON_RELATIVES,
             false => "The fit still describes these data, but error bars do not hold for such a component",
         };
         let message = format!("{}. {advice}", parts.join("; "));

@@ -10,6 +10,8 @@ const TIE: f64 = 6.07;
 pub enum NoGap {
     /// The last component is below the noise edge.
     InNoise,
+    /// It is below the edge that counts it as noise, but above the one that the summary gives, which leaves it out.
+    NearNoise,
     /// The last eigenvalue is within sampling error of the next.
     Tied,
 }
@@ -32,7 +34,8 @@ impl Gaps<'_> {
         if rank == 0 || rank >= self.statistics.live_dimension() {
             None
         } else if self.is_in_noise(rank - 1) {
-            Some(NoGap::InNoise)
+            let is_above = self.edges.get(rank).is_some_and(|&edge| self.size(rank - 1) > edge);
+            Some(if is_above { NoGap::NearNoise } else { NoGap::InNoise })
         } else if rank < self.spectrum.values.len() && self.is_tied(rank, self.size(rank)) {
             Some(NoGap::Tied)
         } else {

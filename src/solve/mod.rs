@@ -23,6 +23,8 @@ mod warnings;
 
 use ndarray::{Array1, Array2, Axis};
 
+#[cfg(feature = "cli")]
+pub use accuracy::{F32_SUMS, MISS_TARGET};
 pub use assumptions::Carriers;
 pub use range::{in_range, must_widen, site_must_widen};
 pub use solution::Solution;

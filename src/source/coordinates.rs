@@ -7,6 +7,7 @@ use arrow_array::{Array, StringArray};
 
 use crate::error::{Error, ErrorCode, Result};
 use crate::storage::Location;
+use crate::words::{counted, grouped};
 
 /// The names of the d coordinates. The places of a list have none.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -57,9 +58,20 @@ impl Coordinates {
         }
     }
 
+    /// The name as a model's messages write it, and as `fadi test` and a report's search take it: `FID:id`.
+    pub fn joined_name(&self, place: usize) -> String {
+        let (fid, id) = self.key(place);
+        fid.map_or_else(|| id.to_owned(), |fid| format!("{fid}:{id}"))
+    }
+
     /// Where each of our samples, which are those of `owner`, lies among those of another `file`.
     /// Each must be there just once, unless the two lists are the same.
     pub fn places_in(&self, file: &Self, owner: &Location) -> Result<Vec<u32>> {
+        self.places_or(file, owner, "Give files of the same samples")
+    }
+
+    /// [`Self::places_in`], with the `remedy` for a sample that the file lacks.
+    fn places_or(&self, file: &Self, owner: &Location, remedy: &str) -> Result<Vec<u32>> {
         let count = self.count().unwrap_or(0);
         let Some(index) = SampleIndex::new(file).filter(|_| self != file) else {
             return Ok((0..count as u32).collect());
@@ -76,7 +88,7 @@ impl Coordinates {
                         "is not in this file, which has {:?}. Give each person the same FID everywhere",
                         file.name(place)
                     ),
-                    None => "is not in this file. Give files of the same samples".to_owned(),
+                    None => format!("is not in this file. {remedy}"),
                 },
             };
             Err(Error::new(
@@ -155,17 +167,21 @@ impl SampleOrders {
         own: &Coordinates,
         first: (&Location, &Coordinates),
     ) -> Result<()> {
+        const REMEDY: &str =
+            "Give files of the same samples. To fit files of different people together, add --split samples";
         let (owner, samples) = first;
         let theirs = own.count().unwrap_or(0);
         let ours = samples.count().unwrap_or(0);
         if ours != theirs {
             let problem = format!(
-                "this file has {theirs} samples and {owner} has {ours}. Give files of the same samples"
+                "this file has {} and {owner} has {}. {REMEDY}",
+                counted(theirs, "sample"),
+                grouped(ours)
             );
             return Err(Error::new(ErrorCode::UnequalWidth, problem).in_file(file));
         }
         if samples != own {
-            let places = samples.places_in(own, owner).map_err(|error| error.in_file(file))?;
+            let places = samples.places_or(own, owner, REMEDY).map_err(|error| error.in_file(file))?;
             self.0.entry(places).or_default().push(file.clone());
         }
         Ok(())

@@ -150,10 +150,10 @@ fn a_changed_or_removed_file_is_followed_or_refused() {
     let remove = || fs::remove_file(workspace.path("set/b")).unwrap();
     for (change, fate, files) in [(&rewrite as &dyn Fn(), "changed", 1), (&remove, "removed", 0)] {
         change();
-        let line = format!("set/b was {fate}");
-        workspace.refuse("fit set -k 3 --state state --on-change error", "changed_input").mentions(&line);
+        let line = if fate == "changed" { "set/b was changed" } else { "set/b left the input" };
+        workspace.refuse("fit set -k 3 --state state --on-change error", "changed_input").mentions(line);
         let model = refit(&workspace, "-k 3");
-        assert!(model.warning("state_changed")["message"].as_str().unwrap().contains(&line));
+        assert!(model.warning("state_changed")["message"].as_str().unwrap().contains(line));
         assert_eq!(read(&model), (files, 300 * files));
         assert_eq!(model.summary["refit"][format!("files_{fate}")], 1);
         assert_same_up_to_sign(&model, &fresh(&workspace, "-k 3"), 1e-9);

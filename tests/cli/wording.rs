@@ -1,5 +1,7 @@
 //! Summaries and help speak in the user's terms, and stay short.
 
+mod advice;
+
 use crate::support::data::{calls, spiked};
 use crate::support::plink;
 use crate::support::table::Table;
@@ -23,6 +25,23 @@ fn the_short_help_fits_a_screen_and_the_long_help_has_the_rest() {
         assert!(short.lines().all(|line| line.chars().count() <= 80), "{short}");
         assert!(!short.contains("--sketch-width"), "{short}");
         prints(&workspace, &format!("{command} --help"), &["--sketch-width", "--log-format"]);
+    }
+}
+
+#[test]
+fn the_short_help_of_the_commands_after_a_fit_fits_a_screen_too() {
+    let workspace = Workspace::new();
+    let common = [
+        ("transform", "--whiten"),
+        ("project", "--correct-shrinkage"),
+        ("report", "--labels"),
+        ("join", "--dry-run"),
+    ];
+    for (command, flag) in common {
+        let short = prints(&workspace, &format!("{command} -h"), &[flag, "--output", "--help"]);
+        assert!(short.lines().count() <= 24 && !short.contains("--retries"), "{short}");
+        assert!(short.lines().all(|line| line.chars().count() <= 80), "{short}");
+        prints(&workspace, &format!("{command} --help"), &["--retries"]);
     }
 }
 

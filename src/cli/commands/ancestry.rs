@@ -24,7 +24,7 @@ pub struct Ancestry {
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 
-    /// The folder to write, on disk or in S3. It gets covariates.tsv, pcs.parquet, report.html, model.parquet,
+    /// The folder to write, on disk or in a bucket. It gets covariates.tsv, pcs.parquet, report.html, model.parquet,
     /// weights.parquet, pairs.parquet, variants.txt and unrelated.txt
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::jobs::{self, AssignmentSummary};
 use crate::options::AssignOptions;
 use crate::storage::Location;
-use crate::words::{counted, grouped};
+use crate::words::{agree, counted, grouped};
 
 /// Give projected people the labels of a reference, with probabilities
 #[derive(clap::Args)]
@@ -50,19 +50,23 @@ pub(super) fn describe(summary: &AssignmentSummary) -> String {
         .map(|group| format!("\n{:>9}  {}", grouped(group.assigned), group.label.escape_debug()))
         .collect();
     let labelled: u64 = summary.groups.iter().map(|group| group.reference).sum();
+    let people = counted(summary.unassigned, "person");
+    let unassigned = match (summary.outliers, summary.unassigned.saturating_sub(summary.outliers)) {
+        (0, 0) => "nobody".to_owned(),
+        (0, _) => format!("{people}, for whom no label is likely enough"),
+        (outliers, 0) => format!("{people}, as {}", agree(outliers, "an outlier", "outliers")),
+        (outliers, others) => format!(
+            "{people}: {}, and {} for whom no label is likely enough",
+            counted(outliers, "outlier"),
+            grouped(others)
+        ),
+    };
     fields(&[
         (
             "Reference",
-            format!("{} in {}", counted(labelled, "sample"), counted(summary.groups.len(), "group")),
+            format!("{} in {}", counted(labelled, "person"), counted(summary.groups.len(), "group")),
         ),
-        ("Assigned", counted(summary.assigned, "sample") + &groups),
-        (
-            "Unassigned",
-            format!(
-                "{}, including {}",
-                counted(summary.unassigned, "sample"),
-                counted(summary.outliers, "outlier")
-            ),
-        ),
+        ("Assigned", counted(summary.assigned, "person") + &groups),
+        ("Unassigned", unassigned),
     ])
 }

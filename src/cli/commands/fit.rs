@@ -24,7 +24,7 @@ pub struct Fit {
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 
-    /// The model to write: one Parquet file, on disk or in S3. It is required unless --next-basis is given
+    /// The model to write: one Parquet file, on disk or in a bucket. It is required unless --next-basis is given
     #[arg(short, long, value_name = "MODEL")]
     output: Option<PathBuf>,
 

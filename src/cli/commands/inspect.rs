@@ -4,7 +4,7 @@ use super::locations;
 use crate::cli::outcome::Outcome;
 use crate::cli::text::{self, Axes, counted, fields};
 use crate::error::Result;
-use crate::jobs::{self, Inspection};
+use crate::jobs::{self, Inspection, Scored};
 use crate::options::{ByteSize, FitOptions, Job};
 use crate::output::pairs::PairsHeader;
 use crate::output::projection::ProjectionHeader;
@@ -16,8 +16,8 @@ use crate::words::{grouped, listed};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  fadi inspect cohort.bed -k 20 --memory 256MiB")]
 pub struct Inspect {
-    /// The inputs of a fit; or a model, a sketch, a basis, weights, a projection, pairs of relatives, assigned labels
-    /// or clusters
+    /// The inputs of a fit; or a model, a sketch, a basis, weights, scores, a projection, pairs of relatives,
+    /// assigned labels or clusters
     #[arg(required = true, value_name = "PATH")]
     inputs: Vec<PathBuf>,
 
@@ -55,6 +55,7 @@ impl Inspect {
                 (fields(&[("Clusters", clusters), ("Model id", found.model_id.clone())]), &found.warnings[..])
             }
             Inspection::Projection(header) => (projection(header), &[][..]),
+            Inspection::Scores { scores } => (scored(scores), &[][..]),
             Inspection::Data {
                 files,
                 sites: _,
@@ -68,6 +69,7 @@ impl Inspect {
                 bytes,
                 rank,
                 plan,
+                scores,
                 warnings,
             } => {
                 let axes = Axes::new(self.options.kind, *genotypes);
@@ -82,7 +84,10 @@ impl Inspect {
                     text::summary::features(features, self.options.entries.triples),
                     ("Components", rank.to_string()),
                 ]);
-                (data + &cost(plan, &self.options), &warnings[..])
+                let own = scores
+                    .as_ref()
+                    .map_or(String::new(), |scores| scored(scores) + "\nAs the input of a fit:\n");
+                (own + &data + &cost(plan, &self.options), &warnings[..])
             }
         };
         let unused = match inspection {
@@ -124,6 +129,15 @@ fn weights(header: &WeightsHeader) -> String {
         ("Components", header.rank().to_string()),
         ("Shrinkage", factors.join(" ")),
         ("Model id", header.model_id.clone()),
+    ])
+}
+
+fn scored(scores: &Scored) -> String {
+    fields(&[
+        ("Scores", counted(scores.rows, "row")),
+        ("Components", scores.rank.to_string()),
+        ("Id columns", scores.id_columns.join(", ")),
+        ("Model id", scores.model_id.clone()),
     ])
 }
 

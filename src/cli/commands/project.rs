@@ -44,7 +44,8 @@ impl Project {
 fn text(summary: &ProjectionSummary, output: &Location) -> String {
     let list = |parts: &[(u64, &str)]| {
         let given = parts.iter().filter(|(count, _)| *count > 0);
-        given.map(|(count, what)| format!(", {} {what}", HumanCount(*count))).collect::<String>()
+        let given = Vec::from_iter(given.map(|(count, what)| format!("{} {what}", HumanCount(*count))));
+        if given.is_empty() { String::new() } else { format!(" (of them, {})", given.join(", ")) }
     };
     let variants = &summary.variants;
     let people = summary.samples as u64;
@@ -54,23 +55,24 @@ fn text(summary: &ProjectionSummary, output: &Location) -> String {
         (variants.by_position, "by position"),
         (variants.swapped, "swapped"),
         (variants.flipped, "flipped"),
-        (variants.ambiguous - variants.ambiguous_dropped, "ambiguous"),
+        (variants.ambiguous - variants.ambiguous_dropped, "with the alleles A/T or C/G"),
     ]);
     let unused = list(&[
         (variants.absent, "absent"),
         (variants.other_alleles, "with other alleles"),
-        (variants.ambiguous_dropped, "ambiguous"),
+        (variants.ambiguous_dropped, "with the alleles A/T or C/G"),
     ]);
+    let left_out = variants.in_weights - variants.used;
     let placed = list(&[
         (corrected, "corrected for shrinkage"),
-        (summary.samples_with_relatives.unwrap_or(0) as u64, "of those as relatives"),
+        (summary.samples_with_relatives.unwrap_or(0) as u64, "corrected as relatives"),
         (summary.pseudo_haploid as u64, "pseudo-haploid"),
         (summary.outliers as u64, "not described by the components"),
     ]);
     fields(&[
-        ("Placed", counted(people, "sample") + &placed),
+        ("Placed", counted(people, "person") + &placed),
         ("Used", counted(variants.used, "variant") + &used),
-        ("Not used", counted(variants.in_weights - variants.used, "variant") + &unused),
+        ("Not used", if left_out > 0 { counted(left_out, "variant") + &unused } else { String::new() }),
         ("Model id", summary.model_id.clone()),
         ("Projection", output.to_string()),
     ])

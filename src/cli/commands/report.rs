@@ -2,7 +2,6 @@ use std::path::PathBuf;
 
 use super::locations;
 use crate::cli::outcome::Outcome;
-use crate::cli::text::counted;
 use crate::error::Result;
 use crate::jobs::{self, ReportOptions};
 use crate::options::Limits;
@@ -11,10 +10,10 @@ use crate::storage::Location;
 /// Draw a model in one HTML file that works offline
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  fadi report model.parquet weights.parquet --labels populations.txt -o report.html"
+    after_help = "Examples:\n  fadi report ancestry/ --labels populations.txt -o report.html\n  fadi report model.parquet weights.parquet --labels populations.txt -o report.html"
 )]
 pub struct Report {
-    /// The file that `fadi fit` wrote: a model, or weights
+    /// The file that `fadi fit` wrote: a model, or weights. Or the folder that `fadi ancestry` wrote
     model: PathBuf,
 
     /// Its scores, projections and weights, and what `fadi relatives` and `fadi assign` wrote, to be plotted too
@@ -34,12 +33,14 @@ pub struct Report {
 
 impl Report {
     pub fn run(self) -> Result<Outcome> {
-        let (model, output) = (Location::parse(&self.model)?, Location::parse(&self.output)?);
-        let files = locations(&self.files)?;
+        let output = Location::parse(&self.output)?;
+        let (model, files) =
+            jobs::report_inputs(&Location::parse(&self.model)?, &locations(&self.files)?, &self.limits)?;
         let reported = jobs::report((&model, &files), &output, &self.options, &self.limits)?;
-        let mut text = format!("Wrote a report of {} to {output}", counted(reported.points, "point"));
+        let mut text = format!("Wrote a report of {} to {output}", reported.subject);
         if !reported.label_columns.is_empty() {
-            text += &format!(", coloured by {}", reported.label_columns.join(", "));
+            let names = Vec::from_iter(reported.label_columns.iter().map(|name| format!("{name:?}")));
+            text += &format!(", coloured by {}", names.join(" or "));
         }
         Ok(Outcome::new(&reported, text + "\n", &reported.warnings))
     }

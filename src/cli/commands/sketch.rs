@@ -20,7 +20,7 @@ pub struct Sketch {
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 
-    /// The sketch to write: one Parquet file, on disk or in S3
+    /// The sketch to write: one Parquet file, on disk or in a bucket
     #[arg(short, long, value_name = "SKETCH")]
     output: PathBuf,
 

@@ -41,6 +41,10 @@ impl Transform {
         let written = with_bar(|progress| {
             jobs::transform(&model, &inputs, &output, &self.options, &self.limits, progress)
         })?;
-        Ok(Outcome::written(&written, &output))
+        let mut outcome = Outcome::written(&written, &output);
+        if written.noun == Some("variant") {
+            outcome.text += "These scores are of variants. The model has the fitted people's components, and `fadi project` places other people\n";
+        }
+        Ok(outcome)
     }
 }

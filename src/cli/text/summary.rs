@@ -1,9 +1,10 @@
 //! The summary of a fit.
 
 use super::{Axes, counted, fields, is_verbose, name};
-use crate::options::{ByteSize, Kind};
+use crate::options::{ByteSize, Kind, Order};
 use crate::output::{RoundSummary, Summary, component_name};
 use crate::plan::PlanSummary;
+use crate::solve::{F32_SUMS, MISS_TARGET};
 
 /// The most components that are listed without `--verbose`.
 const MOST_LISTED: usize = 10;
@@ -27,7 +28,12 @@ fn components(summary: &Summary) -> String {
         .take(listed)
     {
         cumulative += 100.0 * ratio;
-        let residual = residual.map_or("-".to_owned(), |residual| format!("{residual:.1e}"));
+        let residual = match *residual {
+            None => "-".to_owned(),
+            // A fit in f32 cannot measure a smaller residual, and reports this bound in its place.
+            Some(bound) if bound == F32_SUMS => format!("<{bound:.0e}"),
+            Some(residual) => format!("{residual:.1e}"),
+        };
         text += &format!(
             "{:<10}{:>14}{:>10.2}%{cumulative:>11.2}%{residual:>11}\n",
             component_name(index),
@@ -51,7 +57,10 @@ fn accuracy(summary: &Summary) -> String {
         (Some(error), true) => {
             let unit = 10_f64.powf(error.log10().floor());
             let bound = (error / unit).ceil() * unit;
-            format!("subspace error below {bound:.0e} (0 is identical to exact PCA)")
+            match summary.plan.order == Order::Gram && error <= MISS_TARGET {
+                true => format!("equal to exact PCA, but for rounding (subspace error below {bound:.0e})"),
+                false => format!("subspace error below {bound:.0e} (0 is identical to exact PCA)"),
+            }
         }
         (Some(_), false) => "not converged".to_owned(),
         (None, _) => "not known, since a one-pass estimate is not refined".to_owned(),
@@ -67,14 +76,19 @@ fn axes(summary: &Summary) -> Axes {
 
 /// The table of components, and how they came about.
 pub fn fitted(summary: &Summary) -> String {
-    let passes = counted(summary.passes as u64, "pass");
+    let passes =
+        counted(summary.passes as u64, "pass") + if summary.round.is_some() { " at each site" } else { "" };
     let read = ByteSize(summary.bytes_read);
     let files = summary
         .refit
         .as_ref()
         .map_or(summary.files_read, |refit| refit.files_new + refit.files_changed + refit.files_unchanged);
     // The parties of a study do not tell each other of their files.
-    let place = if files > 0 { format!(" in {}", counted(files, "file")) } else { String::new() };
+    let place = match files {
+        0 => String::new(),
+        _ if summary.round.is_some() => format!(", from {}", counted(files, "sketch")),
+        _ => format!(" in {}", counted(files, "file")),
+    };
     components(summary)
         + "\n"
         + &fields(&[

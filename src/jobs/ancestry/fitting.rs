@@ -16,7 +16,7 @@ use crate::options::RankChoice;
 use crate::output::weights::WeightsReader;
 use crate::output::{AncestrySteps, LdRegion, Model};
 use crate::runtime::{OnProgress, on_threads};
-use crate::solve::Solver;
+use crate::solve::{Carriers, Solver};
 use crate::source::variants::Variants;
 use crate::source::{Dataset, Layout};
 
@@ -124,6 +124,7 @@ impl Round<'_> {
             }
             let mut fitted = publisher.prepare(description, solution, &mut operator, &mut passes)?;
             fitted.summary.ancestry = Some(self.steps.clone());
+            advise_on_cutoff(&mut fitted.summary.warnings, self.recipe.options.relatedness.cutoff);
             fitted.summary.warnings.retain(|warning| !self.warnings.contains(warning));
             fitted.summary.warnings.splice(..0, self.warnings.iter().cloned());
             publisher.publish(fitted)
@@ -139,5 +140,17 @@ impl Round<'_> {
             hotspots.add(batch.weights.view(), |row| (chrom.value(row), pos.value(row)));
         }
         Ok(hotspots.found().collect())
+    }
+}
+
+/// A fit advises leaving out relatives, which the recipe has done already, down to its `cutoff`.
+fn advise_on_cutoff(warnings: &mut [Warning], cutoff: f64) {
+    const THIRD_DEGREE: f64 = 0.0442;
+    let example = if cutoff > THIRD_DEGREE { format!(" to {THIRD_DEGREE}") } else { String::new() };
+    let advice = format!(
+        "These people are likely relatives with a kinship below {cutoff}, who stayed in the fit. Lower --cutoff{example}, or use only the earlier components"
+    );
+    for warning in warnings {
+        warning.message = warning.message.replace(Carriers::ON_RELATIVES, &advice);
     }
 }

@@ -8,7 +8,10 @@
 //! | `steps`, `lists` | What each step removed, and the outputs in plain text |
 //! | `room` | Whether every step fits in the memory cap |
 //! | `run` | The steps in order |
+//! | `drawing` | The outputs that `fadi report` takes from the folder |
 
+#[cfg(feature = "cli")]
+mod drawing;
 mod fitting;
 mod folder;
 mod lists;
@@ -24,6 +27,8 @@ use serde::Serialize;
 use serde_json::json;
 use sha2::{Digest, Sha256};
 
+#[cfg(feature = "cli")]
+pub use self::drawing::report_inputs;
 use self::folder::{Folder, OUTPUTS, WEIGHTS, staged_path};
 use self::run::Run;
 use super::cohort;

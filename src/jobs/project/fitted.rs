@@ -120,7 +120,7 @@ fn by_name(fitted: &Coordinates, people: &Coordinates) -> (Vec<bool>, Option<War
         let message = format!(
             "the IID of someone in the fit comes with another FID for {}, starting with {:?}. Such people were corrected as new. Check the FIDs",
             counted(namesakes.len(), "person"),
-            people.name(person)
+            people.joined_name(person)
         );
         Warning::new("unknown_ids", message)
     });

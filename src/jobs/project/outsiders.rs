@@ -101,8 +101,12 @@ impl Correction {
     pub fn warnings(&self, weights: &WeightsHeader) -> Vec<Warning> {
         let first_weak = weights.shrinkage.iter().position(|&factor| factor < WEAK);
         let weak = first_weak.filter(|_| self.in_fit.contains(&false)).map(|first| {
+            let advice = match first {
+                0 => "No component of this fit is strong enough to compare them with the fitted people",
+                _ => "Compare them with the fitted people only on the earlier components",
+            };
             let message = format!(
-                "from {} on, over a third of each component is the fit's own noise, and people outside the fit may lie nearer the origin even after the correction. Compare the two groups on earlier components, or fit on more people",
+                "from {} on, over a third of each component is the fit's own noise, and people outside the fit may lie nearer the origin even after the correction. {advice}",
                 component_name(first)
             );
             Warning::new("weak_correction", message)

@@ -99,7 +99,7 @@ impl<'a> Rows<'a> {
 
     pub fn warnings(&self) -> impl Iterator<Item = Warning> {
         let describe = |tally: &Tally, what: &str| {
-            let name = self.everyone.name(tally.first?);
+            let name = self.everyone.joined_name(tally.first?);
             Some(match tally.count {
                 1 => format!("{name:?} has {what}"),
                 count => format!("{count} people, such as {name:?}, have {what}"),

@@ -40,6 +40,9 @@ pub struct Reported {
     pub model_id: String,
     /// The number of points: rows of the model, projected people, and rows whose scores are not null.
     pub points: u64,
+    /// What the points are, in words.
+    #[serde(skip)]
+    pub subject: String,
     /// The number of points that a table of labels names.
     pub labelled: u64,
     pub label_columns: Vec<String>,
@@ -190,6 +193,7 @@ pub fn report(
         variants,
         warnings: &warnings,
     }))?;
+    let subject = report.subject(summary.kind.coordinate_noun(header.input.genotypes));
     report.page.commit()?;
     let mut label_columns = report.labelling.names();
     if label_files.is_empty() {
@@ -199,6 +203,7 @@ pub fn report(
     Ok(Reported {
         model_id: header.model_id,
         points: points - report.unscored.count,
+        subject,
         labelled: report.labelling.labelled(),
         label_columns,
         variants,

@@ -12,6 +12,7 @@ use crate::output::export::cells::texts;
 use crate::output::report::{Floats, Origin, Part, Points};
 use crate::output::result_file::ResultFile;
 use crate::output::{Model, batches};
+use crate::words::{counted, listed};
 
 /// The size of a point's ids and labels, counted in numbers, for choosing the size of a batch.
 const TEXT_WIDTH: usize = 32;
@@ -121,6 +122,21 @@ impl Report<'_> {
                 in_fit: in_fit.filter(|_| origin == Origin::Projection).map(|flags| flags.iter().collect()),
             })
         })
+    }
+
+    /// Counts each kind of point apart, since a projection may hold the model's own people again. `noun` is
+    /// what the model's points are.
+    pub(super) fn subject(&self, noun: &str) -> String {
+        let count = |origin: Origin| self.rows[origin as usize];
+        let kinds = [
+            (count(Origin::Model), format!("fitted {noun}")),
+            (count(Origin::Projection), "projected person".to_owned()),
+            (count(Origin::Scores).saturating_sub(self.unscored.count), "scored row".to_owned()),
+        ];
+        let drawn = kinds.iter().filter(|(count, _)| *count > 0).map(|(count, kind)| counted(*count, kind));
+        Some(listed(drawn, kinds.len()))
+            .filter(|text| !text.is_empty())
+            .unwrap_or_else(|| "the model".to_owned())
     }
 
     fn add_points(&mut self, mut points: Points) -> Result<()> {

@@ -11,6 +11,7 @@ use crate::options::TransformOptions;
 use crate::output::{Model, ModelFile, ModelHeader, ModelInput};
 use crate::source::{Coordinates, Dataset, Form, Rules};
 use crate::storage::Location;
+use crate::words::{counted, grouped};
 
 /// A model, and what is asked of its scores.
 #[derive(Clone, Copy)]
@@ -71,7 +72,9 @@ impl Scoring<'_> {
         let mismatch = |problem: String| Error::new(ErrorCode::Mismatch, problem);
         if width != dimension {
             return Err(mismatch(format!(
-                "a row has {width} values and the model {name} has {dimension}. Give data like that of the fit"
+                "a row has {} and the model {name} has {}. Give data like that of the fit",
+                counted(width, "value"),
+                grouped(dimension)
             )));
         }
         let order: Vec<usize> = match (&model.coordinates.ids, &coordinates.ids) {

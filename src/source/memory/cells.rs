@@ -16,6 +16,7 @@ use crate::block::genotype::MISSING;
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
 use crate::source::parquet::leaf::Nulls;
+use crate::words::{agree, counted};
 
 /// The feature columns of a batch, each with its name. No data is copied until a pass asks for it.
 pub enum Cells {
@@ -141,8 +142,11 @@ fn copy_vector<T: Real>(
         return Ok(());
     }
     if length != dimension {
-        let problem =
-            format!("the row has {length} values, and {dimension} are expected. Give rows of one length");
+        let problem = format!(
+            "the row has {}, and {dimension} {} expected. Give rows of one length",
+            counted(length, "value"),
+            agree(dimension, "is", "are")
+        );
         return Err(Error::new(ErrorCode::UnequalWidth, problem));
     }
     let refuse = |at: usize| null(&format!("value {at} of the list"));

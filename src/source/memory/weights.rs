@@ -9,6 +9,7 @@ use super::cells::Cells;
 use super::part::{Part, Room, Target};
 use crate::error::{Error, ErrorCode, Result};
 use crate::source::parquet::leaf::Nulls;
+use crate::words::{agree, counted};
 
 impl Memory<'_> {
     /// Gives the rows, which must be all of the input, a weight each.
@@ -19,8 +20,12 @@ impl Memory<'_> {
             ));
         }
         if weights.len() != self.rows() {
-            let problem =
-                format!("there are {} weights for {} rows. Give one for each", weights.len(), self.rows());
+            let problem = format!(
+                "there {} {} for {}. Give one for each",
+                agree(weights.len(), "is", "are"),
+                counted(weights.len(), "weight"),
+                counted(self.rows(), "row")
+            );
             return Err(Error::usage(problem));
         }
         self.weights = weights;

@@ -76,6 +76,7 @@ function showScree(section, { rank, eigenvalues, explained_variance_ratio: share
 
 function showConvergence(section, { model: { summary }, tolerance }) {
   const { rank, residuals, converged, passes, miss_estimate: miss } = summary;
+  if (isExact(summary)) section.querySelector("h2").textContent = "Accuracy";
   const figure = new Figure(section);
   if (!residuals.some(Number.isFinite)) {
     figure.omit();
@@ -97,7 +98,9 @@ function showConvergence(section, { model: { summary }, tolerance }) {
     },
   );
   figure.caption(
-    `${converged ? "Converged" : "Not converged"} after ${counted(passes, "pass")}.`,
+    isExact(summary)
+      ? "The fit is exact, so the residuals show only rounding."
+      : `${converged ? "Converged" : "Not converged"} after ${counted(passes, "pass")}.`,
     Number.isFinite(miss) &&
       `The subspace error is estimated to be at most ${number(miss, 2)} (0 is identical to exact PCA).`,
   );

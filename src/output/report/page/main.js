@@ -11,12 +11,17 @@
   showHeadline(run, words, rows.ids.length - rows.firstProjected);
   showWarnings(section("warnings"), run);
   if (model.summary.ancestry) showSteps(section("steps"), model.summary.ancestry);
+  // On a phone, the warnings and the steps would push the first plot several screens down.
+  if (matchMedia("(max-width: 520px)").matches) {
+    section("warnings").open = false;
+    section("rows").after(section("steps"));
+  }
   showComponents(section("components"), model.summary);
   if (run.only_weights) {
     for (const id of ["run", "options", "convergence"]) section(id).hidden = true;
   } else {
     showRun(section("run"), run);
-    showOptions(section("options"), model.options);
+    showOptions(section("options"), model);
   }
   document.querySelector("main").hidden = false;
 

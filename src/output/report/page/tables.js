@@ -19,6 +19,11 @@ function vocabulary({ input, summary, options }, hasSides) {
     : terms("Rows", "Features", "Loadings", "feature", "Each point is a feature, that is, a column of the input.");
 }
 
+/** Whether the components come from the whole matrix, so that no passes had to converge. */
+function isExact({ plan, converged }) {
+  return plan.order === "gram" && converged;
+}
+
 function showHeadline({ files: [{ name }], release, only_weights, model: { summary } }, words, projected) {
   document.title = `${name}: principal components`;
   document.getElementById("name").textContent = name;
@@ -32,8 +37,8 @@ function showHeadline({ files: [{ name }], release, only_weights, model: { summa
   ];
   const ofModel = [
     ["Variance explained", percent(summary.explained_variance_ratio.reduce((sum, share) => sum + share, 0))],
-    ["Model", summary.kind],
-    ["Converged", summary.converged ? "yes" : isRefined ? "no" : "not refined"],
+    ...(summary.kind === "spiked" ? [] : [["Kind", summary.kind]]),
+    isExact(summary) ? ["Method", "exact"] : ["Converged", summary.converged ? "yes" : isRefined ? "no" : "not refined"],
   ];
   const figure = ([term, value]) => element("div", element("dt", term), element("dd", value));
   document.getElementById("headline").append(...[...figures, ...(only_weights ? [] : ofModel)].map(figure));
@@ -109,10 +114,14 @@ function showRun(section, { model: { summary }, method, filters }) {
   section.append(table(null, rows));
 }
 
-function showOptions(section, options) {
+/** The options that `fadi ancestry` hands on to its fit. It sets the others itself, and its steps show its filters. */
+const OF_ANCESTRY = ["rank", "tol", "seed", "memory", "threads"];
+
+function showOptions(section, { options, summary }) {
   const isShown = ([name, value]) => isSet(value) || name === "center" || name === "refine";
   const rows = (keep) =>
     Object.entries(options ?? {})
+      .filter(([name]) => !summary.ancestry || OF_ANCESTRY.includes(name))
       .filter(keep)
       .map(([name, value]) => [element("code", `--${name.replaceAll("_", "-")}`), shown(value)]);
   const rest = element(

@@ -13,6 +13,7 @@ use crate::source::coordinates::{Coordinates, SampleIndex};
 use crate::source::formats::plink::Lines;
 use crate::source::text::decoder::decode_line;
 use crate::storage::{Location, Object, Storage};
+use crate::words::counted;
 
 /// Names the samples by the `given` file, or else by `NAME.sample`, or else as the BGEN file does. A note says
 /// if a file of another name was taken, since there was none of these.
@@ -72,7 +73,7 @@ fn find_by_shorter_name(storage: &Storage, bgen: &Location) -> Result<Arc<Object
 fn check(listed: &Coordinates, own: Option<&Coordinates>, count: usize) -> Result<(), String> {
     let index = SampleIndex::new(listed).expect("the samples have ids");
     if index.len() != count {
-        return Err(format!("lists {} samples, and this file has {count}", index.len()));
+        return Err(format!("lists {}, and this file has {count}", counted(index.len(), "sample")));
     }
     let Some(own) = own else { return Ok(()) };
     let places = |place: usize| {

@@ -8,6 +8,7 @@ use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, TypeStr};
 
 use crate::error::{Error, ErrorCode, Result};
 use crate::storage::Object;
+use crate::words::counted;
 
 const MAGIC: &[u8] = b"\x93NUMPY";
 
@@ -64,7 +65,13 @@ impl Header {
                 let problem = "more data follows the array, as when `numpy.save` writes several to one file. Save each to a file of its own";
                 return Err(Error::new(ErrorCode::Unsupported, problem));
             }
-            _ => return Err(Error::corrupt(format!("it is too short for {rows} rows of {columns} values"))),
+            _ => {
+                return Err(Error::corrupt(format!(
+                    "it is too short for {} of {}",
+                    counted(rows, "row"),
+                    counted(columns, "value")
+                )));
+            }
         }
         Ok(Self {
             rows,
@@ -82,8 +89,10 @@ impl Header {
             return Ok(());
         }
         let problem = format!(
-            "a row has {} values here, and {} in {}. Give files with rows of one length",
-            self.columns, first.columns, first_file.location
+            "a row has {} here, and {} in {}. Give files with rows of one length",
+            counted(self.columns, "value"),
+            first.columns,
+            first_file.location
         );
         Err(Error::new(ErrorCode::UnequalWidth, problem))
     }

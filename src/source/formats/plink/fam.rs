@@ -12,6 +12,7 @@ use super::lines::{Line, Lines, USUAL_WIDTH};
 use crate::error::{Result, Warning};
 use crate::source::coordinates::Coordinates;
 use crate::storage::{Location, Object, Storage};
+use crate::words::counted;
 
 /// How a sex or a phenotype is written when it is not known.
 const UNKNOWN: [&str; 7] = ["NA", "NaN", "None", ".", "U", "unknown", "-9"];
@@ -126,8 +127,8 @@ impl Parser {
         let (first_line, first_width) = *self.first.get_or_insert((line.number, line.width));
         if line.width.abs_diff(first_width) >= USUAL_WIDTH - 1 {
             return Err(format!(
-                "it has {} fields and line {first_line} has {first_width}, as when two lines are joined. Give each sample its own line",
-                line.width
+                "it has {} and line {first_line} has {first_width}, as when two lines are joined. Give each sample its own line",
+                counted(line.width, "field")
             ));
         }
         Ok(())

@@ -11,7 +11,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::source::conversion::{check_room_for_output, text_bytes};
 use crate::source::text::{Text, on_line, shown};
 use crate::storage::Object;
-use crate::words::counted;
+use crate::words::{agree, counted};
 
 /// What pandas calls an index without a name. A fit never takes it as a feature.
 pub const INDEX: &str = "__index_level_0__";
@@ -105,9 +105,10 @@ impl Table {
                 return Ok(true);
             } else {
                 let problem = format!(
-                    "the row that starts with {} has {} fields where {width} are expected. Remove it if it is a note, and quote any field that holds the separator",
+                    "the row that starts with {} has {} where {width} {} expected. Remove it if it is a note, and quote any field that holds the separator",
                     shown(&records.cells().next().unwrap_or_default()),
-                    records.width(),
+                    counted(records.width(), "field"),
+                    agree(width, "is", "are"),
                 );
                 (ErrorCode::UnequalWidth, problem)
             };

@@ -9,6 +9,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::source::coordinates::Coordinates;
 use crate::source::text::decoder::decode_line;
 use crate::source::text::{Text, check_room_for_samples, on_line, shown};
+use crate::words::{agree, counted, grouped};
 
 /// The columns before the first sample's.
 pub const FIXED: [&str; 9] = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"];
@@ -78,7 +79,10 @@ impl Header {
             String::new()
         };
         Err(malformed(&format!(
-            "there are {found} fields parted by tabs, and the header has {expected}{end}"
+            "there {} {}, and the header has {}{end}",
+            agree(found, "is", "are"),
+            counted(found, "field") + agree(found, " and no tab", " parted by tabs"),
+            grouped(expected)
         )))
     }
 

@@ -11,6 +11,7 @@ use crate::source::parquet::nested::Nested;
 use crate::source::parquet::pages::Pages;
 use crate::source::parquet::select::{Compound, SPARK_VECTOR};
 use crate::source::parquet::values;
+use crate::words::{agree, counted};
 
 pub(super) const SPEC: Spec = Spec { measure: Some(measure), ..Spec::new(Found::AsStruct(find)) };
 
@@ -103,9 +104,12 @@ impl<T: Decoded> SparkVectors<T> {
             (Some(SPARSE), Some(size @ 0.0..)) if indices.length == stored => {
                 Ok(Some(Vector { size: size as usize, is_sparse: true, stored, null }))
             }
-            (Some(SPARSE), Some(0.0..)) => {
-                Err(malformed(&format!("{} indices and {stored} values", indices.length)))
-            }
+            (Some(SPARSE), Some(0.0..)) => Err(malformed(&format!(
+                "{} {} and {}",
+                indices.length,
+                agree(indices.length, "index", "indices"),
+                counted(stored, "value")
+            ))),
             (Some(SPARSE), _) => Err(malformed("no size, though it is sparse")),
             (Some(kind), _) => Err(malformed(&format!("the type {kind}, where 0 is sparse and 1 is dense"))),
         }
