@@ -12,7 +12,7 @@ use super::projection::{ProjectionSums, Standardizer, VariantWeights};
 use super::weights::Weigher;
 use crate::block::genotype::{Alleles, Calls, inverse_variance, missing_bits, packed_words};
 use crate::error::Result;
-use crate::linalg::blas::leading_eigen;
+use crate::linalg::eigen::leading_eigen;
 use crate::linalg::small::invert_definite;
 use crate::linalg::vectors::{combine, inner, orthonormalize};
 

@@ -5,7 +5,7 @@ use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use super::score::linearised;
 use crate::error::Result;
-use crate::linalg::blas::leading_eigen;
+use crate::linalg::eigen::leading_eigen;
 
 /// One row of the components, with its covariance.
 #[derive(Clone)]

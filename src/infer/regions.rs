@@ -10,7 +10,7 @@ use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut1, Axis, s};
 use ndarray_linalg::{Cholesky, UPLO};
 
 use crate::error::Result;
-use crate::linalg::blas::leading_eigen;
+use crate::linalg::eigen::leading_eigen;
 use crate::linalg::small::from_triangle;
 use crate::linalg::vectors::{SPAN, inner};
 

@@ -5,7 +5,7 @@ use ndarray::{Array1, Array2, ArrayView2, Zip};
 use super::{Fit, Law, Spectrum, Statistics, Subspace};
 use crate::error::Result;
 use crate::infer::Regions;
-use crate::linalg::blas::leading_eigen;
+use crate::linalg::eigen::leading_eigen;
 use crate::linalg::vectors::inner;
 
 /// The 99% quantile of the Tracy-Widom law for real matrices.

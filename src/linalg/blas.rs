@@ -3,11 +3,10 @@
 use std::ffi::{CStr, c_char, c_int};
 
 use cblas_sys::{CBLAS_LAYOUT::CblasRowMajor, CBLAS_TRANSPOSE::CblasTrans, CBLAS_UPLO::CblasUpper};
-use ndarray::{Array1, Array2, ArrayView2, NdFloat, s};
+use ndarray::{Array2, ArrayView2, NdFloat};
 use openblas_src as _;
 
 use super::blas_threads::{SingleThreadGuard, end_idle_threads, limit_current_thread};
-use crate::error::{Error, ErrorCode, Result};
 
 unsafe extern "C" {
     safe fn openblas_get_config() -> *const c_char;
@@ -83,7 +82,7 @@ macro_rules! real {
 real!(f32, cblas_sys::cblas_ssyrk, Some);
 real!(f64, cblas_sys::cblas_dsyrk, |_| None);
 
-fn int(size: usize) -> c_int {
+pub(super) fn int(size: usize) -> c_int {
     size.try_into().expect("the dimension is checked against its limit before any arithmetic")
 }
 
@@ -100,48 +99,9 @@ pub fn mirror(matrix: &mut Array2<f64>) {
     }
 }
 
-/// The `count` largest eigenvalues of a symmetric matrix, descending, with their vectors as rows.
-///
-/// This is `dsyevr`, many times faster than `eigh` when `count` is small. LAPACK overwrites one
-/// triangle, which is put back from the other, so a large matrix is never copied.
-pub fn leading_eigen(matrix: &mut Array2<f64>, count: usize) -> Result<(Array1<f64>, Array2<f64>)> {
-    let size = matrix.nrows();
-    assert!(matrix.is_square() && matrix.is_standard_layout() && count <= size);
-    let (mut values, mut vectors) = (Array1::zeros(size), Array2::zeros((count, size)));
-    if count == 0 {
-        return Ok((Array1::zeros(0), vectors));
-    }
-    let diagonal = matrix.diag().to_owned();
-    let mut support = vec![0; 2 * size];
-    // LAPACK asks for at least 26n and 10n, and runs blocked with (block size + 6)n.
-    let (mut work, mut integers) = (vec![0.0; 70 * size], vec![0; 10 * size]);
-    let n = int(size);
-    let first = int(size - count + 1);
-    let mut found = 0;
-    let mut info = 0;
-    // SAFETY: every buffer has the size that dsyevr documents. Its "U" is our lower triangle.
-    unsafe {
-        #[rustfmt::skip]
-        lapack_sys::dsyevr_(
-            c"V".as_ptr(), c"I".as_ptr(), c"U".as_ptr(), &n, matrix.as_mut_ptr(), &n, &0.0, &0.0,
-            &first, &n, &0.0, &mut found, values.as_mut_ptr(), vectors.as_mut_ptr(), &n,
-            support.as_mut_ptr(), work.as_mut_ptr(), &int(work.len()), integers.as_mut_ptr(),
-            &int(integers.len()), &mut info,
-        );
-    }
-    matrix.diag_mut().assign(&diagonal);
-    mirror(matrix);
-    if info != 0 || found != int(count) {
-        let problem = format!("LAPACK's dsyevr failed with code {info}. Try another --order");
-        return Err(Error::new(ErrorCode::Numerical, problem));
-    }
-    let descending = vectors.slice(s![..;-1, ..]).as_standard_layout().into_owned();
-    Ok((values.slice(s![..count; -1]).iter().copied().collect(), descending))
-}
-
 #[cfg(test)]
 mod tests {
-    use ndarray_linalg::{Eigh, UPLO};
+    use ndarray::s;
 
     use super::*;
     use crate::linalg::random::Stream;
@@ -156,18 +116,5 @@ mod tests {
             mirror(&mut sum);
             assert_close(&sum, &view.t().dot(&view), 1e-13);
         }
-    }
-
-    #[test]
-    fn leading_eigenpairs_match_the_full_decomposition_and_leave_the_matrix() {
-        let x = Stream::new(2, 0).matrix(0..90, 70);
-        let mut matrix = x.t().dot(&x);
-        mirror(&mut matrix);
-        let before = matrix.clone();
-        let (values, vectors) = leading_eigen(&mut matrix, 5).unwrap();
-        assert_eq!(matrix, before);
-        let (all, _) = before.eigh(UPLO::Upper).unwrap();
-        assert_close(&values, &all.slice(s![65..; -1]).to_owned(), 1e-12);
-        assert_close(&vectors.dot(&before), &Array2::from_diag(&values).dot(&vectors), 1e-12);
     }
 }

@@ -3,7 +3,8 @@
 //! A pthreads build of OpenBLAS has one thread count for the whole process. An OpenMP build follows the
 //! OpenMP setting of the thread that calls it, and a new thread starts with the default of all cores.
 
-use std::ffi::{c_int, c_void};
+use std::ffi::{CStr, c_int, c_void};
+use std::mem::transmute;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 unsafe extern "C" {
@@ -64,11 +65,9 @@ pub fn limit_current_thread() {
     if openblas_get_parallel() != OPENMP {
         return;
     }
-    // The symbol is looked up at run time, because only an OpenMP build loads the library that has it.
-    // SAFETY: the name is a terminated string.
-    let symbol = unsafe { libc::dlsym(libc::RTLD_DEFAULT, c"omp_set_num_threads".as_ptr()) };
     // SAFETY: the OpenMP standard gives the function this signature, and a null pointer becomes `None`.
-    let set_threads = unsafe { std::mem::transmute::<*mut c_void, Option<extern "C" fn(c_int)>>(symbol) };
+    let set_threads =
+        unsafe { transmute::<*mut c_void, Option<extern "C" fn(c_int)>>(symbol(c"omp_set_num_threads")) };
     if let Some(set_threads) = set_threads {
         set_threads(1);
     }
@@ -77,11 +76,17 @@ pub fn limit_current_thread() {
 /// Ends the threads that a pthreads build starts when it is loaded, which spin for a while before they sleep.
 /// The count must be 1 from now on.
 pub fn end_idle_threads() {
-    // SAFETY: the name is a terminated string.
-    let symbol = unsafe { libc::dlsym(libc::RTLD_DEFAULT, c"blas_thread_shutdown_".as_ptr()) };
     // SAFETY: this is its signature in OpenBLAS's common_thread.h, and a null pointer becomes `None`.
-    let shut_down = unsafe { std::mem::transmute::<*mut c_void, Option<extern "C" fn() -> c_int>>(symbol) };
+    let shut_down = unsafe {
+        transmute::<*mut c_void, Option<extern "C" fn() -> c_int>>(symbol(c"blas_thread_shutdown_"))
+    };
     if let Some(shut_down) = shut_down.filter(|_| openblas_get_parallel() == PTHREADS) {
         shut_down();
     }
+}
+
+/// Looks up a function that only some builds of OpenBLAS have or load. The pointer is null if there is none.
+fn symbol(name: &CStr) -> *mut c_void {
+    // SAFETY: the name is a terminated string.
+    unsafe { libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr()) }
 }

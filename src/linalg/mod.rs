@@ -6,6 +6,7 @@
 
 pub mod blas;
 pub mod blas_threads;
+pub mod eigen;
 pub mod integer;
 pub mod orthogonal;
 pub mod parallel;

@@ -5,7 +5,7 @@ use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, s};
 use rayon::prelude::*;
 
 use super::Real;
-use super::blas::leading_eigen;
+use super::eigen::leading_eigen;
 use super::parallel::TASKS_PER_THREAD;
 use super::vectors::{SPAN, norms};
 use crate::error::Result;

@@ -4,7 +4,7 @@ use ndarray::linalg::general_mat_mul;
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, s};
 use rayon::prelude::*;
 
-use super::blas::leading_eigen;
+use super::eigen::leading_eigen;
 use super::parallel::sum_over_parts;
 use crate::error::Result;
 

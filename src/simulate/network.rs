@@ -6,7 +6,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 
 use super::{Entry, EntryLaw, Truth, sample};
 use crate::error::Result;
-use crate::linalg::blas::leading_eigen;
+use crate::linalg::eigen::leading_eigen;
 use crate::linalg::random::{Stream, purpose};
 use crate::linalg::vectors::{combine, inner, orthonormalize};
 

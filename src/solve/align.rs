@@ -6,7 +6,7 @@ use ndarray::{Array1, Array2, ArrayView2, s};
 use ndarray_linalg::SVD;
 
 use crate::error::Result;
-use crate::linalg::blas::leading_eigen;
+use crate::linalg::eigen::leading_eigen;
 use crate::linalg::vectors::{add_combinations, inner, norms, orthonormalize};
 
 /// The diagonal R for which no row of RV points away from the row of the same number in `previous`.

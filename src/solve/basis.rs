@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 
 use super::Solution;
 use crate::error::Result;
-use crate::linalg::blas::leading_eigen;
+use crate::linalg::eigen::leading_eigen;
 use crate::linalg::random::{Stream, purpose};
 use crate::linalg::vectors::{combine, inner};
 use crate::options::{FitOptions, Float, Method, Refinement};

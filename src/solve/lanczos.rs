@@ -16,7 +16,7 @@ use super::ritz;
 use super::target::Target;
 use crate::error::Result;
 use crate::kind::{Statistics, law};
-use crate::linalg::blas::leading_eigen;
+use crate::linalg::eigen::leading_eigen;
 use crate::linalg::orthogonal::{extend, recombine, widen};
 use crate::linalg::random::{Stream, purpose};
 use crate::linalg::vectors::{inner, norms};

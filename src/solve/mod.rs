@@ -31,7 +31,7 @@ pub use solution::Solution;
 pub use solver::{Solver, Step};
 
 use crate::error::Result;
-use crate::linalg::blas::leading_eigen;
+use crate::linalg::eigen::leading_eigen;
 use crate::options::Method;
 
 /// The factor that ranks λ ahead of −λ. A bipartite graph has each eigenvalue with both signs, and rounding

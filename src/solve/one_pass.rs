@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::ritz;
 use crate::error::Result;
 use crate::kind::spiked::{LiveSpace, noise_from_trace};
-use crate::linalg::blas::leading_eigen;
+use crate::linalg::eigen::leading_eigen;
 use crate::linalg::random::{Stream, purpose};
 use crate::linalg::vectors::{combine, inner, norms};
 use crate::options::{Aggregation, Method};

@@ -5,7 +5,7 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use super::ritz;
 use crate::error::Result;
 use crate::kind::Subspace;
-use crate::linalg::blas::leading_eigen;
+use crate::linalg::eigen::leading_eigen;
 use crate::linalg::vectors::{combine, inner};
 use crate::options::{Method, RankRule};
 

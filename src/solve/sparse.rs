@@ -3,7 +3,7 @@
 use ndarray::{Array2, Axis};
 
 use crate::error::{Error, Result};
-use crate::linalg::blas::leading_eigen;
+use crate::linalg::eigen::leading_eigen;
 use crate::linalg::vectors::{combine, inner};
 
 /// Zeroes the short rows. What is left is made orthonormal again by (ṼᵀṼ)^−½, the smallest change that does

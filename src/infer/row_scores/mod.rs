@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::linalg::Real;
-use crate::linalg::blas::leading_eigen;
+use crate::linalg::eigen::leading_eigen;
 use crate::linalg::simd::Simd;
 
 /// The names of the columns that follow the scores, if diagnostics are asked for.
