@@ -116,7 +116,8 @@ impl<'a> Passes<'a> {
                 sketch = checkpointer.end(&solver, sketch)?;
             }
             match solver.accept(sketch)? {
-                Step::Again(next) => {
+                Step::Again(mut next) => {
+                    operator.recycle(next.take_spare());
                     let (passes, passes_left) = next.outlook();
                     // A checkpoint belongs to one order.
                     solver = if checkpointer.is_none() && operator.change_to_gram(passes, passes_left) {

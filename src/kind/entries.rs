@@ -40,7 +40,7 @@ pub fn edges(statistics: &Statistics, spectrum: Spectrum) -> Vec<f64> {
     // A matrix that is given without its diagonal has the noise shifted by the signal's diagonal.
     let mut absent = Array1::zeros(dimension);
     let edge = |(&value, vector): (&f64, ArrayView1<f64>)| {
-        let weights = vector.powi(2);
+        let weights = vector.pow2();
         let reach = |side: ndarray::Slice| {
             (weights.slice_axis(Axis(0), side).dot(&rest.slice_axis(Axis(0), side)) * copies(statistics))
                 .sqrt()
@@ -66,7 +66,7 @@ pub fn entry_variance(statistics: &Statistics, spectrum: Spectrum) -> f64 {
 /// √(Σ uⱼ²vₖ²Sⱼₖ) with Sⱼₖ = tⱼtₖ / Σt.
 pub fn coupling(statistics: &Statistics, spectrum: Spectrum, index: usize) -> f64 {
     let totals = row_totals(statistics, spectrum);
-    let local = spectrum.vectors.slice(s![index..index + 2, ..]).powi(2).dot(&totals);
+    let local = spectrum.vectors.slice(s![index..index + 2, ..]).pow2().dot(&totals);
     (local.product() / totals.sum().max(f64::MIN_POSITIVE)).sqrt()
 }
 
@@ -74,7 +74,7 @@ pub fn coupling(statistics: &Statistics, spectrum: Spectrum, index: usize) -> f6
 /// an eigenvalue λ come out as λ̃ = λ + t/λ, while the error stays over λ, so W is scaled up by λ̃/λ.
 pub fn low_rank(statistics: &Statistics, fit: Fit) -> LowRank {
     let Spectrum { values, vectors, .. } = fit.spectrum;
-    let totals = vectors.powi(2).dot(&row_totals(statistics, fit.spectrum));
+    let totals = vectors.pow2().dot(&row_totals(statistics, fit.spectrum));
     let inflation =
         |value: &f64, total: &f64| 2.0 / (1.0 + (1.0 - 4.0 * total / (value * value)).max(0.0).sqrt());
     let inflations = Zip::from(values).and(&totals).map_collect(inflation).insert_axis(Axis(1));

@@ -1,15 +1,16 @@
 //! The operator for a network or an incomplete matrix. The entries are read once and sorted into
 //! blocks of rows, and each pass runs over those.
 
+use ndarray::Array2;
+
 use super::{Control, Description, Operator, Partial, PassRequest};
 use crate::error::Result;
 use crate::linalg::Real;
-use crate::linalg::simd::Simd;
 use crate::options::{FitOptions, Float, Kind, Limits};
 use crate::output::ModelInput;
 use crate::plan::{EntryBudget, Plan};
 use crate::runtime::{OnProgress, Progress, allocator, on_threads};
-use crate::sketch::{Multiplier, Sketch};
+use crate::sketch::{EntryKernel, Sketch};
 use crate::solve::Solution;
 use crate::source::Coordinates;
 use crate::source::entries::{CsrBlocks, EntryFiles, Listed, keys};
@@ -20,6 +21,9 @@ pub struct EntryOperator {
     first_side: Option<usize>,
     /// The sorted entries. They are dropped once the fit has finished.
     csr_blocks: Option<CsrBlocks>,
+    /// The kernel of the last pass in f32, and vectors that the solver has spent. The next pass reuses their memory.
+    kernel: EntryKernel<f32>,
+    spare: Option<Array2<f64>>,
 }
 
 /// Reads the entries. Nothing can be planned before this, since only they tell the dimension.
@@ -67,15 +71,24 @@ impl EntryOperator {
             on_threads(plan.threads, || listed.into_csr_blocks(plan.reading.keep_bytes))?;
         description.warnings.extend(repeats);
         allocator::release();
-        Ok(Self { plan, description, first_side, csr_blocks: Some(csr_blocks) })
+        let csr_blocks = Some(csr_blocks);
+        Ok(Self { plan, description, first_side, csr_blocks, kernel: EntryKernel::default(), spare: None })
     }
 
-    fn multiply<T: Real>(&self, request: &PassRequest, control: &Control<()>) -> Result<Sketch> {
-        let mut sketch = Sketch::new(request.probe);
-        let multiplier = Multiplier::<T>::new(request.probe, Simd::best(), request.wants_diagonal);
+    fn multiply<T: Real>(
+        &mut self,
+        kernel: &mut EntryKernel<T>,
+        request: &PassRequest,
+        control: &Control<()>,
+    ) -> Result<Sketch> {
+        let mut sketch = Sketch::reusing(request.probe, self.spare.take());
+        let kernel = request.probe.vectors().map(|vectors| {
+            kernel.begin(vectors);
+            &*kernel
+        });
         (control.report)(0);
         self.csr_blocks.as_ref().expect("the fit has not finished").for_each(|csr_blocks| {
-            sketch.update_entries(csr_blocks, &multiplier);
+            sketch.update_entries(csr_blocks, kernel, request.wants_diagonal);
             (control.report)(csr_blocks[csr_blocks.len() - 1].rows().end as u64);
         })?;
         Ok(sketch)
@@ -104,10 +117,21 @@ impl Operator for EntryOperator {
         _: Option<Partial<()>>,
         control: &Control<()>,
     ) -> Result<Sketch> {
-        match request.float {
-            Float::F32 => self.multiply::<f32>(request, control),
-            Float::F64 => self.multiply::<f64>(request, control),
+        let mut kernel = std::mem::take(&mut self.kernel);
+        if request.float == Float::F64 {
+            drop(kernel);
+            return self.multiply::<f64>(&mut EntryKernel::default(), request, control);
         }
+        let sketch = self.multiply(&mut kernel, request, control);
+        // Only Lanczos has room in its plan for the kernel between passes.
+        if self.plan.method.refinement.is_some_and(|goal| goal.block.is_some()) {
+            self.kernel = kernel;
+        }
+        sketch
+    }
+
+    fn recycle(&mut self, spare: Option<Array2<f64>>) {
+        self.spare = spare;
     }
 
     fn keys(&self) -> Option<Vec<u64>> {
@@ -116,6 +140,7 @@ impl Operator for EntryOperator {
 
     /// The noise of an incomplete matrix is the mean squared residual of its entries.
     fn finish(&mut self, solution: &mut Solution) -> Result<()> {
+        self.kernel = EntryKernel::default();
         if let Some(csr_blocks) = self.csr_blocks.take().filter(|_| self.plan.method.kind == Kind::Incomplete)
         {
             let mut squares = 0.0;

@@ -19,7 +19,7 @@ mod stored;
 mod triples;
 pub mod variants;
 
-use ndarray::{Array1, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView2};
 use serde::{Deserialize, Serialize};
 
 pub use self::entries::EntryOperator;
@@ -74,6 +74,9 @@ pub trait Operator: Send {
         resume: Option<Partial<Self::Position>>,
         control: &Control<Self::Position>,
     ) -> Result<Sketch>;
+
+    /// Offers memory that the solver has finished with, for the sketch of the next pass.
+    fn recycle(&mut self, _spare: Option<Array2<f64>>) {}
 
     /// The key of each coordinate for generating the random vectors, or None to use its position.
     fn keys(&self) -> Option<Vec<u64>> {

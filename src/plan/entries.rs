@@ -108,8 +108,10 @@ impl EntryBudget {
         let loading = threads * self.csr_block_length() * Self::SORTING_BYTES;
         let peak = |method: &Method| {
             let float = if method.may_widen { Float::F64 } else { method.float };
-            // A panel of the probe is never narrower than 16.
-            let padding = 8 * float.bytes() * method.dimension;
+            // A panel of the probe is never narrower than 16, and Lanczos keeps those in f32 between passes.
+            let kept =
+                method.refinement.and_then(|goal| goal.block).map_or(0, |block| block.next_multiple_of(16));
+            let padding = (8 * float.bytes()).max(kept * Float::F32.bytes()) * method.dimension;
             memory::peak(method, shape, threads, &Reading::bare(float)).bytes + padding + loading
         };
         let candidates = local_variants(&method, options);

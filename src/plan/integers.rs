@@ -2,7 +2,7 @@
 //! spectrum shows that the rounding mattered.
 
 use super::Reading;
-use crate::linalg::integer::{Bits, Dot};
+use crate::linalg::integer::{Bits, Dot, LEAST_PRODUCTS};
 use crate::linalg::simd::Simd;
 use crate::options::{Float, Method, Shape};
 
@@ -11,9 +11,6 @@ const LEAST_OPERATIONS: f64 = 3e10;
 
 /// The same for a pass over hard calls, in calls.
 const LEAST_CALLS: f64 = 1e8;
-
-/// The fewest products that each rounded value must enter, to pay for its rounding.
-const LEAST_PRODUCTS: usize = 96;
 
 /// The fewest rows for each feature at 8 bits. The error falls as the rows grow, and with fewer it is likely to be
 /// too large, which costs a second read.
@@ -44,6 +41,11 @@ pub fn bits(method: &Method, shape: &Shape, reading: &Reading) -> Option<Bits> {
     (dot.simd() != Simd::PORTABLE).then_some(if suits_bytes { Bits::Eight } else { Bits::Sixteen })
 }
 
+/// Whether hard calls are looked up in registers. Like the width, this follows the processor and not `--kernel`.
+pub fn has_tables_in_registers(method: &Method, shape: &Shape, reading: &Reading) -> bool {
+    reading.packed_rows > 0 && bits(method, shape, reading).is_some() && Simd::avx512().is_some()
+}
+
 /// The bytes that a pass in integers holds beyond one in floats: the rounded rows or scores, and the rounded probe.
 pub fn bytes(method: &Method, shape: &Shape, threads: usize, reading: &Reading) -> f64 {
     if bits(method, shape, reading).is_none() {
@@ -53,7 +55,7 @@ pub fn bytes(method: &Method, shape: &Shape, threads: usize, reading: &Reading) 
     let rows = reading.readers / folders * (reading.dense_rows + reading.packed_rows);
     let width = method.refinement.map_or(0, |goal| goal.width).next_multiple_of(32);
     let values = match method.gram_order {
-        true => folders * rows.min(2048) * shape.dimension,
+        true => folders * rows.min(Bits::Eight.run_rows()) * shape.dimension,
         false => width * (shape.dimension + folders * rows),
     };
     2.0 * values as f64

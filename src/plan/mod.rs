@@ -24,9 +24,9 @@ pub use self::rounds::JUDGED_VECTORS;
 use self::search::{Search, halvings};
 pub use self::sparse::SparseBatch;
 use crate::error::{Error, Result};
-use crate::linalg::integer::Bits;
+use crate::linalg::integer::{Bits, calls};
 use crate::linalg::simd::Simd;
-use crate::options::{FitOptions, Float, Kernel, Method, Order, Precision, Shape, Values};
+use crate::options::{FitOptions, Float, Kernel, Method, Order, Precision, Refinement, Shape, Values};
 
 #[derive(Clone, Debug)]
 pub struct Plan {
@@ -80,28 +80,23 @@ impl Plan {
             for threads in halvings(options.limits.thread_count(), 1) {
                 let search = Search { method: &method, shape, limits: &options.limits, threads, cap };
                 let narrow = search.readings(method.float, simd.is_some() && !method.gram_order);
-                let wide = if method.may_widen { search.readings(Float::F64, false) } else { narrow.clone() };
-                let least = |readings: &[Reading]| {
-                    readings.iter().map(|r| search.peak(r).bytes).min().unwrap_or(usize::MAX)
-                };
-                smallest = smallest.min(least(&narrow).max(least(&wide)));
+                let wide = method.may_widen.then(|| search.readings(Float::F64, false));
+                let fastest = search.fastest(&narrow);
+                let fastest_wide = wide.as_ref().map_or(fastest, |wide| search.fastest(wide));
                 let (Some((seconds, reading, memory_bytes)), Some((_, wide_reading, _))) =
-                    (search.fastest(&narrow), search.fastest(&wide))
+                    (fastest, fastest_wide)
                 else {
+                    let least = |readings: &[Reading]| {
+                        readings.iter().map(|reading| search.peak(reading).bytes).min().unwrap_or(usize::MAX)
+                    };
+                    smallest = smallest.min(least(&narrow).max(wide.as_deref().map_or(0, least)));
                     continue;
                 };
                 if best.as_ref().is_none_or(|(fastest, _)| seconds < *fastest) {
                     let simd = simd.filter(|_| {
                         reading.packed_rows > 0 || integers::bits(&method, shape, &reading).is_some()
                     });
-                    let mut method = method;
-                    // Where each pass has to fetch or decode again, fewer passes beat narrower ones.
-                    let is_cheap = shape.values == Values::PackedCalls && shape.requests == 0;
-                    if let Some(goal) = &mut method.refinement
-                        && !(method.gram_order || reading.keep_bytes > 0 || is_cheap)
-                    {
-                        goal.width_step = goal.width;
-                    }
+                    let method = with_width_step(method, shape, &reading);
                     let plan =
                         Self { method, threads, simd, reading, wide_reading, memory_cap: cap, memory_bytes };
                     best = Some((seconds, plan));
@@ -148,6 +143,21 @@ impl Plan {
     }
 }
 
+/// Sets the steps in which passes narrow as components settle.
+fn with_width_step(method: Method, shape: &Shape, reading: &Reading) -> Method {
+    let Some(goal) = method.refinement.filter(|_| !method.gram_order) else { return method };
+    // Where each pass has to fetch or decode again, fewer passes beat narrower ones.
+    let is_cheap = reading.keep_bytes > 0 || shape.values == Values::PackedCalls && shape.requests == 0;
+    let width_step = if !is_cheap {
+        goal.width
+    } else if integers::has_tables_in_registers(&method, shape, reading) {
+        calls::GROUP
+    } else {
+        goal.width_step
+    };
+    Method { refinement: Some(Refinement { width_step, ..goal }), ..method }
+}
+
 /// `--exact` asks for the whole covariance, which only the Gram order has.
 fn order_of(options: &FitOptions) -> Order {
     if options.exact { Order::Gram } else { options.order }
@@ -157,7 +167,10 @@ fn order_of(options: &FitOptions) -> Order {
 fn variants(method: &Method, order: Order) -> Vec<Method> {
     let orders =
         [(false, Order::Gram), (true, Order::Sketch)].into_iter().filter(|(_, other)| order != *other);
-    orders.flat_map(|(gram_order, _)| history::lengths(Method { gram_order, ..*method })).collect()
+    let mut all: Vec<_> =
+        orders.flat_map(|(gram_order, _)| history::lengths(Method { gram_order, ..*method })).collect();
+    all.dedup_by_key(|method| (method.gram_order, method.refinement.map(|goal| goal.history)));
+    all
 }
 
 /// Adds the variants with narrow passes, for passes that this process makes itself.

@@ -6,6 +6,7 @@ use super::memory::{self, MIB, Peak, too_small};
 use super::{Reading, SparseBatch, cost, integers, sparse};
 use crate::block::calls::SIDE;
 use crate::error::Result;
+use crate::linalg::integer::Bits;
 use crate::options::{Float, Limits, Method, Shape, Values};
 
 /// The ways to read for one method and thread count.
@@ -26,11 +27,12 @@ impl Search<'_> {
         let packs = may_pack && float == Float::F32 && shape.values.are_genotypes();
         let dense = dense_batch(shape, self.threads);
         let (most, least) = if packs { (packed_batch(shape, self.threads), SIDE) } else { (dense, 1) };
-        // The integer kernels round a block while it is still in the cache, in runs of up to 2,048 rows.
+        // The integer kernels round a block while it is still in the cache, a run of rows at a time.
+        let run = Bits::Eight.run_rows();
         let rounds =
             self.method.gram_order && integers::bits(self.method, shape, &Reading::bare(float)).is_some();
-        let most = if rounds { most.max(2048) } else { most };
-        let most_apart = if rounds { 2048 } else { 2 * most };
+        let most = if rounds { most.max(run) } else { most };
+        let most_apart = if rounds { run } else { 2 * most };
         let together = halvings(self.threads.min(shape.partitions), 1).map(|readers| (readers, false));
         let apart =
             (!packs && (2..=shape.partitions).contains(&self.threads)).then_some((self.threads, true));

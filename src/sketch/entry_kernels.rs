@@ -14,33 +14,33 @@ use crate::linalg::vectors::SPAN;
 /// The number of vectors in a panel, which are multiplied together.
 const WIDTH: usize = 16;
 
-/// The prefetch distance, in entries.
-const LEAD: usize = 24;
+/// The prefetch distance, in entries. A fetch that also misses the address cache takes as long as a hundred entries.
+const LEAD: usize = 128;
 
 /// One coordinate of each vector of a panel, so that an entry costs one random access.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
 struct Coordinate<T>([T; WIDTH]);
 
+/// A probe in panels.
+#[derive(Default)]
 pub struct EntryKernel<T> {
     panels: Vec<Vec<Coordinate<T>>>,
 }
 
 impl<T: Real> EntryKernel<T> {
-    pub fn new(probe: ArrayView2<f64>) -> Self {
-        let panel = |vectors: ArrayView2<f64>| {
+    /// Takes the probe of a pass, into the memory of the last one.
+    pub fn begin(&mut self, probe: ArrayView2<f64>) {
+        self.panels.resize_with(probe.nrows().div_ceil(WIDTH), Vec::new);
+        for (panel, vectors) in self.panels.iter_mut().zip(probe.axis_chunks_iter(Axis(0), WIDTH)) {
             let coordinate = |at| {
                 let mut coordinate = Coordinate::default();
-                coordinate
-                    .0
-                    .iter_mut()
-                    .zip(vectors.column(at))
-                    .for_each(|(slot, &value)| *slot = T::from_f64(value));
+                let slots = coordinate.0.iter_mut().zip(vectors.column(at));
+                slots.for_each(|(slot, &value)| *slot = T::from_f64(value));
                 coordinate
             };
-            (0..vectors.ncols()).into_par_iter().with_min_len(SPAN).map(coordinate).collect()
-        };
-        Self { panels: probe.axis_chunks_iter(Axis(0), WIDTH).map(panel).collect() }
+            (0..vectors.ncols()).into_par_iter().with_min_len(SPAN).map(coordinate).collect_into_vec(panel);
+        }
     }
 
     /// Y += AΩ for the rows of these CSR blocks, which ascend.

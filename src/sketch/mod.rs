@@ -23,7 +23,7 @@ use ndarray::{Array2, ArrayView2, Axis};
 use serde::{Deserialize, Serialize};
 
 pub use centres::{Centre, merge_by_centres};
-pub use entry_kernels::Extremes;
+pub use entry_kernels::{EntryKernel, Extremes};
 pub use gapped::GappedGram;
 pub use genotype_kernels::GenotypeKernel;
 pub use integer::Rounding;
@@ -36,7 +36,7 @@ use crate::block::{Batch, CsrBlock, Moments};
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
 use crate::linalg::blas::mirror;
-use crate::linalg::vectors::add_combinations;
+use crate::linalg::vectors::{SPAN, add_combinations, for_each_span};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Sketch {
@@ -53,13 +53,21 @@ pub struct Sketch {
 
 impl Sketch {
     pub fn new(probe: &Probe) -> Self {
-        Self {
-            moments: Moments::empty(probe.dimension()),
-            extremes: Extremes::default(),
-            product: Array2::zeros((probe.width(), probe.dimension())),
-            fingerprint: probe.fingerprint(),
-            rounding: Rounding::default(),
-        }
+        Self::reusing(probe, None)
+    }
+
+    /// An empty sketch, in the memory of `spare` if that has the right shape. Clearing it takes a fraction of the
+    /// time that fresh pages do.
+    pub fn reusing(probe: &Probe, spare: Option<Array2<f64>>) -> Self {
+        let shape = (probe.width(), probe.dimension());
+        let product = match spare.filter(|spare| spare.dim() == shape) {
+            Some(mut spare) => {
+                for_each_span(spare.view_mut(), 16 * SPAN, |_, mut span| span.fill(0.0));
+                spare
+            }
+            None => Array2::zeros(shape),
+        };
+        Self::from_sums(probe, Moments::empty(probe.dimension()), Extremes::default(), product)
     }
 
     /// A sketch whose sums are already known.
@@ -68,15 +76,21 @@ impl Sketch {
         Self { moments, extremes, product, fingerprint: probe.fingerprint(), rounding: Rounding::default() }
     }
 
-    /// Folds in rows of a sparse matrix, on the current rayon pool. The CSR blocks ascend.
-    pub fn update_entries<T: Real>(&mut self, csr_blocks: &[&CsrBlock], multiplier: &Multiplier<T>) {
+    /// Folds in rows of a sparse matrix, on the current rayon pool. The CSR blocks ascend. The Gram order has no
+    /// `kernel`.
+    pub fn update_entries<T: Real>(
+        &mut self,
+        csr_blocks: &[&CsrBlock],
+        kernel: Option<&EntryKernel<T>>,
+        wants_diagonal: bool,
+    ) {
         let Self { moments, extremes, product, .. } = self;
-        let multiply = || match multiplier.entries() {
+        let multiply = || match kernel {
             Some(kernel) => kernel.add_sketch(csr_blocks, product),
             None => entry_kernels::add_matrix(csr_blocks, product),
         };
         rayon::join(multiply, || {
-            multiplier.wants_diagonal.then(|| entry_kernels::add_moments(csr_blocks, moments, extremes))
+            wants_diagonal.then(|| entry_kernels::add_moments(csr_blocks, moments, extremes))
         });
     }
 

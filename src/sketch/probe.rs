@@ -6,11 +6,10 @@ use ndarray::{Array2, ArrayView2};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::entry_kernels::EntryKernel;
 use super::genotype_kernels::GenotypeKernel;
 use super::integer::{Integers, RoundedProbe};
 use crate::linalg::Real;
-use crate::linalg::integer::{Bits, Dot};
+use crate::linalg::integer::{Bits, Dot, LEAST_PRODUCTS};
 use crate::linalg::simd::Simd;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -57,14 +56,13 @@ impl Probe {
 pub struct Multiplier<'a, T> {
     probe: &'a Probe,
     simd: Simd,
-    /// Whether to compute the diagonal of packed genotypes or of entries. That takes a separate traversal,
+    /// Whether to compute the diagonal of packed genotypes. That takes a separate traversal,
     /// and only a first pass needs it.
     pub(super) wants_diagonal: bool,
     pub(super) integers: Option<Integers>,
     dense: OnceLock<Array2<T>>,
     rounded: OnceLock<RoundedProbe>,
     genotype: OnceLock<GenotypeKernel>,
-    entries: OnceLock<EntryKernel<T>>,
 }
 
 impl<'a, T: Real> Multiplier<'a, T> {
@@ -77,7 +75,6 @@ impl<'a, T: Real> Multiplier<'a, T> {
             dense: OnceLock::new(),
             rounded: OnceLock::new(),
             genotype: OnceLock::new(),
-            entries: OnceLock::new(),
         }
     }
 
@@ -93,7 +90,7 @@ impl<'a, T: Real> Multiplier<'a, T> {
 
     /// The probe as integers, if the pass is in integers and the probe is wide enough to gain from that.
     pub(super) fn rounded(&self) -> Option<&RoundedProbe> {
-        let vectors = self.probe.vectors().filter(|vectors| vectors.nrows() >= RoundedProbe::LEAST_WIDTH)?;
+        let vectors = self.probe.vectors().filter(|vectors| vectors.nrows() >= LEAST_PRODUCTS)?;
         let dot = self.integers?.dot;
         Some(self.rounded.get_or_init(|| RoundedProbe::new(vectors, dot)))
     }
@@ -101,11 +98,6 @@ impl<'a, T: Real> Multiplier<'a, T> {
     pub(super) fn dense(&self) -> Option<ArrayView2<'_, T>> {
         let vectors = self.probe.vectors()?;
         Some(self.dense.get_or_init(|| vectors.mapv(T::from_f64)).view())
-    }
-
-    pub(super) fn entries(&self) -> Option<&EntryKernel<T>> {
-        let vectors = self.probe.vectors()?;
-        Some(self.entries.get_or_init(|| EntryKernel::new(vectors)))
     }
 
     pub(super) fn genotype(&self) -> &GenotypeKernel {

@@ -47,6 +47,9 @@ pub struct Solver {
     /// The worst rounding to integers in the passes that the result rests on.
     #[serde(skip)]
     rounding: Rounding,
+    /// The probe of the last pass, once Lanczos has finished with it.
+    #[serde(skip)]
+    spare: Option<Array2<f64>>,
 }
 
 /// The purpose of the next pass.
@@ -97,6 +100,7 @@ impl Solver {
             is_warm: false,
             bits: None,
             rounding: Rounding::default(),
+            spare: None,
         }
         .start()
     }
@@ -183,6 +187,11 @@ impl Solver {
         &self.probe
     }
 
+    /// Hands over memory of the size of the last probe, if the solver has any to spare.
+    pub fn take_spare(&mut self) -> Option<Array2<f64>> {
+        self.spare.take()
+    }
+
     /// The float type that the next pass must multiply in.
     pub fn float(&self) -> Float {
         self.float
@@ -250,16 +259,16 @@ impl Solver {
                     }
                 }
             }
-            (Stage::Lanczos(mut lanczos), Some(goal)) => {
-                drop(vectors);
-                match lanczos.advance(images, &statistics, last)? {
-                    Advance::Next(block) => Ok(self.again(Stage::Lanczos(lanczos), block, statistics)),
-                    Advance::Stop(pairs) => {
-                        drop(lanczos);
-                        self.conclude(*pairs, None, goal, statistics)
-                    }
+            (Stage::Lanczos(mut lanczos), Some(goal)) => match lanczos.advance(images, &statistics, last)? {
+                Advance::Next(block) => {
+                    self.spare = Some(vectors);
+                    Ok(self.again(Stage::Lanczos(lanczos), block, statistics))
                 }
-            }
+                Advance::Stop(pairs) => {
+                    drop((lanczos, vectors));
+                    self.conclude(*pairs, None, goal, statistics)
+                }
+            },
             (_, goal) => {
                 let goal = goal.filter(|_| !last);
                 let draft = self.one_pass(vectors, images, &statistics, goal.is_none())?;

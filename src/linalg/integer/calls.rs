@@ -20,7 +20,7 @@ const SIDE: usize = 64;
 const TABLES: usize = SIDE / 8 * 3;
 
 /// The number of vectors that share one reading of the calls.
-const GROUP: usize = 4;
+pub const GROUP: usize = 4;
 
 /// A tile's calls, two words for each row. The code 3 counts as 0.
 type Calls = [u64; 2 * SIDE];

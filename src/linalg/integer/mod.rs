@@ -19,6 +19,9 @@ pub const WIDE: usize = 32;
 /// The number of rows in a tile.
 pub const HIGH: usize = 8;
 
+/// The fewest products that each rounded value must enter, to pay for its rounding.
+pub const LEAST_PRODUCTS: usize = 96;
+
 /// One word for each of 32 columns.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C, align(64))]
@@ -31,6 +34,16 @@ pub type Sums = [Panel; HIGH];
 pub enum Bits {
     Eight = 8,
     Sixteen = 16,
+}
+
+impl Bits {
+    /// The most rows that are rounded together, with one step for each column.
+    pub const fn run_rows(self) -> usize {
+        match self {
+            Self::Eight => 2048,
+            Self::Sixteen => 1024,
+        }
+    }
 }
 
 /// The two factors of a tile. Row i and column j of the tile sum the left word i times the right word j over all steps.

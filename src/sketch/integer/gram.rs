@@ -5,7 +5,7 @@ use std::array::from_fn;
 use ndarray::{Array2, ArrayView2};
 use rayon::prelude::*;
 
-use super::panels::{Panels, Sizes, run_rows};
+use super::panels::{Panels, Sizes};
 use super::{Integers, Rounding};
 use crate::linalg::integer::{Bits, Dot, HIGH, Sums, WIDE};
 
@@ -31,12 +31,12 @@ pub fn add_gram(
         add_panels(&panels, &std::mem::take(&mut bridges), dot, sum);
         done += rows.len() as u64;
     };
-    for run in super::runs(&rows, run_rows(bits)) {
+    for run in super::runs(&rows, bits.run_rows()) {
         let sizes = Sizes::of(run, dot);
         if bits == Bits::Sixteen || sizes.suit_eight_bits(run.len()) {
             add_run(run, &sizes, bits);
         } else {
-            super::runs(run, run_rows(Bits::Sixteen))
+            super::runs(run, Bits::Sixteen.run_rows())
                 .for_each(|run| add_run(run, &Sizes::of(run, dot), Bits::Sixteen));
         }
     }

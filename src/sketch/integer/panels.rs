@@ -20,14 +20,6 @@ const NORM: f32 = 46_000.0;
 /// Columns whose peak is more than this many times their root mean square lose too much at 8 bits.
 const CREST: f32 = 8.0;
 
-/// The most rows in a run.
-pub fn run_rows(bits: Bits) -> usize {
-    match bits {
-        Bits::Eight => 2048,
-        Bits::Sixteen => 1024,
-    }
-}
-
 /// The largest size and the sum of squares of each column in a run.
 pub struct Sizes(Vec<[[f32; WIDE]; 2]>);
 

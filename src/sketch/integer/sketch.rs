@@ -6,7 +6,7 @@ use std::array::from_fn;
 use ndarray::{Array2, ArrayView1, ArrayView2, Axis, s};
 use rayon::prelude::*;
 
-use super::panels::{Panels, RoundedRows, Sizes, run_rows};
+use super::panels::{Panels, RoundedRows, Sizes};
 use super::{DITHERED_VARIANCE, Rounding};
 use crate::linalg::integer::{Bits, Dot, HIGH, Sums, WIDE};
 use crate::linalg::vectors::{add_combinations, for_each_span};
@@ -26,11 +26,8 @@ pub struct RoundedProbe {
 }
 
 impl RoundedProbe {
-    /// With fewer vectors, rounding the rows costs more than the integers gain.
-    pub const LEAST_WIDTH: usize = 96;
-
     pub fn new(probe: ArrayView2<f64>, dot: Dot) -> Self {
-        let length = run_rows(Bits::Sixteen);
+        let length = Bits::Sixteen.run_rows();
         let mut errors = vec![0.0; probe.nrows()];
         let mut runs = Vec::new();
         for part in probe.axis_chunks_iter(Axis(1), length) {
@@ -65,7 +62,7 @@ impl RoundedProbe {
         rounding.probe = rounding.probe.max(self.error);
         let mut first = first;
         let mut rounded_scores = Panels::default();
-        for run in super::runs(&rows, run_rows(Bits::Sixteen)) {
+        for run in super::runs(&rows, Bits::Sixteen.run_rows()) {
             let scores = self.scores(run, first, sum.nrows(), rounding);
             let scores: Vec<&[f32]> = scores.chunks_exact(sum.nrows()).collect();
             rounded_scores.fill(&scores, !first / 2, &Sizes::of(&scores, self.dot), Bits::Sixteen, self.dot);
@@ -79,7 +76,7 @@ impl RoundedProbe {
 
     /// Returns XΩᵀ, row after row.
     fn scores(&self, rows: &[&[f32]], first: u64, width: usize, rounding: &mut Rounding) -> Vec<f32> {
-        let length = run_rows(Bits::Sixteen);
+        let length = Bits::Sixteen.run_rows();
         let mut scores = vec![0.0f32; rows.len() * width];
         let bands = rows.par_chunks(BAND).zip(scores.par_chunks_mut(BAND * width)).enumerate();
         let of_band = |(band, (rows, scores)): (usize, (&[&[f32]], &mut [f32]))| {

@@ -21,7 +21,7 @@ const COORDINATE_BYTES: usize = 128;
 const WIDEST: usize = COORDINATE_BYTES / size_of::<f32>();
 
 /// The prefetch distance, in stored values.
-const LEAD: usize = 16;
+const LEAD: usize = 32;
 
 /// The rows that a thread adds before the sums that are due move into f64.
 const STEP_ROWS: usize = 4096;

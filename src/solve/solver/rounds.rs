@@ -23,6 +23,7 @@ impl Solver {
         let probe = Probe::Identity(0);
         let solver = Self {
             bits: None,
+            spare: None,
             rounding: Default::default(),
             method,
             keys: None,

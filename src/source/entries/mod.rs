@@ -33,7 +33,7 @@ use crate::plan::EntryBudget;
 use crate::storage::Object;
 
 /// How many entries ahead an id's slot is prefetched.
-const LEAD: usize = 16;
+const LEAD: usize = 48;
 
 /// The entries as they were listed, with their ids numbered.
 pub struct Listed<'a> {
