@@ -14,6 +14,7 @@ use parquet::file::FOOTER_SIZE;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{DEFAULT_MAX_ROW_GROUP_ROW_COUNT, WriterPropertiesBuilder};
 use parquet::file::writer::SerializedFileWriter;
+use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 use crate::source::parquet::checksums::{MAGIC, append_trailer};
@@ -25,6 +26,7 @@ pub struct ParquetWriter<W: Write + Send> {
     /// The row group that is being filled: a writer for each leaf column, and the number of rows.
     columns: Vec<ArrowColumnWriter>,
     rows: usize,
+    uses_pool: bool,
 }
 
 impl<W: Write + Send> ParquetWriter<W> {
@@ -45,7 +47,13 @@ impl<W: Write + Send> ParquetWriter<W> {
             ArrowWriter::try_new_with_options(sink, schema, options)?.into_serialized_writer()?;
         // The leading magic number must reach the sink before the first page's length is announced to it.
         file.flush().map_err(ParquetError::from)?;
-        Ok(Self { file, factory, columns: Vec::new(), rows: 0 })
+        Ok(Self { file, factory, columns: Vec::new(), rows: 0, uses_pool: false })
+    }
+
+    /// Encodes the columns side by side, if this thread belongs to a rayon pool. The thread may then run other
+    /// tasks of the pool while it waits, so it must hold no lock.
+    pub fn use_pool(&mut self) {
+        self.uses_pool = rayon::current_thread_index().is_some();
     }
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
@@ -55,11 +63,14 @@ impl<W: Write + Send> ParquetWriter<W> {
         if self.rows == 0 {
             self.columns = self.factory.create_column_writers(self.file.flushed_row_groups().len())?;
         }
-        let mut writers = self.columns.iter_mut();
+        let mut leaves = Vec::new();
         for (field, array) in batch.schema_ref().fields().iter().zip(batch.columns()) {
-            for leaf in compute_leaves(field, array)? {
-                writers.next().expect("there is a writer for each leaf").write(&leaf)?;
-            }
+            leaves.extend(compute_leaves(field, array)?);
+        }
+        if self.uses_pool {
+            self.columns.par_iter_mut().zip_eq(leaves).try_for_each(|(writer, leaf)| writer.write(&leaf))?;
+        } else {
+            self.columns.iter_mut().zip(leaves).try_for_each(|(writer, leaf)| writer.write(&leaf))?;
         }
         self.rows += batch.num_rows();
         if self.rows >= DEFAULT_MAX_ROW_GROUP_ROW_COUNT { self.end_row_group() } else { Ok(()) }

@@ -115,6 +115,11 @@ impl TableWriter {
         })
     }
 
+    /// See [`ParquetWriter::use_pool`].
+    pub fn use_pool(&mut self) {
+        self.writer.use_pool();
+    }
+
     pub fn write(&mut self, columns: Vec<ArrayRef>) -> Result<()> {
         let batch = RecordBatch::try_new(self.schema.clone(), columns).map_err(Error::corrupt)?;
         self.writer.write(&batch)?;

@@ -33,6 +33,7 @@ impl Model {
         // A reader of version 1 would score rows without centring them.
         let stamp = (ModelHeader::FORMAT, if header.input.center_rows { ModelHeader::VERSION } else { 1 });
         let mut writer = TableWriter::create(storage, location, fields, stamp, header)?;
+        writer.use_pool();
         // These must be the checksum's batches, since a product's rounding may depend on its shape.
         for rows in batches(dimension, regions.map_or(numbers.len(), |_| rank * rank)) {
             let mut columns: Vec<ArrayRef> =
