@@ -163,14 +163,38 @@ pub fn missing_bits(word: u64) -> u64 {
     word & !(word >> 1) & LOW_BITS
 }
 
-/// Counts the missing calls of a packed row. A complete row costs only one vectorised scan.
+/// Calls `visit` with each sample of a packed row whose call is missing. The words that have any are found first
+/// and without branches, since a test of each word would often be mispredicted.
+#[inline(always)]
+pub fn for_each_missing(row: &[u8], samples: usize, mut visit: impl FnMut(usize)) {
+    let (whole, last) = split_words(row, samples);
+    let last = [last.to_le_bytes()];
+    let gaps_in = |bytes: [u8; 8]| missing_bits(u64::from_le_bytes(bytes));
+    let mut first = 0;
+    for run in whole.chunks(64).chain([&last[..]]) {
+        let mut marked = 0u64;
+        for (at, &bytes) in run.iter().enumerate() {
+            // The top bit of a negated mask is set unless the mask is empty.
+            marked |= gaps_in(bytes).wrapping_neg() >> 63 << at;
+        }
+        while marked != 0 {
+            let at = marked.trailing_zeros() as usize;
+            let mut gaps = gaps_in(run[at]);
+            while gaps != 0 {
+                visit(32 * (first + at) + gaps.trailing_zeros() as usize / 2);
+                gaps &= gaps - 1;
+            }
+            marked &= marked - 1;
+        }
+        first += run.len();
+    }
+}
+
+/// Counts the missing calls of a packed row.
 pub fn count_missing(row: &[u8], samples: usize) -> usize {
     Simd::best().run(
         #[inline(always)]
-        |_| match packed_words(row, samples).fold(0, |any, word| any | missing_bits(word)) {
-            0 => 0,
-            _ => packed_words(row, samples).map(|word| missing_bits(word).count_ones() as usize).sum(),
-        },
+        |_| samples - Alleles::in_packed(row, samples).called,
     )
 }
 
@@ -266,6 +290,22 @@ mod tests {
         unpack(&packed, 5, &mut back);
         assert_eq!(back, row);
         assert!(!pack(&[0.0f32, 1.0, 0.5, 2.0, 1.0], &mut packed));
+    }
+
+    #[test]
+    fn the_missing_calls_are_found_across_runs_of_words_and_not_in_the_padding() {
+        for samples in [1, 32, 2048, 4133] {
+            let is_missing = |sample: &usize| sample.is_multiple_of(97) || sample + 2 >= samples;
+            let row: Vec<f32> =
+                (0..samples).map(|sample| if is_missing(&sample) { -1.0 } else { 1.0 }).collect();
+            let mut packed = vec![0; samples.div_ceil(4)];
+            assert!(pack(&row, &mut packed));
+            packed[samples.div_ceil(4) - 1] |= if samples % 4 == 0 { 0 } else { 0b01_00_00_00 };
+            let mut found = Vec::new();
+            for_each_missing(&packed, samples, |sample| found.push(sample));
+            assert_eq!(found, Vec::from_iter((0..samples).filter(is_missing)));
+            assert_eq!(count_missing(&packed, samples), found.len());
+        }
     }
 
     #[test]

@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use ndarray::{Array2, ArrayView2, Axis};
 use serde::{Deserialize, Serialize};
 
-use super::genotype::{self, Calls, MISSING, missing_bits, packed_words};
+use super::genotype::{self, Calls, MISSING, packed_words};
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
 
@@ -195,13 +195,12 @@ impl VariantSample {
     /// Counts the row's missing calls, and gives the panel's calls.
     #[inline(always)]
     fn take_packed(&mut self, row: &[u8], weight: f32) -> Vec<u8> {
-        for (word, people) in packed_words(row, self.people()).zip(self.missing.chunks_mut(32)) {
-            let mut gaps = missing_bits(word);
-            while gaps != 0 {
-                people[gaps.trailing_zeros() as usize / 2] += weight;
-                gaps &= gaps - 1;
-            }
-        }
+        genotype::for_each_missing(
+            row,
+            self.people(),
+            #[inline(always)]
+            |person| self.missing[person] += weight,
+        );
         self.panel_bytes().map(|byte| row[byte]).collect()
     }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{ArrayView2, ArrayViewMut2, Axis};
+use ndarray::{Array1, ArrayView2, ArrayViewMut2, Axis};
 use rayon::prelude::*;
 
 use super::genotype_products::{Rounded, Walk};
@@ -12,7 +12,7 @@ use crate::block::PackedBlock;
 use crate::block::calls::SIDE;
 use crate::linalg::integer::Bits;
 use crate::linalg::parallel::{chunk_len, sum_over_parts};
-use crate::linalg::simd::{Line, Simd};
+use crate::linalg::simd::{DoubleLine, Line, Simd};
 use crate::linalg::vectors::for_each_span;
 
 /// The number of tiles that share one filling of the tables. More would push their sums out of the L2 cache.
@@ -67,15 +67,11 @@ impl<L: Line> Panel<L> {
         let rounded = Rounded::new(&mut scores, sum.nrows(), self.simd);
         self.add_images(blocks, &scores, Some(&rounded), sum, panels);
         // The scores are √w times those of Z, so an error in them counts 1/w times.
-        let variances = |block: usize| {
-            blocks[block]
-                .weight
-                .iter()
-                .filter(|&&weight| weight > 0.0)
-                .map(|&weight| f64::from(weight.recip()))
-                .sum()
+        let variances = |block: &PackedBlock| {
+            block.weight.iter().filter(|&&weight| weight > 0.0).map(|&weight| f64::from(weight.recip())).sum()
         };
-        let scores = rounded.squared_error(variances);
+        let variances: Vec<f64> = blocks.par_iter().with_min_len(SWEEP).map(variances).collect();
+        let scores = rounded.squared_error(|block| variances[block]);
         Rounding { bits: Some(Bits::Sixteen), scores, probe, ..Rounding::default() }
     }
 
@@ -106,15 +102,7 @@ impl<L: Line> Panel<L> {
         sum: ArrayViewMut2<f64>,
         panels: usize,
     ) {
-        let mut centre = vec![0.0; L::WIDTH];
-        for (block, scores) in blocks.iter().zip(scores) {
-            for (&mean, score) in block.mean.iter().zip(scores) {
-                centre
-                    .iter_mut()
-                    .zip(score.times(mean).values())
-                    .for_each(|(sum, &term)| *sum += f64::from(term));
-            }
-        }
+        let centre = self.centre(blocks, scores);
         let sweep = chunk_len(self.tile_columns.len(), SWEEP);
         let siblings = self.tile_columns.len().div_ceil(sweep) * panels;
         for_each_span(sum, sweep * SIDE, |first, mut sum| {
@@ -132,6 +120,29 @@ impl<L: Line> Panel<L> {
         });
     }
 
+    /// Σ m·score over the variants, which centring takes off the image of every sample.
+    fn centre(&self, blocks: &[PackedBlock], scores: &[[L; SIDE]]) -> Array1<f64> {
+        let part = |part: Range<usize>| {
+            let mut centre = [0.0; DoubleLine::WIDTH];
+            self.simd.run(
+                #[inline(always)]
+                |_| {
+                    for (block, scores) in blocks[part.clone()].iter().zip(&scores[part]) {
+                        for (&mean, score) in block.mean.iter().zip(scores) {
+                            let terms = score.times(mean);
+                            centre
+                                .iter_mut()
+                                .zip(terms.values())
+                                .for_each(|(sum, &term)| *sum += f64::from(term));
+                        }
+                    }
+                },
+            );
+            Array1::from_iter(centre)
+        };
+        sum_over_parts(blocks.len(), SWEEP, 1, part, |sum, partial| *sum += &partial)
+    }
+
     pub fn write_scores(&self, blocks: &[PackedBlock], mut scores: ArrayViewMut2<f64>) {
         for (row, line) in scores.rows_mut().into_iter().zip(self.weighted_scores(blocks, 1).as_flattened()) {
             row.into_iter().zip(line.values()).for_each(|(score, &value)| *score = f64::from(value));
@@ -140,20 +151,25 @@ impl<L: Line> Panel<L> {
 
     /// √w·ZΩ, which is what the second product multiplies the centred calls by.
     fn weighted_scores(&self, blocks: &[PackedBlock], panels: usize) -> Vec<[L; SIDE]> {
-        let sweeps = blocks.par_chunks(chunk_len(blocks.len(), SWEEP)).with_max_len(1);
-        let siblings = sweeps.len() * panels;
-        let sweep = |blocks: &[PackedBlock]| {
-            let part = |tile_columns| self.by_variant(blocks, tile_columns);
-            let mut scores =
-                sum_over_parts(self.tile_columns.len(), 4, siblings, part, |sum, partial| add(sum, &partial));
-            for (block, scores) in blocks.iter().zip(&mut scores) {
-                for ((score, &mean), &weight) in scores.iter_mut().zip(&block.mean).zip(&block.weight) {
-                    *score = score.plus(self.total.times(-mean), Simd::PORTABLE).times(weight);
+        let sweep = chunk_len(blocks.len(), SWEEP);
+        let siblings = blocks.len().div_ceil(sweep) * panels;
+        let mut scores: Vec<_> =
+            rayon::iter::repeat_n([L::default(); SIDE], blocks.len()).with_min_len(SWEEP).collect();
+        blocks.par_chunks(sweep).zip(scores.par_chunks_mut(sweep)).with_max_len(1).for_each(
+            |(blocks, scores)| {
+                let part = |tile_columns| self.by_variant(blocks, tile_columns);
+                let sums = sum_over_parts(self.tile_columns.len(), 4, siblings, part, |sum, partial| {
+                    add(sum, &partial)
+                });
+                for ((block, scores), sums) in blocks.iter().zip(scores).zip(&sums) {
+                    for (variant, (score, sum)) in scores.iter_mut().zip(sums).enumerate() {
+                        let centred = sum.plus(self.total.times(-block.mean[variant]), Simd::PORTABLE);
+                        *score = centred.times(block.weight[variant]);
+                    }
                 }
-            }
-            scores
-        };
-        sweeps.map(sweep).collect::<Vec<_>>().concat()
+            },
+        );
+        scores
     }
 
     /// (G + m·missing)·Ω over some of the samples.
