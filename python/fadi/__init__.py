@@ -62,7 +62,12 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # scikit-learn takes a second to import, and pyspark may be absent.
     if name == "PCA":
-        return importlib.import_module("._estimator", __name__).PCA
+        globals()[name] = importlib.import_module("._estimator", __name__).PCA
+        return globals()[name]
     if name == "spark":
         return importlib.import_module(".spark", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "spark"]

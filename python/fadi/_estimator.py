@@ -10,7 +10,13 @@ import sklearn.decomposition
 from numpy.typing import ArrayLike, NDArray
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import check_array, check_random_state
-from sklearn.utils._param_validation import Interval, Options, RealNotInt, StrOptions
+from sklearn.utils._param_validation import (
+    Interval,
+    Options,
+    RealNotInt,
+    StrOptions,
+    validate_parameter_constraints,
+)
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _data, _fadi, _lake, _options, _serving
@@ -296,6 +302,15 @@ class PCA(sklearn.decomposition.PCA):
         tags.input_tags.allow_nan = (self.options or {}).get("missing") in ("drop", "mean")
         return tags
 
+    def _validate_params(self) -> None:
+        """Check only what differs from the defaults. Checking all is a tenth of a small fit."""
+        if type(self) is not PCA:
+            super()._validate_params()
+            return
+        values = {name: getattr(self, name) for name in _DEFAULTS}
+        changed = {name: value for name, value in values.items() if value is not _DEFAULTS[name]}
+        validate_parameter_constraints(self._parameter_constraints, changed, caller_name="PCA")
+
     def _unrotated(self) -> sklearn.decomposition.PCA:
         """The same fit with eigenvectors as its components, as scikit-learn's formulas assume."""
         rotation = self.model_._fitted.rotation()
@@ -421,3 +436,6 @@ class PCA(sklearn.decomposition.PCA):
             options["seed"] = check_random_state(self.random_state).randint(2**31)
         options["threads"] = None if self.n_jobs == -1 else self.n_jobs
         return {**options, **given}
+
+
+_DEFAULTS = PCA().get_params()

@@ -92,7 +92,7 @@ fn exception(error: fadi::Error, wording: Wording) -> PyErr {
 }
 
 pub fn json(value: &impl serde::Serialize) -> String {
-    serde_json::json!(value).to_string()
+    serde_json::to_string(value).expect("summaries are plain structs")
 }
 
 /// Checked options, for one call from Python.

@@ -27,7 +27,7 @@ use crate::{jobs, storage};
 
 /// The checked options of a fit. It can be used again and again, from any thread.
 ///
-/// Every job runs on threads of its own, and sets OpenBLAS to one thread for each call.
+/// Every job but the smallest runs on threads of its own, and each sets OpenBLAS to one thread for each call.
 #[derive(Clone)]
 pub struct Pca {
     pub(super) options: FitOptions,

@@ -16,13 +16,15 @@ pub use self::publish::{Fitted, Publisher, Unwritten};
 use crate::error::Result;
 use crate::operator::Operator;
 use crate::output::Summary;
-use crate::runtime::on_threads;
+use crate::runtime::{on_this_thread, on_threads};
 use crate::solve::Solver;
 
 /// Fits the operator's input from the start, with no checkpoints, and writes the result.
 pub fn fit(operator: &mut impl Operator, mut passes: Passes, publisher: &Publisher) -> Result<Summary> {
     publisher.check(operator)?;
-    on_threads(operator.plan().threads, || {
+    let threads = operator.plan().threads;
+    let is_brief = threads == 1 && operator.is_small();
+    let job = || {
         passes.find_means(operator)?;
         let solver =
             Solver::with_keys(operator.plan().method, operator.keys())?.in_integers(operator.integer_bits());
@@ -32,5 +34,6 @@ pub fn fit(operator: &mut impl Operator, mut passes: Passes, publisher: &Publish
             return missing::refit(operator, solution, passes, publisher);
         }
         publisher.publish(publisher.prepare(operator.describe(), solution, operator, &mut passes)?)
-    })
+    };
+    if is_brief { on_this_thread(job) } else { on_threads(threads, job) }
 }

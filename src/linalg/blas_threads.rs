@@ -60,9 +60,14 @@ impl Drop for SingleThreadGuard {
     }
 }
 
+/// Whether this is an OpenMP build.
+pub fn counts_threads_for_each_caller() -> bool {
+    openblas_get_parallel() == OPENMP
+}
+
 /// Limits an OpenMP build to one thread for the calls of the current thread, which must be fadi's own.
 pub fn limit_current_thread() {
-    if openblas_get_parallel() != OPENMP {
+    if !counts_threads_for_each_caller() {
         return;
     }
     // SAFETY: the OpenMP standard gives the function this signature, and a null pointer becomes `None`.

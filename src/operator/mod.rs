@@ -83,6 +83,11 @@ pub trait Operator: Send {
         None
     }
 
+    /// Whether the whole fit takes about as long as starting a few threads.
+    fn is_small(&self) -> bool {
+        false
+    }
+
     /// Whether a pass after the fit can multiply by vectors of the caller's choice.
     fn takes_any_probe(&self) -> bool {
         false

@@ -4,7 +4,7 @@
 pub mod allocator;
 mod threads;
 
-pub use threads::{each_on_a_thread, on_threads, overlap};
+pub use threads::{each_on_a_thread, on_this_thread, on_threads, overlap};
 
 /// How far a job has come in its current pass over the rows.
 #[derive(Clone, Copy, Debug)]

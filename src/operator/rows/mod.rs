@@ -29,8 +29,11 @@ use crate::source::variants::Variants;
 use crate::source::{Number, PartitionProgress, Position, Rules};
 use crate::storage::Location;
 
-/// A fit of rows in memory with no more operations than this, n·d², is over before further threads have started.
-const SMALL_FIT: f64 = 3e7;
+/// Whether a fit of these rows is over before further threads have started.
+fn is_small<S: RowSource>(shape: &Shape) -> bool {
+    const MOST_OPERATIONS: f64 = 3e7;
+    !S::IS_STORED && shape.rows as f64 * (shape.dimension as f64).powi(2) <= MOST_OPERATIONS
+}
 
 /// A type that rows are multiplied in: f32 or f64.
 pub trait Value: Number + Copied {}
@@ -146,10 +149,7 @@ impl<S: RowSource> RowOperator<S> {
             shape.catalog_bytes += files::rereading_bytes(&files::method_of(&shape, options)?, options);
         }
         let alone;
-        if !S::IS_STORED
-            && options.limits.threads.is_none()
-            && shape.rows as f64 * (shape.dimension as f64).powi(2) <= SMALL_FIT
-        {
+        if options.limits.threads.is_none() && is_small::<S>(&shape) {
             alone = files::with_threads(options, 1);
             options = &alone;
         }
@@ -247,6 +247,11 @@ impl<S: RowSource> Operator for RowOperator<S> {
             self.release();
         }
         Ok(sketch)
+    }
+
+    fn is_small(&self) -> bool {
+        // The genotype kernels keep their tables on the stack, and a caller's thread may have a small one.
+        is_small::<S>(&self.shape) && !self.plan.method.genotypes
     }
 
     fn takes_any_probe(&self) -> bool {

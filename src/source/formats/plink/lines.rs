@@ -95,7 +95,7 @@ impl Lines {
             let text = decode_line(&self.buffer);
             // Files that were joined have byte-order marks in their midst, and DOS ends a file with Ctrl-Z.
             let line = Line::split(self.number, text.trim_matches(['\u{feff}', '\u{1a}']));
-            if text.contains('\0') {
+            if memchr::memchr(0, &self.buffer).is_some() {
                 return Err(self.bad_line("it is not text. Save the file as UTF-8"));
             }
             if line.width > 0 {
