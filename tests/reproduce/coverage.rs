@@ -22,7 +22,7 @@ fn check(page: &mut Page, covered: Mean, setting: &str) {
 
 pub fn four_models(page: &mut Page) {
     page.write(
-        "## Coverage\n\nThe share of all rows whose 95% region holds the truth. The spiked model has Λ = (6, 4, 2) and n = 20,000. The\nmixture has three equal clusters and n = 20,000. The network has the paper's mixed memberships. The\nincomplete matrix has Λ = (6, 4, 2), θ = 0.4 and σ = 8/d. At d = 1000 fadi's regions cover 92.5 to 97.5%.",
+        "## Coverage\n\nEach feature has a 95% confidence region for its entries in the components. *Coverage* is the share of those\nregions that hold the truth. The spiked model has Λ = (6, 4, 2) and n = 20,000. The\nmixture has three equal clusters and n = 20,000. The network has the paper's mixed memberships. The\nincomplete matrix has Λ = (6, 4, 2), θ = 0.4 and σ = 8/d. At d = 1000 fadi's regions cover 92.5 to 97.5%.",
     );
     let all_ratios = [0.2, 0.6, 1.0, 2.0, 10.0];
     let sizes: &[(usize, u64, &[f64])] = &page.size(
@@ -82,7 +82,7 @@ pub fn four_models(page: &mut Page) {
     page.figure("one-pass-error", "The error against Lp/d at d = 1000", plot::lines(&errors));
     page.table("Model | d | Runs | Lp/d | fadi covers | The large-L formula covers | D", &rows);
     page.write(
-        "The paper has one formula for Lp ≫ d and one for Lp ≪ d. It reports poor coverage between them, and for\nnetworks and incomplete matrices everywhere below Lp = d. fadi uses the small-L form at every L, with\nW = Ωc taken from the sketches themselves. That follows the error of the sketching as well as that of the\ndata, whereas the large-L formula leaves the sketching out. After refinement the two are one formula.",
+        "The paper has one formula for Lp ≫ d and one for Lp ≪ d. It reports poor coverage between them, and for\nnetworks and incomplete matrices everywhere below Lp = d. fadi uses the small-L form at every L, with\nits weights taken from the sketches themselves. That follows the error of the sketching as well as that of the\ndata, whereas the large-L formula leaves the sketching out. After refinement the two are one formula.",
     );
 }
 

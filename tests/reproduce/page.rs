@@ -10,9 +10,22 @@ const INTRODUCTION: &str = "# Validation
 2306.06857) through fadi's own simulator, sketch and solver, and fails if a claim below does not hold.
 `make test` runs small seeded versions. The baselines are in `tests/reproduce/baselines.rs`.
 
-A figure is a mean over runs with its standard error, and the paper's is beside it in brackets. The error
-is D = ‖ṼṼᵀ − VVᵀ‖ against the true V. Unless stated, K = 3, and one pass has the paper's p = p′ = 12
-and q = 7. The paper's times are those of the slowest of many parallel workers, so they are not compared.
+A figure is a mean over runs with its standard error, and the paper's is beside it in brackets. The paper's
+times are those of the slowest of many parallel workers, so they are not compared. \"FADI\" is the paper's
+estimate from one pass, which `--no-refine` gives, and \"refined\" is fadi's default. [The method](method.md)
+explains both. This page uses the paper's symbols:
+
+| Symbol | Meaning |
+|---|---|
+| n, d, K | The numbers of rows, of features and of components. K is 3 unless stated |
+| Σ, Λ | The true covariance matrix, and the sizes of its components above the noise |
+| V, Ṽ | The true components, and their estimate |
+| D | The error ‖ṼṼᵀ − VVᵀ‖. It is the distance from the truth, so exact PCA has such an error too |
+| Ω, L, p | The random vectors, the number of sketches, and the vectors in each sketch. p is 12 unless stated |
+| Lp/d | The size of all sketches together, as a share of the covariance matrix |
+| p′, q | The vectors and the steps of the power iteration that combines the sketches: 12 and 7 unless stated |
+| K′ | The number of features from which the paper's rule estimates the noise |
+| θ, σ | The share of an incomplete matrix that is observed, and the standard deviation of its noise |
 ";
 
 pub struct Page {
