@@ -107,7 +107,7 @@ impl Data {
         };
         let probe = Probe::Identity(dimension);
         let mut sketch = Sketch::new(&probe);
-        sketch.update_entries(&[&block], &Multiplier::<f64>::new(&probe, Simd::best(), true));
+        sketch.update_entries::<f64>(&[&block], None, true);
         Self::of_sketch(sketch, &probe, Some(block))
     }
 
