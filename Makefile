@@ -22,21 +22,24 @@ QUICK := CARGO_BUILD_BUILD_DIR=$(CURDIR)/target CARGO_TARGET_DIR=$(CURDIR)/targe
 QUICK_FLAGS := --release $(foreach crate,fadi fadi-python,$(addprefix \
 	--config=profile.release.package.$(crate).,opt-level=0 incremental=true codegen-units=256))
 
+# cargo chooses its own number of jobs.
+unexport MAKEFLAGS MFLAGS
+
 # .cargo/config.toml sets this variable only where the environment has not.
 ifdef PKG_CONFIG_PATH
 export PKG_CONFIG_PATH := $(CURDIR)/.deps/openblas/lib/pkgconfig:$(PKG_CONFIG_PATH)
 endif
 
 .PHONY: build python wheel deps demo dist test test-tools reproduce lint bench bench-stages
-.PHONY: quick quick-test quick-python record check-install
+.PHONY: test-command test-library test-python quick quick-test quick-python record check-install
 
 build: deps
 	$(CARGO) build --release
 
-# The package in place, for PYTHONPATH=python. With the examples, the dependencies get the features that
+# The command, and the package in place for PYTHONPATH=python. With the examples, the dependencies get the features that
 # the tests give them, and so are compiled once.
 python: deps
-	$(CARGO) build --release --workspace --lib --examples
+	$(CARGO) build --release --workspace --lib --bins --examples
 	install target/release/lib_fadi.so python/fadi/_fadi.abi3.so
 
 # The examples are built for the same reason as above.
@@ -65,12 +68,19 @@ demo: build
 test-tools: $(VENV)/test.stamp
 	@scripts/install.sh minio azurite time plink2 java chromium
 
-# The unit tests are compiled unoptimised, which spares a second optimised build of the library.
-test: python test-tools
+# Its parts may run side by side, by `make --jobs`.
+test: test-python test-command test-library
+
+test-command: python test-tools
 	$(CARGO) test --release --test cli --test reproduce
-	$(CARGO) test --release --doc
+
+# The unit tests are compiled unoptimised, which spares a second optimised build of the library.
+test-library: python
 	$(QUICK) test $(QUICK_FLAGS) --lib
+	$(CARGO) test --release --doc
 	for example in $(EXAMPLES); do $$example || exit; done
+
+test-python: python test-tools
 	PYTHONPATH=python $(VENV)/bin/pytest --quiet -p no:cacheprovider $(WRITERS)
 	PYTHONPATH=python $(VENV)/bin/pytest --quiet -p no:cacheprovider python/tests
 	$(VENV)/bin/pytest --quiet -p no:cacheprovider $(PAGES)

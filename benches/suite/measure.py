@@ -11,7 +11,7 @@ from pathlib import Path
 
 from exact import miss
 from inputs import Input, Inputs
-from tools import log, program, unpinned
+from tools import SuiteError, log, program, unpinned
 
 LIMIT_SECONDS = 900
 MISS_TARGET = 1e-4
@@ -93,7 +93,7 @@ def median(fits: Sequence[Fit]) -> Fit:
     return replace(middle, peak_mib=max(fit.peak_mib for fit in fits))
 
 
-class RunError(Exception):
+class RunError(SuiteError):
     """A program failed. The message has its last words."""
 
 

@@ -8,6 +8,7 @@ Libraries are imported where they are used, so that no peer pays for another's.
 
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,7 @@ def numpy_gram(folder: Path, rank: int) -> Matrix:
 
 
 def eigsh(folder: Path, rank: int, dtype: type = np.float32, tol: float = 1e-2) -> Matrix:
-    """SciPy on a network. The defaults are its fastest form that is still accurate."""
+    """SciPy on a network. The defaults are its fastest form, which may miss a component."""
     from scipy.sparse import coo_array, linalg  # type: ignore[import, unused-ignore]
 
     i, j = (column.to_numpy().astype(np.int32) for column in pq.read_table(folder).columns)
@@ -45,7 +46,7 @@ def eigsh(folder: Path, rank: int, dtype: type = np.float32, tol: float = 1e-2) 
 
 
 def arpack(folder: Path, rank: int, dtype: type = np.float32, tol: float = 5e-2) -> Matrix:
-    """scikit-learn on sparse rows, likewise. It squares the tolerance."""
+    """scikit-learn on sparse rows, in its fastest accurate form. It squares the tolerance."""
     from scipy.sparse import csr_array  # type: ignore[import, unused-ignore]
     from sklearn.decomposition import PCA  # type: ignore[import, unused-ignore]
 
@@ -92,6 +93,7 @@ PEERS: dict[str, Callable[[Path, int], Matrix]] = {
     "numpy-gram": numpy_gram,
     "numpy-stream": numpy_stream,
     "eigsh": eigsh,
+    "eigsh-tight": partial(eigsh, tol=1e-3),
     "arpack": arpack,
     "sklearn": sklearn,
     "sklearn-incremental": sklearn_incremental,

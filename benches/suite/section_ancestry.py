@@ -16,10 +16,10 @@ import numpy as np
 import pyarrow.parquet as pq  # type: ignore[import, unused-ignore]
 
 from inputs import Input, cached
-from measure import Bench, warm
+from measure import Bench, timed, warm
 from report import ABSENT, Table, count, ratio, seconds, verdict
 from store import client_environment, serving
-from tools import SuiteError, log, output_of, program, unpinned
+from tools import SuiteError, log, output_of, program
 
 PEOPLE = 20_000
 MANY_PEOPLE = 100_000
@@ -174,13 +174,11 @@ def _median(
 
 def _run_once(place: str, cohort: Path, flags: Sequence[str], env: Mapping[str, str]) -> Run:
     with tempfile.TemporaryDirectory() as scratch:
-        usage = Path(scratch, "usage")
         output = Path(scratch, "out")
-        timer = [program("time"), "-f", "%e %M", "-o", str(usage)]
         recipe = [program("fadi"), "ancestry", f"{place}/chr*.bed", "-k", str(RANK), *flags]
-        summary = json.loads(output_of(*timer, *recipe, "-o", output, "--json", env=unpinned(env)))
+        usage, printed = timed([*recipe, "-o", output, "--json"], env)
+        summary = json.loads(printed)
         table = pq.read_table(output / "pcs.parquet")
-        elapsed, peak_kib = usage.read_text().split()
     scores = np.column_stack([table[f"PC{index + 1}"] for index in range(RANK)])
     truth = np.loadtxt(cohort / "truth.tsv", dtype=str, skiprows=1)
     if table["id"].to_pylist() != list(truth[:, 1]):
@@ -192,8 +190,8 @@ def _run_once(place: str, cohort: Path, flags: Sequence[str], env: Mapping[str, 
     twins = (scores[-1] - scores[0]) / scores[population == population[0]].std(0)
     inversion = np.corrcoef(_inversion(cohort, len(scores)), scores.T)[0, 1:]
     return Run(
-        seconds=float(elapsed),
-        peak_mib=int(peak_kib) / 1024,
+        seconds=usage.seconds,
+        peak_mib=usage.peak_mib,
         reads=summary["bytes_read"] / 2**20 / _source(cohort).mib,
         children=float(np.abs(children).max()),
         twins=float(np.abs(twins).max()),

@@ -34,7 +34,7 @@ RACES: dict[str, tuple[tuple[str, ...], tuple[float, ...]]] = {
     "wide": (("numpy-stream",), (3,)),
     "documents": (("arpack",), (4,)),
     "cells": (("arpack",), (5,)),
-    "network": (("eigsh",), (2,)),
+    "network": (("eigsh", "eigsh-tight"), (2,)),
 }
 TARGETS_WITHOUT_VNNI = {"embeddings": (2.5,), "wide": (2.0,)}
 

@@ -3,7 +3,6 @@
 Run as a script, this file is that peer: `section_scoring.py MODEL FOLDER OUTPUT`.
 """
 
-import math
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -13,9 +12,9 @@ import numpy as np
 import pyarrow as pa  # type: ignore[import, unused-ignore]
 import pyarrow.parquet as pq  # type: ignore[import, unused-ignore]
 
-from measure import Bench, warm
+from measure import Bench, median, timed, warm
 from report import Table, seconds, verdict
-from tools import output_of, program, unpinned
+from tools import output_of, program
 
 RANKS = (32, 128)
 CAP_MIB = 256
@@ -38,8 +37,8 @@ def run(bench: Bench) -> Iterator[Table]:
         for rank in RANKS:
             output_of(program("fadi"), "fit", folder, "-k", str(rank), "-o", model)
             flags = ["--scores-column", "scores", "--memory", f"{CAP_MIB}MiB", "-o", str(ours)]
-            took, peak = _best(bench, program("fadi"), "transform", model, folder, *flags)
-            peer, peer_peak = _best(bench, sys.executable, "-B", __file__, model, folder, theirs)
+            took, peak = _time(bench, program("fadi"), "transform", model, folder, *flags)
+            peer, peer_peak = _time(bench, sys.executable, "-B", __file__, model, folder, theirs)
             difference = float(np.abs(_scores(ours) - _scores(theirs)).max())
             met = peer >= SPEED_TARGET * took and peak <= CAP_MIB and difference < DIFFERENCE_TARGET
             cells = [seconds(took), f"{peak:.0f}", seconds(peer), f"{peer_peak:.0f}"]
@@ -54,15 +53,10 @@ def run(bench: Bench) -> Iterator[Table]:
     )
 
 
-def _best(bench: Bench, *command: str | Path) -> tuple[float, float]:
-    """The least time of a whole process in seconds, and its highest peak in MiB."""
-    took, peak = math.inf, 0.0
-    with tempfile.NamedTemporaryFile("r") as usage:
-        for _ in range(bench.runs):
-            output_of(program("time"), "-f", "%e %M", "-o", usage.name, *command, env=unpinned({}))
-            own_seconds, own_kib = Path(usage.name).read_text().split()
-            took, peak = min(took, float(own_seconds)), max(peak, int(own_kib) / 1024)
-    return took, peak
+def _time(bench: Bench, *command: str | Path) -> tuple[float, float]:
+    """The median time of a whole process in seconds, and its highest peak in MiB."""
+    middle = median([timed(command, {})[0] for _ in range(bench.runs)])
+    return middle.seconds, middle.peak_mib
 
 
 def _scores(file: Path) -> np.ndarray:

@@ -6,7 +6,7 @@ import shutil
 import statistics
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,9 +52,9 @@ def run(bench: Bench) -> Iterator[Table]:
         for _ in range(bench.runs):
             shutil.rmtree(work, ignore_errors=True)
             plays.append([_fit(lake, night, work, *state) for night in range(NIGHTS + 1)])
-        first, *nights = (min(same, key=_seconds) for same in zip(*plays, strict=True))
+        first, *nights = map(_median, zip(*plays, strict=True))
         stored = sum(file.stat().st_size for file in (work / "state").rglob("*.parquet"))
-        fresh = min((_fit(lake, NIGHTS, Path(name)) for _ in range(bench.runs)), key=_seconds)
+        fresh = _median([_fit(lake, NIGHTS, Path(name)) for _ in range(bench.runs)])
         # The timed fit rounds to integers, and so is less exact than a night.
         exact = _fit(lake, NIGHTS, Path(name), "--precision", "f32")
 
@@ -89,6 +89,10 @@ def run(bench: Bench) -> Iterator[Table]:
 
 def _seconds(one: _Run) -> float:
     return one.seconds
+
+
+def _median(runs: Sequence[_Run]) -> _Run:
+    return sorted(runs, key=_seconds)[len(runs) // 2]
 
 
 def _date(day: int) -> str:
