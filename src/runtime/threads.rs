@@ -37,10 +37,13 @@ pub fn on_this_thread<T: Send>(job: impl FnOnce() -> Result<T> + Send) -> Result
     let pool = pool.expect("no thread is started");
     let worker = worker.expect("the pool has one worker");
     let mut outcome = None;
-    let task: Box<dyn FnOnce() + Send + '_> = Box::new(|| outcome = Some(catch_unwind(AssertUnwindSafe(job))));
+    let task: Box<dyn FnOnce() + Send + '_> =
+        Box::new(|| outcome = Some(catch_unwind(AssertUnwindSafe(job))));
     // SAFETY: the task does not outlive what it borrows. Only `worker` can run it, and a worker returns only when
     // its pool has been dropped and all spawned tasks have ended.
-    pool.spawn(unsafe { std::mem::transmute::<Box<dyn FnOnce() + Send + '_>, Box<dyn FnOnce() + Send>>(task) });
+    pool.spawn(unsafe {
+        std::mem::transmute::<Box<dyn FnOnce() + Send + '_>, Box<dyn FnOnce() + Send>>(task)
+    });
     drop(pool);
     worker.run();
     outcome.expect("the task has run").unwrap_or_else(|panic| resume_unwind(panic))
