@@ -46,7 +46,7 @@ pub enum Inspection {
         plan: PlanSummary,
         /// Scores are data too, since a fit can take them.
         #[serde(skip_serializing_if = "Option::is_none")]
-        scores: Option<Scored>,
+        scores: Option<Box<Scored>>,
         warnings: Vec<Warning>,
     },
     /// Scores whose columns a fit would have to be told.
@@ -108,7 +108,7 @@ pub fn inspect(inputs: &[Location], options: &FitOptions) -> Result<Inspection> 
     let found = Scored::of(&storage, inputs)?;
     let mut outcome = data(&storage, inputs, options);
     if let Ok(Inspection::Data { scores, .. }) = &mut outcome {
-        *scores = found;
+        *scores = found.map(Box::new);
         return outcome;
     }
     // Whoever gives a fit's options asks about that fit, and must hear why it would be refused.
