@@ -83,3 +83,9 @@ def test_a_fit_restores_the_blas_threads_and_a_forked_child_can_fit():
         [sys.executable, "-c", GUEST], capture_output=True, text=True, check=False, timeout=300
     )
     assert done.returncode == 0, done.stderr
+
+
+def test_help_lists_the_estimator_and_needs_no_pyspark():
+    script = "import sys, pydoc; sys.modules['pyspark'] = None; import fadi; pydoc.render_doc(fadi)"
+    subprocess.run([sys.executable, "-c", script], check=True)
+    assert "PCA" in dir(fadi)

@@ -65,6 +65,20 @@ def test_sketches_of_triples_pickle_and_merge_although_their_columns_differ():
         pickle.loads(saved).update(frame[frame.row < 9]).solve()
 
 
+def test_a_sketch_of_triples_refuses_more_columns_than_its_cap_holds_and_stays_whole():
+    def part(number):
+        rows, columns = np.divmod(np.arange(3 * 800), 800)
+        values = np.random.default_rng(number).normal(size=len(rows))
+        return pa.table({"i": 3 * number + rows, "j": 800 * number + columns, "value": values})
+
+    sketch = fadi.Sketch(1, triples=True, scale=True, memory="128MiB")
+    added = 0
+    with pytest.raises(fadi.FadiError, match="smallest cap"):
+        for added in range(6):
+            sketch.update(part(added))
+    assert added > 0 and sketch.rows == 3 * added
+
+
 def test_a_task_pairs_the_scores_of_triples_with_their_row_ids():
     matrix = topics(300, 120)
     frame = shuffled_triples(matrix)

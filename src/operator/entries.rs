@@ -123,8 +123,7 @@ impl Operator for EntryOperator {
             return self.multiply::<f64>(&mut EntryKernel::default(), request, control);
         }
         let sketch = self.multiply(&mut kernel, request, control);
-        // Only Lanczos has room in its plan for the kernel between passes.
-        if self.plan.method.refinement.is_some_and(|goal| goal.block.is_some()) {
+        if !self.plan.reading.releases {
             self.kernel = kernel;
         }
         sketch

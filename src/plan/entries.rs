@@ -108,10 +108,8 @@ impl EntryBudget {
         let loading = threads * self.csr_block_length() * Self::SORTING_BYTES;
         let peak = |method: &Method| {
             let float = if method.may_widen { Float::F64 } else { method.float };
-            // A panel of the probe is never narrower than 16, and Lanczos keeps those in f32 between passes.
-            let kept =
-                method.refinement.and_then(|goal| goal.block).map_or(0, |block| block.next_multiple_of(16));
-            let padding = (8 * float.bytes()).max(kept * Float::F32.bytes()) * method.dimension;
+            // A panel of the probe is never narrower than 16.
+            let padding = 8 * float.bytes() * method.dimension;
             memory::peak(method, shape, threads, &Reading::bare(float)).bytes + padding + loading
         };
         let candidates = local_variants(&method, options);
@@ -129,9 +127,15 @@ impl EntryBudget {
             .iter_mut()
             .filter(|goal| goal.block.is_some())
             .for_each(|goal| goal.width_step = 16);
-        let reading = Reading { keep_bytes, releases: true, ..Reading::bare(method.float) };
+        // Lanczos leaves the kernel its panels between passes, if there is room for them.
+        let least = peak(&method) + keep_bytes;
+        let block = method.refinement.and_then(|goal| goal.block);
+        let with_panels =
+            block.map(|block| least + block.next_multiple_of(16) * Float::F32.bytes() * method.dimension);
+        let with_panels = with_panels.filter(|&bytes| bytes <= cap);
+        let reading = Reading { keep_bytes, releases: with_panels.is_none(), ..Reading::bare(method.float) };
         let sorting = cap - self.free + (5 * csr_block_bytes).min(self.free / 8 * 7);
-        let memory_bytes = (peak(&method) + keep_bytes).max(sorting);
+        let memory_bytes = with_panels.unwrap_or(least).max(sorting);
         Ok(Plan {
             method,
             threads,

@@ -20,7 +20,7 @@ const PROCESS: usize = 27 * MIB;
 
 /// No job is planned in less. A program that has just been installed lies in the page cache in large pieces, and more
 /// of it is then resident.
-pub const LEAST_PEAK: usize = 41 * MIB;
+pub const LEAST_PEAK: usize = 40 * MIB;
 
 /// A thread's stack and OpenBLAS's packing buffers.
 const THREAD: usize = 5 * MIB;

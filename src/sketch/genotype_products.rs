@@ -12,6 +12,9 @@ use crate::linalg::integer::calls::{RegisterTables, TileSums, column_of};
 use crate::linalg::integer::round;
 use crate::linalg::simd::{Line, ShortLine, Simd};
 
+/// The prefetch distance, in tiles. A tile of a narrow pass takes less time than a fetch from memory.
+const LEAD: usize = 3;
+
 /// The tiles of calls that one product walks, and which way.
 pub struct Walk<F> {
     /// Gives the tile for an index into the sums, and an index into the vectors' tiles.
@@ -115,11 +118,15 @@ impl<'a, F: Fn(usize, usize) -> &'a Tile> Walk<F> {
         }
     }
 
-    /// Returns a tile, and asks for the next of the `count`, which may lie where the processor would not look for it.
+    /// Returns a tile, and asks for a later one, which may lie where the processor would not look for it. The
+    /// walk takes `count` tiles for each `inner`.
     #[inline(always)]
     fn fetch(&self, outer: usize, inner: usize, count: usize) -> &'a Tile {
-        if outer + 1 < count {
-            self.simd.prefetch((self.tile)(outer + 1, inner));
+        let later = outer + LEAD.min(count);
+        if later < count {
+            self.simd.prefetch((self.tile)(later, inner));
+        } else if inner + 1 < self.summed.end {
+            self.simd.prefetch((self.tile)(later - count, inner + 1));
         }
         (self.tile)(outer, inner)
     }

@@ -17,6 +17,9 @@ use crate::options::{Float, Method, Refinement};
 /// LAPACK's for any use.
 const TOL: f64 = 1e-9;
 
+/// The same for a matrix from products in integers, whose own error is larger still.
+const ROUNDED_TOL: f64 = 1e-6;
+
 /// The fewest products that an iteration is likely to need.
 const FEWEST_ROUNDS: usize = 20;
 
@@ -29,8 +32,10 @@ pub fn eigenpairs(
     method: &Method,
     asked: Refinement,
     float: Float,
+    is_rounded: bool,
 ) -> Result<Eigenpairs> {
-    let goal = Refinement { tol: asked.tol.min(TOL), bound_miss: true, ..asked };
+    let tol = asked.tol.min(if is_rounded { ROUNDED_TOL } else { TOL });
+    let goal = Refinement { tol, bound_miss: true, ..asked };
     let affordable = method.dimension / (2 * goal.pass_width());
     let none = Array2::zeros((0, method.dimension));
     let (pairs, rounds) = if goal.block.is_some() && affordable >= FEWEST_ROUNDS {

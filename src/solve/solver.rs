@@ -21,7 +21,7 @@ use crate::kind::Statistics;
 use crate::kind::spiked::{LiveSpace, noise_from_block};
 use crate::linalg::integer::Bits;
 use crate::linalg::random::{Stream, purpose};
-use crate::linalg::vectors::combine;
+use crate::linalg::vectors::{combine, norms};
 use crate::options::{Float, Method, RankChoice, Refinement};
 use crate::sketch::{Probe, Rounding, Sketch};
 
@@ -301,8 +301,10 @@ impl Solver {
             let (images, omega) = sketches(&matrix);
             target = self.one_pass(omega, images, &statistics, false)?.target;
         }
-        let squares = self.rounding.bits.map(|_| matrix.rows().into_iter().map(|row| row.dot(&row)).sum());
-        let pairs = gram::eigenpairs(&mut matrix, &statistics, target, &self.method, goal, self.float)?;
+        let is_rounded = self.rounding.bits.is_some();
+        let squares = is_rounded.then(|| norms(matrix.view()).pow2().sum());
+        let pairs =
+            gram::eigenpairs(&mut matrix, &statistics, target, &self.method, goal, self.float, is_rounded)?;
         Ok(self.conclude(pairs, squares, goal, statistics)?.with_covariance(matrix))
     }
 

@@ -15,7 +15,7 @@ use crate::federated::planning::{site_method, site_params};
 use crate::federated::{self, estimate};
 use crate::fit::{Passes, Publisher};
 use crate::operator::Operator;
-use crate::options::{FitOptions, Float, Job, Order, Split, Values};
+use crate::options::{FitOptions, Float, Job, Limits, Order, Split, Values};
 use crate::output::Summary;
 use crate::output::sketch::{SiteRecord, SiteSketch, SketchFile};
 use crate::runtime::on_threads;
@@ -179,9 +179,8 @@ impl Sketch {
     }
 
     fn add_site_sketch(&mut self, other: SiteSketch, owner: &str) -> Result<()> {
-        let threads = self.pca.options.limits.thread_count();
         match &mut self.sums {
-            Some(sums) => on_threads(threads, || sums.merge(other, owner))?,
+            Some(sums) => merge_within(&self.pca.options.limits, sums, other, owner)?,
             None => self.sums = Some(other),
         }
         Ok(())
@@ -193,7 +192,7 @@ impl Sketch {
             return Ok(self.sums.clone());
         };
         if let Some(sums) = self.sums.clone() {
-            self.on_threads(|| all.merge(sums, "the entries"))?;
+            merge_within(&self.pca.options.limits, &mut all, sums, "the entries")?;
         }
         Ok(Some(all))
     }
@@ -245,6 +244,14 @@ impl Sketch {
     fn on_threads<T: Send>(&self, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
         on_threads(self.pca.options.limits.thread_count(), job)
     }
+}
+
+/// Merges two sketches. Those of triples grow to the union of their columns, which no plan has counted yet.
+fn merge_within(limits: &Limits, sum: &mut SiteSketch, other: SiteSketch, owner: &str) -> Result<()> {
+    if let growth @ 1.. = sum.bytes_to_match_columns(&other) {
+        limits.require(sum.bytes() + other.bytes() + growth)?;
+    }
+    on_threads(limits.thread_count(), || sum.merge(other, owner))
 }
 
 /// Makes the record of a site with no rows. Rows in memory have no files to be known by, so its id is random.

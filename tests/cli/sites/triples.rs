@@ -44,15 +44,16 @@ fn sites_of(data: &Array2<f64>) -> Workspace {
     workspace
 }
 
+/// Each way to centre and scale, with its exact answer.
+fn cases(data: &Array2<f64>) -> [(&'static str, Oracle); 3] {
+    [("--scale", Oracle::scaled(data)), ("--no-center", Oracle::uncentred(data)), ("", Oracle::centred(data))]
+}
+
 #[test]
 fn exact_sketches_of_different_columns_give_exact_pca_and_score_triples() {
     let data = data();
     let workspace = sites_of(&data);
-    let cases = [
-        ("--scale", Oracle::scaled(&data)),
-        ("--no-center", Oracle::uncentred(&data)),
-        ("", Oracle::centred(&data)),
-    ];
+    let cases = cases(&data);
     for (flag, oracle) in &cases {
         let sketches = sketch_each(&workspace, &SITES, &format!("--triples --exact {flag}"));
         workspace.succeed("merge c.sketch b.sketch -o two");
@@ -73,11 +74,7 @@ fn exact_sketches_of_different_columns_give_exact_pca_and_score_triples() {
 fn rounds_reach_exact_pca() {
     let data = data();
     let workspace = sites_of(&data);
-    let cases = [
-        ("--scale", Oracle::scaled(&data)),
-        ("--no-center", Oracle::uncentred(&data)),
-        ("", Oracle::centred(&data)),
-    ];
+    let cases = cases(&data);
     for (flag, oracle) in cases {
         let model = refined(&workspace, &SITES, &format!("--triples -k 3 --sketch-count 2 {flag}"));
         oracle.assert_matches(&model, &DEFAULT);

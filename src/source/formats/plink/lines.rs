@@ -29,6 +29,7 @@ pub struct Line<'a> {
 impl<'a> Line<'a> {
     /// Splits a line at tabs and spaces, as PLINK does. But where tabs alone give six fields, a space
     /// is part of a name.
+    #[inline(always)]
     fn split(number: u64, text: &'a str) -> Self {
         let by_blanks = Self::of(number, text.split_ascii_whitespace());
         if by_blanks.width <= USUAL_WIDTH {
@@ -38,6 +39,7 @@ impl<'a> Line<'a> {
         if by_tabs.width == USUAL_WIDTH { by_tabs } else { by_blanks }
     }
 
+    #[inline(always)]
     fn of(number: u64, fields: impl Iterator<Item = &'a str>) -> Self {
         let mut line = Self { number, fields: [""; MOST_FIELDS], width: 0 };
         for field in fields {
