@@ -69,14 +69,15 @@ def test_a_sketch_of_triples_refuses_more_columns_than_its_cap_holds_and_stays_w
     def part(number):
         rows, columns = np.divmod(np.arange(3 * 800), 800)
         values = np.random.default_rng(number).normal(size=len(rows))
-        return pa.table({"i": 3 * number + rows, "j": 800 * number + columns, "value": values})
+        table = pa.table({"i": 3 * number + rows, "j": 800 * number + columns, "value": values})
+        # A sketch holds few triples as they are, and makes sums of them when it is saved.
+        sketch = fadi.Sketch(1, triples=True, scale=True, memory="128MiB").update(table)
+        return pickle.loads(pickle.dumps(sketch))
 
-    sketch = fadi.Sketch(1, triples=True, scale=True, memory="128MiB")
-    added = 0
+    sketch = part(0).merge(part(1))
     with pytest.raises(fadi.FadiError, match="smallest cap"):
-        for added in range(6):
-            sketch.update(part(added))
-    assert added > 0 and sketch.rows == 3 * added
+        sketch.merge(part(2))
+    assert sketch.rows == 2 * 3 * 800
 
 
 def test_a_task_pairs_the_scores_of_triples_with_their_row_ids():
