@@ -2,12 +2,12 @@
 //! takes plotly.js out of its crate for `fadi report`.
 
 fn main() {
-    println!("cargo::rerun-if-changed=build.rs");
     #[cfg(feature = "cli")]
     copy_plotly();
     if std::env::var_os("DOCS_RS").is_some() {
         return;
     }
+    // This also tells cargo to run the script again only if a variable of pkg-config changes.
     match pkg_config::probe_library("openblas") {
         Ok(library) => {
             for folder in library.link_paths {
