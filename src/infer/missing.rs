@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::projection::{ProjectionSums, Standardizer, VariantWeights};
 use super::weights::Weigher;
-use crate::block::genotype::{Alleles, Calls, inverse_variance, missing_bits, packed_words};
+use crate::block::genotype::{Alleles, Calls, for_each_missing, inverse_variance};
 use crate::error::Result;
 use crate::linalg::eigen::leading_eigen;
 use crate::linalg::small::invert_definite;
@@ -182,13 +182,7 @@ fn missing_people(calls: &Calls<f64>, variant: usize, people: usize) -> Vec<usiz
         Calls::Packed(packed) => {
             let row = &packed[variant * people.div_ceil(4)..][..people.div_ceil(4)];
             let mut missing = Vec::new();
-            for (index, word) in packed_words(row, people).enumerate() {
-                let mut bits = missing_bits(word);
-                while bits != 0 {
-                    missing.push(32 * index + bits.trailing_zeros() as usize / 2);
-                    bits &= bits - 1;
-                }
-            }
+            for_each_missing(row, people, |person| missing.push(person));
             missing
         }
     }

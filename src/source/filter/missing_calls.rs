@@ -3,7 +3,7 @@
 use super::counts::FilterCounts;
 use super::rules::SLACK;
 use crate::block::CallRow;
-use crate::block::genotype::{Calls, missing_bits, packed_words};
+use crate::block::genotype::{Calls, for_each_missing};
 use crate::error::{Error, ErrorCode, Result};
 use crate::linalg::Real;
 use crate::linalg::simd::Simd;
@@ -53,37 +53,12 @@ impl MissingCalls {
         }
     }
 
-    /// Few words have a missing call. Finding those of a run at once spares a mispredicted branch for each.
     fn add_packed(&mut self, row: &[u8]) {
-        const RUN: usize = 64;
-        let add_word = |word: u64, counts: &mut [u64]| {
-            let mut bits = missing_bits(word);
-            while bits != 0 {
-                counts[bits.trailing_zeros() as usize / 2] += 1;
-                bits &= bits - 1;
-            }
-        };
-        let (runs, rest) = self.missing.as_chunks_mut::<{ 32 * RUN }>();
-        let (whole, last) = row.split_at(runs.len() * 8 * RUN);
+        let counts = &mut self.missing[..];
         Simd::best().run(
             #[inline(always)]
-            |_| {
-                for (words, counts) in whole.as_chunks::<8>().0.as_chunks::<RUN>().0.iter().zip(runs) {
-                    let mut gapped = 0;
-                    for (at, &word) in words.iter().enumerate() {
-                        gapped |= missing_bits(u64::from_le_bytes(word)).wrapping_neg() >> 63 << at;
-                    }
-                    while gapped != 0 {
-                        let at = gapped.trailing_zeros() as usize;
-                        add_word(u64::from_le_bytes(words[at]), &mut counts[32 * at..]);
-                        gapped &= gapped - 1;
-                    }
-                }
-            },
+            |_| for_each_missing(row, counts.len(), |person| counts[person] += 1),
         );
-        packed_words(last, rest.len())
-            .zip(rest.chunks_mut(32))
-            .for_each(|(word, counts)| add_word(word, counts));
     }
 
     /// Adds the counts of other variants of the same people.
